@@ -1,0 +1,28 @@
+"""Multi-agent planning and execution that mends its own plans.
+
+The names in `__all__` are the whole public API. Every submodule is internal.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from planmend.errors import InputError, PlatformError
+
+if TYPE_CHECKING:
+    from planmend.platform.loading import load
+    from planmend.platform.runner import run
+    from planmend.protocol.summary import Summary
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "PlatformError", "Summary", "load", "run"]
+
+_HOMES = {"load": "platform.loading", "run": "platform.runner", "Summary": "protocol.summary"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `planmend --help` and the child processes start at once."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'planmend' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"planmend.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Facts, actions, plans and kernels, and the PDDL they come from."""

@@ -1,0 +1,178 @@
+"""Ground conditions, the derived facts in them, and their witnesses.
+
+A *witness* is a set of plain literals that is enough to give a condition the value it has in one
+state: the disjunct that held, the proof of a derived fact. Kernels, causal links and monitor
+parameters are made of witnesses, so nothing above this module deals with `or` or with axioms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from planmend.model.facts import NOTHING, FactTable, Partial, bits
+from planmend.model.lifted import Atom, Binding, Formula, Junction, Literal, Task, bind
+
+
+class Condition(NamedTuple):
+    """The literals, and one option from each choice."""
+
+    literals: Partial = NOTHING
+    choices: tuple[tuple[Condition, ...], ...] = ()
+
+    def met(self, true: int, false: int) -> bool:
+        """Whether it holds, given which facts count as true and which as false."""
+        pos, neg = self.literals
+        return (
+            true & pos == pos
+            and false & neg == neg
+            and all(any(option.met(true, false) for option in choice) for choice in self.choices)
+        )
+
+    def mentions(self) -> Partial:
+        found = self.literals
+        for choice in self.choices:
+            for option in choice:
+                found = found.union(option.mentions())
+        return found
+
+    def given(self, state: int, unsettled: int) -> Condition:
+        """The condition, once every fact outside `unsettled` is fixed at its value in the state."""
+        if not self.literals.within(~unsettled).holds(state):
+            return NEVER
+        choices = (any_of(o.given(state, unsettled) for o in choice) for choice in self.choices)
+        return all_of([Condition(self.literals.within(unsettled)), *choices])
+
+
+ALWAYS = Condition()
+NEVER = Condition(choices=((),))
+
+
+def all_of(parts: Iterable[Condition]) -> Condition:
+    pos = neg = 0
+    choices: list[tuple[Condition, ...]] = []
+    for part in parts:
+        pos |= part.literals.pos
+        neg |= part.literals.neg
+        choices += part.choices
+    return NEVER if pos & neg or () in choices else Condition(Partial(pos, neg), tuple(choices))
+
+
+def any_of(parts: Iterable[Condition]) -> Condition:
+    options = tuple(part for part in parts if part != NEVER)
+    if ALWAYS in options:
+        return ALWAYS
+    return options[0] if len(options) == 1 else Condition(choices=(options,))
+
+
+class Logic:
+    """Grounds formulas and evaluates them. States never hold derived facts: they are inferred."""
+
+    def __init__(self, task: Task, facts: FactTable) -> None:
+        self._task = task
+        self._facts = facts
+        self.rules: dict[int, Condition] = {}
+        self.derived = 0
+        self._undefined: list[Atom] = []
+        self._strata: list[list[int]] = [[] for _ in range(len(task.strata) + 1)]
+        self._last: tuple[int, int, dict[int, int]] | None = None
+
+    def ground(self, formula: Formula, binding: Binding) -> Condition:
+        condition = self._ground(formula, binding)
+        while self._undefined:
+            self._define(self._undefined.pop())
+        return condition
+
+    def _ground(self, formula: Formula, binding: Binding) -> Condition:
+        if isinstance(formula, Literal):
+            atom = bind(formula.atom, binding)
+            if atom[0] == "=":
+                return ALWAYS if (atom[1] == atom[2]) == formula.positive else NEVER
+            bit = self._facts.bit(atom)
+            if atom[0] in self._task.strata and not bit & self.derived:
+                self.derived |= bit
+                self._undefined.append(atom)
+            return Condition(Partial(bit, 0) if formula.positive else Partial(0, bit))
+        if isinstance(formula, Junction):
+            parts = [self._ground(part, binding) for part in formula.parts]
+        else:
+            bindings = self._task.signature.bindings(formula.variables, binding)
+            parts = [self._ground(formula.body, inner) for inner in bindings]
+        return all_of(parts) if formula.every else any_of(parts)
+
+    def _define(self, atom: Atom) -> None:
+        bodies = []
+        for axiom in self._task.axioms:
+            if axiom.predicate == atom[0]:
+                pairs = list(zip(axiom.parameters, atom[1:], strict=True))
+                if all(value in self._task.signature.members(p.types) for p, value in pairs):
+                    bodies.append(self._ground(axiom.body, {p.name: value for p, value in pairs}))
+        bit = self._facts.bit(atom)
+        self.rules[bit] = any_of(bodies)
+        self._strata[self.stratum(bit)].append(bit)
+        self._last = None
+
+    @property
+    def effort(self) -> float:
+        """How many plain states it takes to match the work of evaluating one with these rules."""
+        return 1 + len(self.rules) / 20
+
+    def stratum(self, bit: int) -> int:
+        return self._task.strata[self._facts.atom(bit)[0]]
+
+    def _infer(self, state: int) -> tuple[int, dict[int, int]]:
+        """The state with its derived facts, and for each of these what was known before it."""
+        if self._last is None or self._last[0] != state:
+            closed, before = state, dict[int, int]()
+            for heads in self._strata:
+                known = -1
+                while known != closed:
+                    known = closed
+                    for head in heads:
+                        if head not in before and self.rules[head].met(closed, ~closed):
+                            before[head] = closed
+                            closed |= head
+            self._last = (state, closed, before)
+        return self._last[1:]
+
+    def holds(self, condition: Condition, state: int) -> bool:
+        if self.derived:
+            state = self._infer(state)[0]
+        return condition.met(state, ~state)
+
+    def reads(self, condition: Condition) -> Partial:
+        """The plain literals that can help the condition hold."""
+        direct = condition.mentions()
+        beneath, opened = 0, 0
+        while todo := (direct.mask | beneath) & self.derived & ~opened:
+            opened |= todo
+            for head in bits(todo):
+                beneath |= self.rules[head].mentions().mask
+        return direct.union(Partial(beneath, beneath)).within(~self.derived)
+
+    def witness(self, condition: Condition, state: int) -> Partial:
+        """Plain literals of the state that settle the condition's value, be it true or false."""
+        if not condition.choices and not self.derived and condition.literals.holds(state):
+            return condition.literals
+        closed, before = self._infer(state)
+        used = opened = 0
+        todo = [(condition, closed)]
+        while todo:
+            part, known = todo.pop()
+            if part.met(known, ~known):
+                used |= part.literals.mask
+                todo += [
+                    (next(option for option in choice if option.met(known, ~known)), known)
+                    for choice in part.choices
+                ]
+            elif false := part.literals.broken(known).mask:
+                used |= next(bits(false & used or false))
+            else:
+                failed = (c for c in part.choices if not any(o.met(known, ~known) for o in c))
+                todo += [(option, known) for option in next(failed)]
+            # A true derived fact is proved from what came before it, so no proof is circular.
+            for head in bits(used & self.derived & ~opened):
+                todo.append((self.rules[head], before.get(head, closed)))
+                opened |= head
+        used &= ~self.derived
+        return Partial(used & state, used & ~state)

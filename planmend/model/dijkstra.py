@@ -1,0 +1,71 @@
+"""Dijkstra's algorithm, from several sources to the cheapest of several exits."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+N = TypeVar("N", bound=Hashable)
+E = TypeVar("E")
+
+
+@dataclass
+class Budget:
+    """How many more nodes may be expanded. Counting nodes, not seconds, keeps runs repeatable."""
+
+    nodes: float = math.inf
+
+
+@dataclass(frozen=True)
+class Route(Generic[E]):
+    edges: list[E]
+    exit: int
+    cost: float  # the exit's cost included
+
+
+def dijkstra(
+    sources: Iterable[N],
+    successors: Callable[[N], Iterable[tuple[E, N, float]]],
+    exits: Callable[[N], Iterable[tuple[int, float]]],
+    budget: Budget,
+    cheapest_exit: float = 0.0,
+) -> Route[E] | None:
+    """The route of least cost; among equals, the one with the fewest edges.
+
+    `exits` gives the numbered ways out of a node, none costing less than `cheapest_exit`. If the
+    budget runs out, the answer is the best route seen by then.
+    """
+    reached: dict[N, tuple[float, int]] = dict.fromkeys(sources, (0.0, 0))
+    came_by: dict[N, tuple[N, E]] = {}
+    queue = [(0.0, 0, order, node) for order, node in enumerate(reached)]
+    order = len(queue)
+    best: tuple[float, int, int] = (math.inf, 0, 0)
+    last: N | None = None
+    while queue:
+        cost, length, _, node = heapq.heappop(queue)
+        if reached[node] != (cost, length):
+            continue
+        for number, extra in exits(node):
+            if (cost + extra, length, number) < best:
+                best, last = (cost + extra, length, number), node
+        if (cost + cheapest_exit, length) >= best[:2] or budget.nodes <= 0:
+            break
+        budget.nodes -= 1
+        for edge, successor, weight in successors(node):
+            distance = (cost + weight, length + 1)
+            known = reached.get(successor)
+            if known is None or distance < known:
+                reached[successor] = distance
+                came_by[successor] = (node, edge)
+                order += 1
+                heapq.heappush(queue, (*distance, order, successor))
+    if last is None:
+        return None
+    edges = []
+    while last in came_by:
+        last, edge = came_by[last]
+        edges.append(edge)
+    return Route(edges[::-1], best[2], best[0])

@@ -1,0 +1,129 @@
+"""Which ground actions some agents have.
+
+Grounding a whole task is what makes planners slow to start, and most of it is never used. So only
+*facts* are explored forwards, ignoring deletes. Actions are then made backwards, for each literal
+that somebody wants. Both sets only grow: a new fact brings new actions, and a lost fact leaves
+its actions in place, inapplicable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+from planmend.model.conditions import NEVER
+from planmend.model.ground import Action, Model
+from planmend.model.lifted import Atom, Literal, Schema, Task, bind, conjuncts, match
+from planmend.model.relations import Domains, Relations, Row, check_size
+
+
+@dataclass(frozen=True)
+class Skill:
+    """A schema, with the parameter that names its agent narrowed to some actors."""
+
+    schema: Schema
+    actor: str  # that parameter
+    domains: Domains
+    requires: tuple[Atom, ...]  # the plain positive facts in its precondition
+
+
+def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iterator[Skill]:
+    """An action belongs to its first argument that is an agent."""
+    for schema in task.schemas.values():
+        requires = tuple(
+            part.atom
+            for part in conjuncts(schema.precondition)
+            if isinstance(part, Literal) and part.positive
+            if part.atom[0] != "=" and part.atom[0] not in task.strata
+        )
+        domains = {
+            p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters
+        }
+        for parameter in schema.parameters:
+            name, members = parameter.name, domains[parameter.name]
+            if owners := {member: None for member in members if member in actors}:
+                yield Skill(schema, name, {**domains, name: owners}, requires)
+            domains = {**domains, name: {m: None for m in members if m not in agents}}
+            if not domains[name]:
+                break
+
+
+class Repertoire:
+    def __init__(self, model: Model, actors: Collection[str], state: int | None = None) -> None:
+        """What the actors can do from the state; by default, from the initial one."""
+        self.model = model
+        self.skills = list(skills(model.task, model.agents, actors))
+        atoms = model.task.init if state is None else model.facts.atoms(state)
+        self.relations = Relations(atoms)
+        self._learnt = model.initial if state is None else state
+        self._explored = set(atoms)
+        self._achievers: dict[tuple[int, bool], list[Action]] = {}
+        self.rigid = 0
+        """The facts that these actions need and that no action changes."""
+        self._explore([atom for skill in self.skills for atom in self._added(skill, [{}])])
+
+    def learn(self, true: int) -> None:
+        """Take in facts that hold, or will, with all that the actors could make of them."""
+        if fresh := true & ~self._learnt:
+            self._learnt |= fresh
+            self._explore(self.model.facts.atoms(fresh))
+
+    def suppose(self, atoms: Iterable[Atom]) -> None:
+        """Admit actions that need these facts, without the cost of exploring where they lead."""
+        for atom in atoms:
+            if self.relations.add(atom):
+                self._achievers.clear()
+
+    def _explore(self, atoms: list[Atom]) -> None:
+        while fresh := [atom for atom in dict.fromkeys(atoms) if atom not in self._explored]:
+            self._explored.update(fresh)
+            self.suppose(fresh)
+            news, atoms = Relations(fresh), []
+            for skill in self.skills:
+                for pattern in skill.requires:
+                    atoms += self._added(skill, news.join([{}], [pattern], skill.domains))
+
+    def _added(self, skill: Skill, rows: list[Row]) -> Iterator[Atom]:
+        signature = self.model.task.signature
+        adds = [effect for effect in skill.schema.effects if effect.literal.positive]
+        for row in self._complete(skill, rows):
+            for effect in adds:
+                for binding in signature.bindings(effect.variables, row):
+                    yield bind(effect.literal.atom, binding)
+
+    def _complete(self, skill: Skill, rows: list[Row]) -> list[Row]:
+        """Every way to bind the rest of the skill's parameters."""
+        rows = self.relations.join(rows, skill.requires, skill.domains)
+        for name, members in skill.domains.items():
+            if rows and name not in rows[0]:
+                check_size(len(rows) * len(members), skill.schema.name)
+                rows = [{**row, name: member} for row in rows for member in members]
+        return rows
+
+    def achievers(self, bit: int, value: bool) -> list[Action]:
+        """The actions that may give the fact this value."""
+        found = self._achievers.get((bit, value))
+        if found is None:
+            calls = dict.fromkeys(self._calls(self.model.facts.atom(bit), value))
+            found = self._achievers[bit, value] = [
+                action
+                for action in map(self.model.instance, calls)
+                if bit & (action.writes.pos if value else action.writes.neg)
+                if action.precondition != NEVER
+            ]
+        return found
+
+    def _calls(self, atom: Atom, value: bool) -> Iterator[Atom]:
+        fluent = self.model.task.fluent
+        for skill in self.skills:
+            call = (skill.schema.name, *skill.domains)
+            rigid = [pattern for pattern in skill.requires if pattern[0] not in fluent]
+            for effect in skill.schema.effects:
+                binding = match(effect.literal.atom, atom)
+                if binding is None or effect.literal.positive != value:
+                    continue
+                start = {name: o for name, o in binding.items() if name in skill.domains}
+                if all(o in skill.domains[name] for name, o in start.items()):
+                    for row in self._complete(skill, [start]):
+                        self.rigid |= self.model.facts.mask(bind(p, row) for p in rigid)
+                        yield bind(call, row)

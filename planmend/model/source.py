@@ -1,0 +1,61 @@
+"""The one place where a user's file becomes text, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from planmend.errors import InputError
+
+MAX_FILE_BYTES = 32 * 2**20
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\f\v]")
+_INVISIBLE = re.compile("[\u200b\ufeff\x1a]")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, and the name to blame in an error."""
+
+    name: str
+    text: str
+
+
+def read_source(path: Path) -> Source:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}", str(path)) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB", str(path))
+    text = _decode(data)
+    if "\0" in text:
+        raise InputError("this is not a text file", str(path))
+    text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", re.sub("\r+\n?", _line_ends, text)))
+    return Source(str(path), unicodedata.normalize("NFC", text))
+
+
+def _line_ends(run: re.Match[str]) -> str:
+    return "\n" if run[0].endswith("\n") else "\n" * len(run[0])
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if data[:2].count(0) == 1:  # UTF-16 without a mark: our formats begin with an ASCII character
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")

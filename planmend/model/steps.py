@@ -1,0 +1,93 @@
+"""Steps: the team's plan as a partial order.
+
+Every step has a rank, and in rank order the team's steps form one valid sequential plan. A step
+waits only for the lower-ranked steps it depends on or conflicts with, so the rest run side by side.
+Nothing ever waits for a higher rank, so the team cannot deadlock.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.ground import Transition
+
+LAST = 1e9
+"""The rank of an agent's final checkpoint, which needs its goals."""
+
+
+class Step(NamedTuple):
+    rank: float
+    agent: str
+    id: str
+    action: str  # empty for a checkpoint: a step that only needs something
+    needs: Partial
+    effects: Partial = NOTHING
+    cost: float = 0.0
+
+    @classmethod
+    def of(cls, transition: Transition, rank: float, agent: str, id: str) -> Step:
+        return cls(rank, agent, id, *transition)
+
+    @classmethod
+    def finish(cls, agent: str, goals: Partial) -> Step:
+        return cls(LAST, agent, f"{agent}/goals", "", goals)
+
+    def conflicts(self, other: Step) -> bool:
+        """Whether running the two in the other order, or at once, could go wrong."""
+        return (
+            self.effects.clashes(other.needs)
+            or self.effects.clashes(other.effects)
+            or other.effects.clashes(self.needs)
+        )
+
+
+def in_order(steps: Iterable[Step]) -> list[Step]:
+    """By rank, then agent. The sort is stable, so one agent's steps never swap."""
+    return sorted(steps, key=lambda step: (step.rank, step.agent))
+
+
+def progress(state: int, steps: Iterable[Step]) -> int:
+    """The state after the steps, trusting each to work."""
+    for step in steps:
+        state = step.effects.apply(state)
+    return state
+
+
+def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]:
+    """The steps to keep, and those that supply them with something."""
+    needed, found = NOTHING, []
+    for step in reversed(steps):
+        if keep(step) or needed.minus(step.effects) != needed:
+            needed = needed.regress(step.needs, step.effects)
+            found.append(step)
+    return found[::-1]
+
+
+class Timing(NamedTuple):
+    start: float
+    end: float
+    since: dict[tuple[int, bool], float]  # each need, and when it is due to come true
+
+
+def schedule(
+    steps: Sequence[Step], now: float, duration: Callable[[str], float]
+) -> dict[str, Timing]:
+    """The earliest times for steps given in rank order, by step id."""
+    free: dict[str, float] = {}
+    set_at: dict[tuple[int, bool], float] = {}
+    used_until: dict[tuple[int, bool], float] = {}
+    timings = {}
+    for step in steps:
+        since = {literal: set_at.get(literal, now) for literal in step.needs.literals()}
+        effects = list(step.effects.literals())
+        undone = (used_until.get((bit, not value), now) for bit, value in effects)
+        start = max(free.get(step.agent, now), now, *since.values(), *undone)
+        end = free[step.agent] = round(start + (duration(step.action) if step.action else 0), 9)
+        for literal in (*since, *effects):
+            used_until[literal] = max(end, used_until.get(literal, now))
+        for literal in effects:
+            set_at[literal] = max(end, set_at.get(literal, now))
+        timings[step.id] = Timing(start, end, since)
+    return timings

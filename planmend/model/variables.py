@@ -1,0 +1,62 @@
+"""State variables: sets of facts of which at most one holds, such as a rover's position.
+
+Invariant synthesis finds those that actions change. Those that no action changes, such as a
+lander's position, are read off the initial state: a predicate with one value for each key. The
+variables only suggest contingencies, so a wrong guess costs time and never correctness.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+from planmend.model.invariants import Invariant, find_invariants
+from planmend.model.lifted import Atom, Task, bind, match
+
+
+class Variables:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._init: dict[str, list[Atom]] = {name: [] for name in task.signature.predicates}
+        self._kinds: dict[str, set[str]] = {name: set() for name in task.signature.objects}
+        for atom in task.init:
+            self._init[atom[0]].append(atom)
+            if len(atom) == 2 and atom[0] not in task.fluent:
+                self._kinds[atom[1]].add(atom[0])
+        self._invariants = [*find_invariants(task), *self._functions()]
+        self._domains: dict[Atom, tuple[Atom, ...]] = {}
+
+    def _functions(self) -> Iterator[Invariant]:
+        for name, atoms in self._init.items():
+            if name in self._task.fluent or not atoms:
+                continue
+            for place in reversed(range(1, len(atoms[0]))):
+                if max(Counter(a[:place] + a[place + 1 :] for a in atoms).values()) == 1:
+                    terms = ("?" if i == place else f"?{i}" for i in range(1, len(atoms[0])))
+                    yield ((name, *terms),)
+                    break
+
+    def domain(self, atom: Atom) -> tuple[Atom, ...]:
+        """The values of the widest variable that the fact is a value of; at least itself."""
+        if atom not in self._domains:
+            self._domains[atom] = max([(atom,), *self._variables(atom)], key=len)
+        return self._domains[atom]
+
+    def _variables(self, atom: Atom) -> Iterator[tuple[Atom, ...]]:
+        for invariant in self._invariants:
+            for part in invariant:
+                if (key := match(part, atom)) is not None:
+                    patterns = [bind(pattern, key) for pattern in invariant]
+                    initially = (match(p, a) for p in patterns for a in self._init[p[0]])
+                    if sum(binding is not None for binding in initially) == 1:
+                        yield tuple(value for p in patterns for value in self._values(p, atom))
+
+    def _values(self, pattern: Atom, like: Atom) -> list[Atom]:
+        if "?" not in pattern:
+            return [pattern]
+        place = pattern.index("?")
+        types = self._task.signature.predicates[pattern[0]][place - 1].types
+        members = self._task.signature.members(types)
+        if types == ("object",) and pattern[0] == like[0]:  # untyped: unary facts stand for types
+            members = tuple(m for m in members if self._kinds[m] == self._kinds[like[place]])
+        return [bind(pattern, {"?": member}) for member in members]
