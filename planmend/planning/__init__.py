@@ -1,0 +1,1 @@
+"""Deliberate planning: the planners, the goal auction, and merging plans into one."""

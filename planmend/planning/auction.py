@@ -1,0 +1,60 @@
+"""The goal auction: each agent bids what a goal would cost it, and the load is spread."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+from planmend.model.relevance import focus
+from planmend.model.repertoire import Repertoire
+
+
+def bid(repertoire: Repertoire, state: int, goal: str, avoid: Collection[str]) -> float | None:
+    """The cost of a plan for the goal that ignores deletes; None if there is not even that.
+
+    A goal that holds already is free to an agent that has a way to restore it.
+    """
+    model = repertoire.model
+    repertoire.learn(state)
+    condition = model.goal([goal])
+    wanted = model.logic.reads(condition)
+    if model.met(goal, state):
+        return 0.0 if any(repertoire.achievers(*literal) for literal in wanted.literals()) else None
+    narrowed = focus(repertoire, state, wanted, avoid)
+    if not narrowed.layers or not narrowed.allows(condition):
+        return None
+    firsts, reached = [], wanted.within(0)
+    for layer in narrowed.layers:
+        for action in sorted(layer, key=lambda action: action.cost):
+            firsts.append((action, action.writes.broken(state).minus(reached)))
+            reached = reached.union(action.writes)
+    cost = 0.0
+    for action, first_to_give in reversed(firsts):
+        if wanted.minus(first_to_give) != wanted:
+            wanted = wanted.union(action.reads)
+            cost += action.cost
+    return cost
+
+
+def allocate(
+    goals: Sequence[str],
+    bids: Mapping[str, Mapping[str, float]],
+    owners: Mapping[str, str],
+    loads: Mapping[str, float],
+) -> dict[str, str]:
+    """A winner for each goal that has a bid.
+
+    An owner that bids keeps its goal. The other goals go, those with the fewest bidders first, to
+    whoever would be done with them soonest.
+    """
+    load = {agent: loads.get(agent, 0.0) for agent in sorted(bids)}
+    bidders = {goal: [agent for agent in load if goal in bids[agent]] for goal in goals}
+    for goal, able in bidders.items():
+        if owners.get(goal) in able:
+            bidders[goal] = [owners[goal]]
+    winners = {}
+    for goal in sorted(goals, key=lambda goal: len(bidders[goal])):
+        if bidders[goal]:
+            _, winner = min((load[agent] + bids[agent][goal], agent) for agent in bidders[goal])
+            load[winner] += bids[winner][goal]
+            winners[goal] = winner
+    return winners

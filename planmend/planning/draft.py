@@ -1,0 +1,100 @@
+"""The team's plan while it is being put together.
+
+Each agent's plan is appended to what the others have planned, so the draft is always one valid
+sequence. Ordering only the steps that interfere then lets the agents run side by side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.ground import Action, Model
+from planmend.model.steps import LAST, Step, in_order, justified, progress, schedule
+
+
+class Draft:
+    def __init__(
+        self, model: Model, label: str, state: int, goals: Sequence[str], running: Sequence[Step]
+    ) -> None:
+        """`label` begins the ids of new steps. Running steps cannot be taken back."""
+        self.model = model
+        self.goals = goals
+        self.new: list[str] = []
+        self._label = label
+        self._state = state
+        self._running = list(running)
+        self._steps: list[Step] = []
+
+    @property
+    def start(self) -> int:
+        """The state once the running actions have ended, those that are bound to fail included."""
+        return progress(self._state, (s for s in self._running if s.needs.holds(self._state)))
+
+    @property
+    def end(self) -> int:
+        return progress(self._state, self._running + self._steps)
+
+    def secured(self) -> list[str]:
+        end = self.end
+        return [goal for goal in self.goals if self.model.met(goal, end)]
+
+    def loads(self) -> dict[str, float]:
+        loads: dict[str, float] = {}
+        for step in self._steps:
+            loads[step.agent] = loads.get(step.agent, 0) + step.cost
+        return loads
+
+    def carry_over(self, pending: Iterable[Step], stuck: Collection[str]) -> None:
+        """Keep the old plan, less the stuck agents' steps and whatever relied on those.
+
+        Other broken steps stay: their agents have cheaper ways to mend them than a planner.
+        """
+        with_all = with_kept = self.end
+        for step in in_order(s for s in pending if s.rank < LAST):
+            orphaned = step.needs.broken(with_kept).mask & (with_all ^ with_kept)
+            with_all = step.effects.apply(with_all)
+            if step.agent not in stuck and not orphaned:
+                with_kept = step.effects.apply(with_kept)
+                self._steps.append(step)
+        finish = Step.finish("", self._witness(self.secured()))
+        self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
+
+    def extend(self, actions: Sequence[Action]) -> None:
+        for action, transition in zip(
+            actions, self.model.transitions(actions, self.end), strict=True
+        ):
+            self.new.append(f"{self._label}.{len(self.new) + 1}")
+            self._steps.append(Step.of(transition, 0, action.agent, self.new[-1]))
+
+    def replace(self, actions: Sequence[Action]) -> None:
+        """Drop everything that has not begun, for a plan made from `start`."""
+        self._running = [
+            step if step.needs.holds(self._state) else step._replace(effects=NOTHING)
+            for step in self._running
+        ]
+        self._steps = []
+        self.extend(actions)
+
+    def _witness(self, goals: Iterable[str]) -> Partial:
+        return self.model.logic.witness(self.model.goal(goals), self.end)
+
+    def owners(self, preferred: Mapping[str, str], default: str) -> dict[str, str]:
+        """Who watches over each secured goal: the agent that completes it, if one has to."""
+        owners = {}
+        for goal in self.secured():
+            needs = self._witness([goal])
+            suppliers = [s.agent for s in self._steps if needs.minus(s.effects) != needs]
+            owner = preferred.get(goal, default)
+            owners[goal] = owner if owner in suppliers or not suppliers else suppliers[-1]
+        return owners
+
+    def merged(self, owners: Mapping[str, str], duration: Callable[[str], float]) -> list[Step]:
+        """Every agent's steps, ranked by when they can start, and every agent's finish."""
+        steps = self._running + self._steps
+        timings = schedule(steps, 0, duration)
+        steps.sort(key=lambda step: timings[step.id].start)
+        return [step._replace(rank=rank) for rank, step in enumerate(steps, 1)] + [
+            Step.finish(agent, self._witness(g for g, owner in owners.items() if owner == agent))
+            for agent in sorted(self.model.agents)
+        ]

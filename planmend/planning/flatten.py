@@ -1,0 +1,80 @@
+"""Writing some ground actions and a goal as a `FlatProblem`, without the facts that stay put."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from planmend.model.conditions import NEVER, Condition
+from planmend.model.facts import Partial
+from planmend.model.ground import Action, Model
+from planmend.planning.flat import FlatProblem, Literals, Operator, Rule
+
+
+def flatten(model: Model, actions: Sequence[Action], state: int, goal: Condition) -> FlatProblem:
+    """Operator number n stands for `actions[n]`."""
+    writer = _Writer(model, actions, state)
+    operators = [writer.operator(action) for action in actions]
+    wanted = writer.condition(goal)
+    writer.define_derived()
+    return FlatProblem(writer.initial, writer.layers, wanted, operators, writer.rules)
+
+
+class _Writer:
+    def __init__(self, model: Model, actions: Sequence[Action], state: int) -> None:
+        self._logic = model.logic
+        self._state = state
+        self._top = len(model.task.strata) + 1
+        self._unsettled = model.logic.derived
+        for action in actions:
+            self._unsettled |= action.writes.mask
+        self._numbers: dict[int | tuple[int, tuple[Condition, ...]], int] = {}
+        self._undefined: list[int] = []
+        self.initial: list[bool] = []
+        self.layers: list[int] = []
+        self.rules: list[Rule] = []
+
+    def _new(self, value: bool, layer: int) -> int:
+        self.initial.append(value)
+        self.layers.append(layer)
+        return len(self.layers) - 1
+
+    def _fact(self, bit: int) -> int:
+        if bit not in self._numbers:
+            if bit & self._logic.derived:
+                self._numbers[bit] = self._new(False, self._logic.stratum(bit))
+                self._undefined.append(bit)
+            else:
+                self._numbers[bit] = self._new(bool(bit & self._state), -1)
+        return self._numbers[bit]
+
+    def _literals(self, partial: Partial) -> Literals:
+        return [(self._fact(bit), value) for bit, value in partial.literals()]
+
+    def _conjunction(self, condition: Condition, layer: int) -> Literals:
+        found = self._literals(condition.literals)
+        for choice in dict.fromkeys(condition.choices):
+            if (layer, choice) not in self._numbers:
+                head = self._numbers[layer, choice] = self._new(False, layer)
+                self.rules += [Rule(head, self._conjunction(option, layer)) for option in choice]
+            found.append((self._numbers[layer, choice], True))
+        return found
+
+    def condition(self, condition: Condition) -> Literals:
+        return self._conjunction(condition.given(self._state, self._unsettled), self._top)
+
+    def operator(self, action: Action) -> Operator:
+        changes = action.effects if action.conditional else action.writes
+        effects: list[tuple[Literals, int, bool]] = [([], *e) for e in self._literals(changes)]
+        for condition, result in action.conditional:
+            if condition.given(self._state, self._unsettled) != NEVER:
+                effects += [(self.condition(condition), *e) for e in self._literals(result)]
+        effects.sort(key=lambda effect: effect[2])
+        return Operator(self.condition(action.precondition), effects)
+
+    def define_derived(self) -> None:
+        while self._undefined:
+            bit = self._undefined.pop()
+            body = self._logic.rules[bit].given(self._state, self._unsettled)
+            if body != NEVER:
+                conjunction = self._conjunction(body, self._logic.stratum(bit))
+                self.rules.append(Rule(self._numbers[bit], conjunction))

@@ -1,0 +1,91 @@
+"""Pyperplan's greedy search with the FF heuristic: a `FlatProblem` in, a plan out, both as JSON.
+
+Pyperplan knows STRIPS only. Its heuristic gets a STRIPS relaxation in which each literal is a
+fact, and its search gets the exact successors, conditional effects and derived facts included.
+"""
+
+from __future__ import annotations
+
+import faulthandler
+import json
+import sys
+from collections.abc import Iterable
+
+from pyperplan.heuristics.relaxation import hFFHeuristic
+from pyperplan.search.a_star import greedy_best_first_search
+from pyperplan.task import Operator
+
+from planmend.planning.flat import FlatProblem, Literals
+
+State = frozenset[int]
+
+
+def _codes(literals: Iterable[tuple[int, bool]]) -> State:
+    """Literals as numbers: `code ^ 1` is the opposite one."""
+    return frozenset(2 * fact + value for fact, value in literals)
+
+
+class _Task:
+    def __init__(self, problem: FlatProblem) -> None:
+        self._exact = [
+            (_codes(precondition), [(_codes(c), 2 * fact + value) for c, fact, value in effects])
+            for precondition, effects in problem.operators
+        ]
+        self._underived = _codes((f, False) for f, layer in enumerate(problem.layers) if layer >= 0)
+        self._strata = [
+            [
+                (_codes(body), 2 * head + 1)
+                for head, body in problem.rules
+                if problem.layers[head] == n
+            ]
+            for n in range(max(problem.layers) + 1)
+        ]
+        self.facts = range(2 * len(problem.layers))
+        self.goals = _codes(problem.goal)
+        self.initial_state = self._derive(set(_codes(enumerate(problem.initial))))
+        self.operators = self._relaxed(problem)
+
+    def _relaxed(self, problem: FlatProblem) -> list[Operator]:
+        groups: dict[tuple[int, State], list[int]] = {}
+        for number, (precondition, effects) in enumerate(self._exact):
+            for condition, code in effects:
+                groups.setdefault((number, precondition | condition), []).append(code)
+        rules: list[tuple[Literals, Iterable[int]]] = [([], self._underived)]
+        rules += [(body, [2 * head + 1]) for head, body in problem.rules]
+        return [Operator(n, needs, adds, ()) for (n, needs), adds in groups.items()] + [
+            Operator(-1 - n, _codes(body), adds, ()) for n, (body, adds) in enumerate(rules)
+        ]
+
+    def _derive(self, state: set[int]) -> State:
+        state -= {code ^ 1 for code in self._underived}
+        state |= self._underived
+        for rules in self._strata:
+            while new := {head for body, head in rules if head not in state and body <= state}:
+                state -= {head ^ 1 for head in new}
+                state |= new
+        return frozenset(state)
+
+    def goal_reached(self, state: State) -> bool:
+        return self.goals <= state
+
+    def get_successor_states(self, state: State) -> list[tuple[int, State]]:
+        successors = []
+        for number, (precondition, effects) in enumerate(self._exact):
+            if precondition <= state:
+                after = set(state)
+                for condition, code in effects:
+                    if condition <= state:
+                        after.discard(code ^ 1)
+                        after.add(code)
+                successors.append((number, self._derive(after)))
+        return successors
+
+
+def main() -> None:
+    faulthandler.dump_traceback_later(float(sys.argv[1]), exit=True)
+    task = _Task(FlatProblem(*json.load(sys.stdin)))
+    json.dump(greedy_best_first_search(task, hFFHeuristic(task)), sys.stdout)
+
+
+if __name__ == "__main__":
+    main()

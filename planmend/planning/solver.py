@@ -1,0 +1,114 @@
+"""From goals to actions: narrow the problem, call the planner, check and tidy its plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+
+from planmend.errors import PlatformError
+from planmend.model.conditions import Condition
+from planmend.model.dijkstra import Budget, dijkstra
+from planmend.model.ground import Action
+from planmend.model.relevance import focus
+from planmend.model.repertoire import Repertoire
+from planmend.model.space import StateSpace
+from planmend.planning.flatten import flatten
+from planmend.planning.planners import NoPlan, Planner
+
+POLISH_NODES = 2000
+
+
+class Solver:
+    def __init__(
+        self, repertoire: Repertoire, planner: Planner, notify: Callable[[str], None]
+    ) -> None:
+        self.repertoire = repertoire
+        self.planner = planner
+        self._model = repertoire.model
+        self._notify = notify
+
+    def solve(
+        self, state: int, goals: Sequence[str], avoid: Collection[str]
+    ) -> list[Action] | NoPlan:
+        model = self._model
+        goal = model.goal(goals)
+        if model.logic.holds(goal, state):
+            return []
+        actions = self._relevant(state, goal, avoid)
+        if not actions:
+            return NoPlan.IMPOSSIBLE
+        numbers = self.planner.solve(flatten(model, actions, state, goal))
+        if numbers is NoPlan.OUT_OF_TIME:
+            self._notify(
+                f"{self.planner.name} was stopped at its time limit of "
+                f"{self.planner.time_limit:g} s, planning for {_brief(goals)}"
+            )
+        if isinstance(numbers, NoPlan):
+            return numbers
+        plan = [actions[number] for number in numbers]
+        if self._usable(plan, state, goal) != plan:
+            raise PlatformError(f"{self.planner.name} returned a plan that does not work")
+        return self._cheapest(actions, state, goal) or self._trimmed(plan, state, goal)
+
+    def conceivable(self, state: int, goal: str, avoid: Collection[str]) -> bool:
+        """False only if there is certainly no plan. Calls no planner."""
+        condition = self._model.goal([goal])
+        return self._model.met(goal, state) or bool(self._relevant(state, condition, avoid))
+
+    def _relevant(self, state: int, goal: Condition, avoid: Collection[str]) -> list[Action]:
+        """None at all if the goal is out of reach even when deletes are ignored."""
+        self.repertoire.learn(state)
+        narrowed = focus(self.repertoire, state, self._model.logic.reads(goal), avoid)
+        return narrowed.actions if narrowed.allows(goal) else []
+
+    def _usable(self, plan: Sequence[Action], state: int, goal: Condition) -> list[Action] | None:
+        """The actions that are applicable in their turn, if they reach the goal."""
+        usable = []
+        for action in plan:
+            if self._model.applicable(action, state):
+                state = self._model.effects(action, state).apply(state)
+                usable.append(action)
+        return usable if self._model.logic.holds(goal, state) else None
+
+    def _cheapest(self, actions: list[Action], state: int, goal: Condition) -> list[Action] | None:
+        """The planners are greedy and blind to costs. In a small problem the best plan is near."""
+        space, logic = StateSpace(self._model, actions, state), self._model.logic
+        route = dijkstra(
+            [space.start],
+            space.successors,
+            lambda node: [(0, 0.0)] if logic.holds(goal, node | space.fixed) else [],
+            Budget(POLISH_NODES / logic.effort),
+        )
+        return route.edges if route else None
+
+    def _trimmed(self, plan: list[Action], state: int, goal: Condition) -> list[Action]:
+        """Action elimination: drop each action, with those that need it, if the goal survives."""
+        index = 0
+        while index < len(plan):
+            rest = self._usable(plan[index + 1 :], state, goal)
+            if rest is None:
+                state = self._model.effects(plan[index], state).apply(state)
+                index += 1
+            else:
+                plan = plan[:index] + rest
+        return plan
+
+    def solve_most(
+        self, state: int, goals: Sequence[str], keep: Sequence[str], avoid: Collection[str]
+    ) -> list[Action]:
+        """A plan for all the goals or, failing that, for as many as can be added one by one."""
+        whole = self.solve(state, [*keep, *goals], avoid)
+        if not isinstance(whole, NoPlan):
+            return whole
+        plan: list[Action] = []
+        for goal in goals if len(goals) > 1 else ():
+            part = self.solve(state, [*keep, goal], avoid)
+            if not isinstance(part, NoPlan):
+                plan += part
+                keep = [*keep, goal]
+                for action in part:
+                    state = self._model.effects(action, state).apply(state)
+        return plan
+
+
+def _brief(goals: Sequence[str]) -> str:
+    return goals[0] if len(goals) == 1 else f"{len(goals)} goals"

@@ -1,0 +1,1 @@
+"""Everything that is written down or sent: scenarios, traces, summaries and messages."""

@@ -1,0 +1,44 @@
+"""Where messages go. The role comes first, so a robot may well be called `control`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+CONTROL = "control"
+SIMULATION = "simulation"
+
+
+def execution(name: str) -> str:
+    return f"execution.{name}"
+
+
+def planning(name: str) -> str:
+    return f"planning.{name}"
+
+
+def role(address: str) -> str:
+    return address.partition(".")[0]
+
+
+def party(address: str) -> str:
+    """The robot that an execution or planning agent works for."""
+    return address.partition(".")[2]
+
+
+def members(agents: Sequence[str]) -> list[str]:
+    """Everyone who registers with the control agent."""
+    return [SIMULATION, *map(planning, agents), *map(execution, agents)]
+
+
+def traced_name(address: str) -> str | None:
+    """The name in a trace's `message` lines; None for the agents that these leave out."""
+    return {"execution": party(address), "planning": f"planner:{party(address)}"}.get(role(address))
+
+
+def chair(agents: Sequence[str]) -> str:
+    """The planning agent that runs the auctions."""
+    return planning(agents[0])
+
+
+def describe(address: str) -> str:
+    return f"the {role(address)} agent" + (f" of {party(address)}" if party(address) else "")

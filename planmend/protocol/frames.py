@@ -1,0 +1,113 @@
+"""What a transport carries: letters between agents, and the clock's turns and reports.
+
+A letter goes straight to its recipient, which holds it until a turn from the control agent names
+it. So the order in which a network delivers frames never shows in a mission.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from functools import cache
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from planmend.protocol import messages as m
+from planmend.protocol.base import Record
+from planmend.protocol.help import ToHelper, ToRequester
+from planmend.protocol.summary import RecoveryCost
+from planmend.protocol.trace import Event
+
+PROTOCOL_VERSION = 1
+
+Message = Annotated[
+    m.Briefing
+    | m.WorldBriefing
+    | m.Goals
+    | m.Standing
+    | m.Intentions
+    | m.Dispatch
+    | m.Percept
+    | m.PlanRequest
+    | m.StatusQuery
+    | m.Status
+    | m.Auction
+    | m.Bids
+    | m.Award
+    | m.OwnPlan
+    | m.TeamPlan
+    | ToHelper
+    | ToRequester,
+    Field(discriminator="kind"),
+]
+
+
+class Phase(IntEnum):
+    """The order of things within an instant. Undelayed letters are all read between any two."""
+
+    WORLD = 0  # actions end, faults happen
+    MAIL = 1  # delayed letters arrive
+    DECIDE = 2  # agents with something to settle do so, one at a time
+    DEADLINE = 3
+    REPLAN = 4
+    ACT = 5  # actions start
+
+
+class Register(Record):
+    frame: Literal["register"] = "register"
+    version: int = PROTOCOL_VERSION
+
+
+class Letter(Record):
+    frame: Literal["letter"] = "letter"
+    number: int
+    message: Message
+
+
+class Turn(Record):
+    frame: Literal["turn"] = "turn"
+    t: float
+    mail: list[Message] = []  # from the control agent itself
+    letters: list[tuple[str, int]] = []  # sender and number, in the order to read them
+    alarm: Phase | None = None
+
+
+class Sent(Record):
+    to: str
+    number: int
+    delay: float
+
+
+class Report(Record):
+    frame: Literal["report"] = "report"
+    sent: list[Sent] = []
+    mail: list[Message] = []  # for the control agent itself
+    events: list[Event] = []
+    alarm: tuple[float, Phase] | None = None
+    seconds: dict[str, float] = {}
+    recoveries: list[RecoveryCost] = []
+
+
+class Crashed(Record):
+    frame: Literal["crashed"] = "crashed"
+    cause: str
+    bad_input: bool = False
+
+
+Frame = Annotated[Register | Letter | Turn | Report | Crashed, Field(discriminator="frame")]
+Outgoing = list[tuple[str, Frame]]
+"""Frames to send, each with its recipient's address."""
+
+
+@cache
+def _adapter() -> TypeAdapter[Frame]:
+    return TypeAdapter(Frame)
+
+
+def encode(frame: Frame) -> str:
+    """JSON in ASCII alone: XMPP servers hang up on characters that XML forbids."""
+    return frame.model_dump_json(by_alias=True, ensure_ascii=True)
+
+
+def decode(text: str) -> Frame:
+    return _adapter().validate_json(text)

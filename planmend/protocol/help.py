@@ -1,0 +1,146 @@
+"""The help protocol: FIPA contract net between execution agents.
+
+A conversation has one requester, and one stage for each teammate it asked. Both sides follow
+`TRANSITIONS`. A message that the table does not allow at the present stage is a late or repeated
+one, and is ignored.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import Any, Literal
+
+from planmend.protocol.base import Record
+from planmend.protocol.messages import Observation, Speech
+
+
+class Want(Record):
+    facts: list[str]
+    instead: bool  # these are the step's results, not its needs: the requester will skip it
+
+
+class HelpRequest(Speech):
+    performative = "cfp"
+    kind: Literal["help-request"] = "help-request"
+    step: str  # the requester's step that cannot run
+    wants: list[Want]  # any one would help; best first
+    unaware_of: list[str]
+    known: list[Observation]  # what the requester has heard of those facts
+
+    def gist(self) -> dict[str, Any]:
+        return {"facts": self.wants[0].facts if self.wants else []}
+
+
+class Answer(Speech):
+    performative = "inform"
+    kind: Literal["answer"] = "answer"
+    observations: list[Observation]
+
+    def gist(self) -> dict[str, Any]:
+        return {"facts": [o.fact if o.value else f"(not {o.fact})" for o in self.observations]}
+
+
+class Offer(Speech):
+    performative = "propose"
+    kind: Literal["offer"] = "offer"
+    want: int  # an index into the request's `wants`
+    actions: list[str]
+    detour: int  # how many actions this adds to the helper's plan
+
+    def gist(self) -> dict[str, Any]:
+        return {"actions": self.actions}
+
+
+class _Excuse(Speech):
+    reason: str
+
+    def gist(self) -> dict[str, Any]:
+        return {"reason": self.reason}
+
+
+class Refusal(_Excuse):
+    performative = "refuse"
+    kind: Literal["refusal"] = "refusal"
+
+
+class Acceptance(Speech):
+    performative = "accept-proposal"
+    kind: Literal["acceptance"] = "acceptance"
+
+
+class Rejection(Speech):
+    performative = "reject-proposal"
+    kind: Literal["rejection"] = "rejection"
+
+
+class Promise(Speech):
+    performative = "agree"
+    kind: Literal["promise"] = "promise"
+    actions: list[str]
+
+
+class Done(Speech):
+    performative = "inform"
+    kind: Literal["done"] = "done"
+
+
+class Default(_Excuse):
+    """The helper cannot do what it offered after all."""
+
+    performative = "failure"
+    kind: Literal["default"] = "default"
+
+
+class Cancel(Speech):
+    performative = "cancel"
+    kind: Literal["cancel"] = "cancel"
+
+
+ToHelper = HelpRequest | Acceptance | Rejection | Cancel
+ToRequester = Answer | Offer | Refusal | Promise | Done | Default
+
+
+class Stage(Enum):
+    NEW = "new"
+    ASKED = "asked"
+    OFFERED = "offered"
+    ACCEPTED = "accepted"
+    PROMISED = "promised"
+    HELPED = "helped"
+    CLOSED = "closed"
+
+
+TRANSITIONS: dict[tuple[Stage, type[Speech]], Stage] = {
+    (Stage.NEW, HelpRequest): Stage.ASKED,
+    (Stage.ASKED, Answer): Stage.HELPED,
+    (Stage.ASKED, Offer): Stage.OFFERED,
+    (Stage.ASKED, Refusal): Stage.CLOSED,
+    (Stage.ASKED, Cancel): Stage.CLOSED,
+    (Stage.OFFERED, Acceptance): Stage.ACCEPTED,
+    (Stage.OFFERED, Rejection): Stage.CLOSED,
+    (Stage.OFFERED, Cancel): Stage.CLOSED,
+    (Stage.ACCEPTED, Promise): Stage.PROMISED,
+    (Stage.ACCEPTED, Done): Stage.HELPED,
+    (Stage.ACCEPTED, Default): Stage.CLOSED,
+    (Stage.ACCEPTED, Cancel): Stage.CLOSED,
+    (Stage.PROMISED, Done): Stage.HELPED,
+    (Stage.PROMISED, Default): Stage.CLOSED,
+    (Stage.PROMISED, Cancel): Stage.CLOSED,
+}
+
+
+class Dialogues:
+    """One side's stage in each of its conversations, peer by peer."""
+
+    def __init__(self) -> None:
+        self._stages: dict[tuple[str, str], Stage] = {}
+
+    def stage(self, conversation: str, peer: str) -> Stage:
+        return self._stages.get((conversation, peer), Stage.NEW)
+
+    def advance(self, peer: str, message: Speech) -> bool:
+        """Note a message sent or received. False if it is out of turn."""
+        following = TRANSITIONS.get((self.stage(message.conversation, peer), type(message)))
+        if following:
+            self._stages[message.conversation, peer] = following
+        return following is not None

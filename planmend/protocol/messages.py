@@ -1,0 +1,182 @@
+"""What agents say to each other, apart from the help protocol."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Literal
+
+from planmend.protocol.base import MonitorParameter, Record
+from planmend.protocol.scenario import AgentSettings, Fault, Rules
+
+
+class Observation(Record):
+    """A fact's value. The higher stamp is the later word, whoever passes it on."""
+
+    fact: str
+    value: bool
+    stamp: int
+
+
+class PlannedStep(Record):
+    id: str
+    agent: str
+    rank: float
+    action: str  # empty for a checkpoint
+    cost: float
+    monitor: list[MonitorParameter]  # what it needs
+    effects: list[str]
+
+
+# Between the control agent and the others
+
+
+class Problem(Record):
+    domain: str
+    problem: str
+    agents: list[str]
+    rules: Rules
+
+
+class Briefing(Record):
+    kind: Literal["briefing"] = "briefing"
+    problem: Problem
+    settings: AgentSettings
+
+
+class WorldBriefing(Record):
+    """Only the simulation agent hears of the faults."""
+
+    kind: Literal["world-briefing"] = "world-briefing"
+    problem: Problem
+    faults: list[Fault]
+    seed: int
+    unaware_of: dict[str, list[str]]
+
+
+class Goals(Record):
+    """To the chair: the mission's goals, each with the agent it was given to, if any."""
+
+    kind: Literal["goals"] = "goals"
+    goals: dict[str, str | None]
+
+
+class Standing(Record):
+    """From the simulation agent: the goals that are false in the true world."""
+
+    kind: Literal["standing"] = "standing"
+    unmet: list[str]
+
+
+class Intentions(Record):
+    """An execution agent's mended plan, which the control agent passes on to its teammates."""
+
+    kind: Literal["intentions"] = "intentions"
+    agent: str
+    steps: list[PlannedStep]
+
+
+# Between an execution agent and the world
+
+
+class Dispatch(Record):
+    kind: Literal["dispatch"] = "dispatch"
+    step: str
+    action: str
+
+
+class Ending(Record):
+    agent: str
+    step: str
+    ok: bool
+    stamp: int
+
+
+class Percept(Record):
+    kind: Literal["percept"] = "percept"
+    observations: list[Observation]
+    ended: list[Ending]
+    running: list[str]  # step ids
+
+
+# Among planning agents, and between each and its execution agent
+
+
+class Speech(Record):
+    """A message with a FIPA performative. These are the ones that a trace shows."""
+
+    performative: ClassVar[str]
+    conversation: str
+
+    def gist(self) -> dict[str, Any]:
+        """What the trace shows of its content."""
+        return {}
+
+
+class PlanRequest(Speech):
+    performative = "request"
+    kind: Literal["plan-request"] = "plan-request"
+    agent: str
+
+
+class StatusQuery(Speech):
+    performative = "query-ref"
+    kind: Literal["status-query"] = "status-query"
+
+
+class Status(Speech):
+    performative = "inform"
+    kind: Literal["status"] = "status"
+    agent: str
+    stuck: bool
+    observations: list[Observation]
+    steps: list[PlannedStep]
+    running: str | None
+    avoid: list[str]  # actions that keep failing
+    barred: list[str]  # those among them that are not worth even a last try
+
+
+class Situation(Record):
+    """The state to plan from, as literals that differ from the problem's initial state."""
+
+    changes: list[str]
+    avoid: list[str]
+
+
+class Auction(Speech):
+    performative = "cfp"
+    kind: Literal["auction"] = "auction"
+    situation: Situation
+    goals: list[str]
+
+
+class Bids(Speech):
+    performative = "propose"
+    kind: Literal["bids"] = "bids"
+    costs: dict[str, float]  # only the goals that the bidder could reach alone
+
+
+class Award(Speech):
+    performative = "accept-proposal"
+    kind: Literal["award"] = "award"
+    situation: Situation
+    goals: list[str]
+    keep: list[str]  # teammates' goals, which must still hold afterwards
+
+    def gist(self) -> dict[str, Any]:
+        return {"facts": self.goals}
+
+
+class OwnPlan(Speech):
+    performative = "inform"
+    kind: Literal["own-plan"] = "own-plan"
+    actions: list[str]
+
+
+class TeamPlan(Speech):
+    performative = "inform"
+    kind: Literal["team-plan"] = "team-plan"
+    steps: list[PlannedStep]
+    owners: dict[str, str]
+    lost: list[str]
+    replanned: list[str]  # the agents whose request this answers
+    new: list[str]  # the ids of the steps that were not in the plan before
+    observations: list[Observation]  # what the team knows, on which the plan rests

@@ -1,0 +1,89 @@
+"""Reading and writing scenario files, with errors in the user's terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from planmend.errors import InputError, unknown
+from planmend.protocol import scenario as shapes
+from planmend.protocol.base import Record
+from planmend.protocol.document import Document, Key
+from planmend.protocol.scenario import SCENARIO_VERSION, Scenario
+
+_NOT_YET = ("crash", "link", "add_goals", "remove_goals")
+_VERBATIM = ("domain", "problem", "description")
+_SHAPES: dict[str | int, type[Record]] = {
+    "": Scenario,
+    "<world>": shapes.WorldFault,
+    "<action>": shapes.ActionFault,
+    "<detour>": shapes.Detour,
+    "agents": shapes.AgentSettings,
+    "expect": shapes.Expect,
+}
+_KINDS = {
+    "list_type": "a list, such as [a, b]",
+    "dict_type": "a mapping, such as {key: value}",
+    "model_type": "a mapping, such as {key: value}",
+    "string_type": "text",
+    "int_parsing": "a whole number",
+    "int_type": "a whole number",
+    "float_parsing": "a number",
+    "float_type": "a number",
+}
+
+
+def read_scenario(document: Document) -> Scenario:
+    data = document.data
+    if not isinstance(data, dict):
+        hint = " (to run PDDL, name both files)" if "(define" in str(data).lower() else ""
+        raise document.mistake((), f"expected a scenario with 'domain' and 'problem'{hint}")
+    if (version := data.get("version")) not in (None, str(SCENARIO_VERSION)):
+        cause = f"scenario version {version} is unknown: this planmend reads {SCENARIO_VERSION}"
+        raise document.mistake(("version",), cause)
+    try:
+        return Scenario.model_validate(_folded(data))
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the spelling is the cause.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        raise _explain(document, first) from None
+
+
+def _folded(data: Any) -> Any:
+    """Names and PDDL text in lower case, and keys without a value left out."""
+    if isinstance(data, dict):
+        given = {key: value for key, value in data.items() if value is not None}
+        return {
+            k: v if k in _VERBATIM and isinstance(v, str) else _folded(v) for k, v in given.items()
+        }
+    if isinstance(data, list):
+        return [_folded(item) for item in data]
+    return data.strip().lower() if isinstance(data, str) else data
+
+
+def _explain(document: Document, error: ErrorDetails) -> InputError:
+    key: Key = tuple(part for part in error["loc"] if not str(part).startswith("<"))
+    name = next((part for part in reversed(key) if isinstance(part, str)), "scenario")
+    if error["type"] == "extra_forbidden":
+        if name in _NOT_YET:
+            return document.mistake(key, f"'{name}' faults are not supported")
+        shape = _SHAPES[next((p for p in error["loc"][-2::-1] if p in _SHAPES), "")]
+        return document.mistake(key, unknown("key", name, shape.model_fields))
+    if error["type"] == "missing":
+        return document.mistake(key, f"the key '{name}' is missing")
+    if error["type"] == "value_error":
+        return document.mistake(key, str(error["ctx"]["error"]))
+    wanted = _KINDS.get(error["type"], error["msg"].removeprefix("Input should be "))
+    if name == "occurrence":
+        wanted = "'all' or a whole number from 1"
+    return document.mistake(key, f"'{name}' should be {wanted}, not {str(error['input'])[:60]!r}")
+
+
+def write_scenario(scenario: Scenario) -> str:
+    """YAML that reads back as the same scenario."""
+    data = scenario.model_dump(mode="json", exclude_defaults=True)
+    head = {"version": SCENARIO_VERSION, "domain": scenario.domain, "problem": scenario.problem}
+    return yaml.safe_dump(head | data, sort_keys=False, allow_unicode=True, default_flow_style=None)

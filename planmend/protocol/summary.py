@@ -1,0 +1,47 @@
+"""`summary.json`: how a mission came out, and what it cost on the wall clock."""
+
+from __future__ import annotations
+
+from planmend.protocol.base import LEVELS, Level, Record, Time
+from planmend.protocol.scenario import Expect
+
+SUMMARY_VERSION = 1
+
+
+class RecoveryCost(Record):
+    t: Time
+    agent: str
+    by: Level
+    precomputed: bool
+    seconds: float
+
+
+class Seconds(Record):
+    planning: float
+    precompute: float
+    total: float
+
+
+class Summary(Record):
+    version: int = SUMMARY_VERSION
+    goals: int
+    unmet: list[str]
+    reasons: dict[str, str]  # why, for each unmet goal
+    makespan: Time
+    actions: int  # those that succeeded
+    recoveries: list[RecoveryCost]
+    seconds: Seconds
+    unexpected: list[str] = []  # where the scenario's `expect` did not hold
+
+
+def unexpected(expect: Expect, summary: Summary) -> list[str]:
+    found = [f"{goal} is unmet" for goal in summary.unmet if goal not in expect.unmet]
+    found += [f"{goal} was met" for goal in expect.unmet if goal not in summary.unmet]
+    used = {recovery.by for recovery in summary.recoveries}
+    if expect.recovered_by is not None and used != set(expect.recovered_by):
+        got, wanted = (
+            ", ".join(level for level in LEVELS if level in levels) or "none"
+            for levels in (used, expect.recovered_by)
+        )
+        found.append(f"the recovery levels used were {got}; expected {wanted}")
+    return found

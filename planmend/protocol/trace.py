@@ -1,0 +1,116 @@
+"""The lines of `trace.jsonl`. Nothing here may depend on the wall clock or the transport."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from planmend.protocol.base import Level, MonitorParameter, Record, Time
+
+TRACE_VERSION = 1
+
+
+class Timed(Record):
+    t: Time
+
+    def line(self) -> str:
+        return json.dumps(self.model_dump(mode="json", by_alias=True, exclude_none=True)) + "\n"
+
+
+class Start(Timed):
+    event: Literal["start"] = "start"
+    version: int = TRACE_VERSION
+    agents: list[str]
+    goals: list[str]
+
+
+class Plan(Timed):
+    event: Literal["plan"] = "plan"
+    agent: str
+    actions: list[str]
+    goals: list[str]
+    monitor: list[MonitorParameter]
+
+
+class ActionStart(Timed):
+    event: Literal["action_start"] = "action_start"
+    agent: str
+    action: str
+
+
+class ActionEnd(Timed):
+    event: Literal["action_end"] = "action_end"
+    agent: str
+    action: str
+    status: Literal["ok", "failed"]
+
+
+class World(Timed):
+    event: Literal["world"] = "world"
+    add: list[str]
+    remove: list[str]
+
+
+class Failure(Timed):
+    event: Literal["failure"] = "failure"
+    agent: str
+    facts: list[str]
+    action: str | None = None  # the first one affected; none if only a goal is
+    cause: Literal["world", "action"]  # a needed fact changed, or the action changed nothing
+
+
+class Message(Timed):
+    event: Literal["message"] = "message"
+    sender: str = Field(serialization_alias="from", validation_alias="from")
+    to: str
+    performative: str
+    conversation: str
+    kind: str
+    facts: list[str] | None = None
+    actions: list[str] | None = None
+    reason: str | None = None
+
+
+class Recovery(Timed):
+    event: Literal["recovery"] = "recovery"
+    agent: str
+    by: Level
+    actions: list[str]
+    helpers: list[str]
+    precomputed: bool
+
+
+class GoalLost(Timed):
+    event: Literal["goal_lost"] = "goal_lost"
+    goal: str
+    reason: str
+
+
+class Notice(Timed):
+    event: Literal["notice"] = "notice"
+    text: str
+
+
+class End(Timed):
+    event: Literal["end"] = "end"
+    unmet: list[str]
+    reasons: dict[str, str]
+    stopped: Literal["time_limit", "interrupted", "error"] | None = None
+
+
+Event = Annotated[
+    Start
+    | Plan
+    | ActionStart
+    | ActionEnd
+    | World
+    | Failure
+    | Message
+    | Recovery
+    | GoalLost
+    | Notice
+    | End,
+    Field(discriminator="event"),
+]

@@ -1,0 +1,170 @@
+"""One agent's remaining plan, seen among its teammates' steps, and regressed into kernels.
+
+A step's *kernel* is what must hold just before it for the rest of the agent's plan to work. Facts
+that a teammate's earlier step supplies are not in it until that step has run, so waiting for a
+slow teammate is no failure, and neither is a change that the plan does not care about.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.ground import Transition
+from planmend.model.steps import LAST, Step
+
+
+class Gap(NamedTuple):
+    """All that happens between two of the agent's steps, taken as one step."""
+
+    needs: Partial = NOTHING
+    effects: Partial = NOTHING
+    rank: float = 0.0  # the highest so far
+
+    def then(self, later: Gap | Step) -> Gap:
+        needs = later.needs.regress(self.needs, self.effects)
+        return Gap(needs, self.effects.then(later.effects), max(self.rank, later.rank))
+
+
+class Patch(NamedTuple):
+    """Transitions that lead back to the kernel of step number `rejoin`."""
+
+    transitions: Sequence[Transition]
+    rejoin: int
+
+
+def ranks_between(low: float, high: float, count: int) -> list[float]:
+    spacing = 1 if high >= LAST else (high - min(low, high)) / (count + 1)
+    return [min(low, high) + spacing * (n + 1) for n in range(count)]
+
+
+class Course:
+    """`gaps[n]` comes just before `steps[n]`. The last step is the agent's finish."""
+
+    def __init__(self, steps: list[Step], gaps: list[Gap], team_goals: Partial) -> None:
+        self.steps = steps
+        self.gaps = gaps
+        self._team_goals = team_goals
+        self._skipped: dict[int, list[Gap]] = {}
+
+    @classmethod
+    def of(cls, agent: str, running: Iterable[Step], pending: Iterable[Step]) -> Course:
+        """From the whole team's steps, with the pending ones in rank order."""
+        steps, gaps, gap, team_goals = [], [], Gap(), NOTHING
+        for step in running:
+            gap = gap.then(step._replace(rank=0.0))
+        for step in pending:
+            if step.agent == agent:
+                steps.append(step)
+                gaps.append(gap)
+                gap = Gap(rank=step.rank)
+            elif step.rank < LAST:
+                gap = gap.then(step)
+            else:
+                team_goals = team_goals.union(step.needs)
+        return cls(steps, gaps, team_goals)
+
+    @cached_property
+    def _regression(self) -> tuple[list[Partial], Partial, Partial]:
+        kernels, kernel, doomed = [], NOTHING, NOTHING
+        for step, gap in zip(reversed(self.steps), reversed(self.gaps), strict=True):
+            doomed = doomed.union(kernel.contradicted(step.effects))
+            kernels.append(kernel := kernel.regress(step.needs, step.effects))
+            doomed = doomed.union(kernel.contradicted(gap.effects))
+            kernel = kernel.within(~gap.effects.mask)
+        return kernels[::-1], kernel, doomed
+
+    @property
+    def kernels(self) -> list[Partial]:
+        return self._regression[0]
+
+    def broken(self, state: int) -> Partial:
+        """What the plan needs that is false now, or that a step on the way would undo."""
+        _, needed_now, doomed = self._regression
+        return needed_now.broken(state).union(doomed)
+
+    @cached_property
+    def promised(self) -> list[Partial]:
+        """For each step, what the teammates' later steps and goals need to hold before it."""
+        found, needs = [], self._team_goals
+        for step, gap in zip(reversed(self.steps), reversed(self.gaps), strict=True):
+            found.append(needs := needs.regress(NOTHING, step.effects))
+            needs = needs.regress(gap.needs, gap.effects)
+        return found[::-1]
+
+    def states(self, state: int) -> Iterator[int]:
+        """The state just before each step, if all of them work."""
+        for step, gap in zip(self.steps, self.gaps, strict=True):
+            state = gap.effects.apply(state)
+            yield state
+            state = step.effects.apply(state)
+
+    def _between(self, index: int, rejoin: int) -> Gap:
+        """The teammates' steps that still happen if the agent skips from `index` to `rejoin`."""
+        merged = self._skipped.setdefault(index, [Gap()])
+        while len(merged) <= rejoin - index:
+            merged.append(merged[-1].then(self.gaps[index + len(merged)]))
+        return merged[rejoin - index]
+
+    def target(self, index: int, rejoin: int) -> Partial:
+        """What a patch put before step `index` must leave behind, for agent and team alike."""
+        gap = self._between(index, rejoin)
+        return self.kernels[rejoin].union(self.promised[rejoin]).regress(gap.needs, gap.effects)
+
+    def also_for(self, goal: Partial) -> Course:
+        finish = self.steps[-1]._replace(needs=self.steps[-1].needs.union(goal))
+        return Course([*self.steps[:-1], finish], self.gaps, self._team_goals)
+
+    def spliced(self, index: int, patch: Patch, ids: Iterator[str]) -> Course:
+        """The course with the patch in place of the steps from `index` up to its `rejoin`."""
+        step, before = self.steps[index], self.gaps[index]
+        ranks = ranks_between(before.rank, step.rank, len(patch.transitions))
+        steps = [
+            Step.of(transition, rank, step.agent, next(ids))
+            for transition, rank in zip(patch.transitions, ranks, strict=True)
+        ]
+        gaps = [before, *(Gap(rank=rank) for rank in ranks)]
+        gaps[-1] = gaps[-1].then(self._between(index, patch.rejoin))
+        return Course(
+            self.steps[:index] + steps + self.steps[patch.rejoin :],
+            self.gaps[:index] + gaps + self.gaps[patch.rejoin + 1 :],
+            self._team_goals,
+        )
+
+
+class Breach:
+    """A step that cannot run, and the *recovery states* at which a patch may rejoin the plan.
+
+    Other facts that are broken already are let be: each is mended at the step that needs it.
+    """
+
+    def __init__(
+        self, course: Course, index: int, state: int, banned: bool, start: int | None = None
+    ) -> None:
+        """The patch goes before step `start`, where `state` holds; by default, before `index`.
+
+        A `banned` step may not be rejoined, even with its needs restored. A checkpoint is a goal
+        or a promise, and is never skipped.
+        """
+        self.course = course
+        self.state = state
+        self.start = index if start is None else start
+        last = next(n for n in range(index, len(course.steps)) if not course.steps[n].action)
+        self.rejoins = range(index + banned, last + 1)
+        self._index = index
+        self._let_be = course.target(self.start, self.start).broken(state)
+
+    def target(self, rejoin: int) -> Partial:
+        target = self.course.target(self.start, rejoin)
+        if rejoin == self._index:
+            return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
+        return target.minus(self._let_be)
+
+    def remaining(self, rejoin: int) -> float:
+        """The cost of the plan from there."""
+        return sum(step.cost for step in self.course.steps[rejoin:])
+
+    def rejoins_at(self, actions: Collection[str]) -> list[int]:
+        return [n for n in self.rejoins if self.course.steps[n].action in actions]

@@ -1,0 +1,131 @@
+"""The reactive planner: it prepares for failures ahead of need, and mends them when they come."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+from planmend.model.dijkstra import Budget
+from planmend.model.facts import Partial
+from planmend.model.ground import Transition
+from planmend.model.repertoire import Repertoire
+from planmend.model.steps import Step
+from planmend.model.variables import Variables
+from planmend.recovery.course import Breach, Course, Patch
+from planmend.recovery.search import Target, search, targets
+from planmend.recovery.transition_system import TransitionSystem
+
+CONTINGENCY_NODES = 400  # to prepare for one contingency
+PREPARATION_NODES = 40_000  # in one sitting; the steps that are left wait for the next
+MISS_NODES = 10_000  # to mend a failure that nothing was prepared for
+
+
+@dataclass
+class Mending:
+    """A course, mended as far as step `stuck_at`, or all the way if that is None."""
+
+    course: Course
+    actions: list[str] = field(default_factory=list)
+    precomputed: bool = True
+    stuck_at: int | None = None
+
+
+class ReactivePlanner:
+    def __init__(self, repertoire: Repertoire, agent: str) -> None:
+        self.repertoire = repertoire
+        self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
+        self.ids = map(f"{agent}/{{}}".format, itertools.count(1))
+        self._model = repertoire.model
+        self._prepared: set[str] = set()
+        self._variables: Variables | None = None
+
+    def mend(self, course: Course, state: int, avoid: Collection[str], failed: str = "") -> Mending:
+        """Walk the plan, and patch it at each step that cannot run.
+
+        `failed` is the id of a step that has just been tried in vain.
+        """
+        result, index, before = Mending(course), 0, state
+        first = (0, state)  # where the steps since the last checkpoint begin
+        while index < len(course.steps):
+            step, here = course.steps[index], course.gaps[index].effects.apply(before)
+            banned = step.action in avoid or step.id == failed
+            if step.needs.holds(here) and not banned:
+                index, before = index + 1, step.effects.apply(here)
+                first = first if step.action else (index, before)
+                continue
+            breach = Breach(course, index, here, banned)
+            system = self.systems.get(step.action)
+            patch = system and system.recover(breach, avoid)
+            if not patch:
+                result.precomputed = False
+                patch = self.search(here, targets(breach), avoid)
+            if not patch and first[0] < index:  # by that step it may be too late to turn off
+                here = course.gaps[first[0]].effects.apply(first[1])
+                breach = Breach(course, index, here, banned, start=first[0])
+                if patch := self.search(here, targets(breach), avoid):
+                    index, before = first
+            if not patch:
+                result.stuck_at = index
+                break
+            course = result.course = course.spliced(index, patch, self.ids)
+            result.actions += [transition.action for transition in patch.transitions]
+        return result
+
+    def search(
+        self, state: int, wanted: list[Target], avoid: Collection[str], nodes: int = MISS_NODES
+    ) -> Patch | None:
+        self.repertoire.learn(state)
+        return search(self.repertoire, state, wanted, avoid, self._budget(nodes))
+
+    def _budget(self, nodes: int) -> Budget:
+        return Budget(nodes / self._model.logic.effort)
+
+    def unprepared(self, steps: Collection[Step]) -> bool:
+        return any(step.id not in self._prepared for step in steps)
+
+    def reconsider(self) -> None:
+        """The world has changed, so some stored paths may be closed: check every step again."""
+        self._prepared.clear()
+
+    def prepare(self, course: Course, state: int, avoid: Collection[str]) -> None:
+        """Extend the transition systems, nearest steps first."""
+        planned = {step.action for step in course.steps}
+        self.systems = {action: s for action, s in self.systems.items() if action in planned}
+        spent = 0.0
+        for index, here in enumerate(course.states(state)):
+            if course.steps[index].id not in self._prepared and spent < PREPARATION_NODES:
+                self._prepared.add(course.steps[index].id)
+                spent += self._extend(course, index, here, avoid)
+
+    def _extend(self, course: Course, index: int, state: int, avoid: Collection[str]) -> float:
+        """Cover both of the paper's situations for one step. Returns the nodes it took."""
+        step = course.steps[index]
+        system = self.systems.setdefault(step.action, TransitionSystem())
+        self.repertoire.learn(state)
+        cases = [(Breach(course, index, s, False), avoid) for s in self._contingencies(step, state)]
+        if step.action:  # it changed nothing: try it again, or go round it
+            again = Transition(step.action, step.needs, step.effects, step.cost)
+            system.add(course, Patch([again], index + 1))
+            cases.insert(0, (Breach(course, index, state, True), {*avoid, step.action}))
+        spent = 0.0
+        for breach, avoided in cases:
+            if not system.recover(breach, avoided):
+                budget = self._budget(CONTINGENCY_NODES)
+                if patch := search(self.repertoire, breach.state, targets(breach), avoided, budget):
+                    system.add(course, patch)
+                spent += CONTINGENCY_NODES - budget.nodes * self._model.logic.effort
+        return spent
+
+    def _contingencies(self, step: Step, state: int) -> Iterator[int]:
+        """The state, with one variable of the step's needs at another value or at none."""
+        self._variables = self._variables or Variables(self._model.task)
+        facts = self._model.facts
+        for bit, value in step.needs.literals():
+            yield state ^ bit
+            if value:
+                domain = self._variables.domain(facts.atom(bit))
+                self.repertoire.suppose(domain)
+                for other in map(facts.bit, domain):
+                    if other != bit:
+                        yield Partial(other, bit).apply(state)
