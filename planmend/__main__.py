@@ -1,0 +1,3 @@
+from planmend.cli.main import main
+
+main()

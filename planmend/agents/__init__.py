@@ -1,0 +1,1 @@
+"""The control, planning and execution agents: state machines that do no I/O of their own."""

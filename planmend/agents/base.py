@@ -1,0 +1,83 @@
+"""What every agent is: messages and alarms in, and everything it does collected in a `Post`."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from planmend.model.ground import Model
+from planmend.model.pddl import read_task
+from planmend.model.source import Source
+from planmend.protocol import trace
+from planmend.protocol.addresses import traced_name
+from planmend.protocol.base import later
+from planmend.protocol.frames import Message, Phase
+from planmend.protocol.messages import Problem, Speech
+from planmend.protocol.summary import RecoveryCost
+
+
+class Post:
+    """An agent's outbox and alarm clock."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.now = 0.0
+        self.letters: list[tuple[str, Message, float]] = []
+        self.events: list[trace.Event] = []
+        self.seconds: dict[str, float] = {}
+        self.recoveries: list[RecoveryCost] = []
+        self.alarms: dict[Phase, float] = {}
+
+    def send(self, to: str, message: Message, delay: float = 0) -> None:
+        self.letters.append((to, message, delay))
+        sender, recipient = traced_name(self.address), traced_name(to)
+        if isinstance(message, Speech) and sender and recipient and to != self.address:
+            self.record(
+                trace.Message(
+                    t=self.now,
+                    sender=sender,
+                    to=recipient,
+                    performative=message.performative,
+                    conversation=message.conversation,
+                    kind=message.kind,
+                    **message.gist(),
+                )
+            )
+
+    def record(self, event: trace.Event) -> None:
+        self.events.append(event)
+
+    def wake(self, phase: Phase, after: float = 0) -> None:
+        """Set the phase's alarm, in place of any earlier one."""
+        self.alarms[phase] = later(self.now, after)
+
+    def sleep_through(self, phase: Phase) -> None:
+        self.alarms.pop(phase, None)
+
+    @contextmanager
+    def timing(self, activity: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[activity] = self.seconds.get(activity, 0) + time.perf_counter() - began
+
+
+class Agent(ABC):
+    def __init__(self, post: Post) -> None:
+        self.post = post
+
+    @abstractmethod
+    def receive(self, sender: str, message: Message) -> None: ...
+
+    @abstractmethod
+    def wake(self, phase: Phase) -> None: ...
+
+    @abstractmethod
+    def settle(self) -> None:
+        """Called after each batch of messages or alarm: the place to set the next alarms."""
+
+
+def read_problem(problem: Problem) -> Model:
+    task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
+    return Model(task, problem.agents)

@@ -1,0 +1,36 @@
+"""What one agent takes the world to be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from planmend.model.facts import Partial
+from planmend.model.ground import Model
+from planmend.model.lifted import match, to_atom
+from planmend.protocol.messages import Observation
+
+
+def covers(patterns: Sequence[str], fact: str) -> bool:
+    return any(match(to_atom(pattern), to_atom(fact)) is not None for pattern in patterns)
+
+
+class Beliefs:
+    """The problem's initial state, and the latest word on each fact that has changed since."""
+
+    def __init__(self, model: Model) -> None:
+        self._facts = model.facts
+        self._latest: dict[str, Observation] = {}
+        self.state = model.initial
+
+    def learn(self, observations: Iterable[Observation]) -> None:
+        for seen in observations:
+            known = self._latest.get(seen.fact)
+            if known is None or known.stamp < seen.stamp:
+                self._latest[seen.fact] = seen
+                change: Partial = self._facts.assignment([(seen.fact, seen.value)])
+                self.state = change.apply(self.state)
+
+    def observations(self, patterns: Sequence[str] | None = None) -> list[Observation]:
+        """All of them, or those on facts that match the patterns."""
+        seen = self._latest.values()
+        return [o for o in seen if patterns is None or covers(patterns, o.fact)]

@@ -1,0 +1,47 @@
+"""The team's steps that have not yet been done, as one execution agent knows them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from planmend.model.steps import Step, in_order
+
+
+class Board:
+    def __init__(self) -> None:
+        self._plans: dict[str, list[Step]] = {}
+        self.running_ids: set[str] = set()
+
+    def plan(self, agent: str) -> list[Step]:
+        return self._plans.get(agent, [])
+
+    def post(self, agent: str, steps: Iterable[Step]) -> None:
+        self._plans[agent] = list(steps)
+
+    def find(self, agent: str, id: str) -> Step | None:
+        return next((step for step in self.plan(agent) if step.id == id), None)
+
+    def strike(self, agent: str, id: str) -> None:
+        self.post(agent, (step for step in self.plan(agent) if step.id != id))
+
+    def current(self, agent: str) -> Step | None:
+        """The step that the agent is running."""
+        return next((step for step in self.plan(agent)[:1] if step.id in self.running_ids), None)
+
+    def running(self) -> list[Step]:
+        return [step for agent in sorted(self._plans) if (step := self.current(agent))]
+
+    def pending(self) -> list[Step]:
+        """In rank order. Running steps count as coming before all of these."""
+        steps = (step for plan in self._plans.values() for step in plan)
+        return in_order(step for step in steps if step.id not in self.running_ids)
+
+    def clear_for(self, step: Step) -> bool:
+        """Whether no teammate has an earlier step left that this one must wait for."""
+        return not any(
+            other.conflicts(step)
+            for agent, plan in self._plans.items()
+            if agent != step.agent
+            for other in plan
+            if (other.rank, agent) < (step.rank, step.agent) or other.id in self.running_ids
+        )

@@ -1,0 +1,174 @@
+"""The chair: the one planning agent that runs each round of planning, the first included.
+
+A round goes: ask how everybody stands, keep what is sound of the old plan, auction the open goals,
+let each winner plan in turn, plan jointly for what is left, and hand out the merged plan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from planmend.agents.base import Post
+from planmend.agents.beliefs import Beliefs
+from planmend.agents.wire import decode_steps, encode_steps
+from planmend.model.facts import Partial
+from planmend.model.ground import Model
+from planmend.planning.auction import allocate
+from planmend.planning.coalition import plan_jointly
+from planmend.planning.draft import Draft
+from planmend.planning.solver import Solver
+from planmend.protocol import messages as m
+from planmend.protocol import trace
+from planmend.protocol.addresses import planning
+from planmend.protocol.frames import Message
+from planmend.protocol.scenario import Rules
+
+
+@dataclass
+class _Round:
+    conversation: str
+    draft: Draft
+    observations: list[m.Observation] = field(default_factory=list)
+    stuck: list[str] = field(default_factory=list)
+    avoid: list[str] = field(default_factory=list)
+    barred: list[str] = field(default_factory=list)
+    lots: list[str] = field(default_factory=list)  # the goals up for auction
+    bids: dict[str, dict[str, float]] = field(default_factory=dict)
+    to_plan: dict[str, list[str]] = field(default_factory=dict)
+
+
+class Chair:
+    def __init__(self, post: Post, model: Model, rules: Rules, team: Callable[[], Solver]) -> None:
+        self._post = post
+        self._model = model
+        self._rules = rules
+        self._make_team = team
+        self._agents = sorted(model.agents)
+        self._goals: list[str] = []
+        self._owners: dict[str, str] = {}
+        self._lost: list[str] = []
+        self._requests: set[str] = set()
+        self._statuses: dict[str, m.Status] = {}
+        self._polling = False
+        self._rounds = 0
+        self._round: _Round
+
+    @cached_property
+    def _team(self) -> Solver:
+        return self._make_team()
+
+    @property
+    def wanted(self) -> bool:
+        return bool(self._requests) and not self._polling
+
+    def _tell_all(self, message: Message) -> None:
+        for agent in self._agents:
+            self._post.send(planning(agent), message)
+
+    def receive(self, sender: str, message: Message) -> None:
+        if isinstance(message, m.Goals):
+            self._goals = list(message.goals)
+            self._owners = {goal: owner for goal, owner in message.goals.items() if owner}
+            self._auction(self._new_round(self._model.initial, []))
+        elif isinstance(message, m.PlanRequest):
+            self._requests.add(message.agent)
+        elif isinstance(message, m.Status):
+            self._statuses[sender] = message
+            if len(self._statuses) == len(self._agents):
+                self._auction(self._take_stock())
+        elif isinstance(message, m.Bids):
+            self._round.bids[sender] = message.costs
+            if len(self._round.bids) == len(self._agents):
+                self._allocate(self._round)
+        elif isinstance(message, m.OwnPlan):
+            self._round.draft.extend([self._model.action(text) for text in message.actions])
+            self._award_next(self._round)
+
+    def open_round(self) -> None:
+        self._polling = True
+        self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds + 1}"))
+
+    def _new_round(self, state: int, running: list[m.PlannedStep]) -> _Round:
+        self._rounds += 1
+        name = f"plan-{self._rounds}"
+        steps = decode_steps(self._model.facts, running)
+        self._round = _Round(name, Draft(self._model, name, state, self._goals, steps))
+        return self._round
+
+    def _take_stock(self) -> _Round:
+        statuses = [self._statuses.pop(agent) for agent in self._agents]
+        pooled = Beliefs(self._model)
+        pooled.learn(seen for status in statuses for seen in status.observations)
+        running = [step for s in statuses for step in s.steps if step.id == s.running]
+        pending = [step for s in statuses for step in s.steps if step.id != s.running]
+        this = self._new_round(pooled.state, running)
+        this.observations = pooled.observations()
+        this.stuck = [s.agent for s in statuses if s.stuck and s.agent in self._requests]
+        this.avoid = [action for status in statuses for action in status.avoid]
+        this.barred = [action for status in statuses for action in status.barred]
+        this.draft.carry_over(decode_steps(self._model.facts, pending), this.stuck)
+        self._requests.clear()
+        self._polling = False
+        return this
+
+    def _situation(self, this: _Round) -> m.Situation:
+        state, initial = this.draft.end, self._model.initial
+        changes = self._model.facts.texts(Partial(state & ~initial, initial & ~state))
+        return m.Situation(changes=changes, avoid=this.avoid)
+
+    def _auction(self, this: _Round) -> None:
+        settled = set(this.draft.secured()) & set(self._owners)
+        this.lots = [goal for goal in self._goals if goal not in settled]
+        situation = self._situation(this)
+        self._tell_all(
+            m.Auction(conversation=this.conversation, situation=situation, goals=this.lots)
+        )
+
+    def _allocate(self, this: _Round) -> None:
+        winners = allocate(this.lots, this.bids, self._owners, this.draft.loads())
+        self._owners |= winners
+        for goal in this.lots:
+            if goal in winners:
+                this.to_plan.setdefault(winners[goal], []).append(goal)
+        self._award_next(this)
+
+    def _award_next(self, this: _Round) -> None:
+        """Each winner plans from where the last one left the world."""
+        if not this.to_plan:
+            self._conclude(this)
+            return
+        winner = min(this.to_plan)
+        award = m.Award(
+            conversation=this.conversation,
+            situation=self._situation(this),
+            goals=this.to_plan.pop(winner),
+            keep=this.draft.secured(),
+        )
+        self._post.send(planning(winner), award)
+
+    def _conclude(self, this: _Round) -> None:
+        draft, now, lost = this.draft, self._post.now, {}
+        if len(draft.secured()) < len(self._goals):
+            lost = plan_jointly(draft, self._team, set(this.avoid))
+            if lost and this.avoid != this.barred:
+                lost = plan_jointly(draft, self._team, set(this.barred))
+        for goal, reason in lost.items():
+            if goal not in self._lost:
+                self._post.record(trace.GoalLost(t=now, goal=goal, reason=reason))
+        self._lost = list(lost)
+        owners = draft.owners(self._owners, default=self._agents[0])
+        self._owners |= owners
+        steps = draft.merged(owners, self._rules.duration)
+        self._tell_all(
+            m.TeamPlan(
+                conversation=this.conversation,
+                steps=encode_steps(self._model.facts, steps, now, self._rules.duration),
+                owners=owners,
+                lost=self._lost,
+                replanned=this.stuck,
+                new=draft.new,
+                observations=this.observations,
+            )
+        )

@@ -1,0 +1,62 @@
+"""Simulated time, in rounds.
+
+A round gives a turn to each agent that has something to read, or else to those whose alarm is
+next. It ends when all of them have reported. Time jumps only when nothing is left of the present
+instant, and reports are taken in address order, so a mission runs the same on any transport.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from planmend.protocol.base import later
+from planmend.protocol.frames import Message, Phase, Report, Turn
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._mail: dict[str, list[Message]] = defaultdict(list)
+        self._due: dict[str, list[tuple[str, int]]] = defaultdict(list)
+        self._delayed: dict[float, list[tuple[str, str, int]]] = defaultdict(list)
+        self._alarms: dict[str, tuple[float, Phase]] = {}
+
+    def post(self, to: str, message: Message) -> None:
+        """Send a message of the control agent's own with the next round."""
+        self._mail[to].append(message)
+
+    def note(self, sender: str, report: Report) -> None:
+        for letter in report.sent:
+            if letter.delay:
+                arrival = later(self.now, letter.delay)
+                self._delayed[arrival].append((letter.to, sender, letter.number))
+            else:
+                self._due[letter.to].append((sender, letter.number))
+        self._alarms.pop(sender, None)
+        if report.alarm:
+            self._alarms[sender] = report.alarm
+
+    def upcoming(self) -> tuple[float, Phase] | None:
+        """When the next round is; None if nothing more will happen."""
+        if self._mail or self._due:
+            return self.now, Phase.WORLD
+        arrivals = ((t, Phase.MAIL) for t in self._delayed)
+        return min((*self._alarms.values(), *arrivals), default=None)
+
+    def next_round(self) -> dict[str, Turn]:
+        moment = self.upcoming()
+        if moment is None:
+            return {}
+        self.now, phase = moment
+        if phase is Phase.MAIL:
+            for to, sender, number in self._delayed.pop(self.now):
+                self._due[to].append((sender, number))
+        if readers := sorted({*self._mail, *self._due}):
+            return {
+                to: Turn(t=self.now, mail=self._mail.pop(to, []), letters=self._due.pop(to, []))
+                for to in readers
+            }
+        woken = sorted(address for address, alarm in self._alarms.items() if alarm == moment)
+        # One at a time, each seeing what the last one changed, so that two repairs cannot cross.
+        alone = phase in (Phase.DECIDE, Phase.DEADLINE)
+        return {to: Turn(t=self.now, alarm=phase) for to in (woken[:1] if alone else woken)}

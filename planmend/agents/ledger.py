@@ -1,0 +1,73 @@
+"""The control agent's record of a mission: it opens and closes the trace, and sums it up."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Literal
+
+from planmend.model.ground import Model
+from planmend.protocol import trace
+from planmend.protocol.frames import Report
+from planmend.protocol.mission import Mission
+from planmend.protocol.summary import RecoveryCost, Seconds, Summary, unexpected
+
+_UNEXPLAINED = {
+    None: "no agent noticed that it does not hold",
+    "time_limit": "the mission's time limit came first",
+    "interrupted": "the run was interrupted",
+    "error": "the platform failed",
+}
+
+
+class Ledger:
+    def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
+        self._mission = mission
+        self._sink = sink
+        self._goals = list(mission.task.goals)
+        model = Model(mission.task, mission.agents)
+        self.unmet = [goal for goal in self._goals if not model.met(goal, model.initial)]
+        self.end: trace.End | None = None
+        self._reasons: dict[str, str] = {}
+        self._makespan = 0.0
+        self._actions = 0
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._recoveries: list[RecoveryCost] = []
+        sink(trace.Start(t=0, agents=list(mission.agents), goals=self._goals))
+
+    def note(self, report: Report) -> None:
+        self._recoveries += report.recoveries
+        for activity, seconds in report.seconds.items():
+            self._seconds[activity] += seconds
+        for event in report.events:
+            if isinstance(event, trace.ActionEnd):
+                self._makespan = event.t
+                self._actions += event.status == "ok"
+            elif isinstance(event, trace.GoalLost):
+                self._reasons[event.goal] = event.reason
+            elif isinstance(event, trace.Plan):
+                for goal in event.goals:
+                    self._reasons.pop(goal, None)
+            self._sink(event)
+
+    def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
+        reasons = {goal: self._reasons.get(goal, _UNEXPLAINED[why]) for goal in self.unmet}
+        self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
+        self._sink(self.end)
+
+    def summary(self, total_seconds: float) -> Summary:
+        summary = Summary(
+            goals=len(self._goals),
+            unmet=self.unmet,
+            reasons=self.end.reasons if self.end else {},
+            makespan=self._makespan,
+            actions=self._actions,
+            recoveries=self._recoveries,
+            seconds=Seconds(
+                planning=round(self._seconds["planning"], 6),
+                precompute=round(self._seconds["precompute"], 6),
+                total=round(total_seconds, 6),
+            ),
+        )
+        surprises = unexpected(self._mission.scenario.expect, summary)
+        return summary.model_copy(update={"unexpected": surprises})

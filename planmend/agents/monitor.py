@@ -1,0 +1,125 @@
+"""The monitor: it takes in what is sensed, and reports when the plan's kernel no longer holds."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from planmend.agents.beliefs import Beliefs, covers
+from planmend.agents.board import Board
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.ground import Model
+from planmend.model.steps import LAST, Step
+from planmend.protocol.messages import Observation, Percept
+from planmend.recovery.course import Course
+
+
+class Failure(NamedTuple):
+    at: int  # the index of the first step affected
+    facts: Partial  # what was expected and does not hold
+    in_vain: bool  # the step's needs hold, but its action does not work
+
+
+class Monitor:
+    def __init__(self, model: Model, agent: str, unaware_of: Sequence[str]) -> None:
+        self.model = model
+        self.agent = agent
+        self.unaware_of = unaware_of
+        self.beliefs = Beliefs(model)
+        self.board = Board()
+        self.goals: list[str] = []
+        self._course: Course | None = None
+
+    @property
+    def state(self) -> int:
+        return self.beliefs.state
+
+    @property
+    def course(self) -> Course:
+        if self._course is None:
+            self._course = Course.of(self.agent, self.board.running(), self.board.pending())
+        return self._course
+
+    def post(self, agent: str, steps: Iterable[Step]) -> None:
+        self.board.post(agent, steps)
+        self._course = None
+
+    def follow(self, steps: Iterable[Step]) -> None:
+        """Make these the agent's own plan, after any step it is running."""
+        current = self.board.current(self.agent)
+        self.post(self.agent, [current, *steps] if current else steps)
+
+    def started(self, step: Step) -> None:
+        self.board.running_ids.add(step.id)
+        self._course = None
+
+    def perceive(self, percept: Percept) -> bool:
+        """True if the world is not as the steps that ended should have left it."""
+        expected = self.state
+        for ending in percept.ended:
+            if ending.ok and (step := self.board.find(ending.agent, ending.step)):
+                expected = step.effects.apply(expected)
+                self.board.strike(ending.agent, ending.step)
+                self.beliefs.learn(self._unseen(step, ending.stamp))
+        self.beliefs.learn(percept.observations)
+        self.board.running_ids = set(percept.running)
+        self._course = None
+        return self.state != expected
+
+    def _unseen(self, step: Step, stamp: int) -> Iterable[Observation]:
+        """A teammate's plan tells of its effects even to an agent that cannot sense them."""
+        for bit, value in step.effects.literals() if self.unaware_of else ():
+            if covers(self.unaware_of, fact := self.model.facts.text(bit)):
+                yield Observation(fact=fact, value=value, stamp=stamp)
+
+    def doomed(self) -> bool:
+        """Whether the running action has lost its precondition. It may yet get it back."""
+        step = self.board.current(self.agent)
+        return bool(step and not self.model.applicable(self.model.action(step.action), self.state))
+
+    def check(self, avoid: Collection[str], failed: str) -> Failure | None:
+        """`failed` is the id of a step that ran and changed nothing."""
+        self._rewitness_running()
+        broken = self.course.broken(self.state)
+        if broken.mask and self._rewitness():
+            broken = NOTHING
+        if not broken.mask and not avoid and not self.board.find(self.agent, failed):
+            return None
+        steps = self.course.steps
+        for index, (step, here) in enumerate(
+            zip(steps, self.course.states(self.state), strict=True)
+        ):
+            if not step.needs.holds(here):
+                return Failure(index, broken, False)
+            if step.id == failed or step.action in avoid:
+                return Failure(index, step.effects.broken(here), True)
+        return None
+
+    def _rewitness_running(self) -> None:
+        step = self.board.current(self.agent)
+        if step and (fresh := self._afresh(step, self.state)) and fresh != step:
+            self.post(self.agent, [fresh, *self.board.plan(self.agent)[1:]])
+
+    def _rewitness(self) -> bool:
+        """If the same actions still work, by other disjuncts or effects, monitor those instead."""
+        state, steps = self.state, []
+        for step, gap in zip(self.course.steps, self.course.gaps, strict=True):
+            state = gap.effects.apply(state)
+            if (fresh := self._afresh(step, state)) is None:
+                return False
+            steps.append(fresh)
+            state = fresh.effects.apply(state)
+        self.follow(steps)
+        return True
+
+    def _afresh(self, step: Step, state: int) -> Step | None:
+        model = self.model
+        if step.action:
+            action = model.action(step.action)
+            if model.applicable(action, state):
+                return Step.of(model.transition(action, state), step.rank, step.agent, step.id)
+        elif step.rank < LAST:
+            return step if step.needs.holds(state) else None
+        elif model.logic.holds(goal := model.goal(self.goals), state):
+            return step._replace(needs=model.logic.witness(goal, state))
+        return None

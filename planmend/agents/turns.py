@@ -1,0 +1,100 @@
+"""An agent's side of the clock: it holds letters until its turn, and then reports what it did."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+from planmend.agents.base import Agent, Post
+from planmend.errors import InputError, PlatformError
+from planmend.protocol.addresses import CONTROL
+from planmend.protocol.frames import (
+    Crashed,
+    Frame,
+    Letter,
+    Message,
+    Outgoing,
+    Register,
+    Report,
+    Sent,
+    Turn,
+)
+
+
+class Node(Protocol):
+    """What a transport connects."""
+
+    address: str
+
+    def start(self) -> Outgoing: ...
+
+    def handle(self, sender: str, frame: Frame) -> Outgoing: ...
+
+
+class Member:
+    """The agent itself is made from its briefing, the first thing the control agent sends."""
+
+    def __init__(self, address: str, make: Callable[[Post, Message], Agent]) -> None:
+        self.address = address
+        self._make = make
+        self._post = Post(address)
+        self._agent: Agent | None = None
+        self._held: dict[tuple[str, int], Message] = {}
+        self._turn: Turn | None = None
+        self._sent = 0
+
+    def start(self) -> Outgoing:
+        return [(CONTROL, Register())]
+
+    def handle(self, sender: str, frame: Frame) -> Outgoing:
+        if isinstance(frame, Letter):
+            self._held[sender, frame.number] = frame.message
+        elif isinstance(frame, Turn) and sender == CONTROL:
+            self._turn = frame
+        if self._turn is None or any(key not in self._held for key in self._turn.letters):
+            return []
+        turn, self._turn = self._turn, None
+        try:
+            self._take(turn)
+        except Exception as error:  # whatever it is, the mission must end and say why
+            return [(CONTROL, crash_report(error))]
+        return self._report()
+
+    def _take(self, turn: Turn) -> None:
+        self._post.now = turn.t
+        mail = [(CONTROL, message) for message in turn.mail]
+        mail += [(sender, self._held.pop((sender, number))) for sender, number in turn.letters]
+        if self._agent is None:
+            self._agent = self._make(self._post, mail.pop(0)[1])
+        for sender, message in mail:
+            self._agent.receive(sender, message)
+        if turn.alarm is not None:
+            self._post.sleep_through(turn.alarm)
+            self._agent.wake(turn.alarm)
+        self._agent.settle()
+
+    def _report(self) -> Outgoing:
+        post = self._post
+        outgoing: Outgoing = []
+        sent = []
+        for to, message, delay in post.letters:
+            if to != CONTROL:
+                self._sent += 1
+                outgoing.append((to, Letter(number=self._sent, message=message)))
+                sent.append(Sent(to=to, number=self._sent, delay=delay))
+        report = Report(
+            sent=sent,
+            mail=[message for to, message, _ in post.letters if to == CONTROL],
+            events=post.events,
+            alarm=min(((t, phase) for phase, t in post.alarms.items()), default=None),
+            seconds=post.seconds,
+            recoveries=post.recoveries,
+        )
+        post.letters, post.events, post.seconds, post.recoveries = [], [], {}, []
+        return [*outgoing, (CONTROL, report)]
+
+
+def crash_report(error: Exception) -> Crashed:
+    ours = isinstance(error, InputError | PlatformError)
+    cause = str(error) if ours else f"{type(error).__name__}: {error}"
+    return Crashed(cause=cause, bad_input=isinstance(error, InputError))

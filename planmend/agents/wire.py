@@ -1,0 +1,58 @@
+"""Steps as they travel between agents: in text, with their needs as monitor parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+from planmend.model.facts import FactTable
+from planmend.model.steps import LAST, Step, schedule
+from planmend.protocol.base import MonitorParameter
+from planmend.protocol.messages import PlannedStep
+
+
+def encode_steps(
+    facts: FactTable,
+    team: Sequence[Step],
+    now: float,
+    duration: Callable[[str], float],
+    agent: str | None = None,
+) -> list[PlannedStep]:
+    """One agent's steps, or everybody's, timed by their place in the team's plan."""
+    timings = schedule(team, now, duration)
+    finish = max(timing.end for timing in timings.values())
+    encoded = []
+    for step in team:
+        if agent in (None, step.agent):
+            timing = timings[step.id]
+            end = finish if step.rank >= LAST else timing.end
+            monitor = [
+                MonitorParameter(fact=facts.text(bit), value=value, start=since, end=end)
+                for (bit, value), since in timing.since.items()
+            ]
+            encoded.append(
+                PlannedStep(
+                    id=step.id,
+                    agent=step.agent,
+                    rank=step.rank,
+                    action=step.action,
+                    cost=step.cost,
+                    monitor=sorted(monitor, key=lambda parameter: parameter.fact),
+                    effects=facts.texts(step.effects),
+                )
+            )
+    return encoded
+
+
+def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
+    return [
+        Step(
+            step.rank,
+            step.agent,
+            step.id,
+            step.action,
+            facts.assignment((parameter.fact, parameter.value) for parameter in step.monitor),
+            facts.partial(step.effects),
+            step.cost,
+        )
+        for step in steps
+    ]

@@ -1,0 +1,83 @@
+"""A run's folder: the trace as it happens, the summary, and inputs that replay it."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from planmend.errors import InputError, PlatformError
+from planmend.protocol.mission import Mission
+from planmend.protocol.scenario_file import write_scenario
+from planmend.protocol.summary import Summary
+from planmend.protocol.trace import Event
+
+TRACE, SUMMARY = "trace.jsonl", "summary.json"
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{name}"
+    for number in itertools.count(1):
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir(parents=True)
+            break
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(
+                f"cannot make the run's folder: {error.strerror}", str(folder)
+            ) from None
+    return folder
+
+
+class RunFolder:
+    def __init__(self, path: Path, mission: Mission) -> None:
+        self.path = path
+        local = {"domain": "domain.pddl", "problem": "problem.pddl"}
+        copies = {
+            "domain.pddl": mission.domain.text,
+            "problem.pddl": mission.problem.text,
+            "scenario.yaml": write_scenario(mission.scenario.model_copy(update=local)),
+        }
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._refuse_to_overwrite(copies, mission)
+            for name, text in copies.items():
+                (path / name).write_bytes(text.encode())
+            (path / SUMMARY).unlink(missing_ok=True)
+            self._trace = (path / TRACE).open("wb", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot write the run here: {error.strerror}", str(path)) from None
+
+    def _refuse_to_overwrite(self, copies: dict[str, str], mission: Mission) -> None:
+        """An earlier run's files may be replaced, but not the user's own or this run's inputs."""
+        earlier_run = (self.path / TRACE).exists()
+        for name, text in {**copies, SUMMARY: ""}.items():
+            target = self.path / name
+            if target.exists() and target.read_bytes() != text.encode():
+                is_input = any(os.path.exists(f) and target.samefile(f) for f in mission.files)
+                if is_input or not earlier_run:
+                    raise InputError(
+                        "the run would overwrite this: choose another --out", str(target)
+                    )
+
+    def record(self, event: Event) -> None:
+        """One write a line, unbuffered, so a run that is cut short leaves whole lines."""
+        with self._writing():
+            self._trace.write(event.line().encode())
+
+    def close(self, summary: Summary) -> None:
+        with self._writing():
+            self._trace.close()
+            (self.path / SUMMARY).write_bytes(summary.model_dump_json(indent=2).encode() + b"\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise PlatformError(f"cannot write to {self.path}: {error.strerror}") from None

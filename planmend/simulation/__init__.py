@@ -1,0 +1,1 @@
+"""The simulated world that stands in for real robots, and the faults that befall it."""

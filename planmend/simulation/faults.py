@@ -1,0 +1,86 @@
+"""A scenario's faults, as the simulator applies them."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from planmend.model.facts import FactTable, Partial
+from planmend.model.lifted import match, to_atom
+from planmend.protocol.scenario import ActionFault, Fault, WorldFault
+
+
+class Fate(NamedTuple):
+    fails: bool
+    duration: float
+
+
+class ActionFaults:
+    def __init__(self, faults: Sequence[Fault], seed: int) -> None:
+        self._faults = [fault for fault in faults if isinstance(fault, ActionFault)]
+        self._seen = [0] * len(self._faults)
+        self._seed = seed
+
+    def fate(self, action: str, duration: float) -> Fate:
+        """Count one start of the action against every fault that it matches."""
+        fate = Fate(False, duration)
+        for number, fault in enumerate(self._faults):
+            if match(to_atom(fault.action), to_atom(action)) is None:
+                continue
+            self._seen[number] += 1
+            # A draw of its own, so that what one fault does never shifts another's luck.
+            draw = random.Random(f"{self._seed} {number} {self._seen[number]}").random()
+            if fault.occurrence in ("all", self._seen[number]) and draw < fault.probability:
+                fate = Fate(fate.fails or fault.outcome == "fail", fault.duration or fate.duration)
+        return fate
+
+
+class WorldFaults:
+    """Changes to facts, and their undoing at `until`.
+
+    Where faults overlap on a fact, it gets its old value back only when the last of them ends.
+    """
+
+    def __init__(self, faults: Sequence[Fault], facts: FactTable) -> None:
+        self._facts = facts
+        self._faults = [fault for fault in faults if isinstance(fault, WorldFault)]
+        starts = [(fault.at, True, n) for n, fault in enumerate(self._faults)]
+        ends = [(f.until, False, n) for n, f in enumerate(self._faults) if f.until is not None]
+        self._agenda = sorted(starts + ends)
+        self._covered: dict[int, list[tuple[int, bool]]] = {}  # by fact: fault, and value before
+
+    @property
+    def upcoming(self) -> float | None:
+        return self._agenda[0][0] if self._agenda else None
+
+    def pop(self, state: int) -> Partial:
+        """What the next change on the agenda does to the state."""
+        _, begins, number = self._agenda.pop(0)
+        change = self._begin(number, state) if begins else self._end(number)
+        return change.broken(state)
+
+    def _begin(self, number: int, state: int) -> Partial:
+        fault, facts = self._faults[number], self._facts
+        patterns = [to_atom(text) for text in fault.remove]
+        exact = [pattern for pattern in patterns if not any(term[0] == "?" for term in pattern)]
+        held = facts.atoms(state | sum(self._covered)) if len(exact) < len(patterns) else []
+        matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
+        added = facts.mask(map(to_atom, fault.add))
+        change = Partial(added, facts.mask(exact + matched) & ~added)
+        for bit, _ in change.literals():
+            self._covered.setdefault(bit, []).append((number, bool(state & bit)))
+        return change
+
+    def _end(self, number: int) -> Partial:
+        pos = neg = 0
+        for bit, layers in self._covered.items():
+            for place in [n for n, (fault, _) in enumerate(layers) if fault == number]:
+                _, before = layers.pop(place)
+                if place < len(layers):
+                    layers[place] = (layers[place][0], before)
+                elif before:
+                    pos |= bit
+                else:
+                    neg |= bit
+        return Partial(pos, neg)

@@ -1,0 +1,122 @@
+"""A mission told on the terminal as it happens."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from planmend.protocol import trace
+from planmend.view.words import LEVEL_STYLES, count, listing, printable
+
+_MAX_NAME = 16
+
+
+class Story:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._width = 0
+        self._time: float | None = None
+        self._owners: dict[str, str] = {}
+        self._asked: set[str] = set()
+
+    def _say(self, t: float, who: str, text: str, style: str = "") -> None:
+        stamp = "" if t == self._time else f"t={t:g}"
+        self._time = t
+        margin = f"{stamp:<6} {printable(who):<{self._width}}  "
+        lines = Text(printable(text)).wrap(
+            self._console, max(30, self._console.width - len(margin))
+        )
+        for line in lines if self._console.is_terminal else [Text(printable(text))]:
+            line.rstrip()
+            self._console.print(
+                Text.assemble((margin, "bold"), (line.plain, style)), soft_wrap=True
+            )
+            margin = " " * len(margin)
+
+    def tell(self, event: trace.Event) -> None:
+        t = event.t
+        match event:
+            case trace.Start(agents=agents, goals=goals):
+                self._width = min(_MAX_NAME, max(len(name) for name in [*agents, "planners"]))
+                team = f"{count(len(agents), 'agent')} ({listing(agents, 8)})"
+                self._console.print(Text(printable(f"{team}, {count(len(goals), 'goal')}\n")))
+            case trace.Plan():
+                self._plan(event)
+            case trace.ActionStart(agent=agent, action=action):
+                self._say(t, agent, action, "dim")
+            case trace.ActionEnd(agent=agent, action=action, status="failed"):
+                self._say(t, agent, f"{action} did not work", "red")
+            case trace.World(add=add, remove=remove):
+                changes = [("no longer true", remove), ("now true", add)]
+                text = "; ".join(f"{label}: {listing(facts)}" for label, facts in changes if facts)
+                self._say(t, "world", f"CHANGE: {text}", "yellow")
+            case trace.Failure():
+                self._failure(event)
+            case trace.Message():
+                self._message(event)
+            case trace.Recovery():
+                self._recovery(event)
+            case trace.GoalLost(goal=goal, reason=reason):
+                self._say(
+                    t, self._owners.get(goal, "planners"), f"GIVES UP {goal}: {reason}", "red"
+                )
+            case trace.Notice(text=text):
+                self._say(t, "planners", text, "yellow")
+
+    def _plan(self, plan: trace.Plan) -> None:
+        gained = [goal for goal in plan.goals if self._owners.get(goal) != plan.agent]
+        length = count(len(plan.actions), "action")
+        if taken := [
+            f"{goal} from {self._owners[goal]}" for goal in gained if goal in self._owners
+        ]:
+            self._say(plan.t, plan.agent, f"takes over {listing(taken)}; {length} to go", "cyan")
+        elif gained:
+            self._say(plan.t, plan.agent, f"plans {length} for {listing(gained)}", "cyan")
+        self._owners |= dict.fromkeys(gained, plan.agent)
+
+    def _failure(self, failure: trace.Failure) -> None:
+        facts = listing(failure.facts)
+        if failure.cause == "action":
+            text = f"{failure.action} changed nothing"
+        elif failure.action:
+            text = f"{failure.action} cannot run: the plan needs {facts}"
+        else:
+            text = f"its goal or promise {facts} would not hold"
+        self._say(failure.t, failure.agent, f"FAILURE: {text}", "bold red")
+
+    def _message(self, message: trace.Message) -> None:
+        facts, to = listing(message.facts or []), message.to
+        if message.kind in ("help-request", "plan-request"):
+            if message.conversation in self._asked:
+                return
+            self._asked.add(message.conversation)
+        text = {
+            "help-request": f"cannot mend it alone, and asks its teammates for {facts}",
+            "answer": f"tells {to} what it has seen: {facts}",
+            "offer": f"offers {to}: {_steps(message.actions or [])}",
+            "refusal": f"refuses {to}: {message.reason}",
+            "acceptance": f"accepts the offer of {to}",
+            "done": f"tells {to} that the favour is done",
+            "default": f"cannot help {to} after all: {message.reason}",
+            "cancel": f"no longer needs the help of {to}",
+            "plan-request": "asks its planning agent for a new plan",
+        }.get(message.kind)
+        if text:
+            level = "replan" if message.kind == "plan-request" else "help"
+            self._say(message.t, message.sender, text, LEVEL_STYLES[level])
+
+    def _recovery(self, recovery: trace.Recovery) -> None:
+        source = "from its precomputed transition system" if recovery.precomputed else "by a search"
+        how = {
+            "reactive": f"MENDED ALONE, {source}",
+            "help": f"MENDED WITH HELP from {listing(recovery.helpers)}",
+            "replan": "MENDED BY REPLANNING",
+        }[recovery.by]
+        style = f"bold {LEVEL_STYLES[recovery.by]}"
+        self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
+
+
+def _steps(actions: Sequence[str]) -> str:
+    return listing(actions) if actions else "no new action is needed"
