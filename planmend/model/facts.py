@@ -6,7 +6,7 @@ never leave an agent: messages carry text.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from planmend.model.lifted import Atom, to_atom, to_text
@@ -76,7 +76,9 @@ NOTHING = Partial()
 class FactTable:
     """Gives each fact a bit when it is first mentioned. A fact never mentioned is false."""
 
-    def __init__(self) -> None:
+    def __init__(self, changeable: Collection[str] = ()) -> None:
+        self._changeable = changeable
+        self.rigid = 0  # the facts of the other predicates, which only a fault can change
         self._index: dict[Atom, int] = {}
         self._atoms: list[Atom] = []
 
@@ -85,6 +87,8 @@ class FactTable:
         if index is None:
             index = self._index[atom] = len(self._atoms)
             self._atoms.append(atom)
+            if atom[0] not in self._changeable:
+                self.rigid |= 1 << index
         return 1 << index
 
     def mask(self, atoms: Iterable[Atom]) -> int:

@@ -46,7 +46,7 @@ class Model:
     def __init__(self, task: Task, agents: Sequence[str]) -> None:
         self.task = task
         self.agents = frozenset(agents)
-        self.facts = FactTable()
+        self.facts = FactTable(task.fluent | set(task.strata))
         self.logic = Logic(task, self.facts)
         self.initial = self.facts.mask(task.init)
         self._actions: dict[Atom, Action] = {}

@@ -28,10 +28,13 @@ class Focus(NamedTuple):
         return condition.met(*self.possible)
 
 
-def focus(repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str]) -> Focus:
-    waiting = _relevant(repertoire, state, wanted, avoid)
+def focus(
+    repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str], unsure: int = 0
+) -> Focus:
+    """The result serves every state that differs from this one only in `unsure` facts."""
+    waiting = _relevant(repertoire, state, wanted, avoid, unsure)
     derived = repertoire.model.logic.derived
-    true, false = state | derived, ~state
+    true, false = state | derived | unsure, ~state | unsure
     layers = []
     while waiting:
         layer, later = [], []
@@ -53,17 +56,17 @@ def focus(repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection
 
 
 def _relevant(
-    repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str]
+    repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str], unsure: int
 ) -> list[Action]:
     found: dict[Action, None] = {}
     needs_true, needs_false = wanted
-    may_be_false, may_be_true = ~state, state
+    may_be_false, may_be_true = ~state | unsure, state | unsure
     done = Partial()
     while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
         done = done.union(todo)
         for bit, value in todo.literals():
             achievers = repertoire.achievers(bit, value)
-            gone = repertoire.rigid & ~state
+            gone = repertoire.model.facts.rigid & ~(state | unsure)
             for action in achievers:
                 if action.precondition.literals.pos & gone or action in found:
                     continue

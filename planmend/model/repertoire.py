@@ -8,12 +8,14 @@ its actions in place, inapplicable.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Action, Model
-from planmend.model.lifted import Atom, Literal, Schema, Task, bind, conjuncts, match
+from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, bind, conjuncts, match
 from planmend.model.relations import Domains, Relations, Row, check_size
 
 
@@ -25,6 +27,17 @@ class Skill:
     actor: str  # that parameter
     domains: Domains
     requires: tuple[Atom, ...]  # the plain positive facts in its precondition
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """Without those that change nothing, like a lock that is taken and released at once."""
+        idle = {
+            e.literal.atom
+            for e in self.schema.effects
+            if e == Effect((), TRUE, Literal(e.literal.atom))
+        }
+        idle &= set(self.requires)
+        return [effect for effect in self.schema.effects if effect.literal.atom not in idle]
 
 
 def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iterator[Skill]:
@@ -58,8 +71,7 @@ class Repertoire:
         self._learnt = model.initial if state is None else state
         self._explored = set(atoms)
         self._achievers: dict[tuple[int, bool], list[Action]] = {}
-        self.rigid = 0
-        """The facts that these actions need and that no action changes."""
+        self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
         self._explore([atom for skill in self.skills for atom in self._added(skill, [{}])])
 
     def learn(self, true: int) -> None:
@@ -72,7 +84,8 @@ class Repertoire:
         """Admit actions that need these facts, without the cost of exploring where they lead."""
         for atom in atoms:
             if self.relations.add(atom):
-                self._achievers.clear()
+                for literal in self._resting_on.pop(atom[0], ()):
+                    self._achievers.pop(literal, None)
 
     def _explore(self, atoms: list[Atom]) -> None:
         while fresh := [atom for atom in dict.fromkeys(atoms) if atom not in self._explored]:
@@ -85,7 +98,7 @@ class Repertoire:
 
     def _added(self, skill: Skill, rows: list[Row]) -> Iterator[Atom]:
         signature = self.model.task.signature
-        adds = [effect for effect in skill.schema.effects if effect.literal.positive]
+        adds = [effect for effect in skill.effects if effect.literal.positive]
         for row in self._complete(skill, rows):
             for effect in adds:
                 for binding in signature.bindings(effect.variables, row):
@@ -104,7 +117,7 @@ class Repertoire:
         """The actions that may give the fact this value."""
         found = self._achievers.get((bit, value))
         if found is None:
-            calls = dict.fromkeys(self._calls(self.model.facts.atom(bit), value))
+            calls = dict.fromkeys(self._calls(bit, value))
             found = self._achievers[bit, value] = [
                 action
                 for action in map(self.model.instance, calls)
@@ -113,17 +126,19 @@ class Repertoire:
             ]
         return found
 
-    def _calls(self, atom: Atom, value: bool) -> Iterator[Atom]:
-        fluent = self.model.task.fluent
+    def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
+        atom = self.model.facts.atom(bit)
         for skill in self.skills:
-            call = (skill.schema.name, *skill.domains)
-            rigid = [pattern for pattern in skill.requires if pattern[0] not in fluent]
-            for effect in skill.schema.effects:
-                binding = match(effect.literal.atom, atom)
-                if binding is None or effect.literal.positive != value:
+            for effect in skill.effects:
+                if effect.literal.atom[0] != atom[0] or effect.literal.positive != value:
                     continue
-                start = {name: o for name, o in binding.items() if name in skill.domains}
-                if all(o in skill.domains[name] for name, o in start.items()):
-                    for row in self._complete(skill, [start]):
-                        self.rigid |= self.model.facts.mask(bind(p, row) for p in rigid)
-                        yield bind(call, row)
+                binding = match(effect.literal.atom, atom)
+                start = {name: o for name, o in (binding or {}).items() if name in skill.domains}
+                if binding is None or any(
+                    o not in skill.domains[name] for name, o in start.items()
+                ):
+                    continue
+                for pattern in skill.requires:
+                    self._resting_on[pattern[0]].add((bit, value))
+                for row in self._complete(skill, [start]):
+                    yield (skill.schema.name, *[row[name] for name in skill.domains])

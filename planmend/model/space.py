@@ -9,16 +9,20 @@ from planmend.model.ground import Action, Model
 
 
 class StateSpace:
-    """A node holds only the facts these actions change; the rest stay as in the first state.
+    """A node holds only the facts these actions change, and `unsure` ones. The rest are fixed.
 
     The actions must come from `focus`, which leaves out those that the fixed facts forbid.
     """
 
-    def __init__(self, model: Model, actions: Sequence[Action], state: int) -> None:
+    def __init__(
+        self, model: Model, actions: Sequence[Action], state: int, unsure: int = 0
+    ) -> None:
         self._model = model
-        self.changing = 0
+        self.changing = unsure
+        self.reads = 0
         for action in actions:
             self.changing |= action.writes.mask
+            self.reads |= action.reads.mask
         self.start = state & self.changing
         self.fixed = state & ~self.changing
         self._general = [action for action in actions if not action.simple]
@@ -28,7 +32,7 @@ class StateSpace:
         for action in actions:
             if action.simple:
                 pos, neg = action.reads.pos & self.changing, action.reads.neg & self.changing
-                rare = pos & ~state or pos
+                rare = pos & ~state & ~unsure or pos & ~state or pos
                 key = rare & -rare
                 self._keys |= key
                 entry = (action, pos, neg, ~action.writes.neg, action.writes.pos)

@@ -7,6 +7,7 @@ slow teammate is no failure, and neither is a change that the plan does not care
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -94,6 +95,11 @@ class Course:
             needs = needs.regress(gap.needs, gap.effects)
         return found[::-1]
 
+    @cached_property
+    def remaining(self) -> list[float]:
+        """The cost of the plan from each step on."""
+        return list(itertools.accumulate(step.cost for step in reversed(self.steps)))[::-1]
+
     def states(self, state: int) -> Iterator[int]:
         """The state just before each step, if all of them work."""
         for step, gap in zip(self.steps, self.gaps, strict=True):
@@ -161,10 +167,6 @@ class Breach:
         if rejoin == self._index:
             return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
         return target.minus(self._let_be)
-
-    def remaining(self, rejoin: int) -> float:
-        """The cost of the plan from there."""
-        return sum(step.cost for step in self.course.steps[rejoin:])
 
     def rejoins_at(self, actions: Collection[str]) -> list[int]:
         return [n for n in self.rejoins if self.course.steps[n].action in actions]

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from planmend.model.dijkstra import Budget
-from planmend.model.facts import Partial
+from planmend.model.facts import bits
 from planmend.model.ground import Transition
 from planmend.model.repertoire import Repertoire
-from planmend.model.steps import Step
 from planmend.model.variables import Variables
 from planmend.recovery.course import Breach, Course, Patch
-from planmend.recovery.search import Target, search, targets
+from planmend.recovery.search import Search, Target, targets
 from planmend.recovery.transition_system import TransitionSystem
 
 CONTINGENCY_NODES = 400  # to prepare for one contingency
@@ -38,7 +38,6 @@ class ReactivePlanner:
         self.ids = map(f"{agent}/{{}}".format, itertools.count(1))
         self._model = repertoire.model
         self._prepared: set[str] = set()
-        self._variables: Variables | None = None
 
     def mend(self, course: Course, state: int, avoid: Collection[str], failed: str = "") -> Mending:
         """Walk the plan, and patch it at each step that cannot run.
@@ -56,7 +55,7 @@ class ReactivePlanner:
                 continue
             breach = Breach(course, index, here, banned)
             system = self.systems.get(step.action)
-            patch = system and system.recover(breach, avoid)
+            patch = system and system.recover(breach, here, avoid)
             if not patch:
                 result.precomputed = False
                 patch = self.search(here, targets(breach), avoid)
@@ -72,17 +71,12 @@ class ReactivePlanner:
             result.actions += [transition.action for transition in patch.transitions]
         return result
 
-    def search(
-        self, state: int, wanted: list[Target], avoid: Collection[str], nodes: int = MISS_NODES
-    ) -> Patch | None:
+    def search(self, state: int, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
         self.repertoire.learn(state)
-        return search(self.repertoire, state, wanted, avoid, self._budget(nodes))
+        return Search(self.repertoire, state, wanted, avoid).run(state, self._budget(MISS_NODES))
 
     def _budget(self, nodes: int) -> Budget:
         return Budget(nodes / self._model.logic.effort)
-
-    def unprepared(self, steps: Collection[Step]) -> bool:
-        return any(step.id not in self._prepared for step in steps)
 
     def reconsider(self) -> None:
         """The world has changed, so some stored paths may be closed: check every step again."""
@@ -103,29 +97,37 @@ class ReactivePlanner:
         step = course.steps[index]
         system = self.systems.setdefault(step.action, TransitionSystem())
         self.repertoire.learn(state)
-        cases = [(Breach(course, index, s, False), avoid) for s in self._contingencies(step, state)]
+        spent = 0.0
         if step.action:  # it changed nothing: try it again, or go round it
             again = Transition(step.action, step.needs, step.effects, step.cost)
             system.add(course, Patch([again], index + 1))
-            cases.insert(0, (Breach(course, index, state, True), {*avoid, step.action}))
-        spent = 0.0
-        for breach, avoided in cases:
-            if not system.recover(breach, avoided):
-                budget = self._budget(CONTINGENCY_NODES)
-                if patch := search(self.repertoire, breach.state, targets(breach), avoided, budget):
-                    system.add(course, patch)
-                spent += CONTINGENCY_NODES - budget.nodes * self._model.logic.effort
+            spent += self._cover(
+                system, Breach(course, index, state, True), 0, {*avoid, step.action}
+            )
+        for bit, value in step.needs.literals():  # a variable took another value, or none
+            others = self._other_values(bit) & ~state if value else 0
+            spent += self._cover(system, Breach(course, index, state ^ bit, False), others, avoid)
         return spent
 
-    def _contingencies(self, step: Step, state: int) -> Iterator[int]:
-        """The state, with one variable of the step's needs at another value or at none."""
-        self._variables = self._variables or Variables(self._model.task)
-        facts = self._model.facts
-        for bit, value in step.needs.literals():
-            yield state ^ bit
-            if value:
-                domain = self._variables.domain(facts.atom(bit))
-                self.repertoire.suppose(domain)
-                for other in map(facts.bit, domain):
-                    if other != bit:
-                        yield Partial(other, bit).apply(state)
+    def _other_values(self, bit: int) -> int:
+        domain = self._variables.domain(self._model.facts.atom(bit))
+        self.repertoire.suppose(domain)
+        return self._model.facts.mask(domain) & ~bit
+
+    @cached_property
+    def _variables(self) -> Variables:
+        return Variables(self._model.task)
+
+    def _cover(
+        self, system: TransitionSystem, breach: Breach, others: int, avoid: Collection[str]
+    ) -> float:
+        """Connect the breach's state to the plan, and that state with each of `others` true."""
+        search = Search(self.repertoire, breach.state, targets(breach), avoid, unsure=others)
+        spent = 0.0
+        for state in (*(breach.state | other for other in bits(others)), breach.state):
+            if not system.recover(breach, state, avoid):
+                budget = self._budget(CONTINGENCY_NODES)
+                if patch := search.run(state, budget):
+                    system.add(breach.course, patch)
+                spent += CONTINGENCY_NODES - budget.nodes * self._model.logic.effort
+        return spent

@@ -44,9 +44,8 @@ class TransitionSystem:
             if edge not in self.edges[node]:
                 self.edges[node].append(edge)
 
-    def recover(self, breach: Breach, avoid: Collection[str]) -> Patch | None:
+    def recover(self, breach: Breach, state: int, avoid: Collection[str]) -> Patch | None:
         """The cheapest stored path from a node that matches the state to a recovery state."""
-        state = breach.state
         matches = [
             (node, state)
             for (pos, neg), node in self.nodes.items()
@@ -62,7 +61,7 @@ class TransitionSystem:
             if actions := self.exits[place[0]]:
                 for rejoin in breach.rejoins_at(actions):
                     if breach.target(rejoin).holds(place[1]):
-                        yield rejoin, breach.remaining(rejoin)
+                        yield rejoin, breach.course.remaining[rejoin]
 
         # Stored paths may form a loop, and a state can differ each time round it.
         route = dijkstra(matches, successors, exits, Budget(4 * len(self.nodes)))
