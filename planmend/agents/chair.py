@@ -16,7 +16,7 @@ from planmend.agents.wire import decode_steps, encode_steps
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
 from planmend.planning.auction import allocate
-from planmend.planning.coalition import plan_jointly
+from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
@@ -47,6 +47,7 @@ class Chair:
         self._make_team = team
         self._agents = sorted(model.agents)
         self._goals: list[str] = []
+        self._given: dict[str, str] = {}
         self._owners: dict[str, str] = {}
         self._lost: list[str] = []
         self._requests: set[str] = set()
@@ -70,7 +71,8 @@ class Chair:
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Goals):
             self._goals = list(message.goals)
-            self._owners = {goal: owner for goal, owner in message.goals.items() if owner}
+            self._given = {goal: owner for goal, owner in message.goals.items() if owner}
+            self._owners = dict(self._given)
             self._auction(self._new_round(self._model.initial, []))
         elif isinstance(message, m.PlanRequest):
             self._requests.add(message.agent)
@@ -119,6 +121,7 @@ class Chair:
         return m.Situation(changes=changes, avoid=this.avoid)
 
     def _auction(self, this: _Round) -> None:
+        this.bids.clear()
         settled = set(this.draft.secured()) & set(self._owners)
         this.lots = [goal for goal in self._goals if goal not in settled]
         situation = self._situation(this)
@@ -137,7 +140,10 @@ class Chair:
     def _award_next(self, this: _Round) -> None:
         """Each winner plans from where the last one left the world."""
         if not this.to_plan:
-            self._conclude(this)
+            if self._form_coalitions(this) and this.draft.open():
+                self._auction(this)  # what they achieve may bring other goals within one's reach
+            else:
+                self._conclude(this)
             return
         winner = min(this.to_plan)
         award = m.Award(
@@ -148,9 +154,17 @@ class Chair:
         )
         self._post.send(planning(winner), award)
 
+    def _form_coalitions(self, this: _Round) -> bool:
+        """For agents that cannot reach alone the goals the scenario gave them."""
+        formed = False
+        for agent in self._agents:
+            if goals := [goal for goal in this.draft.open() if self._given.get(goal) == agent]:
+                formed |= plan_for_owner(this.draft, self._team, agent, goals, set(this.avoid))
+        return formed
+
     def _conclude(self, this: _Round) -> None:
         draft, now, lost = this.draft, self._post.now, {}
-        if len(draft.secured()) < len(self._goals):
+        if draft.open():
             lost = plan_jointly(draft, self._team, set(this.avoid))
             if lost and this.avoid != this.barred:
                 lost = plan_jointly(draft, self._team, set(this.barred))

@@ -81,6 +81,7 @@ class ExecutionAgent(Agent):
         if surprised:
             self._unchecked, self._news, self._ladder.relapses = True, True, 0
             self.planner.reconsider()
+            self._requester.cancel_promises(only_if_met=True)
 
     def _adopt(self, plan: TeamPlan) -> None:
         monitor, before = self.monitor, [step.id for step in self._plan]
@@ -128,7 +129,6 @@ class ExecutionAgent(Agent):
         self._ladder.climb()
         if self._news and not self._ladder.trouble and not self.monitor.doomed():
             self._news = False
-            self._requester.cancel_promises(only_if_met=True)
             self._ladder.take_up_lost_goals()
         self._helper.serve(troubled=self._ladder.trouble is not None)
 
@@ -139,6 +139,7 @@ class ExecutionAgent(Agent):
     def _prepare(self) -> None:
         if "reactive" in self._rules.recovery and not self._ladder.trouble:
             with self.post.timing("precompute"):
+                self.planner.retain({step.action for step in self._plan})
                 self.planner.prepare(self.monitor.course, self.monitor.state, self.executor.avoid)
 
     def settle(self) -> None:

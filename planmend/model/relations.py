@@ -21,9 +21,6 @@ class Relations:
         for atom in atoms:
             self.add(atom)
 
-    def __contains__(self, atom: Atom) -> bool:
-        return atom in self._atoms.get(atom[0], ())
-
     def add(self, atom: Atom) -> bool:
         """True if the atom is new."""
         known = self._atoms.setdefault(atom[0], {})

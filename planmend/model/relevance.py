@@ -7,7 +7,7 @@ loses a plan, and together they rule out most hopeless repairs before any search
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Container
 from typing import NamedTuple
 
 from planmend.model.conditions import Condition
@@ -29,7 +29,7 @@ class Focus(NamedTuple):
 
 
 def focus(
-    repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str], unsure: int = 0
+    repertoire: Repertoire, state: int, wanted: Partial, avoid: Container[str], unsure: int = 0
 ) -> Focus:
     """The result serves every state that differs from this one only in `unsure` facts."""
     waiting = _relevant(repertoire, state, wanted, avoid, unsure)
@@ -56,7 +56,7 @@ def focus(
 
 
 def _relevant(
-    repertoire: Repertoire, state: int, wanted: Partial, avoid: Collection[str], unsure: int
+    repertoire: Repertoire, state: int, wanted: Partial, avoid: Container[str], unsure: int
 ) -> list[Action]:
     found: dict[Action, None] = {}
     needs_true, needs_false = wanted

@@ -62,14 +62,12 @@ def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iter
 
 
 class Repertoire:
-    def __init__(self, model: Model, actors: Collection[str], state: int | None = None) -> None:
-        """What the actors can do from the state; by default, from the initial one."""
+    def __init__(self, model: Model, actors: Collection[str]) -> None:
         self.model = model
         self.skills = list(skills(model.task, model.agents, actors))
-        atoms = model.task.init if state is None else model.facts.atoms(state)
-        self.relations = Relations(atoms)
-        self._learnt = model.initial if state is None else state
-        self._explored = set(atoms)
+        self.relations = Relations(model.task.init)
+        self._learnt = model.initial
+        self._explored = set(model.task.init)
         self._achievers: dict[tuple[int, bool], list[Action]] = {}
         self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
         self._explore([atom for skill in self.skills for atom in self._added(skill, [{}])])

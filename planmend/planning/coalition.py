@@ -1,22 +1,50 @@
-"""Planning jointly, with every agent's actions, for the goals that nobody could reach alone."""
+"""Planning jointly for the goals that nobody could reach alone."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
+from dataclasses import dataclass
 
+from planmend.model.ground import Model
 from planmend.planning.draft import Draft
 from planmend.planning.planners import NoPlan
 from planmend.planning.reasons import why_unreachable
 from planmend.planning.solver import Solver
 
 
+@dataclass(frozen=True)
+class _Forbidden:
+    """The actions to avoid, and all those of agents outside a coalition."""
+
+    model: Model
+    avoid: Collection[str]
+    members: frozenset[str]
+
+    def __contains__(self, action: object) -> bool:
+        return action in self.avoid or self.model.action(str(action)).agent not in self.members
+
+
+def plan_for_owner(
+    draft: Draft, solver: Solver, owner: str, goals: Sequence[str], avoid: Collection[str]
+) -> bool:
+    """Add goals that were given to one agent, with as few others in its coalition as it needs."""
+    model, end = draft.model, draft.end
+    goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
+    members = model.agents
+    for agent in sorted(members - {owner}):
+        without = _Forbidden(model, avoid, members - {agent})
+        if all(solver.conceivable(end, goal, without) for goal in goals):
+            members = without.members
+    return bool(goals) and _append(draft, solver, goals, _Forbidden(model, avoid, members))
+
+
 def plan_jointly(draft: Draft, solver: Solver, avoid: Collection[str]) -> dict[str, str]:
     """Add every goal that can be added to the draft. Return the others, each with the reason."""
     lost = {}
-    for goal in _open(draft):
+    for goal in draft.open():
         if not solver.conceivable(draft.start, goal, avoid):
-            lost[goal] = why_unreachable(draft.model, draft.start, goal, avoid)
-    wanted = [goal for goal in _open(draft) if goal not in lost]
+            lost[goal] = why_unreachable(solver.repertoire, draft.start, goal, avoid)
+    wanted = [goal for goal in draft.open() if goal not in lost]
     if len(wanted) > 1 and _append(draft, solver, wanted, avoid):
         wanted = []
     for goal in wanted:
@@ -34,15 +62,10 @@ def plan_jointly(draft: Draft, solver: Solver, avoid: Collection[str]) -> dict[s
             lost[goal] = verdict
         else:
             draft.replace(plan)
-    return {goal: lost[goal] for goal in _open(draft) if goal in lost}
+    return {goal: lost[goal] for goal in draft.open() if goal in lost}
 
 
-def _open(draft: Draft) -> list[str]:
-    secured = set(draft.secured())
-    return [goal for goal in draft.goals if goal not in secured]
-
-
-def _append(draft: Draft, solver: Solver, goals: Sequence[str], avoid: Collection[str]) -> bool:
+def _append(draft: Draft, solver: Solver, goals: Sequence[str], avoid: Container[str]) -> bool:
     plan = solver.solve(draft.end, [*draft.secured(), *goals], avoid)
     if isinstance(plan, NoPlan):
         return False

@@ -39,6 +39,10 @@ class Draft:
         end = self.end
         return [goal for goal in self.goals if self.model.met(goal, end)]
 
+    def open(self) -> list[str]:
+        end = self.end
+        return [goal for goal in self.goals if not self.model.met(goal, end)]
+
     def loads(self) -> dict[str, float]:
         loads: dict[str, float] = {}
         for step in self._steps:

@@ -5,63 +5,63 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Collection, Iterator
 
-from planmend.model.ground import Model
+from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.lifted import Atom, bind, match, to_text
-from planmend.model.relations import Relations
 from planmend.model.relevance import focus
 from planmend.model.repertoire import Repertoire, Skill
 
 MAX_NAMED = 3
-_NO_ACTION = "no action that the team can take makes {} true"
 
 
-def why_unreachable(model: Model, state: int, goal: str, avoid: Collection[str]) -> str:
+def why_unreachable(team: Repertoire, state: int, goal: str, avoid: Collection[str]) -> str:
     """For a goal that the whole team cannot reach even when deletes are ignored."""
+    model = team.model
     condition = model.goal([goal])
     wanted = model.logic.reads(condition)
-    team = Repertoire(model, model.agents, state)
-    unhindered = focus(team, state, wanted, ())
-    if unhindered.layers and unhindered.allows(condition):
-        failing = sorted(action.text for action in unhindered.actions if action.text in avoid)
-        return f"it needs {_some(failing)}, which kept failing"
-    missing = condition.literals.minus(unhindered.possible)
-    if not missing.pos:
-        return _NO_ACTION.format(_some(model.facts.texts(missing) or [goal]))
-    # What the world took away is the better explanation, if the goal was in reach before.
-    team.learn(model.initial)
-    before = focus(team, state | model.initial, wanted, ())
-    gone = _lost_on_the_way(team, state, missing.pos)
-    if gone and before.allows(condition):
-        return f"it needs {_some(gone)}, which no longer holds and cannot be restored"
-    atom = model.facts.atoms(missing.pos)[0]
-    root = _root(Repertoire(model, model.agents, state), atom)
-    if root == atom:
-        return _NO_ACTION.format(to_text(atom))
-    return f"it needs {to_text(root)}, which is false and which no agent can bring about"
+
+    def in_reach(restored: int) -> bool:
+        narrowed = focus(team, state, wanted, (), unsure=restored)
+        return narrowed.allows(condition) and bool(narrowed.layers or restored & wanted.mask)
+
+    now = focus(team, state, wanted, ())
+    if failing := in_reach(0) and sorted(a.text for a in now.actions if a.text in avoid):
+        return f"it needs {_some(failing, 'or')}, which kept failing"
+    changed = state ^ model.initial
+    if changed and in_reach(changed):
+        # The fewest changes that would have to be undone, blaming a fault before our own doing.
+        for bit in sorted(bits(changed), key=lambda bit: bool(bit & model.facts.rigid)):
+            if changed != bit and in_reach(changed ^ bit):
+                changed ^= bit
+        gone = model.facts.texts(Partial(changed & ~state, changed & state))
+        verb = "holds" if len(gone) == 1 else "hold"
+        return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
+    missing = condition.literals.minus(now.possible)
+    root = _blocker(team, state, missing)
+    if root is None or root == goal:
+        return f"no action that the team can take makes {goal} true"
+    return f"it needs {root}, which is false and which no agent can bring about"
 
 
-def _some(texts: list[str]) -> str:
+def _some(texts: list[str], word: str) -> str:
     more = len(texts) - MAX_NAMED
-    return " or ".join(texts[:MAX_NAMED]) + (f" (or one of {more} more)" if more > 0 else "")
+    return f" {word} ".join(texts[:MAX_NAMED]) + (f" ({word} {more} more)" if more > 0 else "")
 
 
-def _lost_on_the_way(team: Repertoire, state: int, goal: int) -> list[str]:
-    """The nearest facts behind the goal that were true at the start and are now out of reach."""
-    model = team.model
-    possible = Repertoire(model, model.agents, state).relations
-    seen = frontier = goal
-    while frontier:
-        needs = 0
-        for atom in model.facts.atoms(frontier):
-            for action in team.achievers(model.facts.bit(atom), True):
-                needs |= action.precondition.literals.pos
-        frontier = model.facts.mask(
-            a for a in model.facts.atoms(needs & ~seen) if a not in possible
-        )
-        seen |= needs
-        if gone := frontier & model.initial:
-            return sorted(map(to_text, model.facts.atoms(gone)))
-    return []
+def _blocker(team: Repertoire, state: int, missing: Partial) -> str | None:
+    """The nearest literal behind the missing ones that is out of reach and has no achiever."""
+    facts, seen = team.model.facts, missing
+    while missing.mask:
+        needs = NOTHING
+        for bit, value in missing.literals():
+            if not (achievers := team.achievers(bit, value)):
+                return (
+                    to_text(_root(team, facts.atom(bit))) if value else f"(not {facts.text(bit)})"
+                )
+            for action in achievers:
+                needs = needs.union(action.precondition.literals)
+        missing = needs.minus(focus(team, state, needs, ()).possible).minus(seen)
+        seen = seen.union(missing)
+    return None
 
 
 def _root(team: Repertoire, goal: Atom) -> Atom:
@@ -69,7 +69,7 @@ def _root(team: Repertoire, goal: Atom) -> Atom:
     queue, seen, last = deque([goal]), {goal}, goal
     while queue:
         last = queue.popleft()
-        needs = [need for skill in team.skills for need in _unmet(team.relations, skill, last)]
+        needs = [need for skill in team.skills for need in _unmet(team, skill, last)]
         if not needs:
             return last
         queue += [need for need in dict.fromkeys(needs) if need not in seen]
@@ -77,9 +77,10 @@ def _root(team: Repertoire, goal: Atom) -> Atom:
     return last
 
 
-def _unmet(possible: Relations, skill: Skill, wanted: Atom) -> Iterator[Atom]:
+def _unmet(team: Repertoire, skill: Skill, wanted: Atom) -> Iterator[Atom]:
     """For each way the skill adds the pattern, the first precondition that stops it."""
-    for effect in skill.schema.effects:
+    possible, fluent = team.relations, team.model.task.fluent
+    for effect in skill.effects:
         atom = effect.literal.atom
         if not effect.literal.positive or atom[0] != wanted[0]:
             continue
@@ -88,7 +89,7 @@ def _unmet(possible: Relations, skill: Skill, wanted: Atom) -> Iterator[Atom]:
         if binding is None or any(o not in skill.domains.get(v, [o]) for v, o in binding.items()):
             continue
         rows = [binding]
-        for pattern in skill.requires:
+        for pattern in sorted(skill.requires, key=lambda pattern: pattern[0] in fluent):
             settled = {v: o for v, o in rows[0].items() if all(row[v] == o for row in rows)}
             rows = possible.join(rows, [pattern], skill.domains)
             if not rows:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from planmend.errors import PlatformError
 from planmend.model.conditions import Condition
@@ -12,6 +12,7 @@ from planmend.model.relevance import focus
 from planmend.model.repertoire import Repertoire
 from planmend.model.space import StateSpace
 from planmend.planning.flatten import flatten
+from planmend.planning.mutexes import never_together
 from planmend.planning.planners import NoPlan, Planner
 
 POLISH_NODES = 2000
@@ -27,14 +28,14 @@ class Solver:
         self._notify = notify
 
     def solve(
-        self, state: int, goals: Sequence[str], avoid: Collection[str]
+        self, state: int, goals: Sequence[str], avoid: Container[str]
     ) -> list[Action] | NoPlan:
         model = self._model
         goal = model.goal(goals)
         if model.logic.holds(goal, state):
             return []
         actions = self._relevant(state, goal, avoid)
-        if not actions:
+        if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
         numbers = self.planner.solve(flatten(model, actions, state, goal))
         if numbers is NoPlan.OUT_OF_TIME:
@@ -49,12 +50,12 @@ class Solver:
             raise PlatformError(f"{self.planner.name} returned a plan that does not work")
         return self._cheapest(actions, state, goal) or self._trimmed(plan, state, goal)
 
-    def conceivable(self, state: int, goal: str, avoid: Collection[str]) -> bool:
+    def conceivable(self, state: int, goal: str, avoid: Container[str]) -> bool:
         """False only if there is certainly no plan. Calls no planner."""
         condition = self._model.goal([goal])
         return self._model.met(goal, state) or bool(self._relevant(state, condition, avoid))
 
-    def _relevant(self, state: int, goal: Condition, avoid: Collection[str]) -> list[Action]:
+    def _relevant(self, state: int, goal: Condition, avoid: Container[str]) -> list[Action]:
         """None at all if the goal is out of reach even when deletes are ignored."""
         self.repertoire.learn(state)
         narrowed = focus(self.repertoire, state, self._model.logic.reads(goal), avoid)
@@ -93,7 +94,7 @@ class Solver:
         return plan
 
     def solve_most(
-        self, state: int, goals: Sequence[str], keep: Sequence[str], avoid: Collection[str]
+        self, state: int, goals: Sequence[str], keep: Sequence[str], avoid: Container[str]
     ) -> list[Action]:
         """A plan for all the goals or, failing that, for as many as can be added one by one."""
         whole = self.solve(state, [*keep, *goals], avoid)

@@ -82,10 +82,11 @@ class ReactivePlanner:
         """The world has changed, so some stored paths may be closed: check every step again."""
         self._prepared.clear()
 
+    def retain(self, actions: Collection[str]) -> None:
+        self.systems = {action: s for action, s in self.systems.items() if action in actions}
+
     def prepare(self, course: Course, state: int, avoid: Collection[str]) -> None:
         """Extend the transition systems, nearest steps first."""
-        planned = {step.action for step in course.steps}
-        self.systems = {action: s for action, s in self.systems.items() if action in planned}
         spent = 0.0
         for index, here in enumerate(course.states(state)):
             if course.steps[index].id not in self._prepared and spent < PREPARATION_NODES:

@@ -19,6 +19,7 @@ class Story:
         self._width = 0
         self._time: float | None = None
         self._owners: dict[str, str] = {}
+        self._in_vain: dict[str, str | None] = {}  # the action that each agent last tried in vain
         self._asked: set[str] = set()
 
     def _say(self, t: float, who: str, text: str, style: str = "") -> None:
@@ -78,6 +79,7 @@ class Story:
 
     def _failure(self, failure: trace.Failure) -> None:
         facts = listing(failure.facts)
+        self._in_vain[failure.agent] = failure.action if failure.cause == "action" else None
         if failure.cause == "action":
             text = f"{failure.action} changed nothing"
         elif failure.action:
@@ -114,6 +116,8 @@ class Story:
             "help": f"MENDED WITH HELP from {listing(recovery.helpers)}",
             "replan": "MENDED BY REPLANNING",
         }[recovery.by]
+        if recovery.by == "reactive" and recovery.actions == [self._in_vain.get(recovery.agent)]:
+            how = "MENDED ALONE, by trying again"
         style = f"bold {LEVEL_STYLES[recovery.by]}"
         self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
 
