@@ -1,0 +1,102 @@
+"""Fly random faulty missions over folders of problems, and judge each against a central planner.
+
+    python benchmarks/campaign.py FOLDER[:AGENT_TYPES] ... --missions 1000
+
+A folder holds `domain.pddl` and its problems. Missions that go wrong are kept under `--keep`.
+"""
+
+import argparse
+import collections
+import functools
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import planmend
+from oracle import Oracle
+from random_faults import Saboteur, fly, with_settings
+from replay import check_trace
+
+LEVELS = ("none", "reactive", "help", "replan")
+GOOD = ("all goals met", "no planner could do better")
+
+
+@functools.cache
+def prepared(problem, kinds):
+    mission = planmend.load(problem.with_name("domain.pddl"), problem, agent_types=kinds)
+    return mission, Saboteur(mission, fly(mission)[1])
+
+
+def judge(options, job):
+    """The highest recovery level that one mission used, and the verdict on it."""
+    number, (problem, kinds) = job
+    rng = random.Random(f"{options.seed} {number}")
+    mission, saboteur = prepared(problem, kinds)
+    faults = saboteur.faults(rng, rng.randint(*options.faults))
+    delays = {"message_delay": rng.choice([0, 0, 1]), "planner_delay": rng.choice([0, 0, 3])}
+    mission, level = with_settings(mission, faults=faults, **delays), LEVELS[0]
+    with tempfile.TemporaryDirectory() as out:
+        try:
+            summary, lines = fly(mission, out=out, transport=options.transport)
+            level = max((r.by for r in summary.recoveries), key=LEVELS.index, default=level)
+            check_trace(mission.task, lines)
+            if options.referee:
+                files = (Path(out, name) for name in ("domain.pddl", "problem.pddl", "trace.jsonl"))
+                command = [sys.executable, options.referee, *files]
+                subprocess.run(command, check=True, capture_output=True)
+            verdict = Oracle(mission, lines).verdict(summary.unmet)
+        except Exception as error:
+            print(f"mission {number}: {error!r}", file=sys.stderr)
+            verdict = "error"
+        if verdict not in GOOD:
+            print(f"mission {number}, on {problem}: {verdict}", file=sys.stderr)
+            shutil.copytree(out, options.keep / str(number), dirs_exist_ok=True)
+    return level, verdict
+
+
+def problems(folders, max_bytes):
+    for argument in folders:
+        folder, _, kinds = argument.partition(":")
+        for problem in sorted(Path(folder).glob("*.pddl")):
+            if problem.name != "domain.pddl" and problem.stat().st_size <= max_bytes:
+                yield problem, tuple(filter(None, kinds.split(",")))
+
+
+def table(results):
+    counts = collections.Counter(results)
+    verdicts = list(dict.fromkeys([*GOOD, "lost though savable", *(v for _, v in results)]))
+    yield "| highest level used | missions | " + " | ".join(verdicts) + " |"
+    yield "| --- " * (len(verdicts) + 2) + "|"
+    for name, levels in [*((level, [level]) for level in LEVELS), ("all", LEVELS)]:
+        row = [sum(counts[level, verdict] for level in levels) for verdict in verdicts]
+        yield f"| {name} | {sum(row)} | " + " | ".join(map(str, row)) + " |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", nargs="+", metavar="FOLDER[:AGENT_TYPES]")
+    parser.add_argument("--missions", type=int, default=100)
+    parser.add_argument("--faults", type=int, nargs=2, default=(1, 3), metavar=("LEAST", "MOST"))
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--transport", choices=("memory", "xmpp"), default="memory")
+    parser.add_argument("--max-bytes", type=int, default=35_000, help="skip larger problem files")
+    parser.add_argument("--referee", help="a script to run as: DOMAIN PROBLEM TRACE")
+    parser.add_argument("--keep", type=Path, default=Path("runs/campaign"))
+    options = parser.parse_args()
+    found = list(problems(options.folders, options.max_bytes))
+    if not found:
+        parser.error("no problems found")
+    jobs = [(number, found[number % len(found)]) for number in range(options.missions)]
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(functools.partial(judge, options), jobs))
+    print(f"{len(results)} missions over {len(found)} problems\n")
+    print("\n".join(table(results)))
+    return int(any(verdict not in GOOD for _, verdict in results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,65 @@
+"""Random faults that bite: each is aimed at something the fault-free mission relied on."""
+
+import dataclasses
+import json
+
+import planmend
+from planmend.model.lifted import to_atom, to_text
+from planmend.model.variables import Variables
+from planmend.protocol.scenario import Scenario
+
+
+def fly(mission, **options):
+    """The summary, and the trace as dicts."""
+    lines = []
+    options.setdefault("transport", "memory")
+    summary = planmend.run(
+        mission, on_event=lambda e: lines.append(json.loads(e.line())), **options
+    )
+    return summary, lines
+
+
+def with_settings(mission, **settings):
+    scenario = Scenario.model_validate(mission.scenario.model_dump() | settings)
+    return dataclasses.replace(mission, scenario=scenario)
+
+
+class Saboteur:
+    KINDS = ("lose", "lose", "lose_for_a_while", "displace", "fail_once", "fail_always", "delay")
+
+    def __init__(self, mission, nominal):
+        """`nominal` is the trace of the mission without faults."""
+        self._mission = mission
+        self._needs = [p for line in nominal if line["event"] == "plan" for p in line["monitor"]]
+        self._actions = [line["action"] for line in nominal if line["event"] == "action_start"]
+        self._variables = Variables(mission.task)
+
+    def faults(self, rng, number):
+        return [getattr(self, rng.choice(self.KINDS))(rng) for _ in range(number)]
+
+    def lose(self, rng):
+        need = rng.choice(self._needs)
+        at = rng.randint(int(need["start"]), max(int(need["start"]), int(need["end"]) - 1))
+        return {"at": at, "remove" if need["value"] else "add": [need["fact"]]}
+
+    def lose_for_a_while(self, rng):
+        fault = self.lose(rng)
+        return fault | {"until": fault["at"] + rng.randint(1, 12)}
+
+    def displace(self, rng):
+        """A variable takes another value, whichever it has by then."""
+        fault = self.lose(rng)
+        if "remove" not in fault:
+            return fault
+        values = [to_text(a) for a in self._variables.domain(to_atom(fault["remove"][0]))]
+        others = [value for value in values if value not in fault["remove"]]
+        return fault | {"remove": values, "add": [rng.choice(others)]} if others else fault
+
+    def fail_once(self, rng):
+        return self.fail_always(rng) | {"occurrence": 1}
+
+    def fail_always(self, rng):
+        return {"action": rng.choice(self._actions), "outcome": "fail"}
+
+    def delay(self, rng):
+        return {"action": rng.choice(self._actions), "duration": rng.randint(2, 9)}

@@ -1,0 +1,99 @@
+"""Small worlds to fly missions in, and a handy view of how one went."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import planmend
+from planmend.planning.planners import fast_downward_binary
+from random_faults import fly
+from replay import check_trace
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+MARS = ROOT / "domains" / "mars" / "domain.pddl"
+PLANT = {
+    "domain": str(DATA / "plant-domain.pddl"),
+    "problem": str(DATA / "plant-problem.pddl"),
+    "agent_types": ["robot"],
+}
+COMMAND = [sys.executable, "-m", "planmend"]
+
+needs_fast_downward = pytest.mark.skipif(
+    not fast_downward_binary(), reason="Fast Downward has no wheel for this platform"
+)
+PLANNERS = [pytest.param("fast-downward", marks=needs_fast_downward), "pyperplan"]
+
+
+def cli(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+
+
+class Flown:
+    """A finished mission, whose trace has been checked against the PDDL."""
+
+    def __init__(self, mission, **options):
+        self.mission = mission
+        self.summary, self.lines = fly(mission, **options)
+        check_trace(mission.task, self.lines)
+        self.unmet = self.summary.unmet
+        self.levels = [recovery.by for recovery in self.summary.recoveries]
+
+    def events(self, event, **where):
+        return [x for x in self.lines if x["event"] == event and where.items() <= x.items()]
+
+    def did(self, agent):
+        return [line["action"] for line in self.events("action_end", agent=agent, status="ok")]
+
+    def talk(self):
+        """The help messages, as (sender, performative, recipient)."""
+        said = (m for m in self.events("message") if m["conversation"].startswith("help"))
+        return [(m["from"], m["performative"], m["to"]) for m in said]
+
+
+class Workshop:
+    """Writes missions into a test's folder."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text, encoding="utf-8")
+        return self.folder / name
+
+    def load(self, **scenario):
+        return planmend.load(self.write("mission.yaml", json.dumps(scenario, indent=1)))
+
+    def fly(self, transport="memory", **scenario):
+        return Flown(self.load(**scenario), transport=transport)
+
+    def pddl(self, domain, problem, **scenario):
+        self.write("d.pddl", domain)
+        self.write("p.pddl", problem)
+        return {"domain": "d.pddl", "problem": "p.pddl", **scenario}
+
+    def mars(self, paths, rovers, rocks, init="", goal=None, **scenario):
+        """`paths` reads "1-2 2>3": both ways, and one way. Rovers and rocks map to waypoints.
+
+        The lander is at w1 and in sight of every waypoint. Rover `a` has a microscope.
+        """
+        ways = [(p[0], p[2]) for p in paths.split()] + [
+            (p[2], p[0]) for p in paths.split() if p[1] == "-"
+        ]
+        places = sorted({w for way in ways for w in way})
+        facts = [f"(path w{x} w{y})" for x, y in ways] + [f"(in_sight w{w} w1)" for w in places]
+        facts += [f"(at {name} w{w})" for name, w in rovers.items()]
+        facts += [f"(rock_at {name} w{w})" for name, w in rocks.items()]
+        problem = f"""(define (problem test) (:domain mars)
+            (:objects {" ".join(rovers)} - rover  base - lander  {" ".join(rocks)} - rock
+                      {" ".join(f"w{w}" for w in places)} - waypoint)
+            (:init (lander_at base w1) (listening base) (has_microscope a) {init} {" ".join(facts)})
+            (:goal (and {goal or " ".join(f"(sent {name})" for name in rocks)})))"""
+        return self.pddl(MARS.read_text(), problem, agent_types=["rover", "lander"], **scenario)
+
+    def fly_mars(self, *world, **scenario):
+        return self.fly(**self.mars(*world, **scenario))

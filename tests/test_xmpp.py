@@ -1,0 +1,152 @@
+"""The XMPP transport and its embedded server, all on loopback."""
+
+import base64
+import dataclasses
+import socket
+import ssl
+
+import psutil
+import pytest
+
+import planmend
+from missions import Flown
+from planmend.agents.execution import ExecutionAgent
+from planmend.agents.planning import PlanningAgent
+from planmend.platform import server, stanzas
+from planmend.platform.loading import bundled
+from planmend.protocol.frames import Crashed
+from planmend.simulation.agent import SimulationAgent
+
+STREAM = (
+    "<stream:stream to='localhost' version='1.0' xmlns='jabber:client'"
+    " xmlns:stream='http://etherx.jabber.org/streams'>"
+)
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_both_transports_give_the_same_bytes(name, tmp_path):
+    for transport in ("xmpp", "memory"):
+        planmend.run(planmend.load(name), transport=transport, out=tmp_path / transport)
+    assert (tmp_path / "xmpp/trace.jsonl").read_bytes() == (
+        tmp_path / "memory/trace.jsonl"
+    ).read_bytes()
+
+
+def test_the_help_request_crosses_the_server_from_rover_to_rover(monkeypatch):
+    """Only the server writes a resource into `from`: agents send their bare JID."""
+    from planmend.platform.shell import Shell
+
+    take, received = Shell.take, []
+
+    async def noting(shell, message):
+        received.append((message.sender, message.to, message.body))
+        await take(shell, message)
+
+    monkeypatch.setattr(Shell, "take", noting)
+    planmend.run(planmend.load("lander-moved"))
+    assert all(sender.resource for sender, _, _ in received)
+    requests = {(s.user, to.user) for s, to, body in received if '"help-request","step"' in body}
+    assert requests == {
+        ("execution.rover_a", f"execution.{peer}") for peer in ("rover_b", "lander")
+    }
+
+
+def test_the_mission_stops_when_the_server_dies():
+    def kill_server(event):
+        if event.event == "failure":
+            [child] = psutil.Process().children()
+            child.kill()
+
+    with pytest.raises(planmend.PlatformError, match="lost its connection to the XMPP server"):
+        planmend.run(planmend.load("mars-rovers"), on_event=kill_server)
+
+
+def test_odd_names_and_a_problem_larger_than_a_stanza(shop):
+    rovers = {"a": 1, "control": 1, "r<&'@/é": 1}
+    scenario = shop.mars("1-2", rovers, {"k": 2}, init="; " + '<&"\x01\uffff' * 60_000 + "\n")
+    assert shop.fly("xmpp", **scenario).lines == shop.fly("memory", **scenario).lines
+
+
+@pytest.mark.parametrize(
+    ("transport", "kind", "who"),
+    [
+        ("xmpp", ExecutionAgent, "the execution agent of"),
+        ("xmpp", PlanningAgent, "the planning agent of lander"),
+        ("memory", SimulationAgent, "the simulation agent"),
+    ],
+)
+def test_a_crash_in_any_agent_ends_the_run_with_its_cause(monkeypatch, transport, kind, who):
+    monkeypatch.setattr(kind, "wake", lambda *_: 1 / 0)
+    with pytest.raises(planmend.PlatformError, match=f"{who}.* failed: ZeroDivisionError"):
+        Flown(planmend.load("mars-rovers"), transport=transport)
+    assert psutil.Process().children() == []
+
+
+def test_parts_are_joined_again():
+    frame, assembler = Crashed(cause="x " * stanzas.PART_SIZE), stanzas.Assembler()
+    assert [assembler.add("peer", *part) for part in stanzas.split(frame)] == [None, None, frame]
+
+
+@pytest.fixture(scope="class")
+def running():
+    with server.embedded_server(["alice", "bob"]) as started:
+        yield started, started.endpoint()
+
+
+class Client:
+    """Just enough XMPP, by hand."""
+
+    def __init__(self, endpoint):
+        self.endpoint = endpoint
+        self.socket = socket.create_connection((endpoint.host, endpoint.port), timeout=20)
+        self.say(STREAM, until="features>")
+        self.say("<starttls xmlns='urn:ietf:params:xml:ns:xmpp-tls'/>", until="proceed")
+        context = ssl.create_default_context(cafile=endpoint.certificate)
+        self.socket = context.wrap_socket(self.socket, server_hostname=endpoint.domain)
+        self.say(STREAM, until="features>")
+
+    def say(self, text, until):
+        self.socket.sendall(text.encode())
+        heard = ""
+        while until not in heard and (data := self.socket.recv(4096)):
+            heard += data.decode()
+        return heard
+
+    def authenticate(self, user, password):
+        token = base64.b64encode(f"\0{user}\0{password}".encode()).decode()
+        auth = f"<auth xmlns='urn:ietf:params:xml:ns:xmpp-sasl' mechanism='PLAIN'>{token}</auth>"
+        return "<success" in self.say(auth, until="xmpp-sasl")
+
+
+class TestEmbeddedServer:
+    def test_listens_on_one_loopback_port_and_nothing_else(self, running):
+        started, endpoint = running
+        connections = psutil.Process(started.process.pid).net_connections()
+        assert [tuple(c.laddr) for c in connections if not c.raddr] == [
+            ("127.0.0.1", endpoint.port)
+        ]
+
+    def test_takes_no_registration(self, running):
+        query = "<query xmlns='jabber:iq:register'><username>eve</username><password>x</password>"
+        reply = Client(running[1]).say(f"<iq type='set' id='1'>{query}</query></iq>", until="\0")
+        assert "not-authorized" in reply
+        assert not Client(running[1]).authenticate("eve", "x")
+
+    def test_writes_the_true_sender(self, running):
+        client = Client(running[1])
+        assert client.authenticate("alice", client.endpoint.passwords["alice"])
+        client.say(STREAM, until="features>")
+        client.say(
+            "<iq type='set' id='1'><bind xmlns='urn:ietf:params:xml:ns:xmpp-bind'/></iq>", "iq>"
+        )
+        forged = "<message to='alice@localhost' from='bob@localhost'><body>hi</body></message>"
+        assert 'from="alice@localhost/' in client.say(f"<presence/>{forged}", until="message>")
+
+    def test_is_not_trusted_without_its_certificate(self, running, shop, monkeypatch):
+        endpoint = server.EmbeddedServer.endpoint
+        wrong = {"certificate": running[1].certificate}
+        monkeypatch.setattr(
+            server.EmbeddedServer, "endpoint", lambda s: dataclasses.replace(endpoint(s), **wrong)
+        )
+        with pytest.raises(planmend.PlatformError, match="CERTIFICATE_VERIFY_FAILED"):
+            planmend.run(planmend.load("blocked-path"))
