@@ -41,7 +41,7 @@ def read_scenario(document: Document) -> Scenario:
     if not isinstance(data, dict):
         hint = " (to run PDDL, name both files)" if "(define" in str(data).lower() else ""
         raise document.mistake((), f"expected a scenario with 'domain' and 'problem'{hint}")
-    if (version := data.get("version")) not in (None, str(SCENARIO_VERSION)):
+    if (version := data.get("version")) not in (None, f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
         cause = f"scenario version {version} is unknown: this planmend reads {SCENARIO_VERSION}"
         raise document.mistake(("version",), cause)
     try:
