@@ -25,17 +25,22 @@ def with_settings(mission, **settings):
 
 
 class Saboteur:
-    KINDS = ("lose", "lose", "lose_for_a_while", "displace", "fail_once", "fail_always", "delay")
+    KINDS = (
+        *("lose", "lose", "lose_for_a_while", "displace", "displace", "fail_once", "fail_always"),
+        *("delay", "crash", "jam", "withdraw_and_add"),
+    )
 
     def __init__(self, mission, nominal):
         """`nominal` is the trace of the mission without faults."""
         self._mission = mission
         self._needs = [p for line in nominal if line["event"] == "plan" for p in line["monitor"]]
         self._actions = [line["action"] for line in nominal if line["event"] == "action_start"]
+        self._end = int(nominal[-1]["t"])
         self._variables = Variables(mission.task)
 
     def faults(self, rng, number):
-        return [getattr(self, rng.choice(self.KINDS))(rng) for _ in range(number)]
+        made = (getattr(self, rng.choice(self.KINDS))(rng) for _ in range(number))
+        return [part for fault in made for part in (fault if isinstance(fault, list) else [fault])]
 
     def lose(self, rng):
         need = rng.choice(self._needs)
@@ -63,3 +68,17 @@ class Saboteur:
 
     def delay(self, rng):
         return {"action": rng.choice(self._actions), "duration": rng.randint(2, 9)}
+
+    def crash(self, rng):
+        return {"at": rng.randint(0, self._end), "crash": rng.choice(self._mission.agents)}
+
+    def jam(self, rng):
+        """Every link of one agent goes bad, and a fact is lost so that there is something to say."""
+        one, *others = rng.sample(self._mission.agents, len(self._mission.agents))
+        trouble = rng.choice([{"drop": 1}, {"drop": 0.4}, {"delay": 3, "duplicate": 0.5}])
+        return [self.displace(rng), *({"link": [one, other], **trouble} for other in others)]
+
+    def withdraw_and_add(self, rng):
+        goal, at = rng.choice(self._mission.task.goals), rng.randint(0, self._end)
+        again = at + rng.randint(1, self._end + 1)
+        return [{"at": at, "remove_goals": [goal]}, {"at": again, "add_goals": [goal]}]

@@ -11,14 +11,20 @@ from typing import TYPE_CHECKING, Any
 from planmend.errors import InputError, PlatformError
 
 if TYPE_CHECKING:
+    from planmend.platform.account import Account
     from planmend.platform.loading import load
     from planmend.platform.runner import run
     from planmend.protocol.summary import Summary
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "PlatformError", "Summary", "load", "run"]
+__all__ = ["Account", "InputError", "PlatformError", "Summary", "load", "run"]
 
-_HOMES = {"load": "platform.loading", "run": "platform.runner", "Summary": "protocol.summary"}
+_HOMES = {
+    "Account": "platform.account",
+    "load": "platform.loading",
+    "run": "platform.runner",
+    "Summary": "protocol.summary",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,36 +13,59 @@ SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "150")))
 
 
 def random_fault(rng, actions):
-    kind, at = rng.choice(["world"] * 4 + ["fail", "late"]), rng.randint(0, 4)
-    if kind == "world":
-        fault = {"at": at, "add": rng.sample(FACTS, 1), "remove": rng.sample(FACTS, 3)}
-        return fault | ({"until": at + rng.randint(1, 5)} if rng.random() < 0.3 else {})
-    action = f"({rng.choice(actions)[1:].split()[0]} ?r ?o)"
-    if kind == "late":
-        return {"action": action, "duration": 3}
-    return {"action": action, "occurrence": rng.choice([1, "all"]), "outcome": "fail"}
+    kind = rng.choice(["world"] * 6 + ["fail", "fail", "late", "crash", "link", "link", "goal"])
+    at, action = rng.randint(0, 4), f"({rng.choice(actions)[1:].split()[0]} ?r ?o)"
+    until = {"until": at + rng.randint(1, 5)} if rng.random() < 0.3 else {}
+    trouble = rng.choice([{"drop": 1}, {"drop": 0.5}, {"delay": 3}, {"duplicate": 1, "delay": 1}])
+    return {
+        "world": {"at": at, "add": rng.sample(FACTS, 1), "remove": rng.sample(FACTS, 3), **until},
+        "fail": {"action": action, "occurrence": rng.choice([1, "all"]), "outcome": "fail"},
+        "late": {"action": action, "duration": 3},
+        "crash": {"at": at, "crash": rng.choice(ROBOTS)},
+        "link": {"at": at, "link": rng.sample(ROBOTS, 2), **trouble, **until},
+        "goal": {"at": at, "add_goals": rng.sample(FACTS, 1)},
+    }[kind]
+
+
+def fly_random(shop, rng, **settings):
+    scenario = shop.pddl(*random_pddl(rng), agent_types=["robot"])
+    task = shop.load(**scenario).task
+    faults = [random_fault(rng, ground_actions(task)) for _ in range(rng.randint(0, 5))]
+    if rng.random() < 0.15:
+        faults.append({"at": rng.randint(0, 3), "remove_goals": [rng.choice(task.goals)]})
+    flown = shop.fly(
+        **scenario, faults=faults, durations={"a0": 2, "a1": 3}, time_limit=9000, **settings
+    )
+    assert "stopped" not in flown.lines[-1]
+    assert faults or flown.events("failure") == []
+    return flown
+
+
+def assert_nothing_to_add(flown, oracle):
+    met = set(oracle.goals) - set(flown.unmet)
+    if flown.unmet:
+        allowed = list(filter(oracle.allows, ground_actions(flown.mission.task)))
+        assert [goals for goals in reachable_goal_sets(oracle.replay, allowed) if goals > met] == []
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_goal_is_lost_that_could_be_added(shop, seed):
     rng = random.Random(seed)
-    scenario = shop.pddl(*random_pddl(rng), agent_types=["robot"])
-    actions = ground_actions(shop.load(**scenario).task)
-    flown = shop.fly(
-        **scenario,
-        faults=[random_fault(rng, actions) for _ in range(rng.randint(0, 4))],
+    flown = fly_random(
+        shop,
+        rng,
         agents={rng.choice(ROBOTS): {"helps": rng.choice(["always", "never"])}},
-        durations={"a0": 2, "a1": 3},
         message_delay=rng.choice([0, 1]),
         planner_delay=rng.choice([0, 2]),
         planner="pyperplan" if seed % 10 == 0 else "auto",
-        time_limit=5000,
     )
-    assert "stopped" not in flown.lines[-1]
-    if not flown.mission.scenario.faults:
-        assert flown.events("failure") == []
-    oracle = Oracle(flown.mission, flown.lines)
-    met = set(oracle.goals) - set(flown.unmet)
-    if flown.unmet:
-        better = reachable_goal_sets(oracle.replay, list(filter(oracle.allows, actions)))
-        assert [goals for goals in better if goals > met] == []
+    assert_nothing_to_add(flown, Oracle(flown.mission, flown.lines))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(shop, seed):
+    rng = random.Random(-1 - seed)
+    levels = [level for level in ("reactive", "help", "replan") if rng.random() < 0.6]
+    blind = {robot: {"unaware_of": rng.sample(FACTS, rng.randint(0, 5))} for robot in ROBOTS}
+    flown = fly_random(shop, rng, agents=blind, recovery=levels, message_delay=rng.choice([0, 1]))
+    assert set(flown.levels) <= set(levels)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from planmend.model.ground import Model
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
 from planmend.protocol import trace
-from planmend.protocol.addresses import traced_name
-from planmend.protocol.base import later
+from planmend.protocol.addresses import party, traced_name
+from planmend.protocol.base import Level, later
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import Problem, Speech
 from planmend.protocol.summary import RecoveryCost
@@ -48,6 +49,25 @@ class Post:
 
     def record(self, event: trace.Event) -> None:
         self.events.append(event)
+
+    def recovered(
+        self,
+        by: Level,
+        since: float,
+        actions: list[str],
+        helpers: Sequence[str] = (),
+        precomputed: bool = False,
+    ) -> None:
+        """`since` is when the failure was reported, by `time.perf_counter`."""
+        seconds = round(time.perf_counter() - since, 9)
+        common: dict[str, Any] = {
+            "t": self.now,
+            "agent": party(self.address),
+            "by": by,
+            "precomputed": precomputed,
+        }
+        self.record(trace.Recovery(actions=actions, helpers=list(helpers), **common))
+        self.recoveries.append(RecoveryCost(seconds=seconds, **common))
 
     def wake(self, phase: Phase, after: float = 0) -> None:
         """Set the phase's alarm, in place of any earlier one."""

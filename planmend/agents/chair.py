@@ -6,15 +6,15 @@ let each winner plan in turn, plan jointly for what is left, and hand out the me
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from planmend.agents.base import Post
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.wire import decode_steps, encode_steps
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
+from planmend.model.steps import Step
 from planmend.planning.auction import allocate
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
@@ -30,6 +30,7 @@ from planmend.protocol.scenario import Rules
 class _Round:
     conversation: str
     draft: Draft
+    owners: dict[str, str]
     observations: list[m.Observation] = field(default_factory=list)
     stuck: list[str] = field(default_factory=list)
     avoid: list[str] = field(default_factory=list)
@@ -40,79 +41,91 @@ class _Round:
 
 
 class Chair:
-    def __init__(self, post: Post, model: Model, rules: Rules, team: Callable[[], Solver]) -> None:
+    def __init__(
+        self, post: Post, model: Model, rules: Rules, solver_for: Callable[[Sequence[str]], Solver]
+    ) -> None:
         self._post = post
         self._model = model
         self._rules = rules
-        self._make_team = team
-        self._agents = sorted(model.agents)
-        self._goals: list[str] = []
+        self._solver_for = solver_for
+        self._solver: Solver | None = None
+        self._agents = sorted(model.agents)  # those still alive
+        self._goals = list(dict.fromkeys(model.task.goals))
+        self._fresh = set(self._goals)  # not yet planned for
         self._given: dict[str, str] = {}
-        self._owners: dict[str, str] = {}
-        self._lost: list[str] = []
+        self._lost: dict[str, str] = {}
         self._requests: set[str] = set()
-        self._statuses: dict[str, m.Status] = {}
-        self._polling = False
+        self._statuses: dict[str, m.Status] | None = None  # while it is asking for them
         self._rounds = 0
         self._round: _Round
 
-    @cached_property
+    @property
     def _team(self) -> Solver:
-        return self._make_team()
+        self._solver = self._solver or self._solver_for(tuple(self._agents))
+        return self._solver
 
     @property
     def wanted(self) -> bool:
-        return bool(self._requests) and not self._polling
+        return bool(self._requests and self._agents) and self._statuses is None
 
     def _tell_all(self, message: Message) -> None:
         for agent in self._agents:
             self._post.send(planning(agent), message)
 
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, m.Goals):
-            self._goals = list(message.goals)
-            self._given = {goal: owner for goal, owner in message.goals.items() if owner}
-            self._owners = dict(self._given)
-            self._auction(self._new_round(self._model.initial, []))
-        elif isinstance(message, m.PlanRequest):
-            self._requests.add(message.agent)
-        elif isinstance(message, m.Status):
-            self._statuses[sender] = message
-            if len(self._statuses) == len(self._agents):
-                self._auction(self._take_stock())
-        elif isinstance(message, m.Bids):
-            self._round.bids[sender] = message.costs
-            if len(self._round.bids) == len(self._agents):
-                self._allocate(self._round)
-        elif isinstance(message, m.OwnPlan):
-            self._round.draft.extend([self._model.action(text) for text in message.actions])
-            self._award_next(self._round)
+        match message:
+            case m.Goals():
+                self._given = message.given
+                self._rounds += 1
+                self._auction(self._new_round(self._model.initial, [], {}))
+            case m.GoalChange():
+                self._goals = message.applied(self._goals)
+                self._fresh.update(message.add)
+            case m.Departure():
+                self._agents.remove(message.agent)
+                self._solver = None
+                self._statuses = None  # it will never answer, and the others' answers are old
+            case m.PlanRequest():
+                self._requests.add(message.agent)
+            case m.Status() if self._statuses is not None:
+                self._statuses[sender] = message
+                if len(self._statuses) == len(self._agents):
+                    self._auction(self._take_stock([self._statuses[a] for a in self._agents]))
+            case m.Bids():
+                self._round.bids[sender] = message.costs
+                if len(self._round.bids) == len(self._agents):
+                    self._allocate(self._round)
+            case m.OwnPlan():
+                self._round.draft.extend([self._model.action(text) for text in message.actions])
+                self._award_next(self._round)
 
     def open_round(self) -> None:
-        self._polling = True
-        self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds + 1}"))
-
-    def _new_round(self, state: int, running: list[m.PlannedStep]) -> _Round:
         self._rounds += 1
-        name = f"plan-{self._rounds}"
-        steps = decode_steps(self._model.facts, running)
-        self._round = _Round(name, Draft(self._model, name, state, self._goals, steps))
+        self._statuses = {}
+        self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
+
+    def _new_round(self, state: int, running: list[Step], owners: dict[str, str]) -> _Round:
+        """New goals are always planned for. Taking up a lost one is replanning."""
+        replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
+        goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
+        self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
+        self._fresh.clear()
         return self._round
 
-    def _take_stock(self) -> _Round:
-        statuses = [self._statuses.pop(agent) for agent in self._agents]
+    def _take_stock(self, statuses: list[m.Status]) -> _Round:
         pooled = Beliefs(self._model)
         pooled.learn(seen for status in statuses for seen in status.observations)
-        running = [step for s in statuses for step in s.steps if step.id == s.running]
-        pending = [step for s in statuses for step in s.steps if step.id != s.running]
-        this = self._new_round(pooled.state, running)
+        steps = decode_steps(self._model.facts, (step for s in statuses for step in s.steps))
+        running = {status.running for status in statuses}
+        owners = {goal: status.agent for status in statuses for goal in status.goals}
+        this = self._new_round(pooled.state, [s for s in steps if s.id in running], owners)
         this.observations = pooled.observations()
         this.stuck = [s.agent for s in statuses if s.stuck and s.agent in self._requests]
         this.avoid = [action for status in statuses for action in status.avoid]
         this.barred = [action for status in statuses for action in status.barred]
-        this.draft.carry_over(decode_steps(self._model.facts, pending), this.stuck)
+        this.draft.carry_over((s for s in steps if s.id not in running), this.stuck)
         self._requests.clear()
-        self._polling = False
+        self._statuses = None
         return this
 
     def _situation(self, this: _Round) -> m.Situation:
@@ -122,16 +135,16 @@ class Chair:
 
     def _auction(self, this: _Round) -> None:
         this.bids.clear()
-        settled = set(this.draft.secured()) & set(self._owners)
-        this.lots = [goal for goal in self._goals if goal not in settled]
+        settled = set(this.draft.secured()) & set(this.owners)
+        this.lots = [goal for goal in this.draft.goals if goal not in settled]
         situation = self._situation(this)
         self._tell_all(
             m.Auction(conversation=this.conversation, situation=situation, goals=this.lots)
         )
 
     def _allocate(self, this: _Round) -> None:
-        winners = allocate(this.lots, this.bids, self._owners, this.draft.loads())
-        self._owners |= winners
+        winners = allocate(this.lots, this.bids, self._given | this.owners, this.draft.loads())
+        this.owners |= winners
         for goal in this.lots:
             if goal in winners:
                 this.to_plan.setdefault(winners[goal], []).append(goal)
@@ -169,18 +182,17 @@ class Chair:
             if lost and this.avoid != this.barred:
                 lost = plan_jointly(draft, self._team, set(this.barred))
         for goal, reason in lost.items():
-            if goal not in self._lost:
+            if self._lost.get(goal) != reason:
                 self._post.record(trace.GoalLost(t=now, goal=goal, reason=reason))
-        self._lost = list(lost)
-        owners = draft.owners(self._owners, default=self._agents[0])
-        self._owners |= owners
-        steps = draft.merged(owners, self._rules.duration)
+        self._lost = lost
+        living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
+        owners = draft.owners(living | this.owners, default=self._agents[0])
+        steps = draft.merged(self._agents, owners, self._rules.duration)
         self._tell_all(
             m.TeamPlan(
                 conversation=this.conversation,
                 steps=encode_steps(self._model.facts, steps, now, self._rules.duration),
                 owners=owners,
-                lost=self._lost,
                 replanned=this.stuck,
                 new=draft.new,
                 observations=this.observations,

@@ -10,31 +10,31 @@ from __future__ import annotations
 from collections import defaultdict
 
 from planmend.protocol.base import later
-from planmend.protocol.frames import Message, Phase, Report, Turn
+from planmend.protocol.frames import Delivery, Message, Phase, Turn
 
 
 class Clock:
     def __init__(self) -> None:
         self.now = 0.0
         self._mail: dict[str, list[Message]] = defaultdict(list)
-        self._due: dict[str, list[tuple[str, int]]] = defaultdict(list)
-        self._delayed: dict[float, list[tuple[str, str, int]]] = defaultdict(list)
+        self._due: dict[str, list[Delivery]] = defaultdict(list)
+        self._delayed: dict[float, list[tuple[str, Delivery]]] = defaultdict(list)
         self._alarms: dict[str, tuple[float, Phase]] = {}
 
     def post(self, to: str, message: Message) -> None:
         """Send a message of the control agent's own with the next round."""
         self._mail[to].append(message)
 
-    def note(self, sender: str, report: Report) -> None:
-        for letter in report.sent:
-            if letter.delay:
-                arrival = later(self.now, letter.delay)
-                self._delayed[arrival].append((letter.to, sender, letter.number))
-            else:
-                self._due[letter.to].append((sender, letter.number))
-        self._alarms.pop(sender, None)
-        if report.alarm:
-            self._alarms[sender] = report.alarm
+    def carry(self, to: str, letter: Delivery, delay: float) -> None:
+        if delay:
+            self._delayed[later(self.now, delay)].append((to, letter))
+        else:
+            self._due[to].append(letter)
+
+    def set_alarm(self, address: str, moment: tuple[float, Phase] | None) -> None:
+        self._alarms.pop(address, None)
+        if moment:
+            self._alarms[address] = moment
 
     def upcoming(self) -> tuple[float, Phase] | None:
         """When the next round is; None if nothing more will happen."""
@@ -49,8 +49,8 @@ class Clock:
             return {}
         self.now, phase = moment
         if phase is Phase.MAIL:
-            for to, sender, number in self._delayed.pop(self.now):
-                self._due[to].append((sender, number))
+            for to, letter in self._delayed.pop(self.now):
+                self._due[to].append(letter)
         if readers := sorted({*self._mail, *self._due}):
             return {
                 to: Turn(t=self.now, mail=self._mail.pop(to, []), letters=self._due.pop(to, []))

@@ -7,11 +7,23 @@ from typing import Literal
 
 from planmend.agents.clock import Clock
 from planmend.agents.ledger import Ledger
+from planmend.agents.links import Links
+from planmend.agents.roll_call import RollCall
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
 from planmend.protocol.addresses import CONTROL, SIMULATION, execution, planning
 from planmend.protocol.frames import PROTOCOL_VERSION, Crashed, Frame, Outgoing, Register, Report
-from planmend.protocol.messages import Briefing, Goals, Intentions, Problem, Standing, WorldBriefing
+from planmend.protocol.messages import (
+    Briefing,
+    Departure,
+    GoalChange,
+    Goals,
+    Heartbeat,
+    Intentions,
+    Problem,
+    Standing,
+    WorldBriefing,
+)
 from planmend.protocol.mission import Mission
 
 
@@ -23,6 +35,9 @@ class ControlAgent:
         self.ledger = Ledger(mission, sink)
         self._mission = mission
         self._clock = Clock()
+        self._links = Links(mission.scenario, self.ledger.record)
+        self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
+        self._chair = addresses.chair(mission.agents)
         self._awaited = set(addresses.members(mission.agents))
         self._reports: dict[str, Report] = {}
         self._briefed = False
@@ -65,17 +80,27 @@ class ControlAgent:
             self._brief()
         for sender in sorted(self._reports):
             self._read(sender, self._reports.pop(sender))
-        upcoming, limit = self._clock.upcoming(), self._mission.scenario.time_limit
-        if upcoming is None:
-            self.stop(None)
-            return []
-        if limit is not None and upcoming[0] > limit:
-            self._clock.now = limit
-            self.stop("time_limit")
-            return []
-        turns = self._clock.next_round()
-        self._awaited = set(turns)
-        return list(turns.items())
+        while True:
+            self._clock.set_alarm(CONTROL, self._roll_call.alarm)
+            upcoming, limit = self._clock.upcoming(), self._mission.scenario.time_limit
+            if upcoming is None:
+                self.stop(None)
+                return []
+            if limit is not None and upcoming[0] > limit:
+                self._clock.now = limit
+                self.stop("time_limit")
+                return []
+            turns = self._clock.next_round()
+            if CONTROL not in turns:
+                self._awaited = set(turns)
+                return list(turns.items())
+            for name in self._roll_call.strike_silent(self._clock.now):
+                self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
+                self._tell_team(Departure(agent=name))
+
+    def _tell_team(self, message: Departure | GoalChange) -> None:
+        for address in (self._chair, *map(execution, self._roll_call.present)):
+            self._clock.post(address, message)
 
     def _brief(self) -> None:
         self._briefed = True
@@ -93,21 +118,29 @@ class ControlAgent:
                 problem=problem, faults=scenario.faults, seed=scenario.seed, unaware_of=blind
             ),
         )
-        goals: dict[str, str | None] = dict.fromkeys(mission.task.goals)
         for name in mission.agents:
             briefing = Briefing(problem=problem, settings=scenario.settings(name))
             self._clock.post(planning(name), briefing)
             self._clock.post(execution(name), briefing)
-            goals |= dict.fromkeys(briefing.settings.goals, name)
-        self._clock.post(addresses.chair(mission.agents), Goals(goals=goals))
+        given = {goal: name for name, own in scenario.agents.items() for goal in own.goals}
+        self._clock.post(self._chair, Goals(given=given))
 
     def _read(self, sender: str, report: Report) -> None:
-        self._clock.note(sender, report)
+        clock = self._clock
         self.ledger.note(report)
+        clock.set_alarm(sender, report.alarm)
+        for sent in report.sent:
+            for letter, delay in self._links.carry(sender, sent, clock.now):
+                clock.carry(sent.to, letter, delay)
         for message in report.mail:
             if isinstance(message, Standing):
                 self.ledger.unmet = message.unmet
+                self._roll_call.call(clock.now)
+            elif isinstance(message, Heartbeat):
+                self._roll_call.heard(addresses.party(sender))
+            elif isinstance(message, GoalChange):
+                self._tell_team(message)
             elif isinstance(message, Intentions):
-                for name in self._mission.agents:
+                for name in self._roll_call.present:
                     if name != message.agent:
-                        self._clock.post(execution(name), message)
+                        clock.post(execution(name), message)

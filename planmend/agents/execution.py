@@ -1,152 +1,198 @@
 """The execution agent: a monitor, an executor and a reactive planner, and its part in the team.
 
-It stands still while a failure is unmended, since the steps before the broken one may lead
-somewhere that the mended plan does not want to go.
+It stands still while a failure of its own is unmended, since the steps before the broken one may
+lead somewhere that the mended plan does not want to go. While a teammate's is, or a plan is on its
+way, it goes on with all but the steps that it could not take back.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+from planmend.agents.adviser import Adviser, OwnAdviser
 from planmend.agents.base import Agent, Post, read_problem
 from planmend.agents.executor import Executor
+from planmend.agents.goal_keeper import GoalKeeper
 from planmend.agents.helper import Helper
 from planmend.agents.ladder import Ladder
 from planmend.agents.monitor import Monitor
+from planmend.agents.outside import Line, OutsideAdviser
 from planmend.agents.requester import Requester
 from planmend.agents.wire import decode_steps, encode_steps
-from planmend.model.facts import NOTHING
 from planmend.model.repertoire import Repertoire
 from planmend.model.steps import Step
 from planmend.protocol import help, trace
+from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, party
 from planmend.protocol.frames import Message, Phase
-from planmend.protocol.messages import (
-    Briefing,
-    Intentions,
-    Percept,
-    PlannedStep,
-    Status,
-    StatusQuery,
-    TeamPlan,
-)
 from planmend.recovery.reactive import ReactivePlanner
 
 
+class _Known(NamedTuple):
+    """What the team knows of this agent."""
+
+    steps: list[Step]
+    goals: list[str]
+    troubled: bool
+
+    @property
+    def outline(self) -> tuple[list[str], list[str]]:
+        return [step.id for step in self.steps if step.action], self.goals
+
+
 class ExecutionAgent(Agent):
-    def __init__(self, post: Post, briefing: Briefing) -> None:
+    def __init__(self, post: Post, briefing: m.Briefing, line: Line | None = None) -> None:
+        """With a `line`, the agent at its other end decides how this robot helps."""
         super().__init__(post)
-        self.name = party(post.address)
+        self.name = name = party(post.address)
         self._rules = rules = briefing.problem.rules
-        model = read_problem(briefing.problem)
-        self.monitor = monitor = Monitor(model, self.name, briefing.settings.unaware_of)
-        monitor.follow([Step.finish(self.name, NOTHING)])
-        self.executor = executor = Executor(post, monitor, rules.retries)
-        self.planner = planner = ReactivePlanner(Repertoire(model, [self.name]), self.name)
-        self._requester = Requester(post, monitor, rules.message_delay)
-        policy = briefing.settings.helps
-        self._helper = Helper(post, monitor, executor, planner, policy, rules.message_delay)
-        self._ladder = Ladder(post, monitor, executor, planner, self._requester, rules)
-        self._shared = self._plan  # the plan as teammates know it
-        self._revised = False  # since the trace was last told
-        self._unchecked = False
-        self._news = False
+        model, settings = read_problem(briefing.problem), briefing.settings
+        self._monitor = monitor = Monitor(model, name, settings.unaware_of)
+        self._board = monitor.board
+        self._executor = executor = Executor(post, monitor, rules.retries)
+        self._planner = planner = ReactivePlanner(Repertoire(model, [name]), name)
+        adviser: Adviser = OwnAdviser(monitor, executor, planner, settings.helps)
+        if line:
+            adviser = OutsideAdviser(monitor, executor, planner, line)
+        self._helper = Helper(post, monitor, executor, planner, adviser, rules.message_delay)
+        self._requester = Requester(post, monitor, rules)
+        self._keeper = GoalKeeper(post, monitor, executor, planner, rules)
+        parts = (self._requester, self._helper, self._keeper)
+        self._ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
+        self._known = self._standing()
+        self._revised = False  # the plan, since the trace was last told
+        self._unchecked = False  # the plan, since something changed around it
+        self._news = False  # from the world, since the lost goals were last thought of
 
     @property
     def _plan(self) -> list[Step]:
-        return self.monitor.board.plan(self.name)
+        return self._board.plan(self.name)
+
+    def _standing(self) -> _Known:
+        return _Known(self._plan, self._monitor.goals, self._ladder.trouble is not None)
 
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, Percept):
-            self._perceive(message)
-        elif isinstance(message, Intentions):
-            self.monitor.post(message.agent, decode_steps(self.monitor.model.facts, message.steps))
-            self._unchecked = True
-        elif isinstance(message, TeamPlan):
-            self._adopt(message)
-        elif isinstance(message, StatusQuery):
-            self.post.send(sender, self._status(message.conversation))
-        elif isinstance(message, help.ToHelper):
-            self._helper.receive(party(sender), message)
-        elif isinstance(message, help.ToRequester):
-            self._requester.receive(party(sender), message)
+        match message:
+            case m.Percept():
+                self._perceive(message)
+                self.post.send(CONTROL, m.Heartbeat())
+            case m.Intentions(agent=agent):
+                self._monitor.post(agent, decode_steps(self._monitor.model.facts, message.steps))
+                self._board.goals[agent] = message.goals
+                self._board.troubled -= {agent}
+                self._board.troubled |= {agent} if message.troubled else set()
+                self._unchecked = True
+            case m.TeamPlan():
+                self._adopt(message)
+            case m.StatusQuery():
+                self.post.send(sender, self._status(message.conversation))
+            case m.GoalChange():
+                self._keeper.change(message)
+                self._hear_news()
+            case m.Departure(agent=agent):
+                self._monitor.drop(agent)
+                self._requester.forget(agent)
+                self._helper.forget(agent)
+                self._hear_news()
+            case _ if isinstance(message, help.ToHelper):
+                self._helper.receive(party(sender), message)
+            case _ if isinstance(message, help.ToRequester):
+                self._requester.receive(party(sender), message)
 
-    def _perceive(self, percept: Percept) -> None:
-        step = self.monitor.board.current(self.name)
-        surprised = self.monitor.perceive(percept)
-        self._shared = self._plan
+    def _perceive(self, percept: m.Percept) -> None:
+        step = self._board.current(self.name)
+        surprised = self._monitor.perceive(percept)
         for ending in percept.ended:
             if step and ending.step == step.id:
-                self.executor.ended(step, ending.ok)
-                if not ending.ok:
+                self._executor.ended(step, ending.ok)
+                if ending.ok:  # the team has seen that too
+                    self._known = self._known._replace(steps=self._known.steps[1:])
+                else:
                     self._unchecked, self._ladder.relapses = True, 0
         if surprised:
-            self._unchecked, self._news, self._ladder.relapses = True, True, 0
-            self.planner.reconsider()
-            self._requester.cancel_promises(only_if_met=True)
+            self._planner.reconsider()
+            self._hear_news()
 
-    def _adopt(self, plan: TeamPlan) -> None:
-        monitor, before = self.monitor, [step.id for step in self._plan]
+    def _hear_news(self) -> None:
+        self._unchecked, self._news, self._ladder.relapses = True, True, 0
+        self._requester.cancel_promises(only_if_needless=True)
+
+    def _adopt(self, plan: m.TeamPlan) -> None:
+        monitor, before = self._monitor, self._standing()
         steps = decode_steps(monitor.model.facts, plan.steps)
-        for agent in sorted(monitor.model.agents):
+        for agent in self._board.agents:
             monitor.post(agent, (step for step in steps if step.agent == agent))
-        self._shared = self._plan
-        answered = self.name in plan.replanned or before != [step.id for step in self._plan]
-        goals = [goal for goal, owner in plan.owners.items() if owner == self.name]
-        if answered or goals != monitor.goals:
+        new = [step.action for step in steps if step.id in plan.new]
+        self._executor.avoid -= set(new)  # the planner found no other way
+        replaced = self.name in plan.replanned or before.outline[0] != self._standing().outline[0]
+        self._keeper.assign(plan.owners, new, troubled=replaced and before.troubled)
+        if replaced:
+            self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
+        if replaced or before.goals != monitor.goals:
             monitor.beliefs.learn(plan.observations)
             self._revised = True
-        new = [step for step in steps if step.id in plan.new]
-        self.executor.avoid -= {step.action for step in new}  # the planner found no other way
-        self._ladder.replanned(goals, plan.lost, [step.action for step in new], answered)
+        self._known = self._standing()._replace(troubled=self._known.troubled)
         self._unchecked = True
         self._prepare()
 
-    def _status(self, conversation: str) -> Status:
-        trouble, current = self._ladder.trouble, self.monitor.board.current(self.name)
-        return Status(
+    def _status(self, conversation: str) -> m.Status:
+        current = self._board.current(self.name)
+        return m.Status(
             conversation=conversation,
             agent=self.name,
-            stuck=bool(trouble and trouble.replanning),
-            observations=self.monitor.beliefs.observations(),
+            stuck=self._ladder.replanning,
+            observations=self._monitor.beliefs.observations(),
             steps=self._encoded(),
+            goals=self._monitor.goals,
             running=current.id if current else None,
-            avoid=sorted(self.executor.avoid),
-            barred=self.executor.barred,
+            avoid=sorted(self._executor.avoid),
+            barred=self._executor.barred,
         )
 
-    def _encoded(self) -> list[PlannedStep]:
-        board, facts = self.monitor.board, self.monitor.model.facts
-        team = board.running() + board.pending()
+    def _encoded(self) -> list[m.PlannedStep]:
+        team, facts = self._board.running() + self._board.pending(), self._monitor.model.facts
         return encode_steps(facts, team, self.post.now, self._rules.duration, self.name)
 
     def wake(self, phase: Phase) -> None:
         if phase is Phase.ACT:
             if step := self._next_action():
-                self.executor.dispatch(step)
+                self._executor.dispatch(step)
             self._prepare()
             return
         if phase is Phase.DEADLINE:
             self._requester.deadline()
+        self._helper.release()
         self._ladder.climb()
-        if self._news and not self._ladder.trouble and not self.monitor.doomed():
-            self._news = False
-            self._ladder.take_up_lost_goals()
-        self._helper.serve(troubled=self._ladder.trouble is not None)
+        troubled = self._ladder.trouble is not None
+        if not troubled and not self._monitor.doomed():
+            self._helper.confirm(self._requester.helpers)
+            if self._news:
+                self._news = False
+                self._keeper.take_up_lost()
+        before = self._plan
+        self._helper.serve(troubled, self._ladder.replanning)
+        self._unchecked |= self._plan != before
 
     def _next_action(self) -> Step | None:
-        step = None if self._ladder.trouble else self.executor.due()
-        return step if step and step.action else None
+        step = None if self._ladder.trouble else self._executor.due()
+        if step is None or not step.action:
+            return None
+        unsettled = self._board.troubled or self._keeper.waiting_since is not None
+        wary = unsettled and not self._helper.engaged  # a favour is what a teammate is waiting for
+        return None if wary and self._planner.repertoire.irrevocable(step.effects) else step
 
     def _prepare(self) -> None:
         if "reactive" in self._rules.recovery and not self._ladder.trouble:
             with self.post.timing("precompute"):
-                self.planner.retain({step.action for step in self._plan})
-                self.planner.prepare(self.monitor.course, self.monitor.state, self.executor.avoid)
+                self._planner.retain({step.action for step in self._plan})
+                self._planner.prepare(
+                    self._monitor.course, self._monitor.state, self._executor.avoid
+                )
 
     def settle(self) -> None:
-        if self._unchecked:
-            # A doomed action's end, or its rescue, is looked at when it comes.
-            self._unchecked = self.monitor.doomed()
-            if not self._unchecked and (self._ladder.check() or self._ladder.trouble or self._news):
+        if self._unchecked and not self._monitor.doomed():  # a doomed action's end is awaited
+            self._unchecked = False
+            if self._ladder.check() or self._ladder.trouble or self._news:
                 self.post.wake(Phase.DECIDE)
         self._helper.account()
         self._announce()
@@ -157,24 +203,24 @@ class ExecutionAgent(Agent):
 
     def _announce(self) -> None:
         """Tell the team, and then the trace, of a plan that has changed."""
-        if self._plan != self._shared:
-            self._revised |= _actions(self._plan) != _actions(self._shared)
-            self._shared = self._plan
-            self.post.send(CONTROL, Intentions(agent=self.name, steps=self._encoded()))
-        if self._revised and not self._ladder.trouble:
+        now = self._standing()
+        if now != self._known:
+            self._revised |= now.outline != self._known.outline
+            self._known = now
+            steps = self._encoded()
+            news = m.Intentions(
+                agent=self.name, steps=steps, goals=now.goals, troubled=now.troubled
+            )
+            self.post.send(CONTROL, news)
+        if self._revised and not now.troubled:
             self._revised = False
-            running = self.monitor.board.running_ids
-            steps = [step for step in self._encoded() if step.id not in running]
+            steps = [step for step in self._encoded() if step.id not in self._board.running_ids]
             self.post.record(
                 trace.Plan(
                     t=self.post.now,
                     agent=self.name,
                     actions=[step.action for step in steps if step.action],
-                    goals=self.monitor.goals,
+                    goals=now.goals,
                     monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
                 )
             )
-
-
-def _actions(steps: list[Step]) -> list[str]:
-    return [step.id for step in steps if step.action]

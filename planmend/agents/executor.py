@@ -27,6 +27,10 @@ class Executor:
     def barred(self) -> list[str]:
         return sorted(a for a in self.avoid if self._failures[a] >= ROUNDS * self._tries)
 
+    def bans(self, step: Step) -> bool:
+        """Whether the step is not to be run, even with all that it needs."""
+        return step.id == self.failed or step.action in self.avoid
+
     def due(self) -> Step | None:
         """The next step or promise, once it has what it needs and is in nobody's way."""
         board, agent = self._monitor.board, self._monitor.agent

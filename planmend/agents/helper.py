@@ -1,162 +1,182 @@
-"""The helping side of the help protocol."""
+"""The helping side of the help protocol.
+
+A promise is a checkpoint in the helper's plan, named after its conversation. So the monitor
+watches over it, and a repair must keep it, like any other need.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
+from planmend.agents.adviser import Adviser, Plea
 from planmend.agents.base import Post
-from planmend.agents.beliefs import Beliefs
 from planmend.agents.executor import Executor
 from planmend.agents.monitor import Monitor
-from planmend.model.steps import Step
 from planmend.protocol import help
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Phase
-from planmend.protocol.messages import Observation
-from planmend.protocol.scenario import Detour, Helps
-from planmend.recovery.course import Course
-from planmend.recovery.favour import Favour, find_favour, with_promise
+from planmend.protocol.help import Stage
+from planmend.recovery.favour import Favour
 from planmend.recovery.reactive import ReactivePlanner
 
 
-class _Offered(NamedTuple):
-    step: str
-    want: help.Want
+@dataclass
+class _Engagement:
+    """From the offer until the favour is done or dropped."""
 
-
-class _Promised(NamedTuple):
-    requester: str
-    added: set[str]  # the ids of the steps that the favour put in the plan
+    plea: Plea
+    want: int
+    favour: Favour | None = None  # once it is in the plan
+    added: set[str] = field(default_factory=set)  # the ids of the steps that it put there
 
 
 class Helper:
-    """A promise is a checkpoint in the agent's plan, named after its conversation.
-
-    So the monitor watches over it, and a repair must keep it, like any other need.
-    """
-
     def __init__(
         self,
         post: Post,
         monitor: Monitor,
         executor: Executor,
         planner: ReactivePlanner,
-        policy: Helps,
+        adviser: Adviser,
         delay: float,
     ) -> None:
         self._post = post
         self._monitor = monitor
         self._executor = executor
         self._planner = planner
-        self._policy = policy
+        self._adviser = adviser
         self._delay = delay
         self._dialogues = help.Dialogues()
         self._inbox: list[tuple[str, help.ToHelper]] = []
-        self._offered: dict[str, _Offered] = {}
-        self._promised: dict[str, _Promised] = {}
+        self._said: dict[str, help.ToRequester] = {}  # the last word in each conversation
+        self._engagements: dict[str, _Engagement] = {}
+
+    def _undertaken(self) -> dict[str, _Engagement]:
+        return {name: e for name, e in self._engagements.items() if e.favour}
+
+    @property
+    def engaged(self) -> bool:
+        return bool(self._undertaken())
+
+    @property
+    def depth(self) -> int:
+        """The depth of a request that this agent makes now."""
+        return max((e.plea.request.depth + 1 for e in self._undertaken().values()), default=0)
 
     def _say(self, peer: str, message: help.ToRequester) -> None:
         if self._dialogues.advance(peer, message):
+            self._said[message.conversation] = message
             self._post.send(execution(peer), message, self._delay)
 
     def receive(self, peer: str, message: help.ToHelper) -> None:
+        if peer not in self._monitor.board.agents:
+            return
         if self._dialogues.advance(peer, message):
             self._inbox.append((peer, message))
             self._post.wake(Phase.DECIDE)
+        elif said := self._said.get(message.conversation):  # our reply may have been lost
+            replied_to = help.HelpRequest if isinstance(said, _FIRST_REPLIES) else help.Acceptance
+            if isinstance(message, replied_to):
+                self._post.send(execution(peer), said, self._delay)
 
-    def serve(self, troubled: bool) -> None:
-        """Answer what has come in. An agent with an unmended failure promises nothing."""
+    def release(self) -> None:
+        """Drop what has been rejected or cancelled."""
+        inbox, self._inbox = self._inbox, []
+        for peer, message in inbox:
+            if self._dialogues.stage(message.conversation, peer) is Stage.CLOSED:
+                self._drop(message.conversation)
+            else:
+                self._inbox.append((peer, message))
+
+    def serve(self, troubled: bool, replanning: bool) -> None:
+        """Answer what has come in. An agent whose plan is about to be replaced promises nothing."""
         while self._inbox:
             peer, message = self._inbox.pop(0)
-            conversation = message.conversation
-            if isinstance(message, help.HelpRequest):
-                self._say(peer, self._reply(peer, message, troubled))
-            elif isinstance(message, help.Acceptance):
-                if self._dialogues.stage(conversation, peer) is help.Stage.ACCEPTED:
-                    self._say(peer, self._commit(peer, conversation, troubled))
+            name, stage = message.conversation, self._dialogues.stage(message.conversation, peer)
+            if stage is Stage.CLOSED:  # it defaulted in the meantime
+                continue
+            if replanning:
+                excuse = help.Refusal if stage is Stage.ASKED else help.Default
+                self._say(peer, excuse(conversation=name, reason="it is waiting for a new plan"))
+                self._drop(name)
+            elif isinstance(message, help.HelpRequest):
+                reply = self._adviser.reply(plea := Plea(peer, message), troubled)
+                if isinstance(reply, help.Offer):
+                    self._engagements[name] = _Engagement(plea, reply.want)
+                self._say(peer, reply)
             else:
-                self._offered.pop(conversation, None)
-                self._release(conversation)
+                self._undertake(name, self._engagements[name], troubled)
 
-    def _reply(self, peer: str, request: help.HelpRequest, troubled: bool) -> help.ToRequester:
-        conversation = request.conversation
-        if self._policy == "never":
-            return help.Refusal(conversation=conversation, reason="it never helps")
-        if news := self._news(request):
-            return help.Answer(conversation=conversation, observations=news)
-        reason = _NO_WAY
-        for number, want in enumerate(request.wants):
-            offered = _Offered(request.step, want)
-            favour = self._favour(peer, conversation, offered, troubled)
-            if isinstance(favour, Favour):
-                self._offered[conversation] = offered
-                return help.Offer(
-                    conversation=conversation,
-                    want=number,
-                    actions=favour.actions,
-                    detour=favour.detour,
-                )
-            reason = favour if reason == _NO_WAY else reason
-        return help.Refusal(conversation=conversation, reason=reason)
-
-    def _news(self, request: help.HelpRequest) -> list[Observation]:
-        """What this agent has seen that would change the requester's mind."""
-        theirs = Beliefs(self._monitor.model)
-        theirs.learn(request.known)
-        news = []
-        for seen in self._monitor.beliefs.observations(request.unaware_of):
-            before = theirs.state
-            theirs.learn([seen])
-            news += [seen] if theirs.state != before else []
-        return news
-
-    def _favour(self, peer: str, name: str, offered: _Offered, troubled: bool) -> Favour | str:
-        """The favour, or the reason to refuse it."""
-        monitor, board = self._monitor, self._monitor.board
-        waiting = board.find(peer, offered.step)
-        if troubled:
-            return "it has a failure of its own to mend"
-        if waiting is None or waiting.id in board.running_ids:
-            return "the step is no longer waiting"
-        promise = Step(0, monitor.agent, name, "", monitor.model.facts.partial(offered.want.facts))
-        pending = with_promise(board.pending(), waiting, promise, skip=offered.want.instead)
-        course = Course.of(monitor.agent, board.running(), pending)
-        favour = find_favour(self._planner, course, name, monitor.state, self._executor.avoid)
-        if favour is None:
-            return _NO_WAY
-        if isinstance(self._policy, Detour) and favour.detour > self._policy.max_detour:
-            return f"a detour of {favour.detour} is over its limit of {self._policy.max_detour}"
-        return favour
-
-    def _commit(self, peer: str, conversation: str, troubled: bool) -> help.ToRequester:
-        """The world may have moved since the offer, so the favour is worked out again."""
-        favour = self._favour(peer, conversation, self._offered.pop(conversation), troubled)
+    def _undertake(self, name: str, engagement: _Engagement, troubled: bool) -> None:
+        favour = self._adviser.favour(engagement.plea, engagement.want, troubled)
         if not isinstance(favour, Favour):
-            return help.Default(conversation=conversation, reason=favour)
-        added = {s.id for s in favour.steps} - {s.id for s in self._monitor.course.steps}
-        self._promised[conversation] = _Promised(peer, added)
+            self._default(name, favour)
+            return
+        engagement.favour = favour
+        engagement.added = {s.id for s in favour.steps} - {s.id for s in self._monitor.course.steps}
         self._monitor.follow(favour.steps)
-        return help.Promise(conversation=conversation, actions=favour.actions)
+        if favour.needs_help:  # the monitor will find what is missing; the promise waits for it
+            self._post.wake(Phase.DECIDE)
+        else:
+            self._say(
+                engagement.plea.requester, help.Promise(conversation=name, actions=favour.actions)
+            )
 
-    def _release(self, conversation: str) -> None:
-        """Drop a cancelled favour's steps, if there is a way back to the plan without them."""
-        if promise := self._promised.pop(conversation, None):
-            monitor, steps = self._monitor, self._monitor.course.steps
-            monitor.follow(step for step in steps if step.id not in promise.added)
+    def confirm(self, helpers: list[str]) -> None:
+        """The plan is whole, so the promises that waited for help can be given."""
+        for name, engagement in self._engagements.items():
+            if engagement.favour:
+                actions = engagement.favour.actions
+                promise = help.Promise(conversation=name, actions=actions, helpers=helpers)
+                self._say(engagement.plea.requester, promise)
+
+    def default_on_all(self) -> bool:
+        """Go back on every promise, since the plan cannot be mended with them. False if none."""
+        names = list(self._undertaken())
+        for name in names:
+            self._default(name, "its own plan broke")
+        return bool(names)
+
+    def forget(self, peer: str) -> None:
+        """Drop what was offered or promised to a peer that has crashed."""
+        self._inbox = [(sender, message) for sender, message in self._inbox if sender != peer]
+        for name in [n for n, e in self._engagements.items() if e.plea.requester == peer]:
+            self._dialogues.close(name, peer)
+            self._drop(name)
+
+    def _default(self, name: str, reason: str) -> None:
+        requester = self._engagements[name].plea.requester
+        self._say(requester, help.Default(conversation=name, reason=reason))
+        self._drop(name)
+
+    def _drop(self, name: str) -> None:
+        """Take a favour's steps out of the plan, unless they are the only way back to it."""
+        engagement, monitor = self._engagements.pop(name, None), self._monitor
+        if engagement is None:
+            return
+        self._adviser.conclude(name, done=False)
+        if not monitor.board.find(monitor.agent, name):
+            return
+        whole = [step for step in monitor.course.steps if step.id != name]
+        for steps in ([step for step in whole if step.id not in engagement.added], whole):
+            monitor.follow(steps)
             mending = self._planner.mend(monitor.course, monitor.state, self._executor.avoid)
-            back = steps if mending.stuck_at is not None else mending.course.steps
-            monitor.follow(step for step in back if step.id != conversation)
+            if mending.stuck_at is None:
+                monitor.follow(mending.course.steps)
+                return
+        monitor.follow(step for step in whole if step.id not in engagement.added)
 
     def account(self) -> None:
         """Tell each requester when its promise has been kept, or has dropped out of the plan."""
         monitor = self._monitor
         while (step := self._executor.due()) and not step.action:
             monitor.follow(monitor.course.steps[1:])
-            if promise := self._promised.pop(step.id, None):
-                self._say(promise.requester, help.Done(conversation=step.id))
-        for conversation in [c for c in self._promised if not monitor.board.find(monitor.agent, c)]:
-            default = help.Default(conversation=conversation, reason="its own plan broke")
-            self._say(self._promised.pop(conversation).requester, default)
+            if engagement := self._engagements.pop(step.id, None):
+                self._adviser.conclude(step.id, done=True)
+                self._say(engagement.plea.requester, help.Done(conversation=step.id))
+        for name in self._undertaken():
+            if not monitor.board.find(monitor.agent, name):
+                self._default(name, "its plan was replaced")
 
 
-_NO_WAY = "it knows no way to do that"
+_FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 from planmend.model.ground import Model
 from planmend.protocol import trace
 from planmend.protocol.frames import Report
 from planmend.protocol.mission import Mission
+from planmend.protocol.scenario import Conversation
 from planmend.protocol.summary import RecoveryCost, Seconds, Summary, unexpected
 
 _UNEXPLAINED = {
@@ -18,6 +19,7 @@ _UNEXPLAINED = {
     "interrupted": "the run was interrupted",
     "error": "the platform failed",
 }
+_PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": "helped"}
 
 
 class Ledger:
@@ -29,6 +31,8 @@ class Ledger:
         self.unmet = [goal for goal in self._goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
         self._reasons: dict[str, str] = {}
+        self._owned: dict[str, list[str]] = {}
+        self._talks: dict[str, dict[str, Any]] = {}
         self._makespan = 0.0
         self._actions = 0
         self._seconds: dict[str, float] = defaultdict(float)
@@ -40,15 +44,31 @@ class Ledger:
         for activity, seconds in report.seconds.items():
             self._seconds[activity] += seconds
         for event in report.events:
-            if isinstance(event, trace.ActionEnd):
+            self.record(event)
+
+    def record(self, event: trace.Event) -> None:
+        match event:
+            case trace.ActionEnd():
                 self._makespan = event.t
                 self._actions += event.status == "ok"
-            elif isinstance(event, trace.GoalLost):
+            case trace.Goal():
+                self._goals = [g for g in self._goals if g not in event.remove] + event.add
+            case trace.GoalLost():
                 self._reasons[event.goal] = event.reason
-            elif isinstance(event, trace.Plan):
+            case trace.Plan():
+                self._owned[event.agent] = event.goals
                 for goal in event.goals:
                     self._reasons.pop(goal, None)
-            self._sink(event)
+            case trace.Silent():
+                reason = f"{event.agent} crashed, and no other agent took the goal over"
+                self._reasons |= dict.fromkeys(self._owned.get(event.agent, ()), reason)
+            case trace.Message(kind="help-request"):
+                parts = {"wanted": event.facts, "refused": [], "offered": [], "helped": []}
+                self._talks.setdefault(event.conversation, {"asked": event.sender, **parts})
+            case trace.Message() if event.kind in _PARTS:
+                talk, part = self._talks[event.conversation], _PARTS[event.kind]
+                talk[part] = sorted({*talk[part], event.sender})
+        self._sink(event)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         reasons = {goal: self._reasons.get(goal, _UNEXPLAINED[why]) for goal in self.unmet}
@@ -63,6 +83,7 @@ class Ledger:
             makespan=self._makespan,
             actions=self._actions,
             recoveries=self._recoveries,
+            conversations=[Conversation(**talk) for talk in self._talks.values()],
             seconds=Seconds(
                 planning=round(self._seconds["planning"], 6),
                 precompute=round(self._seconds["precompute"], 6),

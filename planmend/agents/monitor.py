@@ -26,13 +26,16 @@ class Monitor:
         self.agent = agent
         self.unaware_of = unaware_of
         self.beliefs = Beliefs(model)
-        self.board = Board()
-        self.goals: list[str] = []
+        self.board = Board(model.agents, model.task.goals)
         self._course: Course | None = None
 
     @property
     def state(self) -> int:
         return self.beliefs.state
+
+    @property
+    def goals(self) -> list[str]:
+        return self.board.goals[self.agent]
 
     @property
     def course(self) -> Course:
@@ -48,6 +51,10 @@ class Monitor:
         """Make these the agent's own plan, after any step it is running."""
         current = self.board.current(self.agent)
         self.post(self.agent, [current, *steps] if current else steps)
+
+    def drop(self, agent: str) -> None:
+        self.board.drop(agent)
+        self._course = None
 
     def started(self, step: Step) -> None:
         self.board.running_ids.add(step.id)

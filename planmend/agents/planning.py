@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from planmend.agents.base import Agent, Post, read_problem
 from planmend.agents.chair import Chair
@@ -29,9 +29,8 @@ class PlanningAgent(Agent):
             )
         self._chair = Chair(post, self._model, problem.rules, self._team_solver)
 
-    def _team_solver(self) -> Solver:
-        everyone = Repertoire(self._model, self._model.agents)
-        return Solver(everyone, self._solver.planner, self._notify)
+    def _team_solver(self, members: Sequence[str]) -> Solver:
+        return Solver(Repertoire(self._model, members), self._solver.planner, self._notify)
 
     def _notify(self, text: str) -> None:
         self.post.record(trace.Notice(t=self.post.now, text=text))

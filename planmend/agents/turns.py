@@ -14,11 +14,13 @@ from planmend.protocol.frames import (
     Letter,
     Message,
     Outgoing,
+    Phase,
     Register,
     Report,
     Sent,
     Turn,
 )
+from planmend.protocol.messages import Kill
 
 
 class Node(Protocol):
@@ -29,6 +31,19 @@ class Node(Protocol):
     def start(self) -> Outgoing: ...
 
     def handle(self, sender: str, frame: Frame) -> Outgoing: ...
+
+
+class _Dead(Agent):
+    """Its shell still takes turns, for simulated time to go on. Nothing comes of them."""
+
+    def receive(self, sender: str, message: Message) -> None:
+        return
+
+    def wake(self, phase: Phase) -> None:
+        return
+
+    def settle(self) -> None:
+        return
 
 
 class Member:
@@ -51,7 +66,7 @@ class Member:
             self._held[sender, frame.number] = frame.message
         elif isinstance(frame, Turn) and sender == CONTROL:
             self._turn = frame
-        if self._turn is None or any(key not in self._held for key in self._turn.letters):
+        if self._turn is None or any(letter[:2] not in self._held for letter in self._turn.letters):
             return []
         turn, self._turn = self._turn, None
         try:
@@ -63,7 +78,13 @@ class Member:
     def _take(self, turn: Turn) -> None:
         self._post.now = turn.t
         mail = [(CONTROL, message) for message in turn.mail]
-        mail += [(sender, self._held.pop((sender, number))) for sender, number in turn.letters]
+        for sender, number, read, last in turn.letters:
+            mail += [(sender, self._held[sender, number])] if read else []
+            if last:
+                del self._held[sender, number]
+        if any(isinstance(message, Kill) for _, message in mail):
+            self._agent = _Dead(self._post)
+            self._post.alarms.clear()
         if self._agent is None:
             self._agent = self._make(self._post, mail.pop(0)[1])
         for sender, message in mail:

@@ -28,6 +28,23 @@ Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a d
 AgentTypes = Annotated[
     str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
 ]
+Login = Annotated[
+    str | None,
+    typer.Option(
+        metavar="JID",
+        help="An account from which to reach outside agents. Its password is PLANMEND_PASSWORD.",
+    ),
+]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Its server. Default: the JID's domain.")
+]
+Authority = Annotated[
+    Path | None,
+    typer.Option("--ca", metavar="FILE", help="A certificate to trust for that server."),
+]
+Timeout = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long an outside agent has for each reply.")
+]
 
 
 def _names(text: str) -> list[str]:
@@ -73,13 +90,18 @@ def run(
     json: Annotated[
         bool, typer.Option("--json", help="Print summary.json and nothing else.")
     ] = False,
+    login: Login = None,
+    server: Server = None,
+    ca: Authority = None,
+    timeout: Timeout = 10,
 ) -> None:
     """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands
 
     levels = None if recovery is None else [n for n in _names(recovery) if n.lower() != "none"]
     mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
-    raise typer.Exit(commands.run(mission, out, transport, levels, planner, seed, json))
+    account = commands.account(login, server, ca, timeout) if login else None
+    raise typer.Exit(commands.run(mission, out, transport, levels, planner, seed, json, account))
 
 
 @app.command()
@@ -88,3 +110,24 @@ def check(scenario: Scenario, problem: Problem = None, agent_types: AgentTypes =
     from planmend.cli import commands
 
     commands.check(planmend.load(scenario, problem, agent_types=_names(agent_types)))
+
+
+@app.command()
+def conform(
+    jid: Annotated[str, typer.Argument(help="Where the agent under test is.")],
+    login: Annotated[
+        str, typer.Option(metavar="JID", help="Our account. Its password is PLANMEND_PASSWORD.")
+    ],
+    scenario: Annotated[
+        str, typer.Argument(help="Its first request that gets an offer is used as the test.")
+    ] = "mars-rovers",
+    role: Annotated[str, typer.Option(metavar="ROLES")] = "helper,requester",
+    server: Server = None,
+    ca: Authority = None,
+    timeout: Timeout = 5,
+) -> None:
+    """Test your own agent against the help protocol. Exits 1 if it breaks it."""
+    from planmend.cli import commands
+
+    account = commands.account(login, server, ca, timeout)
+    raise typer.Exit(commands.conform(jid, account, planmend.load(scenario), _names(role)))

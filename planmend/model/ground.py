@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from planmend.errors import InputError
 from planmend.model import sexpr
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, all_of
 from planmend.model.facts import NOTHING, FactTable, Partial
@@ -68,6 +69,17 @@ class Model:
 
     def action(self, text: str) -> Action:
         return self.instance(to_atom(text))
+
+    def own_action(self, agent: str, text: str) -> Action:
+        """The action, for text that may be anything. Raises `InputError`."""
+        signature, schemas = self.task.signature, self.task.schemas
+        declared = {name: schema.parameters for name, schema in schemas.items()}
+        call = FormulaReader(signature).atom(sexpr.parse(Source("", text)), {}, declared, "action")
+        pairs = zip(call[1:], declared[call[0]], strict=True)
+        typed = all(name in signature.members(parameter.types) for name, parameter in pairs)
+        if not typed or agent not in call[1:] or self.instance(call).agent != agent:
+            raise InputError(f"{to_text(call)} is not an action of {agent}")
+        return self.instance(call)
 
     def instance(self, call: Atom) -> Action:
         if call not in self._actions:
@@ -138,6 +150,21 @@ class Model:
         for action in actions:
             found.append(self.transition(action, state))
             state = found[-1].effects.apply(state)
+        return found
+
+    def vet(
+        self, agent: str, texts: Iterable[str], state: int, wanted: Partial
+    ) -> list[Transition]:
+        """An outsider's plan for the agent. Raises `InputError` unless it does what is wanted."""
+        found = []
+        for text in texts:
+            action = self.own_action(agent, text)
+            if not self.applicable(action, state):
+                raise InputError(f"{action.text} cannot run")
+            found.append(self.transition(action, state))
+            state = found[-1].effects.apply(state)
+        if missing := self.facts.texts(wanted.broken(state)):
+            raise InputError(f"{' and '.join(missing)} would not hold")
         return found
 
 

@@ -157,6 +157,17 @@ class Task:
         """The predicates that some action changes. The world may still change the others."""
         return frozenset(e.literal.atom[0] for s in self.schemas.values() for e in s.effects)
 
+    @cached_property
+    def negated(self) -> frozenset[str]:
+        """The predicates whose being true can stand in an action's way."""
+        schemas = self.schemas.values()
+        plain = (x for s in schemas for x in literals(s.precondition) if not x.positive)
+        either_way = [a.body for a in self.axioms] + [
+            e.condition for s in schemas for e in s.effects
+        ]
+        deep = (x for formula in either_way for x in literals(formula))
+        return frozenset(literal.atom[0] for literal in (*plain, *deep))
+
     def cost(self, schema: Schema, binding: Binding) -> float | None:
         """None if the cost is a function without a value here: there is then no such action."""
         if not self.minimises_cost:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from planmend.model.conditions import NEVER
+from planmend.model.facts import Partial
 from planmend.model.ground import Action, Model
 from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, bind, conjuncts, match
 from planmend.model.relations import Domains, Relations, Row, check_size
@@ -64,6 +65,7 @@ def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iter
 class Repertoire:
     def __init__(self, model: Model, actors: Collection[str]) -> None:
         self.model = model
+        self.actors = actors
         self.skills = list(skills(model.task, model.agents, actors))
         self.relations = Relations(model.task.init)
         self._learnt = model.initial
@@ -124,19 +126,32 @@ class Repertoire:
             ]
         return found
 
-    def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
+    def irrevocable(self, effects: Partial) -> bool:
+        """Whether the effects take away something that an action may need, for good."""
+        negated, atom = self.model.task.negated, self.model.facts.atom
+        return any(
+            (not value or atom(bit)[0] in negated) and not self.achievers(bit, not value)
+            for bit, value in effects.literals()
+        )
+
+    def might_achieve(self, bit: int, value: bool) -> bool:
+        """Whether some schema has this effect, whatever its precondition."""
+        return any(self._ways(bit, value))
+
+    def _ways(self, bit: int, value: bool) -> Iterator[tuple[Skill, Row]]:
         atom = self.model.facts.atom(bit)
         for skill in self.skills:
             for effect in skill.effects:
                 if effect.literal.atom[0] != atom[0] or effect.literal.positive != value:
                     continue
-                binding = match(effect.literal.atom, atom)
-                start = {name: o for name, o in (binding or {}).items() if name in skill.domains}
-                if binding is None or any(
-                    o not in skill.domains[name] for name, o in start.items()
-                ):
-                    continue
-                for pattern in skill.requires:
-                    self._resting_on[pattern[0]].add((bit, value))
-                for row in self._complete(skill, [start]):
-                    yield (skill.schema.name, *[row[name] for name in skill.domains])
+                if (binding := match(effect.literal.atom, atom)) is not None:
+                    start = {name: o for name, o in binding.items() if name in skill.domains}
+                    if all(o in skill.domains[name] for name, o in start.items()):
+                        yield skill, start
+
+    def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
+        for skill, start in self._ways(bit, value):
+            for pattern in skill.requires:
+                self._resting_on[pattern[0]].add((bit, value))
+            for row in self._complete(skill, [start]):
+                yield (skill.schema.name, *[row[name] for name in skill.domains])

@@ -30,7 +30,7 @@ def plan_for_owner(
     """Add goals that were given to one agent, with as few others in its coalition as it needs."""
     model, end = draft.model, draft.end
     goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
-    members = model.agents
+    members = frozenset(solver.repertoire.actors)
     for agent in sorted(members - {owner}):
         without = _Forbidden(model, avoid, members - {agent})
         if all(solver.conceivable(end, goal, without) for goal in goals):

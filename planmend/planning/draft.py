@@ -93,12 +93,14 @@ class Draft:
             owners[goal] = owner if owner in suppliers or not suppliers else suppliers[-1]
         return owners
 
-    def merged(self, owners: Mapping[str, str], duration: Callable[[str], float]) -> list[Step]:
+    def merged(
+        self, agents: Sequence[str], owners: Mapping[str, str], duration: Callable[[str], float]
+    ) -> list[Step]:
         """Every agent's steps, ranked by when they can start, and every agent's finish."""
         steps = self._running + self._steps
         timings = schedule(steps, 0, duration)
         steps.sort(key=lambda step: timings[step.id].start)
         return [step._replace(rank=rank) for rank, step in enumerate(steps, 1)] + [
             Step.finish(agent, self._witness(g for g, owner in owners.items() if owner == agent))
-            for agent in sorted(self.model.agents)
+            for agent in agents
         ]

@@ -26,6 +26,13 @@ def why_unreachable(team: Repertoire, state: int, goal: str, avoid: Collection[s
     now = focus(team, state, wanted, ())
     if failing := in_reach(0) and sorted(a.text for a in now.actions if a.text in avoid):
         return f"it needs {_some(failing, 'or')}, which kept failing"
+    if absent := model.agents - set(team.actors):
+        everyone = Repertoire(model, model.agents)
+        everyone.learn(state)
+        with_them = focus(everyone, state, wanted, avoid)
+        needed = sorted(absent & {action.agent for action in with_them.actions})
+        if needed and with_them.allows(condition):
+            return f"it needs {_some(needed, 'or')}, which crashed"
     changed = state ^ model.initial
     if changed and in_reach(changed):
         # The fewest changes that would have to be undone, blaming a fault before our own doing.

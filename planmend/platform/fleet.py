@@ -22,8 +22,7 @@ class Fleet:
 
     async def fly(self) -> None:
         watch = Watch(lambda: self._team.control.finished)
-        nodes = self._team.nodes
-        shells = [Shell(node, list(nodes), self._endpoint, watch) for node in nodes.values()]
+        shells = [Shell(n, self._team, self._endpoint, watch) for n in self._team.nodes.values()]
         launch = asyncio.create_task(self._launch(shells, watch))
         try:
             while not watch.over.done():

@@ -8,7 +8,6 @@ another's name in `from`; the subclasses here close both.
 from __future__ import annotations
 
 import asyncio
-import datetime
 import hashlib
 import json
 import os
@@ -20,9 +19,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from loguru import logger
 from pyjabber import AppConfig
 from pyjabber.db.database import DB
@@ -38,6 +34,7 @@ from pyjabber.stream.negotiators.StreamNegotiator import StreamNegotiator
 from pyjabber.stream.utils.Enums import Stage
 from pyjabber.utils.Exceptions import NotAuthorizerStreamNegotiationException
 
+from planmend.platform.certificate import write_certificate
 from planmend.platform.server import CERTIFICATE, DOMAIN, HOST
 
 _IDLE_SECONDS = 10**7
@@ -82,22 +79,7 @@ class _Connection(XMLProtocol):  # type: ignore[misc]
 
 
 def _tls(folder: Path) -> ssl.SSLContext:
-    """A key and a self-signed certificate for this run alone."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, DOMAIN)])
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    certificate = (
-        x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
-        .not_valid_before(now - day)
-        .not_valid_after(now + 365 * day)
-        .add_extension(x509.SubjectAlternativeName([x509.DNSName(DOMAIN)]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    (folder / CERTIFICATE).write_bytes(certificate.public_bytes(pem))
-    (folder / "key.pem").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
-    )
+    write_certificate(DOMAIN, folder / CERTIFICATE, folder / "key.pem")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(folder / CERTIFICATE, folder / "key.pem")
     return context

@@ -7,11 +7,11 @@ import contextlib
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pyjabber.plugins.xep_0363.upload_server import TEMP_DIR
-from spade.agent import Agent
+from spade.agent import Agent, DisconnectedException
 from spade.behaviour import CyclicBehaviour
 from spade.container import Container
 from spade.message import Message
@@ -19,9 +19,11 @@ from spade.message import Message
 from planmend.agents.turns import Node
 from planmend.errors import InputError, PlatformError
 from planmend.platform.server import Endpoint
-from planmend.platform.stanzas import Assembler, split, username
+from planmend.platform.stanzas import Assembler, fipa_headers, split, username
+from planmend.platform.team import Team
 from planmend.protocol import addresses
-from planmend.protocol.frames import Outgoing
+from planmend.protocol.frames import Letter, Outgoing
+from planmend.protocol.messages import Speech
 
 with contextlib.suppress(OSError):
     os.rmdir(TEMP_DIR)  # importing SPADE makes this empty folder, and would leave it behind
@@ -30,6 +32,7 @@ for _library in ("spade", "slixmpp"):  # what matters of their complaints, we re
 
 ONTOLOGY = "planmend"
 _PROBE = "probe"
+_log = logging.getLogger("planmend")
 
 
 class Watch:
@@ -66,13 +69,14 @@ def _trusting_only(certificate: Path) -> Iterator[None]:
 
 
 class Shell(Agent):  # type: ignore[misc]
-    def __init__(self, node: Node, team: Sequence[str], endpoint: Endpoint, watch: Watch) -> None:
+    def __init__(self, node: Node, team: Team, endpoint: Endpoint, watch: Watch) -> None:
         Container().loop = asyncio.get_running_loop()  # a singleton, which outlives each loop
-        self._jids = {address: f"{username(address)}@{endpoint.domain}" for address in team}
+        self._jids = {address: f"{username(address)}@{endpoint.domain}" for address in team.nodes}
         password = endpoint.passwords[username(node.address)]
         super().__init__(self._jids[node.address], password, endpoint.port, verify_security=True)
         self.container.unregister(self.jid)  # or messages would go round the server
         self._node = node
+        self._may_block = team.may_block(node.address)
         self._endpoint = endpoint
         self._watch = watch
         self._senders = {jid: address for address, jid in self._jids.items()}
@@ -98,9 +102,14 @@ class Shell(Agent):  # type: ignore[misc]
             self._watch.fail(PlatformError(f"{who} lost its connection to the XMPP server{detail}"))
 
         client.add_event_handler("connecting", aim)
-        for event in ("connection_failed", "ssl_invalid_chain", "disconnected"):
+        for event in ("connection_failed", "ssl_invalid_chain"):
             client.add_event_handler(event, lost)
-        await super()._async_connect()
+        # A moment later, so that the cause of the disconnection is heard first.
+        client.add_event_handler("disconnected", lambda why: self.loop.call_later(0.1, lost, why))
+        try:
+            await super()._async_connect()
+        except DisconnectedException:
+            await asyncio.shield(self._watch.over)  # `lost` is about to say why
 
     async def log_in(self) -> None:
         """Return once a stanza reaches this agent: they are lost until its presence is noted."""
@@ -118,16 +127,20 @@ class Shell(Agent):  # type: ignore[misc]
         sender = self._senders.get(str(message.sender.bare))
         if sender == self._node.address and message.body == _PROBE:
             self._reachable.set()
-        if (
-            sender is None
-            or message.get_metadata("ontology") != ONTOLOGY
-            or self._watch.over.done()
-        ):
+            return
+        if self._watch.over.done():
+            return
+        if sender is None or message.get_metadata("ontology") != ONTOLOGY:
+            self._ignore(message, "it is not part of the mission")
+            return
+        try:
+            frame = self._assembler.add(sender, message.body, bool(message.get_metadata("more")))
+        except ValueError as error:
+            self._ignore(message, str(error))
             return
         self._watch.working += 1
         try:
-            frame = self._assembler.add(sender, message.body, bool(message.get_metadata("more")))
-            if frame and addresses.role(self._node.address) == "planning":
+            if frame and self._may_block:
                 await self._send(await asyncio.to_thread(self._node.handle, sender, frame))
             elif frame:
                 await self._send(self._node.handle(sender, frame))
@@ -139,10 +152,15 @@ class Shell(Agent):  # type: ignore[misc]
             self._watch.working -= 1
             self._watch.touch()
 
+    def _ignore(self, message: Message, why: str) -> None:
+        _log.warning("%s dropped a message from %a: %s", self.jid, str(message.sender), why)
+
     async def _send(self, outgoing: Outgoing) -> None:
         for address, frame in outgoing:
             for body, more in split(frame):
                 metadata = {"ontology": ONTOLOGY, **({"more": "true"} if more else {})}
+                if isinstance(frame, Letter) and isinstance(speech := frame.message, Speech):
+                    metadata |= fipa_headers(speech)
                 await self._mailbox.send(Message(self._jids[address], body=body, metadata=metadata))
 
     def hang_up(self) -> None:

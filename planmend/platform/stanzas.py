@@ -6,10 +6,15 @@ import hashlib
 import re
 from collections.abc import Iterator
 
+from pydantic import ValidationError
+
 from planmend.protocol.frames import Frame, decode, encode
+from planmend.protocol.messages import Speech
 
 PART_SIZE = 40_000
 """Characters in one body. Servers hang up above 256 KiB, and XML escaping can make it six times."""
+
+MAX_PARTS = 4000
 
 
 def username(address: str) -> str:
@@ -27,6 +32,12 @@ def split(frame: Frame) -> Iterator[tuple[str, bool]]:
         yield text[start : start + PART_SIZE], start + PART_SIZE < len(text)
 
 
+def fipa_headers(speech: Speech) -> dict[str, str]:
+    """As SPADE metadata, for its templates to match on."""
+    conversation = speech.conversation.encode("unicode_escape").decode()
+    return {"performative": speech.performative, "conversation-id": conversation}
+
+
 class Assembler:
     """Joins parts again. XMPP keeps the order of one sender's stanzas."""
 
@@ -34,5 +45,14 @@ class Assembler:
         self._parts: dict[str, list[str]] = {}
 
     def add(self, sender: str, body: str, more: bool) -> Frame | None:
-        self._parts.setdefault(sender, []).append(body)
-        return None if more else decode("".join(self._parts.pop(sender)))
+        """Raises `ValueError` for what is no frame, and forgets it."""
+        parts = [*self._parts.pop(sender, ()), body]
+        if len(body) > PART_SIZE or len(parts) > MAX_PARTS:
+            raise ValueError("it is too large")
+        if more:
+            self._parts[sender] = parts
+            return None
+        try:
+            return decode("".join(parts))
+        except ValidationError:
+            raise ValueError("it is not a frame that this version knows") from None

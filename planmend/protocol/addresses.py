@@ -7,6 +7,8 @@ from collections.abc import Sequence
 CONTROL = "control"
 SIMULATION = "simulation"
 
+JID_PATTERN = r"^[^@/\s]+@[^@/\s]+(/.+)?$"
+
 
 def execution(name: str) -> str:
     return f"execution.{name}"

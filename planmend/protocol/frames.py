@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
@@ -24,6 +24,10 @@ Message = Annotated[
     m.Briefing
     | m.WorldBriefing
     | m.Goals
+    | m.GoalChange
+    | m.Heartbeat
+    | m.Departure
+    | m.Kill
     | m.Standing
     | m.Intentions
     | m.Dispatch
@@ -64,11 +68,18 @@ class Letter(Record):
     message: Message
 
 
+class Delivery(NamedTuple):
+    sender: str
+    number: int
+    read: bool = True  # not if the link lost it
+    last: bool = True  # not if the link will deliver it again
+
+
 class Turn(Record):
     frame: Literal["turn"] = "turn"
     t: float
     mail: list[Message] = []  # from the control agent itself
-    letters: list[tuple[str, int]] = []  # sender and number, in the order to read them
+    letters: list[Delivery] = []  # in the order to read them
     alarm: Phase | None = None
 
 

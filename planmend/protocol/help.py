@@ -2,7 +2,7 @@
 
 A conversation has one requester, and one stage for each teammate it asked. Both sides follow
 `TRANSITIONS`. A message that the table does not allow at the present stage is a late or repeated
-one, and is ignored.
+one. It changes nothing, though a helper repeats its reply to a repeated request or acceptance.
 """
 
 from __future__ import annotations
@@ -12,6 +12,9 @@ from typing import Any, Literal
 
 from planmend.protocol.base import Record
 from planmend.protocol.messages import Observation, Speech
+
+MAX_DEPTH = 2
+"""A request at this depth is met directly or not at all."""
 
 
 class Want(Record):
@@ -24,8 +27,9 @@ class HelpRequest(Speech):
     kind: Literal["help-request"] = "help-request"
     step: str  # the requester's step that cannot run
     wants: list[Want]  # any one would help; best first
-    unaware_of: list[str]
-    known: list[Observation]  # what the requester has heard of those facts
+    depth: int = 0  # how many favours deep this request is
+    unaware_of: list[str] = []
+    known: list[Observation] = []  # what the requester has heard of those facts
 
     def gist(self) -> dict[str, Any]:
         return {"facts": self.wants[0].facts if self.wants else []}
@@ -37,15 +41,16 @@ class Answer(Speech):
     observations: list[Observation]
 
     def gist(self) -> dict[str, Any]:
-        return {"facts": [o.fact if o.value else f"(not {o.fact})" for o in self.observations]}
+        return {"facts": [seen.literal for seen in self.observations]}
 
 
 class Offer(Speech):
     performative = "propose"
     kind: Literal["offer"] = "offer"
-    want: int  # an index into the request's `wants`
+    want: int = 0  # an index into the request's `wants`
     actions: list[str]
     detour: int  # how many actions this adds to the helper's plan
+    needs_help: bool = False  # the helper must in turn ask for something
 
     def gist(self) -> dict[str, Any]:
         return {"actions": self.actions}
@@ -77,6 +82,7 @@ class Promise(Speech):
     performative = "agree"
     kind: Literal["promise"] = "promise"
     actions: list[str]
+    helpers: list[str] = []  # those who help the helper
 
 
 class Done(Speech):
@@ -112,6 +118,7 @@ class Stage(Enum):
 
 TRANSITIONS: dict[tuple[Stage, type[Speech]], Stage] = {
     (Stage.NEW, HelpRequest): Stage.ASKED,
+    (Stage.NEW, Cancel): Stage.CLOSED,
     (Stage.ASKED, Answer): Stage.HELPED,
     (Stage.ASKED, Offer): Stage.OFFERED,
     (Stage.ASKED, Refusal): Stage.CLOSED,
@@ -138,9 +145,23 @@ class Dialogues:
     def stage(self, conversation: str, peer: str) -> Stage:
         return self._stages.get((conversation, peer), Stage.NEW)
 
+    def close(self, conversation: str, peer: str) -> None:
+        self._stages[conversation, peer] = Stage.CLOSED
+
     def advance(self, peer: str, message: Speech) -> bool:
         """Note a message sent or received. False if it is out of turn."""
         following = TRANSITIONS.get((self.stage(message.conversation, peer), type(message)))
         if following:
             self._stages[message.conversation, peer] = following
         return following is not None
+
+
+def diagram() -> str:
+    """`TRANSITIONS` as a Mermaid state diagram, for the protocol page."""
+    labels: dict[tuple[Stage, Stage], list[str]] = {}
+    for (stage, message), following in TRANSITIONS.items():
+        labels.setdefault((stage, following), []).append(message.model_fields["kind"].default)
+    arrows = (
+        f"    {a.value} --> {b.value}: {', '.join(kinds)}" for (a, b), kinds in labels.items()
+    )
+    return "\n".join(["stateDiagram-v2", f"    [*] --> {Stage.NEW.value}", *arrows])

@@ -15,6 +15,10 @@ class Observation(Record):
     value: bool
     stamp: int
 
+    @property
+    def literal(self) -> str:
+        return self.fact if self.value else f"(not {self.fact})"
+
 
 class PlannedStep(Record):
     id: str
@@ -53,10 +57,30 @@ class WorldBriefing(Record):
 
 
 class Goals(Record):
-    """To the chair: the mission's goals, each with the agent it was given to, if any."""
+    """To the chair: plan for the problem's goals. `given` says whose some goals are."""
 
     kind: Literal["goals"] = "goals"
-    goals: dict[str, str | None]
+    given: dict[str, str]
+
+
+class GoalChange(Record):
+    kind: Literal["goal-change"] = "goal-change"
+    add: list[str]
+    remove: list[str]
+
+    def applied(self, goals: list[str]) -> list[str]:
+        return [goal for goal in goals if goal not in self.remove] + self.add
+
+
+class Heartbeat(Record):
+    kind: Literal["heartbeat"] = "heartbeat"
+
+
+class Departure(Record):
+    """An execution agent has been silent for too long."""
+
+    kind: Literal["departure"] = "departure"
+    agent: str
 
 
 class Standing(Record):
@@ -72,6 +96,8 @@ class Intentions(Record):
     kind: Literal["intentions"] = "intentions"
     agent: str
     steps: list[PlannedStep]
+    goals: list[str]
+    troubled: bool  # it has a failure that is not yet mended
 
 
 # Between an execution agent and the world
@@ -81,6 +107,12 @@ class Dispatch(Record):
     kind: Literal["dispatch"] = "dispatch"
     step: str
     action: str
+
+
+class Kill(Record):
+    """A crash fault. The agent never reads it: it just stops."""
+
+    kind: Literal["kill"] = "kill"
 
 
 class Ending(Record):
@@ -129,6 +161,7 @@ class Status(Speech):
     stuck: bool
     observations: list[Observation]
     steps: list[PlannedStep]
+    goals: list[str]
     running: str | None
     avoid: list[str]  # actions that keep failing
     barred: list[str]  # those among them that are not worth even a last try
@@ -176,7 +209,6 @@ class TeamPlan(Speech):
     kind: Literal["team-plan"] = "team-plan"
     steps: list[PlannedStep]
     owners: dict[str, str]
-    lost: list[str]
     replanned: list[str]  # the agents whose request this answers
     new: list[str]  # the ids of the steps that were not in the plan before
     observations: list[Observation]  # what the team knows, on which the plan rests

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,15 @@ from planmend.model.pddl import read_task, refuse_derived
 from planmend.model.repertoire import skills
 from planmend.model.source import Source
 from planmend.protocol.document import Document, Key
-from planmend.protocol.scenario import ActionFault, Fault, Scenario
+from planmend.protocol.scenario import (
+    ActionFault,
+    AgentSettings,
+    CrashFault,
+    Expect,
+    Fault,
+    Scenario,
+    WorldFault,
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,8 @@ class _Checker:
         self._task = task
         self._document = document
         self._reader = FormulaReader(task.signature)
+        self._goals = list(task.goals)
+        self._agents: tuple[str, ...] = ()
 
     def _mistake(self, key: Key, cause: str) -> InputError:
         return self._document.mistake(key, cause) if self._document else InputError(cause)
@@ -99,33 +109,58 @@ class _Checker:
         return tuple(sorted(found))
 
     def canonical(self, scenario: Scenario, agents: tuple[str, ...]) -> Scenario:
+        self._agents = agents
         for name in scenario.durations:
             if name not in self._task.schemas:
-                raise self._mistake(
-                    ("durations", name), unknown("action", name, self._task.schemas)
-                )
+                cause = unknown("action", name, self._task.schemas)
+                raise self._mistake(("durations", name), cause)
+        faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
+        for number, fault in enumerate(faults):  # only now are all the goals known
+            if isinstance(fault, WorldFault):
+                withdrawn = self._lists(("faults", number), fault, remove_goals=self._goal)
+                faults[number] = fault.model_copy(update=withdrawn)
+        update = {"agents": self._settings(scenario), "expect": self._expect(scenario.expect)}
+        return scenario.model_copy(update={"faults": faults, **update})
+
+    def _require_agents(self, key: Key, names: Iterable[str | None]) -> None:
+        for name in names:
+            if name is not None and name not in self._agents:
+                raise self._mistake(key, unknown("agent", name, self._agents))
+
+    def _settings(self, scenario: Scenario) -> dict[str, AgentSettings]:
         settings, owners = {}, dict[str, str]()
         for name, given in scenario.agents.items():
             key = ("agents", name)
-            if name not in agents:
-                raise self._mistake(key, unknown("agent", name, agents))
+            self._require_agents(key, [name])
             update = self._lists(key, given, goals=self._goal, unaware_of=self._pattern)
             for goal in update["goals"]:
                 if owners.setdefault(goal, name) != name:
                     raise self._mistake((*key, "goals"), f"{goal} is also given to {owners[goal]}")
             settings[name] = given.model_copy(update=update)
-        unmet = self._lists(("expect",), scenario.expect, unmet=self._goal)
-        faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
-        expect = scenario.expect.model_copy(update=unmet)
-        return scenario.model_copy(update={"agents": settings, "faults": faults, "expect": expect})
+        return settings
+
+    def _expect(self, expect: Expect) -> Expect:
+        update: dict[str, Any] = {**self._lists(("expect",), expect, unmet=self._goal)}
+        for number, talk in enumerate(expect.conversations or ()):
+            key = ("expect", "conversations", number)
+            self._require_agents(key, [talk.asked])
+            for names in (talk.refused, talk.offered, talk.helped):
+                self._require_agents(key, names or ())
+            wanted = self._lists(key, talk, wanted=self._conjuncts) if talk.wanted else {}
+            update.setdefault("conversations", []).append(talk.model_copy(update=wanted))
+        return expect.model_copy(update=update)
 
     def _fault(self, key: Key, fault: Fault) -> Fault:
         if isinstance(fault, ActionFault):
             [action] = self._read((*key, "action"), fault.action, self._action)
             return fault.model_copy(update={"action": action})
-        return fault.model_copy(
-            update=self._lists(key, fault, add=self._fact, remove=self._pattern)
-        )
+        if isinstance(fault, WorldFault):
+            readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
+            update = self._lists(key, fault, **readers)
+            self._goals += update["add_goals"]
+            return fault.model_copy(update=update)
+        self._require_agents(key, [fault.crash] if isinstance(fault, CrashFault) else fault.link)
+        return fault
 
     def _lists(
         self, key: Key, record: Any, **readers: Callable[[sexpr.Group], list[str]]
@@ -145,12 +180,15 @@ class _Checker:
         except InputError as error:
             raise self._mistake(key, error.cause) from None
 
-    def _goal(self, tree: sexpr.Group) -> list[str]:
+    def _conjuncts(self, tree: sexpr.Group) -> list[str]:
         self._reader.condition(tree, {})
-        goals = [sexpr.render(part) for part in conjunct_nodes(tree)]
+        return [sexpr.render(part) for part in conjunct_nodes(tree)]
+
+    def _goal(self, tree: sexpr.Group) -> list[str]:
+        goals = self._conjuncts(tree)
         for goal in goals:
-            if goal not in self._task.goals:
-                raise InputError(unknown("goal", goal, self._task.goals))
+            if goal not in self._goals:
+                raise InputError(unknown("goal", goal, self._goals))
         return goals
 
     def _fact(self, tree: sexpr.Group) -> list[str]:

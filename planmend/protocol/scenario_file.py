@@ -14,12 +14,14 @@ from planmend.protocol.base import Record
 from planmend.protocol.document import Document, Key
 from planmend.protocol.scenario import SCENARIO_VERSION, Scenario
 
-_NOT_YET = ("crash", "link", "add_goals", "remove_goals")
-_VERBATIM = ("domain", "problem", "description")
+_VERBATIM = ("domain", "problem", "description", "jid")
 _SHAPES: dict[str | int, type[Record]] = {
     "": Scenario,
     "<world>": shapes.WorldFault,
     "<action>": shapes.ActionFault,
+    "<crash>": shapes.CrashFault,
+    "<link>": shapes.LinkFault,
+    "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,
     "agents": shapes.AgentSettings,
     "expect": shapes.Expect,
@@ -29,6 +31,7 @@ _KINDS = {
     "dict_type": "a mapping, such as {key: value}",
     "model_type": "a mapping, such as {key: value}",
     "string_type": "text",
+    "string_pattern_mismatch": "an XMPP address such as name@example.org",
     "int_parsing": "a whole number",
     "int_type": "a whole number",
     "float_parsing": "a number",
@@ -41,7 +44,11 @@ def read_scenario(document: Document) -> Scenario:
     if not isinstance(data, dict):
         hint = " (to run PDDL, name both files)" if "(define" in str(data).lower() else ""
         raise document.mistake((), f"expected a scenario with 'domain' and 'problem'{hint}")
-    if (version := data.get("version")) not in (None, f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
+    if (version := data.get("version")) not in (
+        None,
+        f"{SCENARIO_VERSION}",
+        f"{SCENARIO_VERSION}.0",
+    ):
         cause = f"scenario version {version} is unknown: this planmend reads {SCENARIO_VERSION}"
         raise document.mistake(("version",), cause)
     try:
@@ -68,8 +75,6 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
     key: Key = tuple(part for part in error["loc"] if not str(part).startswith("<"))
     name = next((part for part in reversed(key) if isinstance(part, str)), "scenario")
     if error["type"] == "extra_forbidden":
-        if name in _NOT_YET:
-            return document.mistake(key, f"'{name}' faults are not supported")
         shape = _SHAPES[next((p for p in error["loc"][-2::-1] if p in _SHAPES), "")]
         return document.mistake(key, unknown("key", name, shape.model_fields))
     if error["type"] == "missing":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from planmend.protocol.base import LEVELS, Level, Record, Time
-from planmend.protocol.scenario import Expect
+from planmend.protocol.scenario import Conversation, Expect
 
 SUMMARY_VERSION = 1
 
@@ -30,6 +30,7 @@ class Summary(Record):
     makespan: Time
     actions: int  # those that succeeded
     recoveries: list[RecoveryCost]
+    conversations: list[Conversation]
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
 
@@ -44,4 +45,20 @@ def unexpected(expect: Expect, summary: Summary) -> list[str]:
             for levels in (used, expect.recovered_by)
         )
         found.append(f"the recovery levels used were {got}; expected {wanted}")
+    if expect.conversations == [] and summary.conversations:
+        found.append(f"{summary.conversations[0].asked} asked for help")
+    later = iter(summary.conversations)
+    for wanted_talk in expect.conversations or ():
+        if not any(_fits(wanted_talk, talk) for talk in later):
+            told = wanted_talk.model_dump_json(exclude_none=True)
+            found.append(f"no conversation, in this order, was like {told}")
+            break
     return found
+
+
+def _fits(expected: Conversation, actual: Conversation) -> bool:
+    return all(
+        getattr(actual, key) == (sorted(set(value)) if isinstance(value, list) else value)
+        for key, value in expected
+        if value is not None
+    )

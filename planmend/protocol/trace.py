@@ -53,6 +53,33 @@ class World(Timed):
     remove: list[str]
 
 
+class Goal(Timed):
+    event: Literal["goal"] = "goal"
+    add: list[str]
+    remove: list[str]
+
+
+class Crash(Timed):
+    event: Literal["crash"] = "crash"
+    agent: str
+
+
+class Silent(Timed):
+    """The team gives an agent up for dead."""
+
+    event: Literal["silent"] = "silent"
+    agent: str
+
+
+class Link(Timed):
+    """What a faulty link did to one message."""
+
+    event: Literal["link"] = "link"
+    sender: str = Field(serialization_alias="from", validation_alias="from")
+    to: str
+    fate: Literal["dropped", "delayed", "duplicated"]
+
+
 class Failure(Timed):
     event: Literal["failure"] = "failure"
     agent: str
@@ -106,6 +133,10 @@ Event = Annotated[
     | ActionStart
     | ActionEnd
     | World
+    | Goal
+    | Crash
+    | Silent
+    | Link
     | Failure
     | Message
     | Recovery

@@ -6,8 +6,9 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from planmend.model.facts import Partial
+from planmend.model.ground import Transition
 from planmend.model.steps import Step
-from planmend.recovery.course import Course, ranks_between
+from planmend.recovery.course import Course, Patch, ranks_between
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.search import Target
 
@@ -16,6 +17,7 @@ class Favour(NamedTuple):
     steps: list[Step]  # the helper's whole plan, with a checkpoint where the facts are due
     actions: list[str]  # those that lead to the facts
     detour: int
+    needs_help: bool = False
 
 
 def with_promise(pending: Sequence[Step], before: Step, promise: Step, skip: bool) -> list[Step]:
@@ -27,26 +29,62 @@ def with_promise(pending: Sequence[Step], before: Step, promise: Step, skip: boo
     return sorted([*steps, promise._replace(rank=rank)], key=lambda step: step.rank)
 
 
-def find_favour(
-    planner: ReactivePlanner, course: Course, promise: str, state: int, avoid: Collection[str]
-) -> Favour | None:
-    """Mend the course so that its checkpoint `promise` holds, at no teammate's expense.
+class Errand:
+    """Mending a course so that its checkpoint `promise` holds, at no teammate's expense."""
 
-    Two ways are tried. Going to the facts and mending the plan from there can rejoin it further
-    on, and can hold a fact until it has been used. A round trip cannot end in a dead end.
-    """
-    index = next(n for n, step in enumerate(course.steps) if step.id == promise)
-    here = list(course.states(state))[index]
-    wanted = course.steps[index].needs
-    favours = []
-    for kept in (course.promised[index], course.target(index, index)):
-        target: Partial = kept.minus(kept.broken(here)).union(wanted)
-        patch = planner.search(here, [Target(index, target, 0)], avoid)
-        if not patch:
-            break
-        mending = planner.mend(course.spliced(index, patch, planner.ids), state, avoid)
-        if mending.stuck_at is None:
-            steps = mending.course.steps
-            actions = [transition.action for transition in patch.transitions]
-            favours.append(Favour(steps, actions, len(steps) - len(course.steps)))
-    return min(favours, key=lambda favour: favour.detour, default=None)
+    def __init__(
+        self,
+        planner: ReactivePlanner,
+        course: Course,
+        promise: str,
+        state: int,
+        avoid: Collection[str],
+    ) -> None:
+        self._planner = planner
+        self._course = course
+        self._state = state
+        self._avoid = avoid
+        self._index = index = next(n for n, step in enumerate(course.steps) if step.id == promise)
+        self.here = list(course.states(state))[index]
+        self._wanted = course.steps[index].needs
+        self.one_way = self._target(course.promised[index])
+        self._round_trip = self._target(course.target(index, index))
+
+    def _target(self, kept: Partial) -> Target:
+        return Target(self._index, kept.minus(kept.broken(self.here)).union(self._wanted), 0)
+
+    def alone(self, troubled: bool) -> Favour | None:
+        """The better of two ways. Going there and mending the plan afterwards can rejoin it
+        further on, and can hold a fact until it has been used. A round trip has no dead end, and
+        is the only way for an agent whose plan is broken anyway."""
+        favours = []
+        if not troubled:
+            there = self._planner.search(self.here, [self.one_way], self._avoid)
+            if there is None:
+                return None
+            favours.append(self.and_back(there.transitions))
+        if trip := self._planner.search(self.here, [self._round_trip], self._avoid):
+            favours.append(self._favour(self._spliced(trip.transitions), trip.transitions))
+        return min(filter(None, favours), key=lambda favour: favour.detour, default=None)
+
+    def with_help(self, team: Collection[str]) -> Favour | None:
+        """A round trip that brings about a wanted fact, once teammates have done their part."""
+        planner, missing = self._planner, self._wanted.broken(self.here)
+        if not any(planner.repertoire.might_achieve(*literal) for literal in missing.literals()):
+            return None
+        trip = planner.search_with_team(self.here, [self._round_trip], self._avoid, team)
+        if trip is None or all(missing.minus(t.effects) == missing for t in trip.transitions):
+            return None
+        favour = self._favour(self._spliced(trip.transitions), trip.transitions)
+        return favour._replace(needs_help=True)
+
+    def and_back(self, there: Sequence[Transition]) -> Favour | None:
+        mending = self._planner.mend(self._spliced(there), self._state, self._avoid)
+        return self._favour(mending.course, there) if mending.stuck_at is None else None
+
+    def _spliced(self, transitions: Sequence[Transition]) -> Course:
+        return self._course.spliced(self._index, Patch(transitions, self._index), self._planner.ids)
+
+    def _favour(self, course: Course, transitions: Sequence[Transition]) -> Favour:
+        actions = [transition.action for transition in transitions]
+        return Favour(course.steps, actions, len(course.steps) - len(self._course.steps))

@@ -19,6 +19,7 @@ from planmend.recovery.transition_system import TransitionSystem
 CONTINGENCY_NODES = 400  # to prepare for one contingency
 PREPARATION_NODES = 40_000  # in one sitting; the steps that are left wait for the next
 MISS_NODES = 10_000  # to mend a failure that nothing was prepared for
+TEAM_NODES = 5_000  # to find what to ask teammates for
 
 
 @dataclass
@@ -37,6 +38,7 @@ class ReactivePlanner:
         self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
         self.ids = map(f"{agent}/{{}}".format, itertools.count(1))
         self._model = repertoire.model
+        self._team: Repertoire | None = None
         self._prepared: set[str] = set()
 
     def mend(self, course: Course, state: int, avoid: Collection[str], failed: str = "") -> Mending:
@@ -74,6 +76,23 @@ class ReactivePlanner:
     def search(self, state: int, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
         self.repertoire.learn(state)
         return Search(self.repertoire, state, wanted, avoid).run(state, self._budget(MISS_NODES))
+
+    def search_with_team(
+        self, state: int, wanted: list[Target], avoid: Collection[str], team: Collection[str]
+    ) -> Patch | None:
+        """The agent's own part of a patch in which teammates act too.
+
+        What they were to bring about is missing from it, and has to be asked for.
+        """
+        if self._team is None or self._team.actors != team:
+            self._team = Repertoire(self._model, team)
+        self._team.learn(state)
+        patch = Search(self._team, state, wanted, avoid).run(state, self._budget(TEAM_NODES))
+        if patch is None:
+            return None
+        mine = self.repertoire.actors
+        own = [t for t in patch.transitions if self._model.action(t.action).agent in mine]
+        return Patch(own, patch.rejoin) if 0 < len(own) < len(patch.transitions) else None
 
     def _budget(self, nodes: int) -> Budget:
         return Budget(nodes / self._model.logic.effort)

@@ -1,9 +1,10 @@
-"""Saving what goals an agent can, when a failure cannot be mended and replanning is not allowed."""
+"""Cutting an agent's plan down to fewer goals, when it has lost some or been relieved of them."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
+from planmend.model.facts import NOTHING
 from planmend.model.steps import LAST, Step, justified, progress
 from planmend.recovery.course import Course
 from planmend.recovery.reactive import ReactivePlanner
@@ -42,3 +43,29 @@ def salvage(
             course = mending.course
             reached.append(goal)
     return course.steps, reached
+
+
+def narrowed(agent: str, pending: Sequence[Step], still_wanted: int) -> list[Step]:
+    """The agent's steps, less those that served only goals it no longer has."""
+    finish = next(step for step in pending if step.agent == agent and step.rank >= LAST)
+    team = [s._replace(needs=s.needs.within(still_wanted)) if s is finish else s for s in pending]
+    kept = justified(team, lambda step: step.agent != agent or not step.action)
+    shared = 0
+    for step in kept:
+        if step.agent != agent:
+            shared |= step.needs.mask | step.effects.mask
+    return _without_loops([step for step in kept if step.agent == agent], shared)
+
+
+def _without_loops(steps: list[Step], shared: int) -> list[Step]:
+    """Drop each run of steps that ends as it began, such as a trip with no purpose left."""
+    for first in range(len(steps)):
+        needs = effects = NOTHING
+        for last, step in enumerate(steps[first:], first):
+            if not step.action or step.effects.mask & shared:
+                break
+            needs, effects = step.needs.regress(needs, effects), effects.then(step.effects)
+            changed, rest = effects.minus(needs), steps[last + 1 :]
+            if not changed.pos and not any(changed.neg & later.needs.neg for later in rest):
+                return _without_loops(steps[:first] + rest, shared)
+    return steps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from planmend.model.facts import FactTable, Partial
 from planmend.model.lifted import match, to_atom
-from planmend.protocol.scenario import ActionFault, Fault, WorldFault
+from planmend.protocol.scenario import ActionFault, CrashFault, Fault, WorldFault
 
 
 class Fate(NamedTuple):
@@ -34,6 +34,26 @@ class ActionFaults:
             if fault.occurrence in ("all", self._seen[number]) and draw < fault.probability:
                 fate = Fate(fate.fails or fault.outcome == "fail", fault.duration or fate.duration)
         return fate
+
+
+class Agenda:
+    """Crashes and changes to the goals, in the order they are due."""
+
+    def __init__(self, faults: Sequence[Fault]) -> None:
+        self._due = [
+            fault
+            for fault in faults
+            if isinstance(fault, CrashFault)
+            or (isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals))
+        ]
+        self._due.sort(key=lambda fault: fault.at)
+
+    @property
+    def upcoming(self) -> float | None:
+        return self._due[0].at if self._due else None
+
+    def pop(self) -> CrashFault | WorldFault:
+        return self._due.pop(0)
 
 
 class WorldFaults:

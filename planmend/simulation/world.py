@@ -11,7 +11,6 @@ from typing import NamedTuple
 from planmend.errors import PlatformError
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Model
-from planmend.model.lifted import to_atom
 
 
 class Run(NamedTuple):
@@ -36,22 +35,12 @@ class World:
         self.running: dict[str, Run] = {}
 
     def start(self, agent: str, step: str, text: str, end: float, fails: bool) -> None:
-        action = self._checked(agent, text)
+        action = self.model.own_action(agent, text)
         if agent in self.running:
             raise PlatformError(f"{agent} started {text} while running another action")
         blocked = not self.model.applicable(action, self.state)
         obstacle = self._obstacle(action) if blocked else 0
         self.running[agent] = Run(end, agent, step, action, fails or blocked, obstacle)
-
-    def _checked(self, agent: str, text: str) -> Action:
-        call, task = to_atom(text), self.model.task
-        schema = task.schemas.get(call[0]) if call else None
-        if schema and len(schema.parameters) == len(call) - 1 and agent in call[1:]:
-            pairs = zip(call[1:], schema.parameters, strict=True)
-            typed = all(name in task.signature.members(p.types) for name, p in pairs)
-            if typed and (action := self.model.instance(call)).agent == agent:
-                return action
-        raise PlatformError(f"{text} is not an action of {agent}")
 
     def _obstacle(self, action: Action) -> int:
         false = action.precondition.literals.broken(self.state).mask & ~self.model.logic.derived

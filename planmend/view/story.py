@@ -50,9 +50,15 @@ class Story:
             case trace.ActionEnd(agent=agent, action=action, status="failed"):
                 self._say(t, agent, f"{action} did not work", "red")
             case trace.World(add=add, remove=remove):
-                changes = [("no longer true", remove), ("now true", add)]
-                text = "; ".join(f"{label}: {listing(facts)}" for label, facts in changes if facts)
-                self._say(t, "world", f"CHANGE: {text}", "yellow")
+                self._change(t, "CHANGE", no_longer_true=remove, now_true=add)
+            case trace.Goal(add=add, remove=remove):
+                self._change(t, "GOALS", withdrawn=remove, added=add)
+            case trace.Crash(agent=agent):
+                self._say(t, agent, "CRASHES", "yellow")
+            case trace.Silent(agent=agent):
+                self._say(t, "control", f"hears nothing from {agent}, and gives it up", "red")
+            case trace.Link(sender=sender, to=to, fate=fate):
+                self._say(t, "link", f"a message from {sender} to {to} is {fate}", "yellow")
             case trace.Failure():
                 self._failure(event)
             case trace.Message():
@@ -65,6 +71,12 @@ class Story:
                 )
             case trace.Notice(text=text):
                 self._say(t, "planners", text, "yellow")
+
+    def _change(self, t: float, heading: str, **parts: list[str]) -> None:
+        said = (
+            f"{name.replace('_', ' ')}: {listing(facts)}" for name, facts in parts.items() if facts
+        )
+        self._say(t, "world", f"{heading}: {'; '.join(said)}", "yellow")
 
     def _plan(self, plan: trace.Plan) -> None:
         gained = [goal for goal in plan.goals if self._owners.get(goal) != plan.agent]

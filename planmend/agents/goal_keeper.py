@@ -1,0 +1,108 @@
+"""An execution agent's goals as they move: given up, withdrawn, added, and taken up again."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+from planmend.agents.base import Post
+from planmend.agents.executor import Executor
+from planmend.agents.monitor import Monitor
+from planmend.model.facts import Partial
+from planmend.protocol import trace
+from planmend.protocol.addresses import planning
+from planmend.protocol.messages import GoalChange, PlanRequest
+from planmend.protocol.scenario import Rules
+from planmend.recovery.reactive import ReactivePlanner
+from planmend.recovery.salvage import narrowed, salvage
+
+
+class GoalKeeper:
+    def __init__(
+        self,
+        post: Post,
+        monitor: Monitor,
+        executor: Executor,
+        planner: ReactivePlanner,
+        rules: Rules,
+    ) -> None:
+        self._post = post
+        self._monitor = monitor
+        self._board = monitor.board
+        self._executor = executor
+        self._planner = planner
+        self._rules = rules
+        self._requests = 0
+        self._fresh = set(self._board.mission)  # goals that no planner has seen yet
+        self.waiting_since: float | None = None  # for a plan, on the wall clock
+
+    def request_plan(self) -> None:
+        agent = self._monitor.agent
+        self._requests += 1
+        self.waiting_since = time.perf_counter()
+        request = PlanRequest(conversation=f"replan-{agent}-{self._requests}", agent=agent)
+        self._post.send(planning(agent), request, self._rules.planner_delay)
+
+    def assign(self, owners: dict[str, str], new: list[str], troubled: bool) -> None:
+        """Take the owners from a team plan. Picking up a goal that was lost is a recovery."""
+        monitor, board = self._monitor, self._board
+        lost = [
+            g for g in board.unowned() if g not in self._fresh and owners.get(g) == monitor.agent
+        ]
+        regained = any(not monitor.model.met(goal, monitor.state) for goal in lost)
+        if regained and new and not troubled:
+            self._post.recovered("replan", self.waiting_since or time.perf_counter(), new)
+        for agent in board.agents:
+            board.goals[agent] = [goal for goal, owner in owners.items() if owner == agent]
+        self._fresh.clear()
+        self.waiting_since = None
+
+    def change(self, change: GoalChange) -> None:
+        """Stop working for withdrawn goals at once. New ones are for the planners to hand out."""
+        monitor, board = self._monitor, self._board
+        board.mission = change.applied(board.mission)
+        self._fresh.update(change.add)
+        withdrawn = set(change.remove) - set(change.add)
+        mine = bool(withdrawn & set(monitor.goals))
+        for agent, goals in board.goals.items():
+            board.goals[agent] = [goal for goal in goals if goal not in withdrawn]
+        if mine:
+            still = monitor.model.logic.reads(monitor.model.goal(monitor.goals)).mask
+            monitor.follow(narrowed(monitor.agent, board.pending(), still))
+        if mine or change.add:
+            self.request_plan()
+
+    def give_up(self, facts: Partial, search: bool) -> None:
+        before = self._monitor.goals
+        self._salvage(before, search)
+        missing = " and ".join(self._monitor.model.facts.texts(facts))
+        levels = ", ".join(self._rules.recovery) or "none"
+        reason = f"{missing} did not hold, and the levels allowed ({levels}) could not mend it"
+        for goal in before:
+            if goal not in self._monitor.goals:
+                self._post.record(trace.GoalLost(t=self._post.now, goal=goal, reason=reason))
+
+    def take_up_lost(self) -> None:
+        """The world or the team has changed, perhaps in favour of the goals that nobody has."""
+        lost = [goal for goal in self._board.unowned() if goal not in self._fresh]
+        if lost and "replan" in self._rules.recovery:
+            self.request_plan()
+        elif lost:
+            self._salvage([*self._monitor.goals, *lost], search=True)
+
+    def _salvage(self, goals: Sequence[str], search: bool) -> None:
+        monitor, board, executor = self._monitor, self._board, self._executor
+        since, before = time.perf_counter(), {step.id for step in monitor.course.steps}
+        steps, board.goals[monitor.agent] = salvage(
+            self._planner,
+            monitor.agent,
+            board.running(),
+            [step for step in board.pending() if step.id != executor.failed],
+            monitor.state,
+            goals,
+            executor.avoid,
+            search=search and "reactive" in self._rules.recovery,
+        )
+        monitor.follow(steps)
+        if added := [step.action for step in steps if step.id not in before]:
+            self._post.recovered("reactive", since, added)

@@ -1,0 +1,105 @@
+"""The help protocol as an outside agent speaks it: one JSON object in a chat message's body.
+
+It is the agents' own protocol, but for a request that carries the state, an answer without stamps,
+and two messages that stand for what an outside agent cannot sense for itself.
+"""
+
+from __future__ import annotations
+
+import json
+from typing import Literal
+
+from pydantic import ValidationError
+
+from planmend.protocol import help
+from planmend.protocol.messages import Speech
+
+PROTOCOL = "planmend-help/1"
+MAX_BODY = 200_000
+
+
+class Call(Speech):
+    performative = help.HelpRequest.performative
+    kind: Literal["help-request"] = "help-request"
+    requester: str
+    helper: str  # the robot that the recipient speaks for
+    wants: list[list[str]]  # each a set of literals; any one set would help, best first
+    state: list[str] = []  # the facts that will be true where the favour would begin
+    unaware_of: list[str] = []
+
+
+class Word(Speech):
+    performative = help.Answer.performative
+    kind: Literal["answer"] = "answer"
+    facts: list[str]
+
+
+class Executed(Speech):
+    """To a helper: its robot has run the actions that it promised."""
+
+    performative = "confirm"
+    kind: Literal["executed"] = "executed"
+
+
+class Need(Speech):
+    """To an agent under test: its robot is stuck, so it should ask these JIDs for help."""
+
+    performative = "request"
+    kind: Literal["need"] = "need"
+    requester: str
+    wants: list[list[str]]
+    helpers: list[str]
+    deadline: float  # seconds to wait for a silent helper
+
+
+class NotUnderstood(Speech):
+    performative = "not-understood"
+    kind: Literal["not-understood"] = "not-understood"
+    reason: str
+
+
+REPLIES: dict[type[Speech], tuple[type[Speech], ...]] = {
+    Call: (help.Offer, help.Refusal, Word),
+    help.Acceptance: (help.Promise, help.Default),
+    Executed: (help.Done,),
+}
+
+KINDS: dict[str, type[Speech]] = {
+    shape.model_fields["kind"].default: shape
+    for shape in (
+        *(Call, Word, help.Offer, help.Refusal, help.Acceptance, help.Rejection, help.Promise),
+        *(help.Default, help.Cancel, Executed, help.Done, Need, NotUnderstood),
+    )
+}
+
+
+class MalformedError(ValueError):
+    """The peer's mistake, not ours."""
+
+
+def encode(message: Speech) -> str:
+    head = {"protocol": PROTOCOL, "performative": message.performative}
+    return json.dumps(head | message.model_dump(mode="json"))
+
+
+def decode(body: str) -> Speech:
+    """Keys that this version does not know are ignored."""
+    if len(body) > MAX_BODY:
+        raise MalformedError(f"the body is over {MAX_BODY:,} characters")
+    try:
+        data = json.loads(body)
+    except (ValueError, RecursionError):
+        raise MalformedError("the body is not JSON") from None
+    if not isinstance(data, dict) or data.get("protocol") != PROTOCOL:
+        raise MalformedError(f"'protocol' should be '{PROTOCOL}'")
+    shape = KINDS.get(str(data.get("kind")))
+    if shape is None:
+        raise MalformedError(f"'kind' should be one of {', '.join(KINDS)}")
+    if data.get("performative") != shape.performative:
+        raise MalformedError(f"the performative of '{data['kind']}' is '{shape.performative}'")
+    try:
+        return shape.model_validate({key: data[key] for key in shape.model_fields if key in data})
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise MalformedError(f"'{where}' in '{data['kind']}': {first['msg']}") from None

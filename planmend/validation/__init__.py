@@ -1,0 +1,1 @@
+"""Putting agents to the test."""

@@ -1,0 +1,137 @@
+"""An agent that is not ours, on aioxmpp, through a Prosody of the tests' own."""
+
+import contextlib
+import dataclasses
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import planmend
+from local_prosody import prosody
+from missions import ROOT, Flown, cli
+from planmend.platform.client import Client
+from planmend.validation.conformance import examine
+
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed"),
+    pytest.mark.skipif(not importlib.util.find_spec("aioxmpp"), reason="aioxmpp is not installed"),
+]
+JID = "rover_b@localhost"
+SCENARIO = ROOT / "examples" / "outside-helper.yaml"
+
+
+@pytest.fixture
+def account():
+    with prosody() as server:
+        yield planmend.Account(
+            jid="mission@localhost",
+            password=server.password,
+            server=f"127.0.0.1:{server.port}",
+            ca=server.certificate,
+        )
+
+
+@contextlib.contextmanager
+def online(name, account):
+    arguments = [name, JID, *map(str, account.address()), account.ca]
+    with subprocess.Popen(
+        [sys.executable, ROOT / "tests" / "broken_agents.py", *arguments],
+        env=os.environ | {"PASSWORD": account.password, "PYTHONPATH": str(ROOT / "examples")},
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as agent:
+        try:
+            assert "is online" in agent.stdout.readline()
+            yield
+        finally:
+            agent.kill()
+
+
+def command(account, *arguments, **options):
+    login = ["--login", account.jid, "--server", account.server, "--ca", account.ca]
+    return cli(
+        *arguments, *login, env=os.environ | {"PLANMEND_PASSWORD": account.password}, **options
+    )
+
+
+def test_the_example_agent_imports_nothing_of_ours():
+    program = "import sys; sys.modules['planmend'] = None; import outside_agent"
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT / "examples").returncode == 0
+
+
+def test_it_helps_one_of_our_rovers(account, tmp_path):
+    with online("Sound", account):
+        result = command(account, "run", SCENARIO, cwd=tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "MENDED WITH HELP from rover_b" in result.stdout
+
+
+def test_it_passes_the_conformance_suite(account):
+    with online("Sound", account):
+        result = command(account, "conform", JID, "--timeout", "3")
+    assert result.stdout.endswith("18 passed, 0 failed, 0 not tried\n")
+    assert result.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "role", "complaint"),
+    [
+        ("ForgetsTheConversation", "helper", "came in conversation"),
+        ("IgnoresCancel", "helper", "it promised after a cancel"),
+        ("DoneTooSoon", "helper", "it said it was done before its actions had run"),
+        ("Teleports", "helper", "cannot run"),
+        ("WorksTwice", "helper", "a repeated acceptance got a different reply"),
+        ("DiesOfGarbage", "helper", "no 'offer' or 'refusal' or 'answer' came"),
+        ("Babbles", "helper", "it sent a malformed message"),
+        ("TakesTheWorstOffer", "requester", "it accepted the worse offer"),
+        ("WaitsForEver", "requester", "no 'acceptance' came"),
+    ],
+)
+def test_the_suite_fails_a_broken_variant(account, name, role, complaint):
+    quick = dataclasses.replace(account, timeout=2)
+    with (
+        online(name, account),
+        contextlib.closing(examine(JID, quick, planmend.load("mars-rovers"), [role])) as findings,
+    ):
+        first = next(finding for finding in findings if finding.verdict != "passed")
+    assert first.verdict == "failed"
+    assert complaint in first.why
+
+
+def test_an_unsound_promise_is_never_run(account):
+    with online("Teleports", account):
+        flown = Flown(planmend.load(SCENARIO), account=account)
+    assert "promise is unsound" in flown.events("message", kind="default")[0]["reason"]
+    assert (flown.unmet, flown.levels) == ([], ["replan"])
+
+
+def test_noise_and_strangers_are_logged_and_the_mission_goes_on(account, caplog):
+    stranger = dataclasses.replace(account, jid="stranger@localhost")
+    with online("Babbles", account), Client(stranger, account.jid) as intruder:
+        summary = planmend.run(
+            planmend.load(SCENARIO),
+            transport="memory",
+            account=account,
+            on_event=lambda event: event.event == "plan" and intruder.send("let me in"),
+        )
+    assert summary.unexpected == []
+    for logged in ("is not JSON", "over 200,000 characters", "out of turn", "stranger@localhost"):
+        assert logged in caplog.text
+
+
+def test_an_outside_agent_that_is_not_there_costs_no_goal(account):
+    flown = Flown(planmend.load(SCENARIO), account=account)
+    assert (flown.unmet, flown.levels) == ([], ["replan"])
+
+
+@pytest.mark.parametrize(
+    ("wrong", "message"),
+    [({"password": "no"}, "the login was refused"), ({"ca": None}, "certificate is not trusted")],
+)
+def test_a_login_that_fails_says_why(account, wrong, message):
+    with pytest.raises(planmend.PlatformError, match=message):
+        planmend.run(planmend.load(SCENARIO), account=dataclasses.replace(account, **wrong))
