@@ -38,7 +38,10 @@ def judge(options, job):
     mission, saboteur = prepared(problem, kinds)
     faults = saboteur.faults(rng, rng.randint(*options.faults))
     delays = {"message_delay": rng.choice([0, 0, 1]), "planner_delay": rng.choice([0, 0, 3])}
-    mission, level = with_settings(mission, faults=faults, **delays), LEVELS[0]
+    mission, level = (
+        with_settings(mission, faults=faults, planner_time_limit=options.planner_seconds, **delays),
+        LEVELS[0],
+    )
     with tempfile.TemporaryDirectory() as out:
         try:
             summary, lines = fly(mission, out=out, transport=options.transport)
@@ -82,6 +85,7 @@ def main():
     parser.add_argument("--missions", type=int, default=100)
     parser.add_argument("--faults", type=int, nargs=2, default=(1, 3), metavar=("LEAST", "MOST"))
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--planner-seconds", type=float, default=10)
     parser.add_argument("--transport", choices=("memory", "xmpp"), default="memory")
     parser.add_argument("--max-bytes", type=int, default=35_000, help="skip larger problem files")
     parser.add_argument("--referee", help="a script to run as: DOMAIN PROBLEM TRACE")
@@ -92,7 +96,11 @@ def main():
         parser.error("no problems found")
     jobs = [(number, found[number % len(found)]) for number in range(options.missions)]
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(functools.partial(judge, options), jobs))
+        results = []
+        for result in pool.map(functools.partial(judge, options), jobs):
+            results.append(result)
+            if len(results) % 100 == 0:
+                print(f"{len(results)} flown", file=sys.stderr)
     print(f"{len(results)} missions over {len(found)} problems\n")
     print("\n".join(table(results)))
     return int(any(verdict not in GOOD for _, verdict in results))

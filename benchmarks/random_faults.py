@@ -73,7 +73,7 @@ class Saboteur:
         return {"at": rng.randint(0, self._end), "crash": rng.choice(self._mission.agents)}
 
     def jam(self, rng):
-        """Every link of one agent goes bad, and a fact is lost so that there is something to say."""
+        """Every link of one agent goes bad, and a fact is lost to give it something to say."""
         one, *others = rng.sample(self._mission.agents, len(self._mission.agents))
         trouble = rng.choice([{"drop": 1}, {"drop": 0.4}, {"delay": 3, "duplicate": 0.5}])
         return [self.displace(rng), *({"link": [one, other], **trouble} for other in others)]

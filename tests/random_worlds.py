@@ -51,7 +51,7 @@ def _action(rng, number, readable, depth):
     effects = [_literal(rng, writable, things, 0.9), _literal(rng, writable, things, 0.3)]
     if depth and rng.random() < 0.4:
         when = f"(when {_condition(rng, readable, ['?e'], 1)} {_literal(rng, writable, ['?e'])})"
-        effects.append(f"(forall (?e - thing) {when})")
+        effects = [*effects[: rng.choice([0, 2, 2])], f"(forall (?e - thing) {when})"]
     return (
         f"(:action a{number} :parameters (?r - robot ?o - thing)\n"
         f" :precondition (and {' '.join(needs)})\n :effect (and {' '.join(effects)}))"

@@ -26,7 +26,9 @@ def test_rules_conditions_and_add_beats_delete(name):
     plug = Operator([(lit, False)], [([], wire, False), ([(lamp, True)], wire, True)])
     fit = Operator([], [([], lamp, True)])
     rules = [Rule(lit, [(wire, True)])]
-    problem = FlatProblem([False] * 3, [-1, -1, 0], [(lit, True)], [plug, fit], rules)
+    problem = FlatProblem(
+        [False] * 3, [-1, -1, 0], [(lit, True)], [plug, fit, Operator([], [])], rules
+    )
     planner = planners.make_planner(name, 30)
     assert planner.solve(problem) == [1, 0]
     assert planner.solve(problem._replace(operators=[plug])) is planners.NoPlan.IMPOSSIBLE

@@ -99,3 +99,20 @@ def test_nothing_is_used_up_while_a_teammates_failure_is_open(shop):
     flown = shop.fly(**scenario, faults=[{"at": 0, "remove": ["(charged x)"]}], planner_delay=5)
     assert flown.events("plan", agent="y")[0]["actions"] == ["(burn y)"]
     assert (flown.unmet, flown.did("x")) == ([], ["(burn x)"])
+
+
+def test_planning_for_a_new_goal_leaves_an_open_request_for_help_alone(shop):
+    faults = [{"at": 0, "add": ["(sand w2)"]}, {"at": 1, "add_goals": ["(at b w5)"]}]
+    world = ("1-2 1-3 3-5", {"a": 1, "b": 3}, {"k": 2}, "(has_blade b)")
+    flown = shop.fly_mars(*world, faults=faults, message_delay=2)
+    assert (flown.unmet, flown.levels) == ([], ["help"])
+
+
+def test_an_agent_learns_why_an_effect_did_not_come(shop):
+    domain = """(define (domain lamp) (:types bot) (:predicates (fuse) (lit))
+      (:action flick :parameters (?b - bot) :effect (when (fuse) (lit))))"""
+    problem = "(define (problem p) (:domain lamp) (:objects x - bot) (:init (fuse)) (:goal (lit)))"
+    scenario = shop.pddl(domain, problem, agent_types=["bot"], time_limit=50)
+    blind = {"x": {"unaware_of": ["(fuse)"]}}
+    flown = shop.fly(**scenario, agents=blind, faults=[{"at": 0, "remove": ["(fuse)"]}])
+    assert (flown.did("x"), flown.unmet) == (["(flick x)"], ["(lit)"])

@@ -123,7 +123,8 @@ class Chair:
         this.stuck = [s.agent for s in statuses if s.stuck and s.agent in self._requests]
         this.avoid = [action for status in statuses for action in status.avoid]
         this.barred = [action for status in statuses for action in status.barred]
-        this.draft.carry_over((s for s in steps if s.id not in running), this.stuck)
+        mending = {s.agent: s.goals for s in statuses if s.troubled and s.agent not in this.stuck}
+        this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
         self._requests.clear()
         self._statuses = None
         return this
@@ -187,6 +188,9 @@ class Chair:
         self._lost = lost
         living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
         owners = draft.owners(living | this.owners, default=self._agents[0])
+        owners |= {
+            g: a for g, a in this.owners.items() if g in self._goals and g not in draft.goals
+        }
         steps = draft.merged(self._agents, owners, self._rules.duration)
         self._tell_all(
             m.TeamPlan(

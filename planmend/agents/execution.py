@@ -125,8 +125,9 @@ class ExecutionAgent(Agent):
         new = [step.action for step in steps if step.id in plan.new]
         self._executor.avoid -= set(new)  # the planner found no other way
         replaced = self.name in plan.replanned or before.outline[0] != self._standing().outline[0]
-        self._keeper.assign(plan.owners, new, troubled=replaced and before.troubled)
-        if replaced:
+        answered = self.name in plan.replanned
+        self._keeper.assign(plan.owners, new, troubled=answered)
+        if answered:
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         if replaced or before.goals != monitor.goals:
             monitor.beliefs.learn(plan.observations)
@@ -140,6 +141,7 @@ class ExecutionAgent(Agent):
         return m.Status(
             conversation=conversation,
             agent=self.name,
+            troubled=self._ladder.trouble is not None,
             stuck=self._ladder.replanning,
             observations=self._monitor.beliefs.observations(),
             steps=self._encoded(),

@@ -163,4 +163,3 @@ class Ladder:
         trouble, self.trouble = self.trouble, None
         if trouble and (new or not gave_up):
             self.post.recovered("replan", trouble.since, new)
-        self.requester.withdraw()

@@ -31,6 +31,11 @@ class Relations:
             index.setdefault(tuple([atom[i] for i in places]), []).append(atom)
         return True
 
+    def remove(self, atom: Atom) -> None:
+        del self._atoms[atom[0]][atom]
+        for places, index in self._indexes.get(atom[0], {}).items():
+            index[tuple([atom[i] for i in places])].remove(atom)
+
     def _index(self, predicate: str, places: tuple[int, ...]) -> dict[Atom, list[Atom]]:
         indexes = self._indexes.setdefault(predicate, {})
         if places not in indexes:

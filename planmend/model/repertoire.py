@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -69,7 +70,6 @@ class Repertoire:
         self.skills = list(skills(model.task, model.agents, actors))
         self.relations = Relations(model.task.init)
         self._learnt = model.initial
-        self._explored = set(model.task.init)
         self._achievers: dict[tuple[int, bool], list[Action]] = {}
         self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
         self._explore([atom for skill in self.skills for atom in self._added(skill, [{}])])
@@ -80,17 +80,30 @@ class Repertoire:
             self._learnt |= fresh
             self._explore(self.model.facts.atoms(fresh))
 
-    def suppose(self, atoms: Iterable[Atom]) -> None:
-        """Admit actions that need these facts, without the cost of exploring where they lead."""
-        for atom in atoms:
-            if self.relations.add(atom):
-                for literal in self._resting_on.pop(atom[0], ()):
-                    self._achievers.pop(literal, None)
+    @contextmanager
+    def supposing(self, atoms: Iterable[Atom]) -> Iterator[None]:
+        """Admit actions that need these facts, without exploring where they lead.
+
+        Only for a while, or the values supposed for several variables would multiply.
+        """
+        supposed = self._admit(atoms)
+        yield
+        for atom in supposed:
+            self.relations.remove(atom)
+            self._reconsider(atom[0])
+
+    def _admit(self, atoms: Iterable[Atom]) -> list[Atom]:
+        new = [atom for atom in atoms if self.relations.add(atom)]
+        for atom in new:
+            self._reconsider(atom[0])
+        return new
+
+    def _reconsider(self, predicate: str) -> None:
+        for literal in self._resting_on.pop(predicate, ()):
+            self._achievers.pop(literal, None)
 
     def _explore(self, atoms: list[Atom]) -> None:
-        while fresh := [atom for atom in dict.fromkeys(atoms) if atom not in self._explored]:
-            self._explored.update(fresh)
-            self.suppose(fresh)
+        while fresh := self._admit(atoms):
             news, atoms = Relations(fresh), []
             for skill in self.skills:
                 for pattern in skill.requires:

@@ -7,6 +7,7 @@ sequence. Ordering only the steps that interfere then lets the agents run side b
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import reduce
 
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Model
@@ -25,6 +26,7 @@ class Draft:
         self._state = state
         self._running = list(running)
         self._steps: list[Step] = []
+        self._unmended: dict[str, Partial] = {}
 
     @property
     def start(self) -> int:
@@ -49,10 +51,13 @@ class Draft:
             loads[step.agent] = loads.get(step.agent, 0) + step.cost
         return loads
 
-    def carry_over(self, pending: Iterable[Step], stuck: Collection[str]) -> None:
+    def carry_over(
+        self, pending: Sequence[Step], stuck: Collection[str], mending: Mapping[str, Sequence[str]]
+    ) -> None:
         """Keep the old plan, less the stuck agents' steps and whatever relied on those.
 
         Other broken steps stay: their agents have cheaper ways to mend them than a planner.
+        So do the goals of the agents that are `mending` one, and the draft makes no plan for those.
         """
         with_all = with_kept = self.end
         for step in in_order(s for s in pending if s.rank < LAST):
@@ -61,7 +66,13 @@ class Draft:
             if step.agent not in stuck and not orphaned:
                 with_kept = step.effects.apply(with_kept)
                 self._steps.append(step)
-        finish = Step.finish("", self._witness(self.secured()))
+        theirs = {goal for goals in mending.values() for goal in goals} & set(self.open())
+        self.goals = [goal for goal in self.goals if goal not in theirs]
+        self._unmended = {
+            s.agent: s.needs for s in pending if s.rank >= LAST and s.agent in mending
+        }
+        wanted = reduce(Partial.union, self._unmended.values(), self._witness(self.secured()))
+        finish = Step.finish("", wanted)
         self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
 
     def extend(self, actions: Sequence[Action]) -> None:
@@ -100,7 +111,9 @@ class Draft:
         steps = self._running + self._steps
         timings = schedule(steps, 0, duration)
         steps.sort(key=lambda step: timings[step.id].start)
-        return [step._replace(rank=rank) for rank, step in enumerate(steps, 1)] + [
-            Step.finish(agent, self._witness(g for g, owner in owners.items() if owner == agent))
-            for agent in agents
-        ]
+        steps = [step._replace(rank=rank) for rank, step in enumerate(steps, 1)]
+        for agent in agents:
+            needs = self._witness(g for g in self.goals if owners.get(g) == agent)
+            kept = self._unmended.get(agent, NOTHING).within(~needs.mask)
+            steps.append(Step.finish(agent, needs.union(kept)))
+        return steps

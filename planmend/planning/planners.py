@@ -34,11 +34,16 @@ class Planner(ABC):
         self._closed = False
 
     def solve(self, problem: FlatProblem) -> list[int] | NoPlan:
-        """The numbers of the operators in a plan."""
+        """The numbers of the operators in a plan. The goal must not hold yet."""
+        # Fast Downward refuses an operator that has no effect.
+        useful = [n for n, operator in enumerate(problem.operators) if operator.effects]
+        if not useful:
+            return NoPlan.IMPOSSIBLE
         try:
-            return self._solve(problem)
+            plan = self._solve(problem._replace(operators=[problem.operators[n] for n in useful]))
         except subprocess.TimeoutExpired:
             return NoPlan.OUT_OF_TIME
+        return plan if isinstance(plan, NoPlan) else [useful[n] for n in plan]
 
     @abstractmethod
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan: ...

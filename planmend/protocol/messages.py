@@ -158,7 +158,8 @@ class Status(Speech):
     performative = "inform"
     kind: Literal["status"] = "status"
     agent: str
-    stuck: bool
+    troubled: bool  # it has a failure that is not yet mended
+    stuck: bool  # and has asked for a new plan
     observations: list[Observation]
     steps: list[PlannedStep]
     goals: list[str]

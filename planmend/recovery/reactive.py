@@ -124,15 +124,13 @@ class ReactivePlanner:
             spent += self._cover(
                 system, Breach(course, index, state, True), 0, {*avoid, step.action}
             )
+        facts = self._model.facts
         for bit, value in step.needs.literals():  # a variable took another value, or none
-            others = self._other_values(bit) & ~state if value else 0
-            spent += self._cover(system, Breach(course, index, state ^ bit, False), others, avoid)
+            domain = self._variables.domain(facts.atom(bit)) if value else ()
+            with self.repertoire.supposing(domain):
+                breach = Breach(course, index, state ^ bit, False)
+                spent += self._cover(system, breach, facts.mask(domain) & ~state & ~bit, avoid)
         return spent
-
-    def _other_values(self, bit: int) -> int:
-        domain = self._variables.domain(self._model.facts.atom(bit))
-        self.repertoire.suppose(domain)
-        return self._model.facts.mask(domain) & ~bit
 
     @cached_property
     def _variables(self) -> Variables:

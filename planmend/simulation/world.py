@@ -25,7 +25,7 @@ class Run(NamedTuple):
 class Result(NamedTuple):
     ok: bool
     changes: Partial
-    felt: int  # the facts its agent now knows first hand: its effects, or what stopped it
+    felt: int  # the facts its agent now knows first hand: its effects, and what decided them
 
 
 class World:
@@ -53,5 +53,8 @@ class World:
         if run.fails:
             return Result(False, NOTHING, run.obstacle)
         effects = self.model.effects(run.action, self.state)
+        felt = effects.mask | run.action.writes.mask
+        for condition, _ in run.action.conditional:  # or it could expect the same in vain for ever
+            felt |= self.model.logic.witness(condition, self.state).mask
         changes, self.state = effects.broken(self.state), effects.apply(self.state)
-        return Result(True, changes, effects.mask | run.action.writes.mask)
+        return Result(True, changes, felt)
