@@ -14,7 +14,7 @@ from planmend.model.lifted import Junction, Literal, match, to_atom, to_text
 from planmend.planning.planners import fast_downward_binary
 from replay import Replay
 
-SECONDS = 20
+SECONDS = 30
 SEARCH = "let(h, ff(), lazy_greedy([h], preferred=[h]))"
 
 
@@ -44,7 +44,7 @@ def _effect(effect):
     return f"(forall ({_variables(effect.variables)}) {text})" if effect.variables else text
 
 
-def _allowed(schema, failing):
+def _allowed(task, schema, failing, agents, crashed):
     """Conditions that rule out the actions which always fail, and those of crashed agents."""
     names = [parameter.name for parameter in schema.parameters]
     for pattern in failing:
@@ -53,12 +53,16 @@ def _allowed(schema, failing):
             first = {term: name for name, term in reversed(pairs) if term[0] == "?" != term}
             same = (f"(= {name} {first.get(term, term)})" for name, term in pairs if term != "?")
             yield f"(not (and {' '.join(same)}))"
-    for place, name in enumerate(names):
-        earlier = " ".join(f"(is-agent {other})" for other in names[:place])
-        yield f"(or (not (is-crashed {name})) {earlier})"
+    earlier = []
+    for parameter in schema.parameters:
+        members = set(task.signature.members(parameter.types))
+        if members & set(crashed):
+            yield f"(or (is-alive {parameter.name}) {' '.join(earlier)})"
+        if members & set(agents):
+            earlier.append(f"(is-agent {parameter.name})")
 
 
-def _domain(task, failing, anyone_crashed):
+def _domain(task, failing, agents, crashed):
     signature = task.signature
     predicates = [
         f"({name} {' '.join(f'?x{n}' for n in range(len(takes)))})"
@@ -68,13 +72,13 @@ def _domain(task, failing, anyone_crashed):
     parts = [
         "(:requirements :adl :derived-predicates)",
         f"(:constants {' '.join(signature.objects)})",
-        f"(:predicates (is-agent ?x) (is-crashed ?x) {' '.join(predicates)})",
+        f"(:predicates (is-agent ?x) (is-alive ?x) {' '.join(predicates)})",
     ]
     for axiom in task.axioms:
         body = f"(and {_typing(axiom.parameters)} {_formula(axiom.body)})"
         parts.append(f"(:derived ({axiom.predicate} {_variables(axiom.parameters)}) {body})")
     for schema in task.schemas.values():
-        limits = [c for c in _allowed(schema, failing) if anyone_crashed or "is-crashed" not in c]
+        limits = _allowed(task, schema, failing, agents, crashed)
         parts.append(
             f"(:action {schema.name} :parameters ({_variables(schema.parameters)})"
             f" :precondition (and {_typing(schema.parameters)} {' '.join(limits)}"
@@ -121,7 +125,8 @@ class Oracle:
     def reaches(self, goals):
         """True or False; None if Fast Downward ran out of time."""
         task = self._mission.task
-        facts = [*sorted(self.replay.facts), *(("is-crashed", name) for name in self._crashed)]
+        facts = sorted(self.replay.facts)
+        facts += [("is-alive", o) for o in task.signature.objects if o not in self._crashed]
         facts += [("is-agent", name) for name in self._mission.agents]
         facts += [(f"is-a-{k}", o) for o, kinds in task.signature.objects.items() for k in kinds]
         problem = (
@@ -129,7 +134,9 @@ class Oracle:
             f" (:goal (and {' '.join(map(self._goal, goals))})))"
         )
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "d").write_text(_domain(task, self._failing, bool(self._crashed)))
+            Path(folder, "d").write_text(
+                _domain(task, self._failing, self._mission.agents, self._crashed)
+            )
             Path(folder, "p").write_text(problem)
             options = {"cwd": folder, "capture_output": True, "timeout": SECONDS}
             try:

@@ -1,6 +1,7 @@
 """Files as people save them, and the mistakes they make in them."""
 
 import codecs
+import re
 
 import pytest
 
@@ -72,6 +73,12 @@ def test_a_name_stays_a_name_in_yaml(shop, name):
         ("faults:\n- {at: 1, add: ['(sand ?w)']}", "5: a fact to add cannot have variables"),
         ("faults:\n- {at: 1, add: ['(sand rock1)']}", "5: in (sand rock1), 'rock1' is not of type"),
         ("faults:\n- {action: (navigate), outcome: fail}", "5: 'navigate' takes 3 arguments"),
+        ("faults:\n- {at: 1, crash: rover_c}", "5: unknown agent 'rover_c'"),
+        ("faults:\n- {link: [rover_a], drop: 1}", "5: 'link' should name two different agents"),
+        ("faults:\n- {link: [rover_a, lander], drop: 2}", "5: 'drop' should be less than or equal"),
+        ("faults:\n- {at: 1, remove_goals: ['(sand w1)']}", "5: unknown goal '(sand w1)'"),
+        ("expect:\n  conversations: [{askd: rover_a}]", "5: unknown key 'askd' (did you mean"),
+        ("agents:\n  rover_a: {jid: nobody}", "5: 'jid' should be an XMPP address"),
         ("x: &a [*a]", "4: nested more than 30 deep"),
     ],
 )
@@ -147,3 +154,13 @@ def test_an_untyped_domain_names_its_agents_by_a_predicate(shop):
         ("on", "r", "x"),
         ("on", "r", "y"),
     )
+
+
+def test_the_readmes_scenario_and_every_fault_in_the_manual_run(shop):
+    [readme] = re.findall(r"```yaml\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    readme = readme.replace("domains/", f"{ROOT}/domains/")
+    assert Flown(planmend.load(shop.write("s.yaml", readme))).summary.unexpected == []
+    manual = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.S)
+    problem = (ROOT / "domains/mars/two-rovers.pddl").read_text()
+    flown = Flown(load(shop, HEAD + "".join(manual), problem=problem))
+    assert {"crash", "goal", "world"} <= {line["event"] for line in flown.lines}

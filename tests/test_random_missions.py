@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from missions import needs_fast_downward
 from oracle import Oracle
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl, reachable_goal_sets
 
@@ -69,3 +70,25 @@ def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(sho
     blind = {robot: {"unaware_of": rng.sample(FACTS, rng.randint(0, 5))} for robot in ROBOTS}
     flown = fly_random(shop, rng, agents=blind, recovery=levels, message_delay=rng.choice([0, 1]))
     assert set(flown.levels) <= set(levels)
+
+
+@needs_fast_downward
+@pytest.mark.parametrize(
+    ("fault", "recovery", "verdict"),
+    [
+        ({"at": 0, "crash": "a"}, [], "lost though savable"),
+        ({"at": 0, "add": ["(sand w2)"]}, ["replan"], "no planner could do better"),
+        (
+            {"action": "(analyse ?r ?k ?w)", "outcome": "fail"},
+            ["replan"],
+            "no planner could do better",
+        ),
+        ({"action": "(analyse a ?k ?w)", "outcome": "fail"}, ["reactive"], "lost though savable"),
+    ],
+)
+def test_the_benchmarks_oracle_tells_a_savable_mission_from_a_lost_one(
+    shop, fault, recovery, verdict
+):
+    world = ("1-2", {"a": 1, "b": 1}, {"k": 2}, "(has_microscope b)")
+    flown = shop.fly_mars(*world, faults=[fault], recovery=recovery)
+    assert Oracle(flown.mission, flown.lines).verdict(flown.unmet) == verdict

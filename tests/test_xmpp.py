@@ -150,3 +150,28 @@ class TestEmbeddedServer:
         )
         with pytest.raises(planmend.PlatformError, match="CERTIFICATE_VERIFY_FAILED"):
             planmend.run(planmend.load("blocked-path"))
+
+
+def test_malformed_oversized_and_unknown_stanzas_are_logged_and_dropped(monkeypatch, caplog):
+    from spade.message import Message
+
+    from planmend.platform.shell import Shell
+
+    begin, ours = Shell.begin, {"ontology": "planmend"}
+    junk = [("{", ours), ('{"frame": "gossip"}', ours), ("x" * 50_000, ours), ("hello", {})]
+
+    async def littering(shell):
+        for body, metadata in junk if shell.name == "execution.rover_b" else ():
+            to = "execution.rover_a@localhost"
+            await shell.behaviours[0].send(Message(to, body=body, metadata=metadata))
+        await begin(shell)
+
+    monkeypatch.setattr(Shell, "begin", littering)
+    assert planmend.run(planmend.load("lander-moved")).unexpected == []
+    reasons = [r.getMessage().rpartition(": ")[2] for r in caplog.records if r.name == "planmend"]
+    assert reasons == [
+        "it is not a frame that this version knows",
+        "it is not a frame that this version knows",
+        "it is too large",
+        "it is not part of the mission",
+    ]

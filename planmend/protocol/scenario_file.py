@@ -89,6 +89,6 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
 
 def write_scenario(scenario: Scenario) -> str:
     """YAML that reads back as the same scenario."""
-    data = scenario.model_dump(mode="json", exclude_defaults=True)
+    data = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     head = {"version": SCENARIO_VERSION, "domain": scenario.domain, "problem": scenario.problem}
     return yaml.safe_dump(head | data, sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -19,7 +19,10 @@ class Story:
         self._width = 0
         self._time: float | None = None
         self._owners: dict[str, str] = {}
-        self._in_vain: dict[str, str | None] = {}  # the action that each agent last tried in vain
+        # The agents with an open failure, each with the action it tried in vain, if it did.
+        self._failing: dict[str, str | None] = {}
+        self._agents: list[str] = []
+        self._reviewed: float | None = None
         self._asked: set[str] = set()
 
     def _say(self, t: float, who: str, text: str, style: str = "") -> None:
@@ -40,6 +43,7 @@ class Story:
         t = event.t
         match event:
             case trace.Start(agents=agents, goals=goals):
+                self._agents = agents
                 self._width = min(_MAX_NAME, max(len(name) for name in [*agents, "planners"]))
                 team = f"{count(len(agents), 'agent')} ({listing(agents, 8)})"
                 self._console.print(Text(printable(f"{team}, {count(len(goals), 'goal')}\n")))
@@ -79,6 +83,7 @@ class Story:
         self._say(t, "world", f"{heading}: {'; '.join(said)}", "yellow")
 
     def _plan(self, plan: trace.Plan) -> None:
+        self._failing.pop(plan.agent, None)
         gained = [goal for goal in plan.goals if self._owners.get(goal) != plan.agent]
         length = count(len(plan.actions), "action")
         if taken := [
@@ -91,7 +96,7 @@ class Story:
 
     def _failure(self, failure: trace.Failure) -> None:
         facts = listing(failure.facts)
-        self._in_vain[failure.agent] = failure.action if failure.cause == "action" else None
+        self._failing[failure.agent] = failure.action if failure.cause == "action" else None
         if failure.cause == "action":
             text = f"{failure.action} changed nothing"
         elif failure.action:
@@ -102,6 +107,11 @@ class Story:
 
     def _message(self, message: trace.Message) -> None:
         facts, to = listing(message.facts or []), message.to
+        if message.kind == "plan-request" and message.sender not in self._failing:
+            if message.sender in self._agents and self._reviewed != message.t:
+                self._reviewed = message.t
+                self._say(message.t, "planners", "are asked to look at the goals again", "cyan")
+            return
         if message.kind in ("help-request", "plan-request"):
             if message.conversation in self._asked:
                 return
@@ -128,7 +138,7 @@ class Story:
             "help": f"MENDED WITH HELP from {listing(recovery.helpers)}",
             "replan": "MENDED BY REPLANNING",
         }[recovery.by]
-        if recovery.by == "reactive" and recovery.actions == [self._in_vain.get(recovery.agent)]:
+        if recovery.by == "reactive" and recovery.actions == [self._failing.get(recovery.agent)]:
             how = "MENDED ALONE, by trying again"
         style = f"bold {LEVEL_STYLES[recovery.by]}"
         self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
