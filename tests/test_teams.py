@@ -116,3 +116,9 @@ def test_an_agent_learns_why_an_effect_did_not_come(shop):
     blind = {"x": {"unaware_of": ["(fuse)"]}}
     flown = shop.fly(**scenario, agents=blind, faults=[{"at": 0, "remove": ["(fuse)"]}])
     assert (flown.did("x"), flown.unmet) == (["(flick x)"], ["(lit)"])
+
+
+def test_a_teammate_notices_an_undone_goal_that_its_owner_cannot_sense(shop):
+    blind, fault = {"a": {"unaware_of": ["(sent ?k)"]}}, {"at": 9, "remove": ["(sent k)"]}
+    flown = shop.fly_mars("1-2", {"a": 1}, {"k": 2}, agents=blind, faults=[fault])
+    assert (flown.unmet, flown.levels) == ([], ["replan"])

@@ -109,14 +109,12 @@ class ControlAgent:
             domain=mission.domain.text,
             problem=mission.problem.text,
             agents=list(mission.agents),
+            unaware_of={name: scenario.settings(name).unaware_of for name in mission.agents},
             rules=scenario.rules(),
         )
-        blind = {name: scenario.settings(name).unaware_of for name in mission.agents}
         self._clock.post(
             SIMULATION,
-            WorldBriefing(
-                problem=problem, faults=scenario.faults, seed=scenario.seed, unaware_of=blind
-            ),
+            WorldBriefing(problem=problem, faults=scenario.faults, seed=scenario.seed),
         )
         for name in mission.agents:
             briefing = Briefing(problem=problem, settings=scenario.settings(name))

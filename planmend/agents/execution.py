@@ -47,7 +47,7 @@ class ExecutionAgent(Agent):
         self.name = name = party(post.address)
         self._rules = rules = briefing.problem.rules
         model, settings = read_problem(briefing.problem), briefing.settings
-        self._monitor = monitor = Monitor(model, name, settings.unaware_of)
+        self._monitor = monitor = Monitor(model, name, briefing.problem.unaware_of)
         self._board = monitor.board
         self._executor = executor = Executor(post, monitor, rules.retries)
         self._planner = planner = ReactivePlanner(Repertoire(model, [name]), name)
@@ -125,13 +125,10 @@ class ExecutionAgent(Agent):
         new = [step.action for step in steps if step.id in plan.new]
         self._executor.avoid -= set(new)  # the planner found no other way
         replaced = self.name in plan.replanned or before.outline[0] != self._standing().outline[0]
-        answered = self.name in plan.replanned
-        self._keeper.assign(plan.owners, new, troubled=answered)
-        if answered:
+        self._keeper.assign(plan, new, involved=replaced)
+        if self.name in plan.replanned:
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
-        if replaced or before.goals != monitor.goals:
-            monitor.beliefs.learn(plan.observations)
-            self._revised = True
+        self._revised |= replaced or before.goals != monitor.goals
         self._known = self._standing()._replace(troubled=self._known.troubled)
         self._unchecked = True
         self._prepare()

@@ -11,7 +11,7 @@ from planmend.agents.monitor import Monitor
 from planmend.model.facts import Partial
 from planmend.protocol import trace
 from planmend.protocol.addresses import planning
-from planmend.protocol.messages import GoalChange, PlanRequest
+from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
 from planmend.protocol.scenario import Rules
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.salvage import narrowed, salvage
@@ -43,14 +43,24 @@ class GoalKeeper:
         request = PlanRequest(conversation=f"replan-{agent}-{self._requests}", agent=agent)
         self._post.send(planning(agent), request, self._rules.planner_delay)
 
-    def assign(self, owners: dict[str, str], new: list[str], troubled: bool) -> None:
-        """Take the owners from a team plan. Picking up a goal that was lost is a recovery."""
-        monitor, board = self._monitor, self._board
-        lost = [
-            g for g in board.unowned() if g not in self._fresh and owners.get(g) == monitor.agent
-        ]
-        regained = any(not monitor.model.met(goal, monitor.state) for goal in lost)
-        if regained and new and not troubled:
+    def assign(self, plan: TeamPlan, new: list[str], involved: bool) -> None:
+        """Take the owners from a team plan, and what it rests on if the agent has a part in it.
+
+        Getting back a goal that was lost, or undone unnoticed, is a recovery.
+        """
+        monitor, board, owners, met = (
+            self._monitor,
+            self._board,
+            plan.owners,
+            self._monitor.model.met,
+        )
+        mine = [goal for goal, owner in owners.items() if owner == monitor.agent]
+        suspects = [goal for goal in board.unowned() if goal in mine and goal not in self._fresh]
+        suspects += [goal for goal in monitor.goals if goal in owners and met(goal, monitor.state)]
+        if involved or mine != monitor.goals:
+            monitor.beliefs.learn(plan.observations)
+        regained = any(not met(goal, monitor.state) for goal in suspects)
+        if regained and new and monitor.agent not in plan.replanned:
             self._post.recovered("replan", self.waiting_since or time.perf_counter(), new)
         for agent in board.agents:
             board.goals[agent] = [goal for goal, owner in owners.items() if owner == agent]
@@ -85,7 +95,7 @@ class GoalKeeper:
     def take_up_lost(self) -> None:
         """The world or the team has changed, perhaps in favour of the goals that nobody has."""
         lost = [goal for goal in self._board.unowned() if goal not in self._fresh]
-        if lost and "replan" in self._rules.recovery:
+        if "replan" in self._rules.recovery and (lost or self._monitor.overlooked()):
             self.request_plan()
         elif lost:
             self._salvage([*self._monitor.goals, *lost], search=True)

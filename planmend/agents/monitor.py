@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from planmend.agents.beliefs import Beliefs, covers
 from planmend.agents.board import Board
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
-from planmend.model.steps import LAST, Step
+from planmend.model.steps import LAST, Step, progress
 from planmend.protocol.messages import Observation, Percept
 from planmend.recovery.course import Course
 
@@ -21,10 +21,11 @@ class Failure(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, model: Model, agent: str, unaware_of: Sequence[str]) -> None:
+    def __init__(self, model: Model, agent: str, unaware_of: Mapping[str, Sequence[str]]) -> None:
         self.model = model
         self.agent = agent
-        self.unaware_of = unaware_of
+        self.unaware_of = unaware_of[agent]
+        self._blind_spots = unaware_of
         self.beliefs = Beliefs(model)
         self.board = Board(model.agents, model.task.goals)
         self._course: Course | None = None
@@ -78,6 +79,17 @@ class Monitor:
         for bit, value in step.effects.literals() if self.unaware_of else ():
             if covers(self.unaware_of, fact := self.model.facts.text(bit)):
                 yield Observation(fact=fact, value=value, stamp=stamp)
+
+    def overlooked(self) -> bool:
+        """Whether a teammate's goal has come undone in a way that the teammate cannot sense."""
+        pending, facts = self.board.pending(), self.model.facts
+        end = progress(self.state, self.board.running() + pending)
+        return any(
+            covers(self._blind_spots[step.agent], facts.text(bit))
+            for step in pending
+            if step.rank >= LAST
+            for bit, _ in step.needs.broken(end).literals()
+        )
 
     def doomed(self) -> bool:
         """Whether the running action has lost its precondition. It may yet get it back."""

@@ -50,7 +50,7 @@ def run(
     story = None if json else Story(console).tell
     summary = runner.run(mission, out=out, transport=route, account=account, on_event=story)
     if json:
-        print(summary.model_dump_json(indent=2, ensure_ascii=True))
+        _Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
     show_outcome(console, summary, out)
     return 1 if summary.unexpected else 0
 

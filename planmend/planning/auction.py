@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
+from planmend.model.facts import NOTHING
 from planmend.model.relevance import focus
 from planmend.model.repertoire import Repertoire
 
@@ -22,7 +23,7 @@ def bid(repertoire: Repertoire, state: int, goal: str, avoid: Collection[str]) -
     narrowed = focus(repertoire, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
-    firsts, reached = [], wanted.within(0)
+    firsts, reached = [], NOTHING
     for layer in narrowed.layers:
         for action in sorted(layer, key=lambda action: action.cost):
             firsts.append((action, action.writes.broken(state).minus(reached)))

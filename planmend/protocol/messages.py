@@ -37,6 +37,7 @@ class Problem(Record):
     domain: str
     problem: str
     agents: list[str]
+    unaware_of: dict[str, list[str]]  # by agent
     rules: Rules
 
 
@@ -53,7 +54,6 @@ class WorldBriefing(Record):
     problem: Problem
     faults: list[Fault]
     seed: int
-    unaware_of: dict[str, list[str]]
 
 
 class Goals(Record):

@@ -29,7 +29,7 @@ class SimulationAgent(Agent):
         super().__init__(post)
         self._model = read_problem(briefing.problem)
         self._rules = briefing.problem.rules
-        self._unaware_of = dict(briefing.unaware_of)  # of every agent that is alive
+        self._unaware_of = dict(briefing.problem.unaware_of)  # of every agent that is alive
         self._world = World(self._model)
         self._action_faults = ActionFaults(briefing.faults, briefing.seed)
         self._world_faults = WorldFaults(briefing.faults, self._model.facts)
