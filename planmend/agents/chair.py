@@ -123,7 +123,9 @@ class Chair:
         this.stuck = [s.agent for s in statuses if s.stuck and s.agent in self._requests]
         this.avoid = [action for status in statuses for action in status.avoid]
         this.barred = [action for status in statuses for action in status.barred]
-        mending = {s.agent: s.goals for s in statuses if s.troubled and s.agent not in this.stuck}
+        hands_off = "replan" not in self._rules.recovery
+        on_their_own = (s for s in statuses if s.troubled or hands_off)
+        mending = {s.agent: s.goals for s in on_their_own if s.agent not in this.stuck}
         this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
         self._requests.clear()
         self._statuses = None

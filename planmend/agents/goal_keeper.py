@@ -59,7 +59,9 @@ class GoalKeeper:
         suspects += [goal for goal in monitor.goals if goal in owners and met(goal, monitor.state)]
         if involved or mine != monitor.goals:
             monitor.beliefs.learn(plan.observations)
-        regained = any(not met(goal, monitor.state) for goal in suspects)
+        regained = "replan" in self._rules.recovery and not all(
+            met(g, monitor.state) for g in suspects
+        )
         if regained and new and monitor.agent not in plan.replanned:
             self._post.recovered("replan", self.waiting_since or time.perf_counter(), new)
         for agent in board.agents:
