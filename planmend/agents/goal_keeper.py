@@ -48,12 +48,8 @@ class GoalKeeper:
 
         Getting back a goal that was lost, or undone unnoticed, is a recovery.
         """
-        monitor, board, owners, met = (
-            self._monitor,
-            self._board,
-            plan.owners,
-            self._monitor.model.met,
-        )
+        monitor, board, owners = self._monitor, self._board, plan.owners
+        met = monitor.model.met
         mine = [goal for goal, owner in owners.items() if owner == monitor.agent]
         suspects = [goal for goal in board.unowned() if goal in mine and goal not in self._fresh]
         suspects += [goal for goal in monitor.goals if goal in owners and met(goal, monitor.state)]

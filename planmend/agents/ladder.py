@@ -127,7 +127,7 @@ class Ladder:
         """Nobody can mend the step itself, but a way round it may lack only what they can give."""
         monitor, course = self.monitor, self.monitor.course
         trouble.rerouted, trouble.refused = True, False
-        here = list(course.states(monitor.state))[index]
+        here = course.state_before(index, monitor.state)
         nearest = targets(Breach(course, index, here, self.executor.bans(course.steps[index])))[:2]
         patch = self.planner.search_with_team(
             here, nearest, self.executor.avoid, monitor.board.agents

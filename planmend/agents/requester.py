@@ -110,7 +110,7 @@ class Requester:
     def _wants(self, index: int, banned: bool) -> list[help.Want]:
         """All that the step lacks; else its results; else any one thing it lacks, as a start."""
         course, texts = self._monitor.course, self._monitor.model.facts.texts
-        step, here = course.steps[index], list(course.states(self._monitor.state))[index]
+        step, here = course.steps[index], course.state_before(index, self._monitor.state)
         needs = [] if banned else texts(step.needs.broken(here))
         wants = [(needs, False)]
         if step.action:

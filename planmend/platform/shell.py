@@ -22,6 +22,7 @@ from planmend.platform.server import Endpoint
 from planmend.platform.stanzas import Assembler, fipa_headers, split, username
 from planmend.platform.team import Team
 from planmend.protocol import addresses
+from planmend.protocol.addresses import CONTROL
 from planmend.protocol.frames import Letter, Outgoing
 from planmend.protocol.messages import Speech
 
@@ -145,7 +146,7 @@ class Shell(Agent):  # type: ignore[misc]
             elif frame:
                 await self._send(self._node.handle(sender, frame))
         except Exception as error:  # SPADE would log it, and leave the agent deaf
-            ours = isinstance(error, InputError | PlatformError) or self._node.address == "control"
+            ours = isinstance(error, InputError | PlatformError) or self._node.address == CONTROL
             who = addresses.describe(self._node.address)
             self._watch.fail(error if ours else PlatformError(f"{who} failed: {error!r}"))
         finally:

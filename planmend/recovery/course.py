@@ -107,6 +107,9 @@ class Course:
             yield state
             state = step.effects.apply(state)
 
+    def state_before(self, index: int, state: int) -> int:
+        return next(itertools.islice(self.states(state), index, None))
+
     def _between(self, index: int, rejoin: int) -> Gap:
         """The teammates' steps that still happen if the agent skips from `index` to `rejoin`."""
         merged = self._skipped.setdefault(index, [Gap()])
