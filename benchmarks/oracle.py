@@ -2,7 +2,9 @@
 
 It is handed the true state after the last fault struck, once the actions then running have ended.
 An action that always fails strikes when it is first tried. The planner knows which actions those
-are and which agents have crashed, and plans for the whole team at once.
+are and which agents have crashed, and plans for the whole team at once, with each durative
+action taken whole. It knows nothing of numbers, so it cannot judge a domain in which they decide
+which actions exist.
 """
 
 import subprocess
@@ -112,9 +114,7 @@ class Oracle:
             self.replay.step(line)
         for line in lines[last + 1 :]:
             if line["event"] == "action_end" and line["agent"] in self.replay.running:
-                action, _ = self.replay.running.pop(line["agent"])
-                if line["status"] == "ok":
-                    self.replay.apply(action)
+                self.replay.end(line["agent"], line["status"] == "ok")
         self.goals = self.replay.goals
 
     def allows(self, action):

@@ -4,6 +4,7 @@ import dataclasses
 import json
 
 import planmend
+from planmend.model.ground import Model
 from planmend.model.lifted import to_atom, to_text
 from planmend.model.variables import Variables
 from planmend.protocol.scenario import Scenario
@@ -36,6 +37,7 @@ class Saboteur:
         self._needs = [p for line in nominal if line["event"] == "plan" for p in line["monitor"]]
         self._actions = [line["action"] for line in nominal if line["event"] == "action_start"]
         self._end = int(nominal[-1]["t"])
+        self._model = Model(mission.task, mission.agents)
         self._variables = Variables(mission.task)
 
     def faults(self, rng, number):
@@ -67,7 +69,11 @@ class Saboteur:
         return {"action": rng.choice(self._actions), "outcome": "fail"}
 
     def delay(self, rng):
-        return {"action": rng.choice(self._actions), "duration": rng.randint(2, 9)}
+        action = rng.choice(self._actions)
+        return {
+            "action": action,
+            "duration": rng.randint(2, 9) * (self._model.duration(action) or 1),
+        }
 
     def crash(self, rng):
         return {"at": rng.randint(0, self._end), "crash": rng.choice(self._mission.agents)}

@@ -1,11 +1,14 @@
 """Replays a trace on sets of facts, straight from the schemas.
 
-It shares the PDDL reader with planmend, and nothing of its grounding or its simulator.
+It shares the PDDL reader with planmend, and nothing of its grounding or its simulator. A durative
+action in a trace is run from its parts, not from its compressed form.
 """
+
+from dataclasses import dataclass
 
 from planmend.model import sexpr
 from planmend.model.formulas import FormulaReader
-from planmend.model.lifted import Junction, Literal, bind, to_atom
+from planmend.model.lifted import Comparison, Junction, Literal, bind, to_atom
 from planmend.model.source import Source
 
 
@@ -13,18 +16,29 @@ class IllegalTraceError(Exception):
     pass
 
 
+@dataclass
+class Run:
+    action: str
+    sound: bool  # whether it has had all that it needs so far
+    added: set
+    removed: set
+    latched: list
+
+
 class Replay:
     def __init__(self, task):
         self.task = task
         self.facts = set(task.init)
         self.goals = list(task.goals)
-        self.running = {}  # by agent: the action, and whether it could start
+        self.running = {}  # by agent
         self._now = 0
 
     def _holds(self, formula, binding, facts):
         if isinstance(formula, Literal):
             atom = bind(formula.atom, binding)
             return (atom[1] == atom[2] if atom[0] == "=" else atom in facts) == formula.positive
+        if isinstance(formula, Comparison):
+            return self.task.compare(formula, binding)
         if isinstance(formula, Junction):
             values = (self._holds(part, binding, facts) for part in formula.parts)
         else:
@@ -50,20 +64,59 @@ class Replay:
         schema = self.task.schemas[name]
         return schema, {p.name: a for p, a in zip(schema.parameters, arguments, strict=True)}
 
-    def applicable(self, action):
-        schema, binding = self._call(action)
-        return self._holds(schema.precondition, binding, self._with_derived())
+    def _true(self, formula, action):
+        return self._holds(formula, self._call(action)[1], self._with_derived())
 
-    def apply(self, action):
-        (schema, outer), facts = self._call(action), self._with_derived()
-        changes = [
+    def _changes(self, effects, action):
+        outer, facts = self._call(action)[1], self._with_derived()
+        return [
             (bind(effect.literal.atom, binding), effect.literal.positive)
-            for effect in schema.effects
+            for effect in effects
             for binding in self.task.signature.bindings(effect.variables, outer)
             if self._holds(effect.condition, binding, facts)
         ]
+
+    def _make(self, changes):
         self.facts -= {atom for atom, positive in changes if not positive}
         self.facts |= {atom for atom, positive in changes if positive}
+
+    def applicable(self, action):
+        """Whether it can run whole, with nothing else going on."""
+        return self._true(self._call(action)[0].precondition, action)
+
+    def apply(self, action):
+        self._make(self._changes(self._call(action)[0].effects, action))
+
+    def start(self, agent, action):
+        schema, before, latched = self._call(action)[0], set(self.facts), []
+        parts = schema.durative
+        sound = self._true(parts.at_start if parts else schema.precondition, action)
+        if sound and parts:
+            latched = self._changes(parts.latched_effects, action)
+            self._make(self._changes(parts.start_effects, action))
+        self.running[agent] = Run(action, sound, self.facts - before, before - self.facts, latched)
+        self._watch()
+
+    def can_end(self, agent):
+        run = self.running[agent]
+        schema = self._call(run.action)[0]
+        needs = schema.durative.at_end if schema.durative else schema.precondition
+        return run.sound and self._true(needs, run.action)
+
+    def end(self, agent, ok):
+        run = self.running.pop(agent)
+        schema = self._call(run.action)[0]
+        if ok:
+            effects = schema.durative.end_effects if schema.durative else schema.effects
+            self._make(run.latched + self._changes(effects, run.action))
+        else:
+            self.facts = self.facts - run.added | run.removed
+        self._watch()
+
+    def _watch(self):
+        for run in self.running.values():
+            if parts := self._call(run.action)[0].durative:
+                run.sound &= self._true(parts.over_all, run.action)
 
     def formula(self, goal):
         return FormulaReader(self.task.signature).condition(sexpr.parse(Source("", goal)), {})
@@ -80,17 +133,17 @@ class Replay:
         if event == "world":
             self.facts -= set(map(to_atom, line["remove"]))
             self.facts |= set(map(to_atom, line["add"]))
+            self._watch()
         elif event == "goal":
             self.goals = [g for g in self.goals if g not in line["remove"]] + line["add"]
         elif event == "action_start":
             self._require(line["agent"] not in self.running, line, "the agent is busy")
-            self.running[line["agent"]] = line["action"], self.applicable(line["action"])
+            self.start(line["agent"], line["action"])
         elif event == "action_end":
-            action, could_start = self.running.pop(line["agent"], (None, False))
-            self._require(action == line["action"], line, "it was not started")
-            if line["status"] == "ok":
-                self._require(could_start and self.applicable(action), line, "it could not run")
-                self.apply(action)
+            run, ok = self.running.get(line["agent"]), line["status"] == "ok"
+            self._require(run and run.action == line["action"], line, "it was not started")
+            self._require(not ok or self.can_end(line["agent"]), line, "it could not run")
+            self.end(line["agent"], ok)
         elif event == "end":
             self._require(line["unmet"] == self.unmet(), line, f"in truth {self.unmet()} are unmet")
 

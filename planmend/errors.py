@@ -10,8 +10,7 @@ class InputError(Exception):
     """A file or an option is wrong. `file` and `line` say where, when there is a where."""
 
     def __init__(self, cause: str, file: str | None = None, line: int | None = None) -> None:
-        place = ":".join(str(part) for part in (file, line) if part)
-        super().__init__(f"{place}: {cause}" if place else cause)
+        super().__init__(located(cause, file, line))
         self.cause = cause
         self.file = file
         self.line = line
@@ -21,7 +20,20 @@ class PlatformError(Exception):
     """The server, a connection, a planner or an agent broke down."""
 
 
+def located(cause: str, file: str | None = None, line: int | None = None) -> str:
+    place = ":".join(str(part) for part in (file, line) if part)
+    return f"{place}: {cause}" if place else cause
+
+
+def brief(text: str, most: int = 100) -> str:
+    return text[:most] + "..." * (len(text) > most)
+
+
+def hint(name: str, known: Iterable[str]) -> str:
+    """The nearest of the known names, if one is near, to put after a message."""
+    near = difflib.get_close_matches(brief(name), sorted(known), n=1)
+    return f" (did you mean '{near[0]}'?)" if near else ""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The wording for a name that does not exist, with the nearest one that does."""
-    near = difflib.get_close_matches(name, sorted(known), n=1)
-    return f"unknown {kind} '{name}'" + (f" (did you mean '{near[0]}'?)" if near else "")
+    return f"unknown {kind} '{brief(name)}'{hint(name, known)}"

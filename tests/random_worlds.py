@@ -58,16 +58,46 @@ def _action(rng, number, readable, depth):
     )
 
 
-def random_pddl(rng, derived=True):
+def _durative(rng, number, readable, depth):
+    """With locks, facts that its start makes true for its later part, and latched effects."""
+    things, writable = ["?o", "?o", *THINGS], [name for name in PREDICATES if name != "fixed"]
+    moments = ["at start", "over all", "at end"]
+    needs = [f"({rng.choice(moments)} {_condition(rng, readable, things, depth)})" for _ in "12"]
+    needs = needs[: rng.randint(1, 2)]
+    needs += [f"(at start (= ?r {rng.choice(ROBOTS)}))"] * (rng.random() < 0.7)
+    effects = [
+        f"({rng.choice(moments[::2])} {_literal(rng, writable, things, sign)})"
+        for sign in (0.9, 0.3)
+    ]
+    if rng.random() < 0.5:
+        fact = _atom(rng, writable, things)
+        held, released = rng.sample([fact, f"(not {fact})"], 2)
+        effects += [f"(at start {held})", f"(at end {released})"]
+        needs += rng.choice([[], [f"(at start {released})"], [f"(over all {held})"]])
+    if depth and rng.random() < 0.5:
+        test, result = _condition(rng, readable, ["?e"], 1), _literal(rng, writable, ["?e"])
+        when = f"({rng.choice(moments[::2])} (forall (?e - thing) (when {test} {result})))"
+        latched = f"(forall (?e - thing) (when (at start {test}) (at end {result})))"
+        effects.append(rng.choice([when, when, latched]))
+    return (
+        f"(:durative-action a{number} :parameters (?r - robot ?o - thing)\n"
+        f" :duration (= ?duration {rng.choice([0, 0.5, 1, 1, 2, 2.25, 3])})\n"
+        f" :condition (and {' '.join(needs)})\n :effect (and {' '.join(effects)}))"
+    )
+
+
+def random_pddl(rng, derived=True, durative=False):
     depth, shared = rng.choice([0, 2]), [name for name in PREDICATES if name != "own"]
-    extra = ["d"] * (derived and depth > 0)
+    extra = ["d"] * (derived and depth > 0 and not durative)
     declared = " ".join(
         to_text((name, *(f"?a - {kind}" for kind in PREDICATES.get(name, ["thing"]))))
         for name in [*PREDICATES, *extra]
     )
     rule = f"(or {_condition(rng, shared, ['?a'], 1)} (exists (?b - thing) (and (d ?b) (p ?a))))"
     parts = [f"(:derived (d ?a - thing) {rule})"] * len(extra)
-    parts += [_action(rng, n, [*PREDICATES, *extra], depth) for n in range(rng.randint(6, 10))]
+    makers = [_durative, _durative, _durative, _action] if durative else [_action]
+    for n in range(rng.randint(6, 10)):
+        parts.append(makers[n % len(makers)](rng, n, [*PREDICATES, *extra], depth))
     domain = f"""(define (domain random) (:requirements :adl) (:types robot thing)
       (:constants {" ".join(ROBOTS)} - robot {" ".join(THINGS)} - thing) (:predicates {declared})
       {chr(10).join(parts)})"""

@@ -6,8 +6,10 @@ import random
 
 import pytest
 
-from missions import needs_fast_downward
+from missions import Flown, needs_fast_downward
 from oracle import Oracle
+from planmend import InputError
+from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl, reachable_goal_sets
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "150")))
@@ -28,14 +30,24 @@ def random_fault(rng, actions):
     }[kind]
 
 
-def fly_random(shop, rng, **settings):
-    scenario = shop.pddl(*random_pddl(rng), agent_types=["robot"])
-    task = shop.load(**scenario).task
+def fly_random(shop, rng, durative, **settings):
+    """The faults go round the file's checks, since many of them can match nothing."""
+    while True:
+        try:
+            mission = shop.load(
+                **shop.pddl(*random_pddl(rng, durative=durative), agent_types=["robot"])
+            )
+            break
+        except InputError as error:
+            if "required concurrency" not in error.cause:
+                raise
+    task = mission.task
     faults = [random_fault(rng, ground_actions(task)) for _ in range(rng.randint(0, 5))]
     if rng.random() < 0.15:
         faults.append({"at": rng.randint(0, 3), "remove_goals": [rng.choice(task.goals)]})
-    flown = shop.fly(
-        **scenario, faults=faults, durations={"a0": 2, "a1": 3}, time_limit=9000, **settings
+    durations = {"a0": 2, "a1": 3}
+    flown = Flown(
+        with_settings(mission, faults=faults, durations=durations, time_limit=9000, **settings)
     )
     assert "stopped" not in flown.lines[-1]
     assert faults or flown.events("failure") == []
@@ -49,12 +61,14 @@ def assert_nothing_to_add(flown, oracle):
         assert [goals for goals in reachable_goal_sets(oracle.replay, allowed) if goals > met] == []
 
 
+@pytest.mark.parametrize("durative", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_goal_is_lost_that_could_be_added(shop, seed):
+def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
     rng = random.Random(seed)
     flown = fly_random(
         shop,
         rng,
+        durative,
         agents={rng.choice(ROBOTS): {"helps": rng.choice(["always", "never"])}},
         message_delay=rng.choice([0, 1]),
         planner_delay=rng.choice([0, 2]),
@@ -63,12 +77,15 @@ def test_no_goal_is_lost_that_could_be_added(shop, seed):
     assert_nothing_to_add(flown, Oracle(flown.mission, flown.lines))
 
 
+@pytest.mark.parametrize("durative", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(shop, seed):
+def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(shop, seed, durative):
     rng = random.Random(-1 - seed)
     levels = [level for level in ("reactive", "help", "replan") if rng.random() < 0.6]
     blind = {robot: {"unaware_of": rng.sample(FACTS, rng.randint(0, 5))} for robot in ROBOTS}
-    flown = fly_random(shop, rng, agents=blind, recovery=levels, message_delay=rng.choice([0, 1]))
+    flown = fly_random(
+        shop, rng, durative, agents=blind, recovery=levels, message_delay=rng.choice([0, 1])
+    )
     assert set(flown.levels) <= set(levels)
 
 

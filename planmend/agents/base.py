@@ -100,4 +100,4 @@ class Agent(ABC):
 
 def read_problem(problem: Problem) -> Model:
     task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
-    return Model(task, problem.agents)
+    return Model(task, problem.agents, problem.rules.durations)

@@ -77,7 +77,12 @@ class Chair:
             case m.Goals():
                 self._given = message.given
                 self._rounds += 1
-                self._auction(self._new_round(self._model.initial, [], {}))
+                first = self._new_round(self._model.initial, [], {})
+                if message.plan is None:
+                    self._auction(first)
+                else:
+                    first.draft.extend([self._model.action(text) for text in message.plan])
+                    self._conclude(first)
             case m.GoalChange():
                 self._goals = message.applied(self._goals)
                 self._fresh.update(message.add)
@@ -193,11 +198,11 @@ class Chair:
         owners |= {
             g: a for g, a in this.owners.items() if g in self._goals and g not in draft.goals
         }
-        steps = draft.merged(self._agents, owners, self._rules.duration)
+        steps = draft.merged(self._agents, owners)
         self._tell_all(
             m.TeamPlan(
                 conversation=this.conversation,
-                steps=encode_steps(self._model.facts, steps, now, self._rules.duration),
+                steps=encode_steps(self._model, steps, now),
                 owners=owners,
                 replanned=this.stuck,
                 new=draft.new,

@@ -16,6 +16,7 @@ from planmend.protocol.frames import PROTOCOL_VERSION, Crashed, Frame, Outgoing,
 from planmend.protocol.messages import (
     Briefing,
     Departure,
+    Fired,
     GoalChange,
     Goals,
     Heartbeat,
@@ -35,7 +36,7 @@ class ControlAgent:
         self.ledger = Ledger(mission, sink)
         self._mission = mission
         self._clock = Clock()
-        self._links = Links(mission.scenario, self.ledger.record)
+        self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
         self._chair = addresses.chair(mission.agents)
         self._awaited = set(addresses.members(mission.agents))
@@ -59,7 +60,7 @@ class ControlAgent:
             return []
         if isinstance(frame, Crashed):
             if frame.bad_input:
-                raise InputError(frame.cause, self._mission.domain.name)
+                raise InputError(frame.cause, self._mission.domain.name, frame.line)
             raise PlatformError(f"{addresses.describe(sender)} failed: {frame.cause}")
         if isinstance(frame, Register) and not self._briefed:
             if frame.version != PROTOCOL_VERSION:
@@ -121,7 +122,8 @@ class ControlAgent:
             self._clock.post(planning(name), briefing)
             self._clock.post(execution(name), briefing)
         given = {goal: name for name, own in scenario.agents.items() for goal in own.goals}
-        self._clock.post(self._chair, Goals(given=given))
+        plan = mission.plan.actions if mission.plan else None
+        self._clock.post(self._chair, Goals(given=given, plan=plan))
 
     def _read(self, sender: str, report: Report) -> None:
         clock = self._clock
@@ -134,6 +136,8 @@ class ControlAgent:
             if isinstance(message, Standing):
                 self.ledger.unmet = message.unmet
                 self._roll_call.call(clock.now)
+            elif isinstance(message, Fired):
+                self.ledger.fired.update(message.faults)
             elif isinstance(message, Heartbeat):
                 self._roll_call.heard(addresses.party(sender))
             elif isinstance(message, GoalChange):

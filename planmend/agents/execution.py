@@ -49,7 +49,7 @@ class ExecutionAgent(Agent):
         model, settings = read_problem(briefing.problem), briefing.settings
         self._monitor = monitor = Monitor(model, name, briefing.problem.unaware_of)
         self._board = monitor.board
-        self._executor = executor = Executor(post, monitor, rules.retries)
+        self._executor = executor = Executor(post, monitor, rules)
         self._planner = planner = ReactivePlanner(Repertoire(model, [name]), name)
         adviser: Adviser = OwnAdviser(monitor, executor, planner, settings.helps)
         if line:
@@ -109,6 +109,8 @@ class ExecutionAgent(Agent):
                     self._known = self._known._replace(steps=self._known.steps[1:])
                 else:
                     self._unchecked, self._ladder.relapses = True, 0
+        if (broken := self._monitor.violated()) is not None:
+            self._executor.abort(broken)
         if surprised:
             self._planner.reconsider()
             self._hear_news()
@@ -149,14 +151,17 @@ class ExecutionAgent(Agent):
         )
 
     def _encoded(self) -> list[m.PlannedStep]:
-        team, facts = self._board.running() + self._board.pending(), self._monitor.model.facts
-        return encode_steps(facts, team, self.post.now, self._rules.duration, self.name)
+        team = self._board.running() + self._board.pending()
+        return encode_steps(self._monitor.model, team, self.post.now, self.name)
 
     def wake(self, phase: Phase) -> None:
         if phase is Phase.ACT:
             if step := self._next_action():
                 self._executor.dispatch(step)
             self._prepare()
+            return
+        if phase is Phase.OVERDUE:
+            self._executor.abort()
             return
         if phase is Phase.DEADLINE:
             self._requester.deadline()

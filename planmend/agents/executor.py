@@ -1,4 +1,4 @@
-"""The executor: it starts each step when its turn has come, and counts the actions that fail."""
+"""The executor: it starts each step in its turn, aborts one gone wrong, and counts failures."""
 
 from __future__ import annotations
 
@@ -6,22 +6,30 @@ from collections import Counter
 
 from planmend.agents.base import Post
 from planmend.agents.monitor import Monitor
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.lifted import to_atom
 from planmend.model.steps import LAST, Step
+from planmend.protocol import trace
 from planmend.protocol.addresses import SIMULATION
-from planmend.protocol.messages import Dispatch
+from planmend.protocol.frames import Phase
+from planmend.protocol.messages import Abort, Dispatch
+from planmend.protocol.scenario import Rules
 
 ROUNDS = 3
 """How many times an action may use up its retries. Those after the first are a last resort."""
 
 
 class Executor:
-    def __init__(self, post: Post, monitor: Monitor, retries: int) -> None:
+    def __init__(self, post: Post, monitor: Monitor, rules: Rules) -> None:
         self._post = post
         self._monitor = monitor
-        self._tries = retries + 1
+        self._rules = rules
+        self._tries = rules.retries + 1
+        self._overruns = Counter[str]()
         self._failures = Counter[str]()
         self.avoid: set[str] = set()  # actions that have used up their retries
         self.failed = ""  # the id of the step that last ran in vain
+        self.overdue = False  # whether the last step ran past its deadline
 
     @property
     def barred(self) -> list[str]:
@@ -45,10 +53,39 @@ class Executor:
     def dispatch(self, step: Step) -> None:
         self._monitor.started(step)
         self._post.send(SIMULATION, Dispatch(step=step.id, action=step.action))
+        self.overdue = False
+        if deadline := self._deadline(step.action):
+            self._post.wake(Phase.OVERDUE, after=deadline)
+
+    def _deadline(self, action: str) -> float | None:
+        """The scenario's is firm. The default is a guess, so it doubles each time it is missed."""
+        model = self._monitor.model
+        schema = model.task.schemas[to_atom(action)[0]]
+        if schema.name in self._rules.deadlines or not schema.durative:
+            return self._rules.deadlines.get(schema.name)
+        return model.duration(action) * self._rules.deadline_factor * 2.0 ** self._overruns[action]
+
+    def abort(self, broken: Partial | None = None) -> None:
+        """Stop the running action: for the over-all facts that are `broken`, or else as overdue."""
+        agent, facts = self._monitor.agent, self._monitor.model.facts
+        if step := self._monitor.board.current(agent):
+            self.overdue = broken is None
+            self._overruns[step.action] += self.overdue
+            self._post.send(SIMULATION, Abort(step=step.id))
+            self._post.record(
+                trace.Abort(
+                    t=self._post.now,
+                    agent=agent,
+                    action=step.action,
+                    cause="deadline" if self.overdue else "over_all",
+                    facts=facts.texts(broken or NOTHING),
+                )
+            )
 
     def ended(self, step: Step, ok: bool) -> None:
         """A failure counts against the action only if no lost precondition explains it."""
         model = self._monitor.model
+        self._post.sleep_through(Phase.OVERDUE)
         if ok:
             del self._failures[step.action]
         elif model.applicable(model.action(step.action), self._monitor.state):

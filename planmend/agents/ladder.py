@@ -87,13 +87,14 @@ class Ladder:
     def _report(self, failure: Failure) -> Trouble:
         monitor = self.monitor
         self.relapses += 1
+        in_vain: trace.Cause = "deadline" if self.executor.overdue else "action"
         self.post.record(
             trace.Failure(
                 t=self.post.now,
                 agent=monitor.agent,
                 facts=monitor.model.facts.texts(failure.facts),
                 action=monitor.course.steps[failure.at].action or None,
-                cause="action" if failure.in_vain else "world",
+                cause=in_vain if failure.in_vain else "world",
             )
         )
         self.trouble = Trouble(time.perf_counter())

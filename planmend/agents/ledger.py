@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
+from planmend.errors import located
 from planmend.model.ground import Model
 from planmend.protocol import trace
 from planmend.protocol.frames import Report
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import Conversation
+from planmend.protocol.scenario import ActionFault, Conversation, Fault, LinkFault
 from planmend.protocol.summary import RecoveryCost, Seconds, Summary, unexpected
 
 _UNEXPLAINED = {
@@ -22,6 +23,19 @@ _UNEXPLAINED = {
 _PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": "helped"}
 
 
+def _why_idle(fault: Fault, end: float) -> str:
+    if isinstance(fault, ActionFault):
+        if fault.probability < 1:
+            return f"{fault.action} was not started, or chance spared it"
+        often = "" if fault.occurrence in ("all", 1) else f" {fault.occurrence} times"
+        return f"no action like {fault.action} was started{often}"
+    if fault.at > end:
+        return f"the mission ended at t={end:g}"
+    if isinstance(fault, LinkFault):
+        return f"it met no message between {' and '.join(fault.link)}, or chance spared them"
+    return f"at t={fault.at:g} it changed nothing"
+
+
 class Ledger:
     def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
         self._mission = mission
@@ -30,6 +44,7 @@ class Ledger:
         model = Model(mission.task, mission.agents)
         self.unmet = [goal for goal in self._goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
+        self.fired: set[int] = set()  # the faults that had an effect, by their place in the list
         self._reasons: dict[str, str] = {}
         self._owned: dict[str, list[str]] = {}
         self._talks: dict[str, dict[str, Any]] = {}
@@ -75,6 +90,13 @@ class Ledger:
         self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
         self._sink(self.end)
 
+    def _never_fired(self) -> Iterator[str]:
+        mission, stopped = self._mission, self.end.stopped if self.end else "error"
+        for number, fault in enumerate(mission.scenario.faults):
+            if number not in self.fired and stopped in (None, "time_limit"):
+                cause = f"this fault never fired: {_why_idle(fault, self.end.t if self.end else 0)}"
+                yield located(cause, mission.files[0], mission.fault_lines.get(number))
+
     def summary(self, total_seconds: float) -> Summary:
         summary = Summary(
             goals=len(self._goals),
@@ -84,6 +106,7 @@ class Ledger:
             actions=self._actions,
             recoveries=self._recoveries,
             conversations=[Conversation(**talk) for talk in self._talks.values()],
+            warnings=[*self._mission.warnings, *self._never_fired()],
             seconds=Seconds(
                 planning=round(self._seconds["planning"], 6),
                 precompute=round(self._seconds["precompute"], 6),

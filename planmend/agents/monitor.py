@@ -29,6 +29,7 @@ class Monitor:
         self.beliefs = Beliefs(model)
         self.board = Board(model.agents, model.task.goals)
         self._course: Course | None = None
+        self._meanwhile = NOTHING
 
     @property
     def state(self) -> int:
@@ -71,6 +72,7 @@ class Monitor:
                 self.beliefs.learn(self._unseen(step, ending.stamp))
         self.beliefs.learn(percept.observations)
         self.board.running_ids = set(percept.running)
+        self._meanwhile = self.model.facts.partial(percept.meanwhile)
         self._course = None
         return self.state != expected
 
@@ -92,9 +94,20 @@ class Monitor:
         )
 
     def doomed(self) -> bool:
-        """Whether the running action has lost its precondition. It may yet get it back."""
+        """Whether the running action lacks what it needs at its end. It may yet get that back."""
         step = self.board.current(self.agent)
-        return bool(step and not self.model.applicable(self.model.action(step.action), self.state))
+        return bool(step and not self.model.can_end(step.action, self.state))
+
+    def violated(self) -> Partial | None:
+        """What the running action needs over all and has lost, if anything."""
+        if (step := self.board.current(self.agent)) is None:
+            return None
+        model, now = self.model, self._meanwhile.apply(self.state)
+        over_all = model.phases(model.action(step.action)).over_all
+        if model.logic.holds(over_all, now):
+            return None
+        true, false = model.logic.obstacle(over_all, now)
+        return Partial(false, true)
 
     def check(self, avoid: Collection[str], failed: str) -> Failure | None:
         """`failed` is the id of a step that ran and changed nothing."""

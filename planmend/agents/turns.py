@@ -116,6 +116,7 @@ class Member:
 
 
 def crash_report(error: Exception) -> Crashed:
-    ours = isinstance(error, InputError | PlatformError)
-    cause = str(error) if ours else f"{type(error).__name__}: {error}"
-    return Crashed(cause=cause, bad_input=isinstance(error, InputError))
+    if isinstance(error, InputError):
+        return Crashed(cause=error.cause, bad_input=True, line=error.line)
+    ours = isinstance(error, PlatformError)
+    return Crashed(cause=str(error) if ours else f"{type(error).__name__}: {error}")

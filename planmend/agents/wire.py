@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from planmend.model.facts import FactTable
-from planmend.model.steps import LAST, Step, schedule
+from planmend.model.ground import Model
+from planmend.model.steps import LAST, Step
+from planmend.model.timetable import schedule
 from planmend.protocol.base import MonitorParameter
 from planmend.protocol.messages import PlannedStep
 
 
 def encode_steps(
-    facts: FactTable,
-    team: Sequence[Step],
-    now: float,
-    duration: Callable[[str], float],
-    agent: str | None = None,
+    model: Model, team: Sequence[Step], now: float, agent: str | None = None
 ) -> list[PlannedStep]:
     """One agent's steps, or everybody's, timed by their place in the team's plan."""
-    timings = schedule(team, now, duration)
+    facts, timings = model.facts, schedule(team, now, model.duration)
     finish = max(timing.end for timing in timings.values())
     encoded = []
     for step in team:
@@ -38,6 +36,7 @@ def encode_steps(
                     cost=step.cost,
                     monitor=sorted(monitor, key=lambda parameter: parameter.fact),
                     effects=facts.texts(step.effects),
+                    passing=facts.texts(step.passing),
                 )
             )
     return encoded
@@ -53,6 +52,7 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
             facts.assignment((parameter.fact, parameter.value) for parameter in step.monitor),
             facts.partial(step.effects),
             step.cost,
+            facts.partial(step.passing),
         )
         for step in steps
     ]

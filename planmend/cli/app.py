@@ -21,12 +21,16 @@ Scenario = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO|DOMAIN",
-        help="A scenario file, a bundled scenario's name (try mars-rovers), or a PDDL domain.",
+        help="A scenario file, a bundled scenario's name (try mars-rovers), a PDDL domain,"
+        " or a folder of factored MA-PDDL.",
     ),
 ]
 Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a domain.")]
 AgentTypes = Annotated[
     str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
+]
+Planner = Annotated[
+    str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
 ]
 Login = Annotated[
     str | None,
@@ -81,9 +85,7 @@ def run(
         str | None,
         typer.Option(metavar="LEVELS", help="Any of reactive,help,replan, or none. Default: all."),
     ] = None,
-    planner: Annotated[
-        str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
-    ] = None,
+    planner: Planner = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="For faults left to chance.")
     ] = None,
@@ -110,6 +112,36 @@ def check(scenario: Scenario, problem: Problem = None, agent_types: AgentTypes =
     from planmend.cli import commands
 
     commands.check(planmend.load(scenario, problem, agent_types=_names(agent_types)))
+
+
+@app.command()
+def plan(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    planner: Planner = None,
+) -> None:
+    """Print the team's plan in IPC format. Exits 1 if it leaves a goal out."""
+    from planmend.cli import commands
+
+    mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    raise typer.Exit(commands.plan(mission, planner))
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="Made if need be.")] = Path()) -> None:
+    """Write a small commented mission to start from."""
+    from planmend.cli import commands
+
+    commands.init(folder)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files."""
+    from planmend.cli import commands
+
+    commands.schema()
 
 
 @app.command()

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import io
 import os
+import shlex
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
 from planmend.errors import InputError
+from planmend.model.ground import Model
+from planmend.model.repertoire import Repertoire
 from planmend.platform import runner
 from planmend.platform.account import Account, checked_jid
 from planmend.platform.folder import new_folder
+from planmend.platform.loading import SCENARIO
+from planmend.platform.rehearsal import rehearse
+from planmend.platform.starter import write_starter
 from planmend.protocol.mission import Mission
+from planmend.protocol.scenario_file import json_schema
 from planmend.view.outcome import show_outcome
 from planmend.view.story import Story
 from planmend.view.words import count, listing, printable
@@ -25,6 +34,11 @@ class _Terminal(Console):
         """Nobody reads on, as after `| head`. The mission and its folder are finished anyway."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(printable(f"planmend: warning: {warning}"), file=sys.stderr)
 
 
 def run(
@@ -40,7 +54,9 @@ def run(
     route = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
     runner.check_account(mission, account)
-    name = Path(mission.files[0]).stem
+    _warn(mission.warnings)
+    first = Path(os.path.abspath(mission.files[0]))
+    name = first.parent.name if first.name == SCENARIO else first.stem
     out = out or new_folder(Path("runs"), name)
     console = _Terminal(highlight=False, quiet=json)
     where = "SPADE agents on an embedded XMPP server" if route == "xmpp" else "agents in memory"
@@ -52,15 +68,39 @@ def run(
     if json:
         _Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
     show_outcome(console, summary, out)
+    _warn(summary.warnings[len(mission.warnings) :])
     return 1 if summary.unexpected else 0
 
 
 def check(mission: Mission) -> None:
     runner.configure(mission, None, None, None)
+    Repertoire(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
+    _warn(mission.warnings)
     agents = f"{count(len(mission.agents), 'agent')} ({listing(mission.agents, 8)})"
     goals = count(len(mission.task.goals), "goal")
     faults = count(len(mission.scenario.faults), "fault")
-    print(printable(f"{mission.files[0]} is valid: {agents}, {goals}, {faults}"))
+    own = f", a plan of {count(len(mission.plan.actions), 'action')}" if mission.plan else ""
+    print(printable(f"{mission.files[0]} is valid: {agents}, {goals}, {faults}{own}"))
+
+
+def plan(mission: Mission, planner: str | None) -> int:
+    _warn(mission.warnings)
+    lines, left_out = rehearse(mission, planner)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the terminal
+    _Terminal().out(printable("\n".join(lines)), highlight=False)
+    _warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
+    return 1 if left_out else 0
+
+
+def init(folder: Path) -> None:
+    names = write_starter(folder)
+    print(printable(f"Wrote {', '.join(names)} in {folder.resolve()}"))
+    print(printable(f"Fly it with: planmend run {shlex.quote(str(folder / names[0]))}"))
+
+
+def schema() -> None:
+    _Terminal().out(json_schema(), end="", highlight=False)
 
 
 def account(jid: str, server: str | None, ca: Path | None, timeout: float) -> Account:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from planmend.model.facts import NOTHING, FactTable, Partial, bits
-from planmend.model.lifted import Atom, Binding, Formula, Junction, Literal, Task, bind
+from planmend.model.lifted import Atom, Binding, Comparison, Formula, Junction, Literal, Task, bind
 
 
 class Condition(NamedTuple):
@@ -93,6 +93,8 @@ class Logic:
                 self.derived |= bit
                 self._undefined.append(atom)
             return Condition(Partial(bit, 0) if formula.positive else Partial(0, bit))
+        if isinstance(formula, Comparison):
+            return ALWAYS if self._task.compare(formula, binding) else NEVER
         if isinstance(formula, Junction):
             parts = [self._ground(part, binding) for part in formula.parts]
         else:
@@ -149,6 +151,11 @@ class Logic:
             for head in bits(todo):
                 beneath |= self.rules[head].mentions().mask
         return direct.union(Partial(beneath, beneath)).within(~self.derived)
+
+    def obstacle(self, condition: Condition, state: int) -> Partial:
+        """The plain literals of the state that make the condition false."""
+        pos, neg = condition.literals.broken(state).within(~self.derived)
+        return self.witness(condition, state).union(Partial(neg, pos))
 
     def witness(self, condition: Condition, state: int) -> Partial:
         """Plain literals of the state that settle the condition's value, be it true or false."""

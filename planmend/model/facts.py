@@ -9,7 +9,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from planmend.errors import InputError
 from planmend.model.lifted import Atom, to_atom, to_text
+
+MAX_FACTS = 200_000
 
 
 def bits(mask: int) -> Iterator[int]:
@@ -87,6 +90,8 @@ class FactTable:
         if index is None:
             index = self._index[atom] = len(self._atoms)
             self._atoms.append(atom)
+            if index > MAX_FACTS:
+                raise InputError(f"with '{atom[0]}' there are more than {MAX_FACTS:,} ground facts")
             if atom[0] not in self._changeable:
                 self.rigid |= 1 << index
         return 1 << index

@@ -6,7 +6,7 @@ preconditions that a planner's grounder would compile away.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,21 +15,40 @@ from planmend.model import sexpr
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, all_of
 from planmend.model.facts import NOTHING, FactTable, Partial
 from planmend.model.formulas import FormulaReader
-from planmend.model.lifted import TRUE, Atom, Binding, Schema, Task, bind, to_atom, to_text
+from planmend.model.lifted import TRUE, Atom, Binding, Effect, Schema, Task, bind, to_atom, to_text
 from planmend.model.source import Source
+
+Changes = tuple[tuple[Condition, Partial], ...]
+"""Effects, each with the condition under which it happens."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Action:
+    """As a planner sees it: a durative action is compressed, and its `Phases` tell the rest."""
+
     text: str
     agent: str
     cost: float
+    duration: float
     precondition: Condition
     effects: Partial  # those that always happen
-    conditional: tuple[tuple[Condition, Partial], ...]
+    conditional: Changes
     reads: Partial  # the plain literals that can help it run, or do what is wanted of it
     writes: Partial  # every literal it may bring about
+    passing: Partial  # those that may hold only while it runs, like a lock that it takes
     simple: bool  # a conjunction of plain literals, and no conditional effect
+
+
+class Phases(NamedTuple):
+    """An action as the world runs it. A classical one has its precondition at both ends."""
+
+    at_start: Condition
+    over_all: Condition
+    at_end: Condition
+    start_effects: Changes
+    latched_effects: Changes
+    end_effects: Changes
+    lasting: Condition  # what it goes on needing, of the state without its start effects
 
 
 class Transition(NamedTuple):
@@ -39,12 +58,18 @@ class Transition(NamedTuple):
     needs: Partial
     effects: Partial
     cost: float
+    passing: Partial
 
 
 class Model:
     """One agent's ground view of a task."""
 
-    def __init__(self, task: Task, agents: Sequence[str]) -> None:
+    def __init__(
+        self, task: Task, agents: Sequence[str], durations: Mapping[str, float] | None = None
+    ) -> None:
+        """`durations`, by action name, replace the domain's own."""
+        self._durations = durations or {}
+        self._phases: dict[Action, Phases] = {}
         self.task = task
         self.agents = frozenset(agents)
         self.facts = FactTable(task.fluent | set(task.strata))
@@ -72,14 +97,19 @@ class Model:
 
     def own_action(self, agent: str, text: str) -> Action:
         """The action, for text that may be anything. Raises `InputError`."""
-        signature, schemas = self.task.signature, self.task.schemas
-        declared = {name: schema.parameters for name, schema in schemas.items()}
-        call = FormulaReader(signature).atom(sexpr.parse(Source("", text)), {}, declared, "action")
-        pairs = zip(call[1:], declared[call[0]], strict=True)
-        typed = all(name in signature.members(parameter.types) for name, parameter in pairs)
-        if not typed or agent not in call[1:] or self.instance(call).agent != agent:
-            raise InputError(f"{to_text(call)} is not an action of {agent}")
+        action = self.parse_action(sexpr.parse(Source("", text)))
+        if action.agent != agent:
+            raise InputError(f"{action.text} is not an action of {agent}")
+        return action
+
+    def parse_action(self, node: sexpr.Node) -> Action:
+        call = FormulaReader(self.task.signature).atom(node, {}, self.task.calls, "action")
+        if self.agents.isdisjoint(call[1:]):
+            raise InputError(f"{to_text(call)} belongs to no agent")
         return self.instance(call)
+
+    def duration(self, text: str) -> float:
+        return self.action(text).duration
 
     def instance(self, call: Atom) -> Action:
         if call not in self._actions:
@@ -87,10 +117,11 @@ class Model:
         return self._actions[call]
 
     def _instantiate(self, schema: Schema, call: Atom) -> Action:
-        binding = {p.name: value for p, value in zip(schema.parameters, call[1:], strict=True)}
-        cost = self.task.cost(schema, binding)
-        precondition = NEVER if cost is None else self.logic.ground(schema.precondition, binding)
-        conditional = self._effects(schema, binding)
+        binding = schema.binding(call)
+        amounts = self._amounts(schema, binding)
+        cost, duration = amounts or (0.0, 0.0)
+        precondition = self.logic.ground(schema.precondition, binding) if amounts else NEVER
+        conditional = self._effects(schema.effects, binding)
         effects = _net(conditional.pop(ALWAYS, NOTHING))
         plain = not precondition.choices and not precondition.literals.mask & self.logic.derived
         reads = precondition.literals if plain else self.logic.reads(precondition)
@@ -99,21 +130,65 @@ class Model:
             either_way = self.logic.reads(condition).mask
             reads = reads.union(Partial(either_way, either_way))
             writes = writes.union(result)
+        passing = NOTHING
+        if schema.durative:
+            for result in self._effects(schema.durative.start_effects, binding).values():
+                passing = passing.union(result.minus(effects))
         return Action(
             text=to_text(call),
             agent=next(name for name in call[1:] if name in self.agents),
-            cost=cost or 0.0,
+            cost=cost,
+            duration=duration,
             precondition=precondition,
             effects=effects,
             conditional=tuple(conditional.items()),
             reads=reads,
             writes=writes if conditional else writes.minus(precondition.literals),
+            passing=passing,
             simple=plain and not conditional,
         )
 
-    def _effects(self, schema: Schema, outer: Binding) -> dict[Condition, Partial]:
+    def _amounts(self, schema: Schema, binding: Binding) -> tuple[float, float] | None:
+        """The cost and the duration. Where time is modelled and cost is not, time is the cost."""
+        task = self.task
+        own = task.amount(schema.durative.duration, binding) if schema.durative else 1.0
+        costs = [task.amount(cost, binding) for cost in schema.costs if task.minimises_cost]
+        if own is None or None in costs:
+            return None
+        duration = self._durations.get(schema.name, own)
+        if task.minimises_cost:
+            return sum(filter(None, costs)), duration
+        return duration if task.temporal else 1.0, duration
+
+    def phases(self, action: Action) -> Phases:
+        if action not in self._phases:
+            self._phases[action] = self._ground_phases(action)
+        return self._phases[action]
+
+    def _ground_phases(self, action: Action) -> Phases:
+        call = to_atom(action.text)
+        schema = self.task.schemas[call[0]]
+        if (written := schema.durative) is None:
+            needs, changes = action.precondition, ((ALWAYS, action.effects), *action.conditional)
+            return Phases(needs, ALWAYS, needs, (), (), changes, needs)
+        binding = schema.binding(call)
+        at_start, over_all, at_end, lasting = (
+            self.logic.ground(formula, binding)
+            for formula in (written.at_start, written.over_all, written.at_end, schema.lasting)
+        )
+        start, latched, end = (
+            tuple(self._effects(effects, binding).items())
+            for effects in (written.start_effects, written.latched_effects, written.end_effects)
+        )
+        return Phases(at_start, over_all, at_end, start, latched, end, lasting)
+
+    def can_end(self, text: str, state: int) -> bool:
+        """Whether a running action still has what it needs. `state` lacks its start effects."""
+        return self.logic.holds(self.phases(self.action(text)).lasting, state)
+
+    def _effects(self, effects: Iterable[Effect], outer: Binding) -> dict[Condition, Partial]:
         found: dict[Condition, Partial] = {}
-        for effect in schema.effects:
+        for effect in effects:
             for binding in self.task.signature.bindings(effect.variables, outer):
                 always = effect.condition is TRUE
                 condition = ALWAYS if always else self.logic.ground(effect.condition, binding)
@@ -127,9 +202,11 @@ class Model:
         return self.logic.holds(action.precondition, state)
 
     def effects(self, action: Action, state: int) -> Partial:
-        """What the action does in the state. Add beats delete."""
-        effects = action.effects
-        for condition, result in action.conditional:
+        return self.outcome(action.conditional, state, action.effects)
+
+    def outcome(self, changes: Changes, state: int, effects: Partial = NOTHING) -> Partial:
+        """What the changes do in the state, together with `effects`. Add beats delete."""
+        for condition, result in changes:
             if self.logic.holds(condition, state):
                 effects = _net(effects.union(result))
         return effects
@@ -137,12 +214,12 @@ class Model:
     def transition(self, action: Action, state: int) -> Transition:
         """The applicable action, with the conditions of its effects pinned among its needs."""
         if action.simple:
-            return Transition(action.text, action.reads, action.writes, action.cost)
+            return Transition(action.text, action.reads, action.writes, action.cost, action.passing)
         needs = self.logic.witness(action.precondition, state)
         for condition, _ in action.conditional:
             needs = needs.union(self.logic.witness(condition, state))
         effects = self.effects(action, state).minus(needs)
-        return Transition(action.text, needs, effects, action.cost)
+        return Transition(action.text, needs, effects, action.cost, action.passing)
 
     def transitions(self, actions: Iterable[Action], state: int) -> list[Transition]:
         """A sequence of actions that is applicable in the state."""

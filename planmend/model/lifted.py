@@ -6,9 +6,11 @@ Formulas are in negation normal form, so `not` stands only in a literal.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
 
 Atom: TypeAlias = tuple[str, ...]
@@ -46,6 +48,50 @@ class Parameter(NamedTuple):
     types: tuple[str, ...]  # more than one for `either`
 
 
+OPERATIONS: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+RELATIONS: dict[str, Callable[[float, float], bool]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "!=": operator.ne,
+}
+LONGEST = 1e9
+"""No action lasts or costs more."""
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    operation: str
+    operands: tuple[Expression, ...]
+
+
+Expression: TypeAlias = float | Atom | Arithmetic
+"""A number. Its functions are fixed: no action changes them."""
+
+
+def functions_in(expression: Expression) -> list[str]:
+    if isinstance(expression, Arithmetic):
+        return [name for operand in expression.operands for name in functions_in(operand)]
+    return [expression[0]] if isinstance(expression, tuple) else []
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Without a value on both sides, no relation holds."""
+
+    relation: str
+    left: Expression
+    right: Expression
+    positive: bool = True
+
+
 @dataclass(frozen=True)
 class Literal:
     atom: Atom
@@ -65,7 +111,7 @@ class Quantified:
     body: Formula
 
 
-Formula: TypeAlias = Literal | Junction | Quantified
+Formula: TypeAlias = Literal | Comparison | Junction | Quantified
 TRUE = Junction(True, ())
 
 
@@ -79,6 +125,8 @@ def literals(formula: Formula) -> list[Literal]:
     """Every literal in the formula, at any depth."""
     if isinstance(formula, Literal):
         return [formula]
+    if isinstance(formula, Comparison):
+        return []
     parts = formula.parts if isinstance(formula, Junction) else (formula.body,)
     return [literal for part in parts for literal in literals(part)]
 
@@ -93,14 +141,35 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Durative:
+    """A durative action as it is written."""
+
+    duration: Expression
+    at_start: Formula
+    over_all: Formula
+    at_end: Formula
+    start_effects: tuple[Effect, ...]
+    latched_effects: tuple[Effect, ...]  # happen at the end, if their condition held at the start
+    end_effects: tuple[Effect, ...]
+
+
+@dataclass(frozen=True)
 class Schema:
+    """For a durative action, `precondition` and `effects` are those of running it undisturbed."""
+
     name: str
     parameters: tuple[Parameter, ...]
     precondition: Formula
     effects: tuple[Effect, ...]
-    costs: tuple[float | Atom, ...]  # what it adds to total-cost
+    costs: tuple[Expression, ...]  # what it adds to total-cost
     names_agent: bool  # MA-PDDL: the first parameter is the `:agent`
+    file: str
     line: int
+    durative: Durative | None = None
+    lasting: Formula = TRUE  # the part of a durative action's precondition that is needed later on
+
+    def binding(self, call: Atom) -> dict[str, str]:
+        return {p.name: value for p, value in zip(self.parameters, call[1:], strict=True)}
 
 
 @dataclass(frozen=True)
@@ -131,6 +200,11 @@ class Signature:
             )
         return self._members[types]
 
+    def overlap(self, some: tuple[str, ...], others: tuple[str, ...]) -> bool:
+        """Whether an object could have one of these types and one of those."""
+        kinds = itertools.chain(self.supertypes.values(), self.objects.values())
+        return any(not has.isdisjoint(some) and not has.isdisjoint(others) for has in kinds)
+
     def bindings(self, variables: tuple[Parameter, ...], outer: Binding) -> Iterator[Binding]:
         """`outer`, extended in every way to the variables."""
         if not variables:
@@ -151,6 +225,16 @@ class Task:
     numbers: Mapping[Atom, float]
     goals: tuple[str, ...]  # the goal's top-level conjuncts, as text
     minimises_cost: bool
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def calls(self) -> dict[str, tuple[Parameter, ...]]:
+        """Each action's parameters."""
+        return {name: schema.parameters for name, schema in self.schemas.items()}
+
+    @cached_property
+    def temporal(self) -> bool:
+        return any(schema.durative for schema in self.schemas.values())
 
     @cached_property
     def fluent(self) -> frozenset[str]:
@@ -168,14 +252,27 @@ class Task:
         deep = (x for formula in either_way for x in literals(formula))
         return frozenset(literal.atom[0] for literal in (*plain, *deep))
 
-    def cost(self, schema: Schema, binding: Binding) -> float | None:
-        """None if the cost is a function without a value here: there is then no such action."""
-        if not self.minimises_cost:
-            return 1.0
-        try:
-            return sum(
-                (self.numbers[bind(c, binding)] if isinstance(c, tuple) else c)
-                for c in schema.costs
-            )
-        except KeyError:
+    def value(self, expression: Expression, binding: Binding) -> float | None:
+        """None if a function has no value there, or for a division by zero."""
+        if isinstance(expression, tuple):
+            return self.numbers.get(bind(expression, binding))
+        if not isinstance(expression, Arithmetic):
+            return expression
+        values = [self.value(operand, binding) for operand in expression.operands]
+        known = [value for value in values if value is not None]
+        if len(known) < len(values) or (expression.operation == "/" and 0 in known[1:]):
             return None
+        result = reduce(OPERATIONS[expression.operation], known)
+        return result if math.isfinite(result) else None
+
+    def compare(self, comparison: Comparison, binding: Binding) -> bool:
+        left, right = self.value(comparison.left, binding), self.value(comparison.right, binding)
+        holds = left is not None and right is not None
+        return (
+            holds and RELATIONS[comparison.relation](left or 0, right or 0)
+        ) == comparison.positive
+
+    def amount(self, expression: Expression, binding: Binding) -> float | None:
+        """A duration or a cost. None if it has no sensible value: there is then no such action."""
+        value = self.value(expression, binding)
+        return round(value, 9) if value is not None and 0 <= value <= LONGEST else None

@@ -5,41 +5,32 @@ What a file uses decides whether it is supported, not what its `:requirements` a
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from planmend.errors import InputError, unknown
+from planmend.errors import located, unknown
 from planmend.model import sexpr
+from planmend.model.compression import FALSE
+from planmend.model.declarations import read_signature
+from planmend.model.facts import MAX_FACTS
 from planmend.model.formulas import (
     FormulaReader,
     conjunct_nodes,
-    known_types,
     number,
     parameters,
-    typed_list,
+    scope_of,
     unsupported,
 )
-from planmend.model.lifted import (
-    TRUE,
-    Atom,
-    Axiom,
-    Effect,
-    Parameter,
-    Schema,
-    Signature,
-    Task,
-    literals,
-    to_text,
-)
-from planmend.model.sexpr import Group, Node, Word, expected, group, mistake, render, word
+from planmend.model.lifted import Atom, Axiom, Schema, Task, functions_in, literals, to_text
+from planmend.model.schemas import FIELDS, read_schema
+from planmend.model.sexpr import Group, Node, expected, group, mistake, render, word
 from planmend.model.source import Source
 
 _SECTIONS = {
-    "domain": (":types", ":constants", ":predicates", ":functions", ":action", ":derived"),
+    "domain": (":types", ":constants", ":predicates", ":functions", ":derived", *FIELDS),
     "problem": (":domain", ":objects", ":init", ":goal", ":metric"),
 }
 _FOREIGN_SECTIONS = {
-    ":durative-action": "durative actions",
     ":process": "PDDL+ processes",
     ":event": "PDDL+ events",
     ":constraints": "trajectory constraints",
@@ -51,79 +42,113 @@ _REQUIREMENTS = """
     :strips :adl :typing :negation :equality :negative-preconditions :disjunctive-preconditions
     :existential-preconditions :universal-preconditions :quantified-preconditions
     :conditional-effects :derived-predicates :domain-axioms :action-costs :multi-agent
-    :unfactored-privacy :fluents :numeric-fluents :object-fluents :durative-actions
-    :duration-inequalities :continuous-effects :timed-initial-literals :preferences :constraints
+    :unfactored-privacy :factored-privacy :fluents :numeric-fluents :object-fluents
+    :durative-actions :duration-inequalities :continuous-effects :timed-initial-literals :time
+    :preferences :constraints
 """
-_ACTION_FIELDS = (":agent", ":parameters", ":precondition", ":effect")
+
+Sections = dict[str, list[Group]]
+"""By keyword, in whatever order they were written."""
 
 
-class _Sections:
-    """The sections of both files, by keyword, in whatever order they were written."""
-
-    def __init__(self, domain: Source, problem: Source) -> None:
-        self._found: dict[str, list[Group]] = {}
-        for kind, source in (("domain", domain), ("problem", problem)):
-            for section in self._open(kind, source):
-                self._found.setdefault(section.head, []).append(section)
-        for name in self.items(":requirements"):
+def sections_of(kind: str, tree: Group) -> Iterator[Group]:
+    """Those of a domain or of a problem."""
+    opening = f"(define ({kind} NAME) ...)"
+    if tree.head != "define" or len(tree) < 2 or group(tree[1], opening, 2).head != kind:
+        raise expected(tree, opening)
+    for node in tree[2:]:
+        section = group(node, f"a section of the {kind}")
+        if section.head in _FOREIGN_SECTIONS:
+            raise unsupported(section, _FOREIGN_SECTIONS[section.head], section.head)
+        if section.head not in (allowed := (":requirements", *_SECTIONS[kind])):
+            raise mistake(section, unknown(f"{kind} section", section.head, allowed))
+        for name in section[1:] if section.head == ":requirements" else ():
             if word(name, "a requirement") not in _REQUIREMENTS.split():
                 cause = unknown("or unsupported requirement", str(name), _REQUIREMENTS.split())
                 raise mistake(name, cause)
+        yield section
 
-    @staticmethod
-    def _open(kind: str, source: Source) -> Iterator[Group]:
-        tree = sexpr.parse(source)
-        opening = f"(define ({kind} NAME) ...)"
-        if tree.head != "define" or len(tree) < 2 or group(tree[1], opening).head != kind:
-            raise expected(tree, opening)
-        for node in tree[2:]:
-            section = group(node, f"a section of the {kind}")
-            if section.head in _FOREIGN_SECTIONS:
-                raise unsupported(section, _FOREIGN_SECTIONS[section.head], section.head)
-            if section.head not in (allowed := (":requirements", *_SECTIONS[kind])):
-                raise mistake(section, unknown(f"{kind} section", section.head, allowed))
-            yield section
 
-    def all(self, keyword: str) -> list[Group]:
-        return self._found.get(keyword, [])
+def by_keyword(domain: Group, problem: Group) -> Sections:
+    found: Sections = {keyword: [] for keywords in _SECTIONS.values() for keyword in keywords}
+    for section in (*sections_of("domain", domain), *sections_of("problem", problem)):
+        found.setdefault(section.head, []).append(section)
+    return found
 
-    def items(self, keyword: str) -> list[Node]:
-        return [item for section in self.all(keyword) for item in section[1:]]
+
+def items(sections: Sequence[Group]) -> list[Node]:
+    return [part for section in sections for node in section[1:] for part in conjunct_nodes(node)]
 
 
 @lru_cache(maxsize=8)  # every agent in a process reads the same text, and a task never changes
 def read_task(domain: Source, problem: Source) -> Task:
-    sections = _Sections(domain, problem)
-    signature = _signature(sections)
-    reader = FormulaReader(signature)
-    axioms = [(node, _axiom(node, reader, signature)) for node in sections.all(":derived")]
+    return task_of(sexpr.parse(domain), sexpr.parse(problem))
+
+
+def task_of(domain: Group, problem: Group) -> Task:
+    sections = by_keyword(domain, problem)
+    reader = FormulaReader(read_signature(sections))
+    axioms = [(node, _axiom(node, reader)) for node in sections[":derived"]]
     strata = _stratify(axioms)
     schemas: dict[str, Schema] = {}
-    for node in sections.all(":action"):
-        schema = _schema(node, reader, signature)
+    for node in (node for keyword in FIELDS for node in sections[keyword]):
+        schema = read_schema(node, reader)
         if schemas.setdefault(schema.name, schema) is not schema:
             raise mistake(node, f"action '{schema.name}' is defined twice")
-        for effect in schema.effects:
-            refuse_derived(node, effect.literal.atom, strata)
-    init, numbers = _init(sections.items(":init"), reader, signature, strata)
-    if not sections.all(":goal"):
-        raise InputError("the problem has no (:goal ...)", problem.name, 1)
-    goals = [part for node in sections.items(":goal") for part in conjunct_nodes(node)]
+        _check_derived(node, schema, [axiom for _, axiom in axioms], strata)
+    amounts = {name for schema in schemas.values() for name in _bare_amounts(schema)}
+    init, numbers = _init(items(sections[":init"]), reader, strata, amounts)
+    if not sections[":goal"]:
+        raise mistake(problem, "the problem has no (:goal ...)")
+    goals = items(sections[":goal"])
     for goal in goals:
         reader.condition(goal, {})
-    for metric in sections.all(":metric"):
-        if render(metric) != "(:metric minimize (total-cost))":
-            raise unsupported(metric, "metrics other than minimize (total-cost)", render(metric))
+    minimises_cost = "total-cost" in [_metric(node) for node in sections[":metric"]]
+    valued = {atom[0] for atom in numbers}
+    warnings = list(misnamed(domain, sections[":domain"]))
+    for schema in schemas.values():
+        for why in _why_never(schema, valued, minimises_cost):
+            cause = f"action '{schema.name}' can never run: {why}"
+            warnings.append(located(cause, schema.file, schema.line))
     return Task(
-        signature=signature,
-        schemas=schemas,
+        signature=reader.signature,
+        schemas=dict(sorted(schemas.items())),  # so that their order in the file breaks no tie
         axioms=tuple(axiom for _, axiom in axioms),
         strata=strata,
         init=init,
         numbers=numbers,
         goals=tuple(map(render, goals)),
-        minimises_cost=bool(sections.all(":metric")),
+        minimises_cost=minimises_cost,
+        warnings=tuple(warnings),
     )
+
+
+def _metric(node: Group) -> str:
+    for name in ("total-cost", "total-time"):
+        if node[1:] in (["minimize", [name]], ["minimize", name]):
+            return name
+    raise unsupported(node, "metrics other than the least total-cost or total-time", render(node))
+
+
+def misnamed(domain: Group, references: Sequence[Group]) -> Iterator[str]:
+    for node in references:
+        if node[1:] != domain[1][1:]:
+            cause = f"the problem says {render(node)}, but it is read with {render(domain[1])}"
+            yield located(cause, node.file, node.line)
+
+
+def _why_never(schema: Schema, valued: set[str], costs: bool) -> Iterator[str]:
+    amounts = [*(schema.costs if costs else ()), schema.durative.duration if schema.durative else 0]
+    for name in sorted({name for amount in amounts for name in functions_in(amount)} - valued):
+        yield f"the problem gives '{name}' no value"
+    if schema.lasting == FALSE:
+        yield "its start undoes something that it needs later"
+
+
+def _bare_amounts(schema: Schema) -> list[str]:
+    """The functions that are a cost or a duration just as they stand."""
+    amounts = [*schema.costs, schema.durative.duration if schema.durative else 0]
+    return [amount[0] for amount in amounts if isinstance(amount, tuple)]
 
 
 def refuse_derived(node: Node, atom: Atom, strata: Mapping[str, int]) -> None:
@@ -131,113 +156,35 @@ def refuse_derived(node: Node, atom: Atom, strata: Mapping[str, int]) -> None:
         raise mistake(node, f"'{atom[0]}' is a derived predicate, so it cannot be set directly")
 
 
-def _signature(sections: _Sections) -> Signature:
-    parents: dict[str, set[str]] = {"object": set()}
-    for node, kinds in (pair for s in sections.all(":types") for pair in typed_list(s[1:])):
-        parents.setdefault(str(word(node, "a type")), set()).update(map(str, kinds))
-        for kind in kinds:
-            parents.setdefault(str(kind), set())
-    supertypes = {name: _ancestors(name, parents) for name in parents}
-
-    objects: dict[str, frozenset[str]] = {}
-    for section in sections.all(":constants") + sections.all(":objects"):
-        for node, kinds in typed_list(section[1:]):
-            if not isinstance(node, Word) or node.startswith("?"):
-                raise expected(node, "an object's name")
-            has = (supertypes[kind] for kind in known_types(kinds, supertypes))
-            objects[str(node)] = objects.get(node, frozenset()).union(*has)
-
-    functions = []
-    for node, kinds in typed_list(sections.items(":functions")):
-        if kinds not in ((), ("number",)):
-            raise unsupported(node, "object fluents", render(node))
-        functions.append(node)
-    predicates: list[Node] = []
-    for node in sections.items(":predicates"):
-        private = isinstance(node, Group) and node.head == ":private"
-        predicates += [n for n in node if isinstance(n, Group)] if private else [node]
-    return Signature(
-        supertypes,
-        objects,
-        _declarations(predicates, supertypes),
-        {"total-cost": (), **_declarations(functions, supertypes)},
-    )
+def _check_derived(
+    node: Group, schema: Schema, axioms: Sequence[Axiom], strata: Mapping[str, int]
+) -> None:
+    """A derived fact cannot be regressed, so an action may not read one that its start moves."""
+    for effect in schema.effects:
+        refuse_derived(node, effect.literal.atom, strata)
+    if not (action := schema.durative) or not axioms:
+        return
+    moved = {effect.literal.atom[0] for effect in action.start_effects}
+    while more := {
+        a.predicate for a in axioms if any(x.atom[0] in moved for x in literals(a.body))
+    }.difference(moved):
+        moved |= more
+    for formula in (action.over_all, action.at_end, *(e.condition for e in action.end_effects)):
+        for name in (literal.atom[0] for literal in literals(formula)):
+            if name in moved and name in strata:
+                feature = "derived facts that an action's start changes and its later part reads"
+                raise unsupported(node, feature, f"'{name}' in '{schema.name}'")
 
 
-def _ancestors(name: str, parents: Mapping[str, set[str]]) -> frozenset[str]:
-    found = {name, "object"}
-    while more := {parent for kind in found for parent in parents[kind]} - found:
-        found |= more
-    return frozenset(found)
-
-
-def _declarations(
-    nodes: list[Node], types: Mapping[str, frozenset[str]]
-) -> dict[str, tuple[Parameter, ...]]:
-    declared: dict[str, tuple[Parameter, ...]] = {}
-    for node in nodes:
-        if not isinstance(node, Group) or not node.head or node.head.startswith("?"):
-            raise expected(node, "(NAME VARIABLES)")
-        takes = parameters(node[1:], types)
-        if len(declared.setdefault(str(node.head), takes)) != len(takes):
-            raise mistake(node, f"'{node.head}' is declared twice, with different arguments")
-    return declared
-
-
-def _scope(node: Node, declared: tuple[Parameter, ...]) -> dict[str, str]:
-    names = [parameter.name for parameter in declared]
-    for name in names:
-        if names.count(name) > 1:
-            raise mistake(node, f"the variable {name} is declared twice")
-    return {name: name for name in names}
-
-
-def _schema(node: Group, reader: FormulaReader, signature: Signature) -> Schema:
-    if len(node) < 2 or word(node[1], "the action's name").startswith((":", "?")):
-        raise expected(node, "(:action NAME ...)")
-    fields: dict[str, list[Node]] = {}
-    values: list[Node] | None = None
-    for item in node[2:]:
-        if isinstance(item, Word) and item.startswith(":"):
-            if item not in _ACTION_FIELDS:
-                raise mistake(item, unknown("or unsupported action field", item, _ACTION_FIELDS))
-            if item in fields:
-                raise mistake(item, f"the action has {item} twice")
-            values = fields[item] = []
-        elif values is None or (values and values is not fields.get(":agent")):
-            raise expected(item, "one of " + ", ".join(_ACTION_FIELDS))
-        else:
-            values.append(item)
-    for key, given in fields.items():
-        if not given:
-            raise mistake(node, f"nothing follows {key} in action '{node[1]}'")
-    agent = parameters(fields.get(":agent", []), signature.supertypes)
-    if len(agent) > 1:
-        raise mistake(node, "expected one variable after :agent")
-    listed = group(fields[":parameters"][0], "(VARIABLES)") if ":parameters" in fields else []
-    declared = agent + parameters(listed, signature.supertypes)
-    scope = _scope(node, declared)
-    precondition = fields.get(":precondition")
-    effects = [e for part in fields.get(":effect", []) for e in reader.effects(part, scope)]
-    return Schema(
-        name=str(node[1]),
-        parameters=declared,
-        precondition=reader.condition(precondition[0], scope) if precondition else TRUE,
-        effects=tuple(e for e in effects if isinstance(e, Effect)),
-        costs=tuple(e for e in effects if not isinstance(e, Effect)),
-        names_agent=bool(agent),
-        line=node.line,
-    )
-
-
-def _axiom(node: Group, reader: FormulaReader, signature: Signature) -> Axiom:
+def _axiom(node: Group, reader: FormulaReader) -> Axiom:
+    signature = reader.signature
     head = group(group(node, "(:derived (NAME VARIABLES) CONDITION)", 3)[1], "(NAME VARIABLES)")
     if head.head not in signature.predicates:
         raise mistake(head, unknown("predicate", head.head, signature.predicates))
     declared = parameters(head[1:], signature.supertypes)
     if len(declared) != len(signature.predicates[head.head]):
         raise mistake(head, f"'{head.head}' is declared with another number of arguments")
-    return Axiom(str(head.head), declared, reader.condition(node[2], _scope(head, declared)))
+    return Axiom(str(head.head), declared, reader.condition(node[2], scope_of(head, declared)))
 
 
 def _stratify(axioms: list[tuple[Group, Axiom]]) -> dict[str, int]:
@@ -259,17 +206,23 @@ def _stratify(axioms: list[tuple[Group, Axiom]]) -> dict[str, int]:
 
 
 def _init(
-    nodes: list[Node], reader: FormulaReader, signature: Signature, strata: Mapping[str, int]
+    nodes: list[Node], reader: FormulaReader, strata: Mapping[str, int], amounts: set[str]
 ) -> tuple[tuple[Atom, ...], dict[Atom, float]]:
     truth: dict[Atom, bool] = {}
     numbers: dict[Atom, float] = {}
     for part in nodes:
         node = group(part, "a fact in parentheses")
+        if len(truth) > MAX_FACTS:
+            raise mistake(node, f"there are more than {MAX_FACTS:,} facts")
         if node.head == "=":
             _, term, amount = group(node, "(= (FUNCTION ARGUMENTS) NUMBER)", 3)
-            atom, value = reader.atom(term, {}, signature.functions, "function"), number(amount)
-            if value < 0:
-                raise expected(amount, "a cost of 0 or more")
+            term = term if isinstance(term, Group) else sexpr.group_at(term, term)
+            atom, value = (
+                reader.atom(term, {}, reader.signature.functions, "function"),
+                number(amount),
+            )
+            if value < 0 and atom[0] in amounts:
+                raise expected(amount, "a cost or a duration of 0 or more")
             if numbers.setdefault(atom, value) != value:
                 raise mistake(node, f"{to_text(atom)} is given two values")
         elif node.head == "at" and len(node) == 3 and isinstance(node[2], Group):

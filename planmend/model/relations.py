@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from planmend.errors import InputError
 from planmend.model.lifted import Atom
 
-MAX_BINDINGS = 2_000_000
+MAX_ACTIONS = 500_000
+"""Ground actions, and so the rows of any one join."""
 
 Row = dict[str, str]
 Domains = Mapping[str, Mapping[str, None]]
 """The objects each variable may stand for. Dicts serve as ordered sets throughout."""
+
+
+class TooManyError(Exception):
+    """A join would have more than `MAX_ACTIONS` rows."""
 
 
 class Relations:
@@ -20,6 +24,9 @@ class Relations:
         self._indexes: dict[str, dict[tuple[int, ...], dict[Atom, list[Atom]]]] = {}
         for atom in atoms:
             self.add(atom)
+
+    def __contains__(self, atom: Atom) -> bool:
+        return atom in self._atoms.get(atom[0], ())
 
     def add(self, atom: Atom) -> bool:
         """True if the atom is new."""
@@ -63,8 +70,10 @@ class Relations:
         terms = [pattern[i] for i in places]
         free = [(i, term) for i, term in enumerate(pattern) if i and i not in places]
         extended = []
-        for row in rows:
-            for atom in index.get(tuple([row.get(term, term) for term in terms]), ()):
+        matches = [index.get(tuple([row.get(term, term) for term in terms]), ()) for row in rows]
+        check_size(sum(map(len, matches)))
+        for row, atoms in zip(rows, matches, strict=True):
+            for atom in atoms:
                 new = dict(row) if free else row
                 for i, variable in free:
                     value = atom[i]
@@ -72,7 +81,6 @@ class Relations:
                         break
                 else:
                     extended.append(new)
-            check_size(len(extended), pattern[0])
         return extended
 
 
@@ -80,6 +88,6 @@ def _bound(pattern: Atom, row: Row) -> tuple[int, ...]:
     return tuple(i for i, term in enumerate(pattern) if i and (term in row or term[0] != "?"))
 
 
-def check_size(count: int, name: str) -> None:
-    if count > MAX_BINDINGS:
-        raise InputError(f"grounding '{name}' takes more than {MAX_BINDINGS:,} bindings")
+def check_size(rows: int) -> None:
+    if rows > MAX_ACTIONS:
+        raise TooManyError

@@ -8,17 +8,19 @@ its actions in place, inapplicable.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+from planmend.errors import InputError
 from planmend.model.conditions import NEVER
-from planmend.model.facts import Partial
+from planmend.model.facts import MAX_FACTS, Partial
 from planmend.model.ground import Action, Model
 from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, bind, conjuncts, match
-from planmend.model.relations import Domains, Relations, Row, check_size
+from planmend.model.relations import MAX_ACTIONS, Domains, Relations, Row, TooManyError, check_size
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,11 @@ def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iter
                 break
 
 
+def _too_many(skill: Skill, limit: int, things: str) -> InputError:
+    cause = f"with action '{skill.schema.name}' there are more than {limit:,} ground {things}"
+    return InputError(cause, skill.schema.file, skill.schema.line)
+
+
 class Repertoire:
     def __init__(self, model: Model, actors: Collection[str]) -> None:
         self.model = model
@@ -72,7 +79,9 @@ class Repertoire:
         self._learnt = model.initial
         self._achievers: dict[tuple[int, bool], list[Action]] = {}
         self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
-        self._explore([atom for skill in self.skills for atom in self._added(skill, [{}])])
+        self._counted: set[int] = set()  # a hash of each ground action met so far
+        self._known = len(model.task.init)  # facts
+        self._explore(self._added((skill, [{}]) for skill in self.skills))
 
     def learn(self, true: int) -> None:
         """Take in facts that hold, or will, with all that the actors could make of them."""
@@ -102,28 +111,43 @@ class Repertoire:
         for literal in self._resting_on.pop(predicate, ()):
             self._achievers.pop(literal, None)
 
-    def _explore(self, atoms: list[Atom]) -> None:
+    def _explore(self, atoms: Iterable[Atom]) -> None:
         while fresh := self._admit(atoms):
-            news, atoms = Relations(fresh), []
-            for skill in self.skills:
-                for pattern in skill.requires:
-                    atoms += self._added(skill, news.join([{}], [pattern], skill.domains))
+            self._known += len(fresh)
+            news = Relations(fresh)
+            atoms = self._added(
+                (skill, news.join([{}], [pattern], skill.domains))
+                for skill in self.skills
+                for pattern in skill.requires
+            )
 
-    def _added(self, skill: Skill, rows: list[Row]) -> Iterator[Atom]:
-        signature = self.model.task.signature
-        adds = [effect for effect in skill.effects if effect.literal.positive]
-        for row in self._complete(skill, rows):
-            for effect in adds:
-                for binding in signature.bindings(effect.variables, row):
-                    yield bind(effect.literal.atom, binding)
+    def _added(self, starts: Iterable[tuple[Skill, list[Row]]]) -> dict[Atom, None]:
+        """The new facts that the skills add, under every binding that extends their rows."""
+        signature, found = self.model.task.signature, dict[Atom, None]()
+        for skill, rows in starts:
+            adds = [effect for effect in skill.effects if effect.literal.positive]
+            for row in self._complete(skill, rows):
+                self._counted.add(hash((skill.schema.name, *map(row.get, skill.domains))))
+                for effect in adds:
+                    for binding in signature.bindings(effect.variables, row):
+                        if (atom := bind(effect.literal.atom, binding)) not in self.relations:
+                            found[atom] = None
+                if len(self._counted) > MAX_ACTIONS:
+                    raise _too_many(skill, MAX_ACTIONS, "actions")
+                if self._known + len(found) > MAX_FACTS:
+                    raise _too_many(skill, MAX_FACTS, "facts")
+        return found
 
     def _complete(self, skill: Skill, rows: list[Row]) -> list[Row]:
         """Every way to bind the rest of the skill's parameters."""
-        rows = self.relations.join(rows, skill.requires, skill.domains)
-        for name, members in skill.domains.items():
-            if rows and name not in rows[0]:
-                check_size(len(rows) * len(members), skill.schema.name)
-                rows = [{**row, name: member} for row in rows for member in members]
+        try:
+            rows = self.relations.join(rows, skill.requires, skill.domains)
+            free = [name for name in skill.domains if rows and name not in rows[0]]
+            check_size(len(rows) * math.prod(len(skill.domains[name]) for name in free))
+        except TooManyError:
+            raise _too_many(skill, MAX_ACTIONS, "actions") from None
+        for name in sorted(free, key=lambda name: bool(skill.domains[name])):
+            rows = [{**row, name: member} for row in rows for member in skill.domains[name]]
         return rows
 
     def achievers(self, bit: int, value: bool) -> list[Action]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import TypeAlias
 
-from planmend.errors import InputError
+from planmend.errors import InputError, brief
 from planmend.model.source import Source
 
 MAX_NESTING = 100
@@ -14,11 +14,13 @@ _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
 
 
 class Word(str):
+    __slots__ = ("file", "line")
     file: str
     line: int
 
 
 class Group(list["Node"]):
+    __slots__ = ("file", "line")
     file: str
     line: int
 
@@ -31,6 +33,19 @@ class Group(list["Node"]):
 Node: TypeAlias = Word | Group
 
 
+def word_at(place: Node, text: str) -> Word:
+    """A word of our own, which an error blames on the user's `place`."""
+    node = Word(text)
+    node.file, node.line = place.file, place.line
+    return node
+
+
+def group_at(place: Node, *parts: Node | str) -> Group:
+    node = Group(part if isinstance(part, Node) else word_at(place, part) for part in parts)
+    node.file, node.line = place.file, place.line
+    return node
+
+
 def mistake(node: Node, cause: str) -> InputError:
     return InputError(cause, node.file, node.line)
 
@@ -40,8 +55,7 @@ def render(node: Node) -> str:
 
 
 def expected(node: Node, what: str) -> InputError:
-    found = render(node)
-    return mistake(node, f"expected {what}, found {found[:60] + '...' * (len(found) > 60)}")
+    return mistake(node, f"expected {what}, found {brief(render(node))}")
 
 
 def word(node: Node, what: str) -> Word:

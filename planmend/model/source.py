@@ -10,7 +10,7 @@ from pathlib import Path
 
 from planmend.errors import InputError
 
-MAX_FILE_BYTES = 32 * 2**20
+MAX_FILE_BYTES = 8 * 2**20
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,14 +30,14 @@ class Source:
     text: str
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path, most: int = MAX_FILE_BYTES) -> Source:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}", str(path)) from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB", str(path))
+    if len(data) > most:
+        raise InputError(f"the file is larger than {most // 2**20} MiB", str(path))
     text = _decode(data)
     if "\0" in text:
         raise InputError("this is not a text file", str(path))

@@ -25,6 +25,7 @@ class Step(NamedTuple):
     needs: Partial
     effects: Partial = NOTHING
     cost: float = 0.0
+    passing: Partial = NOTHING  # its effects that last only while it runs
 
     @classmethod
     def of(cls, transition: Transition, rank: float, agent: str, id: str) -> Step:
@@ -36,11 +37,8 @@ class Step(NamedTuple):
 
     def conflicts(self, other: Step) -> bool:
         """Whether running the two in the other order, or at once, could go wrong."""
-        return (
-            self.effects.clashes(other.needs)
-            or self.effects.clashes(other.effects)
-            or other.effects.clashes(self.needs)
-        )
+        mine, theirs = self.effects.union(self.passing), other.effects.union(other.passing)
+        return mine.clashes(other.needs) or mine.clashes(theirs) or theirs.clashes(self.needs)
 
 
 def in_order(steps: Iterable[Step]) -> list[Step]:
@@ -63,31 +61,3 @@ def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]
             needed = needed.regress(step.needs, step.effects)
             found.append(step)
     return found[::-1]
-
-
-class Timing(NamedTuple):
-    start: float
-    end: float
-    since: dict[tuple[int, bool], float]  # each need, and when it is due to come true
-
-
-def schedule(
-    steps: Sequence[Step], now: float, duration: Callable[[str], float]
-) -> dict[str, Timing]:
-    """The earliest times for steps given in rank order, by step id."""
-    free: dict[str, float] = {}
-    set_at: dict[tuple[int, bool], float] = {}
-    used_until: dict[tuple[int, bool], float] = {}
-    timings = {}
-    for step in steps:
-        since = {literal: set_at.get(literal, now) for literal in step.needs.literals()}
-        effects = list(step.effects.literals())
-        undone = (used_until.get((bit, not value), now) for bit, value in effects)
-        start = max(free.get(step.agent, now), now, *since.values(), *undone)
-        end = free[step.agent] = round(start + (duration(step.action) if step.action else 0), 9)
-        for literal in (*since, *effects):
-            used_until[literal] = max(end, used_until.get(literal, now))
-        for literal in effects:
-            set_at[literal] = max(end, set_at.get(literal, now))
-        timings[step.id] = Timing(start, end, since)
-    return timings

@@ -6,6 +6,7 @@ from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 
 from planmend.model.ground import Model
+from planmend.model.overlap import REFUSAL, could_gain
 from planmend.planning.draft import Draft
 from planmend.planning.planners import NoPlan
 from planmend.planning.reasons import why_unreachable
@@ -59,7 +60,7 @@ def plan_jointly(draft: Draft, solver: Solver, avoid: Collection[str]) -> dict[s
         if plan is NoPlan.OUT_OF_TIME:
             lost[goal] = f"no plan was found within {solver.planner.time_limit:g} s, the time limit"
         elif plan is NoPlan.IMPOSSIBLE:
-            lost[goal] = verdict
+            lost[goal] = verdict + f", and {REFUSAL}" * could_gain(draft.model.task)
         else:
             draft.replace(plan)
     return {goal: lost[goal] for goal in draft.open() if goal in lost}

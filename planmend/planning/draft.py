@@ -6,12 +6,13 @@ sequence. Ordering only the steps that interfere then lets the agents run side b
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import reduce
 
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Model
-from planmend.model.steps import LAST, Step, in_order, justified, progress, schedule
+from planmend.model.steps import LAST, Step, in_order, justified, progress
+from planmend.model.timetable import interleaved
 
 
 class Draft:
@@ -31,7 +32,10 @@ class Draft:
     @property
     def start(self) -> int:
         """The state once the running actions have ended, those that are bound to fail included."""
-        return progress(self._state, (s for s in self._running if s.needs.holds(self._state)))
+        return progress(self._state, filter(self._can_end, self._running))
+
+    def _can_end(self, step: Step) -> bool:
+        return self.model.can_end(step.action, self._state)
 
     @property
     def end(self) -> int:
@@ -85,7 +89,9 @@ class Draft:
     def replace(self, actions: Sequence[Action]) -> None:
         """Drop everything that has not begun, for a plan made from `start`."""
         self._running = [
-            step if step.needs.holds(self._state) else step._replace(effects=NOTHING)
+            step
+            if self._can_end(step)
+            else step._replace(effects=NOTHING, passing=step.passing.union(step.effects))
             for step in self._running
         ]
         self._steps = []
@@ -104,13 +110,9 @@ class Draft:
             owners[goal] = owner if owner in suppliers or not suppliers else suppliers[-1]
         return owners
 
-    def merged(
-        self, agents: Sequence[str], owners: Mapping[str, str], duration: Callable[[str], float]
-    ) -> list[Step]:
+    def merged(self, agents: Sequence[str], owners: Mapping[str, str]) -> list[Step]:
         """Every agent's steps, ranked by when they can start, and every agent's finish."""
-        steps = self._running + self._steps
-        timings = schedule(steps, 0, duration)
-        steps.sort(key=lambda step: timings[step.id].start)
+        steps = interleaved(self._running, self._steps, self.model.duration)
         steps = [step._replace(rank=rank) for rank, step in enumerate(steps, 1)]
         for agent in agents:
             needs = self._witness(g for g in self.goals if owners.get(g) == agent)

@@ -38,11 +38,15 @@ class RunFolder:
     def __init__(self, path: Path, mission: Mission) -> None:
         self.path = path
         local = {"domain": "domain.pddl", "problem": "problem.pddl"}
+        if mission.plan:
+            local["plan"] = "plan.txt"
         copies = {
             "domain.pddl": mission.domain.text,
             "problem.pddl": mission.problem.text,
             "scenario.yaml": write_scenario(mission.scenario.model_copy(update=local)),
         }
+        if mission.plan:
+            copies["plan.txt"] = mission.plan.source.text
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._refuse_to_overwrite(copies, mission)

@@ -13,7 +13,9 @@ import yaml
 from planmend.errors import InputError
 from planmend.model.source import Source
 
+MAX_SCENARIO_BYTES = 2**20
 MAX_VALUES = 200_000
+MAX_CHARACTERS = 8 * MAX_SCENARIO_BYTES  # with aliases expanded
 MAX_DEPTH = 30
 
 Key = tuple[str | int, ...]
@@ -23,7 +25,7 @@ class Document:
     def __init__(self, source: Source) -> None:
         self.file = source.name
         self._lines: dict[Key, int] = {}
-        self._values = 0
+        self._values = self._characters = 0
         text = source.text
         if text.lstrip().startswith("{"):
             text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
@@ -61,6 +63,9 @@ class Document:
         self._values += 1
         if self._values > MAX_VALUES:
             raise self.mistake(key, f"the file expands to more than {MAX_VALUES:,} values")
+        self._characters += sum(map(len, (node.value, *map(str, key[-1:]))))
+        if self._characters > MAX_CHARACTERS:
+            raise self.mistake(key, f"the file expands to more than {MAX_CHARACTERS // 2**20} MiB")
         if len(key) > MAX_DEPTH:
             raise self.mistake(key, f"nested more than {MAX_DEPTH} deep")
         if isinstance(node, yaml.SequenceNode):

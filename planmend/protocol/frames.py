@@ -30,7 +30,9 @@ Message = Annotated[
     | m.Kill
     | m.Standing
     | m.Intentions
+    | m.Fired
     | m.Dispatch
+    | m.Abort
     | m.Percept
     | m.PlanRequest
     | m.StatusQuery
@@ -50,11 +52,12 @@ class Phase(IntEnum):
     """The order of things within an instant. Undelayed letters are all read between any two."""
 
     WORLD = 0  # actions end, faults happen
-    MAIL = 1  # delayed letters arrive
-    DECIDE = 2  # agents with something to settle do so, one at a time
-    DEADLINE = 3
-    REPLAN = 4
-    ACT = 5  # actions start
+    OVERDUE = 1  # actions that have not ended by their deadline are aborted
+    MAIL = 2  # delayed letters arrive
+    DECIDE = 3  # agents with something to settle do so, one at a time
+    DEADLINE = 4  # requesters stop waiting for replies
+    REPLAN = 5
+    ACT = 6  # actions start
 
 
 class Register(Record):
@@ -103,6 +106,7 @@ class Crashed(Record):
     frame: Literal["crashed"] = "crashed"
     cause: str
     bad_input: bool = False
+    line: int | None = None  # of the domain
 
 
 Frame = Annotated[Register | Letter | Turn | Report | Crashed, Field(discriminator="frame")]

@@ -28,6 +28,7 @@ class PlannedStep(Record):
     cost: float
     monitor: list[MonitorParameter]  # what it needs
     effects: list[str]
+    passing: list[str]  # effects that last only while it runs
 
 
 # Between the control agent and the others
@@ -61,6 +62,7 @@ class Goals(Record):
 
     kind: Literal["goals"] = "goals"
     given: dict[str, str]
+    plan: list[str] | None = None  # the user's own, to be carried out instead
 
 
 class GoalChange(Record):
@@ -90,6 +92,13 @@ class Standing(Record):
     unmet: list[str]
 
 
+class Fired(Record):
+    """From the simulation agent: these faults, by their place in the list, have had an effect."""
+
+    kind: Literal["fired"] = "fired"
+    faults: list[int]
+
+
 class Intentions(Record):
     """An execution agent's mended plan, which the control agent passes on to its teammates."""
 
@@ -109,6 +118,11 @@ class Dispatch(Record):
     action: str
 
 
+class Abort(Record):
+    kind: Literal["abort"] = "abort"
+    step: str
+
+
 class Kill(Record):
     """A crash fault. The agent never reads it: it just stops."""
 
@@ -123,10 +137,13 @@ class Ending(Record):
 
 
 class Percept(Record):
+    """Observations leave out the start effects of running actions, which a failure would undo."""
+
     kind: Literal["percept"] = "percept"
     observations: list[Observation]
     ended: list[Ending]
     running: list[str]  # step ids
+    meanwhile: list[str]  # those start effects, as far as they are still in force
 
 
 # Among planning agents, and between each and its execution agent

@@ -1,4 +1,4 @@
-"""The scenario file's shape. `planmend.protocol.mission` checks it against the PDDL."""
+"""The scenario file's shape. `scenario_check` checks it against the PDDL."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Chance = Annotated[
 
 
 class Detour(Record):
-    max_detour: int = Field(ge=0)
+    max_detour: int = Field(ge=0, description="The most actions that a favour may add to its plan.")
 
 
 def _policy(value: Any) -> str:
@@ -35,15 +35,19 @@ Helps = Annotated[
 
 
 class AgentSettings(Record):
-    goals: list[str] = []
-    helps: Helps = "always"
-    unaware_of: list[str] = []
-    jid: str | None = Field(default=None, pattern=JID_PATTERN)
+    goals: list[str] = Field(default=[], description="Goals of the problem that go to this agent.")
+    helps: Helps = Field(default="always", description="Whether it does teammates a favour.")
+    unaware_of: list[str] = Field(
+        default=[], description="Patterns of facts whose changes it does not sense."
+    )
+    jid: str | None = Field(
+        default=None, pattern=JID_PATTERN, description="An outside agent that answers for it."
+    )
 
 
 class _Period(Record):
     at: Moment
-    until: Moment | None = None
+    until: Moment | None = Field(default=None, description="When the fault is undone.")
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:
@@ -53,8 +57,8 @@ class _Period(Record):
 
 
 class WorldFault(_Period):
-    add: list[str] = []
-    remove: list[str] = []
+    add: list[str] = Field(default=[], description="Facts that become true.")
+    remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
     add_goals: list[str] = []
     remove_goals: list[str] = []
 
@@ -76,9 +80,11 @@ class CrashFault(Record):
 class LinkFault(_Period):
     at: Moment = 0
     link: list[str]
-    drop: Chance = 0
-    delay: Moment = 0
-    duplicate: Chance = 0
+    drop: Chance = Field(default=0, description="The probability that a message is lost.")
+    delay: Moment = Field(default=0, description="Added to message_delay.")
+    duplicate: Chance = Field(
+        default=0, description="The probability that a message arrives twice."
+    )
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -94,14 +100,14 @@ def _occurrence(value: Any) -> str:
 
 
 class ActionFault(Record):
-    action: str
+    action: str = Field(description="A pattern, in which ?x matches any object.")
     occurrence: Annotated[
         Annotated[Literal["all"], Tag("<word>")] | Annotated[int, Field(ge=1), Tag("<number>")],
         Discriminator(_occurrence),
     ] = "all"
     probability: Chance = 1
     outcome: Literal["fail"] | None = None
-    duration: Span | None = None
+    duration: Span | None = Field(default=None, description="How long the action takes instead.")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -135,37 +141,60 @@ class Conversation(Record):
 
 
 class Expect(Record):
-    unmet: list[str] = []
-    recovered_by: list[Level] | None = None
+    unmet: list[str] = Field(default=[], description="Exactly the goals left unmet.")
+    recovered_by: list[Level] | None = Field(default=None, description="Exactly the levels used.")
     conversations: list[Conversation] | None = None
 
 
 class Rules(Record):
     """The part of a scenario that every agent is told."""
 
-    durations: dict[str, Span] = {}
-    planner_delay: Moment = 0
-    message_delay: Moment = 0
-    help_timeout: Span = 2
-    silence_limit: Span = 2
-    recovery: list[Level] = list(LEVELS)
-    retries: int = Field(default=2, ge=0, le=100)
+    durations: dict[str, Span] = Field(default={}, description="Mission time by action name.")
+    deadlines: dict[str, Span] = Field(
+        default={}, description="By action name: it is aborted after this long."
+    )
+    deadline_factor: float = Field(
+        default=2,
+        ge=1,
+        le=1e6,
+        description="Other durative actions are aborted after this many times their duration.",
+    )
+    planner_delay: Moment = Field(default=0, description="Mission time to get a new plan.")
+    message_delay: Moment = Field(
+        default=0, description="Mission time between two execution agents."
+    )
+    help_timeout: Span = Field(
+        default=2, description="The first wait for a reply, beyond the round trip."
+    )
+    silence_limit: Span = Field(
+        default=2, description="The silence after which an agent is given up."
+    )
+    recovery: list[Level] = Field(default=list(LEVELS), description="The levels allowed.")
+    retries: int = Field(
+        default=2, ge=0, le=100, description="How often a failing action is tried again."
+    )
     planner: PlannerName = "auto"
-    planner_time_limit: float = Field(default=30, gt=0, le=1e6)
-
-    def duration(self, action: str) -> float:
-        return self.durations.get(action[1:-1].partition(" ")[0], 1)
+    planner_time_limit: float = Field(
+        default=30, gt=0, le=1e6, description="Seconds for one planner call."
+    )
 
 
 class Scenario(Rules):
-    version: int = SCENARIO_VERSION
+    version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
     description: str = ""
-    domain: str
-    problem: str
-    agent_types: list[str] = []
+    domain: str = Field(description="A PDDL file, or a folder of factored MA-PDDL.")
+    problem: str | None = Field(
+        default=None, description="A PDDL file. A factored domain needs none."
+    )
+    plan: str | None = Field(default=None, description="A plan file to carry out, in IPC format.")
+    agent_types: list[str] = Field(
+        default=[], description="Each object of these types is an agent."
+    )
     agents: dict[str, AgentSettings] = {}
-    time_limit: Moment | None = None
-    seed: int = 0
+    time_limit: Moment | None = Field(
+        default=None, description="The mission time at which the run is cut off."
+    )
+    seed: int = Field(default=0, description="For faults left to chance.")
     faults: list[Fault] = []
     expect: Expect = Expect()
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import json
+import re
 from typing import Any
 
 import yaml
 from pydantic import ValidationError
+from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import ErrorDetails
 
-from planmend.errors import InputError, unknown
+from planmend.errors import InputError, hint, unknown
 from planmend.protocol import scenario as shapes
 from planmend.protocol.base import Record
 from planmend.protocol.document import Document, Key
 from planmend.protocol.scenario import SCENARIO_VERSION, Scenario
 
-_VERBATIM = ("domain", "problem", "description", "jid")
+_VERBATIM = ("domain", "problem", "plan", "description", "jid")
 _SHAPES: dict[str | int, type[Record]] = {
     "": Scenario,
     "<world>": shapes.WorldFault,
@@ -26,6 +29,12 @@ _SHAPES: dict[str | int, type[Record]] = {
     "agents": shapes.AgentSettings,
     "expect": shapes.Expect,
 }
+_FAULTS: dict[str, type[Record]] = {
+    "action": shapes.ActionFault,
+    "crash": shapes.CrashFault,
+    "link": shapes.LinkFault,
+}
+_FAULT_KEYS = {*shapes.WorldFault.model_fields}.union(*(s.model_fields for s in _FAULTS.values()))
 _KINDS = {
     "list_type": "a list, such as [a, b]",
     "dict_type": "a mapping, such as {key: value}",
@@ -76,7 +85,10 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
     name = next((part for part in reversed(key) if isinstance(part, str)), "scenario")
     if error["type"] == "extra_forbidden":
         shape = _SHAPES[next((p for p in error["loc"][-2::-1] if p in _SHAPES), "")]
-        return document.mistake(key, unknown("key", name, shape.model_fields))
+        names = _FAULT_KEYS if shape is shapes.WorldFault else shape.model_fields
+        if name in names:
+            return document.mistake(key, _misplaced(document, key))
+        return document.mistake(key, unknown("key", name, names))
     if error["type"] == "missing":
         return document.mistake(key, f"the key '{name}' is missing")
     if error["type"] == "value_error":
@@ -84,7 +96,30 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
     wanted = _KINDS.get(error["type"], error["msg"].removeprefix("Input should be "))
     if name == "occurrence":
         wanted = "'all' or a whole number from 1"
-    return document.mistake(key, f"'{name}' should be {wanted}, not {str(error['input'])[:60]!r}")
+    given = str(error["input"])[:60]
+    near = hint(given, re.findall(r"'([^']+)'", wanted))
+    return document.mistake(key, f"'{name}' should be {wanted}, not {given!r}{near}")
+
+
+def _misplaced(document: Document, key: Key) -> str:
+    """For a key of another kind of fault: the one that says which kind is misspelt or missing."""
+    data: Any = document.data
+    given = data["faults"][key[1]]
+    if strange := sorted(set(given) - _FAULT_KEYS):
+        return unknown("key", strange[0], _FAULT_KEYS)
+    kind = next(kind for kind, shape in _FAULTS.items() if key[-1] in shape.model_fields)
+    return f"the key '{kind}' is missing"
+
+
+def json_schema() -> str:
+    schema = Scenario.model_json_schema(schema_generator=_Plain)
+    head = {"$schema": _Plain.schema_dialect, "title": "planmend scenario"}
+    return json.dumps(head | schema | head, indent=2) + "\n"
+
+
+class _Plain(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
 
 
 def write_scenario(scenario: Scenario) -> str:

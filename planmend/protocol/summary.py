@@ -33,6 +33,7 @@ class Summary(Record):
     conversations: list[Conversation]
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
+    warnings: list[str] = []  # about the files, and faults that never fired
 
 
 def unexpected(expect: Expect, summary: Summary) -> list[str]:

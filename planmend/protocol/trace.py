@@ -12,6 +12,10 @@ from planmend.protocol.base import Level, MonitorParameter, Record, Time
 TRACE_VERSION = 1
 
 
+Cause = Literal["world", "action", "deadline"]
+"""A needed fact changed, or the action changed nothing, or it took too long."""
+
+
 class Timed(Record):
     t: Time
 
@@ -45,6 +49,16 @@ class ActionEnd(Timed):
     agent: str
     action: str
     status: Literal["ok", "failed"]
+
+
+class Abort(Timed):
+    """The agent stops its running action, whose `action_end` follows."""
+
+    event: Literal["abort"] = "abort"
+    agent: str
+    action: str
+    cause: Literal["over_all", "deadline"]
+    facts: list[str]  # of the over-all condition, those that did not hold
 
 
 class World(Timed):
@@ -85,7 +99,7 @@ class Failure(Timed):
     agent: str
     facts: list[str]
     action: str | None = None  # the first one affected; none if only a goal is
-    cause: Literal["world", "action"]  # a needed fact changed, or the action changed nothing
+    cause: Cause
 
 
 class Message(Timed):
@@ -132,6 +146,7 @@ Event = Annotated[
     | Plan
     | ActionStart
     | ActionEnd
+    | Abort
     | World
     | Goal
     | Crash

@@ -110,7 +110,7 @@ class Course:
     def state_before(self, index: int, state: int) -> int:
         return next(itertools.islice(self.states(state), index, None))
 
-    def _between(self, index: int, rejoin: int) -> Gap:
+    def between(self, index: int, rejoin: int) -> Gap:
         """The teammates' steps that still happen if the agent skips from `index` to `rejoin`."""
         merged = self._skipped.setdefault(index, [Gap()])
         while len(merged) <= rejoin - index:
@@ -119,7 +119,7 @@ class Course:
 
     def target(self, index: int, rejoin: int) -> Partial:
         """What a patch put before step `index` must leave behind, for agent and team alike."""
-        gap = self._between(index, rejoin)
+        gap = self.between(index, rejoin)
         return self.kernels[rejoin].union(self.promised[rejoin]).regress(gap.needs, gap.effects)
 
     def also_for(self, goal: Partial) -> Course:
@@ -135,7 +135,7 @@ class Course:
             for transition, rank in zip(patch.transitions, ranks, strict=True)
         ]
         gaps = [before, *(Gap(rank=rank) for rank in ranks)]
-        gaps[-1] = gaps[-1].then(self._between(index, patch.rejoin))
+        gaps[-1] = gaps[-1].then(self.between(index, patch.rejoin))
         return Course(
             self.steps[:index] + steps + self.steps[patch.rejoin :],
             self.gaps[:index] + gaps + self.gaps[patch.rejoin + 1 :],
@@ -170,6 +170,11 @@ class Breach:
         if rejoin == self._index:
             return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
         return target.minus(self._let_be)
+
+    def undone_on_the_way(self, rejoin: int) -> bool:
+        """Whether a teammate's step, between the patch and that step, takes away what it needs."""
+        course = self.course
+        return course.steps[rejoin].needs.clashes(course.between(self.start, rejoin).effects)
 
     def rejoins_at(self, actions: Collection[str]) -> list[int]:
         return [n for n in self.rejoins if self.course.steps[n].action in actions]

@@ -64,7 +64,8 @@ class ReactivePlanner:
             if not patch and first[0] < index:  # by that step it may be too late to turn off
                 here = course.gaps[first[0]].effects.apply(first[1])
                 breach = Breach(course, index, here, banned, start=first[0])
-                if patch := self.search(here, targets(breach), avoid):
+                ways = [way for way in targets(breach) if not breach.undone_on_the_way(way.rejoin)]
+                if patch := self.search(here, ways, avoid):
                     index, before = first
             if not patch:
                 result.stuck_at = index
@@ -119,7 +120,7 @@ class ReactivePlanner:
         self.repertoire.learn(state)
         spent = 0.0
         if step.action:  # it changed nothing: try it again, or go round it
-            again = Transition(step.action, step.needs, step.effects, step.cost)
+            again = Transition(step.action, step.needs, step.effects, step.cost, step.passing)
             system.add(course, Patch([again], index + 1))
             spent += self._cover(
                 system, Breach(course, index, state, True), 0, {*avoid, step.action}

@@ -18,14 +18,15 @@ class Fate(NamedTuple):
 
 class ActionFaults:
     def __init__(self, faults: Sequence[Fault], seed: int) -> None:
-        self._faults = [fault for fault in faults if isinstance(fault, ActionFault)]
+        self._faults = [(n, f) for n, f in enumerate(faults) if isinstance(f, ActionFault)]
         self._seen = [0] * len(self._faults)
+        self.fired: set[int] = set()  # by their place among all the faults
         self._seed = seed
 
     def fate(self, action: str, duration: float) -> Fate:
         """Count one start of the action against every fault that it matches."""
         fate = Fate(False, duration)
-        for number, fault in enumerate(self._faults):
+        for number, (place, fault) in enumerate(self._faults):
             if match(to_atom(fault.action), to_atom(action)) is None:
                 continue
             self._seen[number] += 1
@@ -33,6 +34,7 @@ class ActionFaults:
             draw = random.Random(f"{self._seed} {number} {self._seen[number]}").random()
             if fault.occurrence in ("all", self._seen[number]) and draw < fault.probability:
                 fate = Fate(fate.fails or fault.outcome == "fail", fault.duration or fate.duration)
+                self.fired.add(place)
         return fate
 
 
@@ -41,34 +43,45 @@ class Agenda:
 
     def __init__(self, faults: Sequence[Fault]) -> None:
         self._due = [
-            fault
-            for fault in faults
+            (number, fault)
+            for number, fault in enumerate(faults)
             if isinstance(fault, CrashFault)
             or (isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals))
         ]
-        self._due.sort(key=lambda fault: fault.at)
+        self._due.sort(key=lambda entry: entry[1].at)
+        self.fired: set[int] = set()
 
     @property
     def upcoming(self) -> float | None:
-        return self._due[0].at if self._due else None
+        return self._due[0][1].at if self._due else None
 
-    def pop(self) -> CrashFault | WorldFault:
+    def pop(self) -> tuple[int, CrashFault | WorldFault]:
         return self._due.pop(0)
+
+
+class _Layer(NamedTuple):
+    """What one fault did to one fact."""
+
+    fault: int
+    before: bool
+    after: bool
 
 
 class WorldFaults:
     """Changes to facts, and their undoing at `until`.
 
     Where faults overlap on a fact, it gets its old value back only when the last of them ends.
+    What a fault found to be so already, it does not undo.
     """
 
     def __init__(self, faults: Sequence[Fault], facts: FactTable) -> None:
         self._facts = facts
-        self._faults = [fault for fault in faults if isinstance(fault, WorldFault)]
-        starts = [(fault.at, True, n) for n, fault in enumerate(self._faults)]
-        ends = [(f.until, False, n) for n, f in enumerate(self._faults) if f.until is not None]
+        self._faults = {n: f for n, f in enumerate(faults) if isinstance(f, WorldFault)}
+        starts = [(fault.at, True, n) for n, fault in self._faults.items()]
+        ends = [(f.until, False, n) for n, f in self._faults.items() if f.until is not None]
+        self.fired: set[int] = set()
         self._agenda = sorted(starts + ends)
-        self._covered: dict[int, list[tuple[int, bool]]] = {}  # by fact: fault, and value before
+        self._covered: dict[int, list[_Layer]] = {}  # by fact
 
     @property
     def upcoming(self) -> float | None:
@@ -78,6 +91,8 @@ class WorldFaults:
         """What the next change on the agenda does to the state."""
         _, begins, number = self._agenda.pop(0)
         change = self._begin(number, state) if begins else self._end(number)
+        if change.broken(state).mask:
+            self.fired.add(number)
         return change.broken(state)
 
     def _begin(self, number: int, state: int) -> Partial:
@@ -88,19 +103,19 @@ class WorldFaults:
         matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
         added = facts.mask(map(to_atom, fault.add))
         change = Partial(added, facts.mask(exact + matched) & ~added)
-        for bit, _ in change.literals():
-            self._covered.setdefault(bit, []).append((number, bool(state & bit)))
+        for bit, value in change.literals():
+            self._covered.setdefault(bit, []).append(_Layer(number, bool(state & bit), value))
         return change
 
     def _end(self, number: int) -> Partial:
         pos = neg = 0
         for bit, layers in self._covered.items():
-            for place in [n for n, (fault, _) in enumerate(layers) if fault == number]:
-                _, before = layers.pop(place)
+            for place in [n for n, layer in enumerate(layers) if layer.fault == number]:
+                _, before, after = layers.pop(place)
                 if place < len(layers):
-                    layers[place] = (layers[place][0], before)
-                elif before:
+                    layers[place] = layers[place]._replace(before=before)
+                elif before and not after:
                     pos |= bit
-                else:
+                elif after and not before:
                     neg |= bit
         return Partial(pos, neg)

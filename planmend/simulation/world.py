@@ -1,30 +1,38 @@
 """The true state, and the actions under way in it.
 
-An action needs its precondition at its start and at its end, and takes effect at its end. One
-that fails still takes its time, and changes nothing.
+A classical action needs its precondition at its start and at its end, and takes effect at its end.
+A durative action follows PDDL 2.1. One that fails takes its time unless it is cut short, and
+changes nothing: what its start did is undone.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from planmend.errors import PlatformError
+from planmend.model.conditions import Condition
 from planmend.model.facts import NOTHING, Partial
-from planmend.model.ground import Action, Model
+from planmend.model.ground import Action, Changes, Model, Phases
 
 
-class Run(NamedTuple):
+@dataclass
+class Run:
     end: float
     agent: str
     step: str
     action: Action
+    phases: Phases
     fails: bool
-    obstacle: int  # the facts that kept it from starting properly
+    obstacle: int = 0  # the facts that made it fail
+    decisive: int = 0  # those that decided its conditional effects
+    start_effects: Partial = NOTHING
+    latched: Partial = NOTHING
+    undo: Partial = NOTHING
 
 
 class Result(NamedTuple):
     ok: bool
-    changes: Partial
     felt: int  # the facts its agent now knows first hand: its effects, and what decided them
 
 
@@ -34,27 +42,55 @@ class World:
         self.state = model.initial
         self.running: dict[str, Run] = {}
 
-    def start(self, agent: str, step: str, text: str, end: float, fails: bool) -> None:
+    @property
+    def settled(self) -> int:
+        """The state as it would be if every running action failed now."""
+        state = self.state
+        for run in reversed(self.running.values()):
+            state = run.undo.apply(state)
+        return state
+
+    def change(self, change: Partial) -> None:
+        self.state = change.apply(self.state)
+        for run in self.running.values():
+            self._require(run, run.phases.over_all)
+
+    def start(self, agent: str, step: str, text: str, end: float, fails: bool) -> Partial:
+        """Returns what the start changed."""
         action = self.model.own_action(agent, text)
         if agent in self.running:
             raise PlatformError(f"{agent} started {text} while running another action")
-        blocked = not self.model.applicable(action, self.state)
-        obstacle = self._obstacle(action) if blocked else 0
-        self.running[agent] = Run(end, agent, step, action, fails or blocked, obstacle)
+        run = self.running[agent] = Run(end, agent, step, action, self.model.phases(action), fails)
+        if self._require(run, run.phases.at_start):
+            run.start_effects = self._outcome(run, run.phases.start_effects)
+            run.latched = self._outcome(run, run.phases.latched_effects)
+        changed = run.start_effects.broken(self.state)
+        run.undo = Partial(changed.neg, changed.pos)
+        self.change(changed)
+        return changed
 
-    def _obstacle(self, action: Action) -> int:
-        false = action.precondition.literals.broken(self.state).mask & ~self.model.logic.derived
-        return false | self.model.logic.witness(action.precondition, self.state).mask
+    def cut_short(self, agent: str, step: str, now: float) -> None:
+        if (run := self.running.get(agent)) and run.step == step:
+            run.end, run.fails = now, True
 
     def finish(self, agent: str) -> Result:
         run = self.running.pop(agent)
-        if not self.model.applicable(run.action, self.state):
-            return Result(False, NOTHING, run.obstacle | self._obstacle(run.action))
-        if run.fails:
-            return Result(False, NOTHING, run.obstacle)
-        effects = self.model.effects(run.action, self.state)
-        felt = effects.mask | run.action.writes.mask
-        for condition, _ in run.action.conditional:  # or it could expect the same in vain for ever
-            felt |= self.model.logic.witness(condition, self.state).mask
-        changes, self.state = effects.broken(self.state), effects.apply(self.state)
-        return Result(True, changes, felt)
+        if not self._require(run, run.phases.at_end) or run.fails:
+            self.change(run.undo)
+            return Result(False, run.obstacle)
+        effects = self._outcome(run, run.phases.end_effects, run.latched)
+        self.change(effects)
+        # With what decided its effects, or the agent could expect the same in vain for ever.
+        return Result(True, effects.mask | run.action.writes.mask | run.decisive)
+
+    def _require(self, run: Run, condition: Condition) -> bool:
+        holds = self.model.logic.holds(condition, self.state)
+        if not holds:
+            run.fails = True
+            run.obstacle |= self.model.logic.obstacle(condition, self.state).mask
+        return holds
+
+    def _outcome(self, run: Run, changes: Changes, effects: Partial = NOTHING) -> Partial:
+        for condition, _ in changes:
+            run.decisive |= self.model.logic.witness(condition, self.state).mask
+        return self.model.outcome(changes, self.state, effects)

@@ -24,6 +24,7 @@ class Story:
         self._agents: list[str] = []
         self._reviewed: float | None = None
         self._asked: set[str] = set()
+        self._aborted: set[str] = set()
 
     def _say(self, t: float, who: str, text: str, style: str = "") -> None:
         stamp = "" if t == self._time else f"t={t:g}"
@@ -52,7 +53,14 @@ class Story:
             case trace.ActionStart(agent=agent, action=action):
                 self._say(t, agent, action, "dim")
             case trace.ActionEnd(agent=agent, action=action, status="failed"):
-                self._say(t, agent, f"{action} did not work", "red")
+                if agent not in self._aborted:
+                    self._say(t, agent, f"{action} did not work", "red")
+                self._aborted.discard(agent)
+            case trace.Abort(agent=agent, action=action, facts=facts, cause=cause):
+                lost = f"it needs {listing(facts) or 'its condition'} throughout"
+                why = "it is past its deadline" if cause == "deadline" else lost
+                self._aborted.add(agent)
+                self._say(t, agent, f"ABORTS {action}: {why}", "red")
             case trace.World(add=add, remove=remove):
                 self._change(t, "CHANGE", no_longer_true=remove, now_true=add)
             case trace.Goal(add=add, remove=remove):
@@ -96,9 +104,11 @@ class Story:
 
     def _failure(self, failure: trace.Failure) -> None:
         facts = listing(failure.facts)
-        self._failing[failure.agent] = failure.action if failure.cause == "action" else None
+        self._failing[failure.agent] = failure.action if failure.cause != "world" else None
         if failure.cause == "action":
             text = f"{failure.action} changed nothing"
+        elif failure.cause == "deadline":
+            text = f"{failure.action} took too long"
         elif failure.action:
             text = f"{failure.action} cannot run: the plan needs {facts}"
         else:

@@ -1,0 +1,16 @@
+(define (problem three-pads)
+  (:domain air-taxi)
+  (:objects kite swift - taxi  ines omar yuki - person
+            city island airport - pad  flat half full - level)
+  (:init
+    (= (km city island) 12) (= (km island city) 12)
+    (= (km city airport) 20) (= (km airport city) 20)
+    (= (km island airport) 28) (= (km airport island) 28)
+    (clear_sky city) (clear_sky island) (clear_sky airport)
+    (has_charger city) (has_charger airport)
+    (below flat half) (below half full)
+    (at kite city) (charge kite half) (= (speed kite) 3) (= (range kite) 25)
+    (at swift airport) (charge swift full) (= (speed swift) 4) (= (range swift) 30)
+    (at ines city) (at omar airport) (at yuki island))
+  (:goal (and (at ines airport) (at omar island) (at yuki city)))
+  (:metric minimize (total-time)))

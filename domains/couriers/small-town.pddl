@@ -1,0 +1,15 @@
+(define (problem small-town)
+  (:domain couriers)
+  (:objects ada ben - driver  red blue - van  books lamp - parcel
+            home depot mill school - place)
+  (:init
+    (footpath home depot) (footpath depot home) (= (km home depot) 0.5) (= (km depot home) 0.5)
+    (road depot mill) (road mill depot) (= (km depot mill) 3) (= (km mill depot) 3)
+    (road depot school) (road school depot) (= (km depot school) 2.5) (= (km school depot) 2.5)
+    (road mill school) (road school mill) (= (km mill school) 1.2) (= (km school mill) 1.2)
+    (dock_free depot) (dock_free mill) (dock_free school)
+    (at ada home) (at ben depot)
+    (at red depot) (parked red) (at blue depot) (parked blue)
+    (at books depot) (at lamp depot))
+  (:goal (and (at books school) (at lamp mill) (at ben home)))
+  (:metric minimize (total-time)))

@@ -1,0 +1,28 @@
+"""The team's plan, found by flying the mission in memory with nothing going wrong."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from planmend.model.ground import Model
+from planmend.platform import runner
+from planmend.protocol import trace
+from planmend.protocol.mission import Mission
+from planmend.protocol.plan_file import Entry, write_plan
+from planmend.protocol.scenario import AgentSettings
+
+
+def rehearse(mission: Mission, planner: str | None) -> tuple[list[str], dict[str, str]]:
+    """The lines of a plan file, and the goals that it leaves out, each with the reason."""
+    scenario = mission.scenario
+    agents = {name: AgentSettings(goals=own.goals) for name, own in scenario.agents.items()}
+    calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
+    mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
+    model, entries = Model(mission.task, mission.agents, scenario.durations), list[Entry]()
+
+    def note(event: trace.Event) -> None:
+        if isinstance(event, trace.ActionStart):
+            entries.append(Entry(model.action(event.action), event.t, None))
+
+    summary = runner.run(mission, transport="memory", recovery=[], planner=planner, on_event=note)
+    return list(write_plan(model, entries)), summary.reasons

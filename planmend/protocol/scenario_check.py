@@ -1,0 +1,159 @@
+"""Checking a scenario against its PDDL, and putting its facts and actions in canonical form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from planmend.errors import InputError, brief, unknown
+from planmend.model import sexpr
+from planmend.model.formulas import FormulaReader, Scope, conjunct_nodes
+from planmend.model.lifted import Parameter, Task, to_atom, to_text
+from planmend.model.pddl import refuse_derived
+from planmend.model.source import Source
+from planmend.protocol.document import Document, Key
+from planmend.protocol.patterns import Patterns
+from planmend.protocol.roster import find_agents
+from planmend.protocol.scenario import (
+    ActionFault,
+    AgentSettings,
+    CrashFault,
+    Expect,
+    Fault,
+    Scenario,
+    WorldFault,
+)
+
+
+class Checker:
+    def __init__(self, task: Task, agent_types: Sequence[str], document: Document | None) -> None:
+        self._task = task
+        self._document = document
+        self._reader = FormulaReader(task.signature)
+        self._goals = list(task.goals)
+        self.warnings: list[str] = []
+        option = "agent_types" if document else "--agent-types"
+        self.agents = find_agents(task, agent_types, option, self._mistake)
+
+    def _mistake(self, key: Key, cause: str) -> InputError:
+        return self._document.mistake(key, cause) if self._document else InputError(cause)
+
+    def canonical(self, scenario: Scenario) -> Scenario:
+        for table in ("durations", "deadlines"):
+            for name in getattr(scenario, table):
+                if name not in self._task.schemas:
+                    raise self._mistake((table, name), unknown("action", name, self._task.schemas))
+        faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
+        for number, fault in enumerate(faults):  # only now are all the goals known
+            if isinstance(fault, WorldFault):
+                withdrawn = self._lists(("faults", number), fault, remove_goals=self._goal)
+                faults[number] = fault.model_copy(update=withdrawn)
+        self._require_targets(faults)
+        update = {"agents": self._settings(scenario), "expect": self._expect(scenario.expect)}
+        return scenario.model_copy(update={"faults": faults, **update})
+
+    def _require_targets(self, faults: Sequence[Fault]) -> None:
+        """Refuse a fault that can do nothing. One that can do something else gets a warning."""
+        added = [to_atom(a) for f in faults if isinstance(f, WorldFault) for a in f.add]
+        patterns = Patterns(self._task, self.agents, added)
+        for number, fault in enumerate(faults):
+            if isinstance(fault, ActionFault):
+                if why := patterns.hopeless_action(to_atom(fault.action)):
+                    raise self._mistake(("faults", number, "action"), why)
+            elif isinstance(fault, WorldFault):
+                errors = [
+                    self._mistake(("faults", number, "remove", place), why)
+                    for place, text in enumerate(fault.remove)
+                    if (why := patterns.hopeless_fact(to_atom(text)))
+                ]
+                more = fault.add or fault.add_goals or fault.remove_goals
+                if len(errors) == len(fault.remove) and not more:
+                    raise errors[0]
+                self.warnings += map(str, errors)
+
+    def _require_agents(self, key: Key, names: Iterable[str | None]) -> None:
+        for name in names:
+            if name is not None and name not in self.agents:
+                raise self._mistake(key, unknown("agent", name, self.agents))
+
+    def _settings(self, scenario: Scenario) -> dict[str, AgentSettings]:
+        settings, owners = {}, dict[str, str]()
+        for name, given in scenario.agents.items():
+            key = ("agents", name)
+            self._require_agents(key, [name])
+            update = self._lists(key, given, goals=self._goal, unaware_of=self._pattern)
+            for goal in update["goals"]:
+                if owners.setdefault(goal, name) != name:
+                    raise self._mistake((*key, "goals"), f"{goal} is also given to {owners[goal]}")
+            settings[name] = given.model_copy(update=update)
+        return settings
+
+    def _expect(self, expect: Expect) -> Expect:
+        update: dict[str, Any] = {**self._lists(("expect",), expect, unmet=self._goal)}
+        for number, talk in enumerate(expect.conversations or ()):
+            key = ("expect", "conversations", number)
+            self._require_agents(key, [talk.asked])
+            for names in (talk.refused, talk.offered, talk.helped):
+                self._require_agents(key, names or ())
+            wanted = self._lists(key, talk, wanted=self._conjuncts) if talk.wanted else {}
+            update.setdefault("conversations", []).append(talk.model_copy(update=wanted))
+        return expect.model_copy(update=update)
+
+    def _fault(self, key: Key, fault: Fault) -> Fault:
+        if isinstance(fault, ActionFault):
+            [action] = self._read((*key, "action"), fault.action, self._action)
+            return fault.model_copy(update={"action": action})
+        if isinstance(fault, WorldFault):
+            readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
+            update = self._lists(key, fault, **readers)
+            self._goals += update["add_goals"]
+            return fault.model_copy(update=update)
+        self._require_agents(key, [fault.crash] if isinstance(fault, CrashFault) else fault.link)
+        return fault
+
+    def _lists(
+        self, key: Key, record: Any, **readers: Callable[[sexpr.Group], list[str]]
+    ) -> dict[str, list[str]]:
+        return {
+            field: [
+                canonical
+                for number, text in enumerate(getattr(record, field))
+                for canonical in self._read((*key, field, number), text, reader)
+            ]
+            for field, reader in readers.items()
+        }
+
+    def _read(self, key: Key, text: str, reader: Callable[[sexpr.Group], list[str]]) -> list[str]:
+        try:
+            return reader(sexpr.parse(Source("", text)))
+        except InputError as error:
+            raise self._mistake(key, error.cause) from None
+
+    def _conjuncts(self, tree: sexpr.Group) -> list[str]:
+        self._reader.condition(tree, {})
+        return [sexpr.render(part) for part in conjunct_nodes(tree)]
+
+    def _goal(self, tree: sexpr.Group) -> list[str]:
+        goals = self._conjuncts(tree)
+        for goal in goals:
+            if goal not in self._goals:
+                raise InputError(unknown("goal", goal, self._goals))
+        return goals
+
+    def _fact(self, tree: sexpr.Group) -> list[str]:
+        if _variables(tree):
+            raise InputError(f"a fact to add cannot have variables: {brief(sexpr.render(tree))}")
+        return self._pattern(tree)
+
+    def _pattern(self, tree: sexpr.Group) -> list[str]:
+        atom = self._reader.atom(tree, _variables(tree))
+        refuse_derived(tree, atom, self._task.strata)
+        return [to_text(atom)]
+
+    def _action(self, tree: sexpr.Group) -> list[str]:
+        return [to_text(self._reader.atom(tree, _variables(tree), self._task.calls, "action"))]
+
+
+def _variables(tree: sexpr.Group) -> Scope:
+    names = (str(term) for term in tree if isinstance(term, str) and term[0] == "?")
+    return {name: Parameter(name, ("object",)) for name in names}
