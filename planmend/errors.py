@@ -22,7 +22,7 @@ class PlatformError(Exception):
 
 def located(cause: str, file: str | None = None, line: int | None = None) -> str:
     place = ":".join(str(part) for part in (file, line) if part)
-    return f"{place}: {cause}" if place else cause
+    return f"{place}: " * bool(place) + brief(cause, 600)
 
 
 def brief(text: str, most: int = 100) -> str:

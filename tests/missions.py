@@ -1,6 +1,7 @@
 """Small worlds to fly missions in, and a handy view of how one went."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,21 @@ PLANT = {
     "problem": str(DATA / "plant-problem.pddl"),
     "agent_types": ["robot"],
 }
+
+
+def shipped(folder, problem, *agent_types):
+    files = ROOT / "domains" / folder
+    return {
+        "domain": str(files / "domain.pddl"),
+        "problem": str(files / f"{problem}.pddl"),
+        "agent_types": list(agent_types),
+    }
+
+
+DELIVERY = shipped("starter", "problem", "robot")
+HARBOUR = shipped("harbour", "three-quays", "crane", "barge")
+COURIERS = shipped("couriers", "small-town", "driver", "van")
+AIR_TAXI = shipped("air-taxi", "three-pads", "taxi")
 COMMAND = [sys.executable, "-m", "planmend"]
 
 needs_fast_downward = pytest.mark.skipif(
@@ -49,6 +65,16 @@ class Flown:
     def did(self, agent):
         return [line["action"] for line in self.events("action_end", agent=agent, status="ok")]
 
+    def spans(self):
+        """Each action that was started, as (action, start, end, status)."""
+        begun, found = {}, []
+        for line in self.lines:
+            if line["event"] == "action_start":
+                begun[line["agent"]] = line["t"]
+            elif line["event"] == "action_end":
+                found.append((line["action"], begun[line["agent"]], line["t"], line["status"]))
+        return found
+
     def talk(self):
         """The help messages, as (sender, performative, recipient)."""
         said = (m for m in self.events("message") if m["conversation"].startswith("help"))
@@ -67,6 +93,12 @@ class Workshop:
 
     def load(self, **scenario):
         return planmend.load(self.write("mission.yaml", json.dumps(scenario, indent=1)))
+
+    def refusal(self, **scenario):
+        """The error, with file names relative to the folder."""
+        with pytest.raises(planmend.InputError) as caught:
+            self.load(**scenario)
+        return str(caught.value).replace(f"{self.folder}{os.sep}", "")
 
     def fly(self, transport="memory", **scenario):
         return Flown(self.load(**scenario), transport=transport)

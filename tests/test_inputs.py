@@ -8,6 +8,8 @@ import pytest
 import planmend
 from missions import MARS, ROOT, Flown
 from planmend import InputError
+from planmend.model import sexpr
+from planmend.model.source import Source
 from planmend.model.variables import Variables
 
 DOMAIN = MARS.read_text()
@@ -20,6 +22,15 @@ def load(shop, scenario=SCENARIO, domain=DOMAIN, problem=PROBLEM, save=str.encod
     for name, text in (("s.yaml", scenario), ("d.pddl", domain), ("p.pddl", problem)):
         (shop.folder / name).write_bytes(save(text))
     return planmend.load(shop.folder / "s.yaml")
+
+
+def backwards(text):
+    """PDDL with its sections in the opposite order."""
+    if "(define" not in text:
+        return text
+    tree = sexpr.parse(Source("", text))
+    tree[2:] = reversed(tree[2:])
+    return sexpr.render(tree)
 
 
 def refusal(shop, **files):
@@ -40,6 +51,12 @@ def refusal(shop, **files):
         lambda text: text.replace(" ", "\u00a0").encode(),
         lambda text: text.upper().replace("D.PDDL", "d.pddl").replace("P.PDDL", "p.pddl").encode(),
         lambda text: text.replace("?from ?to", "?from?to").encode(),
+        lambda text: text.replace(" - waypoint", " -waypoint").encode(),
+        lambda text: text.replace("(define", "; :-) (never closed\n(define").encode(),
+        lambda text: re.sub(r"\(:requirements.*\)", "", text).encode(),
+        lambda text: re.sub(r"\(and (\([^()]*\))", r"(and (and (and) \1)", text).encode(),
+        lambda text: text.replace("(rock_at rock1 w1)", "(rock_at rock1 w1)" * 2).encode(),
+        lambda text: backwards(text).encode(),
     ],
 )
 def test_how_a_file_was_saved_makes_no_difference(shop, save):
@@ -79,6 +96,23 @@ def test_a_name_stays_a_name_in_yaml(shop, name):
         ("faults:\n- {at: 1, remove_goals: ['(sand w1)']}", "5: unknown goal '(sand w1)'"),
         ("expect:\n  conversations: [{askd: rover_a}]", "5: unknown key 'askd' (did you mean"),
         ("agents:\n  rover_a: {jid: nobody}", "5: 'jid' should be an XMPP address"),
+        ("deadlines: {navigat: 2}", "4: unknown action 'navigat' (did you mean 'navigate'?)"),
+        ("plan: p.pdl", "4: there is no plan file at"),
+        ("recovery: [reactiv]", "4: 'recovery' should be 'reactive', 'help' or 'replan', not"),
+        ("faults:\n- {acton: x, outcome: fail}", "5: unknown key 'acton' (did you mean 'action'?)"),
+        ("faults:\n- {outcome: fail, acton: x}", "5: unknown key 'acton' (did you mean 'action'?)"),
+        ("faults:\n- {at: 1, crsh: rover_a}", "5: unknown key 'crsh' (did you mean 'crash'?)"),
+        ("faults:\n- {outcome: fail}", "5: the key 'action' is missing"),
+        ("faults:\n- {at: 1, remove: ['(path w1 w1)']}", "5: (path w1 w1) can match nothing: it"),
+        ("faults:\n- {at: 1, remove: ['(at ?x ?x)']}", "5: (at ?x ?x) can match nothing"),
+        (
+            "faults:\n- {action: '(navigate ?r w1 w1)', outcome: fail}",
+            "5: (navigate ?r w1 w1) can match nothing: it needs (path w1 w1), which never holds",
+        ),
+        (
+            "faults:\n- {action: '(navigate ?x ?x ?y)', outcome: fail}",
+            "5: (navigate ?x ?x ?y) can match nothing: no objects fit its parameters",
+        ),
         ("x: &a [*a]", "4: nested more than 30 deep"),
     ],
 )
@@ -91,6 +125,7 @@ def test_a_mistake_in_a_scenario_gets_its_file_and_line(shop, lines, message):
     [
         ("(has_blade ?r) (at", "(has_blaed ?r) (at", "unknown predicate 'has_blaed' (did you"),
         (":effect (sent ?k)", ":effect (sent ?j)", "unknown variable '?j'"),
+        (":effect (sent ?k)", ":effect (sent ?r)", "in (sent ?r), '?r' is not of type rock"),
         (":effect (sent ?k)", ":effect (sent)", "'sent' takes 1 argument, but (sent) has 0"),
         ("(?l - lander)", "(?l - landr)", "unknown type 'landr'"),
         ("(:types", "(:constraints (and)) (:types", "trajectory constraints are not supported"),
@@ -121,6 +156,8 @@ def test_a_mistake_or_an_unsupported_feature_in_a_domain_is_named(shop, old, new
     ("old", "new", "message"),
     [
         ("(rock_at rock1 w1)", "(rock_at rock1 w9)", "14: unknown object 'w9'"),
+        ("(rock_at rock1 w1)", "(rock_at w1 rock1)", "14: in (rock_at w1 rock1), 'w1' is not of"),
+        ("(:goal (sent rock1))", "(:goal (sent rover_a))", "17: in (sent rover_a), 'rover_a' is"),
         ("(rock_at rock1 w1)", "(at 5 (sand w1))", "14: timed initial literals are not supported"),
         ("(at rover_b w3))", "(at rover_b w3)", "10: this '(' is never closed"),
         ("(:goal", "(:metric maximize (total-time)) (:goal", "17: metrics other than"),
@@ -163,3 +200,9 @@ def test_the_readmes_scenario_and_every_fault_in_the_manual_run(shop):
     problem = (ROOT / "domains/mars/two-rovers.pddl").read_text()
     flown = Flown(load(shop, HEAD + "".join(manual), problem=problem))
     assert {"crash", "goal", "world"} <= {line["event"] for line in flown.lines}
+
+
+def test_a_name_may_be_any_text_in_json_too(shop):
+    name = "r\U0001f680"
+    files = shop.pddl(DOMAIN, PROBLEM.replace("rover_a", name), agent_types=["rover", "lander"])
+    assert len(shop.fly(**files, agents={name: {"helps": "never"}}).did(name)) == 3

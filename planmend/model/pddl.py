@@ -87,6 +87,9 @@ def read_task(domain: Source, problem: Source) -> Task:
 
 def task_of(domain: Group, problem: Group) -> Task:
     sections = by_keyword(domain, problem)
+    if ":factored-privacy" in items(sections.get(":requirements", [])):
+        cause = "this is one agent's part of factored MA-PDDL: name the folder that holds them all"
+        raise mistake(sections[":requirements"][0], cause)
     reader = FormulaReader(read_signature(sections))
     axioms = [(node, _axiom(node, reader)) for node in sections[":derived"]]
     strata = _stratify(axioms)

@@ -30,14 +30,17 @@ class Document:
         if text.lstrip().startswith("{"):
             text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
         try:
-            root = yaml.compose(text, yaml.SafeLoader)
+            loader = yaml.SafeLoader(text)
+            root = loader.get_single_node()
         except yaml.MarkedYAMLError as error:
             raise self._syntax(error) from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise InputError("this line holds a control character", self.file, line) from None
         except RecursionError:
-            raise InputError(f"nested more than {MAX_DEPTH} deep", self.file) from None
+            raise InputError(
+                f"nested more than {MAX_DEPTH} deep", self.file, loader.line + 1
+            ) from None
         self.data = self._plain(root, ()) if root else None
 
     def _syntax(self, error: yaml.MarkedYAMLError) -> InputError:
@@ -72,7 +75,7 @@ class Document:
             return [self._plain(item, (*key, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
-        return None if node.tag.endswith(":null") else node.value
+        return None if node.tag.endswith(":null") else _text(node)
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -81,7 +84,7 @@ class Document:
             line = name.start_mark.line + 1
             if not isinstance(name, yaml.ScalarNode):
                 raise InputError("a key must be a plain name", self.file, line)
-            text = name.value.strip().lower()
+            text = _text(name).strip().lower()
             if text in own:
                 raise InputError(f"the key '{text}' is given twice", self.file, line)
             self._lines[*key, text] = line
@@ -94,3 +97,8 @@ class Document:
                     raise InputError("'<<' must be followed by a mapping", self.file, line)
                 merged = {**base, **merged}
         return {**merged, **own}
+
+
+def _text(node: yaml.Node) -> str:
+    """JSON escapes some characters as two halves, which PyYAML leaves apart."""
+    return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -80,6 +80,7 @@ def likely_kinds(task: Task, given: Sequence[str] = ()) -> list[str]:
     those it is the type that the most actions name, and name early.
     """
     untyped, subjects = _untyped_kinds(task), set[str]()
+    named = {kind for takes in task.calls.values() for p in takes for kind in p.types} - {"object"}
     places: dict[str, dict[str, int]] = {}  # by kind, and then by action
     for schema in _inhabited(task):
         needs = [
@@ -87,7 +88,7 @@ def likely_kinds(task: Task, given: Sequence[str] = ()) -> list[str]:
         ]
         changed = {effect.literal.atom[1:2] for effect in schema.effects}
         for place, (variable, types) in enumerate(schema.parameters):
-            kinds = [kind for kind in types if kind != "object"]
+            kinds = [kind for t in types for kind in task.signature.supertypes[t] & named]
             kinds += [atom[0] for atom in needs if atom[0] in untyped and atom[1:] == (variable,)]
             for kind in kinds:
                 places.setdefault(kind, {}).setdefault(schema.name, place)
