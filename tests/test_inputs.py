@@ -206,3 +206,10 @@ def test_a_name_may_be_any_text_in_json_too(shop):
     name = "r\U0001f680"
     files = shop.pddl(DOMAIN, PROBLEM.replace("rover_a", name), agent_types=["rover", "lander"])
     assert len(shop.fly(**files, agents={name: {"helps": "never"}}).did(name)) == 3
+
+
+def test_a_comment_in_a_legacy_code_page_garbles_no_name(shop):
+    def save(text):
+        return text.encode() + "\n; Größe\n".encode("cp1252") * ("(define" in text)
+
+    assert "rové" in load(shop, HEAD, problem=PROBLEM.replace("rover_b", "rové"), save=save).agents

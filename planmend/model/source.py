@@ -55,7 +55,12 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding, "replace")
     if data[:2].count(0) == 1:  # UTF-16 without a mark: our formats begin with an ASCII character
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    return "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one comment in a legacy code page garbles no name elsewhere."""
     try:
-        return data.decode("utf-8-sig")
+        return line.decode()
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        return line.decode("cp1252", "replace")
