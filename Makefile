@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint lock
+.PHONY: run test compose-local lint lock
 
 run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2
+
+compose-local:
+	PYTHON=$(PYTHON) sh deploy/install.sh .venv-compose
+	.venv-compose/bin/python deploy/compose_local.py docker-compose.yml
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

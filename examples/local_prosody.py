@@ -6,31 +6,17 @@ It prints the commands to run against it, and serves until Ctrl-C.
 """
 
 import contextlib
-import json
 import secrets
 import socket
-import subprocess
 import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
 
-from planmend.platform.certificate import write_certificate
+from planmend.platform.endpoint import CERTIFICATE, password_file
+from planmend.platform.prosody import Prosody
 
 USERS = ("mission", "rover_b", "stranger")
-CONFIG = """
-data_path = {folder}
-certificates = {folder}
-log = {{ warn = "*console" }}
-run_as_root = true
-interfaces = {{ "127.0.0.1" }}
-c2s_ports = {{ {port} }}
-network_settings = {{ nagle = false }}
-modules_enabled = {{ "saslauth", "tls", "roster", "disco", "ping" }}
-modules_disabled = {{ "s2s", "s2s_auth_certs", "offline" }}
-authentication = "internal_plain"
-VirtualHost "localhost"
-"""
 
 
 class Server(NamedTuple):
@@ -39,40 +25,21 @@ class Server(NamedTuple):
     password: str  # of every account
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 @contextlib.contextmanager
 def prosody():
-    with tempfile.TemporaryDirectory() as name, socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        folder, port, password = Path(name), probe.getsockname()[1], secrets.token_hex(16)
-        probe.close()
-        write_certificate("localhost", folder / "localhost.crt", folder / "localhost.key")
-        (accounts := folder / "localhost" / "accounts").mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as name:
+        folder, password = Path(name), secrets.token_hex(16)
         for user in USERS:
-            file = user.replace("_", "%5f") + ".dat"
-            (accounts / file).write_text(f'return {{ password = "{password}" }};')
-        (config := folder / "prosody.cfg.lua").write_text(
-            CONFIG.format(folder=json.dumps(name), port=port)
-        )
-        command = ["prosody", "-F", "--config", str(config)]
-        with (
-            (folder / "log").open("w") as log,
-            subprocess.Popen(command, stdout=log, stderr=log) as process,
-        ):
-            try:
-                _wait_for(port, process, folder / "log")
-                yield Server(port, folder / "localhost.crt", password)
-            finally:
-                process.kill()
-
-
-def _wait_for(port, process, log):
-    for _ in range(300):
-        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
-            return
-        if process.poll() is not None:
-            break
-        time.sleep(0.05)
-    raise RuntimeError(f"Prosody did not start:\n{log.read_text()}")
+            password_file(folder, user).write_text(password)
+        server = Prosody(secrets=folder, state=folder, port=free_port())
+        with server.running(USERS):
+            yield Server(server.port, folder / CERTIFICATE, password)
 
 
 if __name__ == "__main__":

@@ -13,17 +13,36 @@ from planmend.errors import InputError, PlatformError
 if TYPE_CHECKING:
     from planmend.platform.account import Account
     from planmend.platform.loading import load
-    from planmend.platform.runner import run
+    from planmend.platform.robots import ActionFailed, Command, Robots
+    from planmend.platform.runner import run, run_async
+    from planmend.protocol.mission import Mission
     from planmend.protocol.summary import Summary
+    from planmend.protocol.trace import Event
 
 __version__ = "0.1.0"
-__all__ = ["Account", "InputError", "PlatformError", "Summary", "load", "run"]
+__all__ = [
+    "Account",
+    "ActionFailed",
+    "Command",
+    "Event",
+    "InputError",
+    "Mission",
+    "PlatformError",
+    "Robots",
+    "Summary",
+    "load",
+    "run",
+    "run_async",
+]
 
 _HOMES = {
     "Account": "platform.account",
     "load": "platform.loading",
-    "run": "platform.runner",
+    **dict.fromkeys(("ActionFailed", "Command", "Robots"), "platform.robots"),
+    **dict.fromkeys(("run", "run_async"), "platform.runner"),
+    "Mission": "protocol.mission",
     "Summary": "protocol.summary",
+    "Event": "protocol.trace",
 }
 
 

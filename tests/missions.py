@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -41,6 +42,7 @@ COMMAND = [sys.executable, "-m", "planmend"]
 needs_fast_downward = pytest.mark.skipif(
     not fast_downward_binary(), reason="Fast Downward has no wheel for this platform"
 )
+needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
 PLANNERS = [pytest.param("fast-downward", marks=needs_fast_downward), "pyperplan"]
 
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import importlib.util
 import os
-import shutil
 import subprocess
 import sys
 
@@ -12,12 +11,12 @@ import pytest
 
 import planmend
 from local_prosody import prosody
-from missions import ROOT, Flown, cli
+from missions import ROOT, Flown, cli, needs_prosody
 from planmend.platform.client import Client
 from planmend.validation.conformance import examine
 
 pytestmark = [
-    pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed"),
+    needs_prosody,
     pytest.mark.skipif(not importlib.util.find_spec("aioxmpp"), reason="aioxmpp is not installed"),
 ]
 JID = "rover_b@localhost"

@@ -1,7 +1,10 @@
 """The XMPP transport and its embedded server, all on loopback."""
 
+import asyncio
 import base64
+import collections
 import dataclasses
+import re
 import socket
 import ssl
 
@@ -12,10 +15,12 @@ import planmend
 from missions import Flown
 from planmend.agents.execution import ExecutionAgent
 from planmend.agents.planning import PlanningAgent
-from planmend.platform import server, stanzas
+from planmend.platform import server
 from planmend.platform.loading import bundled
-from planmend.protocol.frames import Crashed
+from planmend.platform.tasks import race
+from planmend.protocol.packets import Welcome, pack
 from planmend.simulation.agent import SimulationAgent
+from random_faults import with_settings
 
 STREAM = (
     "<stream:stream to='localhost' version='1.0' xmlns='jabber:client'"
@@ -38,9 +43,9 @@ def test_the_help_request_crosses_the_server_from_rover_to_rover(monkeypatch):
 
     take, received = Shell.take, []
 
-    async def noting(shell, message):
+    def noting(shell, message):
         received.append((message.sender, message.to, message.body))
-        await take(shell, message)
+        take(shell, message)
 
     monkeypatch.setattr(Shell, "take", noting)
     planmend.run(planmend.load("lander-moved"))
@@ -80,11 +85,6 @@ def test_a_crash_in_any_agent_ends_the_run_with_its_cause(monkeypatch, transport
     with pytest.raises(planmend.PlatformError, match=f"{who}.* failed: ZeroDivisionError"):
         Flown(planmend.load("mars-rovers"), transport=transport)
     assert psutil.Process().children() == []
-
-
-def test_parts_are_joined_again():
-    frame, assembler = Crashed(cause="x " * stanzas.PART_SIZE), stanzas.Assembler()
-    assert [assembler.add("peer", *part) for part in stanzas.split(frame)] == [None, None, frame]
 
 
 @pytest.fixture(scope="class")
@@ -134,7 +134,7 @@ class TestEmbeddedServer:
 
     def test_writes_the_true_sender(self, running):
         client = Client(running[1])
-        assert client.authenticate("alice", client.endpoint.passwords["alice"])
+        assert client.authenticate("alice", client.endpoint.password("alice"))
         client.say(STREAM, until="features>")
         client.say(
             "<iq type='set' id='1'><bind xmlns='urn:ietf:params:xml:ns:xmpp-bind'/></iq>", "iq>"
@@ -152,26 +152,62 @@ class TestEmbeddedServer:
             planmend.run(planmend.load("blocked-path"))
 
 
-def test_malformed_oversized_and_unknown_stanzas_are_logged_and_dropped(monkeypatch, caplog):
+def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, caplog):
+    """The stranger has an account on the embedded server, and sends a packet that control might."""
     from spade.message import Message
 
+    from planmend.platform import fleet, xmpp
+    from planmend.platform.connection import Connection
+
+    ours, victim, real_fly = {"ontology": "planmend"}, "execution.rover_a", fleet.fly
+    usurping = pack(Welcome(mission=2**63, to=victim, hosts={}))
+    junk = {"stranger": [(usurping, ours)], "control": [("{", ours), ("hello", {})]}
+    drain, online = Connection._drain, collections.defaultdict(asyncio.Event)
+
+    async def littering(connection, shell):
+        online[connection.station].set()
+        await asyncio.wait_for(online[victim].wait(), 60)
+        for body, metadata in junk.get(connection.station, ()):
+            await shell.send(Message(f"{victim}@localhost", body=body, metadata=metadata))
+        await drain(connection, shell)
+
+    async def with_stranger(control, endpoint, *rest):
+        await race(real_fly(control, endpoint, *rest), Connection("stranger", endpoint, 60).keep())
+
+    monkeypatch.setattr(Connection, "_drain", littering)
+    monkeypatch.setattr(fleet, "fly", with_stranger)
+    monkeypatch.setattr(
+        xmpp, "embedded_server", lambda users: server.embedded_server([*users, "stranger"])
+    )
+    assert planmend.run(planmend.load("lander-moved")).unexpected == []
+    logged = [r.getMessage() for r in caplog.records if r.name == "planmend"]
+    assert sorted(re.sub(r".* from '(\w+)@.*': ", r"\1: ", line) for line in logged) == [
+        "control: it is not a packet that this version knows",
+        "control: it is not a packet that this version knows",
+        "stranger: it is not part of the mission",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("composition", "stations"),
+    [
+        ("combined", {"robot.rover_a", "robot.rover_b", "robot.lander"}),
+        ("shared_monitor", {"monitor", "planning.rover_a", "planning.rover_b", "planning.lander"}),
+    ],
+)
+def test_other_compositions_fly_the_same_mission_with_fewer_agents(
+    monkeypatch, composition, stations
+):
     from planmend.platform.shell import Shell
 
-    begin, ours = Shell.begin, {"ontology": "planmend"}
-    junk = [("{", ours), ('{"frame": "gossip"}', ours), ("x" * 50_000, ours), ("hello", {})]
+    take, accounts = Shell.take, set()
+    monkeypatch.setattr(Shell, "take", lambda s, m: (accounts.add(s.jid.user), take(s, m)))
+    mission = with_settings(planmend.load("mars-rovers"), composition=composition, message_delay=0)
+    usual = with_settings(mission, composition="separate")
+    assert Flown(mission, transport="xmpp").lines == Flown(usual).lines
+    assert accounts == {"control", "simulation", *stations}
 
-    async def littering(shell):
-        for body, metadata in junk if shell.name == "execution.rover_b" else ():
-            to = "execution.rover_a@localhost"
-            await shell.behaviours[0].send(Message(to, body=body, metadata=metadata))
-        await begin(shell)
 
-    monkeypatch.setattr(Shell, "begin", littering)
-    assert planmend.run(planmend.load("lander-moved")).unexpected == []
-    reasons = [r.getMessage().rpartition(": ")[2] for r in caplog.records if r.name == "planmend"]
-    assert reasons == [
-        "it is not a frame that this version knows",
-        "it is not a frame that this version knows",
-        "it is too large",
-        "it is not part of the mission",
-    ]
+def test_one_monitor_knows_what_any_of_its_robots_senses():
+    flown = Flown(with_settings(planmend.load("lander-moved"), composition="shared_monitor"))
+    assert (flown.unmet, flown.levels, flown.talk()) == ([], ["reactive"], [])

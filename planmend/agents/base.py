@@ -97,6 +97,10 @@ class Agent(ABC):
     def settle(self) -> None:
         """Called after each batch of messages or alarm: the place to set the next alarms."""
 
+    def is_news(self, message: Message) -> bool:
+        """False for a real robot's signal that would change nothing."""
+        return True
+
 
 def read_problem(problem: Problem) -> Model:
     task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))

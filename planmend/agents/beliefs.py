@@ -6,12 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
-from planmend.model.lifted import match, to_atom
+from planmend.model.lifted import covers
 from planmend.protocol.messages import Observation
-
-
-def covers(patterns: Sequence[str], fact: str) -> bool:
-    return any(match(to_atom(pattern), to_atom(fact)) is not None for pattern in patterns)
 
 
 class Beliefs:

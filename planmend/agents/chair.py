@@ -57,6 +57,7 @@ class Chair:
         self._requests: set[str] = set()
         self._statuses: dict[str, m.Status] | None = None  # while it is asking for them
         self._rounds = 0
+        self._bidding = False  # from a round's first auction to its end
         self._round: _Round
 
     @property
@@ -90,6 +91,8 @@ class Chair:
                 self._agents.remove(message.agent)
                 self._solver = None
                 self._statuses = None  # it will never answer, and the others' answers are old
+                if self._bidding:  # and its planning agent may be gone too
+                    self._requests.update(self._round.stuck or [message.agent])
             case m.PlanRequest():
                 self._requests.add(message.agent)
             case m.Status() if self._statuses is not None:
@@ -114,7 +117,6 @@ class Chair:
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
         goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
         self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
-        self._fresh.clear()
         return self._round
 
     def _take_stock(self, statuses: list[m.Status]) -> _Round:
@@ -143,6 +145,7 @@ class Chair:
 
     def _auction(self, this: _Round) -> None:
         this.bids.clear()
+        self._bidding = True
         settled = set(this.draft.secured()) & set(this.owners)
         this.lots = [goal for goal in this.draft.goals if goal not in settled]
         situation = self._situation(this)
@@ -185,6 +188,8 @@ class Chair:
 
     def _conclude(self, this: _Round) -> None:
         draft, now, lost = this.draft, self._post.now, {}
+        self._bidding = False
+        self._fresh.clear()
         if draft.open():
             lost = plan_jointly(draft, self._team, set(this.avoid))
             if lost and this.avoid != this.barred:

@@ -36,27 +36,35 @@ class Clock:
         if moment:
             self._alarms[address] = moment
 
+    @property
+    def has_mail(self) -> bool:
+        return bool(self._mail or self._due)
+
     def upcoming(self) -> tuple[float, Phase] | None:
         """When the next round is; None if nothing more will happen."""
-        if self._mail or self._due:
+        if self.has_mail:
             return self.now, Phase.WORLD
         arrivals = ((t, Phase.MAIL) for t in self._delayed)
-        return min((*self._alarms.values(), *arrivals), default=None)
+        return min(map(self._no_earlier, (*self._alarms.values(), *arrivals)), default=None)
+
+    def _no_earlier(self, moment: tuple[float, Phase]) -> tuple[float, Phase]:
+        """On the wall clock, all that is overdue belongs to the present instant."""
+        return max(moment[0], self.now), moment[1]
 
     def next_round(self) -> dict[str, Turn]:
         moment = self.upcoming()
         if moment is None:
             return {}
         self.now, phase = moment
-        if phase is Phase.MAIL:
-            for to, letter in self._delayed.pop(self.now):
+        for due in sorted(t for t in self._delayed if t <= self.now and phase is Phase.MAIL):
+            for to, letter in self._delayed.pop(due):
                 self._due[to].append(letter)
         if readers := sorted({*self._mail, *self._due}):
             return {
                 to: Turn(t=self.now, mail=self._mail.pop(to, []), letters=self._due.pop(to, []))
                 for to in readers
             }
-        woken = sorted(address for address, alarm in self._alarms.items() if alarm == moment)
+        woken = sorted(a for a, alarm in self._alarms.items() if self._no_earlier(alarm) == moment)
         # One at a time, each seeing what the last one changed, so that two repairs cannot cross.
         alone = phase in (Phase.DECIDE, Phase.DEADLINE)
         return {to: Turn(t=self.now, alarm=phase) for to in (woken[:1] if alone else woken)}

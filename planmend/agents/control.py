@@ -9,11 +9,13 @@ from planmend.agents.clock import Clock
 from planmend.agents.ledger import Ledger
 from planmend.agents.links import Links
 from planmend.agents.roll_call import RollCall
+from planmend.agents.wall_clock import WallClock
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
 from planmend.protocol.addresses import CONTROL, SIMULATION, execution, planning
-from planmend.protocol.frames import PROTOCOL_VERSION, Crashed, Frame, Outgoing, Register, Report
+from planmend.protocol.frames import Crashed, Frame, Gone, Nudge, Outgoing, Register, Report, Tick
 from planmend.protocol.messages import (
+    Breakdown,
     Briefing,
     Departure,
     Fired,
@@ -39,7 +41,12 @@ class ControlAgent:
         self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
         self._chair = addresses.chair(mission.agents)
-        self._awaited = set(addresses.members(mission.agents))
+        self.members = addresses.members(mission.agents)
+        self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+        self.time_unit = mission.scenario.time_unit
+        self._awaited = set(self.members)
+        self._gone: set[str] = set()
+        self._wall: WallClock | None = None
         self._reports: dict[str, Report] = {}
         self._briefed = False
 
@@ -52,25 +59,66 @@ class ControlAgent:
         """The agents that the mission is waiting for."""
         return sorted(self._awaited)
 
+    @property
+    def now(self) -> float:
+        return self._clock.now
+
+    @property
+    def due(self) -> float | None:
+        """On the wall clock, the mission time at which it wants a `Tick`."""
+        return self._wall.due if self._wall and not self._awaited else None
+
     def start(self) -> Outgoing:
         return []
 
     def handle(self, sender: str, frame: Frame) -> Outgoing:
-        if sender not in self._awaited or self.finished:
-            return []
-        if isinstance(frame, Crashed):
+        news: Outgoing = []
+        if self.finished:
+            return news
+        if isinstance(frame, Crashed) and sender in self._awaited:
             if frame.bad_input:
                 raise InputError(frame.cause, self._mission.domain.name, frame.line)
             raise PlatformError(f"{addresses.describe(sender)} failed: {frame.cause}")
-        if isinstance(frame, Register) and not self._briefed:
-            if frame.version != PROTOCOL_VERSION:
-                raise PlatformError(f"{addresses.describe(sender)} speaks protocol {frame.version}")
-        elif isinstance(frame, Report) and self._briefed:
+        if isinstance(frame, Register) and sender in self._awaited and not self._briefed:
+            self._awaited.remove(sender)
+            if frame.real and sender == SIMULATION:
+                self._wall = WallClock(self._clock, self._mission.scenario.time_limit)
+                self.ledger.real = True
+        elif isinstance(frame, Report) and sender in self._awaited and self._briefed:
+            self._awaited.remove(sender)
             self._reports[sender] = frame
+        elif isinstance(frame, Nudge) and sender == SIMULATION and self._wall:
+            self._wall.nudge()
+        elif isinstance(frame, Tick) and sender == CONTROL and self._wall and not self._awaited:
+            if self._past_limit(frame.t, inclusive=True):
+                return news
+            self._wall.tick(frame.t)
+        elif isinstance(frame, Gone) and sender == CONTROL:
+            news = self._give_up(frame.addresses)
         else:
-            return []
-        self._awaited.remove(sender)
-        return [] if self._awaited else self._next_round()
+            return news
+        return news if self._awaited else news + self._next_round()
+
+    def _give_up(self, silent: list[str]) -> Outgoing:
+        """A robot that has lost either of its agents has crashed, as far as the mission goes."""
+        for address in silent:
+            if address in (SIMULATION, self._chair):
+                raise PlatformError(f"{addresses.describe(address)} is gone, and has no stand-in")
+        names = sorted({addresses.party(address) for address in silent})
+        gone = sorted({*silent, *map(execution, names)})
+        self._gone.update(gone)
+        self._awaited -= self._gone
+        for name in names:
+            self._clock.post(SIMULATION, Breakdown(agent=name))
+        return [(a, Gone(addresses=gone)) for a in self.members if a not in self._gone]
+
+    def _past_limit(self, t: float, inclusive: bool = False) -> bool:
+        """If so, the mission is stopped."""
+        limit = self._mission.scenario.time_limit
+        if limit is not None and (t > limit or (inclusive and t == limit)):
+            self._clock.now = limit
+            self.stop("time_limit")
+        return self.finished
 
     def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         if not self.finished:
@@ -81,21 +129,21 @@ class ControlAgent:
             self._brief()
         for sender in sorted(self._reports):
             self._read(sender, self._reports.pop(sender))
+        for address in self._gone:
+            self._clock.set_alarm(address, None)
         while True:
             self._clock.set_alarm(CONTROL, self._roll_call.alarm)
-            upcoming, limit = self._clock.upcoming(), self._mission.scenario.time_limit
-            if upcoming is None:
-                self.stop(None)
+            if self._wall and not self._wall.allows_round():
                 return []
-            if limit is not None and upcoming[0] > limit:
-                self._clock.now = limit
-                self.stop("time_limit")
+            if (upcoming := self._clock.upcoming()) is None:
+                self.stop(None)
+            if upcoming is None or self._past_limit(upcoming[0]):
                 return []
             turns = self._clock.next_round()
-            if CONTROL not in turns:
-                self._awaited = set(turns)
-                return list(turns.items())
-            for name in self._roll_call.strike_silent(self._clock.now):
+            self._awaited = set(turns) - self._gone - {CONTROL}
+            if self._awaited:
+                return [(to, turn) for to, turn in turns.items() if to in self._awaited]
+            for name in self._roll_call.strike_silent(self._clock.now) if CONTROL in turns else ():
                 self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
                 self._tell_team(Departure(agent=name))
 
@@ -110,7 +158,8 @@ class ControlAgent:
             domain=mission.domain.text,
             problem=mission.problem.text,
             agents=list(mission.agents),
-            unaware_of={name: scenario.settings(name).unaware_of for name in mission.agents},
+            unaware_of=scenario.blind_spots(mission.agents),
+            wall_clock=self._wall is not None,
             rules=scenario.rules(),
         )
         self._clock.post(

@@ -49,7 +49,8 @@ class ExecutionAgent(Agent):
         model, settings = read_problem(briefing.problem), briefing.settings
         self._monitor = monitor = Monitor(model, name, briefing.problem.unaware_of)
         self._board = monitor.board
-        self._executor = executor = Executor(post, monitor, rules)
+        self._wall_clock = briefing.problem.wall_clock
+        self._executor = executor = Executor(post, monitor, briefing.problem)
         self._planner = planner = ReactivePlanner(Repertoire(model, [name]), name)
         adviser: Adviser = OwnAdviser(monitor, executor, planner, settings.helps)
         if line:
@@ -133,7 +134,7 @@ class ExecutionAgent(Agent):
         self._revised |= replaced or before.goals != monitor.goals
         self._known = self._standing()._replace(troubled=self._known.troubled)
         self._unchecked = True
-        self._prepare()
+        self._prepare_soon()
 
     def _status(self, conversation: str) -> m.Status:
         current = self._board.current(self.name)
@@ -158,6 +159,9 @@ class ExecutionAgent(Agent):
         if phase is Phase.ACT:
             if step := self._next_action():
                 self._executor.dispatch(step)
+            self._prepare_soon()
+            return
+        if phase is Phase.PREPARE:
             self._prepare()
             return
         if phase is Phase.OVERDUE:
@@ -184,6 +188,13 @@ class ExecutionAgent(Agent):
         unsettled = self._board.troubled or self._keeper.waiting_since is not None
         wary = unsettled and not self._helper.engaged  # a favour is what a teammate is waiting for
         return None if wary and self._planner.repertoire.irrevocable(step.effects) else step
+
+    def _prepare_soon(self) -> None:
+        """Before the clock starts there is time. After that, real actions go out first."""
+        if self._wall_clock and self._planner.systems:
+            self.post.wake(Phase.PREPARE)
+        else:
+            self._prepare()
 
     def _prepare(self) -> None:
         if "reactive" in self._rules.recovery and not self._ladder.trouble:

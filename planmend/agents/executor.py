@@ -12,19 +12,26 @@ from planmend.model.steps import LAST, Step
 from planmend.protocol import trace
 from planmend.protocol.addresses import SIMULATION
 from planmend.protocol.frames import Phase
-from planmend.protocol.messages import Abort, Dispatch
-from planmend.protocol.scenario import Rules
+from planmend.protocol.messages import Abort, Dispatch, Problem
 
 ROUNDS = 3
 """How many times an action may use up its retries. Those after the first are a last resort."""
 
+SLACK_SECONDS = 1
+"""Added to a real action's default deadline, for the platform's own delays."""
+
+CLASSICAL_SECONDS = 60
+"""The default deadline of a real action that nothing gives a duration."""
+
 
 class Executor:
-    def __init__(self, post: Post, monitor: Monitor, rules: Rules) -> None:
+    def __init__(self, post: Post, monitor: Monitor, problem: Problem) -> None:
         self._post = post
         self._monitor = monitor
-        self._rules = rules
-        self._tries = rules.retries + 1
+        self._rules = problem.rules
+        self._wall_clock = problem.wall_clock
+        self._stopping = False
+        self._tries = problem.rules.retries + 1
         self._overruns = Counter[str]()
         self._failures = Counter[str]()
         self.avoid: set[str] = set()  # actions that have used up their retries
@@ -53,23 +60,28 @@ class Executor:
     def dispatch(self, step: Step) -> None:
         self._monitor.started(step)
         self._post.send(SIMULATION, Dispatch(step=step.id, action=step.action))
-        self.overdue = False
+        self.overdue = self._stopping = False
         if deadline := self._deadline(step.action):
             self._post.wake(Phase.OVERDUE, after=deadline)
 
     def _deadline(self, action: str) -> float | None:
-        """The scenario's is firm. The default is a guess, so it doubles each time it is missed."""
-        model = self._monitor.model
+        """In simulation the default doubles each time it is missed, since every action ends."""
+        model, rules = self._monitor.model, self._rules
         schema = model.task.schemas[to_atom(action)[0]]
-        if schema.name in self._rules.deadlines or not schema.durative:
-            return self._rules.deadlines.get(schema.name)
-        return model.duration(action) * self._rules.deadline_factor * 2.0 ** self._overruns[action]
+        usual = model.duration(action) * rules.deadline_factor
+        if schema.name in rules.deadlines:
+            return rules.deadlines[schema.name]
+        if not self._wall_clock:
+            return usual * 2.0 ** self._overruns[action] if schema.durative else None
+        if schema.durative or schema.name in rules.durations:
+            return usual + SLACK_SECONDS / rules.time_unit
+        return CLASSICAL_SECONDS / rules.time_unit
 
     def abort(self, broken: Partial | None = None) -> None:
         """Stop the running action: for the over-all facts that are `broken`, or else as overdue."""
         agent, facts = self._monitor.agent, self._monitor.model.facts
-        if step := self._monitor.board.current(agent):
-            self.overdue = broken is None
+        if (step := self._monitor.board.current(agent)) and not self._stopping:
+            self.overdue, self._stopping = broken is None, True
             self._overruns[step.action] += self.overdue
             self._post.send(SIMULATION, Abort(step=step.id))
             self._post.record(

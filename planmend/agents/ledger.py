@@ -11,7 +11,7 @@ from planmend.model.ground import Model
 from planmend.protocol import trace
 from planmend.protocol.frames import Report
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import ActionFault, Conversation, Fault, LinkFault
+from planmend.protocol.scenario import ActionFault, Conversation, Fault, LinkFault, WorldFault
 from planmend.protocol.summary import RecoveryCost, Seconds, Summary, unexpected
 
 _UNEXPLAINED = {
@@ -23,19 +23,6 @@ _UNEXPLAINED = {
 _PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": "helped"}
 
 
-def _why_idle(fault: Fault, end: float) -> str:
-    if isinstance(fault, ActionFault):
-        if fault.probability < 1:
-            return f"{fault.action} was not started, or chance spared it"
-        often = "" if fault.occurrence in ("all", 1) else f" {fault.occurrence} times"
-        return f"no action like {fault.action} was started{often}"
-    if fault.at > end:
-        return f"the mission ended at t={end:g}"
-    if isinstance(fault, LinkFault):
-        return f"it met no message between {' and '.join(fault.link)}, or chance spared them"
-    return f"at t={fault.at:g} it changed nothing"
-
-
 class Ledger:
     def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
         self._mission = mission
@@ -45,6 +32,7 @@ class Ledger:
         self.unmet = [goal for goal in self._goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
         self.fired: set[int] = set()  # the faults that had an effect, by their place in the list
+        self.real = False  # real robots fly it
         self._reasons: dict[str, str] = {}
         self._owned: dict[str, list[str]] = {}
         self._talks: dict[str, dict[str, Any]] = {}
@@ -94,8 +82,24 @@ class Ledger:
         mission, stopped = self._mission, self.end.stopped if self.end else "error"
         for number, fault in enumerate(mission.scenario.faults):
             if number not in self.fired and stopped in (None, "time_limit"):
-                cause = f"this fault never fired: {_why_idle(fault, self.end.t if self.end else 0)}"
+                cause = f"this fault never fired: {self._why_idle(fault)}"
                 yield located(cause, mission.files[0], mission.fault_lines.get(number))
+
+    def _why_idle(self, fault: Fault) -> str:
+        end = self.end.t if self.end else 0
+        world = isinstance(fault, WorldFault) and not (fault.add_goals or fault.remove_goals)
+        if self.real and (world or isinstance(fault, ActionFault)):
+            return "only the simulator can apply it"
+        if isinstance(fault, ActionFault):
+            if fault.probability < 1:
+                return f"{fault.action} was not started, or chance spared it"
+            often = "" if fault.occurrence in ("all", 1) else f" {fault.occurrence} times"
+            return f"no action like {fault.action} was started{often}"
+        if fault.at > end:
+            return f"the mission ended at t={end:g}"
+        if isinstance(fault, LinkFault):
+            return f"it met no message between {' and '.join(fault.link)}, or chance spared them"
+        return f"at t={fault.at:g} it changed nothing"
 
     def summary(self, total_seconds: float) -> Summary:
         summary = Summary(

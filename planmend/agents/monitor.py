@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from planmend.agents.beliefs import Beliefs, covers
+from planmend.agents.beliefs import Beliefs
 from planmend.agents.board import Board
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
+from planmend.model.lifted import covers
 from planmend.model.steps import LAST, Step, progress
 from planmend.protocol.messages import Observation, Percept
 from planmend.recovery.course import Course

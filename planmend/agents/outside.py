@@ -10,11 +10,10 @@ from __future__ import annotations
 from typing import Protocol
 
 from planmend.agents.adviser import NOT_WAITING, Adviser, Plea, Reply
-from planmend.agents.beliefs import covers
 from planmend.agents.executor import Executor
 from planmend.agents.monitor import Monitor
 from planmend.errors import InputError
-from planmend.model.lifted import to_text
+from planmend.model.lifted import covers, to_text
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import Observation, Speech
 from planmend.recovery.favour import Favour

@@ -7,12 +7,14 @@ from typing import Protocol
 
 from planmend.agents.base import Agent, Post
 from planmend.errors import InputError, PlatformError
-from planmend.protocol.addresses import CONTROL
+from planmend.protocol.addresses import CONTROL, ROBOTS
 from planmend.protocol.frames import (
     Crashed,
     Frame,
+    Gone,
     Letter,
     Message,
+    Nudge,
     Outgoing,
     Phase,
     Register,
@@ -49,7 +51,11 @@ class _Dead(Agent):
 class Member:
     """The agent itself is made from its briefing, the first thing the control agent sends."""
 
-    def __init__(self, address: str, make: Callable[[Post, Message], Agent]) -> None:
+    def __init__(self, address: str, make: Callable[[Post, Message], Agent], real: bool) -> None:
+        """With `real`, it also hears from real robots, and holds their signals for its turn."""
+        self._real = real
+        self._signals: list[Message] = []
+        self._gone: set[str] = set()
         self.address = address
         self._make = make
         self._post = Post(address)
@@ -59,14 +65,24 @@ class Member:
         self._sent = 0
 
     def start(self) -> Outgoing:
-        return [(CONTROL, Register())]
+        return [(CONTROL, Register(real=self._real))]
+
+    def is_news(self, signal: Letter) -> bool:
+        return bool(self._signals or not self._agent or self._agent.is_news(signal.message))
 
     def handle(self, sender: str, frame: Frame) -> Outgoing:
-        if isinstance(frame, Letter):
+        if isinstance(frame, Letter) and sender == ROBOTS:
+            self._signals.append(frame.message)
+            return [(CONTROL, Nudge())] if len(self._signals) == 1 else []
+        if isinstance(frame, Gone) and sender == CONTROL:
+            self._gone.update(frame.addresses)
+        elif isinstance(frame, Letter):
             self._held[sender, frame.number] = frame.message
         elif isinstance(frame, Turn) and sender == CONTROL:
             self._turn = frame
-        if self._turn is None or any(letter[:2] not in self._held for letter in self._turn.letters):
+        if self._turn is None or not all(
+            letter[:2] in self._held or letter.sender in self._gone for letter in self._turn.letters
+        ):
             return []
         turn, self._turn = self._turn, None
         try:
@@ -79,9 +95,13 @@ class Member:
         self._post.now = turn.t
         mail = [(CONTROL, message) for message in turn.mail]
         for sender, number, read, last in turn.letters:
-            mail += [(sender, self._held[sender, number])] if read else []
+            if read and (message := self._held.get((sender, number))):
+                mail.append((sender, message))
             if last:
-                del self._held[sender, number]
+                self._held.pop((sender, number), None)
+        if turn.alarm is Phase.WORLD:
+            mail += [(ROBOTS, signal) for signal in self._signals]
+            self._signals = []
         if any(isinstance(message, Kill) for _, message in mail):
             self._agent = _Dead(self._post)
             self._post.alarms.clear()
@@ -102,7 +122,7 @@ class Member:
             if to != CONTROL:
                 self._sent += 1
                 outgoing.append((to, Letter(number=self._sent, message=message)))
-                sent.append(Sent(to=to, number=self._sent, delay=delay))
+                sent += [Sent(to=to, number=self._sent, delay=delay)] * (to != ROBOTS)
         report = Report(
             sent=sent,
             mail=[message for to, message, _ in post.letters if to == CONTROL],

@@ -36,7 +36,7 @@ Login = Annotated[
     str | None,
     typer.Option(
         metavar="JID",
-        help="An account from which to reach outside agents. Its password is PLANMEND_PASSWORD.",
+        help="An account on your own server, for all agents. Its password is PLANMEND_PASSWORD.",
     ),
 ]
 Server = Annotated[
@@ -45,6 +45,16 @@ Server = Annotated[
 Authority = Annotated[
     Path | None,
     typer.Option("--ca", metavar="FILE", help="A certificate to trust for that server."),
+]
+RobotsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--robots", metavar="FILE", help="Python for real robots, in the simulator's place."
+    ),
+]
+Health = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", envvar="PLANMEND_HEALTH", help="Touched while all is well."),
 ]
 Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long an outside agent has for each reply.")
@@ -92,6 +102,7 @@ def run(
     json: Annotated[
         bool, typer.Option("--json", help="Print summary.json and nothing else.")
     ] = False,
+    robots: RobotsFile = None,
     login: Login = None,
     server: Server = None,
     ca: Authority = None,
@@ -102,16 +113,25 @@ def run(
 
     levels = None if recovery is None else [n for n in _names(recovery) if n.lower() != "none"]
     mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    if (server or ca) and not login:
+        raise planmend.InputError("--server and --ca are for your own server, which needs --login")
     account = commands.account(login, server, ca, timeout) if login else None
-    raise typer.Exit(commands.run(mission, out, transport, levels, planner, seed, json, account))
+    raise typer.Exit(
+        commands.run(mission, out, transport, levels, planner, seed, json, account, robots)
+    )
 
 
 @app.command()
-def check(scenario: Scenario, problem: Problem = None, agent_types: AgentTypes = "") -> None:
+def check(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    robots: RobotsFile = None,
+) -> None:
     """Validate a mission without running it."""
     from planmend.cli import commands
 
-    commands.check(planmend.load(scenario, problem, agent_types=_names(agent_types)))
+    commands.check(planmend.load(scenario, problem, agent_types=_names(agent_types)), robots)
 
 
 @app.command()
@@ -142,6 +162,106 @@ def schema() -> None:
     from planmend.cli import commands
 
     commands.schema()
+
+
+@app.command()
+def agent(
+    role: Annotated[
+        str, typer.Argument(help="control, simulation, planning, execution, robot or monitor.")
+    ],
+    target: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO|NAME]", help="Control's scenario, or the robot's name."),
+    ] = None,
+    server: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", envvar="PLANMEND_SERVER", help="Default: the domain."),
+    ] = None,
+    domain: Annotated[
+        str | None,
+        typer.Option(
+            "--domain",
+            metavar="DOMAIN",
+            envvar="PLANMEND_DOMAIN",
+            help="Of the JIDs. Default: localhost.",
+        ),
+    ] = None,
+    secrets: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", envvar="PLANMEND_SECRETS", help="As `planmend server` writes it."
+        ),
+    ] = None,
+    login: Login = None,
+    ca: Authority = None,
+    journals: Annotated[
+        Path, typer.Option(metavar="DIR", envvar="PLANMEND_JOURNALS", help="To resume from.")
+    ] = Path("runs/journals"),
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", min=1, help="For the server and the other agents.")
+    ] = 60,
+    patience: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=2, help="Control gives up an agent silent for this long."
+        ),
+    ] = 20,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Control's run folder. Default: a new one under runs/."),
+    ] = None,
+    robots: RobotsFile = None,
+    health: Health = None,
+) -> None:
+    """Run one agent against an XMPP server. Control exits with the mission's status."""
+    from planmend.cli import deployment
+
+    place = deployment.endpoint(server, domain, login, ca, secrets)
+    raise typer.Exit(
+        deployment.agent(role, target, place, journals, wait, health, robots, out, patience)
+    )
+
+
+@app.command()
+def server(
+    accounts: Annotated[list[str], typer.Argument(help="Such as control, or execution.rover_a.")],
+    domain: Annotated[
+        str,
+        typer.Option("--domain", metavar="DOMAIN", envvar="PLANMEND_DOMAIN", help="Of the JIDs."),
+    ] = "localhost",
+    listen: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", min=1, max=65535)] = 5222,
+    secrets: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", envvar="PLANMEND_SECRETS", help="For passwords and the certificate."
+        ),
+    ] = Path("runs/secrets"),
+    state: Annotated[Path, typer.Option(metavar="DIR", help="For the private key.")] = Path(
+        "runs/server"
+    ),
+    until: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stop when this changes.")
+    ] = None,
+    health: Health = None,
+) -> None:
+    """Run Prosody for a mission, making its accounts and certificate at the first start."""
+    from planmend.cli import deployment
+
+    deployment.server(accounts, domain, listen, port, secrets, state, health, until)
+
+
+@app.command()
+def compose(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+) -> None:
+    """Write a docker-compose.yml that flies the mission, with one container for each agent."""
+    from planmend.cli import deployment
+
+    deployment.compose(planmend.load(scenario, problem, agent_types=_names(agent_types)), out)
 
 
 @app.command()

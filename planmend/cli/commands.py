@@ -21,6 +21,7 @@ from planmend.platform.account import Account, checked_jid
 from planmend.platform.folder import new_folder
 from planmend.platform.loading import SCENARIO
 from planmend.platform.rehearsal import rehearse
+from planmend.platform.robots_file import functions_for, load_robots
 from planmend.platform.starter import write_starter
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario_file import json_schema
@@ -29,16 +30,21 @@ from planmend.view.story import Story
 from planmend.view.words import count, listing, printable
 
 
-class _Terminal(Console):
+class Terminal(Console):
     def on_broken_pipe(self) -> None:
         """Nobody reads on, as after `| head`. The mission and its folder are finished anyway."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(printable(f"planmend: warning: {warning}"), file=sys.stderr)
+
+
+def title(mission: Mission) -> str:
+    first = Path(os.path.abspath(mission.files[0]))
+    return first.parent.name if first.name == SCENARIO else first.stem
 
 
 def run(
@@ -50,32 +56,39 @@ def run(
     seed: int | None,
     json: bool,
     account: Account | None,
+    robots_file: Path | None,
 ) -> int:
     route = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
-    runner.check_account(mission, account)
-    _warn(mission.warnings)
-    first = Path(os.path.abspath(mission.files[0]))
-    name = first.parent.name if first.name == SCENARIO else first.stem
+    robots = load_robots(robots_file) if robots_file else None
+    runner.check_means(mission, account, robots)
+    warn(mission.warnings)
+    name = title(mission)
     out = out or new_folder(Path("runs"), name)
-    console = _Terminal(highlight=False, quiet=json)
-    where = "SPADE agents on an embedded XMPP server" if route == "xmpp" else "agents in memory"
+    console = Terminal(highlight=False, quiet=json)
+    server = "{}:{}".format(*account.address()) if account else "an embedded XMPP server"
+    where = f"SPADE agents on {server}" if route == "xmpp" else "agents in memory"
+    where += ", with real robots" * bool(robots)
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
     story = None if json else Story(console).tell
-    summary = runner.run(mission, out=out, transport=route, account=account, on_event=story)
+    summary = runner.run(
+        mission, out=out, transport=route, account=account, robots=robots, on_event=story
+    )
     if json:
-        _Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
+        Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
     show_outcome(console, summary, out)
-    _warn(summary.warnings[len(mission.warnings) :])
+    warn(summary.warnings[len(mission.warnings) :])
     return 1 if summary.unexpected else 0
 
 
-def check(mission: Mission) -> None:
+def check(mission: Mission, robots_file: Path | None) -> None:
+    if robots_file:
+        functions_for(load_robots(robots_file), mission.task)
     runner.configure(mission, None, None, None)
     Repertoire(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
-    _warn(mission.warnings)
+    warn(mission.warnings)
     agents = f"{count(len(mission.agents), 'agent')} ({listing(mission.agents, 8)})"
     goals = count(len(mission.task.goals), "goal")
     faults = count(len(mission.scenario.faults), "fault")
@@ -84,12 +97,12 @@ def check(mission: Mission) -> None:
 
 
 def plan(mission: Mission, planner: str | None) -> int:
-    _warn(mission.warnings)
+    warn(mission.warnings)
     lines, left_out = rehearse(mission, planner)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the terminal
-    _Terminal().out(printable("\n".join(lines)), highlight=False)
-    _warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
+    Terminal().out(printable("\n".join(lines)), highlight=False)
+    warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
     return 1 if left_out else 0
 
 
@@ -100,7 +113,7 @@ def init(folder: Path) -> None:
 
 
 def schema() -> None:
-    _Terminal().out(json_schema(), end="", highlight=False)
+    Terminal().out(json_schema(), end="", highlight=False)
 
 
 def account(jid: str, server: str | None, ca: Path | None, timeout: float) -> Account:
@@ -114,7 +127,7 @@ def conform(jid: str, account: Account, mission: Mission, roles: list[str]) -> i
     from planmend.validation.conformance import ROLES, examine
 
     roles = [runner.one_of("role", role, ROLES) for role in roles] or list(ROLES)
-    console, counts = _Terminal(highlight=False), Counter[str]()
+    console, counts = Terminal(highlight=False), Counter[str]()
     styles = {"passed": "green", "failed": "bold red", "not tried": "yellow"}
     for role, title, verdict, why in examine(checked_jid(jid), account, mission, roles):
         counts[verdict] += 1

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
@@ -41,6 +41,10 @@ def match(pattern: Atom, atom: Atom) -> dict[str, str] | None:
         if term != "?" and value != (binding.setdefault(term, value) if term[0] == "?" else term):
             return None
     return binding
+
+
+def covers(patterns: Sequence[str], fact: str) -> bool:
+    return any(match(to_atom(pattern), to_atom(fact)) is not None for pattern in patterns)
 
 
 class Parameter(NamedTuple):

@@ -7,7 +7,6 @@ import contextlib
 import functools
 import logging
 import queue
-import ssl
 import threading
 import time
 from collections.abc import Iterator
@@ -43,12 +42,7 @@ class Client:
         except InvalidJID as error:
             raise InputError(f"not a valid XMPP address: {error}") from None
         self._account = account
-        self._tls = ssl.create_default_context()
-        if account.ca:
-            try:
-                self._tls.load_verify_locations(account.ca)
-            except OSError as error:
-                raise InputError(f"cannot read the certificate: {error}", str(account.ca)) from None
+        self._tls = account.tls()
         self._inbox: queue.Queue[str | Exception] = queue.Queue(MAX_WAITING)
         self._online: Future[str] = Future()
         self._loop = asyncio.new_event_loop()
@@ -109,6 +103,8 @@ class Client:
         await xmpp.disconnect(wait=1)
 
     def _begin(self, _: object) -> None:
+        if "starttls" not in self._xmpp.features:
+            self._fail("it offers no TLS")
         self._xmpp.send_presence()
         if not self._online.done():
             self._online.set_result(str(self._xmpp.boundjid))
@@ -124,6 +120,8 @@ class Client:
 
     def _take(self, stanza: Any) -> None:
         sender = stanza["from"]
+        if sender.bare == self._own != self._peer.bare:
+            return  # meant for one of the mission's own stations, which has just left
         if sender.bare != self._peer.bare or self._peer.resource not in ("", sender.resource):
             _log.warning("dropped a message from %a, who is not part of the mission", str(sender))
         elif stanza["type"] == "error":

@@ -1,48 +1,59 @@
-"""The SPADE agents of one mission: starting them, watching over them and stopping them."""
+"""Every station of a mission in this one process, each with its own connection to the server."""
 
 from __future__ import annotations
 
 import asyncio
+import math
 import time
+from collections.abc import Mapping
 
-from planmend.errors import PlatformError
-from planmend.platform.server import Endpoint
-from planmend.platform.shell import Shell, Watch
+from planmend.agents.control import ControlAgent
+from planmend.agents.outside import Line
+from planmend.platform.connection import Connection
+from planmend.platform.endpoint import Endpoint
+from planmend.platform.follower import Follower
+from planmend.platform.journal import Heading
+from planmend.platform.leader import Leader
+from planmend.platform.robots import Robots
+from planmend.platform.station import Station
+from planmend.platform.tasks import race
 from planmend.platform.team import Team
-from planmend.protocol.addresses import describe
+from planmend.protocol.addresses import CONTROL, SIMULATION
 
-SILENCE_SECONDS = 30
-"""With no agent at work and no stanza moving for this long, one has been lost."""
+WAIT_SECONDS = 15
+SILENCE_SECONDS = 120
 
 
-class Fleet:
-    def __init__(self, team: Team, endpoint: Endpoint) -> None:
-        self._team = team
-        self._endpoint = endpoint
+async def fly(
+    control: ControlAgent,
+    endpoint: Endpoint,
+    lines: Mapping[str, Line],
+    robots: Robots | None,
+    inline: bool,
+) -> None:
+    hosts = control.hosts
+    wait = SILENCE_SECONDS if endpoint.embedded else WAIT_SECONDS
+    connections = {name: Connection(name, endpoint, wait) for name in dict.fromkeys(hosts.values())}
+    heading = Heading(mission=time.time_ns(), hosts=hosts)
+    station = Station(Team([], control))
+    leader = Leader(
+        connections[CONTROL], station, heading, SILENCE_SECONDS, SILENCE_SECONDS, inline
+    )
+    followers = [
+        Follower(
+            c, math.inf, robots=robots if name == SIMULATION else None, lines=lines, inline=inline
+        )
+        for name, c in connections.items()
+        if name != CONTROL
+    ]
 
-    async def fly(self) -> None:
-        watch = Watch(lambda: self._team.control.finished)
-        shells = [Shell(n, self._team, self._endpoint, watch) for n in self._team.nodes.values()]
-        launch = asyncio.create_task(self._launch(shells, watch))
-        try:
-            while not watch.over.done():
-                await asyncio.wait([watch.over], timeout=SILENCE_SECONDS / 10)
-                if not watch.working and time.monotonic() - watch.last > SILENCE_SECONDS:
-                    silent = ", ".join(map(describe, self._team.control.awaited[:3]))
-                    watch.fail(PlatformError(f"no word for {SILENCE_SECONDS} s from {silent}"))
-            watch.over.result()
-        finally:
-            watch.over.cancel()
-            launch.cancel()
-            self._team.dismiss()
-            for shell in shells:
-                shell.hang_up()
+    async def lead() -> None:
+        for connection in connections.values():
+            await connection.online.wait()
+        await leader.run()
 
-    @staticmethod
-    async def _launch(shells: list[Shell], watch: Watch) -> None:
-        try:
-            await asyncio.gather(*(shell.log_in() for shell in shells))
-            for shell in shells:
-                await shell.begin()
-        except Exception as error:
-            watch.fail(PlatformError(f"the agents could not log in to the XMPP server: {error}"))
+    async def follow(follower: Follower) -> None:
+        await follower.run()
+        await asyncio.Event().wait()
+
+    await race(lead(), *map(follow, followers), *(c.keep() for c in connections.values()))

@@ -34,33 +34,41 @@ def new_folder(parent: Path, name: str) -> Path:
     return folder
 
 
+def touch(path: Path) -> None:
+    try:
+        path.touch()
+    except OSError as error:
+        raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
+
+
+def copies(mission: Mission) -> dict[str, str]:
+    """The mission as files that refer only to each other, by name."""
+    sources = {"domain": mission.domain, "problem": mission.problem}
+    names = {key: f"{key}.pddl" for key in sources}
+    if mission.plan:
+        sources["plan"], names["plan"] = mission.plan.source, "plan.txt"
+    files = {names[key]: source.text for key, source in sources.items()}
+    return files | {"scenario.yaml": write_scenario(mission.scenario.model_copy(update=names))}
+
+
 class RunFolder:
     def __init__(self, path: Path, mission: Mission) -> None:
         self.path = path
-        local = {"domain": "domain.pddl", "problem": "problem.pddl"}
-        if mission.plan:
-            local["plan"] = "plan.txt"
-        copies = {
-            "domain.pddl": mission.domain.text,
-            "problem.pddl": mission.problem.text,
-            "scenario.yaml": write_scenario(mission.scenario.model_copy(update=local)),
-        }
-        if mission.plan:
-            copies["plan.txt"] = mission.plan.source.text
+        files = copies(mission)
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self._refuse_to_overwrite(copies, mission)
-            for name, text in copies.items():
+            self._refuse_to_overwrite(files, mission)
+            for name, text in files.items():
                 (path / name).write_bytes(text.encode())
             (path / SUMMARY).unlink(missing_ok=True)
             self._trace = (path / TRACE).open("wb", buffering=0)
         except OSError as error:
             raise InputError(f"cannot write the run here: {error.strerror}", str(path)) from None
 
-    def _refuse_to_overwrite(self, copies: dict[str, str], mission: Mission) -> None:
+    def _refuse_to_overwrite(self, files: dict[str, str], mission: Mission) -> None:
         """An earlier run's files may be replaced, but not the user's own or this run's inputs."""
         earlier_run = (self.path / TRACE).exists()
-        for name, text in {**copies, SUMMARY: ""}.items():
+        for name, text in {**files, SUMMARY: ""}.items():
             target = self.path / name
             if target.exists() and target.read_bytes() != text.encode():
                 is_input = any(os.path.exists(f) and target.samefile(f) for f in mission.files)

@@ -1,17 +1,21 @@
-"""The in-memory transport: one queue, and no server."""
+"""The in-memory transport: one station hosts every agent, so nothing needs a server."""
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Mapping
 
+from planmend.agents.control import ControlAgent
+from planmend.agents.outside import Line
 from planmend.errors import PlatformError
+from planmend.platform.station import Station
 from planmend.platform.team import Team
 
 
-def fly(team: Team) -> None:
-    queue = deque((node.address, *sent) for node in team.nodes.values() for sent in node.start())
-    while not team.control.finished:
-        if not queue:
-            raise PlatformError(f"no word from {', '.join(team.control.awaited)}")
-        sender, recipient, frame = queue.popleft()
-        queue.extend((recipient, *sent) for sent in team.nodes[recipient].handle(sender, frame))
+def fly(control: ControlAgent, lines: Mapping[str, Line]) -> None:
+    station = Station(Team(control.members, control, lines))
+    try:
+        list(station.resume())
+    finally:
+        station.stop()
+    if not control.finished:
+        raise PlatformError(f"no word from {', '.join(control.awaited)}")

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import asyncio
 import dataclasses
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Literal, get_args
 
+from planmend.agents.control import ControlAgent
 from planmend.agents.outside import Line
 from planmend.errors import InputError, unknown
 from planmend.planning.planners import make_planner
-from planmend.platform import memory
+from planmend.platform import memory, xmpp
 from planmend.platform.account import Account
-from planmend.platform.folder import RunFolder
+from planmend.platform.flight import Flight
+from planmend.platform.host import Host
+from planmend.platform.robots import Robots
+from planmend.platform.robots_file import functions_for
+from planmend.platform.station import Station
+from planmend.platform.tasks import block_on, race
 from planmend.platform.team import Team
 from planmend.protocol.base import LEVELS, PlannerName
 from planmend.protocol.mission import Mission
@@ -59,68 +65,107 @@ def run(
     planner: str | None = None,
     seed: int | None = None,
     account: Account | None = None,
-    on_event: Callable[[Event], None] | None = None,
+    robots: Robots | None = None,
+    on_event: Callable[[Event], object] | None = None,
 ) -> Summary:
     """Fly the mission. With `out`, the run is written to that folder, even if it is cut short.
 
-    `recovery`, `planner` and `seed` replace the scenario's. `account` is for reaching the
-    agents that have a `jid`. Raises `InputError` or `PlatformError`.
+    `recovery`, `planner` and `seed` replace the scenario's. With `account`, the agents meet on that
+    server instead of the embedded one. With `robots`, the mission runs on the wall clock.
+    `on_event` may be called from another thread. Raises `InputError` or `PlatformError`.
     """
-    began = time.perf_counter()
-    over_xmpp = check_transport(transport) == "xmpp"
-    mission = configure(mission, recovery, planner, seed)
-    with ExitStack() as connections:
-        lines = _open_lines(mission, account, connections)
-        folder = RunFolder(Path(out), mission) if out is not None else None
-        return _fly(mission, lines, folder, over_xmpp, on_event, began)
+    route = check_transport(transport)
+    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    with ExitStack() as stack:
+        lines = _open_lines(mission, account, stack)
+        flight = stack.enter_context(Flight(mission, None if out is None else Path(out), on_event))
+        if route == "memory" and not robots:
+            memory.fly(flight.control, lines)
+        else:
+            block_on(_fly(flight.control, route, account, lines, robots, inline=not robots))
+    return flight.summary
 
 
-def check_account(mission: Mission, account: Account | None) -> dict[str, str]:
+async def run_async(
+    mission: Mission,
+    *,
+    out: str | PathLike[str] | None = None,
+    transport: Transport = "xmpp",
+    recovery: Iterable[str] | None = None,
+    planner: str | None = None,
+    seed: int | None = None,
+    account: Account | None = None,
+    robots: Robots | None = None,
+    on_event: Callable[[Event], object] | None = None,
+) -> Summary:
+    """`run` for a running event loop, which stays free. Cancelling it stops the mission.
+
+    `on_event` and the robots' functions are called in that loop.
+    """
+    route = check_transport(transport)
+    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    loop, events = asyncio.get_running_loop(), asyncio.Queue[Event]()
+
+    def note(event: Event) -> None:
+        loop.call_soon_threadsafe(events.put_nowait, event)
+
+    async def tell() -> None:
+        while True:
+            event = await events.get()
+            if on_event:
+                on_event(event)
+            if event.event == "end":
+                return
+
+    async def fly() -> None:
+        await _fly(flight.control, route, account, lines, robots, inline=False)
+        await telling
+
+    async def listen() -> None:
+        await asyncio.shield(telling)
+        await asyncio.Event().wait()
+
+    with ExitStack() as stack:
+        lines = await asyncio.to_thread(_open_lines, mission, account, stack)
+        flight = stack.enter_context(Flight(mission, None if out is None else Path(out), note))
+        telling = asyncio.create_task(tell())
+        stack.callback(telling.cancel)
+        await race(fly(), listen())
+    return flight.summary
+
+
+async def _fly(
+    control: ControlAgent,
+    route: Transport,
+    account: Account | None,
+    lines: Mapping[str, Line],
+    robots: Robots | None,
+    inline: bool,
+) -> None:
+    if route == "xmpp":
+        await xmpp.fly(control, account, lines, robots, inline)
+    else:
+        team = Team(control.members, control, lines, real=bool(robots))
+        await Host(Station(team), None, robots).run()
+
+
+def _outsiders(mission: Mission) -> dict[str, str]:
     """The JID of each outside agent, by its robot."""
-    jids = {name: own.jid for name, own in mission.scenario.agents.items() if own.jid}
-    if jids and account is None:
-        raise InputError(f"{min(jids)} is an outside agent: give --login to reach its server")
-    return jids
+    return {name: own.jid for name, own in mission.scenario.agents.items() if own.jid}
+
+
+def check_means(mission: Mission, account: Account | None, robots: Robots | None) -> Mission:
+    if (jids := _outsiders(mission)) and account is None:
+        raise InputError(f"{min(jids)} is an outside agent: it needs `planmend run` with --login")
+    if robots:
+        functions_for(robots, mission.task)
+    return mission
 
 
 def _open_lines(mission: Mission, account: Account | None, stack: ExitStack) -> dict[str, Line]:
-    jids = check_account(mission, account)
-    if not jids or account is None:
+    if not (jids := _outsiders(mission)) or account is None:
         return {}
     from planmend.platform.client import Client, OutsideLine
 
     clients = {name: stack.enter_context(Client(account, jid)) for name, jid in jids.items()}
     return {name: OutsideLine(client, account.timeout) for name, client in clients.items()}
-
-
-def _fly(
-    mission: Mission,
-    lines: dict[str, Line],
-    folder: RunFolder | None,
-    over_xmpp: bool,
-    on_event: Callable[[Event], None] | None,
-    began: float,
-) -> Summary:
-    def sink(event: Event) -> None:
-        if folder:
-            folder.record(event)
-        if on_event:
-            on_event(event)
-
-    team = Team(mission, sink, lines)
-    try:
-        if over_xmpp:
-            from planmend.platform import xmpp
-
-            xmpp.fly(team)
-        else:
-            memory.fly(team)
-    except BaseException as error:
-        team.control.stop("error" if isinstance(error, Exception) else "interrupted")
-        raise
-    finally:
-        team.dismiss()
-        summary = team.control.ledger.summary(time.perf_counter() - began)
-        if folder:
-            folder.close(summary)
-    return summary

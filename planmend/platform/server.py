@@ -11,26 +11,14 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from planmend.errors import PlatformError
+from planmend.platform.endpoint import CERTIFICATE, Endpoint
 
 HOST = "127.0.0.1"
 DOMAIN = "localhost"
-CERTIFICATE = "certificate.pem"
 START_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Endpoint:
-    """Where agents log in, and the certificate they must find there."""
-
-    host: str
-    port: int
-    domain: str
-    certificate: Path
-    passwords: dict[str, str]
 
 
 class EmbeddedServer:
@@ -67,7 +55,14 @@ class EmbeddedServer:
         if not line:
             log = (self._folder / "log").read_text(errors="replace").strip() or "no message"
             raise PlatformError(f"the XMPP server could not start: {log.splitlines()[-1]}")
-        return Endpoint(HOST, int(line), DOMAIN, self._folder / CERTIFICATE, self._passwords)
+        return Endpoint(
+            host=HOST,
+            port=int(line),
+            domain=DOMAIN,
+            certificate=self._folder / CERTIFICATE,
+            password=self._passwords.__getitem__,
+            embedded=True,
+        )
 
     def stop(self) -> None:
         with suppress(BrokenPipeError), self.process:

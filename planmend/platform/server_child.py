@@ -35,7 +35,8 @@ from pyjabber.stream.utils.Enums import Stage
 from pyjabber.utils.Exceptions import NotAuthorizerStreamNegotiationException
 
 from planmend.platform.certificate import write_certificate
-from planmend.platform.server import CERTIFICATE, DOMAIN, HOST
+from planmend.platform.endpoint import CERTIFICATE
+from planmend.platform.server import DOMAIN, HOST
 
 _IDLE_SECONDS = 10**7
 

@@ -1,4 +1,4 @@
-"""A SPADE agent around one of our state machines."""
+"""One session with an XMPP server, as a SPADE agent. A session that is lost is not used again."""
 
 from __future__ import annotations
 
@@ -6,59 +6,40 @@ import asyncio
 import contextlib
 import logging
 import os
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from pyjabber.plugins.xep_0363.upload_server import TEMP_DIR
-from spade.agent import Agent, DisconnectedException
+from spade.agent import Agent, AuthenticationFailure, DisconnectedException
 from spade.behaviour import CyclicBehaviour
 from spade.container import Container
 from spade.message import Message
 
-from planmend.agents.turns import Node
-from planmend.errors import InputError, PlatformError
-from planmend.platform.server import Endpoint
-from planmend.platform.stanzas import Assembler, fipa_headers, split, username
-from planmend.platform.team import Team
-from planmend.protocol import addresses
-from planmend.protocol.addresses import CONTROL
-from planmend.protocol.frames import Letter, Outgoing
-from planmend.protocol.messages import Speech
+from planmend.platform.endpoint import Endpoint
 
 with contextlib.suppress(OSError):
     os.rmdir(TEMP_DIR)  # importing SPADE makes this empty folder, and would leave it behind
 for _library in ("spade", "slixmpp"):  # what matters of their complaints, we report ourselves
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
-ONTOLOGY = "planmend"
-_PROBE = "probe"
-_log = logging.getLogger("planmend")
+ECHO_SECONDS = 2
+MISSED_ECHOES = 5
+_ECHO = "echo"
 
 
-class Watch:
-    """How the shells of one process stand: whether they are at work, and how it all ended."""
+class SessionError(Exception):
+    """`final` if another try would fare no better."""
 
-    def __init__(self, finished: Callable[[], bool]) -> None:
-        self.over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self.working = 0
-        self.last = time.monotonic()
-        self._finished = finished
-
-    def touch(self) -> None:
-        self.last = time.monotonic()
-        if self._finished() and not self.over.done():
-            self.over.set_result(None)
-
-    def fail(self, error: Exception) -> None:
-        if not self.over.done():
-            self.over.set_exception(error)
+    def __init__(self, cause: str, final: bool = False) -> None:
+        super().__init__(cause)
+        self.final = final
 
 
 @contextlib.contextmanager
 def _trusting_only(certificate: Path) -> Iterator[None]:
     """SPADE takes no TLS context, and its own spends 0.1 s an agent loading every public CA."""
-    wanted = {"SSL_CERT_FILE": str(certificate), "SSL_CERT_DIR": str(certificate.parent)}
+    wanted = {"SSL_CERT_FILE": str(certificate), "SSL_CERT_DIR": os.devnull}
     before = {name: os.environ[name] for name in wanted if name in os.environ}
     os.environ.update(wanted)
     try:
@@ -70,112 +51,121 @@ def _trusting_only(certificate: Path) -> Iterator[None]:
 
 
 class Shell(Agent):  # type: ignore[misc]
-    def __init__(self, node: Node, team: Team, endpoint: Endpoint, watch: Watch) -> None:
+    def __init__(
+        self, station: str, endpoint: Endpoint, password: str, take: Callable[[Message], None]
+    ) -> None:
+        policy = asyncio.get_event_loop_policy()
         Container().loop = asyncio.get_running_loop()  # a singleton, which outlives each loop
-        self._jids = {address: f"{username(address)}@{endpoint.domain}" for address in team.nodes}
-        password = endpoint.passwords[username(node.address)]
-        super().__init__(self._jids[node.address], password, endpoint.port, verify_security=True)
+        asyncio.set_event_loop_policy(policy)  # SPADE's own breaks subprocesses in a running loop
+        super().__init__(endpoint.login(station), password, endpoint.port, verify_security=True)
         self.container.unregister(self.jid)  # or messages would go round the server
-        self._node = node
-        self._may_block = team.may_block(node.address)
+        self.lost = asyncio.Queue[SessionError]()
+        self._own = endpoint.jid(station)
         self._endpoint = endpoint
-        self._watch = watch
-        self._senders = {jid: address for address, jid in self._jids.items()}
-        self._assembler = Assembler()
-        self._reachable = asyncio.Event()
+        self._take = take
+        self._heard = asyncio.Event()
         self._while_making_client = contextlib.ExitStack()
         self._mailbox = _Mailbox()
         self.add_behaviour(self._mailbox)
 
     async def _hook_plugin_before_connection(self) -> None:
         """SPADE makes its client between this and `_async_connect`, without yielding."""
-        self._while_making_client.enter_context(_trusting_only(self._endpoint.certificate))
+        if self._endpoint.certificate:
+            self._while_making_client.enter_context(_trusting_only(self._endpoint.certificate))
 
     async def _async_connect(self) -> None:
         self._while_making_client.close()
-        client, endpoint, who = self.client, self._endpoint, addresses.describe(self._node.address)
+        client, endpoint = self.client, self._endpoint
 
         def aim(_: object) -> None:
             client.custom_address = (endpoint.host, endpoint.port)
 
-        def lost(cause: object) -> None:
-            detail = f": {cause}" if cause else ""
-            self._watch.fail(PlatformError(f"{who} lost its connection to the XMPP server{detail}"))
+        def on(event: str, cause: str, final: bool = False) -> None:
+            client.add_event_handler(event, lambda detail: self._lose(cause.format(detail), final))
 
         client.add_event_handler("connecting", aim)
-        for event in ("connection_failed", "ssl_invalid_chain"):
-            client.add_event_handler(event, lost)
+        on("connection_failed", "{}")
+        on("ssl_invalid_chain", "its certificate is not trusted: {}", final=True)
+        client.add_event_handler("stream_error", self._stream_error)
         # A moment later, so that the cause of the disconnection is heard first.
-        client.add_event_handler("disconnected", lambda why: self.loop.call_later(0.1, lost, why))
+        client.add_event_handler(
+            "disconnected", lambda _: self.loop.call_later(0.1, self._lose, "it hung up", False)
+        )
         try:
             await super()._async_connect()
         except DisconnectedException:
-            await asyncio.shield(self._watch.over)  # `lost` is about to say why
+            await asyncio.Event().wait()  # `lost` is about to say why
+        except AuthenticationFailure:
+            if "starttls" in client.features:
+                raise SessionError(f"it refused the login of {self.jid.bare}", True) from None
+        if "starttls" not in client.features:  # no password was sent, but it may want none
+            raise SessionError("it offers no TLS", final=True)
+
+    def _lose(self, cause: str, final: bool) -> None:
+        self.lost.put_nowait(SessionError(cause, final))
+
+    def _stream_error(self, error: Any) -> None:
+        final = {
+            "conflict": "another process has logged in as this agent",
+            "host-unknown": f"it does not serve the domain {self._endpoint.domain}",
+        }.get(error["condition"])
+        self._lose(final or f"it reported {error['condition']}", bool(final))
+
+    def _message_received(self, stanza: Any) -> Any:
+        """SPADE would pass on a bounce as if it were a message."""
+        return [] if stanza["type"] == "error" else super()._message_received(stanza)
 
     async def log_in(self) -> None:
         """Return once a stanza reaches this agent: they are lost until its presence is noted."""
         await self.start(auto_register=False)
-        while not self._reachable.is_set():
-            await self._mailbox.send(Message(to=str(self.jid), body=_PROBE))
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._reachable.wait(), 0.2)
-        self._watch.touch()
+        while not await self._echo(0.2):
+            continue
 
-    async def begin(self) -> None:
-        await self._send(self._node.start())
+    async def watch(self) -> None:
+        """A server that vanishes need not close the connection, so a quiet one is sounded."""
+        missed = 0
+        while missed < MISSED_ECHOES:
+            self._heard.clear()
+            await asyncio.sleep(ECHO_SECONDS)
+            missed = 0 if self._heard.is_set() else missed + 1
+            if missed:
+                await self.send(Message(to=self._own, body=_ECHO))
+        raise SessionError("it stopped answering")
 
-    async def take(self, message: Message) -> None:
-        sender = self._senders.get(str(message.sender.bare))
-        if sender == self._node.address and message.body == _PROBE:
-            self._reachable.set()
-            return
-        if self._watch.over.done():
-            return
-        if sender is None or message.get_metadata("ontology") != ONTOLOGY:
-            self._ignore(message, "it is not part of the mission")
-            return
-        try:
-            frame = self._assembler.add(sender, message.body, bool(message.get_metadata("more")))
-        except ValueError as error:
-            self._ignore(message, str(error))
-            return
-        self._watch.working += 1
-        try:
-            if frame and self._may_block:
-                await self._send(await asyncio.to_thread(self._node.handle, sender, frame))
-            elif frame:
-                await self._send(self._node.handle(sender, frame))
-        except Exception as error:  # SPADE would log it, and leave the agent deaf
-            ours = isinstance(error, InputError | PlatformError) or self._node.address == CONTROL
-            who = addresses.describe(self._node.address)
-            self._watch.fail(error if ours else PlatformError(f"{who} failed: {error!r}"))
-        finally:
-            self._watch.working -= 1
-            self._watch.touch()
+    async def _echo(self, seconds: float) -> bool:
+        await self.send(Message(to=self._own, body=_ECHO))
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._heard.wait()
+        return self._heard.is_set()
 
-    def _ignore(self, message: Message, why: str) -> None:
-        _log.warning("%s dropped a message from %a: %s", self.jid, str(message.sender), why)
+    async def send(self, message: Message) -> None:
+        await self._mailbox.send(message)
 
-    async def _send(self, outgoing: Outgoing) -> None:
-        for address, frame in outgoing:
-            for body, more in split(frame):
-                metadata = {"ontology": ONTOLOGY, **({"more": "true"} if more else {})}
-                if isinstance(frame, Letter) and isinstance(speech := frame.message, Speech):
-                    metadata |= fipa_headers(speech)
-                await self._mailbox.send(Message(self._jids[address], body=body, metadata=metadata))
+    def take(self, message: Message) -> None:
+        self._heard.set()
+        if message.body != _ECHO:
+            self._take(message)
 
     def hang_up(self) -> None:
-        self._mailbox.kill()
+        self._mailbox.hang_up()
         if self.client:
             self.client.cancel_connection_attempt()
             self.client.abort()
+            if sender := self.client._run_out_filters:  # slixmpp would leave it to the collector
+                sender.cancel()
 
 
 class _Mailbox(CyclicBehaviour):  # type: ignore[misc]
     async def run(self) -> None:
         try:
             if message := await self.receive(timeout=3600):  # without a timeout it would spin
-                await self.agent.take(message)
+                self.agent.take(message)
         except asyncio.CancelledError:
             self.kill()  # SPADE swallows the cancellation, and would call us again
             raise
+
+    def hang_up(self) -> None:
+        self.kill()
+        if self.queue:
+            self.queue.put_nowait(None)

@@ -1,8 +1,9 @@
-"""Every agent of a mission, ready for a transport to connect."""
+"""The agents that one station hosts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 
 from planmend.agents.base import Agent, Post
 from planmend.agents.control import ControlAgent
@@ -11,31 +12,47 @@ from planmend.agents.outside import Line
 from planmend.agents.planning import PlanningAgent
 from planmend.agents.turns import Member, Node
 from planmend.errors import PlatformError
-from planmend.planning.planners import Planner, make_planner
+from planmend.planning.flat import FlatProblem
+from planmend.planning.planners import NoPlan, Planner, make_planner
 from planmend.protocol import addresses
 from planmend.protocol.frames import Message
 from planmend.protocol.messages import Briefing, WorldBriefing
-from planmend.protocol.mission import Mission
 from planmend.protocol.scenario import Rules
-from planmend.protocol.trace import Event
 from planmend.simulation.agent import SimulationAgent
+from planmend.simulation.bridge import RobotBridge
+
+Answer = list[int] | NoPlan
 
 
 class Team:
     def __init__(
-        self, mission: Mission, sink: Callable[[Event], None], lines: Mapping[str, Line]
+        self,
+        members: Iterable[str],
+        control: ControlAgent | None = None,
+        lines: Mapping[str, Line] | None = None,
+        real: bool = False,
     ) -> None:
-        """`lines` lead to the outside agents, by the robot that each speaks for."""
-        self._lines = lines
-        self.control = ControlAgent(mission, sink)
-        members = [Member(address, self._make) for address in addresses.members(mission.agents)]
-        self.nodes: dict[str, Node] = {self.control.address: self.control}
-        self.nodes |= {member.address: member for member in members}
+        """`lines` lead to the outside agents, by the robot that each speaks for.
+
+        With `real`, robots take the simulator's place.
+        """
+        self._lines = lines or {}
+        self._real = real
+        self.control = control
+        self.members = {
+            address: Member(address, self._make, real and address == addresses.SIMULATION)
+            for address in members
+            if address != addresses.CONTROL
+        }
+        self.nodes: dict[str, Node] = {control.address: control} if control else {}
+        self.nodes |= self.members
         self._planners: list[Planner] = []
+        self.answers: list[Answer] = []  # the planners', for a journal to take
+        self.recalled = deque[Answer]()  # from a journal, to stand in for the planners' next ones
 
     def _make(self, post: Post, briefing: Message) -> Agent:
         if isinstance(briefing, WorldBriefing):
-            return SimulationAgent(post, briefing)
+            return (RobotBridge if self._real else SimulationAgent)(post, briefing)
         if not isinstance(briefing, Briefing):
             raise PlatformError(f"expected a briefing, and got '{briefing.kind}'")
         if addresses.role(post.address) == "planning":
@@ -44,11 +61,15 @@ class Team:
 
     def _hire(self, rules: Rules) -> Planner:
         self._planners.append(make_planner(rules.planner, rules.planner_time_limit))
-        return self._planners[-1]
+        return _Noted(self._planners[-1], self)
 
-    def may_block(self, address: str) -> bool:
-        """Whether the agent waits for something outside: a planner, or an outside agent."""
-        return addresses.role(address) == "planning" or addresses.party(address) in self._lines
+    @property
+    def may_block(self) -> bool:
+        """Whether an agent waits for something outside: a planner, or an outside agent."""
+        return any(
+            addresses.role(address) == "planning" or addresses.party(address) in self._lines
+            for address in self.members
+        )
 
     def dismiss(self) -> None:
         """Kill any planner that is still at work, and stop waiting for outside agents."""
@@ -56,3 +77,20 @@ class Team:
             line.hang_up()
         for planner in self._planners:
             planner.close()
+
+
+class _Noted(Planner):
+    """A planner's time limit is the one thing that a replay could not repeat."""
+
+    def __init__(self, planner: Planner, team: Team) -> None:
+        super().__init__(planner.time_limit)
+        self.name = planner.name
+        self._planner = planner
+        self._team = team
+
+    def _solve(self, problem: FlatProblem) -> Answer:
+        team = self._team
+        team.answers.append(
+            team.recalled.popleft() if team.recalled else self._planner.solve(problem)
+        )
+        return team.answers[-1]

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from planmend.protocol.base import Composition
+
 CONTROL = "control"
 SIMULATION = "simulation"
+ROBOTS = "robots"  # real ones, behind the simulation agent's address
 
 JID_PATTERN = r"^[^@/\s]+@[^@/\s]+(/.+)?$"
 
@@ -30,6 +33,17 @@ def party(address: str) -> str:
 def members(agents: Sequence[str]) -> list[str]:
     """Everyone who registers with the control agent."""
     return [SIMULATION, *map(planning, agents), *map(execution, agents)]
+
+
+def hosts(agents: Sequence[str], composition: Composition) -> dict[str, str]:
+    """The station of each address: one XMPP account and, when deployed, one process."""
+    found = {address: address for address in [CONTROL, *members(agents)]}
+    for name in agents:
+        if composition == "combined":
+            found[planning(name)] = found[execution(name)] = f"robot.{name}"
+        elif composition == "shared_monitor":
+            found[execution(name)] = "monitor"
+    return found
 
 
 def traced_name(address: str) -> str | None:

@@ -11,6 +11,8 @@ LEVELS: tuple[Level, ...] = ("reactive", "help", "replan")
 
 PlannerName = Literal["auto", "fast-downward", "pyperplan"]
 
+Composition = Literal["separate", "combined", "shared_monitor"]
+
 Time = Annotated[float, PlainSerializer(lambda t: int(t) if t == int(t) else t)]
 """Mission time. Whole numbers are written without a fraction."""
 

@@ -7,14 +7,14 @@ it. So the order in which a network delivers frames never shows in a mission.
 from __future__ import annotations
 
 from enum import IntEnum
-from functools import cache
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
 from planmend.protocol import messages as m
 from planmend.protocol.base import Record
 from planmend.protocol.help import ToHelper, ToRequester
+from planmend.protocol.signals import FromRobots, ToRobots
 from planmend.protocol.summary import RecoveryCost
 from planmend.protocol.trace import Event
 
@@ -28,6 +28,7 @@ Message = Annotated[
     | m.Heartbeat
     | m.Departure
     | m.Kill
+    | m.Breakdown
     | m.Standing
     | m.Intentions
     | m.Fired
@@ -43,7 +44,9 @@ Message = Annotated[
     | m.OwnPlan
     | m.TeamPlan
     | ToHelper
-    | ToRequester,
+    | ToRequester
+    | ToRobots
+    | FromRobots,
     Field(discriminator="kind"),
 ]
 
@@ -58,11 +61,12 @@ class Phase(IntEnum):
     DEADLINE = 4  # requesters stop waiting for replies
     REPLAN = 5
     ACT = 6  # actions start
+    PREPARE = 7  # on the wall clock, precomputation waits until they have
 
 
 class Register(Record):
     frame: Literal["register"] = "register"
-    version: int = PROTOCOL_VERSION
+    real: bool = False  # it stands for real robots, so the mission runs on the wall clock
 
 
 class Letter(Record):
@@ -109,20 +113,28 @@ class Crashed(Record):
     line: int | None = None  # of the domain
 
 
-Frame = Annotated[Register | Letter | Turn | Report | Crashed, Field(discriminator="frame")]
+class Nudge(Record):
+    """Real robots have news, so their agent wants a turn."""
+
+    frame: Literal["nudge"] = "nudge"
+
+
+class Tick(Record):
+    """To the control agent, from its own host: the wall clock, in mission time."""
+
+    frame: Literal["tick"] = "tick"
+    t: float
+
+
+class Gone(Record):
+    """These agents' process has been silent for too long, and nothing more will come of them."""
+
+    frame: Literal["gone"] = "gone"
+    addresses: list[str]
+
+
+Frame = Annotated[
+    Register | Letter | Turn | Report | Crashed | Nudge | Tick | Gone, Field(discriminator="frame")
+]
 Outgoing = list[tuple[str, Frame]]
 """Frames to send, each with its recipient's address."""
-
-
-@cache
-def _adapter() -> TypeAdapter[Frame]:
-    return TypeAdapter(Frame)
-
-
-def encode(frame: Frame) -> str:
-    """JSON in ASCII alone: XMPP servers hang up on characters that XML forbids."""
-    return frame.model_dump_json(by_alias=True, ensure_ascii=True)
-
-
-def decode(text: str) -> Frame:
-    return _adapter().validate_json(text)

@@ -40,6 +40,7 @@ class Problem(Record):
     agents: list[str]
     unaware_of: dict[str, list[str]]  # by agent
     rules: Rules
+    wall_clock: bool
 
 
 class Briefing(Record):
@@ -127,6 +128,13 @@ class Kill(Record):
     """A crash fault. The agent never reads it: it just stops."""
 
     kind: Literal["kill"] = "kill"
+
+
+class Breakdown(Record):
+    """To the world, from the control agent: this robot's agent is gone, so it has crashed."""
+
+    kind: Literal["breakdown"] = "breakdown"
+    agent: str
 
 
 class Ending(Record):

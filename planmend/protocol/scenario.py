@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from planmend.model.lifted import covers
 from planmend.protocol.addresses import JID_PATTERN
-from planmend.protocol.base import LEVELS, Level, PlannerName, Record, Time
+from planmend.protocol.base import LEVELS, Composition, Level, PlannerName, Record, Time
 
 SCENARIO_VERSION = 1
 
@@ -174,6 +176,12 @@ class Rules(Record):
         default=2, ge=0, le=100, description="How often a failing action is tried again."
     )
     planner: PlannerName = "auto"
+    time_unit: float = Field(
+        default=1,
+        ge=0.001,
+        le=86400,
+        description="With real robots: seconds in a unit of mission time.",
+    )
     planner_time_limit: float = Field(
         default=30, gt=0, le=1e6, description="Seconds for one planner call."
     )
@@ -195,6 +203,9 @@ class Scenario(Rules):
         default=None, description="The mission time at which the run is cut off."
     )
     seed: int = Field(default=0, description="For faults left to chance.")
+    composition: Composition = Field(
+        default="separate", description="Which modules share an agent."
+    )
     faults: list[Fault] = []
     expect: Expect = Expect()
 
@@ -202,4 +213,19 @@ class Scenario(Rules):
         return self.agents.get(agent, AgentSettings())
 
     def rules(self) -> Rules:
-        return Rules(**{name: getattr(self, name) for name in Rules.model_fields})
+        """Under one monitor, execution agents have no distance between them."""
+        rules = Rules(**{name: getattr(self, name) for name in Rules.model_fields})
+        shared = self.composition == "shared_monitor"
+        return rules.model_copy(update={"message_delay": 0}) if shared else rules
+
+    def blind_spots(self, agents: Sequence[str]) -> dict[str, list[str]]:
+        """One monitor senses whatever any of its robots does."""
+        own = {name: self.settings(name).unaware_of for name in agents}
+        if self.composition != "shared_monitor":
+            return own
+        common = [
+            pattern
+            for pattern in dict.fromkeys(p for patterns in own.values() for p in patterns)
+            if all(covers(patterns, pattern) for patterns in own.values())
+        ]
+        return dict.fromkeys(agents, common)

@@ -20,6 +20,7 @@ from planmend.protocol.scenario import (
     CrashFault,
     Expect,
     Fault,
+    LinkFault,
     Scenario,
     WorldFault,
 )
@@ -49,6 +50,11 @@ class Checker:
                 withdrawn = self._lists(("faults", number), fault, remove_goals=self._goal)
                 faults[number] = fault.model_copy(update=withdrawn)
         self._require_targets(faults)
+        for number, fault in enumerate(faults):
+            if isinstance(fault, LinkFault) and scenario.composition == "shared_monitor":
+                raise self._mistake(
+                    ("faults", number), "under one monitor there is no link to fail"
+                )
         update = {"agents": self._settings(scenario), "expect": self._expect(scenario.expect)}
         return scenario.model_copy(update={"faults": faults, **update})
 
@@ -141,17 +147,25 @@ class Checker:
         return goals
 
     def _fact(self, tree: sexpr.Group) -> list[str]:
-        if _variables(tree):
-            raise InputError(f"a fact to add cannot have variables: {brief(sexpr.render(tree))}")
-        return self._pattern(tree)
+        return [read_fact(self._task, tree)]
 
     def _pattern(self, tree: sexpr.Group) -> list[str]:
-        atom = self._reader.atom(tree, _variables(tree))
-        refuse_derived(tree, atom, self._task.strata)
-        return [to_text(atom)]
+        return [read_pattern(self._task, tree)]
 
     def _action(self, tree: sexpr.Group) -> list[str]:
         return [to_text(self._reader.atom(tree, _variables(tree), self._task.calls, "action"))]
+
+
+def read_fact(task: Task, tree: sexpr.Group) -> str:
+    if _variables(tree):
+        raise InputError(f"a fact to add cannot have variables: {brief(sexpr.render(tree))}")
+    return read_pattern(task, tree)
+
+
+def read_pattern(task: Task, tree: sexpr.Group) -> str:
+    atom = FormulaReader(task.signature).atom(tree, _variables(tree))
+    refuse_derived(tree, atom, task.strata)
+    return to_text(atom)
 
 
 def _variables(tree: sexpr.Group) -> Scope:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from planmend.protocol.base import Level, MonitorParameter, Record, Time
 
@@ -49,6 +49,16 @@ class ActionEnd(Timed):
     agent: str
     action: str
     status: Literal["ok", "failed"]
+    detail: str | None = None  # a real robot's: why it failed
+    result: JsonValue = None  # and what it returned
+
+
+class Progress(Timed):
+    event: Literal["progress"] = "progress"
+    agent: str
+    action: str
+    fraction: float | None = None
+    note: str | None = None
 
 
 class Abort(Timed):
@@ -146,6 +156,7 @@ Event = Annotated[
     | Plan
     | ActionStart
     | ActionEnd
+    | Progress
     | Abort
     | World
     | Goal

@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from planmend.model.facts import FactTable, Partial
 from planmend.model.lifted import match, to_atom
 from planmend.protocol.scenario import ActionFault, CrashFault, Fault, WorldFault
+
+Fired = Callable[[int], None]
+"""Is told the place in the scenario of each fault that has an effect."""
+
+
+def change_of(
+    facts: FactTable, add: Sequence[str], remove: Sequence[str], may_hold: int
+) -> Partial:
+    """`remove` has patterns, which match among `may_hold`. A fact in both lists ends up true."""
+    patterns = [to_atom(text) for text in remove]
+    exact = [pattern for pattern in patterns if not any(term[0] == "?" for term in pattern)]
+    held = facts.atoms(may_hold) if len(exact) < len(patterns) else []
+    matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
+    added = facts.mask(map(to_atom, add))
+    return Partial(added, facts.mask(exact + matched) & ~added)
 
 
 class Fate(NamedTuple):
@@ -17,10 +32,10 @@ class Fate(NamedTuple):
 
 
 class ActionFaults:
-    def __init__(self, faults: Sequence[Fault], seed: int) -> None:
+    def __init__(self, faults: Sequence[Fault], seed: int, fired: Fired) -> None:
         self._faults = [(n, f) for n, f in enumerate(faults) if isinstance(f, ActionFault)]
         self._seen = [0] * len(self._faults)
-        self.fired: set[int] = set()  # by their place among all the faults
+        self._fired = fired
         self._seed = seed
 
     def fate(self, action: str, duration: float) -> Fate:
@@ -34,7 +49,7 @@ class ActionFaults:
             draw = random.Random(f"{self._seed} {number} {self._seen[number]}").random()
             if fault.occurrence in ("all", self._seen[number]) and draw < fault.probability:
                 fate = Fate(fate.fails or fault.outcome == "fail", fault.duration or fate.duration)
-                self.fired.add(place)
+                self._fired(place)
         return fate
 
 
@@ -49,7 +64,6 @@ class Agenda:
             or (isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals))
         ]
         self._due.sort(key=lambda entry: entry[1].at)
-        self.fired: set[int] = set()
 
     @property
     def upcoming(self) -> float | None:
@@ -74,12 +88,12 @@ class WorldFaults:
     What a fault found to be so already, it does not undo.
     """
 
-    def __init__(self, faults: Sequence[Fault], facts: FactTable) -> None:
+    def __init__(self, faults: Sequence[Fault], facts: FactTable, fired: Fired) -> None:
         self._facts = facts
         self._faults = {n: f for n, f in enumerate(faults) if isinstance(f, WorldFault)}
         starts = [(fault.at, True, n) for n, fault in self._faults.items()]
         ends = [(f.until, False, n) for n, f in self._faults.items() if f.until is not None]
-        self.fired: set[int] = set()
+        self._fired = fired
         self._agenda = sorted(starts + ends)
         self._covered: dict[int, list[_Layer]] = {}  # by fact
 
@@ -92,17 +106,12 @@ class WorldFaults:
         _, begins, number = self._agenda.pop(0)
         change = self._begin(number, state) if begins else self._end(number)
         if change.broken(state).mask:
-            self.fired.add(number)
+            self._fired(number)
         return change.broken(state)
 
     def _begin(self, number: int, state: int) -> Partial:
-        fault, facts = self._faults[number], self._facts
-        patterns = [to_atom(text) for text in fault.remove]
-        exact = [pattern for pattern in patterns if not any(term[0] == "?" for term in pattern)]
-        held = facts.atoms(state | sum(self._covered)) if len(exact) < len(patterns) else []
-        matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
-        added = facts.mask(map(to_atom, fault.add))
-        change = Partial(added, facts.mask(exact + matched) & ~added)
+        fault = self._faults[number]
+        change = change_of(self._facts, fault.add, fault.remove, state | sum(self._covered))
         for bit, value in change.literals():
             self._covered.setdefault(bit, []).append(_Layer(number, bool(state & bit), value))
         return change

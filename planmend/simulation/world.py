@@ -73,9 +73,13 @@ class World:
         if (run := self.running.get(agent)) and run.step == step:
             run.end, run.fails = now, True
 
+    def can_finish(self, agent: str) -> bool:
+        run = self.running[agent]
+        return self._require(run, run.phases.at_end) and not run.fails
+
     def finish(self, agent: str) -> Result:
-        run = self.running.pop(agent)
-        if not self._require(run, run.phases.at_end) or run.fails:
+        ok, run = self.can_finish(agent), self.running.pop(agent)
+        if not ok:
             self.change(run.undo)
             return Result(False, run.obstacle)
         effects = self._outcome(run, run.phases.end_effects, run.latched)

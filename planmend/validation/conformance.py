@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
+from planmend.agents.control import ControlAgent
 from planmend.errors import InputError
 from planmend.model.ground import Model
 from planmend.platform import memory
 from planmend.platform.account import Account
 from planmend.platform.client import Client
-from planmend.platform.team import Team
 from planmend.protocol import open_help, trace
 from planmend.protocol.messages import Speech
 from planmend.protocol.mission import Mission
@@ -49,11 +49,11 @@ class _Eavesdropper:
 def sample_request(mission: Mission) -> open_help.Call:
     """A real request from the mission: the first that one of our own agents makes an offer for."""
     events: list[trace.Event] = []
-    memory.fly(Team(mission, events.append, {}))
+    memory.fly(ControlAgent(mission, events.append), {})
     for event in events:
         if isinstance(event, trace.Message) and event.kind == "offer":
             listener = _Eavesdropper()
-            memory.fly(Team(mission, lambda _: None, {event.sender: listener}))
+            memory.fly(ControlAgent(mission, lambda _: None), {event.sender: listener})
             if call := listener.calls.get(event.conversation):
                 return call
     raise InputError("nobody offers help in this mission, so it gives no test", mission.files[0])

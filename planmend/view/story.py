@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 
 from rich.console import Console
 from rich.text import Text
 
+from planmend.errors import brief
 from planmend.protocol import trace
 from planmend.view.words import LEVEL_STYLES, count, listing, printable
 
@@ -52,9 +54,17 @@ class Story:
                 self._plan(event)
             case trace.ActionStart(agent=agent, action=action):
                 self._say(t, agent, action, "dim")
-            case trace.ActionEnd(agent=agent, action=action, status="failed"):
-                if agent not in self._aborted:
-                    self._say(t, agent, f"{action} did not work", "red")
+            case trace.ActionEnd(agent=agent, action=action, status="ok", result=result):
+                if result is not None:
+                    self._say(t, agent, f"{action} returned {brief(json.dumps(result))}", "dim")
+            case trace.Progress(agent=agent, fraction=fraction, note=note):
+                done = "" if fraction is None else f"{fraction:.0%}"
+                self._say(t, agent, f"  {done} {note or ''}", "dim")
+            case trace.ActionEnd(agent=agent, action=action, detail=detail):
+                if agent not in self._aborted or detail not in (None, "cancelled"):
+                    self._say(
+                        t, agent, f"{action} did not work" + f": {detail}" * bool(detail), "red"
+                    )
                 self._aborted.discard(agent)
             case trace.Abort(agent=agent, action=action, facts=facts, cause=cause):
                 lost = f"it needs {listing(facts) or 'its condition'} throughout"

@@ -1,0 +1,135 @@
+"""What the commands for a deployment do: `agent`, `server` and `compose`."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shlex
+import time
+from pathlib import Path
+
+from planmend.cli import commands
+from planmend.errors import InputError, PlatformError
+from planmend.platform import runner
+from planmend.platform.account import host_and_port
+from planmend.platform.endpoint import CERTIFICATE, Endpoint, password_file
+from planmend.platform.folder import new_folder, touch
+from planmend.platform.loading import load
+from planmend.platform.robots_file import load_robots
+from planmend.platform.stanzas import username
+from planmend.protocol.addresses import CONTROL, SIMULATION
+from planmend.protocol.mission import Mission
+from planmend.view.outcome import show_outcome
+from planmend.view.story import Story
+from planmend.view.words import printable
+
+_ROLES = (CONTROL, SIMULATION, "planning", "execution", "robot", "monitor")
+_SERVER_LINGER = 3  # seconds, so that the agents leave before their server does
+
+
+def endpoint(
+    server: str | None, domain: str | None, login: str | None, ca: Path | None, secrets: Path | None
+) -> Endpoint:
+    if login:
+        if domain or secrets:
+            raise InputError(
+                "--login is one account for all agents: leave out --domain and --secrets"
+            )
+        return commands.account(login, server, ca, 10).endpoint()
+    domain = (domain or "localhost").lower()
+    host, port = host_and_port(server or domain)
+    given = os.environ.get("PLANMEND_PASSWORD")
+    if not given and not secrets:
+        raise InputError("give --secrets, or put the agent's password in PLANMEND_PASSWORD")
+
+    def password(account: str) -> str:
+        return password_file(secrets, account).read_text().strip() if secrets else given or ""
+
+    certificate = ca or (secrets / CERTIFICATE if secrets else None)
+    return Endpoint(host=host, port=port, domain=domain, certificate=certificate, password=password)
+
+
+def agent(
+    role: str,
+    target: str | None,
+    place: Endpoint,
+    journals: Path,
+    wait: float,
+    health: Path | None,
+    robots: Path | None,
+    out: Path | None,
+    patience: float,
+) -> int:
+    role = runner.one_of("role", role, _ROLES)
+    needs = {CONTROL: "a scenario", SIMULATION: None, "monitor": None}.get(role, "a robot's name")
+    if bool(needs) != bool(target):
+        raise InputError(f"after '{role}' comes {needs or 'nothing'}")
+    for option, given, owner in (("--robots", robots, SIMULATION), ("--out", out, CONTROL)):
+        if given and role != owner:
+            raise InputError(f"{option} is for the {owner} agent")
+    logging.getLogger("planmend").setLevel(logging.INFO)
+    from planmend.platform import deployed
+
+    site = deployed.Site(place, journals, wait, health)
+    if role != CONTROL:
+        name = f"{role}.{target.lower()}" if target else role
+        deployed.serve_member(site, name, load_robots(robots) if robots else None)
+        return 0
+    mission = _deployable(load(target or ""))
+    commands.warn(mission.warnings)
+    console = commands.Terminal(highlight=False)
+    summary, folder = deployed.serve_control(
+        site,
+        mission,
+        lambda: out or new_folder(Path("runs"), commands.title(mission)),
+        patience,
+        Story(console).tell,
+    )
+    show_outcome(console, summary, folder)
+    commands.warn(summary.warnings[len(mission.warnings) :])
+    return 1 if summary.unexpected else 0
+
+
+def _deployable(mission: Mission) -> Mission:
+    return runner.check_means(mission, None, None)
+
+
+def server(
+    stations: list[str],
+    domain: str,
+    listen: str,
+    port: int,
+    secrets: Path,
+    state: Path,
+    health: Path | None,
+    until: Path | None,
+) -> None:
+    from planmend.platform.prosody import Prosody
+
+    def last_touched() -> int | None:
+        return until.stat().st_mtime_ns if until and until.exists() else None
+
+    prosody = Prosody(secrets=secrets, state=state, domain=domain.lower(), listen=listen, port=port)
+    before = last_touched()
+    with prosody.running(username(name.lower()) for name in stations) as child:
+        print(
+            printable(f"Prosody serves {domain} on {listen}:{port}, with secrets in {secrets}"),
+            flush=True,
+        )
+        while last_touched() == before:
+            if child.poll() is not None:
+                raise PlatformError(f"Prosody ended with status {child.returncode}")
+            if health:
+                touch(health)
+            time.sleep(0.25)
+        time.sleep(_SERVER_LINGER)
+
+
+def compose(mission: Mission, out: Path) -> None:
+    from planmend.platform.compose import COMPOSE_FILE, write_deployment
+
+    commands.warn(mission.warnings)
+    write_deployment(_deployable(mission), out)
+    there = f"cd {shlex.quote(str(out))} && " * (out != Path())
+    print(printable(f"Wrote {out / COMPOSE_FILE}"))
+    print(printable(f"Fly it with: {there}docker compose up --build --exit-code-from control"))

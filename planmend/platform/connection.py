@@ -1,0 +1,117 @@
+"""A station's connection to the server: it logs in, logs in again, and knows who may talk to it."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import NoReturn
+
+from slixmpp import JID, InvalidJID
+from spade.message import Message
+
+from planmend.errors import InputError, PlatformError
+from planmend.platform.endpoint import Endpoint
+from planmend.platform.shell import SessionError, Shell
+from planmend.platform.tasks import race
+from planmend.protocol import addresses
+from planmend.protocol.packets import Packet, unpack
+
+ONTOLOGY = "planmend"
+RETRY_SECONDS = 0.5
+LOGIN_SECONDS = 30
+
+_log = logging.getLogger("planmend")
+
+
+class Connection:
+    def __init__(self, station: str, endpoint: Endpoint, wait: float) -> None:
+        """It gives up after `wait` seconds without a session."""
+        self.station = station
+        self.online = asyncio.Event()
+        self.listener: Callable[[str, Packet, str], None] | None = None  # may raise `ValueError`
+        self._endpoint = endpoint
+        self._wait = wait
+        self._peers: dict[str, str] = {}
+        self._outbox = asyncio.Queue[Message]()
+        self.know([station, addresses.CONTROL])
+
+    def know(self, stations: Iterable[str]) -> None:
+        try:
+            self._peers |= {str(JID(self._endpoint.jid(name))): name for name in stations}
+        except InvalidJID as error:
+            raise InputError(f"not a valid XMPP address: {error}") from None
+
+    def send(self, station: str, body: str, metadata: Mapping[str, str]) -> None:
+        """Lost while there is no session."""
+        if self.online.is_set():
+            jid, headers = self._endpoint.jid(station), {"ontology": ONTOLOGY, **metadata}
+            self._outbox.put_nowait(Message(jid, body=body, metadata=headers))
+
+    async def keep(self) -> NoReturn:
+        """Runs until it is cancelled, or raises `PlatformError`."""
+        endpoint, loop = self._endpoint, asyncio.get_running_loop()
+        who, place = addresses.describe(self.station), f"{endpoint.host}:{endpoint.port}"
+        since, warned = loop.time(), False
+        while True:
+            try:
+                await self._session(min(LOGIN_SECONDS, max(2, since + self._wait - loop.time())))
+            except SessionError as error:
+                trouble = f"{who} cannot reach the XMPP server at {place}: {error}"
+                if self.online.is_set():
+                    trouble = f"{who} lost its connection to the XMPP server at {place}: {error}"
+                    since, warned = loop.time(), False
+                self.online.clear()
+                if error.final or endpoint.embedded or loop.time() - since >= self._wait:
+                    raise PlatformError(trouble) from None
+                if not warned:
+                    _log.warning("%s; trying for %g s", trouble, self._wait)
+                warned = True
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def _session(self, seconds: float) -> None:
+        endpoint = self._endpoint
+        try:  # a server that starts after us may not have written these yet
+            password = endpoint.password(endpoint.account(self.station))
+            if endpoint.certificate:
+                endpoint.certificate.open().close()
+        except OSError as error:
+            raise SessionError(f"cannot read {error.filename}: {error.strerror}") from None
+        shell = Shell(self.station, endpoint, password, self._take)
+
+        async def lost() -> None:
+            raise await shell.lost.get()
+
+        async def work() -> None:
+            try:
+                async with asyncio.timeout(seconds):
+                    await shell.log_in()
+            except TimeoutError:
+                raise SessionError(f"no answer in {seconds:.0f} s") from None
+            _log.info("%s is online as %s", addresses.describe(self.station), shell.jid)
+            self._outbox = asyncio.Queue()
+            self.online.set()
+            await race(shell.watch(), self._drain(shell))
+
+        try:
+            await race(lost(), work())
+        finally:
+            shell.hang_up()
+
+    async def _drain(self, shell: Shell) -> None:
+        while True:
+            await shell.send(await self._outbox.get())
+
+    def _take(self, message: Message) -> None:
+        sender = message.sender
+        peer = self._peers.get(str(sender)) or self._peers.get(sender.bare)
+        try:
+            if peer is None and sender.bare == JID(self._endpoint.jid(self.station)).bare:
+                return  # another mission's, on the same account
+            if peer is None:
+                raise ValueError("it is not part of the mission")
+            packet, text = unpack(message.body or "")
+            if packet.to == self.station and self.listener:
+                self.listener(peer, packet, text)
+        except ValueError as error:
+            _log.warning("%s dropped a message from %a: %s", self.station, str(sender), error)

@@ -1,0 +1,204 @@
+"""Calling the user's functions for real robots. However one ends, the mission hears of it once."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import json
+import math
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from pydantic import JsonValue, TypeAdapter
+
+from planmend.agents.base import read_problem
+from planmend.errors import InputError, PlatformError, brief
+from planmend.model import sexpr
+from planmend.model.lifted import Task, to_atom
+from planmend.model.source import Source
+from planmend.platform.robots import ActionFailed, Facts, Function, Robots
+from planmend.platform.robots_file import described, functions_for
+from planmend.platform.tasks import race
+from planmend.protocol import signals
+from planmend.protocol.frames import Message
+from planmend.protocol.scenario_check import read_fact, read_pattern
+
+CONNECT_SECONDS = 60
+STOP_SECONDS = 5
+"""For a cancelled function to return. After that its robot counts as crashed."""
+
+PROGRESS_SECONDS = 0.1
+MAX_RESULT = 65_536  # characters of JSON
+
+_RESTARTED = "the process that drives the robots was restarted while it ran"
+
+
+class _Command:
+    def __init__(self, driver: Driver, order: signals.Order, seconds: float) -> None:
+        self.agent, self.action, self.seconds = order.agent, order.action, seconds
+        self.reports: list[signals.Sensed] = []
+        self._driver = driver
+        self._number = order.number
+        self._last = -math.inf
+
+    def progress(self, fraction: float | None = None, note: str | None = None) -> None:
+        if fraction is not None and not 0 <= fraction <= 1:
+            raise ValueError(f"progress should be from 0 to 1, not {fraction}")
+        if (now := time.monotonic()) - self._last >= PROGRESS_SECONDS:
+            self._last, note = now, note and _text(note)
+            self._driver.tell(signals.Progress(number=self._number, fraction=fraction, note=note))
+
+    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
+        self.reports.append(self._driver.sensed(add, remove))
+
+
+class Driver:
+    def __init__(self, robots: Robots, listener: Callable[[Message], None]) -> None:
+        self._robots = robots
+        self._listener = listener
+        self._loop = asyncio.get_running_loop()
+        self._inbox = asyncio.Queue[Message]()
+        self._doubtful: dict[str, int] = {}  # each robot's last order before a restart
+        self._halts: dict[int, asyncio.Event] = {}
+        self._jobs: set[asyncio.Task[None]] = set()
+        self._task: Task
+
+    def take(self, message: Message, live: bool) -> None:
+        """An order that is not `live` comes from the journal, and is never carried out again."""
+        if live or isinstance(message, signals.Connect):
+            self._inbox.put_nowait(message)
+        elif isinstance(message, signals.Order):
+            self._doubtful[message.agent] = message.number
+
+    def tell(self, signal: signals.FromRobots) -> None:
+        with contextlib.suppress(RuntimeError):  # the mission is over, and its loop closed
+            self._loop.call_soon_threadsafe(self._listener, signal)
+
+    def sensed(self, add: Facts, remove: Facts) -> signals.Sensed:
+        def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
+            try:
+                listed = [texts] if isinstance(texts, str) else texts
+                return [reader(self._task, sexpr.parse(Source("", text))) for text in listed]
+            except InputError as error:
+                raise InputError(error.cause) from None
+
+        return signals.Sensed(add=read(add, read_fact), remove=read(remove, read_pattern))
+
+    async def run(self) -> None:
+        """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
+        first, robots = await self._inbox.get(), self._robots
+        assert isinstance(first, signals.Connect)
+        self._task = read_problem(first.problem).task
+        functions = functions_for(robots, self._task)
+        robots._listener = lambda add, remove: self.tell(self.sensed(add, remove))
+        async with contextlib.AsyncExitStack() as stack:
+            for connection in robots._connections:
+                await self._connect(connection, stack)
+            stack.push_async_callback(self._stop_all)
+            sensors = [self._watch(sensor) for sensor in robots._sensors]
+            await race(self._obey(functions, first.problem.rules.time_unit), *sensors)
+
+    async def _connect(
+        self, connection: Callable[[], Any], stack: contextlib.AsyncExitStack
+    ) -> None:
+        """What follows the user's `yield` runs however the mission ends, with or without `try`."""
+        manager = connection()
+        try:
+            async with asyncio.timeout(CONNECT_SECONDS):
+                await manager.__aenter__()
+        except Exception as error:
+            raise PlatformError(
+                f"the robots did not connect: {described(error, connection)}"
+            ) from None
+        stack.push_async_callback(manager.__aexit__, None, None, None)
+
+    async def _watch(self, sensor: Function) -> None:
+        try:
+            await sensor()
+        except Exception as error:  # a monitor that has gone blind must not carry on
+            raise PlatformError(
+                f"sensor '{sensor.__name__}' failed: {described(error, sensor)}"
+            ) from None
+        await asyncio.Event().wait()
+
+    async def _obey(self, functions: dict[str, Function], unit: float) -> None:
+        await asyncio.sleep(0)  # what the sensors know at once comes first
+        for number in self._doubtful.values():
+            self.tell(signals.Outcome(number=number, status="failed", detail=_RESTARTED))
+        self.tell(signals.Connected())
+        while True:
+            message = await self._inbox.get()
+            if isinstance(message, signals.Order):
+                self._halts[message.number] = asyncio.Event()
+                function = functions[to_atom(message.action)[0]]
+                job = asyncio.create_task(self._carry_out(function, message, unit))
+                self._jobs.add(job)
+                job.add_done_callback(self._jobs.discard)
+            elif isinstance(message, signals.Halt) and message.number in self._halts:
+                self._halts[message.number].set()
+
+    async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
+        command = _Command(self, order, order.duration * unit)
+        work = asyncio.create_task(_call(function, command))
+        halted = asyncio.ensure_future(self._halts[order.number].wait())
+        await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
+        halted.cancel()
+        if work.cancel():
+            await asyncio.wait([work], timeout=STOP_SECONDS)
+        del self._halts[order.number]
+        if not work.done():
+            _abandon(work)
+            verdict = {
+                "status": "stuck",
+                "detail": f"it ignored its cancellation for {STOP_SECONDS} s",
+            }
+        else:
+            verdict = (
+                {"status": "failed", "detail": "cancelled"} if work.cancelled() else work.result()
+            )
+        self.tell(
+            signals.Outcome.model_validate(
+                {"number": order.number, "reports": command.reports, **verdict}
+            )
+        )
+
+    async def _stop_all(self) -> None:
+        for halt in self._halts.values():
+            halt.set()
+        if self._jobs:
+            await asyncio.wait(self._jobs)
+
+
+def _abandon(work: asyncio.Task[Any]) -> None:
+    """End a task that swallows cancellations, or it would keep the loop from ever closing."""
+    with contextlib.suppress(RuntimeError):
+        if isinstance(coroutine := work.get_coro(), Coroutine):
+            coroutine.close()
+    work.cancel()
+    work.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+
+async def _call(function: Function, command: _Command) -> dict[str, Any]:
+    try:
+        result = await function(command, *to_atom(command.action)[1:])
+    except ActionFailed as failure:
+        return {"status": "failed", "detail": _text(failure) or None}
+    except Exception as error:
+        return {"status": "failed", "detail": _text(described(error, function))}
+    if result is False:
+        return {"status": "failed", "detail": "it returned False"}
+    return {"status": "ok", "result": _plain(result)}
+
+
+def _text(value: object) -> str:
+    return brief(str(value), 1000).encode(errors="replace").decode()
+
+
+def _plain(result: object) -> object:
+    """As JSON has it; else, or if it is very long, as text."""
+    with contextlib.suppress(TypeError, ValueError, RecursionError):
+        text = json.dumps(result, allow_nan=False, ensure_ascii=False, default=repr)
+        if len(text) <= MAX_RESULT:
+            return TypeAdapter(JsonValue).validate_json(text)
+    return _text(result)

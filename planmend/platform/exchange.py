@@ -1,0 +1,140 @@
+"""Getting every envelope to its station once and in order, whoever or whatever restarts.
+
+A sender keeps each envelope until the receiver says that it is in its journal. While any is left,
+it sends probes. XMPP keeps one sender's stanzas in order, so if the receiver has fewer envelopes
+than a probe counts, the rest were lost, and only then are they sent again.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from pydantic import ValidationError
+
+from planmend.platform.stanzas import fipa_headers
+from planmend.protocol.frames import Letter
+from planmend.protocol.messages import Speech
+from planmend.protocol.packets import Envelope, Packet, Part, Probe, Receipt, pack
+
+PART_SIZE = 40_000
+"""Characters in one body. Servers hang up above 256 KiB, and XML escaping can make it six times."""
+
+MAX_PARTS = 4000
+PROBE_SECONDS = 0.5
+
+Send = Callable[[str, str, Mapping[str, str]], None]
+"""Takes a station, a body and metadata. It may lose them."""
+
+
+@dataclass
+class _Channel:
+    sent: int = 0
+    unkept: deque[tuple[int, Envelope]] = field(default_factory=deque)
+    attempt: int = 0
+    received: int = 0
+    kept: int = 0
+    parts: list[str] = field(default_factory=list)
+
+
+class Exchange:
+    def __init__(self, name: str, mission: int, hosts: Mapping[str, str], send: Send) -> None:
+        self.name = name
+        self.mission = mission
+        self.hosts = hosts
+        self.open = False  # not until the journal has been read
+        self._send = send
+        self._channels = {peer: _Channel() for peer in hosts.values() if peer != name}
+
+    @property
+    def peers(self) -> list[str]:
+        return list(self._channels)
+
+    def has_heard(self, peer: str) -> bool:
+        return self._channels[peer].received > 0
+
+    def drop(self, gone: set[str]) -> None:
+        """Forget the stations that host only these addresses."""
+        if gone:
+            living = {station for address, station in self.hosts.items() if address not in gone}
+            self._channels = {peer: c for peer, c in self._channels.items() if peer in living}
+
+    def say(self, packet: Packet) -> None:
+        self._send(packet.to, pack(packet), {})
+
+    def post(self, envelope: Envelope, transmit: bool = True) -> None:
+        """One that may have been sent before a restart is not transmitted until it is missed."""
+        peer = self.hosts[envelope.to]
+        if channel := self._channels.get(peer):
+            channel.sent += 1
+            channel.unkept.append((channel.sent, envelope))
+            if transmit:
+                self._transmit(peer, channel.sent, envelope)
+
+    def _transmit(self, peer: str, number: int, envelope: Envelope) -> None:
+        text, frame, metadata = envelope.text(), envelope.frame, {}
+        if isinstance(frame, Letter) and isinstance(frame.message, Speech):
+            metadata = fipa_headers(frame.message)
+        for index, start in enumerate(range(0, len(text), PART_SIZE)):
+            last = start + PART_SIZE >= len(text)
+            part = Part(mission=self.mission, to=peer, number=number, index=index, last=last)
+            self._send(peer, pack(part, text[start : start + PART_SIZE]), metadata)
+
+    def kept(self, peer: str) -> None:
+        """The peer's next envelope has been handled."""
+        if channel := self._channels.get(peer):
+            channel.kept += 1
+            channel.received = max(channel.received, channel.kept)
+
+    def probe(self, everyone: bool = False) -> None:
+        for peer, channel in self._channels.items():
+            if channel.unkept or (everyone and channel.received):
+                self.say(
+                    Probe(mission=self.mission, to=peer, sent=channel.sent, attempt=channel.attempt)
+                )
+
+    def take(self, peer: str, packet: Packet, text: str) -> Envelope | None:
+        """The envelope that the packet completes. Raises `ValueError` for a bad one."""
+        if (channel := self._channels.get(peer)) is None:
+            return None
+        if isinstance(packet, Probe):
+            counts = {"received": channel.received, "kept": channel.kept} if self.open else {}
+            echo = {"sent": packet.sent, "attempt": packet.attempt}
+            self.say(
+                Receipt.model_validate({"mission": self.mission, "to": peer, **echo, **counts})
+            )
+        elif isinstance(packet, Receipt) and self.open:
+            self._acknowledge(peer, channel, packet)
+        elif isinstance(packet, Part) and self.open and packet.number == channel.received + 1:
+            return self._assemble(peer, channel, packet, text)
+        return None
+
+    def _acknowledge(self, peer: str, channel: _Channel, receipt: Receipt) -> None:
+        while channel.unkept and channel.unkept[0][0] <= receipt.kept:
+            channel.unkept.popleft()
+        received = receipt.received
+        if received is not None and received < receipt.sent and receipt.attempt == channel.attempt:
+            channel.attempt += 1  # answers to the probes under way tell nothing of this attempt
+            for number, envelope in channel.unkept:
+                if number > received:
+                    self._transmit(peer, number, envelope)
+
+    def _assemble(self, peer: str, channel: _Channel, part: Part, text: str) -> Envelope | None:
+        parts, channel.parts = channel.parts if part.index else [], []
+        if len(text) > PART_SIZE or part.index >= MAX_PARTS:
+            raise ValueError("it is too large")
+        if part.index != len(parts):
+            return None
+        parts.append(text)
+        if not part.last:
+            channel.parts = parts
+            return None
+        try:
+            envelope = Envelope.model_validate_json("".join(parts))
+        except ValidationError:
+            raise ValueError("it is not a frame that this version knows") from None
+        if (self.hosts.get(envelope.sender), self.hosts.get(envelope.to)) != (peer, self.name):
+            raise ValueError("it speaks for another agent")
+        channel.received += 1
+        return envelope

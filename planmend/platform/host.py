@@ -1,0 +1,103 @@
+"""A station in an event loop: its queue of envelopes, its wall clock, and its real robots."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+from planmend.platform.driver import Driver
+from planmend.platform.exchange import Exchange
+from planmend.platform.robots import Robots
+from planmend.platform.station import Station
+from planmend.platform.tasks import race
+from planmend.protocol.addresses import CONTROL, ROBOTS, SIMULATION
+from planmend.protocol.frames import Frame, Letter, Tick
+from planmend.protocol.packets import Envelope
+
+T = TypeVar("T")
+
+
+class Host:
+    def __init__(
+        self,
+        station: Station,
+        exchange: Exchange | None,
+        robots: Robots | None = None,
+        inline: bool = False,
+    ) -> None:
+        """Agents work in a thread, so that the loop stays free for heartbeats and robots.
+
+        `inline` saves that, for a loop that has neither.
+        """
+        self.station = station
+        self._exchange = exchange
+        self._inline = inline and not station.team.may_block
+        self._queue = asyncio.Queue[tuple[str | None, Envelope]]()
+        self._driver = None
+        if robots and SIMULATION in station.team.nodes:
+            self._driver = Driver(
+                robots,
+                lambda signal: self.put(ROBOTS, SIMULATION, Letter(number=0, message=signal)),
+            )
+        self._timer: asyncio.TimerHandle | None = None
+        self._epoch: float | None = None  # the loop's time when the mission's was 0
+
+    def put(self, sender: str, to: str, frame: Frame) -> None:
+        self._queue.put_nowait((None, Envelope(sender=sender, to=to, frame=frame)))
+
+    def arrive(self, origin: str, envelope: Envelope) -> None:
+        self._queue.put_nowait((origin, envelope))
+
+    async def run(self) -> None:
+        """Returns when the control agent, if it is hosted here, has ended the mission."""
+        try:
+            for origin, caused in await self._work(lambda: list(self.station.resume())):
+                self._forward(origin, caused, live=not self.station.resumed)
+            if self._exchange:
+                self._exchange.open = True
+            await race(self._serve(), *([self._driver.run()] if self._driver else []))
+        finally:
+            if self._timer:
+                self._timer.cancel()
+            self.station.stop()
+
+    async def _work(self, job: Callable[[], T]) -> T:
+        return job() if self._inline else await asyncio.to_thread(job)
+
+    async def _serve(self) -> None:
+        control = self.station.team.control
+        while not (control and control.finished):
+            self._set_timer()
+            origin, envelope = await self._queue.get()
+            take = functools.partial(self.station.take, origin, envelope)
+            self._forward(origin, await self._work(take), live=True)
+
+    def _forward(self, origin: str | None, caused: list[Envelope], live: bool) -> None:
+        if exchange := self._exchange:
+            exchange.drop(self.station.gone)
+            if origin:
+                exchange.kept(origin)
+        for envelope in caused:
+            if self._driver and envelope.to == ROBOTS and isinstance(envelope.frame, Letter):
+                self._driver.take(envelope.frame.message, live)
+            elif exchange:
+                exchange.post(envelope, transmit=live)
+
+    def _set_timer(self) -> None:
+        """Time spent down, before a restart, is not mission time."""
+        control, loop = self.station.team.control, asyncio.get_running_loop()
+        if self._timer:
+            self._timer.cancel()
+        if control is None or (due := control.due) is None:
+            return
+        unit = control.time_unit
+        if self._epoch is None:
+            self._epoch = loop.time() - control.now * unit
+        epoch = self._epoch
+
+        def tick() -> None:
+            self.put(CONTROL, CONTROL, Tick(t=max(due, round((loop.time() - epoch) / unit, 3))))
+
+        self._timer = loop.call_at(epoch + due * unit, tick)

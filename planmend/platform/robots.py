@@ -1,0 +1,99 @@
+"""What a user writes to put real robots in the simulator's place."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from typing import Any, Protocol, TypeVar, overload
+
+Function = Callable[..., Awaitable[Any]]
+Facts = str | Iterable[str]
+
+_F = TypeVar("_F", bound=Function)
+_C = TypeVar("_C", bound=Callable[[], AsyncIterator[Any]])
+
+
+class ActionFailed(Exception):
+    """Raise it in an action's function to say that the action did not work, and why."""
+
+
+class Command(Protocol):
+    """The first argument of an action's function."""
+
+    @property
+    def agent(self) -> str: ...
+
+    @property
+    def action(self) -> str:
+        """As PDDL text."""
+
+    @property
+    def seconds(self) -> float:
+        """How long the plan expects it to take."""
+
+    def progress(self, fraction: float | None = None, note: str | None = None) -> None:
+        """Put a line in the trace. At most ten a second are kept."""
+
+    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
+        """Say how things stand once this action has ended, whatever its effects say."""
+
+
+class Robots:
+    """An async function for each action, and a way to report what is sensed."""
+
+    def __init__(self) -> None:
+        self._actions: dict[str, Function] = {}
+        self._sensors: list[Function] = []
+        self._connections: list[Callable[[], AbstractAsyncContextManager[Any]]] = []
+        self._listener: Callable[[Facts, Facts], None] | None = None
+
+    @overload
+    def action(self, target: str, /) -> Callable[[_F], _F]: ...
+
+    @overload
+    def action(self, target: _F, /) -> _F: ...
+
+    def action(self, target: str | _F, /) -> _F | Callable[[_F], _F]:
+        """Decorates `async def NAME(command, *arguments)`. `pick_up` also serves `pick-up`.
+
+        `@robots.action("name")` gives the action's name instead of the function's.
+        """
+
+        def register(function: _F) -> _F:
+            name = target if isinstance(target, str) else function.__name__
+            self._actions[name.lower()] = _checked(function)
+            return function
+
+        return register if isinstance(target, str) else register(target)
+
+    def sensor(self, function: _F, /) -> _F:
+        """Decorates `async def NAME()`, which runs for as long as the mission does."""
+        self._sensors.append(_checked(function))
+        return function
+
+    def connection(self, function: _C, /) -> _C:
+        """Decorates an async generator, which connects, yields once, and then disconnects.
+
+        The clock starts at the `yield`, so what it reports before is known before any action.
+        """
+        if not bool(inspect.isasyncgenfunction(function)):
+            raise TypeError(f"{function.__name__} should be an async def with one yield")
+        self._connections.append(asynccontextmanager(function))
+        return function
+
+    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
+        """Tell of facts that hold, and of facts or patterns that do not. `add` wins.
+
+        Any thread may call it, as often as it likes. Raises `InputError` for a fact that the domain
+        does not have.
+        """
+        if self._listener is None:
+            raise RuntimeError("facts can be reported only once a mission has begun")
+        self._listener(add, remove)
+
+
+def _checked(function: _F) -> _F:
+    if not bool(inspect.iscoroutinefunction(function)):
+        raise TypeError(f"{function.__name__} should be an async def")
+    return function

@@ -1,0 +1,184 @@
+"""The agent that stands for the world, simulated or real: it has the state, and every sensor."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+from pydantic import JsonValue
+
+from planmend.agents.base import Agent, Post, read_problem
+from planmend.model.facts import NOTHING, Partial, bits
+from planmend.model.lifted import covers
+from planmend.protocol import trace
+from planmend.protocol.addresses import CONTROL, execution, party
+from planmend.protocol.frames import Message, Phase
+from planmend.protocol.messages import (
+    Abort,
+    Breakdown,
+    Dispatch,
+    Ending,
+    Fired,
+    GoalChange,
+    Kill,
+    Observation,
+    Percept,
+    Standing,
+    WorldBriefing,
+)
+from planmend.protocol.scenario import CrashFault, WorldFault
+from planmend.simulation.faults import Agenda
+from planmend.simulation.world import World
+
+
+class WorldAgent(Agent):
+    def __init__(self, post: Post, briefing: WorldBriefing) -> None:
+        super().__init__(post)
+        self.model = read_problem(briefing.problem)
+        self.world = World(self.model)
+        self.fired: set[int] = set()  # the faults that have had an effect
+        self._told: set[int] = set()  # those that the control agent knows of
+        self._unaware_of = dict(briefing.problem.unaware_of)  # of every agent that is alive
+        self._goals = list(self.model.task.goals)
+        self._agenda = Agenda(briefing.faults)
+        self._breakdowns: list[str] = []
+        self._stamp = 0
+        self._shown = self.world.state  # as the agents last sensed it
+        self._unmet: list[str] | None = None
+        self._stirred = False  # a start has changed which goals hold
+        self._endings: list[Ending] = []  # of the present instant
+        self._seen: list[Observation] = []
+        self._felt: dict[str, list[Observation]] = {}
+
+    @abstractmethod
+    def dispatch(self, agent: str, message: Dispatch) -> None: ...
+
+    @abstractmethod
+    def abort(self, agent: str, message: Abort) -> None: ...
+
+    @abstractmethod
+    def happen(self) -> None:
+        """End the actions that are due, and then change the world."""
+
+    @abstractmethod
+    def upcoming(self) -> float | None:
+        """When something is next to happen, apart from the planned end of an action."""
+
+    def receive(self, sender: str, message: Message) -> None:
+        if isinstance(message, Dispatch):
+            self.dispatch(party(sender), message)
+        elif isinstance(message, Abort):
+            self.abort(party(sender), message)
+        elif isinstance(message, Breakdown):
+            self._breakdowns.append(message.agent)
+
+    def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
+        moved = self.world.start(agent, message.step, message.action, end, fails)
+        self.post.record(trace.ActionStart(t=self.post.now, agent=agent, action=message.action))
+        self._stirred |= bool(moved.mask) and self._unmet != self._standing()
+
+    def wake(self, phase: Phase) -> None:
+        """Actions end, faults happen, and then everybody senses."""
+        self._endings, self._seen, self._felt, self._stirred = [], [], {}, False
+        self.happen()
+        while self._breakdowns:
+            self.crash(self._breakdowns.pop(0))
+        while (due := self._agenda.upcoming) is not None and due <= self.post.now:
+            number, fault = self._agenda.pop()
+            if (
+                self.crash(fault.crash)
+                if isinstance(fault, CrashFault)
+                else self._change_goals(fault)
+            ):
+                self.fired.add(number)
+        for agent in self._unaware_of:
+            self.post.send(execution(agent), self._percept(agent, self._felt.get(agent, [])))
+        self._unmet = self._standing()
+        self.post.send(CONTROL, Standing(unmet=self._unmet))
+
+    def _standing(self) -> list[str]:
+        return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
+
+    def _percept(self, agent: str, felt: list[Observation]) -> Percept:
+        """Where the agent is blind, it knows only what its own action tells it."""
+        world, blind, facts = self.world, self._unaware_of[agent], self.model.facts
+        sensed = [o for o in self._seen if not covers(blind, o.fact)]
+        sensed += [o for o in felt if covers(blind, o.fact)]
+        own = world.running[agent].start_effects if agent in world.running else NOTHING
+        passing = Partial(world.state, ~world.state).within(world.state ^ self._shown)
+        unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
+        return Percept(
+            observations=sensed,
+            ended=self._endings,
+            running=sorted(run.step for run in world.running.values()),
+            meanwhile=facts.texts(passing.within(~unseen).union(own.within(unseen))),
+        )
+
+    def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
+        run = self.world.running[agent]
+        ok, felt = self.world.finish(agent)
+        self._sense()
+        self._felt[agent] = self._observe(felt)
+        self._endings.append(Ending(agent=agent, step=run.step, ok=ok, stamp=self._stamp))
+        self.post.record(
+            trace.ActionEnd(
+                t=self.post.now,
+                agent=agent,
+                action=run.action.text,
+                status="ok" if ok else "failed",
+                detail=detail,
+                result=result,
+            )
+        )
+        return ok
+
+    def change(self, literals: Partial) -> None:
+        if (change := literals.broken(self.world.state)).mask:
+            self.world.change(change)
+            self._sense()
+            add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
+            self.post.record(trace.World(t=self.post.now, add=add, remove=remove))
+
+    def crash(self, agent: str) -> bool:
+        """False if it had crashed already."""
+        if self._unaware_of.pop(agent, None) is None:
+            return False
+        self.post.record(trace.Crash(t=self.post.now, agent=agent))
+        self.post.send(execution(agent), Kill())
+        if run := self.world.running.get(agent):
+            run.fails = True
+            self.finish(agent)
+        return True
+
+    def _change_goals(self, fault: WorldFault) -> bool:
+        remove = [goal for goal in dict.fromkeys(fault.remove_goals) if goal in self._goals]
+        add = [g for g in dict.fromkeys(fault.add_goals) if g in remove or g not in self._goals]
+        if add or remove:
+            change = GoalChange(add=add, remove=remove)
+            self._goals = change.applied(self._goals)
+            self.post.record(trace.Goal(t=self.post.now, add=add, remove=remove))
+            self.post.send(CONTROL, change)
+        return bool(add or remove)
+
+    def _sense(self) -> None:
+        before, self._shown = self._shown, self.world.settled
+        self._stamp += 1
+        self._seen += self._observe(before ^ self._shown)
+
+    def _observe(self, mask: int) -> list[Observation]:
+        text = self.model.facts.text
+        return [
+            Observation(fact=text(bit), value=bool(self._shown & bit), stamp=self._stamp)
+            for bit in bits(mask)
+        ]
+
+    def settle(self) -> None:
+        if self.fired != self._told:
+            self.post.send(CONTROL, Fired(faults=sorted(self.fired - self._told)))
+            self._told = set(self.fired)
+        times = [run.end for run in self.world.running.values()]
+        times += [t for t in (self.upcoming(), self._agenda.upcoming) if t is not None]
+        times += [self.post.now] * bool(self._stirred or self._breakdowns)
+        if times:
+            self.post.alarms[Phase.WORLD] = min(times)
+        else:
+            self.post.sleep_through(Phase.WORLD)

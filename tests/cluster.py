@@ -1,0 +1,86 @@
+"""A mission's agents as real processes, on a Prosody of the tests' own."""
+
+import contextlib
+import json
+import subprocess
+import time
+
+import planmend
+from local_prosody import free_port
+from missions import COMMAND
+from planmend.platform.prosody import Prosody
+from planmend.platform.stanzas import username
+from planmend.protocol import addresses
+
+
+def until(condition, what, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.005)
+
+
+class Cluster(contextlib.ExitStack):
+    def __init__(self, folder, scenario, **options):
+        """`options` are more arguments, by station."""
+        super().__init__()
+        self.folder, self.mission = folder, planmend.load(scenario)
+        hosts = addresses.hosts(self.mission.agents, self.mission.scenario.composition)
+        self.stations = list(dict.fromkeys(hosts.values()))
+        self.options = options | {
+            "control": [scenario, "--out", "run", *options.get("control", [])]
+        }
+        self.prosody = Prosody(
+            secrets=folder / "secrets", state=folder / "state", domain="team.test", port=free_port()
+        )
+        self.processes = {}
+
+    def serve(self):
+        accounts = [*map(username, self.stations), "stranger"]
+        self.server = self.enter_context(self.prosody.running(accounts))
+
+    def start(self, *stations, options=()):
+        for station in stations or self.stations:
+            place = ["--server", f"127.0.0.1:{self.prosody.port}", "--domain", "team.test"]
+            files = ["--secrets", "secrets", "--journals", "journals", "--health", f"{station}.up"]
+            arguments = [
+                *station.split("."),
+                *self.options.get(station, []),
+                *place,
+                *files,
+                *options,
+            ]
+            with (self.folder / f"{station}.log").open("a") as log:
+                process = subprocess.Popen(
+                    [*COMMAND, "agent", *map(str, arguments)],
+                    cwd=self.folder,
+                    stdout=log,
+                    stderr=log,
+                )
+            self.processes[station] = self.enter_context(process)
+            self.callback(process.kill)
+
+    def kill(self, station):
+        self.processes[station].kill()
+        self.processes[station].wait()
+
+    def status(self, station):
+        return self.processes[station].wait(120)
+
+    def log(self, station):
+        return (self.folder / f"{station}.log").read_text()
+
+    def read(self, name):
+        with contextlib.suppress(FileNotFoundError):
+            return (self.folder / name).read_bytes()
+        return b""
+
+    def heard(self):
+        """How many envelopes the control agent has taken in."""
+        return self.read("journals/control.jsonl").count(b"\n")
+
+    def lines(self):
+        return [json.loads(line) for line in self.read("run/trace.jsonl").split(b"\n")[:-1]]
+
+    def has(self, event):
+        return f'"event": "{event}"'.encode() in self.read("run/trace.jsonl")

@@ -1,0 +1,301 @@
+"""Real robots in the simulator's place, on the wall clock, and the Python API."""
+
+import asyncio
+import contextlib
+import threading
+
+import pytest
+
+import planmend
+from missions import DELIVERY, ROOT, Flown, cli, shipped
+from planmend.agents import executor
+from planmend.platform import driver
+
+MOVE = "(move r1 store lab)"
+MARS = shipped("mars", "three-waypoints", "rover", "lander")
+
+
+def team(special=None, names=("move", "pick", "drop"), action=MOVE):
+    """Robots that do everything at once, but for the first try of one action."""
+    robots, pending = planmend.Robots(), [special] if special else []
+
+    async def act(command, *arguments):
+        assert command.action.endswith(f" {' '.join(arguments)})")
+        return await pending.pop()(command) if command.action == action and pending else None
+
+    for name in names:
+        robots.action(name)(act)
+    return robots
+
+
+def fly(shop, robots, files=DELIVERY, transport="memory", **scenario):
+    """Unless a test sets one, no deadline is near."""
+    mission = shop.load(**files, **{"time_unit": 100, **scenario})
+    return Flown(mission, robots=robots, transport=transport)
+
+
+def first_end(flown, action=MOVE):
+    return flown.events("action_end", action=action)[0]
+
+
+@pytest.mark.parametrize("transport", ["memory", "xmpp"])
+def test_progress_and_a_returned_value_reach_the_trace(shop, transport):
+    async def move(command):
+        command.progress(0.5, "at the door")
+        return {"metres": 12.5, "seconds": command.seconds, "by": {command.agent}}
+
+    flown = fly(shop, team(move), transport=transport)
+    assert [(x["fraction"], x["note"]) for x in flown.events("progress")] == [(0.5, "at the door")]
+    assert first_end(flown)["result"] == {"metres": 12.5, "seconds": 400, "by": "{'r1'}"}
+    assert (flown.unmet, flown.levels) == ([], [])
+
+
+def test_mission_time_is_wall_time_in_the_scenarios_unit(shop):
+    async def move(command):
+        await asyncio.sleep(0.3)
+
+    flown = fly(shop, team(move), time_unit=0.01, deadline_factor=1000)
+    [(start, end)] = [span[1:3] for span in flown.spans() if span[0] == MOVE]
+    assert end - start >= 29
+
+
+@pytest.mark.parametrize(
+    ("ending", "detail"),
+    [
+        (planmend.ActionFailed("wheel stuck"), "wheel stuck"),
+        (KeyError("motor"), "KeyError: 'motor' (test_robots.py:"),
+        (asyncio.CancelledError(), "cancelled"),
+        (False, "it returned False"),
+    ],
+)
+def test_however_an_action_fails_it_is_tried_again(shop, ending, detail):
+    async def move(command):
+        if ending is False:
+            return ending
+        raise ending
+
+    flown = fly(shop, team(move))
+    assert (first_end(flown)["status"], flown.unmet, flown.levels) == ("failed", [], ["reactive"])
+    assert first_end(flown)["detail"].startswith(detail)
+
+
+def test_a_broken_condition_cancels_the_action_which_ends_once_it_has_stopped(shop):
+    steps = []
+
+    async def move(command):
+        threading.Thread(target=robots.report, kwargs={"remove": "(DOOR store lab)"}).start()
+        try:
+            await asyncio.sleep(1000)
+        finally:
+            robots.report(add="(door lab lab)")
+            await asyncio.sleep(0.1)
+            steps.append("braked")
+
+    robots = team(move)
+    mission = shop.load(**DELIVERY, time_unit=100)
+    planmend.run(
+        mission,
+        transport="memory",
+        robots=robots,
+        on_event=lambda e: getattr(e, "action", "") == MOVE and steps.append(e.event),
+    )
+    assert steps == ["action_start", "abort", "braked", "action_end", "failure"]
+
+
+def test_an_action_that_never_answers_misses_its_deadline(shop):
+    async def move(command):
+        await asyncio.sleep(1000)
+
+    flown = fly(shop, team(move), deadlines={"move": 0.01})
+    assert flown.events("abort", action=MOVE)[0]["cause"] == "deadline"
+    assert flown.unmet == []
+
+
+def test_a_classical_action_has_a_deadline_too(shop, monkeypatch):
+    async def hang(command):
+        await asyncio.sleep(1000)
+
+    monkeypatch.setattr(executor, "CLASSICAL_SECONDS", 1)
+    names = planmend.load("blocked-path").task.schemas
+    flown = fly(shop, team(hang, names, "(navigate rover_a w2 w1)"), MARS)
+    assert (flown.events("failure")[0]["cause"], flown.unmet) == ("deadline", [])
+
+
+def test_a_robot_that_will_not_stop_counts_as_crashed(shop, monkeypatch):
+    async def pick(command):
+        while True:
+            with contextlib.suppress(asyncio.CancelledError):
+                await asyncio.sleep(1000)
+
+    monkeypatch.setattr(driver, "STOP_SECONDS", 0.1)
+    robots = team(pick, action="(pick r1 box store)")
+    flown = fly(shop, robots, deadlines={"pick": 0.01}, silence_limit=0.001)
+    assert [line["agent"] for line in flown.events("crash")] == ["r1"]
+    assert "(drop r2 box lab)" in flown.did("r2")
+
+
+def test_an_action_may_say_that_it_ended_somewhere_else(shop):
+    async def move(command):
+        command.report(remove="(at r1 ?room)", add="(at r1 hall)")
+
+    flown = fly(shop, team(move))
+    assert flown.did("r1")[1:3] == [MOVE, "(move r1 hall lab)"]
+    assert (flown.unmet, flown.levels) == ([], ["reactive"])
+
+
+@pytest.mark.parametrize("sightings", [["w2"], ["w2", "w1"], ["w1"]])
+def test_a_sensor_that_sees_an_action_take_effect_is_no_failure(shop, sightings):
+    async def navigate(command):
+        for place in sightings:
+            for _ in range(3):
+                robots.report(remove="(at rover_a ?w)", add=f"(at rover_a {place})")
+                await asyncio.sleep(0.02)
+
+    robots = team(navigate, planmend.load("blocked-path").task.schemas, "(navigate rover_a w2 w1)")
+    flown = fly(shop, robots, MARS)
+    assert (flown.unmet, flown.events("failure"), flown.events("world")) == ([], [], [])
+
+
+def test_what_is_reported_on_connecting_is_known_before_any_action(shop):
+    robots, steps = team(), []
+
+    @robots.connection
+    async def connect():
+        await asyncio.sleep(0.3)
+        robots.report(remove=["(door store lab)"])
+        yield
+        steps.append("disconnected")
+
+    flown = fly(shop, robots, faults=[{"at": 0, "remove": ["(door store hall)"]}])
+    assert (flown.events("world")[0]["t"], flown.events("action_end", status="failed")) == (0, [])
+    assert ("(move r1 store hall)" in flown.did("r1"), steps) == (True, ["disconnected"])
+    assert flown.summary.warnings[0].endswith("never fired: only the simulator can apply it")
+
+
+def test_a_chatty_sensor_holds_nothing_up(shop):
+    robots = team()
+
+    @robots.sensor
+    async def flicker():
+        while True:
+            for key in ("add", "remove"):
+                robots.report(**{key: "(door lab lab)"})
+                await asyncio.sleep(0.001)
+
+    assert fly(shop, robots).unmet == []
+
+
+@pytest.mark.parametrize("hook", ["sensor", "connection"])
+def test_a_broken_sensor_or_connection_ends_the_run(shop, hook):
+    robots = team()
+
+    async def sensor():
+        robots.report(add="(dor store lab)")
+
+    async def connection():
+        await sensor()
+        yield
+
+    getattr(robots, hook)({"sensor": sensor, "connection": connection}[hook])
+    with pytest.raises(planmend.PlatformError, match=r"unknown predicate 'dor'.*test_robots.py"):
+        fly(shop, robots)
+
+
+def test_the_time_limit_cancels_what_is_running(shop):
+    stopped = []
+
+    async def move(command):
+        try:
+            await asyncio.sleep(1000)
+        finally:
+            stopped.append(command.action)
+
+    flown = fly(shop, team(move), time_limit=0.02)
+    assert (flown.lines[-1]["stopped"], flown.lines[-1]["t"], stopped) == (
+        "time_limit",
+        0.02,
+        [MOVE],
+    )
+
+
+def test_the_example_flies_with_its_robots_in_other_processes(tmp_path):
+    folder = ROOT / "examples" / "robots"
+    result = cli("run", folder, "--robots", folder / "robots.py", "--out", tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "ABORTS (move r1 store lab): it needs (door store lab) throughout" in result.stdout
+
+
+HEAD = "import planmend\nrobots = planmend.Robots()\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "r.py: expected one planmend.Robots(), found 0"),
+        (HEAD + "def (", "r.py:3: invalid syntax"),
+        (HEAD + "import nonesuch", "r.py:3: ModuleNotFoundError"),
+        (
+            HEAD + "@robots.action\ndef drop(): ...",
+            "r.py:3: TypeError: drop should be an async def",
+        ),
+        (
+            HEAD + "@robots.action\nasync def dorp(): ...",
+            "for action 'drop' (did you mean 'dorp'?)",
+        ),
+        (
+            HEAD + "@robots.action\nasync def drop(): ...",
+            "r.py:3: the function for 'drop' should take (command, r, p, x)",
+        ),
+    ],
+)
+def test_a_mistake_in_the_robots_file_is_bad_input(shop, text, message):
+    shop.write("r.py", text)
+    result = cli("check", ROOT / "domains" / "starter", "--robots", "r.py", cwd=shop.folder)
+    assert (result.returncode, message in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("transport", ["memory", "xmpp"])
+def test_both_forms_of_run_work_inside_a_running_loop(transport):
+    mission, threads, events = planmend.load("blocked-path"), set(), []
+
+    def note(event):
+        threads.add(threading.current_thread())
+        events.append(event.event)
+
+    async def notebook():
+        blocking = planmend.run(mission, transport=transport)
+        return blocking, await planmend.run_async(mission, transport=transport, on_event=note)
+
+    assert [summary.makespan for summary in asyncio.run(notebook())] == [4, 4]
+    assert threads == {threading.current_thread()}
+    assert events == [line["event"] for line in Flown(mission).lines]
+
+
+def test_cancelling_run_async_stops_the_robots_and_closes_the_run(shop):
+    async def notebook():
+        moving, stopped = asyncio.Event(), []
+
+        async def move(command):
+            moving.set()
+            try:
+                await asyncio.sleep(1000)
+            finally:
+                stopped.append(True)
+
+        options = {"transport": "memory", "robots": team(move), "out": shop.folder / "run"}
+        task = asyncio.create_task(planmend.run_async(shop.load(**DELIVERY), **options))
+        await moving.wait()
+        task.cancel()
+        await asyncio.wait([task])
+        return task.cancelled(), stopped, asyncio.all_tasks() - {asyncio.current_task()}
+
+    assert asyncio.run(notebook()) == (True, [True], set())
+    assert '"stopped": "interrupted"' in (shop.folder / "run" / "trace.jsonl").read_text()
+
+
+def test_an_exception_in_a_subscriber_ends_run_async():
+    flight = planmend.run_async(
+        planmend.load("mars-rovers"), transport="memory", on_event=lambda _: 1 / 0
+    )
+    with pytest.raises(ZeroDivisionError):
+        asyncio.run(flight)
