@@ -20,7 +20,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@PYTHON=$(PYTHON) sh deploy/venv.sh .venv
 
 .venv/.run: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing planmend into .venv"
@@ -31,7 +31,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[dev]'
 	@touch $@
 
-# Needs uv.
+# Needs uv. The second command checks that every locked package has a wheel for Linux arm64.
 lock:
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
+	uv pip install --dry-run --quiet --target runs/arm64 --python-platform aarch64-manylinux_2_36 \
+		--python-version 3.11 --only-binary :all: --no-binary slixmpp-multiplatform \
+		--constraint requirements.lock --requirement pyproject.toml ./deploy/arm64

@@ -5,9 +5,9 @@ cd "$(dirname "$0")/.."
 wheels=$(mktemp -d)
 trap 'rm -rf "$wheels"' EXIT
 
-"${PYTHON:-python3}" -m venv "$1"
-pip() { "$venv/bin/python" -m pip --quiet --disable-pip-version-check "$@"; }
 venv=$1
+pip() { "$venv/bin/python" -m pip --quiet --disable-pip-version-check "$@"; }
+sh deploy/venv.sh "$venv"
 pip wheel --no-deps --wheel-dir "$wheels" .
 pip install --force-reinstall --no-deps "$wheels"/*.whl
 pip install --constraint requirements.lock "$wheels"/*.whl
