@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test compose-local lint lock
+.PHONY: run test compose-local bench lint lock
 
 run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
@@ -12,6 +12,10 @@ test: .venv/.dev
 compose-local:
 	PYTHON=$(PYTHON) sh deploy/install.sh .venv-compose
 	.venv-compose/bin/python deploy/compose_local.py docker-compose.yml
+
+# PROBLEMS is a list of FOLDER:AGENT_TYPES, each perhaps with :NAME,NAME to choose among its problems.
+bench: .venv/.run
+	$(BIN)/python benchmarks/bench.py $(PROBLEMS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,11 +1,12 @@
 """Our Dijkstra, against networkx."""
 
+import math
 import random
 
 import networkx as nx
 import pytest
 
-from planmend.model.dijkstra import Budget, dijkstra
+from planmend.model.dijkstra import Budget, a_star, dijkstra, routes_from_all
 
 
 def search(graph, sources, exits, budget=None):
@@ -49,3 +50,27 @@ def test_the_budget_bounds_the_search():
     graph.add_weighted_edges_from((n, n + 1, 1) for n in range(10))
     assert search(graph, [0], {10: 0}, Budget(9)) is None
     assert search(graph, [0], {10: 0}, Budget(10)).cost == 10
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_backward_search_and_a_star_find_routes_as_cheap(seed):
+    rng = random.Random(seed)
+    nodes = range(12)
+    graph = {n: [((n, m), m, rng.randint(0, 4)) for m in rng.sample(nodes, 2)] for n in nodes}
+    ways_out = {n: [(n, rng.randint(0, 6))] for n in rng.sample(nodes, 2)}
+
+    def exits(node):
+        return ways_out.get(node, [])
+
+    shortcuts = {n: [*edges, (None, rng.choice(nodes), 1)] for n, edges in graph.items()}
+    bounds = {node: route.cost for node, route in routes_from_all(shortcuts, exits).items()}
+    backwards = routes_from_all(graph, exits)
+    for node in nodes:
+        plain = dijkstra([node], graph.get, exits, Budget())
+        guided = a_star(node, graph.get, exits, Budget(), lambda n: bounds.get(n, math.inf))
+        for route in (backwards.get(node), guided):
+            assert (route and route.cost) == (plain and plain.cost)
+            if route:
+                assert [a for a, _ in route.edges] + [route.exit] == [node] + [
+                    b for _, b in route.edges
+                ]

@@ -96,8 +96,9 @@ def test_nothing_is_used_up_while_a_teammates_failure_is_open(shop):
     problem = """(define (problem p) (:domain spare) (:objects x y - bot)
       (:init (spare) (charged x) (patient y)) (:goal (and (done x) (done y))))"""
     scenario = shop.pddl(domain, problem, agent_types=["bot"])
-    flown = shop.fly(**scenario, faults=[{"at": 0, "remove": ["(charged x)"]}], planner_delay=5)
-    assert flown.events("plan", agent="y")[0]["actions"] == ["(burn y)"]
+    shop.write("plan", "(work x)\n(burn y)")
+    faults = [{"at": 0, "remove": ["(charged x)"]}]
+    flown = shop.fly(**scenario, plan="plan", faults=faults, planner_delay=5)
     assert (flown.unmet, flown.did("x")) == ([], ["(burn x)"])
 
 

@@ -32,6 +32,7 @@ AgentTypes = Annotated[
 Planner = Annotated[
     str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
 ]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="For faults left to chance.")]
 Login = Annotated[
     str | None,
     typer.Option(
@@ -96,9 +97,7 @@ def run(
         typer.Option(metavar="LEVELS", help="Any of reactive,help,replan, or none. Default: all."),
     ] = None,
     planner: Planner = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="For faults left to chance.")
-    ] = None,
+    seed: Seed = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print summary.json and nothing else.")
     ] = False,
@@ -146,6 +145,19 @@ def plan(
 
     mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
     raise typer.Exit(commands.plan(mission, planner))
+
+
+@app.command()
+def compare(
+    scenario: Scenario,
+    planner: Planner = None,
+    seed: Seed = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
+) -> None:
+    """Fly the same faults with replanning alone, then with each cheaper level added."""
+    from planmend.cli import commands
+
+    commands.compare(planmend.load(scenario), planner, seed, json)
 
 
 @app.command()

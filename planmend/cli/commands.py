@@ -8,6 +8,7 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Iterable
+from json import dumps
 from pathlib import Path
 
 from rich.console import Console
@@ -104,6 +105,19 @@ def plan(mission: Mission, planner: str | None) -> int:
     Terminal().out(printable("\n".join(lines)), highlight=False)
     warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
     return 1 if left_out else 0
+
+
+def compare(mission: Mission, planner: str | None, seed: int | None, as_json: bool) -> None:
+    from planmend.validation import comparison
+    from planmend.view.comparison import comparison_table
+
+    warn(mission.warnings)
+    rows = list(comparison.compare(mission, planner, seed))
+    if as_json:
+        data = {"version": 1, "rows": [row.model_dump(mode="json") for row in rows]}
+        Terminal().out(dumps(data, indent=2), highlight=False)
+    else:
+        Terminal(highlight=False).print(comparison_table(rows))
 
 
 def init(folder: Path) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -26,6 +28,8 @@ def main() -> None:
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("planmend: %(message)s"))
     logging.getLogger("planmend").addHandler(warnings)
+    gc.set_threshold(100_000, 50)  # searches make millions of tuples, and next to no cycles
+    atexit.register(gc.freeze)  # or leaving takes as long as starting
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -69,3 +70,51 @@ def dijkstra(
         last, edge = came_by[last]
         edges.append(edge)
     return Route(edges[::-1], best[2], best[0])
+
+
+def a_star(
+    source: N,
+    successors: Callable[[N], Iterable[tuple[E, N, float]]],
+    exits: Callable[[N], Iterable[tuple[int, float]]],
+    budget: Budget,
+    bound: Callable[[N], float],
+) -> Route[E] | None:
+    """`dijkstra` on costs reduced by `bound`, a consistent lower bound on what is left to pay."""
+
+    def reduced(node: N) -> list[tuple[E, N, float]]:
+        here = bound(node)
+        edges = [(e, after, cost + bound(after) - here) for e, after, cost in successors(node)]
+        return [edge for edge in edges if edge[2] < math.inf]
+
+    def reduced_exits(node: N) -> list[tuple[int, float]]:
+        return [(number, cost - bound(node)) for number, cost in exits(node)]
+
+    route = bound(source) < math.inf and dijkstra([source], reduced, reduced_exits, budget)
+    return Route(route.edges, route.exit, route.cost + bound(source)) if route else None
+
+
+def routes_from_all(
+    edges: Mapping[N, Iterable[tuple[E, N, float]]],
+    exits: Callable[[N], Iterable[tuple[int, float]]],
+) -> dict[N, Route[E]]:
+    """What `dijkstra` would find from each node of a whole graph, in one search from the exits."""
+    into: dict[N, list[tuple[E, N, float]]] = {node: [] for node in edges}
+    for node, leaving in edges.items():
+        for edge, successor, weight in leaving:
+            into[successor].append((edge, node, weight))
+    order = itertools.count()
+    queue: list[tuple[float, int, int, int, N, list[E]]] = sorted(
+        (cost, 0, number, next(order), node, []) for node in edges for number, cost in exits(node)
+    )
+    best: dict[N, tuple[float, int, int]] = {}
+    found: dict[N, Route[E]] = {}
+    while queue:
+        cost, length, number, _, node, path = heapq.heappop(queue)
+        if node not in found:
+            found[node] = Route(path, number, cost)
+            for edge, earlier, weight in into[node]:
+                distance = (cost + weight, length + 1, number)
+                if earlier not in best or distance < best[earlier]:
+                    best[earlier] = distance
+                    heapq.heappush(queue, (*distance, next(order), earlier, [edge, *path]))
+    return found

@@ -69,8 +69,10 @@ class Partial(NamedTuple):
         return Partial(self.pos & untouched | needs.pos, self.neg & untouched | needs.neg)
 
     def literals(self) -> Iterator[tuple[int, bool]]:
-        yield from ((bit, True) for bit in bits(self.pos))
-        yield from ((bit, False) for bit in bits(self.neg))
+        for bit in bits(self.pos):
+            yield bit, True
+        for bit in bits(self.neg):
+            yield bit, False
 
 
 NOTHING = Partial()
@@ -97,9 +99,10 @@ class FactTable:
         return 1 << index
 
     def mask(self, atoms: Iterable[Atom]) -> int:
-        mask = 0
+        mask, known = 0, self._index.get
         for atom in atoms:
-            mask |= self.bit(atom)
+            index = known(atom)
+            mask |= self.bit(atom) if index is None else 1 << index
         return mask
 
     def atom(self, bit: int) -> Atom:

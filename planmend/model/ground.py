@@ -17,12 +17,13 @@ from planmend.model.facts import NOTHING, FactTable, Partial
 from planmend.model.formulas import FormulaReader
 from planmend.model.lifted import TRUE, Atom, Binding, Effect, Schema, Task, bind, to_atom, to_text
 from planmend.model.source import Source
+from planmend.model.templates import Template
 
 Changes = tuple[tuple[Condition, Partial], ...]
 """Effects, each with the condition under which it happens."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # never changed, but freezing would double the time to make one
 class Action:
     """As a planner sees it: a durative action is compressed, and its `Phases` tell the rest."""
 
@@ -69,6 +70,7 @@ class Model:
     ) -> None:
         """`durations`, by action name, replace the domain's own."""
         self._durations = durations or {}
+        self._templates: dict[str, Template | None] = {}
         self._phases: dict[Action, Phases] = {}
         self.task = task
         self.agents = frozenset(agents)
@@ -112,9 +114,38 @@ class Model:
         return self.action(text).duration
 
     def instance(self, call: Atom) -> Action:
-        if call not in self._actions:
-            self._actions[call] = self._instantiate(self.task.schemas[call[0]], call)
-        return self._actions[call]
+        action = self._actions.get(call)
+        if action is None:
+            schema = self.task.schemas[call[0]]
+            if call[0] not in self._templates:
+                self._templates[call[0]] = Template.of(schema, self.task)
+            template = self._templates[call[0]]
+            action = self._fill(template, schema, call) if template else None
+            action = self._actions[call] = action or self._instantiate(schema, call)
+        return action
+
+    def _fill(self, template: Template, schema: Schema, call: Atom) -> Action | None:
+        """What `_instantiate` gives, in a fifth of the time. None if the action can never run."""
+        amounts = self._amounts(schema, schema.binding(call)) if template.timed else None
+        pos, neg, adds, deletes, early_adds, early_deletes = template.masks(call, self.facts)
+        if pos & neg or (template.timed and not amounts):
+            return None
+        deletes &= ~adds
+        cost, duration = amounts or (1.0, self._durations.get(call[0], 1.0))
+        needs = Partial(pos, neg)
+        return Action(
+            to_text(call),
+            next(filter(self.agents.__contains__, call[1:])),
+            cost,
+            duration,
+            Condition(needs),
+            Partial(adds, deletes),
+            (),
+            needs,
+            Partial(adds & ~pos, deletes & ~neg),
+            Partial(early_adds & ~adds, early_deletes & ~deletes) if schema.durative else NOTHING,
+            True,
+        )
 
     def _instantiate(self, schema: Schema, call: Atom) -> Action:
         binding = schema.binding(call)

@@ -2,31 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import itemgetter
+from typing import NamedTuple
 
 from planmend.model.lifted import Atom
 
 MAX_ACTIONS = 500_000
 """Ground actions, and so the rows of any one join."""
 
-Row = dict[str, str]
+Row = tuple[str, ...]
 Domains = Mapping[str, Mapping[str, None]]
 """The objects each variable may stand for. Dicts serve as ordered sets throughout."""
+
+Picker = Callable[[Row], Row]
 
 
 class TooManyError(Exception):
     """A join would have more than `MAX_ACTIONS` rows."""
 
 
+def picker(places: Sequence[int]) -> Picker:
+    """A function that takes these places of a row, always as a tuple."""
+    if len(places) > 1:
+        return itemgetter(*places)
+    return itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
+
+
 class Relations:
     def __init__(self, atoms: Iterable[Atom] = ()) -> None:
         self._atoms: dict[str, dict[Atom, None]] = {}
-        self._indexes: dict[str, dict[tuple[int, ...], dict[Atom, list[Atom]]]] = {}
+        self._indexes: dict[str, dict[tuple[int, ...], tuple[Picker, dict[Row, list[Atom]]]]] = {}
         for atom in atoms:
-            self.add(atom)
+            self._atoms.setdefault(atom[0], {})[atom] = None
 
     def __contains__(self, atom: Atom) -> bool:
         return atom in self._atoms.get(atom[0], ())
+
+    def count(self, predicate: str) -> int:
+        return len(self._atoms.get(predicate, ()))
 
     def add(self, atom: Atom) -> bool:
         """True if the atom is new."""
@@ -34,58 +48,100 @@ class Relations:
         if atom in known:
             return False
         known[atom] = None
-        for places, index in self._indexes.get(atom[0], {}).items():
-            index.setdefault(tuple([atom[i] for i in places]), []).append(atom)
+        for key, index in self._indexes.get(atom[0], {}).values():
+            index.setdefault(key(atom), []).append(atom)
         return True
 
     def remove(self, atom: Atom) -> None:
         del self._atoms[atom[0]][atom]
-        for places, index in self._indexes.get(atom[0], {}).items():
-            index[tuple([atom[i] for i in places])].remove(atom)
+        for key, index in self._indexes.get(atom[0], {}).values():
+            index[key(atom)].remove(atom)
 
-    def _index(self, predicate: str, places: tuple[int, ...]) -> dict[Atom, list[Atom]]:
+    def index(self, predicate: str, places: tuple[int, ...]) -> dict[Row, list[Atom]]:
+        """The predicate's atoms by their arguments in these places. It is kept up to date."""
         indexes = self._indexes.setdefault(predicate, {})
         if places not in indexes:
-            index = indexes[places] = {}
+            key, index = indexes[places] = picker(places), {}
             for atom in self._atoms.get(predicate, ()):
-                index.setdefault(tuple([atom[i] for i in places]), []).append(atom)
-        return indexes[places]
+                index.setdefault(key(atom), []).append(atom)
+        return indexes[places][1]
 
-    def join(self, rows: list[Row], patterns: Sequence[Atom], domains: Domains) -> list[Row]:
-        """Extend rows, which all bind the same variables, so that every pattern is an atom here."""
+    def join(
+        self, known: Mapping[str, str], patterns: Sequence[Atom], domains: Domains
+    ) -> list[dict[str, str]]:
+        """Every way to extend the binding so that each pattern is an atom here."""
+        join = Join(self, list(known), patterns, domains)
+        return [
+            dict(zip(join.names, row, strict=True)) for row in join.run([tuple(known.values())])
+        ]
+
+
+class _Stage(NamedTuple):
+    lookup: dict[Row, list[Atom]]
+    key: Picker  # from the row so far
+    fresh: Picker  # from an atom: the values of the variables that it binds
+    checks: list[tuple[int, Mapping[str, None]]]
+    twins: list[tuple[int, int]]  # places that hold one variable
+
+
+class Join:
+    """A join that is planned once, most selective pattern first, and run many times.
+
+    A row that comes out has a value for each of `names`: the given variables, the patterns'
+    constants, and then the variables that the patterns bind.
+    """
+
+    def __init__(
+        self, relations: Relations, given: Sequence[str], patterns: Sequence[Atom], domains: Domains
+    ) -> None:
+        self._constants = tuple(dict.fromkeys(t for p in patterns for t in p[1:] if t[0] != "?"))
+        self.names = names = [*given, *self._constants]
+        self._stages = []
+
+        def bound(pattern: Atom) -> tuple[int, ...]:
+            return tuple(i for i, term in enumerate(pattern) if i and term in names)
+
+        def fan_out(pattern: Atom) -> float:
+            if len(places := bound(pattern)) == len(pattern) - 1:
+                return 0
+            return (relations.count(pattern[0]) or 1) / (
+                len(relations.index(pattern[0], places)) or 1
+            )
+
         remaining = list(patterns)
-        while remaining and rows:
-            pattern = min(remaining, key=lambda p: self._fan_out(p, rows[0]))
-            remaining.remove(pattern)
-            rows = self._extend(rows, pattern, domains)
+        while remaining:
+            remaining.remove(pattern := min(remaining, key=fan_out))
+            places = bound(pattern)
+            free = [(i, pattern.index(t)) for i, t in enumerate(pattern) if i and i not in places]
+            firsts = [i for i, first in free if i == first]
+            stage = _Stage(
+                relations.index(pattern[0], places),
+                picker([names.index(pattern[i]) for i in places]),
+                picker(firsts),
+                [(i, domains[pattern[i]]) for i in firsts],
+                [pair for pair in free if pair[0] != pair[1]],
+            )
+            self._stages.append(stage)
+            names += [pattern[i] for i in firsts]
+
+    def run(self, rows: list[Row]) -> list[Row]:
+        rows = [row + self._constants for row in rows] if self._constants else rows
+        for index, key, fresh, checks, twins in self._stages:
+            if not checks:
+                rows = [row for row in rows if index.get(key(row))]
+                continue
+            matches = [index.get(key(row), ()) for row in rows]
+            check_size(sum(map(len, matches)))
+            extended = []
+            for row, atoms in zip(rows, matches, strict=True):
+                for place, members in checks:
+                    atoms = [atom for atom in atoms if atom[place] in members]
+                for place, first in twins:
+                    atoms = [atom for atom in atoms if atom[place] == atom[first]]
+                extended += [row + fresh(atom) for atom in atoms]
+            if not (rows := extended):
+                break
         return rows
-
-    def _fan_out(self, pattern: Atom, row: Row) -> float:
-        index = self._index(pattern[0], _bound(pattern, row))
-        return len(self._atoms.get(pattern[0], ())) / (len(index) or 1)
-
-    def _extend(self, rows: list[Row], pattern: Atom, domains: Domains) -> list[Row]:
-        places = _bound(pattern, rows[0])
-        index = self._index(pattern[0], places)
-        terms = [pattern[i] for i in places]
-        free = [(i, term) for i, term in enumerate(pattern) if i and i not in places]
-        extended = []
-        matches = [index.get(tuple([row.get(term, term) for term in terms]), ()) for row in rows]
-        check_size(sum(map(len, matches)))
-        for row, atoms in zip(rows, matches, strict=True):
-            for atom in atoms:
-                new = dict(row) if free else row
-                for i, variable in free:
-                    value = atom[i]
-                    if value not in domains[variable] or new.setdefault(variable, value) != value:
-                        break
-                else:
-                    extended.append(new)
-        return extended
-
-
-def _bound(pattern: Atom, row: Row) -> tuple[int, ...]:
-    return tuple(i for i, term in enumerate(pattern) if i and (term in row or term[0] != "?"))
 
 
 def check_size(rows: int) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from planmend.model.conditions import Condition
-from planmend.model.facts import Partial
+from planmend.model.facts import Partial, bits
 from planmend.model.ground import Action
 from planmend.model.repertoire import Repertoire
 
@@ -19,6 +19,7 @@ from planmend.model.repertoire import Repertoire
 class Focus(NamedTuple):
     layers: list[list[Action]]  # relevant actions, by how soon they could run
     possible: Partial  # the literals that hold now or that these actions might bring about
+    examined: Partial  # those of which that is certain to be the whole truth
 
     @property
     def actions(self) -> list[Action]:
@@ -32,7 +33,7 @@ def focus(
     repertoire: Repertoire, state: int, wanted: Partial, avoid: Container[str], unsure: int = 0
 ) -> Focus:
     """The result serves every state that differs from this one only in `unsure` facts."""
-    waiting = _relevant(repertoire, state, wanted, avoid, unsure)
+    waiting, examined = _relevant(repertoire, state, wanted, avoid, unsure)
     derived = repertoire.model.logic.derived
     true, false = state | derived | unsure, ~state | unsure
     layers = []
@@ -48,32 +49,58 @@ def focus(
         if not layer:
             break
         for action in layer:
-            true |= action.writes.pos
-            false |= action.writes.neg
+            added, deleted = action.writes
+            true |= added
+            false |= deleted
         layers.append(layer)
         waiting = later
-    return Focus(layers, Partial(true, false))
+    return Focus(layers, Partial(true, false), examined)
 
 
 def _relevant(
     repertoire: Repertoire, state: int, wanted: Partial, avoid: Container[str], unsure: int
-) -> list[Action]:
+) -> tuple[list[Action], Partial]:
     found: dict[Action, None] = {}
     needs_true, needs_false = wanted
     may_be_false, may_be_true = ~state | unsure, state | unsure
-    done = Partial()
+    gone, done = ~(state | unsure), Partial()
     while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
         done = done.union(todo)
         for bit, value in todo.literals():
-            achievers = repertoire.achievers(bit, value)
-            gone = repertoire.model.facts.rigid & ~(state | unsure)
-            for action in achievers:
-                if action.precondition.literals.pos & gone or action in found:
-                    continue
-                if action.text not in avoid:
-                    found[action] = None
-                    needs_true |= action.reads.pos
-                    needs_false |= action.reads.neg
-                    may_be_true |= action.writes.pos
-                    may_be_false |= action.writes.neg
-    return list(found)
+            means = repertoire.means(bit, value)
+            lacking = means.rigid & gone
+            if lacking or (avoid and any(action.text in avoid for action in means.actions)):
+                means = repertoire.summed(
+                    action
+                    for action in means.actions
+                    if not action.precondition.literals.pos & lacking and action.text not in avoid
+                )
+            found |= means.actions
+            needs_true |= means.reads.pos
+            needs_false |= means.reads.neg
+            may_be_true |= means.writes.pos
+            may_be_false |= means.writes.neg
+    return list(found), done
+
+
+def dead_ends(
+    repertoire: Repertoire, state: int, wanted: int, avoid: Container[str], unsure: int, dead: int
+) -> int:
+    """`dead`, and one wanted fact that a look two actions deep shows to be out of reach, if any.
+
+    Most hopeless repairs are this plain, and `focus` would first collect every way to drive about.
+    """
+    false = ~(state | unsure | repertoire.model.logic.derived)
+
+    def is_dead(bit: int, depth: int) -> bool:
+        nonlocal dead
+        for action in repertoire.achievers(bit, True):
+            missing = action.precondition.literals.pos & false
+            ruled_out = missing & (dead | repertoire.model.facts.rigid) or action.text in avoid
+            if not ruled_out and not (depth and any(is_dead(b, depth - 1) for b in bits(missing))):
+                return False
+        dead |= bit
+        return True
+
+    any(is_dead(bit, 2) for bit in bits(wanted & false))
+    return dead

@@ -8,66 +8,43 @@ its actions in place, inapplicable.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.model.conditions import NEVER
 from planmend.model.facts import MAX_FACTS, Partial
 from planmend.model.ground import Action, Model
-from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, bind, conjuncts, match
-from planmend.model.relations import MAX_ACTIONS, Domains, Relations, Row, TooManyError, check_size
-
-
-@dataclass(frozen=True)
-class Skill:
-    """A schema, with the parameter that names its agent narrowed to some actors."""
-
-    schema: Schema
-    actor: str  # that parameter
-    domains: Domains
-    requires: tuple[Atom, ...]  # the plain positive facts in its precondition
-
-    @cached_property
-    def effects(self) -> list[Effect]:
-        """Without those that change nothing, like a lock that is taken and released at once."""
-        idle = {
-            e.literal.atom
-            for e in self.schema.effects
-            if e == Effect((), TRUE, Literal(e.literal.atom))
-        }
-        idle &= set(self.requires)
-        return [effect for effect in self.schema.effects if effect.literal.atom not in idle]
-
-
-def skills(task: Task, agents: Collection[str], actors: Collection[str]) -> Iterator[Skill]:
-    """An action belongs to its first argument that is an agent."""
-    for schema in task.schemas.values():
-        requires = tuple(
-            part.atom
-            for part in conjuncts(schema.precondition)
-            if isinstance(part, Literal) and part.positive
-            if part.atom[0] != "=" and part.atom[0] not in task.strata
-        )
-        domains = {
-            p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters
-        }
-        for parameter in schema.parameters:
-            name, members = parameter.name, domains[parameter.name]
-            if owners := {member: None for member in members if member in actors}:
-                yield Skill(schema, name, {**domains, name: owners}, requires)
-            domains = {**domains, name: {m: None for m in members if m not in agents}}
-            if not domains[name]:
-                break
+from planmend.model.lifted import Atom, bind, match
+from planmend.model.relations import (
+    MAX_ACTIONS,
+    Join,
+    Relations,
+    Row,
+    TooManyError,
+    check_size,
+    picker,
+)
+from planmend.model.skills import Skill, skills
+from planmend.model.templates import atom_maker
 
 
 def _too_many(skill: Skill, limit: int, things: str) -> InputError:
     cause = f"with action '{skill.schema.name}' there are more than {limit:,} ground {things}"
     return InputError(cause, skill.schema.file, skill.schema.line)
+
+
+class Means(NamedTuple):
+    """Some actions, and all that they read and write between them."""
+
+    actions: dict[Action, None]
+    reads: Partial
+    writes: Partial
+    rigid: int  # the facts that they need and that no action changes
 
 
 class Repertoire:
@@ -77,11 +54,12 @@ class Repertoire:
         self.skills = list(skills(model.task, model.agents, actors))
         self.relations = Relations(model.task.init)
         self._learnt = model.initial
-        self._achievers: dict[tuple[int, bool], list[Action]] = {}
+        self._achievers: dict[tuple[int, bool], Means] = {}
         self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
         self._counted: set[int] = set()  # a hash of each ground action met so far
         self._known = len(model.task.init)  # facts
-        self._explore(self._added((skill, [{}]) for skill in self.skills))
+        self._joins: dict[tuple[Skill, tuple[str, ...]], Join] = {}
+        self._explore(self._added((skill, (), [()]) for skill in self.skills))
 
     def learn(self, true: int) -> None:
         """Take in facts that hold, or will, with all that the actors could make of them."""
@@ -115,53 +93,81 @@ class Repertoire:
         while fresh := self._admit(atoms):
             self._known += len(fresh)
             news = Relations(fresh)
-            atoms = self._added(
-                (skill, news.join([{}], [pattern], skill.domains))
+            joins = (
+                (skill, Join(news, (), [pattern], skill.domains))
                 for skill in self.skills
                 for pattern in skill.requires
+                if news.count(pattern[0])
             )
+            atoms = self._added((skill, join.names, join.run([()])) for skill, join in joins)
 
-    def _added(self, starts: Iterable[tuple[Skill, list[Row]]]) -> dict[Atom, None]:
+    def _added(self, starts: Iterable[tuple[Skill, Sequence[str], list[Row]]]) -> dict[Atom, None]:
         """The new facts that the skills add, under every binding that extends their rows."""
         signature, found = self.model.task.signature, dict[Atom, None]()
-        for skill, rows in starts:
-            adds = [effect for effect in skill.effects if effect.literal.positive]
-            for row in self._complete(skill, rows):
-                self._counted.add(hash((skill.schema.name, *map(row.get, skill.domains))))
-                for effect in adds:
-                    for binding in signature.bindings(effect.variables, row):
-                        if (atom := bind(effect.literal.atom, binding)) not in self.relations:
-                            found[atom] = None
-                if len(self._counted) > MAX_ACTIONS:
-                    raise _too_many(skill, MAX_ACTIONS, "actions")
-                if self._known + len(found) > MAX_FACTS:
-                    raise _too_many(skill, MAX_FACTS, "facts")
+        for skill, names, rows in starts:
+            calls = self._complete(skill, tuple(names), rows) if rows else []
+            self._counted.update(map(hash, calls))
+            if len(self._counted) > MAX_ACTIONS:
+                raise _too_many(skill, MAX_ACTIONS, "actions")
+            for effect in (e for e in skill.effects if e.literal.positive and calls):
+                atom = effect.literal.atom
+                if effect.variables:
+                    bindings = (
+                        signature.bindings(effect.variables, skill.schema.binding(c)) for c in calls
+                    )
+                    made: Iterable[Atom] = (bind(atom, b) for inner in bindings for b in inner)
+                else:
+                    made = dict.fromkeys(map(atom_maker(skill.schema, atom), calls))
+                for fact in made:
+                    if fact not in self.relations:
+                        found[fact] = None
+                        if self._known + len(found) > MAX_FACTS:
+                            raise _too_many(skill, MAX_FACTS, "facts")
         return found
 
-    def _complete(self, skill: Skill, rows: list[Row]) -> list[Row]:
-        """Every way to bind the rest of the skill's parameters."""
+    def _complete(self, skill: Skill, given: tuple[str, ...], rows: list[Row]) -> list[Atom]:
+        """The calls that come of every way to bind the rest of the skill's parameters."""
+        if (join := self._joins.get((skill, given))) is None:
+            join = Join(self.relations, given, skill.requires, skill.domains)
+            self._joins[skill, given] = join
+        free = [name for name in skill.domains if name not in join.names]
         try:
-            rows = self.relations.join(rows, skill.requires, skill.domains)
-            free = [name for name in skill.domains if rows and name not in rows[0]]
+            rows = join.run(rows)
             check_size(len(rows) * math.prod(len(skill.domains[name]) for name in free))
         except TooManyError:
             raise _too_many(skill, MAX_ACTIONS, "actions") from None
-        for name in sorted(free, key=lambda name: bool(skill.domains[name])):
-            rows = [{**row, name: member} for row in rows for member in skill.domains[name]]
-        return rows
+        if free and rows:
+            rest = list(itertools.product(*(skill.domains[name] for name in free)))
+            rows = [row + more for row in rows for more in rest]
+        name, arguments = (
+            (skill.schema.name,),
+            picker([*map([*join.names, *free].index, skill.domains)]),
+        )
+        return [name + arguments(row) for row in rows]
 
-    def achievers(self, bit: int, value: bool) -> list[Action]:
+    def achievers(self, bit: int, value: bool) -> Collection[Action]:
         """The actions that may give the fact this value."""
+        return self.means(bit, value).actions
+
+    def means(self, bit: int, value: bool) -> Means:
         found = self._achievers.get((bit, value))
         if found is None:
-            calls = dict.fromkeys(self._calls(bit, value))
-            found = self._achievers[bit, value] = [
+            found = self._achievers[bit, value] = self.summed(
                 action
-                for action in map(self.model.instance, calls)
-                if bit & (action.writes.pos if value else action.writes.neg)
-                if action.precondition != NEVER
-            ]
+                for action in map(self.model.instance, self._calls(bit, value))
+                if bit & action.writes[not value] and action.precondition != NEVER
+            )
         return found
+
+    def summed(self, actions: Iterable[Action]) -> Means:
+        listed = dict.fromkeys(actions)
+        true = false = added = deleted = needed = 0
+        for action in listed:
+            (pos, neg), (adds, deletes) = action.reads, action.writes
+            true, false, added, deleted = true | pos, false | neg, added | adds, deleted | deletes
+            needed |= action.precondition.literals.pos
+        rigid = needed & self.model.facts.rigid
+        return Means(listed, Partial(true, false), Partial(added, deleted), rigid)
 
     def irrevocable(self, effects: Partial) -> bool:
         """Whether the effects take away something that an action may need, for good."""
@@ -175,7 +181,7 @@ class Repertoire:
         """Whether some schema has this effect, whatever its precondition."""
         return any(self._ways(bit, value))
 
-    def _ways(self, bit: int, value: bool) -> Iterator[tuple[Skill, Row]]:
+    def _ways(self, bit: int, value: bool) -> Iterator[tuple[Skill, dict[str, str]]]:
         atom = self.model.facts.atom(bit)
         for skill in self.skills:
             for effect in skill.effects:
@@ -190,5 +196,4 @@ class Repertoire:
         for skill, start in self._ways(bit, value):
             for pattern in skill.requires:
                 self._resting_on[pattern[0]].add((bit, value))
-            for row in self._complete(skill, [start]):
-                yield (skill.schema.name, *[row[name] for name in skill.domains])
+            yield from self._complete(skill, tuple(start), [tuple(start.values())])

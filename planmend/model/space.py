@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from planmend.model.facts import bits
 from planmend.model.ground import Action, Model
 
 
@@ -18,32 +17,37 @@ class StateSpace:
         self, model: Model, actions: Sequence[Action], state: int, unsure: int = 0
     ) -> None:
         self._model = model
-        self.changing = unsure
-        self.reads = 0
+        written = 0
         for action in actions:
-            self.changing |= action.writes.mask
-            self.reads |= action.reads.mask
-        self.start = state & self.changing
-        self.fixed = state & ~self.changing
+            added, deleted = action.writes
+            written |= added | deleted
+        self.written, changing = written, written | unsure
+        self.changing, self.start, self.fixed = changing, state & changing, state & ~changing
         self._general = [action for action in actions if not action.simple]
         # Each simple action is filed under one fact it needs, so a state tries only a few.
-        self._filed: dict[int, list[tuple[Action, int, int, int, int]]] = {0: []}
-        self._keys = 0
+        self._filed: dict[int, list[Action]] = {0: []}
+        false = changing & ~state
+        surely_false = false & ~unsure
         for action in actions:
             if action.simple:
-                pos, neg = action.reads.pos & self.changing, action.reads.neg & self.changing
-                rare = pos & ~state & ~unsure or pos & ~state or pos
-                key = rare & -rare
-                self._keys |= key
-                entry = (action, pos, neg, ~action.writes.neg, action.writes.pos)
-                self._filed.setdefault(key, []).append(entry)
+                pos = action.reads.pos
+                rare = pos & surely_false or pos & false or pos & changing
+                self._filed.setdefault(rare.bit_length(), []).append(action)
+        self._keys = sum(1 << key >> 1 for key in self._filed)
 
-    def successors(self, node: int) -> Iterator[tuple[Action, int, float]]:
-        for key in (0, *bits(node & self._keys)):
-            for action, pos, neg, kept, added in self._filed[key]:
-                if node & pos == pos and not node & neg:
-                    yield action, node & kept | added, action.cost
+    def successors(self, node: int) -> list[tuple[Action, int, float]]:
+        found, state, keys = [], node | self.fixed, node & self._keys
+        while True:
+            for action in self._filed[key := keys.bit_length()]:
+                pos, neg = action.reads
+                if state & pos == pos and not (neg and state & neg):
+                    added, deleted = action.writes
+                    found.append((action, node ^ (node & deleted) | added, action.cost))
+            if not key:
+                break
+            keys ^= 1 << key - 1
         for action in self._general:
-            if self._model.applicable(action, node | self.fixed):
-                effects = self._model.effects(action, node | self.fixed)
-                yield action, effects.apply(node) & self.changing, action.cost
+            if self._model.applicable(action, state):
+                effects = self._model.effects(action, state)
+                found.append((action, effects.apply(node) & self.changing, action.cost))
+        return found

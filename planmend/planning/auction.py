@@ -45,7 +45,7 @@ def allocate(
     """A winner for each goal that has a bid.
 
     An owner that bids keeps its goal. The other goals go, those with the fewest bidders first, to
-    whoever would be done with them soonest.
+    whoever would be done with them soonest. Then the busiest agent is relieved while it can be.
     """
     load = {agent: loads.get(agent, 0.0) for agent in sorted(bids)}
     bidders = {goal: [agent for agent in load if goal in bids[agent]] for goal in goals}
@@ -58,4 +58,32 @@ def allocate(
             _, winner = min((load[agent] + bids[agent][goal], agent) for agent in bidders[goal])
             load[winner] += bids[winner][goal]
             winners[goal] = winner
+    while move := _best_move(winners, bidders, bids, load):
+        for goal, agent in move:
+            load[winners[goal]] -= bids[winners[goal]][goal]
+            load[agent] += bids[agent][goal]
+            winners[goal] = agent
     return winners
+
+
+def _best_move(
+    winners: Mapping[str, str],
+    bidders: Mapping[str, Sequence[str]],
+    bids: Mapping[str, Mapping[str, float]],
+    load: Mapping[str, float],
+) -> list[tuple[str, str]]:
+    """A goal for the busiest agent to hand over or swap, so that both beat its present load."""
+    held: dict[str, list[str]] = {agent: [] for agent in load}
+    for goal, agent in winners.items():
+        held[agent].append(goal)
+    busiest = max(load, key=load.__getitem__)
+    best, least = [], load[busiest] - 1e-6
+    for goal in held[busiest]:
+        for other in (agent for agent in bidders[goal] if agent != busiest):
+            mine, theirs = load[busiest] - bids[busiest][goal], load[other] + bids[other][goal]
+            if max(mine, theirs) < least:
+                best, least = [(goal, other)], max(mine, theirs)
+            for back in (g for g in held[other] if busiest in bidders[g]):
+                if (worst := max(mine + bids[busiest][back], theirs - bids[other][back])) < least:
+                    best, least = [(goal, other), (back, busiest)], worst
+    return best

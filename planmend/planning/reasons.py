@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterator
 from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.lifted import Atom, bind, match, to_text
 from planmend.model.relevance import focus
-from planmend.model.repertoire import Repertoire, Skill
+from planmend.model.repertoire import Repertoire
+from planmend.model.skills import Skill
 
 MAX_NAMED = 3
 
@@ -95,10 +96,10 @@ def _unmet(team: Repertoire, skill: Skill, wanted: Atom) -> Iterator[Atom]:
         binding = match(tuple(term for term, _ in fixed), tuple(value for _, value in fixed))
         if binding is None or any(o not in skill.domains.get(v, [o]) for v, o in binding.items()):
             continue
-        rows = [binding]
-        for pattern in sorted(skill.requires, key=lambda pattern: pattern[0] in fluent):
+        rows, needs = [binding], sorted(skill.requires, key=lambda pattern: pattern[0] in fluent)
+        for number, pattern in enumerate(needs, 1):
             settled = {v: o for v, o in rows[0].items() if all(row[v] == o for row in rows)}
-            rows = possible.join(rows, [pattern], skill.domains)
+            rows = possible.join(binding, needs[:number], skill.domains)
             if not rows:
                 yield bind(pattern, settled)
                 break

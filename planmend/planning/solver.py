@@ -16,6 +16,8 @@ from planmend.planning.mutexes import never_together
 from planmend.planning.planners import NoPlan, Planner
 
 POLISH_NODES = 2000
+POLISH_LENGTH, POLISH_ACTIONS = 8, 100
+"""With a longer plan among more actions than this, those nodes would be spent in vain."""
 
 
 class Solver:
@@ -48,7 +50,10 @@ class Solver:
         plan = [actions[number] for number in numbers]
         if self._usable(plan, state, goal) != plan:
             raise PlatformError(f"{self.planner.name} returned a plan that does not work")
-        return self._cheapest(actions, state, goal) or self._trimmed(plan, state, goal)
+        plan = self._trimmed(plan, state, goal)
+        if len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS:
+            return plan
+        return self._cheapest(actions, state, goal) or plan
 
     def conceivable(self, state: int, goal: str, avoid: Container[str]) -> bool:
         """False only if there is certainly no plan. Calls no planner."""

@@ -11,7 +11,8 @@ from planmend.platform.station import Station
 from planmend.platform.team import Team
 
 
-def fly(control: ControlAgent, lines: Mapping[str, Line]) -> None:
+def fly(control: ControlAgent, lines: Mapping[str, Line]) -> int:
+    """Returns how often a planner was called."""
     station = Station(Team(control.members, control, lines))
     try:
         list(station.resume())
@@ -19,3 +20,4 @@ def fly(control: ControlAgent, lines: Mapping[str, Line]) -> None:
         station.stop()
     if not control.finished:
         raise PlatformError(f"no word from {', '.join(control.awaited)}")
+    return len(station.team.answers)

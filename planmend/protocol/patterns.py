@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from planmend.errors import hint
 from planmend.model.lifted import Atom, Parameter, Task, match, to_text
-from planmend.model.relations import Relations, Row, TooManyError
-from planmend.model.repertoire import skills
+from planmend.model.relations import Relations, TooManyError
+from planmend.model.skills import skills
 
 
 class Patterns:
@@ -55,14 +55,14 @@ class Patterns:
 
     def _obstacles(self, pattern: Atom, call: Atom) -> Iterator[str | None]:
         """For each parameter that could be its agent, a fixed fact that it needs and lacks."""
-        row: Row = {v: o for v, o in zip(call[1:], pattern[1:], strict=True) if o[0] != "?"}
+        row = {v: o for v, o in zip(call[1:], pattern[1:], strict=True) if o[0] != "?"}
         relations, fluent = Relations(self._given), self._task.fluent
         for skill in skills(self._task, self._agents, self._agents):
             if skill.schema.name == call[0] and all(o in skill.domains[v] for v, o in row.items()):
                 fixed = (need for need in skill.requires if need[0] not in fluent)
                 try:
                     lacked = [
-                        need for need in fixed if not relations.join([row], [need], skill.domains)
+                        need for need in fixed if not relations.join(row, [need], skill.domains)
                     ]
                 except TooManyError:
                     lacked = []

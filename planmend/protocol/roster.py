@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from planmend.errors import InputError, unknown
 from planmend.model.lifted import Literal, Schema, Task, conjuncts
-from planmend.model.repertoire import skills
+from planmend.model.skills import skills
 from planmend.protocol.document import Key
 
 

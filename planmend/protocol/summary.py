@@ -36,6 +36,19 @@ class Summary(Record):
     warnings: list[str] = []  # about the files, and faults that never fired
 
 
+class Compared(Record):
+    """A row of `planmend compare`."""
+
+    recovery: list[Level]
+    goals: int
+    unmet: list[str]
+    makespan: Time
+    planner_calls: int
+    messages: int
+    changed: int  # actions done that were not in the first plan, and the other way round
+    recovery_seconds: float
+
+
 def unexpected(expect: Expect, summary: Summary) -> list[str]:
     found = [f"{goal} is unmet" for goal in summary.unmet if goal not in expect.unmet]
     found += [f"{goal} was met" for goal in expect.unmet if goal not in summary.unmet]

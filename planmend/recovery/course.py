@@ -8,7 +8,7 @@ slow teammate is no failure, and neither is a change that the plan does not care
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ class Course:
         self.steps = steps
         self.gaps = gaps
         self._team_goals = team_goals
+        self._promised: list[tuple[int, int]] = []  # from the last step backwards
         self._skipped: dict[int, list[Gap]] = {}
 
     @classmethod
@@ -86,19 +87,26 @@ class Course:
         _, needed_now, doomed = self._regression
         return needed_now.broken(state).union(doomed)
 
-    @cached_property
-    def promised(self) -> list[Partial]:
-        """For each step, what the teammates' later steps and goals need to hold before it."""
-        found, needs = [], self._team_goals
-        for step, gap in zip(reversed(self.steps), reversed(self.gaps), strict=True):
-            found.append(needs := needs.regress(NOTHING, step.effects))
-            needs = needs.regress(gap.needs, gap.effects)
-        return found[::-1]
+    def promised(self, index: int) -> Partial:
+        """What the teammates' later steps and goals need to hold before the step.
 
-    @cached_property
-    def remaining(self) -> list[float]:
-        """The cost of the plan from each step on."""
-        return list(itertools.accumulate(step.cost for step in reversed(self.steps)))[::-1]
+        This lies between a failure and its repair, so it is done on plain ints and only as needed.
+        """
+        found, steps, gaps = self._promised, self.steps, self.gaps
+        while (number := len(steps) - 1 - len(found)) >= index:
+            pos, neg = self._team_goals
+            if found:
+                (pos, neg), ((true, false), (added, deleted), _) = found[-1], gaps[number + 1]
+                if touched := added | deleted:
+                    pos, neg = pos ^ pos & touched, neg ^ neg & touched
+                pos, neg = pos | true, neg | false
+            added, deleted = steps[number].effects
+            found.append((pos ^ pos & (touched := added | deleted), neg and neg ^ neg & touched))
+        return Partial(*found[len(steps) - 1 - index])
+
+    def remaining(self, index: int) -> float:
+        """The cost of the plan from the step on."""
+        return sum([step.cost for step in self.steps[index:]])
 
     def states(self, state: int) -> Iterator[int]:
         """The state just before each step, if all of them work."""
@@ -114,13 +122,14 @@ class Course:
         """The teammates' steps that still happen if the agent skips from `index` to `rejoin`."""
         merged = self._skipped.setdefault(index, [Gap()])
         while len(merged) <= rejoin - index:
-            merged.append(merged[-1].then(self.gaps[index + len(merged)]))
+            gap = self.gaps[index + len(merged)]
+            merged.append(merged[-1].then(gap) if len(merged) > 1 else gap)
         return merged[rejoin - index]
 
     def target(self, index: int, rejoin: int) -> Partial:
         """What a patch put before step `index` must leave behind, for agent and team alike."""
-        gap = self.between(index, rejoin)
-        return self.kernels[rejoin].union(self.promised[rejoin]).regress(gap.needs, gap.effects)
+        wanted = self.kernels[rejoin].union(self.promised(rejoin))
+        return wanted if index == rejoin else wanted.regress(*self.between(index, rejoin)[:2])
 
     def also_for(self, goal: Partial) -> Course:
         finish = self.steps[-1]._replace(needs=self.steps[-1].needs.union(goal))
@@ -129,13 +138,13 @@ class Course:
     def spliced(self, index: int, patch: Patch, ids: Iterator[str]) -> Course:
         """The course with the patch in place of the steps from `index` up to its `rejoin`."""
         step, before = self.steps[index], self.gaps[index]
+        steps, gaps = [], [before]
         ranks = ranks_between(before.rank, step.rank, len(patch.transitions))
-        steps = [
-            Step.of(transition, rank, step.agent, next(ids))
-            for transition, rank in zip(patch.transitions, ranks, strict=True)
-        ]
-        gaps = [before, *(Gap(rank=rank) for rank in ranks)]
-        gaps[-1] = gaps[-1].then(self.between(index, patch.rejoin))
+        for transition, rank in zip(patch.transitions, ranks, strict=True):
+            steps.append(Step(rank, step.agent, next(ids), *transition))
+            gaps.append(Gap(NOTHING, NOTHING, rank))
+        if patch.rejoin > index:
+            gaps[-1] = gaps[-1].then(self.between(index, patch.rejoin))
         return Course(
             self.steps[:index] + steps + self.steps[patch.rejoin :],
             self.gaps[:index] + gaps + self.gaps[patch.rejoin + 1 :],
@@ -160,7 +169,9 @@ class Breach:
         self.course = course
         self.state = state
         self.start = index if start is None else start
-        last = next(n for n in range(index, len(course.steps)) if not course.steps[n].action)
+        last = index
+        while course.steps[last].action:
+            last += 1
         self.rejoins = range(index + banned, last + 1)
         self._index = index
         self._let_be = course.target(self.start, self.start).broken(state)
@@ -175,6 +186,3 @@ class Breach:
         """Whether a teammate's step, between the patch and that step, takes away what it needs."""
         course = self.course
         return course.steps[rejoin].needs.clashes(course.between(self.start, rejoin).effects)
-
-    def rejoins_at(self, actions: Collection[str]) -> list[int]:
-        return [n for n in self.rejoins if self.course.steps[n].action in actions]

@@ -47,7 +47,7 @@ class Errand:
         self._index = index = next(n for n, step in enumerate(course.steps) if step.id == promise)
         self.here = course.state_before(index, state)
         self._wanted = course.steps[index].needs
-        self.one_way = self._target(course.promised[index])
+        self.one_way = self._target(course.promised(index))
         self._round_trip = self._target(course.target(index, index))
 
     def _target(self, kept: Partial) -> Target:

@@ -18,6 +18,7 @@ from planmend.recovery.transition_system import TransitionSystem
 
 CONTINGENCY_NODES = 400  # to prepare for one contingency
 PREPARATION_NODES = 40_000  # in one sitting; the steps that are left wait for the next
+FEW_VALUES = 4  # of a variable; more are prepared for in one search
 MISS_NODES = 10_000  # to mend a failure that nothing was prepared for
 TEAM_NODES = 5_000  # to find what to ask teammates for
 
@@ -76,7 +77,7 @@ class ReactivePlanner:
 
     def search(self, state: int, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
         self.repertoire.learn(state)
-        return Search(self.repertoire, state, wanted, avoid).run(state, self._budget(MISS_NODES))
+        return Search(self.repertoire, state, wanted, avoid).run(self._budget(MISS_NODES))
 
     def search_with_team(
         self, state: int, wanted: list[Target], avoid: Collection[str], team: Collection[str]
@@ -88,7 +89,7 @@ class ReactivePlanner:
         if self._team is None or self._team.actors != team:
             self._team = Repertoire(self._model, team)
         self._team.learn(state)
-        patch = Search(self._team, state, wanted, avoid).run(state, self._budget(TEAM_NODES))
+        patch = Search(self._team, state, wanted, avoid).run(self._budget(TEAM_NODES))
         if patch is None:
             return None
         mine = self.repertoire.actors
@@ -141,12 +142,19 @@ class ReactivePlanner:
         self, system: TransitionSystem, breach: Breach, others: int, avoid: Collection[str]
     ) -> float:
         """Connect the breach's state to the plan, and that state with each of `others` true."""
-        search = Search(self.repertoire, breach.state, targets(breach), avoid, unsure=others)
-        spent = 0.0
-        for state in (*(breach.state | other for other in bits(others)), breach.state):
+        wanted, effort = targets(breach), self._model.logic.effort
+        states, spent = [breach.state | other for other in bits(others)], 0.0
+        if len(states) > FEW_VALUES:
+            search = Search(self.repertoire, breach.state, wanted, avoid, unsure=others)
+            budget = self._budget(CONTINGENCY_NODES)
+            if (patches := search.run_together(states, budget)) is not None:
+                spent, states = CONTINGENCY_NODES - budget.nodes * effort + len(patches), []
+                for found in patches:
+                    system.add(breach.course, found)
+        for state in (*states, breach.state):
             if not system.recover(breach, state, avoid):
                 budget = self._budget(CONTINGENCY_NODES)
-                if patch := search.run(state, budget):
+                if patch := Search(self.repertoire, state, wanted, avoid).run(budget):
                     system.add(breach.course, patch)
-                spent += CONTINGENCY_NODES - budget.nodes * self._model.logic.effort
+                spent += CONTINGENCY_NODES - budget.nodes * effort
         return spent

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from planmend.model.dijkstra import Budget, Route, dijkstra
+from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action
-from planmend.model.relevance import focus
+from planmend.model.relevance import dead_ends, focus
 from planmend.model.repertoire import Repertoire
 from planmend.model.space import StateSpace
 from planmend.recovery.course import Breach, Patch
+
+_Edge = tuple[Action, int, float]
 
 
 class Target(NamedTuple):
@@ -22,14 +24,14 @@ class Target(NamedTuple):
 
 
 def targets(breach: Breach) -> list[Target]:
-    return [Target(n, breach.target(n), breach.course.remaining[n]) for n in breach.rejoins]
+    return [Target(n, breach.target(n), breach.course.remaining(n)) for n in breach.rejoins]
 
 
 class Search:
     """Finds the patch that makes the plan cheapest, among the actions that the nearest reachable
     target calls for. They are tried against every target, so a detour may rejoin further on.
 
-    One search can be run from many states, if they differ only in the `unsure` facts.
+    It is run once: from its own state, or from many that differ from that only in `unsure` facts.
     """
 
     def __init__(
@@ -42,40 +44,78 @@ class Search:
     ) -> None:
         self._model = repertoire.model
         self._wanted = wanted
-        self._spaces: list[StateSpace] = []
-        self._more = (
+        self._state = state
+        self._unsure = unsure
+        self._spaces = (
             StateSpace(self._model, actions, state, unsure)
             for actions in _action_sets(repertoire, state, wanted, avoid, unsure)
         )
-        self._in_vain: set[tuple[StateSpace, int]] = set()
 
-    def run(self, state: int, budget: Budget) -> Patch | None:
-        for number in itertools.count():
-            if number == len(self._spaces):
-                if (fresh := next(self._more, None)) is None:
-                    break
-                self._spaces.append(fresh)
-            space = self._spaces[number]
-            if (attempt := (space, state & space.reads)) not in self._in_vain:
-                if route := self._route(space, state, budget):
-                    return Patch(self._model.transitions(route.edges, state), route.exit)
-                self._in_vain.add(attempt)
+    def run(self, budget: Budget) -> Patch | None:
+        for space in self._spaces:
+            exits, cheapest = self._exits(space)
+            if route := dijkstra([space.start], space.successors, exits, budget, cheapest):
+                return self._patch(route, self._state)
             if budget.nodes <= 0:
                 break
         return None
 
-    def _route(self, space: StateSpace, state: int, budget: Budget) -> Route[Action] | None:
+    def run_together(self, states: Sequence[int], budget: Budget) -> list[Patch] | None:
+        """Patches for the states, from the first set of actions. None if they need a search each.
+
+        If the states lead to few others, as a rover's positions do, one search backwards serves
+        them all. If they differ in what no action changes, as in the lander's position, one search
+        with every value true at once gives a lower bound that leads each of the others straight.
+        """
+        if (space := next(self._spaces, None)) is None:
+            return []
+        exits, starts = self._exits(space)[0], [state & space.changing for state in states]
+        fixed = not self._unsure & space.written
+        if fixed:
+            graph = _closure(space, [space.start | self._unsure], budget.nodes)
+        else:
+            graph = _closure(space, starts, 2 * len(starts))
+        if not graph:
+            return None
+        each, known = budget.nodes, routes_from_all(graph, exits)
+        budget.nodes -= len(graph)
+        routes = [known.get(start) for start in starts]
+        if fixed:
+            bound = self._bound(known)
+            routes = [a_star(n, space.successors, exits, Budget(each), bound) for n in starts]
+        return [self._patch(r, state) for r, state in zip(routes, states, strict=True) if r]
+
+    def _bound(self, known: Mapping[int, Route[Action]]) -> Callable[[int], float]:
+        costs, unsure = {node: route.cost for node, route in known.items()}, self._unsure
+        return lambda node: costs.get(node | unsure, math.inf)
+
+    def _patch(self, route: Route[Action], state: int) -> Patch:
+        return Patch(self._model.transitions(route.edges, state), route.exit)
+
+    def _exits(self, space: StateSpace) -> tuple[Callable[[int], list[tuple[int, float]]], float]:
+        """The ways from a node back onto the plan, and the least that any of them can cost."""
+        fixed = ~space.changing
         feasible = [
             (target.rejoin, *target.kernel.within(space.changing), target.remaining)
             for target in self._wanted
-            if target.kernel.within(~space.changing).holds(space.fixed)
+            if target.kernel.within(fixed).holds(space.fixed)
         ]
 
         def exits(node: int) -> list[tuple[int, float]]:
             return [(n, c) for n, pos, neg, c in feasible if node & pos == pos and not node & neg]
 
-        cheapest = min(cost for *_, cost in feasible)
-        return dijkstra([state & space.changing], space.successors, exits, budget, cheapest)
+        return exits, min(cost for *_, cost in feasible)
+
+
+def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int, list[_Edge]]:
+    """Every node that these lead to, with its edges. Empty if there are too many."""
+    graph: dict[int, list[_Edge]] = {}
+    todo = dict.fromkeys(starts)
+    while todo and len(graph) + len(todo) <= most:
+        node, _ = todo.popitem()
+        graph[node] = space.successors(node)
+        todo.update((after, None) for _, after, _ in graph[node] if after not in graph)
+    return {} if todo else graph
 
 
 def _action_sets(
@@ -85,10 +125,16 @@ def _action_sets(
     for _, kernel, _ in wanted:
         if kernel.pos & kernel.neg or kernel.minus(hopeless) != kernel:
             continue
+        dead = dead_ends(repertoire, state, kernel.pos, avoid, unsure, hopeless.pos)
+        hopeless = hopeless._replace(pos=dead)
+        if kernel.pos & dead:
+            continue
         narrowed = focus(repertoire, state, kernel, avoid, unsure)
-        out_of_reach = kernel.minus(narrowed.possible)
+        out_of_reach = narrowed.examined.minus(narrowed.possible)
         hopeless = hopeless.union(out_of_reach)
         actions = narrowed.actions
-        if not out_of_reach.mask and not any(earlier.issuperset(actions) for earlier in tried):
+        if kernel.minus(out_of_reach) == kernel and not any(
+            earlier.issuperset(actions) for earlier in tried
+        ):
             tried.append(set(actions))
             yield actions

@@ -1,0 +1,52 @@
+"""Schemas that are plain lists of literals, made ready to be filled in many times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from planmend.model.facts import FactTable
+from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
+from planmend.model.relations import Picker, picker
+
+
+def _places(schema: Schema, atom: Atom, words: list[str]) -> list[int]:
+    """Where each part of the atom is in a call followed by `words`, which this extends."""
+    variables = [parameter.name for parameter in schema.parameters]
+    words += [term for term in dict.fromkeys(atom) if term not in variables and term not in words]
+    return [1 + [*variables, *words].index(term) for term in atom]
+
+
+def atom_maker(schema: Schema, atom: Atom) -> Picker:
+    """From a call of the schema to the ground atom."""
+    words: list[str] = []
+    pick, rest = picker(_places(schema, atom, words)), tuple(words)
+    return lambda call: pick(call + rest)
+
+
+class Template(NamedTuple):
+    words: Atom  # the predicates and constants
+    groups: list[list[Picker]]  # needs, effects and start effects, each true and then false
+    timed: bool  # its cost or its duration has to be worked out
+
+    @classmethod
+    def of(cls, schema: Schema, task: Task) -> Template | None:
+        parts = conjuncts(schema.precondition)
+        needs = [x for x in parts if isinstance(x, Literal)]
+        needs = [x for x in needs if x.atom[0] != "=" and x.atom[0] not in task.strata]
+        early: Sequence[Effect] = schema.durative.start_effects if schema.durative else ()
+        if len(needs) < len(parts):
+            return None
+        if any(e.variables or e.condition != TRUE for e in (*schema.effects, *early)):
+            return None
+        words: list[str] = []
+        groups = [
+            [picker(_places(schema, x.atom, words)) for x in literals if x.positive == value]
+            for literals in (needs, [e.literal for e in schema.effects], [e.literal for e in early])
+            for value in (True, False)
+        ]
+        return cls(tuple(words), groups, task.temporal or task.minimises_cost)
+
+    def masks(self, call: Atom, facts: FactTable) -> list[int]:
+        row = call + self.words
+        return [facts.mask([pick(row) for pick in group]) if group else 0 for group in self.groups]

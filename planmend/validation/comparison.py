@@ -1,0 +1,54 @@
+"""One mission and its faults, flown with more and more of the recovery ladder."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from planmend.agents.control import ControlAgent
+from planmend.platform import memory, runner
+from planmend.protocol import trace
+from planmend.protocol.base import Level
+from planmend.protocol.mission import Mission
+from planmend.protocol.summary import Compared
+
+LADDERS: tuple[list[Level], ...] = (
+    ["replan"],
+    ["reactive", "replan"],
+    ["reactive", "help", "replan"],
+)
+
+
+def distance(planned: Iterable[str], done: Iterable[str]) -> int:
+    """Plan stability: the actions added, and those removed."""
+    before, after = Counter(planned), Counter(done)
+    return (before - after).total() + (after - before).total()
+
+
+def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator[Compared]:
+    runner.check_means(mission, None, None)
+    for levels in LADDERS:
+        events: list[trace.Event] = []
+        control = ControlAgent(runner.configure(mission, levels, planner, seed), events.append)
+        calls = memory.fly(control, {})
+        summary = control.ledger.summary(0)
+        done = (e.action for e in events if isinstance(e, trace.ActionEnd) and e.status == "ok")
+        yield Compared(
+            recovery=levels,
+            goals=summary.goals,
+            unmet=summary.unmet,
+            makespan=summary.makespan,
+            planner_calls=calls,
+            messages=sum(isinstance(event, trace.Message) for event in events),
+            changed=distance(_first_plan(events), done),
+            recovery_seconds=round(sum(r.seconds for r in summary.recoveries), 9),
+        )
+
+
+def _first_plan(events: Iterable[trace.Event]) -> Iterator[str]:
+    """It is handed out before the world has had a turn."""
+    for event in events:
+        if isinstance(event, trace.Plan):
+            yield from event.actions
+        elif not isinstance(event, trace.Start | trace.Message | trace.Notice | trace.GoalLost):
+            return
