@@ -6,6 +6,7 @@ A folder holds a STRIPS `domain.pddl` and its problems. docs/measurements.md exp
 """
 
 import argparse
+import asyncio
 import collections
 import gc
 import json
@@ -74,6 +75,31 @@ def whole_mission(name, path, kinds, mission, repeats):
     return [name, *times, spent, summary["makespan"], busiest, summary["actions"], len(plan)]
 
 
+def dispatch_delays(mission, nominal, levels):
+    """On the wall clock, with robots that take 0.3 s: from a return to that robot's next order.
+
+    Only where the plan has no wait between the two.
+    """
+    ends = {(x["agent"], x["t"]) for x in nominal.lines if x["event"] == "action_end"}
+    prompt = {
+        x["action"]
+        for x in nominal.lines
+        if x["event"] == "action_start" and (x["agent"], x["t"]) in ends
+    }
+    robots, returned, delays = planmend.Robots(), {}, []
+
+    async def act(command, *_):
+        if command.action in prompt and command.agent in returned:
+            delays.append((time.perf_counter() - returned[command.agent]) * 1000)
+        await asyncio.sleep(0.3)
+        returned[command.agent] = time.perf_counter()
+
+    for name in mission.task.schemas:
+        robots.action(name)(act)
+    planmend.run(mission, transport="memory", robots=robots, recovery=levels)
+    return f"{median(delays):.0f}, {max(delays):.0f}"
+
+
 def trial(nominal, fault, pyperplan_limit):
     """One mission with the fault in it, and the peers from the state that it left."""
     mission, facts, old = nominal.mission, nominal.after(fault), nominal.rest(fault.at)
@@ -138,7 +164,8 @@ def main():
     parser.add_argument("--pyperplan-seconds", type=float, default=5)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    trials, verdicts, drawn, sizes, wholes = {}, {}, {}, {}, []
+    gc.set_threshold(100_000, 50)  # as the command does
+    trials, verdicts, drawn, sizes, delays, wholes = {}, {}, {}, {}, {}, []
     for path, kinds in problems(options.folders):
         name, rng = f"{path.parent.name} {path.stem}", random.Random(options.seed)
         print(name, file=sys.stderr)
@@ -148,6 +175,7 @@ def main():
         if not options.drawn:
             continue
         nominal = Nominal(mission, fly(mission)[1])
+        delays[name] = [dispatch_delays(mission, nominal, levels) for levels in (None, ["replan"])]
         faults = [
             f
             for kind in nominal.faults().values()
@@ -161,6 +189,13 @@ def main():
         )
         trials[name] = [result for result in flown if result]
     report(trials, verdicts, drawn, sizes, wholes, options.pyperplan_seconds)
+    if delays:
+        head = ["problem", "while precomputing", "with no precomputation"]
+        table(
+            "Dispatch delay, ms: median, worst",
+            head,
+            [[name, *row] for name, row in delays.items()],
+        )
 
 
 def report(trials, verdicts, drawn, sizes, wholes, limit):

@@ -149,3 +149,16 @@ def test_an_interrupt_leaves_a_readable_trace_and_no_child(shop, transport, numb
     assert ([c for c in children if c.is_running()], list(scratch.iterdir())) == ([], [])
     lines = list(map(json.loads, (shop.folder / "run/trace.jsonl").read_text().splitlines()))
     assert (lines[0]["event"], lines[-1]["stopped"]) == ("start", "interrupted")
+
+
+def test_compare_flies_three_ladders():
+    rows = json.loads(cli("compare", "blocked-path", "--json").stdout)["rows"]
+    assert [",".join(row["recovery"]) for row in rows] == [
+        "replan",
+        "reactive,replan",
+        "reactive,help,replan",
+    ]
+    assert [(row["unmet"], row["makespan"], row["changed"]) for row in rows] == [([], 4, 3)] * 3
+    assert [row["planner_calls"] for row in rows] == [2, 1, 1]
+    assert rows[0]["messages"] > rows[1]["messages"]
+    assert "reactive,help,replan  1 of 1" in cli("compare", "blocked-path").stdout

@@ -3,6 +3,8 @@
 import pytest
 
 from missions import PLANNERS, PLANT
+from planmend.agents.execution import ExecutionAgent
+from planmend.planning.auction import allocate
 
 TWO = ("1-2 2-3 3-4 4-5", {"a": 1, "b": 5}, {"j": 2, "k": 4}, "(has_microscope b)")
 
@@ -122,3 +124,29 @@ def test_an_agent_keeps_its_given_goal_when_it_needs_a_partner_for_it(shop):
     flown = shop.fly_mars(*world, goal="(sent j) (at a w4)", agents={"a": {"goals": ["(at a w4)"]}})
     assert (flown.unmet, flown.events("failure")) == ([], [])
     assert "(clear_sand b w4 w3)" in flown.did("b")
+
+
+def test_in_a_large_team_a_goal_finds_its_one_bidder_outside_its_panel(shop, monkeypatch):
+    monkeypatch.setattr("planmend.planning.auction.PANEL", 1)
+    flown = shop.fly_mars("1-2", dict.fromkeys("abcd", 1), {"j": 2, "k": 1, "m": 2})
+    assert (flown.unmet, len(flown.did("a"))) == ([], 7)
+    assert len(flown.events("message", kind="auction", to="planner:d")) == 2
+
+
+def test_the_busiest_agent_is_relieved_after_the_auction():
+    bids = {"a": {"x": 3, "y": 2, "z": 2}, "b": {"x": 4, "y": 2, "z": 2}}
+    assert allocate(["y", "z", "x"], bids, {}, {}) == {"x": "a", "y": "b", "z": "b"}
+
+
+def test_an_idle_agent_hears_nothing_until_something_concerns_it(shop, monkeypatch):
+    heard, receive = [], ExecutionAgent.receive
+
+    def noting(agent, sender, message):
+        heard.extend([agent.post.now] * (agent.name == "base" and message.kind == "percept"))
+        receive(agent, sender, message)
+
+    monkeypatch.setattr(ExecutionAgent, "receive", noting)
+    world = ("1-2 2-3 3-4", {"a": 1}, {"k": 4})
+    assert (shop.fly_mars(*world).summary.makespan, heard) == (5, [])
+    flown = shop.fly_mars(*world, faults=[{"at": 3, "remove": ["(listening base)"]}])
+    assert (heard[:3], flown.did("base")) == ([3, 3, 3], ["(raise_antenna base)"])

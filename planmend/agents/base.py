@@ -29,6 +29,7 @@ class Post:
         self.events: list[trace.Event] = []
         self.seconds: dict[str, float] = {}
         self.recoveries: list[RecoveryCost] = []
+        self.watched: list[str] | None = None  # by an agent that is idle
         self.alarms: dict[Phase, float] = {}
 
     def send(self, to: str, message: Message, delay: float = 0) -> None:

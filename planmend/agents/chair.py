@@ -15,7 +15,7 @@ from planmend.agents.wire import decode_steps, encode_steps
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
 from planmend.model.steps import Step
-from planmend.planning.auction import allocate
+from planmend.planning.auction import allocate, panels
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
 from planmend.planning.solver import Solver
@@ -37,6 +37,8 @@ class _Round:
     barred: list[str] = field(default_factory=list)
     lots: list[str] = field(default_factory=list)  # the goals up for auction
     bids: dict[str, dict[str, float]] = field(default_factory=dict)
+    asked: dict[str, list[str]] = field(default_factory=dict)  # the lots, by agent
+    bidding: set[str] = field(default_factory=set)
     to_plan: dict[str, list[str]] = field(default_factory=dict)
 
 
@@ -100,9 +102,10 @@ class Chair:
                 if len(self._statuses) == len(self._agents):
                     self._auction(self._take_stock([self._statuses[a] for a in self._agents]))
             case m.Bids():
-                self._round.bids[sender] = message.costs
-                if len(self._round.bids) == len(self._agents):
-                    self._allocate(self._round)
+                self._round.bids.setdefault(sender, {}).update(message.costs)
+                self._round.bidding.discard(sender)
+                if not self._round.bidding:
+                    self._close_bids(self._round)
             case m.OwnPlan():
                 self._round.draft.extend([self._model.action(text) for text in message.actions])
                 self._award_next(self._round)
@@ -148,10 +151,24 @@ class Chair:
         self._bidding = True
         settled = set(this.draft.secured()) & set(this.owners)
         this.lots = [goal for goal in this.draft.goals if goal not in settled]
-        situation = self._situation(this)
-        self._tell_all(
-            m.Auction(conversation=this.conversation, situation=situation, goals=this.lots)
-        )
+        this.asked = panels(this.lots, self._agents, self._given | this.owners)
+        self._call_for_bids(this, this.asked)
+
+    def _call_for_bids(self, this: _Round, lots: dict[str, list[str]]) -> None:
+        this.bidding, situation = set(lots), self._situation(this)
+        for agent, goals in lots.items():
+            call = m.Auction(conversation=this.conversation, situation=situation, goals=goals)
+            self._post.send(planning(agent), call)
+
+    def _close_bids(self, this: _Round) -> None:
+        """A goal that none of its panel bid for is put to everybody else."""
+        unsold = [g for g in this.lots if not any(g in costs for costs in this.bids.values())]
+        rest = {agent: [g for g in unsold if g not in asked] for agent, asked in this.asked.items()}
+        this.asked = {}
+        if rest := {agent: goals for agent, goals in rest.items() if goals}:
+            self._call_for_bids(this, rest)
+        else:
+            self._allocate(this)
 
     def _allocate(self, this: _Round) -> None:
         winners = allocate(this.lots, this.bids, self._given | this.owners, this.draft.loads())

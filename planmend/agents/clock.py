@@ -66,5 +66,6 @@ class Clock:
             }
         woken = sorted(a for a, alarm in self._alarms.items() if self._no_earlier(alarm) == moment)
         # One at a time, each seeing what the last one changed, so that two repairs cannot cross.
-        alone = phase in (Phase.DECIDE, Phase.DEADLINE)
+        # And so that a robot's news never waits for more than one agent's precomputation.
+        alone = phase in (Phase.DECIDE, Phase.DEADLINE, Phase.PREPARE)
         return {to: Turn(t=self.now, alarm=phase) for to in (woken[:1] if alone else woken)}

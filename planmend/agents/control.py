@@ -9,6 +9,7 @@ from planmend.agents.clock import Clock
 from planmend.agents.ledger import Ledger
 from planmend.agents.links import Links
 from planmend.agents.roll_call import RollCall
+from planmend.agents.senses import Senses
 from planmend.agents.wall_clock import WallClock
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
@@ -24,7 +25,7 @@ from planmend.protocol.messages import (
     Heartbeat,
     Intentions,
     Problem,
-    Standing,
+    Sensing,
     WorldBriefing,
 )
 from planmend.protocol.mission import Mission
@@ -40,6 +41,7 @@ class ControlAgent:
         self._clock = Clock()
         self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
+        self._senses = Senses()
         self._chair = addresses.chair(mission.agents)
         self.members = addresses.members(mission.agents)
         self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
@@ -142,7 +144,7 @@ class ControlAgent:
             turns = self._clock.next_round()
             self._awaited = set(turns) - self._gone - {CONTROL}
             if self._awaited:
-                return [(to, turn) for to, turn in turns.items() if to in self._awaited]
+                return [(to, self._senses.caught_up(to, turns[to])) for to in sorted(self._awaited)]
             for name in self._roll_call.strike_silent(self._clock.now) if CONTROL in turns else ():
                 self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
                 self._tell_team(Departure(agent=name))
@@ -178,13 +180,16 @@ class ControlAgent:
         clock = self._clock
         self.ledger.note(report)
         clock.set_alarm(sender, report.alarm)
+        self._senses.watched[sender] = report.watched
         for sent in report.sent:
             for letter, delay in self._links.carry(sender, sent, clock.now):
                 clock.carry(sent.to, letter, delay)
         for message in report.mail:
-            if isinstance(message, Standing):
+            if isinstance(message, Sensing):
                 self.ledger.unmet = message.unmet
-                self._roll_call.call(clock.now)
+                for name, percept in self._senses.share(message, self._roll_call.present):
+                    clock.post(execution(name), percept)
+                    self._roll_call.call(name, clock.now)
             elif isinstance(message, Fired):
                 self.ledger.fired.update(message.faults)
             elif isinstance(message, Heartbeat):

@@ -19,13 +19,14 @@ from planmend.agents.monitor import Monitor
 from planmend.agents.outside import Line, OutsideAdviser
 from planmend.agents.requester import Requester
 from planmend.agents.wire import decode_steps, encode_steps
+from planmend.model.facts import Partial
 from planmend.model.repertoire import Repertoire
 from planmend.model.steps import Step
 from planmend.protocol import help, trace
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, party
 from planmend.protocol.frames import Message, Phase
-from planmend.recovery.reactive import ReactivePlanner
+from planmend.recovery.reactive import PREPARATION_NODES, ReactivePlanner
 
 
 class _Known(NamedTuple):
@@ -190,19 +191,24 @@ class ExecutionAgent(Agent):
         return None if wary and self._planner.repertoire.irrevocable(step.effects) else step
 
     def _prepare_soon(self) -> None:
-        """Before the clock starts there is time. After that, real actions go out first."""
-        if self._wall_clock and self._planner.systems:
+        """On the wall clock it comes last, one step at a time, so that all else can go first."""
+        if self._wall_clock:
             self.post.wake(Phase.PREPARE)
         else:
             self._prepare()
 
     def _prepare(self) -> None:
         if "reactive" in self._rules.recovery and not self._ladder.trouble:
+            monitor, nodes = self._monitor, 0 if self._wall_clock else PREPARATION_NODES
             with self.post.timing("precompute"):
                 self._planner.retain({step.action for step in self._plan})
-                self._planner.prepare(
-                    self._monitor.course, self._monitor.state, self._executor.avoid
-                )
+                steps = [step for step in self._plan if step.id not in self._board.running_ids]
+                if behind := not self._planner.is_prepared(steps):
+                    self._planner.prepare(
+                        monitor.course, monitor.state, self._executor.avoid, nodes
+                    )
+            if behind and self._wall_clock:
+                self.post.wake(Phase.PREPARE)
 
     def settle(self) -> None:
         if self._unchecked and not self._monitor.doomed():  # a doomed action's end is awaited
@@ -215,6 +221,11 @@ class ExecutionAgent(Agent):
             self.post.wake(Phase.ACT)
         else:
             self.post.sleep_through(Phase.ACT)
+        needs, facts = self._plan[0].needs, self._monitor.model.facts
+        idle = (
+            len(self._plan) == 1 and not self._ladder.trouble and needs.holds(self._monitor.state)
+        )
+        self.post.watched = facts.texts(Partial(needs.mask)) if idle else None
 
     def _announce(self) -> None:
         """Tell the team, and then the trace, of a plan that has changed."""

@@ -18,9 +18,8 @@ class RollCall:
         self._limit = limit
         self._deadlines: dict[str, float] = {}
 
-    def call(self, now: float) -> None:
-        for agent in self.present:
-            self._deadlines.setdefault(agent, later(now, self._limit))
+    def call(self, agent: str, now: float) -> None:
+        self._deadlines.setdefault(agent, later(now, self._limit))
 
     def heard(self, agent: str) -> None:
         self._deadlines.pop(agent, None)

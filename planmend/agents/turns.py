@@ -105,6 +105,7 @@ class Member:
         if any(isinstance(message, Kill) for _, message in mail):
             self._agent = _Dead(self._post)
             self._post.alarms.clear()
+            self._post.watched = None
         if self._agent is None:
             self._agent = self._make(self._post, mail.pop(0)[1])
         for sender, message in mail:
@@ -128,6 +129,7 @@ class Member:
             mail=[message for to, message, _ in post.letters if to == CONTROL],
             events=post.events,
             alarm=min(((t, phase) for phase, t in post.alarms.items()), default=None),
+            watched=post.watched,
             seconds=post.seconds,
             recoveries=post.recoveries,
         )

@@ -8,6 +8,23 @@ from planmend.model.facts import NOTHING
 from planmend.model.relevance import focus
 from planmend.model.repertoire import Repertoire
 
+PANEL = 16
+"""The most agents that are asked to bid for a goal at first. It keeps large auctions linear."""
+
+
+def panels(
+    goals: Sequence[str], agents: Sequence[str], owners: Mapping[str, str]
+) -> dict[str, list[str]]:
+    """The goals that each agent is asked about: its own, and a fair share of the others."""
+    return {
+        agent: [
+            goal
+            for number, goal in enumerate(goals)
+            if owners.get(goal) == agent or (place - number * PANEL - number) % len(agents) < PANEL
+        ]
+        for place, agent in enumerate(agents)
+    }
+
 
 def bid(repertoire: Repertoire, state: int, goal: str, avoid: Collection[str]) -> float | None:
     """The cost of a plan for the goal that ignores deletes; None if there is not even that.

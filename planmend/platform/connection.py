@@ -25,8 +25,14 @@ _log = logging.getLogger("planmend")
 
 
 class Connection:
-    def __init__(self, station: str, endpoint: Endpoint, wait: float) -> None:
-        """It gives up after `wait` seconds without a session."""
+    def __init__(
+        self, station: str, endpoint: Endpoint, wait: float, door: asyncio.Semaphore | None = None
+    ) -> None:
+        """It gives up after `wait` seconds without a session.
+
+        Connections in one process share a `door`, or their logins would all be slow together.
+        """
+        self._door = door or asyncio.Semaphore()
         self.station = station
         self.online = asyncio.Event()
         self.listener: Callable[[str, Packet, str], None] | None = None  # may raise `ValueError`
@@ -84,7 +90,7 @@ class Connection:
 
         async def work() -> None:
             try:
-                async with asyncio.timeout(seconds):
+                async with self._door, asyncio.timeout(seconds):
                     await shell.log_in()
             except TimeoutError:
                 raise SessionError(f"no answer in {seconds:.0f} s") from None

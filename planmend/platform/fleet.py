@@ -22,6 +22,7 @@ from planmend.protocol.addresses import CONTROL, SIMULATION
 
 WAIT_SECONDS = 15
 SILENCE_SECONDS = 120
+LOGINS_AT_ONCE = 8
 
 
 async def fly(
@@ -33,7 +34,10 @@ async def fly(
 ) -> None:
     hosts = control.hosts
     wait = SILENCE_SECONDS if endpoint.embedded else WAIT_SECONDS
-    connections = {name: Connection(name, endpoint, wait) for name in dict.fromkeys(hosts.values())}
+    door = asyncio.Semaphore(LOGINS_AT_ONCE)
+    connections = {
+        name: Connection(name, endpoint, wait, door) for name in dict.fromkeys(hosts.values())
+    }
     heading = Heading(mission=time.time_ns(), hosts=hosts)
     station = Station(Team([], control))
     leader = Leader(

@@ -15,6 +15,7 @@ from spade.agent import Agent, AuthenticationFailure, DisconnectedException
 from spade.behaviour import CyclicBehaviour
 from spade.container import Container
 from spade.message import Message
+from spade.trace import TraceStore
 
 from planmend.platform.endpoint import Endpoint
 
@@ -59,6 +60,7 @@ class Shell(Agent):  # type: ignore[misc]
         asyncio.set_event_loop_policy(policy)  # SPADE's own breaks subprocesses in a running loop
         super().__init__(endpoint.login(station), password, endpoint.port, verify_security=True)
         self.container.unregister(self.jid)  # or messages would go round the server
+        self.traces = TraceStore(size=1)  # or it would keep its last thousand stanzas
         self.lost = asyncio.Queue[SessionError]()
         self._own = endpoint.jid(station)
         self._endpoint = endpoint

@@ -29,7 +29,7 @@ Message = Annotated[
     | m.Departure
     | m.Kill
     | m.Breakdown
-    | m.Standing
+    | m.Sensing
     | m.Intentions
     | m.Fired
     | m.Dispatch
@@ -102,6 +102,7 @@ class Report(Record):
     mail: list[Message] = []  # for the control agent itself
     events: list[Event] = []
     alarm: tuple[float, Phase] | None = None
+    watched: list[str] | None = None  # it is idle, unless one of these facts changes
     seconds: dict[str, float] = {}
     recoveries: list[RecoveryCost] = []
 

@@ -86,13 +86,6 @@ class Departure(Record):
     agent: str
 
 
-class Standing(Record):
-    """From the simulation agent: the goals that are false in the true world."""
-
-    kind: Literal["standing"] = "standing"
-    unmet: list[str]
-
-
 class Fired(Record):
     """From the simulation agent: these faults, by their place in the list, have had an effect."""
 
@@ -152,6 +145,16 @@ class Percept(Record):
     ended: list[Ending]
     running: list[str]  # step ids
     meanwhile: list[str]  # those start effects, as far as they are still in force
+
+
+class Sensing(Record):
+    """From the world to the control agent, which passes the percepts on."""
+
+    kind: Literal["sensing"] = "sensing"
+    percept: Percept
+    blind: dict[str, Percept]  # what the agents that are unaware of something get instead
+    routine: bool  # actions ended well, and nothing else happened
+    unmet: list[str]  # the goals that are false in the true world
 
 
 # Among planning agents, and between each and its execution agent

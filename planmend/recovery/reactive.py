@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from planmend.model.dijkstra import Budget
 from planmend.model.facts import bits
 from planmend.model.ground import Transition
 from planmend.model.repertoire import Repertoire
+from planmend.model.steps import Step
 from planmend.model.variables import Variables
 from planmend.recovery.course import Breach, Course, Patch
 from planmend.recovery.search import Search, Target, targets
@@ -106,13 +107,17 @@ class ReactivePlanner:
     def retain(self, actions: Collection[str]) -> None:
         self.systems = {action: s for action, s in self.systems.items() if action in actions}
 
-    def prepare(self, course: Course, state: int, avoid: Collection[str]) -> None:
-        """Extend the transition systems, nearest steps first."""
-        spent = 0.0
+    def is_prepared(self, steps: Iterable[Step]) -> bool:
+        return all(step.id in self._prepared for step in steps)
+
+    def prepare(self, course: Course, state: int, avoid: Collection[str], nodes: float) -> None:
+        """Extend the transition systems, nearest steps first, until these nodes are spent."""
         for index, here in enumerate(course.states(state)):
-            if course.steps[index].id not in self._prepared and spent < PREPARATION_NODES:
+            if course.steps[index].id not in self._prepared:
                 self._prepared.add(course.steps[index].id)
-                spent += self._extend(course, index, here, avoid)
+                nodes -= self._extend(course, index, here, avoid)
+                if nodes <= 0:
+                    return
 
     def _extend(self, course: Course, index: int, state: int, avoid: Collection[str]) -> float:
         """Cover both of the paper's situations for one step. Returns the nodes it took."""

@@ -22,7 +22,7 @@ from planmend.protocol.messages import (
     Kill,
     Observation,
     Percept,
-    Standing,
+    Sensing,
     WorldBriefing,
 )
 from planmend.protocol.scenario import CrashFault, WorldFault
@@ -46,6 +46,7 @@ class WorldAgent(Agent):
         self._unmet: list[str] | None = None
         self._stirred = False  # a start has changed which goals hold
         self._endings: list[Ending] = []  # of the present instant
+        self._routine = True
         self._seen: list[Observation] = []
         self._felt: dict[str, list[Observation]] = {}
 
@@ -79,6 +80,7 @@ class WorldAgent(Agent):
     def wake(self, phase: Phase) -> None:
         """Actions end, faults happen, and then everybody senses."""
         self._endings, self._seen, self._felt, self._stirred = [], [], {}, False
+        self._routine = True
         self.happen()
         while self._breakdowns:
             self.crash(self._breakdowns.pop(0))
@@ -90,17 +92,25 @@ class WorldAgent(Agent):
                 else self._change_goals(fault)
             ):
                 self.fired.add(number)
-        for agent in self._unaware_of:
-            self.post.send(execution(agent), self._percept(agent, self._felt.get(agent, [])))
         self._unmet = self._standing()
-        self.post.send(CONTROL, Standing(unmet=self._unmet))
+        sensing = Sensing(
+            percept=self._percept("", []),
+            blind={
+                name: self._percept(name, blind)
+                for name, blind in self._unaware_of.items()
+                if blind
+            },
+            routine=self._routine,
+            unmet=self._unmet,
+        )
+        self.post.send(CONTROL, sensing)
 
     def _standing(self) -> list[str]:
         return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
 
-    def _percept(self, agent: str, felt: list[Observation]) -> Percept:
+    def _percept(self, agent: str, blind: list[str]) -> Percept:
         """Where the agent is blind, it knows only what its own action tells it."""
-        world, blind, facts = self.world, self._unaware_of[agent], self.model.facts
+        world, facts, felt = self.world, self.model.facts, self._felt.get(agent, [])
         sensed = [o for o in self._seen if not covers(blind, o.fact)]
         sensed += [o for o in felt if covers(blind, o.fact)]
         own = world.running[agent].start_effects if agent in world.running else NOTHING
@@ -117,6 +127,7 @@ class WorldAgent(Agent):
         run = self.world.running[agent]
         ok, felt = self.world.finish(agent)
         self._sense()
+        self._routine &= ok
         self._felt[agent] = self._observe(felt)
         self._endings.append(Ending(agent=agent, step=run.step, ok=ok, stamp=self._stamp))
         self.post.record(
@@ -134,6 +145,7 @@ class WorldAgent(Agent):
     def change(self, literals: Partial) -> None:
         if (change := literals.broken(self.world.state)).mask:
             self.world.change(change)
+            self._routine = False
             self._sense()
             add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
             self.post.record(trace.World(t=self.post.now, add=add, remove=remove))
@@ -142,6 +154,7 @@ class WorldAgent(Agent):
         """False if it had crashed already."""
         if self._unaware_of.pop(agent, None) is None:
             return False
+        self._routine = False
         self.post.record(trace.Crash(t=self.post.now, agent=agent))
         self.post.send(execution(agent), Kill())
         if run := self.world.running.get(agent):

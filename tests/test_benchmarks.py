@@ -1,0 +1,29 @@
+"""The benchmark's own search, which decides which faults count."""
+
+import itertools
+
+import pytest
+
+from missions import Flown
+from single_faults import Fault, Nominal, answers
+
+DOMAIN = """(define (domain d) (:types bot spot) (:predicates (at ?b - bot ?s) (road ?a ?b - spot))
+  (:action go :parameters (?b - bot ?from ?to - spot)
+    :precondition (and (at ?b ?from) (road ?from ?to))
+    :effect (and (not (at ?b ?from)) (at ?b ?to))))"""
+
+
+@pytest.mark.parametrize(("detour", "mendable"), [(5, True), (6, True), (7, False)])
+def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
+    way = ["b", *(f"x{n}" for n in range(detour - 1)), "c"]
+    roads = " ".join(f"(road {a} {b})" for a, b in itertools.pairwise(way))
+    problem = f"""(define (problem p) (:domain d) (:objects r - bot a {" ".join(way)} - spot)
+      (:init (at r a) (road a b) (road b c) {roads}) (:goal (at r c)))"""
+    mission = shop.load(**shop.pddl(DOMAIN, problem, agent_types=["bot"]))
+    nominal = Nominal(mission, Flown(mission).lines)
+    road, nowhere = (
+        Fault("fact lost", 1, "r", f, None) for f in [("road", "b", "c"), ("at", "r", "b")]
+    )
+    assert set(nominal.faults()["fact lost"]) == {road, nowhere}
+    assert (nominal.mendable(road), nominal.mendable(nowhere)) == (mendable, False)
+    assert answers(mission, [road, nowhere])[0] == {road: True, nowhere: False}
