@@ -52,7 +52,7 @@ def peak_bytes():
 
 def measure(rovers):
     """In a process of its own. Imports and a first small mission are not counted."""
-    gc.set_threshold(100_000, 50)  # as the command does
+    gc.set_threshold(50_000, 4, 1000)  # as the command does
     counts, send, began = collections.Counter(), fleet.Connection.send, []
 
     def counting(connection, station, body, metadata):

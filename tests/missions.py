@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -44,6 +45,11 @@ needs_fast_downward = pytest.mark.skipif(
 )
 needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
 PLANNERS = [pytest.param("fast-downward", marks=needs_fast_downward), "pyperplan"]
+
+
+def noise(characters):
+    """A PDDL comment that does not compress."""
+    return f"; {random.Random(0).randbytes(characters // 2).hex()}\n"
 
 
 def cli(*arguments, **options):

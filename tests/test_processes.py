@@ -10,7 +10,7 @@ import pytest
 import planmend
 from cluster import Cluster, until
 from local_prosody import free_port, prosody
-from missions import DELIVERY, Flown, cli, needs_prosody
+from missions import DELIVERY, Flown, cli, needs_prosody, noise
 from planmend.platform.client import Client
 from planmend.protocol.packets import Farewell, pack
 from replay import check_trace
@@ -101,7 +101,7 @@ def test_an_interrupted_mission_resumes_and_one_that_comes_back_too_late_is_told
 
 def test_any_order_a_large_state_and_a_stranger(shop):
     """The agents start before the server does, and control last."""
-    scenario = shop.mars("1-2", {"a": 1}, {"k": 2}, init="; " + "<&>" * 200_000 + "\n")
+    scenario = shop.mars("1-2", {"a": 1}, {"k": 2}, init=noise(600_000))
     shop.load(**scenario, composition="shared_monitor")
     with Cluster(shop.folder, shop.folder / "mission.yaml") as cluster:
         cluster.start(*cluster.stations[1:])

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import planmend
-from missions import Flown
+from missions import Flown, noise
 from planmend.agents.execution import ExecutionAgent
 from planmend.agents.planning import PlanningAgent
 from planmend.platform import server
@@ -68,7 +68,9 @@ def test_the_mission_stops_when_the_server_dies():
 
 def test_odd_names_and_a_problem_larger_than_a_stanza(shop):
     rovers = {"a": 1, "control": 1, "r<&'@/é": 1}
-    scenario = shop.mars("1-2", rovers, {"k": 2}, init="; " + '<&"\x01\uffff' * 60_000 + "\n")
+    scenario = shop.mars(
+        "1-2", rovers, {"k": 2}, init="; " + '<&"\x01\uffff' * 100 + noise(600_000)
+    )
     assert shop.fly("xmpp", **scenario).lines == shop.fly("memory", **scenario).lines
 
 

@@ -62,6 +62,7 @@ class ExecutionAgent(Agent):
         parts = (self._requester, self._helper, self._keeper)
         self._ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
         self._known = self._standing()
+        self._adopted: tuple[list[Step], list[m.PlannedStep]] | None = None  # in this turn
         self._revised = False  # the plan, since the trace was last told
         self._unchecked = False  # the plan, since something changed around it
         self._news = False  # from the world, since the lost goals were last thought of
@@ -134,6 +135,7 @@ class ExecutionAgent(Agent):
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         self._revised |= replaced or before.goals != monitor.goals
         self._known = self._standing()._replace(troubled=self._known.troubled)
+        self._adopted = self._plan, [step for step in plan.steps if step.agent == self.name]
         self._unchecked = True
         self._prepare_soon()
 
@@ -153,6 +155,9 @@ class ExecutionAgent(Agent):
         )
 
     def _encoded(self) -> list[m.PlannedStep]:
+        """Timing takes the whole team's plan, so a plan just handed out keeps the chair's."""
+        if self._adopted and self._adopted[0] == self._plan:
+            return self._adopted[1]
         team = self._board.running() + self._board.pending()
         return encode_steps(self._monitor.model, team, self.post.now, self.name)
 
@@ -217,6 +222,7 @@ class ExecutionAgent(Agent):
                 self.post.wake(Phase.DECIDE)
         self._helper.account()
         self._announce()
+        self._adopted = None
         if self._next_action():
             self.post.wake(Phase.ACT)
         else:

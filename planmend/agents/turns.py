@@ -128,7 +128,9 @@ class Member:
             sent=sent,
             mail=[message for to, message, _ in post.letters if to == CONTROL],
             events=post.events,
-            alarm=min(((t, phase) for phase, t in post.alarms.items()), default=None),
+            alarm=min(
+                ((max(t, post.now), phase) for phase, t in post.alarms.items()), default=None
+            ),
             watched=post.watched,
             seconds=post.seconds,
             recoveries=post.recoveries,

@@ -8,7 +8,6 @@ from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import schedule
-from planmend.protocol.base import MonitorParameter
 from planmend.protocol.messages import PlannedStep
 
 
@@ -22,10 +21,8 @@ def encode_steps(
     for step in team:
         if agent in (None, step.agent):
             timing = timings[step.id]
-            end = finish if step.rank >= LAST else timing.end
-            monitor = [
-                MonitorParameter(fact=facts.text(bit), value=value, start=since, end=end)
-                for (bit, value), since in timing.since.items()
+            needs = [
+                (facts.text(bit), value, since) for (bit, value), since in timing.since.items()
             ]
             encoded.append(
                 PlannedStep(
@@ -34,7 +31,8 @@ def encode_steps(
                     rank=step.rank,
                     action=step.action,
                     cost=step.cost,
-                    monitor=sorted(monitor, key=lambda parameter: parameter.fact),
+                    needs=sorted(needs),
+                    end=finish if step.rank >= LAST else timing.end,
                     effects=facts.texts(step.effects),
                     passing=facts.texts(step.passing),
                 )
@@ -49,7 +47,7 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
             step.agent,
             step.id,
             step.action,
-            facts.assignment((parameter.fact, parameter.value) for parameter in step.monitor),
+            facts.assignment(need[:2] for need in step.needs),
             facts.partial(step.effects),
             step.cost,
             facts.partial(step.passing),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import shlex
@@ -73,6 +74,8 @@ def run(
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
+    if route == "memory" and not robots:
+        gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     story = None if json else Story(console).tell
     summary = runner.run(
         mission, out=out, transport=route, account=account, robots=robots, on_event=story

@@ -28,7 +28,7 @@ def main() -> None:
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("planmend: %(message)s"))
     logging.getLogger("planmend").addHandler(warnings)
-    gc.set_threshold(100_000, 50)  # searches make millions of tuples, and next to no cycles
+    gc.set_threshold(50_000, 4, 1000)  # searches make millions of tuples, and next to no cycles
     atexit.register(gc.freeze)  # or leaving takes as long as starting
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

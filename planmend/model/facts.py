@@ -6,7 +6,7 @@ never leave an agent: messages carry text.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.errors import InputError
@@ -81,11 +81,13 @@ NOTHING = Partial()
 class FactTable:
     """Gives each fact a bit when it is first mentioned. A fact never mentioned is false."""
 
-    def __init__(self, changeable: Collection[str] = ()) -> None:
+    def __init__(self, changeable: Collection[str] = (), first: Sequence[Atom] = ()) -> None:
+        """The `first` atoms, all different, get the lowest bits."""
         self._changeable = changeable
-        self.rigid = 0  # the facts of the other predicates, which only a fault can change
-        self._index: dict[Atom, int] = {}
-        self._atoms: list[Atom] = []
+        self._atoms = list(first)
+        self._index = {atom: index for index, atom in enumerate(first)}
+        # The facts of the other predicates, which only a fault can change.
+        self.rigid = int("0" + "".join(["01"[a[0] not in changeable] for a in reversed(first)]), 2)
 
     def bit(self, atom: Atom) -> int:
         index = self._index.get(atom)

@@ -74,9 +74,9 @@ class Model:
         self._phases: dict[Action, Phases] = {}
         self.task = task
         self.agents = frozenset(agents)
-        self.facts = FactTable(task.fluent | set(task.strata))
+        self.facts = FactTable(task.fluent | set(task.strata), task.init)
         self.logic = Logic(task, self.facts)
-        self.initial = self.facts.mask(task.init)
+        self.initial = (1 << len(task.init)) - 1
         self._actions: dict[Atom, Action] = {}
         self._goals: dict[str, Condition] = {}
 

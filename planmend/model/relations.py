@@ -110,7 +110,8 @@ class Join:
 
         remaining = list(patterns)
         while remaining:
-            remaining.remove(pattern := min(remaining, key=fan_out))
+            pattern = min(remaining, key=fan_out) if len(remaining) > 1 else remaining[0]
+            remaining.remove(pattern)
             places = bound(pattern)
             free = [(i, pattern.index(t)) for i, t in enumerate(pattern) if i and i not in places]
             firsts = [i for i, first in free if i == first]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.model.conditions import NEVER
-from planmend.model.facts import MAX_FACTS, Partial
+from planmend.model.facts import MAX_FACTS, Partial, bits
 from planmend.model.ground import Action, Model
 from planmend.model.lifted import Atom, bind, match
 from planmend.model.relations import (
@@ -55,43 +55,57 @@ class Repertoire:
         self.relations = Relations(model.task.init)
         self._learnt = model.initial
         self._achievers: dict[tuple[int, bool], Means] = {}
-        self._resting_on: dict[str, set[tuple[int, bool]]] = defaultdict(set)  # by predicate
+        self._resting_on: dict[Skill, set[tuple[int, bool]]] = defaultdict(set)
         self._counted: set[int] = set()  # a hash of each ground action met so far
         self._known = len(model.task.init)  # facts
         self._joins: dict[tuple[Skill, tuple[str, ...]], Join] = {}
+        self._users_of: dict[Atom, list[Skill]] = {}
         self._explore(self._added((skill, (), [()]) for skill in self.skills))
 
     def learn(self, true: int) -> None:
         """Take in facts that hold, or will, with all that the actors could make of them."""
         if fresh := true & ~self._learnt:
             self._learnt |= fresh
-            self._explore(self.model.facts.atoms(fresh))
+            self._explore(list(map(self.model.facts.atom, bits(fresh))))
 
     @contextmanager
-    def supposing(self, atoms: Iterable[Atom]) -> Iterator[None]:
+    def supposing(self, atoms: Sequence[Atom]) -> Iterator[None]:
         """Admit actions that need these facts, without exploring where they lead.
 
         Only for a while, or the values supposed for several variables would multiply.
         """
-        supposed = self._admit(atoms)
+        supposed = [atom for atom in atoms if self.relations.add(atom)]
+        affected = {skill for atom in supposed for skill in self._users(atom)}
+        self._reconsider(affected)
         yield
         for atom in supposed:
             self.relations.remove(atom)
-            self._reconsider(atom[0])
+        self._reconsider(affected)
 
-    def _admit(self, atoms: Iterable[Atom]) -> list[Atom]:
-        new = [atom for atom in atoms if self.relations.add(atom)]
-        for atom in new:
-            self._reconsider(atom[0])
-        return new
+    def _users(self, atom: Atom) -> list[Skill]:
+        """The skills that the fact could give more actions. A place with no way out gives few."""
+        if atom not in self._users_of:
+            fixed = atom[0] not in self.model.task.fluent
+            self._users_of[atom] = [
+                skill
+                for skill in self.skills
+                for pattern in skill.requires
+                if (known := match(pattern, atom)) is not None
+                if all(value in skill.domains[name] for name, value in known.items())
+                if fixed or self._complete(skill, tuple(known), [tuple(known.values())])
+            ]
+        return self._users_of[atom]
 
-    def _reconsider(self, predicate: str) -> None:
-        for literal in self._resting_on.pop(predicate, ()):
-            self._achievers.pop(literal, None)
+    def _reconsider(self, skills: Iterable[Skill]) -> None:
+        """Forget the achievers that came of these skills."""
+        for skill in skills:
+            for literal in self._resting_on.pop(skill, ()):
+                self._achievers.pop(literal, None)
 
     def _explore(self, atoms: Iterable[Atom]) -> None:
-        while fresh := self._admit(atoms):
+        while fresh := [atom for atom in atoms if self.relations.add(atom)]:
             self._known += len(fresh)
+            self._users_of.clear()
             news = Relations(fresh)
             joins = (
                 (skill, Join(news, (), [pattern], skill.domains))
@@ -106,6 +120,7 @@ class Repertoire:
         signature, found = self.model.task.signature, dict[Atom, None]()
         for skill, names, rows in starts:
             calls = self._complete(skill, tuple(names), rows) if rows else []
+            self._reconsider([skill] if calls else [])
             self._counted.update(map(hash, calls))
             if len(self._counted) > MAX_ACTIONS:
                 raise _too_many(skill, MAX_ACTIONS, "actions")
@@ -194,6 +209,5 @@ class Repertoire:
 
     def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
         for skill, start in self._ways(bit, value):
-            for pattern in skill.requires:
-                self._resting_on[pattern[0]].add((bit, value))
+            self._resting_on[skill].add((bit, value))
             yield from self._complete(skill, tuple(start), [tuple(start.values())])

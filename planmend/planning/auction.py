@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
-from planmend.model.facts import NOTHING
+from planmend.model.facts import Partial
 from planmend.model.relevance import focus
 from planmend.model.repertoire import Repertoire
 
@@ -40,11 +40,13 @@ def bid(repertoire: Repertoire, state: int, goal: str, avoid: Collection[str]) -
     narrowed = focus(repertoire, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
-    firsts, reached = [], NOTHING
+    firsts, never_true, never_false = [], ~state, state
     for layer in narrowed.layers:
         for action in sorted(layer, key=lambda action: action.cost):
-            firsts.append((action, action.writes.broken(state).minus(reached)))
-            reached = reached.union(action.writes)
+            added, deleted = action.writes.pos & never_true, action.writes.neg & never_false
+            if added or deleted:
+                firsts.append((action, Partial(added, deleted)))
+                never_true, never_false = never_true ^ added, never_false ^ deleted
     cost = 0.0
     for action, first_to_give in reversed(firsts):
         if wanted.minus(first_to_give) != wanted:

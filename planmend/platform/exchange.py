@@ -7,11 +7,11 @@ than a probe counts, the rest were lost, and only then are they sent again.
 
 from __future__ import annotations
 
+import base64
+import zlib
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
-
-from pydantic import ValidationError
 
 from planmend.platform.stanzas import fipa_headers
 from planmend.protocol.frames import Letter
@@ -21,8 +21,12 @@ from planmend.protocol.packets import Envelope, Packet, Part, Probe, Receipt, pa
 PART_SIZE = 40_000
 """Characters in one body. Servers hang up above 256 KiB, and XML escaping can make it six times."""
 
+PACKED_SIZE = 8000
+"""A longer envelope is compressed: slixmpp escapes a body in Python, one character at a time."""
+
 MAX_PARTS = 4000
 PROBE_SECONDS = 0.5
+UNANSWERED_REST = 2
 
 Send = Callable[[str, str, Mapping[str, str]], None]
 """Takes a station, a body and metadata. It may lose them."""
@@ -33,6 +37,7 @@ class _Channel:
     sent: int = 0
     unkept: deque[tuple[int, Envelope]] = field(default_factory=deque)
     attempt: int = 0
+    rest: int = 0  # beats until the next probe
     received: int = 0
     kept: int = 0
     parts: list[str] = field(default_factory=list)
@@ -76,9 +81,13 @@ class Exchange:
         text, frame, metadata = envelope.text(), envelope.frame, {}
         if isinstance(frame, Letter) and isinstance(frame.message, Speech):
             metadata = fipa_headers(frame.message)
+        if packed := len(text) > PACKED_SIZE:
+            text = base64.b64encode(zlib.compress(text.encode())).decode()
         for index, start in enumerate(range(0, len(text), PART_SIZE)):
             last = start + PART_SIZE >= len(text)
-            part = Part(mission=self.mission, to=peer, number=number, index=index, last=last)
+            part = Part(
+                mission=self.mission, to=peer, number=number, index=index, last=last, packed=packed
+            )
             self._send(peer, pack(part, text[start : start + PART_SIZE]), metadata)
 
     def kept(self, peer: str) -> None:
@@ -87,9 +96,12 @@ class Exchange:
             channel.kept += 1
             channel.received = max(channel.received, channel.kept)
 
-    def probe(self, everyone: bool = False) -> None:
+    def probe(self, quiet: Container[str] = ()) -> None:
+        """Ask after unkept envelopes and `quiet` peers. A slow peer is asked less often."""
         for peer, channel in self._channels.items():
-            if channel.unkept or (everyone and channel.received):
+            channel.rest -= 1
+            if channel.rest <= 0 and (channel.unkept or peer in quiet):
+                channel.rest = UNANSWERED_REST
                 self.say(
                     Probe(mission=self.mission, to=peer, sent=channel.sent, attempt=channel.attempt)
                 )
@@ -113,7 +125,7 @@ class Exchange:
     def _acknowledge(self, peer: str, channel: _Channel, receipt: Receipt) -> None:
         while channel.unkept and channel.unkept[0][0] <= receipt.kept:
             channel.unkept.popleft()
-        received = receipt.received
+        received, channel.rest = receipt.received, 0
         if received is not None and received < receipt.sent and receipt.attempt == channel.attempt:
             channel.attempt += 1  # answers to the probes under way tell nothing of this attempt
             for number, envelope in channel.unkept:
@@ -131,8 +143,13 @@ class Exchange:
             channel.parts = parts
             return None
         try:
-            envelope = Envelope.model_validate_json("".join(parts))
-        except ValidationError:
+            data = "".join(parts).encode()
+            if part.packed:
+                data = zlib.decompressobj().decompress(
+                    base64.b64decode(data), MAX_PARTS * PART_SIZE
+                )
+            envelope = Envelope.model_validate_json(data)
+        except (ValueError, zlib.error):
             raise ValueError("it is not a frame that this version knows") from None
         if (self.hosts.get(envelope.sender), self.hosts.get(envelope.to)) != (peer, self.name):
             raise ValueError("it speaks for another agent")

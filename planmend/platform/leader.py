@@ -17,6 +17,8 @@ from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.frames import Gone
 from planmend.protocol.packets import Farewell, Packet, Welcome
 
+HEARTBEAT_SECONDS = 2
+
 _log = logging.getLogger("planmend")
 
 
@@ -74,7 +76,10 @@ class Leader:
             absent = [peer for peer in exchange.peers if not exchange.has_heard(peer)]
             for peer in absent:
                 exchange.say(Welcome(mission=exchange.mission, to=peer, hosts=self._hosts))
-            exchange.probe(everyone=True)
+            beat = min(HEARTBEAT_SECONDS, self._patience / 4)
+            exchange.probe(
+                {p for p, silence in self._silence.items() if silence >= beat} - set(absent)
+            )
             await self._pause()
             if absent:
                 if late := [peer for peer in absent if self._silence[peer] > self._wait]:

@@ -26,9 +26,14 @@ class PlannedStep(Record):
     rank: float
     action: str  # empty for a checkpoint
     cost: float
-    monitor: list[MonitorParameter]  # what it needs
+    needs: list[tuple[str, bool, float]]  # each fact, its value, and from when it is due to hold
+    end: float
     effects: list[str]
     passing: list[str]  # effects that last only while it runs
+
+    @property
+    def monitor(self) -> list[MonitorParameter]:
+        return [MonitorParameter(fact=f, value=v, start=t, end=self.end) for f, v, t in self.needs]
 
 
 # Between the control agent and the others

@@ -43,6 +43,7 @@ class Part(_Packet):
     number: int  # of the envelope, counted from 1 for each pair of stations
     index: int
     last: bool
+    packed: bool = False  # with zlib, and then base64
 
 
 class Probe(_Packet):
