@@ -119,12 +119,13 @@ class Repertoire:
         """The new facts that the skills add, under every binding that extends their rows."""
         signature, found = self.model.task.signature, dict[Atom, None]()
         for skill, names, rows in starts:
-            calls = self._complete(skill, tuple(names), rows) if rows else []
-            self._reconsider([skill] if calls else [])
+            if not rows or not (calls := self._complete(skill, tuple(names), rows)):
+                continue
+            self._reconsider([skill])
             self._counted.update(map(hash, calls))
             if len(self._counted) > MAX_ACTIONS:
                 raise _too_many(skill, MAX_ACTIONS, "actions")
-            for effect in (e for e in skill.effects if e.literal.positive and calls):
+            for effect in (e for e in skill.effects if e.literal.positive):
                 atom = effect.literal.atom
                 if effect.variables:
                     bindings = (
@@ -154,11 +155,8 @@ class Repertoire:
         if free and rows:
             rest = list(itertools.product(*(skill.domains[name] for name in free)))
             rows = [row + more for row in rows for more in rest]
-        name, arguments = (
-            (skill.schema.name,),
-            picker([*map([*join.names, *free].index, skill.domains)]),
-        )
-        return [name + arguments(row) for row in rows]
+        arguments = picker([*map([*join.names, *free].index, skill.domains)])
+        return [(skill.schema.name, *arguments(row)) for row in rows]
 
     def achievers(self, bit: int, value: bool) -> Collection[Action]:
         """The actions that may give the fact this value."""
