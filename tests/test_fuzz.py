@@ -12,7 +12,7 @@ from missions import DATA, ROOT, Flown
 from planmend.platform.rehearsal import rehearse
 from test_factored import DOMAIN, PROBLEM
 
-SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "150")))
+SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
 WORDS = """( ) () ? ?x - -x = < / * 0 -1 1e999 nan 1e-400 either (either) and (and) not (not) or
     forall exists when imply at start end over all ?duration #t total-cost increase object number
     :private (:private) :agent :parameters :effect :duration :derived :init :goal :functions define

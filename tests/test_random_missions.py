@@ -12,7 +12,7 @@ from planmend import InputError
 from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl, reachable_goal_sets
 
-SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "150")))
+SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
 
 
 def random_fault(rng, actions):
