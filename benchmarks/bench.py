@@ -20,6 +20,7 @@ from pathlib import Path
 
 import planmend
 from peers import problem_text, replan
+from planmend.cli.main import GC_THRESHOLDS
 from planmend.model.ground import Model
 from planmend.model.steps import Step
 from planmend.model.timetable import schedule
@@ -164,7 +165,7 @@ def main():
     parser.add_argument("--pyperplan-seconds", type=float, default=5)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    gc.set_threshold(50_000, 4, 1000)  # as the command does
+    gc.set_threshold(*GC_THRESHOLDS)  # as the command does
     trials, verdicts, drawn, sizes, delays, wholes = {}, {}, {}, {}, {}, []
     for path, kinds in problems(options.folders):
         name, rng = f"{path.parent.name} {path.stem}", random.Random(options.seed)

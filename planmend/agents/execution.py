@@ -26,7 +26,8 @@ from planmend.protocol import help, trace
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, party
 from planmend.protocol.frames import Message, Phase
-from planmend.recovery.reactive import PREPARATION_NODES, ReactivePlanner
+from planmend.recovery.preparation import SITTING_NODES, SLICE_NODES
+from planmend.recovery.reactive import ReactivePlanner
 
 
 class _Known(NamedTuple):
@@ -115,7 +116,7 @@ class ExecutionAgent(Agent):
         if (broken := self._monitor.violated()) is not None:
             self._executor.abort(broken)
         if surprised:
-            self._planner.reconsider()
+            self._planner.preparation.reconsider()
             self._hear_news()
 
     def _hear_news(self) -> None:
@@ -196,7 +197,7 @@ class ExecutionAgent(Agent):
         return None if wary and self._planner.repertoire.irrevocable(step.effects) else step
 
     def _prepare_soon(self) -> None:
-        """On the wall clock it comes last, one step at a time, so that all else can go first."""
+        """On the wall clock it comes last, in thin slices, so that all else can go first."""
         if self._wall_clock:
             self.post.wake(Phase.PREPARE)
         else:
@@ -204,14 +205,13 @@ class ExecutionAgent(Agent):
 
     def _prepare(self) -> None:
         if "reactive" in self._rules.recovery and not self._ladder.trouble:
-            monitor, nodes = self._monitor, 0 if self._wall_clock else PREPARATION_NODES
+            monitor, preparation = self._monitor, self._planner.preparation
+            nodes = SLICE_NODES if self._wall_clock else SITTING_NODES
             with self.post.timing("precompute"):
-                self._planner.retain({step.action for step in self._plan})
+                preparation.retain({step.action for step in self._plan})
                 steps = [step for step in self._plan if step.id not in self._board.running_ids]
-                if behind := not self._planner.is_prepared(steps):
-                    self._planner.prepare(
-                        monitor.course, monitor.state, self._executor.avoid, nodes
-                    )
+                if behind := not preparation.covers(steps):
+                    preparation.advance(monitor.course, monitor.state, self._executor.avoid, nodes)
             if behind and self._wall_clock:
                 self.post.wake(Phase.PREPARE)
 

@@ -16,6 +16,9 @@ from planmend.view.words import printable
 
 BAD_INPUT, PLATFORM_FAILED, INTERRUPTED = 2, 3, 130
 
+GC_THRESHOLDS = (10_000, 2, 10_000)
+"""Searches make millions of tuples and next to no cycles, and a full collection stalls a robot."""
+
 
 def _leave(status: int, message: str) -> NoReturn:
     print(printable(f"planmend: {message}"), file=sys.stderr)
@@ -28,7 +31,7 @@ def main() -> None:
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("planmend: %(message)s"))
     logging.getLogger("planmend").addHandler(warnings)
-    gc.set_threshold(50_000, 4, 1000)  # searches make millions of tuples, and next to no cycles
+    gc.set_threshold(*GC_THRESHOLDS)
     atexit.register(gc.freeze)  # or leaving takes as long as starting
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

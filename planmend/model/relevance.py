@@ -57,6 +57,30 @@ def focus(
     return Focus(layers, Partial(true, false), examined)
 
 
+def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[Action]:
+    """The actions that stay among the facts of one relaxed plan. This one may lose plans.
+
+    A satellite that can turn a hundred ways is left with the few that the plan mentions.
+    """
+    first: dict[int, Action] = {}
+    for action in (action for layer in layers for action in layer):
+        for bit in bits(action.writes.pos):
+            first.setdefault(bit, action)
+    needed, false, supplied = wanted.pos, ~state, 0
+    while todo := needed & false & ~supplied:
+        supplied |= todo
+        for action in filter(None, map(first.get, bits(todo))):
+            needed |= action.reads.pos | action.writes.pos
+            false |= action.writes.neg
+    among = state | needed
+    return [
+        action
+        for layer in layers
+        for action in layer
+        if not (action.precondition.literals.pos | action.writes.pos) & ~among
+    ]
+
+
 def _relevant(
     repertoire: Repertoire, state: int, wanted: Partial, avoid: Container[str], unsure: int
 ) -> tuple[list[Action], Partial]:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action
-from planmend.model.relevance import dead_ends, focus
+from planmend.model.relevance import Focus, dead_ends, focus, shortlist
 from planmend.model.repertoire import Repertoire
 from planmend.model.space import StateSpace
 from planmend.recovery.course import Breach, Patch
 
 _Edge = tuple[Action, int, float]
+
+SHORTLIST_NODES = 100
 
 
 class Target(NamedTuple):
@@ -46,19 +48,23 @@ class Search:
         self._wanted = wanted
         self._state = state
         self._unsure = unsure
-        self._spaces = (
-            StateSpace(self._model, actions, state, unsure)
-            for actions in _action_sets(repertoire, state, wanted, avoid, unsure)
-        )
+        self._foci = _foci(repertoire, state, wanted, avoid, unsure)
 
     def run(self, budget: Budget) -> Patch | None:
-        for space in self._spaces:
-            exits, cheapest = self._exits(space)
-            if route := dijkstra([space.start], space.successors, exits, budget, cheapest):
-                return self._patch(route, self._state)
+        """If the budget runs out first, a last small search tries only the likeliest actions."""
+        for kernel, narrowed in self._foci:
+            if patch := self._among(narrowed.actions, budget):
+                return patch
             if budget.nodes <= 0:
-                break
+                few = shortlist(narrowed.layers, self._state, kernel)
+                return self._among(few, Budget(SHORTLIST_NODES / self._model.logic.effort))
         return None
+
+    def _among(self, actions: Sequence[Action], budget: Budget) -> Patch | None:
+        space = StateSpace(self._model, actions, self._state, self._unsure)
+        exits, cheapest = self._exits(space)
+        route = dijkstra([space.start], space.successors, exits, budget, cheapest)
+        return self._patch(route, self._state) if route else None
 
     def run_together(self, states: Sequence[int], budget: Budget) -> list[Patch] | None:
         """Patches for the states, from the first set of actions. None if they need a search each.
@@ -67,8 +73,9 @@ class Search:
         them all. If they differ in what no action changes, as in the lander's position, one search
         with every value true at once gives a lower bound that leads each of the others straight.
         """
-        if (space := next(self._spaces, None)) is None:
+        if (first := next(self._foci, None)) is None:
             return []
+        space = StateSpace(self._model, first[1].actions, self._state, self._unsure)
         exits, starts = self._exits(space)[0], [state & space.changing for state in states]
         fixed = not self._unsure & space.written
         if fixed:
@@ -104,7 +111,7 @@ class Search:
         def exits(node: int) -> list[tuple[int, float]]:
             return [(n, c) for n, pos, neg, c in feasible if node & pos == pos and not node & neg]
 
-        return exits, min(cost for *_, cost in feasible)
+        return exits, min((cost for *_, cost in feasible), default=math.inf)
 
 
 def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int, list[_Edge]]:
@@ -118,9 +125,10 @@ def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int,
     return {} if todo else graph
 
 
-def _action_sets(
+def _foci(
     repertoire: Repertoire, state: int, wanted: list[Target], avoid: Collection[str], unsure: int
-) -> Iterator[list[Action]]:
+) -> Iterator[tuple[Partial, Focus]]:
+    """Each target that may be within reach and calls for new actions, with those actions."""
     hopeless, tried = NOTHING, list[set[Action]]()
     for _, kernel, _ in wanted:
         if kernel.pos & kernel.neg or kernel.minus(hopeless) != kernel:
@@ -137,4 +145,4 @@ def _action_sets(
             earlier.issuperset(actions) for earlier in tried
         ):
             tried.append(set(actions))
-            yield actions
+            yield kernel, narrowed

@@ -1,0 +1,115 @@
+"""Building the transition systems ahead of need: nearest steps first, and a little at a time.
+
+The work can stop after any one search and go on later. What it stores is over partial states, so
+work begun for a plan that has since been mended is still sound.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from planmend.model.dijkstra import Budget
+from planmend.model.facts import bits
+from planmend.model.ground import Transition
+from planmend.model.lifted import Atom
+from planmend.model.repertoire import Repertoire
+from planmend.model.steps import Step
+from planmend.model.variables import Variables
+from planmend.recovery.course import Breach, Course, Patch
+from planmend.recovery.search import Search, targets
+from planmend.recovery.transition_system import TransitionSystem
+
+CONTINGENCY_NODES = 400  # for one search
+SITTING_NODES = 40_000  # at one instant of simulated time
+SLICE_NODES = 1  # in one turn on the wall clock, which so makes a single search
+FEW_VALUES = 4  # of a variable; more are prepared for in one search
+
+
+class _Contingency(NamedTuple):
+    values: Sequence[Atom]  # that its searches must suppose possible
+    searches: Iterator[float]  # each one's nodes, as it is done
+
+
+class Preparation:
+    def __init__(self, repertoire: Repertoire) -> None:
+        self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
+        self._repertoire = repertoire
+        self._model = repertoire.model
+        self._begun: set[str] = set()  # steps
+        self._left: deque[_Contingency] = deque()  # of the last one
+
+    def reconsider(self) -> None:
+        """The world has changed, so some stored paths may be closed: check every step again."""
+        self._begun.clear()
+        self._left.clear()
+
+    def retain(self, actions: Collection[str]) -> None:
+        self.systems = {action: s for action, s in self.systems.items() if action in actions}
+
+    def covers(self, steps: Iterable[Step]) -> bool:
+        return not self._left and all(step.id in self._begun for step in steps)
+
+    def advance(self, course: Course, state: int, avoid: Collection[str], nodes: float) -> None:
+        """Go on until these nodes are spent, or every step is covered."""
+        for index, here in enumerate(course.states(state)):
+            if (nodes := self._work(nodes)) <= 0:
+                return
+            if course.steps[index].id not in self._begun:
+                self._begun.add(course.steps[index].id)
+                self._repertoire.learn(here)
+                self._left += self._contingencies(course, index, here, set(avoid))
+        self._work(nodes)
+
+    def _work(self, nodes: float) -> float:
+        """Returns the nodes that are left over."""
+        while self._left and nodes > 0:
+            with self._repertoire.supposing(self._left[0].values):
+                for spent in self._left[0].searches:
+                    if (nodes := nodes - max(spent, 1)) <= 0:
+                        return nodes
+            self._left.popleft()
+        return nodes
+
+    def _contingencies(
+        self, course: Course, index: int, state: int, avoid: set[str]
+    ) -> Iterator[_Contingency]:
+        """Both of the paper's situations, for one step."""
+        step, facts = course.steps[index], self._model.facts
+        system = self.systems.setdefault(step.action, TransitionSystem())
+        if step.action:  # it changed nothing: try it again, or go round it
+            again = Transition(step.action, step.needs, step.effects, step.cost, step.passing)
+            system.add(course, Patch([again], index + 1))
+            breach = Breach(course, index, state, True)
+            yield _Contingency((), self._cover(system, breach, 0, {*avoid, step.action}))
+        for bit, value in step.needs.literals():  # a variable took another value, or none
+            domain = self._variables.domain(facts.atom(bit)) if value else ()
+            breach, others = Breach(course, index, state ^ bit, False), facts.mask(domain) & ~state
+            yield _Contingency(domain, self._cover(system, breach, others & ~bit, avoid))
+
+    @cached_property
+    def _variables(self) -> Variables:
+        return Variables(self._model.task)
+
+    def _cover(
+        self, system: TransitionSystem, breach: Breach, others: int, avoid: Collection[str]
+    ) -> Iterator[float]:
+        """Connect the breach's state to the plan, and that state with each of `others` true."""
+        wanted, effort = targets(breach), self._model.logic.effort
+        states = [breach.state | other for other in bits(others)]
+        if len(states) > FEW_VALUES:
+            search = Search(self._repertoire, breach.state, wanted, avoid, unsure=others)
+            budget = Budget(CONTINGENCY_NODES / effort)
+            if (patches := search.run_together(states, budget)) is not None:
+                states = []
+                for found in patches:
+                    system.add(breach.course, found)
+            yield CONTINGENCY_NODES - budget.nodes * effort + len(patches or ())
+        for state in (*states, breach.state):
+            if not system.recover(breach, state, avoid):
+                budget = Budget(CONTINGENCY_NODES / effort)
+                if patch := Search(self._repertoire, state, wanted, avoid).run(budget):
+                    system.add(breach.course, patch)
+                yield CONTINGENCY_NODES - budget.nodes * effort
