@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(Exception):
@@ -27,6 +27,11 @@ def located(cause: str, file: str | None = None, line: int | None = None) -> str
 
 def brief(text: str, most: int = 100) -> str:
     return text[:most] + "..." * (len(text) > most)
+
+
+def listing(items: Sequence[str], most: int = 5) -> str:
+    more = len(items) - most
+    return ", ".join(items[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def hint(name: str, known: Iterable[str]) -> str:

@@ -31,6 +31,7 @@ class _Round:
     conversation: str
     draft: Draft
     owners: dict[str, str]
+    concluded: bool = False
     observations: list[m.Observation] = field(default_factory=list)
     stuck: list[str] = field(default_factory=list)
     avoid: list[str] = field(default_factory=list)
@@ -59,7 +60,6 @@ class Chair:
         self._requests: set[str] = set()
         self._statuses: dict[str, m.Status] | None = None  # while it is asking for them
         self._rounds = 0
-        self._bidding = False  # from a round's first auction to its end
         self._round: _Round
 
     @property
@@ -93,7 +93,7 @@ class Chair:
                 self._agents.remove(message.agent)
                 self._solver = None
                 self._statuses = None  # it will never answer, and the others' answers are old
-                if self._bidding:  # and its planning agent may be gone too
+                if not self._round.concluded:  # and its planning agent may be gone too
                     self._requests.update(self._round.stuck or [message.agent])
             case m.PlanRequest():
                 self._requests.add(message.agent)
@@ -148,7 +148,6 @@ class Chair:
 
     def _auction(self, this: _Round) -> None:
         this.bids.clear()
-        self._bidding = True
         settled = set(this.draft.secured()) & set(this.owners)
         this.lots = [goal for goal in this.draft.goals if goal not in settled]
         this.asked = panels(this.lots, self._agents, self._given | this.owners)
@@ -205,7 +204,7 @@ class Chair:
 
     def _conclude(self, this: _Round) -> None:
         draft, now, lost = this.draft, self._post.now, {}
-        self._bidding = False
+        this.concluded = True
         self._fresh.clear()
         if draft.open():
             lost = plan_jointly(draft, self._team, set(this.avoid))

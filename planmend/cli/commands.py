@@ -15,7 +15,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from planmend.errors import InputError
+from planmend.errors import InputError, listing
 from planmend.model.ground import Model
 from planmend.model.repertoire import Repertoire
 from planmend.platform import runner
@@ -27,9 +27,10 @@ from planmend.platform.robots_file import functions_for, load_robots
 from planmend.platform.starter import write_starter
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario_file import json_schema
+from planmend.protocol.summary import Summary
 from planmend.view.outcome import show_outcome
 from planmend.view.story import Story
-from planmend.view.words import count, listing, printable
+from planmend.view.words import count, printable
 
 
 class Terminal(Console):
@@ -82,6 +83,11 @@ def run(
     )
     if json:
         Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
+    return conclude(console, mission, summary, out)
+
+
+def conclude(console: Console, mission: Mission, summary: Summary, out: Path) -> int:
+    """Show how the mission came out. Returns the exit status."""
     show_outcome(console, summary, out)
     warn(summary.warnings[len(mission.warnings) :])
     return 1 if summary.unexpected else 0

@@ -19,7 +19,6 @@ from planmend.platform.robots_file import load_robots
 from planmend.platform.stanzas import username
 from planmend.protocol.addresses import CONTROL, SIMULATION
 from planmend.protocol.mission import Mission
-from planmend.view.outcome import show_outcome
 from planmend.view.story import Story
 from planmend.view.words import printable
 
@@ -85,9 +84,7 @@ def agent(
         patience,
         Story(console).tell,
     )
-    show_outcome(console, summary, folder)
-    commands.warn(summary.warnings[len(mission.warnings) :])
-    return 1 if summary.unexpected else 0
+    return commands.conclude(console, mission, summary, folder)
 
 
 def _deployable(mission: Mission) -> Mission:

@@ -41,6 +41,7 @@ class Host:
                 robots,
                 lambda signal: self.put(ROBOTS, SIMULATION, Letter(number=0, message=signal)),
             )
+        self.resumed = asyncio.Event()  # the journal has been taken in
         self._timer: asyncio.TimerHandle | None = None
         self._epoch: float | None = None  # the loop's time when the mission's was 0
 
@@ -57,6 +58,7 @@ class Host:
                 self._forward(origin, caused, live=not self.station.resumed)
             if self._exchange:
                 self._exchange.open = True
+            self.resumed.set()
             await race(self._serve(), *([self._driver.run()] if self._driver else []))
         finally:
             if self._timer:

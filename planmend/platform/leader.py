@@ -6,7 +6,7 @@ import asyncio
 import logging
 import time
 
-from planmend.errors import PlatformError
+from planmend.errors import PlatformError, listing
 from planmend.platform.connection import Connection
 from planmend.platform.exchange import PROBE_SECONDS, Exchange
 from planmend.platform.host import Host
@@ -70,8 +70,7 @@ class Leader:
     async def _beat(self) -> None:
         exchange, given_up = self._exchange, set[str]()
         await self._connection.online.wait()
-        while not exchange.open:
-            await asyncio.sleep(0.005)
+        await self._host.resumed.wait()
         while True:
             absent = [peer for peer in exchange.peers if not exchange.has_heard(peer)]
             for peer in absent:
@@ -83,8 +82,7 @@ class Leader:
             await self._pause()
             if absent:
                 if late := [peer for peer in absent if self._silence[peer] > self._wait]:
-                    more = f" and {len(late) - 3} more" * (len(late) > 3)
-                    names = ", ".join(map(describe, late[:3])) + more
+                    names = listing([describe(peer) for peer in late], 3)
                     raise PlatformError(f"no word in {self._wait:g} s from {names}")
                 continue
             for peer in exchange.peers:

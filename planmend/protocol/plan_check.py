@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.errors import InputError, located
+from planmend.errors import InputError, listing, located
 from planmend.model.conditions import NEVER
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
@@ -86,9 +86,8 @@ def _blame(model: Model, entries: Sequence[Entry], done: int, state: int, file: 
     window = _window(model, entries, done)
     if not window:
         unmet = [goal for goal in model.task.goals if not model.met(goal, state)]
-        more = f" and {len(unmet) - 1} more" * (len(unmet) > 1)
         last = max((entry.line for entry in entries), default=1)
-        return InputError(f"the plan ends without reaching {unmet[0]}{more}", file, last)
+        return InputError(f"the plan ends without reaching {listing(unmet, 1)}", file, last)
     entry = entries[window[0]]
     action = entry.action
     if action.precondition == NEVER:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from rich.console import Console
 from rich.text import Text
 
-from planmend.errors import brief
+from planmend.errors import brief, listing
 from planmend.protocol import trace
-from planmend.view.words import LEVEL_STYLES, count, listing, printable
+from planmend.view.words import LEVEL_STYLES, count, printable
 
 _MAX_NAME = 16
 
