@@ -10,14 +10,17 @@ from planmend.model.variables import Variables
 from planmend.protocol.scenario import Scenario
 
 
-def fly(mission, **options):
+def fly(mission, watch=None, **options):
     """The summary, and the trace as dicts."""
     lines = []
     options.setdefault("transport", "memory")
-    summary = planmend.run(
-        mission, on_event=lambda e: lines.append(json.loads(e.line())), **options
-    )
-    return summary, lines
+
+    def note(event):
+        lines.append(json.loads(event.line()))
+        if watch:
+            watch(event)
+
+    return planmend.run(mission, on_event=note, **options), lines
 
 
 def with_settings(mission, **settings):

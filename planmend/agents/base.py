@@ -8,14 +8,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from planmend.model.ground import Model
-from planmend.model.pddl import read_task
-from planmend.model.source import Source
 from planmend.protocol import trace
 from planmend.protocol.addresses import party, traced_name
 from planmend.protocol.base import Level, later
 from planmend.protocol.frames import Message, Phase
-from planmend.protocol.messages import Problem, Speech
+from planmend.protocol.messages import Speech
 from planmend.protocol.summary import RecoveryCost
 
 
@@ -101,8 +98,3 @@ class Agent(ABC):
     def is_news(self, message: Message) -> bool:
         """False for a real robot's signal that would change nothing."""
         return True
-
-
-def read_problem(problem: Problem) -> Model:
-    task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
-    return Model(task, problem.agents, problem.rules.durations)

@@ -12,6 +12,7 @@ class Board:
     def __init__(self, agents: Iterable[str], goals: Iterable[str]) -> None:
         self._plans = {agent: [Step.finish(agent, NOTHING)] for agent in sorted(agents)}
         self.running_ids: set[str] = set()
+        self.restarts: list[Step] = []  # of components: they run beside their agents' own steps
         self.mission = list(dict.fromkeys(goals))
         self.goals: dict[str, list[str]] = {agent: [] for agent in self._plans}
         self.troubled: set[str] = set()  # teammates with a failure that is not yet mended
@@ -46,7 +47,7 @@ class Board:
         return next((step for step in self.plan(agent)[:1] if step.id in self.running_ids), None)
 
     def running(self) -> list[Step]:
-        return [step for agent in self._plans if (step := self.current(agent))]
+        return self.restarts + [step for agent in self._plans if (step := self.current(agent))]
 
     def pending(self) -> list[Step]:
         """In rank order. Running steps count as coming before all of these."""

@@ -1,7 +1,8 @@
 """The chair: the one planning agent that runs each round of planning, the first included.
 
 A round goes: ask how everybody stands, keep what is sound of the old plan, auction the open goals,
-let each winner plan in turn, plan jointly for what is left, and hand out the merged plan.
+let each winner plan in turn, plan jointly for what is left, let each agent with a strategy plan for
+the best goal that it can, and hand out the merged plan.
 """
 
 from __future__ import annotations
@@ -12,6 +13,8 @@ from dataclasses import dataclass, field
 from planmend.agents.base import Post
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.wire import decode_steps, encode_steps
+from planmend.capabilities.strategy import Strategy, auctioned
+from planmend.capabilities.systems import Systems
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
 from planmend.model.steps import Step
@@ -23,7 +26,6 @@ from planmend.protocol import messages as m
 from planmend.protocol import trace
 from planmend.protocol.addresses import planning
 from planmend.protocol.frames import Message
-from planmend.protocol.scenario import Rules
 
 
 @dataclass
@@ -41,19 +43,28 @@ class _Round:
     asked: dict[str, list[str]] = field(default_factory=dict)  # the lots, by agent
     bidding: set[str] = field(default_factory=set)
     to_plan: dict[str, list[str]] = field(default_factory=dict)
+    wishes: dict[str, list[str]] = field(default_factory=dict)  # of strategies, not yet planned for
+    granted: dict[str, str | None] = field(default_factory=dict)
 
 
 class Chair:
     def __init__(
-        self, post: Post, model: Model, rules: Rules, solver_for: Callable[[Sequence[str]], Solver]
+        self,
+        post: Post,
+        model: Model,
+        systems: Systems,
+        problem: m.Problem,
+        solver_for: Callable[[Sequence[str]], Solver],
     ) -> None:
         self._post = post
         self._model = model
-        self._rules = rules
+        self._systems = systems
+        self._rules = problem.rules
+        self._strategies = problem.strategies
         self._solver_for = solver_for
         self._solver: Solver | None = None
         self._agents = sorted(model.agents)  # those still alive
-        self._goals = list(dict.fromkeys(model.task.goals))
+        self._goals = auctioned(model.task.goals, problem.strategies)
         self._fresh = set(self._goals)  # not yet planned for
         self._given: dict[str, str] = {}
         self._lost: dict[str, str] = {}
@@ -63,8 +74,13 @@ class Chair:
         self._round: _Round
 
     @property
+    def _bidders(self) -> list[str]:
+        """The agents that take their goals from the planners."""
+        return [agent for agent in self._agents if agent not in self._strategies]
+
+    @property
     def _team(self) -> Solver:
-        self._solver = self._solver or self._solver_for(tuple(self._agents))
+        self._solver = self._solver or self._solver_for(self._bidders)
         return self._solver
 
     @property
@@ -81,6 +97,9 @@ class Chair:
                 self._given = message.given
                 self._rounds += 1
                 first = self._new_round(self._model.initial, [], {})
+                for agent, aims in self._strategies.items():
+                    strategy = Strategy(self._model, self._systems, agent, aims)
+                    first.wishes[agent] = [a.goal for a in strategy.selectable(self._model.initial)]
                 if message.plan is None:
                     self._auction(first)
                 else:
@@ -108,7 +127,10 @@ class Chair:
                     self._close_bids(self._round)
             case m.OwnPlan():
                 self._round.draft.extend([self._model.action(text) for text in message.actions])
-                self._award_next(self._round)
+                if sender in self._strategies:
+                    self._grant(self._round, sender, message.goal)
+                else:
+                    self._award_next(self._round)
 
     def open_round(self) -> None:
         self._rounds += 1
@@ -119,6 +141,8 @@ class Chair:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
         goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
+        goals = goals if self._bidders else []
+        goals += [goal for goal, owner in owners.items() if owner in self._strategies]
         self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
         return self._round
 
@@ -127,16 +151,25 @@ class Chair:
         pooled.learn(seen for status in statuses for seen in status.observations)
         steps = decode_steps(self._model.facts, (step for s in statuses for step in s.steps))
         running = {status.running for status in statuses}
-        owners = {goal: status.agent for status in statuses for goal in status.goals}
-        this = self._new_round(pooled.state, [s for s in steps if s.id in running], owners)
+        asking = [status for status in statuses if status.agent in self._requests]
+        wishes = {s.agent: s.wishes for s in asking if s.wishes is not None}
+        owners = {goal: s.agent for s in statuses if s.agent not in wishes for goal in s.goals}
+        restarts = self._systems.restarts(self._model.facts, pooled.state)
+        under_way = [*restarts, *(step for step in steps if step.id in running)]
+        this = self._new_round(pooled.state, under_way, owners)
+        this.wishes = wishes
         this.observations = pooled.observations()
-        this.stuck = [s.agent for s in statuses if s.stuck and s.agent in self._requests]
+        this.stuck = [status.agent for status in asking if status.stuck]
         this.avoid = [action for status in statuses for action in status.avoid]
         this.barred = [action for status in statuses for action in status.barred]
         hands_off = "replan" not in self._rules.recovery
         on_their_own = (s for s in statuses if s.troubled or hands_off)
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in this.stuck}
         this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
+        for goal in this.draft.open():  # a strategy's, whose steps relied on some that have gone
+            if owners.get(goal) in self._strategies:
+                this.wishes[owners.pop(goal)] = [goal]
+                this.draft.goals.remove(goal)
         self._requests.clear()
         self._statuses = None
         return this
@@ -147,10 +180,13 @@ class Chair:
         return m.Situation(changes=changes, avoid=this.avoid)
 
     def _auction(self, this: _Round) -> None:
+        if not self._bidders:
+            self._conclude(this)
+            return
         this.bids.clear()
         settled = set(this.draft.secured()) & set(this.owners)
         this.lots = [goal for goal in this.draft.goals if goal not in settled]
-        this.asked = panels(this.lots, self._agents, self._given | this.owners)
+        this.asked = panels(this.lots, self._bidders, self._given | this.owners)
         self._call_for_bids(this, this.asked)
 
     def _call_for_bids(self, this: _Round, lots: dict[str, list[str]]) -> None:
@@ -186,13 +222,17 @@ class Chair:
                 self._conclude(this)
             return
         winner = min(this.to_plan)
+        self._award(this, winner, this.to_plan.pop(winner))
+
+    def _award(self, this: _Round, agent: str, goals: list[str]) -> None:
         award = m.Award(
             conversation=this.conversation,
             situation=self._situation(this),
-            goals=this.to_plan.pop(winner),
+            goals=goals,
             keep=this.draft.secured(),
+            ranked=agent in self._strategies,
         )
-        self._post.send(planning(winner), award)
+        self._post.send(planning(agent), award)
 
     def _form_coalitions(self, this: _Round) -> bool:
         """For agents that cannot reach alone the goals the scenario gave them."""
@@ -204,28 +244,55 @@ class Chair:
 
     def _conclude(self, this: _Round) -> None:
         draft, now, lost = this.draft, self._post.now, {}
-        this.concluded = True
         self._fresh.clear()
         if draft.open():
-            lost = plan_jointly(draft, self._team, set(this.avoid))
+            absent = dict.fromkeys(self._strategies, "follows a strategy of its own")
+            absent |= dict.fromkeys(self._model.agents.difference(self._agents), "crashed")
+            lost = plan_jointly(draft, self._team, set(this.avoid), absent)
             if lost and this.avoid != this.barred:
-                lost = plan_jointly(draft, self._team, set(this.barred))
+                lost = plan_jointly(draft, self._team, set(this.barred), absent)
         for goal, reason in lost.items():
             if self._lost.get(goal) != reason:
                 self._post.record(trace.GoalLost(t=now, goal=goal, reason=reason))
         self._lost = lost
+        self._wish_next(this)
+
+    def _wish_next(self, this: _Round) -> None:
+        """A goal that a teammate has, or will bring about, yields to the next."""
+        if not this.wishes:
+            self._hand_out(this)
+            return
+        agent, end = min(this.wishes), this.draft.end
+        wished = (goal for goal in this.wishes.pop(agent) if goal not in this.owners)
+        if goals := [goal for goal in wished if not self._model.met(goal, end)]:
+            self._award(this, agent, goals)
+        else:
+            self._grant(this, agent, None)
+
+    def _grant(self, this: _Round, agent: str, goal: str | None) -> None:
+        this.granted[agent] = goal
+        if goal:
+            this.owners[goal] = agent
+            this.draft.goals.append(goal)
+        self._wish_next(this)
+
+    def _hand_out(self, this: _Round) -> None:
+        draft, this.concluded = this.draft, True
         living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
-        owners = draft.owners(living | this.owners, default=self._agents[0])
+        owners = draft.owners(living | this.owners, self._bidders)
         owners |= {
-            g: a for g, a in this.owners.items() if g in self._goals and g not in draft.goals
+            goal: agent
+            for goal, agent in this.owners.items()
+            if agent in self._strategies or (goal in self._goals and goal not in draft.goals)
         }
         steps = draft.merged(self._agents, owners)
         self._tell_all(
             m.TeamPlan(
                 conversation=this.conversation,
-                steps=encode_steps(self._model, steps, now),
+                steps=encode_steps(self._model, steps, self._post.now),
                 owners=owners,
                 replanned=this.stuck,
+                granted=this.granted,
                 new=draft.new,
                 observations=this.observations,
             )

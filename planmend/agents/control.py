@@ -11,6 +11,7 @@ from planmend.agents.links import Links
 from planmend.agents.roll_call import RollCall
 from planmend.agents.senses import Senses
 from planmend.agents.wall_clock import WallClock
+from planmend.capabilities.strategy import auctioned
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
 from planmend.protocol.addresses import CONTROL, SIMULATION, execution, planning
@@ -24,7 +25,6 @@ from planmend.protocol.messages import (
     Goals,
     Heartbeat,
     Intentions,
-    Problem,
     Sensing,
     WorldBriefing,
 )
@@ -42,6 +42,7 @@ class ControlAgent:
         self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
         self._senses = Senses()
+        self._strategies = mission.scenario.strategies()
         self._chair = addresses.chair(mission.agents)
         self.members = addresses.members(mission.agents)
         self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
@@ -148,6 +149,15 @@ class ControlAgent:
             for name in self._roll_call.strike_silent(self._clock.now) if CONTROL in turns else ():
                 self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
                 self._tell_team(Departure(agent=name))
+                before = auctioned(self.ledger.goals, self._strategies)
+                self._strategies.pop(name, None)
+                self._change_goals([goal for goal in self.ledger.goals if goal not in before], [])
+
+    def _change_goals(self, add: list[str], remove: list[str]) -> None:
+        """The planners hear only of goals that no living agent's strategy has."""
+        add, remove = (auctioned(goals, self._strategies) for goals in (add, remove))
+        if add or remove:
+            self._tell_team(GoalChange(add=add, remove=remove))
 
     def _tell_team(self, message: Departure | GoalChange) -> None:
         for address in (self._chair, *map(execution, self._roll_call.present)):
@@ -156,14 +166,7 @@ class ControlAgent:
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
-        problem = Problem(
-            domain=mission.domain.text,
-            problem=mission.problem.text,
-            agents=list(mission.agents),
-            unaware_of=scenario.blind_spots(mission.agents),
-            wall_clock=self._wall is not None,
-            rules=scenario.rules(),
-        )
+        problem = mission.as_problem(wall_clock=self._wall is not None)
         self._clock.post(
             SIMULATION,
             WorldBriefing(problem=problem, faults=scenario.faults, seed=scenario.seed),
@@ -195,7 +198,7 @@ class ControlAgent:
             elif isinstance(message, Heartbeat):
                 self._roll_call.heard(addresses.party(sender))
             elif isinstance(message, GoalChange):
-                self._tell_team(message)
+                self._change_goals(message.add, message.remove)
             elif isinstance(message, Intentions):
                 for name in self._roll_call.present:
                     if name != message.agent:

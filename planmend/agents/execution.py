@@ -10,14 +10,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from planmend.agents.adviser import Adviser, OwnAdviser
-from planmend.agents.base import Agent, Post, read_problem
+from planmend.agents.base import Agent, Post
 from planmend.agents.executor import Executor
 from planmend.agents.goal_keeper import GoalKeeper
+from planmend.agents.health import Health
 from planmend.agents.helper import Helper
 from planmend.agents.ladder import Ladder
 from planmend.agents.monitor import Monitor
 from planmend.agents.outside import Line, OutsideAdviser
 from planmend.agents.requester import Requester
+from planmend.agents.strategist import Strategist
 from planmend.agents.wire import decode_steps, encode_steps
 from planmend.model.facts import Partial
 from planmend.model.repertoire import Repertoire
@@ -48,8 +50,13 @@ class ExecutionAgent(Agent):
         super().__init__(post)
         self.name = name = party(post.address)
         self._rules = rules = briefing.problem.rules
-        model, settings = read_problem(briefing.problem), briefing.settings
-        self._monitor = monitor = Monitor(model, name, briefing.problem.unaware_of)
+        self._monitor = monitor = Monitor(briefing.problem, name)
+        model, settings, outfit = (
+            monitor.model,
+            briefing.settings,
+            monitor.systems.outfits.get(name),
+        )
+        self._health = Health(post, monitor, outfit) if outfit else None
         self._board = monitor.board
         self._wall_clock = briefing.problem.wall_clock
         self._executor = executor = Executor(post, monitor, briefing.problem)
@@ -62,6 +69,11 @@ class ExecutionAgent(Agent):
         self._keeper = GoalKeeper(post, monitor, executor, planner, rules)
         parts = (self._requester, self._helper, self._keeper)
         self._ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
+        self._strategist = None
+        if settings.strategy:
+            self._strategist = Strategist(
+                post, monitor, executor, self._keeper, planner.repertoire, briefing.problem
+            )
         self._known = self._standing()
         self._adopted: tuple[list[Step], list[m.PlannedStep]] | None = None  # in this turn
         self._revised = False  # the plan, since the trace was last told
@@ -105,7 +117,8 @@ class ExecutionAgent(Agent):
 
     def _perceive(self, percept: m.Percept) -> None:
         step = self._board.current(self.name)
-        surprised = self._monitor.perceive(percept)
+        lost = self._health.examine(percept) if self._health else frozenset()
+        surprised = self._monitor.perceive(percept, lost)
         for ending in percept.ended:
             if step and ending.step == step.id:
                 self._executor.ended(step, ending.ok)
@@ -114,7 +127,7 @@ class ExecutionAgent(Agent):
                 else:
                     self._unchecked, self._ladder.relapses = True, 0
         if (broken := self._monitor.violated()) is not None:
-            self._executor.abort(broken)
+            self._executor.abort("over_all", broken)
         if surprised:
             self._planner.preparation.reconsider()
             self._hear_news()
@@ -122,6 +135,8 @@ class ExecutionAgent(Agent):
     def _hear_news(self) -> None:
         self._unchecked, self._news, self._ladder.relapses = True, True, 0
         self._requester.cancel_promises(only_if_needless=True)
+        if self._strategist:
+            self._strategist.hear_news()
 
     def _adopt(self, plan: m.TeamPlan) -> None:
         monitor, before = self._monitor, self._standing()
@@ -132,6 +147,8 @@ class ExecutionAgent(Agent):
         self._executor.avoid -= set(new)  # the planner found no other way
         replaced = self.name in plan.replanned or before.outline[0] != self._standing().outline[0]
         self._keeper.assign(plan, new, involved=replaced)
+        if self._strategist and self.name in plan.granted:
+            self._strategist.grant(plan.granted[self.name])
         if self.name in plan.replanned:
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         self._revised |= replaced or before.goals != monitor.goals
@@ -153,6 +170,7 @@ class ExecutionAgent(Agent):
             running=current.id if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
+            wishes=self._strategist.wishes(self._ladder.replanning) if self._strategist else None,
         )
 
     def _encoded(self) -> list[m.PlannedStep]:
@@ -172,24 +190,40 @@ class ExecutionAgent(Agent):
             self._prepare()
             return
         if phase is Phase.OVERDUE:
-            self._executor.abort()
+            self._executor.abort("deadline")
             return
         if phase is Phase.DEADLINE:
             self._requester.deadline()
         self._helper.release()
+        if self._news and not self._ladder.trouble and not self._monitor.doomed():
+            self._skip_ahead()
+        self._review_strategy()
         self._ladder.climb()
         troubled = self._ladder.trouble is not None
         if not troubled and not self._monitor.doomed():
             self._helper.confirm(self._requester.helpers)
             if self._news:
                 self._news = False
-                self._keeper.take_up_lost()
+                if not self._strategist:
+                    self._keeper.take_up_lost()
         before = self._plan
         self._helper.serve(troubled, self._ladder.replanning)
         self._unchecked |= self._plan != before
 
+    def _skip_ahead(self) -> None:
+        if skipped := [step.action for step in self._monitor.skip_ahead()]:
+            self.post.record(trace.Skip(t=self.post.now, agent=self.name, actions=skipped))
+
+    def _review_strategy(self) -> None:
+        if self._strategist:
+            restarting = bool(self._health and self._health.restarting)
+            self._strategist.review(restarting, self._helper.engaged, self._ladder.replanning)
+
     def _next_action(self) -> Step | None:
-        step = None if self._ladder.trouble else self._executor.due()
+        held = (self._health and self._health.standby) or (
+            self._strategist and self._strategist.blind
+        )
+        step = None if self._ladder.trouble or held else self._executor.due()
         if step is None or not step.action:
             return None
         unsettled = self._board.troubled or self._keeper.waiting_since is not None
@@ -221,6 +255,8 @@ class ExecutionAgent(Agent):
             if self._ladder.check() or self._ladder.trouble or self._news:
                 self.post.wake(Phase.DECIDE)
         self._helper.account()
+        if self._strategist and self._strategist.due:
+            self.post.wake(Phase.DECIDE)
         self._announce()
         self._adopted = None
         if self._next_action():
@@ -231,7 +267,9 @@ class ExecutionAgent(Agent):
         idle = (
             len(self._plan) == 1 and not self._ladder.trouble and needs.holds(self._monitor.state)
         )
-        self.post.watched = facts.texts(Partial(needs.mask)) if idle else None
+        self.post.watched = (
+            facts.texts(Partial(needs.mask)) if idle and not self._strategist else None
+        )
 
     def _announce(self) -> None:
         """Tell the team, and then the trace, of a plan that has changed."""

@@ -30,13 +30,17 @@ class Executor:
         self._monitor = monitor
         self._rules = problem.rules
         self._wall_clock = problem.wall_clock
-        self._stopping = False
+        self._stopping: trace.Stop | None = None  # why the running action was aborted
         self._tries = problem.rules.retries + 1
         self._overruns = Counter[str]()
         self._failures = Counter[str]()
         self.avoid: set[str] = set()  # actions that have used up their retries
         self.failed = ""  # the id of the step that last ran in vain
-        self.overdue = False  # whether the last step ran past its deadline
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the last step ran past its deadline."""
+        return self._stopping == "deadline"
 
     @property
     def barred(self) -> list[str]:
@@ -60,7 +64,7 @@ class Executor:
     def dispatch(self, step: Step) -> None:
         self._monitor.started(step)
         self._post.send(SIMULATION, Dispatch(step=step.id, action=step.action))
-        self.overdue = self._stopping = False
+        self._stopping = None
         if deadline := self._deadline(step.action):
             self._post.wake(Phase.OVERDUE, after=deadline)
 
@@ -77,11 +81,11 @@ class Executor:
             return usual + SLACK_SECONDS / rules.time_unit
         return CLASSICAL_SECONDS / rules.time_unit
 
-    def abort(self, broken: Partial | None = None) -> None:
-        """Stop the running action: for the over-all facts that are `broken`, or else as overdue."""
+    def abort(self, cause: trace.Stop, broken: Partial = NOTHING) -> None:
+        """Stop the running action. `broken` are the over-all facts that it has lost."""
         agent, facts = self._monitor.agent, self._monitor.model.facts
         if (step := self._monitor.board.current(agent)) and not self._stopping:
-            self.overdue, self._stopping = broken is None, True
+            self._stopping = cause
             self._overruns[step.action] += self.overdue
             self._post.send(SIMULATION, Abort(step=step.id))
             self._post.record(
@@ -89,19 +93,30 @@ class Executor:
                     t=self._post.now,
                     agent=agent,
                     action=step.action,
-                    cause="deadline" if self.overdue else "over_all",
-                    facts=facts.texts(broken or NOTHING),
+                    cause=cause,
+                    facts=facts.texts(broken),
                 )
             )
 
     def ended(self, step: Step, ok: bool) -> None:
-        """A failure counts against the action only if no lost precondition explains it."""
-        model = self._monitor.model
+        """A failure counts against the action only if no lost precondition explains it.
+
+        A success counts too if nothing is seen of it: behind a dead sensor that no property shows,
+        the agent would otherwise do it again for ever.
+        """
+        monitor, model = self._monitor, self._monitor.model
         self._post.sleep_through(Phase.OVERDUE)
-        if ok:
+        if ok and (not monitor.systems.outfits or step.effects.holds(monitor.state)):
             del self._failures[step.action]
-        elif model.applicable(model.action(step.action), self._monitor.state):
+        elif ok:
+            self._count(step.action)
+        elif self._stopping != "strategy" and model.applicable(
+            model.action(step.action), monitor.state
+        ):
             self.failed = step.id
-            self._failures[step.action] += 1
-            if self._failures[step.action] % self._tries == 0:
-                self.avoid.add(step.action)
+            self._count(step.action)
+
+    def _count(self, action: str) -> None:
+        self._failures[action] += 1
+        if self._failures[action] % self._tries == 0:
+            self.avoid.add(action)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from planmend.agents.base import Post
 from planmend.agents.executor import Executor
@@ -67,18 +67,21 @@ class GoalKeeper:
 
     def change(self, change: GoalChange) -> None:
         """Stop working for withdrawn goals at once. New ones are for the planners to hand out."""
-        monitor, board = self._monitor, self._board
-        board.mission = change.applied(board.mission)
+        self._board.mission = change.applied(self._board.mission)
         self._fresh.update(change.add)
-        withdrawn = set(change.remove) - set(change.add)
-        mine = bool(withdrawn & set(monitor.goals))
+        if self.release(set(change.remove) - set(change.add)) or change.add:
+            self.request_plan()
+
+    def release(self, withdrawn: Collection[str]) -> bool:
+        """Drop the steps that served only these goals. False if none of them was this agent's."""
+        monitor, board = self._monitor, self._board
+        mine = not set(monitor.goals).isdisjoint(withdrawn)
         for agent, goals in board.goals.items():
             board.goals[agent] = [goal for goal in goals if goal not in withdrawn]
         if mine:
             still = monitor.model.logic.reads(monitor.model.goal(monitor.goals)).mask
             monitor.follow(narrowed(monitor.agent, board.pending(), still))
-        if mine or change.add:
-            self.request_plan()
+        return mine
 
     def give_up(self, facts: Partial, search: bool) -> None:
         before = self._monitor.goals

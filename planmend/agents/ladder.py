@@ -11,6 +11,7 @@ from planmend.agents.goal_keeper import GoalKeeper
 from planmend.agents.helper import Helper
 from planmend.agents.monitor import Failure, Monitor
 from planmend.agents.requester import Requester
+from planmend.capabilities.outfit import SENSES
 from planmend.protocol import trace
 from planmend.protocol.base import Level
 from planmend.protocol.help import MAX_DEPTH
@@ -87,18 +88,23 @@ class Ladder:
     def _report(self, failure: Failure) -> Trouble:
         monitor = self.monitor
         self.relapses += 1
-        in_vain: trace.Cause = "deadline" if self.executor.overdue else "action"
         self.post.record(
             trace.Failure(
                 t=self.post.now,
                 agent=monitor.agent,
                 facts=monitor.model.facts.texts(failure.facts),
                 action=monitor.course.steps[failure.at].action or None,
-                cause=in_vain if failure.in_vain else "world",
+                cause=self._cause(failure),
             )
         )
         self.trouble = Trouble(time.perf_counter())
         return self.trouble
+
+    def _cause(self, failure: Failure) -> trace.Cause:
+        if failure.in_vain:
+            return "deadline" if self.executor.overdue else "action"
+        kinds = self.monitor.systems.kinds(self.monitor.model.facts, failure.facts)
+        return "sensing" if SENSES in kinds else "capability" if kinds else "world"
 
     def _mend(self, trouble: Trouble) -> int | None:
         """The step at which the reactive planner is stuck, if it is."""

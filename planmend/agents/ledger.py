@@ -6,12 +6,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
+from planmend.capabilities.strategy import conjuncts_of, reserved
 from planmend.errors import located
 from planmend.model.ground import Model
 from planmend.protocol import trace
 from planmend.protocol.frames import Report
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import ActionFault, Conversation, Fault, LinkFault, WorldFault
+from planmend.protocol.scenario import (
+    ActionFault,
+    ComponentFault,
+    Conversation,
+    Fault,
+    LinkFault,
+    WorldFault,
+)
 from planmend.protocol.summary import RecoveryCost, Seconds, Summary, unexpected
 
 _UNEXPLAINED = {
@@ -27,20 +35,22 @@ class Ledger:
     def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
         self._mission = mission
         self._sink = sink
-        self._goals = list(mission.task.goals)
+        self.goals = list(mission.task.goals)
         model = Model(mission.task, mission.agents)
-        self.unmet = [goal for goal in self._goals if not model.met(goal, model.initial)]
+        self.unmet = [goal for goal in self.goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
         self.fired: set[int] = set()  # the faults that had an effect, by their place in the list
         self.real = False  # real robots fly it
         self._reasons: dict[str, str] = {}
         self._owned: dict[str, list[str]] = {}
         self._talks: dict[str, dict[str, Any]] = {}
+        self._achieved: dict[str, list[str]] = defaultdict(list)
+        self._gone: dict[str, list[str]] = defaultdict(list)
         self._makespan = 0.0
         self._actions = 0
         self._seconds: dict[str, float] = defaultdict(float)
         self._recoveries: list[RecoveryCost] = []
-        sink(trace.Start(t=0, agents=list(mission.agents), goals=self._goals))
+        sink(trace.Start(t=0, agents=list(mission.agents), goals=self.goals))
 
     def note(self, report: Report) -> None:
         self._recoveries += report.recoveries
@@ -55,13 +65,19 @@ class Ledger:
                 self._makespan = event.t
                 self._actions += event.status == "ok"
             case trace.Goal():
-                self._goals = [g for g in self._goals if g not in event.remove] + event.add
+                self.goals = [g for g in self.goals if g not in event.remove] + event.add
             case trace.GoalLost():
                 self._reasons[event.goal] = event.reason
             case trace.Plan():
                 self._owned[event.agent] = event.goals
                 for goal in event.goals:
                     self._reasons.pop(goal, None)
+            case trace.Component(status="gone"):
+                self._gone[event.agent].append(event.component)
+            case trace.Strategy(status="achieved", name=str(name)):
+                self._achieved[event.agent].append(name)
+            case trace.Strategy(goal=str(goal), reason=str(reason)):
+                self._reasons |= dict.fromkeys(conjuncts_of(goal), reason)
             case trace.Silent():
                 reason = f"{event.agent} crashed, and no other agent took the goal over"
                 self._reasons |= dict.fromkeys(self._owned.get(event.agent, ()), reason)
@@ -74,7 +90,11 @@ class Ledger:
         self._sink(event)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
-        reasons = {goal: self._reasons.get(goal, _UNEXPLAINED[why]) for goal in self.unmet}
+        strategies, reasons = self._mission.scenario.strategies(), {}
+        for goal in self.unmet:
+            left = len(strategies) == len(self._mission.agents) or goal in reserved(strategies)
+            default = "no strategy led to it" if left and not why else _UNEXPLAINED[why]
+            reasons[goal] = self._reasons.get(goal, default)
         self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
         self._sink(self.end)
 
@@ -88,7 +108,7 @@ class Ledger:
     def _why_idle(self, fault: Fault) -> str:
         end = self.end.t if self.end else 0
         world = isinstance(fault, WorldFault) and not (fault.add_goals or fault.remove_goals)
-        if self.real and (world or isinstance(fault, ActionFault)):
+        if self.real and (world or isinstance(fault, ActionFault | ComponentFault)):
             return "only the simulator can apply it"
         if isinstance(fault, ActionFault):
             if fault.probability < 1:
@@ -103,13 +123,15 @@ class Ledger:
 
     def summary(self, total_seconds: float) -> Summary:
         summary = Summary(
-            goals=len(self._goals),
+            goals=len(self.goals),
             unmet=self.unmet,
             reasons=self.end.reasons if self.end else {},
             makespan=self._makespan,
             actions=self._actions,
             recoveries=self._recoveries,
             conversations=[Conversation(**talk) for talk in self._talks.values()],
+            achieved=self._achieved,
+            gone=self._gone,
             warnings=[*self._mission.warnings, *self._never_fired()],
             seconds=Seconds(
                 planning=round(self._seconds["planning"], 6),

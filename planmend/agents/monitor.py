@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.board import Board
+from planmend.capabilities.strategy import auctioned
+from planmend.capabilities.systems import read_systems
 from planmend.model.facts import NOTHING, Partial
-from planmend.model.ground import Model
-from planmend.model.lifted import covers
+from planmend.model.lifted import covers, to_atom
 from planmend.model.steps import LAST, Step, progress
-from planmend.protocol.messages import Observation, Percept
+from planmend.protocol.messages import Observation, Percept, Problem
 from planmend.recovery.course import Course
 
 
@@ -22,13 +23,14 @@ class Failure(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, model: Model, agent: str, unaware_of: Mapping[str, Sequence[str]]) -> None:
-        self.model = model
+    def __init__(self, problem: Problem, agent: str) -> None:
+        self.systems = read_systems(problem)
+        self.model = model = self.systems.model()
         self.agent = agent
-        self.unaware_of = unaware_of[agent]
-        self._blind_spots = unaware_of
+        self.unaware_of = problem.unaware_of[agent]
+        self._blind_spots = problem.unaware_of
         self.beliefs = Beliefs(model)
-        self.board = Board(model.agents, model.task.goals)
+        self.board = Board(model.agents, auctioned(model.task.goals, problem.strategies))
         self._course: Course | None = None
         self._meanwhile = NOTHING
 
@@ -63,24 +65,39 @@ class Monitor:
         self.board.running_ids.add(step.id)
         self._course = None
 
-    def perceive(self, percept: Percept) -> bool:
-        """True if the world is not as the steps that ended should have left it."""
-        expected = self.state
+    def perceive(self, percept: Percept, lost: Collection[str] = ()) -> bool:
+        """True if the world is not as the steps that ended should have left it.
+
+        `lost` are the capabilities that this very percept has shown the agent to lack.
+        """
+        expected, spurious = self.state, self._spurious(percept, lost)
         for ending in percept.ended:
             if ending.ok and (step := self.board.find(ending.agent, ending.step)):
                 expected = step.effects.apply(expected)
                 self.board.strike(ending.agent, ending.step)
-                self.beliefs.learn(self._unseen(step, ending.stamp))
-        self.beliefs.learn(percept.observations)
+                self.beliefs.learn(self._unseen(step, ending.stamp, spurious))
+        self.beliefs.learn(
+            o for o in percept.observations if not spurious or to_atom(o.fact)[0] not in spurious
+        )
         self.board.running_ids = set(percept.running)
+        self.board.restarts = list(self.systems.restarts(self.model.facts, self.state))
         self._meanwhile = self.model.facts.partial(percept.meanwhile)
         self._course = None
         return self.state != expected
 
-    def _unseen(self, step: Step, stamp: int) -> Iterable[Observation]:
-        """A teammate's plan tells of its effects even to an agent that cannot sense them."""
-        for bit, value in step.effects.literals() if self.unaware_of else ():
-            if covers(self.unaware_of, fact := self.model.facts.text(bit)):
+    def _spurious(self, percept: Percept, lost: Collection[str]) -> set[str]:
+        """The predicates whose readings are not to be trusted."""
+        if (outfit := self.systems.outfits.get(self.agent)) is None:
+            return set()
+        facts, latest = self.model.facts, {seen.fact: seen.value for seen in percept.observations}
+        state = facts.assignment(latest.items()).apply(self.state)
+        return outfit.design.told_by({*lost, *self.systems.missing(self.agent, facts, state)})
+
+    def _unseen(self, step: Step, stamp: int, spurious: set[str]) -> Iterable[Observation]:
+        """A plan tells of its effects even to an agent that cannot sense them."""
+        for bit, value in step.effects.literals() if self.unaware_of or spurious else ():
+            fact = self.model.facts.text(bit)
+            if to_atom(fact)[0] in spurious or covers(self.unaware_of, fact):
                 yield Observation(fact=fact, value=value, stamp=stamp)
 
     def overlooked(self) -> bool:
@@ -89,10 +106,37 @@ class Monitor:
         end = progress(self.state, self.board.running() + pending)
         return any(
             covers(self._blind_spots[step.agent], facts.text(bit))
+            or self.systems.unsensed(step.agent, facts, self.state, Partial(bit))
             for step in pending
             if step.rank >= LAST
             for bit, _ in step.needs.broken(end).literals()
         )
+
+    def skip_ahead(self) -> list[Step]:
+        """Scan the kernels from the next checkpoint backwards, and go on from the first that holds.
+
+        Returns the steps that this makes needless. A kernel that cannot be sensed ends the scan.
+        """
+        course, state = self.course, self.state
+        here = course.state_before(0, state)
+        last = next(index for index, step in enumerate(course.steps) if not step.action)
+        for index in range(last, 0, -1):
+            if self.systems.unsensed(self.agent, self.model.facts, state, course.kernels[index]):
+                break
+            if course.target(0, index).holds(here) and self._can_spare(course.steps[:index]):
+                self.follow(course.steps[index:])
+                return course.steps[:index]
+        return []
+
+    def _can_spare(self, steps: Collection[Step]) -> bool:
+        """Whether the rest of the team's plan is whole without them."""
+        state = progress(self.state, self.board.running())
+        for step in self.board.pending():
+            if step not in steps:
+                if not step.needs.holds(state):
+                    return False
+                state = step.effects.apply(state)
+        return True
 
     def doomed(self) -> bool:
         """Whether the running action lacks what it needs at its end. It may yet get that back."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from planmend.agents.base import Agent, Post, read_problem
+from planmend.agents.base import Agent, Post
 from planmend.agents.chair import Chair
+from planmend.capabilities.systems import read_systems
 from planmend.model.repertoire import Repertoire
 from planmend.planning.auction import bid
-from planmend.planning.planners import Planner
+from planmend.planning.planners import NoPlan, Planner
 from planmend.planning.solver import Solver
 from planmend.protocol import addresses, trace
 from planmend.protocol import messages as m
@@ -23,11 +24,12 @@ class PlanningAgent(Agent):
         self._executor = addresses.execution(name)
         self._chair_address = addresses.chair(problem.agents)
         with post.timing("planning"):
-            self._model = read_problem(problem)
+            systems = read_systems(problem)
+            self._model = systems.model()
             self._solver = Solver(
                 Repertoire(self._model, [name]), hire(problem.rules), self._notify
             )
-        self._chair = Chair(post, self._model, problem.rules, self._team_solver)
+        self._chair = Chair(post, self._model, systems, problem, self._team_solver)
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
         return Solver(Repertoire(self._model, members), self._solver.planner, self._notify)
@@ -59,6 +61,13 @@ class PlanningAgent(Agent):
 
     def _plan(self, award: m.Award) -> m.OwnPlan:
         state, avoid = self._state(award.situation), set(award.situation.avoid)
+        if award.ranked:
+            for goal in award.goals:
+                found = self._solver.solve(state, [*award.keep, goal], avoid)
+                if not isinstance(found, NoPlan):
+                    actions = [action.text for action in found]
+                    return m.OwnPlan(conversation=award.conversation, actions=actions, goal=goal)
+            return m.OwnPlan(conversation=award.conversation, actions=[])
         plan = self._solver.solve_most(state, award.goals, award.keep, avoid)
         return m.OwnPlan(conversation=award.conversation, actions=[action.text for action in plan])
 

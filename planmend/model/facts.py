@@ -89,6 +89,9 @@ class FactTable:
         # The facts of the other predicates, which only a fault can change.
         self.rigid = int("0" + "".join(["01"[a[0] not in changeable] for a in reversed(first)]), 2)
 
+    def __iter__(self) -> Iterator[Atom]:
+        return iter(self._atoms)
+
     def bit(self, atom: Atom) -> int:
         index = self._index.get(atom)
         if index is None:

@@ -23,7 +23,7 @@ Changes = tuple[tuple[Condition, Partial], ...]
 """Effects, each with the condition under which it happens."""
 
 
-@dataclass(slots=True, eq=False)  # never changed, but freezing would double the time to make one
+@dataclass(slots=True, eq=False)  # never changed once made, but freezing is slow
 class Action:
     """As a planner sees it: a durative action is compressed, and its `Phases` tell the rest."""
 
@@ -122,7 +122,16 @@ class Model:
             template = self._templates[call[0]]
             action = self._fill(template, schema, call) if template else None
             action = self._actions[call] = action or self._instantiate(schema, call)
+            if self.task.equipment.needs and (fit := self._equipment(call[0], action)).mask:
+                action.precondition = all_of([action.precondition, Condition(fit)])
+                action.reads = action.reads.union(fit)
         return action
+
+    def _equipment(self, name: str, action: Action) -> Partial:
+        """The capabilities that it needs throughout, and those that it must lack at its start."""
+        needs = self.task.equipment.needs.get((name, action.agent), ())
+        true, false = (self.facts.mask(x.atom for x in needs if x.positive == v) for v in (1, 0))
+        return Partial(true, false)
 
     def _fill(self, template: Template, schema: Schema, call: Atom) -> Action | None:
         """What `_instantiate` gives, in a fifth of the time. None if the action can never run."""
@@ -199,9 +208,12 @@ class Model:
     def _ground_phases(self, action: Action) -> Phases:
         call = to_atom(action.text)
         schema = self.task.schemas[call[0]]
+        fit = self._equipment(schema.name, action)
+        kept = Condition(Partial(fit.pos))
         if (written := schema.durative) is None:
             needs, changes = action.precondition, ((ALWAYS, action.effects), *action.conditional)
-            return Phases(needs, ALWAYS, needs, (), (), changes, needs)
+            lasting = needs._replace(literals=needs.literals.minus(Partial(0, fit.neg)))
+            return Phases(needs, kept, lasting, (), (), changes, lasting)
         binding = schema.binding(call)
         at_start, over_all, at_end, lasting = (
             self.logic.ground(formula, binding)
@@ -211,6 +223,8 @@ class Model:
             tuple(self._effects(effects, binding).items())
             for effects in (written.start_effects, written.latched_effects, written.end_effects)
         )
+        at_start = all_of([at_start, Condition(fit)])
+        over_all, lasting = all_of([over_all, kept]), all_of([lasting, kept])
         return Phases(at_start, over_all, at_end, start, latched, end, lasting)
 
     def can_end(self, text: str, state: int) -> bool:

@@ -9,7 +9,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
 
@@ -219,6 +219,14 @@ class Signature:
             yield {**outer, **dict(zip(names, chosen, strict=True))}
 
 
+class Equipment(NamedTuple):
+    """What the agents' components add to a task."""
+
+    needs: Mapping[tuple[str, str], tuple[Literal, ...]] = {}  # by action name and agent
+    losses: Sequence[Sequence[Atom]] = ()  # the facts that go when one component does
+    actions: frozenset[str] = frozenset()  # the names of those that are not the domain's
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     signature: Signature
@@ -230,6 +238,7 @@ class Task:
     goals: tuple[str, ...]  # the goal's top-level conjuncts, as text
     minimises_cost: bool
     warnings: tuple[str, ...] = ()
+    equipment: Equipment = field(default_factory=Equipment)
 
     @cached_property
     def calls(self) -> dict[str, tuple[Parameter, ...]]:

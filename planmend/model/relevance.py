@@ -57,6 +57,15 @@ def focus(
     return Focus(layers, Partial(true, false), examined)
 
 
+def within_reach(
+    repertoire: Repertoire, state: int, goal: Condition, avoid: Container[str]
+) -> list[Action]:
+    """The actions that can matter. None at all if the goal is out of reach even without deletes."""
+    repertoire.learn(state)
+    narrowed = focus(repertoire, state, repertoire.model.logic.reads(goal), avoid)
+    return narrowed.actions if narrowed.allows(goal) else []
+
+
 def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[Action]:
     """The actions that stay among the facts of one relaxed plan. This one may lose plans.
 

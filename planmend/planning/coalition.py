@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Container, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 
 from planmend.model.ground import Model
@@ -39,12 +39,14 @@ def plan_for_owner(
     return bool(goals) and _append(draft, solver, goals, _Forbidden(model, avoid, members))
 
 
-def plan_jointly(draft: Draft, solver: Solver, avoid: Collection[str]) -> dict[str, str]:
+def plan_jointly(
+    draft: Draft, solver: Solver, avoid: Collection[str], absent: Mapping[str, str]
+) -> dict[str, str]:
     """Add every goal that can be added to the draft. Return the others, each with the reason."""
     lost = {}
     for goal in draft.open():
         if not solver.conceivable(draft.start, goal, avoid):
-            lost[goal] = why_unreachable(solver.repertoire, draft.start, goal, avoid)
+            lost[goal] = why_unreachable(solver.repertoire, draft.start, goal, avoid, absent)
     wanted = [goal for goal in draft.open() if goal not in lost]
     if len(wanted) > 1 and _append(draft, solver, wanted, avoid):
         wanted = []

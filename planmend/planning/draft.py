@@ -21,7 +21,7 @@ class Draft:
     ) -> None:
         """`label` begins the ids of new steps. Running steps cannot be taken back."""
         self.model = model
-        self.goals = goals
+        self.goals = list(goals)
         self.new: list[str] = []
         self._label = label
         self._state = state
@@ -100,14 +100,19 @@ class Draft:
     def _witness(self, goals: Iterable[str]) -> Partial:
         return self.model.logic.witness(self.model.goal(goals), self.end)
 
-    def owners(self, preferred: Mapping[str, str], default: str) -> dict[str, str]:
-        """Who watches over each secured goal: the agent that completes it, if one has to."""
+    def owners(self, preferred: Mapping[str, str], eligible: Sequence[str]) -> dict[str, str]:
+        """Who watches over each secured goal: the agent that completes it, if one has to.
+
+        Goals move only among the `eligible`.
+        """
         owners = {}
         for goal in self.secured():
             needs = self._witness([goal])
             suppliers = [s.agent for s in self._steps if needs.minus(s.effects) != needs]
-            owner = preferred.get(goal, default)
-            owners[goal] = owner if owner in suppliers or not suppliers else suppliers[-1]
+            suppliers = [agent for agent in suppliers if agent in eligible]
+            owner = preferred.get(goal) or eligible[0]
+            keeps = owner in suppliers or not suppliers or owner not in eligible
+            owners[goal] = owner if keeps else suppliers[-1]
         return owners
 
     def merged(self, agents: Sequence[str], owners: Mapping[str, str]) -> list[Step]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.lifted import Atom, bind, match, to_text
@@ -14,8 +14,13 @@ from planmend.model.skills import Skill
 MAX_NAMED = 3
 
 
-def why_unreachable(team: Repertoire, state: int, goal: str, avoid: Collection[str]) -> str:
-    """For a goal that the whole team cannot reach even when deletes are ignored."""
+def why_unreachable(
+    team: Repertoire, state: int, goal: str, avoid: Collection[str], absent: Mapping[str, str]
+) -> str:
+    """For a goal that the whole team cannot reach even when deletes are ignored.
+
+    `absent` says of each agent that is not to be planned for what has become of it.
+    """
     model = team.model
     condition = model.goal([goal])
     wanted = model.logic.reads(condition)
@@ -27,13 +32,14 @@ def why_unreachable(team: Repertoire, state: int, goal: str, avoid: Collection[s
     now = focus(team, state, wanted, ())
     if failing := in_reach(0) and sorted(a.text for a in now.actions if a.text in avoid):
         return f"it needs {_some(failing, 'or')}, which kept failing"
-    if absent := model.agents - set(team.actors):
+    if absent:
         everyone = Repertoire(model, model.agents)
         everyone.learn(state)
         with_them = focus(everyone, state, wanted, avoid)
-        needed = sorted(absent & {action.agent for action in with_them.actions})
+        needed = sorted(absent.keys() & {action.agent for action in with_them.actions})
         if needed and with_them.allows(condition):
-            return f"it needs {_some(needed, 'or')}, which crashed"
+            fates = " or ".join(sorted({absent[agent] for agent in needed}))
+            return f"it needs {_some(needed, 'or')}, which {fates}"
     changed = state ^ model.initial
     if changed and in_reach(changed):
         # The fewest changes that would have to be undone, blaming a fault before our own doing.

@@ -8,7 +8,7 @@ from planmend.errors import PlatformError
 from planmend.model.conditions import Condition
 from planmend.model.dijkstra import Budget, dijkstra
 from planmend.model.ground import Action
-from planmend.model.relevance import focus
+from planmend.model.relevance import within_reach
 from planmend.model.repertoire import Repertoire
 from planmend.model.space import StateSpace
 from planmend.planning.flatten import flatten
@@ -36,7 +36,7 @@ class Solver:
         goal = model.goal(goals)
         if model.logic.holds(goal, state):
             return []
-        actions = self._relevant(state, goal, avoid)
+        actions = within_reach(self.repertoire, state, goal, avoid)
         if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
         numbers = self.planner.solve(flatten(model, actions, state, goal))
@@ -58,13 +58,9 @@ class Solver:
     def conceivable(self, state: int, goal: str, avoid: Container[str]) -> bool:
         """False only if there is certainly no plan. Calls no planner."""
         condition = self._model.goal([goal])
-        return self._model.met(goal, state) or bool(self._relevant(state, condition, avoid))
-
-    def _relevant(self, state: int, goal: Condition, avoid: Container[str]) -> list[Action]:
-        """None at all if the goal is out of reach even when deletes are ignored."""
-        self.repertoire.learn(state)
-        narrowed = focus(self.repertoire, state, self._model.logic.reads(goal), avoid)
-        return narrowed.actions if narrowed.allows(goal) else []
+        return self._model.met(goal, state) or bool(
+            within_reach(self.repertoire, state, condition, avoid)
+        )
 
     def _usable(self, plan: Sequence[Action], state: int, goal: Condition) -> list[Action] | None:
         """The actions that are applicable in their turn, if they reach the goal."""

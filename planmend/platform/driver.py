@@ -7,21 +7,25 @@ import contextlib
 import json
 import math
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from typing import Any
 
 from pydantic import JsonValue, TypeAdapter
 
-from planmend.agents.base import read_problem
-from planmend.errors import InputError, PlatformError, brief
+from planmend.agents.executor import SLACK_SECONDS
+from planmend.capabilities.outfit import Outfit
+from planmend.capabilities.systems import read_systems
+from planmend.errors import InputError, PlatformError, brief, unknown
 from planmend.model import sexpr
 from planmend.model.lifted import Task, to_atom
+from planmend.model.pddl import read_task
 from planmend.model.source import Source
-from planmend.platform.robots import ActionFailed, Facts, Function, Robots
+from planmend.platform.robots import ActionFailed, Facts, Function, Names, Robots
 from planmend.platform.robots_file import described, functions_for
 from planmend.platform.tasks import race
 from planmend.protocol import signals
 from planmend.protocol.frames import Message
+from planmend.protocol.scenario import Rules
 from planmend.protocol.scenario_check import read_fact, read_pattern
 
 CONNECT_SECONDS = 60
@@ -62,7 +66,9 @@ class Driver:
         self._doubtful: dict[str, int] = {}  # each robot's last order before a restart
         self._halts: dict[int, asyncio.Event] = {}
         self._jobs: set[asyncio.Task[None]] = set()
+        self._restarts: dict[tuple[str, str], asyncio.Task[None]] = {}
         self._task: Task
+        self._outfits: dict[str, Outfit]
 
     def take(self, message: Message, live: bool) -> None:
         """An order that is not `live` comes from the journal, and is never carried out again."""
@@ -78,26 +84,41 @@ class Driver:
     def sensed(self, add: Facts, remove: Facts) -> signals.Sensed:
         def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
             try:
-                listed = [texts] if isinstance(texts, str) else texts
-                return [reader(self._task, sexpr.parse(Source("", text))) for text in listed]
+                return [
+                    reader(self._task, sexpr.parse(Source("", text))) for text in _listed(texts)
+                ]
             except InputError as error:
                 raise InputError(error.cause) from None
 
         return signals.Sensed(add=read(add, read_fact), remove=read(remove, read_pattern))
 
+    def report(self, add: Facts, remove: Facts) -> None:
+        self.tell(self.sensed(add, remove))
+
+    def report_properties(self, agent: str, violated: Names, holding: Names) -> None:
+        if (outfit := self._outfits.get(agent.lower())) is None:
+            raise InputError(unknown("agent with a system", agent, self._outfits))
+        known = outfit.design.system.properties
+        bad, good = ([n.lower() for n in _listed(names)] for names in (violated, holding))
+        if strange := [name for name in (*bad, *good) if name not in known]:
+            raise InputError(unknown("property", strange[0], known))
+        self.tell(signals.Properties(agent=outfit.agent, violated=bad, holding=good))
+
     async def run(self) -> None:
         """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
         first, robots = await self._inbox.get(), self._robots
         assert isinstance(first, signals.Connect)
-        self._task = read_problem(first.problem).task
+        problem = first.problem
+        self._task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
+        self._outfits = read_systems(problem).outfits
         functions = functions_for(robots, self._task)
-        robots._listener = lambda add, remove: self.tell(self.sensed(add, remove))
+        robots._listener = self
         async with contextlib.AsyncExitStack() as stack:
             for connection in robots._connections:
                 await self._connect(connection, stack)
             stack.push_async_callback(self._stop_all)
             sensors = [self._watch(sensor) for sensor in robots._sensors]
-            await race(self._obey(functions, first.problem.rules.time_unit), *sensors)
+            await race(self._obey(functions, problem.rules), *sensors)
 
     async def _connect(
         self, connection: Callable[[], Any], stack: contextlib.AsyncExitStack
@@ -122,7 +143,7 @@ class Driver:
             ) from None
         await asyncio.Event().wait()
 
-    async def _obey(self, functions: dict[str, Function], unit: float) -> None:
+    async def _obey(self, functions: dict[str, Function], rules: Rules) -> None:
         await asyncio.sleep(0)  # what the sensors know at once comes first
         for number in self._doubtful.values():
             self.tell(signals.Outcome(number=number, status="failed", detail=_RESTARTED))
@@ -132,23 +153,41 @@ class Driver:
             if isinstance(message, signals.Order):
                 self._halts[message.number] = asyncio.Event()
                 function = functions[to_atom(message.action)[0]]
-                job = asyncio.create_task(self._carry_out(function, message, unit))
+                job = asyncio.create_task(self._carry_out(function, message, rules.time_unit))
                 self._jobs.add(job)
                 job.add_done_callback(self._jobs.discard)
             elif isinstance(message, signals.Halt) and message.number in self._halts:
                 self._halts[message.number].set()
+            elif isinstance(message, signals.Restart):
+                key = message.agent, message.component
+                if key not in self._restarts:
+                    self._restarts[key] = asyncio.create_task(self._restart(message, rules))
+
+    async def _restart(self, order: signals.Restart, rules: Rules) -> None:
+        agent, component = order.agent, order.component
+        verdict = {"status": "failed", "detail": "the robots have no restart function"}
+        if function := self._robots._restart:
+            seconds = order.duration * rules.deadline_factor * rules.time_unit + SLACK_SECONDS
+            work = asyncio.create_task(_call(function, agent, component))
+            try:
+                await asyncio.wait([work], timeout=seconds)
+            finally:
+                in_time = await _stopped(work) and not work.cancelled()
+            late = {"status": "failed", "detail": f"its restart took more than {seconds:g} s"}
+            verdict = work.result() if in_time else late
+        del self._restarts[agent, component]
+        back, detail = verdict["status"] == "ok", verdict.get("detail")
+        self.tell(signals.Restarted(agent=agent, component=component, back=back, detail=detail))
 
     async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
         command = _Command(self, order, order.duration * unit)
-        work = asyncio.create_task(_call(function, command))
+        work = asyncio.create_task(_call(function, command, *to_atom(order.action)[1:]))
         halted = asyncio.ensure_future(self._halts[order.number].wait())
         await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
         halted.cancel()
-        if work.cancel():
-            await asyncio.wait([work], timeout=STOP_SECONDS)
+        stopped = await _stopped(work)
         del self._halts[order.number]
-        if not work.done():
-            _abandon(work)
+        if not stopped:
             verdict = {
                 "status": "stuck",
                 "detail": f"it ignored its cancellation for {STOP_SECONDS} s",
@@ -166,8 +205,23 @@ class Driver:
     async def _stop_all(self) -> None:
         for halt in self._halts.values():
             halt.set()
-        if self._jobs:
-            await asyncio.wait(self._jobs)
+        for restart in self._restarts.values():
+            restart.cancel()
+        if jobs := [*self._jobs, *self._restarts.values()]:
+            await asyncio.wait(jobs)
+
+
+def _listed(names: Names) -> Iterable[str]:
+    return [names] if isinstance(names, str) else names
+
+
+async def _stopped(work: asyncio.Task[Any]) -> bool:
+    """Cancel it, unless it is done. False if it would not stop, and has been abandoned."""
+    if work.cancel():
+        await asyncio.wait([work], timeout=STOP_SECONDS)
+    if not (done := work.done()):
+        _abandon(work)
+    return done
 
 
 def _abandon(work: asyncio.Task[Any]) -> None:
@@ -179,9 +233,9 @@ def _abandon(work: asyncio.Task[Any]) -> None:
     work.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 
-async def _call(function: Function, command: _Command) -> dict[str, Any]:
+async def _call(function: Function, *arguments: object) -> dict[str, Any]:
     try:
-        result = await function(command, *to_atom(command.action)[1:])
+        result = await function(*arguments)
     except ActionFailed as failure:
         return {"status": "failed", "detail": _text(failure) or None}
     except Exception as error:

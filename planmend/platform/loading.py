@@ -11,8 +11,9 @@ from pathlib import Path
 from planmend.errors import InputError, hint, unknown
 from planmend.model.factored import merge
 from planmend.model.source import Source, read_source
+from planmend.platform.assembly import assemble
 from planmend.protocol.document import MAX_SCENARIO_BYTES, Document
-from planmend.protocol.mission import Mission, Pddl, assemble
+from planmend.protocol.mission import Mission, Pddl
 from planmend.protocol.scenario import Scenario
 from planmend.protocol.scenario_file import read_scenario
 

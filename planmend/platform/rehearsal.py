@@ -9,13 +9,14 @@ from planmend.platform import runner
 from planmend.protocol import trace
 from planmend.protocol.mission import Mission
 from planmend.protocol.plan_file import Entry, write_plan
-from planmend.protocol.scenario import AgentSettings
+
+_CALM: dict[str, object] = {"unaware_of": [], "jid": None}
 
 
 def rehearse(mission: Mission, planner: str | None) -> tuple[list[str], dict[str, str]]:
     """The lines of a plan file, and the goals that it leaves out, each with the reason."""
     scenario = mission.scenario
-    agents = {name: AgentSettings(goals=own.goals) for name, own in scenario.agents.items()}
+    agents = {name: own.model_copy(update=_CALM) for name, own in scenario.agents.items()}
     calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
     mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
     model, entries = Model(mission.task, mission.agents, scenario.durations), list[Entry]()

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar, overload
 
 Function = Callable[..., Awaitable[Any]]
 Facts = str | Iterable[str]
+Names = Facts
 
 _F = TypeVar("_F", bound=Function)
 _C = TypeVar("_C", bound=Callable[[], AsyncIterator[Any]])
@@ -39,6 +40,12 @@ class Command(Protocol):
         """Say how things stand once this action has ended, whatever its effects say."""
 
 
+class Listener(Protocol):
+    def report(self, add: Facts, remove: Facts) -> None: ...
+
+    def report_properties(self, agent: str, violated: Names, holding: Names) -> None: ...
+
+
 class Robots:
     """An async function for each action, and a way to report what is sensed."""
 
@@ -46,7 +53,8 @@ class Robots:
         self._actions: dict[str, Function] = {}
         self._sensors: list[Function] = []
         self._connections: list[Callable[[], AbstractAsyncContextManager[Any]]] = []
-        self._listener: Callable[[Facts, Facts], None] | None = None
+        self._restart: Function | None = None
+        self._listener: Listener | None = None
 
     @overload
     def action(self, target: str, /) -> Callable[[_F], _F]: ...
@@ -72,6 +80,14 @@ class Robots:
         self._sensors.append(_checked(function))
         return function
 
+    def restart(self, function: _F, /) -> _F:
+        """Decorates `async def NAME(agent, component)`, which returns once the component is back.
+
+        If it returns False, raises or takes too long, the component is gone for good.
+        """
+        self._restart = _checked(function)
+        return function
+
     def connection(self, function: _C, /) -> _C:
         """Decorates an async generator, which connects, yields once, and then disconnects.
 
@@ -88,9 +104,20 @@ class Robots:
         Any thread may call it, as often as it likes. Raises `InputError` for a fact that the domain
         does not have.
         """
+        self._mission().report(add, remove)
+
+    def report_properties(self, agent: str, *, violated: Names = (), holding: Names = ()) -> None:
+        """Tell how monitored properties of the agent's system stand. `violated` wins.
+
+        Each call is diagnosed at once, so name together the violations that belong together.
+        Any thread may call it, as often as it likes. Raises `InputError` for an unknown name.
+        """
+        self._mission().report_properties(agent, violated, holding)
+
+    def _mission(self) -> Listener:
         if self._listener is None:
-            raise RuntimeError("facts can be reported only once a mission has begun")
-        self._listener(add, remove)
+            raise RuntimeError("nothing can be reported until a mission has begun")
+        return self._listener
 
 
 def _checked(function: _F) -> _F:

@@ -46,16 +46,22 @@ def functions_for(robots: Robots, task: Task) -> dict[str, Function]:
             cause = f"the robots have no function for action '{name}'"
             raise InputError(cause + hint(name, given.keys() - task.schemas.keys()))
         arguments = ["command", *(parameter.name[1:] for parameter in schema.parameters)]
-        try:
-            inspect.signature(function).bind(*arguments)
-        except TypeError:
-            code = getattr(function, "__code__", None)
-            cause = f"the function for '{name}' should take ({', '.join(arguments)})"
-            raise InputError(
-                cause, code and code.co_filename, code and code.co_firstlineno
-            ) from None
+        _require_arguments(function, arguments, f"the function for '{name}'")
         found[name] = function
+    if robots._restart:
+        _require_arguments(robots._restart, ["agent", "component"], "the restart function")
     return found
+
+
+def _require_arguments(function: Function, arguments: list[str], title: str) -> None:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        code, cause = (
+            getattr(function, "__code__", None),
+            f"{title} should take ({', '.join(arguments)})",
+        )
+        raise InputError(cause, code and code.co_filename, code and code.co_firstlineno) from None
 
 
 def described(error: BaseException, function: Callable[..., object]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
 
 Level = Literal["reactive", "help", "replan"]
 LEVELS: tuple[Level, ...] = ("reactive", "help", "replan")
@@ -15,6 +15,9 @@ Composition = Literal["separate", "combined", "shared_monitor"]
 
 Time = Annotated[float, PlainSerializer(lambda t: int(t) if t == int(t) else t)]
 """Mission time. Whole numbers are written without a fraction."""
+
+Moment = Annotated[Time, Field(ge=0, le=1e9)]
+Span = Annotated[Time, Field(ge=1e-6, le=1e9)]
 
 
 def later(now: float, delay: float) -> float:

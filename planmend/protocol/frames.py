@@ -34,6 +34,7 @@ Message = Annotated[
     | m.Fired
     | m.Dispatch
     | m.Abort
+    | m.Fitness
     | m.Percept
     | m.PlanRequest
     | m.StatusQuery

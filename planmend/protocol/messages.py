@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from planmend.protocol.base import MonitorParameter, Record
 from planmend.protocol.scenario import AgentSettings, Fault, Rules
+from planmend.protocol.system import Aim, System
 
 
 class Observation(Record):
@@ -44,8 +45,12 @@ class Problem(Record):
     problem: str
     agents: list[str]
     unaware_of: dict[str, list[str]]  # by agent
+    systems: dict[str, System]  # by agent or by type
+    without: dict[str, list[str]]  # components, by agent
+    strategies: dict[str, list[Aim]]  # by agent
     rules: Rules
     wall_clock: bool
+    open_ended: bool  # nothing but its agents will stop the mission
 
 
 class Briefing(Record):
@@ -135,6 +140,20 @@ class Breakdown(Record):
     agent: str
 
 
+class Fitness(Record):
+    """What an agent has made of its symptoms."""
+
+    kind: Literal["fitness"] = "fitness"
+    facts: dict[str, bool]  # of its components and capabilities, for the whole team to sense
+    off: list[str]  # the components that are not to run
+    restart: list[str]  # those among them to restart now
+
+
+class Symptoms(Record):
+    violated: list[str]  # properties
+    restarted: dict[str, str | None]  # the restarts just ended, each with its trouble if it had any
+
+
 class Ending(Record):
     agent: str
     step: str
@@ -150,6 +169,7 @@ class Percept(Record):
     ended: list[Ending]
     running: list[str]  # step ids
     meanwhile: list[str]  # those start effects, as far as they are still in force
+    symptoms: dict[str, Symptoms] = {}  # by agent
 
 
 class Sensing(Record):
@@ -157,7 +177,7 @@ class Sensing(Record):
 
     kind: Literal["sensing"] = "sensing"
     percept: Percept
-    blind: dict[str, Percept]  # what the agents that are unaware of something get instead
+    blind: dict[str, Percept]  # what the agents that cannot sense everything get instead
     routine: bool  # actions ended well, and nothing else happened
     unmet: list[str]  # the goals that are false in the true world
 
@@ -199,6 +219,7 @@ class Status(Speech):
     running: str | None
     avoid: list[str]  # actions that keep failing
     barred: list[str]  # those among them that are not worth even a last try
+    wishes: list[str] | None = None  # a strategy's goals, best first, if it wants a plan for one
 
 
 class Situation(Record):
@@ -227,6 +248,7 @@ class Award(Speech):
     situation: Situation
     goals: list[str]
     keep: list[str]  # teammates' goals, which must still hold afterwards
+    ranked: bool = False  # only the first of the goals that has a plan is wanted
 
     def gist(self) -> dict[str, Any]:
         return {"facts": self.goals}
@@ -236,6 +258,7 @@ class OwnPlan(Speech):
     performative = "inform"
     kind: Literal["own-plan"] = "own-plan"
     actions: list[str]
+    goal: str | None = None  # the one of a ranked award that they reach
 
 
 class TeamPlan(Speech):
@@ -244,5 +267,6 @@ class TeamPlan(Speech):
     steps: list[PlannedStep]
     owners: dict[str, str]
     replanned: list[str]  # the agents whose request this answers
+    granted: dict[str, str | None] = {}  # by agent, the best of its wishes that has a plan
     new: list[str]  # the ids of the steps that were not in the plan before
     observations: list[Observation]  # what the team knows, on which the plan rests

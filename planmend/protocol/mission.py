@@ -5,16 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from planmend.model.ground import Model
 from planmend.model.lifted import Task
-from planmend.model.overlap import refuse_required_concurrency
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
-from planmend.protocol.document import Document
-from planmend.protocol.plan_check import misstated_durations, sequence
-from planmend.protocol.plan_file import read_plan
+from planmend.protocol.messages import Problem
 from planmend.protocol.scenario import Scenario
-from planmend.protocol.scenario_check import Checker
 
 
 @dataclass(frozen=True)
@@ -54,27 +49,18 @@ class Mission:
     def task(self) -> Task:
         return read_task(self.domain, self.problem)
 
-
-def assemble(
-    scenario: Scenario, pddl: Pddl, plan: Source | None = None, document: Document | None = None
-) -> Mission:
-    """`document` is the file the scenario came from, for the lines in errors."""
-    task = read_task(pddl.domain, pddl.problem)
-    checker = Checker(task, scenario.agent_types, document)
-    scenario, agents = checker.canonical(scenario), checker.agents
-    refuse_required_concurrency(task, agents)
-    files, warnings, own = list(pddl.files), [*pddl.warnings, *checker.warnings], None
-    if plan:
-        model = Model(task, agents)
-        entries = read_plan(plan, model)
-        own = OwnPlan(plan, sequence(model, entries, plan.name))
-        if task.temporal:
-            warnings += misstated_durations(entries, plan.name, list(scenario.durations))
-        files.append(plan.name)
-    lines = {}
-    if document:
-        files.insert(0, document.file)
-        lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
-    return Mission(
-        scenario, pddl.domain, pddl.problem, agents, tuple(files), own, tuple(warnings), lines
-    )
+    def as_problem(self, wall_clock: bool = False) -> Problem:
+        """What the agents are told of it."""
+        scenario = self.scenario
+        return Problem(
+            domain=self.domain.text,
+            problem=self.problem.text,
+            agents=list(self.agents),
+            unaware_of=scenario.blind_spots(self.agents),
+            systems=scenario.systems,
+            without={name: own.without for name, own in scenario.agents.items() if own.without},
+            strategies=scenario.strategies(),
+            wall_clock=wall_clock,
+            open_ended=scenario.time_limit is None and not wall_clock,
+            rules=scenario.rules(),
+        )

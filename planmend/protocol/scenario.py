@@ -9,12 +9,11 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from planmend.model.lifted import covers
 from planmend.protocol.addresses import JID_PATTERN
-from planmend.protocol.base import LEVELS, Composition, Level, PlannerName, Record, Time
+from planmend.protocol.base import LEVELS, Composition, Level, Moment, PlannerName, Record, Span
+from planmend.protocol.system import Aim, System
 
 SCENARIO_VERSION = 1
 
-Moment = Annotated[Time, Field(ge=0, le=1e9)]
-Span = Annotated[Time, Field(ge=1e-6, le=1e9)]
 Chance = Annotated[
     float,
     BeforeValidator(lambda value: {"true": 1, "false": 0}.get(str(value), value)),
@@ -42,6 +41,10 @@ class AgentSettings(Record):
     unaware_of: list[str] = Field(
         default=[], description="Patterns of facts whose changes it does not sense."
     )
+    strategy: list[Aim] = Field(
+        default=[], max_length=100, description="Ranked goals that it follows, best first."
+    )
+    without: list[str] = Field(default=[], description="Components of its system that it lacks.")
     jid: str | None = Field(
         default=None, pattern=JID_PATTERN, description="An outside agent that answers for it."
     )
@@ -77,6 +80,18 @@ class WorldFault(_Period):
 class CrashFault(Record):
     at: Moment
     crash: str
+
+
+class ComponentFault(Record):
+    at: Moment
+    agent: str
+    component: str
+    restart: Literal["works", "fails"] = Field(
+        default="fails", description="Whether a restart brings it back."
+    )
+    violates: list[str] | None = Field(
+        default=None, description="The properties that show it. By default, all that need it."
+    )
 
 
 class LinkFault(_Period):
@@ -118,16 +133,26 @@ class ActionFault(Record):
         return self
 
 
+FAULT_KINDS: dict[str, type[Record]] = {
+    "action": ActionFault,
+    "crash": CrashFault,
+    "link": LinkFault,
+    "component": ComponentFault,
+}
+"""By the key that tells each from the others. With none of these it is a `WorldFault`."""
+
+
 def _fault_kind(value: Any) -> str:
     keys = value if isinstance(value, dict) else getattr(value, "__dict__", {})
-    return next((f"<{key}>" for key in ("action", "crash", "link") if key in keys), "<world>")
+    return next((f"<{key}>" for key in FAULT_KINDS if key in keys), "<world>")
 
 
 Fault = Annotated[
     Annotated[WorldFault, Tag("<world>")]
     | Annotated[ActionFault, Tag("<action>")]
     | Annotated[CrashFault, Tag("<crash>")]
-    | Annotated[LinkFault, Tag("<link>")],
+    | Annotated[LinkFault, Tag("<link>")]
+    | Annotated[ComponentFault, Tag("<component>")],
     Discriminator(_fault_kind),
 ]
 
@@ -146,6 +171,12 @@ class Expect(Record):
     unmet: list[str] = Field(default=[], description="Exactly the goals left unmet.")
     recovered_by: list[Level] | None = Field(default=None, description="Exactly the levels used.")
     conversations: list[Conversation] | None = None
+    achieved: dict[str, list[str]] = Field(
+        default={}, description="By agent: exactly the goals that its strategy achieved, in order."
+    )
+    gone: dict[str, list[str]] = Field(
+        default={}, description="By agent: exactly the components that it gave up."
+    )
 
 
 class Rules(Record):
@@ -199,6 +230,9 @@ class Scenario(Rules):
         default=[], description="Each object of these types is an agent."
     )
     agents: dict[str, AgentSettings] = {}
+    systems: dict[str, System] = Field(
+        default={}, description="Components and capabilities, by agent or by type of agent."
+    )
     time_limit: Moment | None = Field(
         default=None, description="The mission time at which the run is cut off."
     )
@@ -211,6 +245,9 @@ class Scenario(Rules):
 
     def settings(self, agent: str) -> AgentSettings:
         return self.agents.get(agent, AgentSettings())
+
+    def strategies(self) -> dict[str, list[Aim]]:
+        return {name: own.strategy for name, own in self.agents.items() if own.strategy}
 
     def rules(self) -> Rules:
         """Under one monitor, execution agents have no distance between them."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from planmend.errors import InputError, brief, unknown
@@ -17,6 +17,7 @@ from planmend.protocol.roster import find_agents
 from planmend.protocol.scenario import (
     ActionFault,
     AgentSettings,
+    ComponentFault,
     CrashFault,
     Expect,
     Fault,
@@ -24,6 +25,7 @@ from planmend.protocol.scenario import (
     Scenario,
     WorldFault,
 )
+from planmend.protocol.system import Aim
 
 
 class Checker:
@@ -55,7 +57,8 @@ class Checker:
                 raise self._mistake(
                     ("faults", number), "under one monitor there is no link to fail"
                 )
-        update = {"agents": self._settings(scenario), "expect": self._expect(scenario.expect)}
+        settings = self._settings(scenario)
+        update = {"agents": settings, "expect": self._expect(scenario.expect, settings)}
         return scenario.model_copy(update={"faults": faults, **update})
 
     def _require_targets(self, faults: Sequence[Fault]) -> None:
@@ -91,18 +94,45 @@ class Checker:
             for goal in update["goals"]:
                 if owners.setdefault(goal, name) != name:
                     raise self._mistake((*key, "goals"), f"{goal} is also given to {owners[goal]}")
-            settings[name] = given.model_copy(update=update)
+            aims = self._strategy((*key, "strategy"), given.strategy)
+            if aims and (given.goals or scenario.plan):
+                other = "'goals'" if given.goals else "the scenario's 'plan'"
+                raise self._mistake((*key, "strategy"), f"a strategy leaves no place for {other}")
+            settings[name] = given.model_copy(
+                update={**update, "strategy": aims} if aims else update
+            )
         return settings
 
-    def _expect(self, expect: Expect) -> Expect:
+    def _strategy(self, key: Key, aims: Sequence[Aim]) -> list[Aim]:
+        found: list[Aim] = []
+        for number, aim in enumerate(aims):
+            texts = {
+                field: self._read((*key, number, field), getattr(aim, field), self._condition)[0]
+                for field in sorted(aim.model_fields_set - {"name"})
+            }
+            found.append(aim.model_copy(update=texts))
+            if aim.name and any(aim.name == other.name for other in found[:-1]):
+                raise self._mistake((*key, number, "name"), f"two goals are named '{aim.name}'")
+        return found
+
+    def _expect(self, expect: Expect, settings: Mapping[str, AgentSettings]) -> Expect:
         update: dict[str, Any] = {**self._lists(("expect",), expect, unmet=self._goal)}
         for number, talk in enumerate(expect.conversations or ()):
-            key = ("expect", "conversations", number)
+            key: Key = ("expect", "conversations", number)
             self._require_agents(key, [talk.asked])
             for names in (talk.refused, talk.offered, talk.helped):
                 self._require_agents(key, names or ())
             wanted = self._lists(key, talk, wanted=self._conjuncts) if talk.wanted else {}
             update.setdefault("conversations", []).append(talk.model_copy(update=wanted))
+        for agent, titles in expect.achieved.items():
+            key = ("expect", "achieved", agent)
+            self._require_agents(key, [agent])
+            known = [aim.title for aim in settings.get(agent, AgentSettings()).strategy]
+            for title in titles:
+                if title not in known:
+                    raise self._mistake(key, unknown("goal of its strategy", title, known))
+        for agent in expect.gone:
+            self._require_agents(("expect", "gone", agent), [agent])
         return expect.model_copy(update=update)
 
     def _fault(self, key: Key, fault: Fault) -> Fault:
@@ -114,7 +144,12 @@ class Checker:
             update = self._lists(key, fault, **readers)
             self._goals += update["add_goals"]
             return fault.model_copy(update=update)
-        self._require_agents(key, [fault.crash] if isinstance(fault, CrashFault) else fault.link)
+        if isinstance(fault, ComponentFault):
+            self._require_agents(key, [fault.agent])
+        else:
+            self._require_agents(
+                key, [fault.crash] if isinstance(fault, CrashFault) else fault.link
+            )
         return fault
 
     def _lists(
@@ -134,6 +169,10 @@ class Checker:
             return reader(sexpr.parse(Source("", text)))
         except InputError as error:
             raise self._mistake(key, error.cause) from None
+
+    def _condition(self, tree: sexpr.Group) -> list[str]:
+        self._reader.condition(tree, {})
+        return [sexpr.render(tree)]
 
     def _conjuncts(self, tree: sexpr.Group) -> list[str]:
         self._reader.condition(tree, {})

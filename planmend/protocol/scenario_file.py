@@ -15,26 +15,24 @@ from planmend.errors import InputError, hint, unknown
 from planmend.protocol import scenario as shapes
 from planmend.protocol.base import Record
 from planmend.protocol.document import Document, Key
-from planmend.protocol.scenario import SCENARIO_VERSION, Scenario
+from planmend.protocol.scenario import FAULT_KINDS, SCENARIO_VERSION, Scenario
+from planmend.protocol.system import Aim, System
 
 _VERBATIM = ("domain", "problem", "plan", "description", "jid")
 _SHAPES: dict[str | int, type[Record]] = {
     "": Scenario,
     "<world>": shapes.WorldFault,
-    "<action>": shapes.ActionFault,
-    "<crash>": shapes.CrashFault,
-    "<link>": shapes.LinkFault,
+    **{f"<{key}>": shape for key, shape in FAULT_KINDS.items()},
+    "systems": System,
+    "strategy": Aim,
     "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,
     "agents": shapes.AgentSettings,
     "expect": shapes.Expect,
 }
-_FAULTS: dict[str, type[Record]] = {
-    "action": shapes.ActionFault,
-    "crash": shapes.CrashFault,
-    "link": shapes.LinkFault,
-}
-_FAULT_KEYS = {*shapes.WorldFault.model_fields}.union(*(s.model_fields for s in _FAULTS.values()))
+_FAULT_KEYS = {*shapes.WorldFault.model_fields}.union(
+    *(s.model_fields for s in FAULT_KINDS.values())
+)
 _KINDS = {
     "list_type": "a list, such as [a, b]",
     "dict_type": "a mapping, such as {key: value}",
@@ -93,6 +91,8 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
         return document.mistake(key, f"the key '{name}' is missing")
     if error["type"] == "value_error":
         return document.mistake(key, str(error["ctx"]["error"]))
+    if error["type"] == "too_long":
+        return document.mistake(key, f"'{name}' has more than {error['ctx']['max_length']} entries")
     wanted = _KINDS.get(error["type"], error["msg"].removeprefix("Input should be "))
     if name == "occurrence":
         wanted = "'all' or a whole number from 1"
@@ -107,7 +107,7 @@ def _misplaced(document: Document, key: Key) -> str:
     given = data["faults"][key[1]]
     if strange := sorted(set(given) - _FAULT_KEYS):
         return unknown("key", strange[0], _FAULT_KEYS)
-    kind = next(kind for kind, shape in _FAULTS.items() if key[-1] in shape.model_fields)
+    kind = next(kind for kind, shape in FAULT_KINDS.items() if key[-1] in shape.model_fields)
     return f"the key '{kind}' is missing"
 
 

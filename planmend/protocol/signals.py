@@ -28,6 +28,28 @@ class Halt(Record):
     number: int
 
 
+class Restart(Record):
+    kind: Literal["restart"] = "restart"
+    agent: str
+    component: str
+    duration: float
+
+
+class Restarted(Record):
+    kind: Literal["restarted"] = "restarted"
+    agent: str
+    component: str
+    back: bool
+    detail: str | None = None
+
+
+class Properties(Record):
+    kind: Literal["properties"] = "properties"
+    agent: str
+    violated: list[str]
+    holding: list[str]
+
+
 class Connected(Record):
     kind: Literal["connected"] = "connected"
 
@@ -54,5 +76,5 @@ class Outcome(Record):
     reports: list[Sensed] = []  # how things stand after it, whatever its effects say
 
 
-ToRobots = Connect | Order | Halt
-FromRobots = Connected | Sensed | Progress | Outcome
+ToRobots = Connect | Order | Halt | Restart
+FromRobots = Connected | Sensed | Progress | Outcome | Properties | Restarted

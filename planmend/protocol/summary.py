@@ -31,6 +31,8 @@ class Summary(Record):
     actions: int  # those that succeeded
     recoveries: list[RecoveryCost]
     conversations: list[Conversation]
+    achieved: dict[str, list[str]] = {}  # by agent: the goals of its strategy, in order
+    gone: dict[str, list[str]] = {}  # by agent: the components that it gave up
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
     warnings: list[str] = []  # about the files, and faults that never fired
@@ -59,6 +61,13 @@ def unexpected(expect: Expect, summary: Summary) -> list[str]:
             for levels in (used, expect.recovered_by)
         )
         found.append(f"the recovery levels used were {got}; expected {wanted}")
+    for what, expected, actual, order in (
+        ("achieved", expect.achieved, summary.achieved, list),
+        ("gave up", expect.gone, summary.gone, sorted),
+    ):
+        for agent, names in expected.items():
+            got, wanted = (", ".join(order(n)) or "nothing" for n in (actual.get(agent, []), names))
+            found += [f"{agent} {what} {got}; expected {wanted}"] * (got != wanted)
     if expect.conversations == [] and summary.conversations:
         found.append(f"{summary.conversations[0].asked} asked for help")
     later = iter(summary.conversations)

@@ -12,8 +12,13 @@ from planmend.protocol.base import Level, MonitorParameter, Record, Time
 TRACE_VERSION = 1
 
 
-Cause = Literal["world", "action", "deadline"]
-"""A needed fact changed, or the action changed nothing, or it took too long."""
+Cause = Literal["world", "action", "deadline", "capability", "sensing"]
+"""A needed fact changed, the action changed nothing or took too long, the agent can no longer do
+it, or can no longer tell whether the plan's kernels hold."""
+
+Stop = Literal["over_all", "deadline", "strategy"]
+ComponentStatus = Literal["restarting", "back", "gone"]
+AimStatus = Literal["selected", "achieved", "aborted", "no_plan", "idle"]
 
 
 class Timed(Record):
@@ -67,7 +72,7 @@ class Abort(Timed):
     event: Literal["abort"] = "abort"
     agent: str
     action: str
-    cause: Literal["over_all", "deadline"]
+    cause: Stop
     facts: list[str]  # of the over-all condition, those that did not hold
 
 
@@ -133,6 +138,57 @@ class Recovery(Timed):
     precomputed: bool
 
 
+class Skip(Timed):
+    """A later kernel holds already, so these steps are dropped."""
+
+    event: Literal["skip"] = "skip"
+    agent: str
+    actions: list[str]
+
+
+class Diagnosis(Timed):
+    event: Literal["diagnosis"] = "diagnosis"
+    agent: str
+    violated: list[str]
+    diagnoses: list[list[str]]
+    suspects: list[str]
+
+
+class Component(Timed):
+    event: Literal["component"] = "component"
+    agent: str
+    component: str
+    status: ComponentStatus
+    reason: str | None = None  # why it is gone
+    waiting: list[str] | None = None  # the planned actions that need what its restart brings back
+    standby: bool | None = None  # whether the others wait too
+
+
+class Capabilities(Timed):
+    event: Literal["capabilities"] = "capabilities"
+    agent: str
+    lost: list[str]
+    gained: list[str]
+
+
+class Watch(Timed):
+    """The agent begins to sense for a teammate."""
+
+    event: Literal["watch"] = "watch"
+    agent: str
+    teammate: str
+    capability: str
+
+
+class Strategy(Timed):
+    event: Literal["strategy"] = "strategy"
+    agent: str
+    status: AimStatus
+    name: str | None = None
+    goal: str | None = None
+    reason: str | None = None
+
+
 class GoalLost(Timed):
     event: Literal["goal_lost"] = "goal_lost"
     goal: str
@@ -166,6 +222,12 @@ Event = Annotated[
     | Failure
     | Message
     | Recovery
+    | Skip
+    | Diagnosis
+    | Component
+    | Capabilities
+    | Watch
+    | Strategy
     | GoalLost
     | Notice
     | End,

@@ -6,9 +6,10 @@ work begun for a plan that has since been mended is still sound.
 
 from __future__ import annotations
 
+import operator
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from planmend.model.dijkstra import Budget
@@ -38,6 +39,7 @@ class Preparation:
         self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
         self._repertoire = repertoire
         self._model = repertoire.model
+        self._losses = [self._model.facts.mask(loss) for loss in self._model.task.equipment.losses]
         self._begun: set[str] = set()  # steps
         self._left: deque[_Contingency] = deque()  # of the last one
 
@@ -84,7 +86,12 @@ class Preparation:
             system.add(course, Patch([again], index + 1))
             breach = Breach(course, index, state, True)
             yield _Contingency((), self._cover(system, breach, 0, {*avoid, step.action}))
-        for bit, value in step.needs.literals():  # a variable took another value, or none
+        losses = [loss for loss in self._losses if loss & step.needs.pos]
+        for loss in losses:  # a component failed
+            breach = Breach(course, index, state & ~loss, False)
+            yield _Contingency((), self._cover(system, breach, 0, avoid))
+        others_needed = step.needs.within(~reduce(operator.or_, losses, 0))
+        for bit, value in others_needed.literals():  # a variable took another value, or none
             domain = self._variables.domain(facts.atom(bit)) if value else ()
             breach, others = Breach(course, index, state ^ bit, False), facts.mask(domain) & ~state
             yield _Contingency(domain, self._cover(system, breach, others & ~bit, avoid))

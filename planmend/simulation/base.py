@@ -6,9 +6,10 @@ from abc import abstractmethod
 
 from pydantic import JsonValue
 
-from planmend.agents.base import Agent, Post, read_problem
+from planmend.agents.base import Agent, Post
+from planmend.capabilities.systems import Systems
 from planmend.model.facts import NOTHING, Partial, bits
-from planmend.model.lifted import covers
+from planmend.model.lifted import covers, to_atom
 from planmend.protocol import trace
 from planmend.protocol.addresses import CONTROL, execution, party
 from planmend.protocol.frames import Message, Phase
@@ -18,22 +19,32 @@ from planmend.protocol.messages import (
     Dispatch,
     Ending,
     Fired,
+    Fitness,
     GoalChange,
     Kill,
     Observation,
     Percept,
     Sensing,
+    Symptoms,
     WorldBriefing,
 )
 from planmend.protocol.scenario import CrashFault, WorldFault
+from planmend.simulation.components import Components
 from planmend.simulation.faults import Agenda
+from planmend.simulation.sensors import Sensors
 from planmend.simulation.world import World
 
 
 class WorldAgent(Agent):
-    def __init__(self, post: Post, briefing: WorldBriefing) -> None:
+    def __init__(
+        self, post: Post, briefing: WorldBriefing, systems: Systems, components: Components
+    ) -> None:
         super().__init__(post)
-        self.model = read_problem(briefing.problem)
+        self.model = systems.model()
+        self._components = components
+        self._sensors = Sensors(systems, self.model.facts, components)
+        self._fitness: list[tuple[str, Fitness]] = []
+        self._watches: list[tuple[str, Dispatch]] = []
         self.world = World(self.model)
         self.fired: set[int] = set()  # the faults that have had an effect
         self._told: set[int] = set()  # those that the control agent knows of
@@ -65,12 +76,19 @@ class WorldAgent(Agent):
         """When something is next to happen, apart from the planned end of an action."""
 
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, Dispatch):
+        if isinstance(message, Fitness):
+            self._fitness.append((party(sender), message))
+        elif isinstance(message, Dispatch) and self._is_watch(message):
+            self._watches.append((party(sender), message))
+        elif isinstance(message, Dispatch):
             self.dispatch(party(sender), message)
         elif isinstance(message, Abort):
             self.abort(party(sender), message)
         elif isinstance(message, Breakdown):
             self._breakdowns.append(message.agent)
+
+    def _is_watch(self, message: Dispatch) -> bool:
+        return to_atom(message.action)[0] in self.model.task.equipment.actions
 
     def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
         moved = self.world.start(agent, message.step, message.action, end, fails)
@@ -92,35 +110,63 @@ class WorldAgent(Agent):
                 else self._change_goals(fault)
             ):
                 self.fired.add(number)
+        self._publish_fitness()
         self._unmet = self._standing()
+        symptoms, impaired = self._components.symptoms(), self._sensors.update(self.world.state)
+        self._routine &= not symptoms and not any(map(self._sensors.to_read_again, impaired))
+        self._stamp += bool(impaired)
         sensing = Sensing(
-            percept=self._percept("", []),
+            percept=self._percept("", [], symptoms),
             blind={
-                name: self._percept(name, blind)
+                name: self._percept(name, blind, symptoms)
                 for name, blind in self._unaware_of.items()
-                if blind
+                if blind or name in impaired
             },
             routine=self._routine,
             unmet=self._unmet,
         )
         self.post.send(CONTROL, sensing)
 
+    def _publish_fitness(self) -> None:
+        """What agents say of their components becomes fact. It is no change to the world."""
+        facts, fitness, watches = self.model.facts, self._fitness, self._watches
+        self._fitness, self._watches = [], []
+        for agent, said in fitness:
+            self._components.obey(agent, said)
+            self._show(facts.assignment(said.facts.items()))
+        for agent, order in watches:
+            action = self.model.own_action(agent, order.action)
+            name, _, teammate = to_atom(action.text)
+            capability = name.partition(":")[2]
+            if ok := agent in self._unaware_of and self.model.applicable(action, self.world.state):
+                self._sensors.watch(agent, teammate, capability)
+                self.post.record(
+                    trace.Watch(
+                        t=self.post.now, agent=agent, teammate=teammate, capability=capability
+                    )
+                )
+            self._routine = False
+            self._endings.append(Ending(agent=agent, step=order.step, ok=ok, stamp=self._stamp))
+        self._show(self._sensors.standing(self.world.state, self._unaware_of))
+
     def _standing(self) -> list[str]:
         return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
 
-    def _percept(self, agent: str, blind: list[str]) -> Percept:
+    def _percept(self, agent: str, blind: list[str], symptoms: dict[str, Symptoms]) -> Percept:
         """Where the agent is blind, it knows only what its own action tells it."""
         world, facts, felt = self.world, self.model.facts, self._felt.get(agent, [])
-        sensed = [o for o in self._seen if not covers(blind, o.fact)]
+        seen = self._seen + self._observe(self._sensors.to_read_again(agent))
+        sensed = [o for o in seen if not covers(blind, o.fact)]
         sensed += [o for o in felt if covers(blind, o.fact)]
         own = world.running[agent].start_effects if agent in world.running else NOTHING
         passing = Partial(world.state, ~world.state).within(world.state ^ self._shown)
         unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
         return Percept(
-            observations=sensed,
+            observations=self._sensors.readings(agent, sensed),
             ended=self._endings,
             running=sorted(run.step for run in world.running.values()),
             meanwhile=facts.texts(passing.within(~unseen).union(own.within(unseen))),
+            symptoms=symptoms,
         )
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
@@ -142,11 +188,16 @@ class WorldAgent(Agent):
         )
         return ok
 
-    def change(self, literals: Partial) -> None:
+    def _show(self, literals: Partial) -> Partial:
+        """Make them hold. Returns those that did not."""
         if (change := literals.broken(self.world.state)).mask:
             self.world.change(change)
             self._routine = False
             self._sense()
+        return change
+
+    def change(self, literals: Partial) -> None:
+        if (change := self._show(literals)).mask:
             add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
             self.post.record(trace.World(t=self.post.now, add=add, remove=remove))
 
@@ -190,7 +241,9 @@ class WorldAgent(Agent):
             self._told = set(self.fired)
         times = [run.end for run in self.world.running.values()]
         times += [t for t in (self.upcoming(), self._agenda.upcoming) if t is not None]
-        times += [self.post.now] * bool(self._stirred or self._breakdowns)
+        times += [self.post.now] * any(
+            [self._stirred, self._breakdowns, self._fitness, self._watches]
+        )
         if times:
             self.post.alarms[Phase.WORLD] = min(times)
         else:

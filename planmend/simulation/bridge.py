@@ -11,12 +11,14 @@ import itertools
 from dataclasses import dataclass
 
 from planmend.agents.base import Post
+from planmend.capabilities.systems import read_systems
 from planmend.model.facts import NOTHING, Partial
 from planmend.protocol import signals, trace
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
 from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
 from planmend.simulation.base import WorldAgent
+from planmend.simulation.components import RealComponents
 from planmend.simulation.faults import change_of
 
 NEVER = 1e15
@@ -34,7 +36,9 @@ class _Job:
 
 class RobotBridge(WorldAgent):
     def __init__(self, post: Post, briefing: WorldBriefing) -> None:
-        super().__init__(post, briefing)
+        systems = read_systems(briefing.problem)
+        self._hardware = RealComponents(post, systems.outfits)
+        super().__init__(post, briefing, systems, self._hardware)
         self._numbers = itertools.count(1)
         self._jobs: dict[str, _Job] = {}
         self._sensed = NOTHING  # since the last instant, and not held
@@ -74,6 +78,8 @@ class RobotBridge(WorldAgent):
             for agent, job in self._jobs.items():
                 if job.number == message.number and not job.outcome:
                     self._hear(agent, job, message)
+        elif isinstance(message, signals.Properties | signals.Restarted | signals.Connected):
+            self._hardware.hear(message)
         else:
             super().receive(sender, message)
 
@@ -103,6 +109,8 @@ class RobotBridge(WorldAgent):
         self._sensed = self._sensed.then(literals)
 
     def is_news(self, message: Message) -> bool:
+        if isinstance(message, signals.Properties):
+            return self._hardware.is_news(message)
         if not isinstance(message, signals.Sensed):
             return True
         literals = self._literals(message)

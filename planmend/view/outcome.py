@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
+from planmend.errors import listing
 from planmend.protocol.summary import Summary
 from planmend.view.words import LEVEL_STYLES, count, duration, printable
 
@@ -25,6 +26,10 @@ def show_outcome(console: Console, summary: Summary, folder: Path) -> None:
     )
     for goal in summary.unmet:
         say(f"  unmet: {goal}: {summary.reasons[goal]}")
+    for agent, names in summary.achieved.items():
+        say(f"  {agent} achieved, by its strategy: {listing(names, 8)}")
+    for agent, names in summary.gone.items():
+        say(f"  {agent} has lost for good: {listing(names, 8)}")
     width = max((len(recovery.agent) for recovery in summary.recoveries), default=0)
     for r in summary.recoveries:
         how = _HOW[r.by] + " (precomputed)" * r.precomputed

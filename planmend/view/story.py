@@ -10,9 +10,11 @@ from rich.text import Text
 
 from planmend.errors import brief, listing
 from planmend.protocol import trace
+from planmend.view import fitness
 from planmend.view.words import LEVEL_STYLES, count, printable
 
 _MAX_NAME = 16
+_STOPS = {"deadline": "it is past its deadline", "strategy": "its goal has been dropped"}
 
 
 class Story:
@@ -68,7 +70,7 @@ class Story:
                 self._aborted.discard(agent)
             case trace.Abort(agent=agent, action=action, facts=facts, cause=cause):
                 lost = f"it needs {listing(facts) or 'its condition'} throughout"
-                why = "it is past its deadline" if cause == "deadline" else lost
+                why = _STOPS.get(cause, lost)
                 self._aborted.add(agent)
                 self._say(t, agent, f"ABORTS {action}: {why}", "red")
             case trace.World(add=add, remove=remove):
@@ -93,6 +95,15 @@ class Story:
                 )
             case trace.Notice(text=text):
                 self._say(t, "planners", text, "yellow")
+            case trace.Skip(agent=agent, actions=actions):
+                self._say(
+                    t, agent, f"is further on than planned, and skips {listing(actions)}", "cyan"
+                )
+            case trace.Diagnosis() | trace.Component() | trace.Capabilities() | trace.Watch():
+                self._say(t, event.agent, *fitness.sentence(event))
+            case trace.Strategy():
+                self._owners = {g: a for g, a in self._owners.items() if a != event.agent}
+                self._say(t, event.agent, *fitness.choice(event))
 
     def _change(self, t: float, heading: str, **parts: list[str]) -> None:
         said = (
@@ -114,11 +125,14 @@ class Story:
 
     def _failure(self, failure: trace.Failure) -> None:
         facts = listing(failure.facts)
-        self._failing[failure.agent] = failure.action if failure.cause != "world" else None
+        in_vain = failure.cause in ("action", "deadline")
+        self._failing[failure.agent] = failure.action if in_vain else None
         if failure.cause == "action":
             text = f"{failure.action} changed nothing"
         elif failure.cause == "deadline":
             text = f"{failure.action} took too long"
+        elif failure.cause == "sensing":
+            text = f"it cannot monitor its plan, which needs {facts}"
         elif failure.action:
             text = f"{failure.action} cannot run: the plan needs {facts}"
         else:

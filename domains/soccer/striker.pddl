@@ -1,0 +1,5 @@
+(define (problem striker) (:domain soccer)
+  (:objects striker - robot  own_goal opp_goal - thing)
+  (:init (perc striker ball) (perc striker own_goal) (perc striker opp_goal)
+         (closer striker ball))
+  (:goal (is_at ball opp_goal)))

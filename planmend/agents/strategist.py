@@ -1,0 +1,224 @@
+"""Following a strategy: hold one goal until it is met or its invariant breaks, then choose anew.
+
+A goal that has become possible never interrupts one of lower rank: only an invariant does that.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from planmend.agents.base import Post
+from planmend.agents.executor import Executor
+from planmend.agents.goal_keeper import GoalKeeper
+from planmend.agents.monitor import Monitor
+from planmend.capabilities.outfit import HAS, SENSES, tagged
+from planmend.capabilities.strategy import Strategy
+from planmend.model.facts import Partial
+from planmend.model.relevance import within_reach
+from planmend.model.repertoire import Repertoire
+from planmend.model.steps import Step, progress
+from planmend.planning.reasons import why_unreachable
+from planmend.protocol import trace
+from planmend.protocol.messages import Problem
+from planmend.protocol.system import Aim
+from planmend.recovery.course import ranks_between
+
+
+class _Option(NamedTuple):
+    aim: Aim
+    hopeless: str | None  # why no planner need be asked
+
+
+class Strategist:
+    def __init__(
+        self,
+        post: Post,
+        monitor: Monitor,
+        executor: Executor,
+        keeper: GoalKeeper,
+        repertoire: Repertoire,
+        problem: Problem,
+    ) -> None:
+        self._post = post
+        self._monitor = monitor
+        self._executor = executor
+        self._keeper = keeper
+        self._repertoire = repertoire
+        self._problem = problem
+        agent = monitor.agent
+        self._strategy = Strategy(monitor.model, monitor.systems, agent, problem.strategies[agent])
+        self._current: Aim | None = None
+        self._aborted = False  # and its running action has yet to stop
+        self._asking = True  # for a plan; the first is made unasked
+        self._options = [_Option(aim, None) for aim in self._strategy.selectable(monitor.state)]
+        self._unplanned: dict[Aim, int | None] = {}  # in which state; none until there is news
+        self._selected: set[tuple[Aim, int, float]] = set()  # since the last news
+        self._excuses: dict[Aim, str] = {}  # the last that the trace has for each
+        self._idle = False
+        self._begged = 0  # the facts of borrowed sensing, asked for since the last news
+        self._reviewed: object = None
+
+    @property
+    def _standing(self) -> object:
+        monitor = self._monitor
+        return monitor.state, monitor.goals, monitor.board.plan(monitor.agent), self._running
+
+    @property
+    def _running(self) -> Step | None:
+        return self._monitor.board.current(self._monitor.agent)
+
+    @property
+    def due(self) -> bool:
+        """Whether anything has changed since the last review."""
+        return not self._asking and self._reviewed != self._standing
+
+    @property
+    def blind(self) -> set[str]:
+        """The sensing that it lacks to watch the invariant. No action starts meanwhile."""
+        aim, state = self._current, self._monitor.state
+        return self._strategy.unsensed(state, aim.invariant) if aim else set()
+
+    def hear_news(self) -> None:
+        self._unplanned.clear()
+        self._selected.clear()
+        self._reviewed = None
+
+    def _record(self, status: trace.AimStatus, aim: Aim | None, reason: str | None = None) -> None:
+        self._post.record(
+            trace.Strategy(
+                t=self._post.now,
+                agent=self._monitor.agent,
+                status=status,
+                name=aim.title if aim else None,
+                goal=aim.goal if aim else None,
+                reason=reason,
+            )
+        )
+
+    def review(self, restarting: bool, engaged: bool, stuck: bool) -> None:
+        """`engaged`: in a favour, which is not to be cut short. `stuck`: it awaits a new plan."""
+        if self._asking:
+            return
+        if self._current:
+            self._pursue(self._current, restarting, engaged)
+        if not (self._current or stuck):
+            self._choose(restarting)
+        self._reviewed = self._standing
+
+    def _pursue(self, aim: Aim, restarting: bool, engaged: bool) -> None:
+        monitor, state = self._monitor, self._monitor.state
+        if not self._aborted:
+            if aim.goal not in monitor.goals:
+                self._current, self._unplanned[aim] = None, None
+                self._excuse(aim, "its failure could not be mended")
+                return
+            if monitor.model.met(aim.goal, state) and not self._strategy.unsensed(state, aim.goal):
+                self._record("achieved", aim)
+            elif reason := self._breach(aim, restarting):
+                self._record("aborted", aim, reason)
+            else:
+                return
+        self._aborted = bool(self._running and not engaged)
+        if self._aborted:
+            self._executor.abort("strategy")
+        else:
+            self._current = None
+            self._keeper.release([aim.goal])
+
+    def _breach(self, aim: Aim, restarting: bool) -> str | None:
+        if not (blind := self.blind):
+            holds = self._monitor.model.met(aim.invariant, self._monitor.state)
+            return None if holds else f"its invariant {aim.invariant} no longer holds"
+        if restarting or self._borrow(blind):
+            return None
+        return f"its invariant cannot be sensed without {' and '.join(sorted(blind))}"
+
+    def _borrow(self, sensing: set[str]) -> bool:
+        """Put a checkpoint first in the plan, so that a teammate is asked. True until it goes."""
+        monitor, facts = self._monitor, self._monitor.model.facts
+        id = f"{monitor.agent}/senses"
+        if monitor.board.find(monitor.agent, id):
+            return True
+        wanted = facts.mask(
+            (tagged(SENSES, name), monitor.agent)
+            for name in sensing
+            if monitor.state & facts.mask((tagged(HAS, name), a) for a in monitor.board.agents)
+        )
+        self._begged &= ~monitor.state
+        if not wanted & ~self._begged or "help" not in self._problem.rules.recovery:
+            return False
+        self._begged |= wanted
+        [rank] = ranks_between(0, monitor.board.pending()[0].rank, 1)
+        monitor.follow([Step(rank, monitor.agent, id, "", Partial(wanted)), *monitor.course.steps])
+        return True
+
+    def _choose(self, restarting: bool) -> None:
+        strategy, state = self._strategy, self._monitor.state
+        conditions = (
+            c for aim in strategy.aims for c in (aim.precondition, aim.invariant, aim.goal)
+        )
+        if (blind := strategy.unsensed(state, *conditions)) and (restarting or self._borrow(blind)):
+            return
+        if self.wishes(stuck=True):
+            self._asking = True
+            self._keeper.request_plan()
+        else:
+            self.grant(None)
+
+    def wishes(self, stuck: bool) -> list[str] | None:
+        """The goals to plan for, best first. None if it wants no plan."""
+        if not (self._asking or stuck):
+            return None
+        current = None if self._aborted else self._current
+        aims = self._strategy.selectable(self._monitor.state, current)
+        self._options = [_Option(aim, self._hopeless(aim)) for aim in aims]
+        return [aim.goal for aim, hopeless in self._options if not hopeless]
+
+    def _occasion(self, aim: Aim) -> tuple[Aim, int, float]:
+        """Without a time limit, a simulated patrol would never end."""
+        return aim, self._monitor.state, 0 if self._problem.open_ended else self._post.now
+
+    def _hopeless(self, aim: Aim) -> str | None:
+        monitor, board, avoid = self._monitor, self._monitor.board, self._executor.avoid
+        if self._unplanned.get(aim, -1) in (None, monitor.state):
+            return self._excuses[aim]
+        if aim is not self._current and self._occasion(aim) in self._selected:
+            return "the strategy would go round in a circle"
+        others = [step for step in board.pending() if step.agent != monitor.agent]
+        end, goal = (
+            progress(monitor.state, board.running() + others),
+            monitor.model.goal([aim.goal]),
+        )
+        if monitor.model.logic.holds(goal, end):
+            return "the steps under way will bring it about"
+        if within_reach(self._repertoire, end, goal, avoid):
+            return None
+        return why_unreachable(self._repertoire, end, aim.goal, avoid, {})
+
+    def grant(self, goal: str | None) -> None:
+        """This is the best of its wishes that has a plan."""
+        before, options = self._current, self._options
+        self._current, self._asking, self._aborted, self._options = None, False, False, []
+        if before and before.goal == goal:
+            self._current = before
+            return
+        if before and all(option.aim is not before for option in options):
+            self._excuse(before, "it can no longer be planned for")
+        for aim, hopeless in options:
+            if aim.goal == goal and not hopeless:
+                self._current, self._idle = aim, False
+                self._selected.add(self._occasion(aim))
+                self._excuses.pop(aim, None)
+                self._record("selected", aim)
+                return
+            if not hopeless:
+                self._unplanned[aim] = self._monitor.state
+            self._excuse(aim, hopeless or "the planner found no plan that leaves the team's intact")
+        if not self._idle:
+            self._idle = True
+            self._record("idle", None)
+
+    def _excuse(self, aim: Aim, reason: str) -> None:
+        if self._excuses.get(aim) != reason:
+            self._excuses[aim] = reason
+            self._record("no_plan", aim, reason)

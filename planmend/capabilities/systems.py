@@ -1,0 +1,97 @@
+"""The whole team's systems, and what a state says of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from planmend.capabilities.declaration import system_of
+from planmend.capabilities.equip import equip
+from planmend.capabilities.outfit import (
+    OK,
+    RESTART,
+    RESTARTING,
+    SENSES,
+    WATCH,
+    Design,
+    Outfit,
+    tagged,
+)
+from planmend.model.facts import NOTHING, FactTable, Partial
+from planmend.model.ground import Model
+from planmend.model.lifted import to_text
+from planmend.model.pddl import read_task
+from planmend.model.source import Source
+from planmend.model.steps import Step
+from planmend.protocol.messages import Problem
+
+
+class Systems:
+    def __init__(self, problem: Problem) -> None:
+        task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
+        self._predicates = set(task.signature.predicates)  # the domain's own
+        designs = {key: Design(system, task) for key, system in problem.systems.items()}
+        self.outfits = {
+            agent: Outfit(agent, designs[key], frozenset(problem.without.get(agent, ())))
+            for agent in problem.agents
+            for key in system_of(task, agent, designs)
+        }
+        self._agents, self._durations = problem.agents, dict(problem.rules.durations)
+        for design in designs.values():
+            for name in design.system.components:
+                self._durations[tagged(RESTART, name)] = design.restart_time(name)
+            self._durations |= {tagged(WATCH, name): 0.0 for name in design.system.sensing}
+        if self.outfits:
+            goals = {
+                agent: [aim.goal for aim in problem.strategies.get(agent, ())] or task.goals
+                for agent in self.outfits
+            }
+            task = equip(task, list(self.outfits.values()), goals, problem.unaware_of)
+        self._task = task
+
+    def model(self) -> Model:
+        return Model(self._task, self._agents, self._durations)
+
+    def sensing_for(self, agent: str, facts: FactTable, kernel: Partial) -> set[str]:
+        """The paper's capital pi: what it takes to tell whether the kernel holds."""
+        if (outfit := self.outfits.get(agent)) is None:
+            return set()
+        return outfit.design.sensing_for(atom[0] for atom in facts.atoms(kernel.mask))
+
+    def missing(self, agent: str, facts: FactTable, state: int) -> set[str]:
+        """The sensing whose readings the agent does not get."""
+        if (outfit := self.outfits.get(agent)) is None:
+            return set()
+        names = outfit.design.system.sensing
+        return {name for name in names if not state & facts.bit(outfit.fact(SENSES, name))}
+
+    def unsensed(self, agent: str, facts: FactTable, state: int, kernel: Partial) -> set[str]:
+        """The sensing that the agent lacks, and would need to tell whether the kernel holds."""
+        missing = self.missing(agent, facts, state)
+        return missing and missing & self.sensing_for(agent, facts, kernel)
+
+    def kinds(self, facts: FactTable, partial: Partial) -> set[str]:
+        """Of the facts that are about systems, what comes before the colon."""
+        names = {atom[0] for atom in facts.atoms(partial.mask)} - self._predicates
+        return {name.partition(":")[0] for name in names}
+
+    def restarts(self, facts: FactTable, state: int) -> Iterator[Step]:
+        """Each as a running step in a lane of its own, which brings capabilities back."""
+        for agent, outfit in self.outfits.items():
+            names, graph = sorted(outfit.components), outfit.design.capabilities
+            if due := [name for name in names if state & facts.bit(outfit.fact(RESTARTING, name))]:
+                working = [name for name in names if state & facts.bit(outfit.fact(OK, name))]
+                gained = graph.derive(working + due) - graph.derive(working)
+                for name in due:
+                    effects = Partial(facts.mask(outfit.facts_of(gained & graph.resting_on[name])))
+                    action, lane = to_text(outfit.fact(RESTART, name)), tagged(agent, name)
+                    yield Step(0, lane, action, action, NOTHING, effects)
+
+
+def read_systems(problem: Problem) -> Systems:
+    return _shared(problem.model_dump_json()) if problem.systems else Systems(problem)
+
+
+@lru_cache(maxsize=8)  # every agent in a process reads the same problem, and this never changes
+def _shared(problem: str) -> Systems:
+    return Systems(Problem.model_validate_json(problem))
