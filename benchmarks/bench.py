@@ -184,6 +184,7 @@ def main():
         ]
         mendable = list(filter(nominal.mendable, faults))
         (verdicts[name], sizes[name]), drawn[name] = answers(mission, mendable), len(faults)
+        mendable = [fault for fault in mendable if fault in verdicts[name]]
         chosen = rng.sample(mendable, min(len(mendable), options.timed))
         flown = (
             trial(nominal, f, options.pyperplan_seconds * (n < 3)) for n, f in enumerate(chosen)

@@ -36,10 +36,15 @@ def judge(options, job):
     number, (problem, kinds) = job
     rng = random.Random(f"{options.seed} {number}")
     mission, saboteur = prepared(problem, kinds)
-    faults = saboteur.faults(rng, rng.randint(*options.faults))
+    count = rng.randint(*options.faults)
+    harm = (
+        saboteur.breakdowns(rng, count)
+        if options.components
+        else {"faults": saboteur.faults(rng, count)}
+    )
     delays = {"message_delay": rng.choice([0, 0, 1]), "planner_delay": rng.choice([0, 0, 3])}
     mission, level = (
-        with_settings(mission, faults=faults, planner_time_limit=options.planner_seconds, **delays),
+        with_settings(mission, planner_time_limit=options.planner_seconds, **harm, **delays),
         LEVELS[0],
     )
     with tempfile.TemporaryDirectory() as out:
@@ -84,6 +89,7 @@ def main():
     parser.add_argument("folders", nargs="+", metavar="FOLDER[:AGENT_TYPES]")
     parser.add_argument("--missions", type=int, default=100)
     parser.add_argument("--faults", type=int, nargs=2, default=(1, 3), metavar=("LEAST", "MOST"))
+    parser.add_argument("--components", action="store_true", help="break components instead")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--planner-seconds", type=float, default=10)
     parser.add_argument("--transport", choices=("memory", "xmpp"), default="memory")

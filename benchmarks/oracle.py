@@ -46,8 +46,8 @@ def _effect(effect):
     return f"(forall ({_variables(effect.variables)}) {text})" if effect.variables else text
 
 
-def _allowed(task, schema, failing, agents, crashed):
-    """Conditions that rule out the actions which always fail, and those of crashed agents."""
+def _allowed(task, schema, failing, agents, unable):
+    """Conditions that rule out the actions which always fail, and those of `unable` agents."""
     names = [parameter.name for parameter in schema.parameters]
     for pattern in failing:
         if pattern[0] == schema.name:
@@ -58,29 +58,30 @@ def _allowed(task, schema, failing, agents, crashed):
     earlier = []
     for parameter in schema.parameters:
         members = set(task.signature.members(parameter.types))
-        if members & set(crashed):
-            yield f"(or (is-alive {parameter.name}) {' '.join(earlier)})"
+        if members & set(unable):
+            yield f"(or (is-able-to-{schema.name} {parameter.name}) {' '.join(earlier)})"
         if members & set(agents):
             earlier.append(f"(is-agent {parameter.name})")
 
 
-def _domain(task, failing, agents, crashed):
+def _domain(task, failing, agents, unable):
     signature = task.signature
     predicates = [
         f"({name} {' '.join(f'?x{n}' for n in range(len(takes)))})"
         for name, takes in signature.predicates.items()
     ]
     predicates += [f"(is-a-{kind} ?x)" for kind in signature.supertypes]
+    predicates += [f"(is-able-to-{name} ?x)" for name in task.schemas]
     parts = [
         "(:requirements :adl :derived-predicates)",
         f"(:constants {' '.join(signature.objects)})",
-        f"(:predicates (is-agent ?x) (is-alive ?x) {' '.join(predicates)})",
+        f"(:predicates (is-agent ?x) {' '.join(predicates)})",
     ]
     for axiom in task.axioms:
         body = f"(and {_typing(axiom.parameters)} {_formula(axiom.body)})"
         parts.append(f"(:derived ({axiom.predicate} {_variables(axiom.parameters)}) {body})")
     for schema in task.schemas.values():
-        limits = _allowed(task, schema, failing, agents, crashed)
+        limits = _allowed(task, schema, failing, agents, unable[schema.name])
         parts.append(
             f"(:action {schema.name} :parameters ({_variables(schema.parameters)})"
             f" :precondition (and {_typing(schema.parameters)} {' '.join(limits)}"
@@ -100,14 +101,19 @@ class Oracle:
             if getattr(fault, "outcome", None)
             and (fault.occurrence, fault.probability) == ("all", 1)
         ]
-        self._crashed = [fault.crash for fault in faults if hasattr(fault, "crash")]
+        crashed = [fault.crash for fault in faults if hasattr(fault, "crash")]
+        gone = [(x["agent"], x["component"]) for x in lines if x.get("status") == "gone"]
+        self._unable = {  # it knows only of components that are named after the action they serve
+            name: crashed + [agent for agent, component in gone if component == name]
+            for name in mission.task.schemas
+        }
         last, tried = 0, set()
         for number, line in enumerate(lines):
             if line.get("status") == "failed" and line["action"] not in tried:
                 tried.add(line["action"])
                 if any(match(p, to_atom(line["action"])) is not None for p in self._failing):
                     last = number
-            elif line["event"] in ("world", "goal", "crash"):
+            elif line["event"] in ("world", "goal", "crash", "component"):
                 last = number
         self.replay = Replay(mission.task)
         for line in lines[: last + 1]:
@@ -120,13 +126,15 @@ class Oracle:
     def allows(self, action):
         call = to_atom(action)
         agent = next(name for name in call[1:] if name in self._mission.agents)
-        return agent not in self._crashed and all(match(p, call) is None for p in self._failing)
+        able = agent not in self._unable[call[0]]
+        return able and all(match(p, call) is None for p in self._failing)
 
     def reaches(self, goals):
         """True or False; None if Fast Downward ran out of time."""
         task = self._mission.task
         facts = sorted(self.replay.facts)
-        facts += [("is-alive", o) for o in task.signature.objects if o not in self._crashed]
+        for name, unable in self._unable.items():
+            facts += [(f"is-able-to-{name}", o) for o in task.signature.objects if o not in unable]
         facts += [("is-agent", name) for name in self._mission.agents]
         facts += [(f"is-a-{k}", o) for o, kinds in task.signature.objects.items() for k in kinds]
         problem = (
@@ -135,7 +143,7 @@ class Oracle:
         )
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "d").write_text(
-                _domain(task, self._failing, self._mission.agents, self._crashed)
+                _domain(task, self._failing, self._mission.agents, self._unable)
             )
             Path(folder, "p").write_text(problem)
             options = {"cwd": folder, "capture_output": True, "timeout": SECONDS}

@@ -8,6 +8,7 @@ from planmend.model.ground import Model
 from planmend.model.lifted import to_atom, to_text
 from planmend.model.variables import Variables
 from planmend.protocol.scenario import Scenario
+from planmend.protocol.system import System
 
 
 def fly(mission, watch=None, **options):
@@ -46,6 +47,33 @@ class Saboteur:
     def faults(self, rng, number):
         made = (getattr(self, rng.choice(self.KINDS))(rng) for _ in range(number))
         return [part for fault in made for part in (fault if isinstance(fault, list) else [fault])]
+
+    def breakdowns(self, rng, number):
+        """Scenario keys: a component for each action and one sensor, and faults of these.
+
+        The sensor is lost for good by one agent at most, and only if it has a teammate.
+        """
+        names, agents = list(self._mission.task.schemas), self._mission.agents
+        system = System(
+            components=[*names, "sensor"],
+            properties={f"{name}-alive": [name] for name in [*names, "sensor"]},
+            sensing={"sight": ["sensor"]},
+            acting={f"to-{name}": [name] for name in names},
+            actions={name: [f"to-{name}"] for name in names},
+            predicates={to_atom(rng.choice(self._needs)["fact"])[0]: ["sight"]},
+            restart_time=rng.choice([1, 4]),
+            max_restarts=number,
+            during_restart=rng.choice(["standby", "work"]),
+        )
+        faults = [rng.choice([self.lose, self.displace])(rng)] * (rng.random() < 0.3)
+        for place in range(number):
+            action = rng.choice(self._actions)
+            sensor = place == 0 and rng.random() < 0.4
+            curable = rng.random() < 0.3 or (sensor and len(agents) == 1)
+            fault = {"at": rng.randint(0, self._end), "agent": self._model.action(action).agent}
+            fault["component"] = "sensor" if sensor else to_atom(action)[0]
+            faults.append(fault | {"restart": "works" if curable else "fails"})
+        return {"systems": dict.fromkeys(agents, system), "faults": faults}
 
     def lose(self, rng):
         need = rng.choice(self._needs)

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import planmend
 from bench import table
+from planmend.cli.main import GC_THRESHOLDS
 from planmend.platform import fleet
 from planmend.platform.loading import bundled_folder
 
@@ -52,7 +53,7 @@ def peak_bytes():
 
 def measure(rovers):
     """In a process of its own. Imports and a first small mission are not counted."""
-    gc.set_threshold(50_000, 4, 1000)  # as the command does
+    gc.set_threshold(*GC_THRESHOLDS)  # as the command does
     counts, send, began = collections.Counter(), fleet.Connection.send, []
 
     def counting(connection, station, body, metadata):

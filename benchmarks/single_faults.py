@@ -18,6 +18,7 @@ from planmend.simulation.faults import WorldFaults
 from replay import Replay
 
 KINDS = ("fact lost", "variable moved")
+LUCKY = 2  # the fault put the agent further along its plan, so there is nothing to mend
 
 
 class Fault(NamedTuple):
@@ -87,6 +88,8 @@ def answers(mission, faults):
             mine = trial.agent in (getattr(event, "agent", None), getattr(event, "sender", None))
             if mine and event.event == "recovery":
                 os._exit(0 if event.precomputed else 1)
+            if mine and event.event == "skip":
+                os._exit(LUCKY)
             if event.t > trial.at or (
                 mine and getattr(event, "kind", "") in ("help-request", "plan-request")
             ):
@@ -104,7 +107,8 @@ def answers(mission, faults):
                         [WorldFault(**fault.as_scenario())], world.model.facts, id
                     )
                     return
-                verdicts[fault] = os.waitpid(child, 0)[1] == 0
+                if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != LUCKY:
+                    verdicts[fault] = status == 0
 
     control = ControlAgent(mission, lambda event: event.event != "start" and sink(event))
     team = Team(control.members, control)

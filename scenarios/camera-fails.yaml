@@ -33,7 +33,7 @@ systems:
     during_restart: work
 faults:
   - {at: 3, agent: rover_a, component: camera, restart: works}
-  - {at: 10, agent: rover_a, component: camera}
+  - {at: 11, agent: rover_a, component: camera}
 expect:
   recovered_by: [help]
   gone: {rover_a: [camera]}

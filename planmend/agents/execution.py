@@ -207,8 +207,13 @@ class ExecutionAgent(Agent):
                 if not self._strategist:
                     self._keeper.take_up_lost()
         before = self._plan
-        self._helper.serve(troubled, self._ladder.replanning)
+        self._helper.serve(troubled, self._unable())
         self._unchecked |= self._plan != before
+
+    def _unable(self) -> str | None:
+        if self._health and self._health.standby:
+            return "it is in standby"
+        return "it is waiting for a new plan" if self._ladder.replanning else None
 
     def _skip_ahead(self) -> None:
         if skipped := [step.action for step in self._monitor.skip_ahead()]:

@@ -88,16 +88,16 @@ class Helper:
             else:
                 self._inbox.append((peer, message))
 
-    def serve(self, troubled: bool, replanning: bool) -> None:
-        """Answer what has come in. An agent whose plan is about to be replaced promises nothing."""
+    def serve(self, troubled: bool, unable: str | None) -> None:
+        """Answer what has come in. An agent with a reason to be `unable` promises nothing."""
         while self._inbox:
             peer, message = self._inbox.pop(0)
             name, stage = message.conversation, self._dialogues.stage(message.conversation, peer)
             if stage is Stage.CLOSED:  # it defaulted in the meantime
                 continue
-            if replanning:
+            if unable:
                 excuse = help.Refusal if stage is Stage.ASKED else help.Default
-                self._say(peer, excuse(conversation=name, reason="it is waiting for a new plan"))
+                self._say(peer, excuse(conversation=name, reason=unable))
                 self._drop(name)
             elif isinstance(message, help.HelpRequest):
                 reply = self._adviser.reply(plea := Plea(peer, message), troubled)

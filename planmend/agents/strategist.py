@@ -74,9 +74,12 @@ class Strategist:
 
     @property
     def blind(self) -> set[str]:
-        """The sensing that it lacks to watch the invariant. No action starts meanwhile."""
-        aim, state = self._current, self._monitor.state
-        return self._strategy.unsensed(state, aim.invariant) if aim else set()
+        """What it lacks to watch the invariant, or at the end the goal. No action starts then."""
+        if (aim := self._current) is None:
+            return set()
+        monitor = self._monitor
+        ended = not any(step.action for step in monitor.board.plan(monitor.agent))
+        return self._strategy.unsensed(monitor.state, aim.invariant, *[aim.goal] * ended)
 
     def hear_news(self) -> None:
         self._unplanned.clear()
@@ -131,7 +134,7 @@ class Strategist:
             return None if holds else f"its invariant {aim.invariant} no longer holds"
         if restarting or self._borrow(blind):
             return None
-        return f"its invariant cannot be sensed without {' and '.join(sorted(blind))}"
+        return f"it cannot be monitored without {' and '.join(sorted(blind))}"
 
     def _borrow(self, sensing: set[str]) -> bool:
         """Put a checkpoint first in the plan, so that a teammate is asked. True until it goes."""

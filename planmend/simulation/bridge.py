@@ -22,7 +22,7 @@ from planmend.simulation.components import RealComponents
 from planmend.simulation.faults import change_of
 
 NEVER = 1e15
-"""When an action is due to end, until its robot says otherwise."""
+"""When an action or a restart is due to end, until its robot says otherwise."""
 
 
 @dataclass
@@ -143,4 +143,6 @@ class RobotBridge(WorldAgent):
                 self.crash(agent)
 
     def upcoming(self) -> float | None:
-        return self.post.now if any(job.outcome for job in self._jobs.values()) else None
+        if any(job.outcome for job in self._jobs.values()):
+            return self.post.now
+        return NEVER if self._hardware.orders else None

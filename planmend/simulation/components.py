@@ -124,12 +124,12 @@ class RealComponents(Components):
     def __init__(self, post: Post, outfits: Mapping[str, Outfit]) -> None:
         super().__init__(post, outfits)
         self._reported: dict[str, set[str]] = defaultdict(set)  # as violated
-        self._orders: dict[tuple[str, str], signals.Restart] = {}
+        self.orders: dict[tuple[str, str], signals.Restart] = {}  # not yet answered
 
     def restart(self, agent: str, component: str) -> None:
         duration = self.outfits[agent].design.restart_time(component)
         order = signals.Restart(agent=agent, component=component, duration=duration)
-        self._orders[agent, component] = order
+        self.orders[agent, component] = order
         self.post.send(ROBOTS, order)
 
     def violated(self, agent: str) -> set[str]:
@@ -145,9 +145,9 @@ class RealComponents(Components):
         if isinstance(signal, signals.Properties):
             self._reported[signal.agent] = self._after(signal)
         elif isinstance(signal, signals.Connected):  # a process that has died restarts nothing
-            for order in self._orders.values():
+            for order in self.orders.values():
                 self.post.send(ROBOTS, order)
-        elif self._orders.pop((signal.agent, signal.component), None):
+        elif self.orders.pop((signal.agent, signal.component), None):
             agent, component, detail = signal.agent, signal.component, signal.detail
             if signal.back:
                 self._reported[agent] -= self.outfits[agent].design.properties.resting_on[component]

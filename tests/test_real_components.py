@@ -1,0 +1,81 @@
+"""Real robots that report their properties and restart their components."""
+
+import asyncio
+
+import pytest
+
+import planmend
+from missions import Flown
+from planmend.platform import driver
+from soccer import FAST, SYSTEM, names, soccer
+
+
+def fly(shop, restart, violated="Obstacle_Events", transport="memory", **scenario):
+    """The sonar dies during the first action."""
+    robots, first = planmend.Robots(), [True]
+
+    async def act(command, *_):
+        if first and first.pop():
+            for _ in range(3):
+                robots.report_properties("striker", violated=violated, holding=["ball_events"])
+            await asyncio.Event().wait()
+
+    for name in SYSTEM["actions"]:
+        robots.action(name)(act)
+    if restart:
+        robots.restart(restart)
+    mission = shop.load(**soccer(**{"time_unit": 100, **scenario}))
+    return Flown(mission, robots=robots, transport=transport)
+
+
+@pytest.mark.parametrize("transport", ["memory", "xmpp"])
+def test_a_violated_property_stops_the_action_and_restarts_its_component(shop, transport):
+    calls = []
+
+    async def restart(agent, component):
+        calls.append((agent, component))
+
+    flown = fly(shop, restart, transport=transport)
+    assert (calls, names(flown), flown.levels) == ([("striker", "sonar")], FAST, [])
+    assert flown.events("abort")[0]["facts"] == ["(can:ctl_mot_oa striker)"]
+
+
+async def refuses(agent, component):
+    return False
+
+
+async def raises(agent, component):
+    raise OSError("no such device")
+
+
+async def hangs(agent, component):
+    await asyncio.Event().wait()
+
+
+@pytest.mark.parametrize(
+    ("restart", "why"),
+    [
+        (refuses, "it returned False"),
+        (raises, "OSError: no such device"),
+        (hangs, "its restart took more than"),
+        (None, "the robots have no restart function"),
+    ],
+)
+def test_however_a_restart_fails_the_robot_falls_back(shop, monkeypatch, restart, why):
+    monkeypatch.setattr(driver, "SLACK_SECONDS", 0.2 if restart is hangs else 60)
+    flown = fly(shop, restart, system={"restart_time": 1e-5})
+    assert why in flown.events("component", status="gone")[0]["reason"]
+    assert names(flown) == [f"{name}_slow" for name in FAST]
+
+
+def test_an_unknown_property_is_an_error_in_the_caller(shop):
+    detail = fly(shop, None, violated="obstacle_event").events("action_end")[0]["detail"]
+    assert "unknown property 'obstacle_event' (did you mean 'obstacle_events'?)" in detail
+
+
+def test_a_restart_function_must_take_the_agent_and_the_component(shop):
+    async def restart(component):
+        raise AssertionError
+
+    with pytest.raises(planmend.InputError, match=r"should take \(agent, component\)"):
+        fly(shop, restart)
