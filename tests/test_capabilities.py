@@ -6,6 +6,7 @@ import planmend
 from missions import HARBOUR, PLANNERS, Flown
 from planmend.capabilities.systems import read_systems
 from planmend.model.steps import Step
+from planmend.platform.rehearsal import rehearse
 from planmend.recovery.course import Course
 from soccer import FAST, SCORED, fails, names, pitch, soccer
 
@@ -250,6 +251,18 @@ def test_a_teammate_that_cannot_sense_it_either_refuses(shop, winger):
     flown = with_winger(shop, "(poss_ball striker)", fails("kicker"), winger=winger)
     assert (flown.events("watch"), flown.unmet) == ([], ["(poss_ball striker)"])
     assert flown.summary.conversations[0].refused == ["winger"]
+
+
+def test_a_first_plan_may_hold_a_watch_and_be_flown_from_its_file(shop):
+    settings = {"striker": {"without": ["kicker"]}}
+    scenario = pitch(shop, "(poss_ball striker)", PAIR, agents=settings)
+    lines, left_out = rehearse(shop.load(**scenario), None)
+    assert not left_out
+    shop.write("plan.txt", "\n".join(lines))
+    flown = shop.fly(**scenario, plan="plan.txt")
+    assert (len(flown.events("watch")), names(flown), flown.levels) == (1, FAST[:2], [])
+    shop.write("plan.txt", "(restart:sonar striker)")
+    assert "cannot run" in shop.refusal(**scenario, plan="plan.txt")
 
 
 def test_a_rover_loses_its_camera_over_xmpp():

@@ -6,7 +6,12 @@ import pytest
 
 import planmend
 from missions import Flown
+from planmend.agents.base import Post
+from planmend.capabilities.systems import read_systems
 from planmend.platform import driver
+from planmend.protocol import signals
+from planmend.protocol.messages import Fitness
+from planmend.simulation.components import RealComponents
 from soccer import FAST, SYSTEM, names, soccer
 
 
@@ -66,6 +71,17 @@ def test_however_a_restart_fails_the_robot_falls_back(shop, monkeypatch, restart
     flown = fly(shop, restart, system={"restart_time": 1e-5})
     assert why in flown.events("component", status="gone")[0]["reason"]
     assert names(flown) == [f"{name}_slow" for name in FAST]
+
+
+def test_a_restart_is_ordered_again_when_the_robots_connect_anew(shop):
+    post, outfits = Post("simulation"), read_systems(shop.load(**soccer()).as_problem()).outfits
+    components = RealComponents(post, outfits)
+    components.obey(
+        "striker", Fitness(facts={}, off=["kicker", "sonar"], restart=["kicker", "sonar"])
+    )
+    components.hear(signals.Restarted(agent="striker", component="kicker", back=True))
+    components.hear(signals.Connected())
+    assert [order.component for _, order, _ in post.letters] == ["kicker", "sonar", "sonar"]
 
 
 def test_an_unknown_property_is_an_error_in_the_caller(shop):

@@ -9,7 +9,7 @@ import pytest
 import planmend
 from missions import DELIVERY, ROOT, Flown, cli, shipped
 from planmend.agents import executor
-from planmend.platform import driver
+from planmend.platform import calls, host
 
 MOVE = "(move r1 store lab)"
 MARS = shipped("mars", "three-waypoints", "rover", "lander")
@@ -127,7 +127,7 @@ def test_a_robot_that_will_not_stop_counts_as_crashed(shop, monkeypatch):
             with contextlib.suppress(asyncio.CancelledError):
                 await asyncio.sleep(1000)
 
-    monkeypatch.setattr(driver, "STOP_SECONDS", 0.1)
+    monkeypatch.setattr(calls, "STOP_SECONDS", 0.1)
     robots = team(pick, action="(pick r1 box store)")
     flown = fly(shop, robots, deadlines={"pick": 0.01}, silence_limit=0.001)
     assert [line["agent"] for line in flown.events("crash")] == ["r1"]
@@ -170,6 +170,24 @@ def test_what_is_reported_on_connecting_is_known_before_any_action(shop):
     assert (flown.events("world")[0]["t"], flown.events("action_end", status="failed")) == (0, [])
     assert ("(move r1 store hall)" in flown.did("r1"), steps) == (True, ["disconnected"])
     assert flown.summary.warnings[0].endswith("never fired: only the simulator can apply it")
+
+
+def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
+    put, queued = host.Host.put, []
+
+    def counting(self, *envelope):
+        put(self, *envelope)
+        queued.append(sum(entry.frame.frame == "tick" for _, entry in self._queue._queue))
+
+    async def chatter(command):
+        for number in range(50):
+            robots.report(**{("add", "remove")[number % 2]: "(door lab lab)"})
+            await asyncio.sleep(0)
+
+    monkeypatch.setattr(host.Host, "put", counting)
+    robots = team(chatter)
+    assert fly(shop, robots).unmet == []
+    assert max(queued) == 1
 
 
 def test_a_chatty_sensor_holds_nothing_up(shop):

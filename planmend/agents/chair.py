@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from planmend.agents.auctioneer import Auctioneer
 from planmend.agents.base import Post
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.wire import decode_steps, encode_steps
@@ -18,7 +19,7 @@ from planmend.capabilities.systems import Systems
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
 from planmend.model.steps import Step
-from planmend.planning.auction import allocate, panels
+from planmend.planning.auction import allocate
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
 from planmend.planning.solver import Solver
@@ -35,13 +36,10 @@ class _Round:
     owners: dict[str, str]
     concluded: bool = False
     observations: list[m.Observation] = field(default_factory=list)
+    askers: list[str] = field(default_factory=list)
     stuck: list[str] = field(default_factory=list)
     avoid: list[str] = field(default_factory=list)
     barred: list[str] = field(default_factory=list)
-    lots: list[str] = field(default_factory=list)  # the goals up for auction
-    bids: dict[str, dict[str, float]] = field(default_factory=dict)
-    asked: dict[str, list[str]] = field(default_factory=dict)  # the lots, by agent
-    bidding: set[str] = field(default_factory=set)
     to_plan: dict[str, list[str]] = field(default_factory=dict)
     wishes: dict[str, list[str]] = field(default_factory=dict)  # of strategies, not yet planned for
     granted: dict[str, str | None] = field(default_factory=dict)
@@ -72,6 +70,7 @@ class Chair:
         self._statuses: dict[str, m.Status] | None = None  # while it is asking for them
         self._rounds = 0
         self._round: _Round
+        self._auctioneer: Auctioneer
 
     @property
     def _bidders(self) -> list[str]:
@@ -100,6 +99,7 @@ class Chair:
                 for agent, aims in self._strategies.items():
                     strategy = Strategy(self._model, self._systems, agent, aims)
                     first.wishes[agent] = [a.goal for a in strategy.selectable(self._model.initial)]
+                first.askers = list(first.wishes)
                 if message.plan is None:
                     self._auction(first)
                 else:
@@ -113,18 +113,15 @@ class Chair:
                 self._solver = None
                 self._statuses = None  # it will never answer, and the others' answers are old
                 if not self._round.concluded:  # and its planning agent may be gone too
-                    self._requests.update(self._round.stuck or [message.agent])
+                    self._requests.update(self._round.askers or [message.agent])
             case m.PlanRequest():
                 self._requests.add(message.agent)
             case m.Status() if self._statuses is not None:
                 self._statuses[sender] = message
                 if len(self._statuses) == len(self._agents):
                     self._auction(self._take_stock([self._statuses[a] for a in self._agents]))
-            case m.Bids():
-                self._round.bids.setdefault(sender, {}).update(message.costs)
-                self._round.bidding.discard(sender)
-                if not self._round.bidding:
-                    self._close_bids(self._round)
+            case m.Bids() if self._auctioneer.hear(sender, message):
+                self._allocate(self._round)
             case m.OwnPlan():
                 self._round.draft.extend([self._model.action(text) for text in message.actions])
                 if sender in self._strategies:
@@ -157,7 +154,7 @@ class Chair:
         restarts = self._systems.restarts(self._model.facts, pooled.state)
         under_way = [*restarts, *(step for step in steps if step.id in running)]
         this = self._new_round(pooled.state, under_way, owners)
-        this.wishes = wishes
+        this.wishes, this.askers = wishes, [status.agent for status in asking]
         this.observations = pooled.observations()
         this.stuck = [status.agent for status in asking if status.stuck]
         this.avoid = [action for status in statuses for action in status.avoid]
@@ -183,32 +180,18 @@ class Chair:
         if not self._bidders:
             self._conclude(this)
             return
-        this.bids.clear()
         settled = set(this.draft.secured()) & set(this.owners)
-        this.lots = [goal for goal in this.draft.goals if goal not in settled]
-        this.asked = panels(this.lots, self._bidders, self._given | this.owners)
-        self._call_for_bids(this, this.asked)
-
-    def _call_for_bids(self, this: _Round, lots: dict[str, list[str]]) -> None:
-        this.bidding, situation = set(lots), self._situation(this)
-        for agent, goals in lots.items():
-            call = m.Auction(conversation=this.conversation, situation=situation, goals=goals)
-            self._post.send(planning(agent), call)
-
-    def _close_bids(self, this: _Round) -> None:
-        """A goal that none of its panel bid for is put to everybody else."""
-        unsold = [g for g in this.lots if not any(g in costs for costs in this.bids.values())]
-        rest = {agent: [g for g in unsold if g not in asked] for agent, asked in this.asked.items()}
-        this.asked = {}
-        if rest := {agent: goals for agent, goals in rest.items() if goals}:
-            self._call_for_bids(this, rest)
-        else:
-            self._allocate(this)
+        lots = [goal for goal in this.draft.goals if goal not in settled]
+        call = m.Auction(
+            conversation=this.conversation, situation=self._situation(this), goals=lots
+        )
+        self._auctioneer = Auctioneer(self._post, call, self._bidders, self._given | this.owners)
 
     def _allocate(self, this: _Round) -> None:
-        winners = allocate(this.lots, this.bids, self._given | this.owners, this.draft.loads())
+        lots, bids = self._auctioneer.lots, self._auctioneer.bids
+        winners = allocate(lots, bids, self._given | this.owners, this.draft.loads())
         this.owners |= winners
-        for goal in this.lots:
+        for goal in lots:
             if goal in winners:
                 this.to_plan.setdefault(winners[goal], []).append(goal)
         self._award_next(this)

@@ -7,20 +7,19 @@ way, it goes on with all but the steps that it could not take back.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from planmend.agents.adviser import Adviser, OwnAdviser
 from planmend.agents.base import Agent, Post
 from planmend.agents.executor import Executor
 from planmend.agents.goal_keeper import GoalKeeper
 from planmend.agents.health import Health
 from planmend.agents.helper import Helper
+from planmend.agents.herald import Herald
 from planmend.agents.ladder import Ladder
 from planmend.agents.monitor import Monitor
 from planmend.agents.outside import Line, OutsideAdviser
 from planmend.agents.requester import Requester
 from planmend.agents.strategist import Strategist
-from planmend.agents.wire import decode_steps, encode_steps
+from planmend.agents.wire import decode_steps
 from planmend.model.facts import Partial
 from planmend.model.repertoire import Repertoire
 from planmend.model.steps import Step
@@ -30,18 +29,6 @@ from planmend.protocol.addresses import CONTROL, party
 from planmend.protocol.frames import Message, Phase
 from planmend.recovery.preparation import SITTING_NODES, SLICE_NODES
 from planmend.recovery.reactive import ReactivePlanner
-
-
-class _Known(NamedTuple):
-    """What the team knows of this agent."""
-
-    steps: list[Step]
-    goals: list[str]
-    troubled: bool
-
-    @property
-    def outline(self) -> tuple[list[str], list[str]]:
-        return [step.id for step in self.steps if step.action], self.goals
 
 
 class ExecutionAgent(Agent):
@@ -74,18 +61,13 @@ class ExecutionAgent(Agent):
             self._strategist = Strategist(
                 post, monitor, executor, self._keeper, planner.repertoire, briefing.problem
             )
-        self._known = self._standing()
-        self._adopted: tuple[list[Step], list[m.PlannedStep]] | None = None  # in this turn
-        self._revised = False  # the plan, since the trace was last told
+        self._herald = Herald(post, monitor)
         self._unchecked = False  # the plan, since something changed around it
         self._news = False  # from the world, since the lost goals were last thought of
 
     @property
     def _plan(self) -> list[Step]:
         return self._board.plan(self.name)
-
-    def _standing(self) -> _Known:
-        return _Known(self._plan, self._monitor.goals, self._ladder.trouble is not None)
 
     def receive(self, sender: str, message: Message) -> None:
         match message:
@@ -122,8 +104,8 @@ class ExecutionAgent(Agent):
         for ending in percept.ended:
             if step and ending.step == step.id:
                 self._executor.ended(step, ending.ok)
-                if ending.ok:  # the team has seen that too
-                    self._known = self._known._replace(steps=self._known.steps[1:])
+                if ending.ok:
+                    self._herald.step_done()
                 else:
                     self._unchecked, self._ladder.relapses = True, 0
         if (broken := self._monitor.violated()) is not None:
@@ -139,21 +121,19 @@ class ExecutionAgent(Agent):
             self._strategist.hear_news()
 
     def _adopt(self, plan: m.TeamPlan) -> None:
-        monitor, before = self._monitor, self._standing()
+        monitor, before = self._monitor, self._herald.standing()
         steps = decode_steps(monitor.model.facts, plan.steps)
         for agent in self._board.agents:
             monitor.post(agent, (step for step in steps if step.agent == agent))
         new = [step.action for step in steps if step.id in plan.new]
         self._executor.avoid -= set(new)  # the planner found no other way
-        replaced = self.name in plan.replanned or before.outline[0] != self._standing().outline[0]
+        replaced = self.name in plan.replanned or before.ids != self._herald.standing().ids
         self._keeper.assign(plan, new, involved=replaced)
         if self._strategist and self.name in plan.granted:
             self._strategist.grant(plan.granted[self.name])
         if self.name in plan.replanned:
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
-        self._revised |= replaced or before.goals != monitor.goals
-        self._known = self._standing()._replace(troubled=self._known.troubled)
-        self._adopted = self._plan, [step for step in plan.steps if step.agent == self.name]
+        self._herald.adopted(plan, revised=replaced or before.goals != monitor.goals)
         self._unchecked = True
         self._prepare_soon()
 
@@ -165,20 +145,13 @@ class ExecutionAgent(Agent):
             troubled=self._ladder.trouble is not None,
             stuck=self._ladder.replanning,
             observations=self._monitor.beliefs.observations(),
-            steps=self._encoded(),
+            steps=self._herald.encoded(),
             goals=self._monitor.goals,
             running=current.id if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
             wishes=self._strategist.wishes(self._ladder.replanning) if self._strategist else None,
         )
-
-    def _encoded(self) -> list[m.PlannedStep]:
-        """Timing takes the whole team's plan, so a plan just handed out keeps the chair's."""
-        if self._adopted and self._adopted[0] == self._plan:
-            return self._adopted[1]
-        team = self._board.running() + self._board.pending()
-        return encode_steps(self._monitor.model, team, self.post.now, self.name)
 
     def wake(self, phase: Phase) -> None:
         if phase is Phase.ACT:
@@ -262,8 +235,7 @@ class ExecutionAgent(Agent):
         self._helper.account()
         if self._strategist and self._strategist.due:
             self.post.wake(Phase.DECIDE)
-        self._announce()
-        self._adopted = None
+        self._herald.announce(troubled=self._ladder.trouble is not None)
         if self._next_action():
             self.post.wake(Phase.ACT)
         else:
@@ -275,27 +247,3 @@ class ExecutionAgent(Agent):
         self.post.watched = (
             facts.texts(Partial(needs.mask)) if idle and not self._strategist else None
         )
-
-    def _announce(self) -> None:
-        """Tell the team, and then the trace, of a plan that has changed."""
-        now = self._standing()
-        if now != self._known:
-            self._revised |= now.outline != self._known.outline
-            self._known = now
-            steps = self._encoded()
-            news = m.Intentions(
-                agent=self.name, steps=steps, goals=now.goals, troubled=now.troubled
-            )
-            self.post.send(CONTROL, news)
-        if self._revised and not now.troubled:
-            self._revised = False
-            steps = [step for step in self._encoded() if step.id not in self._board.running_ids]
-            self.post.record(
-                trace.Plan(
-                    t=self.post.now,
-                    agent=self.name,
-                    actions=[step.action for step in steps if step.action],
-                    goals=now.goals,
-                    monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
-                )
-            )

@@ -144,7 +144,7 @@ class Strategist:
             return True
         wanted = facts.mask(
             (tagged(SENSES, name), monitor.agent)
-            for name in sensing
+            for name in sorted(sensing)
             if monitor.state & facts.mask((tagged(HAS, name), a) for a in monitor.board.agents)
         )
         self._begged &= ~monitor.state
@@ -212,6 +212,7 @@ class Strategist:
                 self._current, self._idle = aim, False
                 self._selected.add(self._occasion(aim))
                 self._excuses.pop(aim, None)
+                self._unplanned.pop(aim, None)
                 self._record("selected", aim)
                 return
             if not hopeless:

@@ -28,14 +28,18 @@ class WallClock:
         self._clock.now, self._ticked = max(self._clock.now, t), True
 
     def allows_round(self) -> bool:
-        """Sensing comes first, but not twice running while others wait: robots can be chatty."""
+        """Sensing comes first, but not twice running while others wait: robots can be chatty.
+
+        Precomputation always gives way to it.
+        """
         clock, ticked = self._clock, self._ticked
         upcoming, self._ticked, self.due = clock.upcoming(), False, None
         if clock.has_mail or not self._connected:
             return clock.has_mail
         waiting = upcoming is not None and upcoming[0] <= clock.now
         if ticked and (self._nudged or waiting):
-            self._sensed_last = self._nudged and not (waiting and self._sensed_last)
+            urgent = waiting and upcoming is not None and upcoming[1] is not Phase.PREPARE
+            self._sensed_last = self._nudged and not (urgent and self._sensed_last)
             if self._sensed_last:
                 self._nudged = False
                 clock.set_alarm(SIMULATION, (clock.now, Phase.WORLD))

@@ -22,6 +22,7 @@ from planmend.capabilities.outfit import (
     tagged,
 )
 from planmend.model import sexpr
+from planmend.model.compression import FALSE
 from planmend.model.formulas import FormulaReader
 from planmend.model.lifted import (
     TRUE,
@@ -94,7 +95,7 @@ def _roles(outfit: Outfit, unaware_of: Sequence[str]) -> Iterator[str]:
 
 
 def _schemas(outfit: Outfit) -> Iterator[Schema]:
-    """A restart has no effects here, so that no planner chooses one: only a diagnosis does."""
+    """A restart is here for its duration alone. Only a diagnosis begins one, never a plan."""
 
     def schema(name: str, types: Mapping[str, str], needs: Formula, *adds: Atom) -> Schema:
         parameters = tuple(Parameter(variable, (kind,)) for variable, kind in types.items())
@@ -102,7 +103,7 @@ def _schemas(outfit: Outfit) -> Iterator[Schema]:
         return Schema(name, parameters, needs, effects, (), False, "", 0)
 
     for name in outfit.design.system.components:
-        yield schema(tagged(RESTART, name), {"?agent": tagged(RESTART, name)}, TRUE)
+        yield schema(tagged(RESTART, name), {"?agent": tagged(RESTART, name)}, FALSE)
     for name in outfit.design.system.sensing:
         watch, senses = tagged(WATCH, name), tagged(SENSES, name)
         needs = (Literal((tagged(HAS, name), "?agent")), Literal(("=", "?agent", "?for"), False))

@@ -139,4 +139,4 @@ class FactTable:
                 pos |= self.bit(to_atom(text))
             else:
                 neg |= self.bit(to_atom(text))
-        return Partial(pos, neg)
+        return Partial(pos, neg) if pos or neg else NOTHING

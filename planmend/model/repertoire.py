@@ -56,7 +56,7 @@ class Repertoire:
         self._learnt = model.initial
         self._achievers: dict[tuple[int, bool], Means] = {}
         self._resting_on: dict[Skill, set[tuple[int, bool]]] = defaultdict(set)
-        self._counted: set[int] = set()  # a hash of each ground action met so far
+        self._counted = 0  # ground actions
         self._known = len(model.task.init)  # facts
         self._joins: dict[tuple[Skill, tuple[str, ...]], Join] = {}
         self._users_of: dict[Atom, list[Skill]] = {}
@@ -118,12 +118,13 @@ class Repertoire:
     def _added(self, starts: Iterable[tuple[Skill, Sequence[str], list[Row]]]) -> dict[Atom, None]:
         """The new facts that the skills add, under every binding that extends their rows."""
         signature, found = self.model.task.signature, dict[Atom, None]()
+        met: set[int] = set()  # each needs a fresh fact, so no earlier round has met it
         for skill, names, rows in starts:
             if not rows or not (calls := self._complete(skill, tuple(names), rows)):
                 continue
             self._reconsider([skill])
-            self._counted.update(map(hash, calls))
-            if len(self._counted) > MAX_ACTIONS:
+            met.update(map(hash, calls))
+            if self._counted + len(met) > MAX_ACTIONS:
                 raise _too_many(skill, MAX_ACTIONS, "actions")
             for effect in (e for e in skill.effects if e.literal.positive):
                 atom = effect.literal.atom
@@ -139,6 +140,7 @@ class Repertoire:
                         found[fact] = None
                         if self._known + len(found) > MAX_FACTS:
                             raise _too_many(skill, MAX_FACTS, "facts")
+        self._counted += len(met)
         return found
 
     def _complete(self, skill: Skill, given: tuple[str, ...], rows: list[Row]) -> list[Atom]:

@@ -35,7 +35,8 @@ class Draft:
         return progress(self._state, filter(self._can_end, self._running))
 
     def _can_end(self, step: Step) -> bool:
-        return self.model.can_end(step.action, self._state)
+        restart = step.agent not in self.model.agents
+        return restart or self.model.can_end(step.action, self._state)
 
     @property
     def end(self) -> int:

@@ -1,26 +1,24 @@
-"""Calling the user's functions for real robots. However one ends, the mission hears of it once."""
+"""Carrying out orders with the user's robots. However one ends, the mission hears of it once."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
-import json
 import math
 import time
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
-
-from pydantic import JsonValue, TypeAdapter
 
 from planmend.agents.executor import SLACK_SECONDS
 from planmend.capabilities.outfit import Outfit
 from planmend.capabilities.systems import read_systems
-from planmend.errors import InputError, PlatformError, brief, unknown
+from planmend.errors import InputError, PlatformError, unknown
 from planmend.model import sexpr
 from planmend.model.lifted import Task, to_atom
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
-from planmend.platform.robots import ActionFailed, Facts, Function, Names, Robots
+from planmend.platform import calls
+from planmend.platform.robots import Facts, Function, Names, Robots
 from planmend.platform.robots_file import described, functions_for
 from planmend.platform.tasks import race
 from planmend.protocol import signals
@@ -29,11 +27,7 @@ from planmend.protocol.scenario import Rules
 from planmend.protocol.scenario_check import read_fact, read_pattern
 
 CONNECT_SECONDS = 60
-STOP_SECONDS = 5
-"""For a cancelled function to return. After that its robot counts as crashed."""
-
 PROGRESS_SECONDS = 0.1
-MAX_RESULT = 65_536  # characters of JSON
 
 _RESTARTED = "the process that drives the robots was restarted while it ran"
 
@@ -50,7 +44,7 @@ class _Command:
         if fraction is not None and not 0 <= fraction <= 1:
             raise ValueError(f"progress should be from 0 to 1, not {fraction}")
         if (now := time.monotonic()) - self._last >= PROGRESS_SECONDS:
-            self._last, note = now, note and _text(note)
+            self._last, note = now, note and calls.as_text(note)
             self._driver.tell(signals.Progress(number=self._number, fraction=fraction, note=note))
 
     def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
@@ -168,11 +162,11 @@ class Driver:
         verdict = {"status": "failed", "detail": "the robots have no restart function"}
         if function := self._robots._restart:
             seconds = order.duration * rules.deadline_factor * rules.time_unit + SLACK_SECONDS
-            work = asyncio.create_task(_call(function, agent, component))
+            work = asyncio.create_task(calls.call(function, agent, component))
             try:
                 await asyncio.wait([work], timeout=seconds)
             finally:
-                in_time = await _stopped(work) and not work.cancelled()
+                in_time = await calls.stopped(work) and not work.cancelled()
             late = {"status": "failed", "detail": f"its restart took more than {seconds:g} s"}
             verdict = work.result() if in_time else late
         del self._restarts[agent, component]
@@ -181,16 +175,16 @@ class Driver:
 
     async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
         command = _Command(self, order, order.duration * unit)
-        work = asyncio.create_task(_call(function, command, *to_atom(order.action)[1:]))
+        work = asyncio.create_task(calls.call(function, command, *to_atom(order.action)[1:]))
         halted = asyncio.ensure_future(self._halts[order.number].wait())
         await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
         halted.cancel()
-        stopped = await _stopped(work)
+        stopped = await calls.stopped(work)
         del self._halts[order.number]
         if not stopped:
             verdict = {
                 "status": "stuck",
-                "detail": f"it ignored its cancellation for {STOP_SECONDS} s",
+                "detail": f"it ignored its cancellation for {calls.STOP_SECONDS} s",
             }
         else:
             verdict = (
@@ -213,46 +207,3 @@ class Driver:
 
 def _listed(names: Names) -> Iterable[str]:
     return [names] if isinstance(names, str) else names
-
-
-async def _stopped(work: asyncio.Task[Any]) -> bool:
-    """Cancel it, unless it is done. False if it would not stop, and has been abandoned."""
-    if work.cancel():
-        await asyncio.wait([work], timeout=STOP_SECONDS)
-    if not (done := work.done()):
-        _abandon(work)
-    return done
-
-
-def _abandon(work: asyncio.Task[Any]) -> None:
-    """End a task that swallows cancellations, or it would keep the loop from ever closing."""
-    with contextlib.suppress(RuntimeError):
-        if isinstance(coroutine := work.get_coro(), Coroutine):
-            coroutine.close()
-    work.cancel()
-    work.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-
-async def _call(function: Function, *arguments: object) -> dict[str, Any]:
-    try:
-        result = await function(*arguments)
-    except ActionFailed as failure:
-        return {"status": "failed", "detail": _text(failure) or None}
-    except Exception as error:
-        return {"status": "failed", "detail": _text(described(error, function))}
-    if result is False:
-        return {"status": "failed", "detail": "it returned False"}
-    return {"status": "ok", "result": _plain(result)}
-
-
-def _text(value: object) -> str:
-    return brief(str(value), 1000).encode(errors="replace").decode()
-
-
-def _plain(result: object) -> object:
-    """As JSON has it; else, or if it is very long, as text."""
-    with contextlib.suppress(TypeError, ValueError, RecursionError):
-        text = json.dumps(result, allow_nan=False, ensure_ascii=False, default=repr)
-        if len(text) <= MAX_RESULT:
-            return TypeAdapter(JsonValue).validate_json(text)
-    return _text(result)

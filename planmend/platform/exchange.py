@@ -12,6 +12,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from planmend.platform.stanzas import fipa_headers
 from planmend.protocol.frames import Letter
@@ -32,10 +33,28 @@ Send = Callable[[str, str, Mapping[str, str]], None]
 """Takes a station, a body and metadata. It may lose them."""
 
 
+class _Parcel(NamedTuple):
+    """An envelope as it is sent and kept. As objects, a team's plan takes far more room."""
+
+    number: int
+    text: str
+    packed: bool
+    metadata: Mapping[str, str]
+
+    @classmethod
+    def of(cls, number: int, envelope: Envelope) -> _Parcel:
+        text, frame, metadata = envelope.text(), envelope.frame, {}
+        if isinstance(frame, Letter) and isinstance(frame.message, Speech):
+            metadata = fipa_headers(frame.message)
+        if packed := len(text) > PACKED_SIZE:
+            text = base64.b64encode(zlib.compress(text.encode())).decode()
+        return cls(number, text, packed, metadata)
+
+
 @dataclass
 class _Channel:
     sent: int = 0
-    unkept: deque[tuple[int, Envelope]] = field(default_factory=deque)
+    unkept: deque[_Parcel] = field(default_factory=deque)
     attempt: int = 0
     rest: int = 0  # beats until the next probe
     received: int = 0
@@ -73,16 +92,12 @@ class Exchange:
         peer = self.hosts[envelope.to]
         if channel := self._channels.get(peer):
             channel.sent += 1
-            channel.unkept.append((channel.sent, envelope))
+            channel.unkept.append(parcel := _Parcel.of(channel.sent, envelope))
             if transmit:
-                self._transmit(peer, channel.sent, envelope)
+                self._transmit(peer, parcel)
 
-    def _transmit(self, peer: str, number: int, envelope: Envelope) -> None:
-        text, frame, metadata = envelope.text(), envelope.frame, {}
-        if isinstance(frame, Letter) and isinstance(frame.message, Speech):
-            metadata = fipa_headers(frame.message)
-        if packed := len(text) > PACKED_SIZE:
-            text = base64.b64encode(zlib.compress(text.encode())).decode()
+    def _transmit(self, peer: str, parcel: _Parcel) -> None:
+        number, text, packed, metadata = parcel
         for index, start in enumerate(range(0, len(text), PART_SIZE)):
             last = start + PART_SIZE >= len(text)
             part = Part(
@@ -123,14 +138,14 @@ class Exchange:
         return None
 
     def _acknowledge(self, peer: str, channel: _Channel, receipt: Receipt) -> None:
-        while channel.unkept and channel.unkept[0][0] <= receipt.kept:
+        while channel.unkept and channel.unkept[0].number <= receipt.kept:
             channel.unkept.popleft()
         received, channel.rest = receipt.received, 0
         if received is not None and received < receipt.sent and receipt.attempt == channel.attempt:
             channel.attempt += 1  # answers to the probes under way tell nothing of this attempt
-            for number, envelope in channel.unkept:
-                if number > received:
-                    self._transmit(peer, number, envelope)
+            for parcel in channel.unkept:
+                if parcel.number > received:
+                    self._transmit(peer, parcel)
 
     def _assemble(self, peer: str, channel: _Channel, part: Part, text: str) -> Envelope | None:
         parts, channel.parts = channel.parts if part.index else [], []

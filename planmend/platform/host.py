@@ -43,6 +43,7 @@ class Host:
             )
         self.resumed = asyncio.Event()  # the journal has been taken in
         self._timer: asyncio.TimerHandle | None = None
+        self._ticking = False  # a second tick in the queue would put a round ahead of robots' news
         self._epoch: float | None = None  # the loop's time when the mission's was 0
 
     def put(self, sender: str, to: str, frame: Frame) -> None:
@@ -75,6 +76,7 @@ class Host:
             origin, envelope = await self._queue.get()
             take = functools.partial(self.station.take, origin, envelope)
             self._forward(origin, await self._work(take), live=True)
+            self._ticking &= not isinstance(envelope.frame, Tick)
 
     def _forward(self, origin: str | None, caused: list[Envelope], live: bool) -> None:
         if exchange := self._exchange:
@@ -92,7 +94,7 @@ class Host:
         control, loop = self.station.team.control, asyncio.get_running_loop()
         if self._timer:
             self._timer.cancel()
-        if control is None or (due := control.due) is None:
+        if control is None or self._ticking or (due := control.due) is None:
             return
         unit = control.time_unit
         if self._epoch is None:
@@ -100,6 +102,7 @@ class Host:
         epoch = self._epoch
 
         def tick() -> None:
+            self._ticking = True
             self.put(CONTROL, CONTROL, Tick(t=max(due, round((loop.time() - epoch) / unit, 3))))
 
         self._timer = loop.call_at(epoch + due * unit, tick)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 
-from planmend.model.ground import Model
+from planmend.capabilities.outfit import WATCH, tagged
+from planmend.capabilities.systems import read_systems
 from planmend.platform import runner
 from planmend.protocol import trace
 from planmend.protocol.mission import Mission
@@ -19,11 +20,14 @@ def rehearse(mission: Mission, planner: str | None) -> tuple[list[str], dict[str
     agents = {name: own.model_copy(update=_CALM) for name, own in scenario.agents.items()}
     calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
     mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
-    model, entries = Model(mission.task, mission.agents, scenario.durations), list[Entry]()
+    model, entries = read_systems(mission.as_problem()).model(), list[Entry]()
 
     def note(event: trace.Event) -> None:
         if isinstance(event, trace.ActionStart):
             entries.append(Entry(model.action(event.action), event.t, None))
+        elif isinstance(event, trace.Watch):
+            call = (tagged(WATCH, event.capability), event.agent, event.teammate)
+            entries.append(Entry(model.instance(call), event.t, None))
 
     summary = runner.run(mission, transport="memory", recovery=[], planner=planner, on_event=note)
     return list(write_plan(model, entries)), summary.reasons

@@ -50,5 +50,5 @@ def _first_plan(events: Iterable[trace.Event]) -> Iterator[str]:
     for event in events:
         if isinstance(event, trace.Plan):
             yield from event.actions
-        elif not isinstance(event, trace.Start | trace.Message | trace.Notice | trace.GoalLost):
+        elif event.event not in ("start", "message", "notice", "goal_lost", "strategy"):
             return
