@@ -219,6 +219,12 @@ def with_winger(shop, goal, *faults, robots=PAIR, **settings):
     return shop.fly(**pitch(shop, goal, robots, agents=agents, faults=faults))
 
 
+def test_a_teammates_working_sensor_sets_a_fooled_agent_right(shop):
+    flown = with_winger(shop, "(in_kick_pos striker x)", fails("kicker", 0, violates=[]))
+    assert (flown.unmet, flown.events("diagnosis"), flown.levels[-1]) == ([], [], "replan")
+    assert len(flown.summary.conversations) == 1
+
+
 def test_a_teammate_that_has_the_capability_acts_for_it(shop):
     broken = [fails("kicker"), fails("kicker", 0, "back")]
     flown = with_winger(shop, SCORED, *broken, robots=(*PAIR, "back"), back={})

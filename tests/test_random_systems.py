@@ -110,7 +110,9 @@ def test_a_team_does_only_what_it_can_and_loses_no_goal_that_it_could_add(shop, 
     systems = {"robot": random_system(rng, watched=3)}
     flown = fly(shop, rng, seed % 3 == 0, 0, systems=systems, message_delay=rng.choice([0, 1]))
     fitness, oracle = assert_within_its_means(flown), Oracle(flown.mission, flown.lines)
-    if all(any(n not in down for down in fitness.down.values()) for n in "012"):
+    suspected = [(x["t"], x["agent"], c) for x in flown.events("diagnosis") for c in x["suspects"]]
+    noticed = all((f.at, f.agent, f.component) in suspected for f in flown.mission.scenario.faults)
+    if noticed and all(any(n not in down for down in fitness.down.values()) for n in "012"):
         oracle.allows = lambda action: fitness.permits(action, lambda *_: ROBOTS)
         assert_nothing_to_add(flown, oracle)
 

@@ -9,7 +9,10 @@ import pytest
 import planmend
 from missions import DELIVERY, ROOT, Flown, cli, shipped
 from planmend.agents import executor
+from planmend.agents.clock import Clock
+from planmend.agents.wall_clock import WallClock
 from planmend.platform import calls, host
+from planmend.protocol.frames import Phase
 
 MOVE = "(move r1 store lab)"
 MARS = shipped("mars", "three-waypoints", "rover", "lander")
@@ -188,6 +191,23 @@ def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
     robots = team(chatter)
     assert fly(shop, robots).unmet == []
     assert max(queued) == 1
+
+
+def test_endless_news_starves_no_agent_and_keeps_no_mission_going():
+    wall, woken = WallClock(clock := Clock(), None), []
+    for _ in range(5):
+        wall.nudge()
+        wall.tick(0)
+        assert wall.allows_round()
+        [address] = clock.next_round()
+        woken.append(address)
+        clock.set_alarm(address, None)
+        for agent in "ab" if address == "simulation" else ():
+            clock.set_alarm(agent, (0, Phase.DECIDE))
+        if address == "b":
+            clock.set_alarm("a", (0, Phase.PREPARE))
+            assert clock.upcoming() is None
+    assert woken == ["simulation", "a", "b", "simulation", "a"]
 
 
 def test_a_chatty_sensor_holds_nothing_up(shop):

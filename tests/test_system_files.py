@@ -93,6 +93,16 @@ def test_letter_case_and_the_runs_own_copy_give_the_same_trace(shop):
     assert Flown(planmend.load(shop.folder / "run")).lines == lines
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "défense"), ("cp1251", "защита")])
+def test_a_name_in_a_legacy_code_page_gets_a_warning_and_a_comment_none(shop, encoding, name):
+    path, line = shop.folder / "s.yaml", TEXT[: TEXT.index("name: score")].count("\n") + 1
+    path.write_bytes(TEXT.replace("name: score", f"name: {name}").encode(encoding))
+    [warning] = planmend.load(path).warnings
+    assert f"s.yaml:{line}: this is not UTF-8, and was read as Windows-1252" in warning
+    path.write_bytes(TEXT.replace("name: score", f"name: score  # {name}").encode(encoding))
+    assert planmend.load(path).warnings == ()
+
+
 def test_the_terminal_tells_of_diagnoses_and_capabilities(tmp_path):
     result = cli("run", "soccer-kicker-fails", "--transport", "memory", "--out", tmp_path)
     assert result.returncode == 0

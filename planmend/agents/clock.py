@@ -44,8 +44,10 @@ class Clock:
         """When the next round is; None if nothing more will happen."""
         if self.has_mail:
             return self.now, Phase.WORLD
+        if not self._delayed and all(phase is Phase.PREPARE for _, phase in self._alarms.values()):
+            return None  # there is nothing left to prepare for
         arrivals = ((t, Phase.MAIL) for t in self._delayed)
-        return min(map(self._no_earlier, (*self._alarms.values(), *arrivals)), default=None)
+        return min(map(self._no_earlier, (*self._alarms.values(), *arrivals)))
 
     def _no_earlier(self, moment: tuple[float, Phase]) -> tuple[float, Phase]:
         """On the wall clock, all that is overdue belongs to the present instant."""

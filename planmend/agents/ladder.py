@@ -12,6 +12,7 @@ from planmend.agents.helper import Helper
 from planmend.agents.monitor import Failure, Monitor
 from planmend.agents.requester import Requester
 from planmend.capabilities.outfit import SENSES
+from planmend.model.facts import Partial
 from planmend.protocol import trace
 from planmend.protocol.base import Level
 from planmend.protocol.help import MAX_DEPTH
@@ -36,6 +37,7 @@ class Trouble:
     precomputed: bool = True
     requests: int = 0
     refused: bool = False  # the last request was
+    asked: tuple[str, Partial] | None = None  # last, if nothing was done: the step, and its lack
     rerouted: bool = False
     replanning: bool = False
 
@@ -69,6 +71,7 @@ class Ladder:
             trouble.helpers += [name for name in outcome.helpers if name not in trouble.helpers]
             trouble.actions += outcome.actions
             trouble.refused = not outcome.helpers
+            trouble.asked = None if outcome.actions or trouble.refused else trouble.asked
         if self.requester.awaiting_promise:
             return
         failure = self.check()
@@ -126,8 +129,15 @@ class Ladder:
             if trouble.rerouted or not (failure := self._reroute(trouble, index)):
                 return False
             index = failure.at
-        trouble.requests += 1
-        self.requester.ask(index, self.executor.bans(self.monitor.course.steps[index]), depth)
+        course = self.monitor.course
+        step = course.steps[index]
+        lack = step.id, step.needs.broken(course.state_before(index, self.monitor.state))
+        if (
+            lack == trouble.asked
+        ):  # the teammates see nothing to do, so only a planner can settle it
+            return False
+        trouble.requests, trouble.asked = trouble.requests + 1, lack
+        self.requester.ask(index, self.executor.bans(step), depth)
         return True
 
     def _reroute(self, trouble: Trouble, index: int) -> Failure | None:

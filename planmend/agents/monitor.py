@@ -71,14 +71,14 @@ class Monitor:
         `lost` are the capabilities that this very percept has shown the agent to lack.
         """
         expected, spurious = self.state, self._spurious(percept, lost)
+        self.beliefs.learn(
+            o for o in percept.observations if not spurious or to_atom(o.fact)[0] not in spurious
+        )
         for ending in percept.ended:
             if ending.ok and (step := self.board.find(ending.agent, ending.step)):
                 expected = step.effects.apply(expected)
                 self.board.strike(ending.agent, ending.step)
                 self.beliefs.learn(self._unseen(step, ending.stamp, spurious))
-        self.beliefs.learn(
-            o for o in percept.observations if not spurious or to_atom(o.fact)[0] not in spurious
-        )
         self.board.running_ids = set(percept.running)
         self.board.restarts = list(self.systems.restarts(self.model.facts, self.state))
         self._meanwhile = self.model.facts.partial(percept.meanwhile)

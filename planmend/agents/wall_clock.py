@@ -18,7 +18,7 @@ class WallClock:
         self._connected = False  # the first nudge says that the robots are
         self._nudged = False
         self._ticked = False
-        self._sensed_last = False
+        self._following_up = False  # on what was last sensed
         self.due: float | None = None
 
     def nudge(self) -> None:
@@ -28,7 +28,7 @@ class WallClock:
         self._clock.now, self._ticked = max(self._clock.now, t), True
 
     def allows_round(self) -> bool:
-        """Sensing comes first, but not twice running while others wait: robots can be chatty.
+        """Sensing comes first, once the last one has been acted on: robots can be chatty.
 
         Precomputation always gives way to it.
         """
@@ -37,10 +37,10 @@ class WallClock:
         if clock.has_mail or not self._connected:
             return clock.has_mail
         waiting = upcoming is not None and upcoming[0] <= clock.now
+        self._following_up &= waiting and upcoming is not None and upcoming[1] < Phase.PREPARE
         if ticked and (self._nudged or waiting):
-            urgent = waiting and upcoming is not None and upcoming[1] is not Phase.PREPARE
-            self._sensed_last = self._nudged and not (urgent and self._sensed_last)
-            if self._sensed_last:
+            if self._nudged and not self._following_up:
+                self._following_up = True
                 self._nudged = False
                 clock.set_alarm(SIMULATION, (clock.now, Phase.WORLD))
             return True

@@ -26,7 +26,7 @@ def assemble(
     scenario, agents = checker.canonical(scenario), checker.agents
     files, warnings, lines = list(pddl.files), [*pddl.warnings, *checker.warnings], {}
     if document:
-        warnings += check_systems(scenario, task, agents, document)
+        warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
         files.insert(0, document.file)
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
     refuse_required_concurrency(task, agents)
@@ -47,5 +47,5 @@ def _with_plan(mission: Mission, plan: Source) -> Mission:
         mission,
         plan=OwnPlan(plan, sequence(model, entries, plan.name)),
         files=(*mission.files, plan.name),
-        warnings=(*mission.warnings, *warnings),
+        warnings=(*mission.warnings, *plan.warnings, *warnings),
     )

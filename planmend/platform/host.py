@@ -17,6 +17,7 @@ from planmend.protocol.frames import Frame, Letter, Tick
 from planmend.protocol.packets import Envelope
 
 T = TypeVar("T")
+_Arrival = tuple[str | None, Envelope]
 
 
 class Host:
@@ -34,7 +35,7 @@ class Host:
         self.station = station
         self._exchange = exchange
         self._inline = inline and not station.team.may_block
-        self._queue = asyncio.Queue[tuple[str | None, Envelope]]()
+        self._queue = asyncio.Queue[_Arrival]()
         self._driver = None
         if robots and SIMULATION in station.team.nodes:
             self._driver = Driver(
@@ -73,10 +74,15 @@ class Host:
         control = self.station.team.control
         while not (control and control.finished):
             self._set_timer()
-            origin, envelope = await self._queue.get()
-            take = functools.partial(self.station.take, origin, envelope)
-            self._forward(origin, await self._work(take), live=True)
-            self._ticking &= not isinstance(envelope.frame, Tick)
+            batch = [await self._queue.get()]
+            while batch[-1][1].sender == ROBOTS and not self._queue.empty():
+                batch.append(self._queue.get_nowait())  # or a chatty sensor would outrun the thread
+            for origin, caused in await self._work(functools.partial(self._take, batch)):
+                self._forward(origin, caused, live=True)
+            self._ticking &= not isinstance(batch[-1][1].frame, Tick)
+
+    def _take(self, batch: list[_Arrival]) -> list[tuple[str | None, list[Envelope]]]:
+        return [(origin, self.station.take(origin, envelope)) for origin, envelope in batch]
 
     def _forward(self, origin: str | None, caused: list[Envelope], live: bool) -> None:
         if exchange := self._exchange:

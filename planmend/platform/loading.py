@@ -105,7 +105,7 @@ def _pddl(domain: Path, problem: Path) -> Pddl:
         Source(f"{domain} (merged domain)", domain_text),
         Source(f"{problem} (merged problem)", problem_text),
         [str(path) for path in (problem, *domains.values(), *problems.values())],
-        warnings,
+        [*(w for pair in sources.values() for source in pair for w in source.warnings), *warnings],
     )
 
 

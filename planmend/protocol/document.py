@@ -24,6 +24,7 @@ Key = tuple[str | int, ...]
 class Document:
     def __init__(self, source: Source) -> None:
         self.file = source.name
+        self.warnings = source.warnings
         self._lines: dict[Key, int] = {}
         self._values = self._characters = 0
         text = source.text

@@ -21,9 +21,8 @@ class Pddl:
 
     @classmethod
     def of(cls, domain: Source, problem: Source) -> Pddl:
-        return cls(
-            domain, problem, (problem.name, domain.name), read_task(domain, problem).warnings
-        )
+        warnings = (*domain.warnings, *problem.warnings, *read_task(domain, problem).warnings)
+        return cls(domain, problem, (problem.name, domain.name), warnings)
 
 
 @dataclass(frozen=True)

@@ -113,8 +113,9 @@ class WorldAgent(Agent):
         self._publish_fitness()
         self._unmet = self._standing()
         symptoms, impaired = self._components.symptoms(), self._sensors.update(self.world.state)
-        self._routine &= not symptoms and not any(map(self._sensors.to_read_again, impaired))
-        self._stamp += bool(impaired)
+        if again := self._sensors.to_read_again():
+            self._sense(again)
+        self._routine &= not symptoms and not again
         sensing = Sensing(
             percept=self._percept("", [], symptoms),
             blind={
@@ -155,8 +156,7 @@ class WorldAgent(Agent):
     def _percept(self, agent: str, blind: list[str], symptoms: dict[str, Symptoms]) -> Percept:
         """Where the agent is blind, it knows only what its own action tells it."""
         world, facts, felt = self.world, self.model.facts, self._felt.get(agent, [])
-        seen = self._seen + self._observe(self._sensors.to_read_again(agent))
-        sensed = [o for o in seen if not covers(blind, o.fact)]
+        sensed = [o for o in self._seen if not covers(blind, o.fact)]
         sensed += [o for o in felt if covers(blind, o.fact)]
         own = world.running[agent].start_effects if agent in world.running else NOTHING
         passing = Partial(world.state, ~world.state).within(world.state ^ self._shown)
@@ -223,10 +223,10 @@ class WorldAgent(Agent):
             self.post.send(CONTROL, change)
         return bool(add or remove)
 
-    def _sense(self) -> None:
+    def _sense(self, also: int = 0) -> None:
         before, self._shown = self._shown, self.world.settled
-        self._stamp += 1
-        self._seen += self._observe(before ^ self._shown)
+        self._stamp += 2  # the odd ones are for dead sensors
+        self._seen += self._observe(before ^ self._shown | also)
 
     def _observe(self, mask: int) -> list[Observation]:
         text = self.model.facts.text

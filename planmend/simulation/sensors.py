@@ -1,6 +1,7 @@
 """Whose readings each agent gets, and what becomes of them when a sensor is dead.
 
 A dead sensor reads every fact as false, as an empty input does under the closed-world assumption.
+Its word counts as a little older than a working one's, which so prevails when the two are pooled.
 A teammate that watches for an agent passes on its own readings, and none once its sensor has died.
 """
 
@@ -26,7 +27,7 @@ class Sensors:
         self._false: dict[str, set[str]] = {}  # predicates, by agent
         self._silent: dict[str, set[str]] = {}
         self._trusted: dict[str, dict[str, bool]] = {}  # and whether their readings are right
-        self._stale: dict[str, set[str]] = {}
+        self._stale: set[str] = set()
 
     def watch(self, watcher: str, agent: str, capability: str) -> None:
         self._watchers[agent, capability] = watcher
@@ -52,8 +53,9 @@ class Sensors:
         )
 
     def update(self, state: int) -> set[str]:
-        """Once an instant. Returns the agents whose readings are not simply what changed."""
+        """Once an instant. Returns the agents whose readings are not the truth."""
         able = {agent: self._components.capabilities(agent) for agent in self._outfits}
+        self._stale = set()
         for agent, outfit in self._outfits.items():
             design, watchers = outfit.design, self._watchers
             lent = {name: watcher for (to, name), watcher in watchers.items() if to == agent}
@@ -62,19 +64,21 @@ class Sensors:
             doubted = design.told_by(self._systems.missing(agent, self._facts, state))
             trusted = {p: p not in false | silent for p in design.sensed_by.keys() - doubted}
             before = self._trusted.get(agent, dict.fromkeys(trusted, True))
-            self._stale[agent] = {name for name in trusted if before.get(name) != trusted[name]}
+            self._stale |= {name for name in trusted if before.get(name) != trusted[name]}
             self._false[agent], self._silent[agent], self._trusted[agent] = false, silent, trusted
-        return {a for a in self._outfits if self._stale[a] or self._false[a] or self._silent[a]}
+        return {a for a in self._outfits if self._false[a] or self._silent[a]}
 
-    def to_read_again(self, agent: str) -> int:
-        """The facts whose sensor has just died or come back."""
-        stale = self._stale.get(agent)
+    def to_read_again(self) -> int:
+        """The facts for which somebody's sensor has just died or come back."""
+        stale = self._stale
         return self._facts.mask(atom for atom in self._facts if atom[0] in stale) if stale else 0
 
     def readings(self, agent: str, truth: Iterable[Observation]) -> list[Observation]:
         false, silent = self._false.get(agent, ()), self._silent.get(agent, ())
         return [
-            seen.model_copy(update={"value": False}) if name in false else seen
+            seen.model_copy(update={"value": False, "stamp": seen.stamp - 1})
+            if name in false
+            else seen
             for seen in truth
             if (name := to_atom(seen.fact)[0]) not in silent
         ]
