@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from planmend.protocol.base import MonitorParameter, Record
 from planmend.protocol.scenario import AgentSettings, Fault, Rules
@@ -21,7 +21,9 @@ class Observation(Record):
         return self.fact if self.value else f"(not {self.fact})"
 
 
-class PlannedStep(Record):
+class PlannedStep(NamedTuple):
+    """A tuple, since every agent is sent every step: a record takes several times the room."""
+
     id: str
     agent: str
     rank: float
