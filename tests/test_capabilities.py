@@ -290,6 +290,15 @@ def test_lucky_progress_skips_steps_and_is_no_failure(shop, recovery):
     assert (names(flown), flown.events("failure")) == (FAST[2:], [])
 
 
+def test_a_teammates_trouble_keeps_nobody_from_skipping(shop):
+    goals = {"striker": "(in_kick_pos striker x)", "winger": "(in_reach winger x)"}
+    agents = {name: {"goals": [goal]} for name, goal in goals.items()}
+    fault = {"at": 0, "add": ["(poss_ball striker)"], "remove": ["(perc winger x)"]}
+    both = f"(and {' '.join(goals.values())})"
+    flown = shop.fly(**pitch(shop, both, PAIR, agents=agents, faults=[fault]))
+    assert (names(flown), flown.events("failure", agent="striker")) == (["dribble"], [])
+
+
 def test_luck_skips_no_step_that_a_teammate_relies_on(shop):
     world = ("1-2 2-3", {"a": 1, "b": 2}, {"k": 3}, "(has_blade b) (sand w3)")
     flown = shop.fly_mars(*world, faults=[{"at": 0, "add": ["(path w1 w1)"]}])

@@ -113,6 +113,14 @@ def test_it_asks_a_teammate_to_watch_its_invariant(shop, helps, achieved):
     assert len(flown.events("watch")) == len(achieved)
 
 
+def test_it_asks_again_once_the_teammate_is_out_of_standby(shop):
+    aim = {"name": "wait", "goal": "(in_reach striker x)", "invariant": "(not (poss_ball winger))"}
+    faults = [fails("kicker", 0), fails("sonar", 1, "winger", restart="works")]
+    flown = shop.fly(**pitch(shop, "(and)", ("striker", "winger"), strategy=[aim], faults=faults))
+    assert flown.events("message", kind="refusal")[0]["reason"] == "it is in standby"
+    assert flown.summary.achieved == {"striker": ["wait"]}
+
+
 def test_expectations_of_strategies_and_components_are_checked(shop):
     expect = {"achieved": {"striker": ["defend"]}, "gone": {"striker": ["sonar"]}}
     assert shop.fly(**soccer(BOTH, expect=expect)).summary.unexpected == [

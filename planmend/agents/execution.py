@@ -38,11 +38,8 @@ class ExecutionAgent(Agent):
         self.name = name = party(post.address)
         self._rules = rules = briefing.problem.rules
         self._monitor = monitor = Monitor(briefing.problem, name)
-        model, settings, outfit = (
-            monitor.model,
-            briefing.settings,
-            monitor.systems.outfits.get(name),
-        )
+        model, settings = monitor.model, briefing.settings
+        outfit = monitor.systems.outfits.get(name)
         self._health = Health(post, monitor, outfit) if outfit else None
         self._board = monitor.board
         self._wall_clock = briefing.problem.wall_clock
@@ -198,10 +195,9 @@ class ExecutionAgent(Agent):
             self._strategist.review(restarting, self._helper.engaged, self._ladder.replanning)
 
     def _next_action(self) -> Step | None:
-        held = (self._health and self._health.standby) or (
-            self._strategist and self._strategist.blind
-        )
-        step = None if self._ladder.trouble or held else self._executor.due()
+        standby = self._health and self._health.standby
+        blind = self._strategist and self._strategist.blind
+        step = None if self._ladder.trouble or standby or blind else self._executor.due()
         if step is None or not step.action:
             return None
         unsettled = self._board.troubled or self._keeper.waiting_since is not None

@@ -132,9 +132,7 @@ class Ladder:
         course = self.monitor.course
         step = course.steps[index]
         lack = step.id, step.needs.broken(course.state_before(index, self.monitor.state))
-        if (
-            lack == trouble.asked
-        ):  # the teammates see nothing to do, so only a planner can settle it
+        if lack == trouble.asked:  # the teammates saw nothing to do
             return False
         trouble.requests, trouble.asked = trouble.requests + 1, lack
         self.requester.ask(index, self.executor.bans(step), depth)

@@ -129,13 +129,14 @@ class Monitor:
         return []
 
     def _can_spare(self, steps: Collection[Step]) -> bool:
-        """Whether the rest of the team's plan is whole without them."""
-        state = progress(self.state, self.board.running())
+        """Whether no other step of the team loses anything without them."""
+        with_them = without = progress(self.state, self.board.running())
         for step in self.board.pending():
             if step not in steps:
-                if not step.needs.holds(state):
+                if step.needs.broken(without).mask & (with_them ^ without):
                     return False
-                state = step.effects.apply(state)
+                without = step.effects.apply(without)
+            with_them = step.effects.apply(with_them)
         return True
 
     def doomed(self) -> bool:

@@ -84,7 +84,7 @@ class Strategist:
     def hear_news(self) -> None:
         self._unplanned.clear()
         self._selected.clear()
-        self._reviewed = None
+        self._begged, self._reviewed = 0, None
 
     def _record(self, status: trace.AimStatus, aim: Aim | None, reason: str | None = None) -> None:
         self._post.record(
@@ -147,7 +147,6 @@ class Strategist:
             for name in sorted(sensing)
             if monitor.state & facts.mask((tagged(HAS, name), a) for a in monitor.board.agents)
         )
-        self._begged &= ~monitor.state
         if not wanted & ~self._begged or "help" not in self._problem.rules.recovery:
             return False
         self._begged |= wanted
@@ -188,10 +187,8 @@ class Strategist:
         if aim is not self._current and self._occasion(aim) in self._selected:
             return "the strategy would go round in a circle"
         others = [step for step in board.pending() if step.agent != monitor.agent]
-        end, goal = (
-            progress(monitor.state, board.running() + others),
-            monitor.model.goal([aim.goal]),
-        )
+        end = progress(monitor.state, board.running() + others)
+        goal = monitor.model.goal([aim.goal])
         if monitor.model.logic.holds(goal, end):
             return "the steps under way will bring it about"
         if within_reach(self._repertoire, end, goal, avoid):
