@@ -121,9 +121,10 @@ class Monitor:
         here = course.state_before(0, state)
         last = next(index for index, step in enumerate(course.steps) if not step.action)
         for index in range(last, 0, -1):
-            if self.systems.unsensed(self.agent, self.model.facts, state, course.kernels[index]):
+            kernel, there = course.kernels[index], course.between(0, index).effects.apply(here)
+            if self.systems.unsensed(self.agent, self.model.facts, state, kernel):
                 break
-            if course.target(0, index).holds(here) and self._can_spare(course.steps[:index]):
+            if kernel.holds(there) and self._can_spare(course.steps[:index]):
                 self.follow(course.steps[index:])
                 return course.steps[:index]
         return []
