@@ -57,7 +57,9 @@ def samples():
     for me, first, last in (("north", "start", "hub"), ("south", "hub", "goal")):
         factored[f"domain-{me}.pddl"] = DOMAIN.format(me=me, constants="", more="")
         factored[f"problem-{me}.pddl"] = PROBLEM.format(me=me, first=first, last=last)
+    soccer = (ROOT / "scenarios" / "soccer-kicker-fails.yaml").read_text()
     return [
+        {"s.yaml": soccer.replace("../domains", domains.as_posix())},
         *[{**own, "own.plan": plan, "s.yaml": SCENARIO}] * 3,
         factored,
         pair(DATA / "plant-domain.pddl", DATA / "plant-problem.pddl", "robot"),
