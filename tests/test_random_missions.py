@@ -30,17 +30,19 @@ def random_fault(rng, actions):
     }[kind]
 
 
-def fly_random(shop, rng, durative, **settings):
-    """The faults go round the file's checks, since many of them can match nothing."""
+def load_random(shop, rng, durative, derived=True, **scenario):
     while True:
+        files = shop.pddl(*random_pddl(rng, derived, durative), agent_types=["robot"])
         try:
-            mission = shop.load(
-                **shop.pddl(*random_pddl(rng, durative=durative), agent_types=["robot"])
-            )
-            break
+            return shop.load(**files, **scenario)
         except InputError as error:
             if "required concurrency" not in error.cause:
                 raise
+
+
+def fly_random(shop, rng, durative, **settings):
+    """The faults go round the file's checks, since many of them can match nothing."""
+    mission = load_random(shop, rng, durative)
     task = mission.task
     faults = [random_fault(rng, ground_actions(task)) for _ in range(rng.randint(0, 5))]
     if rng.random() < 0.15:

@@ -7,11 +7,10 @@ import pytest
 
 from missions import Flown
 from oracle import Oracle
-from planmend import InputError
 from planmend.model.lifted import literals, to_atom
 from random_faults import with_settings
-from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions, random_pddl
-from test_random_missions import SEEDS, assert_nothing_to_add, random_fault
+from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions
+from test_random_missions import SEEDS, assert_nothing_to_add, load_random, random_fault
 
 COMPONENTS = ["c0", "c1", "c2"]
 
@@ -46,14 +45,7 @@ def component_faults(rng):
 
 
 def fly(shop, rng, durative, others, **scenario):
-    while True:
-        files = shop.pddl(*random_pddl(rng, False, durative), agent_types=["robot"])
-        try:
-            mission = shop.load(**files, **scenario)
-            break
-        except InputError as error:
-            if "required concurrency" not in error.cause:
-                raise
+    mission = load_random(shop, rng, durative, derived=False, **scenario)
     faults = component_faults(rng)
     faults += [random_fault(rng, ground_actions(mission.task)) for _ in range(others)]
     events = itertools.count()

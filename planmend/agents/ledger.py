@@ -91,9 +91,9 @@ class Ledger:
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         strategies, reasons = self._mission.scenario.strategies(), {}
+        left = self.unmet if len(strategies) == len(self._mission.agents) else reserved(strategies)
         for goal in self.unmet:
-            left = len(strategies) == len(self._mission.agents) or goal in reserved(strategies)
-            default = "no strategy led to it" if left and not why else _UNEXPLAINED[why]
+            default = "no strategy led to it" if goal in left and not why else _UNEXPLAINED[why]
             reasons[goal] = self._reasons.get(goal, default)
         self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
         self._sink(self.end)

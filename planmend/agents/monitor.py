@@ -11,7 +11,7 @@ from planmend.capabilities.strategy import auctioned
 from planmend.capabilities.systems import read_systems
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.lifted import covers, to_atom
-from planmend.model.steps import LAST, Step, progress
+from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.protocol.messages import Observation, Percept, Problem
 from planmend.recovery.course import Course
 
@@ -131,14 +131,8 @@ class Monitor:
 
     def _can_spare(self, steps: Collection[Step]) -> bool:
         """Whether no other step of the team loses anything without them."""
-        with_them = without = progress(self.state, self.board.running())
-        for step in self.board.pending():
-            if step not in steps:
-                if step.needs.broken(without).mask & (with_them ^ without):
-                    return False
-                without = step.effects.apply(without)
-            with_them = step.effects.apply(with_them)
-        return True
+        pending, start = self.board.pending(), progress(self.state, self.board.running())
+        return len(surviving(start, pending, steps.__contains__)) == len(pending) - len(steps)
 
     def doomed(self) -> bool:
         """Whether the running action lacks what it needs at its end. It may yet get that back."""

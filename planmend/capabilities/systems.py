@@ -17,7 +17,7 @@ from planmend.capabilities.outfit import (
     Outfit,
     tagged,
 )
-from planmend.model.facts import NOTHING, FactTable, Partial
+from planmend.model.facts import NOTHING, FactTable, Partial, bits
 from planmend.model.ground import Model
 from planmend.model.lifted import to_text
 from planmend.model.pddl import read_task
@@ -29,7 +29,7 @@ from planmend.protocol.messages import Problem
 class Systems:
     def __init__(self, problem: Problem) -> None:
         task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
-        self._predicates = set(task.signature.predicates)  # the domain's own
+        self.pddl = task  # as its files have it
         designs = {key: Design(system, task) for key, system in problem.systems.items()}
         self.outfits = {
             agent: Outfit(agent, designs[key], frozenset(problem.without.get(agent, ())))
@@ -72,8 +72,8 @@ class Systems:
 
     def kinds(self, facts: FactTable, partial: Partial) -> set[str]:
         """Of the facts that are about systems, what comes before the colon."""
-        names = {atom[0] for atom in facts.atoms(partial.mask)} - self._predicates
-        return {name.partition(":")[0] for name in names}
+        names = (facts.atom(bit)[0] for bit in bits(partial.mask))
+        return {n.partition(":")[0] for n in names if n not in self.pddl.signature.predicates}
 
     def restarts(self, facts: FactTable, state: int) -> Iterator[Step]:
         """Each as a running step in a lane of its own, which brings capabilities back."""

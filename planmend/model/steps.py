@@ -53,6 +53,18 @@ def progress(state: int, steps: Iterable[Step]) -> int:
     return state
 
 
+def surviving(state: int, steps: Iterable[Step], dropped: Callable[[Step], bool]) -> list[Step]:
+    """The steps that are not dropped, and that lose nothing by those that go."""
+    with_all, kept = state, []
+    for step in steps:
+        orphaned = step.needs.broken(state).mask & (with_all ^ state)
+        with_all = step.effects.apply(with_all)
+        if not dropped(step) and not orphaned:
+            state = step.effects.apply(state)
+            kept.append(step)
+    return kept
+
+
 def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]:
     """The steps to keep, and those that supply them with something."""
     needed, found = NOTHING, []

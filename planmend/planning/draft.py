@@ -11,7 +11,7 @@ from functools import reduce
 
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Model
-from planmend.model.steps import LAST, Step, in_order, justified, progress
+from planmend.model.steps import LAST, Step, in_order, justified, progress, surviving
 from planmend.model.timetable import interleaved
 
 
@@ -64,13 +64,8 @@ class Draft:
         Other broken steps stay: their agents have cheaper ways to mend them than a planner.
         So do the goals of the agents that are `mending` one, and the draft makes no plan for those.
         """
-        with_all = with_kept = self.end
-        for step in in_order(s for s in pending if s.rank < LAST):
-            orphaned = step.needs.broken(with_kept).mask & (with_all ^ with_kept)
-            with_all = step.effects.apply(with_all)
-            if step.agent not in stuck and not orphaned:
-                with_kept = step.effects.apply(with_kept)
-                self._steps.append(step)
+        planned = in_order(step for step in pending if step.rank < LAST)
+        self._steps += surviving(self.end, planned, lambda step: step.agent in stuck)
         theirs = {goal for goals in mending.values() for goal in goals} & set(self.open())
         self.goals = [goal for goal in self.goals if goal not in theirs]
         self._unmended = {

@@ -15,7 +15,6 @@ from planmend.capabilities.systems import read_systems
 from planmend.errors import InputError, PlatformError, unknown
 from planmend.model import sexpr
 from planmend.model.lifted import Task, to_atom
-from planmend.model.pddl import read_task
 from planmend.model.source import Source
 from planmend.platform import calls
 from planmend.platform.robots import Facts, Function, Names, Robots
@@ -103,8 +102,8 @@ class Driver:
         first, robots = await self._inbox.get(), self._robots
         assert isinstance(first, signals.Connect)
         problem = first.problem
-        self._task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
-        self._outfits = read_systems(problem).outfits
+        systems = read_systems(problem)
+        self._task, self._outfits = systems.pddl, systems.outfits
         functions = functions_for(robots, self._task)
         robots._listener = self
         async with contextlib.AsyncExitStack() as stack:
