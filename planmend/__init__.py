@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from planmend.platform.loading import load
     from planmend.platform.robots import ActionFailed, Command, Robots
     from planmend.platform.runner import run, run_async
+    from planmend.programs.selections import Choice, selection
     from planmend.protocol.mission import Mission
     from planmend.protocol.summary import Summary
     from planmend.protocol.trace import Event
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Account",
     "ActionFailed",
+    "Choice",
     "Command",
     "Event",
     "InputError",
@@ -33,6 +35,7 @@ __all__ = [
     "load",
     "run",
     "run_async",
+    "selection",
 ]
 
 _HOMES = {
@@ -40,6 +43,7 @@ _HOMES = {
     "load": "platform.loading",
     **dict.fromkeys(("ActionFailed", "Command", "Robots"), "platform.robots"),
     **dict.fromkeys(("run", "run_async"), "platform.runner"),
+    **dict.fromkeys(("Choice", "selection"), "programs.selections"),
     "Mission": "protocol.mission",
     "Summary": "protocol.summary",
     "Event": "protocol.trace",

@@ -14,7 +14,7 @@ from planmend.agents.auctioneer import Auctioneer
 from planmend.agents.base import Post
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.wire import decode_steps, encode_steps
-from planmend.capabilities.strategy import Strategy, auctioned
+from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
@@ -27,6 +27,7 @@ from planmend.protocol import messages as m
 from planmend.protocol import trace
 from planmend.protocol.addresses import planning
 from planmend.protocol.frames import Message
+from planmend.protocol.scenario import auctioned
 
 
 @dataclass
@@ -59,10 +60,11 @@ class Chair:
         self._systems = systems
         self._rules = problem.rules
         self._strategies = problem.strategies
+        self._independent = problem.reserved  # the agents with a strategy or a program
         self._solver_for = solver_for
         self._solver: Solver | None = None
         self._agents = sorted(model.agents)  # those still alive
-        self._goals = auctioned(model.task.goals, problem.strategies)
+        self._goals = auctioned(model.task.goals, problem.reserved)
         self._fresh = set(self._goals)  # not yet planned for
         self._given: dict[str, str] = {}
         self._lost: dict[str, str] = {}
@@ -75,7 +77,7 @@ class Chair:
     @property
     def _bidders(self) -> list[str]:
         """The agents that take their goals from the planners."""
-        return [agent for agent in self._agents if agent not in self._strategies]
+        return [agent for agent in self._agents if agent not in self._independent]
 
     @property
     def _team(self) -> Solver:
@@ -124,7 +126,7 @@ class Chair:
                 self._allocate(self._round)
             case m.OwnPlan():
                 self._round.draft.extend([self._model.action(text) for text in message.actions])
-                if sender in self._strategies:
+                if sender in self._independent:
                     self._grant(self._round, sender, message.goal)
                 else:
                     self._award_next(self._round)
@@ -139,7 +141,7 @@ class Chair:
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
         goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
         goals = goals if self._bidders else []
-        goals += [goal for goal, owner in owners.items() if owner in self._strategies]
+        goals += [goal for goal, owner in owners.items() if owner in self._independent]
         self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
         return self._round
 
@@ -163,8 +165,10 @@ class Chair:
         on_their_own = (s for s in statuses if s.troubled or hands_off)
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in this.stuck}
         this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
-        for goal in this.draft.open():  # a strategy's, whose steps relied on some that have gone
-            if owners.get(goal) in self._strategies:
+        for (
+            goal
+        ) in this.draft.open():  # an independent agent's, whose steps relied on some that have gone
+            if owners.get(goal) in self._independent:
                 this.wishes[owners.pop(goal)] = [goal]
                 this.draft.goals.remove(goal)
         self._requests.clear()
@@ -213,7 +217,7 @@ class Chair:
             situation=self._situation(this),
             goals=goals,
             keep=this.draft.secured(),
-            ranked=agent in self._strategies,
+            ranked=agent in self._independent,
         )
         self._post.send(planning(agent), award)
 
@@ -229,7 +233,8 @@ class Chair:
         draft, now, lost = this.draft, self._post.now, {}
         self._fresh.clear()
         if draft.open():
-            absent = dict.fromkeys(self._strategies, "follows a strategy of its own")
+            absent = dict.fromkeys(self._independent, "follows a program of its own")
+            absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
             absent |= dict.fromkeys(self._model.agents.difference(self._agents), "crashed")
             lost = plan_jointly(draft, self._team, set(this.avoid), absent)
             if lost and this.avoid != this.barred:
@@ -266,7 +271,7 @@ class Chair:
         owners |= {
             goal: agent
             for goal, agent in this.owners.items()
-            if agent in self._strategies or (goal in self._goals and goal not in draft.goals)
+            if agent in self._independent or (goal in self._goals and goal not in draft.goals)
         }
         steps = draft.merged(self._agents, owners)
         self._tell_all(

@@ -11,7 +11,6 @@ from planmend.agents.links import Links
 from planmend.agents.roll_call import RollCall
 from planmend.agents.senses import Senses
 from planmend.agents.wall_clock import WallClock
-from planmend.capabilities.strategy import auctioned
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
 from planmend.protocol.addresses import CONTROL, SIMULATION, execution, planning
@@ -29,6 +28,7 @@ from planmend.protocol.messages import (
     WorldBriefing,
 )
 from planmend.protocol.mission import Mission
+from planmend.protocol.scenario import auctioned
 
 
 class ControlAgent:
@@ -42,7 +42,7 @@ class ControlAgent:
         self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
         self._senses = Senses()
-        self._strategies = mission.scenario.strategies()
+        self._reserved = mission.scenario.reserved()
         self._chair = addresses.chair(mission.agents)
         self.members = addresses.members(mission.agents)
         self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
@@ -149,13 +149,13 @@ class ControlAgent:
             for name in self._roll_call.strike_silent(self._clock.now) if CONTROL in turns else ():
                 self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
                 self._tell_team(Departure(agent=name))
-                before = auctioned(self.ledger.goals, self._strategies)
-                self._strategies.pop(name, None)
+                before = auctioned(self.ledger.goals, self._reserved)
+                self._reserved.pop(name, None)
                 self._change_goals([goal for goal in self.ledger.goals if goal not in before], [])
 
     def _change_goals(self, add: list[str], remove: list[str]) -> None:
-        """The planners hear only of goals that no living agent's strategy has."""
-        add, remove = (auctioned(goals, self._strategies) for goals in (add, remove))
+        """The planners hear only of goals that no living agent's strategy or program has."""
+        add, remove = (auctioned(goals, self._reserved) for goals in (add, remove))
         if add or remove:
             self._tell_team(GoalChange(add=add, remove=remove))
 
@@ -172,10 +172,12 @@ class ControlAgent:
             WorldBriefing(problem=problem, faults=scenario.faults, seed=scenario.seed),
         )
         for name in mission.agents:
-            briefing = Briefing(problem=problem, settings=scenario.settings(name))
+            script = own.as_script() if (own := mission.programs.get(name)) else None
+            briefing = Briefing(problem=problem, settings=scenario.settings(name), script=script)
             self._clock.post(planning(name), briefing)
             self._clock.post(execution(name), briefing)
-        given = {goal: name for name, own in scenario.agents.items() for goal in own.goals}
+        bidders = (name for name in scenario.agents if name not in self._reserved)
+        given = {goal: name for name in bidders for goal in scenario.agents[name].goals}
         plan = mission.plan.actions if mission.plan else None
         self._clock.post(self._chair, Goals(given=given, plan=plan))
 

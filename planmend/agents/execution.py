@@ -11,12 +11,14 @@ from planmend.agents.adviser import Adviser, OwnAdviser
 from planmend.agents.base import Agent, Post
 from planmend.agents.executor import Executor
 from planmend.agents.goal_keeper import GoalKeeper
+from planmend.agents.goal_source import Circumstances, Contractor, GoalSource, Means
 from planmend.agents.health import Health
 from planmend.agents.helper import Helper
 from planmend.agents.herald import Herald
 from planmend.agents.ladder import Ladder
 from planmend.agents.monitor import Monitor
 from planmend.agents.outside import Line, OutsideAdviser
+from planmend.agents.programmer import Programmer
 from planmend.agents.requester import Requester
 from planmend.agents.strategist import Strategist
 from planmend.agents.wire import decode_steps
@@ -53,11 +55,12 @@ class ExecutionAgent(Agent):
         self._keeper = GoalKeeper(post, monitor, executor, planner, rules)
         parts = (self._requester, self._helper, self._keeper)
         self._ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
-        self._strategist = None
+        means = Means(post, monitor, executor, self._keeper, briefing.problem)
+        self._source: GoalSource = Contractor(means)
         if settings.strategy:
-            self._strategist = Strategist(
-                post, monitor, executor, self._keeper, planner.repertoire, briefing.problem
-            )
+            self._source = Strategist(means, planner.repertoire)
+        elif briefing.script:
+            self._source = Programmer(means, briefing.script)
         self._herald = Herald(post, monitor)
         self._unchecked = False  # the plan, since something changed around it
         self._news = False  # from the world, since the lost goals were last thought of
@@ -79,6 +82,8 @@ class ExecutionAgent(Agent):
                 self._unchecked = True
             case m.TeamPlan():
                 self._adopt(message)
+            case m.Library():
+                self._source.adopt(message)
             case m.StatusQuery():
                 self.post.send(sender, self._status(message.conversation))
             case m.GoalChange():
@@ -103,6 +108,7 @@ class ExecutionAgent(Agent):
                 self._executor.ended(step, ending.ok)
                 if ending.ok:
                     self._herald.step_done()
+                    self._source.step_done(step)
                 else:
                     self._unchecked, self._ladder.relapses = True, 0
         if (broken := self._monitor.violated()) is not None:
@@ -114,8 +120,7 @@ class ExecutionAgent(Agent):
     def _hear_news(self) -> None:
         self._unchecked, self._news, self._ladder.relapses = True, True, 0
         self._requester.cancel_promises(only_if_needless=True)
-        if self._strategist:
-            self._strategist.hear_news()
+        self._source.hear_news()
 
     def _adopt(self, plan: m.TeamPlan) -> None:
         monitor, before = self._monitor, self._herald.standing()
@@ -126,11 +131,10 @@ class ExecutionAgent(Agent):
         self._executor.avoid -= set(new)  # the planner found no other way
         replaced = self.name in plan.replanned or before.ids != self._herald.standing().ids
         self._keeper.assign(plan, new, involved=replaced)
-        if self._strategist and self.name in plan.granted:
-            self._strategist.grant(plan.granted[self.name])
         if self.name in plan.replanned:
             self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         self._herald.adopted(plan, revised=replaced or before.goals != monitor.goals)
+        self._source.adopt(plan)
         self._unchecked = True
         self._prepare_soon()
 
@@ -147,7 +151,7 @@ class ExecutionAgent(Agent):
             running=current.id if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
-            wishes=self._strategist.wishes(self._ladder.replanning) if self._strategist else None,
+            wishes=self._source.wishes(self._ladder.replanning),
         )
 
     def wake(self, phase: Phase) -> None:
@@ -167,15 +171,15 @@ class ExecutionAgent(Agent):
         self._helper.release()
         if self._news and not self._ladder.trouble and not self._monitor.doomed():
             self._skip_ahead()
-        self._review_strategy()
+        if self._source.review(self._circumstances):
+            self._ladder.relapses = 0
         self._ladder.climb()
         troubled = self._ladder.trouble is not None
         if not troubled and not self._monitor.doomed():
             self._helper.confirm(self._requester.helpers)
             if self._news:
                 self._news = False
-                if not self._strategist:
-                    self._keeper.take_up_lost()
+                self._source.calm()
         before = self._plan
         self._helper.serve(troubled, self._unable())
         self._unchecked |= self._plan != before
@@ -189,15 +193,18 @@ class ExecutionAgent(Agent):
         if skipped := [step.action for step in self._monitor.skip_ahead()]:
             self.post.record(trace.Skip(t=self.post.now, agent=self.name, actions=skipped))
 
-    def _review_strategy(self) -> None:
-        if self._strategist:
-            restarting = bool(self._health and self._health.restarting)
-            self._strategist.review(restarting, self._helper.engaged, self._ladder.replanning)
+    @property
+    def _circumstances(self) -> Circumstances:
+        ladder, restarting = self._ladder, bool(self._health and self._health.restarting)
+        return Circumstances(
+            restarting, self._helper.engaged, bool(ladder.trouble), ladder.replanning
+        )
 
     def _next_action(self) -> Step | None:
         standby = self._health and self._health.standby
-        blind = self._strategist and self._strategist.blind
-        step = None if self._ladder.trouble or standby or blind else self._executor.due()
+        step = (
+            None if self._ladder.trouble or standby or self._source.blind else self._executor.due()
+        )
         if step is None or not step.action:
             return None
         unsettled = self._board.troubled or self._keeper.waiting_since is not None
@@ -229,7 +236,7 @@ class ExecutionAgent(Agent):
             if self._ladder.check() or self._ladder.trouble or self._news:
                 self.post.wake(Phase.DECIDE)
         self._helper.account()
-        if self._strategist and self._strategist.due:
+        if self._source.due(self._circumstances):
             self.post.wake(Phase.DECIDE)
         self._herald.announce(troubled=self._ladder.trouble is not None)
         if self._next_action():
@@ -241,5 +248,5 @@ class ExecutionAgent(Agent):
             len(self._plan) == 1 and not self._ladder.trouble and needs.holds(self._monitor.state)
         )
         self.post.watched = (
-            facts.texts(Partial(needs.mask)) if idle and not self._strategist else None
+            facts.texts(Partial(needs.mask)) if idle and not self._source.watchful else None
         )

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
-from planmend.capabilities.strategy import conjuncts_of, reserved
 from planmend.errors import located
+from planmend.model.formulas import conjuncts_of
 from planmend.model.ground import Model
 from planmend.protocol import trace
 from planmend.protocol.frames import Report
@@ -46,6 +46,7 @@ class Ledger:
         self._talks: dict[str, dict[str, Any]] = {}
         self._achieved: dict[str, list[str]] = defaultdict(list)
         self._gone: dict[str, list[str]] = defaultdict(list)
+        self._stalled: dict[str, str] = {}
         self._makespan = 0.0
         self._actions = 0
         self._seconds: dict[str, float] = defaultdict(float)
@@ -78,7 +79,12 @@ class Ledger:
                 self._achieved[event.agent].append(name)
             case trace.Strategy(goal=str(goal), reason=str(reason)):
                 self._reasons |= dict.fromkeys(conjuncts_of(goal), reason)
+            case trace.Program(reason=None):
+                self._stalled.pop(event.agent, None)
+            case trace.Program(reason=str(reason)):
+                self._stalled[event.agent] = reason
             case trace.Silent():
+                self._stalled.pop(event.agent, None)
                 reason = f"{event.agent} crashed, and no other agent took the goal over"
                 self._reasons |= dict.fromkeys(self._owned.get(event.agent, ()), reason)
             case trace.Message(kind="help-request"):
@@ -90,13 +96,19 @@ class Ledger:
         self._sink(event)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
-        strategies, reasons = self._mission.scenario.strategies(), {}
-        left = self.unmet if len(strategies) == len(self._mission.agents) else reserved(strategies)
-        for goal in self.unmet:
-            default = "no strategy led to it" if goal in left and not why else _UNEXPLAINED[why]
-            reasons[goal] = self._reasons.get(goal, default)
+        reasons = {
+            goal: self._reasons.get(goal) or self._why_unmet(goal, why) for goal in self.unmet
+        }
         self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
         self._sink(self.end)
+
+    def _why_unmet(self, goal: str, stopped: str | None) -> str:
+        mission, reserved = self._mission, self._mission.scenario.reserved()
+        keepers = [name for name, goals in reserved.items() if goal in goals]
+        keepers = keepers or list(reserved) * (len(reserved) == len(mission.agents))
+        if stopped or not keepers:
+            return _UNEXPLAINED[stopped]
+        return f"no {'program' if keepers[0] in mission.programs else 'strategy'} led to it"
 
     def _never_fired(self) -> Iterator[str]:
         mission, stopped = self._mission, self.end.stopped if self.end else "error"
@@ -132,6 +144,7 @@ class Ledger:
             conversations=[Conversation(**talk) for talk in self._talks.values()],
             achieved=self._achieved,
             gone=self._gone,
+            stalled=self._stalled,
             warnings=[*self._mission.warnings, *self._never_fired()],
             seconds=Seconds(
                 planning=round(self._seconds["planning"], 6),

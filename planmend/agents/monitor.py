@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.board import Board
-from planmend.capabilities.strategy import auctioned
 from planmend.capabilities.systems import read_systems
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.lifted import covers, to_atom
 from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.protocol.messages import Observation, Percept, Problem
+from planmend.protocol.scenario import auctioned
 from planmend.recovery.course import Course
 
 
@@ -30,7 +30,7 @@ class Monitor:
         self.unaware_of = problem.unaware_of[agent]
         self._blind_spots = problem.unaware_of
         self.beliefs = Beliefs(model)
-        self.board = Board(model.agents, auctioned(model.task.goals, problem.strategies))
+        self.board = Board(model.agents, auctioned(model.task.goals, problem.reserved))
         self._course: Course | None = None
         self._meanwhile = NOTHING
 

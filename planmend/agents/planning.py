@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from planmend.agents.base import Agent, Post
 from planmend.agents.chair import Chair
+from planmend.agents.librarian import Librarian
 from planmend.capabilities.systems import read_systems
 from planmend.model.repertoire import Repertoire
 from planmend.planning.auction import bid
@@ -29,6 +30,8 @@ class PlanningAgent(Agent):
             self._solver = Solver(
                 Repertoire(self._model, [name]), hire(problem.rules), self._notify
             )
+        script = briefing.script
+        self._librarian = script and Librarian(name, script.program, self._solver)
         self._chair = Chair(post, self._model, systems, problem, self._team_solver)
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
@@ -39,7 +42,9 @@ class PlanningAgent(Agent):
 
     def receive(self, sender: str, message: Message) -> None:
         with self.post.timing("planning"):
-            if sender == self._executor:
+            if isinstance(message, m.LibraryRequest) and self._librarian:
+                self.post.send(sender, self._librarian.answer(message))
+            elif sender == self._executor:
                 self.post.send(self._chair_address, message)
             elif isinstance(message, m.StatusQuery | m.TeamPlan):
                 self.post.send(self._executor, message)

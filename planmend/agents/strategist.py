@@ -7,10 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from planmend.agents.base import Post
-from planmend.agents.executor import Executor
-from planmend.agents.goal_keeper import GoalKeeper
-from planmend.agents.monitor import Monitor
+from planmend.agents.goal_source import Circumstances, GoalSource, Means
 from planmend.capabilities.outfit import HAS, SENSES, tagged
 from planmend.capabilities.strategy import Strategy
 from planmend.model.facts import Partial
@@ -19,7 +16,7 @@ from planmend.model.repertoire import Repertoire
 from planmend.model.steps import Step, progress
 from planmend.planning.reasons import why_unreachable
 from planmend.protocol import trace
-from planmend.protocol.messages import Problem
+from planmend.protocol.messages import Library, TeamPlan
 from planmend.protocol.system import Aim
 from planmend.recovery.course import ranks_between
 
@@ -29,22 +26,11 @@ class _Option(NamedTuple):
     hopeless: str | None  # why no planner need be asked
 
 
-class Strategist:
-    def __init__(
-        self,
-        post: Post,
-        monitor: Monitor,
-        executor: Executor,
-        keeper: GoalKeeper,
-        repertoire: Repertoire,
-        problem: Problem,
-    ) -> None:
-        self._post = post
-        self._monitor = monitor
-        self._executor = executor
-        self._keeper = keeper
+class Strategist(GoalSource):
+    def __init__(self, means: Means, repertoire: Repertoire) -> None:
+        super().__init__(means)
+        monitor, problem = means.monitor, means.problem
         self._repertoire = repertoire
-        self._problem = problem
         agent = monitor.agent
         self._strategy = Strategy(monitor.model, monitor.systems, agent, problem.strategies[agent])
         self._current: Aim | None = None
@@ -67,14 +53,12 @@ class Strategist:
     def _running(self) -> Step | None:
         return self._monitor.board.current(self._monitor.agent)
 
-    @property
-    def due(self) -> bool:
-        """Whether anything has changed since the last review."""
+    def due(self, now: Circumstances) -> bool:
         return not self._asking and self._reviewed != self._standing
 
     @property
     def blind(self) -> set[str]:
-        """What it lacks to watch the invariant, or at the end the goal. No action starts then."""
+        """What it lacks to watch the invariant, or at the end the goal."""
         if (aim := self._current) is None:
             return set()
         monitor = self._monitor
@@ -98,15 +82,18 @@ class Strategist:
             )
         )
 
-    def review(self, restarting: bool, engaged: bool, stuck: bool) -> None:
-        """`engaged`: in a favour, which is not to be cut short. `stuck`: it awaits a new plan."""
-        if self._asking:
-            return
-        if self._current:
-            self._pursue(self._current, restarting, engaged)
-        if not (self._current or stuck):
-            self._choose(restarting)
-        self._reviewed = self._standing
+    def review(self, now: Circumstances) -> bool:
+        if not self._asking:
+            if self._current:
+                self._pursue(self._current, now.restarting, now.engaged)
+            if not (self._current or now.stuck):
+                self._choose(now.restarting)
+            self._reviewed = self._standing
+        return False
+
+    def adopt(self, answer: TeamPlan | Library) -> None:
+        if isinstance(answer, TeamPlan) and self._monitor.agent in answer.granted:
+            self._grant(answer.granted[self._monitor.agent])
 
     def _pursue(self, aim: Aim, restarting: bool, engaged: bool) -> None:
         monitor, state = self._monitor, self._monitor.state
@@ -165,10 +152,9 @@ class Strategist:
             self._asking = True
             self._keeper.request_plan()
         else:
-            self.grant(None)
+            self._grant(None)
 
     def wishes(self, stuck: bool) -> list[str] | None:
-        """The goals to plan for, best first. None if it wants no plan."""
         if not (self._asking or stuck):
             return None
         current = None if self._aborted else self._current
@@ -195,7 +181,7 @@ class Strategist:
             return None
         return why_unreachable(self._repertoire, end, aim.goal, avoid, {})
 
-    def grant(self, goal: str | None) -> None:
+    def _grant(self, goal: str | None) -> None:
         """This is the best of its wishes that has a plan."""
         before, options = self._current, self._options
         self._current, self._asking, self._aborted, self._options = None, False, False, []

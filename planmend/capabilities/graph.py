@@ -38,10 +38,10 @@ class Graph:
         self.needs: dict[str, Needs] = {name: sets[name] for name in order if name in sets}
         self.resting_on = {name: frozenset(networkx.ancestors(graph, name)) for name in components}
 
-    def derive(self, working: Collection[str]) -> frozenset[str]:
+    def derive(self, working: Collection[str], broken: Collection[str] = ()) -> frozenset[str]:
         """Forward chaining from the components that work."""
         found = set(working)
         for name, needs in self.needs.items():
-            if all(choice & found for choice in needs):
+            if name not in broken and all(choice & found for choice in needs):
                 found.add(name)
         return frozenset(found.difference(working))

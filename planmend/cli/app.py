@@ -22,7 +22,7 @@ Scenario = Annotated[
     typer.Argument(
         metavar="SCENARIO|DOMAIN",
         help="A scenario file, a bundled scenario's name (try mars-rovers), a PDDL domain,"
-        " or a folder of factored MA-PDDL.",
+        " a folder of factored MA-PDDL, or a .3apl program.",
     ),
 ]
 Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a domain.")]
@@ -59,6 +59,24 @@ Health = Annotated[
 ]
 Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long an outside agent has for each reply.")
+]
+
+
+def _load_functions(path: Path | None) -> None:
+    if path:
+        from planmend.platform.robots_file import run_file
+
+        run_file(path, "planmend_functions")
+
+
+Functions = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        envvar="PLANMEND_FUNCTIONS",
+        callback=_load_functions,
+        help="Python that registers selection functions for deliberation cycles.",
+    ),
 ]
 
 
@@ -106,6 +124,7 @@ def run(
     server: Server = None,
     ca: Authority = None,
     timeout: Timeout = 10,
+    functions: Functions = None,
 ) -> None:
     """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands
@@ -126,6 +145,7 @@ def check(
     problem: Problem = None,
     agent_types: AgentTypes = "",
     robots: RobotsFile = None,
+    functions: Functions = None,
 ) -> None:
     """Validate a mission without running it."""
     from planmend.cli import commands
@@ -139,6 +159,7 @@ def plan(
     problem: Problem = None,
     agent_types: AgentTypes = "",
     planner: Planner = None,
+    functions: Functions = None,
 ) -> None:
     """Print the team's plan in IPC format. Exits 1 if it leaves a goal out."""
     from planmend.cli import commands
@@ -153,11 +174,38 @@ def compare(
     planner: Planner = None,
     seed: Seed = None,
     json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
+    functions: Functions = None,
 ) -> None:
     """Fly the same faults with replanning alone, then with each cheaper level added."""
     from planmend.cli import commands
 
     commands.compare(planmend.load(scenario), planner, seed, json)
+
+
+@app.command()
+def reconfigure(
+    program: Annotated[
+        str,
+        typer.Argument(help="A program with basic actions, or a scenario that names a program."),
+    ],
+    faulty: Annotated[
+        list[str],
+        typer.Option(metavar="CAPABILITY", help="An action's name, or one call. May be repeated."),
+    ],
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Plan optimally, and remove backtracking.")
+    ] = False,
+    diff: Annotated[bool, typer.Option("--diff", help="Print only what changes.")] = False,
+    agent: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose program, if a scenario has several.")
+    ] = None,
+    planner: Planner = None,
+    functions: Functions = None,
+) -> None:
+    """Print a program without a faulty capability. Exits 1 if a plan has no replacement."""
+    from planmend.cli import programs
+
+    raise typer.Exit(programs.reconfigure(program, faulty, offline, diff, agent, planner))
 
 
 @app.command()
@@ -224,6 +272,7 @@ def agent(
     ] = None,
     robots: RobotsFile = None,
     health: Health = None,
+    functions: Functions = None,
 ) -> None:
     """Run one agent against an XMPP server. Control exits with the mission's status."""
     from planmend.cli import deployment
@@ -269,6 +318,7 @@ def compose(
     problem: Problem = None,
     agent_types: AgentTypes = "",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+    functions: Functions = None,
 ) -> None:
     """Write a docker-compose.yml that flies the mission, with one container for each agent."""
     from planmend.cli import deployment
@@ -289,6 +339,7 @@ def conform(
     server: Server = None,
     ca: Authority = None,
     timeout: Timeout = 5,
+    functions: Functions = None,
 ) -> None:
     """Test your own agent against the help protocol. Exits 1 if it breaks it."""
     from planmend.cli import commands

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import io
 import os
+import re
 import shlex
 import sys
 from collections import Counter
@@ -25,6 +27,7 @@ from planmend.platform.loading import SCENARIO
 from planmend.platform.rehearsal import rehearse
 from planmend.platform.robots_file import functions_for, load_robots
 from planmend.platform.starter import write_starter
+from planmend.programs.parser import parse
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario_file import json_schema
 from planmend.protocol.summary import Summary
@@ -43,6 +46,17 @@ class Terminal(Console):
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(printable(f"planmend: warning: {warning}"), file=sys.stderr)
+
+
+def print_file(text: str) -> None:
+    """A file's content is UTF-8, whatever the terminal."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    with contextlib.suppress(BrokenPipeError):
+        sys.stdout.write(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda c: printable(c[0]), text))
+        sys.stdout.flush()
+        return
+    Terminal().on_broken_pipe()
 
 
 def title(mission: Mission) -> str:
@@ -98,20 +112,25 @@ def check(mission: Mission, robots_file: Path | None) -> None:
         functions_for(load_robots(robots_file), mission.task)
     runner.configure(mission, None, None, None)
     Repertoire(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
-    warn(mission.warnings)
+    warn(warning for warning in mission.warnings if warning not in mission.flaws)
+    if mission.flaws:
+        for flaw in mission.flaws[:-1]:
+            print(printable(f"planmend: {flaw}"), file=sys.stderr)
+        raise InputError(mission.flaws[-1])
     agents = f"{count(len(mission.agents), 'agent')} ({listing(mission.agents, 8)})"
     goals = count(len(mission.task.goals), "goal")
     faults = count(len(mission.scenario.faults), "fault")
     own = f", a plan of {count(len(mission.plan.actions), 'action')}" if mission.plan else ""
+    if programs := [parse(own.program, agent) for agent, own in mission.programs.items()]:
+        plans = sum(bool(rule.post) for program in programs for rule in program.rules)
+        own += f", {count(len(programs), 'program')} with {count(plans, 'plan specification')}"
     print(printable(f"{mission.files[0]} is valid: {agents}, {goals}, {faults}{own}"))
 
 
 def plan(mission: Mission, planner: str | None) -> int:
     warn(mission.warnings)
     lines, left_out = rehearse(mission, planner)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the terminal
-    Terminal().out(printable("\n".join(lines)), highlight=False)
+    print_file("\n".join(lines) + "\n")
     warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
     return 1 if left_out else 0
 

@@ -32,10 +32,12 @@ from planmend.model.sexpr import (
     group,
     group_at,
     mistake,
+    parse,
     render,
     word,
     word_at,
 )
+from planmend.model.source import Source
 
 Scope = Mapping[str, Parameter]
 """The variables in reach, each with the name it has in the model."""
@@ -116,6 +118,10 @@ def conjunct_nodes(node: Node) -> list[Node]:
     if isinstance(node, Group) and (node.head == "and" or not node):
         return [inner for part in node[1:] for inner in conjunct_nodes(part)]
     return [node]
+
+
+def conjuncts_of(goal: str) -> list[str]:
+    return [render(part) for part in conjunct_nodes(parse(Source("goal", goal)))]
 
 
 class FormulaReader:

@@ -30,6 +30,7 @@ class Source:
     name: str
     text: str
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    guessed: bool = field(default=False, compare=False)  # some of it, if only a comment
 
 
 def read_source(path: Path, most: int = MAX_FILE_BYTES) -> Source:
@@ -40,30 +41,31 @@ def read_source(path: Path, most: int = MAX_FILE_BYTES) -> Source:
         raise InputError(f"cannot read the file: {error.strerror}", str(path)) from None
     if len(data) > most:
         raise InputError(f"the file is larger than {most // 2**20} MiB", str(path))
-    text, guessed = _decode(data)
+    text, guessed, any_guess = _decode(data)
     if "\0" in text:
         raise InputError("this is not a text file", str(path))
     text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", re.sub("\r+\n?", _line_ends, text)))
     warnings = tuple(located(_GUESSED, str(path), line) for line in guessed[:1])
-    return Source(str(path), unicodedata.normalize("NFC", text), warnings)
+    return Source(str(path), unicodedata.normalize("NFC", text), warnings, any_guess)
 
 
 def _line_ends(run: re.Match[str]) -> str:
     return "\n" if run[0].endswith("\n") else "\n" * len(run[0])
 
 
-def _decode(data: bytes) -> tuple[str, list[int]]:
-    """The text, and the lines on which more than a comment had to be guessed at."""
+def _decode(data: bytes) -> tuple[str, list[int], bool]:
+    """The text, the lines on which more than a comment was guessed at, and whether anything was."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, "replace"), []
+            return data.decode(encoding, "replace"), [], False
     if data[:2].count(0) == 1:  # UTF-16 without a mark: our formats begin with an ASCII character
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace"), []
-    lines, guessed = [], []
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace"), [], False
+    lines, guessed, any_guess = [], [], False
     for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True), 1):
         try:  # line by line, so that one comment in a legacy code page garbles no name elsewhere
             lines.append(line.decode())
         except UnicodeDecodeError as error:
             lines.append(line.decode("cp1252", "replace"))
+            any_guess = True
             guessed += [] if re.search(rb";|(^|\s)#", line[: error.start]) else [number]
-    return "".join(lines), guessed
+    return "".join(lines), guessed, any_guess

@@ -14,6 +14,7 @@ Literals = list[tuple[int, bool]]
 class Operator(NamedTuple):
     precondition: Literals
     effects: list[tuple[Literals, int, bool]]  # condition, fact, value; deletes come first
+    cost: int = 1
 
 
 class Rule(NamedTuple):
@@ -27,3 +28,10 @@ class FlatProblem(NamedTuple):
     goal: Literals
     operators: list[Operator]
     rules: list[Rule]
+    optimal: bool = False  # the cheapest plan is wanted. Otherwise costs are ignored
+
+    @property
+    def strips(self) -> bool:
+        """No derived facts and no conditional effects, which admissible heuristics trip over."""
+        effects = (effect for operator in self.operators for effect in operator[1])
+        return max(self.layers) < 0 and not any(effect[0] for effect in effects)

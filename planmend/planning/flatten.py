@@ -9,14 +9,27 @@ from planmend.model.facts import Partial
 from planmend.model.ground import Action, Model
 from planmend.planning.flat import FlatProblem, Literals, Operator, Rule
 
+MAX_COST = 100_000
 
-def flatten(model: Model, actions: Sequence[Action], state: int, goal: Condition) -> FlatProblem:
+
+def flatten(
+    model: Model, actions: Sequence[Action], state: int, goal: Condition, optimal: bool = False
+) -> FlatProblem:
     """Operator number n stands for `actions[n]`."""
     writer = _Writer(model, actions, state)
     operators = [writer.operator(action) for action in actions]
+    if optimal:
+        operators = [o._replace(cost=c) for o, c in zip(operators, _costs(actions), strict=True)]
     wanted = writer.condition(goal)
     writer.define_derived()
-    return FlatProblem(writer.initial, writer.layers, wanted, operators, writer.rules)
+    return FlatProblem(writer.initial, writer.layers, wanted, operators, writer.rules, optimal)
+
+
+def _costs(actions: Sequence[Action]) -> list[int]:
+    """Whole numbers in the same proportions, small enough for Fast Downward to add up."""
+    scale = MAX_COST / max(1e-9, *(action.cost for action in actions))
+    scale = min(scale, 1 if all(action.cost % 1 == 0 for action in actions) else 1000)
+    return [round(action.cost * scale) for action in actions]
 
 
 class _Writer:

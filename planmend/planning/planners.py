@@ -86,7 +86,7 @@ class Planner(ABC):
 
 
 class FastDownward(Planner):
-    """The search binary alone, in the lama-first configuration. We do the translating."""
+    """The search binary alone: lama-first, or A* for an optimal plan. We do the translating."""
 
     name = "fast-downward"
     _SEARCH = (
@@ -103,6 +103,9 @@ class FastDownward(Planner):
         with tempfile.TemporaryDirectory(prefix="planmend-") as folder:
             plan = Path(folder, "plan")
             search = self._SEARCH.format(seconds=self._orphan_limit)
+            if problem.optimal:
+                heuristic = "lmcut" if problem.strips else "blind"
+                search = f"astar({heuristic}(), max_time={self._orphan_limit})"
             command = [str(self._binary), "--search", search, "--internal-plan-file", str(plan)]
             normal = (self._SOLVED, self._UNSOLVABLE, self._EXHAUSTED)
             status, _ = self._run(command, "\n".join(map(str, _sas(problem))) + "\n", normal)
@@ -117,18 +120,25 @@ def _sas(problem: FlatProblem) -> Iterator[object]:
     def pairs(literals: Literals) -> list[str | int]:
         return [len(literals), *(f"{fact} {value:d}" for fact, value in literals)]
 
-    yield from ("begin_version", 3, "end_version", "begin_metric", 0, "end_metric")
+    yield from (
+        "begin_version",
+        3,
+        "end_version",
+        "begin_metric",
+        int(problem.optimal),
+        "end_metric",
+    )
     yield len(problem.layers)
     for fact, layer in enumerate(problem.layers):
         values = (f"NegatedAtom f{fact}()", f"Atom f{fact}()")
         yield from ("begin_variable", f"var{fact}", layer, 2, *values, "end_variable")
     yield from (0, "begin_state", *map(int, problem.initial), "end_state")
     yield from ("begin_goal", *pairs(problem.goal), "end_goal", len(problem.operators))
-    for number, (precondition, effects) in enumerate(problem.operators):
+    for number, (precondition, effects, cost) in enumerate(problem.operators):
         yield from ("begin_operator", number, *pairs(precondition), len(effects))
         for condition, fact, value in effects:
             yield " ".join(map(str, [*pairs(condition), fact, -1, int(value)]))
-        yield from (1, "end_operator")
+        yield from (cost, "end_operator")
     yield len(problem.rules)
     for head, body in problem.rules:
         yield from ("begin_rule", *pairs(body), f"{head} 0 1", "end_rule")

@@ -11,10 +11,11 @@ import json
 import sys
 from collections.abc import Iterable
 
-from pyperplan.heuristics.relaxation import hFFHeuristic
-from pyperplan.search.a_star import greedy_best_first_search
+from pyperplan.heuristics.relaxation import hFFHeuristic, hMaxHeuristic
+from pyperplan.search.a_star import astar_search, greedy_best_first_search
 from pyperplan.task import Operator
 
+from planmend.model.dijkstra import Budget, dijkstra
 from planmend.planning.flat import FlatProblem, Literals
 
 State = frozenset[int]
@@ -29,7 +30,7 @@ class _Task:
     def __init__(self, problem: FlatProblem) -> None:
         self._exact = [
             (_codes(precondition), [(_codes(c), 2 * fact + value) for c, fact, value in effects])
-            for precondition, effects in problem.operators
+            for precondition, effects, _ in problem.operators
         ]
         self._underived = _codes((f, False) for f, layer in enumerate(problem.layers) if layer >= 0)
         self._strata = [
@@ -81,10 +82,28 @@ class _Task:
         return successors
 
 
+def _cheapest(task: _Task, problem: FlatProblem) -> list[int] | None:
+    """Pyperplan's A* counts actions, and its heuristics would count a rule as one too."""
+    costs = [cost for *_, cost in problem.operators]
+    if problem.strips and len(set(costs)) == 1:
+        plan: list[int] | None = astar_search(task, hMaxHeuristic(task))
+        return plan
+    route = dijkstra(
+        [task.initial_state],
+        lambda state: [(n, after, costs[n]) for n, after in task.get_successor_states(state)],
+        lambda state: [(0, 0.0)] * task.goal_reached(state),
+        Budget(),
+    )
+    return route.edges if route else None
+
+
 def main() -> None:
     faulthandler.dump_traceback_later(float(sys.argv[1]), exit=True)
-    task = _Task(FlatProblem(*json.load(sys.stdin)))
-    json.dump(greedy_best_first_search(task, hFFHeuristic(task)), sys.stdout)
+    task = _Task(problem := FlatProblem(*json.load(sys.stdin)))
+    if problem.optimal:
+        json.dump(_cheapest(task, problem), sys.stdout)
+    else:
+        json.dump(greedy_best_first_search(task, hFFHeuristic(task)), sys.stdout)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ class Solver:
         self._notify = notify
 
     def solve(
-        self, state: int, goals: Sequence[str], avoid: Container[str]
+        self, state: int, goals: Sequence[str], avoid: Container[str], optimal: bool = False
     ) -> list[Action] | NoPlan:
         model = self._model
         goal = model.goal(goals)
@@ -39,7 +39,7 @@ class Solver:
         actions = within_reach(self.repertoire, state, goal, avoid)
         if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
-        numbers = self.planner.solve(flatten(model, actions, state, goal))
+        numbers = self.planner.solve(flatten(model, actions, state, goal, optimal))
         if numbers is NoPlan.OUT_OF_TIME:
             self._notify(
                 f"{self.planner.name} was stopped at its time limit of "
@@ -51,7 +51,7 @@ class Solver:
         if self._usable(plan, state, goal) != plan:
             raise PlatformError(f"{self.planner.name} returned a plan that does not work")
         plan = self._trimmed(plan, state, goal)
-        if len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS:
+        if optimal or (len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS):
             return plan
         return self._cheapest(actions, state, goal) or plan
 

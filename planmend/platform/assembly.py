@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
 from planmend.model.overlap import refuse_required_concurrency
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
+from planmend.programs.checking import ProgramCheck
+from planmend.programs.extension import extend
+from planmend.programs.library import verify
+from planmend.programs.parser import parse
 from planmend.protocol.document import Document
-from planmend.protocol.mission import Mission, OwnPlan, Pddl
+from planmend.protocol.mission import Mission, OwnPlan, OwnProgram, Pddl
 from planmend.protocol.plan_check import misstated_durations, sequence
 from planmend.protocol.plan_file import read_plan
 from planmend.protocol.scenario import Scenario
@@ -18,22 +23,67 @@ from planmend.protocol.scenario_check import Checker
 
 
 def assemble(
-    scenario: Scenario, pddl: Pddl, plan: Source | None = None, document: Document | None = None
+    scenario: Scenario,
+    pddl: Pddl,
+    plan: Source | None = None,
+    document: Document | None = None,
+    programs: Mapping[str, OwnProgram] | None = None,
 ) -> Mission:
     """`document` is the file the scenario came from, for the lines in errors."""
+    pddl = _extended(pddl, programs) if programs else pddl
+    pddl = _with_goals(pddl, scenario, document) if pddl.bare and document else pddl
     task = read_task(pddl.domain, pddl.problem)
     checker = Checker(task, scenario.agent_types, document)
     scenario, agents = checker.canonical(scenario), checker.agents
     files, warnings, lines = list(pddl.files), [*pddl.warnings, *checker.warnings], {}
     if document:
         warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
-        files.insert(0, document.file)
+        files = list(dict.fromkeys([document.file, *files]))
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
     refuse_required_concurrency(task, agents)
     mission = Mission(
         scenario, pddl.domain, pddl.problem, agents, tuple(files), None, tuple(warnings), lines
     )
+    mission = _with_programs(mission, programs) if programs else mission
     return _with_plan(mission, plan) if plan else mission
+
+
+def _extended(pddl: Pddl, programs: Mapping[str, OwnProgram]) -> Pddl:
+    objects = read_task(pddl.domain, pddl.problem).signature.objects
+    sources = {agent: own.program for agent, own in programs.items() if agent in objects}
+    if (texts := extend(pddl.domain, pddl.problem, sources)) is None:
+        return pddl
+    domain, problem = (
+        Source(f"{source.name} (with the programs' actions)", text)
+        for source, text in zip((pddl.domain, pddl.problem), texts, strict=True)
+    )
+    return dataclasses.replace(pddl, domain=domain, problem=problem)
+
+
+def _with_goals(pddl: Pddl, scenario: Scenario, document: Document) -> Pddl:
+    checker = Checker(read_task(pddl.domain, pddl.problem), scenario.agent_types, document)
+    goals = " ".join(checker.given_goals(scenario))
+    text = pddl.problem.text.replace("(:goal (and))", f"(:goal (and {goals}))")
+    return dataclasses.replace(pddl, problem=Source(pddl.problem.name, text))
+
+
+def _with_programs(mission: Mission, programs: Mapping[str, OwnProgram]) -> Mission:
+    model, flaws, warnings = read_systems(mission.as_problem()).model(), [], []
+    sources = [source for own in programs.values() for source in own.sources.values()]
+    for agent, own in programs.items():
+        program, cycle = parse(own.program, agent), parse(own.cycle, agent) if own.cycle else None
+        warnings += ProgramCheck(program, mission.task, agent).run(cycle)
+        invalid, doubts = verify(program, model, agent)
+        flaws += invalid
+        warnings += doubts
+    warnings += [*(warning for source in sources for warning in source.warnings), *flaws]
+    return dataclasses.replace(
+        mission,
+        programs=dict(programs),
+        files=tuple(dict.fromkeys([*mission.files, *(source.name for source in sources)])),
+        warnings=(*mission.warnings, *dict.fromkeys(warnings)),
+        flaws=tuple(dict.fromkeys(flaws)),
+    )
 
 
 def _with_plan(mission: Mission, plan: Source) -> Mission:

@@ -48,7 +48,13 @@ def copies(mission: Mission) -> dict[str, str]:
     if mission.plan:
         sources["plan"], names["plan"] = mission.plan.source, "plan.txt"
     files = {names[key]: source.text for key, source in sources.items()}
-    return files | {"scenario.yaml": write_scenario(mission.scenario.model_copy(update=names))}
+    agents = dict(mission.scenario.agents)
+    for number, (agent, own) in enumerate(mission.programs.items(), 1):
+        named = {key: f"{key}{number}.3apl" for key in own.sources}
+        files |= {named[key]: source.text for key, source in own.sources.items()}
+        agents[agent] = agents[agent].model_copy(update=named)
+    update = {**names, **({"agents": agents} if agents else {})}
+    return files | {"scenario.yaml": write_scenario(mission.scenario.model_copy(update=update))}
 
 
 class RunFolder:

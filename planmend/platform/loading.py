@@ -8,16 +8,19 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from planmend.errors import InputError, hint, unknown
+from planmend.errors import InputError, brief, hint, unknown
 from planmend.model.factored import merge
 from planmend.model.source import Source, read_source
 from planmend.platform.assembly import assemble
-from planmend.protocol.document import MAX_SCENARIO_BYTES, Document
-from planmend.protocol.mission import Mission, Pddl
-from planmend.protocol.scenario import Scenario
+from planmend.programs.parser import MAX_PROGRAM_BYTES
+from planmend.protocol.document import MAX_SCENARIO_BYTES, Document, Key
+from planmend.protocol.mission import Mission, OwnProgram, Pddl
+from planmend.protocol.scenario import AgentSettings, Scenario
 from planmend.protocol.scenario_file import read_scenario
 
 SCENARIO = "scenario.yaml"
+PROGRAM_SUFFIX = ".3apl"
+LONE_AGENT = "robot"
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -40,7 +43,8 @@ def load(
 ) -> Mission:
     """Read and check a mission. With `problem`, the first argument is a PDDL domain.
 
-    A folder holds a `scenario.yaml`, or else factored MA-PDDL. `agent_types` replaces a scenario's
+    A folder holds a `scenario.yaml`, or else factored MA-PDDL. A `.3apl` file is a program for
+    one robot. `agent_types` replaces a scenario's
     own. Raises `InputError`.
     """
     kinds = [kind.strip().lower() for kind in agent_types]
@@ -50,16 +54,57 @@ def load(
         return assemble(bare, _pddl(path, Path(problem or path)))
     if path.suffix.lower() == ".pddl":
         raise InputError("a PDDL domain needs its problem file after it", str(path))
+    if path.suffix.lower() == PROGRAM_SUFFIX:
+        return load_program(path)
     document = Document(read_source(path, MAX_SCENARIO_BYTES))
     given = read_scenario(document)
     if kinds:
         given = given.model_copy(update={"agent_types": kinds})
-    domain = _beside(document, "domain", given.domain)
+    programs = _programs(document, given)
+    if given.domain is None:
+        if given.problem or not programs or len(programs) < len(given.agents):
+            raise document.mistake((), "the key 'domain' is missing")
+        given, pddl = _bare_world(given, document.file)
+        return assemble(given, pddl, None, document, programs)
+    domain = _beside(document, ("domain",), given.domain)
     if given.problem is None and not domain.is_dir():
         raise document.mistake((), "the key 'problem' is missing")
-    pddl = _pddl(domain, _beside(document, "problem", given.problem or given.domain))
-    plan = None if given.plan is None else read_source(_beside(document, "plan", given.plan))
-    return assemble(given, pddl, plan, document)
+    pddl = _pddl(domain, _beside(document, ("problem",), given.problem or given.domain))
+    plan = None if given.plan is None else read_source(_beside(document, ("plan",), given.plan))
+    return assemble(given, pddl, plan, document, programs)
+
+
+def load_program(path: Path) -> Mission:
+    """A program with basic actions of its own, as the mission of one robot."""
+    program = OwnProgram(read_source(path, MAX_PROGRAM_BYTES))
+    given = Scenario(agents={LONE_AGENT: AgentSettings(program=str(path))})
+    return assemble(*_bare_world(given, str(path)), programs={LONE_AGENT: program})
+
+
+def _programs(document: Document, scenario: Scenario) -> dict[str, OwnProgram]:
+    return {
+        agent: OwnProgram(
+            *(
+                read_source(_beside(document, ("agents", agent, key), name), MAX_PROGRAM_BYTES)
+                for key, name in (("program", own.program), ("cycle", own.cycle))
+                if name is not None
+            )
+        )
+        for agent, own in scenario.agents.items()
+        if own.program is not None
+    }
+
+
+def _bare_world(scenario: Scenario, file: str) -> tuple[Scenario, Pddl]:
+    """Nothing but the agents. Their programs add the rest, and their goals are the mission's."""
+    for name in scenario.agents:
+        if not re.fullmatch(r"\w[\w.'-]*", name):
+            raise InputError(f"'{brief(name)}' cannot be the name of an agent", file)
+    domain = "(define (domain programs) (:requirements :adl) (:types agent))"
+    objects = f"(:objects {' '.join(scenario.agents)} - agent)"
+    problem = f"(define (problem programs) (:domain programs) {objects} (:init) (:goal (and)))"
+    pddl = Pddl(Source(file, domain), Source(file, problem), [file], [], bare=True)
+    return scenario.model_copy(update={"agent_types": ["agent"]}), pddl
 
 
 def _locate(path: Path) -> Path:
@@ -75,11 +120,11 @@ def _locate(path: Path) -> Path:
     raise InputError(f"{unknown('scenario', path.name, bundled())}; the bundled ones are {names}")
 
 
-def _beside(document: Document, key: str, name: str) -> Path:
+def _beside(document: Document, key: Key, name: str) -> Path:
     path = Path(document.file).parent / name.strip().replace("\\", "/")
     if not name.strip() or not (os.path.isfile(path) or os.path.isdir(path)):
         near = hint(path.name, [other.name for other in _listing(path.parent)])
-        raise document.mistake((key,), f"there is no {key} file at {path}{near}")
+        raise document.mistake(key, f"there is no {key[-1]} file at {path}{near}")
     return path
 
 

@@ -1,4 +1,4 @@
-"""Loading a user's file of robots, and checking it against the domain."""
+"""Loading a user's Python, and checking a file of robots against the domain."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from planmend.model.lifted import Task
 from planmend.platform.robots import Function, Robots
 
 
-def load_robots(path: Path) -> Robots:
+def run_file(path: Path, name: str) -> types.ModuleType:
     """Run the file as a module, with its folder first on the import path, as Python would."""
-    module = sys.modules["planmend_robots"] = types.ModuleType("planmend_robots")
+    module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = str(path.absolute())
     try:
         source = path.read_bytes()
@@ -31,6 +31,11 @@ def load_robots(path: Path) -> Robots:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         line = frames[-1].lineno if frames else None
         raise InputError(f"{type(error).__name__}: {error}", str(path), line) from None
+    return module
+
+
+def load_robots(path: Path) -> Robots:
+    module = run_file(path, "planmend_robots")
     found = {value for value in vars(module).values() if isinstance(value, Robots)}
     if len(found) != 1:
         raise InputError(f"expected one planmend.Robots(), found {len(found)}", str(path))

@@ -44,6 +44,8 @@ Message = Annotated[
     | m.Award
     | m.OwnPlan
     | m.TeamPlan
+    | m.LibraryRequest
+    | m.Library
     | ToHelper
     | ToRequester
     | ToRobots

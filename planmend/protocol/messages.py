@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from planmend.protocol.base import MonitorParameter, Record
 from planmend.protocol.scenario import AgentSettings, Fault, Rules
 from planmend.protocol.system import Aim, System
+from planmend.protocol.trace import PlanChange
 
 
 class Observation(Record):
@@ -50,15 +51,24 @@ class Problem(Record):
     systems: dict[str, System]  # by agent or by type
     without: dict[str, list[str]]  # components, by agent
     strategies: dict[str, list[Aim]]  # by agent
+    reserved: dict[str, list[str]]  # goals, for each agent that has a strategy or a program
     rules: Rules
     wall_clock: bool
     open_ended: bool  # nothing but its agents will stop the mission
+
+
+class Script(Record):
+    """The text of an agent's program, and of any cycle that replaces the program's own."""
+
+    program: str
+    cycle: str | None = None
 
 
 class Briefing(Record):
     kind: Literal["briefing"] = "briefing"
     problem: Problem
     settings: AgentSettings
+    script: Script | None = None
 
 
 class WorldBriefing(Record):
@@ -272,3 +282,22 @@ class TeamPlan(Speech):
     granted: dict[str, str | None] = {}  # by agent, the best of its wishes that has a plan
     new: list[str]  # the ids of the steps that were not in the plan before
     observations: list[Observation]  # what the team knows, on which the plan rests
+
+
+class LibraryRequest(Speech):
+    performative = "request"
+    kind: Literal["library-request"] = "library-request"
+    faulty: list[str]  # actions that keep failing
+    changes: list[str]  # to the facts that no action changes
+    offline: bool
+
+
+class Library(Speech):
+    performative = "inform"
+    kind: Literal["library"] = "library"
+    offline: bool
+    faulty: list[str]
+    text: str | None  # the program, if it has changed
+    origins: list[int]  # for each of its rules, the number of the written one that it stands for
+    replaced: list[PlanChange]
+    stuck: list[PlanChange]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from planmend.model.lifted import Task
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
-from planmend.protocol.messages import Problem
+from planmend.protocol.messages import Problem, Script
 from planmend.protocol.scenario import Scenario
 
 
@@ -18,6 +18,7 @@ class Pddl:
     problem: Source
     files: Sequence[str]  # those it was read from; the first gives it its name
     warnings: Sequence[str]
+    bare: bool = False  # the user wrote no PDDL, so the agents' goals are all that there are
 
     @classmethod
     def of(cls, domain: Source, problem: Source) -> Pddl:
@@ -32,6 +33,20 @@ class OwnPlan:
 
 
 @dataclass(frozen=True)
+class OwnProgram:
+    program: Source
+    cycle: Source | None = None
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        """By the scenario's key for each."""
+        return {"program": self.program} | ({"cycle": self.cycle} if self.cycle else {})
+
+    def as_script(self) -> Script:
+        return Script(**{key: source.text for key, source in self.sources.items()})
+
+
+@dataclass(frozen=True)
 class Mission:
     """Facts and actions in `scenario` are in canonical form, so they compare as text."""
 
@@ -43,6 +58,8 @@ class Mission:
     plan: OwnPlan | None = None
     warnings: tuple[str, ...] = ()
     fault_lines: dict[int, int] = field(default_factory=dict)
+    programs: dict[str, OwnProgram] = field(default_factory=dict)  # by agent
+    flaws: tuple[str, ...] = ()  # those of the warnings that show a plan not to be valid
 
     @property
     def task(self) -> Task:
@@ -59,6 +76,7 @@ class Mission:
             systems=scenario.systems,
             without={name: own.without for name, own in scenario.agents.items() if own.without},
             strategies=scenario.strategies(),
+            reserved=scenario.reserved(),
             wall_clock=wall_clock,
             open_ended=scenario.time_limit is None and not wall_clock,
             rules=scenario.rules(),

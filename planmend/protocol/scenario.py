@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from planmend.model.formulas import conjuncts_of
 from planmend.model.lifted import covers
 from planmend.protocol.addresses import JID_PATTERN
 from planmend.protocol.base import LEVELS, Composition, Level, Moment, PlannerName, Record, Span
@@ -43,6 +44,10 @@ class AgentSettings(Record):
     )
     strategy: list[Aim] = Field(
         default=[], max_length=100, description="Ranked goals that it follows, best first."
+    )
+    program: str | None = Field(default=None, description="A 3APL program that it follows.")
+    cycle: str | None = Field(
+        default=None, description="A file with a deliberation cycle, in place of the program's."
     )
     without: list[str] = Field(default=[], description="Components of its system that it lacks.")
     jid: str | None = Field(
@@ -177,6 +182,9 @@ class Expect(Record):
     gone: dict[str, list[str]] = Field(
         default={}, description="By agent: exactly the components that it gave up."
     )
+    stalled: list[str] | None = Field(
+        default=None, description="Exactly the agents whose programs end with goals left."
+    )
 
 
 class Rules(Record):
@@ -218,10 +226,18 @@ class Rules(Record):
     )
 
 
+def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> list[str]:
+    taken = {goal for own in reserved.values() for goal in own}
+    return [goal for goal in dict.fromkeys(goals) if goal not in taken]
+
+
 class Scenario(Rules):
     version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
     description: str = ""
-    domain: str = Field(description="A PDDL file, or a folder of factored MA-PDDL.")
+    domain: str | None = Field(
+        default=None,
+        description="A PDDL file, or a folder of factored MA-PDDL. Programs alone need none.",
+    )
     problem: str | None = Field(
         default=None, description="A PDDL file. A factored domain needs none."
     )
@@ -248,6 +264,14 @@ class Scenario(Rules):
 
     def strategies(self) -> dict[str, list[Aim]]:
         return {name: own.strategy for name, own in self.agents.items() if own.strategy}
+
+    def reserved(self) -> dict[str, list[str]]:
+        """The agents that choose their own goals, each with those that the planners leave to it."""
+        return {
+            name: [*own.goals, *(part for aim in own.strategy for part in conjuncts_of(aim.goal))]
+            for name, own in self.agents.items()
+            if own.strategy or own.program
+        }
 
     def rules(self) -> Rules:
         """Under one monitor, execution agents have no distance between them."""

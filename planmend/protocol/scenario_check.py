@@ -61,6 +61,14 @@ class Checker:
         update = {"agents": settings, "expect": self._expect(scenario.expect, settings)}
         return scenario.model_copy(update={"faults": faults, **update})
 
+    def given_goals(self, scenario: Scenario) -> list[str]:
+        """Those of all its agents, whether or not the problem has them."""
+        return [
+            goal
+            for name, own in scenario.agents.items()
+            for goal in self._lists(("agents", name), own, goals=self._conjuncts)["goals"]
+        ]
+
     def _require_targets(self, faults: Sequence[Fault]) -> None:
         """Refuse a fault that can do nothing. One that can do something else gets a warning."""
         added = [to_atom(a) for f in faults if isinstance(f, WorldFault) for a in f.add]
@@ -98,6 +106,11 @@ class Checker:
             if aims and (given.goals or scenario.plan):
                 other = "'goals'" if given.goals else "the scenario's 'plan'"
                 raise self._mistake((*key, "strategy"), f"a strategy leaves no place for {other}")
+            if given.program and (aims or scenario.plan):
+                other = "a 'strategy'" if aims else "the scenario's 'plan'"
+                raise self._mistake((*key, "program"), f"a program leaves no place for {other}")
+            if given.cycle and not given.program:
+                raise self._mistake((*key, "cycle"), "a 'cycle' needs a 'program'")
             settings[name] = given.model_copy(
                 update={**update, "strategy": aims} if aims else update
             )
@@ -131,6 +144,11 @@ class Checker:
             for title in titles:
                 if title not in known:
                     raise self._mistake(key, unknown("goal of its strategy", title, known))
+        programmed = [name for name, own in settings.items() if own.program]
+        for agent in set(expect.stalled or ()).difference(programmed):
+            raise self._mistake(
+                ("expect", "stalled"), unknown("programmed agent", agent, programmed)
+            )
         for agent in expect.gone:
             self._require_agents(("expect", "gone", agent), [agent])
         return expect.model_copy(update=update)

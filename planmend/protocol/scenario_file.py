@@ -18,7 +18,7 @@ from planmend.protocol.document import Document, Key
 from planmend.protocol.scenario import FAULT_KINDS, SCENARIO_VERSION, Scenario
 from planmend.protocol.system import Aim, System
 
-_VERBATIM = ("domain", "problem", "plan", "description", "jid")
+_VERBATIM = ("domain", "problem", "plan", "program", "cycle", "description", "jid")
 _SHAPES: dict[str | int, type[Record]] = {
     "": Scenario,
     "<world>": shapes.WorldFault,

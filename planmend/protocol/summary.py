@@ -33,6 +33,7 @@ class Summary(Record):
     conversations: list[Conversation]
     achieved: dict[str, list[str]] = {}  # by agent: the goals of its strategy, in order
     gone: dict[str, list[str]] = {}  # by agent: the components that it gave up
+    stalled: dict[str, str] = {}  # by agent: why its program has goals left
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
     warnings: list[str] = []  # about the files, and faults that never fired
@@ -68,6 +69,9 @@ def unexpected(expect: Expect, summary: Summary) -> list[str]:
         for agent, names in expected.items():
             got, wanted = (", ".join(order(n)) or "nothing" for n in (actual.get(agent, []), names))
             found += [f"{agent} {what} {got}; expected {wanted}"] * (got != wanted)
+    if expect.stalled is not None and set(expect.stalled) != set(summary.stalled):
+        got, wanted = (", ".join(sorted(n)) or "none" for n in (summary.stalled, expect.stalled))
+        found.append(f"the programs that stalled were {got}; expected {wanted}")
     if expect.conversations == [] and summary.conversations:
         found.append(f"{summary.conversations[0].asked} asked for help")
     later = iter(summary.conversations)

@@ -18,6 +18,7 @@ it, or can no longer tell whether the plan's kernels hold."""
 
 Stop = Literal["over_all", "deadline", "strategy"]
 ComponentStatus = Literal["restarting", "back", "gone"]
+ProgramStatus = Literal["running", "stalled", "stopped", "done"]
 AimStatus = Literal["selected", "achieved", "aborted", "no_plan", "idle"]
 
 
@@ -189,6 +190,45 @@ class Strategy(Timed):
     reason: str | None = None
 
 
+class Revision(Timed):
+    """A program's rule is applied."""
+
+    event: Literal["revision"] = "revision"
+    agent: str
+    rule: str
+    rule_line: int
+    goal: str
+    before: str  # empty for a reactive rule
+    after: str  # empty if the goal is dropped
+
+
+class Program(Timed):
+    event: Literal["program"] = "program"
+    agent: str
+    status: ProgramStatus
+    reason: str | None = None
+
+
+class PlanChange(Record):
+    """A plan of a library: its new steps, or why it has none."""
+
+    plan: str
+    line: int
+    steps: list[str] | None = None
+    reason: str | None = None
+
+
+class Reconfiguration(Timed):
+    """If any plan is `stuck`, none is replaced."""
+
+    event: Literal["reconfiguration"] = "reconfiguration"
+    agent: str
+    offline: bool
+    faulty: list[str]  # actions that keep failing, and fixed facts that have changed
+    replaced: list[PlanChange]
+    stuck: list[PlanChange]
+
+
 class GoalLost(Timed):
     event: Literal["goal_lost"] = "goal_lost"
     goal: str
@@ -228,6 +268,9 @@ Event = Annotated[
     | Capabilities
     | Watch
     | Strategy
+    | Revision
+    | Program
+    | Reconfiguration
     | GoalLost
     | Notice
     | End,

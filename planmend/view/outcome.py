@@ -30,6 +30,8 @@ def show_outcome(console: Console, summary: Summary, folder: Path) -> None:
         say(f"  {agent} achieved, by its strategy: {listing(names, 8)}")
     for agent, names in summary.gone.items():
         say(f"  {agent} has lost for good: {listing(names, 8)}")
+    for agent, reason in summary.stalled.items():
+        say(f"  {agent}'s program has goals left: {reason}", "yellow")
     width = max((len(recovery.agent) for recovery in summary.recoveries), default=0)
     for r in summary.recoveries:
         how = _HOW[r.by] + " (precomputed)" * r.precomputed

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from planmend.errors import brief, listing
 from planmend.protocol import trace
-from planmend.view import fitness
+from planmend.view import fitness, programs
 from planmend.view.words import LEVEL_STYLES, count, printable
 
 _MAX_NAME = 16
@@ -26,6 +26,7 @@ class Story:
         # The agents with an open failure, each with the action it tried in vain, if it did.
         self._failing: dict[str, str | None] = {}
         self._agents: list[str] = []
+        self._programmed: set[str] = set()
         self._reviewed: float | None = None
         self._asked: set[str] = set()
         self._aborted: set[str] = set()
@@ -101,6 +102,10 @@ class Story:
                 )
             case trace.Diagnosis() | trace.Component() | trace.Capabilities() | trace.Watch():
                 self._say(t, event.agent, *fitness.sentence(event))
+            case trace.Revision() | trace.Program() | trace.Reconfiguration():
+                self._programmed.add(event.agent)
+                for sentence in programs.sentences(event):
+                    self._say(t, event.agent, *sentence)
             case trace.Strategy():
                 self._owners = {g: a for g, a in self._owners.items() if a != event.agent}
                 self._say(t, event.agent, *fitness.choice(event))
@@ -113,6 +118,9 @@ class Story:
 
     def _plan(self, plan: trace.Plan) -> None:
         self._failing.pop(plan.agent, None)
+        if plan.agent in self._programmed:  # its rules tell what it is about
+            self._owners |= dict.fromkeys(plan.goals, plan.agent)
+            return
         gained = [goal for goal in plan.goals if self._owners.get(goal) != plan.agent]
         length = count(len(plan.actions), "action")
         if taken := [

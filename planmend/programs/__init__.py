@@ -1,0 +1,1 @@
+"""Agent programs: 3APL (Dastani et al.), and plan libraries that mend (Cardoso et al.)."""
