@@ -135,5 +135,13 @@ class Workshop:
             (:goal (and {goal or " ".join(f"(sent {name})" for name in rocks)})))"""
         return self.pddl(MARS.read_text(), problem, agent_types=["rover", "lander"], **scenario)
 
+    def programmed(self, text, agent="robot", **settings):
+        """The `agents` of a scenario in which this one has the program."""
+        self.write(f"{agent}.3apl", text)
+        return {agent: {"program": f"{agent}.3apl", **settings}}
+
+    def fly_program(self, text, **scenario):
+        return self.fly(agents=self.programmed(text), **scenario)
+
     def fly_mars(self, *world, **scenario):
         return self.fly(**self.mars(*world, **scenario))
