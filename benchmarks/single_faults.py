@@ -14,7 +14,6 @@ from planmend.platform.station import Station
 from planmend.platform.team import Team
 from planmend.protocol.addresses import SIMULATION, execution
 from planmend.protocol.scenario import WorldFault
-from planmend.simulation.faults import WorldFaults
 from replay import Replay
 
 KINDS = ("fact lost", "variable moved")
@@ -102,10 +101,8 @@ def answers(mission, faults):
             while pending and pending[0].at == event.t + 1:
                 fault = pending.pop(0)
                 if (child := os.fork()) == 0:
-                    trial, world = fault, team.members[SIMULATION]._agent
-                    world._world_faults = WorldFaults(
-                        [WorldFault(**fault.as_scenario())], world.model.facts, id
-                    )
+                    trial, world = fault, team.members[SIMULATION].agent
+                    world.expect(0, WorldFault(**fault.as_scenario()))
                     return
                 if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != LUCKY:
                     verdicts[fault] = status == 0
@@ -122,7 +119,7 @@ def answers(mission, faults):
 
 def size_of(agent, shared):
     """Bytes of all the data that an execution agent holds, apart from the task as it was read."""
-    seen, todo, total = {id(shared)}, [agent._agent], 0
+    seen, todo, total = {id(shared)}, [agent.agent], 0
     while todo:
         item = todo.pop()
         if id(item) not in seen and not callable(item) and not isinstance(item, type(sys)):

@@ -40,6 +40,11 @@ class Clock:
     def has_mail(self) -> bool:
         return bool(self._mail or self._due)
 
+    @property
+    def quiet(self) -> bool:
+        """Whether no letter is on its way."""
+        return not (self.has_mail or self._delayed)
+
     def upcoming(self) -> tuple[float, Phase] | None:
         """When the next round is; None if nothing more will happen."""
         if self.has_mail:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -23,12 +24,13 @@ from planmend.protocol.messages import (
     GoalChange,
     Goals,
     Heartbeat,
+    Injection,
     Intentions,
     Sensing,
     WorldBriefing,
 )
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import auctioned
+from planmend.protocol.scenario import Fault, auctioned
 
 
 class ControlAgent:
@@ -38,7 +40,7 @@ class ControlAgent:
         """`sink` is given each line of the trace as it happens."""
         self.ledger = Ledger(mission, sink)
         self._mission = mission
-        self._clock = Clock()
+        self.clock = Clock()
         self._links = Links(mission.scenario, self.ledger.record, self.ledger.fired.add)
         self._roll_call = RollCall(mission.agents, mission.scenario.silence_limit)
         self._senses = Senses()
@@ -52,6 +54,11 @@ class ControlAgent:
         self._wall: WallClock | None = None
         self._reports: dict[str, Report] = {}
         self._briefed = False
+        self.faults = list(mission.scenario.faults)
+        self.rounds = 0
+        self.between: Callable[[float], None] | None = None
+        """Is told the time of the next instant, whenever one is over, and may `inject` a fault."""
+        self._begun = False
 
     @property
     def finished(self) -> bool:
@@ -64,12 +71,26 @@ class ControlAgent:
 
     @property
     def now(self) -> float:
-        return self._clock.now
+        return self.clock.now
 
     @property
     def due(self) -> float | None:
         """On the wall clock, the mission time at which it wants a `Tick`."""
         return self._wall.due if self._wall and not self._awaited else None
+
+    def inject(self, fault: Fault) -> None:
+        """For a time still to come, the mission goes on as if its scenario had ended with this."""
+        number = len(self.faults)
+        self.faults.append(fault)
+        self._links.expect(number, fault)
+        self.clock.post(SIMULATION, Injection(number=number, fault=fault))
+
+    def _pause(self, between: Callable[[float], None]) -> None:
+        """The first pause is after the first plans, and before anything happens at time 0."""
+        upcoming = self.clock.upcoming()
+        t, begun, self._begun = upcoming[0] if upcoming else math.inf, self._begun, True
+        if not begun or t > self.clock.now:
+            between(t if begun else 0)
 
     def start(self) -> Outgoing:
         return []
@@ -85,7 +106,7 @@ class ControlAgent:
         if isinstance(frame, Register) and sender in self._awaited and not self._briefed:
             self._awaited.remove(sender)
             if frame.real and sender == SIMULATION:
-                self._wall = WallClock(self._clock, self._mission.scenario.time_limit)
+                self._wall = WallClock(self.clock, self._mission.scenario.time_limit)
                 self.ledger.real = True
         elif isinstance(frame, Report) and sender in self._awaited and self._briefed:
             self._awaited.remove(sender)
@@ -112,20 +133,20 @@ class ControlAgent:
         self._gone.update(gone)
         self._awaited -= self._gone
         for name in names:
-            self._clock.post(SIMULATION, Breakdown(agent=name))
+            self.clock.post(SIMULATION, Breakdown(agent=name))
         return [(a, Gone(addresses=gone)) for a in self.members if a not in self._gone]
 
     def _past_limit(self, t: float, inclusive: bool = False) -> bool:
         """If so, the mission is stopped."""
         limit = self._mission.scenario.time_limit
         if limit is not None and (t > limit or (inclusive and t == limit)):
-            self._clock.now = limit
+            self.clock.now = limit
             self.stop("time_limit")
         return self.finished
 
     def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         if not self.finished:
-            self.ledger.close(self._clock.now, why)
+            self.ledger.close(self.clock.now, why)
 
     def _next_round(self) -> Outgoing:
         if not self._briefed:
@@ -133,21 +154,24 @@ class ControlAgent:
         for sender in sorted(self._reports):
             self._read(sender, self._reports.pop(sender))
         for address in self._gone:
-            self._clock.set_alarm(address, None)
+            self.clock.set_alarm(address, None)
         while True:
-            self._clock.set_alarm(CONTROL, self._roll_call.alarm)
+            self.clock.set_alarm(CONTROL, self._roll_call.alarm)
             if self._wall and not self._wall.allows_round():
                 return []
-            if (upcoming := self._clock.upcoming()) is None:
+            if self.between and not self.clock.has_mail:
+                self._pause(self.between)
+            self.rounds += 1
+            if (upcoming := self.clock.upcoming()) is None:
                 self.stop(None)
             if upcoming is None or self._past_limit(upcoming[0]):
                 return []
-            turns = self._clock.next_round()
+            turns = self.clock.next_round()
             self._awaited = set(turns) - self._gone - {CONTROL}
             if self._awaited:
                 return [(to, self._senses.caught_up(to, turns[to])) for to in sorted(self._awaited)]
-            for name in self._roll_call.strike_silent(self._clock.now) if CONTROL in turns else ():
-                self.ledger.record(trace.Silent(t=self._clock.now, agent=name))
+            for name in self._roll_call.strike_silent(self.clock.now) if CONTROL in turns else ():
+                self.ledger.record(trace.Silent(t=self.clock.now, agent=name))
                 self._tell_team(Departure(agent=name))
                 before = auctioned(self.ledger.goals, self._reserved)
                 self._reserved.pop(name, None)
@@ -161,28 +185,34 @@ class ControlAgent:
 
     def _tell_team(self, message: Departure | GoalChange) -> None:
         for address in (self._chair, *map(execution, self._roll_call.present)):
-            self._clock.post(address, message)
+            self.clock.post(address, message)
 
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
         problem = mission.as_problem(wall_clock=self._wall is not None)
-        self._clock.post(
+        self.clock.post(
             SIMULATION,
-            WorldBriefing(problem=problem, faults=scenario.faults, seed=scenario.seed),
+            WorldBriefing(
+                problem=problem,
+                faults=scenario.faults,
+                seed=scenario.seed,
+                wiring=scenario.wiring(),
+                constraints=scenario.constraints,
+            ),
         )
         for name in mission.agents:
             script = own.as_script() if (own := mission.programs.get(name)) else None
             briefing = Briefing(problem=problem, settings=scenario.settings(name), script=script)
-            self._clock.post(planning(name), briefing)
-            self._clock.post(execution(name), briefing)
+            self.clock.post(planning(name), briefing)
+            self.clock.post(execution(name), briefing)
         bidders = (name for name in scenario.agents if name not in self._reserved)
         given = {goal: name for name in bidders for goal in scenario.agents[name].goals}
         plan = mission.plan.actions if mission.plan else None
-        self._clock.post(self._chair, Goals(given=given, plan=plan))
+        self.clock.post(self._chair, Goals(given=given, plan=plan))
 
     def _read(self, sender: str, report: Report) -> None:
-        clock = self._clock
+        clock = self.clock
         self.ledger.note(report)
         clock.set_alarm(sender, report.alarm)
         self._senses.watched[sender] = report.watched

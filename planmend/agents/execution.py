@@ -7,6 +7,8 @@ way, it goes on with all but the steps that it could not take back.
 
 from __future__ import annotations
 
+import math
+
 from planmend.agents.adviser import Adviser, OwnAdviser
 from planmend.agents.base import Agent, Post
 from planmend.agents.executor import Executor
@@ -54,7 +56,7 @@ class ExecutionAgent(Agent):
         self._requester = Requester(post, monitor, rules)
         self._keeper = GoalKeeper(post, monitor, executor, planner, rules)
         parts = (self._requester, self._helper, self._keeper)
-        self._ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
+        self.ladder = Ladder(post, monitor, executor, planner, *parts, rules.recovery)
         means = Means(post, monitor, executor, self._keeper, briefing.problem)
         self._source: GoalSource = Contractor(means)
         if settings.strategy:
@@ -105,12 +107,12 @@ class ExecutionAgent(Agent):
         surprised = self._monitor.perceive(percept, lost)
         for ending in percept.ended:
             if step and ending.step == step.id:
-                self._executor.ended(step, ending.ok)
+                self._executor.ended(step, ending)
                 if ending.ok:
                     self._herald.step_done()
                     self._source.step_done(step)
                 else:
-                    self._unchecked, self._ladder.relapses = True, 0
+                    self._unchecked, self.ladder.relapses = True, 0
         if (broken := self._monitor.violated()) is not None:
             self._executor.abort("over_all", broken)
         if surprised:
@@ -118,7 +120,7 @@ class ExecutionAgent(Agent):
             self._hear_news()
 
     def _hear_news(self) -> None:
-        self._unchecked, self._news, self._ladder.relapses = True, True, 0
+        self._unchecked, self._news, self.ladder.relapses = True, True, 0
         self._requester.cancel_promises(only_if_needless=True)
         self._source.hear_news()
 
@@ -132,7 +134,7 @@ class ExecutionAgent(Agent):
         replaced = self.name in plan.replanned or before.ids != self._herald.standing().ids
         self._keeper.assign(plan, new, involved=replaced)
         if self.name in plan.replanned:
-            self._ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
+            self.ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         self._herald.adopted(plan, revised=replaced or before.goals != monitor.goals)
         self._source.adopt(plan)
         self._unchecked = True
@@ -143,15 +145,15 @@ class ExecutionAgent(Agent):
         return m.Status(
             conversation=conversation,
             agent=self.name,
-            troubled=self._ladder.trouble is not None,
-            stuck=self._ladder.replanning,
+            troubled=self.ladder.trouble is not None,
+            stuck=self.ladder.replanning,
             observations=self._monitor.beliefs.observations(),
             steps=self._herald.encoded(),
             goals=self._monitor.goals,
             running=current.id if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
-            wishes=self._source.wishes(self._ladder.replanning),
+            wishes=self._source.wishes(self.ladder.replanning),
         )
 
     def wake(self, phase: Phase) -> None:
@@ -163,18 +165,15 @@ class ExecutionAgent(Agent):
         if phase is Phase.PREPARE:
             self._prepare()
             return
-        if phase is Phase.OVERDUE:
-            self._executor.abort("deadline")
-            return
         if phase is Phase.DEADLINE:
             self._requester.deadline()
         self._helper.release()
-        if self._news and not self._ladder.trouble and not self._monitor.doomed():
+        if self._news and not self.ladder.trouble and not self._monitor.doomed():
             self._skip_ahead()
         if self._source.review(self._circumstances):
-            self._ladder.relapses = 0
-        self._ladder.climb()
-        troubled = self._ladder.trouble is not None
+            self.ladder.relapses = 0
+        self.ladder.climb()
+        troubled = self.ladder.trouble is not None
         if not troubled and not self._monitor.doomed():
             self._helper.confirm(self._requester.helpers)
             if self._news:
@@ -187,7 +186,7 @@ class ExecutionAgent(Agent):
     def _unable(self) -> str | None:
         if self._health and self._health.standby:
             return "it is in standby"
-        return "it is waiting for a new plan" if self._ladder.replanning else None
+        return "it is waiting for a new plan" if self.ladder.replanning else None
 
     def _skip_ahead(self) -> None:
         if skipped := [step.action for step in self._monitor.skip_ahead()]:
@@ -195,7 +194,7 @@ class ExecutionAgent(Agent):
 
     @property
     def _circumstances(self) -> Circumstances:
-        ladder, restarting = self._ladder, bool(self._health and self._health.restarting)
+        ladder, restarting = self.ladder, bool(self._health and self._health.restarting)
         return Circumstances(
             restarting, self._helper.engaged, bool(ladder.trouble), ladder.replanning
         )
@@ -203,7 +202,7 @@ class ExecutionAgent(Agent):
     def _next_action(self) -> Step | None:
         standby = self._health and self._health.standby
         step = (
-            None if self._ladder.trouble or standby or self._source.blind else self._executor.due()
+            None if self.ladder.trouble or standby or self._source.blind else self._executor.due()
         )
         if step is None or not step.action:
             return None
@@ -219,7 +218,7 @@ class ExecutionAgent(Agent):
             self._prepare()
 
     def _prepare(self) -> None:
-        if "reactive" in self._rules.recovery and not self._ladder.trouble:
+        if "reactive" in self._rules.recovery and not self.ladder.trouble:
             monitor, preparation = self._monitor, self._planner.preparation
             nodes = SLICE_NODES if self._wall_clock else SITTING_NODES
             with self.post.timing("precompute"):
@@ -233,20 +232,22 @@ class ExecutionAgent(Agent):
     def settle(self) -> None:
         if self._unchecked and not self._monitor.doomed():  # a doomed action's end is awaited
             self._unchecked = False
-            if self._ladder.check() or self._ladder.trouble or self._news:
+            if self.ladder.check() or self.ladder.trouble or self._news:
                 self.post.wake(Phase.DECIDE)
         self._helper.account()
         if self._source.due(self._circumstances):
             self.post.wake(Phase.DECIDE)
-        self._herald.announce(troubled=self._ladder.trouble is not None)
+        self._herald.announce(troubled=self.ladder.trouble is not None)
         if self._next_action():
-            self.post.wake(Phase.ACT)
+            latency = self._rules.latency
+            ticks = round(self.post.now / latency, 6) if latency else 0
+            self.post.wake(
+                Phase.ACT, after=-ticks % 1 and math.ceil(ticks) * latency - self.post.now
+            )
         else:
             self.post.sleep_through(Phase.ACT)
         needs, facts = self._plan[0].needs, self._monitor.model.facts
-        idle = (
-            len(self._plan) == 1 and not self._ladder.trouble and needs.holds(self._monitor.state)
-        )
+        idle = len(self._plan) == 1 and not self.ladder.trouble and needs.holds(self._monitor.state)
         self.post.watched = (
             facts.texts(Partial(needs.mask)) if idle and not self._source.watchful else None
         )

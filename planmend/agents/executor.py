@@ -11,8 +11,7 @@ from planmend.model.lifted import to_atom
 from planmend.model.steps import LAST, Step
 from planmend.protocol import trace
 from planmend.protocol.addresses import SIMULATION
-from planmend.protocol.frames import Phase
-from planmend.protocol.messages import Abort, Dispatch, Problem
+from planmend.protocol.messages import Abort, Dispatch, Ending, Problem
 
 ROUNDS = 3
 """How many times an action may use up its retries. Those after the first are a last resort."""
@@ -46,6 +45,12 @@ class Executor:
     def barred(self) -> list[str]:
         return sorted(a for a in self.avoid if self._failures[a] >= ROUNDS * self._tries)
 
+    @property
+    def grudges(self) -> tuple[object, ...]:
+        """All that it holds against actions."""
+        counts = (sorted((+counter).items()) for counter in (self._failures, self._overruns))
+        return (*counts, sorted(self.avoid))
+
     def bans(self, step: Step) -> bool:
         """Whether the step is not to be run, even with all that it needs."""
         return step.id == self.failed or step.action in self.avoid
@@ -63,10 +68,9 @@ class Executor:
 
     def dispatch(self, step: Step) -> None:
         self._monitor.started(step)
-        self._post.send(SIMULATION, Dispatch(step=step.id, action=step.action))
+        deadline = self._deadline(step.action)
+        self._post.send(SIMULATION, Dispatch(step=step.id, action=step.action, deadline=deadline))
         self._stopping = None
-        if deadline := self._deadline(step.action):
-            self._post.wake(Phase.OVERDUE, after=deadline)
 
     def _deadline(self, action: str) -> float | None:
         """In simulation the default doubles each time it is missed, since every action ends."""
@@ -86,7 +90,6 @@ class Executor:
         agent, facts = self._monitor.agent, self._monitor.model.facts
         if (step := self._monitor.board.current(agent)) and not self._stopping:
             self._stopping = cause
-            self._overruns[step.action] += self.overdue
             self._post.send(SIMULATION, Abort(step=step.id))
             self._post.record(
                 trace.Abort(
@@ -98,17 +101,20 @@ class Executor:
                 )
             )
 
-    def ended(self, step: Step, ok: bool) -> None:
+    def ended(self, step: Step, ending: Ending) -> None:
         """A failure counts against the action only if no lost precondition explains it.
 
         A success counts too if nothing is seen of it: behind a dead sensor that no property shows,
-        the agent would otherwise do it again for ever.
+        in an open loop, or if the robot ends up elsewhere. It would otherwise be repeated for ever.
         """
         monitor, model = self._monitor, self._monitor.model
-        self._post.sleep_through(Phase.OVERDUE)
-        if ok and (not monitor.systems.outfits or step.effects.holds(monitor.state)):
+        if ending.overdue:
+            self._stopping = "deadline"
+            self._overruns[step.action] += 1
+        trusted = ending.sure and not monitor.systems.outfits
+        if ending.ok and (trusted or step.effects.holds(monitor.state)):
             del self._failures[step.action]
-        elif ok:
+        elif ending.ok:
             self._count(step.action)
         elif self._stopping != "strategy" and model.applicable(
             model.action(step.action), monitor.state

@@ -46,7 +46,7 @@ class Helper:
         self._planner = planner
         self._adviser = adviser
         self._delay = delay
-        self._dialogues = help.Dialogues()
+        self.dialogues = help.Dialogues()
         self._inbox: list[tuple[str, help.ToHelper]] = []
         self._said: dict[str, help.ToRequester] = {}  # the last word in each conversation
         self._engagements: dict[str, _Engagement] = {}
@@ -64,14 +64,14 @@ class Helper:
         return max((e.plea.request.depth + 1 for e in self._undertaken().values()), default=0)
 
     def _say(self, peer: str, message: help.ToRequester) -> None:
-        if self._dialogues.advance(peer, message):
+        if self.dialogues.advance(peer, message):
             self._said[message.conversation] = message
             self._post.send(execution(peer), message, self._delay)
 
     def receive(self, peer: str, message: help.ToHelper) -> None:
         if peer not in self._monitor.board.agents:
             return
-        if self._dialogues.advance(peer, message):
+        if self.dialogues.advance(peer, message):
             self._inbox.append((peer, message))
             self._post.wake(Phase.DECIDE)
         elif said := self._said.get(message.conversation):  # our reply may have been lost
@@ -83,7 +83,7 @@ class Helper:
         """Drop what has been rejected or cancelled."""
         inbox, self._inbox = self._inbox, []
         for peer, message in inbox:
-            if self._dialogues.stage(message.conversation, peer) is Stage.CLOSED:
+            if self.dialogues.stage(message.conversation, peer) is Stage.CLOSED:
                 self._drop(message.conversation)
             else:
                 self._inbox.append((peer, message))
@@ -92,7 +92,7 @@ class Helper:
         """Answer what has come in. An agent with a reason to be `unable` promises nothing."""
         while self._inbox:
             peer, message = self._inbox.pop(0)
-            name, stage = message.conversation, self._dialogues.stage(message.conversation, peer)
+            name, stage = message.conversation, self.dialogues.stage(message.conversation, peer)
             if stage is Stage.CLOSED:  # it defaulted in the meantime
                 continue
             if unable:
@@ -141,7 +141,7 @@ class Helper:
         """Drop what was offered or promised to a peer that has crashed."""
         self._inbox = [(sender, message) for sender, message in self._inbox if sender != peer]
         for name in [n for n, e in self._engagements.items() if e.plea.requester == peer]:
-            self._dialogues.close(name, peer)
+            self.dialogues.close(name, peer)
             self._drop(name)
 
     def _default(self, name: str, reason: str) -> None:

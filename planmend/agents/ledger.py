@@ -46,6 +46,7 @@ class Ledger:
         self._talks: dict[str, dict[str, Any]] = {}
         self._achieved: dict[str, list[str]] = defaultdict(list)
         self._gone: dict[str, list[str]] = defaultdict(list)
+        self._violated: dict[str, None] = {}
         self._stalled: dict[str, str] = {}
         self._makespan = 0.0
         self._actions = 0
@@ -79,6 +80,8 @@ class Ledger:
                 self._achieved[event.agent].append(name)
             case trace.Strategy(goal=str(goal), reason=str(reason)):
                 self._reasons |= dict.fromkeys(conjuncts_of(goal), reason)
+            case trace.Violation():
+                self._violated[event.constraint] = None
             case trace.Program(reason=None):
                 self._stalled.pop(event.agent, None)
             case trace.Program(reason=str(reason)):
@@ -145,6 +148,7 @@ class Ledger:
             achieved=self._achieved,
             gone=self._gone,
             stalled=self._stalled,
+            violated=list(self._violated),
             warnings=[*self._mission.warnings, *self._never_fired()],
             seconds=Seconds(
                 planning=round(self._seconds["planning"], 6),

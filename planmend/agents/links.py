@@ -14,7 +14,7 @@ from typing import Literal
 from planmend.protocol import trace
 from planmend.protocol.addresses import execution, party
 from planmend.protocol.frames import Delivery, Sent
-from planmend.protocol.scenario import LinkFault, Scenario
+from planmend.protocol.scenario import Fault, LinkFault, Scenario
 
 ECHO_DELAY = 1
 """How long after the original a duplicate arrives."""
@@ -33,6 +33,10 @@ class Links:
         self._seed = scenario.seed
         self._record = record
         self._carried = Counter[tuple[str, str]]()
+
+    def expect(self, number: int, fault: Fault) -> None:
+        if isinstance(fault, LinkFault):
+            self._faults[number] = fault
 
     def carry(self, sender: str, sent: Sent, now: float) -> list[tuple[Delivery, float]]:
         """The letter's deliveries, each with its delay. The faults in force as it is sent count."""

@@ -49,7 +49,7 @@ class Requester:
         self._post = post
         self._monitor = monitor
         self._rules = rules
-        self._dialogues = help.Dialogues()
+        self.dialogues = help.Dialogues()
         self._calls = 0
         self._call: _Call | None = None
         self._promised: dict[tuple[str, str], Partial] = {}  # by conversation and helper
@@ -72,7 +72,7 @@ class Requester:
         return sorted({helper for _, helper in self._promised})
 
     def _say(self, peer: str, message: help.ToHelper) -> None:
-        if self._dialogues.advance(peer, message):
+        if self.dialogues.advance(peer, message):
             self._post.send(execution(peer), message, self._rules.message_delay)
 
     def _wait(self, call: _Call, attempt: int) -> None:
@@ -121,7 +121,7 @@ class Requester:
 
     def receive(self, peer: str, message: help.ToRequester) -> None:
         call = self._call
-        if not self._dialogues.advance(peer, message):
+        if not self.dialogues.advance(peer, message):
             return
         if isinstance(message, help.Done | help.Default):
             self._promised.pop((message.conversation, peer), None)
@@ -139,7 +139,7 @@ class Requester:
         """Expect nothing more of a peer that has crashed."""
         self._promised = {key: want for key, want in self._promised.items() if key[1] != peer}
         if call := self._call:
-            self._dialogues.close(call.name, peer)
+            self.dialogues.close(call.name, peer)
             call.offers.pop(peer, None)
 
     def deadline(self) -> None:
@@ -147,7 +147,7 @@ class Requester:
             self._call.overdue = True
 
     def _at(self, call: _Call, stage: Stage) -> list[str]:
-        return [peer for peer in call.peers if self._dialogues.stage(call.name, peer) is stage]
+        return [peer for peer in call.peers if self.dialogues.stage(call.name, peer) is stage]
 
     def advance(self) -> Outcome | None:
         """Take the open request as far as the replies allow. None while it stays open."""
@@ -185,8 +185,8 @@ class Requester:
             return None
         promise = call.promise or help.Promise(conversation=call.name, actions=offer.actions)
         if self._monitor.board.find(helper, call.name):  # its word was lost, but its plan shows it
-            self._dialogues.advance(helper, promise)
-        stage = self._dialogues.stage(call.name, helper)
+            self.dialogues.advance(helper, promise)
+        stage = self.dialogues.stage(call.name, helper)
         if stage is Stage.PROMISED:
             facts = call.request.wants[offer.want].facts
             self._promised[call.name, helper] = self._monitor.model.facts.partial(facts)

@@ -59,7 +59,7 @@ class Member:
         self.address = address
         self._make = make
         self._post = Post(address)
-        self._agent: Agent | None = None
+        self.agent: Agent | None = None
         self._held: dict[tuple[str, int], Message] = {}
         self._turn: Turn | None = None
         self._sent = 0
@@ -68,7 +68,7 @@ class Member:
         return [(CONTROL, Register(real=self._real))]
 
     def is_news(self, signal: Letter) -> bool:
-        return bool(self._signals or not self._agent or self._agent.is_news(signal.message))
+        return bool(self._signals or not self.agent or self.agent.is_news(signal.message))
 
     def handle(self, sender: str, frame: Frame) -> Outgoing:
         if isinstance(frame, Letter) and sender == ROBOTS:
@@ -103,17 +103,17 @@ class Member:
             mail += [(ROBOTS, signal) for signal in self._signals]
             self._signals = []
         if any(isinstance(message, Kill) for _, message in mail):
-            self._agent = _Dead(self._post)
+            self.agent = _Dead(self._post)
             self._post.alarms.clear()
             self._post.watched = None
-        if self._agent is None:
-            self._agent = self._make(self._post, mail.pop(0)[1])
+        if self.agent is None:
+            self.agent = self._make(self._post, mail.pop(0)[1])
         for sender, message in mail:
-            self._agent.receive(sender, message)
+            self.agent.receive(sender, message)
         if turn.alarm is not None:
             self._post.sleep_through(turn.alarm)
-            self._agent.wake(turn.alarm)
-        self._agent.settle()
+            self.agent.wake(turn.alarm)
+        self.agent.settle()
 
     def _report(self) -> Outgoing:
         post = self._post

@@ -8,6 +8,23 @@ from typing import Annotated
 import typer
 
 import planmend
+from planmend.cli.options import (
+    AgentTypes,
+    Authority,
+    Functions,
+    Health,
+    Jobs,
+    Json,
+    Login,
+    Planner,
+    Problem,
+    Recovery,
+    RobotsFile,
+    Scenario,
+    Seed,
+    Server,
+    Timeout,
+)
 
 app = typer.Typer(
     help="Plan, run and mend multi-robot missions written in PDDL.",
@@ -17,71 +34,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Scenario = Annotated[
-    str,
-    typer.Argument(
-        metavar="SCENARIO|DOMAIN",
-        help="A scenario file, a bundled scenario's name (try mars-rovers), a PDDL domain,"
-        " a folder of factored MA-PDDL, or a .3apl program.",
-    ),
-]
-Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a domain.")]
-AgentTypes = Annotated[
-    str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
-]
-Planner = Annotated[
-    str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
-]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="For faults left to chance.")]
-Login = Annotated[
-    str | None,
-    typer.Option(
-        metavar="JID",
-        help="An account on your own server, for all agents. Its password is PLANMEND_PASSWORD.",
-    ),
-]
-Server = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Its server. Default: the JID's domain.")
-]
-Authority = Annotated[
-    Path | None,
-    typer.Option("--ca", metavar="FILE", help="A certificate to trust for that server."),
-]
-RobotsFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--robots", metavar="FILE", help="Python for real robots, in the simulator's place."
-    ),
-]
-Health = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", envvar="PLANMEND_HEALTH", help="Touched while all is well."),
-]
-Timeout = Annotated[
-    float, typer.Option(metavar="SECONDS", help="How long an outside agent has for each reply.")
-]
-
-
-def _load_functions(path: Path | None) -> None:
-    if path:
-        from planmend.platform.robots_file import run_file
-
-        run_file(path, "planmend_functions")
-
-
-Functions = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        envvar="PLANMEND_FUNCTIONS",
-        callback=_load_functions,
-        help="Python that registers selection functions for deliberation cycles.",
-    ),
-]
-
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _levels(text: str | None) -> list[str] | None:
+    return None if text is None else [name for name in _names(text) if name.lower() != "none"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -110,15 +69,10 @@ def run(
     transport: Annotated[
         str, typer.Option(metavar="xmpp|memory", help="xmpp starts the embedded server.")
     ] = "xmpp",
-    recovery: Annotated[
-        str | None,
-        typer.Option(metavar="LEVELS", help="Any of reactive,help,replan, or none. Default: all."),
-    ] = None,
+    recovery: Recovery = None,
     planner: Planner = None,
     seed: Seed = None,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print summary.json and nothing else.")
-    ] = False,
+    json: Json = False,
     robots: RobotsFile = None,
     login: Login = None,
     server: Server = None,
@@ -129,7 +83,7 @@ def run(
     """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands
 
-    levels = None if recovery is None else [n for n in _names(recovery) if n.lower() != "none"]
+    levels = _levels(recovery)
     mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
     if (server or ca) and not login:
         raise planmend.InputError("--server and --ca are for your own server, which needs --login")
@@ -180,6 +134,92 @@ def compare(
     from planmend.cli import commands
 
     commands.compare(planmend.load(scenario), planner, seed, json)
+
+
+@app.command()
+def explore(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")
+    ] = None,
+    faults: Annotated[
+        int, typer.Option(metavar="K", min=0, max=20, help="The most faults in one mission.")
+    ] = 2,
+    exhaustive: Annotated[
+        int, typer.Option(metavar="N", min=0, help="A depth of more missions than this is sampled.")
+    ] = 20_000,
+    samples: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Missions for each depth that is sampled.")
+    ] = 500,
+    only: Annotated[
+        str,
+        typer.Option(metavar="KINDS", help="Of fail,late,delay,fact,value,component,crash,link."),
+    ] = "",
+    agents: Annotated[str, typer.Option(metavar="NAMES", help="Only their faults.")] = "",
+    match: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Only such facts and actions. May be repeated."),
+    ] = None,
+    since: Annotated[
+        float, typer.Option("--from", metavar="T", min=0, help="No fault before.")
+    ] = 0,
+    until: Annotated[float | None, typer.Option(metavar="T", min=0, help="No fault after.")] = None,
+    keep_faults: Annotated[
+        bool, typer.Option("--keep-faults", help="Explore on top of the scenario's own faults.")
+    ] = False,
+    recovery: Recovery = None,
+    planner: Planner = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster, to fly the missions.")
+    ] = None,
+    json: Json = False,
+    functions: Functions = None,
+) -> None:
+    """Find the faults that would lose a mission, and write them as scenarios."""
+    from planmend.cli import validation
+    from planmend.platform.runner import configure
+    from planmend.validation.explorer import Effort
+
+    mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    mission = configure(mission, _levels(recovery), planner, seed)
+    window = since, float("inf") if until is None else until
+    scope = validation.scope_of(mission, _names(only), _names(agents), match or [], window)
+    effort = Effort(faults, exhaustive, samples)
+    raise typer.Exit(
+        validation.explore(mission, out, scope, effort, keep_faults, jobs, scheduler, json)
+    )
+
+
+@app.command("test")
+def suite(
+    folder: Annotated[Path, typer.Argument(help="Of scenarios, at any depth.")],
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    transport: Annotated[str, typer.Option(metavar="memory|xmpp")] = "memory",
+    planner: Planner = None,
+    jobs: Jobs = None,
+    functions: Functions = None,
+) -> None:
+    """Run scenarios as a regression suite. Exits 1 if one does not end as it expects."""
+    from planmend.cli import validation
+
+    raise typer.Exit(validation.run_suite(folder, junit, transport, planner, jobs))
+
+
+@app.command()
+def timelines(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    functions: Functions = None,
+) -> None:
+    """Fly a mission in memory, and print the tokens of each agent, component and variable."""
+    from planmend.cli import validation
+
+    validation.timelines(planmend.load(scenario, problem, agent_types=_names(agent_types)))
 
 
 @app.command()

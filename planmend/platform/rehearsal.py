@@ -19,6 +19,7 @@ def rehearse(mission: Mission, planner: str | None) -> tuple[list[str], dict[str
     scenario = mission.scenario
     agents = {name: own.model_copy(update=_CALM) for name, own in scenario.agents.items()}
     calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
+    calm |= {"command_delay": 0, "reply_delay": 0, "latency": 0}
     mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
     model, entries = read_systems(mission.as_problem()).model(), list[Entry]()
 

@@ -29,6 +29,7 @@ from planmend.protocol.summary import Summary
 from planmend.protocol.trace import Event
 
 Transport = Literal["xmpp", "memory"]
+PLANNERS: tuple[str, ...] = get_args(PlannerName)
 
 
 def configure(
@@ -40,7 +41,7 @@ def configure(
         levels = [one_of("recovery level", level, LEVELS) for level in recovery]
         update["recovery"] = [level for level in LEVELS if level in levels]
     if planner is not None:
-        update["planner"] = one_of("planner", planner, get_args(PlannerName))
+        update["planner"] = one_of("planner", planner, PLANNERS)
     scenario = mission.scenario.model_copy(update=update)
     make_planner(scenario.planner, scenario.planner_time_limit)  # refuses one that is missing
     return dataclasses.replace(mission, scenario=scenario)

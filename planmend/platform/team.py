@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import deque
 from collections.abc import Iterable, Mapping
 
@@ -31,13 +32,15 @@ class Team:
         control: ControlAgent | None = None,
         lines: Mapping[str, Line] | None = None,
         real: bool = False,
+        memo: dict[bytes, Answer] | None = None,
     ) -> None:
         """`lines` lead to the outside agents, by the robot that each speaks for.
 
-        With `real`, robots take the simulator's place.
+        With `real`, robots take the simulator's place. A `memo` keeps planners' answers.
         """
         self._lines = lines or {}
         self._real = real
+        self.memo = memo
         self.control = control
         self.members = {
             address: Member(address, self._make, real and address == addresses.SIMULATION)
@@ -56,10 +59,10 @@ class Team:
         if not isinstance(briefing, Briefing):
             raise PlatformError(f"expected a briefing, and got '{briefing.kind}'")
         if addresses.role(post.address) == "planning":
-            return PlanningAgent(post, briefing, self._hire)
+            return PlanningAgent(post, briefing, self.hire)
         return ExecutionAgent(post, briefing, self._lines.get(addresses.party(post.address)))
 
-    def _hire(self, rules: Rules) -> Planner:
+    def hire(self, rules: Rules) -> Planner:
         self._planners.append(make_planner(rules.planner, rules.planner_time_limit))
         return _Noted(self._planners[-1], self)
 
@@ -90,7 +93,13 @@ class _Noted(Planner):
 
     def _solve(self, problem: FlatProblem) -> Answer:
         team = self._team
-        team.answers.append(
-            team.recalled.popleft() if team.recalled else self._planner.solve(problem)
-        )
+        team.answers.append(team.recalled.popleft() if team.recalled else self._ask(problem))
         return team.answers[-1]
+
+    def _ask(self, problem: FlatProblem) -> Answer:
+        if (memo := self._team.memo) is None:
+            return self._planner.solve(problem)
+        key = hashlib.sha256(repr((self.name, self.time_limit, problem)).encode()).digest()
+        if key not in memo:
+            memo[key] = self._planner.solve(problem)
+        return memo[key]

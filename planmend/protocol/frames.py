@@ -27,6 +27,7 @@ Message = Annotated[
     | m.GoalChange
     | m.Heartbeat
     | m.Departure
+    | m.Injection
     | m.Kill
     | m.Breakdown
     | m.Sensing
@@ -65,6 +66,7 @@ class Phase(IntEnum):
     REPLAN = 5
     ACT = 6  # actions start
     PREPARE = 7  # on the wall clock, precomputation waits until they have
+    AUDIT = 8  # the instant is over, and constraints are checked
 
 
 class Register(Record):

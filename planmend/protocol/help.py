@@ -141,6 +141,11 @@ class Dialogues:
 
     def __init__(self) -> None:
         self._stages: dict[tuple[str, str], Stage] = {}
+        self.taken: set[tuple[Stage, type[Speech]]] = set()  # of the `TRANSITIONS`
+
+    @property
+    def open(self) -> bool:
+        return not {*self._stages.values()} <= {Stage.HELPED, Stage.CLOSED}
 
     def stage(self, conversation: str, peer: str) -> Stage:
         return self._stages.get((conversation, peer), Stage.NEW)
@@ -150,8 +155,9 @@ class Dialogues:
 
     def advance(self, peer: str, message: Speech) -> bool:
         """Note a message sent or received. False if it is out of turn."""
-        following = TRANSITIONS.get((self.stage(message.conversation, peer), type(message)))
-        if following:
+        transition = self.stage(message.conversation, peer), type(message)
+        if following := TRANSITIONS.get(transition):
+            self.taken.add(transition)
             self._stages[message.conversation, peer] = following
         return following is not None
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from planmend.protocol.base import MonitorParameter, Record
-from planmend.protocol.scenario import AgentSettings, Fault, Rules
+from planmend.protocol.constraints import Constraint
+from planmend.protocol.scenario import AgentSettings, Fault, Rules, Wiring
 from planmend.protocol.system import Aim, System
 from planmend.protocol.trace import PlanChange
 
@@ -78,6 +79,16 @@ class WorldBriefing(Record):
     problem: Problem
     faults: list[Fault]
     seed: int
+    wiring: Wiring
+    constraints: list[Constraint]
+
+
+class Injection(Record):
+    """A fault that the scenario did not have. `number` is its place after those that it had."""
+
+    kind: Literal["injection"] = "injection"
+    number: int
+    fault: Fault
 
 
 class Goals(Record):
@@ -132,6 +143,7 @@ class Dispatch(Record):
     kind: Literal["dispatch"] = "dispatch"
     step: str
     action: str
+    deadline: float | None = None  # from its start
 
 
 class Abort(Record):
@@ -171,6 +183,8 @@ class Ending(Record):
     step: str
     ok: bool
     stamp: int
+    sure: bool = True  # that success means the effects that were asked for
+    overdue: bool = False  # it was aborted at its deadline
 
 
 class Percept(Record):

@@ -11,6 +11,7 @@ from planmend.model.formulas import conjuncts_of
 from planmend.model.lifted import covers
 from planmend.protocol.addresses import JID_PATTERN
 from planmend.protocol.base import LEVELS, Composition, Level, Moment, PlannerName, Record, Span
+from planmend.protocol.constraints import Constraint, Delay
 from planmend.protocol.system import Aim, System
 
 SCENARIO_VERSION = 1
@@ -130,10 +131,16 @@ class ActionFault(Record):
     probability: Chance = 1
     outcome: Literal["fail"] | None = None
     duration: Span | None = Field(default=None, description="How long the action takes instead.")
+    returns: dict[str, str] = Field(
+        default={}, description="By parameter: the object that its effects happen to instead."
+    )
+    command_delay: Moment | None = None
+    reply_delay: Moment | None = None
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if self.outcome is None and self.duration is None:
+        given = (self.outcome, self.duration, self.command_delay, self.reply_delay)
+        if given == (None,) * 4 and not self.returns:
             raise ValueError("this fault changes nothing: give it 'outcome: fail' or a 'duration'")
         return self
 
@@ -182,6 +189,7 @@ class Expect(Record):
     gone: dict[str, list[str]] = Field(
         default={}, description="By agent: exactly the components that it gave up."
     )
+    violated: list[str] = Field(default=[], description="Exactly the constraints that are broken.")
     stalled: list[str] | None = Field(
         default=None, description="Exactly the agents whose programs end with goals left."
     )
@@ -214,6 +222,7 @@ class Rules(Record):
     retries: int = Field(
         default=2, ge=0, le=100, description="How often a failing action is tried again."
     )
+    latency: Moment = Field(default=0, description="Agents act only at multiples of this.")
     planner: PlannerName = "auto"
     time_unit: float = Field(
         default=1,
@@ -231,7 +240,15 @@ def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> li
     return [goal for goal in dict.fromkeys(goals) if goal not in taken]
 
 
-class Scenario(Rules):
+class Wiring(Record):
+    """Between the execution agents and their simulated robots."""
+
+    command_delay: Delay = Field(default=0, description="Until a command starts, or its range.")
+    reply_delay: Delay = Field(default=0, description="Until its end is known, or its range.")
+    open_loop: list[str] = Field(default=[], description="Actions that return no status.")
+
+
+class Scenario(Wiring, Rules):
     version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
     description: str = ""
     domain: str | None = Field(
@@ -256,6 +273,7 @@ class Scenario(Rules):
     composition: Composition = Field(
         default="separate", description="Which modules share an agent."
     )
+    constraints: list[Constraint] = Field(default=[], max_length=1000)
     faults: list[Fault] = []
     expect: Expect = Expect()
 
@@ -272,6 +290,9 @@ class Scenario(Rules):
             for name, own in self.agents.items()
             if own.strategy or own.program
         }
+
+    def wiring(self) -> Wiring:
+        return Wiring(**{name: getattr(self, name) for name in Wiring.model_fields})
 
     def rules(self) -> Rules:
         """Under one monitor, execution agents have no distance between them."""

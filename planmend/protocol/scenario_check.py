@@ -11,6 +11,7 @@ from planmend.model.formulas import FormulaReader, Scope, conjunct_nodes
 from planmend.model.lifted import Parameter, Task, to_atom, to_text
 from planmend.model.pddl import refuse_derived
 from planmend.model.source import Source
+from planmend.protocol.constraints import Constraint
 from planmend.protocol.document import Document, Key
 from planmend.protocol.patterns import Patterns
 from planmend.protocol.roster import find_agents
@@ -46,6 +47,12 @@ class Checker:
             for name in getattr(scenario, table):
                 if name not in self._task.schemas:
                     raise self._mistake((table, name), unknown("action", name, self._task.schemas))
+        for number, name in enumerate(scenario.open_loop):
+            if name not in self._task.schemas:
+                raise self._mistake(
+                    ("open_loop", number), unknown("action", name, self._task.schemas)
+                )
+        constraints = [self._constraint(n, rule) for n, rule in enumerate(scenario.constraints)]
         faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
         for number, fault in enumerate(faults):  # only now are all the goals known
             if isinstance(fault, WorldFault):
@@ -58,8 +65,57 @@ class Checker:
                     ("faults", number), "under one monitor there is no link to fail"
                 )
         settings = self._settings(scenario)
-        update = {"agents": settings, "expect": self._expect(scenario.expect, settings)}
-        return scenario.model_copy(update={"faults": faults, **update})
+        expect = self._expect(scenario.expect, settings)
+        titles = [rule.title for rule in constraints]
+        for number, title in enumerate(expect.violated):
+            if title not in titles:
+                raise self._mistake(
+                    ("expect", "violated", number), unknown("constraint", title, titles)
+                )
+        update: dict[str, Any] = {"faults": faults, "agents": settings, "expect": expect}
+        return scenario.model_copy(
+            update=update | ({"constraints": constraints} if constraints else {})
+        )
+
+    def _constraint(self, number: int, rule: Constraint) -> Constraint:
+        readers = dict.fromkeys(("token", "meets", "contained_by"), self._token)
+        return rule.model_copy(
+            update={
+                field: self._read(("constraints", number, field), text, reader)[0]
+                for field, reader in {**readers, "invariant": self._condition}.items()
+                if (text := getattr(rule, field))
+            }
+        )
+
+    def token(self, text: str) -> str:
+        """A pattern of actions or of facts, in canonical form."""
+        return self._read((), text, self._token)[0]
+
+    def _token(self, tree: sexpr.Group) -> list[str]:
+        names = [*self._task.schemas, *self._task.signature.predicates]
+        if tree.head not in names:
+            raise InputError(unknown("action or predicate", tree.head, names))
+        return self._action(tree) if tree.head in self._task.schemas else self._pattern(tree)
+
+    def _returns(self, key: Key, action: str, returns: Mapping[str, str]) -> dict[str, str]:
+        schema, found = self._task.schemas[to_atom(action)[0]], {}
+        types = {parameter.name[1:]: parameter.types for parameter in schema.parameters}
+        affected = {term[1:] for e in schema.effects for term in e.literal.atom if term[0] == "?"}
+        for given, value in returns.items():
+            name, place = given.removeprefix("?"), (*key, "returns", given)
+            if name not in types:
+                cause = (
+                    f"{unknown('parameter', name, types)}; '{schema.name}' has {', '.join(types)}"
+                )
+                raise self._mistake(place, cause)
+            if name not in affected:
+                raise self._mistake(place, f"no effect of '{schema.name}' depends on ?{name}")
+            if value not in (fitting := self._task.signature.members(types[name])):
+                raise self._mistake(place, unknown(" or ".join(types[name]), value, fitting))
+            if value in self.agents and types[name] == schema.parameters[0].types:
+                raise self._mistake(place, "a command cannot be carried out by another agent")
+            found[name] = value
+        return found
 
     def given_goals(self, scenario: Scenario) -> list[str]:
         """Those of all its agents, whether or not the problem has them."""
@@ -156,7 +212,10 @@ class Checker:
     def _fault(self, key: Key, fault: Fault) -> Fault:
         if isinstance(fault, ActionFault):
             [action] = self._read((*key, "action"), fault.action, self._action)
-            return fault.model_copy(update={"action": action})
+            returned = (
+                {"returns": self._returns(key, action, fault.returns)} if fault.returns else {}
+            )
+            return fault.model_copy(update={"action": action, **returned})
         if isinstance(fault, WorldFault):
             readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
             update = self._lists(key, fault, **readers)

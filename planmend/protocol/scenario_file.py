@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from planmend.errors import InputError, hint, unknown
 from planmend.protocol import scenario as shapes
 from planmend.protocol.base import Record
+from planmend.protocol.constraints import Constraint
 from planmend.protocol.document import Document, Key
 from planmend.protocol.scenario import FAULT_KINDS, SCENARIO_VERSION, Scenario
 from planmend.protocol.system import Aim, System
@@ -24,6 +25,7 @@ _SHAPES: dict[str | int, type[Record]] = {
     "<world>": shapes.WorldFault,
     **{f"<{key}>": shape for key, shape in FAULT_KINDS.items()},
     "systems": System,
+    "constraints": Constraint,
     "strategy": Aim,
     "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,

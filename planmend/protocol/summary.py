@@ -33,6 +33,7 @@ class Summary(Record):
     conversations: list[Conversation]
     achieved: dict[str, list[str]] = {}  # by agent: the goals of its strategy, in order
     gone: dict[str, list[str]] = {}  # by agent: the components that it gave up
+    violated: list[str] = []  # constraints
     stalled: dict[str, str] = {}  # by agent: why its program has goals left
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
@@ -55,6 +56,8 @@ class Compared(Record):
 def unexpected(expect: Expect, summary: Summary) -> list[str]:
     found = [f"{goal} is unmet" for goal in summary.unmet if goal not in expect.unmet]
     found += [f"{goal} was met" for goal in expect.unmet if goal not in summary.unmet]
+    found += [f"{name} was violated" for name in summary.violated if name not in expect.violated]
+    found += [f"{name} was kept" for name in expect.violated if name not in summary.violated]
     used = {recovery.by for recovery in summary.recoveries}
     if expect.recovered_by is not None and used != set(expect.recovered_by):
         got, wanted = (

@@ -44,6 +44,28 @@ class Plan(Timed):
     monitor: list[MonitorParameter]
 
 
+class Command(Timed):
+    """It is sent, and will take time to arrive."""
+
+    event: Literal["command"] = "command"
+    agent: str
+    action: str
+
+
+class Reply(Timed):
+    """The agent hears only now how its action ended."""
+
+    event: Literal["reply"] = "reply"
+    agent: str
+    action: str
+
+
+class Violation(Timed):
+    event: Literal["violation"] = "violation"
+    constraint: str
+    reason: str
+
+
 class ActionStart(Timed):
     event: Literal["action_start"] = "action_start"
     agent: str
@@ -250,6 +272,9 @@ class End(Timed):
 Event = Annotated[
     Start
     | Plan
+    | Command
+    | Reply
+    | Violation
     | ActionStart
     | ActionEnd
     | Progress

@@ -1,12 +1,21 @@
-"""The simulation agent: it runs the actions it is sent, and applies the faults."""
+"""The simulation agent: it runs the commands it is sent, and applies the faults."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from planmend.agents.base import Post
 from planmend.capabilities.systems import read_systems
+from planmend.model.ground import Action
+from planmend.model.lifted import to_atom
+from planmend.protocol import trace
 from planmend.protocol.base import later
+from planmend.protocol.constraints import bounds_of
+from planmend.protocol.frames import Phase
 from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
+from planmend.protocol.scenario import Fault
 from planmend.simulation.base import WorldAgent
+from planmend.simulation.commands import Command, Reply
 from planmend.simulation.components import SimulatedComponents
 from planmend.simulation.faults import ActionFaults, WorldFaults
 
@@ -14,30 +23,136 @@ from planmend.simulation.faults import ActionFaults, WorldFaults
 class SimulationAgent(WorldAgent):
     def __init__(self, post: Post, briefing: WorldBriefing) -> None:
         systems = read_systems(briefing.problem)
-        self._hardware = SimulatedComponents(post, systems.outfits, briefing.faults)
+        self._hardware = SimulatedComponents(post, systems.outfits)
         super().__init__(post, briefing, systems, self._hardware)
-        self._action_faults = ActionFaults(briefing.faults, briefing.seed, self.fired.add)
-        self._world_faults = WorldFaults(briefing.faults, self.model.facts, self.fired.add)
+        self._wiring = briefing.wiring
+        self.action_faults = ActionFaults(briefing.seed, self._wiring, self.fired.add)
+        self._world_faults = WorldFaults(self.model.facts, self.fired.add)
+        self.sent: list[Command] = []  # not yet started
+        self._started: dict[str, Command] = {}
+        for number, fault in enumerate(briefing.faults):
+            self.expect(number, fault)
+
+    def expect(self, number: int, fault: Fault) -> None:
+        super().expect(number, fault)
+        for holder in (self.action_faults, self._world_faults, self._hardware):
+            holder.expect(number, fault)
 
     def dispatch(self, agent: str, message: Dispatch) -> None:
-        duration = self.model.own_action(agent, message.action).duration
-        fate = self._action_faults.fate(message.action, duration)
-        unable = not self._hardware.allows(agent, message.action)
-        self.start(agent, message, later(self.post.now, fate.duration), fate.fails or unable)
+        now, duration = self.post.now, self.model.own_action(agent, message.action).duration
+        fate = self.action_faults.fate(message.action, duration)
+        open_loop = to_atom(message.action)[0] in self._wiring.open_loop
+        presumed = later(now, bounds_of(self._wiring.command_delay)[1] + duration)
+        order = message.model_copy(update={"deadline": None}) if open_loop else message
+        arrives = later(now, fate.command_delay)
+        self.sent.append(
+            Command(agent, order, fate, arrives, presumed if open_loop else None, open_loop)
+        )
+        if fate.command_delay:
+            self.post.record(trace.Command(t=now, agent=agent, action=message.action))
+        self._start_arrivals()
+
+    def _startable(self) -> Iterator[Command]:
+        """A robot takes its commands in order, and each when it has finished the last."""
+        busy = set(self.world.running)
+        for command in self.sent:
+            if command.agent not in busy:
+                busy.add(command.agent)
+                yield command
+
+    def _start_arrivals(self) -> None:
+        for command in [c for c in self._startable() if c.arrives <= self.post.now]:
+            agent, order, fate = command.agent, command.order, command.fate
+            self.sent.remove(command)
+            self._started[agent] = command
+            command.end = later(self.post.now, fate.duration)
+            unable = not self._hardware.allows(agent, order.action)
+            self.start(agent, order, command.end, fate.fails or unable)
 
     def abort(self, agent: str, message: Abort) -> None:
         self.world.cut_short(agent, message.step, self.post.now)
+        self._recall([c for c in self.sent if c.order.step == message.step])
+
+    def _recall(self, commands: list[Command]) -> None:
+        for command in commands:
+            self.sent.remove(command)
+            if not command.open_loop or command.presumed is not None:
+                self.replies.held.append(
+                    (self.post.now, Reply(command.agent, command.order.step, False))
+                )
+
+    def crash(self, agent: str) -> bool:
+        self._recall([command for command in self.sent if command.agent == agent])
+        command = self._started.pop(agent, None)
+        if command and command.open_loop and command.presumed is None:
+            self.world.running[agent].fails = True
+            self.tell(self.conclude(agent), silent=True)
+        return super().crash(agent)
 
     def happen(self) -> None:
+        now = self.post.now
         for end, agent in sorted((run.end, run.agent) for run in self.world.running.values()):
-            if end <= self.post.now:
-                self.finish(agent)
-        while (due := self._world_faults.upcoming) is not None and due <= self.post.now:
+            if end <= now:
+                self._finish(self._started.pop(agent))
+        for command in (*self._started.values(), *self.sent):
+            if command.presumed is not None and command.presumed <= now:
+                command.presumed = None
+                self.tell(Reply(command.agent, command.order.step, True, sure=False))
+        for reply in self.replies.due(now):
+            self.tell(reply)
+        while (due := self._world_faults.upcoming) is not None and due <= now:
             self.change(self._world_faults.pop(self.world.state))
         self._hardware.happen(self.fired.add)
         for run in self.world.running.values():
             run.fails |= not self._hardware.allows(run.agent, run.action.text)
 
+    def _finish(self, command: Command) -> None:
+        agent, fate, now = command.agent, command.fate, self.post.now
+        run = self.world.running[agent]
+        sound = self.world.can_finish(agent) or (fate.fails and not run.obstacle)
+        twisted = fate.returns and sound and run.end == command.end
+        instead = self._instead(run.action, fate.returns) if twisted else None
+        reply = self.conclude(agent, None, dict(fate.returns) if twisted else None, instead)
+        if not command.open_loop and fate.reply_delay:
+            due = later(now, fate.reply_delay)
+            self.replies.held.append((due, reply))
+            self.announced[reply.step] = command.order.action
+        elif not command.open_loop:
+            self.tell(reply)
+        elif command.presumed is None:
+            self.tell(reply, silent=True)
+        else:
+            self.replies.held.append(
+                (command.presumed, reply._replace(ok=True, felt=0, sure=False))
+            )
+
+    def _instead(self, action: Action, returns: dict[str, str]) -> Action:
+        name, *arguments = to_atom(action.text)
+        names = (parameter.name[1:] for parameter in self.model.task.calls[name])
+        return self.model.instance((name, *map(returns.get, names, arguments)))
+
+    def working(self, agent: str) -> list[str]:
+        """Its components that are switched on and sound."""
+        return sorted(self._hardware.working(agent)) if agent in self._hardware.outfits else []
+
+    def under_way(self) -> Iterator[str]:
+        for command in (*self._started.values(), *self.sent):
+            if not command.open_loop or command.presumed is not None:
+                yield command.order.step
+        yield from (reply.step for _, reply in self.replies.held)
+
     def upcoming(self) -> float | None:
-        times = (self._world_faults.upcoming, self._hardware.upcoming)
+        presumed = (command.presumed for command in (*self._started.values(), *self.sent))
+        times = [self._world_faults.upcoming, self._hardware.upcoming, *presumed]
+        times += [time for time, _ in self.replies.held]
         return min((t for t in times if t is not None), default=None)
+
+    def wake(self, phase: Phase) -> None:
+        if phase is Phase.ACT:
+            self._start_arrivals()
+        else:
+            super().wake(phase)
+
+    def settle(self) -> None:
+        super().settle()
+        self.set_alarm(Phase.ACT, [command.arrives for command in self._startable()])

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 
 from pydantic import JsonValue
 
 from planmend.agents.base import Agent, Post
 from planmend.capabilities.systems import Systems
 from planmend.model.facts import NOTHING, Partial, bits
+from planmend.model.ground import Action
 from planmend.model.lifted import covers, to_atom
 from planmend.protocol import trace
 from planmend.protocol.addresses import CONTROL, execution, party
+from planmend.protocol.base import later
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
     Abort,
@@ -21,6 +24,7 @@ from planmend.protocol.messages import (
     Fired,
     Fitness,
     GoalChange,
+    Injection,
     Kill,
     Observation,
     Percept,
@@ -28,10 +32,12 @@ from planmend.protocol.messages import (
     Symptoms,
     WorldBriefing,
 )
-from planmend.protocol.scenario import CrashFault, WorldFault
+from planmend.protocol.scenario import CrashFault, Fault, WorldFault
+from planmend.simulation.commands import Replies, Reply
 from planmend.simulation.components import Components
 from planmend.simulation.faults import Agenda
 from planmend.simulation.sensors import Sensors
+from planmend.simulation.timelines import Timelines
 from planmend.simulation.world import World
 
 
@@ -50,7 +56,12 @@ class WorldAgent(Agent):
         self._told: set[int] = set()  # those that the control agent knows of
         self._unaware_of = dict(briefing.problem.unaware_of)  # of every agent that is alive
         self._goals = list(self.model.task.goals)
-        self._agenda = Agenda(briefing.faults)
+        self._agenda = Agenda()
+        self.timelines = Timelines(self.model, briefing.constraints)
+        self.replies = Replies()
+        self.announced: dict[str, str] = {}  # the actions whose replies the trace shows, by step
+        self.deadlines: dict[str, float] = {}  # by agent
+        self._overdue: set[str] = set()  # agents
         self._breakdowns: list[str] = []
         self._stamp = 0
         self._shown = self.world.state  # as the agents last sensed it
@@ -75,14 +86,25 @@ class WorldAgent(Agent):
     def upcoming(self) -> float | None:
         """When something is next to happen, apart from the planned end of an action."""
 
+    def under_way(self) -> Iterator[str]:
+        """The steps that the agents are to take as running."""
+        return (run.step for run in self.world.running.values())
+
+    def expect(self, number: int, fault: Fault) -> None:
+        """`number` is its place in the scenario."""
+        self._agenda.expect(number, fault)
+
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, Fitness):
+        if isinstance(message, Injection):
+            self.expect(message.number, message.fault)
+        elif isinstance(message, Fitness):
             self._fitness.append((party(sender), message))
         elif isinstance(message, Dispatch) and self._is_watch(message):
             self._watches.append((party(sender), message))
         elif isinstance(message, Dispatch):
             self.dispatch(party(sender), message)
         elif isinstance(message, Abort):
+            self.deadlines.pop(party(sender), None)
             self.abort(party(sender), message)
         elif isinstance(message, Breakdown):
             self._breakdowns.append(message.agent)
@@ -93,9 +115,33 @@ class WorldAgent(Agent):
     def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
         moved = self.world.start(agent, message.step, message.action, end, fails)
         self.post.record(trace.ActionStart(t=self.post.now, agent=agent, action=message.action))
+        self.timelines.begin(self.post.now, agent, message.action, message.deadline)
+        if message.deadline:
+            self.deadlines[agent] = later(self.post.now, message.deadline)
         self._stirred |= bool(moved.mask) and self._unmet != self._standing()
 
     def wake(self, phase: Phase) -> None:
+        if phase is Phase.OVERDUE:
+            self._abort_overdue()
+        elif phase is Phase.AUDIT:
+            for violation in self.timelines.audit(self.post.now):
+                self.post.record(violation)
+        else:
+            self._move_on()
+
+    def _abort_overdue(self) -> None:
+        """A deadline travels with its command, so no delay on the way counts against it."""
+        now = self.post.now
+        for agent in sorted(agent for agent, time in self.deadlines.items() if time <= now):
+            del self.deadlines[agent]
+            self._overdue.add(agent)
+            run = self.world.running[agent]
+            self.post.record(
+                trace.Abort(t=now, agent=agent, action=run.action.text, cause="deadline", facts=[])
+            )
+            self.abort(agent, Abort(step=run.step))
+
+    def _move_on(self) -> None:
         """Actions end, faults happen, and then everybody senses."""
         self._endings, self._seen, self._felt, self._stirred = [], [], {}, False
         self._routine = True
@@ -159,26 +205,38 @@ class WorldAgent(Agent):
         sensed = [o for o in self._seen if not covers(blind, o.fact)]
         sensed += [o for o in felt if covers(blind, o.fact)]
         own = world.running[agent].start_effects if agent in world.running else NOTHING
-        passing = Partial(world.state, ~world.state).within(world.state ^ self._shown)
+        apparent = self.replies.hide(world.state, starts_too=False)
+        passing = Partial(apparent, ~apparent).within(apparent ^ self._shown)
         unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
         return Percept(
             observations=self._sensors.readings(agent, sensed),
             ended=self._endings,
-            running=sorted(run.step for run in world.running.values()),
+            running=sorted(self.under_way()),
             meanwhile=facts.texts(passing.within(~unseen).union(own.within(unseen))),
             symptoms=symptoms,
         )
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
-        run = self.world.running[agent]
-        ok, felt = self.world.finish(agent)
-        self._sense()
-        self._routine &= ok
-        self._felt[agent] = self._observe(felt)
-        self._endings.append(Ending(agent=agent, step=run.step, ok=ok, stamp=self._stamp))
+        self.tell(reply := self.conclude(agent, detail, result))
+        return reply.ok
+
+    def conclude(
+        self,
+        agent: str,
+        detail: str | None = None,
+        result: JsonValue = None,
+        instead: Action | None = None,
+    ) -> Reply:
+        """End the agent's action in the world. It may leave the effects of another `instead`."""
+        world, now, overdue = self.world, self.post.now, agent in self._overdue
+        run, before = world.running[agent], world.state
+        ok, felt = world.finish(agent)
+        self.deadlines.pop(agent, None)
+        self._overdue.discard(agent)
+        self.timelines.end(now, agent, ok)
         self.post.record(
             trace.ActionEnd(
-                t=self.post.now,
+                t=now,
                 agent=agent,
                 action=run.action.text,
                 status="ok" if ok else "failed",
@@ -186,7 +244,28 @@ class WorldAgent(Agent):
                 result=result,
             )
         )
-        return ok
+        if instead:
+            first = run.undo.apply(before)
+            back = Partial(first, ~first).within(first ^ world.state)
+            world.change(twist := back.then(self.model.effects(instead, first)).broken(world.state))
+            self._record_change(twist)
+            felt |= twist.mask
+        unfinished = Partial(before, ~before).within(before ^ world.state)
+        return Reply(agent, run.step, ok, felt, not instead, overdue, unfinished, run.undo)
+
+    def tell(self, reply: Reply, silent: bool = False) -> None:
+        """`silent`: its agent has stopped waiting, and the team only senses what it did."""
+        agent, step, ok, felt, sure, overdue, *_ = reply
+        self._sense()
+        self._routine &= ok and sure and not silent
+        if action := self.announced.pop(step, None):
+            self.post.record(trace.Reply(t=self.post.now, agent=agent, action=action))
+        if not silent:
+            self._felt[agent] = self._observe(felt)
+            ending = Ending(
+                agent=agent, step=step, ok=ok, stamp=self._stamp, sure=sure, overdue=overdue
+            )
+            self._endings.append(ending)
 
     def _show(self, literals: Partial) -> Partial:
         """Make them hold. Returns those that did not."""
@@ -197,7 +276,10 @@ class WorldAgent(Agent):
         return change
 
     def change(self, literals: Partial) -> None:
-        if (change := self._show(literals)).mask:
+        self._record_change(self._show(literals))
+
+    def _record_change(self, change: Partial) -> None:
+        if change.mask:
             add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
             self.post.record(trace.World(t=self.post.now, add=add, remove=remove))
 
@@ -224,7 +306,7 @@ class WorldAgent(Agent):
         return bool(add or remove)
 
     def _sense(self, also: int = 0) -> None:
-        before, self._shown = self._shown, self.world.settled
+        before, self._shown = self._shown, self.replies.hide(self.world.settled, starts_too=True)
         self._stamp += 2  # the odd ones are for dead sensors
         self._seen += self._observe(before ^ self._shown | also)
 
@@ -244,7 +326,13 @@ class WorldAgent(Agent):
         times += [self.post.now] * any(
             [self._stirred, self._breakdowns, self._fitness, self._watches]
         )
+        self.set_alarm(Phase.WORLD, times)
+        self.set_alarm(Phase.OVERDUE, list(self.deadlines.values()))
+        self.timelines.note(self.post.now, self.world.state)
+        self.set_alarm(Phase.AUDIT, [self.post.now] * self.timelines.unaudited)
+
+    def set_alarm(self, phase: Phase, times: Sequence[float]) -> None:
         if times:
-            self.post.alarms[Phase.WORLD] = min(times)
+            self.post.alarms[phase] = min(times)
         else:
-            self.post.sleep_through(Phase.WORLD)
+            self.post.sleep_through(phase)

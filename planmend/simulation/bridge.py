@@ -42,6 +42,8 @@ class RobotBridge(WorldAgent):
         self._numbers = itertools.count(1)
         self._jobs: dict[str, _Job] = {}
         self._sensed = NOTHING  # since the last instant, and not held
+        for number, fault in enumerate(briefing.faults):
+            self.expect(number, fault)
         post.send(ROBOTS, signals.Connect(problem=briefing.problem))
 
     def dispatch(self, agent: str, message: Dispatch) -> None:

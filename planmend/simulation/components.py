@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import bisect
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from planmend.agents.base import Post
 from planmend.capabilities.outfit import Outfit, demand
@@ -66,12 +67,15 @@ class Components(ABC):
 
 
 class SimulatedComponents(Components):
-    def __init__(self, post: Post, outfits: Mapping[str, Outfit], faults: Sequence[Fault]) -> None:
+    def __init__(self, post: Post, outfits: Mapping[str, Outfit]) -> None:
         super().__init__(post, outfits)
-        self._due = [(n, f) for n, f in enumerate(faults) if isinstance(f, ComponentFault)]
-        self._due.sort(key=lambda entry: entry[1].at)
+        self._due = list[tuple[int, ComponentFault]]()
         self._ailing: list[ComponentFault] = []
         self._restarts: dict[tuple[str, str], float] = {}  # when each ends
+
+    def expect(self, number: int, fault: Fault) -> None:
+        if isinstance(fault, ComponentFault):
+            bisect.insort(self._due, (number, fault), key=lambda entry: entry[1].at)
 
     @property
     def upcoming(self) -> float | None:

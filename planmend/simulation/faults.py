@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import bisect
 import random
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from planmend.model.facts import FactTable, Partial
-from planmend.model.lifted import match, to_atom
-from planmend.protocol.scenario import ActionFault, CrashFault, Fault, WorldFault
+from planmend.model.lifted import covers, match, to_atom
+from planmend.protocol.constraints import bounds_of
+from planmend.protocol.scenario import ActionFault, CrashFault, Fault, Wiring, WorldFault
+
+_TIMINGS = {"duration", "command_delay", "reply_delay"}
 
 Fired = Callable[[int], None]
 """Is told the place in the scenario of each fault that has an effect."""
@@ -29,26 +34,49 @@ def change_of(
 class Fate(NamedTuple):
     fails: bool
     duration: float
+    command_delay: float
+    reply_delay: float
+    returns: dict[str, str]
 
 
 class ActionFaults:
-    def __init__(self, faults: Sequence[Fault], seed: int, fired: Fired) -> None:
-        self._faults = [(n, f) for n, f in enumerate(faults) if isinstance(f, ActionFault)]
-        self._seen = [0] * len(self._faults)
+    def __init__(self, seed: int, wiring: Wiring, fired: Fired) -> None:
+        self._faults: list[tuple[int, ActionFault]] = []
+        self.seen: list[int] = []  # how many commands each has matched
+        self.commands = Counter[str]()
+        self._wiring = wiring
         self._fired = fired
         self._seed = seed
 
+    def expect(self, number: int, fault: Fault) -> None:
+        if isinstance(fault, ActionFault):
+            self._faults.append((number, fault))
+            self.seen.append(sum(n for a, n in self.commands.items() if covers([fault.action], a)))
+
+    def _delay(self, kind: str, action: str) -> float:
+        """Any in its range: a whole number if both ends are."""
+        least, most = bounds_of(getattr(self._wiring, kind))
+        if least == most:
+            return least
+        luck = random.Random(f"{self._seed} {kind} {action} {self.commands[action]}")
+        whole = least % 1 == most % 1 == 0
+        return luck.randint(int(least), int(most)) if whole else round(luck.uniform(least, most), 6)
+
     def fate(self, action: str, duration: float) -> Fate:
-        """Count one start of the action against every fault that it matches."""
-        fate = Fate(False, duration)
+        """Count one command against every fault that it matches."""
+        self.commands[action] += 1
+        delays = (self._delay(kind, action) for kind in ("command_delay", "reply_delay"))
+        fate = Fate(False, duration, next(delays), next(delays), {})
         for number, (place, fault) in enumerate(self._faults):
-            if match(to_atom(fault.action), to_atom(action)) is None:
+            if not covers([fault.action], action):
                 continue
-            self._seen[number] += 1
+            self.seen[number] += 1
             # A draw of its own, so that what one fault does never shifts another's luck.
-            draw = random.Random(f"{self._seed} {number} {self._seen[number]}").random()
-            if fault.occurrence in ("all", self._seen[number]) and draw < fault.probability:
-                fate = Fate(fate.fails or fault.outcome == "fail", fault.duration or fate.duration)
+            draw = random.Random(f"{self._seed} {number} {self.seen[number]}").random()
+            if fault.occurrence in ("all", self.seen[number]) and draw < fault.probability:
+                timing = fault.model_dump(include=_TIMINGS, exclude_none=True)
+                fails, returns = fate.fails or fault.outcome == "fail", fate.returns | fault.returns
+                fate = fate._replace(fails=fails, returns=returns, **timing)
                 self._fired(place)
         return fate
 
@@ -56,14 +84,14 @@ class ActionFaults:
 class Agenda:
     """Crashes and changes to the goals, in the order they are due."""
 
-    def __init__(self, faults: Sequence[Fault]) -> None:
-        self._due = [
-            (number, fault)
-            for number, fault in enumerate(faults)
-            if isinstance(fault, CrashFault)
-            or (isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals))
-        ]
-        self._due.sort(key=lambda entry: entry[1].at)
+    def __init__(self) -> None:
+        self._due: list[tuple[int, CrashFault | WorldFault]] = []
+
+    def expect(self, number: int, fault: Fault) -> None:
+        if isinstance(fault, CrashFault) or (
+            isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals)
+        ):
+            bisect.insort(self._due, (number, fault), key=lambda entry: entry[1].at)
 
     @property
     def upcoming(self) -> float | None:
@@ -88,14 +116,19 @@ class WorldFaults:
     What a fault found to be so already, it does not undo.
     """
 
-    def __init__(self, faults: Sequence[Fault], facts: FactTable, fired: Fired) -> None:
+    def __init__(self, facts: FactTable, fired: Fired) -> None:
         self._facts = facts
-        self._faults = {n: f for n, f in enumerate(faults) if isinstance(f, WorldFault)}
-        starts = [(fault.at, True, n) for n, fault in self._faults.items()]
-        ends = [(f.until, False, n) for n, f in self._faults.items() if f.until is not None]
+        self._faults: dict[int, WorldFault] = {}
         self._fired = fired
-        self._agenda = sorted(starts + ends)
+        self._agenda: list[tuple[float, bool, int]] = []  # when, whether it begins, and which
         self._covered: dict[int, list[_Layer]] = {}  # by fact
+
+    def expect(self, number: int, fault: Fault) -> None:
+        if isinstance(fault, WorldFault):
+            self._faults[number] = fault
+            bisect.insort(self._agenda, (fault.at, True, number))
+            if fault.until is not None:
+                bisect.insort(self._agenda, (fault.until, False, number))
 
     @property
     def upcoming(self) -> float | None:

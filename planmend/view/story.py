@@ -78,6 +78,12 @@ class Story:
                 self._change(t, "CHANGE", no_longer_true=remove, now_true=add)
             case trace.Goal(add=add, remove=remove):
                 self._change(t, "GOALS", withdrawn=remove, added=add)
+            case trace.Command(agent=agent, action=action):
+                self._say(t, agent, f"sends the command {action}", "dim")
+            case trace.Reply(agent=agent, action=action):
+                self._say(t, agent, f"gets the reply to {action}", "dim")
+            case trace.Violation(constraint=constraint, reason=reason):
+                self._say(t, "world", f"VIOLATES {constraint}: {reason}", "bold red")
             case trace.Crash(agent=agent):
                 self._say(t, agent, "CRASHES", "yellow")
             case trace.Silent(agent=agent):

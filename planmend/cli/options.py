@@ -1,0 +1,80 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Scenario = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO|DOMAIN",
+        help="A scenario file, a bundled scenario's name (try mars-rovers), a PDDL domain,"
+        " a folder of factored MA-PDDL, or a .3apl program.",
+    ),
+]
+Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a domain.")]
+AgentTypes = Annotated[
+    str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
+]
+Planner = Annotated[
+    str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="For faults left to chance.")]
+Login = Annotated[
+    str | None,
+    typer.Option(
+        metavar="JID",
+        help="An account on your own server, for all agents. Its password is PLANMEND_PASSWORD.",
+    ),
+]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Its server. Default: the JID's domain.")
+]
+Authority = Annotated[
+    Path | None,
+    typer.Option("--ca", metavar="FILE", help="A certificate to trust for that server."),
+]
+RobotsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--robots", metavar="FILE", help="Python for real robots, in the simulator's place."
+    ),
+]
+Health = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", envvar="PLANMEND_HEALTH", help="Touched while all is well."),
+]
+Timeout = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long an outside agent has for each reply.")
+]
+
+
+def _load_functions(path: Path | None) -> None:
+    if path:
+        from planmend.platform.robots_file import run_file
+
+        run_file(path, "planmend_functions")
+
+
+Functions = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        envvar="PLANMEND_FUNCTIONS",
+        callback=_load_functions,
+        help="Python that registers selection functions for deliberation cycles.",
+    ),
+]
+
+
+Recovery = Annotated[
+    str | None,
+    typer.Option(metavar="LEVELS", help="Any of reactive,help,replan, or none. Default: all."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=1024, help="Default: one for each core.")
+]

@@ -1,0 +1,150 @@
+"""`planmend explore`, `test` and `timelines`."""
+
+from __future__ import annotations
+
+import dataclasses
+import gc
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemainingColumn
+from rich.progress import Progress as Bar
+from rich.text import Text
+
+from planmend.cli.commands import Terminal, print_file, title, warn
+from planmend.errors import InputError, unknown
+from planmend.model.lifted import to_text
+from planmend.platform import runner
+from planmend.platform.folder import new_folder, touch
+from planmend.protocol.mission import Mission
+from planmend.protocol.scenario_check import Checker
+from planmend.validation import exploration, suite
+from planmend.validation.explorer import Effort, Progress
+from planmend.validation.space import KINDS, Scope
+from planmend.validation.timelines import timelines as timelines_of
+from planmend.validation.workers import workers
+from planmend.view.exploration import show_exploration
+from planmend.view.words import count, printable
+
+
+def scope_of(
+    mission: Mission,
+    kinds: list[str],
+    agents: list[str],
+    patterns: list[str],
+    window: tuple[float, float],
+) -> Scope:
+    names, checker = (
+        [a.lower() for a in agents],
+        Checker(mission.task, mission.scenario.agent_types, None),
+    )
+    for name in set(names).difference(mission.agents):
+        raise InputError(unknown("agent", name, mission.agents))
+    if window[0] > window[1]:
+        raise InputError("--until is before --from")
+    chosen = [runner.one_of("kind of fault", kind, KINDS) for kind in kinds]
+    return Scope(chosen or KINDS, names, [checker.token(text) for text in patterns], window)
+
+
+@contextmanager
+def _bar(quiet: bool) -> Iterator[Progress]:
+    """Where there is no terminal, a line for each stage. It has no thread, since workers fork."""
+    console, stages = Terminal(stderr=True, highlight=False, quiet=quiet), set[str]()
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    with Bar(
+        *columns,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("the mission without faults", total=None)
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage not in stages:
+                stages.add(stage)
+                bar.reset(task, total=total)
+                if not console.is_terminal and total:
+                    console.print(f"{stage}: {total}")
+            bar.update(task, description=stage, completed=done, total=total, refresh=True)
+
+        yield show
+
+
+def explore(
+    mission: Mission,
+    out: Path | None,
+    scope: Scope,
+    effort: Effort,
+    keep_faults: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    json: bool,
+) -> int:
+    runner.check_means(mission, None, None)
+    warn(mission.warnings)
+    console, own = Terminal(highlight=False, quiet=json), mission.scenario.faults
+    note = f"; its own {count(len(own), 'fault')} {'kept' if keep_faults else 'left out'}" * bool(
+        own
+    )
+    console.print(
+        Text(printable(f"{title(mission)}: up to {count(effort.faults, 'fault')}{note}"), "bold")
+    )
+    if not keep_faults:
+        scenario = mission.scenario.model_copy(update={"faults": []})
+        mission = dataclasses.replace(mission, scenario=scenario)
+    out = out or new_folder(Path("runs"), f"explore-{title(mission)}")
+    gc.freeze()
+    try:
+        with workers(jobs, scheduler) as pool, _bar(json) as progress:
+            summary, resumed = exploration.explore(mission, out, scope, effort, pool, progress)
+    except KeyboardInterrupt:
+        warn([f"the same command with --out {out} resumes this exploration"])
+        raise
+    if resumed:
+        console.print(f"Resumed after {count(resumed, 'mission')}.")
+    if json:
+        Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
+    show_exploration(console, summary, out)
+    return 1 if any(f.harm not in ("lost", "violation") for f in summary.findings) else 0
+
+
+def run_suite(
+    folder: Path, junit: Path | None, transport: str, planner: str | None, jobs: int | None
+) -> int:
+    route, paths = runner.check_transport(transport), suite.scenarios_in(folder)
+    planner = planner and runner.one_of("planner", planner, runner.PLANNERS)
+    if junit:
+        touch(junit)
+    console, results = Terminal(highlight=False), dict[int, suite.Result]()
+    work = [(path, path.relative_to(folder).as_posix(), route, planner) for path in paths]
+    with workers(jobs) as pool:
+        for number, result in pool.map(suite.try_scenario, work):
+            results[number], style = result, "green" if result.status == "passed" else "bold red"
+            told = printable(result.name + "".join(f"\n{'':<10}{why}" for why in result.reasons))
+            console.print(Text.assemble((f"{result.status:<8}", style), told), soft_wrap=True)
+    if junit:
+        junit.write_bytes(suite.junit(folder.resolve().name, [results[n] for n in sorted(results)]))
+    counts = Counter(result.status for result in results.values())
+    console.print(", ".join(f"{number} {status}" for status, number in sorted(counts.items())))
+    return 3 if counts["error"] else 2 if counts["invalid"] else 1 if counts["failed"] else 0
+
+
+def timelines(mission: Mission) -> None:
+    runner.check_means(mission, None, None)
+    warn(mission.warnings)
+    found, ended = timelines_of(mission)
+    lines = []
+    for name, tokens in found.items():
+        lines.append(name)
+        for token in tokens:
+            span = f"{token.start:g} to {ended if token.end is None else token.end:g}"
+            lines.append(f"  {span:<16}{to_text(token.atom)}{' failed' * token.failed}")
+    print_file("\n".join(lines) + "\n")

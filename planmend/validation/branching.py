@@ -1,0 +1,97 @@
+"""Flying many missions that share their beginning.
+
+The shared part is flown once. Just before each further fault the process forks, and the copy goes
+on with that fault. Nothing needs to know how to save an agent, and a copy is exact.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import itertools
+import os
+import pickle
+from collections import deque
+from collections.abc import Sequence
+
+from planmend.errors import InputError
+from planmend.protocol.exploration import Outcome
+from planmend.protocol.mission import Mission
+from planmend.protocol.scenario import Fault
+from planmend.validation.probe import PLANS, Probe
+from planmend.validation.space import Choice
+
+MAX_PLANS = 50_000
+
+
+class _DoneError(Exception):
+    """Every branch has been flown, so the shared mission need not go on."""
+
+
+def fly_branches(
+    mission: Mission, shared: Sequence[Fault], choices: Sequence[Choice], rounds: float
+) -> list[Outcome]:
+    """One outcome for each choice, in their order."""
+    if len(PLANS) > MAX_PLANS:
+        PLANS.clear()
+    found = _Forks(mission, shared, choices, rounds).fly() if hasattr(os, "fork") else {}
+    return [
+        found.get(number) or Probe(mission, [*shared, choice.fault], rounds).fly()
+        for number, choice in enumerate(choices)
+    ]
+
+
+class _Forks:
+    def __init__(
+        self, mission: Mission, shared: Sequence[Fault], choices: Sequence[Choice], rounds: float
+    ) -> None:
+        self._probe = Probe(mission, shared, rounds)
+        self._left = deque(sorted(enumerate(choices), key=lambda entry: entry[1].at))
+        self._found: dict[int, Outcome] = {}
+        self._pipe: int | None = None  # to the parent, in a copy
+        self._known = 0  # plans, when it was made
+
+    def fly(self) -> dict[int, Outcome]:
+        result: Outcome | str = "it was interrupted"
+        try:
+            result = self._probe.fly(self._fork)
+        except _DoneError:
+            pass
+        except Exception as error:
+            if self._pipe is None:
+                raise
+            result = str(error) if isinstance(error, InputError) else repr(error)
+        finally:
+            if self._pipe is not None:
+                with contextlib.suppress(BaseException), os.fdopen(self._pipe, "wb") as pipe:
+                    plans = dict(itertools.islice(PLANS.items(), self._known, None))
+                    pickle.dump((result, plans), pipe)
+                os._exit(0)
+        return self._found
+
+    def _fork(self, upcoming: float) -> None:
+        while self._pipe is None and self._left and self._left[0][1].at <= upcoming:
+            (number, choice), (reading, writing) = self._left.popleft(), os.pipe()
+            if (child := os.fork()) == 0:
+                gc.disable()  # it would touch, and so copy, every page
+                os.close(reading)
+                self._pipe, self._known = writing, len(PLANS)
+                self._probe.control.inject(choice.fault)
+                return
+            os.close(writing)
+            self._found[number] = self._collect(child, reading)
+        if self._pipe is None and not self._left:
+            raise _DoneError
+
+    def _collect(self, child: int, reading: int) -> Outcome:
+        try:
+            with os.fdopen(reading, "rb") as pipe:
+                result, plans = pickle.load(pipe)
+        except (EOFError, pickle.UnpicklingError):
+            result, plans = "its process died", {}
+        finally:
+            os.waitpid(child, 0)
+        if not isinstance(result, Outcome):
+            raise ChildProcessError(f"a mission could not be flown: {result}")
+        PLANS.update(plans)
+        return result

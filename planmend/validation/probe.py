@@ -1,0 +1,130 @@
+"""One mission in memory, with the real agents open to view between its instants.
+
+It looks for what no trace says outright: agents that wait for ever or never come to rest, a repair
+at a teammate's expense, and whether a central planner could have done better.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import cast
+
+from planmend.agents.control import ControlAgent
+from planmend.agents.execution import ExecutionAgent
+from planmend.errors import PlatformError
+from planmend.platform.station import Station
+from planmend.platform.team import Answer, Team
+from planmend.protocol import trace
+from planmend.protocol.addresses import SIMULATION, execution
+from planmend.protocol.base import LEVELS
+from planmend.protocol.exploration import Defect, Outcome
+from planmend.protocol.frames import Frame, Outgoing
+from planmend.protocol.mission import Mission
+from planmend.protocol.scenario import Fault
+from planmend.simulation.agent import SimulationAgent
+from planmend.validation import coverage
+from planmend.validation.hindsight import Hindsight, broken_promise
+
+PLANS: dict[bytes, Answer] = {}
+"""What this process's planners have answered. Most missions ask the same few questions."""
+
+
+class _RestlessError(Exception):
+    pass
+
+
+def with_faults(mission: Mission, faults: Sequence[Fault]) -> Mission:
+    scenario = mission.scenario.model_copy(update={"faults": [*mission.scenario.faults, *faults]})
+    return dataclasses.replace(mission, scenario=scenario)
+
+
+class Probe:
+    def __init__(self, mission: Mission, faults: Sequence[Fault], max_rounds: float) -> None:
+        self.mission = mission
+        self.events: list[trace.Event] = []
+        self.control = ControlAgent(with_faults(mission, faults), self.events.append)
+        self.address = self.control.address
+        self._team = Team(self.control.members, self.control, memo=PLANS)
+        self._team.nodes[self.address] = self  # to count the rounds
+        self._max_rounds = max_rounds
+        self._hindsight = Hindsight()
+
+    @property
+    def world(self) -> SimulationAgent:
+        return cast(SimulationAgent, self._team.members[SIMULATION].agent)
+
+    @property
+    def agents(self) -> list[ExecutionAgent]:
+        """Those that have not crashed."""
+        members = (self._team.members[execution(name)].agent for name in self.mission.agents)
+        return [agent for agent in members if isinstance(agent, ExecutionAgent)]
+
+    def start(self) -> Outgoing:
+        return self.control.start()
+
+    def handle(self, sender: str, frame: Frame) -> Outgoing:
+        if self.control.rounds > self._max_rounds:
+            raise _RestlessError
+        return self.control.handle(sender, frame)
+
+    def fly(self, between: Callable[[float], None] | None = None) -> Outcome:
+        """`between` is told the time of the next instant, whenever one is over."""
+
+        def pause(upcoming: float) -> None:
+            self._hindsight.note(self.world, self.events, self.control.faults)
+            if between:
+                between(upcoming)
+
+        self.control.between, station = pause, Station(self._team)
+        found: tuple[Defect, str] | None = None
+        try:
+            try:
+                list(station.resume())
+            except _RestlessError:
+                found = "livelock", f"the agents were still busy after {self._max_rounds:g} rounds"
+            except PlatformError as error:
+                found = "error", str(error)
+            self.control.stop("error")
+            return self._outcome(found or next(self._defects(), None))
+        finally:
+            station.stop()
+
+    def _defects(self) -> Iterator[tuple[Defect, str]]:
+        if hurt := broken_promise(self.world.model, self.events):
+            yield "promise", hurt
+        end = self.control.ledger.end
+        for agent in self.agents if end and not end.stopped else ():
+            ladder = agent.ladder
+            steps = [s.action for s in ladder.monitor.board.plan(agent.name) if s.action]
+            if ladder.trouble:
+                yield "deadlock", f"{agent.name} waits for ever with a failure that is not mended"
+            elif steps:
+                yield "deadlock", f"{agent.name} waits for ever to do {steps[0]}"
+
+    def _outcome(self, defect: tuple[Defect, str] | None) -> Outcome:
+        summary = self.control.ledger.summary(0)
+        used = {recovery.by for recovery in summary.recoveries}
+        violations = (f"{e.constraint}: {e.reason}" for e in self.events if e.event == "violation")
+        details = [*violations, *(f"{goal}: {why}" for goal, why in summary.reasons.items())]
+        scenario, ledger = self.mission.scenario, self.control.ledger
+        fired = [fault for n, fault in enumerate(self.control.faults) if n in ledger.fired]
+        verdict, alive = None, [agent.name for agent in self.agents]
+        if summary.unmet and not defect:
+            planner, goals = self._team.hire(scenario), ledger.goals
+            verdict = self._hindsight.verdict(
+                self.world.model, planner, alive, goals, summary.unmet
+            )
+        return Outcome(
+            faults=self.control.faults[len(self.mission.scenario.faults) :],
+            makespan=summary.makespan,
+            ended=self.control.now,
+            unmet=summary.unmet,
+            verdict=verdict,
+            violated=summary.violated,
+            recovered_by=[level for level in LEVELS if level in used],
+            stalled=sorted(summary.stalled),
+            defect=defect[0] if defect else None,
+            detail=defect[1] if defect else next(iter(details), None),
+            targets=sorted({*coverage.reached(scenario, summary, self.agents, self.world, fired)}),
+        )
