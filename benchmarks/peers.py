@@ -55,15 +55,21 @@ def lama_first(home):
     ]
 
 
+def lama_first_call(domain, problem, folder=None):
+    with tempfile.TemporaryDirectory() as own:
+        folder = folder or own
+        Path(folder, "d.pddl").write_text(domain)
+        Path(folder, "p.pddl").write_text(problem)
+        driver = [sys.executable, str(fast_downward_binary().parents[3] / "fast-downward.py")]
+        command = [*driver, "--keep-sas-file", "--alias", "lama-first", "d.pddl", "p.pddl"]
+        return timed(command, folder, 600)
+
+
 def replan(domain, problem, pyperplan_limit=0):
     """lama-first, its search binary alone on the task that it translated, and perhaps pyperplan."""
     binary = fast_downward_binary()
-    driver = [sys.executable, str(binary.parents[3] / "fast-downward.py")]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "d.pddl").write_text(domain)
-        Path(folder, "p.pddl").write_text(problem)
-        command = [*driver, "--keep-sas-file", "--alias", "lama-first", "d.pddl", "p.pddl"]
-        found = {"lama": timed(command, folder, 600)}
+        found = {"lama": lama_first_call(domain, problem, folder)}
         search, began = [binary, *lama_first(binary.parents[3])], time.perf_counter()
         with Path(folder, "output.sas").open() as task:
             status = subprocess.run(search, stdin=task, cwd=folder, capture_output=True).returncode

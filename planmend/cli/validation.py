@@ -36,10 +36,8 @@ def scope_of(
     patterns: list[str],
     window: tuple[float, float],
 ) -> Scope:
-    names, checker = (
-        [a.lower() for a in agents],
-        Checker(mission.task, mission.scenario.agent_types, None),
-    )
+    names = [agent.lower() for agent in agents]
+    checker = Checker(mission.task, mission.scenario.agent_types, None)
     for name in set(names).difference(mission.agents):
         raise InputError(unknown("agent", name, mission.agents))
     if window[0] > window[1]:
@@ -91,12 +89,10 @@ def explore(
     runner.check_means(mission, None, None)
     warn(mission.warnings)
     console, own = Terminal(highlight=False, quiet=json), mission.scenario.faults
-    note = f"; its own {count(len(own), 'fault')} {'kept' if keep_faults else 'left out'}" * bool(
-        own
-    )
-    console.print(
-        Text(printable(f"{title(mission)}: up to {count(effort.faults, 'fault')}{note}"), "bold")
-    )
+    heading = f"{title(mission)}: up to {count(effort.faults, 'fault')}"
+    if own:
+        heading += f"; its own {count(len(own), 'fault')} {'kept' if keep_faults else 'left out'}"
+    console.print(Text(printable(heading), "bold"))
     if not keep_faults:
         scenario = mission.scenario.model_copy(update={"faults": []})
         mission = dataclasses.replace(mission, scenario=scenario)

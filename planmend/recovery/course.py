@@ -180,7 +180,17 @@ class Breach:
         target = self.course.target(self.start, rejoin)
         if rejoin == self._index:
             return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
-        return target.minus(self._let_be)
+        if (lenient := target.minus(self._let_be)) == target:
+            return target
+        return lenient.union(self._owed(rejoin).within(target.mask))
+
+    def _owed(self, rejoin: int) -> Partial:
+        """What the skipped steps were to give the team. It is due even if it is false now."""
+        course, given = self.course, NOTHING
+        for step in course.steps[self.start : rejoin]:
+            given = given.then(step.effects)
+        promised = course.promised(rejoin).regress(*course.between(self.start, rejoin)[:2])
+        return Partial(promised.pos & given.pos, promised.neg & given.neg)
 
     def undone_on_the_way(self, rejoin: int) -> bool:
         """Whether a teammate's step, between the patch and that step, takes away what it needs."""

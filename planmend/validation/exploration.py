@@ -123,10 +123,8 @@ class _Folder:
     def add(self, kind: str, outcome: Outcome, description: str) -> str:
         """Returns the scenario's path. Its `expect` records what happened."""
         self._counts[kind] = self._counts.get(kind, 0) + 1
-        name, mission = (
-            f"{kind}-{self._counts[kind]:03}.yaml",
-            with_faults(self._mission, outcome.faults),
-        )
+        name = f"{kind}-{self._counts[kind]:03}.yaml"
+        mission = with_faults(self._mission, outcome.faults)
         seen = outcome.model_dump(include={"violated", "stalled"}, exclude_defaults=True)
         expect = Expect(unmet=outcome.unmet, recovered_by=outcome.recovered_by, **seen)
         update: dict[str, object] = {"description": description, "expect": expect}

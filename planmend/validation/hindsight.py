@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.model.facts import NOTHING
+from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
 from planmend.model.lifted import covers
 from planmend.model.repertoire import Repertoire
@@ -66,10 +66,8 @@ class Hindsight:
         unmet: Sequence[str],
     ) -> Verdict:
         """Savable if any unmet goal could have been added to those that were met."""
-        solver, avoid = (
-            Solver(Repertoire(model, alive), planner, lambda _: None),
-            Faulty(self._hopeless),
-        )
+        solver = Solver(Repertoire(model, alive), planner, lambda _: None)
+        avoid = Faulty(self._hopeless)
         state = model.initial if self._state is None else self._state
         met, verdict = [goal for goal in goals if goal not in unmet], "unsavable"
         for goal in unmet:
@@ -83,20 +81,32 @@ class Hindsight:
 
 
 def broken_promise(model: Model, events: Sequence[trace.Event]) -> str | None:
-    """A repair or a favour whose actions undo what a teammate's plan then fails for lack of."""
-    now, mended, moved = -1.0, list[tuple[str, str]](), NOTHING
+    """A repair or a favour that undoes what a teammate's plan then fails for lack of, or that
+    drops the step which was to supply it."""
+    now, moved, plans = -1.0, NOTHING, dict[str, list[str]]()
+    added, dropped, menders = list[str](), list[str](), set[str]()
     for event in events:
         if event.t != now or (isinstance(event, trace.Message) and event.kind == "team-plan"):
-            now, mended, moved = event.t, [], moved if event.t == now else NOTHING
+            now, moved = event.t, moved if event.t == now else NOTHING
+            added, dropped, menders = [], [], set()
         if isinstance(event, trace.World):
             moved = moved.union(model.facts.partial([*event.add, *event.remove]))
         elif isinstance(event, trace.Recovery) and event.by != "replan":
-            mended += [(model.action(action).agent, action) for action in event.actions]
+            added += event.actions
+            menders |= {event.agent} if event.by == "reactive" else set()
+        elif isinstance(event, trace.ActionStart) and event.action in plans.get(event.agent, ()):
+            plans[event.agent].remove(event.action)
+        elif isinstance(event, trace.Plan):
+            old, plans[event.agent] = plans.get(event.agent, []), list(event.actions)
+            dropped += [a for a in old if a not in event.actions and event.agent in menders]
+            menders.discard(event.agent)
         elif isinstance(event, trace.Failure) and event.cause == "world":
             lacking = model.facts.partial(event.facts).within(~moved.mask)
-            for agent, action in mended:
-                undone = lacking.contradicted(model.action(action).writes)
-                if agent != event.agent and undone.mask:
-                    fact = model.facts.texts(undone)[0]
-                    return f"at t={now:g}, {action} is planned though {event.agent} needs {fact}"
+            opposite = Partial(lacking.neg, lacking.pos)
+            for actions, lost, how in ((added, lacking, "planned"), (dropped, opposite, "dropped")):
+                for action in map(model.action, actions):
+                    hurt = lacking.within(lost.contradicted(action.writes).mask)
+                    if action.agent != event.agent and hurt.mask:
+                        need = f"{event.agent} needs {model.facts.texts(hurt)[0]}"
+                        return f"at t={now:g}, {action.text} is {how} though {need}"
     return None

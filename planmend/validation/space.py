@@ -132,10 +132,8 @@ class _Deriver:
         yield from self._links(at, after.upcoming)
 
     def _facts(self, at: float, needs: Sequence[str]) -> Iterator[Choice]:
-        facts, predicates = (
-            self._probe.world.model.facts,
-            self._probe.mission.task.signature.predicates,
-        )
+        facts = self._probe.world.model.facts
+        predicates = self._probe.mission.task.signature.predicates
         for need in needs:
             literal: Partial = facts.partial([need])
             atom = facts.atom(literal.mask)

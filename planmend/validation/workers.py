@@ -67,10 +67,8 @@ def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]
         yield Workers()
     else:
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool, before = (
-            ProcessPoolExecutor(count, context, _settle_in),
-            multiprocessing.active_children(),
-        )
+        before = multiprocessing.active_children()
+        pool = ProcessPoolExecutor(count, context, _settle_in)
         try:
             yield Workers(pool)
         finally:

@@ -53,9 +53,12 @@ def show_exploration(console: Console, summary: Exploration, folder: Path) -> No
         say(f"  not reached: {target}", "dim")
     defects = [f for f in summary.findings if f.harm not in ("lost", "violation")]
     others = [finding for finding in summary.findings if finding not in defects]
-    section("Combinations that do harm", [f for f in others if len(f.faults) > 1], MAX_COMBINED)
-    section("Defects in the agents", defects, MAX_COMBINED)
     single = [finding for finding in others if len(finding.faults) <= 1]
+    known = {point for finding in single for point in finding.faults}
+    combined = [finding for finding in others if len(finding.faults) > 1]
+    combined.sort(key=lambda finding: not known.isdisjoint(finding.faults))  # surprises first
+    section("Combinations that do harm", combined, MAX_COMBINED)
+    section("Defects in the agents", defects, MAX_COMBINED)
     section("Single points of failure", single, MAX_SINGLE)
     if not single:
         say("\nNo single point of failure was found.", "bold green")
