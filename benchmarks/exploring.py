@@ -42,12 +42,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="mars-rovers")
     parser.add_argument("--calls", type=int, default=100)
-    options, rows = parser.parse_args(), []
+    options, rows, serial = parser.parse_args(), [], None
     for jobs in sorted({1, cores()}):
         missions, seconds = explore(options.scenario, jobs)
         peer = missions * seconds_a_call(planmend.load(options.scenario), options.calls, jobs)
-        rows.append([jobs, missions, f"{seconds:.1f}", f"{peer:.1f}", f"{seconds / peer:.3f}"])
+        serial = peer if jobs == 1 else serial
+        times = [
+            f"{seconds:.1f}",
+            f"{peer:.1f}",
+            f"{seconds / peer:.3f}",
+            f"{seconds / serial:.3f}",
+        ]
+        rows.append([jobs, missions, *times])
     head = ["cores", "missions", "exploration, s", "as many lama-first calls, s", "ratio"]
+    head += ["ratio to the calls on one core"]
     table("Exploring beside planning", head, rows)
 
 

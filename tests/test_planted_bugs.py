@@ -29,7 +29,8 @@ def ignores_its_help_timeout(shop):
 
 def skips_the_promise_check(shop):
     world = shop.pddl(KEY, KEY_PROBLEM, agent_types=["bot"])
-    return (Course, "promised", lambda *_: NOTHING), world, "fact", ["(road)"]
+    own_kernel = Course, "target", lambda course, _, rejoin: course.kernels[rejoin]
+    return own_kernel, world, "fact", ["(road)"]
 
 
 def drops_a_step_that_it_owes(shop):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -42,6 +42,7 @@ class Preparation:
         self._losses = [self._model.facts.mask(loss) for loss in self._model.task.equipment.losses]
         self._begun: set[str] = set()  # steps
         self._left: deque[_Contingency] = deque()  # of the last one
+        self.needless: Callable[[], bool] = bool  # asked before any work; by default it never is
 
     def reconsider(self) -> None:
         """The world has changed, so some stored paths may be closed: check every step again."""
@@ -56,6 +57,8 @@ class Preparation:
 
     def advance(self, course: Course, state: int, avoid: Collection[str], nodes: float) -> None:
         """Go on until these nodes are spent, or every step is covered."""
+        if self.needless():
+            return
         for index, here in enumerate(course.states(state)):
             if (nodes := self._work(nodes)) <= 0:
                 return

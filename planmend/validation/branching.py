@@ -7,6 +7,7 @@ on with that fault. Nothing needs to know how to save an agent, and a copy is ex
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
 import itertools
 import os
@@ -15,10 +16,11 @@ from collections import deque
 from collections.abc import Sequence
 
 from planmend.errors import InputError
+from planmend.protocol.base import Record
 from planmend.protocol.exploration import Outcome
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import Fault
-from planmend.validation.probe import PLANS, Probe
+from planmend.protocol.scenario import ActionFault, Fault
+from planmend.validation.probe import PLANS, Probe, UnpreparedError
 from planmend.validation.space import Choice
 
 MAX_PLANS = 50_000
@@ -45,6 +47,7 @@ class _Forks:
     def __init__(
         self, mission: Mission, shared: Sequence[Fault], choices: Sequence[Choice], rounds: float
     ) -> None:
+        _build_records()
         self._probe = Probe(mission, shared, rounds)
         self._left = deque(sorted(enumerate(choices), key=lambda entry: entry[1].at))
         self._found: dict[int, Outcome] = {}
@@ -52,11 +55,13 @@ class _Forks:
         self._known = 0  # plans, when it was made
 
     def fly(self) -> dict[int, Outcome]:
-        result: Outcome | str = "it was interrupted"
+        result: Outcome | str | None = "it was interrupted"
         try:
             result = self._probe.fly(self._fork)
         except _DoneError:
             pass
+        except UnpreparedError:
+            result = None
         except Exception as error:
             if self._pipe is None:
                 raise
@@ -71,19 +76,29 @@ class _Forks:
 
     def _fork(self, upcoming: float) -> None:
         while self._pipe is None and self._left and self._left[0][1].at <= upcoming:
-            (number, choice), (reading, writing) = self._left.popleft(), os.pipe()
-            if (child := os.fork()) == 0:
-                gc.disable()  # it would touch, and so copy, every page
-                os.close(reading)
-                self._pipe, self._known = writing, len(PLANS)
-                self._probe.control.inject(choice.fault)
-                return
-            os.close(writing)
-            self._found[number] = self._collect(child, reading)
+            number, choice = self._left.popleft()
+            for hasty in (True, False)[_troubles_again(self._probe.mission, choice.fault) :]:
+                outcome = self._copy(choice.fault, hasty)
+                if self._pipe is not None:
+                    return
+                if outcome:
+                    self._found[number] = outcome
+                    break
         if self._pipe is None and not self._left:
             raise _DoneError
 
-    def _collect(self, child: int, reading: int) -> Outcome:
+    def _copy(self, fault: Fault, hasty: bool) -> Outcome | None:
+        """It returns twice: at once in the copy, and here with the copy's outcome if it has one."""
+        reading, writing = os.pipe()
+        if (child := os.fork()) == 0:
+            gc.disable()  # it would touch, and so copy, every page
+            os.close(reading)
+            self._pipe, self._known = writing, len(PLANS)
+            self._probe.control.inject(fault)
+            if hasty:
+                self._probe.spare_preparation()
+            return None
+        os.close(writing)
         try:
             with os.fdopen(reading, "rb") as pipe:
                 result, plans = pickle.load(pipe)
@@ -91,7 +106,22 @@ class _Forks:
             result, plans = "its process died", {}
         finally:
             os.waitpid(child, 0)
-        if not isinstance(result, Outcome):
+        if not isinstance(result, Outcome | None):
             raise ChildProcessError(f"a mission could not be flown: {result}")
         PLANS.update(plans)
         return result
+
+
+def _troubles_again(mission: Mission, fault: Fault) -> bool:
+    """Whether a bet that all goes to plan after the fault's first effect would be lost."""
+    recurs = isinstance(fault, ActionFault) and fault.occurrence == "all"
+    return recurs or bool(mission.scenario.reserved())
+
+
+@functools.cache
+def _build_records() -> None:
+    """Or every copy would build again those that the shared mission has had no use for."""
+    kinds = Record.__subclasses__()
+    for kind in kinds:
+        kind.model_rebuild()
+        kinds += kind.__subclasses__()

@@ -30,8 +30,16 @@ PLANS: dict[bytes, Answer] = {}
 """What this process's planners have answered. Most missions ask the same few questions."""
 
 
+_LASTING = ("message", "crash", "component")  # troubles that take more than an instant
+_CALM = ("action_start", "action_end", "command", "reply", "violation", "end")
+
+
 class _RestlessError(Exception):
     pass
+
+
+class UnpreparedError(Exception):
+    """The mission has taken a turn at which the work that was spared might have mattered."""
 
 
 def with_faults(mission: Mission, faults: Sequence[Fault]) -> Mission:
@@ -43,7 +51,8 @@ class Probe:
     def __init__(self, mission: Mission, faults: Sequence[Fault], max_rounds: float) -> None:
         self.mission = mission
         self.events: list[trace.Event] = []
-        self.control = ControlAgent(with_faults(mission, faults), self.events.append)
+        self._spared = False
+        self.control = ControlAgent(with_faults(mission, faults), self._record)
         self.address = self.control.address
         self._team = Team(self.control.members, self.control, memo=PLANS)
         self._team.nodes[self.address] = self  # to count the rounds
@@ -59,6 +68,24 @@ class Probe:
         """Those that have not crashed."""
         members = (self._team.members[execution(name)].agent for name in self.mission.agents)
         return [agent for agent in members if isinstance(agent, ExecutionAgent)]
+
+    def spare_preparation(self) -> None:
+        """Agents prepare for the next failure, and after the last there is none. So leave that out,
+        on the bet that the rest goes to plan. If it does not, `fly` raises `UnpreparedError`."""
+        since = len(self.events)
+
+        def needless() -> bool:
+            news = self.events[since:]
+            self._spared |= all(event.event not in _LASTING for event in news)
+            return self._spared
+
+        for agent in self.agents:
+            agent.ladder.planner.preparation.needless = needless
+
+    def _record(self, event: trace.Event) -> None:
+        if self._spared and event.event not in _CALM:
+            raise UnpreparedError
+        self.events.append(event)
 
     def start(self) -> Outgoing:
         return self.control.start()
