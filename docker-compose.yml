@@ -2,6 +2,7 @@
 #
 #   docker compose up --build --exit-code-from control
 #
+# Watch it at the address that `control` prints, on http://127.0.0.1:8080.
 # The run is left in runs/compose. On Linux, if your user id is not 1000, export PLANMEND_UID first.
 x-agent: &agent
   build:
@@ -58,7 +59,9 @@ services:
     restart: on-failure:5
   control:
     <<: *agent
-    command: [planmend, agent, control, mars-rovers, --out, /out]
+    command: [planmend, agent, control, mars-rovers, --out, /out, --watch, --listen, '${PLANMEND_LISTEN:-0.0.0.0}',
+      --port, '${PLANMEND_PAGE_PORT:-8080}', --pace, '${PLANMEND_PACE:-2}', --linger, '${PLANMEND_LINGER:-10}']
+    ports: ['127.0.0.1:${PLANMEND_PAGE_PORT:-8080}:${PLANMEND_PAGE_PORT:-8080}']
     volumes: ['secrets:/secrets:ro', 'journals:/journals', './runs/compose:/out']
   simulation:
     <<: *agent

@@ -3,8 +3,9 @@
     python deploy/compose_local.py [COMPOSE_FILE]
 
 Each service gets its own command, environment, health check and restart policy. A volume becomes a
-folder, and its mount point is replaced by that folder wherever the service names it. Prosody takes
-a free port on loopback. `planmend` is the one beside this Python. Exits with control's status.
+folder, and its mount point is replaced by that folder wherever the service names it. Prosody and
+the live page take free ports on loopback, and nothing waits for a viewer unless PLANMEND_PACE or
+PLANMEND_LINGER is set. `planmend` is the one beside this Python. Exits with control's status.
 """
 
 import os
@@ -104,10 +105,12 @@ def fly(services):
 
 def main():
     file = Path(sys.argv[1] if len(sys.argv) > 1 else "docker-compose.yml").absolute()
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        variables = dict.fromkeys(("PLANMEND_HOST", "PLANMEND_LISTEN"), "127.0.0.1")
-        variables["PLANMEND_PORT"] = str(probe.getsockname()[1])
+    variables = dict.fromkeys(("PLANMEND_HOST", "PLANMEND_LISTEN"), "127.0.0.1")
+    variables |= {name: os.environ.get(name, "0") for name in ("PLANMEND_PACE", "PLANMEND_LINGER")}
+    with socket.socket() as server, socket.socket() as page:
+        for name, probe in (("PLANMEND_PORT", server), ("PLANMEND_PAGE_PORT", page)):
+            probe.bind(("127.0.0.1", 0))
+            variables[name] = str(probe.getsockname()[1])
     specs = interpolated(yaml.safe_load(file.read_text("utf-8"))["services"], variables)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="planmend-") as scratch:

@@ -15,7 +15,17 @@ from planmend.agents.wall_clock import WallClock
 from planmend.errors import InputError, PlatformError
 from planmend.protocol import addresses, trace
 from planmend.protocol.addresses import CONTROL, SIMULATION, execution, planning
-from planmend.protocol.frames import Crashed, Frame, Gone, Nudge, Outgoing, Register, Report, Tick
+from planmend.protocol.frames import (
+    Crashed,
+    Frame,
+    Gone,
+    Nudge,
+    Outgoing,
+    Proceed,
+    Register,
+    Report,
+    Tick,
+)
 from planmend.protocol.messages import (
     Breakdown,
     Briefing,
@@ -32,12 +42,20 @@ from planmend.protocol.messages import (
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario import Fault, auctioned
 
+Pacer = Callable[[float], Proceed | None]
+"""Is told the time of the next instant, infinite if there is none. None means: ask again later."""
+
 
 class ControlAgent:
     address = CONTROL
 
-    def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
-        """`sink` is given each line of the trace as it happens."""
+    def __init__(
+        self, mission: Mission, sink: Callable[[trace.Event], None], pacer: Pacer | None = None
+    ) -> None:
+        """`sink` is given each line of the trace as it happens.
+
+        With a `pacer`, it holds between instants of simulated time, and its host asks that.
+        """
         self.ledger = Ledger(mission, sink)
         self._mission = mission
         self.clock = Clock()
@@ -56,9 +74,9 @@ class ControlAgent:
         self._briefed = False
         self.faults = list(mission.scenario.faults)
         self.rounds = 0
-        self.between: Callable[[float], None] | None = None
-        """Is told the time of the next instant, whenever one is over, and may `inject` a fault."""
-        self._begun = False
+        self.pacer = pacer
+        self.held: float | None = None  # the time of the instant that it holds back
+        self._cleared = -math.inf  # the last one that it was allowed to begin
 
     @property
     def finished(self) -> bool:
@@ -78,19 +96,20 @@ class ControlAgent:
         """On the wall clock, the mission time at which it wants a `Tick`."""
         return self._wall.due if self._wall and not self._awaited else None
 
-    def inject(self, fault: Fault) -> None:
+    def _inject(self, fault: Fault) -> None:
         """For a time still to come, the mission goes on as if its scenario had ended with this."""
         number = len(self.faults)
         self.faults.append(fault)
         self._links.expect(number, fault)
         self.clock.post(SIMULATION, Injection(number=number, fault=fault))
 
-    def _pause(self, between: Callable[[float], None]) -> None:
-        """The first pause is after the first plans, and before anything happens at time 0."""
-        upcoming = self.clock.upcoming()
-        t, begun, self._begun = upcoming[0] if upcoming else math.inf, self._begun, True
-        if not begun or t > self.clock.now:
-            between(t if begun else 0)
+    def _holds(self) -> bool:
+        """It first holds after the first plans, and before anything happens at time 0."""
+        if self.pacer and not self._wall and not self.clock.has_mail:
+            upcoming = self.clock.upcoming()
+            t = 0 if self._cleared < 0 else upcoming[0] if upcoming else math.inf
+            self.held = t if t > self._cleared else None
+        return self.held is not None
 
     def start(self) -> Outgoing:
         return []
@@ -117,6 +136,10 @@ class ControlAgent:
             if self._past_limit(frame.t, inclusive=True):
                 return news
             self._wall.tick(frame.t)
+        elif isinstance(frame, Proceed) and sender == CONTROL and self.held is not None:
+            self._cleared = self._cleared if frame.faults else self.held
+            for fault in frame.faults:
+                self._inject(fault)
         elif isinstance(frame, Gone) and sender == CONTROL:
             news = self._give_up(frame.addresses)
         else:
@@ -149,6 +172,7 @@ class ControlAgent:
             self.ledger.close(self.clock.now, why)
 
     def _next_round(self) -> Outgoing:
+        self.held = None
         if not self._briefed:
             self._brief()
         for sender in sorted(self._reports):
@@ -159,8 +183,8 @@ class ControlAgent:
             self.clock.set_alarm(CONTROL, self._roll_call.alarm)
             if self._wall and not self._wall.allows_round():
                 return []
-            if self.between and not self.clock.has_mail:
-                self._pause(self.between)
+            if self._holds():
+                return []
             self.rounds += 1
             if (upcoming := self.clock.upcoming()) is None:
                 self.stop(None)

@@ -10,6 +10,7 @@ from planmend.agents.wire import encode_steps
 from planmend.model.steps import Step
 from planmend.protocol import trace
 from planmend.protocol.addresses import CONTROL
+from planmend.protocol.base import later
 from planmend.protocol.messages import Intentions, PlannedStep, TeamPlan
 
 
@@ -64,12 +65,14 @@ class Herald:
         if self._revised and not troubled:
             self._revised = False
             steps = [step for step in self.encoded() if step.id not in self._board.running_ids]
+            doing, duration = [step for step in steps if step.action], self._monitor.model.duration
             self._post.record(
                 trace.Plan(
                     t=self._post.now,
                     agent=agent,
-                    actions=[step.action for step in steps if step.action],
+                    actions=[step.action for step in doing],
                     goals=now.goals,
+                    times=[(later(step.end, -duration(step.action)), step.end) for step in doing],
                     monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
                 )
             )

@@ -16,15 +16,20 @@ from planmend.model.facts import Partial
 from planmend.protocol import trace
 from planmend.protocol.base import Level
 from planmend.protocol.help import MAX_DEPTH
-from planmend.recovery.course import Breach
+from planmend.recovery.course import Breach, Course, Patch
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.search import targets
+from planmend.recovery.sketch import Sketch
+from planmend.recovery.transition_system import TransitionSystem
 
 MAX_REQUESTS = 8
 """For help with one failure. Each that succeeds mends at least one fact."""
 
 MAX_RELAPSES = 12
 """Failures in a row with no news from the world: the agents' own repairs are then at odds."""
+
+MAX_SKETCHES = 3
+"""Of the broken steps of one failure, those whose transition systems go into the trace."""
 
 
 @dataclass
@@ -34,6 +39,7 @@ class Trouble:
     since: float  # on the wall clock
     actions: list[str] = field(default_factory=list)
     helpers: list[str] = field(default_factory=list)
+    attempts: list[tuple[Breach, Patch | None]] = field(default_factory=list)  # the last ones
     precomputed: bool = True
     requests: int = 0
     refused: bool = False  # the last request was
@@ -78,8 +84,8 @@ class Ladder:
         if failure is None:
             self._close(mended=False)
             return
-        trouble = trouble or self._report(failure)
-        hopeful = self.relapses <= MAX_RELAPSES
+        new, trouble = trouble is None, trouble or self._report(failure)
+        course, hopeful = self.monitor.course, self.relapses <= MAX_RELAPSES
         index: int | None = failure.at
         if hopeful and ("reactive" in self.levels or trouble.helpers):
             index = self._mend(trouble)
@@ -87,6 +93,23 @@ class Ladder:
             self._close(mended=True)
         elif not self.requester.asking and not (hopeful and self._ask(trouble, index)):
             self._escalate(trouble, failure)
+        if new:
+            self._explain(trouble, course, failure)
+
+    def _explain(self, trouble: Trouble, course: Course, failure: Failure) -> None:
+        """Tell the trace what the reactive planner had to go on, once the failure is seen to."""
+        monitor, preparation = self.monitor, self.planner.preparation
+        if not trouble.attempts:
+            here = course.state_before(failure.at, monitor.state)
+            trouble.attempts = [(Breach(course, failure.at, here, failure.in_vain), None)]
+        for breach, patch in trouble.attempts[:MAX_SKETCHES]:
+            stored = preparation.systems.get(breach.course.steps[breach.index].action)
+            sketch = Sketch(monitor.model.facts, breach)
+            self.post.record(
+                sketch.draw(
+                    self.post.now, stored or TransitionSystem(), patch, preparation.variables
+                )
+            )
 
     def _report(self, failure: Failure) -> Trouble:
         monitor = self.monitor
@@ -115,6 +138,7 @@ class Ladder:
         mending = self.planner.mend(monitor.course, monitor.state, executor.avoid, executor.failed)
         monitor.follow(mending.course.steps)
         trouble.actions += mending.actions
+        trouble.attempts = mending.attempts
         trouble.precomputed &= mending.precomputed
         return mending.stuck_at
 

@@ -8,15 +8,20 @@ from typing import Annotated
 import typer
 
 import planmend
+from planmend.cli import network_app
 from planmend.cli.options import (
     AgentTypes,
     Authority,
     Functions,
-    Health,
     Jobs,
     Json,
+    Linger,
     Login,
+    Out,
+    Pace,
+    Paused,
     Planner,
+    Port,
     Problem,
     Recovery,
     RobotsFile,
@@ -24,6 +29,8 @@ from planmend.cli.options import (
     Seed,
     Server,
     Timeout,
+    Watch,
+    names,
 )
 
 app = typer.Typer(
@@ -35,12 +42,8 @@ app = typer.Typer(
 )
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
 def _levels(text: str | None) -> list[str] | None:
-    return None if text is None else [name for name in _names(text) if name.lower() != "none"]
+    return None if text is None else [name for name in names(text) if name.lower() != "none"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -63,9 +66,7 @@ def run(
     scenario: Scenario,
     problem: Problem = None,
     agent_types: AgentTypes = "",
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")
-    ] = None,
+    out: Out = None,
     transport: Annotated[
         str, typer.Option(metavar="xmpp|memory", help="xmpp starts the embedded server.")
     ] = "xmpp",
@@ -73,6 +74,11 @@ def run(
     planner: Planner = None,
     seed: Seed = None,
     json: Json = False,
+    watch: Watch = False,
+    port: Port = 0,
+    pace: Pace = 2,
+    paused: Paused = False,
+    linger: Linger = 30,
     robots: RobotsFile = None,
     login: Login = None,
     server: Server = None,
@@ -81,15 +87,16 @@ def run(
     functions: Functions = None,
 ) -> None:
     """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
-    from planmend.cli import commands
+    from planmend.cli import commands, watching
 
+    page = watching.Watch(port, pace, paused, linger) if watch else None
     levels = _levels(recovery)
-    mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     if (server or ca) and not login:
         raise planmend.InputError("--server and --ca are for your own server, which needs --login")
     account = commands.account(login, server, ca, timeout) if login else None
     raise typer.Exit(
-        commands.run(mission, out, transport, levels, planner, seed, json, account, robots)
+        commands.run(mission, out, transport, levels, planner, seed, json, account, robots, page)
     )
 
 
@@ -104,7 +111,7 @@ def check(
     """Validate a mission without running it."""
     from planmend.cli import commands
 
-    commands.check(planmend.load(scenario, problem, agent_types=_names(agent_types)), robots)
+    commands.check(planmend.load(scenario, problem, agent_types=names(agent_types)), robots)
 
 
 @app.command()
@@ -118,7 +125,7 @@ def plan(
     """Print the team's plan in IPC format. Exits 1 if it leaves a goal out."""
     from planmend.cli import commands
 
-    mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     raise typer.Exit(commands.plan(mission, planner))
 
 
@@ -128,12 +135,29 @@ def compare(
     planner: Planner = None,
     seed: Seed = None,
     json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep them, for a report.")
+    ] = None,
     functions: Functions = None,
 ) -> None:
     """Fly the same faults with replanning alone, then with each cheaper level added."""
     from planmend.cli import commands
 
-    commands.compare(planmend.load(scenario), planner, seed, json)
+    commands.compare(planmend.load(scenario), planner, seed, json, out)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(help="Of a run, an exploration or a comparison.")],
+    graphs: Annotated[
+        bool, typer.Option("--graphs", help="Also write transition systems as DOT and GraphML.")
+    ] = False,
+    functions: Functions = None,
+) -> None:
+    """Write FOLDER/report.html, one file that needs no network."""
+    from planmend.cli import commands
+
+    commands.report(folder, graphs)
 
 
 @app.command()
@@ -141,9 +165,7 @@ def explore(
     scenario: Scenario,
     problem: Problem = None,
     agent_types: AgentTypes = "",
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")
-    ] = None,
+    out: Out = None,
     faults: Annotated[
         int, typer.Option(metavar="K", min=0, max=20, help="The most faults in one mission.")
     ] = 2,
@@ -184,10 +206,10 @@ def explore(
     from planmend.platform.runner import configure
     from planmend.validation.explorer import Effort
 
-    mission = planmend.load(scenario, problem, agent_types=_names(agent_types))
+    mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     mission = configure(mission, _levels(recovery), planner, seed)
     window = since, float("inf") if until is None else until
-    scope = validation.scope_of(mission, _names(only), _names(agents), match or [], window)
+    scope = validation.scope_of(mission, names(only), names(agents), match or [], window)
     effort = Effort(faults, exhaustive, samples)
     raise typer.Exit(
         validation.explore(mission, out, scope, effort, keep_faults, jobs, scheduler, json)
@@ -219,7 +241,7 @@ def timelines(
     """Fly a mission in memory, and print the tokens of each agent, component and variable."""
     from planmend.cli import validation
 
-    validation.timelines(planmend.load(scenario, problem, agent_types=_names(agent_types)))
+    validation.timelines(planmend.load(scenario, problem, agent_types=names(agent_types)))
 
 
 @app.command()
@@ -264,125 +286,4 @@ def schema() -> None:
     commands.schema()
 
 
-@app.command()
-def agent(
-    role: Annotated[
-        str, typer.Argument(help="control, simulation, planning, execution, robot or monitor.")
-    ],
-    target: Annotated[
-        str | None,
-        typer.Argument(metavar="[SCENARIO|NAME]", help="Control's scenario, or the robot's name."),
-    ] = None,
-    server: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", envvar="PLANMEND_SERVER", help="Default: the domain."),
-    ] = None,
-    domain: Annotated[
-        str | None,
-        typer.Option(
-            "--domain",
-            metavar="DOMAIN",
-            envvar="PLANMEND_DOMAIN",
-            help="Of the JIDs. Default: localhost.",
-        ),
-    ] = None,
-    secrets: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", envvar="PLANMEND_SECRETS", help="As `planmend server` writes it."
-        ),
-    ] = None,
-    login: Login = None,
-    ca: Authority = None,
-    journals: Annotated[
-        Path, typer.Option(metavar="DIR", envvar="PLANMEND_JOURNALS", help="To resume from.")
-    ] = Path("runs/journals"),
-    wait: Annotated[
-        float, typer.Option(metavar="SECONDS", min=1, help="For the server and the other agents.")
-    ] = 60,
-    patience: Annotated[
-        float,
-        typer.Option(
-            metavar="SECONDS", min=2, help="Control gives up an agent silent for this long."
-        ),
-    ] = 20,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Control's run folder. Default: a new one under runs/."),
-    ] = None,
-    robots: RobotsFile = None,
-    health: Health = None,
-    functions: Functions = None,
-) -> None:
-    """Run one agent against an XMPP server. Control exits with the mission's status."""
-    from planmend.cli import deployment
-
-    place = deployment.endpoint(server, domain, login, ca, secrets)
-    raise typer.Exit(
-        deployment.agent(role, target, place, journals, wait, health, robots, out, patience)
-    )
-
-
-@app.command()
-def server(
-    accounts: Annotated[list[str], typer.Argument(help="Such as control, or execution.rover_a.")],
-    domain: Annotated[
-        str,
-        typer.Option("--domain", metavar="DOMAIN", envvar="PLANMEND_DOMAIN", help="Of the JIDs."),
-    ] = "localhost",
-    listen: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", min=1, max=65535)] = 5222,
-    secrets: Annotated[
-        Path,
-        typer.Option(
-            metavar="DIR", envvar="PLANMEND_SECRETS", help="For passwords and the certificate."
-        ),
-    ] = Path("runs/secrets"),
-    state: Annotated[Path, typer.Option(metavar="DIR", help="For the private key.")] = Path(
-        "runs/server"
-    ),
-    until: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Stop when this changes.")
-    ] = None,
-    health: Health = None,
-) -> None:
-    """Run Prosody for a mission, making its accounts and certificate at the first start."""
-    from planmend.cli import deployment
-
-    deployment.server(accounts, domain, listen, port, secrets, state, health, until)
-
-
-@app.command()
-def compose(
-    scenario: Scenario,
-    problem: Problem = None,
-    agent_types: AgentTypes = "",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
-    functions: Functions = None,
-) -> None:
-    """Write a docker-compose.yml that flies the mission, with one container for each agent."""
-    from planmend.cli import deployment
-
-    deployment.compose(planmend.load(scenario, problem, agent_types=_names(agent_types)), out)
-
-
-@app.command()
-def conform(
-    jid: Annotated[str, typer.Argument(help="Where the agent under test is.")],
-    login: Annotated[
-        str, typer.Option(metavar="JID", help="Our account. Its password is PLANMEND_PASSWORD.")
-    ],
-    scenario: Annotated[
-        str, typer.Argument(help="Its first request that gets an offer is used as the test.")
-    ] = "mars-rovers",
-    role: Annotated[str, typer.Option(metavar="ROLES")] = "helper,requester",
-    server: Server = None,
-    ca: Authority = None,
-    timeout: Timeout = 5,
-    functions: Functions = None,
-) -> None:
-    """Test your own agent against the help protocol. Exits 1 if it breaks it."""
-    from planmend.cli import commands
-
-    account = commands.account(login, server, ca, timeout)
-    raise typer.Exit(commands.conform(jid, account, planmend.load(scenario), _names(role)))
+app.add_typer(network_app.app)

@@ -11,18 +11,18 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from json import dumps
 from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
+from planmend.cli.watching import Watch, watched
 from planmend.errors import InputError, listing
 from planmend.model.ground import Model
 from planmend.model.repertoire import Repertoire
 from planmend.platform import runner
 from planmend.platform.account import Account, checked_jid
-from planmend.platform.folder import new_folder
+from planmend.platform.folder import COMPARISON, new_folder, write
 from planmend.platform.loading import SCENARIO
 from planmend.platform.rehearsal import rehearse
 from planmend.platform.robots_file import functions_for, load_robots
@@ -30,7 +30,7 @@ from planmend.platform.starter import write_starter
 from planmend.programs.parser import parse
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario_file import json_schema
-from planmend.protocol.summary import Summary
+from planmend.protocol.summary import Comparison, Summary
 from planmend.view.outcome import show_outcome
 from planmend.view.story import Story
 from planmend.view.words import count, printable
@@ -74,6 +74,7 @@ def run(
     json: bool,
     account: Account | None,
     robots_file: Path | None,
+    watch: Watch | None,
 ) -> int:
     route = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
@@ -89,15 +90,14 @@ def run(
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
-    if route == "memory" and not robots:
+    if route == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     story = None if json else Story(console).tell
-    summary = runner.run(
-        mission, out=out, transport=route, account=account, robots=robots, on_event=story
-    )
-    if json:
-        Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
-    return conclude(console, mission, summary, out)
+    with watched(watch, name) as cockpit:
+        summary = runner.fly(mission, out, route, account, robots, story, cockpit)
+        if json:
+            Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
+        return conclude(console, mission, summary, out)
 
 
 def conclude(console: Console, mission: Mission, summary: Summary, out: Path) -> int:
@@ -135,17 +135,30 @@ def plan(mission: Mission, planner: str | None) -> int:
     return 1 if left_out else 0
 
 
-def compare(mission: Mission, planner: str | None, seed: int | None, as_json: bool) -> None:
+def compare(
+    mission: Mission, planner: str | None, seed: int | None, as_json: bool, out: Path | None
+) -> None:
     from planmend.validation import comparison
     from planmend.view.comparison import comparison_table
 
     warn(mission.warnings)
     rows = list(comparison.compare(mission, planner, seed))
+    text = Comparison(rows=rows).model_dump_json(indent=2, ensure_ascii=True)
     if as_json:
-        data = {"version": 1, "rows": [row.model_dump(mode="json") for row in rows]}
-        Terminal().out(dumps(data, indent=2), highlight=False)
+        Terminal().out(text, highlight=False)
     else:
         Terminal(highlight=False).print(comparison_table(rows))
+    if out:
+        write(out / COMPARISON, text + "\n")
+
+
+def report(folder: Path, graphs: bool) -> None:
+    from planmend.view.report import GRAPHS, write_report
+
+    name = re.sub(r"^\d{8}-\d{6}-", "", Path(os.path.abspath(folder)).name)
+    print(printable(f"Wrote {write_report(folder, name, graphs)}"))
+    if graphs and (folder / GRAPHS).is_dir():
+        print(printable(f"Wrote {folder / GRAPHS}"))
 
 
 def init(folder: Path) -> None:

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from planmend.cli import commands
+from planmend.cli.watching import Watch, watched
 from planmend.errors import InputError, PlatformError
 from planmend.platform import runner
 from planmend.platform.account import host_and_port
@@ -58,12 +59,17 @@ def agent(
     robots: Path | None,
     out: Path | None,
     patience: float,
+    watch: Watch | None,
 ) -> int:
     role = runner.one_of("role", role, _ROLES)
     needs = {CONTROL: "a scenario", SIMULATION: None, "monitor": None}.get(role, "a robot's name")
     if bool(needs) != bool(target):
         raise InputError(f"after '{role}' comes {needs or 'nothing'}")
-    for option, given, owner in (("--robots", robots, SIMULATION), ("--out", out, CONTROL)):
+    for option, given, owner in (
+        ("--robots", robots, SIMULATION),
+        ("--out", out, CONTROL),
+        ("--watch", watch, CONTROL),
+    ):
         if given and role != owner:
             raise InputError(f"{option} is for the {owner} agent")
     logging.getLogger("planmend").setLevel(logging.INFO)
@@ -77,14 +83,12 @@ def agent(
     mission = _deployable(load(target or ""))
     commands.warn(mission.warnings)
     console = commands.Terminal(highlight=False)
-    summary, folder = deployed.serve_control(
-        site,
-        mission,
-        lambda: out or new_folder(Path("runs"), commands.title(mission)),
-        patience,
-        Story(console).tell,
-    )
-    return commands.conclude(console, mission, summary, folder)
+    name, story = commands.title(mission), Story(console).tell
+    with watched(watch, name) as cockpit:
+        summary, folder = deployed.serve_control(
+            site, mission, lambda: out or new_folder(Path("runs"), name), patience, story, cockpit
+        )
+        return commands.conclude(console, mission, summary, folder)
 
 
 def _deployable(mission: Mission) -> Mission:

@@ -78,3 +78,21 @@ Json = Annotated[bool, typer.Option("--json", help="Print summary.json and nothi
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", min=1, max=1024, help="Default: one for each core.")
 ]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")]
+Watch = Annotated[bool, typer.Option("--watch", help="Show it on a live page, on loopback.")]
+Port = Annotated[
+    int, typer.Option(metavar="N", min=0, max=65535, help="Of the live page. Default: a free one.")
+]
+Pace = Annotated[
+    float,
+    typer.Option(metavar="N", min=0, help="With --watch: mission time in a second. 0 is no limit."),
+]
+Paused = Annotated[bool, typer.Option("--paused", help="With --watch: wait to be started.")]
+Linger = Annotated[
+    float,
+    typer.Option(metavar="SECONDS", min=0, help="After the end, how long the page waits unseen."),
+]
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

@@ -26,11 +26,13 @@ _HEADER = f"""{_MARK}, which replaces this file when it is run again.
 #
 #   docker compose up --build --exit-code-from control
 #
+# Watch it at the address that `control` prints, on http://127.0.0.1:8080.
 # The run is left in {RUN_FOLDER}. On Linux, if your user id is not 1000, export PLANMEND_UID first.
 """
 _SOURCE, _MISSION = ".planmend/source", ".planmend/mission"
 _HEALTH = "/scratch/healthy"
-_PORT = "${PLANMEND_PORT:-5222}"
+_PORT, _PAGE_PORT = "${PLANMEND_PORT:-5222}", "${PLANMEND_PAGE_PORT:-8080}"
+_LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to loopback alone
 
 
 def write_deployment(mission: Mission, folder: Path) -> None:
@@ -85,7 +87,7 @@ def _document(mission: Mission, scenario: str, context: str) -> dict[str, Any]:
     done = finished_path(Path("/journals"), addresses.CONTROL).as_posix()
     server = _common(context, "server") | {
         "command": [
-            *("planmend", "server", "--listen", "${PLANMEND_LISTEN:-0.0.0.0}", "--port", _PORT),
+            *("planmend", "server", "--listen", _LISTEN, "--port", _PORT),
             *("--state", "/state", "--until", done, *map(_literal, stations)),
         ],
         "ports": [f"127.0.0.1:{_PORT}:{_PORT}"],
@@ -95,7 +97,12 @@ def _document(mission: Mission, scenario: str, context: str) -> dict[str, Any]:
     mounts = [f"./{RUN_FOLDER}:/out", *[f"./{_MISSION}:/mission:ro"] * scenario.startswith("/")]
     control = _Merged(
         agent,
-        command=["planmend", "agent", "control", scenario, "--out", "/out"],
+        command=[
+            *("planmend", "agent", "control", scenario, "--out", "/out", "--watch"),
+            *("--listen", _LISTEN, "--port", _PAGE_PORT, "--pace", "${PLANMEND_PACE:-2}"),
+            *("--linger", "${PLANMEND_LINGER:-10}"),
+        ],
+        ports=[f"127.0.0.1:{_PAGE_PORT}:{_PAGE_PORT}"],
         volumes=[*agent["volumes"], *mounts],
     )
     services: dict[str, Any] = {"prosody": server, "control": control}

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from planmend.errors import InputError, PlatformError
+from planmend.platform.cockpit import Cockpit
 from planmend.platform.connection import Connection
 from planmend.platform.endpoint import Endpoint
 from planmend.platform.flight import Flight
@@ -71,6 +72,7 @@ def serve_control(
     new_folder: Callable[[], Path],
     patience: float,
     on_event: Callable[[Event], None] | None,
+    cockpit: Cockpit | None,
 ) -> tuple[Summary, Path]:
     """A mission that is interrupted, or loses its server, keeps its journals and can be resumed."""
     journal, finished = Journal(site.journals, CONTROL), False
@@ -90,8 +92,8 @@ def serve_control(
 
     try:
         finished = journal.heading is None  # if the folder is refused, there is nothing to resume
-        heading = _heading(journal, mission, new_folder)
-        with Flight(mission, out := Path(heading.out or ""), on_event) as flight:
+        heading = _heading(journal, mission, bool(cockpit), new_folder)
+        with Flight(mission, out := Path(heading.out or ""), on_event, cockpit) as flight:
             finished = False
             try:
                 asyncio.run(_online(site, CONTROL, lead))
@@ -103,8 +105,10 @@ def serve_control(
     return flight.summary, out
 
 
-def _heading(journal: Journal, mission: Mission, new_folder: Callable[[], Path]) -> Heading:
-    inputs = hashlib.sha256(repr(copies(mission)).encode()).hexdigest()
+def _heading(
+    journal: Journal, mission: Mission, paced: bool, new_folder: Callable[[], Path]
+) -> Heading:
+    inputs = hashlib.sha256(repr((copies(mission), paced)).encode()).hexdigest()
     if journal.heading and journal.heading.inputs == inputs:
         _log.info("the control agent resumes from its journal")
         return journal.heading

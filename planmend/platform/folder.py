@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import os
 import time
@@ -10,12 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from planmend.errors import InputError, PlatformError
+from planmend.platform.loading import SCENARIO
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario_file import write_scenario
 from planmend.protocol.summary import Summary
 from planmend.protocol.trace import Event
 
-TRACE, SUMMARY = "trace.jsonl", "summary.json"
+TRACE, SUMMARY, COMPARISON = "trace.jsonl", "summary.json", "comparison.json"
+REPORT = "report.html"
 
 
 def new_folder(parent: Path, name: str) -> Path:
@@ -41,6 +44,14 @@ def touch(path: Path) -> None:
         raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
 
 
+def write(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
+
+
 def copies(mission: Mission) -> dict[str, str]:
     """The mission as files that refer only to each other, by name."""
     sources = {"domain": mission.domain, "problem": mission.problem}
@@ -54,13 +65,25 @@ def copies(mission: Mission) -> dict[str, str]:
         files |= {named[key]: source.text for key, source in own.sources.items()}
         agents[agent] = agents[agent].model_copy(update=named)
     update = {**names, **({"agents": agents} if agents else {})}
-    return files | {"scenario.yaml": write_scenario(mission.scenario.model_copy(update=update))}
+    return files | {SCENARIO: write_scenario(mission.scenario.model_copy(update=update))}
+
+
+def scenario_text(mission: Mission, **update: object) -> str:
+    """The scenario among its `copies`, with these keys replaced."""
+    changed = dataclasses.replace(mission, scenario=mission.scenario.model_copy(update=update))
+    return copies(changed)[SCENARIO]
+
+
+def _is_input(path: Path, mission: Mission) -> bool:
+    return path.exists() and any(os.path.exists(f) and path.samefile(f) for f in mission.files)
 
 
 class RunFolder:
-    def __init__(self, path: Path, mission: Mission) -> None:
+    def __init__(self, path: Path, mission: Mission, may_amend: bool) -> None:
         self.path = path
         files = copies(mission)
+        if may_amend and _is_input(path / SCENARIO, mission):
+            raise InputError("the run may change this: choose another --out", str(path / SCENARIO))
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._refuse_to_overwrite(files, mission)
@@ -76,17 +99,19 @@ class RunFolder:
         earlier_run = (self.path / TRACE).exists()
         for name, text in {**files, SUMMARY: ""}.items():
             target = self.path / name
-            if target.exists() and target.read_bytes() != text.encode():
-                is_input = any(os.path.exists(f) and target.samefile(f) for f in mission.files)
-                if is_input or not earlier_run:
-                    raise InputError(
-                        "the run would overwrite this: choose another --out", str(target)
-                    )
+            differs = target.exists() and target.read_bytes() != text.encode()
+            if differs and (_is_input(target, mission) or not earlier_run):
+                raise InputError("the run would overwrite this: choose another --out", str(target))
 
     def record(self, event: Event) -> None:
         """One write a line, unbuffered, so a run that is cut short leaves whole lines."""
         with self._writing():
             self._trace.write(event.line().encode())
+
+    def amend(self, scenario: str) -> None:
+        with self._writing():
+            (fresh := self.path / f".{SCENARIO}").write_bytes(scenario.encode())
+            fresh.replace(self.path / SCENARIO)
 
     def close(self, summary: Summary) -> None:
         with self._writing():

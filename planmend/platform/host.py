@@ -7,6 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import TypeVar
 
+from planmend.agents.control import ControlAgent, Pacer
 from planmend.platform.driver import Driver
 from planmend.platform.exchange import Exchange
 from planmend.platform.robots import Robots
@@ -15,6 +16,8 @@ from planmend.platform.tasks import race
 from planmend.protocol.addresses import CONTROL, ROBOTS, SIMULATION
 from planmend.protocol.frames import Frame, Letter, Tick
 from planmend.protocol.packets import Envelope
+
+PACE_SECONDS = 0.02
 
 T = TypeVar("T")
 _Arrival = tuple[str | None, Envelope]
@@ -43,6 +46,7 @@ class Host:
                 lambda signal: self.put(ROBOTS, SIMULATION, Letter(number=0, message=signal)),
             )
         self.resumed = asyncio.Event()  # the journal has been taken in
+        self._holding = asyncio.Event()  # the control agent is at rest, and waits for its pacer
         self._timer: asyncio.TimerHandle | None = None
         self._ticking = False  # a second tick in the queue would put a round ahead of robots' news
         self._epoch: float | None = None  # the loop's time when the mission's was 0
@@ -61,11 +65,22 @@ class Host:
             if self._exchange:
                 self._exchange.open = True
             self.resumed.set()
-            await race(self._serve(), *([self._driver.run()] if self._driver else []))
+            jobs = [self._serve(), *([self._driver.run()] if self._driver else [])]
+            if (control := self.station.team.control) and control.pacer:
+                jobs.append(self._pace(control, control.pacer))
+            await race(*jobs)
         finally:
             if self._timer:
                 self._timer.cancel()
             self.station.stop()
+
+    async def _pace(self, control: ControlAgent, pacer: Pacer) -> None:
+        while await self._holding.wait():
+            if control.held is not None and (go := pacer(control.held)):
+                self._holding.clear()
+                self.put(CONTROL, CONTROL, go)
+            else:
+                await asyncio.sleep(PACE_SECONDS)
 
     async def _work(self, job: Callable[[], T]) -> T:
         return job() if self._inline else await asyncio.to_thread(job)
@@ -74,7 +89,10 @@ class Host:
         control = self.station.team.control
         while not (control and control.finished):
             self._set_timer()
+            if control and control.held is not None and self._queue.empty():
+                self._holding.set()
             batch = [await self._queue.get()]
+            self._holding.clear()
             while batch[-1][1].sender == ROBOTS and not self._queue.empty():
                 batch.append(self._queue.get_nowait())  # or a chatty sensor would outrun the thread
             for origin, caused in await self._work(functools.partial(self._take, batch)):

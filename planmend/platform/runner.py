@@ -16,6 +16,7 @@ from planmend.errors import InputError, unknown
 from planmend.planning.planners import make_planner
 from planmend.platform import memory, xmpp
 from planmend.platform.account import Account
+from planmend.platform.cockpit import Cockpit
 from planmend.platform.flight import Flight
 from planmend.platform.host import Host
 from planmend.platform.robots import Robots
@@ -77,10 +78,23 @@ def run(
     """
     route = check_transport(transport)
     mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    return fly(mission, None if out is None else Path(out), route, account, robots, on_event)
+
+
+def fly(
+    mission: Mission,
+    out: Path | None,
+    route: Transport,
+    account: Account | None,
+    robots: Robots | None,
+    on_event: Callable[[Event], object] | None,
+    cockpit: Cockpit | None = None,
+) -> Summary:
+    """`run`, once its options have been checked."""
     with ExitStack() as stack:
         lines = _open_lines(mission, account, stack)
-        flight = stack.enter_context(Flight(mission, None if out is None else Path(out), on_event))
-        if route == "memory" and not robots:
+        flight = stack.enter_context(Flight(mission, out, on_event, cockpit))
+        if route == "memory" and not robots and not cockpit:
             memory.fly(flight.control, lines)
         else:
             block_on(_fly(flight.control, route, account, lines, robots, inline=not robots))
@@ -118,7 +132,7 @@ async def run_async(
             if event.event == "end":
                 return
 
-    async def fly() -> None:
+    async def flown() -> None:
         await _fly(flight.control, route, account, lines, robots, inline=False)
         await telling
 
@@ -131,7 +145,7 @@ async def run_async(
         flight = stack.enter_context(Flight(mission, None if out is None else Path(out), note))
         telling = asyncio.create_task(tell())
         stack.callback(telling.cancel)
-        await race(fly(), listen())
+        await race(flown(), listen())
     return flight.summary
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Literal
 
 from planmend.protocol.base import Level, Record, Time
-from planmend.protocol.scenario import Fault
+from planmend.protocol.scenario import Expect, Fault
+from planmend.protocol.summary import recorded
 
 EXPLORATION_VERSION = 1
 
@@ -26,6 +27,7 @@ class Outcome(Record):
     """One mission, by the faults that were added to it."""
 
     faults: list[Fault]
+    at: Time = 0  # when the last of them first made a difference
     makespan: Time
     ended: Time
     unmet: list[str] = []
@@ -36,6 +38,18 @@ class Outcome(Record):
     defect: Defect | None = None
     detail: str | None = None  # of the defect, or else of the first violation or unmet goal
     targets: list[str] = []  # of coverage
+
+    def harms(self, unharmed: Outcome | None) -> list[Harm]:
+        """Beyond those of the mission without faults."""
+        if self.defect:
+            return [] if unharmed and unharmed.defect == self.defect else [self.defect]
+        lost = set(self.unmet).difference(unharmed.unmet if unharmed else ())
+        broken = set(self.violated).difference(unharmed.violated if unharmed else ())
+        found: dict[Harm, set[str]] = {"lost": lost, "violation": broken}
+        return [harm for harm, what in found.items() if what]
+
+    def expect(self) -> Expect:
+        return recorded(self.unmet, self.recovered_by, self.violated, self.stalled)
 
 
 class Depth(Record):
@@ -68,6 +82,15 @@ class Coverage(Record):
     unreached: list[str]
 
 
+class Step(Record):
+    """An action of the mission without faults."""
+
+    agent: str
+    action: str
+    start: Time
+    end: Time
+
+
 class Exploration(Record):
     version: int = EXPLORATION_VERSION
     missions: int
@@ -76,4 +99,5 @@ class Exploration(Record):
     coverage: Coverage
     lost: list[str]
     findings: list[Finding]
+    steps: list[Step]
     seconds: float

@@ -14,6 +14,7 @@ from pydantic import Field
 from planmend.protocol import messages as m
 from planmend.protocol.base import Record
 from planmend.protocol.help import ToHelper, ToRequester
+from planmend.protocol.scenario import Fault
 from planmend.protocol.signals import FromRobots, ToRobots
 from planmend.protocol.summary import RecoveryCost
 from planmend.protocol.trace import Event
@@ -132,6 +133,16 @@ class Tick(Record):
     t: float
 
 
+class Proceed(Record):
+    """To a control agent that holds between two instants, from its own host.
+
+    Without faults, the next instant may begin. With them, it takes them in and holds again.
+    """
+
+    frame: Literal["proceed"] = "proceed"
+    faults: list[Fault] = []
+
+
 class Gone(Record):
     """These agents' process has been silent for too long, and nothing more will come of them."""
 
@@ -140,7 +151,8 @@ class Gone(Record):
 
 
 Frame = Annotated[
-    Register | Letter | Turn | Report | Crashed | Nudge | Tick | Gone, Field(discriminator="frame")
+    Register | Letter | Turn | Report | Crashed | Nudge | Tick | Proceed | Gone,
+    Field(discriminator="frame"),
 ]
 Outgoing = list[tuple[str, Frame]]
 """Frames to send, each with its recipient's address."""

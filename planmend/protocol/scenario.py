@@ -11,6 +11,7 @@ from planmend.model.formulas import conjuncts_of
 from planmend.model.lifted import covers
 from planmend.protocol.addresses import JID_PATTERN
 from planmend.protocol.base import LEVELS, Composition, Level, Moment, PlannerName, Record, Span
+from planmend.protocol.chart import Chart
 from planmend.protocol.constraints import Constraint, Delay
 from planmend.protocol.system import Aim, System
 
@@ -274,6 +275,7 @@ class Scenario(Wiring, Rules):
         default="separate", description="Which modules share an agent."
     )
     constraints: list[Constraint] = Field(default=[], max_length=1000)
+    map: Chart = Field(default=Chart(), description="What the viewer draws as the map.")
     faults: list[Fault] = []
     expect: Expect = Expect()
 

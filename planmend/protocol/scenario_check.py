@@ -11,6 +11,7 @@ from planmend.model.formulas import FormulaReader, Scope, conjunct_nodes
 from planmend.model.lifted import Parameter, Task, to_atom, to_text
 from planmend.model.pddl import refuse_derived
 from planmend.model.source import Source
+from planmend.protocol.chart import VARIABLES, Chart
 from planmend.protocol.constraints import Constraint
 from planmend.protocol.document import Document, Key
 from planmend.protocol.patterns import Patterns
@@ -73,9 +74,22 @@ class Checker:
                     ("expect", "violated", number), unknown("constraint", title, titles)
                 )
         update: dict[str, Any] = {"faults": faults, "agents": settings, "expect": expect}
-        return scenario.model_copy(
-            update=update | ({"constraints": constraints} if constraints else {})
-        )
+        optional = {"constraints": constraints, "map": self._chart(scenario.map)}
+        update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
+        return scenario.model_copy(update=update)
+
+    def _chart(self, chart: Chart) -> Chart:
+        given = chart.model_fields_set & set(VARIABLES)
+        update = self._lists(("map",), chart, **dict.fromkeys(sorted(given), self._pattern))
+        for field, patterns in update.items():
+            for number, pattern in enumerate(patterns):
+                if not set(VARIABLES[field]) <= set(to_atom(pattern)):
+                    cause = f"{pattern} should have {' and '.join(VARIABLES[field])} in it"
+                    raise self._mistake(("map", field, number), cause)
+        for place in chart.places:
+            if place not in (objects := self._task.signature.objects):
+                raise self._mistake(("map", "places", place), unknown("object", place, objects))
+        return chart.model_copy(update=update)
 
     def _constraint(self, number: int, rule: Constraint) -> Constraint:
         readers = dict.fromkeys(("token", "meets", "contained_by"), self._token)

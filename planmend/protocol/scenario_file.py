@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from planmend.errors import InputError, hint, unknown
 from planmend.protocol import scenario as shapes
 from planmend.protocol.base import Record
+from planmend.protocol.chart import Chart
 from planmend.protocol.constraints import Constraint
 from planmend.protocol.document import Document, Key
 from planmend.protocol.scenario import FAULT_KINDS, SCENARIO_VERSION, Scenario
@@ -26,6 +27,7 @@ _SHAPES: dict[str | int, type[Record]] = {
     **{f"<{key}>": shape for key, shape in FAULT_KINDS.items()},
     "systems": System,
     "constraints": Constraint,
+    "map": Chart,
     "strategy": Aim,
     "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,
@@ -95,6 +97,8 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
         return document.mistake(key, str(error["ctx"]["error"]))
     if error["type"] == "too_long":
         return document.mistake(key, f"'{name}' has more than {error['ctx']['max_length']} entries")
+    if error["type"] == "too_short":
+        return document.mistake(key, f"'{name}' needs {error['ctx']['min_length']} entries")
     wanted = _KINDS.get(error["type"], error["msg"].removeprefix("Input should be "))
     if name == "occurrence":
         wanted = "'all' or a whole number from 1"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from planmend.protocol.base import LEVELS, Level, Record, Time
 from planmend.protocol.scenario import Conversation, Expect
 
@@ -51,6 +53,22 @@ class Compared(Record):
     messages: int
     changed: int  # actions done that were not in the first plan, and the other way round
     recovery_seconds: float
+
+
+class Comparison(Record):
+    version: int = 1
+    rows: list[Compared]
+
+
+def recorded(
+    unmet: list[str], used: Collection[Level], violated: list[str], stalled: Collection[str]
+) -> Expect:
+    """An expectation that says what happened."""
+    rare = {
+        k: names for k, names in (("violated", violated), ("stalled", sorted(stalled))) if names
+    }
+    levels = [level for level in LEVELS if level in used]
+    return Expect.model_validate({"unmet": unmet, "recovered_by": levels, **rare})
 
 
 def unexpected(expect: Expect, summary: Summary) -> list[str]:

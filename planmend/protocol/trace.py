@@ -41,6 +41,7 @@ class Plan(Timed):
     agent: str
     actions: list[str]
     goals: list[str]
+    times: list[tuple[Time, Time]]  # each action's planned start and end
     monitor: list[MonitorParameter]
 
 
@@ -159,6 +160,35 @@ class Recovery(Timed):
     actions: list[str]
     helpers: list[str]
     precomputed: bool
+
+
+class State(Record):
+    """A partial state. Those of the `plan` hold what its next action needs."""
+
+    role: Literal["plan", "contingency", "sensed"]
+    facts: list[str]
+
+
+class Edge(Record):
+    source: int  # an index into the states
+    target: int
+    action: str
+    role: Literal["plan", "broken", "precomputed", "searched"]
+    chosen: bool
+
+
+class Transitions(Timed):
+    """The extended transition system of a step that cannot run, as its agent consulted it."""
+
+    event: Literal["transition_system"] = "transition_system"
+    agent: str
+    action: str | None = None  # none for a goal or a promise
+    expected: list[str]
+    sensed: list[str]  # where the agent's beliefs differ from that
+    states: list[State]
+    edges: list[Edge]
+    start: int  # the state that matched
+    omitted: int  # paths that there was no room for
 
 
 class Skip(Timed):
@@ -287,6 +317,7 @@ Event = Annotated[
     | Failure
     | Message
     | Recovery
+    | Transitions
     | Skip
     | Diagnosis
     | Component

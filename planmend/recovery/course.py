@@ -173,12 +173,12 @@ class Breach:
         while course.steps[last].action:
             last += 1
         self.rejoins = range(index + banned, last + 1)
-        self._index = index
+        self.index = index
         self._let_be = course.target(self.start, self.start).broken(state)
 
     def target(self, rejoin: int) -> Partial:
         target = self.course.target(self.start, rejoin)
-        if rejoin == self._index:
+        if rejoin == self.index:
             return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
         if (lenient := target.minus(self._let_be)) == target:
             return target

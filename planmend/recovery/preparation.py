@@ -95,12 +95,12 @@ class Preparation:
             yield _Contingency((), self._cover(system, breach, 0, avoid))
         others_needed = step.needs.within(~reduce(operator.or_, losses, 0))
         for bit, value in others_needed.literals():  # a variable took another value, or none
-            domain = self._variables.domain(facts.atom(bit)) if value else ()
+            domain = self.variables.domain(facts.atom(bit)) if value else ()
             breach, others = Breach(course, index, state ^ bit, False), facts.mask(domain) & ~state
             yield _Contingency(domain, self._cover(system, breach, others & ~bit, avoid))
 
     @cached_property
-    def _variables(self) -> Variables:
+    def variables(self) -> Variables:
         return Variables(self._model.task)
 
     def _cover(

@@ -24,6 +24,7 @@ class Mending:
     actions: list[str] = field(default_factory=list)
     precomputed: bool = True
     stuck_at: int | None = None
+    attempts: list[tuple[Breach, Patch | None]] = field(default_factory=list)
 
 
 class ReactivePlanner:
@@ -60,6 +61,7 @@ class ReactivePlanner:
                 ways = [way for way in targets(breach) if not breach.undone_on_the_way(way.rejoin)]
                 if patch := self.search(here, ways, avoid):
                     index, before = first
+            result.attempts.append((breach, patch))
             if not patch:
                 result.stuck_at = index
                 break

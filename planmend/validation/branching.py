@@ -74,27 +74,27 @@ class _Forks:
                 os._exit(0)
         return self._found
 
-    def _fork(self, upcoming: float) -> None:
+    def _fork(self, upcoming: float) -> Fault | None:
         while self._pipe is None and self._left and self._left[0][1].at <= upcoming:
             number, choice = self._left.popleft()
             for hasty in (True, False)[_troubles_again(self._probe.mission, choice.fault) :]:
-                outcome = self._copy(choice.fault, hasty)
+                outcome = self._copy(hasty)
                 if self._pipe is not None:
-                    return
+                    return choice.fault
                 if outcome:
                     self._found[number] = outcome
                     break
         if self._pipe is None and not self._left:
             raise _DoneError
+        return None
 
-    def _copy(self, fault: Fault, hasty: bool) -> Outcome | None:
+    def _copy(self, hasty: bool) -> Outcome | None:
         """It returns twice: at once in the copy, and here with the copy's outcome if it has one."""
         reading, writing = os.pipe()
         if (child := os.fork()) == 0:
             gc.disable()  # it would touch, and so copy, every page
             os.close(reading)
             self._pipe, self._known = writing, len(PLANS)
-            self._probe.control.inject(fault)
             if hasty:
                 self._probe.spare_preparation()
             return None

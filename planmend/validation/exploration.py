@@ -2,35 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from planmend.errors import InputError, PlatformError, listing
-from planmend.platform.folder import SUMMARY, copies
+from planmend.platform.folder import SUMMARY, copies, scenario_text
 from planmend.platform.loading import SCENARIO
 from planmend.protocol.exploration import Coverage, Exploration, Finding, Harm, Outcome
 from planmend.protocol.mission import Mission
-from planmend.protocol.scenario import (
-    ActionFault,
-    ComponentFault,
-    CrashFault,
-    Expect,
-    Fault,
-    LinkFault,
-)
 from planmend.validation import coverage
 from planmend.validation.explorer import Effort, Explorer, Progress
-from planmend.validation.logbook import Logbook
-from planmend.validation.probe import with_faults
+from planmend.validation.logbook import LOGBOOK, NOMINAL, SCENARIOS, Logbook
+from planmend.validation.points import describe
 from planmend.validation.space import Scope
 from planmend.validation.workers import Workers
 
-LOGBOOK, SCENARIOS = "missions.jsonl", "scenarios"
-
-_GENERATED = re.compile(r"(cover|lost|violation|deadlock|livelock|promise|error)-\d+\.yaml")
+_GENERATED = re.compile(r"(nominal|cover|lost|violation|deadlock|livelock|promise|error)-\d+\.yaml")
 
 
 def explore(
@@ -47,7 +36,8 @@ def explore(
         groups.setdefault(alike, []).append((harm, path[-1].at if path else 0, outcome))
     ranked = sorted(groups.values(), key=lambda cases: _gravity(cases[0][2]))
     findings = [folder.finding(cases) for cases in ranked]
-    outcomes, reached = [outcome for _, outcome in explorer.flown.values()], dict[str, str]()
+    outcomes, reached = explorer.outcomes(), dict[str, str]()
+    folder.add(NOMINAL, explorer.unharmed, "No fault is added.")
     for outcome, targets in coverage.cover(outcomes):
         scenario = folder.add("cover", outcome, f"Reaches {listing(targets, 20)}.")
         reached |= dict.fromkeys(targets, scenario)
@@ -66,6 +56,7 @@ def explore(
         ),
         lost=[finding.scenario for finding in losing],
         findings=findings,
+        steps=explorer.steps,
         seconds=round(time.perf_counter() - began, 3),
     )
     folder.close(summary, outcomes)
@@ -79,27 +70,6 @@ def _gravity(outcome: Outcome) -> tuple[object, ...]:
         outcome.verdict != "savable",
         -len(outcome.unmet),
     )
-
-
-def describe(fault: Fault) -> str:
-    """A point of failure: the fault, without its time or its new value."""
-    if isinstance(fault, CrashFault):
-        return f"{fault.crash} crashes"
-    if isinstance(fault, ComponentFault):
-        return f"{fault.agent}'s {fault.component} fails" + " for good" * (fault.restart == "fails")
-    if isinstance(fault, LinkFault):
-        fate = "drops" if fault.drop else "delays" if fault.delay else "duplicates"
-        return f"the link between {' and '.join(fault.link)} {fate} messages"
-    if isinstance(fault, ActionFault):
-        if fault.outcome:
-            return f"{fault.action} {'always fails' if fault.occurrence == 'all' else 'fails once'}"
-        if fault.duration:
-            return f"{fault.action} takes {fault.duration:g}"
-        what = "reply to" if fault.command_delay is None else "command"
-        return f"the {what} {fault.action} takes {fault.command_delay or fault.reply_delay or 0:g}"
-    if fault.remove:
-        return f"{fault.remove[0]} {'takes another value' if fault.add else 'is lost'}"
-    return f"{fault.add[0]} becomes true"
 
 
 class _Folder:
@@ -124,14 +94,10 @@ class _Folder:
         """Returns the scenario's path. Its `expect` records what happened."""
         self._counts[kind] = self._counts.get(kind, 0) + 1
         name = f"{kind}-{self._counts[kind]:03}.yaml"
-        mission = with_faults(self._mission, outcome.faults)
-        seen = outcome.model_dump(include={"violated", "stalled"}, exclude_defaults=True)
-        expect = Expect(unmet=outcome.unmet, recovered_by=outcome.recovered_by, **seen)
-        update: dict[str, object] = {"description": description, "expect": expect}
-        if outcome.defect == "livelock":
-            update |= {"time_limit": outcome.ended}
-        scenario = mission.scenario.model_copy(update=update)
-        self._files[name] = copies(dataclasses.replace(mission, scenario=scenario))[SCENARIO]
+        faults = [*self._mission.scenario.faults, *outcome.faults]
+        update = {"description": description, "faults": faults, "expect": outcome.expect()}
+        limit = {"time_limit": outcome.ended} if outcome.defect == "livelock" else {}
+        self._files[name] = scenario_text(self._mission, **update, **limit)
         return f"{SCENARIOS}/{name}"
 
     def finding(self, cases: Sequence[tuple[Harm, float, Outcome]]) -> Finding:

@@ -15,8 +15,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from planmend.errors import PlatformError
+from planmend.model.lifted import to_text
 from planmend.protocol.base import LEVELS
-from planmend.protocol.exploration import Depth, Harm, Outcome
+from planmend.protocol.exploration import Depth, Harm, Outcome, Step
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario import ActionFault
 from planmend.validation.branching import fly_branches
@@ -45,16 +46,6 @@ class Effort:
     merge: bool = True
 
 
-def harms(outcome: Outcome, unharmed: Outcome | None) -> list[Harm]:
-    """Beyond those of the mission without faults."""
-    if outcome.defect:
-        return [] if unharmed and unharmed.defect == outcome.defect else [outcome.defect]
-    lost = set(outcome.unmet).difference(unharmed.unmet if unharmed else ())
-    broken = set(outcome.violated).difference(unharmed.violated if unharmed else ())
-    found: dict[Harm, set[str]] = {"lost": lost, "violation": broken}
-    return [harm for harm, what in found.items() if what]
-
-
 class Explorer:
     def __init__(
         self,
@@ -75,6 +66,11 @@ class Explorer:
         self.unharmed = probe.fly()
         if self.unharmed.defect == "error":
             raise PlatformError(self.unharmed.detail)
+        self.steps = [
+            Step(agent=run.agent, action=to_text(run.atom), start=run.start, end=run.end)
+            for run in probe.world.timelines.actions
+            if run.agent and run.end is not None
+        ]
         self.rounds = PATIENCE * (probe.control.rounds + mission.scenario.retries) + SPARE_ROUNDS
         self.flown: dict[str, tuple[Path, Outcome]] = {key_of([]): ((), self.unharmed)}
         self._states: set[str] = set()
@@ -82,6 +78,12 @@ class Explorer:
 
     def outcome(self, path: Path) -> Outcome:
         return self.flown[key_of(choice.fault for choice in path)][1]
+
+    def outcomes(self) -> list[Outcome]:
+        return [
+            outcome.model_copy(update={"at": path[-1].at}) if path else outcome
+            for path, outcome in self.flown.values()
+        ]
 
     def explore(self) -> list[Depth]:
         depths, last = [Depth(faults=0, missions=1, exhaustive=True)], list[Path]([()])
@@ -146,7 +148,7 @@ class Explorer:
 
         So does a parent whose children did harm. Each kind of fault has an equal share.
         """
-        parents = [path for path in parents if not harms(self.outcome(path), self.unharmed)]
+        parents = [path for path in parents if not self.outcome(path).harms(self.unharmed)]
         found, luck, samples = dict[str, Path](), self._luck, self._effort.samples
         seen = Counter(target for _, outcome in self.flown.values() for target in outcome.targets)
         weights = [self._promise(self.outcome(path), seen) for path in parents]
@@ -165,7 +167,7 @@ class Explorer:
             self._fly(list(found.values())[before:], title, before, samples)
             for number, brood in broods.items():
                 keys = [key_of(choice.fault for choice in path) for path in brood if path]
-                bad = sum(bool(harms(self.flown[k][1], self.unharmed)) for k in keys if k in found)
+                bad = sum(bool(self.flown[k][1].harms(self.unharmed)) for k in keys if k in found)
                 weights[number] *= (0.25 + bad / share) * (len(keys) == share)
         return list(found.values())
 
@@ -191,11 +193,11 @@ class Explorer:
 
     def minimal(self) -> list[tuple[Harm, Path]]:
         """Shrink each bad case until every one of its faults is needed for its harm."""
-        found: list[tuple[Harm, Path]] = [(harm, ()) for harm in harms(self.unharmed, None)]
+        found: list[tuple[Harm, Path]] = [(harm, ()) for harm in self.unharmed.harms(None)]
         judged = {key_of([])}
         while cases := [(key, case) for key, case in self.flown.items() if key not in judged]:
             judged.update(key for key, _ in cases)
-            bad = [(h, path) for _, (path, outcome) in cases for h in harms(outcome, self.unharmed)]
+            bad = [(h, path) for _, (path, outcome) in cases for h in outcome.harms(self.unharmed)]
             bad = [(harm, path) for harm, path in bad if not self._harms(path[:-1], harm)]
             self._fly((less for _, path in bad for less in _shorter(path)), "shrinking")
             found += [
@@ -207,7 +209,7 @@ class Explorer:
 
     def _harms(self, path: Path, harm: Harm) -> bool:
         case = self.flown.get(key_of(choice.fault for choice in path))
-        return bool(case and harm in harms(case[1], self.unharmed))
+        return bool(case and harm in case[1].harms(self.unharmed))
 
 
 def _first(pair: tuple[int, object]) -> int:

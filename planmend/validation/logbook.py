@@ -19,6 +19,9 @@ from planmend.protocol.exploration import Heading, Outcome
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario import Fault
 
+LOGBOOK, SCENARIOS = "missions.jsonl", "scenarios"
+NOMINAL = "nominal"  # the kind of scenario that has no fault added
+
 
 def key_of(faults: Iterable[Fault]) -> str:
     """The same for the same faults in any order."""

@@ -13,13 +13,14 @@ from typing import cast
 from planmend.agents.control import ControlAgent
 from planmend.agents.execution import ExecutionAgent
 from planmend.errors import PlatformError
+from planmend.platform.memory import drive
 from planmend.platform.station import Station
 from planmend.platform.team import Answer, Team
 from planmend.protocol import trace
 from planmend.protocol.addresses import SIMULATION, execution
 from planmend.protocol.base import LEVELS
 from planmend.protocol.exploration import Defect, Outcome
-from planmend.protocol.frames import Frame, Outgoing
+from planmend.protocol.frames import Frame, Outgoing, Proceed
 from planmend.protocol.mission import Mission
 from planmend.protocol.scenario import Fault
 from planmend.simulation.agent import SimulationAgent
@@ -95,19 +96,19 @@ class Probe:
             raise _RestlessError
         return self.control.handle(sender, frame)
 
-    def fly(self, between: Callable[[float], None] | None = None) -> Outcome:
-        """`between` is told the time of the next instant, whenever one is over."""
+    def fly(self, between: Callable[[float], Fault | None] | None = None) -> Outcome:
+        """After each instant `between` is told the time of the next, and may add a fault."""
 
-        def pause(upcoming: float) -> None:
+        def pause(upcoming: float) -> Proceed:
             self._hindsight.note(self.world, self.events, self.control.faults)
-            if between:
-                between(upcoming)
+            fault = between(upcoming) if between else None
+            return Proceed(faults=[fault] if fault else [])
 
-        self.control.between, station = pause, Station(self._team)
+        self.control.pacer, station = pause, Station(self._team)
         found: tuple[Defect, str] | None = None
         try:
             try:
-                list(station.resume())
+                drive(station, self.control)
             except _RestlessError:
                 found = "livelock", f"the agents were still busy after {self._max_rounds:g} rounds"
             except PlatformError as error:

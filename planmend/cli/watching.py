@@ -1,0 +1,57 @@
+"""`--watch`: the live page, for as long as a mission lasts and somebody looks at it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import time
+import webbrowser
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from planmend.errors import InputError
+from planmend.platform.cockpit import Cockpit
+from planmend.view.words import printable
+
+
+class Watch(NamedTuple):
+    port: int
+    pace: float
+    paused: bool
+    linger: float
+    listen: str = "127.0.0.1"
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def watched(watch: Watch | None, title: str) -> Iterator[Cockpit | None]:
+    if watch is None:
+        yield None
+        return
+    from planmend.view.live import Live, serving
+    from planmend.view.report import write_report
+
+    if not 0 <= watch.pace <= 1e9:
+        raise InputError("--pace should be from 0 to 1e9")
+    live = Live(cockpit := Cockpit(watch.pace, watch.paused), title)
+    with serving(live, watch.listen, watch.port) as address:
+        _tell(f"Watch it at {address}")
+        desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+        if desktop and sys.stderr.isatty():
+            webbrowser.open(address)
+        yield cockpit
+        with contextlib.suppress(KeyboardInterrupt):
+            if cockpit.flight and cockpit.flight.out:
+                try:
+                    _tell(f"Report: {write_report(cockpit.flight.out, title)}")
+                except InputError as error:
+                    _tell(f"planmend: warning: {error}")
+            if watch.linger:
+                _tell(f"The page stays up until Ctrl-C, or {watch.linger:g} s after it is closed.")
+            live.asked = time.monotonic()
+            while time.monotonic() - live.asked < watch.linger:
+                time.sleep(0.1)

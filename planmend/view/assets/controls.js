@@ -1,0 +1,110 @@
+// The scrubber, which replays what has happened, and the live page's hand on the mission itself.
+
+function transport(main, view) {
+  const bar = add(shape(main, "section", "transport", { "aria-label": "Replay" }), "div", "row");
+  let instants = [], playing = null;
+  const play = button(bar, "Replay", toggle);
+  const back = () => view.seek(instants[d3.bisectLeft(instants, view.t) - 1] ?? 0);
+  const on = () => view.seek(instants[d3.bisectRight(instants, view.t)] ?? view.clock);
+  button(bar, "‹", back).attr("aria-label", "Previous instant");
+  button(bar, "›", on).attr("aria-label", "Next instant");
+  const slider = shape(bar, "input", "", { type: "range", min: 0, step: "any", "aria-label": "Mission time" });
+  const output = add(bar, "output").attr("aria-live", "off");
+  slider.on("input", () => view.seek(Number(slider.property("value"))));
+  slider.on("keydown", (event) => {
+    const move = { ArrowLeft: back, ArrowDown: back, ArrowRight: on, ArrowUp: on, " ": toggle }[event.key];
+    if (move) { event.preventDefault(); move(); }
+  });
+
+  function toggle() {
+    playing?.stop();
+    if (!playing && view.t >= view.clock) view.seek(0);
+    let last = 0;
+    playing = playing ? null : d3.timer((elapsed) => {
+      view.seek(view.t + (view.clock * (elapsed - last)) / 15000); // the whole mission in 15 s
+      last = elapsed;
+      if (view.t >= view.clock) toggle();
+    });
+    play.text(playing ? "Stop" : "Replay");
+  }
+
+  return {
+    draw: (scene) => (instants = scene.instants),
+    seek() {
+      slider.attr("max", view.clock).property("value", view.t).attr("aria-valuetext", `t=${moment(view.t)}`);
+      output.text(`t = ${moment(view.t)}`);
+    },
+  };
+}
+
+const HARMS = {
+  remove: ["Take a fact away", (x) => ({ remove: [x] }), (scene) => scene.needs],
+  add: ["Make a fact true", (x) => ({ add: [x] }), () => []],
+  fail: ["Fail an action, once", (x) => ({ action: x, outcome: "fail" }),
+    (scene) => scene.lanes.flatMap((lane) => lane.plans.at(-1)?.steps.map((step) => step[0]) ?? [])],
+  crash: ["Crash an agent", (x) => ({ crash: x }), (scene) => scene.lanes.map((lane) => lane.agent)],
+  link: ["Cut the link between two agents", (x) => ({ link: x.split(/[\s,]+/), drop: 1 }),
+    (scene) => scene.lanes.flatMap((a, n) => scene.lanes.slice(n + 1).map((b) => `${a.agent} ${b.agent}`))],
+  component: ["Break a component", (x) => ({ agent: x.split(/\s+/)[0], component: x.split(/\s+/)[1] ?? "" }),
+    (scene) => scene.equipment.filter((part) => part.kind === "component").map((part) => `${part.agent} ${part.name}`)],
+  goal: ["Add a goal", (x) => ({ add_goals: [x] }), () => []],
+};
+
+function cockpit(main, view, source) {
+  const [box, head, body] = panel(main, "Live", "cockpit");
+  box.classed("steer", true);
+  let scene, status;
+  const state = head.select("h2");
+  const pause = button(head, "Pause", () => order({ do: status.paused ? "play" : "pause" }));
+  button(head, "Step", () => order({ do: "step" }));
+  const pace = choice(head, "Pace", [], (value) => order({ do: "pace", pace: Number(value) }));
+  const save = button(head, "Save as scenario", async () => {
+    const { saved } = await order({ do: "save" });
+    if (saved) reply.text(`Saved. Fly it again with: planmend run ${saved}`);
+  });
+  const form = add(body, "form", "row");
+  const kind = choice(form, "Now", Object.entries(HARMS).map(([key, [text]]) => [key, text]), suggest);
+  const input = shape(form, "input", "fact", { type: "text", list: "suggestions", "aria-label": "Which", required: "", autocomplete: "off" });
+  const suggestions = add(form, "datalist").attr("id", "suggestions");
+  add(form, "button", "", "Do it");
+  const reply = add(body, "p").attr("role", "status");
+  const added = add(body, "p", "fact soft");
+  form.on("submit", async (event) => {
+    event.preventDefault();
+    const fault = HARMS[kind.property("value")][1](input.property("value").trim());
+    if (!(await order({ do: "fault", fault })).error) input.property("value", "");
+  });
+
+  async function order(what) {
+    const answer = await source.order(what);
+    if (answer.error) badge(reply.text(""), "lost", answer.error);
+    else reply.text("");
+    view.following = true;
+    return answer;
+  }
+
+  function suggest() {
+    const texts = [...new Set(HARMS[kind.property("value")][2](scene))].slice(0, 500);
+    suggestions.selectAll("option").data(texts, String).join("option").attr("value", String);
+    input.attr("placeholder", texts[0] ?? "(predicate object ...)");
+  }
+
+  function show(fresh) {
+    status = fresh;
+    const steerable = Boolean(status?.open && source.key);
+    box.selectAll("button, select, input").property("disabled", !steerable);
+    save.property("disabled", !status || !source.key);
+    form.attr("hidden", steerable ? null : "");
+    if (!status) return state.text("planmend has stopped. The run's folder holds all of this.");
+    const doing = scene.ended ? "The mission is over" : !status.open ? "Live, on the wall clock" : status.paused ? "Paused" : "Live";
+    state.text(source.key || !status.open ? doing : `${doing}. For the controls, open the whole address that planmend printed.`);
+    pause.text(status.paused ? "Play" : "Pause");
+    const paces = [...d3.sort(new Set([0.25, 0.5, 1, 2, 5, 10, 50, status.pace || 1])), 0];
+    pace.selectAll("option").data(paces, String).join("option").attr("value", String)
+      .text((value) => (value ? `${value} a second` : "no limit"));
+    if (pace.node() !== document.activeElement) pace.property("value", status.pace);
+    added.text(status.added.length ? `Added: ${status.added.map((fault) => JSON.stringify(fault)).join(", ")}` : "");
+  }
+
+  return { draw(fresh) { scene = fresh; suggest(); }, show };
+}

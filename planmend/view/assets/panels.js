@@ -1,0 +1,143 @@
+// The parts of a run's page that are words and tables.
+
+function verdict(header, view) {
+  const line = add(header, "p", "verdict").attr("role", "status");
+  const rest = add(header, "div");
+  const stops = {
+    time_limit: "The mission reached its time limit.",
+    interrupted: "The run was interrupted.",
+    error: "The platform failed.",
+  };
+
+  function draw(scene) {
+    const goals = scene.goals.map((goal) => goal.history.at(-1).fate).filter((fate) => fate !== "withdrawn");
+    const met = goals.filter((fate) => fate === "met").length;
+    const mended = scene.incidents.filter((incident) => LEVELS.includes(incident.outcome)).length;
+    const kind = met === goals.length && scene.ended ? "met" : scene.ended ? "lost" : "open";
+    const so = scene.ended ? `by t=${moment(scene.now)}` : "so far";
+    badge(line.text(""), kind, goals.length ? `${met} of ${count(goals.length, "goal")} met ${so}.` : `No goal was set ${so}.`);
+    const setbacks = scene.incidents.length;
+    const share = mended === setbacks ? (setbacks > 1 ? "all mended" : "mended") : `${mended} mended`;
+    add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}, ${share}.` : " Nothing broke.");
+    add(rest.text(""), "p", "soft", scene.description);
+    const cut = !scene.ended && !view.live && `The trace stops at t=${moment(scene.now)}: the run was cut short, or is still under way.`;
+    const surprises = scene.unexpected.map((text) => `Not as the scenario expects: ${text}.`);
+    for (const note of [cut, stops[scene.ended], ...scene.notes, ...surprises.slice(0, 5)]) {
+      if (note) add(rest, "p", "note", note);
+    }
+  }
+
+  return { draw };
+}
+
+function cards(main, view) {
+  const grid = shape(main, "div", "cards", { id: "cards", role: "group", "aria-label": "Failures" });
+  grid.on("keydown", (event) => {
+    const step = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 }[event.key];
+    const next = step && grid.node().children[view.selected + step];
+    if (next) { event.preventDefault(); next.click(); next.focus(); }
+  });
+
+  function draw(scene) {
+    const all = grid.selectAll("button").data(scene.incidents).join("button").attr("type", "button");
+    all.each(function (incident, number) {
+      const card = d3.select(this).text("").attr("class", `card ${incident.outcome}`).on("click", () => view.select(number));
+      add(card, "span", "soft", [`${number + 1}. At t=${moment(incident.t)}`, incident.agent].filter(Boolean).join(", "));
+      add(card, "strong", "", incident.what);
+      add(card, "span", "soft", incident.so);
+      const later = incident.until > incident.t ? ` at t=${moment(incident.until)}` : "";
+      const mended = LEVELS.includes(incident.outcome);
+      const cost = mended ? `${later}${incident.seconds ? ` (${incident.seconds})` : ""}` : "";
+      badge(card, incident.outcome, (incident.how || "Not mended yet") + cost);
+    });
+  }
+
+  function select() {
+    grid.selectAll("button")
+      .attr("aria-pressed", (_, number) => number === view.selected)
+      .attr("tabindex", (_, number) => (number === view.selected ? 0 : -1));
+  }
+
+  return { draw, select };
+}
+
+/** A panel with a table whose rows follow the cursor. It is hidden while it has none. */
+function ledger(parent, title, id, heads, rowsOf, cellsOf) {
+  const [box, , body] = panel(parent, title, id);
+  const rows = table(scroller(body, title), heads);
+  let scene;
+  return {
+    draw: (fresh) => (scene = fresh),
+    seek() {
+      const all = rowsOf(scene);
+      box.attr("hidden", all.length ? null : "");
+      fill(rows, all, cellsOf);
+    },
+  };
+}
+
+function goals(parent, view) {
+  const marks = { met: "met", lost: "lost", open: "open", withdrawn: "noted" };
+  const rowsOf = (scene) => scene.goals.map(({ goal, history }) => {
+    const owners = history.filter((entry) => entry.t <= view.t).map((entry) => entry.owner).filter(Boolean);
+    const now = entryAt(history, view.t);
+    const since = now && history.findLast((entry, n) => entry.t <= now.t && entry.fate !== history[n - 1]?.fate).t;
+    return now && [goal, owners.filter((owner, n) => owner !== owners[n - 1]), now.fate, since, now.reason];
+  }).filter(Boolean);
+  return ledger(parent, "Goals", "goals", ["Goal", "Owner", "Fate"], rowsOf, ([goal, owners, fate, since, reason]) => [
+    (cell) => add(cell, "span", "fact", goal),
+    owners.slice(-4).join(" → ") || "nobody",
+    (cell) => {
+      badge(cell, marks[fate], fate === "open" ? fate : `${fate} at t=${moment(since)}`, fate);
+      if (reason) add(cell, "div", "soft", reason);
+    },
+  ]);
+}
+
+function doings(parent, view) {
+  const rowsOf = (scene) => scene.lanes.map(({ agent, spans }, row) => {
+    const span = spans[d3.bisector((s) => s.start).right(spans, view.t) - 1];
+    const current = span && (view.t < (span.end ?? Infinity) || span.text === "has crashed") ? span : null;
+    return [scene.lanes.length > 12 ? `${row + 1}. ${agent}` : agent, current?.text ?? "has nothing to do", current?.kind, current?.level];
+  });
+  return ledger(parent, "At the cursor", "doings", ["Agent", "What it does"], rowsOf, ([agent, text, kind, level]) => [
+    agent,
+    (cell) => (level ? badge(cell, level, text).classed("fact", true) : add(cell, "span", kind === "action" ? "fact" : "soft", text)),
+  ]);
+}
+
+function equipment(parent, view) {
+  const marks = { ok: "met", gone: "lost", restarting: "noted", absent: "open" };
+  const rowsOf = (scene) => Array.from(d3.group(scene.equipment, (part) => part.agent), ([agent, parts]) => [
+    agent,
+    ...["component", "capability"].map((kind) =>
+      parts.filter((part) => part.kind === kind).map((part) => [part.name, entryAt(part.history, view.t)?.status ?? "ok"])),
+  ]);
+  const listed = (parts) => (cell) => {
+    const row = add(cell, "div", "row");
+    for (const [name, status] of parts) {
+      badge(row, marks[status] ?? "help", status === "ok" ? name : `${name}: ${status}`, marks[status] ? status : "help");
+    }
+  };
+  return ledger(parent, "Components and capabilities", "equipment", ["Agent", "Components", "Capabilities"], rowsOf,
+    ([agent, ...kinds]) => [agent, ...kinds.map(listed)]);
+}
+
+function log(main, view) {
+  const WINDOW = 200;
+  const details = add(shape(main, "section", "", { id: "log", "aria-label": "Log" }), "details");
+  add(details, "summary", "", "The mission in words");
+  const rows = table(scroller(details, "Log"), ["Time", "Who", "What"]).classed("log", true);
+  let lines = [];
+
+  function seek() {
+    if (!details.property("open")) return;
+    const here = d3.bisector((line) => line[0]).left(lines, view.t);
+    const first = Math.max(0, Math.min(here - 10, lines.length - WINDOW));
+    fill(rows, lines.slice(first, first + WINDOW), ([t, who, text]) => [moment(t), who, text]);
+    rows.selectAll("tr").attr("class", ([t, , , style]) => (t > view.t ? "later" : style.includes("bold") ? "loud" : null));
+  }
+
+  details.on("toggle", seek);
+  return { draw: (scene) => (lines = scene.log), seek };
+}

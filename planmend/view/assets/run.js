@@ -1,0 +1,49 @@
+// A run's page. Each part may `draw` a scene, `seek` the cursor's time, and `select` a failure.
+
+function runPage(main, first, source) {
+  const parts = [];
+  const tell = (what, ...given) => parts.forEach((part) => part[what]?.(...given));
+  let scene;
+  const view = {
+    t: 0,
+    clock: 0, // the latest time that there is to see
+    selected: null,
+    live: Boolean(source.order),
+    following: true, // the cursor stays with the clock
+    seek(t) {
+      view.t = Math.max(0, Math.min(t, view.clock));
+      view.following = view.t >= view.clock;
+      tell("seek");
+    },
+    select(number) {
+      view.selected = number;
+      tell("select", scene.incidents[number]);
+      view.seek(scene.incidents[number].t);
+    },
+  };
+  parts.push(verdict(heading(main, first.title), view));
+  const controls = view.live ? cockpit(main, view, source) : {};
+  parts.push(controls, cards(main, view), transport(main, view), timeline(main, view));
+  const columns = add(main, "div", "columns");
+  parts.push(map(columns, view));
+  const side = add(columns, "div");
+  parts.push(goals(side, view), doings(side, view), equipment(main, view));
+  parts.push(failure(main, view, source), talks(main), log(main, view));
+
+  /** Either may be missing: the scene if it is unchanged, the status in a report. */
+  function update(fresh, status) {
+    const known = scene?.incidents.length ?? 0;
+    scene = fresh ?? scene;
+    view.clock = Math.max(view.clock, scene.now, scene.ended ? 0 : (status?.clock ?? 0));
+    if (fresh) {
+      tell("draw", scene);
+      const count = scene.incidents.length;
+      if (count > known && (view.selected === null || view.following)) view.selected = view.live ? count - 1 : 0;
+      if (count) tell("select", scene.incidents[view.selected]);
+    }
+    controls.show?.(status);
+    view.seek(view.following ? view.clock : view.t);
+  }
+
+  return update;
+}

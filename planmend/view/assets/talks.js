@@ -1,0 +1,69 @@
+// Each help conversation as a sequence diagram.
+
+const SAYINGS = {
+  "help-request": "asks for", answer: "tells it", offer: "offers", refusal: "refuses:",
+  acceptance: "accepts", rejection: "declines", promise: "promises", done: "is done",
+  default: "cannot after all:", cancel: "cancels",
+};
+
+function sequenceDiagram(parent, talk) {
+  const [left, step, line] = [60, 250, 15];
+  const x = (column) => left + 50 + column * step;
+  const svg = shape(scroller(parent, `Conversation ${talk.id}`, "tall"), "svg", "talk", { role: "img" });
+  const lifelines = add(svg, "g");
+  let [y, last] = [30, null];
+  const spoken = [];
+  for (const message of talk.messages) {
+    const [from, to] = message.outward ? [0, message.column] : [message.column, 0];
+    const tone = { refusal: "open", default: "lost", rejection: "open", cancel: "open" }[message.kind] ?? "help";
+    const saying = SAYINGS[message.kind] ?? message.kind;
+    const more = message.details.length > 4 ? [`and ${message.details.length - 3} more`] : [];
+    const details = more.length ? [...message.details.slice(0, 3), ...more] : message.details;
+    const lines = [`${saying} ${details[0] ?? ""}`, ...details.slice(1)];
+    if (message.fate) lines.push(`(${message.fate} by the link)`);
+    const group = add(svg, "g", tone);
+    y += 8;
+    for (const text of lines) shape(group, "text", "halo", { x: x(0) + 12, y: (y += line) }).text(clip(text, 84));
+    y += 7;
+    const reach = x(to) + (message.fate === "dropped" ? (x(from) - x(to)) / 3 : 0);
+    const stroke = `arrow ${tone === "help" ? "" : "dashed"}`;
+    shape(group, "line", stroke, { x1: x(from), x2: reach, y1: y, y2: y, "marker-end": "url(#tip)" });
+    if (message.t !== last) shape(svg, "text", "soft", { x: 2, y: y + 4 }).text(`t=${moment((last = message.t))}`);
+    spoken.push(`${talk.columns[from]} to ${talk.columns[to]}: ${saying} ${message.details.join(", ")}`);
+    add(group, "title", "", `${spoken.at(-1)} [${message.performative}]`);
+  }
+  talk.columns.forEach((name, column) => {
+    shape(lifelines, "line", "lifeline", { x1: x(column), x2: x(column), y1: 24, y2: y + 12 });
+    const title = shape(lifelines, "text", "middle", { x: x(column), y: 16, "font-weight": 600 });
+    add(title.text(clip(name, 28)), "title", "", talk.members[column]);
+  });
+  const width = Math.max(x(talk.columns.length - 1) + 100, 680);
+  set(svg, { width, height: y + 16, "aria-label": spoken.join(". ") });
+}
+
+function talks(main) {
+  const [box, head, body] = panel(main, "Help conversations", "talks");
+  let all = [], shown = null;
+  const picker = choice(head, "Conversation", [], show);
+
+  function show() {
+    const talk = all.find(({ id }) => id === picker.property("value"));
+    if (!talk || shown === (shown = JSON.stringify(talk))) return;
+    sequenceDiagram(body.text(""), talk);
+  }
+
+  function draw(scene) {
+    all = scene.talks;
+    box.attr("hidden", all.length ? null : "");
+    picker.selectAll("option").data(all).join("option").attr("value", (talk) => talk.id)
+      .text((talk) => clip(`t=${moment(talk.t)}: ${talk.columns[0]} asks for ${talk.messages[0].details.join(", ")}`, 70));
+    show();
+  }
+
+  function select(incident) {
+    if (incident.talks.length) picker.property("value", incident.talks.at(-1));
+    show();
+  }
+
+  return { draw, select };
+}

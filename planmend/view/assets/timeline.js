@@ -1,0 +1,140 @@
+// A lane for each agent: failures on top, then what it did, and beneath that what it had planned.
+
+function timeline(main, view) {
+  const [, head, body] = panel(main, "Timeline", "timeline");
+  let scene, x, rows, zoom = 1, baseline = "first", cursor, growing, markers;
+  const plans = [["first", "the first plan"], ["current", "the plan at the cursor"]];
+  choice(head, "Beneath each lane", plans, (value) => { baseline = value; drawPlans(); });
+  for (const [text, factor] of [["Zoom out", 0.5], ["Zoom in", 2]]) {
+    button(head, text, () => { zoom = Math.min(256, Math.max(1, zoom * factor)); draw(scene); seek(); });
+  }
+  const frame = scroller(body, "The agents' lanes. The table 'At the cursor' has the same in words.", "tall");
+  const [axis, names, lanes] = sheet(frame);
+  lanes.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
+  axis.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
+  legend(add(body, "div", "row legend"));
+  addEventListener("resize", () => scene && (draw(scene), seek()));
+
+  const extent = (span) => Math.max(1.5, x(span.end ?? Math.max(view.clock, span.start)) - x(span.start));
+  const when = (span) => `t=${moment(span.start)}${span.end === null ? "" : ` to ${moment(span.end)}`}`;
+
+  function draw(fresh) {
+    scene = fresh;
+    const tight = scene.lanes.length > 12;
+    rows = tight ? { step: 34, mark: 7, top: 13, bar: 15, plan: 29, thin: 3 }
+      : { step: 68, mark: 11, top: 22, bar: 24, plan: 49, thin: 14 };
+    const margin = Math.min(170, widthOf(scene.lanes.map((lane) => lane.agent)) + 18);
+    const width = Math.max(300, frame.node().clientWidth - margin - 2) * zoom;
+    const height = scene.lanes.length * rows.step;
+    const first = d3.max(scene.lanes, (lane) => d3.max(lane.plans[0]?.steps ?? [], (step) => step[2]));
+    const intended = scene.ended ? 0 : d3.max(scene.lanes, (lane) => d3.max(lane.plans.at(-1)?.steps ?? [], (step) => step[2]));
+    x = d3.scaleLinear([0, d3.max([scene.now, view.clock, first, intended]) || 1], [14, width - 26]);
+    const ticks = x.ticks(width / 80);
+    set(axis.text(""), { width, height: 20 }).selectAll("text").data(ticks).join("text")
+      .attr("class", "soft middle").attr("x", x).attr("y", 13).text(moment);
+    set(names.text(""), { width: margin, height });
+    set(lanes.text(""), { width, height, role: "img", "aria-label": "Actions, waits and failures by agent" });
+    scene.lanes.forEach((lane, row) => {
+      const y = row * rows.step;
+      if (row % 2 === 0) shape(lanes, "rect", "stripe", { y, width, height: rows.step });
+      const name = shape(names, "text", "", { x: 2, y: y + rows.top + rows.bar / 2 + 4, "font-weight": 600 });
+      add(name.text(clip(lane.agent, 22)), "title", "", lane.agent);
+    });
+    shape(lanes, "path", "rule", { d: ticks.map((t) => `M${x(t)},0V${height}`).join("") });
+    scene.lanes.forEach((lane, row) =>
+      drawLane(shape(lanes, "g", "lane", { transform: `translate(0,${row * rows.step})` }).datum(lane), lane));
+    growing = lanes.selectAll(".growing");
+    drawIncidents();
+    drawPlans();
+    cursor = shape(lanes, "line", "cursor", { y2: height });
+  }
+
+  function drawLane(group, lane) {
+    const middle = rows.top + rows.bar / 2;
+    for (const span of lane.spans) {
+      const [left, width] = [x(span.start), extent(span)];
+      const acting = span.kind === "action";
+      const mark = acting
+        ? shape(group, "rect", `action ${span.level ?? ""} ${span.failed ? "failure" : ""}`,
+          { x: left, y: rows.top, width, height: rows.bar, rx: 3 })
+        : shape(group, "line", "wait", { x1: left, x2: left + width, y1: middle, y2: middle });
+      const remark = span.failed ? ", failed" : span.level ? `, ${OUTCOMES[span.level][0]}` : "";
+      add(mark.datum(span).classed("growing", span.end === null), "title", "", `${span.text}, ${when(span)}${remark}`);
+      const text = acting ? briefly(span.text, lane.agent) : span.text;
+      const room = Math.floor((width - 6) / 6.2);
+      if (room >= (acting ? 3 : text.length)) {
+        shape(group, "text", acting ? "label" : "label soft halo", { x: left + 4, y: middle + 4 }).text(clip(text, room));
+      }
+    }
+    add(group, "g", "plan");
+  }
+
+  function drawPlans() {
+    lanes.selectAll(".lane").each(function (lane) {
+      const plan = baseline === "first" ? lane.plans[0] : entryAt(lane.plans, view.t);
+      if (this.plan === plan) return;
+      this.plan = plan;
+      const group = d3.select(this).select(".plan").text("");
+      for (const [action, start, end] of plan?.steps ?? []) {
+        const box = { x: x(start) + 0.5, y: rows.plan, width: Math.max(1, x(end) - x(start) - 1), height: rows.thin };
+        const bar = shape(group, "rect", "planned", { ...box, rx: 2, "pointer-events": "all" });
+        add(bar, "title", "", `planned: ${action}, ${when({ start, end })}`);
+        const room = Math.floor((box.width - 6) / 5.7);
+        if (rows.thin > 10 && room >= 3) {
+          shape(group, "text", "label soft", { x: box.x + 3, y: box.y + 10.5 }).text(clip(briefly(action, lane.agent), room));
+        }
+      }
+    });
+  }
+
+  function drawIncidents() {
+    const rowOf = new Map(scene.lanes.map((lane, row) => [lane.agent, row]));
+    scene.incidents.forEach((incident, number) => {
+      const y = (rowOf.get(incident.agent) ?? 0) * rows.step + rows.mark;
+      const [left, size] = [x(incident.t), rows.mark / 11];
+      const right = Math.max(left + 15 * size, x(incident.until ?? incident.t));
+      const group = add(lanes, "g", `marker ${incident.outcome}`).datum(number);
+      add(group, "title", "", `t=${moment(incident.t)}: ${incident.what}. ${incident.how}`);
+      shape(group, "line", "mending", { x1: left, x2: right, y1: y, y2: y });
+      for (const [at, kind] of [[left, "failure"], [right, incident.outcome]]) {
+        const spot = shape(group, "g", "", { transform: `translate(${at},${y}) scale(${size})` });
+        shape(spot, "circle", "pad", { r: 9 });
+        sign(spot, kind);
+      }
+      group.on("click", (event) => { event.stopPropagation(); view.select(number); });
+    });
+    markers = lanes.selectAll(".marker");
+  }
+
+  function seek() {
+    if (view.clock > x.domain()[1]) draw(scene);
+    const at = x(view.t);
+    set(cursor, { x1: at, x2: at });
+    growing.attr("width", extent).attr("x2", (span) => x(span.start) + extent(span));
+    markers.classed("selected", (number) => number === view.selected);
+    if (baseline === "current") drawPlans();
+    const node = frame.node();
+    const seen = node.clientWidth - Number(names.attr("width"));
+    if (at < node.scrollLeft || at > node.scrollLeft + seen - 10) node.scrollLeft = at - seen / 3;
+  }
+
+  function legend(row) {
+    const swatch = (text, tag, classes, attributes) => {
+      const item = add(row, "span");
+      shape(add(item, "svg", "swatch"), tag, classes, attributes);
+      add(item, "span", "", text);
+    };
+    const box = { x: 1, y: 1, width: 24, height: 12, rx: 2 };
+    swatch("action", "rect", "action", box);
+    swatch("failed", "rect", "action failure", box);
+    swatch("wait", "line", "wait", { x2: 26, y1: 7, y2: 7 });
+    swatch("planned", "rect", "planned", { x: 1, y: 4, width: 24, height: 6 });
+    badge(row, "failure");
+    for (const level of LEVELS) {
+      const item = badge(row, level);
+      shape(add(item, "svg", "swatch").style("margin-left", "0.4em"), "rect", `action ${level}`, box);
+    }
+  }
+
+  return { draw, seek };
+}

@@ -1,0 +1,1 @@
+"""What the page draws, worked out from a folder. Each part follows the trace line by line."""

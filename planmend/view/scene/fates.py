@@ -1,0 +1,88 @@
+"""Goals with their owners, and components and capabilities, each with its history."""
+
+from __future__ import annotations
+
+from planmend.capabilities.systems import Systems
+from planmend.protocol import trace
+from planmend.view.scene.reading import Json
+
+
+class Goals:
+    def __init__(self) -> None:
+        self._histories: dict[str, list[Json]] = {}
+
+    def note(self, t: float, goal: str, **change: object) -> None:
+        history = self._histories.setdefault(goal, [])
+        last = history[-1] if history else {"owner": None, "fate": "open", "reason": None}
+        if not history or last | change != last:
+            history.append(last | change | {"t": t})
+
+    def now(self, key: str) -> dict[str, object]:
+        return {goal: history[-1][key] for goal, history in self._histories.items()}
+
+    def take(self, event: trace.Event) -> None:
+        t = event.t
+        match event:
+            case trace.Start():
+                for goal in event.goals:
+                    self.note(t, goal)
+            case trace.Goal():
+                for goal in event.remove:
+                    self.note(t, goal, fate="withdrawn", reason=None)
+                for goal in event.add:
+                    self.note(t, goal, fate="open", owner=None, reason=None)
+            case trace.Plan():
+                for goal in filter(self._histories.__contains__, event.goals):
+                    lost = self._histories[goal][-1]["fate"] == "lost"
+                    self.note(
+                        t,
+                        goal,
+                        owner=event.agent,
+                        **{"fate": "open", "reason": None} if lost else {},
+                    )
+            case trace.GoalLost():
+                self.note(t, event.goal, fate="lost", reason=event.reason)
+            case trace.End():
+                for goal, fate in (self.now("fate") | dict.fromkeys(event.unmet)).items():
+                    if goal in event.unmet:
+                        self.note(t, goal, fate="lost", reason=event.reasons.get(goal))
+                    elif fate != "withdrawn":
+                        self.note(t, goal, fate="met", reason=None)
+
+    def dump(self) -> list[Json]:
+        return [{"goal": goal, "history": history} for goal, history in self._histories.items()]
+
+
+class Equipment:
+    def __init__(self, systems: Systems | None) -> None:
+        self._parts: dict[tuple[str, str, str], list[Json]] = {}
+        for agent, outfit in systems.outfits.items() if systems else ():
+            able = outfit.design.capabilities.derive(outfit.components)
+            for name in outfit.design.system.components:
+                self._note(
+                    0, agent, "component", name, "ok" if name in outfit.components else "absent"
+                )
+            for name in outfit.design.capabilities.needs:
+                self._note(0, agent, "capability", name, "ok" if name in able else "absent")
+
+    def _note(self, t: float, agent: str, kind: str, name: str, status: str) -> None:
+        self._parts.setdefault((agent, kind, name), []).append({"t": t, "status": status})
+
+    def take(self, event: trace.Event) -> None:
+        match event:
+            case trace.Component():
+                status = event.status.replace("back", "ok")
+                self._note(event.t, event.agent, "component", event.component, status)
+            case trace.Capabilities():
+                for names, status in ((event.lost, "gone"), (event.gained, "ok")):
+                    for name in names:
+                        self._note(event.t, event.agent, "capability", name, status)
+            case trace.Watch():
+                status = f"sensed by {event.agent}"
+                self._note(event.t, event.teammate, "capability", event.capability, status)
+
+    def dump(self) -> list[Json]:
+        return [
+            {"agent": agent, "kind": kind, "name": name, "history": history}
+            for (agent, kind, name), history in self._parts.items()
+        ]

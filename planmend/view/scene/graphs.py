@@ -1,0 +1,68 @@
+"""A failure's transition system: its labels, and the same graph as DOT and as GraphML."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+from planmend.model.lifted import Task, to_atom, to_text
+from planmend.protocol import trace
+from planmend.view.scene.reading import Json
+from planmend.view.words import printable
+
+MAX_LINES = 3
+
+
+def _label(state: trace.State, task: Task | None, initial: set[str], usual: set[str]) -> list[str]:
+    """Most of a state is paths and the like. Keep what actions change, and what has changed."""
+
+    def weight(literal: str) -> int:
+        negative = literal.startswith("(not (")
+        fact = literal[5:-1] if negative else literal
+        fluent = not task or "".join(to_atom(fact)[:1]) in task.fluent
+        return (fluent and not negative) + ((fact in initial) == negative and literal not in usual)
+
+    telling = sorted((fact for fact in state.facts if weight(fact)), key=weight, reverse=True)
+    telling = state.facts if state.role == "sensed" or not telling else telling
+    more = len(telling) - MAX_LINES
+    return telling[:MAX_LINES] + [f"and {more} more"] * (more > 0)
+
+
+def drawing(graph: trace.Transitions, task: Task | None) -> Json:
+    initial = set(map(to_text, task.init if task else ()))
+    labels = [_label(state, task, initial, set(graph.expected)) for state in graph.states]
+    if graph.start and graph.states[graph.start].role == "contingency":
+        labels[graph.start] = list(dict.fromkeys([*graph.sensed[:MAX_LINES], *labels[graph.start]]))
+    plain = graph.model_dump(mode="json")
+    for number, state in enumerate(plain["states"]):
+        state.update(name=f"s{number}", label=labels[number], start=number == graph.start)
+    return plain | {"dot": _dot(plain), "graphml": _graphml(plain)}
+
+
+def _dot(graph: Json) -> str:
+    def quoted(lines: list[str]) -> str:
+        safe = (printable(line).replace("\\", "\\\\").replace('"', '\\"') for line in lines)
+        return '"' + "\\n".join(safe).replace("&", "&amp;") + '"'
+
+    styles = {"plan": "solid", "broken": "dotted", "precomputed": "solid", "searched": "dashed"}
+    lines = ["digraph transition_system {", "  rankdir=LR;", "  node [shape=box];"]
+    for state in graph["states"]:
+        style = "bold" if state["role"] == "plan" else "rounded"
+        label = quoted([state["name"], *state["label"]])
+        shown = f"label={label}, style={style}, peripheries={1 + state['start']}"
+        lines.append(f"  {state['name']} [{shown}, role={state['role']}];")
+    for edge in graph["edges"]:
+        shown = f"label={quoted([edge['action']])}, style={styles[edge['role']]}"
+        marks = f"penwidth={1 + 2 * edge['chosen']}, role={edge['role']}, chosen={edge['chosen']:d}"
+        lines.append(f"  s{edge['source']} -> s{edge['target']} [{shown}, {marks}];")
+    return "\n".join([*lines, "}", ""])
+
+
+def _graphml(graph: Json) -> str:
+    network: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+    for state in graph["states"]:
+        texts = {key: printable(" ".join(state[key])) for key in ("label", "facts")}
+        network.add_node(state["name"], role=state["role"], start=state["start"], **texts)
+    for number, edge in enumerate(graph["edges"]):
+        keys = {"label": printable(edge["action"]), "role": edge["role"], "chosen": edge["chosen"]}
+        network.add_edge(f"s{edge['source']}", f"s{edge['target']}", f"e{number}", **keys)
+    return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(network), ""])

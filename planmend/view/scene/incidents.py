@@ -1,0 +1,119 @@
+"""What broke, who mended it and how: one entry for each failure, crash, diagnosis and violation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from planmend.errors import listing
+from planmend.protocol import trace
+from planmend.protocol.summary import RecoveryCost
+from planmend.view import fitness
+from planmend.view.scene.reading import Json
+from planmend.view.words import duration
+
+
+def _news(need: str) -> str:
+    return f"{need[5:-1]} has come true" if need.startswith("(not (") else f"{need} does not hold"
+
+
+def _what_broke(failure: trace.Failure) -> tuple[str, str]:
+    if failure.cause in ("action", "deadline"):
+        how = "took too long" if failure.cause == "deadline" else "did not work"
+        return f"{failure.action} {how}", ""
+    victim = f"cannot {'monitor' if failure.cause == 'sensing' else 'do'} {failure.action}"
+    return listing(list(map(_news, failure.facts)), 2), (
+        f"{failure.agent} {victim if failure.action else 'would miss a goal or a promise'}."
+    )
+
+
+def _how(recovery: trace.Recovery, retry: bool) -> str:
+    source = "from a precomputed path" if recovery.precomputed else "by a search"
+    return {
+        "reactive": f"{recovery.agent} mended it alone, {'by trying again' if retry else source}",
+        "help": f"Mended with help from {listing(recovery.helpers)}",
+        "replan": "Mended by replanning",
+    }[recovery.by]
+
+
+class Incidents:
+    def __init__(self) -> None:
+        self.entries: list[Json] = []
+        self.graphs: list[trace.Transitions] = []
+        self._open: dict[str, Json] = {}  # failures, by agent
+        self._last: dict[str, Json] = {}  # the same, open or not
+        self._diagnosed: dict[str, Json] = {}
+        self._setback: Json | None = None  # the last one that cost an agent or a goal
+        self._mended: list[Json] = []  # one for each recovery
+
+    def _add(self, t: float, agent: str | None, what: str, so: str = "") -> Json:
+        entry = {"t": t, "agent": agent, "what": what, "so": so, "outcome": "open", "how": ""}
+        self.entries.append(entry | {"until": None, "actions": [], "talks": [], "graphs": []})
+        return self.entries[-1]
+
+    def take(self, event: trace.Event) -> None:
+        t = event.t
+        match event:
+            case trace.Failure(agent=agent):
+                self._pass(agent, t)
+                entry = self._add(t, agent, *_what_broke(event))
+                entry["retry"] = [event.action] * (event.cause in ("action", "deadline")) or None
+                self._open[agent] = self._last[agent] = entry
+            case trace.Transitions(agent=agent) if agent in self._last:
+                self._last[agent]["graphs"].append(len(self.graphs))
+                self.graphs.append(event)
+            case trace.Message(performative="cfp", sender=agent) if agent in self._open:
+                talks = self._open[agent]["talks"]
+                talks += [event.conversation] * (event.conversation not in talks)
+            case trace.Recovery():
+                self._mend(event)
+            case trace.GoalLost(goal=goal, reason=reason):
+                for entry in list(self._open.values()) or filter(None, [self._setback]):
+                    entry.setdefault("lost", f"{goal} was given up: {reason}")
+            case trace.Plan(agent=agent):
+                self._pass(agent, t)
+            case trace.Crash(agent=agent):
+                self._pass(agent, t, "Overtaken by the crash")
+                self._setback = self._add(t, agent, f"{agent} crashed")
+                self._close(self._setback, t, "noted", "The team went on without it")
+            case trace.Violation():
+                entry = self._add(t, None, f"The constraint '{event.constraint}' is broken")
+                self._close(entry, t, "lost", event.reason)
+            case trace.Diagnosis(agent=agent):
+                what = f"{agent}: {fitness.sentence(event)[0].partition(': ')[2]}"
+                self._diagnosed[agent] = self._add(t, agent, what)
+            case trace.Component(agent=agent) if event.status != "restarting":
+                if part := self._diagnosed.get(agent):
+                    told = f"{agent} {fitness.sentence(event)[0].replace('LOSES', 'loses')}"
+                    self._close(part, t, "noted", "; ".join(filter(None, [part["how"], told])))
+            case trace.Strategy(status="selected", agent=agent) if agent in self._diagnosed:
+                self._diagnosed[agent]["so"] = f"Its strategy selects {event.name}."
+            case trace.End():
+                for entry in self.entries:
+                    if "lost" in entry and entry["outcome"] in ("open", "noted") and event.unmet:
+                        self._close(entry, entry["until"] or t, "lost", entry["lost"])
+
+    def _close(self, entry: Json, t: float, outcome: str, how: str) -> None:
+        entry.update(until=t, outcome=outcome, how=how)
+
+    def _pass(self, agent: str, t: float, how: str = "It passed, and needed no repair") -> None:
+        if entry := self._open.pop(agent, None):
+            self._close(entry, t, "lost" if "lost" in entry else "noted", entry.get("lost", how))
+            self._setback = entry if "lost" in entry else self._setback
+
+    def _mend(self, recovery: trace.Recovery) -> None:
+        """With no failure of its own, an agent takes up what a crash or an earlier one left."""
+        entry, t = self._open.pop(recovery.agent, None), recovery.t
+        if (
+            entry is None
+            and self._setback
+            and (self._setback["until"] == t or "seconds" not in self._setback)
+        ):
+            entry = self._setback
+        entry = entry or self._add(t, recovery.agent, f"{recovery.agent} takes up a goal again")
+        self._close(entry, t, recovery.by, _how(recovery, recovery.actions == entry.get("retry")))
+        entry.update(actions=recovery.actions, helpers=recovery.helpers, seconds=None)
+        self._mended.append(entry)
+
+    def price(self, costs: Iterable[RecoveryCost]) -> None:
+        for entry, cost in zip(self._mended, costs, strict=False):
+            entry["seconds"] = duration(cost.seconds).replace("us", "\N{MICRO SIGN}s")

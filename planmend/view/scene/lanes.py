@@ -1,0 +1,92 @@
+"""The timeline's lanes: what each agent does, what it waits for, and what it had planned."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from planmend.protocol import trace
+from planmend.view.scene.reading import Json
+
+_FOR_REPLY = "waits for the reply"
+
+
+@dataclass
+class _Lane:
+    spans: list[Json] = field(default_factory=list)
+    plans: list[Json] = field(default_factory=list)
+    left: list[str] = field(default_factory=list)  # of its plan
+    delays: dict[str, str] = field(default_factory=dict)  # what holds it up, by cause
+    open: Json | None = None
+
+    def begin(self, t: float, span: Json | None) -> None:
+        if self.open:
+            self.open["end"] = t
+            if self.open["kind"] == "wait" and self.open["start"] == t:
+                self.spans.pop()
+        self.open = span and {**span, "start": t, "end": None}
+        self.spans += [self.open] if self.open else []
+
+    def settle(self, t: float) -> None:
+        if not self.open or self.open["kind"] == "wait":
+            why = next(iter(self.delays.values()), "waits for its turn" if self.left else None)
+            if why != (self.open and self.open["text"]):
+                self.begin(t, {"kind": "wait", "text": why} if why else None)
+
+
+class Lanes:
+    def __init__(self) -> None:
+        self._lanes: dict[str, _Lane] = {}
+        self._levels: dict[str, str] = {}  # of the planned actions that a recovery brought
+        self._now = 0.0
+
+    def take(self, event: trace.Event) -> None:
+        if event.t > self._now and self._levels:
+            planned = {action for lane in self._lanes.values() for action in lane.left}
+            self._levels = {a: level for a, level in self._levels.items() if a in planned}
+        self._now = event.t
+        if isinstance(event, trace.Start):
+            self._lanes |= {agent: _Lane() for agent in event.agents}
+        elif isinstance(event, trace.End):
+            for lane in self._lanes.values():
+                lane.begin(event.t, None)
+        elif agent := getattr(event, "agent", None):
+            self._follow(lane := self._lanes.setdefault(agent, _Lane()), event)
+            lane.settle(event.t)
+
+    def _follow(self, lane: _Lane, event: trace.Event) -> None:
+        t = event.t
+        match event:
+            case trace.Plan():
+                lane.left = list(event.actions)
+                lane.delays.pop("failure", None)
+                steps = zip(event.actions, event.times, strict=False)
+                lane.plans.append({"t": t, "steps": [[action, *when] for action, when in steps]})
+            case trace.Command():
+                lane.delays["command"] = "waits for its command to arrive"
+            case trace.ActionStart(action=action):
+                lane.delays.pop("command", None)
+                lane.left = lane.left[lane.left[:1] == [action] :]
+                level = self._levels.pop(action, None)
+                lane.begin(t, {"kind": "action", "text": action, "level": level})
+            case trace.ActionEnd() if lane.open and lane.open["kind"] == "action":
+                lane.open["failed"] = event.status == "failed"
+                lane.begin(t, None)
+            case trace.Reply() if not lane.open or lane.open["kind"] == "wait":
+                since = (
+                    lane.open["start"] if lane.open else lane.spans[-1]["end"] if lane.spans else t
+                )
+                lane.begin(since, {"kind": "wait", "text": _FOR_REPLY})
+            case trace.Failure():
+                lane.delays["failure"] = "waits to be mended"
+            case trace.Recovery():
+                lane.delays.pop("failure", None)
+                self._levels |= dict.fromkeys(event.actions, event.by)
+            case trace.Component(status="restarting", component=name):
+                lane.delays[f"restart {name}"] = f"waits for {name} to restart"
+            case trace.Component(component=name):
+                lane.delays.pop(f"restart {name}", None)
+            case trace.Crash():
+                lane.left, lane.delays = [], {"crash": "has crashed"}
+
+    def dump(self) -> list[Json]:
+        return [{"agent": a, "spans": x.spans, "plans": x.plans} for a, x in self._lanes.items()]

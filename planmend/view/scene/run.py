@@ -1,0 +1,110 @@
+"""A run's folder as one scene."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import Counter
+from pathlib import Path
+
+from planmend.capabilities.systems import read_systems
+from planmend.errors import InputError
+from planmend.platform.folder import SUMMARY, TRACE
+from planmend.platform.loading import SCENARIO, load
+from planmend.protocol import trace
+from planmend.protocol.mission import Mission
+from planmend.protocol.summary import Summary
+from planmend.view.narration import Narrator
+from planmend.view.scene.fates import Equipment, Goals
+from planmend.view.scene.graphs import drawing
+from planmend.view.scene.incidents import Incidents
+from planmend.view.scene.lanes import Lanes
+from planmend.view.scene.reading import Json, TraceReader, read_bytes, read_record
+from planmend.view.scene.talks import Talks
+from planmend.view.scene.world import Replay
+
+
+class RunScene:
+    def __init__(self, folder: Path, title: str) -> None:
+        self._folder, self._title = folder, title
+        self._reader = TraceReader(folder / TRACE)
+        self.notes: list[str] = []
+        self.version = 0  # it rises with every change
+        self.commands = Counter[str]()  # how often each action has been ordered
+        self._on_the_way = Counter[str]()
+        self._mission: Mission | None = None
+        self._summary: Summary | None = None
+        self._end: trace.End | None = None
+        self._instants = [0.0]
+        self._log: list[list[object]] = []
+        self._needs: dict[str, list[str]] = {}  # of each agent's plan
+        self._goals, self._lanes, self._talks = Goals(), Lanes(), Talks()
+        self.incidents = Incidents()
+        self._narrator = Narrator(lambda *line: self._log.append(list(line)))
+        self._replay: Replay | None = None
+        try:
+            self._mission = mission = load(folder / SCENARIO)
+            self._replay = Replay(mission, self._goals)
+        except InputError as error:
+            self._do_without(error)
+        systems = read_systems(self._mission.as_problem()) if self._mission else None
+        self._equipment = Equipment(systems)
+
+    def _do_without(self, error: InputError) -> None:
+        self._replay, where = None, Path(error.file or SCENARIO).name
+        self.notes.append(
+            f"There is no map, and goals are known only at the end: {where}: {error.cause}"
+        )
+
+    def refresh(self) -> None:
+        for event in self._reader.read():
+            self._take(event)
+        if self._end and not self._summary and (path := self._folder / SUMMARY).exists():
+            with contextlib.suppress(InputError):  # it is still being written, or never was
+                self._summary = read_record(Summary, read_bytes(path), path)
+                self.incidents.price(self._summary.recoveries)
+                self.version += 1
+
+    def _take(self, event: trace.Event) -> None:
+        self.version += 1
+        self._instants += [event.t] * (event.t > self._instants[-1])
+        for part in (self._goals, self._lanes, self._talks, self.incidents, self._equipment):
+            part.take(event)
+        self._narrator.tell(event)
+        try:
+            if self._replay:
+                self._replay.take(event)
+        except InputError as error:
+            self._do_without(error)
+        match event:
+            case trace.End():
+                self._end = event
+            case trace.Plan():
+                self._needs[event.agent] = [need.fact for need in event.monitor if need.value]
+            case trace.Command(action=action):
+                self.commands[action] += 1
+                self._on_the_way[action] = 1
+            case trace.ActionStart(action=action):
+                self.commands[action] += 1 - self._on_the_way.pop(action, 0)
+
+    def graph(self, number: int) -> Json:
+        return drawing(self.incidents.graphs[number], self._mission.task if self._mission else None)
+
+    def dump(self) -> Json:
+        return {
+            "kind": "run",
+            "title": self._title,
+            "description": self._mission.scenario.description.strip() if self._mission else "",
+            "notes": self.notes,
+            "now": self._instants[-1],
+            "instants": self._instants,
+            "ended": self._end and (self._end.stopped or "finished"),
+            "unexpected": self._summary.unexpected if self._summary else [],
+            "lanes": self._lanes.dump(),
+            "incidents": self.incidents.entries,
+            "talks": self._talks.dump(),
+            "goals": self._goals.dump(),
+            "equipment": self._equipment.dump(),
+            "map": self._replay and self._replay.atlas.dump(),
+            "needs": sorted({fact for facts in self._needs.values() for fact in facts}),
+            "log": self._log,
+        }

@@ -1,0 +1,52 @@
+"""The true state, followed through the trace, for the map and for when each goal holds.
+
+An action changes it at its end, so a robot on its way is still where it set out from.
+"""
+
+from __future__ import annotations
+
+from planmend.model.facts import Partial
+from planmend.model.ground import Model
+from planmend.model.lifted import to_atom
+from planmend.protocol import trace
+from planmend.protocol.mission import Mission
+from planmend.view.scene.atlas import Atlas
+from planmend.view.scene.fates import Goals
+
+
+class Replay:
+    def __init__(self, mission: Mission, goals: Goals) -> None:
+        self._model = Model(mission.task, mission.agents, mission.scenario.durations)
+        self._state = self._model.initial
+        self._goals = goals
+        self.atlas = Atlas(mission)
+
+    def take(self, event: trace.Event) -> None:
+        """Raises `InputError` if the trace is of another mission."""
+        model, facts = self._model, self._model.facts
+        match event:
+            case trace.ActionStart(agent=agent):
+                action = model.own_action(agent, event.action)
+                added, removed = map(facts.atoms, model.effects(action, self._state))
+                self.atlas.set_out(agent, event.t, event.t + action.duration, added, removed)
+            case trace.ActionEnd(agent=agent):
+                self.atlas.arrive(agent, event.t, ok := event.status == "ok")
+                if ok:
+                    action = model.own_action(agent, event.action)
+                    self._change(event.t, model.effects(action, self._state))
+            case trace.World():
+                masks = (facts.mask(map(to_atom, some)) for some in (event.add, event.remove))
+                self._change(event.t, Partial(*masks), fault=True)
+            case trace.Start() | trace.Goal():
+                self._judge(event.t)
+
+    def _change(self, t: float, effects: Partial, fault: bool = False) -> None:
+        change, self._state = effects.broken(self._state), effects.apply(self._state)
+        added, removed = map(self._model.facts.atoms, change)
+        self.atlas.change(t, added, removed, fault)
+        self._judge(t)
+
+    def _judge(self, t: float) -> None:
+        for goal, fate in self._goals.now("fate").items():
+            if fate != "withdrawn" and self._model.met(goal, self._state) != (fate == "met"):
+                self._goals.note(t, goal, fate="open" if fate == "met" else "met", reason=None)
