@@ -2,12 +2,36 @@ import os
 
 import pytest
 
+from browsing import CHROMIUM, QUIET
 from missions import Workshop
+
+LOCAL = ("file:", "blob:", "data:", "http://127.0.0.1:")
 
 
 @pytest.fixture
 def shop(tmp_path):
     return Workshop(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """It fails the test on any error, and on any request that leaves the machine."""
+    problems = []
+    with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
+        page = context.new_page()
+        page.on("pageerror", problems.append)
+        page.on("console", lambda m: "Content Security" in m.text and problems.append(m.text))
+        page.on("request", lambda r: r.url.startswith(LOCAL) or problems.append(r.url))
+        yield page
+    assert problems == []
 
 
 @pytest.hookimpl(wrapper=True)

@@ -169,8 +169,20 @@ def test_somebody_elses_files_are_not_overwritten(shop):
     assert (shop.folder / "summary.json").read_text() == "mine"
 
 
-def test_a_repair_keeps_a_step_that_a_teammate_counts_on(shop):
-    """crane_w goes round its missing crate, and is still to load it for crane_n."""
-    moved = {"at": 0, "add": ["(ashore tea east)"], "remove": ["(ashore tea west)"]}
-    outcome = Probe(shop.load(**HARBOUR, faults=[moved]), [], ROUNDS).fly()
-    assert (outcome.defect, outcome.unmet) == (None, [])
+@pytest.mark.parametrize(
+    ("faults", "unmet"),
+    [
+        ([{"at": 0, "add": ["(ashore tea east)"], "remove": ["(ashore tea west)"]}], []),
+        (
+            [
+                {"at": 3, "add": ["(moored heron buoy)"], "remove": ["(moored heron west)"]},
+                {"at": 3, "remove": ["(hanging tea crane_w)"]},
+            ],
+            ["(on tea slab_n)"],
+        ),
+    ],
+    ids=["a repair", "a cancelled favour"],
+)
+def test_a_step_that_a_teammate_counts_on_is_kept_by(shop, faults, unmet):
+    outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).fly()
+    assert (outcome.defect, outcome.unmet) == (None, unmet)

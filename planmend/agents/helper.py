@@ -150,7 +150,7 @@ class Helper:
         self._drop(name)
 
     def _drop(self, name: str) -> None:
-        """Take a favour's steps out of the plan, unless they are the only way back to it."""
+        """Take a favour's steps out of the plan, unless it or a teammate's now rests on them."""
         engagement, monitor = self._engagements.pop(name, None), self._monitor
         if engagement is None:
             return
@@ -158,12 +158,14 @@ class Helper:
         if not monitor.board.find(monitor.agent, name):
             return
         whole = [step for step in monitor.course.steps if step.id != name]
+        stranded = monitor.stranded()
         for steps in ([step for step in whole if step.id not in engagement.added], whole):
             monitor.follow(steps)
             mending = self._planner.mend(monitor.course, monitor.state, self._executor.avoid)
             if mending.stuck_at is None:
                 monitor.follow(mending.course.steps)
-                return
+                if monitor.stranded() <= stranded:
+                    return
         monitor.follow(step for step in whole if step.id not in engagement.added)
 
     def account(self) -> None:

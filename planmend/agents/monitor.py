@@ -134,6 +134,15 @@ class Monitor:
         pending, start = self.board.pending(), progress(self.state, self.board.running())
         return len(surviving(start, pending, steps.__contains__)) == len(pending) - len(steps)
 
+    def stranded(self) -> set[str]:
+        """The teammates' steps that will lack something, as the plans now stand."""
+        state, found = progress(self.state, self.board.running()), set()
+        for step in self.board.pending():
+            if step.agent != self.agent and not step.needs.holds(state):
+                found.add(step.id)
+            state = step.effects.apply(state)
+        return found
+
     def doomed(self) -> bool:
         """Whether the running action lacks what it needs at its end. It may yet get that back."""
         step = self.board.current(self.agent)

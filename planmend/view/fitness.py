@@ -6,16 +6,20 @@ from planmend.errors import listing
 from planmend.protocol import trace
 
 
+def blame(event: trace.Diagnosis) -> str:
+    some = [" and ".join(names) for names in event.diagnoses]
+    return ", or ".join(some) if 0 < len(some) <= 5 else f"some of {listing(event.suspects)}"
+
+
 def sentence(
     event: trace.Diagnosis | trace.Component | trace.Capabilities | trace.Watch,
 ) -> tuple[str, str]:
     match event:
         case trace.Diagnosis():
-            some = [" and ".join(names) for names in event.diagnoses]
-            blame = (
-                ", or ".join(some) if 0 < len(some) <= 5 else f"some of {listing(event.suspects)}"
+            return (
+                f"DIAGNOSIS: {blame(event)} failed (violated: {listing(event.violated)})",
+                "bold red",
             )
-            return f"DIAGNOSIS: {blame} failed (violated: {listing(event.violated)})", "bold red"
         case trace.Component(status="restarting"):
             waiting = f"; waiting for it: {listing(event.waiting, 2)}" if event.waiting else ""
             meanwhile = "in standby" if event.standby else f"and does what it can{waiting}"

@@ -6,6 +6,7 @@ const OUTCOMES = {
   reactive: ["mended alone", "M-6,0a6,6 0 1,0 12,0a6,6 0 1,0 -12,0"],
   help: ["mended with help", "M0,-7.5L7.5,0L0,7.5L-7.5,0Z"],
   replan: ["mended by replanning", "M-5.5,-5.5h11v11h-11Z"],
+  restarted: ["mended by a restart", "M5,-3A5.5,5.5 0 1,0 5,3M5,-7V-3H1", "hollow"],
   violation: ["a constraint broken", "M0,-6.5L7,6H-7Z"],
   lost: ["a goal lost", "M-5,-5L5,5M5,-5L-5,5", "hollow"],
   savable: ["a goal lost that a planner could have saved", "M-5,-5L5,5M5,-5L-5,5M-7,0H7M0,-7V7", "hollow"],
@@ -16,6 +17,7 @@ const OUTCOMES = {
   met: ["met", "M-6,0L-2,5L6,-5", "hollow"],
 };
 const LEVELS = ["reactive", "help", "replan"];
+const isMended = (incident) => [...LEVELS, "restarted"].includes(incident.outcome);
 const CHARACTER = 6.9; // the width of a letter in a drawing, roughly
 
 const add = (parent, tag, classes, text) =>

@@ -57,7 +57,7 @@ function failure(main, view, source) {
   box.attr("hidden", "");
 
   function explain(part, graph, name) {
-    add(part, "h3", "", graph.action ? `Before ${graph.action}` : "For a goal or a promise");
+    add(part, "h3", "", graph.action ? `At the step ${graph.action}` : "For a goal or a promise");
     const differs = new Set(graph.sensed.map((x) => (x.startsWith("(not (") ? x.slice(5, -1) : `(not ${x})`)));
     const listed = (facts, bad) => (cell) => {
       for (const fact of [...facts.filter(bad), ...facts.filter((x) => !bad(x))].slice(0, 40)) {

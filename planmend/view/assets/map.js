@@ -59,7 +59,7 @@ function map(parent, view) {
     trips = d3.group(scene.map.trips, (trip) => trip.thing);
     crowded = scene.lanes.length > 12;
     const grown = Math.max(1, Math.sqrt(places.length / 20));
-    const [width, height] = [620 * grown, 380 * grown];
+    const [width, height] = [620 * grown, 340 * grown];
     const key = JSON.stringify([places, [...byEnds.keys()]]);
     if (key !== layout) [layout, points] = [key, layOut(places, ways, width, height)];
     svg.text("").attr("viewBox", `0 0 ${width} ${height}`);

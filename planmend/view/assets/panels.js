@@ -12,13 +12,13 @@ function verdict(header, view) {
   function draw(scene) {
     const goals = scene.goals.map((goal) => goal.history.at(-1).fate).filter((fate) => fate !== "withdrawn");
     const met = goals.filter((fate) => fate === "met").length;
-    const mended = scene.incidents.filter((incident) => LEVELS.includes(incident.outcome)).length;
+    const mended = scene.incidents.filter(isMended).length;
     const kind = met === goals.length && scene.ended ? "met" : scene.ended ? "lost" : "open";
     const so = scene.ended ? `by t=${moment(scene.now)}` : "so far";
     badge(line.text(""), kind, goals.length ? `${met} of ${count(goals.length, "goal")} met ${so}.` : `No goal was set ${so}.`);
     const setbacks = scene.incidents.length;
-    const share = mended === setbacks ? (setbacks > 1 ? "all mended" : "mended") : `${mended} mended`;
-    add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}, ${share}.` : " Nothing broke.");
+    const share = mended === setbacks ? `, ${setbacks > 1 ? "all mended" : "mended"}` : mended ? `, ${mended} mended` : "";
+    add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}${share}.` : " Nothing broke.");
     add(rest.text(""), "p", "soft", scene.description);
     const cut = !scene.ended && !view.live && `The trace stops at t=${moment(scene.now)}: the run was cut short, or is still under way.`;
     const surprises = scene.unexpected.map((text) => `Not as the scenario expects: ${text}.`);
@@ -46,8 +46,7 @@ function cards(main, view) {
       add(card, "strong", "", incident.what);
       add(card, "span", "soft", incident.so);
       const later = incident.until > incident.t ? ` at t=${moment(incident.until)}` : "";
-      const mended = LEVELS.includes(incident.outcome);
-      const cost = mended ? `${later}${incident.seconds ? ` (${incident.seconds})` : ""}` : "";
+      const cost = isMended(incident) ? `${later}${incident.seconds ? ` (${incident.seconds})` : ""}` : "";
       badge(card, incident.outcome, (incident.how || "Not mended yet") + cost);
     });
   }

@@ -16,6 +16,7 @@ function timeline(main, view) {
   addEventListener("resize", () => scene && (draw(scene), seek()));
 
   const extent = (span) => Math.max(1.5, x(span.end ?? Math.max(view.clock, span.start)) - x(span.start));
+  const firstPlan = (lane) => lane.plans.find((plan) => plan.first);
   const when = (span) => `t=${moment(span.start)}${span.end === null ? "" : ` to ${moment(span.end)}`}`;
 
   function draw(fresh) {
@@ -26,7 +27,7 @@ function timeline(main, view) {
     const margin = Math.min(170, widthOf(scene.lanes.map((lane) => lane.agent)) + 18);
     const width = Math.max(300, frame.node().clientWidth - margin - 2) * zoom;
     const height = scene.lanes.length * rows.step;
-    const first = d3.max(scene.lanes, (lane) => d3.max(lane.plans[0]?.steps ?? [], (step) => step[2]));
+    const first = d3.max(scene.lanes, (lane) => d3.max(firstPlan(lane)?.steps ?? [], (step) => step[2]));
     const intended = scene.ended ? 0 : d3.max(scene.lanes, (lane) => d3.max(lane.plans.at(-1)?.steps ?? [], (step) => step[2]));
     x = d3.scaleLinear([0, d3.max([scene.now, view.clock, first, intended]) || 1], [14, width - 26]);
     const ticks = x.ticks(width / 80);
@@ -50,20 +51,20 @@ function timeline(main, view) {
   }
 
   function drawLane(group, lane) {
-    const middle = rows.top + rows.bar / 2;
+    const [middle, floor] = [rows.top + rows.bar / 2, rows.top + rows.bar - 2];
     for (const span of lane.spans) {
       const [left, width] = [x(span.start), extent(span)];
       const acting = span.kind === "action";
       const mark = acting
         ? shape(group, "rect", `action ${span.level ?? ""} ${span.failed ? "failure" : ""}`,
           { x: left, y: rows.top, width, height: rows.bar, rx: 3 })
-        : shape(group, "line", "wait", { x1: left, x2: left + width, y1: middle, y2: middle });
+        : shape(group, "line", "wait", { x1: left, x2: left + width, y1: floor, y2: floor });
       const remark = span.failed ? ", failed" : span.level ? `, ${OUTCOMES[span.level][0]}` : "";
       add(mark.datum(span).classed("growing", span.end === null), "title", "", `${span.text}, ${when(span)}${remark}`);
       const text = acting ? briefly(span.text, lane.agent) : span.text;
       const room = Math.floor((width - 6) / 6.2);
       if (room >= (acting ? 3 : text.length)) {
-        shape(group, "text", acting ? "label" : "label soft halo", { x: left + 4, y: middle + 4 }).text(clip(text, room));
+        shape(group, "text", acting ? "label" : "label soft", { x: left + 4, y: middle + (acting ? 4 : 2) }).text(clip(text, room));
       }
     }
     add(group, "g", "plan");
@@ -71,7 +72,7 @@ function timeline(main, view) {
 
   function drawPlans() {
     lanes.selectAll(".lane").each(function (lane) {
-      const plan = baseline === "first" ? lane.plans[0] : entryAt(lane.plans, view.t);
+      const plan = baseline === "first" ? firstPlan(lane) : entryAt(lane.plans, view.t);
       if (this.plan === plan) return;
       this.plan = plan;
       const group = d3.select(this).select(".plan").text("");

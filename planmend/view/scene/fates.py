@@ -10,6 +10,7 @@ from planmend.view.scene.reading import Json
 class Goals:
     def __init__(self) -> None:
         self._histories: dict[str, list[Json]] = {}
+        self.keepers: dict[str, str] = {}  # of the goals left to a strategy or a program
 
     def note(self, t: float, goal: str, **change: object) -> None:
         history = self._histories.setdefault(goal, [])
@@ -25,7 +26,7 @@ class Goals:
         match event:
             case trace.Start():
                 for goal in event.goals:
-                    self.note(t, goal)
+                    self.note(t, goal, owner=self.keepers.get(goal))
             case trace.Goal():
                 for goal in event.remove:
                     self.note(t, goal, fate="withdrawn", reason=None)
@@ -62,7 +63,7 @@ class Equipment:
                 self._note(
                     0, agent, "component", name, "ok" if name in outfit.components else "absent"
                 )
-            for name in outfit.design.capabilities.needs:
+            for name in outfit.design.system.sensing | outfit.design.system.acting:
                 self._note(0, agent, "capability", name, "ok" if name in able else "absent")
 
     def _note(self, t: float, agent: str, kind: str, name: str, status: str) -> None:

@@ -1,7 +1,8 @@
 """Which facts are places, links and positions.
 
 An action *moves* something if it deletes a fact and adds the same one with another object in one
-place. The facts that it needs about both objects are links, or barriers if it needs them false.
+place. The facts that it needs about both objects, and leaves alone, are links, or barriers if it
+needs them false.
 """
 
 from __future__ import annotations
@@ -39,6 +40,7 @@ class Geography:
             (_pattern(x.atom, names), x.positive)
             for x in literals(schema.precondition)
             if {old, new} <= set(x.atom) and x.atom[0] in task.signature.predicates
+            if all(effect.literal.atom[0] != x.atom[0] for effect in schema.effects)
         ]
         if ways := [pattern for pattern, positive in about if positive]:
             ways.sort(key=lambda way: len({ends(way, atom) for atom in task.init}))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
+from planmend.capabilities.outfit import CAN, HAS, OK, SENSES
 from planmend.errors import listing
 from planmend.protocol import trace
 from planmend.protocol.summary import RecoveryCost
@@ -11,8 +13,12 @@ from planmend.view import fitness
 from planmend.view.scene.reading import Json
 from planmend.view.words import duration
 
+_LOSSES = {OK: "has lost", CAN: "has lost", HAS: "has lost", SENSES: "can no longer sense"}
+
 
 def _news(need: str) -> str:
+    if (part := re.fullmatch(r"\((\w+):(\S+) (\S+)\)", need)) and part[1] in _LOSSES:
+        return f"{part[3]} {_LOSSES[part[1]]} {part[2]}"
     return f"{need[5:-1]} has come true" if need.startswith("(not (") else f"{need} does not hold"
 
 
@@ -79,18 +85,31 @@ class Incidents:
                 entry = self._add(t, None, f"The constraint '{event.constraint}' is broken")
                 self._close(entry, t, "lost", event.reason)
             case trace.Diagnosis(agent=agent):
-                what = f"{agent}: {fitness.sentence(event)[0].partition(': ')[2]}"
-                self._diagnosed[agent] = self._add(t, agent, what)
-            case trace.Component(agent=agent) if event.status != "restarting":
-                if part := self._diagnosed.get(agent):
-                    told = f"{agent} {fitness.sentence(event)[0].replace('LOSES', 'loses')}"
-                    self._close(part, t, "noted", "; ".join(filter(None, [part["how"], told])))
+                what, so = f"{fitness.blame(event)} failed", f"Violated: {listing(event.violated)}."
+                self._diagnosed[agent] = self._add(t, agent, what, so)
+            case trace.Component(agent=agent) if agent in self._diagnosed:
+                self._restart(self._diagnosed[agent], event)
             case trace.Strategy(status="selected", agent=agent) if agent in self._diagnosed:
-                self._diagnosed[agent]["so"] = f"Its strategy selects {event.name}."
+                if self._diagnosed[agent]["until"] == t:
+                    self._diagnosed[agent]["how"] += f". Its strategy selects {event.name}"
+            case trace.Reconfiguration(agent=agent, offline=False) if agent in self._last:
+                plans = listing([plan.plan for plan in event.replaced or event.stuck], 3)
+                did = f"rewrites {plans}" if event.replaced else f"has no replacement for {plans}"
+                self._last[agent]["so"] += f" Its plan library {did}." * bool(plans)
             case trace.End():
                 for entry in self.entries:
                     if "lost" in entry and entry["outcome"] in ("open", "noted") and event.unmet:
                         self._close(entry, entry["until"] or t, "lost", entry["lost"])
+
+    def _restart(self, entry: Json, event: trace.Component) -> None:
+        if event.status != "restarting":
+            entry.setdefault(event.status, []).append(event.component)
+            if gone := entry.get("gone"):
+                self._close(entry, event.t, "noted", f"It goes on without {listing(gone)}")
+            else:
+                self._close(
+                    entry, event.t, "restarted", f"Mended by restarting {listing(entry['back'])}"
+                )
 
     def _close(self, entry: Json, t: float, outcome: str, how: str) -> None:
         entry.update(until=t, outcome=outcome, how=how)
@@ -116,4 +135,8 @@ class Incidents:
 
     def price(self, costs: Iterable[RecoveryCost]) -> None:
         for entry, cost in zip(self._mended, costs, strict=False):
-            entry["seconds"] = duration(cost.seconds).replace("us", "\N{MICRO SIGN}s")
+            entry["seconds"] = (
+                duration(cost.seconds)
+                .replace("us", "\N{MICRO SIGN}s")
+                .replace(" ", "\N{NO-BREAK SPACE}")
+            )

@@ -38,12 +38,14 @@ class Lanes:
         self._lanes: dict[str, _Lane] = {}
         self._levels: dict[str, str] = {}  # of the planned actions that a recovery brought
         self._now = 0.0
+        self._begun = False  # the first plans are all made
 
     def take(self, event: trace.Event) -> None:
         if event.t > self._now and self._levels:
             planned = {action for lane in self._lanes.values() for action in lane.left}
             self._levels = {a: level for a, level in self._levels.items() if a in planned}
         self._now = event.t
+        self._begun |= event.t > 0 or event.event in ("world", "failure", "goal", "crash")
         if isinstance(event, trace.Start):
             self._lanes |= {agent: _Lane() for agent in event.agents}
         elif isinstance(event, trace.End):
@@ -60,7 +62,8 @@ class Lanes:
                 lane.left = list(event.actions)
                 lane.delays.pop("failure", None)
                 steps = zip(event.actions, event.times, strict=False)
-                lane.plans.append({"t": t, "steps": [[action, *when] for action, when in steps]})
+                timed = [[action, *when] for action, when in steps]
+                lane.plans.append({"t": t, "first": not self._begun, "steps": timed})
             case trace.Command():
                 lane.delays["command"] = "waits for its command to arrive"
             case trace.ActionStart(action=action):
@@ -76,6 +79,8 @@ class Lanes:
                     lane.open["start"] if lane.open else lane.spans[-1]["end"] if lane.spans else t
                 )
                 lane.begin(since, {"kind": "wait", "text": _FOR_REPLY})
+            case trace.Watch():
+                lane.left = lane.left[1:]
             case trace.Failure():
                 lane.delays["failure"] = "waits to be mended"
             case trace.Recovery():

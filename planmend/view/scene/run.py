@@ -44,6 +44,9 @@ class RunScene:
         try:
             self._mission = mission = load(folder / SCENARIO)
             self._replay = Replay(mission, self._goals)
+            self._goals.keepers = {
+                g: a for a, own in mission.scenario.reserved().items() for g in own
+            }
         except InputError as error:
             self._do_without(error)
         systems = read_systems(self._mission.as_problem()) if self._mission else None

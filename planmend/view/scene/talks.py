@@ -6,7 +6,7 @@ from planmend.errors import listing
 from planmend.protocol import trace
 from planmend.view.scene.reading import Json
 
-MAX_COLUMNS = 4
+MAX_COLUMNS = 3
 """With more teammates than this, those who fared alike share a column."""
 
 

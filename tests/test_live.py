@@ -1,0 +1,142 @@
+"""`--watch`: steering a mission from its page, and who may."""
+
+import socket
+
+import pytest
+from playwright.sync_api import expect
+
+import planmend
+from browsing import Server, needs_chromium, watched
+from cluster import Cluster, until
+from missions import Flown, cli, needs_prosody
+
+WORLD = ("1-2 2-3 1-4 4-3", {"a": 1, "b": 1}, {"k": 3, "j": 4}, "(has_microscope b)", "(sent k)")
+
+
+@pytest.fixture
+def mission(shop):
+    shop.load(**shop.mars(*WORLD, durations={"navigate": 3}, agents={"a": {"goals": ["(sent k)"]}}))
+    return shop.folder / "mission.yaml"
+
+
+def replays(path, out):
+    flown = Flown(planmend.load(path))
+    again = planmend.run(flown.mission, out=out.parent / "again", transport="memory")
+    assert (out.parent / "again" / "trace.jsonl").read_bytes() == (out / "trace.jsonl").read_bytes()
+    return flown, again.unexpected
+
+
+@needs_chromium
+def test_a_user_steps_breaks_something_adds_a_goal_and_saves_it(page, mission):
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def do(kind, text):
+        page.get_by_label("Now", exact=True).select_option(label=kind)
+        page.get_by_label("Which").fill(text)
+        press("Do it")
+
+    with watched(mission, "--paused", "--out", out := mission.parent / "run") as server:
+        page.goto(server.address)
+        expect(page.locator("#cockpit h2")).to_have_text("Paused")
+        press("Step")
+        expect(page.locator(".lane .action")).to_have_count(1)
+        do("Take a fact away", "(path w2 w9)")
+        expect(page.locator("#cockpit")).to_contain_text("unknown object 'w9'")
+        do("Take a fact away", "(PATH w2 w3)")
+        expect(page.locator("#cockpit")).to_contain_text('"at":1')
+        press("Step")
+        expect(page.locator(".card")).to_contain_text("(path w2 w3) does not hold")
+        do("Add a goal", "(sent j)")
+        expect(page.locator("#cockpit")).to_contain_text("add_goals")
+        page.get_by_label("Pace").select_option(label="no limit")
+        press("Play")
+        expect(page.locator(".verdict")).to_contain_text("2 of 2 goals met by", timeout=60_000)
+        press("Save as scenario")
+        expect(page.locator("#cockpit")).to_contain_text("saved-1.yaml")
+        until((out / "report.html").exists, "the report")
+    expect(page.locator("#cockpit h2")).to_contain_text("planmend has stopped")
+    assert server.status == 0
+    flown, unexpected = replays(out / "saved-1.yaml", out)
+    assert (flown.mission.scenario.expect.recovered_by, unexpected) == (["reactive"], [])
+
+
+def test_every_kind_of_order_replays_from_the_runs_own_folder(mission):
+    out = mission.parent / "run"
+    with watched(mission, "--paused", "--transport", "memory", "--out", out) as server:
+        assert server.order("fault", fault={"link": ["a", "b"], "drop": 1})[0] == 200
+        server.step_to(3)
+        until(lambda: len(server.scene()["lanes"][0]["spans"]) == 2, "the second drive")
+        for fault in ({"action": "(navigate ?r ?x ?y)", "outcome": "fail"}, {"crash": "a"}):
+            assert server.order("fault", fault=fault)[0] == 200
+        server.order("pace", pace=0), server.order("play")
+        until((out / "report.html").exists, "the report")
+        assert server.order("fault", fault={"crash": "b"})[0] == 400
+    flown, _ = replays(out, out)
+    assert [
+        (f.at if hasattr(f, "at") else f.occurrence) for f in flown.mission.scenario.faults
+    ] == [0, 3, 4]
+    assert [line["agent"] for line in flown.events("action_end", status="failed")] == ["a", "b"]
+
+
+def test_the_controls_are_closed_to_other_pages_and_hosts(mission):
+    with watched(
+        mission, "--paused", "--transport", "memory", "--out", mission.parent / "run"
+    ) as server:
+        key, play = {"X-Planmend-Key": server.key}, {"do": "play"}
+        assert server.root.startswith("http://127.0.0.1:")
+        for headers in (
+            {},
+            {"X-Planmend-Key": "guess"},
+            key | {"Origin": "http://other.test"},
+            key | {"Origin": "http://127.0.0.1:1"},
+            key | {"Origin": "null"},
+            key | {"Host": "other.test"},
+            key | {"Host": "localhost.other.test"},
+        ):
+            assert server.ask("/control", play, **headers)[0] == 403
+        assert server.ask("/scene", Host="other.test")[0] == 403
+        assert server.ask("/../scenario.yaml")[0] == server.ask("/graph/0")[0] == 404
+        assert server.order("fault", fault={"add": ["x" * 20_000]})[0] == 413
+        assert server.order("fault", fault={"at": 0, "crash": "a"})[0] == 400
+        assert server.order("pace", pace=-1)[0] == server.order("explode")[0] == 400
+        live = server.ask("/scene")[1]["live"]
+        assert (live["paused"], live["added"], server.key in str(server.ask("/scene"))) == (
+            True,
+            [],
+            False,
+        )
+    assert server.status == 130
+
+
+def test_unwatched_it_ends_by_itself_with_the_same_trace(mission):
+    out = mission.parent / "run"
+    done = cli("run", mission, "--watch", "--pace", 50, "--linger", 0.1, "--out", out, "--json")
+    assert (done.returncode, done.stdout[0], (out / "report.html").exists()) == (0, "{", True)
+    replays(mission, out)
+
+
+def test_a_port_that_is_taken_is_named(mission):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        done = cli("run", mission, "--watch", "--port", port, "--out", mission.parent / "run")
+    assert (done.returncode, f"127.0.0.1:{port}" in done.stderr) == (3, True)
+
+
+@needs_prosody
+def test_a_deployed_mission_keeps_what_was_added_when_control_is_restarted(shop):
+    shop.load(**shop.mars("1-2 2-3 1-4 4-3", {"a": 1}, {"k": 3}, composition="combined"))
+    watch = ["--watch", "--linger", 0, "--pace", 0]
+    with Cluster(shop.folder, shop.folder / "mission.yaml", control=watch) as cluster:
+        cluster.serve()
+        cluster.start(*cluster.stations[1:])
+        cluster.start("control", options=["--paused"])
+        until(lambda: "Watch it" in cluster.log("control"), "the address")
+        (server := Server(cluster.log("control"))).wait_for_plans()
+        server.order("fault", fault={"remove": ["(path w2 w3)"]})
+        server.step_to(1)
+        cluster.kill("control")
+        cluster.start("control")
+        assert cluster.status("control") == 0
+    flown, _ = replays(shop.folder / "run", shop.folder / "run")
+    assert flown.levels == ["reactive"]
