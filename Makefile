@@ -6,7 +6,9 @@ BIN := .venv/bin
 run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
 
+# The tests start hundreds of processes, which would each compile the source where Python keeps no cache.
 test: .venv/.dev
+	@$(BIN)/python -m compileall -q planmend
 	$(BIN)/pytest -n 2
 
 compose-local:

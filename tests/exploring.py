@@ -1,6 +1,7 @@
 """Explorations in the test's own process."""
 
 import json
+import math
 
 from planmend.validation.exploration import explore
 from planmend.validation.explorer import Effort
@@ -14,8 +15,12 @@ PAIR = ("1-2 2-3", {"a": 1, "b": 2}, {"k": 3}, "(has_blade b)")
 """One way only, and a second rover that can clear sand."""
 
 
-def explored(mission, out, kinds=None, patterns=(), progress=lambda *_: None, **effort):
-    scope = Scope(patterns=patterns, **({"kinds": kinds.split()} if kinds else {}))
+def explored(
+    mission, out, kinds=None, patterns=(), progress=lambda *_: None, until=math.inf, **effort
+):
+    scope = Scope(
+        patterns=patterns, window=(0, until), **({"kinds": kinds.split()} if kinds else {})
+    )
     return explore(mission, out, scope, Effort(**{"faults": 1, **effort}), Workers(), progress)[0]
 
 

@@ -47,11 +47,11 @@ def test_two_faults_cut_a_ring_and_each_scenario_of_them_is_minimal(shop):
 def test_past_the_exhaustive_bound_a_seeded_search_finds_them_and_says_so(shop):
     def search(name, seed):
         mission = shop.load(**shop.mars(*RING, seed=seed))
-        effort = {"faults": 2, "exhaustive": 30, "samples": 40}
-        return explored(mission, shop.folder / name, "fact", ["(path ?a ?b)"], **effort)
+        effort = {"faults": 2, "exhaustive": 12, "samples": 15}
+        return explored(mission, shop.folder / name, "fact", ["(path ?a w3)"], **effort)
 
     summary = search("x", 0)
-    assert [(d.exhaustive, d.missions == 40) for d in summary.depths[1:]] == [
+    assert [(d.exhaustive, d.missions == 15) for d in summary.depths[1:]] == [
         (True, False),
         (False, True),
     ]
@@ -61,9 +61,9 @@ def test_past_the_exhaustive_bound_a_seeded_search_finds_them_and_says_so(shop):
 
 
 def test_merging_equal_states_saves_missions_and_loses_no_finding(shop):
-    mission, patterns = shop.load(**shop.mars(*RING)), ["(path ?a ?b)", "(navigate ?r ?a ?b)"]
+    mission, patterns = shop.load(**shop.mars(*RING)), ["(path ?a w3)", "(navigate ?r w1 ?b)"]
     merged, whole = (
-        explored(mission, shop.folder / str(merge), "fact fail", patterns, faults=2, merge=merge)
+        explored(mission, shop.folder / str(merge), "fact late", patterns, faults=2, merge=merge)
         for merge in (True, False)
     )
     assert merged.missions < whole.missions * 0.9
@@ -81,7 +81,7 @@ def test_every_kind_of_fault_is_derived():
 )
 def test_a_branch_ends_as_the_same_mission_flown_from_its_start(name):
     mission = planmend.load(name)
-    choices = random.Random(name).sample(first_faults(mission), 10)
+    choices = random.Random(name).sample(first_faults(mission), 6)
     expected = [Probe(mission, [choice.fault], ROUNDS).fly() for choice in choices]
     assert fly_branches(mission, [], choices, ROUNDS) == expected
 

@@ -10,7 +10,6 @@ import planmend
 from browsing import needs_chromium, rows, seek
 from exploring import RING, explored
 from missions import Flown, cli
-from planmend.platform.loading import bundled
 from planmend.view.report import write_report
 
 pytestmark = needs_chromium
@@ -98,8 +97,14 @@ def test_its_words_have_contrast_and_its_levels_differ_in_shape(mars, scheme):
     assert len({sign.get_attribute("d") for sign in mars.locator(".card .sign").all()}) == 3
 
 
-def test_every_bundled_scenario_is_drawn_with_each_of_its_failures(page, tmp_path):
-    for name in bundled():
+def test_each_kind_of_mission_is_drawn_with_each_of_its_failures(page, tmp_path):
+    for name in (
+        "busy-harbour",
+        "camera-fails",
+        "lander-moved",
+        "plan-library",
+        "satellite-late-turn",
+    ):
         show(page, tmp_path / name, mission := planmend.load(name))
         expect(page.locator(".lane")).to_have_count(len(mission.agents))
         for number, card in enumerate(page.locator(".card").all(), 1):

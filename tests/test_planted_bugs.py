@@ -61,7 +61,7 @@ def test_an_agent_that(shop, monkeypatch, bug, harm):
     patch, world, kinds, patterns = bug(shop)
 
     def harms(name):
-        summary = explored(shop.load(**world), shop.folder / name, kinds, patterns)
+        summary = explored(shop.load(**world), shop.folder / name, kinds, patterns, until=0)
         return {finding.harm for finding in summary.findings} - {"lost"}
 
     assert harms("sound") == set()

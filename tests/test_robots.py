@@ -102,7 +102,14 @@ def test_a_broken_condition_cancels_the_action_which_ends_once_it_has_stopped(sh
         robots=robots,
         on_event=lambda e: getattr(e, "action", "") == MOVE and steps.append(e.event),
     )
-    assert steps == ["action_start", "abort", "braked", "action_end", "failure"]
+    assert steps == [
+        "action_start",
+        "abort",
+        "braked",
+        "action_end",
+        "failure",
+        "transition_system",
+    ]
 
 
 def test_an_action_that_never_answers_misses_its_deadline(shop):

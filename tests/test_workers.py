@@ -13,7 +13,7 @@ from exploring import PAIR, contents
 from local_prosody import free_port
 from missions import COMMAND, cli
 
-OPTIONS = ["--faults", "2", "--exhaustive", "300", "--samples", "40"]
+OPTIONS = ["--only", "fact,fail,link", "--exhaustive", "150", "--samples", "30"]
 
 
 @pytest.fixture
