@@ -36,6 +36,7 @@ def test_it_is_safe_by_default():
         assert service["user"].startswith("${PLANMEND_UID:-1000}")
         assert service["healthcheck"]["test"]
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+        assert bool(service.get("ports")) == (name in ("prosody", "control"))
         assert ("state:/state" in service["volumes"]) == (name == "prosody")
 
 
@@ -71,3 +72,5 @@ def test_any_missions_services_fly_it_and_end_with_its_status(odd):
     assert (result.returncode, result.stderr) == (1, "")
     trace = (odd / "runs" / "compose" / "trace.jsonl").read_text()
     assert list(map(json.loads, trace.splitlines())) == expected
+    assert "Watch it at http://127.0.0.1:" in result.stdout
+    assert (odd / "runs" / "compose" / "report.html").exists()

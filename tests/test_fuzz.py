@@ -10,6 +10,7 @@ import pytest
 import planmend
 from missions import DATA, ROOT, Flown
 from planmend.platform.rehearsal import rehearse
+from planmend.view.report import scene_of
 from test_factored import DOMAIN, PROBLEM
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
@@ -30,11 +31,20 @@ agents:
   r1: {goals: ["(lies box lab)"], helps: {max_detour: 4}, unaware_of: ["(door ?a ?b)"]}
 durations: {move: 3}
 deadlines: {pick: 2}
+command_delay: [0, 2]
+reply_delay: 1
+latency: 0.5
+open_loop: [drop]
+constraints:
+  - {name: quick, token: "(move ?r ?a ?b)", duration: [1, 9], meets: "(at ?r ?b)"}
+  - {invariant: "(not (at r1 hall))"}
+map: {links: ["(door ?from ?to)"], positions: ["(at ?r ?place)"], places: {lab: [0, 1]}}
 seed: 3
 time_limit: 500
 faults:
   - {at: 2, until: 9, remove: ["(door store lab)"], add: ["(door lab lab)"]}
   - {action: "(pick r2 ?p ?x)", occurrence: 1, probability: 0.9, outcome: fail, duration: 3}
+  - {action: "(move r1 ?a ?b)", occurrence: 1, returns: {to: hall}, reply_delay: 2}
   - {at: 6, crash: r2}
   - {at: 3, link: [r1, r2], drop: 0.5, delay: 1}
   - {at: 8, add_goals: ["(at r1 hall)"], remove_goals: ["(lies crate store)"]}
@@ -106,3 +116,4 @@ def test_no_damage_gives_a_traceback(tmp_path, samples, seed):
             assert len(str(refusal)) < 1000
         elif attempt < 3:
             assert Flown(mission, out=tmp_path / "run").lines[-1]["event"] == "end"
+            assert scene_of(tmp_path / "run", "fuzz")["notes"] == []

@@ -197,6 +197,7 @@ def test_the_readmes_scenario_and_every_fault_in_the_manual_run(shop):
     readme = readme.replace("domains/", f"{ROOT}/domains/")
     assert Flown(planmend.load(shop.write("s.yaml", readme))).summary.unexpected == []
     manual = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.S)
+    manual += re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/viewing.md").read_text(), re.S)
     problem = (ROOT / "domains/mars/two-rovers.pddl").read_text()
     flown = Flown(load(shop, HEAD + "".join(manual), problem=problem))
     assert {"crash", "goal", "world"} <= {line["event"] for line in flown.lines}

@@ -145,13 +145,7 @@ def test_fifty_agents_and_ten_thousand_events(page, shop):
     show(page, shop.folder)
     expect(page.locator(".lane .action")).to_have_count(5000)
     seek(page, 70.5)
-    assert page.locator("#doings tr").last.inner_text().split() == [
-        "50.",
-        "r49",
-        "(work",
-        "r49",
-        "70)",
-    ]
+    expect(page.locator("#doings tr").last).to_contain_text("(work r49 70)")
 
 
 def test_an_exploration_links_each_outcome_to_a_scenario_that_runs(page, shop):

@@ -174,5 +174,28 @@ def test_a_report_replaces_only_a_report(shop):
         "failure-1-1.dot",
         "failure-1-1.graphml",
     }
+    scene(shop, "blocked-path")
+    assert not (run / "report.html").exists()  # it was of the run before
     (run / "report.html").write_text("mine")
     assert (cli("report", run).returncode, (run / "report.html").read_text()) == (2, "mine")
+
+
+def test_a_repair_that_turns_off_early_blames_only_what_broke(shop):
+    """By w2 it would be too late, for the roads lead one way."""
+    cut = {"at": 0, "remove": ["(path w2 w3)"]}
+    [graph] = scene(shop, shop.mars("1>2 2>3 1>4 4>5 5>3", {"a": 1}, {"k": 3}, faults=[cut]))[
+        "graphs"
+    ]
+    assert graph["sensed"] == ["(not (path w2 w3))"]
+    assert [edge["role"] for edge in graph["edges"] if edge["chosen"]] == ["searched"] * 3
+
+
+def test_another_fact_about_a_robot_and_a_place_is_not_its_position(shop):
+    domain = """(define (domain d) (:types bot spot)
+      (:predicates (at ?b ?s) (home ?b ?s) (way ?a ?b))
+      (:action go :parameters (?b - bot ?from ?to - spot) :precondition (and (at ?b ?from)
+        (way ?from ?to)) :effect (and (not (at ?b ?from)) (at ?b ?to))))"""
+    problem = """(define (problem p) (:domain d) (:objects r - bot x y - spot)
+      (:init (at r x) (home r y) (way x y)) (:goal (at r y)))"""
+    facts = scene(shop, shop.pddl(domain, problem, agent_types=["bot"]))["map"]["facts"]
+    assert [fact["text"] for fact in facts if fact["role"] == "agent"] == ["(at r x)", "(at r y)"]

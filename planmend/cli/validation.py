@@ -40,7 +40,7 @@ def scope_of(
     checker = Checker(mission.task, mission.scenario.agent_types, None)
     for name in set(names).difference(mission.agents):
         raise InputError(unknown("agent", name, mission.agents))
-    if window[0] > window[1]:
+    if not window[0] <= window[1]:
         raise InputError("--until is before --from")
     chosen = [runner.one_of("kind of fault", kind, KINDS) for kind in kinds]
     return Scope(chosen or KINDS, names, [checker.token(text) for text in patterns], window)

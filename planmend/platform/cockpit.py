@@ -62,7 +62,7 @@ class Cockpit:
                 "paused": self.paused,
                 "pace": self.pace,
                 "clock": max(self.clock, control.now if control else 0),
-                "added": [fault.model_dump(mode="json", exclude_unset=True) for fault in added],
+                "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
             }
 
     def steer(self, paused: bool | None = None, pace: float | None = None) -> None:

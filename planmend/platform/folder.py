@@ -18,7 +18,7 @@ from planmend.protocol.summary import Summary
 from planmend.protocol.trace import Event
 
 TRACE, SUMMARY, COMPARISON = "trace.jsonl", "summary.json", "comparison.json"
-REPORT = "report.html"
+REPORT, REPORT_MARK = "report.html", '<meta name="generator" content="planmend">'
 
 
 def new_folder(parent: Path, name: str) -> Path:
@@ -50,6 +50,21 @@ def write(path: Path, text: str) -> None:
         path.write_bytes(text.encode())
     except OSError as error:
         raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
+
+
+def is_our_report(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return REPORT_MARK.encode() in file.read(200)
+    except OSError:
+        return False
+
+
+def clear_results(folder: Path) -> None:
+    """Remove what would tell of an earlier run."""
+    (folder / SUMMARY).unlink(missing_ok=True)
+    if is_our_report(folder / REPORT):
+        (folder / REPORT).unlink()
 
 
 def copies(mission: Mission) -> dict[str, str]:
@@ -89,7 +104,7 @@ class RunFolder:
             self._refuse_to_overwrite(files, mission)
             for name, text in files.items():
                 (path / name).write_bytes(text.encode())
-            (path / SUMMARY).unlink(missing_ok=True)
+            clear_results(path)
             self._trace = (path / TRACE).open("wb", buffering=0)
         except OSError as error:
             raise InputError(f"cannot write the run here: {error.strerror}", str(path)) from None

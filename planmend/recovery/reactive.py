@@ -57,10 +57,10 @@ class ReactivePlanner:
                 patch = self.search(here, targets(breach), avoid)
             if not patch and first[0] < index:  # by that step it may be too late to turn off
                 here = course.gaps[first[0]].effects.apply(first[1])
-                breach = Breach(course, index, here, banned, start=first[0])
-                ways = [way for way in targets(breach) if not breach.undone_on_the_way(way.rejoin)]
+                early = Breach(course, index, here, banned, start=first[0])
+                ways = [way for way in targets(early) if not early.undone_on_the_way(way.rejoin)]
                 if patch := self.search(here, ways, avoid):
-                    index, before = first
+                    breach, (index, before) = early, first
             result.attempts.append((breach, patch))
             if not patch:
                 result.stuck_at = index

@@ -33,7 +33,11 @@ class Sketch:
     ) -> trace.Transitions:
         breach, step = self._breach, self._steps[self._breach.index]
         self._state(breach.index)
-        here = breach.course.between(breach.start, breach.index).effects.apply(breach.state)
+        here = breach.state
+        for number in range(breach.start, breach.index):
+            here = (
+                self._steps[number].effects.then(breach.course.gaps[number + 1].effects).apply(here)
+            )
         expected = step.needs if step.needs.broken(here).mask else step.effects
         sensed = self._sensed(expected.broken(here), here, variables)
         start = self._chosen(stored, patch) if patch else self._state("sensed", sensed, "sensed")

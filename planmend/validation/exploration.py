@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from planmend.errors import InputError, PlatformError, listing
-from planmend.platform.folder import SUMMARY, copies, scenario_text
+from planmend.platform.folder import SUMMARY, clear_results, copies, scenario_text
 from planmend.platform.loading import SCENARIO
 from planmend.protocol.exploration import Coverage, Exploration, Finding, Harm, Outcome
 from planmend.protocol.mission import Mission
@@ -86,7 +86,7 @@ class _Folder:
                 if not ours or any(file.resolve() == Path(f).resolve() for f in mission.files):
                     raise InputError("this would be overwritten: choose another --out", str(file))
             self.logbook = Logbook(path / LOGBOOK, mission, resume=not (path / SUMMARY).exists())
-            (path / SUMMARY).unlink(missing_ok=True)
+            clear_results(path)
         except OSError as error:
             raise InputError(f"cannot write here: {error.strerror}", str(path)) from None
 

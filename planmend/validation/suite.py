@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from planmend.errors import InputError, PlatformError
 from planmend.platform import runner
-from planmend.platform.folder import SUMMARY
+from planmend.platform.folder import COMPARISON, SUMMARY
 from planmend.platform.loading import load
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -25,14 +25,15 @@ class Result(NamedTuple):
 
 
 def scenarios_in(folder: Path) -> list[Path]:
-    """Its YAML and JSON files at any depth, but for hidden ones and a run's summary."""
+    """Its YAML and JSON files at any depth, but for hidden ones and planmend's own results."""
     if not folder.is_dir():
         raise InputError("this is not a folder", str(folder))
     found = [
         path
         for path in sorted(folder.rglob("*"))
         if path.suffix.lower() in (".yaml", ".yml", ".json") and path.is_file()
-        if path.name != SUMMARY and not any(p[0] == "." for p in path.relative_to(folder).parts)
+        if path.name not in (SUMMARY, COMPARISON)
+        if not any(p[0] == "." for p in path.relative_to(folder).parts)
     ]
     if not found:
         raise InputError("there is no scenario in this folder", str(folder))

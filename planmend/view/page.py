@@ -9,6 +9,7 @@ import html
 import json
 from pathlib import Path
 
+from planmend.platform.folder import REPORT_MARK
 from planmend.view.scene.reading import Json
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -17,7 +18,6 @@ _SCRIPTS = (
     *("common", "timeline", "map", "talks", "failure", "panels", "controls"),
     *("run", "exploration", "comparison", "main"),
 )
-MARK = '<meta name="generator" content="planmend">'
 
 
 def _read(name: str) -> str:
@@ -49,7 +49,7 @@ def page(title: str, scene: Json) -> str:
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
-            MARK,
+            REPORT_MARK,
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<link rel="icon" href="data:,">\n<title>{name} - planmend</title>',

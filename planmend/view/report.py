@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 
 from planmend.errors import InputError
-from planmend.platform.folder import COMPARISON, REPORT, TRACE, write
+from planmend.platform.folder import COMPARISON, REPORT, TRACE, is_our_report, write
 from planmend.protocol.summary import Comparison
 from planmend.validation.logbook import LOGBOOK
-from planmend.view.page import MARK, page
+from planmend.view.page import page
 from planmend.view.scene.exploration import exploration_scene
 from planmend.view.scene.reading import Json, read_bytes, read_record
 from planmend.view.scene.run import RunScene
@@ -39,7 +39,7 @@ def scene_of(folder: Path, title: str) -> Json:
 def write_report(folder: Path, title: str, graphs: bool = False) -> Path:
     """With `graphs`, each transition system is also written as DOT and as GraphML."""
     scene, path = scene_of(folder, title), folder / REPORT
-    if os.path.lexists(path) and MARK.encode() not in read_bytes(path)[:200]:
+    if os.path.lexists(path) and not is_our_report(path):
         raise InputError("this is not ours to replace: move it away", str(path))
     write(path, page(title, scene))
     for number, incident in enumerate(scene.get("incidents", ()) if graphs else (), 1):

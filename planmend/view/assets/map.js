@@ -40,6 +40,9 @@ function layOut(places, ways, width, height) {
   return new Map(nodes.map((node) => [node.name, [x(node.x), y(node.y)]]));
 }
 
+/** In a large team, long names would bury the map. */
+const isNumbered = ({ lanes }) => lanes.length > 12 && lanes.some((lane) => lane.agent.length > 4);
+
 function map(parent, view) {
   const [box, , body] = panel(parent, "Map", "map");
   const svg = shape(body, "svg", "map", { role: "img", "aria-label": "Places, links and agents at the cursor" });
@@ -58,8 +61,9 @@ function map(parent, view) {
     located = facts.filter((fact) => "place" in fact);
     trips = d3.group(scene.map.trips, (trip) => trip.thing);
     crowded = scene.lanes.length > 12;
-    const grown = Math.max(1, Math.sqrt(places.length / 20));
-    const [width, height] = [620 * grown, 340 * grown];
+    box.classed("large", places.length > 20 || crowded);
+    const grown = Math.max(1, Math.sqrt(places.length / 50));
+    const [width, height] = box.classed("large") ? [1240 * grown, 680 * grown] : [620, 340];
     const key = JSON.stringify([places, [...byEnds.keys()]]);
     if (key !== layout) [layout, points] = [key, layOut(places, ways, width, height)];
     svg.text("").attr("viewBox", `0 0 ${width} ${height}`);
@@ -75,7 +79,7 @@ function map(parent, view) {
     shape(spots, "text", "halo middle", { y: 23, "font-weight": 600 }).text((place) => clip(place.name, 24));
     shape(spots, "text", "halo middle soft things", { y: 37 });
     tokens = add(svg, "g").selectAll("g").data(scene.lanes).join("g").attr("class", "token");
-    const name = (lane, row) => (crowded ? String(row + 1) : clip(lane.agent, 16));
+    const name = (lane, row) => (isNumbered(scene) ? String(row + 1) : clip(lane.agent, 16));
     const wide = (lane, row) => widthOf([name(lane, row)]) + 14;
     shape(tokens, "rect", "", { x: (...d) => -wide(...d) / 2, y: -9, width: wide, height: 18, rx: 9 });
     shape(tokens, "text", "middle", { y: 4 }).text(name);
@@ -96,7 +100,7 @@ function map(parent, view) {
     links.each(function (way) {
       const why = way.facts.filter(changed);
       const opens = !why.length && !way.facts.some((fact) => fact.role === "link" && holds(fact));
-      closed.push(...why.map((fact) => (fact.role === "barrier" ? fact.text : `no ${fact.text}`)));
+      closed.push(...why.map((fact) => (fact.role === "barrier" ? `${fact.text} holds` : `${fact.text} is gone`)));
       const group = d3.select(this).attr("display", opens ? "none" : null);
       group.select("line").classed("failure", why.length > 0);
       group.select(".cross").attr("display", why.length ? null : "none");
@@ -107,24 +111,26 @@ function map(parent, view) {
       const marked = here.filter((fact) => fact.role === "mark" && entryAt(fact.history, view.t).fault);
       d3.select(this).select("circle").classed("noted", marked.length > 0);
       d3.select(this).select(".things").text(clip([...new Set(here.map((fact) => fact.thing))].join(", "), 26));
-      closed.push(...marked.map((fact) => fact.text));
+      closed.push(...marked.map((fact) => `${fact.text} holds`));
     });
     const standing = new Map(present.filter((fact) => fact.role === "agent").map((fact) => [fact.thing, fact.place]));
-    const stacks = new Map();
+    const placed = [];
     tokens.each(function (lane) {
       const point = whereabouts(lane.agent, standing);
       const dead = lane.spans.at(-1)?.text === "has crashed" && lane.spans.at(-1).start <= view.t;
       const token = d3.select(this).attr("display", point ? null : "none").classed("gone", dead);
       token.select("text").attr("text-decoration", dead ? "line-through" : null);
       if (!point) return;
-      const spot = String(point.map((value) => Math.round(value / 8)));
-      const level = stacks.get(spot) ?? 0;
-      stacks.set(spot, level + 1);
-      const [across, up] = crowded ? [((level + 1) % 3) - 1, Math.floor(level / 3)] : [0, level];
-      token.attr("transform", `translate(${point[0] + 28 * across},${point[1] - 19 * (up + 1)})`);
+      const wide = Number(token.select("rect").attr("width"));
+      const abreast = crowded ? 3 : 1;
+      const slot = (n) => [point[0] + (crowded ? ((n + 1) % 3) - 1 : 0) * 40, point[1] - 19 * (1 + Math.floor(n / abreast))];
+      const clashes = ([x, y]) => placed.some((other) => Math.abs(other.y - y) < 18 && Math.abs(other.x - x) < (other.wide + wide) / 2);
+      const [x, y] = d3.range(12).map(slot).find((spot) => !clashes(spot)) ?? slot(0);
+      placed.push({ x, y, wide });
+      token.attr("transform", `translate(${x},${y})`);
     });
-    const numbered = crowded ? " Agents are numbered by their lanes." : "";
-    trouble.text((closed.length ? `In the way: ${clip(closed.join(", "), 240)}.` : "Nothing is in the way.") + numbered);
+    const numbered = isNumbered(scene) ? " Agents go by their numbers in the table." : "";
+    trouble.text((closed.length ? `In the way: ${closed.slice(0, 6).join(", ")}${closed.length > 6 ? `, and ${closed.length - 6} more` : ""}.` : "Nothing is in the way.") + numbered);
   }
 
   return { draw, seek };

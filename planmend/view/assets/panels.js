@@ -21,8 +21,9 @@ function verdict(header, view) {
     add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}${share}.` : " Nothing broke.");
     add(rest.text(""), "p", "soft", scene.description);
     const cut = !scene.ended && !view.live && `The trace stops at t=${moment(scene.now)}: the run was cut short, or is still under way.`;
-    const surprises = scene.unexpected.map((text) => `Not as the scenario expects: ${text}.`);
-    for (const note of [cut, stops[scene.ended], ...scene.notes, ...surprises.slice(0, 5)]) {
+    const [surprise, ...others] = scene.unexpected;
+    const unexpected = surprise && `Not as the scenario expects: ${surprise}${others.length ? `, and ${others.length} more` : ""}.`;
+    for (const note of [cut, stops[scene.ended], ...scene.notes, unexpected]) {
       if (note) add(rest, "p", "note", note);
     }
   }
@@ -97,7 +98,7 @@ function doings(parent, view) {
   const rowsOf = (scene) => scene.lanes.map(({ agent, spans }, row) => {
     const span = spans[d3.bisector((s) => s.start).right(spans, view.t) - 1];
     const current = span && (view.t < (span.end ?? Infinity) || span.text === "has crashed") ? span : null;
-    return [scene.lanes.length > 12 ? `${row + 1}. ${agent}` : agent, current?.text ?? "has nothing to do", current?.kind, current?.level];
+    return [isNumbered(scene) ? `${row + 1}. ${agent}` : agent, current?.text ?? "has nothing to do", current?.kind, current?.level];
   });
   return ledger(parent, "At the cursor", "doings", ["Agent", "What it does"], rowsOf, ([agent, text, kind, level]) => [
     agent,

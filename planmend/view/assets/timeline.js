@@ -62,7 +62,7 @@ function timeline(main, view) {
       const remark = span.failed ? ", failed" : span.level ? `, ${OUTCOMES[span.level][0]}` : "";
       add(mark.datum(span).classed("growing", span.end === null), "title", "", `${span.text}, ${when(span)}${remark}`);
       const text = acting ? briefly(span.text, lane.agent) : span.text;
-      const room = Math.floor((width - 6) / 6.2);
+      const room = span.end === null ? text.length + 3 : Math.floor((width - 6) / 6.4);
       if (room >= (acting ? 3 : text.length)) {
         shape(group, "text", acting ? "label" : "label soft", { x: left + 4, y: middle + (acting ? 4 : 2) }).text(clip(text, room));
       }

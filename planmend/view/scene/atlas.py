@@ -25,6 +25,8 @@ class Atlas:
         self._facts: dict[Atom, Json | None] = {}
         self._trips: list[Json] = []
         self._moving: dict[str, list[Json]] = {}
+        self._hindrances = task.negated
+        self._mobile = {found[0] for atom in task.init if (found := self._position(atom))}
         self._common = self._commonplace(task.init)
         self.change(-1, task.init, ())
 
@@ -49,7 +51,7 @@ class Atlas:
                 return others[0] if others else alone, binding["?place"]
         return None
 
-    def _classify(self, atom: Atom) -> Json | None:
+    def _classify(self, atom: Atom, fault: bool) -> Json | None:
         kinds = self._kinds
         for role, patterns in (
             ("link", kinds.links),
@@ -65,7 +67,10 @@ class Atlas:
         elif (found := self._located(atom)) and found[1] not in self._common:
             place, thing = found[0], found[1][-1]
             if len(found[1]) == 1:
-                return {"role": "mark", "thing": thing, "place": place}
+                telling = fault or thing in self._hindrances
+                return {"role": "mark", "thing": thing, "place": place} if telling else None
+            if thing in self._mobile:  # it says something else of the two
+                return None
         else:
             return None
         return {
@@ -80,7 +85,7 @@ class Atlas:
         for atoms, value in ((removed, False), (added, True)):
             for atom in atoms:
                 if atom not in self._facts:
-                    kind = self._classify(atom)
+                    kind = self._classify(atom, fault)
                     self._facts[atom] = kind and kind | {"text": to_text(atom), "history": []}
                 if fact := self._facts[atom]:
                     fact["history"].append({"t": t, "holds": value, "fault": fault})

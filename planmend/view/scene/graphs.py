@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import networkx as nx
 
 from planmend.model.lifted import Task, to_atom, to_text
@@ -12,14 +14,17 @@ from planmend.view.words import printable
 MAX_LINES = 3
 
 
-def _label(state: trace.State, task: Task | None, initial: set[str], usual: set[str]) -> list[str]:
+def _label(
+    state: trace.State, task: Task | None, initial: set[str], usual: set[str], dull: set[str]
+) -> list[str]:
     """Most of a state is paths and the like. Keep what actions change, and what has changed."""
 
     def weight(literal: str) -> int:
         negative = literal.startswith("(not (")
         fact = literal[5:-1] if negative else literal
         fluent = not task or "".join(to_atom(fact)[:1]) in task.fluent
-        return (fluent and not negative) + ((fact in initial) == negative and literal not in usual)
+        changed = (fact in initial) == negative and literal not in usual
+        return 0 if literal in dull else (fluent and not negative) + changed
 
     telling = sorted((fact for fact in state.facts if weight(fact)), key=weight, reverse=True)
     telling = state.facts if state.role == "sensed" or not telling else telling
@@ -29,7 +34,9 @@ def _label(state: trace.State, task: Task | None, initial: set[str], usual: set[
 
 def drawing(graph: trace.Transitions, task: Task | None) -> Json:
     initial = set(map(to_text, task.init if task else ()))
-    labels = [_label(state, task, initial, set(graph.expected)) for state in graph.states]
+    counts = Counter(fact for state in graph.states for fact in state.facts)
+    dull = {fact for fact, number in counts.items() if number > max(4, 0.7 * len(graph.states))}
+    labels = [_label(state, task, initial, set(graph.expected), dull) for state in graph.states]
     if graph.start and graph.states[graph.start].role == "contingency":
         labels[graph.start] = list(dict.fromkeys([*graph.sensed[:MAX_LINES], *labels[graph.start]]))
     plain = graph.model_dump(mode="json")

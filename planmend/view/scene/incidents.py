@@ -48,6 +48,8 @@ class Incidents:
         self._open: dict[str, Json] = {}  # failures, by agent
         self._last: dict[str, Json] = {}  # the same, open or not
         self._diagnosed: dict[str, Json] = {}
+        self._crashes: dict[str, Json] = {}
+        self._owners: dict[str, str] = {}  # by goal
         self._setback: Json | None = None  # the last one that cost an agent or a goal
         self._mended: list[Json] = []  # one for each recovery
 
@@ -73,13 +75,16 @@ class Incidents:
             case trace.Recovery():
                 self._mend(event)
             case trace.GoalLost(goal=goal, reason=reason):
-                for entry in list(self._open.values()) or filter(None, [self._setback]):
-                    entry.setdefault("lost", f"{goal} was given up: {reason}")
+                owner = self._owners.get(goal, "")
+                suspects = self._open.get(owner), self._crashes.get(owner), *self._open.values()
+                if blamed := next(filter(None, suspects), self._setback):
+                    blamed.setdefault("lost", f"{goal} was given up: {reason}")
             case trace.Plan(agent=agent):
+                self._owners |= dict.fromkeys(event.goals, agent)
                 self._pass(agent, t)
             case trace.Crash(agent=agent):
                 self._pass(agent, t, "Overtaken by the crash")
-                self._setback = self._add(t, agent, f"{agent} crashed")
+                self._setback = self._crashes[agent] = self._add(t, agent, f"{agent} crashed")
                 self._close(self._setback, t, "noted", "The team went on without it")
             case trace.Violation():
                 entry = self._add(t, None, f"The constraint '{event.constraint}' is broken")
