@@ -1,8 +1,8 @@
 # Written by `planmend compose`, which replaces this file when it is run again.
 #
-#   docker compose up --build --exit-code-from control
+#   docker compose up --build
 #
-# Watch it at the address that `control` prints, on http://127.0.0.1:8080.
+# Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
 # The run is left in runs/compose. On Linux, if your user id is not 1000, export PLANMEND_UID first.
 x-agent: &agent
   build:
@@ -60,7 +60,7 @@ services:
   control:
     <<: *agent
     command: [planmend, agent, control, mars-rovers, --out, /out, --watch, --listen, '${PLANMEND_LISTEN:-0.0.0.0}',
-      --port, '${PLANMEND_PAGE_PORT:-8080}', --pace, '${PLANMEND_PACE:-2}', --linger, '${PLANMEND_LINGER:-10}']
+      --port, '${PLANMEND_PAGE_PORT:-8080}', --pace, '${PLANMEND_PACE:-1}', --linger, '${PLANMEND_LINGER:-30}']
     ports: ['127.0.0.1:${PLANMEND_PAGE_PORT:-8080}:${PLANMEND_PAGE_PORT:-8080}']
     volumes: ['secrets:/secrets:ro', 'journals:/journals', './runs/compose:/out']
   simulation:

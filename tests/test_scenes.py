@@ -1,6 +1,7 @@
 """What the page is given to draw, from a run's folder."""
 
 import json
+import os
 import random
 
 import networkx as nx
@@ -199,3 +200,22 @@ def test_another_fact_about_a_robot_and_a_place_is_not_its_position(shop):
       (:init (at r x) (home r y) (way x y)) (:goal (at r y)))"""
     facts = scene(shop, shop.pddl(domain, problem, agent_types=["bot"]))["map"]["facts"]
     assert [fact["text"] for fact in facts if fact["role"] == "agent"] == ["(at r x)", "(at r y)"]
+
+
+@pytest.mark.parametrize("name", ["mars-rovers", "camera-fails", "satellite-late-turn"])
+def test_a_damaged_trace_is_drawn_or_refused_with_its_line(shop, name):
+    scene(shop, name)
+    rng, trace = random.Random(name), shop.folder / "run" / "trace.jsonl"
+    whole = [json.loads(line) for line in trace.read_text().splitlines()]
+    for _ in range(int(os.environ.get("PLANMEND_SEEDS", "20"))):
+        lines = [dict(line) for line in whole if rng.random() < 0.9]
+        for line in rng.sample(lines, 3):
+            key = rng.choice(list(line))
+            alike = [other[key] for other in whole if key in other]
+            line[key] = rng.choice([*rng.choices(alike, k=5), "", "()", ["("], [""], -1, 1e308])
+        trace.write_text("".join(json.dumps(line) + "\n" for line in lines))
+        try:
+            drawn, refusal = json.dumps(scene_of(trace.parent, name), allow_nan=False), None
+        except planmend.InputError as error:
+            drawn, refusal = None, error
+        assert drawn or refusal.line

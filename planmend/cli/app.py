@@ -89,7 +89,7 @@ def run(
     """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands, watching
 
-    page = watching.Watch(port, pace, paused, linger) if watch else None
+    page = watching.wanted(watch, watching.Watch(port, pace, paused, linger))
     levels = _levels(recovery)
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     if (server or ca) and not login:

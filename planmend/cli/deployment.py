@@ -133,4 +133,4 @@ def compose(mission: Mission, out: Path) -> None:
     write_deployment(_deployable(mission), out)
     there = f"cd {shlex.quote(str(out))} && " * (out != Path())
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
-    print(printable(f"Fly it with: {there}docker compose up --build --exit-code-from control"))
+    print(printable(f"Fly it with: {there}docker compose up --build"))

@@ -91,7 +91,7 @@ def agent(
     """Run one agent against an XMPP server. Control exits with the mission's status."""
     from planmend.cli import deployment, watching
 
-    page = watching.Watch(port, pace, paused, linger, listen) if watch else None
+    page = watching.wanted(watch, watching.Watch(port, pace, paused, linger, listen))
     place = deployment.endpoint(server, domain, login, ca, secrets)
     raise typer.Exit(
         deployment.agent(role, target, place, journals, wait, health, robots, out, patience, page)

@@ -23,6 +23,14 @@ class Watch(NamedTuple):
     listen: str = "127.0.0.1"
 
 
+def wanted(watch: bool, options: Watch) -> Watch | None:
+    if not watch and (options.port or options.paused):
+        raise InputError("--port and --paused are for the live page, which needs --watch")
+    if not 0 <= options.pace <= 1e9:
+        raise InputError("--pace should be from 0 to 1e9")
+    return options if watch else None
+
+
 def _tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
@@ -35,8 +43,6 @@ def watched(watch: Watch | None, title: str) -> Iterator[Cockpit | None]:
     from planmend.view.live import Live, serving
     from planmend.view.report import write_report
 
-    if not 0 <= watch.pace <= 1e9:
-        raise InputError("--pace should be from 0 to 1e9")
     live = Live(cockpit := Cockpit(watch.pace, watch.paused), title)
     with serving(live, watch.listen, watch.port) as address:
         _tell(f"Watch it at {address}")

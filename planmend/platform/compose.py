@@ -24,9 +24,9 @@ RUN_FOLDER = "runs/compose"
 _MARK = "# Written by `planmend compose`"
 _HEADER = f"""{_MARK}, which replaces this file when it is run again.
 #
-#   docker compose up --build --exit-code-from control
+#   docker compose up --build
 #
-# Watch it at the address that `control` prints, on http://127.0.0.1:8080.
+# Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
 # The run is left in {RUN_FOLDER}. On Linux, if your user id is not 1000, export PLANMEND_UID first.
 """
 _SOURCE, _MISSION = ".planmend/source", ".planmend/mission"
@@ -99,8 +99,8 @@ def _document(mission: Mission, scenario: str, context: str) -> dict[str, Any]:
         agent,
         command=[
             *("planmend", "agent", "control", scenario, "--out", "/out", "--watch"),
-            *("--listen", _LISTEN, "--port", _PAGE_PORT, "--pace", "${PLANMEND_PACE:-2}"),
-            *("--linger", "${PLANMEND_LINGER:-10}"),
+            *("--listen", _LISTEN, "--port", _PAGE_PORT, "--pace", "${PLANMEND_PACE:-1}"),
+            *("--linger", "${PLANMEND_LINGER:-30}"),
         ],
         ports=[f"127.0.0.1:{_PAGE_PORT}:{_PAGE_PORT}"],
         volumes=[*agent["volumes"], *mounts],

@@ -31,7 +31,7 @@ from planmend.protocol.summary import Summary
 from planmend.protocol.trace import Event
 
 LINGER_SECONDS = 2
-"""After its farewell a station still answers, in case its own was lost. So control exits first."""
+"""After its farewell a station still answers, in case its own was lost. So control ends first."""
 
 T = TypeVar("T")
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, model_validator
 
 from planmend.protocol.base import Level, MonitorParameter, Record, Time
 
@@ -189,6 +189,13 @@ class Transitions(Timed):
     edges: list[Edge]
     start: int  # the state that matched
     omitted: int  # paths that there was no room for
+
+    @model_validator(mode="after")
+    def _is_a_graph(self) -> Self:
+        ends = [self.start, *(end for edge in self.edges for end in (edge.source, edge.target))]
+        if not all(0 <= end < len(self.states) for end in ends):
+            raise ValueError("it names a state that it does not have")
+        return self
 
 
 class Skip(Timed):

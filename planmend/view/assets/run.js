@@ -34,12 +34,12 @@ function runPage(main, first, source) {
   function update(fresh, status) {
     const known = scene?.incidents.length ?? 0;
     scene = fresh ?? scene;
-    view.clock = Math.max(view.clock, scene.now, scene.ended ? 0 : (status?.clock ?? 0));
+    view.clock = scene.ended ? scene.now : Math.max(view.clock, scene.now, status?.clock ?? 0);
     if (fresh) {
       tell("draw", scene);
-      const count = scene.incidents.length;
-      if (count > known && (view.selected === null || view.following)) view.selected = view.live ? count - 1 : 0;
-      if (count) tell("select", scene.incidents[view.selected]);
+      const total = scene.incidents.length;
+      if (total > known && (view.selected === null || view.following)) view.selected = view.live ? total - 1 : 0;
+      if (view.selected < total && total) tell("select", scene.incidents[view.selected]);
     }
     controls.show?.(status);
     view.seek(view.following ? view.clock : view.t);

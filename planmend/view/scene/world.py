@@ -5,11 +5,14 @@ An action changes it at its end, so a robot on its way is still where it set out
 
 from __future__ import annotations
 
+from planmend.model import sexpr
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
-from planmend.model.lifted import to_atom
+from planmend.model.lifted import Atom, to_atom
+from planmend.model.source import Source
 from planmend.protocol import trace
 from planmend.protocol.mission import Mission
+from planmend.protocol.scenario_check import read_fact
 from planmend.view.scene.atlas import Atlas
 from planmend.view.scene.fates import Goals
 
@@ -35,10 +38,13 @@ class Replay:
                     action = model.own_action(agent, event.action)
                     self._change(event.t, model.effects(action, self._state))
             case trace.World():
-                masks = (facts.mask(map(to_atom, some)) for some in (event.add, event.remove))
+                masks = (facts.mask(map(self._atom, some)) for some in (event.add, event.remove))
                 self._change(event.t, Partial(*masks), fault=True)
             case trace.Start() | trace.Goal():
                 self._judge(event.t)
+
+    def _atom(self, text: str) -> Atom:
+        return to_atom(read_fact(self._model.task, sexpr.parse(Source("", text))))
 
     def _change(self, t: float, effects: Partial, fault: bool = False) -> None:
         change, self._state = effects.broken(self._state), effects.apply(self._state)
