@@ -7,7 +7,7 @@ import pytest
 
 import planmend
 from exploring import PAIR, RING, contents, explored, points
-from missions import HARBOUR, Flown, cli
+from missions import COURIERS, HARBOUR, Flown, cli
 from planmend.validation.branching import fly_branches
 from planmend.validation.probe import Probe, with_faults
 from planmend.validation.space import KINDS, Scope, survey
@@ -186,3 +186,10 @@ def test_somebody_elses_files_are_not_overwritten(shop):
 def test_a_step_that_a_teammate_counts_on_is_kept_by(shop, faults, unmet):
     outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).fly()
     assert (outcome.defect, outcome.unmet) == (None, unmet)
+
+
+def test_a_helper_that_needs_help_itself_is_no_victim(shop):
+    towed = {"at": 1, "add": ["(at red mill)"], "remove": ["(at red depot)"]}
+    probe = Probe(shop.load(**COURIERS, faults=[towed]), [], ROUNDS)
+    assert probe.fly().defect is None
+    assert "blue" in {event.agent for event in probe.events if event.event == "failure"}

@@ -82,9 +82,12 @@ class Hindsight:
 
 def broken_promise(model: Model, events: Sequence[trace.Event]) -> str | None:
     """A repair or a favour that undoes what a teammate's plan then fails for lack of, or that
-    drops the step which was to supply it."""
+    drops the step which was to supply it.
+
+    A helper that needs help for its favour fails by its own choice, and nobody is to blame.
+    """
     now, moved, plans = -1.0, NOTHING, dict[str, list[str]]()
-    added, dropped, menders = list[str](), list[str](), set[str]()
+    added, dropped, menders, helpers = list[str](), list[str](), set[str](), set[str]()
     for event in events:
         if event.t != now or (isinstance(event, trace.Message) and event.kind == "team-plan"):
             now, moved = event.t, moved if event.t == now else NOTHING
@@ -100,8 +103,13 @@ def broken_promise(model: Model, events: Sequence[trace.Event]) -> str | None:
             old, plans[event.agent] = plans.get(event.agent, []), list(event.actions)
             dropped += [a for a in old if a not in event.actions and event.agent in menders]
             menders.discard(event.agent)
-        elif isinstance(event, trace.Failure) and event.cause == "world":
-            lacking = model.facts.partial(event.facts).within(~moved.mask)
+        elif isinstance(event, trace.Message) and event.kind == "acceptance":
+            helpers.add(event.to)
+        elif isinstance(event, trace.Message) and event.kind in ("promise", "default"):
+            helpers.discard(event.sender)
+        elif isinstance(event, trace.Failure) and event.agent not in helpers:
+            facts = event.facts if event.cause == "world" else []
+            lacking = model.facts.partial(facts).within(~moved.mask)
             opposite = Partial(lacking.neg, lacking.pos)
             for actions, lost, how in ((added, lacking, "planned"), (dropped, opposite, "dropped")):
                 for action in map(model.action, actions):
