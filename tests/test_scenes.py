@@ -74,6 +74,15 @@ def test_a_failure_is_told_with_how_it_ended(shop, faults, outcomes):
     assert [incident["outcome"] for incident in drawn["incidents"]] == outcomes
 
 
+def test_a_replan_that_gives_a_goal_up_is_not_told_as_mended(shop):
+    faults = [{"at": 0, "remove": ["(rock_at k w3)", "(has_microscope a)"]}]
+    world = "1-2 2-3", {"a": 1, "b": 1}, {"k": 3, "j": 2}, "(has_microscope b)"
+    agents = {"a": {"goals": ["(sent k)", "(sent j)"]}}
+    [incident] = scene(shop, shop.mars(*world, faults=faults, agents=agents))["incidents"]
+    assert (incident["outcome"], incident["how"][:21]) == ("lost", "(sent k) was given up")
+    assert incident["how"].endswith("The rest: mended by replanning")
+
+
 def test_components_are_followed_through_their_restarts(shop):
     drawn = scene(shop, "camera-fails")
     assert [incident["outcome"] for incident in drawn["incidents"]] == [

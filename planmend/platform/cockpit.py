@@ -28,6 +28,7 @@ from planmend.protocol.scenario_file import read_scenario
 from planmend.protocol.summary import recorded
 
 MAX_FAULTS = 1000
+CATCH_UP_SECONDS = 0.5  # so that the clock does not leap after a long planner call
 
 
 class Cockpit:
@@ -50,18 +51,15 @@ class Cockpit:
 
     def status(self) -> dict[str, object]:
         with self._lock:
-            control = self.flight and self.flight.control
-            added = (
-                control.faults[len(self.flight.mission.scenario.faults) :]
-                if control and self.flight
-                else []
-            )
-            added += self._orders[self._sent :]
+            added, now = self._orders[self._sent :], 0.0
+            if flight := self.flight:
+                added[:0] = flight.control.faults[len(flight.mission.scenario.faults) :]
+                now = flight.control.now
             return {
                 "open": self.open,
                 "paused": self.paused,
                 "pace": self.pace,
-                "clock": max(self.clock, control.now if control else 0),
+                "clock": max(self.clock, now),
                 "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
             }
 
@@ -113,9 +111,7 @@ class Cockpit:
                 self._sent, at = len(self._orders), min(upcoming, self.clock // 1 + 1)
                 return Proceed(faults=[_timed(fault, at) for fault in orders])
             if not self.paused:
-                passed = (
-                    min(self._read - then, 0.5) * self.pace
-                )  # a planner's time is not caught up
+                passed = min(self._read - then, CATCH_UP_SECONDS) * self.pace
                 hurry = not self.pace or upcoming == math.inf
                 self.clock = upcoming if hurry else min(upcoming, self.clock + passed)
             elif self._steps:

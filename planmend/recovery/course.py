@@ -180,16 +180,17 @@ class Breach:
         target = self.course.target(self.start, rejoin)
         if rejoin == self.index:
             return target.minus(self._let_be.minus(self.course.steps[rejoin].needs))
-        if (lenient := target.minus(self._let_be)) == target:
+        (pos, neg), (true, false) = target, self._let_be
+        if not (pos & true or neg & false):
             return target
-        return lenient.union(self._owed(rejoin).within(target.mask))
+        return target.minus(self._let_be.minus(self._owed(rejoin)))
 
     def _owed(self, rejoin: int) -> Partial:
         """What the skipped steps were to give the team. It is due even if it is false now."""
         course, given = self.course, NOTHING
-        for step in course.steps[self.start : rejoin]:
-            given = given.then(step.effects)
         promised = course.promised(rejoin).regress(*course.between(self.start, rejoin)[:2])
+        for step in course.steps[self.start : rejoin] if promised.mask & self._let_be.mask else ():
+            given = given.then(step.effects)
         return Partial(promised.pos & given.pos, promised.neg & given.neg)
 
     def undone_on_the_way(self, rejoin: int) -> bool:

@@ -35,12 +35,8 @@ class Goals:
             case trace.Plan():
                 for goal in filter(self._histories.__contains__, event.goals):
                     lost = self._histories[goal][-1]["fate"] == "lost"
-                    self.note(
-                        t,
-                        goal,
-                        owner=event.agent,
-                        **{"fate": "open", "reason": None} if lost else {},
-                    )
+                    revived = {"fate": "open", "reason": None} if lost else {}
+                    self.note(t, goal, owner=event.agent, **revived)
             case trace.GoalLost():
                 self.note(t, event.goal, fate="lost", reason=event.reason)
             case trace.End():

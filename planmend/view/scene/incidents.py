@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from planmend.capabilities.outfit import CAN, HAS, OK, SENSES
 from planmend.errors import listing
 from planmend.protocol import trace
+from planmend.protocol.base import LEVELS
 from planmend.protocol.summary import RecoveryCost
 from planmend.view import fitness
 from planmend.view.scene.reading import Json
-from planmend.view.words import duration
+from planmend.view.words import count, duration
 
+_TYPESET = str.maketrans("u ", "\N{MICRO SIGN}\N{NO-BREAK SPACE}")
 _LOSSES = {OK: "has lost", CAN: "has lost", HAS: "has lost", SENSES: "can no longer sense"}
 
 
@@ -78,7 +80,7 @@ class Incidents:
                 owner = self._owners.get(goal, "")
                 suspects = self._open.get(owner), self._crashes.get(owner), *self._open.values()
                 if blamed := next(filter(None, suspects), self._setback):
-                    blamed.setdefault("lost", f"{goal} was given up: {reason}")
+                    blamed.setdefault("lost", {})[goal] = f"{goal} was given up: {reason}"
             case trace.Plan(agent=agent):
                 self._owners |= dict.fromkeys(event.goals, agent)
                 self._pass(agent, t)
@@ -103,8 +105,15 @@ class Incidents:
                 self._last[agent]["so"] += f" Its plan library {did}." * bool(plans)
             case trace.End():
                 for entry in self.entries:
-                    if "lost" in entry and entry["outcome"] in ("open", "noted") and event.unmet:
-                        self._close(entry, entry["until"] or t, "lost", entry["lost"])
+                    self._conclude(entry, event)
+
+    def _conclude(self, entry: Json, end: trace.End) -> None:
+        """A goal that was given up for good outweighs whatever else was mended."""
+        if lost := [told for goal, told in entry.get("lost", {}).items() if goal in end.unmet]:
+            more = f" (and {count(len(lost) - 1, 'goal')} more)" * (len(lost) > 1)
+            rest = f". The rest: {entry['how'].lower()}" * (entry["outcome"] in LEVELS)
+            until = end.t if entry["until"] is None else entry["until"]
+            self._close(entry, until, "lost", lost[0] + more + rest)
 
     def _restart(self, entry: Json, event: trace.Component) -> None:
         if event.status != "restarting":
@@ -121,18 +130,15 @@ class Incidents:
 
     def _pass(self, agent: str, t: float, how: str = "It passed, and needed no repair") -> None:
         if entry := self._open.pop(agent, None):
-            self._close(entry, t, "lost" if "lost" in entry else "noted", entry.get("lost", how))
-            self._setback = entry if "lost" in entry else self._setback
+            lost = next(iter(entry.get("lost", {}).values()), None)
+            self._close(entry, t, "lost" if lost else "noted", lost or how)
+            self._setback = entry if lost else self._setback
 
     def _mend(self, recovery: trace.Recovery) -> None:
         """With no failure of its own, an agent takes up what a crash or an earlier one left."""
         entry, t = self._open.pop(recovery.agent, None), recovery.t
-        if (
-            entry is None
-            and self._setback
-            and (self._setback["until"] == t or "seconds" not in self._setback)
-        ):
-            entry = self._setback
+        if not entry and (last := self._setback) and (last["until"] == t or "seconds" not in last):
+            entry = last
         entry = entry or self._add(t, recovery.agent, f"{recovery.agent} takes up a goal again")
         self._close(entry, t, recovery.by, _how(recovery, recovery.actions == entry.get("retry")))
         entry.update(actions=recovery.actions, helpers=recovery.helpers, seconds=None)
@@ -140,8 +146,4 @@ class Incidents:
 
     def price(self, costs: Iterable[RecoveryCost]) -> None:
         for entry, cost in zip(self._mended, costs, strict=False):
-            entry["seconds"] = (
-                duration(cost.seconds)
-                .replace("us", "\N{MICRO SIGN}s")
-                .replace(" ", "\N{NO-BREAK SPACE}")
-            )
+            entry["seconds"] = duration(cost.seconds).translate(_TYPESET)
