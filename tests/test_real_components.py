@@ -15,7 +15,15 @@ from planmend.simulation.components import RealComponents
 from soccer import FAST, SYSTEM, names, soccer
 
 
-def fly(shop, restart, violated="Obstacle_Events", transport="memory", **scenario):
+async def hangs(*_):
+    await asyncio.Event().wait()
+
+
+async def refuses(*_):
+    return False
+
+
+def fly(shop, restart, violated="Obstacle_Events", transport="memory", then=hangs, **scenario):
     """The sonar dies during the first action."""
     robots, first = planmend.Robots(), [True]
 
@@ -23,7 +31,8 @@ def fly(shop, restart, violated="Obstacle_Events", transport="memory", **scenari
         if first and first.pop():
             for _ in range(3):
                 robots.report_properties("striker", violated=violated, holding=["ball_events"])
-            await asyncio.Event().wait()
+            return await then()
+        return None
 
     for name in SYSTEM["actions"]:
         robots.action(name)(act)
@@ -45,16 +54,25 @@ def test_a_violated_property_stops_the_action_and_restarts_its_component(shop, t
     assert flown.events("abort")[0]["facts"] == ["(can:ctl_mot_oa striker)"]
 
 
-async def refuses(agent, component):
-    return False
+async def brakes_slowly():
+    try:
+        await hangs()
+    finally:
+        await asyncio.sleep(0.2)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.4])
+@pytest.mark.parametrize("then", [brakes_slowly, refuses])
+def test_a_restart_costs_only_time_whenever_the_action_ends(shop, then, seconds):
+    async def restart(agent, component):
+        await asyncio.sleep(seconds)
+
+    flown = fly(shop, restart, then=then, retries=0)
+    assert (names(flown), flown.levels, flown.events("failure")) == (FAST, [], [])
 
 
 async def raises(agent, component):
     raise OSError("no such device")
-
-
-async def hangs(agent, component):
-    await asyncio.Event().wait()
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,34 @@ def test_a_broken_condition_cancels_the_action_which_ends_once_it_has_stopped(sh
     ]
 
 
+def flickering(times):
+    """The door shuts in the robot's face, and is open again before the robot has stopped."""
+    robots, left = team(), [True] * times
+
+    @robots.action
+    async def move(command, *_):
+        if command.action == MOVE and left and left.pop():
+            robots.report(remove="(door store lab)")
+            try:
+                await asyncio.Event().wait()
+            finally:
+                robots.report(add="(door store lab)")
+
+    return robots
+
+
+def test_an_action_is_not_blamed_for_a_condition_that_came_back(shop):
+    flown = fly(shop, flickering(executor.EXCUSES), retries=0)
+    assert len(flown.events("abort")) == executor.EXCUSES
+    assert (flown.unmet, flown.events("failure"), MOVE in flown.did("r1")) == ([], [], True)
+
+
+def test_an_action_that_always_breaks_its_own_condition_is_routed_around(shop):
+    flown = fly(shop, flickering(100), retries=0)
+    assert len(flown.events("abort")) == executor.EXCUSES + 1
+    assert (flown.unmet, MOVE in flown.did("r1")) == ([], False)
+
+
 def test_an_action_that_never_answers_misses_its_deadline(shop):
     async def move(command):
         await asyncio.sleep(1000)

@@ -107,7 +107,7 @@ class ExecutionAgent(Agent):
         surprised = self._monitor.perceive(percept, lost)
         for ending in percept.ended:
             if step and ending.step == step.id:
-                self._executor.ended(step, ending)
+                self._executor.ended(step, ending, lost)
                 if ending.ok:
                     self._herald.step_done()
                     self._source.step_done(step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 
 from planmend.agents.base import Post
 from planmend.agents.monitor import Monitor
@@ -15,6 +16,9 @@ from planmend.protocol.messages import Abort, Dispatch, Ending, Problem
 
 ROUNDS = 3
 """How many times an action may use up its retries. Those after the first are a last resort."""
+
+EXCUSES = 3
+"""How often in a row an action is let off for a passing loss. It may itself be the cause."""
 
 SLACK_SECONDS = 1
 """Added to a real action's default deadline, for the platform's own delays."""
@@ -33,6 +37,7 @@ class Executor:
         self._tries = problem.rules.retries + 1
         self._overruns = Counter[str]()
         self._failures = Counter[str]()
+        self._excuses = Counter[str]()
         self.avoid: set[str] = set()  # actions that have used up their retries
         self.failed = ""  # the id of the step that last ran in vain
 
@@ -48,8 +53,8 @@ class Executor:
     @property
     def grudges(self) -> tuple[object, ...]:
         """All that it holds against actions."""
-        counts = (sorted((+counter).items()) for counter in (self._failures, self._overruns))
-        return (*counts, sorted(self.avoid))
+        counters = self._failures, self._overruns, self._excuses
+        return (*(sorted((+counter).items()) for counter in counters), sorted(self.avoid))
 
     def bans(self, step: Step) -> bool:
         """Whether the step is not to be run, even with all that it needs."""
@@ -101,8 +106,10 @@ class Executor:
                 )
             )
 
-    def ended(self, step: Step, ending: Ending) -> None:
+    def ended(self, step: Step, ending: Ending, lost: Collection[str]) -> None:
         """A failure counts against the action only if no lost precondition explains it.
+
+        `lost` are the capabilities that went as it ended, which the state does not show yet.
 
         A success counts too if nothing is seen of it: behind a dead sensor that no property shows,
         in an open loop, or if the robot ends up elsewhere. It would otherwise be repeated for ever.
@@ -113,14 +120,24 @@ class Executor:
             self._overruns[step.action] += 1
         trusted = ending.sure and not monitor.systems.outfits
         if ending.ok and (trusted or step.effects.holds(monitor.state)):
-            del self._failures[step.action]
+            del self._failures[step.action], self._excuses[step.action]
         elif ending.ok:
             self._count(step.action)
         elif self._stopping != "strategy" and model.applicable(
             model.action(step.action), monitor.state
         ):
-            self.failed = step.id
-            self._count(step.action)
+            if self._interrupted(step, lost) and self._excuses[step.action] < EXCUSES:
+                self._excuses[step.action] += 1
+            else:
+                self.failed = step.id
+                self._count(step.action)
+
+    def _interrupted(self, step: Step, lost: Collection[str]) -> bool:
+        """A robot takes time to stop, and by then may have got back what it was stopped for."""
+        monitor = self._monitor
+        outfit = monitor.systems.outfits.get(monitor.agent)
+        gone = monitor.model.facts.mask(outfit.facts_of(lost)) if outfit else 0
+        return self._stopping == "over_all" or bool(step.needs.pos & gone)
 
     def _count(self, action: str) -> None:
         self._failures[action] += 1
