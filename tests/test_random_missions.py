@@ -13,6 +13,7 @@ from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl, reachable_goal_sets
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
+IRREVERSIBLE = [231, 935, 1425]  # in these a step that cannot be undone would cost a goal
 
 
 def random_fault(rng, actions):
@@ -64,7 +65,7 @@ def assert_nothing_to_add(flown, oracle):
 
 
 @pytest.mark.parametrize("durative", [False, True])
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *IRREVERSIBLE}))
 def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
     rng = random.Random(seed)
     flown = fly_random(

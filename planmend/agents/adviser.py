@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from planmend.agents.beliefs import Beliefs
+from planmend.agents.caution import Caution
 from planmend.agents.executor import Executor
 from planmend.agents.monitor import Monitor
 from planmend.model.steps import Step
@@ -60,9 +61,15 @@ class OwnAdviser(Adviser):
     """Answers from the agent's beliefs and its reactive planner, by its `helps` policy."""
 
     def __init__(
-        self, monitor: Monitor, executor: Executor, planner: ReactivePlanner, policy: Helps
+        self,
+        monitor: Monitor,
+        executor: Executor,
+        planner: ReactivePlanner,
+        caution: Caution,
+        policy: Helps,
     ) -> None:
         super().__init__(monitor, executor, planner)
+        self._caution = caution
         self._policy = policy
 
     def reply(self, plea: Plea, troubled: bool) -> Reply:
@@ -105,7 +112,9 @@ class OwnAdviser(Adviser):
             return NO_WAY
         if isinstance(self._policy, Detour) and favour.detour > self._policy.max_detour:
             return f"a detour of {favour.detour} is over its limit of {self._policy.max_detour}"
-        return favour
+        if favour.needs_help:  # its plan is not whole yet, and is judged when a step is due
+            return favour
+        return self._caution.objection(favour.steps) or favour
 
     def _news(self, request: help.HelpRequest) -> list[Observation]:
         """What this agent has seen that would change the requester's mind."""

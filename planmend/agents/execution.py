@@ -11,6 +11,7 @@ import math
 
 from planmend.agents.adviser import Adviser, OwnAdviser
 from planmend.agents.base import Agent, Post
+from planmend.agents.caution import Caution
 from planmend.agents.executor import Executor
 from planmend.agents.goal_keeper import GoalKeeper
 from planmend.agents.goal_source import Circumstances, Contractor, GoalSource, Means
@@ -49,7 +50,8 @@ class ExecutionAgent(Agent):
         self._wall_clock = briefing.problem.wall_clock
         self._executor = executor = Executor(post, monitor, briefing.problem)
         self._planner = planner = ReactivePlanner(Repertoire(model, [name]), name)
-        adviser: Adviser = OwnAdviser(monitor, executor, planner, settings.helps)
+        self._caution = caution = Caution(monitor, executor, planner, "replan" in rules.recovery)
+        adviser: Adviser = OwnAdviser(monitor, executor, planner, caution, settings.helps)
         if line:
             adviser = OutsideAdviser(monitor, executor, planner, line)
         self._helper = Helper(post, monitor, executor, planner, adviser, rules.message_delay)
@@ -158,8 +160,7 @@ class ExecutionAgent(Agent):
 
     def wake(self, phase: Phase) -> None:
         if phase is Phase.ACT:
-            if step := self._next_action():
-                self._executor.dispatch(step)
+            self._act()
             self._prepare_soon()
             return
         if phase is Phase.PREPARE:
@@ -182,6 +183,15 @@ class ExecutionAgent(Agent):
         before = self._plan
         self._helper.serve(troubled, self._unable())
         self._unchecked |= self._plan != before
+
+    def _act(self) -> None:
+        if (step := self._next_action()) is None:
+            return
+        if self._helper.engaged and (objection := self._caution.objection(self._plan)):
+            self._helper.default_on_all(objection)
+            self._unchecked = True
+        else:
+            self._executor.dispatch(step)
 
     def _unable(self) -> str | None:
         if self._health and self._health.standby:
@@ -208,7 +218,7 @@ class ExecutionAgent(Agent):
             return None
         unsettled = self._board.troubled or self._keeper.waiting_since is not None
         wary = unsettled and not self._helper.engaged  # a favour is what a teammate is waiting for
-        return None if wary and self._planner.repertoire.irrevocable(step.effects) else step
+        return None if wary and self._caution.irreversible(step) else step
 
     def _prepare_soon(self) -> None:
         """On the wall clock it comes last, in thin slices, so that all else can go first."""

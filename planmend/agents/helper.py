@@ -130,11 +130,11 @@ class Helper:
                 promise = help.Promise(conversation=name, actions=actions, helpers=helpers)
                 self._say(engagement.plea.requester, promise)
 
-    def default_on_all(self) -> bool:
-        """Go back on every promise, since the plan cannot be mended with them. False if none."""
+    def default_on_all(self, reason: str) -> bool:
+        """Go back on every promise. False if there is none."""
         names = list(self._undertaken())
         for name in names:
-            self._default(name, "its own plan broke")
+            self._default(name, reason)
         return bool(names)
 
     def forget(self, peer: str) -> None:

@@ -179,7 +179,7 @@ class Ladder:
 
     def _escalate(self, trouble: Trouble, failure: Failure) -> None:
         self.requester.cancel_promises(only_if_needless=False)
-        if self.helper.default_on_all() and self.check() is None:
+        if self.helper.default_on_all("its own plan broke") and self.check() is None:
             self.trouble = None  # it was only a favour that could not be done
         elif "replan" in self.levels and self.relapses <= 2 * MAX_RELAPSES:
             trouble.replanning = True

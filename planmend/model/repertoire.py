@@ -184,14 +184,6 @@ class Repertoire:
         rigid = needed & self.model.facts.rigid
         return Means(listed, Partial(true, false), Partial(added, deleted), rigid)
 
-    def irrevocable(self, effects: Partial) -> bool:
-        """Whether the effects take away something that an action may need, for good."""
-        negated, atom = self.model.task.negated, self.model.facts.atom
-        return any(
-            (not value or atom(bit)[0] in negated) and not self.achievers(bit, not value)
-            for bit, value in effects.literals()
-        )
-
     def might_achieve(self, bit: int, value: bool) -> bool:
         """Whether some schema has this effect, whatever its precondition."""
         return any(self._ways(bit, value))

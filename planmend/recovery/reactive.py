@@ -80,15 +80,20 @@ class ReactivePlanner:
 
         What they were to bring about is missing from it, and has to be asked for.
         """
-        if self._team is None or self._team.actors != team:
-            self._team = Repertoire(self._model, team)
-        self._team.learn(state)
-        patch = Search(self._team, state, wanted, avoid).run(self._budget(TEAM_NODES))
+        repertoire = self.team(team)
+        repertoire.learn(state)
+        patch = Search(repertoire, state, wanted, avoid).run(self._budget(TEAM_NODES))
         if patch is None:
             return None
         mine = self.repertoire.actors
         own = [t for t in patch.transitions if self._model.action(t.action).agent in mine]
         return Patch(own, patch.rejoin) if 0 < len(own) < len(patch.transitions) else None
+
+    def team(self, agents: Collection[str]) -> Repertoire:
+        """The actions of all these agents."""
+        if self._team is None or self._team.actors != agents:
+            self._team = Repertoire(self._model, agents)
+        return self._team
 
     def _budget(self, nodes: int) -> Budget:
         return Budget(nodes / self._model.logic.effort)

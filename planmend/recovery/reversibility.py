@@ -1,0 +1,66 @@
+"""Steps that cannot be taken back, and the goals that they could cost.
+
+While every goal has a working plan, such a step is part of that plan and does no harm. While one
+has none, the step may take away the only way to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+from planmend.model.dijkstra import Budget
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.ground import Model
+from planmend.model.relevance import focus, within_reach
+from planmend.model.repertoire import Repertoire
+from planmend.model.steps import Step
+from planmend.recovery.search import Search, Target
+
+UNDO_NODES = 500
+
+
+def lost_for_good(
+    repertoire: Repertoire, state: int, step: Step, goals: Iterable[str], avoid: Collection[str]
+) -> Partial:
+    """What the step takes away that an action or a goal may need, unless it can be undone.
+
+    It can if a short search finds a way back to all that was useful in the state, so that any plan
+    from there still works.
+    """
+    model, after = repertoire.model, step.effects.apply(state)
+    repertoire.learn(state | after)
+    useful = _useful(model, state, goals)
+    if not (lost := useful.broken(after)).mask:
+        return NOTHING
+    if (certain := lost.minus(focus(repertoire, after, lost, avoid).possible)).mask:
+        return certain
+    way_back = Search(repertoire, after, [Target(0, useful, 0)], avoid)
+    return NOTHING if way_back.run(Budget(UNDO_NODES / model.logic.effort)) else lost
+
+
+def _useful(model: Model, state: int, goals: Iterable[str]) -> Partial:
+    """The true facts, and the false ones that something needs to be false."""
+    facts, negated = model.facts, model.task.negated
+    in_the_way = model.logic.reads(model.goal(goals)).neg
+    if negated:
+        in_the_way |= facts.mask([atom for atom in facts if atom[0] in negated])
+    return Partial(state, in_the_way & ~state).within(~(facts.rigid | model.logic.derived))
+
+
+def unplanned(model: Model, state: int, steps: Sequence[Step], goals: Iterable[str]) -> list[str]:
+    """The goals that the steps do not reach, once those that cannot run are left out."""
+    for step in steps:
+        if step.needs.holds(state):
+            state = step.effects.apply(state)
+    return [goal for goal in goals if not model.met(goal, state)]
+
+
+def endangered(team: Repertoire, state: int, lost: Partial, goals: Iterable[str]) -> str | None:
+    """The first of the goals that is within the team's reach, by a way that may need `lost`."""
+    for goal in goals:
+        condition = team.model.goal([goal])
+        if actions := within_reach(team, state, condition, ()):
+            needed = team.summed(actions).reads.union(team.model.logic.reads(condition))
+            if lost.minus(needed) != lost:
+                return goal
+    return None
