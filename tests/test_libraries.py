@@ -14,6 +14,7 @@ from planmend.planning.planners import make_planner
 from planmend.programs import library
 from planmend.programs.parser import parse
 from planmend.programs.syntax import show
+from planmend.protocol.scenario import Rules
 
 ROVER = ROOT / "domains" / "programs" / "plan-library.3apl"
 DETOUR = "movew1w3; movew3w2"
@@ -21,7 +22,7 @@ DETOUR = "movew1w3; movew3w2"
 
 def reconfigured(mission, *faulty, offline=False, planner="auto"):
     [(agent, own)] = mission.programs.items()
-    systems, hired = read_systems(mission.as_problem()), make_planner(planner, 30)
+    systems, hired = read_systems(mission.as_problem()), make_planner(Rules(planner=planner))
     return library.reconfigure(own.program, agent, systems, hired, faulty, offline)
 
 

@@ -10,7 +10,8 @@ from planmend.agents.librarian import Librarian
 from planmend.capabilities.systems import read_systems
 from planmend.model.repertoire import Repertoire
 from planmend.planning.auction import bid
-from planmend.planning.planners import NoPlan, Planner
+from planmend.planning.child import NoPlan
+from planmend.planning.planners import Planner
 from planmend.planning.solver import Solver
 from planmend.protocol import addresses, trace
 from planmend.protocol import messages as m

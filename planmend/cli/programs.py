@@ -31,7 +31,7 @@ def reconfigure(
     source, rules = mission.programs[agent].program, mission.scenario
     if source.guessed and not source.warnings:
         warn([f"{source.name}: comments that are not UTF-8 are printed as Windows-1252"])
-    hired = make_planner(rules.planner, rules.planner_time_limit)
+    hired = make_planner(rules)
     systems = read_systems(mission.as_problem())
     outcome = library.reconfigure(source, agent, systems, hired, faulty, offline)
     for plan in outcome.stuck:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from planmend.model.ground import Model
 from planmend.model.overlap import REFUSAL, could_gain
+from planmend.planning.child import NoPlan
 from planmend.planning.draft import Draft
-from planmend.planning.planners import NoPlan
 from planmend.planning.reasons import why_unreachable
 from planmend.planning.solver import Solver
 
@@ -59,10 +59,11 @@ def plan_jointly(
         if not isinstance(plan, NoPlan):
             plan = solver.solve(draft.start, [*draft.secured(), goal], avoid)
             verdict = "it cannot be reached together with the other goals"
-        if plan is NoPlan.OUT_OF_TIME:
-            lost[goal] = f"no plan was found within {solver.planner.time_limit:g} s, the time limit"
-        elif plan is NoPlan.IMPOSSIBLE:
+        if plan is NoPlan.IMPOSSIBLE:
             lost[goal] = verdict + f", and {REFUSAL}" * could_gain(draft.model.task)
+        elif isinstance(plan, NoPlan):
+            limit, size = solver.planner.limits.reached(plan)
+            lost[goal] = f"no plan was found within {size}, the {limit}"
         else:
             draft.replace(plan)
     return {goal: lost[goal] for goal in draft.open() if goal in lost}

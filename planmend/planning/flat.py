@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 Literals = list[tuple[int, bool]]
 
+OUT_OF_MEMORY_STATUS = 22  # with which such a child exits, as Fast Downward does
+
 
 class Operator(NamedTuple):
     precondition: Literals

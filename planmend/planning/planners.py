@@ -1,37 +1,40 @@
-"""The planners, behind one interface. Each runs as a child process, so a time limit can end it."""
+"""The planners, behind one interface. Each runs as a child process, so a limit can end it."""
 
 from __future__ import annotations
 
 import importlib.util
 import json
-import math
-import subprocess
 import sys
 import tempfile
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from enum import Enum
 from pathlib import Path
 
-from planmend.errors import InputError, PlatformError
-from planmend.planning.flat import FlatProblem, Literals
-from planmend.protocol.base import PlannerName
+from planmend.errors import InputError
+from planmend.planning.child import Launcher, Limits, NoPlan
+from planmend.planning.flat import OUT_OF_MEMORY_STATUS, FlatProblem, Literals
+from planmend.protocol.scenario import Rules
 
-
-class NoPlan(Enum):
-    IMPOSSIBLE = "impossible"
-    OUT_OF_TIME = "out of time"
+# Fast Downward's exit statuses, as its driver's `returncodes.py` lists them. 30 to 39 are errors.
+_PLAN_FOUND = (0, 1, 2, 3)  # all but 0: and then it ran out of memory or time
+_NO_PLAN = {
+    10: NoPlan.IMPOSSIBLE,
+    11: NoPlan.IMPOSSIBLE,
+    12: NoPlan.IMPOSSIBLE,  # every state was visited: our searches prune none that has a plan
+    13: NoPlan.IMPOSSIBLE,  # within the bound on cost, and we set none
+    20: NoPlan.OUT_OF_MEMORY,
+    21: NoPlan.OUT_OF_TIME,
+    22: NoPlan.OUT_OF_MEMORY,
+    23: NoPlan.OUT_OF_TIME,
+    24: NoPlan.OUT_OF_MEMORY,  # and out of time
+}
 
 
 class Planner(ABC):
-    name: str
-
-    def __init__(self, time_limit: float) -> None:
-        self.time_limit = time_limit
-        self._lock = threading.Lock()
-        self._child: subprocess.Popen[str] | None = None
-        self._closed = False
+    def __init__(self, name: str, limits: Limits) -> None:
+        self.name = name
+        self.limits = limits
+        self._launcher = Launcher(name, limits)
 
     def solve(self, problem: FlatProblem) -> list[int] | NoPlan:
         """The numbers of the operators in a plan. The goal must not hold yet."""
@@ -39,10 +42,7 @@ class Planner(ABC):
         useful = [n for n, operator in enumerate(problem.operators) if operator.effects]
         if not useful:
             return NoPlan.IMPOSSIBLE
-        try:
-            plan = self._solve(problem._replace(operators=[problem.operators[n] for n in useful]))
-        except subprocess.TimeoutExpired:
-            return NoPlan.OUT_OF_TIME
+        plan = self._solve(problem._replace(operators=[problem.operators[n] for n in useful]))
         return plan if isinstance(plan, NoPlan) else [useful[n] for n in plan]
 
     @abstractmethod
@@ -50,67 +50,36 @@ class Planner(ABC):
 
     def close(self) -> None:
         """Kill the search under way and refuse any more. Any thread may call this."""
-        with self._lock:
-            self._closed = True
-            if self._child:
-                self._child.kill()
-
-    def _run(self, command: list[str], task: str, normal: tuple[int, ...]) -> tuple[int, str]:
-        """The child's exit status, which must be a `normal` one, and its output."""
-        pipe = subprocess.PIPE
-        with self._lock:
-            if self._closed:
-                raise PlatformError(f"{self.name} was stopped")
-            try:
-                # Its own session keeps the terminal's Ctrl-C from reaching it before us.
-                child = self._child = subprocess.Popen(
-                    command, stdin=pipe, stdout=pipe, stderr=pipe, text=True, start_new_session=True
-                )
-            except OSError as error:
-                raise PlatformError(f"{self.name} could not be started: {error}") from None
-        with child:
-            try:
-                output, errors = child.communicate(task, self.time_limit)
-            finally:
-                child.kill()
-                child.wait()
-        if child.returncode not in normal:
-            last = (errors.strip() or output.strip() or "no message").splitlines()[-1]
-            raise PlatformError(f"{self.name} crashed with status {child.returncode}: {last}")
-        return child.returncode, output
-
-    @property
-    def _orphan_limit(self) -> int:
-        """Seconds after which a child gives up by itself, should we be killed first."""
-        return math.ceil(self.time_limit) + 5
+        self._launcher.close()
 
 
 class FastDownward(Planner):
     """The search binary alone: lama-first, or A* for an optimal plan. We do the translating."""
 
-    name = "fast-downward"
     _SEARCH = (
         "let(hlm, landmark_sum(lm_factory=lm_reasonable_orders_hps(lm_rhw()), pref=false),"
         "let(hff, ff(), lazy_greedy([hff, hlm], preferred=[hff, hlm], max_time={seconds})))"
     )
-    _SOLVED, _UNSOLVABLE, _EXHAUSTED = 0, 11, 12
 
-    def __init__(self, time_limit: float, binary: Path) -> None:
-        super().__init__(time_limit)
+    def __init__(self, limits: Limits, binary: Path) -> None:
+        super().__init__("fast-downward", limits)
         self._binary = binary
 
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan:
         with tempfile.TemporaryDirectory(prefix="planmend-") as folder:
-            plan = Path(folder, "plan")
-            search = self._SEARCH.format(seconds=self._orphan_limit)
+            plan, seconds = Path(folder, "plan"), self.limits.orphan_seconds
+            search = self._SEARCH.format(seconds=seconds)
             if problem.optimal:
                 heuristic = "lmcut" if problem.strips else "blind"
-                search = f"astar({heuristic}(), max_time={self._orphan_limit})"
+                search = f"astar({heuristic}(), max_time={seconds})"
             command = [str(self._binary), "--search", search, "--internal-plan-file", str(plan)]
-            normal = (self._SOLVED, self._UNSOLVABLE, self._EXHAUSTED)
-            status, _ = self._run(command, "\n".join(map(str, _sas(problem))) + "\n", normal)
-            if status != self._SOLVED:
-                return NoPlan.IMPOSSIBLE
+            ending = self._launcher.run(command, "\n".join(map(str, _sas(problem))) + "\n")
+            if isinstance(ending, NoPlan):
+                return ending
+            if ending.status in _NO_PLAN:
+                return _NO_PLAN[ending.status]
+            if ending.status not in _PLAN_FOUND or not plan.exists():
+                raise ending.crash(self.name)
             return [int(line[1:-1]) for line in plan.read_text().splitlines() if line[0] == "("]
 
 
@@ -145,12 +114,20 @@ def _sas(problem: FlatProblem) -> Iterator[object]:
 
 
 class Pyperplan(Planner):
-    name = "pyperplan"
+    def __init__(self, limits: Limits) -> None:
+        super().__init__("pyperplan", limits)
 
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan:
         module = "planmend.planning.pyperplan_child"
-        command = [sys.executable, "-P", "-m", module, str(self._orphan_limit)]
-        plan: list[int] | None = json.loads(self._run(command, json.dumps(problem), (0,))[1])
+        command = [sys.executable, "-P", "-m", module, str(self.limits.orphan_seconds)]
+        ending = self._launcher.run(command, json.dumps(problem))
+        if isinstance(ending, NoPlan):
+            return ending
+        if ending.status == OUT_OF_MEMORY_STATUS:
+            return NoPlan.OUT_OF_MEMORY
+        if ending.status != 0:
+            raise ending.crash(self.name)
+        plan: list[int] | None = json.loads(ending.output)
         return NoPlan.IMPOSSIBLE if plan is None else plan
 
 
@@ -162,9 +139,10 @@ def fast_downward_binary() -> Path | None:
     return next((p for p in (folder / "downward", folder / "downward.exe") if p.is_file()), None)
 
 
-def make_planner(name: PlannerName, time_limit: float) -> Planner:
-    if name != "pyperplan" and (binary := fast_downward_binary()):
-        return FastDownward(time_limit, binary)
-    if name == "fast-downward":
+def make_planner(rules: Rules) -> Planner:
+    limits = Limits(rules.planner_time_limit, rules.planner_memory_limit)
+    if rules.planner != "pyperplan" and (binary := fast_downward_binary()):
+        return FastDownward(limits, binary)
+    if rules.planner == "fast-downward":
         raise InputError("Fast Downward is not installed on this platform: use --planner pyperplan")
-    return Pyperplan(time_limit)
+    return Pyperplan(limits)

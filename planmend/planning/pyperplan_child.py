@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import faulthandler
 import json
+import os
 import sys
 from collections.abc import Iterable
 
@@ -16,7 +17,7 @@ from pyperplan.search.a_star import astar_search, greedy_best_first_search
 from pyperplan.task import Operator
 
 from planmend.model.dijkstra import Budget, dijkstra
-from planmend.planning.flat import FlatProblem, Literals
+from planmend.planning.flat import OUT_OF_MEMORY_STATUS, FlatProblem, Literals
 
 State = frozenset[int]
 
@@ -107,4 +108,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY_STATUS)  # an orderly exit would need memory

@@ -11,9 +11,10 @@ from planmend.model.ground import Action
 from planmend.model.relevance import within_reach
 from planmend.model.repertoire import Repertoire
 from planmend.model.space import StateSpace
+from planmend.planning.child import NoPlan
 from planmend.planning.flatten import flatten
 from planmend.planning.mutexes import never_together
-from planmend.planning.planners import NoPlan, Planner
+from planmend.planning.planners import Planner
 
 POLISH_NODES = 2000
 POLISH_LENGTH, POLISH_ACTIONS = 8, 100
@@ -40,12 +41,11 @@ class Solver:
         if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
         numbers = self.planner.solve(flatten(model, actions, state, goal, optimal))
-        if numbers is NoPlan.OUT_OF_TIME:
-            self._notify(
-                f"{self.planner.name} was stopped at its time limit of "
-                f"{self.planner.time_limit:g} s, planning for {_brief(goals)}"
-            )
         if isinstance(numbers, NoPlan):
+            if numbers is not NoPlan.IMPOSSIBLE:
+                limit, size = self.planner.limits.reached(numbers)
+                stopped = f"{self.planner.name} was stopped at its {limit} of {size}"
+                self._notify(f"{stopped}, planning for {_brief(goals)}")
             return numbers
         plan = [actions[number] for number in numbers]
         if self._usable(plan, state, goal) != plan:

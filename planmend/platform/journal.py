@@ -17,7 +17,7 @@ from pydantic import ValidationError
 
 import planmend
 from planmend.errors import InputError, PlatformError
-from planmend.planning.planners import NoPlan
+from planmend.planning.child import NoPlan
 from planmend.platform.stanzas import username
 from planmend.protocol.base import Record
 from planmend.protocol.packets import Envelope

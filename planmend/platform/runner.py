@@ -44,7 +44,7 @@ def configure(
     if planner is not None:
         update["planner"] = one_of("planner", planner, PLANNERS)
     scenario = mission.scenario.model_copy(update=update)
-    make_planner(scenario.planner, scenario.planner_time_limit)  # refuses one that is missing
+    make_planner(scenario)  # refuses one that is missing
     return dataclasses.replace(mission, scenario=scenario)
 
 

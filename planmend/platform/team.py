@@ -13,8 +13,9 @@ from planmend.agents.outside import Line
 from planmend.agents.planning import PlanningAgent
 from planmend.agents.turns import Member, Node
 from planmend.errors import PlatformError
+from planmend.planning.child import NoPlan
 from planmend.planning.flat import FlatProblem
-from planmend.planning.planners import NoPlan, Planner, make_planner
+from planmend.planning.planners import Planner, make_planner
 from planmend.protocol import addresses
 from planmend.protocol.frames import Message
 from planmend.protocol.messages import Briefing, WorldBriefing
@@ -63,7 +64,7 @@ class Team:
         return ExecutionAgent(post, briefing, self._lines.get(addresses.party(post.address)))
 
     def hire(self, rules: Rules) -> Planner:
-        self._planners.append(make_planner(rules.planner, rules.planner_time_limit))
+        self._planners.append(make_planner(rules))
         return _Noted(self._planners[-1], self)
 
     @property
@@ -83,11 +84,10 @@ class Team:
 
 
 class _Noted(Planner):
-    """A planner's time limit is the one thing that a replay could not repeat."""
+    """A planner's limits are the one thing that a replay could not repeat."""
 
     def __init__(self, planner: Planner, team: Team) -> None:
-        super().__init__(planner.time_limit)
-        self.name = planner.name
+        super().__init__(planner.name, planner.limits)
         self._planner = planner
         self._team = team
 
@@ -99,7 +99,7 @@ class _Noted(Planner):
     def _ask(self, problem: FlatProblem) -> Answer:
         if (memo := self._team.memo) is None:
             return self._planner.solve(problem)
-        key = hashlib.sha256(repr((self.name, self.time_limit, problem)).encode()).digest()
+        key = hashlib.sha256(repr((self.name, self.limits, problem)).encode()).digest()
         if key not in memo:
             memo[key] = self._planner.solve(problem)
         return memo[key]

@@ -173,8 +173,8 @@ class Reconfiguration:
             body = t.sequence(self._calls(rule, trace, steps))
             if self._verifier.sound(rule._replace(body=body)):
                 return body
-        if replacer.out_of_time:
-            raise _StuckError("the planner found no replacement within its time limit")
+        if limit := replacer.limit_reached:
+            raise _StuckError(f"the planner found no replacement within its {limit}")
         first = trace.steps[trace.faulty[0]].action
         sure = " from every state that its guard allows" * wary
         raise _StuckError(f"without {first}, no actions reach its postcondition{sure}")

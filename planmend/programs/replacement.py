@@ -14,7 +14,7 @@ from functools import reduce
 
 from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.ground import Transition
-from planmend.planning.planners import NoPlan
+from planmend.planning.child import NoPlan
 from planmend.planning.solver import Solver
 from planmend.programs.background import Background
 from planmend.programs.validity import Trace
@@ -28,7 +28,7 @@ class Replacer:
     trace: Trace
     offline: bool
     wary: bool  # it uses no action that counts on a fact being false which the guard leaves open
-    out_of_time: bool = False
+    limit_reached: str | None = None  # by a call of the planner
 
     def __contains__(self, text: object) -> bool:
         """Whether the action is not to be used."""
@@ -89,8 +89,11 @@ class Replacer:
     def _plan(self, state: int, aim: Partial) -> list[Transition] | None:
         model = self.solver.repertoire.model
         plan = self.solver.solve(state, model.facts.texts(aim), self, optimal=self.offline)
-        self.out_of_time |= plan is NoPlan.OUT_OF_TIME
-        return None if isinstance(plan, NoPlan) else model.transitions(plan, state)
+        if not isinstance(plan, NoPlan):
+            return model.transitions(plan, state)
+        if plan is not NoPlan.IMPOSSIBLE:
+            self.limit_reached, _ = self.solver.planner.limits.reached(plan)
+        return None
 
 
 def _net(steps: Sequence[Transition]) -> Partial:

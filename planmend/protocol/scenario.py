@@ -16,6 +16,7 @@ from planmend.protocol.constraints import Constraint, Delay
 from planmend.protocol.system import Aim, System
 
 SCENARIO_VERSION = 1
+PLANNER_MEGABYTES = 4096
 
 Chance = Annotated[
     float,
@@ -233,6 +234,14 @@ class Rules(Record):
     )
     planner_time_limit: float = Field(
         default=30, gt=0, le=1e6, description="Seconds for one planner call."
+    )
+    planner_memory_limit: int = Field(
+        default=PLANNER_MEGABYTES,
+        ge=1,
+        le=2**30,
+        description="Megabytes for one planner call.",
+        # A journal of 0.1.0 resumes only if the briefings come out as they did then, without it.
+        exclude_if=lambda megabytes: megabytes == PLANNER_MEGABYTES,
     )
 
 

@@ -8,7 +8,8 @@ from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
 from planmend.model.lifted import covers
 from planmend.model.repertoire import Repertoire
-from planmend.planning.planners import NoPlan, Planner
+from planmend.planning.child import NoPlan
+from planmend.planning.planners import Planner
 from planmend.planning.solver import Solver
 from planmend.programs.reconfiguration import Faulty
 from planmend.protocol import trace
@@ -76,7 +77,7 @@ class Hindsight:
                 plan = solver.solve(state, [*met, goal], avoid)
             if not isinstance(plan, NoPlan):
                 return "savable"
-            verdict = "undecided" if plan is NoPlan.OUT_OF_TIME else verdict
+            verdict = verdict if plan is NoPlan.IMPOSSIBLE else "undecided"
         return "undecided" if verdict == "undecided" else "unsavable"
 
 
