@@ -3,6 +3,7 @@
 import copy
 import itertools
 
+from planmend import InputError
 from planmend.model.lifted import to_text
 
 ROBOTS, THINGS = ["r1", "r2", "r3"], ["x", "y"]
@@ -106,6 +107,16 @@ def random_pddl(rng, derived=True, durative=False):
       (:init {" ".join(fact for fact in FACTS if rng.random() < 0.4)})
       (:goal (and {" ".join(goals)})))"""
     return domain, problem
+
+
+def load_random(shop, rng, durative, derived=True, **scenario):
+    while True:
+        files = shop.pddl(*random_pddl(rng, derived, durative), agent_types=["robot"])
+        try:
+            return shop.load(**files, **scenario)
+        except InputError as error:
+            if "required concurrency" not in error.cause:
+                raise
 
 
 def ground_actions(task):

@@ -8,9 +8,8 @@ import pytest
 
 from missions import Flown, needs_fast_downward
 from oracle import Oracle
-from planmend import InputError
 from random_faults import with_settings
-from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl, reachable_goal_sets
+from random_worlds import FACTS, ROBOTS, ground_actions, load_random, reachable_goal_sets
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
 IRREVERSIBLE = [231, 935, 1425]  # in these a step that cannot be undone would cost a goal
@@ -29,16 +28,6 @@ def random_fault(rng, actions):
         "link": {"at": at, "link": rng.sample(ROBOTS, 2), **trouble, **until},
         "goal": {"at": at, "add_goals": rng.sample(FACTS, 1)},
     }[kind]
-
-
-def load_random(shop, rng, durative, derived=True, **scenario):
-    while True:
-        files = shop.pddl(*random_pddl(rng, derived, durative), agent_types=["robot"])
-        try:
-            return shop.load(**files, **scenario)
-        except InputError as error:
-            if "required concurrency" not in error.cause:
-                raise
 
 
 def fly_random(shop, rng, durative, **settings):

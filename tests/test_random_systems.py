@@ -9,8 +9,8 @@ from missions import Flown
 from oracle import Oracle
 from planmend.model.lifted import literals, to_atom
 from random_faults import with_settings
-from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions
-from test_random_missions import SEEDS, assert_nothing_to_add, load_random, random_fault
+from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions, load_random
+from test_random_missions import SEEDS, assert_nothing_to_add, random_fault
 
 COMPONENTS = ["c0", "c1", "c2"]
 

@@ -17,7 +17,6 @@ from planmend.capabilities.outfit import (
     SENSES,
     WATCH,
     Outfit,
-    beneath,
     demand,
     tagged,
 )
@@ -118,7 +117,7 @@ def _goal_effects(task: Task, goals: Iterable[str]) -> set[tuple[str, bool]]:
         for literal in literals(reader.condition(sexpr.parse(Source("goal", goal)), {})):
             name = literal.atom[0]
             values = (True, False) if name in task.strata else (literal.positive,)
-            found |= {(basic, value) for basic in beneath(task, [name]) for value in values}
+            found |= {(basic, value) for basic in task.beneath([name]) for value in values}
     return found
 
 
@@ -130,7 +129,7 @@ def _needs(
     conditions = [schema.precondition, *(effect.condition for effect in schema.effects)]
     read = {literal.atom[0] for formula in conditions for literal in literals(formula)}
     done = {(effect.literal.atom[0], effect.literal.positive) for effect in schema.effects}
-    predicates = beneath(task, read) | {name for name, _ in done & wanted}
+    predicates = task.beneath(read) | {name for name, _ in done & wanted}
     for name in sorted(outfit.design.sensing_for(predicates)):
         yield Literal(outfit.fact(SENSES, name))
 

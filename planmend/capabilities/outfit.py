@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from planmend.capabilities.graph import Graph
-from planmend.model.lifted import Atom, Task, literals
+from planmend.model.lifted import Atom, Task
 from planmend.protocol.system import System
 
 OK, RESTARTING, CAN, HAS, SENSES = "ok", "restarting", "can", "has", "senses"
@@ -30,16 +30,6 @@ def demand(entry: str) -> tuple[str, bool]:
     """A capability precondition, such as "not kick": the name, and whether it must be there."""
     text = " ".join(entry.split())
     return text.removeprefix("not "), not text.startswith("not ")
-
-
-def beneath(task: Task, predicates: Iterable[str]) -> set[str]:
-    """The predicates, with each derived one replaced by the basic ones that it rests on."""
-    found = set(predicates)
-    while more := {
-        x.atom[0] for a in task.axioms if a.predicate in found for x in literals(a.body)
-    }.difference(found):
-        found |= more
-    return found - {"=", *task.strata}
 
 
 class Design:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
@@ -264,6 +264,15 @@ class Task:
         ]
         deep = (x for formula in either_way for x in literals(formula))
         return frozenset(literal.atom[0] for literal in (*plain, *deep))
+
+    def beneath(self, predicates: Iterable[str]) -> set[str]:
+        """The predicates, with each derived one replaced by the basic ones that it rests on."""
+        found = set(predicates)
+        while more := {
+            x.atom[0] for a in self.axioms if a.predicate in found for x in literals(a.body)
+        }.difference(found):
+            found |= more
+        return found - {"=", *self.strata}
 
     def value(self, expression: Expression, binding: Binding) -> float | None:
         """None if a function has no value there, or for a division by zero."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
+from planmend.model.ground import Model
 from planmend.model.overlap import refuse_required_concurrency
 from planmend.model.pddl import read_task
 from planmend.model.source import Source
@@ -86,11 +87,15 @@ def _with_programs(mission: Mission, programs: Mapping[str, OwnProgram]) -> Miss
     )
 
 
-def _with_plan(mission: Mission, plan: Source) -> Mission:
-    """The plan's times are read by the domain's own durations."""
-    problem, replaced = mission.as_problem(), list(mission.scenario.durations)
+def domain_model(mission: Mission) -> Model:
+    """With the domain's own durations, by which plan files are written and read."""
+    problem = mission.as_problem()
     rules = problem.rules.model_copy(update={"durations": {}})
-    model = read_systems(problem.model_copy(update={"rules": rules})).model()
+    return read_systems(problem.model_copy(update={"rules": rules})).model()
+
+
+def _with_plan(mission: Mission, plan: Source) -> Mission:
+    model, replaced = domain_model(mission), list(mission.scenario.durations)
     entries = read_plan(plan, model)
     warnings = misstated_durations(entries, plan.name, replaced) if mission.task.temporal else []
     return dataclasses.replace(

@@ -6,7 +6,9 @@ import dataclasses
 
 from planmend.capabilities.outfit import WATCH, tagged
 from planmend.capabilities.systems import read_systems
+from planmend.model.lifted import to_text
 from planmend.platform import runner
+from planmend.platform.assembly import domain_model
 from planmend.protocol import trace
 from planmend.protocol.mission import Mission
 from planmend.protocol.plan_file import Entry, write_plan
@@ -21,14 +23,17 @@ def rehearse(mission: Mission, planner: str | None) -> tuple[list[str], dict[str
     calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
     calm |= {"command_delay": 0, "reply_delay": 0, "latency": 0}
     mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
-    model, entries = read_systems(mission.as_problem()).model(), list[Entry]()
+    flown, written = read_systems(mission.as_problem()).model(), domain_model(mission)
+    entries: list[Entry] = []
 
     def note(event: trace.Event) -> None:
         if isinstance(event, trace.ActionStart):
-            entries.append(Entry(model.action(event.action), event.t, None))
+            action = event.action
         elif isinstance(event, trace.Watch):
-            call = (tagged(WATCH, event.capability), event.agent, event.teammate)
-            entries.append(Entry(model.instance(call), event.t, None))
+            action = to_text((tagged(WATCH, event.capability), event.agent, event.teammate))
+        else:
+            return
+        entries.append(Entry(written.action(action), event.t, flown.duration(action)))
 
     summary = runner.run(mission, transport="memory", recovery=[], planner=planner, on_event=note)
-    return list(write_plan(model, entries)), summary.reasons
+    return list(write_plan(written, entries)), summary.reasons
