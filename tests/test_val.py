@@ -78,6 +78,7 @@ def two_bots(shop, first, second, seconds=1):
         (("", "(at end (lit))"), ("(at end (lit))", "")),
         (("", "(at start (not (dark)))"), ("(at start (not (dark)))", "")),
         (("", "(at start (dark))"), ("(at start (or (lit) (dark)))", "")),
+        (("(at start (on ?b))", "(at start (on ?b)) (at start (on a))"), ("", "")),
         (("", "(at start (on a))"), ("(at start (forall (?b) (on ?b)))", "")),
     ],
 )

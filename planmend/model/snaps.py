@@ -7,6 +7,7 @@ is written in the domain: adding a fact that is true already still counts.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -37,6 +38,9 @@ class Snap(NamedTuple):
         return self._disturbs(other) or other._disturbs(self)
 
     def _disturbs(self, other: Snap) -> bool:
+        pairs = itertools.combinations(self.adds, 2)
+        if any(_may_be_same(*pair) and _meet(pair, self.reads) for pair in pairs):
+            return True  # VAL lets nothing share an instant with one that twice adds what it reads
         written = [*self.adds, *self.deletes]
         return _meet(written, other.reads) or _meet(self.adds, other.deletes)
 
