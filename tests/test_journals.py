@@ -187,8 +187,15 @@ def test_an_agent_cannot_run_twice(halfway):
         Journal(halfway[0].folder, "control")
 
 
+def test_a_journal_that_was_refused_is_not_left_locked(tmp_path):
+    (tmp_path / "control.jsonl").write_text('{"version": 99}\n')
+    for _ in range(2):
+        with pytest.raises(planmend.InputError, match="version 99 is unknown") as _kept:
+            Journal(tmp_path, "control")
+
+
 def test_a_replay_calls_no_planner(halfway, monkeypatch):
     network, _ = halfway
-    monkeypatch.setattr("planmend.planning.planners.Planner._run", lambda *_: 1 / 0)
+    monkeypatch.setattr("planmend.planning.child.Launcher.run", lambda *_: 1 / 0)
     network.boot("planning.rover_a")
     assert b'"plans":[[' in (network.folder / "planning.rover_a.jsonl").read_bytes()

@@ -1,9 +1,11 @@
 """An exploration gives the same files on one core, on several, and on a cluster that loses one."""
 
+import math
 import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -12,6 +14,8 @@ from cluster import until
 from exploring import PAIR, contents
 from local_prosody import free_port
 from missions import COMMAND, cli
+from planmend.validation import branching
+from random_faults import with_settings
 
 OPTIONS = ["--only", "fact,fail,link", "--exhaustive", "150", "--samples", "30"]
 
@@ -29,6 +33,17 @@ def start():
     for child in children:
         child.kill()
         child.communicate()
+
+
+def test_on_macos_nothing_is_forked_and_the_result_is_the_same(shop, monkeypatch):
+    mission = shop.load(**shop.mars(*PAIR))
+    faults = [{"at": 0, "add": ["(sand w2)"]}, {"at": 1, "remove": ["(listening base)"]}]
+    faults = with_settings(mission, faults=faults).scenario.faults
+    choices = [SimpleNamespace(at=fault.at, fault=fault) for fault in faults]
+    forked = branching.fly_branches(mission, [], choices, math.inf)
+    monkeypatch.setattr(branching, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("it forked"), raising=False)
+    assert branching.fly_branches(mission, [], choices, math.inf) == forked
 
 
 def test_the_result_does_not_depend_on_who_flies_the_missions(shop, start):

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeVar
 
+import filelock
 from pydantic import ValidationError
 
 import planmend
@@ -53,26 +53,24 @@ class Journal:
         """Open it for this process alone, and read its heading if it has one."""
         self.path = folder / f"{username(station)}.jsonl"
         self._finished = finished_path(folder, station)
+        self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
         try:
             self._finished.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(blocking=False)
             self._file = self.path.open("a+b")
+        except filelock.Timeout:
+            raise InputError("this agent is running already", str(self.path)) from None
         except OSError as error:
+            self._lock.release()
             raise InputError(f"cannot keep a journal here: {error.strerror}", str(folder)) from None
-        self._lock()
         self._file.seek(0)
         *self._lines, torn = self._file.read().split(b"\n")
         self._file.truncate(self._file.tell() - len(torn))  # never acted on, and sent again
-        self.heading = self._heading() if self._lines else None
-
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._file.close()
-                raise InputError("this agent is running already", str(self.path)) from None
+        try:
+            self.heading = self._heading() if self._lines else None
+        except InputError:
+            self.close(finished=False)
+            raise
 
     def _heading(self) -> Heading:
         try:
@@ -117,6 +115,9 @@ class Journal:
     def close(self, finished: bool) -> None:
         """A finished journal is moved aside, so that the next start is a new mission."""
         self._file.close()
-        if finished:
-            self.path.replace(self._finished)
-            self._finished.touch()
+        try:
+            if finished:
+                self.path.replace(self._finished)
+                self._finished.touch()
+        finally:
+            self._lock.release()

@@ -12,6 +12,7 @@ import gc
 import itertools
 import os
 import pickle
+import sys
 from collections import deque
 from collections.abc import Sequence
 
@@ -36,11 +37,16 @@ def fly_branches(
     """One outcome for each choice, in their order."""
     if len(PLANS) > MAX_PLANS:
         PLANS.clear()
-    found = _Forks(mission, shared, choices, rounds).fly() if hasattr(os, "fork") else {}
+    found = _Forks(mission, shared, choices, rounds).fly() if _may_fork() else {}
     return [
         found.get(number) or Probe(mission, [*shared, choice.fault], rounds).fly()
         for number, choice in enumerate(choices)
     ]
+
+
+def _may_fork() -> bool:
+    """Windows cannot. On macOS system libraries start threads, and may crash in a forked copy."""
+    return sys.platform == "linux"
 
 
 class _Forks:
