@@ -10,6 +10,7 @@ import sys
 import pytest
 
 import planmend
+from cluster import until
 from local_prosody import prosody
 from missions import ROOT, Flown, cli, needs_prosody
 from planmend.platform.client import Client
@@ -108,18 +109,20 @@ def test_an_unsound_promise_is_never_run(account):
     assert (flown.unmet, flown.levels) == ([], ["replan"])
 
 
-def test_noise_and_strangers_are_logged_and_the_mission_goes_on(account, caplog):
-    stranger = dataclasses.replace(account, jid="stranger@localhost")
-    with online("Babbles", account), Client(stranger, account.jid) as intruder:
-        summary = planmend.run(
-            planmend.load(SCENARIO),
-            transport="memory",
-            account=account,
-            on_event=lambda event: event.event == "plan" and intruder.send("let me in"),
-        )
+def test_noise_is_logged_and_the_mission_goes_on(account, caplog):
+    with online("Babbles", account):
+        summary = planmend.run(planmend.load(SCENARIO), transport="memory", account=account)
     assert summary.unexpected == []
-    for logged in ("is not JSON", "over 200,000 characters", "out of turn", "stranger@localhost"):
+    for logged in ("is not JSON", "over 200,000 characters", "out of turn"):
         assert logged in caplog.text
+
+
+def test_a_stranger_on_the_line_is_logged_and_dropped(account, caplog):
+    stranger = dataclasses.replace(account, jid="stranger@localhost")
+    with Client(account, JID) as line, Client(stranger, line.jid) as intruder:
+        intruder.send("let me in")
+        until(lambda: "stranger@localhost" in caplog.text, "a complaint")
+        assert list(line.bodies(0.1)) == []
 
 
 def test_an_outside_agent_that_is_not_there_costs_no_goal(account):

@@ -165,6 +165,8 @@ def test_a_real_action_is_not_ordered_again_from_the_journal(shop):
         (["--secrets", "wrong", "--ca", "secrets/certificate.pem"], "refused the login of simul"),
         (["--ca", "{other}"], "its certificate is not trusted"),
         (["--secrets", "nowhere", "--wait", "1"], "cannot read nowhere/simulation.password"),
+        (["--secrets", "wrong/simulation.password"], "simulation.password: Not a directory"),
+        (["--ca", "wrong/simulation.password"], "cannot read wrong/simulation.password"),
         (["--wait", "3"], "has had no word from the control agent in 3 s"),
     ],
 )
@@ -178,6 +180,7 @@ def test_an_agent_that_cannot_join_says_why(tmp_path, options, message):
         assert cluster.status("simulation") == 3
         assert message in cluster.log("simulation").splitlines()[-1]
         assert "Traceback" not in cluster.log("simulation")
+        assert "--wait" in options or "trying for" not in cluster.log("simulation")
 
 
 def test_control_names_those_who_never_came(tmp_path):

@@ -144,12 +144,19 @@ class TestEmbeddedServer:
         forged = "<message to='alice@localhost' from='bob@localhost'><body>hi</body></message>"
         assert 'from="alice@localhost/' in client.say(f"<presence/>{forged}", until="message>")
 
-    def test_is_not_trusted_without_its_certificate(self, running, shop, monkeypatch):
-        endpoint = server.EmbeddedServer.endpoint
-        wrong = {"certificate": running[1].certificate}
-        monkeypatch.setattr(
-            server.EmbeddedServer, "endpoint", lambda s: dataclasses.replace(endpoint(s), **wrong)
-        )
+    def test_is_not_trusted_without_its_certificate(self, running, monkeypatch):
+        """Not even if the system trusts it, from a store that no variable hides, as on Windows."""
+        endpoint, store = server.EmbeddedServer.endpoint, []
+
+        def with_another_certificate(started):
+            store.append(endpoint(started))
+            return dataclasses.replace(store[0], certificate=running[1].certificate)
+
+        def load_store(context, *_):
+            context.load_verify_locations(store[0].certificate)
+
+        monkeypatch.setattr(server.EmbeddedServer, "endpoint", with_another_certificate)
+        monkeypatch.setattr(ssl.SSLContext, "load_default_certs", load_store)
         with pytest.raises(planmend.PlatformError, match="CERTIFICATE_VERIFY_FAILED"):
             planmend.run(planmend.load("blocked-path"))
 

@@ -17,6 +17,7 @@ from slixmpp import JID, ClientXMPP, InvalidJID
 from slixmpp.plugins.xep_0004.stanza import Form
 
 from planmend.errors import InputError, PlatformError
+from planmend.platform import discretion
 from planmend.platform.account import Account
 from planmend.platform.stanzas import fipa_headers
 from planmend.protocol import open_help
@@ -84,6 +85,8 @@ class Client:
         xmpp = self._xmpp = ClientXMPP(self._own, self._account.password, ssl_context=self._tls)
         xmpp.enable_direct_tls = False
         xmpp.register_plugin("xep_0004")
+        xmpp.add_filter("in", discretion.without_presence)
+        xmpp.add_filter("out", discretion.at_negative_priority)
         causes = {
             "connection_failed": "cannot connect: {}",
             "ssl_invalid_chain": "its certificate is not trusted: {}",
@@ -120,8 +123,6 @@ class Client:
 
     def _take(self, stanza: Any) -> None:
         sender = stanza["from"]
-        if sender.bare == self._own != self._peer.bare:
-            return  # meant for one of the mission's own stations, which has just left
         if sender.bare != self._peer.bare or self._peer.resource not in ("", sender.resource):
             _log.warning("dropped a message from %a, who is not part of the mission", str(sender))
         elif stanza["type"] == "error":

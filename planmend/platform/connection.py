@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import ssl
 from collections.abc import Callable, Iterable, Mapping
 from typing import NoReturn
 
@@ -11,6 +12,7 @@ from slixmpp import JID, InvalidJID
 from spade.message import Message
 
 from planmend.errors import InputError, PlatformError
+from planmend.platform import rate_limit
 from planmend.platform.endpoint import Endpoint
 from planmend.platform.shell import SessionError, Shell
 from planmend.platform.tasks import race
@@ -38,6 +40,8 @@ class Connection:
         self.listener: Callable[[str, Packet, str], None] | None = None  # may raise `ValueError`
         self._endpoint = endpoint
         self._wait = wait
+        # Once for a mission, on the connection that will carry the most.
+        self._to_gauge = station == addresses.CONTROL and not endpoint.embedded
         self._peers: dict[str, str] = {}
         self._outbox = asyncio.Queue[Message]()
         self.know([station, addresses.CONTROL])
@@ -76,14 +80,7 @@ class Connection:
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _session(self, seconds: float) -> None:
-        endpoint = self._endpoint
-        try:  # a server that starts after us may not have written these yet
-            password = endpoint.password(endpoint.account(self.station))
-            if endpoint.certificate:
-                endpoint.certificate.open().close()
-        except OSError as error:
-            raise SessionError(f"cannot read {error.filename}: {error.strerror}") from None
-        shell = Shell(self.station, endpoint, password, self._take)
+        shell = Shell(self.station, self._endpoint, *self._credentials(), self._take)
 
         async def lost() -> None:
             raise await shell.lost.get()
@@ -95,6 +92,9 @@ class Connection:
             except TimeoutError:
                 raise SessionError(f"no answer in {seconds:.0f} s") from None
             _log.info("%s is online as %s", addresses.describe(self.station), shell.jid)
+            if self._to_gauge:
+                self._to_gauge = False
+                await rate_limit.warn_of_any(shell.ping_after)
             self._outbox = asyncio.Queue()
             self.online.set()
             await race(shell.watch(), self._drain(shell))
@@ -103,6 +103,19 @@ class Connection:
             await race(lost(), work())
         finally:
             shell.hang_up()
+
+    def _credentials(self) -> tuple[str, ssl.SSLContext]:
+        """A server that starts after us may not have written them yet. No other fault passes."""
+        endpoint = self._endpoint
+        try:
+            password = endpoint.password(endpoint.account(self.station))
+            # Given a file, it loads no other authority: nor those in Windows' own store.
+            return password, ssl.create_default_context(cafile=endpoint.certificate)
+        except UnicodeError:
+            raise SessionError("its password file is not UTF-8 text", final=True) from None
+        except OSError as error:
+            cause = f"cannot read {error.filename or endpoint.certificate}: {error.strerror}"
+            raise SessionError(cause, final=not isinstance(error, FileNotFoundError)) from None
 
     async def _drain(self, shell: Shell) -> None:
         while True:

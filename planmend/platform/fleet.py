@@ -60,4 +60,9 @@ async def fly(
         await follower.run()
         await asyncio.Event().wait()
 
-    await race(lead(), *map(follow, followers), *(c.keep() for c in connections.values()))
+    async def keep(connection: Connection) -> None:
+        if connection.station != CONTROL and not endpoint.embedded:
+            await connections[CONTROL].online.wait()  # it times the server, and needs quiet
+        await connection.keep()
+
+    await race(lead(), *map(follow, followers), *map(keep, connections.values()))

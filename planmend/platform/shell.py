@@ -6,17 +6,19 @@ import asyncio
 import contextlib
 import logging
 import os
+import ssl
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from pyjabber.plugins.xep_0363.upload_server import TEMP_DIR
+from slixmpp.exceptions import IqTimeout
 from spade.agent import Agent, AuthenticationFailure, DisconnectedException
 from spade.behaviour import CyclicBehaviour
 from spade.container import Container
 from spade.message import Message
 from spade.trace import TraceStore
 
+from planmend.platform import discretion
 from planmend.platform.endpoint import Endpoint
 
 with contextlib.suppress(OSError):
@@ -26,6 +28,7 @@ for _library in ("spade", "slixmpp"):  # what matters of their complaints, we re
 
 ECHO_SECONDS = 2
 MISSED_ECHOES = 5
+PING_SECONDS = 10
 _ECHO = "echo"
 
 
@@ -38,9 +41,9 @@ class SessionError(Exception):
 
 
 @contextlib.contextmanager
-def _trusting_only(certificate: Path) -> Iterator[None]:
-    """SPADE takes no TLS context, and its own spends 0.1 s an agent loading every public CA."""
-    wanted = {"SSL_CERT_FILE": str(certificate), "SSL_CERT_DIR": os.devnull}
+def _without_authorities() -> Iterator[None]:
+    """SPADE makes a TLS context that we replace. It would spend 0.1 s loading every public CA."""
+    wanted = {"SSL_CERT_FILE": os.devnull, "SSL_CERT_DIR": os.devnull}
     before = {name: os.environ[name] for name in wanted if name in os.environ}
     os.environ.update(wanted)
     try:
@@ -53,7 +56,12 @@ def _trusting_only(certificate: Path) -> Iterator[None]:
 
 class Shell(Agent):  # type: ignore[misc]
     def __init__(
-        self, station: str, endpoint: Endpoint, password: str, take: Callable[[Message], None]
+        self,
+        station: str,
+        endpoint: Endpoint,
+        password: str,
+        tls: ssl.SSLContext,
+        take: Callable[[Message], None],
     ) -> None:
         policy = asyncio.get_event_loop_policy()
         Container().loop = asyncio.get_running_loop()  # a singleton, which outlives each loop
@@ -64,6 +72,7 @@ class Shell(Agent):  # type: ignore[misc]
         self.lost = asyncio.Queue[SessionError]()
         self._own = endpoint.jid(station)
         self._endpoint = endpoint
+        self._tls = tls
         self._take = take
         self._heard = asyncio.Event()
         self._while_making_client = contextlib.ExitStack()
@@ -72,12 +81,16 @@ class Shell(Agent):  # type: ignore[misc]
 
     async def _hook_plugin_before_connection(self) -> None:
         """SPADE makes its client between this and `_async_connect`, without yielding."""
-        if self._endpoint.certificate:
-            self._while_making_client.enter_context(_trusting_only(self._endpoint.certificate))
+        self._while_making_client.enter_context(_without_authorities())
 
     async def _async_connect(self) -> None:
         self._while_making_client.close()
         client, endpoint = self.client, self._endpoint
+        client.ssl_context = self._tls
+        client.add_filter("in", discretion.without_presence)
+        if endpoint.shared:
+            client.add_filter("out", discretion.at_negative_priority)
+            client.add_filter("out", discretion.as_headline)
 
         def aim(_: object) -> None:
             client.custom_address = (endpoint.host, endpoint.port)
@@ -140,6 +153,14 @@ class Shell(Agent):  # type: ignore[misc]
             async with asyncio.timeout(seconds):
                 await self._heard.wait()
         return self._heard.is_set()
+
+    async def ping_after(self, spaces: int) -> None:
+        """Return when the server has read that much white space."""
+        self.client.send_raw(" " * spaces)
+        try:
+            await self.client.plugin["xep_0199"].ping(timeout=PING_SECONDS)
+        except IqTimeout:
+            raise SessionError("it stopped answering") from None
 
     async def send(self, message: Message) -> None:
         await self._mailbox.send(message)
