@@ -10,9 +10,10 @@ RUN sh deploy/install.sh /opt/planmend
 
 FROM python:3.11-slim-bookworm AS agent
 COPY --from=build /opt/planmend /opt/planmend
+COPY deploy/as-owner.sh /opt/as-owner.sh
 ENV PATH=/opt/planmend/bin:$PATH PYTHONUNBUFFERED=1
-# A new volume takes the mode of its mount point, and the user's id is known only when it runs.
-RUN mkdir -m 1777 /journals /secrets /state
+# A volume or a tmpfs takes the mode of its mount point. One that is missing here is made 0755.
+RUN mkdir -m 1777 /ended /journals /scratch /secrets /state
 USER 1000:1000
 
 FROM agent AS server
@@ -20,4 +21,6 @@ USER root
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends prosody \
     && rm -rf /var/lib/apt/lists/*
+ARG ACCOUNTS
+RUN for account in $ACCOUNTS; do mkdir -m 1777 "/secrets/$account"; done
 USER 1000:1000

@@ -7,7 +7,7 @@ import time
 
 import planmend
 from local_prosody import free_port
-from missions import COMMAND
+from missions import COMMAND, cli
 from planmend.platform.prosody import Prosody
 from planmend.platform.stanzas import username
 from planmend.protocol import addresses
@@ -18,6 +18,15 @@ def until(condition, what, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.005)
+
+
+def odd_site(shop):
+    """Deploys a mission that misses its goal, with arm64's planner and names to trip Compose."""
+    rovers, faults = {"a": 1, "$home/é": 1}, [{"at": 0, "remove": ["(path w1 w2)"]}]
+    scenario = shop.mars("1-2", rovers, {"k": 2}, faults=faults)
+    shop.load(**scenario, planner="pyperplan", composition="combined")
+    assert cli("compose", "mission.yaml", "--out", "site", cwd=shop.folder).returncode == 0
+    return shop.folder / "site"
 
 
 class Cluster(contextlib.ExitStack):

@@ -1,15 +1,14 @@
 """The deployment that `planmend compose` writes. No image is built here."""
 
-import json
+import collections
 import shutil
 import subprocess
-import sys
 
 import pytest
 import yaml
 
-import planmend
-from missions import ROOT, Flown, cli, needs_prosody
+from cluster import odd_site
+from missions import ROOT, cli
 
 needs_compose = pytest.mark.skipif(
     not shutil.which("docker-compose"), reason="docker-compose is not installed"
@@ -27,17 +26,59 @@ def test_the_checked_in_file_is_the_commands_output(tmp_path):
             )
 
 
+def services_in(folder):
+    return yaml.safe_load((folder / "docker-compose.yml").read_text())["services"]
+
+
 def test_it_is_safe_by_default():
-    text = (ROOT / "docker-compose.yml").read_text()
-    services = yaml.safe_load(text)["services"]
+    services = services_in(ROOT)
     assert len(services) == 9
-    assert "password" not in text.lower()
+    assert "password" not in (ROOT / "docker-compose.yml").read_text().lower()
     for name, service in services.items():
-        assert service["user"].startswith("${PLANMEND_UID:-1000}")
+        assert (service["read_only"], service["cap_drop"]) == (True, ["ALL"])
+        assert service["security_opt"] == ["no-new-privileges:true"]
         assert service["healthcheck"]["test"]
-        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
-        assert bool(service.get("ports")) == (name in ("prosody", "control"))
-        assert ("state:/state" in service["volumes"]) == (name == "prosody")
+        if name == "control":  # it gives up its capabilities before planmend starts
+            assert service["entrypoint"][1] == "/opt/as-owner.sh"
+            assert [port[:10] for port in service["ports"]] == ["127.0.0.1:"]
+        else:
+            assert service["user"] == "1000:1000"
+            assert {"cap_add", "ports"}.isdisjoint(service)
+
+
+def test_an_agents_password_is_shared_with_the_server_alone_and_its_journal_with_nobody():
+    services, holders = services_in(ROOT), collections.defaultdict(set)
+    for name, service in services.items():
+        for volume in service["volumes"]:
+            holders[volume.partition(":")[0]].add(name)
+    assert holders["server-key"] == {"prosody"}
+    for name in set(services) - {"prosody"}:
+        assert holders[f"{name}-secrets"] == {name, "prosody"}
+        assert holders[f"{name}-journal"] == {name}
+    assert all(len(names - {"prosody"}) <= 1 for names in holders.values())
+
+
+def test_the_servers_port_is_published_when_asked_for(tmp_path):
+    assert cli("compose", "blocked-path", "--publish", "--out", tmp_path).returncode == 0
+    port = "${PLANMEND_PORT:-5222}"
+    assert services_in(tmp_path)["prosody"]["ports"] == [f"127.0.0.1:{port}:{port}"]
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="Git is not installed")
+def test_git_on_windows_leaves_the_scripts_line_ends_alone(tmp_path):
+    """In a clone of planmend, and in a user's repository that holds a deployment."""
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    shutil.copytree(ROOT / "deploy", ours / "deploy")
+    shutil.copy(ROOT / ".gitattributes", ours)
+    assert cli("compose", "mars-rovers", "--out", theirs).returncode == 0
+    for folder in (ours, theirs):
+        checkout = ["checkout-index", "--all", f"--prefix={folder}-again/"]
+        for words in (["init"], ["add", "--all", "--force"], checkout):
+            git = ["git", "-c", "core.autocrlf=true", *words]
+            subprocess.run(git, cwd=folder, check=True, capture_output=True)
+    scripts = list(tmp_path.glob("*-again/**/*.sh"))
+    assert len(scripts) == 2 * len(list(ROOT.glob("deploy/*.sh")))
+    assert [script for script in scripts if b"\r" in script.read_bytes()] == []
 
 
 def test_a_compose_file_of_the_users_own_is_not_replaced(shop):
@@ -46,31 +87,8 @@ def test_a_compose_file_of_the_users_own_is_not_replaced(shop):
     assert (own.read_text(), list(shop.folder.iterdir())) == ("services: {}\n", [own])
 
 
-@pytest.fixture
-def odd(shop):
-    """A mission that misses its goal, with arm64's planner and names that could trip Compose."""
-    rovers, faults = {"a": 1, "$home/é": 1}, [{"at": 0, "remove": ["(path w1 w2)"]}]
-    scenario = shop.mars("1-2", rovers, {"k": 2}, faults=faults)
-    shop.load(**scenario, planner="pyperplan", composition="combined")
-    assert cli("compose", "mission.yaml", "--out", "site", cwd=shop.folder).returncode == 0
-    return shop.folder / "site"
-
-
 @needs_compose
-def test_compose_accepts_it(odd):
-    for folder in (ROOT, odd):
+def test_compose_accepts_it(shop):
+    for folder in (ROOT, odd_site(shop)):
         result = subprocess.run(["docker-compose", "config", "-q"], cwd=folder, capture_output=True)
         assert (result.returncode, result.stderr) == (0, b"")
-
-
-@needs_prosody
-def test_any_missions_services_fly_it_and_end_with_its_status(odd):
-    expected = Flown(planmend.load(odd.parent / "mission.yaml")).lines
-    (odd.parent / "p.pddl").unlink()
-    command = [sys.executable, ROOT / "deploy" / "compose_local.py"]
-    result = subprocess.run(command, cwd=odd, capture_output=True, text=True, timeout=180)
-    assert (result.returncode, result.stderr) == (1, "")
-    trace = (odd / "runs" / "compose" / "trace.jsonl").read_text()
-    assert list(map(json.loads, trace.splitlines())) == expected
-    assert "Watch it at http://127.0.0.1:" in result.stdout
-    assert (odd / "runs" / "compose" / "report.html").exists()

@@ -7,6 +7,7 @@ import os
 import shlex
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from planmend.cli import commands
 from planmend.cli.watching import Watch, watched
@@ -22,6 +23,10 @@ from planmend.protocol.addresses import CONTROL, SIMULATION
 from planmend.protocol.mission import Mission
 from planmend.view.story import Story
 from planmend.view.words import printable
+
+if TYPE_CHECKING:
+    from planmend.platform.deployed import Site
+    from planmend.platform.prosody import Prosody
 
 _ROLES = (CONTROL, SIMULATION, "planning", "execution", "robot", "monitor")
 _SERVER_LINGER = 3  # seconds, so that the agents leave before their server does
@@ -60,6 +65,7 @@ def agent(
     out: Path | None,
     patience: float,
     watch: Watch | None,
+    ended: Path | None,
 ) -> int:
     role = runner.one_of("role", role, _ROLES)
     needs = {CONTROL: "a scenario", SIMULATION: None, "monitor": None}.get(role, "a robot's name")
@@ -69,6 +75,7 @@ def agent(
         ("--robots", robots, SIMULATION),
         ("--out", out, CONTROL),
         ("--watch", watch, CONTROL),
+        ("--ended", ended, CONTROL),
     ):
         if given and role != owner:
             raise InputError(f"{option} is for the {owner} agent")
@@ -80,7 +87,25 @@ def agent(
         name = f"{role}.{target.lower()}" if target else role
         deployed.serve_member(site, name, load_robots(robots) if robots else None)
         return 0
-    mission = _deployable(load(target or ""))
+    try:
+        return _control(site, target or "", out, patience, watch, ended)
+    except Exception:  # but not an interruption: that mission is to be resumed
+        if ended:
+            touch(ended)
+        raise
+
+
+def _control(
+    site: Site,
+    scenario: str,
+    out: Path | None,
+    patience: float,
+    watch: Watch | None,
+    ended: Path | None,
+) -> int:
+    from planmend.platform import deployed
+
+    mission = _deployable(load(scenario))
     commands.warn(mission.warnings)
     console = commands.Terminal(highlight=False)
     name, story = commands.title(mission), Story(console).tell
@@ -88,6 +113,8 @@ def agent(
         summary, folder = deployed.serve_control(
             site, mission, lambda: out or new_folder(Path("runs"), name), patience, story, cockpit
         )
+        if ended:
+            touch(ended)
         return commands.conclude(console, mission, summary, folder)
 
 
@@ -95,28 +122,14 @@ def _deployable(mission: Mission) -> Mission:
     return runner.check_means(mission, None, None)
 
 
-def server(
-    stations: list[str],
-    domain: str,
-    listen: str,
-    port: int,
-    secrets: Path,
-    state: Path,
-    health: Path | None,
-    until: Path | None,
-) -> None:
-    from planmend.platform.prosody import Prosody
-
+def server(prosody: Prosody, stations: list[str], health: Path | None, until: Path | None) -> None:
     def last_touched() -> int | None:
         return until.stat().st_mtime_ns if until and until.exists() else None
 
-    prosody = Prosody(secrets=secrets, state=state, domain=domain.lower(), listen=listen, port=port)
     before = last_touched()
     with prosody.running(username(name.lower()) for name in stations) as child:
-        print(
-            printable(f"Prosody serves {domain} on {listen}:{port}, with secrets in {secrets}"),
-            flush=True,
-        )
+        place = f"{prosody.domain} on {prosody.listen}:{prosody.port}"
+        print(printable(f"Prosody serves {place}, with secrets in {prosody.secrets}"), flush=True)
         while last_touched() == before:
             if child.poll() is not None:
                 raise PlatformError(f"Prosody ended with status {child.returncode}")
@@ -126,11 +139,11 @@ def server(
         time.sleep(_SERVER_LINGER)
 
 
-def compose(mission: Mission, out: Path) -> None:
+def compose(mission: Mission, out: Path, publish: bool) -> None:
     from planmend.platform.compose import COMPOSE_FILE, write_deployment
 
     commands.warn(mission.warnings)
-    write_deployment(_deployable(mission), out)
+    write_deployment(_deployable(mission), out, publish)
     there = f"cd {shlex.quote(str(out))} && " * (out != Path())
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
     print(printable(f"Fly it with: {there}docker compose up --build"))

@@ -84,6 +84,10 @@ def agent(
     listen: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Of the live page, for use in a container.")
     ] = "127.0.0.1",
+    ended: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Control touches it when the mission is over, or fails."),
+    ] = None,
     robots: RobotsFile = None,
     health: Health = None,
     functions: Functions = None,
@@ -94,7 +98,9 @@ def agent(
     page = watching.wanted(watch, watching.Watch(port, pace, paused, linger, listen))
     place = deployment.endpoint(server, domain, login, ca, secrets)
     raise typer.Exit(
-        deployment.agent(role, target, place, journals, wait, health, robots, out, patience, page)
+        deployment.agent(
+            role, target, place, journals, wait, health, robots, out, patience, page, ended
+        )
     )
 
 
@@ -113,6 +119,9 @@ def server(
             metavar="DIR", envvar="PLANMEND_SECRETS", help="For passwords and the certificate."
         ),
     ] = Path("runs/secrets"),
+    apart: Annotated[
+        bool, typer.Option("--apart", help="Put each account's secrets in DIR/ACCOUNT.")
+    ] = False,
     state: Annotated[Path, typer.Option(metavar="DIR", help="For the private key.")] = Path(
         "runs/server"
     ),
@@ -123,8 +132,12 @@ def server(
 ) -> None:
     """Run Prosody for a mission, making its accounts and certificate at the first start."""
     from planmend.cli import deployment
+    from planmend.platform.prosody import Prosody
 
-    deployment.server(accounts, domain, listen, port, secrets, state, health, until)
+    prosody = Prosody(
+        secrets=secrets, state=state, apart=apart, domain=domain.lower(), listen=listen, port=port
+    )
+    deployment.server(prosody, accounts, health, until)
 
 
 @app.command()
@@ -133,12 +146,16 @@ def compose(
     problem: Problem = None,
     agent_types: AgentTypes = "",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Publish the XMPP server's port, to loopback.")
+    ] = False,
     functions: Functions = None,
 ) -> None:
     """Write a docker-compose.yml that flies the mission, with one container for each agent."""
     from planmend.cli import deployment
 
-    deployment.compose(planmend.load(scenario, problem, agent_types=names(agent_types)), out)
+    mission = planmend.load(scenario, problem, agent_types=names(agent_types))
+    deployment.compose(mission, out, publish)
 
 
 @app.command()

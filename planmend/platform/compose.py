@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ import yaml
 import planmend
 from planmend.errors import InputError
 from planmend.platform.folder import copies
-from planmend.platform.journal import finished_path
 from planmend.platform.loading import SCENARIO, bundled, bundled_folder
+from planmend.platform.stanzas import username
 from planmend.protocol import addresses
 from planmend.protocol.mission import Mission
 
@@ -27,16 +27,20 @@ _HEADER = f"""{_MARK}, which replaces this file when it is run again.
 #   docker compose up --build
 #
 # Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
-# The run is left in {RUN_FOLDER}. On Linux, if your user id is not 1000, export PLANMEND_UID first.
+# The run is left in {RUN_FOLDER}, and belongs to the owner of this file.
 """
 _SOURCE, _MISSION = ".planmend/source", ".planmend/mission"
-_HEALTH = "/scratch/healthy"
+_HEALTH, _ENDED = "/scratch/healthy", "/ended/mission"
+_ATTRIBUTES = b"# Git must not change the line ends of what the images run.\n* -text\n"
 _PORT, _PAGE_PORT = "${PLANMEND_PORT:-5222}", "${PLANMEND_PAGE_PORT:-8080}"
 _LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to loopback alone
 
 
-def write_deployment(mission: Mission, folder: Path) -> None:
-    """In planmend's own checkout the images are built from that. Elsewhere it is copied."""
+def write_deployment(mission: Mission, folder: Path, publish: bool) -> None:
+    """In planmend's own checkout the images are built from that. Elsewhere it is copied.
+
+    `publish` makes the XMPP server's port reachable from the host.
+    """
     target, files = folder / COMPOSE_FILE, dict[str, bytes]()
     in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
     if not in_checkout:
@@ -45,7 +49,9 @@ def write_deployment(mission: Mission, folder: Path) -> None:
     if name is None or mission.scenario != planmend.load(name).scenario:
         name = f"/mission/{SCENARIO}"
         files |= {f"{_MISSION}/{file}": text.encode() for file, text in copies(mission).items()}
-    document = _document(mission, name, "." if in_checkout else f"./{_SOURCE}")
+    if files:
+        files[".planmend/.gitattributes"] = _ATTRIBUTES
+    document = _document(mission, name, "." if in_checkout else f"./{_SOURCE}", publish)
     files[COMPOSE_FILE] = (
         _HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
     ).encode()
@@ -72,57 +78,89 @@ def _source_files() -> Iterator[tuple[str, Path]]:
                 yield f"{folder.name}/{inner.as_posix()}", path
 
 
-def _document(mission: Mission, scenario: str, context: str) -> dict[str, Any]:
-    stations = list(
-        dict.fromkeys(addresses.hosts(mission.agents, mission.scenario.composition).values())
-    )
-    agent: dict[str, Any] = _common(context, "agent") | {
-        "depends_on": {"prosody": {"condition": "service_healthy"}},
-        "volumes": ["secrets:/secrets:ro", "journals:/journals"],
-    }
+def _document(mission: Mission, scenario: str, context: str, publish: bool) -> dict[str, Any]:
+    hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+    names = _service_names(dict.fromkeys(hosts.values()))
+    # If control cannot begin, `up` ends with its message, and nobody is left waiting for it.
+    agent = _common(context, "agent") | {"depends_on": _after(addresses.CONTROL)}
     agent["environment"] |= {
         "PLANMEND_SERVER": "${PLANMEND_HOST:-prosody}:" + _PORT,
         "PLANMEND_JOURNALS": "/journals",
     }
-    done = finished_path(Path("/journals"), addresses.CONTROL).as_posix()
-    server = _common(context, "server") | {
-        "command": [
-            *("planmend", "server", "--listen", _LISTEN, "--port", _PORT),
-            *("--state", "/state", "--until", done, *map(_literal, stations)),
-        ],
-        "ports": [f"127.0.0.1:{_PORT}:{_PORT}"],
-        "volumes": ["secrets:/secrets", "state:/state", "journals:/journals:ro"],
-        "restart": "on-failure:5",
-    }
-    mounts = [f"./{RUN_FOLDER}:/out", *[f"./{_MISSION}:/mission:ro"] * scenario.startswith("/")]
-    control = _Merged(
-        agent,
-        command=[
-            *("planmend", "agent", "control", scenario, "--out", "/out", "--watch"),
-            *("--listen", _LISTEN, "--port", _PAGE_PORT, "--pace", "${PLANMEND_PACE:-1}"),
-            *("--linger", "${PLANMEND_LINGER:-30}"),
-        ],
-        ports=[f"127.0.0.1:{_PAGE_PORT}:{_PAGE_PORT}"],
-        volumes=[*agent["volumes"], *mounts],
-    )
-    services: dict[str, Any] = {"prosody": server, "control": control}
-    for station in stations[1:]:
-        role, party = addresses.role(station), addresses.party(station)
-        name = stem = "-".join(re.findall(r"[a-z0-9]+", station))[:50].rstrip("-")
-        while name in services:
-            name = f"{stem}-{len(services)}" if name == stem else f"{name}x"
-        robot = [*["--"] * party.startswith("-"), _literal(party)] if party else []
-        services[name] = _Merged(
-            agent, command=["planmend", "agent", role, *robot], restart="on-failure:5"
-        )
-    volumes: dict[str, Any] = {name: {} for name in ("secrets", "state", "journals")}
+    services: dict[str, Any] = {"prosody": _server(context, names, publish)}
+    volumes: dict[str, Any] = {"server-key": {}, "ended": {}}
+    for station, name in names.items():
+        own = _control(scenario) if station == addresses.CONTROL else _member(station)
+        mounts = [f"{name}-secrets:/secrets:ro", f"{name}-journal:/journals"]
+        own["volumes"] = [*mounts, *own.get("volumes", [])]
+        services[name] = _Merged(agent, **own)
+        volumes |= {f"{name}-secrets": {}, f"{name}-journal": {}}
     return {"x-agent": agent, "services": services, "volumes": volumes}
+
+
+def _service_names(stations: Iterable[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for station in stations:
+        name = "-".join(re.findall(r"[a-z0-9]+", station))[:50].rstrip("-")
+        if name in names.values():
+            name += f"-{len(names) + 1}"
+        while name in names.values():
+            name += "x"
+        names[station] = name
+    return names
+
+
+def _after(service: str) -> dict[str, Any]:
+    return {service: {"condition": "service_healthy"}}
+
+
+def _server(context: str, names: Mapping[str, str], publish: bool) -> dict[str, Any]:
+    server = _common(context, "server")
+    server["build"]["args"] = {"ACCOUNTS": " ".join(map(username, names))}
+    server["command"] = [
+        *("planmend", "server", "--listen", _LISTEN, "--port", _PORT, "--apart"),
+        *("--state", "/state", "--until", _ENDED, *map(_literal, names)),
+    ]
+    if publish:
+        server["ports"] = [f"127.0.0.1:{_PORT}:{_PORT}"]
+    secrets = [f"{name}-secrets:/secrets/{username(station)}" for station, name in names.items()]
+    server["volumes"] = ["server-key:/state", "ended:/ended:ro", *secrets]
+    server["restart"] = "on-failure:5"
+    return server
+
+
+def _control(scenario: str) -> dict[str, Any]:
+    """It starts as root, to become whoever owns the compose file: see deploy/as-owner.sh."""
+    volumes = ["ended:/ended", f"./{COMPOSE_FILE}:/owned:ro", f"./{RUN_FOLDER}:/out"]
+    if scenario.startswith("/"):
+        volumes.append(f"./{_MISSION}:/mission:ro")
+    return {
+        "user": "0:1000",
+        "cap_add": ["CHOWN", "SETGID", "SETPCAP", "SETUID"],
+        "init": False,  # Docker's would stay root, and could pass no signal to another user
+        "entrypoint": ["sh", "/opt/as-owner.sh", "/owned", "/out /journals /ended"],
+        "command": [
+            *("planmend", "agent", "control", scenario, "--out", "/out", "--ended", _ENDED),
+            *("--watch", "--listen", _LISTEN, "--port", _PAGE_PORT),
+            *("--pace", "${PLANMEND_PACE:-1}", "--linger", "${PLANMEND_LINGER:-30}"),
+        ],
+        "depends_on": _after("prosody"),
+        "ports": [f"127.0.0.1:{_PAGE_PORT}:{_PAGE_PORT}"],
+        "volumes": volumes,
+    }
+
+
+def _member(station: str) -> dict[str, Any]:
+    command = ["planmend", "agent", addresses.role(station)]
+    if robot := addresses.party(station):
+        command += ["--", _literal(robot)] if robot.startswith("-") else [_literal(robot)]
+    return {"command": command, "restart": "on-failure:5"}
 
 
 def _common(context: str, target: str) -> dict[str, Any]:
     return {
         "build": {"context": context, "dockerfile": "deploy/Dockerfile", "target": target},
-        "user": "${PLANMEND_UID:-1000}:${PLANMEND_GID:-1000}",
+        "user": "1000:1000",
         "init": True,
         "read_only": True,
         "tmpfs": ["/scratch"],

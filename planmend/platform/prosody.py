@@ -29,6 +29,7 @@ RENEW_SECONDS = 300 * 86400  # a certificate is good for a year
 class Prosody:
     secrets: Path  # what the agents read: the certificate, and a password for each
     state: Path  # what only the server does: its key
+    apart: bool = False  # each account's secrets in a folder of its own, which its group may read
     domain: str = "localhost"
     listen: str = "127.0.0.1"
     port: int = 5222
@@ -82,12 +83,9 @@ class Prosody:
         if not certificate.exists() or time.time() - certificate.stat().st_mtime > RENEW_SECONDS:
             key.touch(mode=0o600)
             write_certificate(self.domain, certificate, key)
-        _publish(self.secrets / CERTIFICATE, certificate.read_text())
         (store := data / _escaped(self.domain) / "accounts").mkdir(parents=True)
         for account in accounts:
-            if not (file := password_file(self.secrets, account)).exists():
-                _publish(file, secrets.token_urlsafe(32))
-            password = _quoted(file.read_text().strip())
+            password = _quoted(self._hand_out(account, certificate.read_text()))
             (store / f"{_escaped(account)}.dat").write_text(f"return {{ password = {password} }};")
         values = {"data": data, "certificate": certificate.absolute(), "key": key.absolute()}
         texts = {**values, "domain": self.domain, "listen": self.listen}
@@ -98,12 +96,22 @@ class Prosody:
         )
         return config
 
+    def _hand_out(self, account: str, certificate: str) -> str:
+        """Write what the account needs to log in, and return its password."""
+        folder, mode = (self.secrets / account, 0o640) if self.apart else (self.secrets, 0o600)
+        folder.mkdir(mode=0o750, exist_ok=True)
+        _publish(folder / CERTIFICATE, certificate, mode)
+        if not (file := password_file(folder, account)).exists():
+            _publish(file, secrets.token_urlsafe(32), mode)
+        return file.read_text().strip()
 
-def _publish(path: Path, text: str) -> None:
-    """Whole or not at all, since agents may be waiting for it, and for its owner's eyes only."""
+
+def _publish(path: Path, text: str, mode: int) -> None:
+    """Whole or not at all, since agents may be waiting for it."""
     handle, name = tempfile.mkstemp(dir=path.parent)
     with os.fdopen(handle, "w") as file:
         file.write(text)
+    os.chmod(name, mode)
     os.replace(name, path)
 
 
