@@ -1,4 +1,4 @@
-"""Time planmend's repairs beside replanning, on the same failures, in one run.
+"""Time the lookup of a repair beside whole planners, on the same failures, in one run.
 
     python benchmarks/bench.py FOLDER:AGENT_TYPES[:PROBLEM,PROBLEM] ...
 
@@ -213,7 +213,9 @@ def report(trials, verdicts, drawn, sizes, wholes, limit):
         ]
         head += ["pyperplan, s", "lama-first ÷ repair", "search ÷ repair"]
         table(
-            "Repair beside replanning", head, [speed_row(*item, limit) for item in trials.items()]
+            "The lookup beside a planner",
+            head,
+            [speed_row(*item, limit) for item in trials.items()],
         )
         print("\nMended by:", dict(collections.Counter(one["by"] for one in trials["all"])))
         head = [

@@ -1,9 +1,10 @@
-"""The benchmark's own search, which decides which faults count."""
+"""The benchmarks' own parts: which faults count, and the robots that do the timing."""
 
 import itertools
 
 import pytest
 
+import end_to_end
 from missions import Flown
 from single_faults import Fault, Nominal, answers
 
@@ -27,3 +28,10 @@ def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
     assert set(nominal.faults()["fact lost"]) == {road, nowhere}
     assert (nominal.mendable(road), nominal.mendable(nowhere)) == (mendable, False)
     assert answers(mission, [road, nowhere])[0] == {road: True, nowhere: False}
+
+
+def test_the_timed_robots_have_both_mishaps_and_an_order_after_each():
+    delays, summary = end_to_end.fly(robots=2, seed=1, options=[], action_seconds=0.01)
+    assert set(delays) == {None, "aisle blocked", "wrong cell"}
+    assert len(summary["recoveries"]) >= len(delays["aisle blocked"])
+    assert sum(map(len, delays.values())) > summary["actions"] / 2
