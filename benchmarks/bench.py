@@ -25,7 +25,7 @@ from planmend.model.ground import Model
 from planmend.model.steps import Step
 from planmend.model.timetable import schedule
 from planmend.validation.comparison import distance
-from random_faults import fly, with_settings
+from random_faults import run_mission, with_settings
 from replay import check_trace
 from single_faults import KINDS, Nominal, answers
 
@@ -105,7 +105,7 @@ def trial(nominal, fault, pyperplan_limit):
     """One mission with the fault in it, and the peers from the state that it left."""
     mission, facts, old = nominal.mission, nominal.after(fault), nominal.rest(fault.at)
     gc.collect()
-    summary, lines = fly(with_settings(mission, faults=[fault.as_scenario()]))
+    summary, lines = run_mission(with_settings(mission, faults=[fault.as_scenario()]))
     check_trace(mission.task, lines)
     own = next((r for r in summary.recoveries if r.agent == fault.agent), None)
     peers = replan(mission.domain.text, problem_text(mission, facts), pyperplan_limit)
@@ -160,7 +160,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="+", metavar="FOLDER:AGENT_TYPES[:PROBLEMS]")
     parser.add_argument("--drawn", type=int, default=150, help="faults of each kind, for coverage")
-    parser.add_argument("--timed", type=int, default=16, help="mendable ones to fly and replan")
+    parser.add_argument("--timed", type=int, default=16, help="mendable ones to run and replan")
     parser.add_argument("--repeats", type=int, default=3, help="of each whole mission")
     parser.add_argument("--pyperplan-seconds", type=float, default=5)
     parser.add_argument("--seed", type=int, default=0)
@@ -175,7 +175,7 @@ def main():
             wholes.append(whole_mission(name, path, kinds, mission, options.repeats))
         if not options.drawn:
             continue
-        nominal = Nominal(mission, fly(mission)[1])
+        nominal = Nominal(mission, run_mission(mission)[1])
         delays[name] = [dispatch_delays(mission, nominal, levels) for levels in (None, ["replan"])]
         faults = [
             f
@@ -186,10 +186,10 @@ def main():
         (verdicts[name], sizes[name]), drawn[name] = answers(mission, mendable), len(faults)
         mendable = [fault for fault in mendable if fault in verdicts[name]]
         chosen = rng.sample(mendable, min(len(mendable), options.timed))
-        flown = (
+        finished = (
             trial(nominal, f, options.pyperplan_seconds * (n < 3)) for n, f in enumerate(chosen)
         )
-        trials[name] = [result for result in flown if result]
+        trials[name] = [result for result in finished if result]
     report(trials, verdicts, drawn, sizes, wholes, options.pyperplan_seconds)
     if delays:
         head = ["problem", "while precomputing", "with no precomputation"]

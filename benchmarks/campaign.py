@@ -1,4 +1,4 @@
-"""Fly random faulty missions over folders of problems, and judge each against a central planner.
+"""Run random faulty missions over folders of problems, and judge each against a central planner.
 
     python benchmarks/campaign.py FOLDER[:AGENT_TYPES] ... --missions 1000
 
@@ -18,7 +18,7 @@ from pathlib import Path
 
 import planmend
 from oracle import Oracle
-from random_faults import Saboteur, fly, with_settings
+from random_faults import Saboteur, run_mission, with_settings
 from replay import check_trace
 
 LEVELS = ("none", "reactive", "help", "replan")
@@ -28,7 +28,7 @@ GOOD = ("all goals met", "no planner could do better")
 @functools.cache
 def prepared(problem, kinds):
     mission = planmend.load(problem.with_name("domain.pddl"), problem, agent_types=kinds)
-    return mission, Saboteur(mission, fly(mission)[1])
+    return mission, Saboteur(mission, run_mission(mission)[1])
 
 
 def judge(options, job):
@@ -49,7 +49,7 @@ def judge(options, job):
     )
     with tempfile.TemporaryDirectory() as out:
         try:
-            summary, lines = fly(mission, out=out, transport=options.transport)
+            summary, lines = run_mission(mission, out=out, transport=options.transport)
             level = max((r.by for r in summary.recoveries), key=LEVELS.index, default=level)
             check_trace(mission.task, lines)
             if options.referee:
@@ -106,7 +106,7 @@ def main():
         for result in pool.map(functools.partial(judge, options), jobs):
             results.append(result)
             if len(results) % 100 == 0:
-                print(f"{len(results)} flown", file=sys.stderr)
+                print(f"{len(results)} run", file=sys.stderr)
     print(f"{len(results)} missions over {len(found)} problems\n")
     print("\n".join(table(results)))
     return int(any(verdict not in GOOD for _, verdict in results))

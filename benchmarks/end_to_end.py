@@ -2,7 +2,7 @@
 
     python benchmarks/end_to_end.py
 
-The same missions are flown by `planmend run --robots` with its defaults, so on the wall clock and
+The same missions are run by `planmend run --robots` with its defaults, so on the wall clock and
 over XMPP, and again with `--recovery replan`. The robots file does the timing.
 """
 
@@ -23,7 +23,7 @@ HERE = Path(__file__).parent
 SIDES = {"planmend": [], "replanning alone": ["--recovery", "replan"]}
 
 
-def fly(robots, seed, options, action_seconds=1):
+def run_mission(robots, seed, options, action_seconds=1):
     """The delays in seconds, by mishap, and the run's summary."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -59,7 +59,7 @@ def main():
     for seed in range(1, options.missions + 1):
         for side, flags in SIDES.items():
             print(f"warehouse {seed}, {side}", file=sys.stderr)
-            delays, summary = fly(options.robots, seed, flags)
+            delays, summary = run_mission(options.robots, seed, flags)
             for mishap, seconds in delays.items():
                 found[side][mishap] += seconds
                 if mishap:

@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 import planmend
 from bench import table
 from peers import lama_first_call
-from planmend.validation.workers import cores
+from planmend.validation.exploration.workers import cores
 
 
 def explore(scenario, jobs):

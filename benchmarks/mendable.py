@@ -9,7 +9,7 @@ and take nothing from a teammate's plan that the fault had left it.
 import functools
 from typing import NamedTuple
 
-from planmend.model.lifted import bind, conjuncts, match, to_atom
+from planmend.pddl.task import bind, conjuncts, match, to_atom
 
 DEPTH = 6
 

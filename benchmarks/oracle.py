@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from planmend.model.lifted import Junction, Literal, match, to_atom, to_text
+from planmend.pddl.task import Junction, Literal, match, to_atom, to_text
 from planmend.planning.planners import fast_downward_binary
 from replay import Replay
 

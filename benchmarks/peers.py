@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from planmend.model.lifted import to_text
+from planmend.pddl.task import to_text
 from planmend.planning.planners import fast_downward_binary
 
 

@@ -4,14 +4,14 @@ import dataclasses
 import json
 
 import planmend
+from planmend.formats.scenario.schema import Scenario
+from planmend.formats.scenario.system import System
 from planmend.model.ground import Model
-from planmend.model.lifted import to_atom, to_text
 from planmend.model.variables import Variables
-from planmend.protocol.scenario import Scenario
-from planmend.protocol.system import System
+from planmend.pddl.task import to_atom, to_text
 
 
-def fly(mission, watch=None, **options):
+def run_mission(mission, watch=None, **options):
     """The summary, and the trace as dicts."""
     lines = []
     options.setdefault("transport", "memory")

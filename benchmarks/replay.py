@@ -6,10 +6,10 @@ action in a trace is run from its parts, not from its compressed form.
 
 from dataclasses import dataclass
 
-from planmend.model import sexpr
-from planmend.model.formulas import FormulaReader
-from planmend.model.lifted import Comparison, Junction, Literal, bind, to_atom
-from planmend.model.source import Source
+from planmend.pddl import sexpr
+from planmend.pddl.formulas import FormulaReader
+from planmend.pddl.source import Source
+from planmend.pddl.task import Comparison, Junction, Literal, bind, to_atom
 
 
 class IllegalTraceError(Exception):

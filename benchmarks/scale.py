@@ -18,8 +18,8 @@ from pathlib import Path
 import planmend
 from bench import table
 from planmend.cli.main import GC_THRESHOLDS
-from planmend.platform import fleet
-from planmend.platform.loading import bundled_folder
+from planmend.platform.mission.loading import bundled_folder
+from planmend.platform.xmpp import one_process
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 from local_prosody import prosody
@@ -54,21 +54,21 @@ def peak_bytes():
 def measure(rovers):
     """In a process of its own. Imports and a first small mission are not counted."""
     gc.set_threshold(*GC_THRESHOLDS)  # as the command does
-    counts, send, began = collections.Counter(), fleet.Connection.send, []
+    counts, send, began = collections.Counter(), one_process.Connection.send, []
 
-    def counting(connection, station, body, metadata):
+    def counting(connection, host, body, metadata):
         if body.partition('"kind":"')[2].startswith("part"):
             counts["stanzas"] += 1
             counts["bytes"] += len(body)
-            counts["idle"] += bool(began) and station.endswith(".base")
-        send(connection, station, body, metadata)
+            counts["idle"] += bool(began) and host.endswith(".base")
+        send(connection, host, body, metadata)
 
     with prosody() as server, tempfile.TemporaryDirectory() as folder:
         place = {"server": f"127.0.0.1:{server.port}", "ca": server.certificate}
         account = planmend.Account(jid="mission@localhost", password=server.password, **place)
         planmend.run(planmend.load("blocked-path"), account=account)
         (file := Path(folder, "problem.pddl")).write_text(problem(rovers))
-        fleet.Connection.send, memory, start = counting, peak_bytes(), time.perf_counter()
+        one_process.Connection.send, memory, start = counting, peak_bytes(), time.perf_counter()
         mission = planmend.load(
             bundled_folder("domains") / "mars/domain.pddl", file, agent_types=["rover", "lander"]
         )

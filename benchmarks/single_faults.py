@@ -7,13 +7,13 @@ import sys
 from typing import NamedTuple
 
 from mendable import Mender
-from planmend.agents.control import ControlAgent
-from planmend.model.lifted import to_text
+from planmend.agents.control.agent import ControlAgent
+from planmend.formats.scenario.schema import WorldFault
 from planmend.model.variables import Variables
-from planmend.platform.station import Station
-from planmend.platform.team import Team
-from planmend.protocol.addresses import SIMULATION, execution
-from planmend.protocol.scenario import WorldFault
+from planmend.pddl.task import to_text
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
+from planmend.protocol.addresses import WORLD, execution
 from replay import Replay
 
 KINDS = ("fact lost", "variable moved")
@@ -77,7 +77,7 @@ class Nominal:
 def answers(mission, faults):
     """Whether each fault is mended from the precomputed structure, and the largest agent's bytes.
 
-    One mission is flown, and forked just before each fault to see what follows.
+    One mission is run, and forked just before each fault to see what follows.
     """
     pending, verdicts, sizes, trial = sorted(faults, key=lambda f: f.at), {}, [], None
 
@@ -96,21 +96,21 @@ def answers(mission, faults):
         elif event.event == "action_start":
             if not sizes:
                 sizes.extend(
-                    size_of(team.members[execution(a)], mission.task) for a in mission.agents
+                    size_of(agents.members[execution(a)], mission.task) for a in mission.agents
                 )
             while pending and pending[0].at == event.t + 1:
                 fault = pending.pop(0)
                 if (child := os.fork()) == 0:
-                    trial, world = fault, team.members[SIMULATION].agent
+                    trial, world = fault, agents.members[WORLD].agent
                     world.expect(0, WorldFault(**fault.as_scenario()))
                     return
                 if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != LUCKY:
                     verdicts[fault] = status == 0
 
     control = ControlAgent(mission, lambda event: event.event != "start" and sink(event))
-    team = Team(control.members, control)
+    agents = HostedAgents(control.members, control)
     try:
-        list(Station(team).resume())
+        list(Host(agents).resume())
     finally:
         if trial:
             os._exit(1)

@@ -1,4 +1,4 @@
-"""Warehouse missions: robots on a grid carry totes from shelves to stations."""
+"""Warehouse missions: robots on a grid carry totes from shelves to hosts."""
 
 import random
 
@@ -32,7 +32,7 @@ def problem(robots, seed):
     facts += [f"(at b{n} {c}) (empty b{n})" for n, c in enumerate(rng.sample(cells, robots))]
     trips = [rng.sample(cells, 2) for _ in range(2 * robots)]
     facts += [f"(on t{n} {shelf})" for n, (shelf, _) in enumerate(trips)]
-    goals = [f"(on t{n} {station})" for n, (_, station) in enumerate(trips)]
+    goals = [f"(on t{n} {host})" for n, (_, host) in enumerate(trips)]
     return f"""(define (problem shift) (:domain warehouse)
       (:objects {" ".join(f"b{n}" for n in range(robots))} - bot
         {" ".join(f"t{n}" for n in range(len(trips)))} - tote {" ".join(cells)} - cell)

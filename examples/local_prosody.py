@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from planmend.platform.endpoint import CERTIFICATE, password_file
-from planmend.platform.prosody import Prosody
+from planmend.platform.deployment.prosody import Prosody
+from planmend.platform.xmpp.endpoint import CERTIFICATE, password_file
 
 USERS = ("mission", "rover_b", "stranger")
 

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 from planmend.errors import InputError, PlatformError
 
 if TYPE_CHECKING:
-    from planmend.platform.account import Account
-    from planmend.platform.loading import load
-    from planmend.platform.robots import ActionFailed, Command, Robots
-    from planmend.platform.runner import run, run_async
-    from planmend.programs.selections import Choice, selection
-    from planmend.protocol.mission import Mission
-    from planmend.protocol.summary import Summary
-    from planmend.protocol.trace import Event
+    from planmend.formats.summary import Summary
+    from planmend.formats.trace import Event
+    from planmend.mission import Mission
+    from planmend.platform.mission.loading import load
+    from planmend.platform.mission.runner import run, run_async
+    from planmend.platform.xmpp.account import Account
+    from planmend.programs.language.selections import Choice, selection
+    from planmend.robots.api import ActionFailed, Command, Robots
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,14 +39,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Account": "platform.account",
-    "load": "platform.loading",
-    **dict.fromkeys(("ActionFailed", "Command", "Robots"), "platform.robots"),
-    **dict.fromkeys(("run", "run_async"), "platform.runner"),
-    **dict.fromkeys(("Choice", "selection"), "programs.selections"),
-    "Mission": "protocol.mission",
-    "Summary": "protocol.summary",
-    "Event": "protocol.trace",
+    "Account": "platform.xmpp.account",
+    "load": "platform.mission.loading",
+    **dict.fromkeys(("ActionFailed", "Command", "Robots"), "robots.api"),
+    **dict.fromkeys(("run", "run_async"), "platform.mission.runner"),
+    **dict.fromkeys(("Choice", "selection"), "programs.language.selections"),
+    "Mission": "mission",
+    "Summary": "formats.summary",
+    "Event": "formats.trace",
 }
 
 

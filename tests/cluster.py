@@ -8,9 +8,9 @@ import time
 import planmend
 from local_prosody import free_port
 from missions import COMMAND, cli
-from planmend.platform.prosody import Prosody
-from planmend.platform.stanzas import username
+from planmend.platform.deployment.prosody import Prosody
 from planmend.protocol import addresses
+from planmend.protocol.stanzas import username
 
 
 def until(condition, what, seconds=90):
@@ -31,11 +31,11 @@ def odd_site(shop):
 
 class Cluster(contextlib.ExitStack):
     def __init__(self, folder, scenario, **options):
-        """`options` are more arguments, by station."""
+        """`options` are more arguments, by host."""
         super().__init__()
         self.folder, self.mission = folder, planmend.load(scenario)
         hosts = addresses.hosts(self.mission.agents, self.mission.scenario.composition)
-        self.stations = list(dict.fromkeys(hosts.values()))
+        self.host_names = list(dict.fromkeys(hosts.values()))
         self.options = options | {
             "control": [scenario, "--out", "run", *options.get("control", [])]
         }
@@ -45,39 +45,39 @@ class Cluster(contextlib.ExitStack):
         self.processes = {}
 
     def serve(self):
-        accounts = [*map(username, self.stations), "stranger"]
+        accounts = [*map(username, self.host_names), "stranger"]
         self.server = self.enter_context(self.prosody.running(accounts))
 
-    def start(self, *stations, options=()):
-        for station in stations or self.stations:
+    def start(self, *host_names, options=()):
+        for host in host_names or self.host_names:
             place = ["--server", f"127.0.0.1:{self.prosody.port}", "--domain", "team.test"]
-            files = ["--secrets", "secrets", "--journals", "journals", "--health", f"{station}.up"]
+            files = ["--secrets", "secrets", "--journals", "journals", "--health", f"{host}.up"]
             arguments = [
-                *station.split("."),
-                *self.options.get(station, []),
+                *host.split("."),
+                *self.options.get(host, []),
                 *place,
                 *files,
                 *options,
             ]
-            with (self.folder / f"{station}.log").open("a") as log:
+            with (self.folder / f"{host}.log").open("a") as log:
                 process = subprocess.Popen(
                     [*COMMAND, "agent", *map(str, arguments)],
                     cwd=self.folder,
                     stdout=log,
                     stderr=log,
                 )
-            self.processes[station] = self.enter_context(process)
+            self.processes[host] = self.enter_context(process)
             self.callback(process.kill)
 
-    def kill(self, station):
-        self.processes[station].kill()
-        self.processes[station].wait()
+    def kill(self, host):
+        self.processes[host].kill()
+        self.processes[host].wait()
 
-    def status(self, station):
-        return self.processes[station].wait(120)
+    def status(self, host):
+        return self.processes[host].wait(120)
 
-    def log(self, station):
-        return (self.folder / f"{station}.log").read_text()
+    def log(self, host):
+        return (self.folder / f"{host}.log").read_text()
 
     def read(self, name):
         with contextlib.suppress(FileNotFoundError):

@@ -3,10 +3,10 @@
 import json
 import math
 
-from planmend.validation.exploration import explore
-from planmend.validation.explorer import Effort
-from planmend.validation.space import Scope
-from planmend.validation.workers import Workers
+from planmend.validation.exploration.explorer import Effort
+from planmend.validation.exploration.folder import explore
+from planmend.validation.exploration.space import Scope
+from planmend.validation.exploration.workers import Workers
 
 RING = ("1-2 2-3 1-4 4-3", {"a": 1}, {"k": 3})
 """One rover, with two ways to its rock."""

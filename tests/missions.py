@@ -1,4 +1,4 @@
-"""Small worlds to fly missions in, and a handy view of how one went."""
+"""Small worlds to run missions in, and a handy view of how one went."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import pytest
 
 import planmend
 from planmend.planning.planners import fast_downward_binary
-from random_faults import fly
+from random_faults import run_mission
 from replay import check_trace
 
 ROOT = Path(__file__).parents[1]
@@ -57,12 +57,12 @@ def cli(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
 
 
-class Flown:
+class FinishedRun:
     """A finished mission, whose trace has been checked against the PDDL."""
 
     def __init__(self, mission, **options):
         self.mission = mission
-        self.summary, self.lines = fly(mission, **options)
+        self.summary, self.lines = run_mission(mission, **options)
         check_trace(mission.task, self.lines)
         self.unmet = self.summary.unmet
         self.levels = [recovery.by for recovery in self.summary.recoveries]
@@ -108,8 +108,8 @@ class Workshop:
             self.load(**scenario)
         return str(caught.value).replace(f"{self.folder}{os.sep}", "")
 
-    def fly(self, transport="memory", **scenario):
-        return Flown(self.load(**scenario), transport=transport)
+    def run_mission(self, transport="memory", **scenario):
+        return FinishedRun(self.load(**scenario), transport=transport)
 
     def pddl(self, domain, problem, **scenario):
         self.write("d.pddl", domain)
@@ -140,8 +140,8 @@ class Workshop:
         self.write(f"{agent}.3apl", text)
         return {agent: {"program": f"{agent}.3apl", **settings}}
 
-    def fly_program(self, text, **scenario):
-        return self.fly(agents=self.programmed(text), **scenario)
+    def run_program(self, text, **scenario):
+        return self.run_mission(agents=self.programmed(text), **scenario)
 
-    def fly_mars(self, *world, **scenario):
-        return self.fly(**self.mars(*world, **scenario))
+    def run_mars(self, *world, **scenario):
+        return self.run_mission(**self.mars(*world, **scenario))

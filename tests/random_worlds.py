@@ -4,7 +4,7 @@ import copy
 import itertools
 
 from planmend import InputError
-from planmend.model.lifted import to_text
+from planmend.pddl.task import to_text
 
 ROBOTS, THINGS = ["r1", "r2", "r3"], ["x", "y"]
 PREDICATES = {

@@ -38,5 +38,5 @@ def fails(component, at=1, agent="striker", **more):
     return {"at": at, "agent": agent, "component": component, **more}
 
 
-def names(flown, agent="striker"):
-    return [action[1:-1].split()[0] for action in flown.did(agent)]
+def names(finished, agent="striker"):
+    return [action[1:-1].split()[0] for action in finished.did(agent)]

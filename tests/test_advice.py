@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 import planmend
-from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANT, ROOT, Flown, cli, shipped
-from planmend.platform.loading import bundled
+from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANT, ROOT, FinishedRun, cli, shipped
+from planmend.platform.mission.loading import bundled
 
 MARS = shipped("mars", "two-rovers", "rover", "lander")
 LINE = ("1-2 2-3", {"a": 1, "b": 1}, {"k": 3})
@@ -42,23 +42,23 @@ def test_and_the_missing_one_for_an_action_without_an_agent(shop):
 )
 def test_a_fault_that_never_fired_is_a_warning(shop, fault, why):
     fires = {"action": "(analyse ?r ?k ?w)", "duration": 2}
-    flown = shop.fly_mars(*LINE, faults=[fires, fault], time_limit=50)
-    [warning] = flown.summary.warnings
+    finished = shop.run_mars(*LINE, faults=[fires, fault], time_limit=50)
+    [warning] = finished.summary.warnings
     place, _, cause = warning.partition(": this fault never fired: ")
     lines = (shop.folder / "mission.yaml").read_text().splitlines()
     assert lines[int(place.rpartition(":")[2]) - 2] == "  },"
     assert why in cause
-    assert flown.summary.unexpected == []
+    assert finished.summary.unexpected == []
 
 
 @pytest.mark.parametrize("name", bundled())
 def test_every_fault_of_a_bundled_scenario_fires(name):
-    assert Flown(planmend.load(name)).summary.warnings == []
+    assert FinishedRun(planmend.load(name)).summary.warnings == []
 
 
 def test_a_fault_that_changed_nothing_undoes_nothing(shop):
-    flown = shop.fly_mars(*LINE, faults=[{"at": 0, "until": 2, "remove": ["(at a w3)"]}])
-    assert flown.events("world") == flown.events("failure") == []
+    finished = shop.run_mars(*LINE, faults=[{"at": 0, "until": 2, "remove": ["(at a w3)"]}])
+    assert finished.events("world") == finished.events("failure") == []
 
 
 def test_a_pattern_may_match_what_another_fault_adds(shop):
@@ -67,7 +67,7 @@ def test_a_pattern_may_match_what_another_fault_adds(shop):
         {"action": "(navigate a w1 w3)", "duration": 2},
         {"at": 9, "remove": ["(path w1 w3)", "(path w3 w1)"]},
     ]
-    [warning] = shop.fly_mars(*LINE, faults=faults).summary.warnings
+    [warning] = shop.run_mars(*LINE, faults=faults).summary.warnings
     assert "(path w3 w1) can match nothing" in warning
 
 
@@ -104,16 +104,16 @@ def test_the_schema_takes_what_planmend_takes_and_no_misspelling(shop):
         assert not validator.is_valid({"domain": "d", **wrong})
 
 
-def test_init_writes_a_mission_that_flies_and_overwrites_nothing(tmp_path):
+def test_init_writes_a_mission_that_runs_and_overwrites_nothing(tmp_path):
     assert "planmend run first/scenario.yaml" in cli("init", "first", cwd=tmp_path).stdout
     scenario = tmp_path / "first" / "scenario.yaml"
-    summary = Flown(planmend.load(scenario)).summary
+    summary = FinishedRun(planmend.load(scenario)).summary
     assert (summary.unexpected, summary.warnings, len(summary.recoveries)) == ([], [], 2)
     for hint in ("  # - {action", "  # - {at"):
         scenario.with_name("more.yaml").write_text(
             scenario.read_text().replace(hint, hint.replace("# ", ""))
         )
-        assert Flown(planmend.load(scenario.with_name("more.yaml"))).unmet == []
+        assert FinishedRun(planmend.load(scenario.with_name("more.yaml"))).unmet == []
     scenario.unlink()
     again = cli("init", "first", cwd=tmp_path)
     assert (again.returncode, scenario.exists()) == (2, False)

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 import end_to_end
-from missions import Flown
+from missions import FinishedRun
 from single_faults import Fault, Nominal, answers
 
 DOMAIN = """(define (domain d) (:types bot spot) (:predicates (at ?b - bot ?s) (road ?a ?b - spot))
@@ -21,7 +21,7 @@ def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
     problem = f"""(define (problem p) (:domain d) (:objects r - bot a {" ".join(way)} - spot)
       (:init (at r a) (road a b) (road b c) {roads}) (:goal (at r c)))"""
     mission = shop.load(**shop.pddl(DOMAIN, problem, agent_types=["bot"]))
-    nominal = Nominal(mission, Flown(mission).lines)
+    nominal = Nominal(mission, FinishedRun(mission).lines)
     road, nowhere = (
         Fault("fact lost", 1, "r", f, None) for f in [("road", "b", "c"), ("at", "r", "b")]
     )
@@ -31,7 +31,7 @@ def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
 
 
 def test_the_timed_robots_have_both_mishaps_and_an_order_after_each():
-    delays, summary = end_to_end.fly(robots=2, seed=1, options=[], action_seconds=0.01)
+    delays, summary = end_to_end.run_mission(robots=2, seed=1, options=[], action_seconds=0.01)
     assert set(delays) == {None, "aisle blocked", "wrong cell"}
     assert len(summary["recoveries"]) >= len(delays["aisle blocked"])
     assert sum(map(len, delays.values())) > summary["actions"] / 2

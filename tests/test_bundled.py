@@ -3,46 +3,48 @@
 import pytest
 
 import planmend
-from missions import PLANNERS, Flown
-from planmend.platform.loading import bundled
+from missions import PLANNERS, FinishedRun
+from planmend.platform.mission.loading import bundled
 
 
 @pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize("name", bundled())
 def test_ends_as_it_expects(name, planner):
-    assert Flown(planmend.load(name), planner=planner).summary.unexpected == []
+    assert FinishedRun(planmend.load(name), planner=planner).summary.unexpected == []
 
 
 def test_mars_rovers_climbs_the_whole_ladder():
-    flown = Flown(planmend.load("mars-rovers"))
-    assert flown.levels == ["reactive", "help", "replan"]
-    assert "(clear_sand rover_b w3 w4)" in flown.did("rover_b")
-    assert "(analyse rover_b rock2 w4)" in flown.did("rover_b")
+    finished = FinishedRun(planmend.load("mars-rovers"))
+    assert finished.levels == ["reactive", "help", "replan"]
+    assert "(clear_sand rover_b w3 w4)" in finished.did("rover_b")
+    assert "(analyse rover_b rock2 w4)" in finished.did("rover_b")
 
 
 def test_with_the_path_blocked_the_rover_goes_by_w3_from_its_precomputed_structure():
-    flown = Flown(planmend.load("blocked-path"))
-    assert flown.events("plan", agent="rover_a")[0]["actions"][0] == "(navigate rover_a w2 w1)"
-    assert flown.did("rover_a")[:2] == ["(navigate rover_a w2 w3)", "(navigate rover_a w3 w1)"]
-    assert [(r.by, r.precomputed) for r in flown.summary.recoveries] == [("reactive", True)]
-    assert flown.talk() == []
+    finished = FinishedRun(planmend.load("blocked-path"))
+    assert finished.events("plan", agent="rover_a")[0]["actions"][0] == "(navigate rover_a w2 w1)"
+    assert finished.did("rover_a")[:2] == ["(navigate rover_a w2 w3)", "(navigate rover_a w3 w1)"]
+    assert [(r.by, r.precomputed) for r in finished.summary.recoveries] == [("reactive", True)]
+    assert finished.talk() == []
 
 
 def test_with_the_lander_gone_the_rover_fails_asks_and_is_told():
-    flown = Flown(planmend.load("lander-moved"))
-    [failure] = flown.events("failure")
+    finished = FinishedRun(planmend.load("lander-moved"))
+    [failure] = finished.events("failure")
     assert (failure["t"], failure["facts"]) == (3, ["(lander_at lander w2)"])
-    assert ("rover_b", "inform", "rover_a") in flown.talk()
-    assert flown.events("recovery")[0]["helpers"] == ["rover_b"]
-    assert flown.did("rover_a")[-1] == "(send rover_a rock1 lander w1 w3)"
+    assert ("rover_b", "inform", "rover_a") in finished.talk()
+    assert finished.events("recovery")[0]["helpers"] == ["rover_b"]
+    assert finished.did("rover_a")[-1] == "(send rover_a rock1 lander w1 w3)"
 
 
 def test_a_rover_that_may_not_ask_cannot_find_the_lander():
-    assert Flown(planmend.load("lander-moved"), recovery=["reactive"]).unmet == ["(sent rock1)"]
+    assert FinishedRun(planmend.load("lander-moved"), recovery=["reactive"]).unmet == [
+        "(sent rock1)"
+    ]
 
 
 def test_the_plan_comes_with_its_monitor_parameters():
-    plan = Flown(planmend.load("blocked-path")).events("plan", agent="rover_a")[0]
+    plan = FinishedRun(planmend.load("blocked-path")).events("plan", agent="rover_a")[0]
     monitor = {(p["fact"], p["value"], p["start"], p["end"]) for p in plan["monitor"]}
     assert {
         ("(path w2 w1)", True, 0, 1),

@@ -102,7 +102,7 @@ def test_a_users_own_file_is_never_overwritten(shop):
 
 def test_a_crashed_agent_is_status_3_and_the_trace_still_ends(tmp_path):
     program = (
-        "from planmend.agents.ladder import Ladder; Ladder.climb = lambda _: [][0];"
+        "from planmend.agents.execution.ladder import Ladder; Ladder.climb = lambda _: [][0];"
         "from planmend.cli.main import main; main()"
     )
     command = [sys.executable, "-c", program, "run", "blocked-path", "--out", tmp_path]
@@ -151,7 +151,7 @@ def test_an_interrupt_leaves_a_readable_trace_and_no_child(shop, transport, numb
     assert (lines[0]["event"], lines[-1]["stopped"]) == ("start", "interrupted")
 
 
-def test_compare_flies_three_ladders():
+def test_compare_runs_three_ladders():
     rows = json.loads(cli("compare", "blocked-path", "--json").stdout)["rows"]
     assert [",".join(row["recovery"]) for row in rows] == [
         "replan",

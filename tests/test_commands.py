@@ -3,15 +3,15 @@
 import pytest
 
 import planmend
-from missions import Flown
+from missions import FinishedRun
 
 LINE = ("1-2 2-3", {"a": 1}, {"k": 3})
 FORK = ("1-2 2-3 1-4 4-3", {"a": 2}, {"k": 3})
 FIRST = "(navigate a w1 w2)"
 
 
-def starts(flown):
-    return [start for _, start, _, _ in flown.spans()]
+def starts(finished):
+    return [start for _, start, _, _ in finished.spans()]
 
 
 @pytest.mark.parametrize(
@@ -26,15 +26,15 @@ def starts(flown):
     ],
 )
 def test_each_action_waits_for_the_last_reply_and_its_own_command(shop, wiring, expected):
-    flown = shop.fly_mars(*LINE, **wiring)
-    assert (starts(flown), flown.unmet, flown.levels) == (expected, [], [])
+    finished = shop.run_mars(*LINE, **wiring)
+    assert (starts(finished), finished.unmet, finished.levels) == (expected, [], [])
 
 
 def test_a_range_of_delays_is_drawn_by_the_seed(shop):
     def delays(seed):
-        flown = shop.fly_mars(*LINE, command_delay=[1, 5], seed=seed)
-        sent = [line["t"] for line in flown.events("command")]
-        return [start - t for start, t in zip(starts(flown), sent, strict=True)]
+        finished = shop.run_mars(*LINE, command_delay=[1, 5], seed=seed)
+        sent = [line["t"] for line in finished.events("command")]
+        return [start - t for start, t in zip(starts(finished), sent, strict=True)]
 
     drawn = [delays(seed) for seed in range(8)]
     assert {delay for some in drawn for delay in some} == {1, 2, 3, 4, 5}
@@ -43,36 +43,36 @@ def test_a_range_of_delays_is_drawn_by_the_seed(shop):
 
 def test_one_occurrence_may_have_delays_of_its_own(shop):
     fault = {"action": "(navigate a ?x ?y)", "occurrence": 2, "command_delay": 3, "reply_delay": 1}
-    assert starts(shop.fly_mars(*LINE, faults=[fault])) == [0, 4, 6, 7]
+    assert starts(shop.run_mars(*LINE, faults=[fault])) == [0, 4, 6, 7]
 
 
 def test_a_failure_is_known_only_when_its_reply_comes(shop):
     fault = {"action": FIRST, "occurrence": 1, "outcome": "fail"}
-    flown = shop.fly_mars(*LINE, reply_delay=3, faults=[fault])
-    assert [line["t"] for line in flown.events("failure")] == [4]
-    assert flown.unmet == []
+    finished = shop.run_mars(*LINE, reply_delay=3, faults=[fault])
+    assert [line["t"] for line in finished.events("failure")] == [4]
+    assert finished.unmet == []
 
 
 def test_delays_do_not_count_against_a_deadline(shop):
-    flown = shop.fly_mars(*LINE, command_delay=5, reply_delay=5, deadlines={"navigate": 2})
-    assert (flown.events("abort"), flown.unmet) == ([], [])
+    finished = shop.run_mars(*LINE, command_delay=5, reply_delay=5, deadlines={"navigate": 2})
+    assert (finished.events("abort"), finished.unmet) == ([], [])
 
 
 def test_an_open_loop_failure_shows_only_in_what_is_sensed(shop):
     fault = {"action": FIRST, "occurrence": 1, "outcome": "fail"}
-    flown = shop.fly_mars(*LINE, open_loop=["navigate"], faults=[fault])
-    [failure] = flown.events("failure")
+    finished = shop.run_mars(*LINE, open_loop=["navigate"], faults=[fault])
+    [failure] = finished.events("failure")
     assert (failure["cause"], failure["facts"]) == ("world", ["(at a w2)"])
-    assert flown.unmet == []
+    assert finished.unmet == []
 
 
 def test_it_drove_but_somewhere_else(shop):
     fault = {"action": "(navigate a w2 w3)", "occurrence": 1, "returns": {"?TO": "W4"}}
-    flown = shop.fly_mars(*FORK, faults=[fault])
-    [twist] = flown.events("world")
+    finished = shop.run_mars(*FORK, faults=[fault])
+    [twist] = finished.events("world")
     assert (twist["add"], twist["remove"]) == (["(at a w4)"], ["(at a w3)"])
-    assert flown.events("action_end")[0]["result"] == {"to": "w4"}
-    assert (flown.did("a")[1], flown.levels, flown.unmet) == (
+    assert finished.events("action_end")[0]["result"] == {"to": "w4"}
+    assert (finished.did("a")[1], finished.levels, finished.unmet) == (
         "(navigate a w4 w3)",
         ["reactive"],
         [],
@@ -98,7 +98,7 @@ def test_a_script_is_checked_against_the_model(shop, scenario, cause):
 @pytest.mark.parametrize("at", [0.5, 2.5, 4])
 @pytest.mark.parametrize("open_loop", [[], ["navigate"]])
 def test_a_crash_with_a_command_or_reply_on_its_way_leaves_nobody_waiting(shop, at, open_loop):
-    flown = shop.fly_mars(
+    finished = shop.run_mars(
         "1-2 2-3",
         {"a": 1, "b": 1},
         {"k": 3},
@@ -109,12 +109,12 @@ def test_a_crash_with_a_command_or_reply_on_its_way_leaves_nobody_waiting(shop, 
         open_loop=open_loop,
         faults=[{"at": at, "crash": "a"}],
     )
-    assert (flown.unmet, flown.did("b")[-1][:5]) == ([], "(send")
+    assert (finished.unmet, finished.did("b")[-1][:5]) == ([], "(send")
 
 
 def test_the_satellites_turn_of_5_is_fine_and_one_of_7_wakes_the_reactive_planner():
-    flown = Flown(planmend.load("satellite-late-turn"))
-    turns = [(end - start, ok) for a, start, end, ok in flown.spans() if a.startswith("(turn")]
+    finished = FinishedRun(planmend.load("satellite-late-turn"))
+    turns = [(end - start, ok) for a, start, end, ok in finished.spans() if a.startswith("(turn")]
     assert turns[:3] == [(5, "ok"), (6, "failed"), (5, "ok")]
-    assert [line["cause"] for line in flown.events("failure")] == ["deadline"]
-    assert (flown.levels, flown.unmet, flown.summary.violated) == (["reactive"], [], [])
+    assert [line["cause"] for line in finished.events("failure")] == ["deadline"]
+    assert (finished.levels, finished.unmet, finished.summary.violated) == (["reactive"], [], [])

@@ -28,17 +28,17 @@ DEAF = {"at": 2.25, "until": 2.5, "remove": ["(listening base)"]}
     ],
 )
 def test_a_constraint_is_broken_just_when_it_should_be(shop, rule, faults, broken_at):
-    flown = shop.fly_mars(*LINE, constraints=[{"name": "rule", **rule}], faults=faults)
-    assert [line["t"] for line in flown.events("violation")] == broken_at
-    assert flown.summary.violated == ["rule"] * bool(broken_at)
-    assert flown.summary.unexpected == ["rule was violated"] * bool(broken_at)
+    finished = shop.run_mars(*LINE, constraints=[{"name": "rule", **rule}], faults=faults)
+    assert [line["t"] for line in finished.events("violation")] == broken_at
+    assert finished.summary.violated == ["rule"] * bool(broken_at)
+    assert finished.summary.unexpected == ["rule was violated"] * bool(broken_at)
 
 
 def test_a_violation_may_be_expected(shop):
     rules = [{"name": "rule", "invariant": "(listening base)"}]
     world = shop.mars(*LINE, constraints=rules, expect={"violated": ["rule"]})
-    assert shop.fly(**world, faults=[DEAF]).summary.unexpected == []
-    assert shop.fly(**world).summary.unexpected == ["rule was kept"]
+    assert shop.run_mission(**world, faults=[DEAF]).summary.unexpected == []
+    assert shop.run_mission(**world).summary.unexpected == ["rule was kept"]
 
 
 @pytest.mark.parametrize(

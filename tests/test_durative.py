@@ -6,9 +6,9 @@ import pytest
 
 from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANNERS
 from planmend.model.ground import Model
-from planmend.model.lifted import to_atom
-from planmend.model.pddl import read_task
-from planmend.model.source import Source
+from planmend.pddl.reader import read_task
+from planmend.pddl.source import Source
+from planmend.pddl.task import to_atom
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl
 from replay import Replay
 
@@ -50,13 +50,15 @@ def test_a_compressed_action_does_what_its_start_and_end_do(seed):
 @pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize("files", [HARBOUR, COURIERS, AIR_TAXI])
 def test_the_shipped_domains_reach_their_goals_with_no_failure(shop, files, planner):
-    flown = shop.fly(**files, planner=planner)
-    assert (flown.unmet, flown.events("failure"), flown.summary.warnings) == ([], [], [])
+    finished = shop.run_mission(**files, planner=planner)
+    assert (finished.unmet, finished.events("failure"), finished.summary.warnings) == ([], [], [])
 
 
 def test_durations_are_computed_from_functions_unless_the_scenario_replaces_them(shop):
     def lengths(**settings):
-        return {a: end - start for a, start, end, _ in shop.fly(**HARBOUR, **settings).spans()}
+        return {
+            a: end - start for a, start, end, _ in shop.run_mission(**HARBOUR, **settings).spans()
+        }
 
     assert lengths()["(load crane_w tea heron west)"] == 10 / 8
     assert lengths()["(sail heron east north)"] == 7 / 2
@@ -65,15 +67,17 @@ def test_durations_are_computed_from_functions_unless_the_scenario_replaces_them
 
 def test_a_barge_waits_for_the_crane_that_is_loading_it(shop):
     fault = {"action": "(load crane_w tea heron west)", "duration": 2.5}
-    spans = {a: (start, end) for a, start, end, _ in shop.fly(**HARBOUR, faults=[fault]).spans()}
+    spans = {
+        a: (start, end) for a, start, end, _ in shop.run_mission(**HARBOUR, faults=[fault]).spans()
+    }
     assert spans["(sail heron west east)"][0] == spans["(load crane_w tea heron west)"][1] == 5
 
 
 def test_a_comparison_of_fixed_numbers_limits_an_action(shop):
     grounded = {"at": 0, "crash": "swift"}
-    flown = shop.fly(**AIR_TAXI, faults=[grounded])
-    legs = {frozenset(to_atom(a)[2:4]) for a in flown.did("kite") if a.startswith("(fly")}
-    assert flown.unmet == []
+    finished = shop.run_mission(**AIR_TAXI, faults=[grounded])
+    legs = {frozenset(to_atom(a)[2:4]) for a in finished.did("kite") if a.startswith("(fly")}
+    assert finished.unmet == []
     assert legs == {frozenset(["city", "island"]), frozenset(["city", "airport"])}
 
 
@@ -82,30 +86,36 @@ def test_a_lock_is_held_by_one_at_a_time_and_goes_to_whoever_is_ready_first(shop
     lock = "(at start (not (free))) (at end (free)) (at end (served ?b))"
     actions += durative("use", 3, "(at start (free)) (at start (or (p) (= ?b b)))", lock)
     goal = "(and (served a) (served b))"
-    flown = shop.fly(**workshop(shop, actions, "(free)", goal, extra="(:constants a b - bot)"))
-    assert sorted(flown.spans()) == [
+    finished = shop.run_mission(
+        **workshop(shop, actions, "(free)", goal, extra="(:constants a b - bot)")
+    )
+    assert sorted(finished.spans()) == [
         ("(use a)", 10, 13, "ok"),
         ("(use b)", 0, 3, "ok"),
         ("(warm a)", 0, 10, "ok"),
     ]
-    both = shop.fly(**workshop(shop, actions, "(free) (p)", goal, extra="(:constants a b - bot)"))
+    both = shop.run_mission(
+        **workshop(shop, actions, "(free) (p)", goal, extra="(:constants a b - bot)")
+    )
     assert [span[1:3] for span in both.spans()] == [(0, 3), (3, 6)]
 
 
 def test_a_broken_over_all_condition_aborts_the_action_at_once_and_undoes_its_start(shop):
-    flown = shop.fly(**DELIVERY, faults=[{"at": 2.5, "remove": ["(door store lab)"]}])
-    [abort] = flown.events("abort")
+    finished = shop.run_mission(**DELIVERY, faults=[{"at": 2.5, "remove": ["(door store lab)"]}])
+    [abort] = finished.events("abort")
     assert (abort["cause"], abort["facts"]) == ("over_all", ["(door store lab)"])
-    assert (MOVE, 1, 2.5, "failed") in flown.spans()
-    assert ("(move r1 store hall)", 2.5, 6.5, "ok") in flown.spans()
-    assert flown.levels == ["reactive"]
+    assert (MOVE, 1, 2.5, "failed") in finished.spans()
+    assert ("(move r1 store hall)", 2.5, 6.5, "ok") in finished.spans()
+    assert finished.levels == ["reactive"]
 
 
 def test_an_agent_that_cannot_sense_the_condition_learns_of_it_at_the_end(shop):
     fault = {"at": 2, "remove": ["(door store lab)"]}
-    flown = shop.fly(**DELIVERY, faults=[fault], agents={"r1": {"unaware_of": ["(door ?a ?b)"]}})
-    assert (MOVE, 1, 5, "failed") in flown.spans()
-    assert (flown.events("abort"), flown.unmet) == ([], [])
+    finished = shop.run_mission(
+        **DELIVERY, faults=[fault], agents={"r1": {"unaware_of": ["(door ?a ?b)"]}}
+    )
+    assert (MOVE, 1, 5, "failed") in finished.spans()
+    assert (finished.events("abort"), finished.unmet) == ([], [])
 
 
 @pytest.mark.parametrize("blind", [[], ["(lit)"]])
@@ -113,9 +123,9 @@ def test_a_condition_that_the_action_itself_made_true_is_watched_too(shop, blind
     glow = durative("glow", 4, "(over all (lit))", "(at start (lit)) (at end (done))", who="a")
     noise = [{"at": 1, "add": ["(q)"]}, {"at": 2, "remove": ["(lit)"]}]
     extra, agents = "(:constants a - bot)", {"a": {"unaware_of": blind}}
-    flown = shop.fly(**workshop(shop, glow, extra=extra, faults=noise, agents=agents))
+    finished = shop.run_mission(**workshop(shop, glow, extra=extra, faults=noise, agents=agents))
     stopped = 4 if blind else 2
-    assert [span[1:] for span in flown.spans()] == [
+    assert [span[1:] for span in finished.spans()] == [
         (0, stopped, "failed"),
         (stopped, stopped + 4, "ok"),
     ]
@@ -124,14 +134,16 @@ def test_a_condition_that_the_action_itself_made_true_is_watched_too(shop, blind
 def test_what_is_needed_only_at_the_start_may_go_and_at_the_end_may_come_back(shop):
     work = durative("work", 4, "(at start (p)) (at end (q))", "(at end (done))")
     faults = [{"at": 1, "remove": ["(p)"]}, {"at": 1, "until": 3, "remove": ["(q)"]}]
-    flown = shop.fly(**workshop(shop, work, "(p) (q)", faults=faults))
-    assert (flown.spans(), flown.events("failure")) == ([("(work a)", 0, 4, "ok")], [])
+    finished = shop.run_mission(**workshop(shop, work, "(p) (q)", faults=faults))
+    assert (finished.spans(), finished.events("failure")) == ([("(work a)", 0, 4, "ok")], [])
 
 
 def test_a_latched_effect_goes_by_the_state_at_the_start(shop):
     work = durative("work", 4, "", "(when (at start (p)) (at end (done)))")
-    flown = shop.fly(**workshop(shop, work, "(p)", faults=[{"at": 1, "remove": ["(p)"]}]))
-    assert (flown.unmet, len(flown.spans())) == ([], 1)
+    finished = shop.run_mission(
+        **workshop(shop, work, "(p)", faults=[{"at": 1, "remove": ["(p)"]}])
+    )
+    assert (finished.unmet, len(finished.spans())) == ([], 1)
 
 
 @pytest.mark.parametrize(
@@ -145,31 +157,33 @@ def test_a_latched_effect_goes_by_the_state_at_the_start(shop):
     ],
 )
 def test_running_past_the_deadline_is_a_failure(shop, late, settings, spans):
-    flown = shop.fly(**DELIVERY, faults=[{"action": MOVE, "duration": late}], **settings)
-    assert [span[1:] for span in flown.spans() if span[0] == MOVE] == spans
+    finished = shop.run_mission(**DELIVERY, faults=[{"action": MOVE, "duration": late}], **settings)
+    assert [span[1:] for span in finished.spans() if span[0] == MOVE] == spans
     failed = sum(status == "failed" for *_, status in spans)
-    assert [line["cause"] for line in flown.events("failure")] == ["deadline"] * failed
-    assert flown.unmet == []
+    assert [line["cause"] for line in finished.events("failure")] == ["deadline"] * failed
+    assert finished.unmet == []
 
 
 def test_a_classical_action_has_a_deadline_only_if_the_scenario_gives_one(shop):
     world = ("1-2", {"a": 1}, {"k": 2})
     late = [{"action": "(navigate a w1 w2)", "occurrence": 1, "duration": 50}]
-    assert shop.fly_mars(*world, faults=late).summary.makespan == 52
-    assert shop.fly_mars(*world, faults=late, deadlines={"navigate": 3}).summary.makespan == 6
+    assert shop.run_mars(*world, faults=late).summary.makespan == 52
+    assert shop.run_mars(*world, faults=late, deadlines={"navigate": 3}).summary.makespan == 6
 
 
 def test_a_crash_puts_back_what_the_running_action_had_taken(shop):
-    flown = shop.fly(**DELIVERY, faults=[{"at": 0.5, "crash": "r1"}])
-    assert "(pick r2 box store)" in flown.did("r2")
-    assert flown.unmet == []
+    finished = shop.run_mission(**DELIVERY, faults=[{"at": 0.5, "crash": "r1"}])
+    assert "(pick r2 box store)" in finished.did("r2")
+    assert finished.unmet == []
 
 
 def test_a_run_that_is_cut_off_counts_start_effects_in_its_goals(shop):
     work = durative("work", 9, "", "(at start (not (p))) (at end (p)) (at end (done))")
     faults = [{"at": 0, "add": ["(q)"]}]
-    flown = shop.fly(**workshop(shop, work, "(p)", "(and (p) (done))", time_limit=5, faults=faults))
-    assert flown.unmet == ["(p)", "(done)"]
+    finished = shop.run_mission(
+        **workshop(shop, work, "(p)", "(and (p) (done))", time_limit=5, faults=faults)
+    )
+    assert finished.unmet == ["(p)", "(done)"]
 
 
 def test_xmpp_gives_the_same_trace(shop):
@@ -177,9 +191,11 @@ def test_xmpp_gives_the_same_trace(shop):
         {"at": 9, "add": ["(silted west east)"]},
         {"action": "(load ?c tea ?b ?q)", "duration": 3},
     ]
-    flights = [shop.fly(transport, **HARBOUR, faults=faults) for transport in ("xmpp", "memory")]
-    assert flights[0].lines == flights[1].lines
-    assert {line["cause"] for line in flights[0].events("abort")} == {"deadline", "over_all"}
+    runs = [
+        shop.run_mission(transport, **HARBOUR, faults=faults) for transport in ("xmpp", "memory")
+    ]
+    assert runs[0].lines == runs[1].lines
+    assert {line["cause"] for line in runs[0].events("abort")} == {"deadline", "over_all"}
 
 
 MATCH = durative("strike", 5, "", "(at start (lit)) (at end (not (lit)))")
@@ -210,8 +226,8 @@ def test_a_problem_whose_actions_must_overlap_is_refused_by_name(shop, actions, 
 
 
 def test_but_not_if_this_problem_can_do_without(shop):
-    assert shop.fly(**workshop(shop, MATCH + MEND, "(lit)")).unmet == []
-    assert shop.fly(**workshop(shop, MATCH + MEND, goal="(q)")).unmet == ["(q)"]
+    assert shop.run_mission(**workshop(shop, MATCH + MEND, "(lit)")).unmet == []
+    assert shop.run_mission(**workshop(shop, MATCH + MEND, goal="(q)")).unmet == ["(q)"]
 
 
 @pytest.mark.parametrize(
@@ -243,8 +259,8 @@ def test_a_mistake_or_a_feature_too_far_is_named(shop, old, new, message):
 def test_a_derived_fact_may_be_a_condition_unless_the_start_moves_it(shop):
     rule = "(:derived (lit) (p))"
     faults = [{"at": 1, "remove": ["(p)"]}]
-    flown = shop.fly(**workshop(shop, MEND, "(p)", extra=rule, faults=faults))
-    assert flown.events("abort")[0]["facts"] == ["(p)"]
+    finished = shop.run_mission(**workshop(shop, MEND, "(p)", extra=rule, faults=faults))
+    assert finished.events("abort")[0]["facts"] == ["(p)"]
     moving = MEND.replace("(at end (done))", "(at start (p))")
     assert "not supported: 'lit' in 'mend'" in shop.refusal(**workshop(shop, moving, extra=rule))
 
@@ -260,8 +276,8 @@ def test_a_derived_fact_may_be_a_condition_unless_the_start_moves_it(shop):
     ],
 )
 def test_an_action_that_can_never_run_gets_a_warning(shop, action, why):
-    flown = shop.fly(**workshop(shop, action, "(p)", extra="(:functions (fuel ?b))"))
-    assert flown.summary.warnings == [
+    finished = shop.run_mission(**workshop(shop, action, "(p)", extra="(:functions (fuel ?b))"))
+    assert finished.summary.warnings == [
         f"{shop.folder / 'd.pddl'}:3: action 'go' can never run: {why}"
     ]
-    assert flown.unmet == ["(done)"]
+    assert finished.unmet == ["(done)"]

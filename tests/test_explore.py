@@ -7,10 +7,10 @@ import pytest
 
 import planmend
 from exploring import PAIR, RING, contents, explored, points
-from missions import COURIERS, HARBOUR, Flown, cli
-from planmend.validation.branching import fly_branches
-from planmend.validation.probe import Probe, with_faults
-from planmend.validation.space import KINDS, Scope, survey
+from missions import COURIERS, HARBOUR, FinishedRun, cli
+from planmend.validation.exploration.branching import run_branches
+from planmend.validation.exploration.probe import Probe, with_faults
+from planmend.validation.exploration.space import KINDS, Scope, survey
 
 ROUNDS = 100_000
 
@@ -40,8 +40,8 @@ def test_two_faults_cut_a_ring_and_each_scenario_of_them_is_minimal(shop):
     assert all(depth.exhaustive for depth in summary.depths)
     for path in summary.lost:
         faults = planmend.load(out / path).scenario.faults
-        assert Flown(with_faults(mission, faults)).unmet == ["(sent k)"]
-        assert [Flown(with_faults(mission, [fault])).unmet for fault in faults] == [[], []]
+        assert FinishedRun(with_faults(mission, faults)).unmet == ["(sent k)"]
+        assert [FinishedRun(with_faults(mission, [fault])).unmet for fault in faults] == [[], []]
 
 
 def test_past_the_exhaustive_bound_a_seeded_search_finds_them_and_says_so(shop):
@@ -79,11 +79,11 @@ def test_every_kind_of_fault_is_derived():
 @pytest.mark.parametrize(
     "name", ["mars-rovers", "busy-harbour", "camera-fails", "satellite-late-turn", "box-robot"]
 )
-def test_a_branch_ends_as_the_same_mission_flown_from_its_start(name):
+def test_a_branch_ends_as_the_same_mission_run_from_its_start(name):
     mission = planmend.load(name)
     choices = random.Random(name).sample(first_faults(mission), 6)
-    expected = [Probe(mission, [choice.fault], ROUNDS).fly() for choice in choices]
-    assert fly_branches(mission, [], choices, ROUNDS) == expected
+    expected = [Probe(mission, [choice.fault], ROUNDS).run_mission() for choice in choices]
+    assert run_branches(mission, [], choices, ROUNDS) == expected
 
 
 def test_timings_are_tried_at_their_boundaries(tmp_path):
@@ -115,8 +115,8 @@ def test_the_generated_scenarios_pass_as_a_suite_and_cover_what_they_claim(shop)
     assert {"recovery: a by help", "help: done when promised"} <= set(reached)
     assert "recovery: base by reactive" in summary["coverage"]["unreached"]
     for target, path in reached.items():
-        assert target in Probe(planmend.load(out / path), [], ROUNDS).fly().targets
-    assert all(Flown(planmend.load(out / path)).unmet for path in summary["lost"])
+        assert target in Probe(planmend.load(out / path), [], ROUNDS).run_mission().targets
+    assert all(FinishedRun(planmend.load(out / path)).unmet for path in summary["lost"])
     count = len(list((out / "scenarios").glob("*.yaml")))
     assert cli("test", out / "scenarios").stdout.endswith(f"\n{count} passed\n")
 
@@ -184,12 +184,12 @@ def test_somebody_elses_files_are_not_overwritten(shop):
     ids=["a repair", "a cancelled favour"],
 )
 def test_a_step_that_a_teammate_counts_on_is_kept_by(shop, faults, unmet):
-    outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).fly()
+    outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).run_mission()
     assert (outcome.defect, outcome.unmet) == (None, unmet)
 
 
 def test_a_helper_that_needs_help_itself_is_no_victim(shop):
     towed = {"at": 1, "add": ["(at red mill)"], "remove": ["(at red depot)"]}
     probe = Probe(shop.load(**COURIERS, faults=[towed]), [], ROUNDS)
-    assert probe.fly().defect is None
+    assert probe.run_mission().defect is None
     assert "blue" in {event.agent for event in probe.events if event.event == "failure"}

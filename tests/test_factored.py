@@ -7,7 +7,7 @@ from unified_planning.model.multi_agent import Agent, MultiAgentProblem
 from unified_planning.shortcuts import UserType
 
 import planmend
-from missions import Flown, cli
+from missions import FinishedRun, cli
 
 DOMAIN = """(define (domain relay) (:requirements :typing :factored-privacy)
   (:types truck place parcel) {constants}
@@ -45,9 +45,9 @@ def relay(shop):
     "names", [(), ("{}_domain.pddl", "{}_problem.pddl"), ("Domain{}.PDDL", "Problem{}.PDDL")]
 )
 def test_each_agent_keeps_to_what_its_own_files_give_it(relay, names):
-    flown = Flown(planmend.load(relay(*names)))
-    assert flown.unmet == []
-    assert flown.did("south") == [
+    finished = FinishedRun(planmend.load(relay(*names)))
+    assert finished.unmet == []
+    assert finished.did("south") == [
         "(drive_south south garage_south hub)",
         "(load_south south tea hub)",
         "(drive_south south hub goal)",
@@ -59,8 +59,10 @@ def test_an_action_in_one_domain_is_that_agents_alone_even_if_no_parameter_names
     throw = """(:action throw :parameters (?k - parcel)
       :precondition (lies ?k start) :effect (lies ?k goal))"""
     relay(constants="(:constants start goal - place)", more=throw)
-    assert shop.fly(domain=".").did("north") == ["(throw north tea)"]
-    assert shop.fly(domain=".", faults=[{"at": 0, "crash": "north"}]).unmet == ["(lies tea goal)"]
+    assert shop.run_mission(domain=".").did("north") == ["(throw north tea)"]
+    assert shop.run_mission(domain=".", faults=[{"at": 0, "crash": "north"}]).unmet == [
+        "(lies tea goal)"
+    ]
 
 
 def test_the_runs_folder_holds_one_merged_pair_that_replays(relay, tmp_path_factory):
@@ -91,8 +93,8 @@ def test_what_unified_planning_writes_is_read_and_equal_actions_keep_their_name(
         problem.add_goal(seen(spot))
     MAPDDLWriter(problem).write_ma_domain(shop.folder / "domains")
     MAPDDLWriter(problem).write_ma_problem(shop.folder / "problems")
-    flown = shop.fly(domain="domains", problem="problems")
-    assert (flown.did("ann"), flown.did("bob")) == (["(look ann left)"], ["(look bob right)"])
+    finished = shop.run_mission(domain="domains", problem="problems")
+    assert (finished.did("ann"), finished.did("bob")) == (["(look ann left)"], ["(look bob right)"])
 
 
 def test_a_mistake_is_blamed_on_the_agents_own_file(shop, relay):

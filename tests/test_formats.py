@@ -4,13 +4,13 @@ import shutil
 
 import planmend
 from missions import DATA
-from planmend.platform.journal import Journal
+from planmend.platform.runtime.journal import Journal
 from planmend.view.report import scene_of
 
 FIRST = DATA / "version-1"
 
 
-def test_a_run_opens_whole_and_its_scenario_still_flies_as_expected():
+def test_a_run_opens_whole_and_its_scenario_still_runs_as_expected():
     scene = scene_of(FIRST / "run", "old")
     assert (scene["notes"], scene["ended"], len(scene["graphs"])) == ([], "finished", 3)
     assert [bool(incident["seconds"]) for incident in scene["incidents"]] == [True] * 3

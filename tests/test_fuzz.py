@@ -1,4 +1,4 @@
-"""Damaged files: each is either refused with a place, or flies to a trace that replays."""
+"""Damaged files: each is either refused with a place, or runs to a trace that replays."""
 
 import os
 import random
@@ -8,8 +8,8 @@ import shutil
 import pytest
 
 import planmend
-from missions import DATA, ROOT, Flown
-from planmend.platform.rehearsal import rehearse
+from missions import DATA, ROOT, FinishedRun
+from planmend.platform.mission.dry_run import dry_run
 from planmend.view.report import scene_of
 from test_factored import DOMAIN, PROBLEM
 
@@ -62,7 +62,7 @@ def samples():
 
     starter, domains = ROOT / "domains" / "starter", ROOT / "domains"
     own = {name: (starter / name).read_text() for name in ("domain.pddl", "problem.pddl")}
-    plan = "\n".join(rehearse(planmend.load(starter), None)[0])
+    plan = "\n".join(dry_run(planmend.load(starter), None)[0])
     factored = {"s.yaml": "domain: .\n"}
     for me, first, last in (("north", "start", "hub"), ("south", "hub", "goal")):
         factored[f"domain-{me}.pddl"] = DOMAIN.format(me=me, constants="", more="")
@@ -115,5 +115,5 @@ def test_no_damage_gives_a_traceback(tmp_path, samples, seed):
             assert refusal.file
             assert len(str(refusal)) < 1000
         elif attempt < 3:
-            assert Flown(mission, out=tmp_path / "run").lines[-1]["event"] == "end"
+            assert FinishedRun(mission, out=tmp_path / "run").lines[-1]["event"] == "end"
             assert scene_of(tmp_path / "run", "fuzz")["notes"] == []

@@ -6,11 +6,11 @@ import re
 import pytest
 
 import planmend
-from missions import MARS, ROOT, Flown
+from missions import MARS, ROOT, FinishedRun
 from planmend import InputError
-from planmend.model import sexpr
-from planmend.model.source import Source
 from planmend.model.variables import Variables
+from planmend.pddl import sexpr
+from planmend.pddl.source import Source
 
 DOMAIN = MARS.read_text()
 PROBLEM = (ROOT / "domains/mars/three-waypoints.pddl").read_text()
@@ -60,7 +60,7 @@ def refusal(shop, **files):
     ],
 )
 def test_how_a_file_was_saved_makes_no_difference(shop, save):
-    assert Flown(load(shop, save=save)).lines == Flown(load(shop)).lines
+    assert FinishedRun(load(shop, save=save)).lines == FinishedRun(load(shop)).lines
 
 
 @pytest.mark.parametrize("name", ["no", "on", "007", "null"])
@@ -184,9 +184,9 @@ def test_an_untyped_domain_names_its_agents_by_a_predicate(shop):
         :effect (and (not (on ?b ?from)) (on ?b ?to))))"""
     problem = """(define (problem p) (:domain d) (:objects r x y)
       (:init (bot r) (spot x) (spot y) (on r x)) (:goal (on r y)))"""
-    flown = shop.fly(**shop.pddl(domain, problem, agent_types=["bot"]))
-    assert flown.did("r") == ["(go x r y)"]
-    assert Variables(flown.mission.task).domain(("on", "r", "x")) == (
+    finished = shop.run_mission(**shop.pddl(domain, problem, agent_types=["bot"]))
+    assert finished.did("r") == ["(go x r y)"]
+    assert Variables(finished.mission.task).domain(("on", "r", "x")) == (
         ("on", "r", "x"),
         ("on", "r", "y"),
     )
@@ -195,18 +195,18 @@ def test_an_untyped_domain_names_its_agents_by_a_predicate(shop):
 def test_the_readmes_scenario_and_every_fault_in_the_manual_run(shop):
     [readme] = re.findall(r"```yaml\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
     readme = readme.replace("domains/", f"{ROOT}/domains/")
-    assert Flown(planmend.load(shop.write("s.yaml", readme))).summary.unexpected == []
+    assert FinishedRun(planmend.load(shop.write("s.yaml", readme))).summary.unexpected == []
     manual = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.S)
     manual += re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/viewing.md").read_text(), re.S)
     problem = (ROOT / "domains/mars/two-rovers.pddl").read_text()
-    flown = Flown(load(shop, HEAD + "".join(manual), problem=problem))
-    assert {"crash", "goal", "world"} <= {line["event"] for line in flown.lines}
+    finished = FinishedRun(load(shop, HEAD + "".join(manual), problem=problem))
+    assert {"crash", "goal", "world"} <= {line["event"] for line in finished.lines}
 
 
 def test_a_name_may_be_any_text_in_json_too(shop):
     name = "r\U0001f680"
     files = shop.pddl(DOMAIN, PROBLEM.replace("rover_a", name), agent_types=["rover", "lander"])
-    assert len(shop.fly(**files, agents={name: {"helps": "never"}}).did(name)) == 3
+    assert len(shop.run_mission(**files, agents={name: {"helps": "never"}}).did(name)) == 3
 
 
 def test_a_comment_in_a_legacy_code_page_garbles_no_name(shop):

@@ -1,4 +1,4 @@
-"""Stations and their journals, on a network that loses stanzas, with no server and no clock."""
+"""Hosts and their journals, on a network that loses stanzas, with no server and no clock."""
 
 import collections
 import json
@@ -9,13 +9,12 @@ import tarfile
 import pytest
 
 import planmend
-from missions import DATA, Flown
-from planmend.agents.control import ControlAgent
-from planmend.platform import exchange
-from planmend.platform.exchange import Exchange
-from planmend.platform.journal import Heading, Journal
-from planmend.platform.station import Station
-from planmend.platform.team import Team
+from missions import DATA, FinishedRun
+from planmend.agents.control.agent import ControlAgent
+from planmend.platform.runtime.channels import ReliableChannels
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
+from planmend.platform.runtime.journal import Journal, JournalHeading
 from planmend.protocol import addresses
 from planmend.protocol.frames import Gone, Nudge
 from planmend.protocol.packets import Envelope, Part, unpack
@@ -28,7 +27,7 @@ MISSIONS = ["mars-rovers", "lander-moved", "busy-harbour"]
 
 @pytest.fixture(autouse=True)
 def small_parts_and_no_waiting_for_the_disk(monkeypatch):
-    monkeypatch.setattr(exchange, "PART_SIZE", 900)
+    monkeypatch.setattr("planmend.platform.runtime.channels.PART_SIZE", 900)
     monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
@@ -37,7 +36,7 @@ class Network:
         self.mission, self.folder, self.rng = mission, folder, rng
         self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
         self.wires = collections.defaultdict(collections.deque)
-        self.stations = {}
+        self.host_objects = {}
         for name in dict.fromkeys(self.hosts.values()):
             self.boot(name)
 
@@ -45,43 +44,45 @@ class Network:
         self.kill(name)
         journal, control = Journal(self.folder, name), None
         if not journal.heading:
-            journal.begin(Heading(mission=1, hosts=self.hosts))
+            journal.begin(JournalHeading(mission=1, hosts=self.hosts))
         if name == "control":
             self.lines = []
             control = ControlAgent(self.mission, lambda e: self.lines.append(json.loads(e.line())))
             self.control = control
-        station = Station(Team([a for a, h in self.hosts.items() if h == name], control), journal)
-        post = Exchange(name, 1, self.hosts, lambda to, body, _: self.wires[name, to].append(body))
-        self.stations[name] = station, post, journal
-        for origin, caused in list(station.resume()):
+        host = Host(HostedAgents([a for a, h in self.hosts.items() if h == name], control), journal)
+        channels = ReliableChannels(
+            name, 1, self.hosts, lambda to, body, _: self.wires[name, to].append(body)
+        )
+        self.host_objects[name] = host, channels, journal
+        for origin, caused in list(host.resume()):
             self.forward(name, origin, caused, transmit=False)
-        post.open = True
+        channels.open = True
 
     def kill(self, name):
-        if name in self.stations:
-            self.stations.pop(name)[2].close(finished=False)
+        if name in self.host_objects:
+            self.host_objects.pop(name)[2].close(finished=False)
 
     def take(self, name, origin, envelope):
-        self.forward(name, origin, self.stations[name][0].take(origin, envelope), transmit=True)
+        self.forward(name, origin, self.host_objects[name][0].take(origin, envelope), transmit=True)
 
     def forward(self, name, origin, caused, transmit):
-        station, post, _ = self.stations[name]
-        post.drop(station.gone)
+        host, channels, _ = self.host_objects[name]
+        channels.drop(host.gone)
         if origin:
-            post.kept(origin)
+            channels.kept(origin)
         for envelope in caused:
-            post.post(envelope, transmit)
+            channels.send(envelope, transmit)
 
     def step(self, loss):
         busy = [pair for pair, wire in self.wires.items() if wire]
         if not busy or self.rng.random() < 0.002:
-            for _, post, _ in self.stations.values():
-                post.probe()
+            for _, channels, _ in self.host_objects.values():
+                channels.probe()
             return
         peer, name = pair = self.rng.choice(busy)
         body = self.wires[pair].popleft()
-        arrives = name in self.stations and self.rng.random() >= loss
-        if arrives and (envelope := self.stations[name][1].take(peer, *unpack(body))):
+        arrives = name in self.host_objects and self.rng.random() >= loss
+        if arrives and (envelope := self.host_objects[name][1].take(peer, *unpack(body))):
             self.take(name, peer, envelope)
 
     def finish(self, loss=0.0, restarts=0.0):
@@ -90,7 +91,7 @@ class Network:
                 return self.lines
             self.step(loss)
             if self.rng.random() < restarts:
-                self.boot(self.rng.choice(list(self.stations)))
+                self.boot(self.rng.choice(list(self.host_objects)))
         raise AssertionError(f"the mission hangs, waiting for {self.control.awaited}")
 
 
@@ -99,7 +100,7 @@ def test_losses_and_restarts_never_show_in_the_trace(tmp_path, seed):
     rng = random.Random(seed)
     composition = rng.choice(["separate", "combined", "shared_monitor"])
     mission = with_settings(planmend.load(MISSIONS[seed % 3]), composition=composition)
-    assert Network(mission, tmp_path, rng).finish(0.02, 0.003) == Flown(mission).lines
+    assert Network(mission, tmp_path, rng).finish(0.02, 0.003) == FinishedRun(mission).lines
 
 
 @pytest.mark.parametrize("seed", range(2 * len(SEEDS)))
@@ -113,8 +114,8 @@ def test_a_robots_process_may_vanish_at_any_moment(shop, seed):
         **shop.mars(*world, extras, "(sent k)", faults=faults, composition=composition)
     )
     network = Network(mission, shop.folder, rng)
-    post = network.stations["control"][1]
-    while not all(map(post.has_heard, post.peers)):
+    channels = network.host_objects["control"][1]
+    while not all(map(channels.has_heard, channels.peers)):
         network.step(0)
     for _ in range(rng.choice([0, 30, 60, 100]) + rng.randrange(rng.choice([30, 500]))):
         network.step(0)
@@ -130,7 +131,7 @@ def test_a_robots_process_may_vanish_at_any_moment(shop, seed):
 
 
 @pytest.mark.parametrize("address", ["simulation", "planning.lander"])
-def test_the_world_and_the_chair_cannot_be_done_without(tmp_path, address):
+def test_the_world_and_the_coordinator_cannot_be_done_without(tmp_path, address):
     network = Network(planmend.load("mars-rovers"), tmp_path, random.Random(0))
     gone = Envelope(sender="control", to="control", frame=Gone(addresses=[address]))
     with pytest.raises(planmend.PlatformError, match="is gone, and has no stand-in"):
@@ -149,17 +150,17 @@ def test_a_mission_that_the_first_release_left_half_done_is_finished(tmp_path):
     assert network.finish() == list(map(json.loads, lines))
 
 
-def test_a_station_cannot_speak_for_another():
+def test_a_host_cannot_speak_for_another():
     hosts = addresses.hosts(["a"], "separate")
-    post = Exchange("simulation", 1, hosts, print)
-    post.open = True
+    channels = ReliableChannels("simulation", 1, hosts, print)
+    channels.open = True
     part = Part(mission=1, to="simulation", number=1, index=0, last=True)
     forged = Envelope(sender="control", to="simulation", frame=Nudge()).text()
     with pytest.raises(ValueError, match="speaks for another agent"):
-        post.take("execution.a", part, forged)
+        channels.take("execution.a", part, forged)
     with pytest.raises(ValueError, match="too large"):
-        post.take("control", part, forged * 100)
-    assert post.take("control", part, forged).sender == "control"
+        channels.take("control", part, forged * 100)
+    assert channels.take("control", part, forged).sender == "control"
 
 
 @pytest.fixture

@@ -7,14 +7,14 @@ import networkx
 import pytest
 
 import planmend
-from missions import PLANNERS, ROOT, Flown, cli
+from missions import PLANNERS, ROOT, FinishedRun, cli
 from planmend.capabilities.systems import read_systems
-from planmend.model.source import Source
+from planmend.formats.scenario.schema import Rules
+from planmend.pddl.source import Source
 from planmend.planning.planners import make_planner
-from planmend.programs import library
-from planmend.programs.parser import parse
-from planmend.programs.syntax import show
-from planmend.protocol.scenario import Rules
+from planmend.programs.language.parser import parse
+from planmend.programs.language.syntax import show
+from planmend.programs.libraries import library
 
 ROVER = ROOT / "domains" / "programs" / "plan-library.3apl"
 DETOUR = "movew1w3; movew3w2"
@@ -50,21 +50,21 @@ def test_the_papers_three_missions(planner, offline, third):
 
 
 def test_in_the_mission_the_monitor_finds_the_fault_and_the_night_removes_the_backtracking():
-    flown = Flown(planmend.load("plan-library"))
-    agile, optimal = flown.events("reconfiguration")
+    finished = FinishedRun(planmend.load("plan-library"))
+    agile, optimal = finished.events("reconfiguration")
     assert (agile["t"], agile["offline"], agile["faulty"]) == (3, False, ["(movew1w2 rover)"])
     assert all(DETOUR in "; ".join(plan["steps"]) for plan in agile["replaced"])
     assert optimal["offline"]
     assert [plan["line"] for plan in optimal["replaced"]] == [28, 32, 36]
-    assert flown.did("rover")[-5:-3] == ["(movew2w3 rover)", "(movew3w2 rover)"]
-    assert max(line["t"] for line in flown.events("failure")) == 3
+    assert finished.did("rover")[-5:-3] == ["(movew2w3 rover)", "(movew3w2 rover)"]
+    assert max(line["t"] for line in finished.events("failure")) == 3
 
 
 def test_the_command_prints_a_program_that_runs_with_its_comments_and_spelling(shop):
     done = cli("reconfigure", ROVER, "--faulty", "moveW1W2")
     assert done.stdout == ROVER.read_text().replace("moveW1W2;", "moveW1W3; moveW3W2;")
     faults = [{"action": "(movew1w2 robot)", "outcome": "fail"}]
-    assert shop.fly_program(done.stdout, faults=faults).events("failure") == []
+    assert shop.run_program(done.stdout, faults=faults).events("failure") == []
     diff = cli("reconfigure", "plan-library", "--faulty", "(movew1w2 rover)", "--offline", "--diff")
     assert "\n+    moveW3W2; collect_rock; moveW2W5; take_image\n" in diff.stdout
 
@@ -149,8 +149,8 @@ def test_one_faulty_ground_action_gives_a_plan_with_variables_a_special_case(sho
         "navigate(self, ?a, ?b)",
     ]
     faults = [{"action": "(navigate a w1 w2)", "outcome": "fail"}]
-    flown = shop.fly(**on_mars(shop, text, faults=faults))
-    assert (len(flown.did("a")), flown.levels, flown.mission.flaws) == (5, [], ())
+    finished = shop.run_mission(**on_mars(shop, text, faults=faults))
+    assert (len(finished.did("a")), finished.levels, finished.mission.flaws) == (5, [], ())
 
 
 def test_a_whole_faulty_schema_is_replaced_for_all_values_at_once(shop):
@@ -182,9 +182,11 @@ def test_a_component_or_a_capability_can_be_named(shop, name):
 @pytest.mark.parametrize(("restart", "changes"), [("fails", 1), ("works", 0)])
 def test_a_diagnosis_reconfigures_the_library_once_a_restart_has_failed(shop, restart, changes):
     faults = [{"at": 1, "agent": "a", "component": "wheels", "restart": restart}]
-    flown = shop.fly(**on_mars(shop, VISIT + CRAWL, systems={"a": SYSTEM}, faults=faults))
-    assert len(flown.events("reconfiguration", stuck=[])) == changes
-    assert flown.did("a")[-1] == ("(crawl a w1 w2)" if changes else "(navigate a w1 w2)")
+    finished = shop.run_mission(
+        **on_mars(shop, VISIT + CRAWL, systems={"a": SYSTEM}, faults=faults)
+    )
+    assert len(finished.events("reconfiguration", stuck=[])) == changes
+    assert finished.did("a")[-1] == ("(crawl a w1 w2)" if changes else "(navigate a w1 w2)")
 
 
 ROUND = """GOAL BASE = { out; navigate(self, w2, w1); out; navigate(self, w2, w1); out }
@@ -192,18 +194,20 @@ RULES = { out <- at(self, w1) | navigate(self, w1, w2) {at(self, w2)} }"""
 
 
 def test_a_road_that_closes_and_opens_again_changes_the_library_and_changes_it_back(shop):
-    flown = shop.fly(
+    finished = shop.run_mission(
         **on_mars(shop, ROUND, faults=[{"at": 1, "until": 4, "remove": ["(path w1 w2)"]}])
     )
-    assert [len(line["replaced"]) for line in flown.events("reconfiguration")] == [1, 0]
-    assert [action[-6:-1] for action in flown.did("a")] == [
+    assert [len(line["replaced"]) for line in finished.events("reconfiguration")] == [1, 0]
+    assert [action[-6:-1] for action in finished.did("a")] == [
         *("w1 w2", "w2 w1", "w1 w3", "w3 w2", "w2 w1", "w1 w2")
     ]
 
 
 def test_in_a_mission_the_user_is_told_which_plan_has_no_replacement(shop):
     faults = [{"at": 1, "remove": ["(path w1 w2)"]}]
-    [kept] = shop.fly(**on_mars(shop, ROUND, "1-2", faults=faults)).events("reconfiguration")
+    [kept] = shop.run_mission(**on_mars(shop, ROUND, "1-2", faults=faults)).events(
+        "reconfiguration"
+    )
     assert kept["replaced"] == []
     assert [(p["plan"], p["line"]) for p in kept["stuck"]] == [("out", 2)]
 

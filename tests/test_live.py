@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 import planmend
 from browsing import Server, needs_chromium, watched
 from cluster import Cluster, until
-from missions import Flown, cli, needs_prosody
+from missions import FinishedRun, cli, needs_prosody
 
 WORLD = ("1-2 2-3 1-4 4-3", {"a": 1, "b": 1}, {"k": 3, "j": 4}, "(has_microscope b)", "(sent k)")
 
@@ -20,10 +20,10 @@ def mission(shop):
 
 
 def replays(path, out):
-    flown = Flown(planmend.load(path))
-    again = planmend.run(flown.mission, out=out.parent / "again", transport="memory")
+    finished = FinishedRun(planmend.load(path))
+    again = planmend.run(finished.mission, out=out.parent / "again", transport="memory")
     assert (out.parent / "again" / "trace.jsonl").read_bytes() == (out / "trace.jsonl").read_bytes()
-    return flown, again.unexpected
+    return finished, again.unexpected
 
 
 @needs_chromium
@@ -38,27 +38,27 @@ def test_a_user_steps_breaks_something_adds_a_goal_and_saves_it(page, mission):
 
     with watched(mission, "--paused", "--out", out := mission.parent / "run") as server:
         page.goto(server.address)
-        expect(page.locator("#cockpit h2")).to_have_text("Paused")
+        expect(page.locator("#live-controls h2")).to_have_text("Paused")
         press("Step")
         expect(page.locator(".lane .action")).to_have_count(1)
         do("Take a fact away", "(path w2 w9)")
-        expect(page.locator("#cockpit")).to_contain_text("unknown object 'w9'")
+        expect(page.locator("#live-controls")).to_contain_text("unknown object 'w9'")
         do("Take a fact away", "(PATH w2 w3)")
-        expect(page.locator("#cockpit")).to_contain_text('"at":1')
+        expect(page.locator("#live-controls")).to_contain_text('"at":1')
         press("Step")
         expect(page.locator(".card")).to_contain_text("(path w2 w3) does not hold")
         do("Add a goal", "(sent j)")
-        expect(page.locator("#cockpit")).to_contain_text("add_goals")
+        expect(page.locator("#live-controls")).to_contain_text("add_goals")
         page.get_by_label("Pace").select_option(label="no limit")
         press("Play")
         expect(page.locator(".verdict")).to_contain_text("2 of 2 goals met by", timeout=60_000)
         press("Save as scenario")
-        expect(page.locator("#cockpit")).to_contain_text("saved-1.yaml")
+        expect(page.locator("#live-controls")).to_contain_text("saved-1.yaml")
         until((out / "report.html").exists, "the report")
-    expect(page.locator("#cockpit h2")).to_contain_text("planmend has stopped")
+    expect(page.locator("#live-controls h2")).to_contain_text("planmend has stopped")
     assert server.status == 0
-    flown, unexpected = replays(out / "saved-1.yaml", out)
-    assert (flown.mission.scenario.expect.recovered_by, unexpected) == (["reactive"], [])
+    finished, unexpected = replays(out / "saved-1.yaml", out)
+    assert (finished.mission.scenario.expect.recovered_by, unexpected) == (["reactive"], [])
 
 
 def test_every_kind_of_order_replays_from_the_runs_own_folder(mission):
@@ -72,11 +72,11 @@ def test_every_kind_of_order_replays_from_the_runs_own_folder(mission):
         server.order("pace", pace=0), server.order("play")
         until((out / "report.html").exists, "the report")
         assert server.order("fault", fault={"crash": "b"})[0] == 400
-    flown, _ = replays(out, out)
+    finished, _ = replays(out, out)
     assert [
-        (f.at if hasattr(f, "at") else f.occurrence) for f in flown.mission.scenario.faults
+        (f.at if hasattr(f, "at") else f.occurrence) for f in finished.mission.scenario.faults
     ] == [0, 3, 4]
-    assert [line["agent"] for line in flown.events("action_end", status="failed")] == ["a", "b"]
+    assert [line["agent"] for line in finished.events("action_end", status="failed")] == ["a", "b"]
 
 
 def test_the_controls_are_closed_to_other_pages_and_hosts(mission):
@@ -129,7 +129,7 @@ def test_a_deployed_mission_keeps_what_was_added_when_control_is_restarted(shop)
     watch = ["--watch", "--linger", 0, "--pace", 0]
     with Cluster(shop.folder, shop.folder / "mission.yaml", control=watch) as cluster:
         cluster.serve()
-        cluster.start(*cluster.stations[1:])
+        cluster.start(*cluster.hosts[1:])
         cluster.start("control", options=["--paused"])
         until(lambda: "Watch it" in cluster.log("control"), "the address")
         (server := Server(cluster.log("control"))).wait_for_plans()
@@ -138,5 +138,5 @@ def test_a_deployed_mission_keeps_what_was_added_when_control_is_restarted(shop)
         cluster.kill("control")
         cluster.start("control")
         assert cluster.status("control") == 0
-    flown, _ = replays(shop.folder / "run", shop.folder / "run")
-    assert flown.levels == ["reactive"]
+    finished, _ = replays(shop.folder / "run", shop.folder / "run")
+    assert finished.levels == ["reactive"]

@@ -12,9 +12,9 @@ import pytest
 import planmend
 from cluster import until
 from local_prosody import prosody
-from missions import ROOT, Flown, cli, needs_prosody
-from planmend.platform.client import Client
-from planmend.validation.conformance import examine
+from missions import ROOT, FinishedRun, cli, needs_prosody
+from planmend.platform.xmpp.client import Client
+from planmend.validation.conformance.suite import examine
 
 pytestmark = [
     needs_prosody,
@@ -104,9 +104,9 @@ def test_the_suite_fails_a_broken_variant(account, name, role, complaint):
 
 def test_an_unsound_promise_is_never_run(account):
     with online("Teleports", account):
-        flown = Flown(planmend.load(SCENARIO), account=account)
-    assert "promise is unsound" in flown.events("message", kind="default")[0]["reason"]
-    assert (flown.unmet, flown.levels) == ([], ["replan"])
+        finished = FinishedRun(planmend.load(SCENARIO), account=account)
+    assert "promise is unsound" in finished.events("message", kind="default")[0]["reason"]
+    assert (finished.unmet, finished.levels) == ([], ["replan"])
 
 
 def test_noise_is_logged_and_the_mission_goes_on(account, caplog):
@@ -126,8 +126,8 @@ def test_a_stranger_on_the_line_is_logged_and_dropped(account, caplog):
 
 
 def test_an_outside_agent_that_is_not_there_costs_no_goal(account):
-    flown = Flown(planmend.load(SCENARIO), account=account)
-    assert (flown.unmet, flown.levels) == ([], ["replan"])
+    finished = FinishedRun(planmend.load(SCENARIO), account=account)
+    assert (finished.unmet, finished.levels) == ([], ["replan"])
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from slixmpp import ClientXMPP
 import planmend
 from cluster import until
 from local_prosody import prosody
-from missions import COMMAND, ROOT, Flown, cli, needs_prosody
-from planmend.platform import prosody as prosody_module
-from planmend.platform.client import Client
+from missions import COMMAND, ROOT, FinishedRun, cli, needs_prosody
+from planmend.platform.deployment import prosody as prosody_module
+from planmend.platform.xmpp.client import Client
 
 pytestmark = needs_prosody
 
@@ -76,7 +76,7 @@ def write_to_me(xmpp):
 WAITING = [f"{FRIEND} asks", "Dinner at eight?"]
 
 
-def test_agents_on_one_account_fly_the_mission_and_leave_its_owners_messages_alone(stock, shop):
+def test_agents_on_one_account_run_the_mission_and_leave_its_owners_messages_alone(stock, shop):
     """Control is there first, and calls for agents who are not."""
     mission = shop.load(**shop.mars("1-2", {"a": 1}, {"k": 2}), composition="combined")
     with stock("10mb/s") as server, contextlib.ExitStack() as stack:
@@ -98,7 +98,7 @@ def test_agents_on_one_account_fly_the_mission_and_leave_its_owners_messages_alo
         assert [line for line in "".join(said).splitlines() if "is online as" not in line] == []
         assert chat(server, ME) == WAITING
     lines = (shop.folder / "run" / "trace.jsonl").read_text().splitlines()
-    assert list(map(json.loads, lines)) == Flown(mission).lines
+    assert list(map(json.loads, lines)) == FinishedRun(mission).lines
 
 
 def test_so_do_a_run_and_the_line_to_an_outside_agent(stock, tmp_path):

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 import planmend
 from browsing import needs_chromium, rows, seek
 from exploring import RING, explored
-from missions import Flown, cli
+from missions import FinishedRun, cli
 from planmend.view.report import write_report
 
 pytestmark = needs_chromium
@@ -160,8 +160,8 @@ def test_an_exploration_links_each_outcome_to_a_scenario_that_runs(page, shop):
     with page.expect_download() as scenario:
         page.get_by_role("button", name="Download").click()
     scenario.value.save_as(path := out / "scenarios" / "mine.yaml")
-    flown = Flown(planmend.load(path))
-    assert (set(flown.levels), flown.summary.unexpected) == ({"reactive"}, [])
+    finished = FinishedRun(planmend.load(path))
+    assert (set(finished.levels), finished.summary.unexpected) == ({"reactive"}, [])
 
 
 def test_a_comparison_has_its_chart(page, tmp_path):

@@ -6,7 +6,7 @@ from unified_planning.engines.plan_validator import TimeTriggeredPlanValidator
 from unified_planning.io import PDDLReader
 
 import planmend
-from missions import COURIERS, DELIVERY, HARBOUR, Flown, cli, shipped
+from missions import COURIERS, DELIVERY, HARBOUR, FinishedRun, cli, shipped
 
 MARS = shipped("mars", "three-waypoints", "rover", "lander")
 LONG_WAY = [
@@ -37,7 +37,7 @@ def printed(files, *options):
 
 
 @pytest.mark.parametrize("files", [HARBOUR, COURIERS])
-def test_a_printed_temporal_plan_is_valid_to_unified_planning_and_flies_again(shop, files):
+def test_a_printed_temporal_plan_is_valid_to_unified_planning_and_runs_again(shop, files):
     text = printed(files).stdout
     reader = PDDLReader()
     problem = reader.parse_problem(files["domain"], files["problem"])
@@ -45,8 +45,8 @@ def test_a_printed_temporal_plan_is_valid_to_unified_planning_and_flies_again(sh
     validator.skip_checks = True  # it declines functions that have no value for some arguments
     verdict = validator.validate(problem, reader.parse_plan_string(problem, text))
     assert verdict.status == ValidationResultStatus.VALID
-    again = shop.fly(**own(shop, text, files))
-    assert (again.spans(), again.summary.warnings) == (shop.fly(**files).spans(), [])
+    again = shop.run_mission(**own(shop, text, files))
+    assert (again.spans(), again.summary.warnings) == (shop.run_mission(**files).spans(), [])
 
 
 def test_a_classical_plan_is_printed_without_times_and_the_faults_play_no_part():
@@ -82,21 +82,21 @@ def test_the_plan_is_carried_out_as_any_planner_wrote_it(shop, line):
         line.format(a=a, A=a.upper(), n=n, bare=a[1:-1].upper()) for n, a in enumerate(LONG_WAY)
     ]
     (shop.folder / "own.plan").write_text("\r\n".join([*lines, "; cost = 4"]), encoding="utf-16")
-    assert shop.fly(**MARS, plan="own.plan").did("rover_a") == LONG_WAY
+    assert shop.run_mission(**MARS, plan="own.plan").did("rover_a") == LONG_WAY
 
 
 def test_it_is_monitored_and_mended_and_its_run_can_be_replayed(shop):
     faults = [{"at": 7, "remove": ["(door lab hall)"]}]
     mission = shop.load(**own(shop, BY_ONE_ROBOT, DELIVERY, faults=faults))
-    flown = Flown(mission, out=shop.folder / "run")
-    assert (flown.unmet, flown.levels, flown.did("r2")) == ([], ["reactive"], [])
+    finished = FinishedRun(mission, out=shop.folder / "run")
+    assert (finished.unmet, finished.levels, finished.did("r2")) == ([], ["reactive"], [])
     (shop.folder / "own.plan").unlink()
-    assert Flown(planmend.load(shop.folder / "run")).lines == flown.lines
+    assert FinishedRun(planmend.load(shop.folder / "run")).lines == finished.lines
 
 
 def test_lines_may_be_in_any_order_if_they_have_times(shop):
     shuffled = "\n".join(sorted(BY_ONE_ROBOT.splitlines(), reverse=True))
-    assert shop.fly(**own(shop, shuffled, DELIVERY)).summary.makespan == 16
+    assert shop.run_mission(**own(shop, shuffled, DELIVERY)).summary.makespan == 16
 
 
 def test_actions_that_overlap_are_put_in_an_order_that_works(shop):
@@ -108,8 +108,8 @@ def test_actions_that_overlap_are_put_in_an_order_that_works(shop):
     problem = """(define (problem p) (:domain d) (:objects a b)
       (:init (bot a) (bot b) (lamp)) (:goal (and (dark) (read))))"""
     files = shop.pddl(domain, problem, agent_types=["bot"])
-    flown = shop.fly(**own(shop, "0: (dim a) [9]\n1: (look b) [2]", files))
-    assert flown.spans() == [("(look b)", 0, 2, "ok"), ("(dim a)", 2, 11, "ok")]
+    finished = shop.run_mission(**own(shop, "0: (dim a) [9]\n1: (look b) [2]", files))
+    assert finished.spans() == [("(look b)", 0, 2, "ok"), ("(dim a)", 2, 11, "ok")]
     late = shop.refusal(**own(shop, "0: (dim a) [9]\n9.1: (look b) [2]", files))
     assert late == "own.plan:2: (look b) cannot run: it needs (lamp)"
     shop.write("d.pddl", domain.replace("(at end (dark))", "(at end (dark)) (at start (lamp))"))

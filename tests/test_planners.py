@@ -7,10 +7,10 @@ import pytest
 
 from missions import PLANNERS, needs_fast_downward
 from planmend import PlatformError
+from planmend.formats.scenario.schema import Rules
 from planmend.planning import planners
 from planmend.planning.child import NoPlan
-from planmend.planning.flat import FlatProblem, Operator, Rule
-from planmend.protocol.scenario import Rules
+from planmend.planning.flat import FlatAxiom, FlatProblem, Operator
 
 # Switches come on in pairs, and an odd number is wanted: only visiting every state proves it.
 PARITY = """(define (domain parity) (:types hand switch) (:predicates (on ?s - switch))
@@ -27,7 +27,7 @@ def test_rules_conditions_and_add_beats_delete(name):
     lamp, wire, lit = 0, 1, 2
     plug = Operator([(lit, False)], [([], wire, False), ([(lamp, True)], wire, True)])
     fit = Operator([], [([], lamp, True)])
-    rules = [Rule(lit, [(wire, True)])]
+    rules = [FlatAxiom(lit, [(wire, True)])]
     problem = FlatProblem(
         [False] * 3, [-1, -1, 0], [(lit, True)], [plug, fit, Operator([], [])], rules
     )
@@ -39,9 +39,9 @@ def test_rules_conditions_and_add_beats_delete(name):
 @pytest.mark.parametrize("name", PLANNERS)
 def test_the_time_limit_kills_the_planner_and_says_so(shop, name):
     limits = {"planner": name, "planner_time_limit": 0.3}
-    flown = shop.fly(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
-    assert f"{name} was stopped at its time limit of 0.3 s" in flown.events("notice")[0]["text"]
-    assert list(flown.summary.reasons.values()) == [
+    finished = shop.run_mission(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
+    assert f"{name} was stopped at its time limit of 0.3 s" in finished.events("notice")[0]["text"]
+    assert list(finished.summary.reasons.values()) == [
         "no plan was found within 0.3 s, the time limit"
     ]
     assert psutil.Process().children() == []
@@ -55,9 +55,9 @@ def test_auto_falls_back_to_pyperplan(monkeypatch):
 @pytest.mark.parametrize("name", PLANNERS)
 def test_the_memory_limit_kills_the_planner_and_says_so(shop, name):
     limits = {"planner": name, "planner_memory_limit": 1}
-    flown = shop.fly(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
-    assert f"{name} was stopped at its memory limit of 1 MB" in flown.events("notice")[0]["text"]
-    assert list(flown.summary.reasons.values()) == [
+    finished = shop.run_mission(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
+    assert f"{name} was stopped at its memory limit of 1 MB" in finished.events("notice")[0]["text"]
+    assert list(finished.summary.reasons.values()) == [
         "no plan was found within 1 MB, the memory limit"
     ]
     assert psutil.Process().children() == []
@@ -95,34 +95,34 @@ NO_MEMORY = "no plan was found within 4096 MB, the memory limit"
 )
 def test_a_planner_that_gives_up_costs_a_goal_and_says_why(shop, downward, script, reason):
     downward(script)
-    assert shop.fly_mars("1-2", {"a": 1}, {"k": 2}).summary.reasons == {"(sent k)": reason}
+    assert shop.run_mars("1-2", {"a": 1}, {"k": 2}).summary.reasons == {"(sent k)": reason}
 
 
 @needs_fast_downward
 @pytest.mark.parametrize("status", [1, 2, 3])
 def test_a_plan_found_before_running_out_is_used(shop, downward, status):
     downward(f'"$REAL" "$@"; exit {status}')
-    assert shop.fly_mars("1-2", {"a": 1}, {"k": 2}).unmet == []
+    assert shop.run_mars("1-2", {"a": 1}, {"k": 2}).unmet == []
 
 
 @needs_fast_downward
 @pytest.mark.parametrize("status", [22, 23])
 def test_one_call_that_runs_out_is_one_failed_attempt(shop, downward, status):
     downward(f'mkdir "$0.called" 2>/dev/null && exit {status}; exec "$REAL" "$@"')
-    flown = shop.fly_mars("1-2", {"a": 1}, {"k": 2})
-    assert (len(flown.events("notice")), flown.unmet) == (1, [])
+    finished = shop.run_mars("1-2", {"a": 1}, {"k": 2})
+    assert (len(finished.events("notice")), finished.unmet) == (1, [])
 
 
 @needs_fast_downward
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 def test_the_real_fast_downward_out_of_memory(shop, downward):
     downward('ulimit -v 20000; exec "$REAL" "$@"')
-    flown = shop.fly(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"]))
-    assert list(flown.summary.reasons.values()) == [NO_MEMORY]
+    finished = shop.run_mission(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"]))
+    assert list(finished.summary.reasons.values()) == [NO_MEMORY]
 
 
 @pytest.mark.parametrize("status", [1, *range(30, 38)])
 def test_a_planner_that_crashes_is_a_platform_failure(shop, downward, status):
     downward(f"echo out of cheese >&2; exit {status}")
     with pytest.raises(PlatformError, match=f"crashed with status {status}: out of cheese"):
-        shop.fly_mars("1-2", {"a": 1}, {"k": 2})
+        shop.run_mars("1-2", {"a": 1}, {"k": 2})

@@ -4,11 +4,11 @@ import pytest
 
 from exploring import PAIR, RING, explored
 from missions import HARBOUR
-from planmend.agents.executor import Executor
-from planmend.agents.requester import Requester
+from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.help.requester import Requester
 from planmend.model.facts import NOTHING
-from planmend.recovery.course import Breach, Course
-from planmend.simulation.base import WorldAgent
+from planmend.recovery.remaining import BrokenStep, RemainingPlan
+from planmend.world.agent import WorldAgent
 
 KEY = """(define (domain key) (:types bot) (:predicates (free) (road) (across ?b - bot)
     (lit ?b - bot) (walker ?b - bot) (warm ?b - bot) (keeper ?b - bot) (aboard ?b - bot))
@@ -29,12 +29,12 @@ def ignores_its_help_timeout(shop):
 
 def skips_the_promise_check(shop):
     world = shop.pddl(KEY, KEY_PROBLEM, agent_types=["bot"])
-    own_kernel = Course, "target", lambda course, _, rejoin: course.kernels[rejoin]
+    own_kernel = RemainingPlan, "target", lambda remaining, _, rejoin: remaining.kernels[rejoin]
     return own_kernel, world, "fact", ["(road)"]
 
 
 def drops_a_step_that_it_owes(shop):
-    return (Breach, "_owed", lambda *_: NOTHING), HARBOUR, "value", ["(ashore tea west)"]
+    return (BrokenStep, "_owed", lambda *_: NOTHING), HARBOUR, "value", ["(ashore tea west)"]
 
 
 def retries_for_ever(shop):

@@ -10,8 +10,8 @@ import pytest
 import planmend
 from cluster import Cluster, until
 from local_prosody import free_port, prosody
-from missions import DELIVERY, Flown, cli, needs_prosody, noise
-from planmend.platform.client import Client
+from missions import DELIVERY, FinishedRun, cli, needs_prosody, noise
+from planmend.platform.xmpp.client import Client
 from planmend.protocol.packets import Farewell, pack
 from replay import check_trace
 
@@ -32,21 +32,21 @@ def test_killing_each_agent_and_the_server_changes_nothing(tmp_path):
                 cluster.kill(victim)
                 assert not cluster.has("end")
                 cluster.start(victim)
-        assert [cluster.status(station) for station in cluster.stations] == [0] * 8
-        assert cluster.lines() == Flown(cluster.mission).lines
+        assert [cluster.status(host) for host in cluster.hosts] == [0] * 8
+        assert cluster.lines() == FinishedRun(cluster.mission).lines
         assert all("resumes from its journal" in cluster.log(v) for v in victims if v != "server")
         assert list((tmp_path / "journals").glob("*.jsonl")) == []
 
 
 def restart_server(cluster):
     def sessions():
-        return [cluster.log(station).count("is online") for station in cluster.stations]
+        return [cluster.log(host).count("is online") for host in cluster.hosts]
 
-    def online(station):
-        return "is online" in cluster.log(station).splitlines()[-1]
+    def online(host):
+        return "is online" in cluster.log(host).splitlines()[-1]
 
     cluster.processes["control"].send_signal(signal.SIGSTOP)  # while the last victim comes back
-    until(lambda: all(map(online, cluster.stations[1:])), "everyone to be online")
+    until(lambda: all(map(online, cluster.hosts[1:])), "everyone to be online")
     before = sessions()
     cluster.server.kill()
     cluster.server.wait()
@@ -104,7 +104,7 @@ def test_any_order_a_large_state_and_a_stranger(shop):
     scenario = shop.mars("1-2", {"a": 1}, {"k": 2}, init=noise(600_000))
     shop.load(**scenario, composition="shared_monitor")
     with Cluster(shop.folder, shop.folder / "mission.yaml") as cluster:
-        cluster.start(*cluster.stations[1:])
+        cluster.start(*cluster.hosts[1:])
         until(lambda: "trying for 60 s" in cluster.log("monitor"), "a first attempt")
         cluster.serve()
         until(lambda: "is online" in cluster.log("monitor"), "a session")
@@ -119,7 +119,7 @@ def test_any_order_a_large_state_and_a_stranger(shop):
             until(lambda: "not part of the mission" in cluster.log("monitor"), "a complaint")
         cluster.start("control")
         assert cluster.status("control") == 0
-        assert cluster.lines() == Flown(cluster.mission).lines
+        assert cluster.lines() == FinishedRun(cluster.mission).lines
 
 
 ROBOTS = """
@@ -202,4 +202,4 @@ def test_run_needs_only_one_account_on_an_outside_server(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
     assert f"SPADE agents on 127.0.0.1:{server.port}" in result.stdout
     lines = (tmp_path / "trace.jsonl").read_text().splitlines()
-    assert list(map(json.loads, lines)) == Flown(planmend.load("mars-rovers")).lines
+    assert list(map(json.loads, lines)) == FinishedRun(planmend.load("mars-rovers")).lines

@@ -6,11 +6,11 @@ import re
 import pytest
 
 import planmend
-from missions import MARS, ROOT, Flown
-from planmend.model.source import Source
-from planmend.programs.cycle import DEFAULT
-from planmend.programs.parser import parse
-from planmend.programs.syntax import show_rule
+from missions import MARS, ROOT, FinishedRun
+from planmend.pddl.source import Source
+from planmend.programs.language.cycle import DEFAULT
+from planmend.programs.language.parser import parse
+from planmend.programs.language.syntax import show_rule
 
 PROGRAMS = ROOT / "domains" / "programs"
 MANUAL = (ROOT / "docs" / "programs.md").read_text()
@@ -92,9 +92,11 @@ def test_a_program_adds_an_action_to_a_domain_for_its_own_agent_alone(shop):
     text = """BASIC ACTIONS = { {at(self, ?w)} hop(?to) {not at(self, ?w), at(self, ?to)} }
               GOAL BASE = { hop(w3) }"""
     agents = shop.programmed(text, "a", goals=["(at a w3)"])
-    flown = shop.fly_mars("1-2 2-3", {"a": 1, "b": 1}, {}, "", "(at a w3) (at b w3)", agents=agents)
-    assert (flown.did("a"), len(flown.did("b"))) == (["(hop a w3 w1)"], 2)
-    assert MARS.read_text() != flown.mission.domain.text
+    finished = shop.run_mars(
+        "1-2 2-3", {"a": 1, "b": 1}, {}, "", "(at a w3) (at b w3)", agents=agents
+    )
+    assert (finished.did("a"), len(finished.did("b"))) == (["(hop a w3 w1)"], 2)
+    assert MARS.read_text() != finished.mission.domain.text
 
 
 @pytest.mark.parametrize(
@@ -113,9 +115,9 @@ def test_another_encoding_or_letter_case_gives_the_same_trace(shop, change):
         "agents": shop.programmed(text),
         "faults": [{"action": "(movew1w2 robot)", "outcome": "fail"}],
     }
-    clean = shop.fly(**scenario)
+    clean = shop.run_mission(**scenario)
     (shop.folder / "robot.3apl").write_bytes(change(text))
-    assert shop.fly(**scenario).lines == clean.lines
+    assert shop.run_mission(**scenario).lines == clean.lines
     assert clean.events("reconfiguration")
 
 
@@ -140,7 +142,7 @@ def test_a_damaged_program_is_refused_or_runs(shop, seed):
         damaged = list(tokens)
         damaged[luck.randrange(len(tokens))] = luck.choice([*tokens, "", "$x", "?x", "{}", "self"])
         try:
-            assert Flown(planmend.load(shop.write("p.3apl", " ".join(damaged)))).events("end")
+            assert FinishedRun(planmend.load(shop.write("p.3apl", " ".join(damaged)))).events("end")
         except planmend.InputError as error:
             refused.append((error.file[-6:], error.line))
     assert set(refused) == {("p.3apl", 1)}
@@ -151,7 +153,7 @@ def test_a_damaged_program_is_refused_or_runs(shop, seed):
 def test_each_example_in_the_manual_does_what_it_says(shop, example):
     [claim] = re.findall(r"# Does: (.*)", example)
     mission = planmend.load(shop.write("example.3apl", example))
-    done = [action[1:-1].replace(" robot", "") for action in Flown(mission).did("robot")]
+    done = [action[1:-1].replace(" robot", "") for action in FinishedRun(mission).did("robot")]
     assert (", ".join(done), mission.warnings) == (claim, ())
 
 

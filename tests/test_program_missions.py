@@ -5,25 +5,25 @@ import random
 import pytest
 
 import planmend
-from missions import ROOT, Flown, cli
+from missions import ROOT, FinishedRun, cli
 
 SURVEYOR = (ROOT / "domains" / "programs" / "surveyor.3apl").read_text()
 FETCH = "navigate(self, w1, w2); analyse(self, k, w2); send(self, k, base, w2, w1)"
 BLOCKED = [{"at": 0, "remove": ["(path w1 w2)"]}]
 
 
-def fly(shop, text, paths="1-2 1-3 3-2", rovers=None, init="", rocks=None, **scenario):
+def run_mission(shop, text, paths="1-2 1-3 3-2", rovers=None, init="", rocks=None, **scenario):
     agents = shop.programmed(text, "a", goals=["(sent k)"])
-    return shop.fly_mars(
+    return shop.run_mars(
         paths, rovers or {"a": 1}, rocks or {"k": 2}, init, agents=agents, **scenario
     )
 
 
 def test_a_blocked_action_that_no_rule_revises_is_mended_alone(shop):
-    flown = fly(shop, f"GOAL BASE = {{ {FETCH} }}", faults=BLOCKED)
-    assert flown.events("failure")[0]["facts"] == ["(path w1 w2)"]
-    assert flown.did("a")[:2] == ["(navigate a w1 w3)", "(navigate a w3 w2)"]
-    assert (flown.levels, flown.unmet) == (["reactive"], [])
+    finished = run_mission(shop, f"GOAL BASE = {{ {FETCH} }}", faults=BLOCKED)
+    assert finished.events("failure")[0]["facts"] == ["(path w1 w2)"]
+    assert finished.did("a")[:2] == ["(navigate a w1 w3)", "(navigate a w3 w2)"]
+    assert (finished.levels, finished.unmet) == (["reactive"], [])
 
 
 @pytest.mark.parametrize(
@@ -34,26 +34,26 @@ def test_a_blocked_action_that_no_rule_revises_is_mended_alone(shop):
 def test_a_rule_for_a_blocked_action_comes_before_the_ladder(shop, faults):
     rule = "navigate(self, ?a, ?b) <- blocked | navigate(self, ?a, w4); navigate(self, w4, ?b)"
     text = f"GOAL BASE = {{ {FETCH} }} RULES = {{ {rule} }}"
-    flown = fly(shop, text, "1-2 1-3 3-2 1-4 4-2", faults=faults, retries=0)
-    assert flown.did("a")[:2] == ["(navigate a w1 w4)", "(navigate a w4 w2)"]
-    assert (flown.levels, flown.unmet) == ([], [])
+    finished = run_mission(shop, text, "1-2 1-3 3-2 1-4 4-2", faults=faults, retries=0)
+    assert finished.did("a")[:2] == ["(navigate a w1 w4)", "(navigate a w4 w2)"]
+    assert (finished.levels, finished.unmet) == ([], [])
 
 
 def test_its_planner_is_the_last_resort(shop):
-    flown = fly(
+    finished = run_mission(
         shop, f"GOAL BASE = {{ {FETCH} }}", faults=BLOCKED, recovery=["replan"], planner_delay=4
     )
-    assert flown.spans()[0] == ("(navigate a w1 w3)", 4, 5, "ok")
-    assert (flown.levels, flown.unmet) == (["replan"], [])
+    assert finished.spans()[0] == ("(navigate a w1 w3)", 4, 5, "ok")
+    assert (finished.levels, finished.unmet) == (["replan"], [])
 
 
 def test_an_action_past_mending_stalls_its_goal_until_the_world_changes(shop):
     text = f"GOAL BASE = {{ {FETCH} }}"
-    lost = fly(shop, text, "1-2", faults=BLOCKED)
+    lost = run_mission(shop, text, "1-2", faults=BLOCKED)
     assert lost.summary.reasons == {"(sent k)": "no program led to it"}
     assert "(navigate a w1 w2) needs (path w1 w2)" in lost.summary.stalled["a"]
     assert len(lost.events("failure")) == 1
-    saved = fly(shop, text, "1-2", faults=[{**BLOCKED[0], "until": 7}])
+    saved = run_mission(shop, text, "1-2", faults=[{**BLOCKED[0], "until": 7}])
     assert (saved.unmet, saved.summary.makespan, saved.summary.stalled) == ([], 10, {})
 
 
@@ -61,22 +61,22 @@ def test_a_plan_whose_action_is_past_mending_is_mended_for_its_postcondition(sho
     guard = "at(self, w1), not sand(w2)"
     text = f"GOAL BASE = {{ g }} RULES = {{ g <- {guard} | {FETCH} {{sent(k)}} }}"
     faults = [{"at": 0, "remove": ["(path ?any w2)"], "add": ["(rock_at k w3)"]}]
-    flown = fly(shop, text, faults=faults, planner_delay=1)
-    assert "(analyse a k w3)" in flown.did("a")
-    assert flown.unmet == []
+    finished = run_mission(shop, text, faults=faults, planner_delay=1)
+    assert "(analyse a k w3)" in finished.did("a")
+    assert finished.unmet == []
 
 
 def test_an_argument_left_open_is_bound_by_the_precondition(shop):
     text = """GOAL BASE = {
         navigate(self, ?from, w2); analyse(self, ?k, ?w); send(self, ?k, ?l, ?w, ?from) }"""
-    assert fly(shop, text).did("a")[-1] == "(send a k base w2 w1)"
+    assert run_mission(shop, text).did("a")[-1] == "(send a k base w2 w1)"
 
 
 def test_a_programmed_rover_is_helped_by_a_planned_one_whose_own_goal_is_met_too():
-    flown = Flown(planmend.load("programmed-rover"))
-    assert "(clear_sand rover_b w3 w4)" in flown.did("rover_b")
-    assert flown.events("plan", agent="rover_b")[0]["goals"] == ["(sent rock3)"]
-    assert (flown.levels, flown.unmet) == (["help"], [])
+    finished = FinishedRun(planmend.load("programmed-rover"))
+    assert "(clear_sand rover_b w3 w4)" in finished.did("rover_b")
+    assert finished.events("plan", agent="rover_b")[0]["goals"] == ["(sent rock3)"]
+    assert (finished.levels, finished.unmet) == (["help"], [])
 
 
 def test_a_programmed_rover_does_a_favour_and_comes_back_to_its_program(shop):
@@ -84,17 +84,19 @@ def test_a_programmed_rover_does_a_favour_and_comes_back_to_its_program(shop):
     init = "(has_blade a) (has_microscope b)"
     faults = [{"at": 1, "add": ["(sand w5)"]}]
     world = ("1-2 1-3 3-4 4-5", {"a": 1, "b": 1}, init, {"k": 2, "m": 5})
-    flown = fly(shop, text, *world, faults=faults)
-    assert "(clear_sand a w4 w5)" in flown.did("a")
-    assert flown.events("failure", agent="a") == []
-    assert flown.unmet == []
+    finished = run_mission(shop, text, *world, faults=faults)
+    assert "(clear_sand a w4 w5)" in finished.did("a")
+    assert finished.events("failure", agent="a") == []
+    assert finished.unmet == []
 
 
 def test_the_goals_of_a_program_that_crashes_go_to_the_planners(shop):
     world = ("1-2", {"a": 1, "b": 1}, "(has_microscope b)")
-    flown = fly(shop, f"GOAL BASE = {{ {FETCH} }}", *world, faults=[{"at": 1, "crash": "a"}])
-    assert "(analyse b k w2)" in flown.did("b")
-    assert flown.unmet == []
+    finished = run_mission(
+        shop, f"GOAL BASE = {{ {FETCH} }}", *world, faults=[{"at": 1, "crash": "a"}]
+    )
+    assert "(analyse b k w2)" in finished.did("b")
+    assert finished.unmet == []
 
 
 def test_two_agents_share_a_program_and_keep_their_beliefs_apart(shop):
@@ -103,8 +105,8 @@ def test_two_agents_share_a_program_and_keep_their_beliefs_apart(shop):
           {at(self, ?old), not at(?other, ?new)} go(?new) {not at(self, ?old), at(self, ?new)} }
         BELIEF UPDATES = { {fresh} tire {not fresh} }
         GOAL BASE = { tire; IF self = p THEN go(yard) ELSE go(shed) }"""
-    flown = shop.fly(agents=shop.programmed(text, "p") | shop.programmed(text, "q"))
-    assert flown.did("p") + flown.did("q") == ["(go p yard dock)", "(go q shed dock)"]
+    finished = shop.run_mission(agents=shop.programmed(text, "p") | shop.programmed(text, "q"))
+    assert finished.did("p") + finished.did("q") == ["(go p yard dock)", "(go q shed dock)"]
 
 
 @pytest.mark.parametrize("name", ["plan-library", "programmed-rover"])
@@ -145,7 +147,7 @@ def test_whatever_goes_wrong_the_mission_ends_and_every_unmet_goal_is_accounted_
         )
         for _ in range(luck.randint(1, 3))
     ]
-    flown = shop.fly(
+    finished = shop.run_mission(
         domain=mission.domain.name,
         problem=mission.problem.name,
         agent_types=["rover", "lander"],
@@ -154,7 +156,7 @@ def test_whatever_goes_wrong_the_mission_ends_and_every_unmet_goal_is_accounted_
         planner_delay=luck.choice([0, 3]),
         message_delay=luck.choice([0, 1]),
     )
-    crashed = bool(flown.events("crash", agent="rover_a"))
-    left = {"(sent rock1)", "(sent rock2)"} & set(flown.unmet)
-    assert crashed or bool(left) == ("rover_a" in flown.summary.stalled)
-    assert len(flown.lines) < 1000
+    crashed = bool(finished.events("crash", agent="rover_a"))
+    left = {"(sent rock1)", "(sent rock2)"} & set(finished.unmet)
+    assert crashed or bool(left) == ("rover_a" in finished.summary.stalled)
+    assert len(finished.lines) < 1000

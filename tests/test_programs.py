@@ -3,23 +3,25 @@
 import pytest
 
 import planmend
-from missions import Flown
+from missions import FinishedRun
 
 SAY = "BASIC ACTIONS = { {} say(?word) {said(?word)} }\n"
 
 
-def said(flown):
-    return [action[:-1].split()[-1] for action in flown.did("robot")]
+def said(finished):
+    return [action[:-1].split()[-1] for action in finished.did("robot")]
 
 
 def run(shop, goals, rules="", more="", **scenario):
     words = "PERCEPTS = { said(a), said(b), said(c), said(d), alarm }"
     text = f"{SAY} {words} {more}\nGOAL BASE = {{ {goals} }}\nRULES = {{ {rules} }}"
-    return shop.fly_program(text, **scenario)
+    return shop.run_program(text, **scenario)
 
 
 def test_the_papers_robot_takes_turns_under_the_default_cycle():
-    assert [a.split()[0][1:] for a in Flown(planmend.load("box-robot")).did("robot")[1::2]] == [
+    assert [
+        a.split()[0][1:] for a in FinishedRun(planmend.load("box-robot")).did("robot")[1::2]
+    ] == [
         *["dotransport", "doclean"] * 2,
         "dotransport",
     ]
@@ -28,7 +30,7 @@ def test_the_papers_robot_takes_turns_under_the_default_cycle():
 def test_the_same_program_moves_every_box_first_under_the_transport_first_cycle():
     default, other = planmend.load("box-robot"), planmend.load("box-robot-transport-first")
     assert default.programs["robot"].program.text == other.programs["robot"].program.text
-    done = [action.split()[0][1:] for action in Flown(other).did("robot")[1::2]]
+    done = [action.split()[0][1:] for action in FinishedRun(other).did("robot")[1::2]]
     assert done == ["dotransport"] * 3 + ["doclean"] * 2
 
 
@@ -89,22 +91,22 @@ def test_the_same_program_moves_every_box_first_under_the_transport_first_cycle(
     ],
 )
 def test_goals_and_rules(shop, goals, rules, more, words):
-    flown = run(shop, goals, rules, more)
-    assert "".join(said(flown)) == words
-    assert flown.summary.stalled == {}
-    assert flown.levels == []
+    finished = run(shop, goals, rules, more)
+    assert "".join(said(finished)) == words
+    assert finished.summary.stalled == {}
+    assert finished.levels == []
 
 
 def test_a_reactive_rule_wakes_an_agent_with_no_goal_and_fires_once_for_each_event(shop):
     faults = [{"at": at, "until": at + 1, "add": ["(alarm)"]} for at in (3, 9)]
-    flown = run(shop, "", "<- alarm | say(a); say(b)", faults=faults)
-    assert [span[1] for span in flown.spans()] == [3, 4, 9, 10]
+    finished = run(shop, "", "<- alarm | say(a); say(b)", faults=faults)
+    assert [span[1] for span in finished.spans()] == [3, 4, 9, 10]
 
 
 def test_a_test_waits_for_the_world(shop):
-    flown = run(shop, "alarm?; say(a)", faults=[{"at": 5, "add": ["(alarm)"]}])
-    assert flown.spans() == [("(say robot a)", 5, 6, "ok")]
-    assert [line["status"] for line in flown.events("program")] == ["stalled", "running", "done"]
+    finished = run(shop, "alarm?; say(a)", faults=[{"at": 5, "add": ["(alarm)"]}])
+    assert finished.spans() == [("(say robot a)", 5, 6, "ok")]
+    assert [line["status"] for line in finished.events("program")] == ["stalled", "running", "done"]
 
 
 def cycle(text):
@@ -134,8 +136,8 @@ STEP = "ex(G, H); GOALS := union(diff(GOALS, G), H)"
 )
 def test_the_meta_language(shop, text, words):
     rules = "say(a) <- | say(d), say(c); $x <- | , <- | say(b), unused <- | skip"
-    flown = run(shop, "x: say(a); say(b), y: say(c); say(d)", rules, cycle(text))
-    assert "".join(said(flown)) == words
+    finished = run(shop, "x: say(a); say(b), y: say(c); say(d)", rules, cycle(text))
+    assert "".join(said(finished)) == words
 
 
 def test_a_selection_function_from_python(shop):
@@ -183,9 +185,9 @@ def test_a_selection_function_that_goes_wrong_stops_its_program(shop, function, 
     ],
 )
 def test_a_program_that_makes_no_progress_is_stopped_and_reported(shop, goals, rules, more, reason):
-    flown = run(shop, goals, rules, more, expect={"stalled": []})
-    assert reason in flown.summary.stalled["robot"]
-    assert flown.summary.unexpected == ["the programs that stalled were robot; expected none"]
+    finished = run(shop, goals, rules, more, expect={"stalled": []})
+    assert reason in finished.summary.stalled["robot"]
+    assert finished.summary.unexpected == ["the programs that stalled were robot; expected none"]
 
 
 def test_with_a_time_limit_a_patrol_goes_on_until_it(shop):

@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from missions import Flown, needs_fast_downward
+from missions import FinishedRun, needs_fast_downward
 from oracle import Oracle
 from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, load_random, reachable_goal_sets
@@ -30,7 +30,7 @@ def random_fault(rng, actions):
     }[kind]
 
 
-def fly_random(shop, rng, durative, **settings):
+def run_random(shop, rng, durative, **settings):
     """The faults go round the file's checks, since many of them can match nothing."""
     mission = load_random(shop, rng, durative)
     task = mission.task
@@ -38,18 +38,18 @@ def fly_random(shop, rng, durative, **settings):
     if rng.random() < 0.15:
         faults.append({"at": rng.randint(0, 3), "remove_goals": [rng.choice(task.goals)]})
     durations = {"a0": 2, "a1": 3}
-    flown = Flown(
+    finished = FinishedRun(
         with_settings(mission, faults=faults, durations=durations, time_limit=9000, **settings)
     )
-    assert "stopped" not in flown.lines[-1]
-    assert faults or flown.events("failure") == []
-    return flown
+    assert "stopped" not in finished.lines[-1]
+    assert faults or finished.events("failure") == []
+    return finished
 
 
-def assert_nothing_to_add(flown, oracle):
-    met = set(oracle.goals) - set(flown.unmet)
-    if flown.unmet:
-        allowed = list(filter(oracle.allows, ground_actions(flown.mission.task)))
+def assert_nothing_to_add(finished, oracle):
+    met = set(oracle.goals) - set(finished.unmet)
+    if finished.unmet:
+        allowed = list(filter(oracle.allows, ground_actions(finished.mission.task)))
         assert [goals for goals in reachable_goal_sets(oracle.replay, allowed) if goals > met] == []
 
 
@@ -57,7 +57,7 @@ def assert_nothing_to_add(flown, oracle):
 @pytest.mark.parametrize("seed", sorted({*SEEDS, *IRREVERSIBLE}))
 def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
     rng = random.Random(seed)
-    flown = fly_random(
+    finished = run_random(
         shop,
         rng,
         durative,
@@ -66,7 +66,7 @@ def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
         planner_delay=rng.choice([0, 2]),
         planner="pyperplan" if seed % 10 == 0 else "auto",
     )
-    assert_nothing_to_add(flown, Oracle(flown.mission, flown.lines))
+    assert_nothing_to_add(finished, Oracle(finished.mission, finished.lines))
 
 
 @pytest.mark.parametrize("durative", [False, True])
@@ -75,10 +75,10 @@ def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(sho
     rng = random.Random(-1 - seed)
     levels = [level for level in ("reactive", "help", "replan") if rng.random() < 0.6]
     blind = {robot: {"unaware_of": rng.sample(FACTS, rng.randint(0, 5))} for robot in ROBOTS}
-    flown = fly_random(
+    finished = run_random(
         shop, rng, durative, agents=blind, recovery=levels, message_delay=rng.choice([0, 1])
     )
-    assert set(flown.levels) <= set(levels)
+    assert set(finished.levels) <= set(levels)
 
 
 @needs_fast_downward
@@ -99,5 +99,5 @@ def test_the_benchmarks_oracle_tells_a_savable_mission_from_a_lost_one(
     shop, fault, recovery, verdict
 ):
     world = ("1-2", {"a": 1, "b": 1}, {"k": 2}, "(has_microscope b)")
-    flown = shop.fly_mars(*world, faults=[fault], recovery=recovery)
-    assert Oracle(flown.mission, flown.lines).verdict(flown.unmet) == verdict
+    finished = shop.run_mars(*world, faults=[fault], recovery=recovery)
+    assert Oracle(finished.mission, finished.lines).verdict(finished.unmet) == verdict

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from missions import Flown
+from missions import FinishedRun
 from oracle import Oracle
-from planmend.model.lifted import literals, to_atom
+from planmend.pddl.task import literals, to_atom
 from random_faults import with_settings
 from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions, load_random
 from test_random_missions import SEEDS, assert_nothing_to_add, random_fault
@@ -44,7 +44,7 @@ def component_faults(rng):
     ]
 
 
-def fly(shop, rng, durative, others, **scenario):
+def run_mission(shop, rng, durative, others, **scenario):
     mission = load_random(shop, rng, durative, derived=False, **scenario)
     faults = component_faults(rng)
     faults += [random_fault(rng, ground_actions(mission.task)) for _ in range(others)]
@@ -53,12 +53,12 @@ def fly(shop, rng, durative, others, **scenario):
     def watch(_):
         assert next(events) < 10_000, "the mission does not end"
 
-    flown = Flown(with_settings(mission, faults=faults), watch=watch)
-    assert "stopped" not in flown.lines[-1]
-    return flown
+    finished = FinishedRun(with_settings(mission, faults=faults), watch=watch)
+    assert "stopped" not in finished.lines[-1]
+    return finished
 
 
-class Fitness:
+class ComponentReport:
     """Which components work and who senses for whom, from the trace's lines alone."""
 
     def __init__(self, mission):
@@ -84,9 +84,9 @@ class Fitness:
         )
 
 
-def assert_within_its_means(flown):
-    fitness = Fitness(flown.mission)
-    for line in flown.lines:
+def assert_within_its_means(finished):
+    fitness = ComponentReport(finished.mission)
+    for line in finished.lines:
         fitness.step(line)
         if line["event"] == "action_start":
             agent, watchers = line["agent"], fitness.watchers
@@ -100,13 +100,19 @@ def assert_within_its_means(flown):
 def test_a_team_does_only_what_it_can_and_loses_no_goal_that_it_could_add(shop, seed):
     rng = random.Random(seed)
     systems = {"robot": random_system(rng, watched=3)}
-    flown = fly(shop, rng, seed % 3 == 0, 0, systems=systems, message_delay=rng.choice([0, 1]))
-    fitness, oracle = assert_within_its_means(flown), Oracle(flown.mission, flown.lines)
-    suspected = [(x["t"], x["agent"], c) for x in flown.events("diagnosis") for c in x["suspects"]]
-    noticed = all((f.at, f.agent, f.component) in suspected for f in flown.mission.scenario.faults)
+    finished = run_mission(
+        shop, rng, seed % 3 == 0, 0, systems=systems, message_delay=rng.choice([0, 1])
+    )
+    fitness, oracle = assert_within_its_means(finished), Oracle(finished.mission, finished.lines)
+    suspected = [
+        (x["t"], x["agent"], c) for x in finished.events("diagnosis") for c in x["suspects"]
+    ]
+    noticed = all(
+        (f.at, f.agent, f.component) in suspected for f in finished.mission.scenario.faults
+    )
     if noticed and all(any(n not in down for down in fitness.down.values()) for n in "012"):
         oracle.allows = lambda action: fitness.permits(action, lambda *_: ROBOTS)
-        assert_nothing_to_add(flown, oracle)
+        assert_nothing_to_add(finished, oracle)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -117,7 +123,7 @@ def test_with_strategies_and_unnoticed_faults_it_still_ends_and_tells_the_truth(
         keys = ["goal", *rng.sample(["precondition", "invariant"], rng.randint(0, 2))]
         return {key: rng.choice(["{}", "(not {})"]).format(rng.choice(FACTS)) for key in keys}
 
-    flown = fly(
+    finished = run_mission(
         shop,
         rng,
         seed % 3 == 0,
@@ -128,8 +134,8 @@ def test_with_strategies_and_unnoticed_faults_it_still_ends_and_tells_the_truth(
         message_delay=rng.choice([0, 1]),
         planner_delay=rng.choice([0, 2]),
     )
-    assert_within_its_means(flown)
-    crashed = {line["agent"] for line in flown.events("crash")}
-    for robot in flown.mission.scenario.strategies().keys() - crashed:
-        said = [line["status"] for line in flown.events("strategy", agent=robot)]
+    assert_within_its_means(finished)
+    crashed = {line["agent"] for line in finished.events("crash")}
+    for robot in finished.mission.scenario.strategies().keys() - crashed:
+        said = [line["status"] for line in finished.events("strategy", agent=robot)]
         assert [status for status in said if status != "no_plan"][-1] == "idle"

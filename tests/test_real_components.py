@@ -5,13 +5,13 @@ import asyncio
 import pytest
 
 import planmend
-from missions import Flown
-from planmend.agents.base import Post
+from missions import FinishedRun
+from planmend.agents.base import Context
 from planmend.capabilities.systems import read_systems
-from planmend.platform import driver
 from planmend.protocol import signals
-from planmend.protocol.messages import Fitness
-from planmend.simulation.components import RealComponents
+from planmend.protocol.messages import ComponentReport
+from planmend.robots import driver
+from planmend.robots.components import RealComponents
 from soccer import FAST, SYSTEM, names, soccer
 
 
@@ -23,7 +23,9 @@ async def refuses(*_):
     return False
 
 
-def fly(shop, restart, violated="Obstacle_Events", transport="memory", then=hangs, **scenario):
+def run_mission(
+    shop, restart, violated="Obstacle_Events", transport="memory", then=hangs, **scenario
+):
     """The sonar dies during the first action."""
     robots, first = planmend.Robots(), [True]
 
@@ -39,7 +41,7 @@ def fly(shop, restart, violated="Obstacle_Events", transport="memory", then=hang
     if restart:
         robots.restart(restart)
     mission = shop.load(**soccer(**{"time_unit": 100, **scenario}))
-    return Flown(mission, robots=robots, transport=transport)
+    return FinishedRun(mission, robots=robots, transport=transport)
 
 
 @pytest.mark.parametrize("transport", ["memory", "xmpp"])
@@ -49,9 +51,9 @@ def test_a_violated_property_stops_the_action_and_restarts_its_component(shop, t
     async def restart(agent, component):
         calls.append((agent, component))
 
-    flown = fly(shop, restart, transport=transport)
-    assert (calls, names(flown), flown.levels) == ([("striker", "sonar")], FAST, [])
-    assert flown.events("abort")[0]["facts"] == ["(can:ctl_mot_oa striker)"]
+    finished = run_mission(shop, restart, transport=transport)
+    assert (calls, names(finished), finished.levels) == ([("striker", "sonar")], FAST, [])
+    assert finished.events("abort")[0]["facts"] == ["(can:ctl_mot_oa striker)"]
 
 
 async def brakes_slowly():
@@ -67,8 +69,8 @@ def test_a_restart_costs_only_time_whenever_the_action_ends(shop, then, seconds)
     async def restart(agent, component):
         await asyncio.sleep(seconds)
 
-    flown = fly(shop, restart, then=then, retries=0)
-    assert (names(flown), flown.levels, flown.events("failure")) == (FAST, [], [])
+    finished = run_mission(shop, restart, then=then, retries=0)
+    assert (names(finished), finished.levels, finished.events("failure")) == (FAST, [], [])
 
 
 async def raises(agent, component):
@@ -86,24 +88,27 @@ async def raises(agent, component):
 )
 def test_however_a_restart_fails_the_robot_falls_back(shop, monkeypatch, restart, why):
     monkeypatch.setattr(driver, "SLACK_SECONDS", 0.2 if restart is hangs else 60)
-    flown = fly(shop, restart, system={"restart_time": 1e-5})
-    assert why in flown.events("component", status="gone")[0]["reason"]
-    assert names(flown) == [f"{name}_slow" for name in FAST]
+    finished = run_mission(shop, restart, system={"restart_time": 1e-5})
+    assert why in finished.events("component", status="gone")[0]["reason"]
+    assert names(finished) == [f"{name}_slow" for name in FAST]
 
 
 def test_a_restart_is_ordered_again_when_the_robots_connect_anew(shop):
-    post, outfits = Post("simulation"), read_systems(shop.load(**soccer()).as_problem()).outfits
-    components = RealComponents(post, outfits)
+    context, agent_systems = (
+        Context("simulation"),
+        read_systems(shop.load(**soccer()).as_problem()).agent_systems,
+    )
+    components = RealComponents(context, agent_systems)
     components.obey(
-        "striker", Fitness(facts={}, off=["kicker", "sonar"], restart=["kicker", "sonar"])
+        "striker", ComponentReport(facts={}, off=["kicker", "sonar"], restart=["kicker", "sonar"])
     )
     components.hear(signals.Restarted(agent="striker", component="kicker", back=True))
     components.hear(signals.Connected())
-    assert [order.component for _, order, _ in post.letters] == ["kicker", "sonar", "sonar"]
+    assert [order.component for _, order, _ in context.letters] == ["kicker", "sonar", "sonar"]
 
 
 def test_an_unknown_property_is_an_error_in_the_caller(shop):
-    detail = fly(shop, None, violated="obstacle_event").events("action_end")[0]["detail"]
+    detail = run_mission(shop, None, violated="obstacle_event").events("action_end")[0]["detail"]
     assert "unknown property 'obstacle_event' (did you mean 'obstacle_events'?)" in detail
 
 
@@ -112,4 +117,4 @@ def test_a_restart_function_must_take_the_agent_and_the_component(shop):
         raise AssertionError
 
     with pytest.raises(planmend.InputError, match=r"should take \(agent, component\)"):
-        fly(shop, restart)
+        run_mission(shop, restart)

@@ -7,12 +7,13 @@ import threading
 import pytest
 
 import planmend
-from missions import DELIVERY, ROOT, Flown, cli, shipped
-from planmend.agents import executor
-from planmend.agents.clock import Clock
-from planmend.agents.wall_clock import WallClock
-from planmend.platform import calls, host
+from missions import DELIVERY, ROOT, FinishedRun, cli, shipped
+from planmend.agents.control.clock import Clock
+from planmend.agents.control.wall_clock import WallClock
+from planmend.agents.execution import executor
+from planmend.platform.runtime import loop
 from planmend.protocol.frames import Phase
+from planmend.robots import calls
 
 MOVE = "(move r1 store lab)"
 MARS = shipped("mars", "three-waypoints", "rover", "lander")
@@ -31,14 +32,14 @@ def team(special=None, names=("move", "pick", "drop"), action=MOVE):
     return robots
 
 
-def fly(shop, robots, files=DELIVERY, transport="memory", **scenario):
+def run_mission(shop, robots, files=DELIVERY, transport="memory", **scenario):
     """Unless a test sets one, no deadline is near."""
     mission = shop.load(**files, **{"time_unit": 100, **scenario})
-    return Flown(mission, robots=robots, transport=transport)
+    return FinishedRun(mission, robots=robots, transport=transport)
 
 
-def first_end(flown, action=MOVE):
-    return flown.events("action_end", action=action)[0]
+def first_end(finished, action=MOVE):
+    return finished.events("action_end", action=action)[0]
 
 
 @pytest.mark.parametrize("transport", ["memory", "xmpp"])
@@ -47,18 +48,20 @@ def test_progress_and_a_returned_value_reach_the_trace(shop, transport):
         command.progress(0.5, "at the door")
         return {"metres": 12.5, "seconds": command.seconds, "by": {command.agent}}
 
-    flown = fly(shop, team(move), transport=transport)
-    assert [(x["fraction"], x["note"]) for x in flown.events("progress")] == [(0.5, "at the door")]
-    assert first_end(flown)["result"] == {"metres": 12.5, "seconds": 400, "by": "{'r1'}"}
-    assert (flown.unmet, flown.levels) == ([], [])
+    finished = run_mission(shop, team(move), transport=transport)
+    assert [(x["fraction"], x["note"]) for x in finished.events("progress")] == [
+        (0.5, "at the door")
+    ]
+    assert first_end(finished)["result"] == {"metres": 12.5, "seconds": 400, "by": "{'r1'}"}
+    assert (finished.unmet, finished.levels) == ([], [])
 
 
 def test_mission_time_is_wall_time_in_the_scenarios_unit(shop):
     async def move(command):
         await asyncio.sleep(0.3)
 
-    flown = fly(shop, team(move), time_unit=0.01, deadline_factor=1000)
-    [(start, end)] = [span[1:3] for span in flown.spans() if span[0] == MOVE]
+    finished = run_mission(shop, team(move), time_unit=0.01, deadline_factor=1000)
+    [(start, end)] = [span[1:3] for span in finished.spans() if span[0] == MOVE]
     assert end - start >= 29
 
 
@@ -77,9 +80,13 @@ def test_however_an_action_fails_it_is_tried_again(shop, ending, detail):
             return ending
         raise ending
 
-    flown = fly(shop, team(move))
-    assert (first_end(flown)["status"], flown.unmet, flown.levels) == ("failed", [], ["reactive"])
-    assert first_end(flown)["detail"].startswith(detail)
+    finished = run_mission(shop, team(move))
+    assert (first_end(finished)["status"], finished.unmet, finished.levels) == (
+        "failed",
+        [],
+        ["reactive"],
+    )
+    assert first_end(finished)["detail"].startswith(detail)
 
 
 def test_a_broken_condition_cancels_the_action_which_ends_once_it_has_stopped(shop):
@@ -129,24 +136,28 @@ def flickering(times):
 
 
 def test_an_action_is_not_blamed_for_a_condition_that_came_back(shop):
-    flown = fly(shop, flickering(executor.EXCUSES), retries=0)
-    assert len(flown.events("abort")) == executor.EXCUSES
-    assert (flown.unmet, flown.events("failure"), MOVE in flown.did("r1")) == ([], [], True)
+    finished = run_mission(shop, flickering(executor.EXCUSES), retries=0)
+    assert len(finished.events("abort")) == executor.EXCUSES
+    assert (finished.unmet, finished.events("failure"), MOVE in finished.did("r1")) == (
+        [],
+        [],
+        True,
+    )
 
 
 def test_an_action_that_always_breaks_its_own_condition_is_routed_around(shop):
-    flown = fly(shop, flickering(100), retries=0)
-    assert len(flown.events("abort")) == executor.EXCUSES + 1
-    assert (flown.unmet, MOVE in flown.did("r1")) == ([], False)
+    finished = run_mission(shop, flickering(100), retries=0)
+    assert len(finished.events("abort")) == executor.EXCUSES + 1
+    assert (finished.unmet, MOVE in finished.did("r1")) == ([], False)
 
 
 def test_an_action_that_never_answers_misses_its_deadline(shop):
     async def move(command):
         await asyncio.sleep(1000)
 
-    flown = fly(shop, team(move), deadlines={"move": 0.01})
-    assert flown.events("abort", action=MOVE)[0]["cause"] == "deadline"
-    assert flown.unmet == []
+    finished = run_mission(shop, team(move), deadlines={"move": 0.01})
+    assert finished.events("abort", action=MOVE)[0]["cause"] == "deadline"
+    assert finished.unmet == []
 
 
 def test_a_classical_action_has_a_deadline_too(shop, monkeypatch):
@@ -155,8 +166,8 @@ def test_a_classical_action_has_a_deadline_too(shop, monkeypatch):
 
     monkeypatch.setattr(executor, "CLASSICAL_SECONDS", 1)
     names = planmend.load("blocked-path").task.schemas
-    flown = fly(shop, team(hang, names, "(navigate rover_a w2 w1)"), MARS)
-    assert (flown.events("failure")[0]["cause"], flown.unmet) == ("deadline", [])
+    finished = run_mission(shop, team(hang, names, "(navigate rover_a w2 w1)"), MARS)
+    assert (finished.events("failure")[0]["cause"], finished.unmet) == ("deadline", [])
 
 
 def test_a_robot_that_will_not_stop_counts_as_crashed(shop, monkeypatch):
@@ -167,18 +178,18 @@ def test_a_robot_that_will_not_stop_counts_as_crashed(shop, monkeypatch):
 
     monkeypatch.setattr(calls, "STOP_SECONDS", 0.1)
     robots = team(pick, action="(pick r1 box store)")
-    flown = fly(shop, robots, deadlines={"pick": 0.01}, silence_limit=0.001)
-    assert [line["agent"] for line in flown.events("crash")] == ["r1"]
-    assert "(drop r2 box lab)" in flown.did("r2")
+    finished = run_mission(shop, robots, deadlines={"pick": 0.01}, silence_limit=0.001)
+    assert [line["agent"] for line in finished.events("crash")] == ["r1"]
+    assert "(drop r2 box lab)" in finished.did("r2")
 
 
 def test_an_action_may_say_that_it_ended_somewhere_else(shop):
     async def move(command):
         command.report(remove="(at r1 ?room)", add="(at r1 hall)")
 
-    flown = fly(shop, team(move))
-    assert flown.did("r1")[1:3] == [MOVE, "(move r1 hall lab)"]
-    assert (flown.unmet, flown.levels) == ([], ["reactive"])
+    finished = run_mission(shop, team(move))
+    assert finished.did("r1")[1:3] == [MOVE, "(move r1 hall lab)"]
+    assert (finished.unmet, finished.levels) == ([], ["reactive"])
 
 
 @pytest.mark.parametrize("sightings", [["w2"], ["w2", "w1"], ["w1"]])
@@ -190,8 +201,8 @@ def test_a_sensor_that_sees_an_action_take_effect_is_no_failure(shop, sightings)
                 await asyncio.sleep(0.02)
 
     robots = team(navigate, planmend.load("blocked-path").task.schemas, "(navigate rover_a w2 w1)")
-    flown = fly(shop, robots, MARS)
-    assert (flown.unmet, flown.events("failure"), flown.events("world")) == ([], [], [])
+    finished = run_mission(shop, robots, MARS)
+    assert (finished.unmet, finished.events("failure"), finished.events("world")) == ([], [], [])
 
 
 def test_what_is_reported_on_connecting_is_known_before_any_action(shop):
@@ -204,14 +215,17 @@ def test_what_is_reported_on_connecting_is_known_before_any_action(shop):
         yield
         steps.append("disconnected")
 
-    flown = fly(shop, robots, faults=[{"at": 0, "remove": ["(door store hall)"]}])
-    assert (flown.events("world")[0]["t"], flown.events("action_end", status="failed")) == (0, [])
-    assert ("(move r1 store hall)" in flown.did("r1"), steps) == (True, ["disconnected"])
-    assert flown.summary.warnings[0].endswith("never fired: only the simulator can apply it")
+    finished = run_mission(shop, robots, faults=[{"at": 0, "remove": ["(door store hall)"]}])
+    assert (finished.events("world")[0]["t"], finished.events("action_end", status="failed")) == (
+        0,
+        [],
+    )
+    assert ("(move r1 store hall)" in finished.did("r1"), steps) == (True, ["disconnected"])
+    assert finished.summary.warnings[0].endswith("never fired: only the simulator can apply it")
 
 
 def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
-    put, queued = host.Host.put, []
+    put, queued = loop.HostLoop.put, []
 
     def counting(self, *envelope):
         put(self, *envelope)
@@ -222,9 +236,9 @@ def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
             robots.report(**{("add", "remove")[number % 2]: "(door lab lab)"})
             await asyncio.sleep(0)
 
-    monkeypatch.setattr(host.Host, "put", counting)
+    monkeypatch.setattr(loop.HostLoop, "put", counting)
     robots = team(chatter)
-    assert fly(shop, robots).unmet == []
+    assert run_mission(shop, robots).unmet == []
     assert max(queued) == 1
 
 
@@ -255,7 +269,7 @@ def test_a_chatty_sensor_holds_nothing_up(shop):
                 robots.report(**{key: "(door lab lab)"})
                 await asyncio.sleep(0.001)
 
-    assert fly(shop, robots).unmet == []
+    assert run_mission(shop, robots).unmet == []
 
 
 @pytest.mark.parametrize("hook", ["sensor", "connection"])
@@ -271,7 +285,7 @@ def test_a_broken_sensor_or_connection_ends_the_run(shop, hook):
 
     getattr(robots, hook)({"sensor": sensor, "connection": connection}[hook])
     with pytest.raises(planmend.PlatformError, match=r"unknown predicate 'dor'.*test_robots.py"):
-        fly(shop, robots)
+        run_mission(shop, robots)
 
 
 def test_the_time_limit_cancels_what_is_running(shop):
@@ -283,15 +297,15 @@ def test_the_time_limit_cancels_what_is_running(shop):
         finally:
             stopped.append(command.action)
 
-    flown = fly(shop, team(move), time_limit=0.02)
-    assert (flown.lines[-1]["stopped"], flown.lines[-1]["t"], stopped) == (
+    finished = run_mission(shop, team(move), time_limit=0.02)
+    assert (finished.lines[-1]["stopped"], finished.lines[-1]["t"], stopped) == (
         "time_limit",
         0.02,
         [MOVE],
     )
 
 
-def test_the_example_flies_with_its_robots_in_other_processes(tmp_path):
+def test_the_example_runs_with_its_robots_in_other_processes(tmp_path):
     folder = ROOT / "examples" / "robots"
     result = cli("run", folder, "--robots", folder / "robots.py", "--out", tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
@@ -341,7 +355,7 @@ def test_both_forms_of_run_work_inside_a_running_loop(transport):
 
     assert [summary.makespan for summary in asyncio.run(notebook())] == [4, 4]
     assert threads == {threading.current_thread()}
-    assert events == [line["event"] for line in Flown(mission).lines]
+    assert events == [line["event"] for line in FinishedRun(mission).lines]
 
 
 def test_cancelling_run_async_stops_the_robots_and_closes_the_run(shop):
@@ -367,8 +381,8 @@ def test_cancelling_run_async_stops_the_robots_and_closes_the_run(shop):
 
 
 def test_an_exception_in_a_subscriber_ends_run_async():
-    flight = planmend.run_async(
+    mission_run = planmend.run_async(
         planmend.load("mars-rovers"), transport="memory", on_event=lambda _: 1 / 0
     )
     with pytest.raises(ZeroDivisionError):
-        asyncio.run(flight)
+        asyncio.run(mission_run)

@@ -9,12 +9,12 @@ from unified_planning.exceptions import UPInvalidActionError
 from unified_planning.io import PDDLReader
 
 import planmend
-from missions import MARS, ROOT, Flown
+from missions import MARS, ROOT, FinishedRun
 from planmend.model.ground import Model
-from planmend.model.lifted import to_atom
-from planmend.model.pddl import read_task
-from planmend.model.source import Source
-from planmend.simulation.world import World
+from planmend.pddl.reader import read_task
+from planmend.pddl.source import Source
+from planmend.pddl.task import to_atom
+from planmend.world.true_state import TrueState
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl
 
 LINE = ("1-2 2-3", {"a": 1}, {"k": 3})
@@ -25,7 +25,7 @@ def test_a_random_walk_agrees_with_unified_planning(seed):
     rng = random.Random(seed)
     domain, problem = random_pddl(rng, derived=False)
     task = read_task(Source("d", domain), Source("p", problem))
-    world = World(Model(task, ROBOTS))
+    world = TrueState(Model(task, ROBOTS))
     theirs = PDDLReader().parse_problem_string(domain, problem)
     simulator = UPSequentialSimulator(theirs)
     state = simulator.get_initial_state()
@@ -54,7 +54,7 @@ def test_what_a_team_did_is_a_valid_plan_to_unified_planning(shop):
     mission = shop.load(
         **shop.pddl(MARS.read_text(), problem, agent_types=["rover", "lander"], faults=[fault])
     )
-    done = [line["action"] for line in Flown(mission).events("action_end", status="ok")]
+    done = [line["action"] for line in FinishedRun(mission).events("action_end", status="ok")]
     reader = PDDLReader()
     theirs = reader.parse_problem_string(MARS.read_text(), problem)
     verdicts = [
@@ -67,10 +67,10 @@ def test_what_a_team_did_is_a_valid_plan_to_unified_planning(shop):
 
 
 def test_within_an_instant_actions_end_then_faults_happen_then_actions_start(shop):
-    flown = shop.fly_mars(*LINE, faults=[{"at": 1, "remove": ["(path w1 w2)"]}])
-    at_one = [line["event"] for line in flown.lines if line["t"] == 1]
+    finished = shop.run_mars(*LINE, faults=[{"at": 1, "remove": ["(path w1 w2)"]}])
+    at_one = [line["event"] for line in finished.lines if line["t"] == 1]
     assert at_one == ["action_end", "world", "action_start"]
-    assert flown.events("action_end", status="failed") == []
+    assert finished.events("action_end", status="failed") == []
 
 
 def test_overlapping_faults_give_a_fact_back_when_the_last_one_ends(shop):
@@ -78,15 +78,15 @@ def test_overlapping_faults_give_a_fact_back_when_the_last_one_ends(shop):
         {"at": at, "until": until, "remove": ["(path w3 ?w)"]} for at, until in [(1, 6), (4, 9)]
     ]
     changes = [
-        (x["t"], x["add"], x["remove"]) for x in shop.fly_mars(*LINE, faults=faults).events("world")
+        (x["t"], x["add"], x["remove"]) for x in shop.run_mars(*LINE, faults=faults).events("world")
     ]
     assert changes == [(1, [], ["(path w3 w2)"]), (9, ["(path w3 w2)"], [])]
 
 
 def test_occurrences_count_from_one_and_durations_may_be_fractions(shop):
     fault = {"action": "(NAVIGATE a ?from ?to)", "occurrence": 2, "duration": 0.2}
-    flown = shop.fly_mars(*LINE, faults=[fault], durations={"navigate": 0.1})
-    assert [line["t"] for line in flown.events("action_end")] == [0.1, 0.3, 1.3, 2.3]
+    finished = shop.run_mars(*LINE, faults=[fault], durations={"navigate": 0.1})
+    assert [line["t"] for line in finished.events("action_end")] == [0.1, 0.3, 1.3, 2.3]
 
 
 def test_chance_follows_the_seed(shop):

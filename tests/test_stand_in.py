@@ -9,7 +9,7 @@ import pytest
 
 import planmend
 from cluster import odd_site, until
-from missions import ROOT, Flown, cli, needs_prosody
+from missions import ROOT, FinishedRun, cli, needs_prosody
 from stand_in import NotModelledError
 from stand_in.project import Project
 from stand_in.sandbox import bubblewrap_works
@@ -44,9 +44,9 @@ def trace(site):
 
 
 @needs_prosody
-def test_any_missions_services_fly_it_and_end_with_its_status(shop):
+def test_any_missions_services_run_it_and_end_with_its_status(shop):
     odd = odd_site(shop)
-    expected = Flown(planmend.load(shop.folder / "mission.yaml")).lines
+    expected = FinishedRun(planmend.load(shop.folder / "mission.yaml")).lines
     (shop.folder / "p.pddl").unlink()
     command = [sys.executable, ROOT / "deploy" / "compose_local.py"]
     result = subprocess.run(command, cwd=odd, capture_output=True, text=True, timeout=180)
@@ -87,12 +87,12 @@ def test_any_user_can_restart_a_service_and_come_up_a_second_time(site, monkeypa
         second.start()
         assert second.wait() == 0
     assert "the control agent resumes from its journal" in capsys.readouterr().out
-    assert trace(site) == Flown(planmend.load(site.parent / "mission.yaml")).lines
+    assert trace(site) == FinishedRun(planmend.load(site.parent / "mission.yaml")).lines
     assert {path.stat().st_uid for path in (site / "runs").rglob("*")} == {owner}
 
 
 @needs_prosody
-def test_without_bubblewrap_a_finished_mission_is_flown_anew(site, capsys):
+def test_without_bubblewrap_a_finished_mission_is_run_anew(site, capsys):
     for _ in range(2):
         with project(site, confined=False) as up:
             up.start()

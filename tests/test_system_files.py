@@ -5,7 +5,7 @@ import re
 import pytest
 
 import planmend
-from missions import ROOT, Flown, cli
+from missions import ROOT, FinishedRun, cli
 from soccer import SYSTEM, fails, soccer
 
 TEXT = (ROOT / "scenarios" / "soccer-kicker-fails.yaml").read_text()
@@ -87,10 +87,13 @@ def test_a_component_that_nothing_monitors_gets_a_warning(shop):
 
 
 def test_letter_case_and_the_runs_own_copy_give_the_same_trace(shop):
-    lines = Flown(planmend.load("soccer-kicker-fails"), out=shop.folder / "run").lines
+    lines = FinishedRun(planmend.load("soccer-kicker-fails"), out=shop.folder / "run").lines
     head, mark, rest = TEXT.partition("agent_types")
-    assert Flown(planmend.load(shop.write("s.yaml", head + (mark + rest).upper()))).lines == lines
-    assert Flown(planmend.load(shop.folder / "run")).lines == lines
+    assert (
+        FinishedRun(planmend.load(shop.write("s.yaml", head + (mark + rest).upper()))).lines
+        == lines
+    )
+    assert FinishedRun(planmend.load(shop.folder / "run")).lines == lines
 
 
 @pytest.mark.parametrize(("encoding", "name"), [("cp1252", "défense"), ("cp1251", "защита")])
@@ -120,5 +123,5 @@ def test_the_manuals_examples_run_as_they_expect(shop):
     system, strategy = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     for text in (system, system + strategy):
         path = shop.write("s.yaml", text.replace("domains/", f"{ROOT.as_posix()}/domains/"))
-        flown = Flown(planmend.load(path))
-        assert (flown.summary.unexpected, flown.summary.warnings) == ([], [])
+        finished = FinishedRun(planmend.load(path))
+        assert (finished.summary.unexpected, finished.summary.warnings) == ([], [])

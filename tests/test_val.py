@@ -11,7 +11,7 @@ import pytest
 
 import planmend
 from missions import AIR_TAXI, DELIVERY, HARBOUR, ROOT
-from planmend.platform.rehearsal import rehearse
+from planmend.platform.mission.dry_run import dry_run
 from random_worlds import load_random
 from soccer import pitch
 
@@ -46,11 +46,11 @@ def verdict(shop, mission, lines, respell=str):
 
 
 def printed(shop, **scenario):
-    """The plan, once it has passed VAL and has been flown from its file."""
+    """The plan, once it has passed VAL and has been run from its file."""
     mission = shop.load(**scenario)
-    lines, _ = rehearse(mission, None)
+    lines, _ = dry_run(mission, None)
     assert verdict(shop, mission, lines) == "valid"
-    again = shop.fly(**scenario, plan="printed.plan")
+    again = shop.run_mission(**scenario, plan="printed.plan")
     assert (again.unmet, again.levels) == ([], [])
     assert [warning for warning in again.summary.warnings if "printed.plan" in warning] == []
     return lines
@@ -119,7 +119,7 @@ def test_the_shipped_domains(shop, files):
 def test_the_bundled_scenarios(shop, path):
     mission = planmend.load(path)
     respell = untyped if mission.programs else str
-    assert verdict(shop, mission, rehearse(mission, None)[0], respell) == "valid"
+    assert verdict(shop, mission, dry_run(mission, None)[0], respell) == "valid"
 
 
 @pytest.mark.parametrize("durative", [False, True])
@@ -129,10 +129,10 @@ def test_random_domains(shop, seed, durative):
     mission = load_random(shop, rng, durative)
     while "(when (at start" in mission.domain.text:  # in a forall, VAL ignores such a condition
         mission = load_random(shop, rng, durative)
-    lines, left_out = rehearse(mission, None)
+    lines, left_out = dry_run(mission, None)
     assert verdict(shop, mission, lines, timed_inside) == (
         "goals left out" if left_out else "valid"
     )
     if not left_out:
         files = {"domain": "d.pddl", "problem": "p.pddl", "agent_types": ["robot"]}
-        assert shop.fly(**files, plan="printed.plan").unmet == []
+        assert shop.run_mission(**files, plan="printed.plan").unmet == []

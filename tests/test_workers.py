@@ -14,7 +14,7 @@ from cluster import until
 from exploring import PAIR, contents
 from local_prosody import free_port
 from missions import COMMAND, cli
-from planmend.validation import branching
+from planmend.validation.exploration import branching
 from random_faults import with_settings
 
 OPTIONS = ["--only", "fact,fail,link", "--exhaustive", "150", "--samples", "30"]
@@ -40,13 +40,13 @@ def test_on_macos_nothing_is_forked_and_the_result_is_the_same(shop, monkeypatch
     faults = [{"at": 0, "add": ["(sand w2)"]}, {"at": 1, "remove": ["(listening base)"]}]
     faults = with_settings(mission, faults=faults).scenario.faults
     choices = [SimpleNamespace(at=fault.at, fault=fault) for fault in faults]
-    forked = branching.fly_branches(mission, [], choices, math.inf)
+    forked = branching.run_branches(mission, [], choices, math.inf)
     monkeypatch.setattr(branching, "sys", SimpleNamespace(platform="darwin"))
     monkeypatch.setattr(os, "fork", lambda: pytest.fail("it forked"), raising=False)
-    assert branching.fly_branches(mission, [], choices, math.inf) == forked
+    assert branching.run_branches(mission, [], choices, math.inf) == forked
 
 
-def test_the_result_does_not_depend_on_who_flies_the_missions(shop, start):
+def test_the_result_does_not_depend_on_who_runs_the_missions(shop, start):
     shop.load(**shop.mars(*PAIR))
     explore = ["explore", shop.folder / "mission.yaml", *OPTIONS, "--out"]
     alone, cores, cluster = (shop.folder / name for name in ("alone", "cores", "cluster"))

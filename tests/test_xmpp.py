@@ -12,12 +12,12 @@ import psutil
 import pytest
 
 import planmend
-from missions import Flown, noise
-from planmend.agents.execution import ExecutionAgent
-from planmend.agents.planning import PlanningAgent
-from planmend.platform import server
-from planmend.platform.loading import bundled
-from planmend.platform.tasks import race
+from missions import FinishedRun, noise
+from planmend.agents.execution.agent import ExecutionAgent
+from planmend.agents.planning.agent import PlanningAgent
+from planmend.concurrency import race
+from planmend.platform.mission.loading import bundled
+from planmend.platform.xmpp.embedded import server
 from planmend.protocol.packets import Welcome, pack
 from planmend.simulation.agent import SimulationAgent
 from random_faults import with_settings
@@ -39,15 +39,15 @@ def test_both_transports_give_the_same_bytes(name, tmp_path):
 
 def test_the_help_request_crosses_the_server_from_rover_to_rover(monkeypatch):
     """Only the server writes a resource into `from`: agents send their bare JID."""
-    from planmend.platform.shell import Shell
+    from planmend.platform.xmpp.session import Session
 
-    take, received = Shell.take, []
+    take, received = Session.take, []
 
-    def noting(shell, message):
+    def noting(session, message):
         received.append((message.sender, message.to, message.body))
-        take(shell, message)
+        take(session, message)
 
-    monkeypatch.setattr(Shell, "take", noting)
+    monkeypatch.setattr(Session, "take", noting)
     planmend.run(planmend.load("lander-moved"))
     assert all(sender.resource for sender, _, _ in received)
     requests = {(s.user, to.user) for s, to, body in received if '"help-request","step"' in body}
@@ -71,7 +71,9 @@ def test_odd_names_and_a_problem_larger_than_a_stanza(shop):
     scenario = shop.mars(
         "1-2", rovers, {"k": 2}, init="; " + '<&"\x01\uffff' * 100 + noise(600_000)
     )
-    assert shop.fly("xmpp", **scenario).lines == shop.fly("memory", **scenario).lines
+    assert (
+        shop.run_mission("xmpp", **scenario).lines == shop.run_mission("memory", **scenario).lines
+    )
 
 
 @pytest.mark.parametrize(
@@ -83,9 +85,9 @@ def test_odd_names_and_a_problem_larger_than_a_stanza(shop):
     ],
 )
 def test_a_crash_in_any_agent_ends_the_run_with_its_cause(monkeypatch, transport, kind, who):
-    monkeypatch.setattr(kind, "wake", lambda *_: 1 / 0)
+    monkeypatch.setattr(kind, "on_alarm", lambda *_: 1 / 0)
     with pytest.raises(planmend.PlatformError, match=f"{who}.* failed: ZeroDivisionError"):
-        Flown(planmend.load("mars-rovers"), transport=transport)
+        FinishedRun(planmend.load("mars-rovers"), transport=transport)
     assert psutil.Process().children() == []
 
 
@@ -100,7 +102,7 @@ class Client:
 
     def __init__(self, endpoint):
         self.endpoint = endpoint
-        self.socket = socket.create_connection((endpoint.host, endpoint.port), timeout=20)
+        self.socket = socket.create_connection((endpoint.hostname, endpoint.port), timeout=20)
         self.say(STREAM, until="features>")
         self.say("<starttls xmlns='urn:ietf:params:xml:ns:xmpp-tls'/>", until="proceed")
         context = ssl.create_default_context(cafile=endpoint.certificate)
@@ -165,28 +167,28 @@ def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, cap
     """The stranger has an account on the embedded server, and sends a packet that control might."""
     from spade.message import Message
 
-    from planmend.platform import fleet, xmpp
-    from planmend.platform.connection import Connection
+    from planmend.platform.xmpp import one_process, transport
+    from planmend.platform.xmpp.connection import Connection
 
-    ours, victim, real_fly = {"ontology": "planmend"}, "execution.rover_a", fleet.fly
+    ours, victim, real_run = {"ontology": "planmend"}, "execution.rover_a", one_process.run_mission
     usurping = pack(Welcome(mission=2**63, to=victim, hosts={}))
     junk = {"stranger": [(usurping, ours)], "control": [("{", ours), ("hello", {})]}
     drain, online = Connection._drain, collections.defaultdict(asyncio.Event)
 
-    async def littering(connection, shell):
-        online[connection.station].set()
+    async def littering(connection, session):
+        online[connection.host].set()
         await asyncio.wait_for(online[victim].wait(), 60)
-        for body, metadata in junk.get(connection.station, ()):
-            await shell.send(Message(f"{victim}@localhost", body=body, metadata=metadata))
-        await drain(connection, shell)
+        for body, metadata in junk.get(connection.host, ()):
+            await session.send(Message(f"{victim}@localhost", body=body, metadata=metadata))
+        await drain(connection, session)
 
     async def with_stranger(control, endpoint, *rest):
-        await race(real_fly(control, endpoint, *rest), Connection("stranger", endpoint, 60).keep())
+        await race(real_run(control, endpoint, *rest), Connection("stranger", endpoint, 60).keep())
 
     monkeypatch.setattr(Connection, "_drain", littering)
-    monkeypatch.setattr(fleet, "fly", with_stranger)
+    monkeypatch.setattr(one_process, "run_mission", with_stranger)
     monkeypatch.setattr(
-        xmpp, "embedded_server", lambda users: server.embedded_server([*users, "stranger"])
+        transport, "embedded_server", lambda users: server.embedded_server([*users, "stranger"])
     )
     assert planmend.run(planmend.load("lander-moved")).unexpected == []
     logged = [r.getMessage() for r in caplog.records if r.name == "planmend"]
@@ -204,19 +206,19 @@ def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, cap
         ("shared_monitor", {"monitor", "planning.rover_a", "planning.rover_b", "planning.lander"}),
     ],
 )
-def test_other_compositions_fly_the_same_mission_with_fewer_agents(
-    monkeypatch, composition, stations
-):
-    from planmend.platform.shell import Shell
+def test_other_compositions_run_the_same_mission_with_fewer_agents(monkeypatch, composition, hosts):
+    from planmend.platform.xmpp.session import Session
 
-    take, accounts = Shell.take, set()
-    monkeypatch.setattr(Shell, "take", lambda s, m: (accounts.add(s.jid.user), take(s, m)))
+    take, accounts = Session.take, set()
+    monkeypatch.setattr(Session, "take", lambda s, m: (accounts.add(s.jid.user), take(s, m)))
     mission = with_settings(planmend.load("mars-rovers"), composition=composition, message_delay=0)
     usual = with_settings(mission, composition="separate")
-    assert Flown(mission, transport="xmpp").lines == Flown(usual).lines
-    assert accounts == {"control", "simulation", *stations}
+    assert FinishedRun(mission, transport="xmpp").lines == FinishedRun(usual).lines
+    assert accounts == {"control", "simulation", *hosts}
 
 
 def test_one_monitor_knows_what_any_of_its_robots_senses():
-    flown = Flown(with_settings(planmend.load("lander-moved"), composition="shared_monitor"))
-    assert (flown.unmet, flown.levels, flown.talk()) == ([], ["reactive"], [])
+    finished = FinishedRun(
+        with_settings(planmend.load("lander-moved"), composition="shared_monitor")
+    )
+    assert (finished.unmet, finished.levels, finished.talk()) == ([], ["reactive"], [])

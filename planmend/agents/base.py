@@ -1,4 +1,4 @@
-"""What every agent is: messages and alarms in, and everything it does collected in a `Post`."""
+"""What every agent is: messages and alarms in, and everything it does collected in a `Context`."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from planmend.protocol import trace
+from planmend.formats import trace
+from planmend.formats.base import Level, later
+from planmend.formats.summary import RecoveryCost
 from planmend.protocol.addresses import party, traced_name
-from planmend.protocol.base import Level, later
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import Speech
-from planmend.protocol.summary import RecoveryCost
 
 
-class Post:
+class Context:
     """An agent's outbox and alarm clock."""
 
     def __init__(self, address: str) -> None:
@@ -67,11 +67,11 @@ class Post:
         self.record(trace.Recovery(actions=actions, helpers=list(helpers), **common))
         self.recoveries.append(RecoveryCost(seconds=seconds, **common))
 
-    def wake(self, phase: Phase, after: float = 0) -> None:
+    def set_alarm(self, phase: Phase, after: float = 0) -> None:
         """Set the phase's alarm, in place of any earlier one."""
         self.alarms[phase] = later(self.now, after)
 
-    def sleep_through(self, phase: Phase) -> None:
+    def cancel_alarm(self, phase: Phase) -> None:
         self.alarms.pop(phase, None)
 
     @contextmanager
@@ -82,14 +82,14 @@ class Post:
 
 
 class Agent(ABC):
-    def __init__(self, post: Post) -> None:
-        self.post = post
+    def __init__(self, context: Context) -> None:
+        self.context = context
 
     @abstractmethod
     def receive(self, sender: str, message: Message) -> None: ...
 
     @abstractmethod
-    def wake(self, phase: Phase) -> None: ...
+    def on_alarm(self, phase: Phase) -> None: ...
 
     @abstractmethod
     def settle(self) -> None:

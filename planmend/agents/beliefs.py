@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
-from planmend.model.lifted import covers
+from planmend.pddl.task import covers
 from planmend.protocol.messages import Observation
 
 

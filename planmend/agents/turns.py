@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from planmend.agents.base import Agent, Post
+from planmend.agents.base import Agent, Context
 from planmend.errors import InputError, PlatformError
 from planmend.protocol.addresses import CONTROL, ROBOTS
 from planmend.protocol.frames import (
@@ -41,7 +41,7 @@ class _Dead(Agent):
     def receive(self, sender: str, message: Message) -> None:
         return
 
-    def wake(self, phase: Phase) -> None:
+    def on_alarm(self, phase: Phase) -> None:
         return
 
     def settle(self) -> None:
@@ -51,14 +51,14 @@ class _Dead(Agent):
 class Member:
     """The agent itself is made from its briefing, the first thing the control agent sends."""
 
-    def __init__(self, address: str, make: Callable[[Post, Message], Agent], real: bool) -> None:
+    def __init__(self, address: str, make: Callable[[Context, Message], Agent], real: bool) -> None:
         """With `real`, it also hears from real robots, and holds their signals for its turn."""
         self._real = real
         self._signals: list[Message] = []
         self._gone: set[str] = set()
         self.address = address
         self._make = make
-        self._post = Post(address)
+        self._context = Context(address)
         self.agent: Agent | None = None
         self._held: dict[tuple[str, int], Message] = {}
         self._turn: Turn | None = None
@@ -92,7 +92,7 @@ class Member:
         return self._report()
 
     def _take(self, turn: Turn) -> None:
-        self._post.now = turn.t
+        self._context.now = turn.t
         mail = [(CONTROL, message) for message in turn.mail]
         for sender, number, read, last in turn.letters:
             if read and (message := self._held.get((sender, number))):
@@ -103,39 +103,39 @@ class Member:
             mail += [(ROBOTS, signal) for signal in self._signals]
             self._signals = []
         if any(isinstance(message, Kill) for _, message in mail):
-            self.agent = _Dead(self._post)
-            self._post.alarms.clear()
-            self._post.watched = None
+            self.agent = _Dead(self._context)
+            self._context.alarms.clear()
+            self._context.watched = None
         if self.agent is None:
-            self.agent = self._make(self._post, mail.pop(0)[1])
+            self.agent = self._make(self._context, mail.pop(0)[1])
         for sender, message in mail:
             self.agent.receive(sender, message)
         if turn.alarm is not None:
-            self._post.sleep_through(turn.alarm)
-            self.agent.wake(turn.alarm)
+            self._context.cancel_alarm(turn.alarm)
+            self.agent.on_alarm(turn.alarm)
         self.agent.settle()
 
     def _report(self) -> Outgoing:
-        post = self._post
+        context = self._context
         outgoing: Outgoing = []
         sent = []
-        for to, message, delay in post.letters:
+        for to, message, delay in context.letters:
             if to != CONTROL:
                 self._sent += 1
                 outgoing.append((to, Letter(number=self._sent, message=message)))
                 sent += [Sent(to=to, number=self._sent, delay=delay)] * (to != ROBOTS)
         report = Report(
             sent=sent,
-            mail=[message for to, message, _ in post.letters if to == CONTROL],
-            events=post.events,
+            mail=[message for to, message, _ in context.letters if to == CONTROL],
+            events=context.events,
             alarm=min(
-                ((max(t, post.now), phase) for phase, t in post.alarms.items()), default=None
+                ((max(t, context.now), phase) for phase, t in context.alarms.items()), default=None
             ),
-            watched=post.watched,
-            seconds=post.seconds,
-            recoveries=post.recoveries,
+            watched=context.watched,
+            seconds=context.seconds,
+            recoveries=context.recoveries,
         )
-        post.letters, post.events, post.seconds, post.recoveries = [], [], {}, []
+        context.letters, context.events, context.seconds, context.recoveries = [], [], {}, []
         return [*outgoing, (CONTROL, report)]
 
 

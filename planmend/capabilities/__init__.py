@@ -2,4 +2,6 @@
 
 After Weber and Wotawa, "AI-Planning in a Mobile Autonomous Robot with Degraded Software
 Capabilities".
+
+May import: errors, pddl, model, formats, protocol.
 """

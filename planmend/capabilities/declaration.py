@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
+from planmend.capabilities.agent_system import demand
 from planmend.capabilities.graph import CycleError, Graph, alternatives
-from planmend.capabilities.outfit import demand
 from planmend.errors import brief, unknown
-from planmend.model.lifted import Task
-from planmend.protocol.document import Document, Key
-from planmend.protocol.scenario import ComponentFault, Scenario
-from planmend.protocol.system import MAX_PARTS, System
+from planmend.formats.document import Document, Key
+from planmend.formats.scenario.schema import ComponentFault, Scenario
+from planmend.formats.scenario.system import MAX_PARTS, System
+from planmend.pddl.task import Task
 
 _KINDS = {
     "components": "component",

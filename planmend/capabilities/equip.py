@@ -11,19 +11,20 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from planmend.capabilities.outfit import (
+from planmend.capabilities.agent_system import (
     HAS,
     RESTART,
     SENSES,
     WATCH,
-    Outfit,
+    AgentSystem,
     demand,
     tagged,
 )
-from planmend.model import sexpr
-from planmend.model.compression import FALSE
-from planmend.model.formulas import FormulaReader
-from planmend.model.lifted import (
+from planmend.pddl import sexpr
+from planmend.pddl.compression import FALSE
+from planmend.pddl.formulas import FormulaReader
+from planmend.pddl.source import Source
+from planmend.pddl.task import (
     TRUE,
     Atom,
     Effect,
@@ -38,19 +39,22 @@ from planmend.model.lifted import (
     literals,
     to_atom,
 )
-from planmend.model.source import Source
 
 
 def equip(
     task: Task,
-    outfits: Sequence[Outfit],
+    agent_systems: Sequence[AgentSystem],
     goals: Mapping[str, Sequence[str]],
     unaware_of: Mapping[str, Sequence[str]],
 ) -> Task:
     """`goals` has, by agent, all that it may set out to achieve."""
-    facts = {atom: value for outfit in outfits for atom, value in _at_first(outfit).items()}
-    roles = {o.agent: set(_roles(o, unaware_of[o.agent])) for o in outfits}
-    schemas = {s.name: s for outfit in outfits for s in _schemas(outfit)}
+    facts = {
+        atom: value
+        for agent_system in agent_systems
+        for atom, value in _at_first(agent_system).items()
+    }
+    roles = {o.agent: set(_roles(o, unaware_of[o.agent])) for o in agent_systems}
+    schemas = {s.name: s for agent_system in agent_systems for s in _schemas(agent_system)}
     kinds = {p.types[0] for schema in schemas.values() for p in schema.parameters}
     old, anyone = task.signature, (Parameter("?agent", ("object",)),)
     signature = Signature(
@@ -60,11 +64,11 @@ def equip(
         old.functions,
     )
     needs = {
-        (schema.name, outfit.agent): found
-        for outfit in outfits
-        for wanted in [_goal_effects(task, goals[outfit.agent])]
+        (schema.name, agent_system.agent): found
+        for agent_system in agent_systems
+        for wanted in [_goal_effects(task, goals[agent_system.agent])]
         for schema in task.schemas.values()
-        if (found := tuple(_needs(task, outfit, schema, wanted)))
+        if (found := tuple(_needs(task, agent_system, schema, wanted)))
     }
     return dataclasses.replace(
         task,
@@ -72,28 +76,32 @@ def equip(
         schemas={**task.schemas, **schemas},
         init=(*task.init, *(atom for atom, value in facts.items() if value)),
         equipment=Equipment(
-            needs, [loss for outfit in outfits for loss in _losses(outfit)], frozenset(schemas)
+            needs,
+            [loss for agent_system in agent_systems for loss in _losses(agent_system)],
+            frozenset(schemas),
         ),
     )
 
 
-def _at_first(outfit: Outfit) -> dict[Atom, bool]:
-    status = outfit.status(outfit.components, ())
-    sensing = outfit.design.system.sensing
-    return status | {outfit.fact(SENSES, name): status[outfit.fact(HAS, name)] for name in sensing}
+def _at_first(agent_system: AgentSystem) -> dict[Atom, bool]:
+    status = agent_system.status(agent_system.components, ())
+    sensing = agent_system.system_model.system.sensing
+    return status | {
+        agent_system.fact(SENSES, name): status[agent_system.fact(HAS, name)] for name in sensing
+    }
 
 
-def _roles(outfit: Outfit, unaware_of: Sequence[str]) -> Iterator[str]:
+def _roles(agent_system: AgentSystem, unaware_of: Sequence[str]) -> Iterator[str]:
     """The types that let the agent take part in restarts and watches."""
-    design, blind = outfit.design, {to_atom(pattern)[0] for pattern in unaware_of}
-    yield from (tagged(RESTART, name) for name in design.system.components)
-    for name in design.system.sensing:
+    system_model, blind = agent_system.system_model, {to_atom(pattern)[0] for pattern in unaware_of}
+    yield from (tagged(RESTART, name) for name in system_model.system.components)
+    for name in system_model.system.sensing:
         yield tagged(SENSES, name)
-        if blind.isdisjoint(design.told_by([name])):
+        if blind.isdisjoint(system_model.told_by([name])):
             yield tagged(WATCH, name)
 
 
-def _schemas(outfit: Outfit) -> Iterator[Schema]:
+def _schemas(agent_system: AgentSystem) -> Iterator[Schema]:
     """A restart is here for its duration alone. Only a diagnosis begins one, never a plan."""
 
     def schema(name: str, types: Mapping[str, str], needs: Formula, *adds: Atom) -> Schema:
@@ -101,9 +109,9 @@ def _schemas(outfit: Outfit) -> Iterator[Schema]:
         effects = tuple(Effect((), TRUE, Literal(atom)) for atom in adds)
         return Schema(name, parameters, needs, effects, (), False, "", 0)
 
-    for name in outfit.design.system.components:
+    for name in agent_system.system_model.system.components:
         yield schema(tagged(RESTART, name), {"?agent": tagged(RESTART, name)}, FALSE)
-    for name in outfit.design.system.sensing:
+    for name in agent_system.system_model.system.sensing:
         watch, senses = tagged(WATCH, name), tagged(SENSES, name)
         needs = (Literal((tagged(HAS, name), "?agent")), Literal(("=", "?agent", "?for"), False))
         types = {"?agent": watch, "?for": senses}
@@ -122,19 +130,21 @@ def _goal_effects(task: Task, goals: Iterable[str]) -> set[tuple[str, bool]]:
 
 
 def _needs(
-    task: Task, outfit: Outfit, schema: Schema, wanted: set[tuple[str, bool]]
+    task: Task, agent_system: AgentSystem, schema: Schema, wanted: set[tuple[str, bool]]
 ) -> Iterator[Literal]:
-    for name, there in map(demand, outfit.design.system.actions.get(schema.name, ())):
-        yield Literal(outfit.capability(name), there)
+    for name, there in map(demand, agent_system.system_model.system.actions.get(schema.name, ())):
+        yield Literal(agent_system.capability(name), there)
     conditions = [schema.precondition, *(effect.condition for effect in schema.effects)]
     read = {literal.atom[0] for formula in conditions for literal in literals(formula)}
     done = {(effect.literal.atom[0], effect.literal.positive) for effect in schema.effects}
     predicates = task.beneath(read) | {name for name, _ in done & wanted}
-    for name in sorted(outfit.design.sensing_for(predicates)):
-        yield Literal(outfit.fact(SENSES, name))
+    for name in sorted(agent_system.system_model.sensing_for(predicates)):
+        yield Literal(agent_system.fact(SENSES, name))
 
 
-def _losses(outfit: Outfit) -> Iterator[list[Atom]]:
-    derive = outfit.design.capabilities.derive
-    for name in sorted(outfit.components):
-        yield outfit.facts_of(derive(outfit.components) - derive(outfit.components - {name}))
+def _losses(agent_system: AgentSystem) -> Iterator[list[Atom]]:
+    derive = agent_system.system_model.capabilities.derive
+    for name in sorted(agent_system.components):
+        yield agent_system.facts_of(
+            derive(agent_system.components) - derive(agent_system.components - {name})
+        )

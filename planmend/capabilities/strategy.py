@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from planmend.capabilities.systems import Systems
+from planmend.formats.scenario.system import RankedGoal
 from planmend.model.ground import Model
-from planmend.protocol.system import Aim
 
 
 @dataclass(frozen=True)
@@ -15,19 +15,21 @@ class Strategy:
     model: Model
     systems: Systems
     agent: str
-    aims: Sequence[Aim]
+    ranked_goals: Sequence[RankedGoal]
 
     def unsensed(self, state: int, *conditions: str) -> set[str]:
         read = self.model.logic.reads(self.model.goal(conditions))
         return self.systems.unsensed(self.agent, self.model.facts, state, read)
 
-    def selectable(self, state: int, current: Aim | None = None) -> list[Aim]:
+    def selectable(self, state: int, current: RankedGoal | None = None) -> list[RankedGoal]:
         """Best first. The `current` one has met its precondition already."""
         found = []
-        for aim in self.aims:
-            conditions = [aim.invariant] if aim is current else [aim.precondition, aim.invariant]
-            if self.unsensed(state, aim.goal, *conditions) or self.model.met(aim.goal, state):
+        for ranked in self.ranked_goals:
+            conditions = (
+                [ranked.invariant] if ranked is current else [ranked.precondition, ranked.invariant]
+            )
+            if self.unsensed(state, ranked.goal, *conditions) or self.model.met(ranked.goal, state):
                 continue
             if all(self.model.met(condition, state) for condition in conditions):
-                found.append(aim)
+                found.append(ranked)
         return found

@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-from planmend.capabilities.declaration import system_of
-from planmend.capabilities.equip import equip
-from planmend.capabilities.outfit import (
+from planmend.capabilities.agent_system import (
     OK,
     RESTART,
     RESTARTING,
     SENSES,
     WATCH,
-    Design,
-    Outfit,
+    AgentSystem,
+    SystemModel,
     tagged,
 )
+from planmend.capabilities.declaration import system_of
+from planmend.capabilities.equip import equip
 from planmend.model.facts import NOTHING, FactTable, Partial, bits
 from planmend.model.ground import Model
-from planmend.model.lifted import to_text
-from planmend.model.pddl import read_task
-from planmend.model.source import Source
 from planmend.model.steps import Step
+from planmend.pddl.reader import read_task
+from planmend.pddl.source import Source
+from planmend.pddl.task import to_text
 from planmend.protocol.messages import Problem
 
 
@@ -30,23 +30,23 @@ class Systems:
     def __init__(self, problem: Problem) -> None:
         task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
         self.pddl = task  # as its files have it
-        designs = {key: Design(system, task) for key, system in problem.systems.items()}
-        self.outfits = {
-            agent: Outfit(agent, designs[key], frozenset(problem.without.get(agent, ())))
+        system_models = {key: SystemModel(system, task) for key, system in problem.systems.items()}
+        self.by_agent = {
+            agent: AgentSystem(agent, system_models[key], frozenset(problem.without.get(agent, ())))
             for agent in problem.agents
-            for key in system_of(task, agent, designs)
+            for key in system_of(task, agent, system_models)
         }
         self._agents, self._durations = problem.agents, dict(problem.rules.durations)
-        for design in designs.values():
-            for name in design.system.components:
-                self._durations[tagged(RESTART, name)] = design.restart_time(name)
-            self._durations |= {tagged(WATCH, name): 0.0 for name in design.system.sensing}
-        if self.outfits:
+        for system_model in system_models.values():
+            for name in system_model.system.components:
+                self._durations[tagged(RESTART, name)] = system_model.restart_time(name)
+            self._durations |= {tagged(WATCH, name): 0.0 for name in system_model.system.sensing}
+        if self.by_agent:
             goals = {
-                agent: [aim.goal for aim in problem.strategies.get(agent, ())] or task.goals
-                for agent in self.outfits
+                agent: [ranked.goal for ranked in problem.strategies.get(agent, ())] or task.goals
+                for agent in self.by_agent
             }
-            task = equip(task, list(self.outfits.values()), goals, problem.unaware_of)
+            task = equip(task, list(self.by_agent.values()), goals, problem.unaware_of)
         self._task = task
 
     def model(self) -> Model:
@@ -54,16 +54,16 @@ class Systems:
 
     def sensing_for(self, agent: str, facts: FactTable, kernel: Partial) -> set[str]:
         """The paper's capital pi: what it takes to tell whether the kernel holds."""
-        if (outfit := self.outfits.get(agent)) is None:
+        if (agent_system := self.by_agent.get(agent)) is None:
             return set()
-        return outfit.design.sensing_for(atom[0] for atom in facts.atoms(kernel.mask))
+        return agent_system.system_model.sensing_for(atom[0] for atom in facts.atoms(kernel.mask))
 
     def missing(self, agent: str, facts: FactTable, state: int) -> set[str]:
         """The sensing whose readings the agent does not get."""
-        if (outfit := self.outfits.get(agent)) is None:
+        if (agent_system := self.by_agent.get(agent)) is None:
             return set()
-        names = outfit.design.system.sensing
-        return {name for name in names if not state & facts.bit(outfit.fact(SENSES, name))}
+        names = agent_system.system_model.system.sensing
+        return {name for name in names if not state & facts.bit(agent_system.fact(SENSES, name))}
 
     def unsensed(self, agent: str, facts: FactTable, state: int, kernel: Partial) -> set[str]:
         """The sensing that the agent lacks, and would need to tell whether the kernel holds."""
@@ -77,14 +77,18 @@ class Systems:
 
     def restarts(self, facts: FactTable, state: int) -> Iterator[Step]:
         """Each as a running step in a lane of its own, which brings capabilities back."""
-        for agent, outfit in self.outfits.items():
-            names, graph = sorted(outfit.components), outfit.design.capabilities
-            if due := [name for name in names if state & facts.bit(outfit.fact(RESTARTING, name))]:
-                working = [name for name in names if state & facts.bit(outfit.fact(OK, name))]
+        for agent, agent_system in self.by_agent.items():
+            names, graph = sorted(agent_system.components), agent_system.system_model.capabilities
+            if due := [
+                name for name in names if state & facts.bit(agent_system.fact(RESTARTING, name))
+            ]:
+                working = [name for name in names if state & facts.bit(agent_system.fact(OK, name))]
                 gained = graph.derive(working + due) - graph.derive(working)
                 for name in due:
-                    effects = Partial(facts.mask(outfit.facts_of(gained & graph.resting_on[name])))
-                    action, lane = to_text(outfit.fact(RESTART, name)), tagged(agent, name)
+                    effects = Partial(
+                        facts.mask(agent_system.facts_of(gained & graph.resting_on[name]))
+                    )
+                    action, lane = to_text(agent_system.fact(RESTART, name)), tagged(agent, name)
                     yield Step(0, lane, action, action, NOTHING, effects)
 
 

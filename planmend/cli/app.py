@@ -86,10 +86,10 @@ def run(
     timeout: Timeout = 10,
     functions: Functions = None,
 ) -> None:
-    """Fly a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
+    """Run a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands, watching
 
-    page = watching.wanted(watch, watching.Watch(port, pace, paused, linger))
+    page = watching.wanted(watch, watching.LivePage(port, pace, paused, linger))
     levels = _levels(recovery)
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     if (server or ca) and not login:
@@ -140,7 +140,7 @@ def compare(
     ] = None,
     functions: Functions = None,
 ) -> None:
-    """Fly the same faults with replanning alone, then with each cheaper level added."""
+    """Run the same faults with replanning alone, then with each cheaper level added."""
     from planmend.cli import commands
 
     commands.compare(planmend.load(scenario), planner, seed, json, out)
@@ -196,15 +196,15 @@ def explore(
     seed: Seed = None,
     jobs: Jobs = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster, to fly the missions.")
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster, to run the missions.")
     ] = None,
     json: Json = False,
     functions: Functions = None,
 ) -> None:
     """Find the faults that would lose a mission, and write them as scenarios."""
     from planmend.cli import validation
-    from planmend.platform.runner import configure
-    from planmend.validation.explorer import Effort
+    from planmend.platform.mission.runner import configure
+    from planmend.validation.exploration.explorer import Effort
 
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     mission = configure(mission, _levels(recovery), planner, seed)
@@ -238,7 +238,7 @@ def timelines(
     agent_types: AgentTypes = "",
     functions: Functions = None,
 ) -> None:
-    """Fly a mission in memory, and print the tokens of each agent, component and variable."""
+    """Run a mission in memory, and print the tokens of each agent, component and variable."""
     from planmend.cli import validation
 
     validation.timelines(planmend.load(scenario, problem, agent_types=names(agent_types)))

@@ -16,24 +16,24 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from planmend.cli.watching import Watch, watched
+from planmend.cli.watching import LivePage, watched
 from planmend.errors import InputError, listing
+from planmend.formats.scenario.file import json_schema
+from planmend.formats.summary import LadderComparison, Summary
+from planmend.mission import Mission
 from planmend.model.ground import Model
-from planmend.model.repertoire import Repertoire
-from planmend.platform import runner
-from planmend.platform.account import Account, checked_jid
-from planmend.platform.folder import COMPARISON, new_folder, write
-from planmend.platform.loading import SCENARIO
-from planmend.platform.rehearsal import rehearse
-from planmend.platform.robots_file import functions_for, load_robots
-from planmend.platform.starter import write_starter
-from planmend.programs.parser import parse
-from planmend.protocol.mission import Mission
-from planmend.protocol.scenario_file import json_schema
-from planmend.protocol.summary import Comparison, Summary
-from planmend.view.outcome import show_outcome
-from planmend.view.story import Story
-from planmend.view.words import count, printable
+from planmend.model.grounding.grounder import Grounder
+from planmend.platform.mission import runner
+from planmend.platform.mission.dry_run import dry_run
+from planmend.platform.mission.folder import COMPARISON, new_folder, write
+from planmend.platform.mission.loading import SCENARIO
+from planmend.platform.mission.starter import write_starter
+from planmend.platform.xmpp.account import Account, checked_jid
+from planmend.programs.language.parser import parse
+from planmend.robots.file import functions_for, load_robots
+from planmend.view.terminal.outcome import show_outcome
+from planmend.view.terminal.story import Story
+from planmend.view.wording.words import count, printable
 
 
 class Terminal(Console):
@@ -74,7 +74,7 @@ def run(
     json: bool,
     account: Account | None,
     robots_file: Path | None,
-    watch: Watch | None,
+    watch: LivePage | None,
 ) -> int:
     route = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
@@ -93,8 +93,8 @@ def run(
     if route == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     story = None if json else Story(console).tell
-    with watched(watch, name) as cockpit:
-        summary = runner.fly(mission, out, route, account, robots, story, cockpit)
+    with watched(watch, name) as controls:
+        summary = runner.run_mission(mission, out, route, account, robots, story, controls)
         if json:
             Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
         return conclude(console, mission, summary, out)
@@ -111,7 +111,7 @@ def check(mission: Mission, robots_file: Path | None) -> None:
     if robots_file:
         functions_for(load_robots(robots_file), mission.task)
     runner.configure(mission, None, None, None)
-    Repertoire(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
+    Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
     warn(warning for warning in mission.warnings if warning not in mission.flaws)
     if mission.flaws:
         for flaw in mission.flaws[:-1]:
@@ -129,7 +129,7 @@ def check(mission: Mission, robots_file: Path | None) -> None:
 
 def plan(mission: Mission, planner: str | None) -> int:
     warn(mission.warnings)
-    lines, left_out = rehearse(mission, planner)
+    lines, left_out = dry_run(mission, planner)
     print_file("\n".join(lines) + "\n")
     warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
     return 1 if left_out else 0
@@ -139,11 +139,11 @@ def compare(
     mission: Mission, planner: str | None, seed: int | None, as_json: bool, out: Path | None
 ) -> None:
     from planmend.validation import comparison
-    from planmend.view.comparison import comparison_table
+    from planmend.view.terminal.comparison import comparison_table
 
     warn(mission.warnings)
     rows = list(comparison.compare(mission, planner, seed))
-    text = Comparison(rows=rows).model_dump_json(indent=2, ensure_ascii=True)
+    text = LadderComparison(rows=rows).model_dump_json(indent=2, ensure_ascii=True)
     if as_json:
         Terminal().out(text, highlight=False)
     else:
@@ -164,7 +164,7 @@ def report(folder: Path, graphs: bool) -> None:
 def init(folder: Path) -> None:
     names = write_starter(folder)
     print(printable(f"Wrote {', '.join(names)} in {folder.resolve()}"))
-    print(printable(f"Fly it with: planmend run {shlex.quote(str(folder / names[0]))}"))
+    print(printable(f"Run it with: planmend run {shlex.quote(str(folder / names[0]))}"))
 
 
 def schema() -> None:
@@ -179,7 +179,7 @@ def account(jid: str, server: str | None, ca: Path | None, timeout: float) -> Ac
 
 
 def conform(jid: str, account: Account, mission: Mission, roles: list[str]) -> int:
-    from planmend.validation.conformance import ROLES, examine
+    from planmend.validation.conformance.suite import ROLES, examine
 
     roles = [runner.one_of("role", role, ROLES) for role in roles] or list(ROLES)
     console, counts = Terminal(highlight=False), Counter[str]()

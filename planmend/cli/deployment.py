@@ -10,25 +10,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from planmend.cli import commands
-from planmend.cli.watching import Watch, watched
+from planmend.cli.watching import LivePage, watched
 from planmend.errors import InputError, PlatformError
-from planmend.platform import runner
-from planmend.platform.account import host_and_port
-from planmend.platform.endpoint import CERTIFICATE, Endpoint, password_file
-from planmend.platform.folder import new_folder, touch
-from planmend.platform.loading import load
-from planmend.platform.robots_file import load_robots
-from planmend.platform.stanzas import username
-from planmend.protocol.addresses import CONTROL, SIMULATION
-from planmend.protocol.mission import Mission
-from planmend.view.story import Story
-from planmend.view.words import printable
+from planmend.mission import Mission
+from planmend.platform.mission import runner
+from planmend.platform.mission.folder import new_folder, touch
+from planmend.platform.mission.loading import load
+from planmend.platform.xmpp.account import host_and_port
+from planmend.platform.xmpp.endpoint import CERTIFICATE, Endpoint, password_file
+from planmend.protocol.addresses import CONTROL, WORLD
+from planmend.protocol.stanzas import username
+from planmend.robots.file import load_robots
+from planmend.view.terminal.story import Story
+from planmend.view.wording.words import printable
 
 if TYPE_CHECKING:
-    from planmend.platform.deployed import Site
-    from planmend.platform.prosody import Prosody
+    from planmend.platform.deployment.process import Site
+    from planmend.platform.deployment.prosody import Prosody
 
-_ROLES = (CONTROL, SIMULATION, "planning", "execution", "robot", "monitor")
+_ROLES = (CONTROL, WORLD, "planning", "execution", "robot", "monitor")
 _SERVER_LINGER = 3  # seconds, so that the agents leave before their server does
 
 
@@ -42,7 +42,7 @@ def endpoint(
             )
         return commands.account(login, server, ca, 10).endpoint()
     domain = (domain or "localhost").lower()
-    host, port = host_and_port(server or domain)
+    hostname, port = host_and_port(server or domain)
     given = os.environ.get("PLANMEND_PASSWORD")
     if not given and not secrets:
         raise InputError("give --secrets, or put the agent's password in PLANMEND_PASSWORD")
@@ -51,7 +51,9 @@ def endpoint(
         return password_file(secrets, account).read_text().strip() if secrets else given or ""
 
     certificate = ca or (secrets / CERTIFICATE if secrets else None)
-    return Endpoint(host=host, port=port, domain=domain, certificate=certificate, password=password)
+    return Endpoint(
+        hostname=hostname, port=port, domain=domain, certificate=certificate, password=password
+    )
 
 
 def agent(
@@ -64,15 +66,15 @@ def agent(
     robots: Path | None,
     out: Path | None,
     patience: float,
-    watch: Watch | None,
+    watch: LivePage | None,
     ended: Path | None,
 ) -> int:
     role = runner.one_of("role", role, _ROLES)
-    needs = {CONTROL: "a scenario", SIMULATION: None, "monitor": None}.get(role, "a robot's name")
+    needs = {CONTROL: "a scenario", WORLD: None, "monitor": None}.get(role, "a robot's name")
     if bool(needs) != bool(target):
         raise InputError(f"after '{role}' comes {needs or 'nothing'}")
     for option, given, owner in (
-        ("--robots", robots, SIMULATION),
+        ("--robots", robots, WORLD),
         ("--out", out, CONTROL),
         ("--watch", watch, CONTROL),
         ("--ended", ended, CONTROL),
@@ -80,12 +82,12 @@ def agent(
         if given and role != owner:
             raise InputError(f"{option} is for the {owner} agent")
     logging.getLogger("planmend").setLevel(logging.INFO)
-    from planmend.platform import deployed
+    from planmend.platform.deployment import process
 
-    site = deployed.Site(place, journals, wait, health)
+    site = process.Site(place, journals, wait, health)
     if role != CONTROL:
         name = f"{role}.{target.lower()}" if target else role
-        deployed.serve_member(site, name, load_robots(robots) if robots else None)
+        process.serve_member(site, name, load_robots(robots) if robots else None)
         return 0
     try:
         return _control(site, target or "", out, patience, watch, ended)
@@ -100,18 +102,18 @@ def _control(
     scenario: str,
     out: Path | None,
     patience: float,
-    watch: Watch | None,
+    watch: LivePage | None,
     ended: Path | None,
 ) -> int:
-    from planmend.platform import deployed
+    from planmend.platform.deployment import process
 
     mission = _deployable(load(scenario))
     commands.warn(mission.warnings)
     console = commands.Terminal(highlight=False)
     name, story = commands.title(mission), Story(console).tell
-    with watched(watch, name) as cockpit:
-        summary, folder = deployed.serve_control(
-            site, mission, lambda: out or new_folder(Path("runs"), name), patience, story, cockpit
+    with watched(watch, name) as controls:
+        summary, folder = process.serve_control(
+            site, mission, lambda: out or new_folder(Path("runs"), name), patience, story, controls
         )
         if ended:
             touch(ended)
@@ -122,12 +124,12 @@ def _deployable(mission: Mission) -> Mission:
     return runner.check_means(mission, None, None)
 
 
-def server(prosody: Prosody, stations: list[str], health: Path | None, until: Path | None) -> None:
+def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path | None) -> None:
     def last_touched() -> int | None:
         return until.stat().st_mtime_ns if until and until.exists() else None
 
     before = last_touched()
-    with prosody.running(username(name.lower()) for name in stations) as child:
+    with prosody.running(username(name.lower()) for name in hosts) as child:
         place = f"{prosody.domain} on {prosody.listen}:{prosody.port}"
         print(printable(f"Prosody serves {place}, with secrets in {prosody.secrets}"), flush=True)
         while last_touched() == before:
@@ -140,10 +142,10 @@ def server(prosody: Prosody, stations: list[str], health: Path | None, until: Pa
 
 
 def compose(mission: Mission, out: Path, publish: bool) -> None:
-    from planmend.platform.compose import COMPOSE_FILE, write_deployment
+    from planmend.platform.deployment.compose import COMPOSE_FILE, write_deployment
 
     commands.warn(mission.warnings)
     write_deployment(_deployable(mission), out, publish)
     there = f"cd {shlex.quote(str(out))} && " * (out != Path())
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
-    print(printable(f"Fly it with: {there}docker compose up --build"))
+    print(printable(f"Run it with: {there}docker compose up --build"))

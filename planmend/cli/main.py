@@ -12,7 +12,7 @@ import sys
 from typing import NoReturn
 
 from planmend.errors import InputError, PlatformError
-from planmend.view.words import printable
+from planmend.view.wording.words import printable
 
 BAD_INPUT, PLATFORM_FAILED, INTERRUPTED = 2, 3, 130
 

@@ -95,7 +95,7 @@ def agent(
     """Run one agent against an XMPP server. Control exits with the mission's status."""
     from planmend.cli import deployment, watching
 
-    page = watching.wanted(watch, watching.Watch(port, pace, paused, linger, listen))
+    page = watching.wanted(watch, watching.LivePage(port, pace, paused, linger, listen))
     place = deployment.endpoint(server, domain, login, ca, secrets)
     raise typer.Exit(
         deployment.agent(
@@ -132,7 +132,7 @@ def server(
 ) -> None:
     """Run Prosody for a mission, making its accounts and certificate at the first start."""
     from planmend.cli import deployment
-    from planmend.platform.prosody import Prosody
+    from planmend.platform.deployment.prosody import Prosody
 
     prosody = Prosody(
         secrets=secrets, state=state, apart=apart, domain=domain.lower(), listen=listen, port=port
@@ -151,7 +151,7 @@ def compose(
     ] = False,
     functions: Functions = None,
 ) -> None:
-    """Write a docker-compose.yml that flies the mission, with one container for each agent."""
+    """Write a docker-compose.yml that runs the mission, with one container for each agent."""
     from planmend.cli import deployment
 
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))

@@ -54,7 +54,7 @@ Timeout = Annotated[
 
 def _load_functions(path: Path | None) -> None:
     if path:
-        from planmend.platform.robots_file import run_file
+        from planmend.robots.file import run_file
 
         run_file(path, "planmend_functions")
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from planmend.capabilities.systems import read_systems
 from planmend.cli.commands import print_file, warn
 from planmend.errors import InputError, listing, located, unknown
+from planmend.mission import Mission
 from planmend.planning.planners import make_planner
-from planmend.platform import runner
-from planmend.platform.loading import load, load_program
-from planmend.programs import library
-from planmend.protocol.mission import Mission
-from planmend.view.programs import change
-from planmend.view.words import printable
+from planmend.platform.mission import runner
+from planmend.platform.mission.loading import load, load_program
+from planmend.programs.libraries import library
+from planmend.view.wording.programs import change
+from planmend.view.wording.words import printable
 
 
 def reconfigure(

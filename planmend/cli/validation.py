@@ -15,18 +15,19 @@ from rich.text import Text
 
 from planmend.cli.commands import Terminal, print_file, title, warn
 from planmend.errors import InputError, unknown
-from planmend.model.lifted import to_text
-from planmend.platform import runner
-from planmend.platform.folder import new_folder, touch
-from planmend.protocol.mission import Mission
-from planmend.protocol.scenario_check import Checker
-from planmend.validation import exploration, suite
-from planmend.validation.explorer import Effort, Progress
-from planmend.validation.space import KINDS, Scope
-from planmend.validation.timelines import timelines as timelines_of
-from planmend.validation.workers import workers
-from planmend.view.exploration import show_exploration
-from planmend.view.words import count, printable
+from planmend.formats.scenario.check import Checker
+from planmend.mission import Mission
+from planmend.pddl.task import to_text
+from planmend.platform.mission import runner
+from planmend.platform.mission.folder import new_folder, touch
+from planmend.validation import regression
+from planmend.validation.exploration.explorer import Effort, Progress
+from planmend.validation.exploration.folder import explore as explore_into
+from planmend.validation.exploration.space import KINDS, Scope
+from planmend.validation.exploration.timelines import timelines as timelines_of
+from planmend.validation.exploration.workers import workers
+from planmend.view.terminal.exploration import show_exploration
+from planmend.view.wording.words import count, printable
 
 
 def scope_of(
@@ -100,7 +101,7 @@ def explore(
     gc.freeze()
     try:
         with workers(jobs, scheduler) as pool, _bar(json) as progress:
-            summary, resumed = exploration.explore(mission, out, scope, effort, pool, progress)
+            summary, resumed = explore_into(mission, out, scope, effort, pool, progress)
     except KeyboardInterrupt:
         warn([f"the same command with --out {out} resumes this exploration"])
         raise
@@ -115,19 +116,21 @@ def explore(
 def run_suite(
     folder: Path, junit: Path | None, transport: str, planner: str | None, jobs: int | None
 ) -> int:
-    route, paths = runner.check_transport(transport), suite.scenarios_in(folder)
+    route, paths = runner.check_transport(transport), regression.scenarios_in(folder)
     planner = planner and runner.one_of("planner", planner, runner.PLANNERS)
     if junit:
         touch(junit)
-    console, results = Terminal(highlight=False), dict[int, suite.Result]()
+    console, results = Terminal(highlight=False), dict[int, regression.ScenarioResult]()
     work = [(path, path.relative_to(folder).as_posix(), route, planner) for path in paths]
     with workers(jobs) as pool:
-        for number, result in pool.map(suite.try_scenario, work):
+        for number, result in pool.map(regression.try_scenario, work):
             results[number], style = result, "green" if result.status == "passed" else "bold red"
             told = printable(result.name + "".join(f"\n{'':<10}{why}" for why in result.reasons))
             console.print(Text.assemble((f"{result.status:<8}", style), told), soft_wrap=True)
     if junit:
-        junit.write_bytes(suite.junit(folder.resolve().name, [results[n] for n in sorted(results)]))
+        junit.write_bytes(
+            regression.junit(folder.resolve().name, [results[n] for n in sorted(results)])
+        )
     counts = Counter(result.status for result in results.values())
     console.print(", ".join(f"{number} {status}" for status, number in sorted(counts.items())))
     return 3 if counts["error"] else 2 if counts["invalid"] else 1 if counts["failed"] else 0

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from planmend.errors import InputError
-from planmend.platform.cockpit import Cockpit
-from planmend.view.words import printable
+from planmend.platform.mission.controls import LiveControls
+from planmend.view.wording.words import printable
 
 
-class Watch(NamedTuple):
+class LivePage(NamedTuple):
     port: int
     pace: float
     paused: bool
@@ -23,7 +23,7 @@ class Watch(NamedTuple):
     listen: str = "127.0.0.1"
 
 
-def wanted(watch: bool, options: Watch) -> Watch | None:
+def wanted(watch: bool, options: LivePage) -> LivePage | None:
     if not watch and (options.port or options.paused):
         raise InputError("--port and --paused are for the live page, which needs --watch")
     if not 0 <= options.pace <= 1e9:
@@ -36,24 +36,24 @@ def _tell(text: str) -> None:
 
 
 @contextlib.contextmanager
-def watched(watch: Watch | None, title: str) -> Iterator[Cockpit | None]:
+def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]:
     if watch is None:
         yield None
         return
     from planmend.view.live import Live, serving
     from planmend.view.report import write_report
 
-    live = Live(cockpit := Cockpit(watch.pace, watch.paused), title)
+    live = Live(controls := LiveControls(watch.pace, watch.paused), title)
     with serving(live, watch.listen, watch.port) as address:
         _tell(f"Watch it at {address}")
         desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
         if desktop and sys.stderr.isatty():
             webbrowser.open(address)
-        yield cockpit
+        yield controls
         with contextlib.suppress(KeyboardInterrupt):
-            if cockpit.flight and cockpit.flight.out:
+            if controls.mission_run and controls.mission_run.out:
                 try:
-                    _tell(f"Report: {write_report(cockpit.flight.out, title)}")
+                    _tell(f"Report: {write_report(controls.mission_run.out, title)}")
                 except InputError as error:
                     _tell(f"planmend: warning: {error}")
             if watch.linger:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from planmend.model.facts import NOTHING, FactTable, Partial, bits
-from planmend.model.lifted import Atom, Binding, Comparison, Formula, Junction, Literal, Task, bind
+from planmend.pddl.task import Atom, Binding, Comparison, Formula, Junction, Literal, Task, bind
 
 
 class Condition(NamedTuple):

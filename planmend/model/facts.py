@@ -10,9 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.errors import InputError
-from planmend.model.lifted import Atom, to_atom, to_text
-
-MAX_FACTS = 200_000
+from planmend.pddl.task import MAX_FACTS, Atom, to_atom, to_text
 
 
 def bits(mask: int) -> Iterator[int]:

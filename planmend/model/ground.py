@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from planmend.errors import InputError
-from planmend.model import sexpr
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, all_of
 from planmend.model.facts import NOTHING, FactTable, Partial
-from planmend.model.formulas import FormulaReader
-from planmend.model.lifted import TRUE, Atom, Binding, Effect, Schema, Task, bind, to_atom, to_text
-from planmend.model.source import Source
 from planmend.model.templates import Template
+from planmend.pddl import sexpr
+from planmend.pddl.formulas import FormulaReader
+from planmend.pddl.source import Source
+from planmend.pddl.task import TRUE, Atom, Binding, Effect, Schema, Task, bind, to_atom, to_text
 
 Changes = tuple[tuple[Condition, Partial], ...]
 """Effects, each with the condition under which it happens."""

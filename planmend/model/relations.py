@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from planmend.model.lifted import Atom
+from planmend.pddl.task import Atom
 
 MAX_ACTIONS = 500_000
 """Ground actions, and so the rows of any one join."""

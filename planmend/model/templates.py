@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from planmend.model.facts import FactTable
-from planmend.model.lifted import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
 from planmend.model.relations import Picker, picker
+from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
 
 
 def _places(schema: Schema, atom: Atom, words: list[str]) -> list[int]:

@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from planmend.model.invariants import Invariant, find_invariants
-from planmend.model.lifted import Atom, Task, bind, match
+from planmend.pddl.invariants import Invariant, find_invariants
+from planmend.pddl.task import Atom, Task, bind, match
 
 
 class Variables:

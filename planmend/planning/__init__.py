@@ -1,1 +1,4 @@
-"""Deliberate planning: the planners, the goal auction, and merging plans into one."""
+"""Deliberate planning: the planners, the goal auction, and merging plans into one.
+
+May import: errors, pddl, model, formats.
+"""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from planmend.model.facts import Partial
-from planmend.model.relevance import focus
-from planmend.model.repertoire import Repertoire
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import focus
 
 PANEL = 16
 """The most agents that are asked to bid for a goal at first. It keeps large auctions linear."""
@@ -26,18 +26,18 @@ def panels(
     }
 
 
-def bid(repertoire: Repertoire, state: int, goal: str, avoid: Collection[str]) -> float | None:
+def bid(grounder: Grounder, state: int, goal: str, avoid: Collection[str]) -> float | None:
     """The cost of a plan for the goal that ignores deletes; None if there is not even that.
 
     A goal that holds already is free to an agent that has a way to restore it.
     """
-    model = repertoire.model
-    repertoire.learn(state)
+    model = grounder.model
+    grounder.learn(state)
     condition = model.goal([goal])
     wanted = model.logic.reads(condition)
     if model.met(goal, state):
-        return 0.0 if any(repertoire.achievers(*literal) for literal in wanted.literals()) else None
-    narrowed = focus(repertoire, state, wanted, avoid)
+        return 0.0 if any(grounder.achievers(*literal) for literal in wanted.literals()) else None
+    narrowed = focus(grounder, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
     firsts, never_true, never_false = [], ~state, state

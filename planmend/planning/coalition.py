@@ -6,7 +6,7 @@ from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 
 from planmend.model.ground import Model
-from planmend.model.overlap import REFUSAL, could_gain
+from planmend.model.grounding.overlap import REFUSAL, could_gain
 from planmend.planning.child import NoPlan
 from planmend.planning.draft import Draft
 from planmend.planning.reasons import why_unreachable
@@ -31,7 +31,7 @@ def plan_for_owner(
     """Add goals that were given to one agent, with as few others in its coalition as it needs."""
     model, end = draft.model, draft.end
     goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
-    members = frozenset(solver.repertoire.actors)
+    members = frozenset(solver.grounder.actors)
     for agent in sorted(members - {owner}):
         without = _Forbidden(model, avoid, members - {agent})
         if all(solver.conceivable(end, goal, without) for goal in goals):
@@ -46,7 +46,7 @@ def plan_jointly(
     lost = {}
     for goal in draft.open():
         if not solver.conceivable(draft.start, goal, avoid):
-            lost[goal] = why_unreachable(solver.repertoire, draft.start, goal, avoid, absent)
+            lost[goal] = why_unreachable(solver.grounder, draft.start, goal, avoid, absent)
     wanted = [goal for goal in draft.open() if goal not in lost]
     if len(wanted) > 1 and _append(draft, solver, wanted, avoid):
         wanted = []

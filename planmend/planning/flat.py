@@ -19,7 +19,7 @@ class Operator(NamedTuple):
     cost: int = 1
 
 
-class Rule(NamedTuple):
+class FlatAxiom(NamedTuple):
     head: int
     body: Literals
 
@@ -29,7 +29,7 @@ class FlatProblem(NamedTuple):
     layers: list[int]  # each fact's stratum, or -1 if it is not derived
     goal: Literals
     operators: list[Operator]
-    rules: list[Rule]
+    rules: list[FlatAxiom]
     optimal: bool = False  # the cheapest plan is wanted. Otherwise costs are ignored
 
     @property

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from planmend.model.conditions import NEVER, Condition
 from planmend.model.facts import Partial
 from planmend.model.ground import Action, Model
-from planmend.planning.flat import FlatProblem, Literals, Operator, Rule
+from planmend.planning.flat import FlatAxiom, FlatProblem, Literals, Operator
 
 MAX_COST = 100_000
 
@@ -44,7 +44,7 @@ class _Writer:
         self._undefined: list[int] = []
         self.initial: list[bool] = []
         self.layers: list[int] = []
-        self.rules: list[Rule] = []
+        self.rules: list[FlatAxiom] = []
 
     def _new(self, value: bool, layer: int) -> int:
         self.initial.append(value)
@@ -68,7 +68,9 @@ class _Writer:
         for choice in dict.fromkeys(condition.choices):
             if (layer, choice) not in self._numbers:
                 head = self._numbers[layer, choice] = self._new(False, layer)
-                self.rules += [Rule(head, self._conjunction(option, layer)) for option in choice]
+                self.rules += [
+                    FlatAxiom(head, self._conjunction(option, layer)) for option in choice
+                ]
             found.append((self._numbers[layer, choice], True))
         return found
 
@@ -90,4 +92,4 @@ class _Writer:
             body = self._logic.rules[bit].given(self._state, self._unsettled)
             if body != NEVER:
                 conjunction = self._conjunction(body, self._logic.stratum(bit))
-                self.rules.append(Rule(self._numbers[bit], conjunction))
+                self.rules.append(FlatAxiom(self._numbers[bit], conjunction))

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from planmend.errors import InputError
+from planmend.formats.scenario.schema import Rules
 from planmend.planning.child import Launcher, Limits, NoPlan
 from planmend.planning.flat import OUT_OF_MEMORY_STATUS, FlatProblem, Literals
-from planmend.protocol.scenario import Rules
 
 # Fast Downward's exit statuses, as its driver's `returncodes.py` lists them. 30 to 39 are errors.
 _PLAN_FOUND = (0, 1, 2, 3)  # all but 0: and then it ran out of memory or time

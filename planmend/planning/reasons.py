@@ -6,16 +6,16 @@ from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 
 from planmend.model.facts import NOTHING, Partial, bits
-from planmend.model.lifted import Atom, bind, match, to_text
-from planmend.model.relevance import focus
-from planmend.model.repertoire import Repertoire
-from planmend.model.skills import Skill
+from planmend.model.grounding.agent_schemas import AgentSchema
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import focus
+from planmend.pddl.task import Atom, bind, match, to_text
 
 MAX_NAMED = 3
 
 
 def why_unreachable(
-    team: Repertoire, state: int, goal: str, avoid: Collection[str], absent: Mapping[str, str]
+    team: Grounder, state: int, goal: str, avoid: Collection[str], absent: Mapping[str, str]
 ) -> str:
     """For a goal that the whole team cannot reach even when deletes are ignored.
 
@@ -33,7 +33,7 @@ def why_unreachable(
     if failing := in_reach(0) and sorted(a.text for a in now.actions if a.text in avoid):
         return f"it needs {_some(failing, 'or')}, which kept failing"
     if absent:
-        everyone = Repertoire(model, model.agents)
+        everyone = Grounder(model, model.agents)
         everyone.learn(state)
         with_them = focus(everyone, state, wanted, avoid)
         needed = sorted(absent.keys() & {action.agent for action in with_them.actions})
@@ -61,7 +61,7 @@ def _some(texts: list[str], word: str) -> str:
     return f" {word} ".join(texts[:MAX_NAMED]) + (f" ({word} {more} more)" if more > 0 else "")
 
 
-def _blocker(team: Repertoire, state: int, missing: Partial) -> str | None:
+def _blocker(team: Grounder, state: int, missing: Partial) -> str | None:
     """The nearest literal behind the missing ones that is out of reach and has no achiever."""
     facts, seen = team.model.facts, missing
     while missing.mask:
@@ -78,12 +78,14 @@ def _blocker(team: Repertoire, state: int, missing: Partial) -> str | None:
     return None
 
 
-def _root(team: Repertoire, goal: Atom) -> Atom:
+def _root(team: Grounder, goal: Atom) -> Atom:
     """The nearest pattern behind the goal that matches nothing and that no schema adds."""
     queue, seen, last = deque([goal]), {goal}, goal
     while queue:
         last = queue.popleft()
-        needs = [need for skill in team.skills for need in _unmet(team, skill, last)]
+        needs = [
+            need for agent_schema in team.agent_schemas for need in _unmet(team, agent_schema, last)
+        ]
         if not needs:
             return last
         queue += [need for need in dict.fromkeys(needs) if need not in seen]
@@ -91,21 +93,26 @@ def _root(team: Repertoire, goal: Atom) -> Atom:
     return last
 
 
-def _unmet(team: Repertoire, skill: Skill, wanted: Atom) -> Iterator[Atom]:
-    """For each way the skill adds the pattern, the first precondition that stops it."""
+def _unmet(team: Grounder, agent_schema: AgentSchema, wanted: Atom) -> Iterator[Atom]:
+    """For each way the schema adds the pattern, the first precondition that stops it."""
     possible, fluent = team.relations, team.model.task.fluent
-    for effect in skill.effects:
+    for effect in agent_schema.effects:
         atom = effect.literal.atom
         if not effect.literal.positive or atom[0] != wanted[0]:
             continue
         fixed = [(term, value) for term, value in zip(atom, wanted, strict=True) if value[0] != "?"]
         binding = match(tuple(term for term, _ in fixed), tuple(value for _, value in fixed))
-        if binding is None or any(o not in skill.domains.get(v, [o]) for v, o in binding.items()):
+        if binding is None or any(
+            o not in agent_schema.domains.get(v, [o]) for v, o in binding.items()
+        ):
             continue
-        rows, needs = [binding], sorted(skill.requires, key=lambda pattern: pattern[0] in fluent)
+        rows, needs = (
+            [binding],
+            sorted(agent_schema.requires, key=lambda pattern: pattern[0] in fluent),
+        )
         for number, pattern in enumerate(needs, 1):
             settled = {v: o for v, o in rows[0].items() if all(row[v] == o for row in rows)}
-            rows = possible.join(binding, needs[:number], skill.domains)
+            rows = possible.join(binding, needs[:number], agent_schema.domains)
             if not rows:
                 yield bind(pattern, settled)
                 break

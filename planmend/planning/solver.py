@@ -8,8 +8,8 @@ from planmend.errors import PlatformError
 from planmend.model.conditions import Condition
 from planmend.model.dijkstra import Budget, dijkstra
 from planmend.model.ground import Action
-from planmend.model.relevance import within_reach
-from planmend.model.repertoire import Repertoire
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import within_reach
 from planmend.model.space import StateSpace
 from planmend.planning.child import NoPlan
 from planmend.planning.flatten import flatten
@@ -22,12 +22,10 @@ POLISH_LENGTH, POLISH_ACTIONS = 8, 100
 
 
 class Solver:
-    def __init__(
-        self, repertoire: Repertoire, planner: Planner, notify: Callable[[str], None]
-    ) -> None:
-        self.repertoire = repertoire
+    def __init__(self, grounder: Grounder, planner: Planner, notify: Callable[[str], None]) -> None:
+        self.grounder = grounder
         self.planner = planner
-        self._model = repertoire.model
+        self._model = grounder.model
         self._notify = notify
 
     def solve(
@@ -37,7 +35,7 @@ class Solver:
         goal = model.goal(goals)
         if model.logic.holds(goal, state):
             return []
-        actions = within_reach(self.repertoire, state, goal, avoid)
+        actions = within_reach(self.grounder, state, goal, avoid)
         if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
         numbers = self.planner.solve(flatten(model, actions, state, goal, optimal))
@@ -59,7 +57,7 @@ class Solver:
         """False only if there is certainly no plan. Calls no planner."""
         condition = self._model.goal([goal])
         return self._model.met(goal, state) or bool(
-            within_reach(self.repertoire, state, condition, avoid)
+            within_reach(self.grounder, state, condition, avoid)
         )
 
     def _usable(self, plan: Sequence[Action], state: int, goal: Condition) -> list[Action] | None:

@@ -1,1 +1,5 @@
-"""Putting a mission's agents together and connecting them. All I/O is here, and all of SPADE."""
+"""Putting a mission's agents together, hosting them and connecting them.
+
+May import: errors, concurrency, pddl, model, formats, protocol, mission, planning, capabilities,
+programs, agents, simulation, robots.
+"""

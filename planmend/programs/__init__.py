@@ -1,1 +1,4 @@
-"""Agent programs: 3APL (Dastani et al.), and plan libraries that mend (Cardoso et al.)."""
+"""Agent programs: 3APL (Dastani et al.), and plan libraries that mend (Cardoso et al.).
+
+May import: errors, pddl, model, formats, planning, capabilities.
+"""

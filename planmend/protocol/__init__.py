@@ -1,1 +1,6 @@
-"""Everything that is written down or sent: scenarios, traces, summaries and messages."""
+"""What agents say to each other, the help protocol included, and how it is addressed and framed.
+
+Field names and `kind` values travel on the wire and are kept in journals, so they never change.
+
+May import: model, formats.
+"""

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.protocol.base import Composition
+from planmend.formats.base import Composition
 
 CONTROL = "control"
-SIMULATION = "simulation"
+WORLD = "simulation"
 ROBOTS = "robots"  # real ones, behind the simulation agent's address
-
-JID_PATTERN = r"^[^@/\s]+@[^@/\s]+(/.+)?$"
 
 
 def execution(name: str) -> str:
@@ -32,11 +30,11 @@ def party(address: str) -> str:
 
 def members(agents: Sequence[str]) -> list[str]:
     """Everyone who registers with the control agent."""
-    return [SIMULATION, *map(planning, agents), *map(execution, agents)]
+    return [WORLD, *map(planning, agents), *map(execution, agents)]
 
 
 def hosts(agents: Sequence[str], composition: Composition) -> dict[str, str]:
-    """The station of each address: one XMPP account and, when deployed, one process."""
+    """The host of each address: one XMPP account and, when deployed, one process."""
     found = {address: address for address in [CONTROL, *members(agents)]}
     for name in agents:
         if composition == "combined":
@@ -51,7 +49,7 @@ def traced_name(address: str) -> str | None:
     return {"execution": party(address), "planning": f"planner:{party(address)}"}.get(role(address))
 
 
-def chair(agents: Sequence[str]) -> str:
+def coordinator(agents: Sequence[str]) -> str:
     """The planning agent that runs the auctions."""
     return planning(agents[0])
 

@@ -11,13 +11,13 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from planmend.formats.base import Record
+from planmend.formats.scenario.schema import Fault
+from planmend.formats.summary import RecoveryCost
+from planmend.formats.trace import Event
 from planmend.protocol import messages as m
-from planmend.protocol.base import Record
 from planmend.protocol.help import ToHelper, ToRequester
-from planmend.protocol.scenario import Fault
 from planmend.protocol.signals import FromRobots, ToRobots
-from planmend.protocol.summary import RecoveryCost
-from planmend.protocol.trace import Event
 
 PROTOCOL_VERSION = 1
 
@@ -36,7 +36,7 @@ Message = Annotated[
     | m.Fired
     | m.Dispatch
     | m.Abort
-    | m.Fitness
+    | m.ComponentReport
     | m.Percept
     | m.PlanRequest
     | m.StatusQuery

@@ -10,7 +10,7 @@ from __future__ import annotations
 from enum import Enum
 from typing import Any, Literal
 
-from planmend.protocol.base import Record
+from planmend.formats.base import Record
 from planmend.protocol.messages import Observation, Speech
 
 MAX_DEPTH = 2

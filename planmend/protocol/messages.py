@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from planmend.protocol.base import MonitorParameter, Record
-from planmend.protocol.constraints import Constraint
-from planmend.protocol.scenario import AgentSettings, Fault, Rules, Wiring
-from planmend.protocol.system import Aim, System
-from planmend.protocol.trace import PlanChange
+from planmend.formats.base import MonitorParameter, Record
+from planmend.formats.scenario.constraints import Constraint
+from planmend.formats.scenario.schema import AgentSettings, Fault, Rules, Wiring
+from planmend.formats.scenario.system import RankedGoal, System
+from planmend.formats.trace import PlanChange
 
 
 class Observation(Record):
@@ -51,7 +51,7 @@ class Problem(Record):
     unaware_of: dict[str, list[str]]  # by agent
     systems: dict[str, System]  # by agent or by type
     without: dict[str, list[str]]  # components, by agent
-    strategies: dict[str, list[Aim]]  # by agent
+    strategies: dict[str, list[RankedGoal]]  # by agent
     reserved: dict[str, list[str]]  # goals, for each agent that has a strategy or a program
     rules: Rules
     wall_clock: bool
@@ -92,7 +92,7 @@ class Injection(Record):
 
 
 class Goals(Record):
-    """To the chair: plan for the problem's goals. `given` says whose some goals are."""
+    """To the coordinator: plan for the problem's goals. `given` says whose some goals are."""
 
     kind: Literal["goals"] = "goals"
     given: dict[str, str]
@@ -164,7 +164,7 @@ class Breakdown(Record):
     agent: str
 
 
-class Fitness(Record):
+class ComponentReport(Record):
     """What an agent has made of its symptoms."""
 
     kind: Literal["fitness"] = "fitness"

@@ -28,7 +28,7 @@ class Call(Speech):
     unaware_of: list[str] = []
 
 
-class Word(Speech):
+class OpenAnswer(Speech):
     performative = help.Answer.performative
     kind: Literal["answer"] = "answer"
     facts: list[str]
@@ -59,7 +59,7 @@ class NotUnderstood(Speech):
 
 
 REPLIES: dict[type[Speech], tuple[type[Speech], ...]] = {
-    Call: (help.Offer, help.Refusal, Word),
+    Call: (help.Offer, help.Refusal, OpenAnswer),
     help.Acceptance: (help.Promise, help.Default),
     Executed: (help.Done,),
 }
@@ -67,7 +67,15 @@ REPLIES: dict[type[Speech], tuple[type[Speech], ...]] = {
 KINDS: dict[str, type[Speech]] = {
     shape.model_fields["kind"].default: shape
     for shape in (
-        *(Call, Word, help.Offer, help.Refusal, help.Acceptance, help.Rejection, help.Promise),
+        *(
+            Call,
+            OpenAnswer,
+            help.Offer,
+            help.Refusal,
+            help.Acceptance,
+            help.Rejection,
+            help.Promise,
+        ),
         *(help.Default, help.Cancel, Executed, help.Done, Need, NotUnderstood),
     )
 }

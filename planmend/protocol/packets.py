@@ -1,6 +1,6 @@
 """What one XMPP account sends another: numbered frames in parts, and the words that keep count.
 
-A *station* is one account, and hosts one or more addresses. A stanza's body is a packet's JSON and,
+A *host* is one account, and hosts one or more addresses. A stanza's body is a packet's JSON and,
 for a `Part`, a line break and that part of an envelope's JSON.
 """
 
@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from planmend.protocol.base import Record
+from planmend.formats.base import Record
 from planmend.protocol.frames import PROTOCOL_VERSION, Frame
 
 
@@ -27,26 +27,26 @@ class Envelope(Record):
 
 class _Packet(Record):
     mission: int  # a later mission has a higher number
-    to: str  # the station, since servers bounce stanzas and pass them between resources
+    to: str  # the host, since servers bounce stanzas and pass them between resources
 
 
 class Welcome(_Packet):
-    """From the control agent, until the station answers."""
+    """From the control agent, until the host answers."""
 
     kind: Literal["welcome"] = "welcome"
     version: int = PROTOCOL_VERSION
-    hosts: dict[str, str]  # the station of each address
+    hosts: dict[str, str]  # the host of each address
 
 
 class Part(_Packet):
     kind: Literal["part"] = "part"
-    number: int  # of the envelope, counted from 1 for each pair of stations
+    number: int  # of the envelope, counted from 1 for each pair of hosts
     index: int
     last: bool
     packed: bool = False  # with zlib, and then base64
 
 
-class Probe(_Packet):
+class ReceiptRequest(_Packet):
     """Says how many envelopes have been sent. It is the heartbeat too."""
 
     kind: Literal["probe"] = "probe"
@@ -55,7 +55,7 @@ class Probe(_Packet):
 
 
 class Receipt(_Packet):
-    """The answer to a probe. A station that is still reading its journal gives no counts."""
+    """The answer to a probe. A host that is still reading its journal gives no counts."""
 
     kind: Literal["receipt"] = "receipt"
     sent: int
@@ -65,13 +65,15 @@ class Receipt(_Packet):
 
 
 class Farewell(_Packet):
-    """The mission is over, or goes on without this station. A station answers in kind."""
+    """The mission is over, or goes on without this host. A host answers in kind."""
 
     kind: Literal["farewell"] = "farewell"
     given_up: bool = False
 
 
-Packet = Annotated[Welcome | Part | Probe | Receipt | Farewell, Field(discriminator="kind")]
+Packet = Annotated[
+    Welcome | Part | ReceiptRequest | Receipt | Farewell, Field(discriminator="kind")
+]
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import JsonValue
 
-from planmend.protocol.base import Record
+from planmend.formats.base import Record
 from planmend.protocol.messages import Problem
 
 
@@ -67,7 +67,7 @@ class Progress(Record):
     note: str | None
 
 
-class Outcome(Record):
+class ActionResult(Record):
     kind: Literal["outcome"] = "outcome"
     number: int
     status: Literal["ok", "failed", "stuck"]  # stuck: it goes on although it was cancelled
@@ -77,4 +77,4 @@ class Outcome(Record):
 
 
 ToRobots = Connect | Order | Halt | Restart
-FromRobots = Connected | Sensed | Progress | Outcome | Properties | Restarted
+FromRobots = Connected | Sensed | Progress | ActionResult | Properties | Restarted

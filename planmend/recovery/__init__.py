@@ -1,4 +1,6 @@
-"""Mending a plan without a planner.
+"""Mending a plan without a planner: kernels, transition systems, search and favours.
 
-To follow one failure, read `course`, `reactive`, `transition_system` and `search`, in that order.
+Start with `remaining`, and then `reactive`, `transition_system` and `search`.
+
+May import: pddl, model, formats.
 """

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from planmend.model.facts import Partial
 from planmend.model.ground import Transition
 from planmend.model.steps import Step
-from planmend.recovery.course import Course, Patch, ranks_between
 from planmend.recovery.reactive import ReactivePlanner
+from planmend.recovery.remaining import Patch, RemainingPlan, ranks_between
 from planmend.recovery.search import Target
 
 
@@ -29,26 +29,28 @@ def with_promise(pending: Sequence[Step], before: Step, promise: Step, skip: boo
     return sorted([*steps, promise._replace(rank=rank)], key=lambda step: step.rank)
 
 
-class Errand:
-    """Mending a course so that its checkpoint `promise` holds, at no teammate's expense."""
+class FavourSearch:
+    """Mending a plan so that its checkpoint `promise` holds, at no teammate's expense."""
 
     def __init__(
         self,
         planner: ReactivePlanner,
-        course: Course,
+        remaining: RemainingPlan,
         promise: str,
         state: int,
         avoid: Collection[str],
     ) -> None:
         self._planner = planner
-        self._course = course
+        self._remaining = remaining
         self._state = state
         self._avoid = avoid
-        self._index = index = next(n for n, step in enumerate(course.steps) if step.id == promise)
-        self.here = course.state_before(index, state)
-        self._wanted = course.steps[index].needs
-        self.one_way = self._target(course.promised(index))
-        self._round_trip = self._target(course.target(index, index))
+        self._index = index = next(
+            n for n, step in enumerate(remaining.steps) if step.id == promise
+        )
+        self.here = remaining.state_before(index, state)
+        self._wanted = remaining.steps[index].needs
+        self.one_way = self._target(remaining.promised(index))
+        self._round_trip = self._target(remaining.target(index, index))
 
     def _target(self, kept: Partial) -> Target:
         return Target(self._index, kept.minus(kept.broken(self.here)).union(self._wanted), 0)
@@ -70,7 +72,7 @@ class Errand:
     def with_help(self, team: Collection[str]) -> Favour | None:
         """A round trip that brings about a wanted fact, once teammates have done their part."""
         planner, missing = self._planner, self._wanted.broken(self.here)
-        if not any(planner.repertoire.might_achieve(*literal) for literal in missing.literals()):
+        if not any(planner.grounder.might_achieve(*literal) for literal in missing.literals()):
             return None
         trip = planner.search_with_team(self.here, [self._round_trip], self._avoid, team)
         if trip is None or all(missing.minus(t.effects) == missing for t in trip.transitions):
@@ -80,11 +82,13 @@ class Errand:
 
     def and_back(self, there: Sequence[Transition]) -> Favour | None:
         mending = self._planner.mend(self._spliced(there), self._state, self._avoid)
-        return self._favour(mending.course, there) if mending.stuck_at is None else None
+        return self._favour(mending.remaining, there) if mending.stuck_at is None else None
 
-    def _spliced(self, transitions: Sequence[Transition]) -> Course:
-        return self._course.spliced(self._index, Patch(transitions, self._index), self._planner.ids)
+    def _spliced(self, transitions: Sequence[Transition]) -> RemainingPlan:
+        return self._remaining.spliced(
+            self._index, Patch(transitions, self._index), self._planner.ids
+        )
 
-    def _favour(self, course: Course, transitions: Sequence[Transition]) -> Favour:
+    def _favour(self, remaining: RemainingPlan, transitions: Sequence[Transition]) -> Favour:
         actions = [transition.action for transition in transitions]
-        return Favour(course.steps, actions, len(course.steps) - len(self._course.steps))
+        return Favour(remaining.steps, actions, len(remaining.steps) - len(self._remaining.steps))

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from planmend.model.dijkstra import Budget
-from planmend.model.repertoire import Repertoire
-from planmend.recovery.course import Breach, Course, Patch
-from planmend.recovery.preparation import Preparation
+from planmend.model.grounding.grounder import Grounder
+from planmend.recovery.precomputation import Precomputation
+from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
 
 MISS_NODES = 10_000  # to mend a failure that nothing was prepared for
@@ -18,60 +18,62 @@ TEAM_NODES = 5_000  # to find what to ask teammates for
 
 @dataclass
 class Mending:
-    """A course, mended as far as step `stuck_at`, or all the way if that is None."""
+    """A remaining plan, mended as far as step `stuck_at`, or all the way if that is None."""
 
-    course: Course
+    remaining: RemainingPlan
     actions: list[str] = field(default_factory=list)
     precomputed: bool = True
     stuck_at: int | None = None
-    attempts: list[tuple[Breach, Patch | None]] = field(default_factory=list)
+    attempts: list[tuple[BrokenStep, Patch | None]] = field(default_factory=list)
 
 
 class ReactivePlanner:
-    def __init__(self, repertoire: Repertoire, agent: str) -> None:
-        self.repertoire = repertoire
-        self.preparation = Preparation(repertoire)
+    def __init__(self, grounder: Grounder, agent: str) -> None:
+        self.grounder = grounder
+        self.precomputation = Precomputation(grounder)
         self.ids = map(f"{agent}/{{}}".format, itertools.count(1))
-        self._model = repertoire.model
-        self._team: Repertoire | None = None
+        self._model = grounder.model
+        self._team: Grounder | None = None
 
-    def mend(self, course: Course, state: int, avoid: Collection[str], failed: str = "") -> Mending:
+    def mend(
+        self, remaining: RemainingPlan, state: int, avoid: Collection[str], failed: str = ""
+    ) -> Mending:
         """Walk the plan, and patch it at each step that cannot run.
 
         `failed` is the id of a step that has just been tried in vain.
         """
-        result, index, before = Mending(course), 0, state
+        result, index, before = Mending(remaining), 0, state
         first = (0, state)  # where the steps since the last checkpoint begin
-        while index < len(course.steps):
-            step, here = course.steps[index], course.gaps[index].effects.apply(before)
+        while index < len(remaining.steps):
+            step, here = remaining.steps[index], remaining.gaps[index].effects.apply(before)
             banned = step.action in avoid or step.id == failed
             if step.needs.holds(here) and not banned:
                 index, before = index + 1, step.effects.apply(here)
                 first = first if step.action else (index, before)
                 continue
-            breach = Breach(course, index, here, banned)
-            system = self.preparation.systems.get(step.action)
-            patch = system and system.recover(breach, here, avoid)
+            broken_step = BrokenStep(remaining, index, here, banned)
+            system = self.precomputation.systems.get(step.action)
+            patch = system and system.recover(broken_step, here, avoid)
             if not patch:
                 result.precomputed = False
-                patch = self.search(here, targets(breach), avoid)
+                patch = self.search(here, targets(broken_step), avoid)
             if not patch and first[0] < index:  # by that step it may be too late to turn off
-                here = course.gaps[first[0]].effects.apply(first[1])
-                early = Breach(course, index, here, banned, start=first[0])
+                here = remaining.gaps[first[0]].effects.apply(first[1])
+                early = BrokenStep(remaining, index, here, banned, start=first[0])
                 ways = [way for way in targets(early) if not early.undone_on_the_way(way.rejoin)]
                 if patch := self.search(here, ways, avoid):
-                    breach, (index, before) = early, first
-            result.attempts.append((breach, patch))
+                    broken_step, (index, before) = early, first
+            result.attempts.append((broken_step, patch))
             if not patch:
                 result.stuck_at = index
                 break
-            course = result.course = course.spliced(index, patch, self.ids)
+            remaining = result.remaining = remaining.spliced(index, patch, self.ids)
             result.actions += [transition.action for transition in patch.transitions]
         return result
 
     def search(self, state: int, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
-        self.repertoire.learn(state)
-        return Search(self.repertoire, state, wanted, avoid).run(self._budget(MISS_NODES))
+        self.grounder.learn(state)
+        return Search(self.grounder, state, wanted, avoid).run(self._budget(MISS_NODES))
 
     def search_with_team(
         self, state: int, wanted: list[Target], avoid: Collection[str], team: Collection[str]
@@ -80,19 +82,19 @@ class ReactivePlanner:
 
         What they were to bring about is missing from it, and has to be asked for.
         """
-        repertoire = self.team(team)
-        repertoire.learn(state)
-        patch = Search(repertoire, state, wanted, avoid).run(self._budget(TEAM_NODES))
+        grounder = self.team(team)
+        grounder.learn(state)
+        patch = Search(grounder, state, wanted, avoid).run(self._budget(TEAM_NODES))
         if patch is None:
             return None
-        mine = self.repertoire.actors
+        mine = self.grounder.actors
         own = [t for t in patch.transitions if self._model.action(t.action).agent in mine]
         return Patch(own, patch.rejoin) if 0 < len(own) < len(patch.transitions) else None
 
-    def team(self, agents: Collection[str]) -> Repertoire:
+    def team(self, agents: Collection[str]) -> Grounder:
         """The actions of all these agents."""
         if self._team is None or self._team.actors != agents:
-            self._team = Repertoire(self._model, agents)
+            self._team = Grounder(self._model, agents)
         return self._team
 
     def _budget(self, nodes: int) -> Budget:

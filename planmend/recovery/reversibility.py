@@ -11,8 +11,8 @@ from collections.abc import Collection, Iterable, Sequence
 from planmend.model.dijkstra import Budget
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
-from planmend.model.relevance import focus, within_reach
-from planmend.model.repertoire import Repertoire
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import focus, within_reach
 from planmend.model.steps import Step
 from planmend.recovery.search import Search, Target
 
@@ -20,21 +20,21 @@ UNDO_NODES = 500
 
 
 def lost_for_good(
-    repertoire: Repertoire, state: int, step: Step, goals: Iterable[str], avoid: Collection[str]
+    grounder: Grounder, state: int, step: Step, goals: Iterable[str], avoid: Collection[str]
 ) -> Partial:
     """What the step takes away that an action or a goal may need, unless it can be undone.
 
     It can if a short search finds a way back to all that was useful in the state, so that any plan
     from there still works.
     """
-    model, after = repertoire.model, step.effects.apply(state)
-    repertoire.learn(state | after)
+    model, after = grounder.model, step.effects.apply(state)
+    grounder.learn(state | after)
     useful = _useful(model, state, goals)
     if not (lost := useful.broken(after)).mask:
         return NOTHING
-    if (certain := lost.minus(focus(repertoire, after, lost, avoid).possible)).mask:
+    if (certain := lost.minus(focus(grounder, after, lost, avoid).possible)).mask:
         return certain
-    way_back = Search(repertoire, after, [Target(0, useful, 0)], avoid)
+    way_back = Search(grounder, after, [Target(0, useful, 0)], avoid)
     return NOTHING if way_back.run(Budget(UNDO_NODES / model.logic.effort)) else lost
 
 
@@ -55,7 +55,7 @@ def unplanned(model: Model, state: int, steps: Sequence[Step], goals: Iterable[s
     return [goal for goal in goals if not model.met(goal, state)]
 
 
-def endangered(team: Repertoire, state: int, lost: Partial, goals: Iterable[str]) -> str | None:
+def endangered(team: Grounder, state: int, lost: Partial, goals: Iterable[str]) -> str | None:
     """The first of the goals that is within the team's reach, by a way that may need `lost`."""
     for goal in goals:
         condition = team.model.goal([goal])

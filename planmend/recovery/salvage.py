@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 from planmend.model.facts import NOTHING
 from planmend.model.steps import LAST, Step, justified, progress
-from planmend.recovery.course import Course
 from planmend.recovery.reactive import ReactivePlanner
+from planmend.recovery.remaining import RemainingPlan
 
 
 def salvage(
@@ -24,7 +24,7 @@ def salvage(
 
     With `search`, the reactive planner then adds each other goal that it can find a way to.
     """
-    model = planner.repertoire.model
+    model = planner.grounder.model
     end, kept = progress(state, running), []
     for step in pending:
         works = step.needs.holds(end) and step.action not in avoid and step.rank < LAST
@@ -33,16 +33,18 @@ def salvage(
             end = step.effects.apply(end)
     reached = [goal for goal in goals if model.met(goal, end)]
     kept.append(Step.finish(agent, model.logic.witness(model.goal(reached), end)))
-    course = Course.of(agent, running, justified(kept, lambda s: s.agent != agent or not s.action))
+    remaining = RemainingPlan.of(
+        agent, running, justified(kept, lambda s: s.agent != agent or not s.action)
+    )
     for goal in goals if search else ():
         condition = model.goal([goal])
         if goal in reached or condition.choices or condition.literals.mask & model.logic.derived:
             continue
-        mending = planner.mend(course.also_for(condition.literals), state, avoid)
+        mending = planner.mend(remaining.also_for(condition.literals), state, avoid)
         if mending.stuck_at is None:
-            course = mending.course
+            remaining = mending.remaining
             reached.append(goal)
-    return course.steps, reached
+    return remaining.steps, reached
 
 
 def narrowed(agent: str, pending: Sequence[Step], still_wanted: int) -> list[Step]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action
-from planmend.model.relevance import Focus, dead_ends, focus, shortlist
-from planmend.model.repertoire import Repertoire
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import Focus, dead_ends, focus, shortlist
 from planmend.model.space import StateSpace
-from planmend.recovery.course import Breach, Patch
+from planmend.recovery.remaining import BrokenStep, Patch
 
 _Edge = tuple[Action, int, float]
 
@@ -25,8 +25,11 @@ class Target(NamedTuple):
     remaining: float
 
 
-def targets(breach: Breach) -> list[Target]:
-    return [Target(n, breach.target(n), breach.course.remaining(n)) for n in breach.rejoins]
+def targets(broken_step: BrokenStep) -> list[Target]:
+    return [
+        Target(n, broken_step.target(n), broken_step.remaining.cost_from(n))
+        for n in broken_step.rejoins
+    ]
 
 
 class Search:
@@ -38,17 +41,17 @@ class Search:
 
     def __init__(
         self,
-        repertoire: Repertoire,
+        grounder: Grounder,
         state: int,
         wanted: list[Target],
         avoid: Collection[str],
         unsure: int = 0,
     ) -> None:
-        self._model = repertoire.model
+        self._model = grounder.model
         self._wanted = wanted
         self._state = state
         self._unsure = unsure
-        self._foci = _foci(repertoire, state, wanted, avoid, unsure)
+        self._foci = _foci(grounder, state, wanted, avoid, unsure)
 
     def run(self, budget: Budget) -> Patch | None:
         """If the budget runs out first, a last small search tries only the likeliest actions."""
@@ -126,18 +129,18 @@ def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int,
 
 
 def _foci(
-    repertoire: Repertoire, state: int, wanted: list[Target], avoid: Collection[str], unsure: int
+    grounder: Grounder, state: int, wanted: list[Target], avoid: Collection[str], unsure: int
 ) -> Iterator[tuple[Partial, Focus]]:
     """Each target that may be within reach and calls for new actions, with those actions."""
     hopeless, tried = NOTHING, list[set[Action]]()
     for _, kernel, _ in wanted:
         if kernel.pos & kernel.neg or kernel.minus(hopeless) != kernel:
             continue
-        dead = dead_ends(repertoire, state, kernel.pos, avoid, unsure, hopeless.pos)
+        dead = dead_ends(grounder, state, kernel.pos, avoid, unsure, hopeless.pos)
         hopeless = hopeless._replace(pos=dead)
         if kernel.pos & dead:
             continue
-        narrowed = focus(repertoire, state, kernel, avoid, unsure)
+        narrowed = focus(grounder, state, kernel, avoid, unsure)
         out_of_reach = narrowed.examined.minus(narrowed.possible)
         hopeless = hopeless.union(out_of_reach)
         actions = narrowed.actions

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Transition
-from planmend.recovery.course import Breach, Course, Patch
+from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 
 
 class Path(NamedTuple):
@@ -29,13 +29,13 @@ class TransitionSystem:
     def __init__(self) -> None:
         self.nodes: dict[Partial, list[Path]] = {}
 
-    def add(self, course: Course, patch: Patch) -> None:
+    def add(self, remaining: RemainingPlan, patch: Patch) -> None:
         """Regress the patch from the part of its recovery state that it touches."""
         touched = 0
         for transition in patch.transitions:
             touched |= transition.effects.mask
-        node = course.kernels[patch.rejoin].within(touched)
-        path = Path((), NOTHING, 0, course.steps[patch.rejoin].action)
+        node = remaining.kernels[patch.rejoin].within(touched)
+        path = Path((), NOTHING, 0, remaining.steps[patch.rejoin].action)
         self._note(node, path)
         for step in reversed(patch.transitions):
             node, effects = node.regress(step.needs, step.effects), step.effects.then(path.effects)
@@ -46,14 +46,14 @@ class TransitionSystem:
         if path not in (paths := self.nodes.setdefault(node, [])):
             paths.append(path)
 
-    def recover(self, breach: Breach, state: int, avoid: Collection[str]) -> Patch | None:
+    def recover(self, broken_step: BrokenStep, state: int, avoid: Collection[str]) -> Patch | None:
         """The stored path from the state to a recovery state that leaves the cheapest plan."""
         paths: list[Path] = []
         for (pos, neg), leaving in self.nodes.items():
             if state & pos == pos and not state & neg:
                 paths += leaving
-        ways, skipped, steps = [], 0.0, breach.course.steps
-        for rejoin in breach.rejoins:
+        ways, skipped, steps = [], 0.0, broken_step.remaining.steps
+        for rejoin in broken_step.rejoins:
             action = steps[rejoin].action
             for number, path in enumerate(paths):
                 if path.exit == action:
@@ -62,6 +62,6 @@ class TransitionSystem:
         for _, _, rejoin, number in sorted(ways):
             transitions, effects, _, _ = paths[number]
             allowed = not avoid or all(step.action not in avoid for step in transitions)
-            if allowed and breach.target(rejoin).holds(effects.apply(state)):
+            if allowed and broken_step.target(rejoin).holds(effects.apply(state)):
                 return Patch(transitions, rejoin)
         return None

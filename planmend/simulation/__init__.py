@@ -1,1 +1,4 @@
-"""The simulated world that stands in for real robots, and the faults that befall it."""
+"""The simulated world that stands in for real robots, and the faults that befall it.
+
+May import: pddl, model, formats, protocol, capabilities, agents, world.
+"""

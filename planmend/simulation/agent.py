@@ -4,32 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from planmend.agents.base import Post
+from planmend.agents.base import Context
 from planmend.capabilities.systems import read_systems
+from planmend.formats import trace
+from planmend.formats.base import later
+from planmend.formats.scenario.constraints import bounds_of
+from planmend.formats.scenario.schema import Fault
 from planmend.model.ground import Action
-from planmend.model.lifted import to_atom
-from planmend.protocol import trace
-from planmend.protocol.base import later
-from planmend.protocol.constraints import bounds_of
+from planmend.pddl.task import to_atom
 from planmend.protocol.frames import Phase
 from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
-from planmend.protocol.scenario import Fault
-from planmend.simulation.base import WorldAgent
-from planmend.simulation.commands import Command, Reply
+from planmend.simulation.commands import SentCommand
 from planmend.simulation.components import SimulatedComponents
 from planmend.simulation.faults import ActionFaults, WorldFaults
+from planmend.world.agent import WorldAgent
+from planmend.world.replies import Reply
 
 
 class SimulationAgent(WorldAgent):
-    def __init__(self, post: Post, briefing: WorldBriefing) -> None:
+    def __init__(self, context: Context, briefing: WorldBriefing) -> None:
         systems = read_systems(briefing.problem)
-        self._hardware = SimulatedComponents(post, systems.outfits)
-        super().__init__(post, briefing, systems, self._hardware)
+        self._hardware = SimulatedComponents(context, systems.by_agent)
+        super().__init__(context, briefing, systems, self._hardware)
         self._wiring = briefing.wiring
         self.action_faults = ActionFaults(briefing.seed, self._wiring, self.fired.add)
         self._world_faults = WorldFaults(self.model.facts, self.fired.add)
-        self.sent: list[Command] = []  # not yet started
-        self._started: dict[str, Command] = {}
+        self.sent: list[SentCommand] = []  # not yet started
+        self._started: dict[str, SentCommand] = {}
         for number, fault in enumerate(briefing.faults):
             self.expect(number, fault)
 
@@ -39,20 +40,20 @@ class SimulationAgent(WorldAgent):
             holder.expect(number, fault)
 
     def dispatch(self, agent: str, message: Dispatch) -> None:
-        now, duration = self.post.now, self.model.own_action(agent, message.action).duration
+        now, duration = self.context.now, self.model.own_action(agent, message.action).duration
         fate = self.action_faults.fate(message.action, duration)
         open_loop = to_atom(message.action)[0] in self._wiring.open_loop
         presumed = later(now, bounds_of(self._wiring.command_delay)[1] + duration)
         order = message.model_copy(update={"deadline": None}) if open_loop else message
         arrives = later(now, fate.command_delay)
         self.sent.append(
-            Command(agent, order, fate, arrives, presumed if open_loop else None, open_loop)
+            SentCommand(agent, order, fate, arrives, presumed if open_loop else None, open_loop)
         )
         if fate.command_delay:
-            self.post.record(trace.Command(t=now, agent=agent, action=message.action))
+            self.context.record(trace.Command(t=now, agent=agent, action=message.action))
         self._start_arrivals()
 
-    def _startable(self) -> Iterator[Command]:
+    def _startable(self) -> Iterator[SentCommand]:
         """A robot takes its commands in order, and each when it has finished the last."""
         busy = set(self.world.running)
         for command in self.sent:
@@ -61,24 +62,24 @@ class SimulationAgent(WorldAgent):
                 yield command
 
     def _start_arrivals(self) -> None:
-        for command in [c for c in self._startable() if c.arrives <= self.post.now]:
+        for command in [c for c in self._startable() if c.arrives <= self.context.now]:
             agent, order, fate = command.agent, command.order, command.fate
             self.sent.remove(command)
             self._started[agent] = command
-            command.end = later(self.post.now, fate.duration)
+            command.end = later(self.context.now, fate.duration)
             unable = not self._hardware.allows(agent, order.action)
             self.start(agent, order, command.end, fate.fails or unable)
 
     def abort(self, agent: str, message: Abort) -> None:
-        self.world.cut_short(agent, message.step, self.post.now)
+        self.world.cut_short(agent, message.step, self.context.now)
         self._recall([c for c in self.sent if c.order.step == message.step])
 
-    def _recall(self, commands: list[Command]) -> None:
+    def _recall(self, commands: list[SentCommand]) -> None:
         for command in commands:
             self.sent.remove(command)
             if not command.open_loop or command.presumed is not None:
                 self.replies.held.append(
-                    (self.post.now, Reply(command.agent, command.order.step, False))
+                    (self.context.now, Reply(command.agent, command.order.step, False))
                 )
 
     def crash(self, agent: str) -> bool:
@@ -90,7 +91,7 @@ class SimulationAgent(WorldAgent):
         return super().crash(agent)
 
     def happen(self) -> None:
-        now = self.post.now
+        now = self.context.now
         for end, agent in sorted((run.end, run.agent) for run in self.world.running.values()):
             if end <= now:
                 self._finish(self._started.pop(agent))
@@ -106,8 +107,8 @@ class SimulationAgent(WorldAgent):
         for run in self.world.running.values():
             run.fails |= not self._hardware.allows(run.agent, run.action.text)
 
-    def _finish(self, command: Command) -> None:
-        agent, fate, now = command.agent, command.fate, self.post.now
+    def _finish(self, command: SentCommand) -> None:
+        agent, fate, now = command.agent, command.fate, self.context.now
         run = self.world.running[agent]
         sound = self.world.can_finish(agent) or (fate.fails and not run.obstacle)
         twisted = fate.returns and sound and run.end == command.end
@@ -133,7 +134,9 @@ class SimulationAgent(WorldAgent):
 
     def working(self, agent: str) -> list[str]:
         """Its components that are switched on and sound."""
-        return sorted(self._hardware.working(agent)) if agent in self._hardware.outfits else []
+        return (
+            sorted(self._hardware.working(agent)) if agent in self._hardware.agent_systems else []
+        )
 
     def under_way(self) -> Iterator[str]:
         for command in (*self._started.values(), *self.sent):
@@ -147,12 +150,12 @@ class SimulationAgent(WorldAgent):
         times += [time for time, _ in self.replies.held]
         return min((t for t in times if t is not None), default=None)
 
-    def wake(self, phase: Phase) -> None:
+    def on_alarm(self, phase: Phase) -> None:
         if phase is Phase.ACT:
             self._start_arrivals()
         else:
-            super().wake(phase)
+            super().on_alarm(phase)
 
     def settle(self) -> None:
         super().settle()
-        self.set_alarm(Phase.ACT, [command.arrives for command in self._startable()])
+        self.alarm_at_earliest(Phase.ACT, [command.arrives for command in self._startable()])

@@ -5,30 +5,19 @@ from __future__ import annotations
 import bisect
 import random
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
+from planmend.formats.scenario.constraints import bounds_of
+from planmend.formats.scenario.schema import ActionFault, Fault, Wiring, WorldFault
 from planmend.model.facts import FactTable, Partial
-from planmend.model.lifted import covers, match, to_atom
-from planmend.protocol.constraints import bounds_of
-from planmend.protocol.scenario import ActionFault, CrashFault, Fault, Wiring, WorldFault
+from planmend.pddl.task import covers
+from planmend.world.changes import change_of
 
 _TIMINGS = {"duration", "command_delay", "reply_delay"}
 
 Fired = Callable[[int], None]
 """Is told the place in the scenario of each fault that has an effect."""
-
-
-def change_of(
-    facts: FactTable, add: Sequence[str], remove: Sequence[str], may_hold: int
-) -> Partial:
-    """`remove` has patterns, which match among `may_hold`. A fact in both lists ends up true."""
-    patterns = [to_atom(text) for text in remove]
-    exact = [pattern for pattern in patterns if not any(term[0] == "?" for term in pattern)]
-    held = facts.atoms(may_hold) if len(exact) < len(patterns) else []
-    matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
-    added = facts.mask(map(to_atom, add))
-    return Partial(added, facts.mask(exact + matched) & ~added)
 
 
 class Fate(NamedTuple):
@@ -79,26 +68,6 @@ class ActionFaults:
                 fate = fate._replace(fails=fails, returns=returns, **timing)
                 self._fired(place)
         return fate
-
-
-class Agenda:
-    """Crashes and changes to the goals, in the order they are due."""
-
-    def __init__(self) -> None:
-        self._due: list[tuple[int, CrashFault | WorldFault]] = []
-
-    def expect(self, number: int, fault: Fault) -> None:
-        if isinstance(fault, CrashFault) or (
-            isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals)
-        ):
-            bisect.insort(self._due, (number, fault), key=lambda entry: entry[1].at)
-
-    @property
-    def upcoming(self) -> float | None:
-        return self._due[0][1].at if self._due else None
-
-    def pop(self) -> tuple[int, CrashFault | WorldFault]:
-        return self._due.pop(0)
 
 
 class _Layer(NamedTuple):

@@ -1,1 +1,5 @@
-"""Putting agents to the test."""
+"""Putting missions and agents to the test: exploration, regression suites and conformance.
+
+May import: errors, pddl, model, formats, protocol, mission, planning, programs, agents, world,
+simulation, robots, platform.
+"""

@@ -1,16 +1,17 @@
-"""One mission and its faults, flown with more and more of the recovery ladder."""
+"""One mission and its faults, run with more and more of the recovery ladder."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from planmend.agents.control import ControlAgent
-from planmend.platform import memory, runner
-from planmend.protocol import trace
-from planmend.protocol.base import Level
-from planmend.protocol.mission import Mission
-from planmend.protocol.summary import Compared
+from planmend.agents.control.agent import ControlAgent
+from planmend.formats import trace
+from planmend.formats.base import Level
+from planmend.formats.summary import Compared
+from planmend.mission import Mission
+from planmend.platform.mission import runner
+from planmend.platform.runtime import memory
 
 LADDERS: tuple[list[Level], ...] = (
     ["replan"],
@@ -30,8 +31,8 @@ def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator
     for levels in LADDERS:
         events: list[trace.Event] = []
         control = ControlAgent(runner.configure(mission, levels, planner, seed), events.append)
-        calls = memory.fly(control, {})
-        summary = control.ledger.summary(0)
+        calls = memory.run_mission(control, {})
+        summary = control.recorder.summary(0)
         done = (e.action for e in events if isinstance(e, trace.ActionEnd) and e.status == "ok")
         yield Compared(
             recovery=levels,

@@ -21,9 +21,9 @@ from typing import Any, Literal
 from pydantic import Field, ValidationError
 
 from planmend.errors import InputError, PlatformError
-from planmend.model.lifted import covers
-from planmend.platform.cockpit import Cockpit
-from planmend.protocol.base import Record
+from planmend.formats.base import Record
+from planmend.pddl.task import covers
+from planmend.platform.mission.controls import LiveControls
 from planmend.view.page import page
 from planmend.view.scene.reading import Json
 from planmend.view.scene.run import RunScene
@@ -41,23 +41,23 @@ class _Order(Record):
 
 
 class Live:
-    def __init__(self, cockpit: Cockpit, title: str) -> None:
-        self.cockpit, self.title = cockpit, title
+    def __init__(self, controls: LiveControls, title: str) -> None:
+        self.controls, self.title = controls, title
         self.key = secrets.token_urlsafe(16)
         self.asked = time.monotonic()  # when a page last did
         self._scene: RunScene | None = None
         self._lock = threading.Lock()
 
     def _current(self) -> RunScene | None:
-        if not self._scene and (flight := self.cockpit.flight) and flight.out:
-            self._scene = RunScene(flight.out, self.title)
+        if not self._scene and (mission_run := self.controls.mission_run) and mission_run.out:
+            self._scene = RunScene(mission_run.out, self.title)
         if self._scene:
             self._scene.refresh()
         return self._scene
 
     def get(self, path: str) -> str | None:
         with self._lock:
-            self.asked, status = time.monotonic(), self.cockpit.status()
+            self.asked, status = time.monotonic(), self.controls.status()
             if not (scene := self._current()):
                 return "{}"
             if found := re.fullmatch(r"/scene(?:/(\d{1,12}))?", path):
@@ -69,15 +69,15 @@ class Live:
             return None
 
     def obey(self, order: _Order) -> Json:
-        cockpit = self.cockpit
+        controls = self.controls
         if order.do == "save":
-            return {"saved": str(cockpit.save())}
+            return {"saved": str(controls.save())}
         if order.do == "fault":
-            cockpit.add(order.fault, self._ordered)
+            controls.add(order.fault, self._ordered)
         elif order.do == "step":
-            cockpit.step()
+            controls.step()
         else:
-            cockpit.steer({"pause": True, "play": False}.get(order.do), order.pace)
+            controls.steer({"pause": True, "play": False}.get(order.do), order.pace)
         return {}
 
     def _ordered(self, pattern: str) -> int:

@@ -9,7 +9,7 @@ import html
 import json
 from pathlib import Path
 
-from planmend.platform.folder import REPORT_MARK
+from planmend.platform.mission.folder import REPORT_MARK
 from planmend.view.scene.reading import Json
 
 _ASSETS = Path(__file__).parent / "assets"

@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 
 from planmend.errors import InputError
-from planmend.platform.folder import COMPARISON, REPORT, TRACE, is_our_report, write
-from planmend.protocol.summary import Comparison
-from planmend.validation.logbook import LOGBOOK
+from planmend.formats.summary import LadderComparison
+from planmend.platform.mission.folder import COMPARISON, REPORT, TRACE, is_our_report, write
+from planmend.validation.exploration.logbook import LOGBOOK
 from planmend.view.page import page
 from planmend.view.scene.exploration import exploration_scene
 from planmend.view.scene.reading import Json, read_bytes, read_record
@@ -20,7 +20,7 @@ GRAPHS = "graphs"
 def scene_of(folder: Path, title: str) -> Json:
     compared = folder / COMPARISON
     comparison = (
-        read_record(Comparison, read_bytes(compared), compared)
+        read_record(LadderComparison, read_bytes(compared), compared)
         if os.path.isfile(compared)
         else None
     )

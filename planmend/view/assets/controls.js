@@ -50,8 +50,8 @@ const HARMS = {
   goal: ["Add a goal", (x) => ({ add_goals: [x] }), () => []],
 };
 
-function cockpit(main, view, source) {
-  const [box, head, body] = panel(main, "Live", "cockpit");
+function liveControls(main, view, source) {
+  const [box, head, body] = panel(main, "Live", "live-controls");
   box.classed("steer", true);
   let scene, status;
   const state = head.select("h2");
@@ -60,7 +60,7 @@ function cockpit(main, view, source) {
   const pace = choice(head, "Pace", [], (value) => order({ do: "pace", pace: Number(value) }));
   const save = button(head, "Save as scenario", async () => {
     const { saved } = await order({ do: "save" });
-    if (saved) reply.text(`Saved. Fly it again with: planmend run ${saved}`);
+    if (saved) reply.text(`Saved. Run it again with: planmend run ${saved}`);
   });
   const form = add(body, "form", "row");
   const kind = choice(form, "Now", Object.entries(HARMS).map(([key, [text]]) => [key, text]), suggest);

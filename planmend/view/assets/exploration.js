@@ -81,7 +81,7 @@ function faultMatrix(main, scene) {
       (td) => button(td, "Download", () =>
         download("fault.yaml", `${scene.base}faults: ${JSON.stringify(mission.faults)}\nexpect: ${JSON.stringify(mission.expect)}\n`)),
     ]);
-    add(detail, "p", "soft", "Put a scenario into this exploration's scenarios folder, beside the PDDL, and fly it with planmend run.");
+    add(detail, "p", "soft", "Put a scenario into this exploration's scenarios folder, beside the PDDL, and run it with planmend run.");
     return cell;
   }
 

@@ -62,7 +62,7 @@ function cards(main, view) {
 }
 
 /** A panel with a table whose rows follow the cursor. It is hidden while it has none. */
-function ledger(parent, title, id, heads, rowsOf, cellsOf) {
+function tablePanel(parent, title, id, heads, rowsOf, cellsOf) {
   const [box, , body] = panel(parent, title, id);
   const rows = table(scroller(body, title), heads);
   let scene;
@@ -84,7 +84,7 @@ function goals(parent, view) {
     const since = now && history.findLast((entry, n) => entry.t <= now.t && entry.fate !== history[n - 1]?.fate).t;
     return now && [goal, owners.filter((owner, n) => owner !== owners[n - 1]), now.fate, since, now.reason];
   }).filter(Boolean);
-  return ledger(parent, "Goals", "goals", ["Goal", "Owner", "Fate"], rowsOf, ([goal, owners, fate, since, reason]) => [
+  return tablePanel(parent, "Goals", "goals", ["Goal", "Owner", "Fate"], rowsOf, ([goal, owners, fate, since, reason]) => [
     (cell) => add(cell, "span", "fact", goal),
     owners.slice(-4).join(" → ") || "nobody",
     (cell) => {
@@ -100,7 +100,7 @@ function doings(parent, view) {
     const current = span && (view.t < (span.end ?? Infinity) || span.text === "has crashed") ? span : null;
     return [isNumbered(scene) ? `${row + 1}. ${agent}` : agent, current?.text ?? "has nothing to do", current?.kind, current?.level];
   });
-  return ledger(parent, "At the cursor", "doings", ["Agent", "What it does"], rowsOf, ([agent, text, kind, level]) => [
+  return tablePanel(parent, "At the cursor", "doings", ["Agent", "What it does"], rowsOf, ([agent, text, kind, level]) => [
     agent,
     (cell) => (level ? badge(cell, level, text).classed("fact", true) : add(cell, "span", kind === "action" ? "fact" : "soft", text)),
   ]);
@@ -119,7 +119,7 @@ function equipment(parent, view) {
       badge(row, marks[status] ?? "help", status === "ok" ? name : `${name}: ${status}`, marks[status] ? status : "help");
     }
   };
-  return ledger(parent, "Components and capabilities", "equipment", ["Agent", "Components", "Capabilities"], rowsOf,
+  return tablePanel(parent, "Components and capabilities", "equipment", ["Agent", "Components", "Capabilities"], rowsOf,
     ([agent, ...kinds]) => [agent, ...kinds.map(listed)]);
 }
 

@@ -22,7 +22,7 @@ function runPage(main, first, source) {
     },
   };
   parts.push(verdict(heading(main, first.title), view));
-  const controls = view.live ? cockpit(main, view, source) : {};
+  const controls = view.live ? liveControls(main, view, source) : {};
   parts.push(controls, cards(main, view), transport(main, view), timeline(main, view));
   const columns = add(main, "div", "columns");
   parts.push(map(columns, view));

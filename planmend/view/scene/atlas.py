@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from planmend.model.lifted import Atom, match, to_text
-from planmend.protocol.mission import Mission
+from planmend.mission import Mission
+from planmend.pddl.task import Atom, match, to_text
 from planmend.view.scene.geography import Geography, ends
 from planmend.view.scene.reading import Json
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 
 from planmend.errors import InputError
-from planmend.model.source import read_source
-from planmend.platform.folder import SUMMARY
-from planmend.protocol.document import MAX_SCENARIO_BYTES, Document
-from planmend.protocol.exploration import Exploration, Heading, Outcome
-from planmend.protocol.scenario import Scenario
-from planmend.protocol.scenario_file import read_scenario, write_scenario
-from planmend.validation.logbook import LOGBOOK, NOMINAL, SCENARIOS
-from planmend.validation.points import describe
+from planmend.formats.document import MAX_SCENARIO_BYTES, Document
+from planmend.formats.exploration import Exploration, Heading, Outcome
+from planmend.formats.scenario.file import read_scenario, write_scenario
+from planmend.formats.scenario.schema import Scenario
+from planmend.pddl.source import read_source
+from planmend.platform.mission.folder import SUMMARY
+from planmend.validation.exploration.descriptions import describe
+from planmend.validation.exploration.logbook import LOGBOOK, NOMINAL, SCENARIOS
 from planmend.view.scene.reading import Json, read_bytes, read_record
 
 _OWN = ("description", "faults", "expect")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from planmend.capabilities.systems import Systems
-from planmend.protocol import trace
+from planmend.formats import trace
 from planmend.view.scene.reading import Json
 
 
-class Goals:
+class GoalHistory:
     def __init__(self) -> None:
         self._histories: dict[str, list[Json]] = {}
-        self.keepers: dict[str, str] = {}  # of the goals left to a strategy or a program
+        self.owners: dict[str, str] = {}  # of the goals left to a strategy or a program
 
     def note(self, t: float, goal: str, **change: object) -> None:
         history = self._histories.setdefault(goal, [])
@@ -26,7 +26,7 @@ class Goals:
         match event:
             case trace.Start():
                 for goal in event.goals:
-                    self.note(t, goal, owner=self.keepers.get(goal))
+                    self.note(t, goal, owner=self.owners.get(goal))
             case trace.Goal():
                 for goal in event.remove:
                     self.note(t, goal, fate="withdrawn", reason=None)
@@ -50,16 +50,22 @@ class Goals:
         return [{"goal": goal, "history": history} for goal, history in self._histories.items()]
 
 
-class Equipment:
+class ComponentHistory:
     def __init__(self, systems: Systems | None) -> None:
         self._parts: dict[tuple[str, str, str], list[Json]] = {}
-        for agent, outfit in systems.outfits.items() if systems else ():
-            able = outfit.design.capabilities.derive(outfit.components)
-            for name in outfit.design.system.components:
+        for agent, agent_system in systems.by_agent.items() if systems else ():
+            able = agent_system.system_model.capabilities.derive(agent_system.components)
+            for name in agent_system.system_model.system.components:
                 self._note(
-                    0, agent, "component", name, "ok" if name in outfit.components else "absent"
+                    0,
+                    agent,
+                    "component",
+                    name,
+                    "ok" if name in agent_system.components else "absent",
                 )
-            for name in outfit.design.system.sensing | outfit.design.system.acting:
+            for name in (
+                agent_system.system_model.system.sensing | agent_system.system_model.system.acting
+            ):
                 self._note(0, agent, "capability", name, "ok" if name in able else "absent")
 
     def _note(self, t: float, agent: str, kind: str, name: str, status: str) -> None:

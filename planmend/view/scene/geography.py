@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from planmend.model.lifted import Atom, Schema, Task, literals, match, to_atom
-from planmend.protocol.chart import Chart
+from planmend.formats.scenario.chart import Chart
+from planmend.pddl.task import Atom, Schema, Task, literals, match, to_atom
 
 
 @dataclass

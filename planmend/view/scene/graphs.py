@@ -6,10 +6,10 @@ from collections import Counter
 
 import networkx as nx
 
-from planmend.model.lifted import Task, to_atom, to_text
-from planmend.protocol import trace
+from planmend.formats import trace
+from planmend.pddl.task import Task, to_atom, to_text
 from planmend.view.scene.reading import Json
-from planmend.view.words import printable
+from planmend.view.wording.words import printable
 
 MAX_LINES = 3
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from planmend.capabilities.outfit import CAN, HAS, OK, SENSES
+from planmend.capabilities.agent_system import CAN, HAS, OK, SENSES
 from planmend.errors import listing
-from planmend.protocol import trace
-from planmend.protocol.base import LEVELS
-from planmend.protocol.summary import RecoveryCost
-from planmend.view import fitness
+from planmend.formats import trace
+from planmend.formats.base import LEVELS
+from planmend.formats.summary import RecoveryCost
 from planmend.view.scene.reading import Json
-from planmend.view.words import count, duration
+from planmend.view.wording import components
+from planmend.view.wording.words import count, duration
 
 _TYPESET = str.maketrans("u ", "\N{MICRO SIGN}\N{NO-BREAK SPACE}")
 _LOSSES = {OK: "has lost", CAN: "has lost", HAS: "has lost", SENSES: "can no longer sense"}
@@ -92,7 +92,10 @@ class Incidents:
                 entry = self._add(t, None, f"The constraint '{event.constraint}' is broken")
                 self._close(entry, t, "lost", event.reason)
             case trace.Diagnosis(agent=agent):
-                what, so = f"{fitness.blame(event)} failed", f"Violated: {listing(event.violated)}."
+                what, so = (
+                    f"{components.blame(event)} failed",
+                    f"Violated: {listing(event.violated)}.",
+                )
                 self._diagnosed[agent] = self._add(t, agent, what, so)
             case trace.Component(agent=agent) if agent in self._diagnosed:
                 self._restart(self._diagnosed[agent], event)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from planmend.protocol import trace
+from planmend.formats import trace
 from planmend.view.scene.reading import Json
 
 _FOR_REPLY = "waits for the reply"

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from planmend.errors import InputError
-from planmend.protocol import trace
-from planmend.protocol.base import Record
+from planmend.formats import trace
+from planmend.formats.base import Record
 
 Json = dict[str, Any]
 R = TypeVar("R", bound=Record)

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from planmend.capabilities.systems import read_systems
 from planmend.errors import InputError
-from planmend.platform.folder import SUMMARY, TRACE
-from planmend.platform.loading import SCENARIO, load
-from planmend.protocol import trace
-from planmend.protocol.mission import Mission
-from planmend.protocol.summary import Summary
-from planmend.view.narration import Narrator
-from planmend.view.scene.fates import Equipment, Goals
+from planmend.formats import trace
+from planmend.formats.summary import Summary
+from planmend.mission import Mission
+from planmend.platform.mission.folder import SUMMARY, TRACE
+from planmend.platform.mission.loading import SCENARIO, load
+from planmend.view.scene.fates import ComponentHistory, GoalHistory
 from planmend.view.scene.graphs import drawing
 from planmend.view.scene.incidents import Incidents
 from planmend.view.scene.lanes import Lanes
 from planmend.view.scene.reading import Json, TraceReader, read_bytes, read_record
 from planmend.view.scene.talks import Talks
 from planmend.view.scene.world import Replay
+from planmend.view.wording.narration import Narrator
 
 
 class RunScene:
@@ -37,20 +37,20 @@ class RunScene:
         self._instants = [0.0]
         self._log: list[list[object]] = []
         self._needs: dict[str, list[str]] = {}  # of each agent's plan
-        self._goals, self._lanes, self._talks = Goals(), Lanes(), Talks()
+        self._goals, self._lanes, self._talks = GoalHistory(), Lanes(), Talks()
         self.incidents = Incidents()
         self._narrator = Narrator(lambda *line: self._log.append(list(line)))
         self._replay: Replay | None = None
         try:
             self._mission = mission = load(folder / SCENARIO)
             self._replay = Replay(mission, self._goals)
-            self._goals.keepers = {
+            self._goals.owners = {
                 g: a for a, own in mission.scenario.reserved().items() for g in own
             }
         except InputError as error:
             self._do_without(error)
         systems = read_systems(self._mission.as_problem()) if self._mission else None
-        self._equipment = Equipment(systems)
+        self._equipment = ComponentHistory(systems)
 
     def _do_without(self, error: InputError) -> None:
         self._replay, where = None, Path(error.file or SCENARIO).name

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from planmend.errors import listing
-from planmend.protocol import trace
+from planmend.formats import trace
 from planmend.view.scene.reading import Json
 
 MAX_COLUMNS = 3

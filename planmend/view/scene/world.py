@@ -5,20 +5,20 @@ An action changes it at its end, so a robot on its way is still where it set out
 
 from __future__ import annotations
 
-from planmend.model import sexpr
+from planmend.formats import trace
+from planmend.formats.scenario.check import read_fact
+from planmend.mission import Mission
 from planmend.model.facts import Partial
 from planmend.model.ground import Model
-from planmend.model.lifted import Atom, to_atom
-from planmend.model.source import Source
-from planmend.protocol import trace
-from planmend.protocol.mission import Mission
-from planmend.protocol.scenario_check import read_fact
+from planmend.pddl import sexpr
+from planmend.pddl.source import Source
+from planmend.pddl.task import Atom, to_atom
 from planmend.view.scene.atlas import Atlas
-from planmend.view.scene.fates import Goals
+from planmend.view.scene.fates import GoalHistory
 
 
 class Replay:
-    def __init__(self, mission: Mission, goals: Goals) -> None:
+    def __init__(self, mission: Mission, goals: GoalHistory) -> None:
         self._model = Model(mission.task, mission.agents, mission.scenario.durations)
         self._state = self._model.initial
         self._goals = goals

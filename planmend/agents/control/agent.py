@@ -1,0 +1,264 @@
+"""The control agent: registration, handing out the problem, the clock, and the end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from planmend.agents.control.clock import Clock
+from planmend.agents.control.failure_detector import FailureDetector
+from planmend.agents.control.links import Links
+from planmend.agents.control.percepts import PerceptRouter
+from planmend.agents.control.recorder import Recorder
+from planmend.agents.control.wall_clock import WallClock
+from planmend.errors import InputError, PlatformError
+from planmend.formats import trace
+from planmend.formats.scenario.schema import Fault, auctioned
+from planmend.mission import Mission
+from planmend.protocol import addresses
+from planmend.protocol.addresses import CONTROL, WORLD, execution, planning
+from planmend.protocol.frames import (
+    Crashed,
+    Frame,
+    Gone,
+    Nudge,
+    Outgoing,
+    Proceed,
+    Register,
+    Report,
+    Tick,
+)
+from planmend.protocol.messages import (
+    Breakdown,
+    Briefing,
+    Departure,
+    Fired,
+    GoalChange,
+    Goals,
+    Heartbeat,
+    Injection,
+    Intentions,
+    Sensing,
+    WorldBriefing,
+)
+
+Pacer = Callable[[float], Proceed | None]
+"""Is told the time of the next instant, infinite if there is none. None means: ask again later."""
+
+
+class ControlAgent:
+    address = CONTROL
+
+    def __init__(
+        self, mission: Mission, sink: Callable[[trace.Event], None], pacer: Pacer | None = None
+    ) -> None:
+        """`sink` is given each line of the trace as it happens.
+
+        With a `pacer`, it holds between instants of simulated time, and its host asks that.
+        """
+        self.recorder = Recorder(mission, sink)
+        self._mission = mission
+        self.clock = Clock()
+        self._links = Links(mission.scenario, self.recorder.record, self.recorder.fired.add)
+        self._detector = FailureDetector(mission.agents, mission.scenario.silence_limit)
+        self._percepts = PerceptRouter()
+        self._reserved = mission.scenario.reserved()
+        self._coordinator = addresses.coordinator(mission.agents)
+        self.members = addresses.members(mission.agents)
+        self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+        self.time_unit = mission.scenario.time_unit
+        self._awaited = set(self.members)
+        self._gone: set[str] = set()
+        self._wall: WallClock | None = None
+        self._reports: dict[str, Report] = {}
+        self._briefed = False
+        self.faults = list(mission.scenario.faults)
+        self.rounds = 0
+        self.pacer = pacer
+        self.held: float | None = None  # the time of the instant that it holds back
+        self._cleared = -math.inf  # the last one that it was allowed to begin
+
+    @property
+    def finished(self) -> bool:
+        return self.recorder.end is not None
+
+    @property
+    def awaited(self) -> list[str]:
+        """The agents that the mission is waiting for."""
+        return sorted(self._awaited)
+
+    @property
+    def now(self) -> float:
+        return self.clock.now
+
+    @property
+    def due(self) -> float | None:
+        """On the wall clock, the mission time at which it wants a `Tick`."""
+        return self._wall.due if self._wall and not self._awaited else None
+
+    def _inject(self, fault: Fault) -> None:
+        """For a time still to come, the mission goes on as if its scenario had ended with this."""
+        number = len(self.faults)
+        self.faults.append(fault)
+        self._links.expect(number, fault)
+        self.clock.send(WORLD, Injection(number=number, fault=fault))
+
+    def _holds(self) -> bool:
+        """It first holds after the first plans, and before anything happens at time 0."""
+        if self.pacer and not self._wall and not self.clock.has_mail:
+            upcoming = self.clock.upcoming()
+            t = 0 if self._cleared < 0 else upcoming[0] if upcoming else math.inf
+            self.held = t if t > self._cleared else None
+        return self.held is not None
+
+    def start(self) -> Outgoing:
+        return []
+
+    def handle(self, sender: str, frame: Frame) -> Outgoing:
+        news: Outgoing = []
+        if self.finished:
+            return news
+        if isinstance(frame, Crashed) and sender in self._awaited:
+            if frame.bad_input:
+                raise InputError(frame.cause, self._mission.domain.name, frame.line)
+            raise PlatformError(f"{addresses.describe(sender)} failed: {frame.cause}")
+        if isinstance(frame, Register) and sender in self._awaited and not self._briefed:
+            self._awaited.remove(sender)
+            if frame.real and sender == WORLD:
+                self._wall = WallClock(self.clock, self._mission.scenario.time_limit)
+                self.recorder.real = True
+        elif isinstance(frame, Report) and sender in self._awaited and self._briefed:
+            self._awaited.remove(sender)
+            self._reports[sender] = frame
+        elif isinstance(frame, Nudge) and sender == WORLD and self._wall:
+            self._wall.nudge()
+        elif isinstance(frame, Tick) and sender == CONTROL and self._wall and not self._awaited:
+            if self._past_limit(frame.t, inclusive=True):
+                return news
+            self._wall.tick(frame.t)
+        elif isinstance(frame, Proceed) and sender == CONTROL and self.held is not None:
+            self._cleared = self._cleared if frame.faults else self.held
+            for fault in frame.faults:
+                self._inject(fault)
+        elif isinstance(frame, Gone) and sender == CONTROL:
+            news = self._give_up(frame.addresses)
+        else:
+            return news
+        return news if self._awaited else news + self._next_round()
+
+    def _give_up(self, silent: list[str]) -> Outgoing:
+        """A robot that has lost either of its agents has crashed, as far as the mission goes."""
+        for address in silent:
+            if address in (WORLD, self._coordinator):
+                raise PlatformError(f"{addresses.describe(address)} is gone, and has no stand-in")
+        names = sorted({addresses.party(address) for address in silent})
+        gone = sorted({*silent, *map(execution, names)})
+        self._gone.update(gone)
+        self._awaited -= self._gone
+        for name in names:
+            self.clock.send(WORLD, Breakdown(agent=name))
+        return [(a, Gone(addresses=gone)) for a in self.members if a not in self._gone]
+
+    def _past_limit(self, t: float, inclusive: bool = False) -> bool:
+        """If so, the mission is stopped."""
+        limit = self._mission.scenario.time_limit
+        if limit is not None and (t > limit or (inclusive and t == limit)):
+            self.clock.now = limit
+            self.stop("time_limit")
+        return self.finished
+
+    def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
+        if not self.finished:
+            self.recorder.close(self.clock.now, why)
+
+    def _next_round(self) -> Outgoing:
+        self.held = None
+        if not self._briefed:
+            self._brief()
+        for sender in sorted(self._reports):
+            self._read(sender, self._reports.pop(sender))
+        for address in self._gone:
+            self.clock.set_alarm(address, None)
+        while True:
+            self.clock.set_alarm(CONTROL, self._detector.alarm)
+            if self._wall and not self._wall.allows_round():
+                return []
+            if self._holds():
+                return []
+            self.rounds += 1
+            if (upcoming := self.clock.upcoming()) is None:
+                self.stop(None)
+            if upcoming is None or self._past_limit(upcoming[0]):
+                return []
+            turns = self.clock.next_round()
+            self._awaited = set(turns) - self._gone - {CONTROL}
+            if self._awaited:
+                return [
+                    (to, self._percepts.caught_up(to, turns[to])) for to in sorted(self._awaited)
+                ]
+            for name in self._detector.strike_silent(self.clock.now) if CONTROL in turns else ():
+                self.recorder.record(trace.Silent(t=self.clock.now, agent=name))
+                self._tell_team(Departure(agent=name))
+                before = auctioned(self.recorder.goals, self._reserved)
+                self._reserved.pop(name, None)
+                self._change_goals([goal for goal in self.recorder.goals if goal not in before], [])
+
+    def _change_goals(self, add: list[str], remove: list[str]) -> None:
+        """The planners hear only of goals that no living agent's strategy or program has."""
+        add, remove = (auctioned(goals, self._reserved) for goals in (add, remove))
+        if add or remove:
+            self._tell_team(GoalChange(add=add, remove=remove))
+
+    def _tell_team(self, message: Departure | GoalChange) -> None:
+        for address in (self._coordinator, *map(execution, self._detector.present)):
+            self.clock.send(address, message)
+
+    def _brief(self) -> None:
+        self._briefed = True
+        mission, scenario = self._mission, self._mission.scenario
+        problem = mission.as_problem(wall_clock=self._wall is not None)
+        self.clock.send(
+            WORLD,
+            WorldBriefing(
+                problem=problem,
+                faults=scenario.faults,
+                seed=scenario.seed,
+                wiring=scenario.wiring(),
+                constraints=scenario.constraints,
+            ),
+        )
+        for name in mission.agents:
+            script = own.as_script() if (own := mission.programs.get(name)) else None
+            briefing = Briefing(problem=problem, settings=scenario.settings(name), script=script)
+            self.clock.send(planning(name), briefing)
+            self.clock.send(execution(name), briefing)
+        bidders = (name for name in scenario.agents if name not in self._reserved)
+        given = {goal: name for name in bidders for goal in scenario.agents[name].goals}
+        plan = mission.plan.actions if mission.plan else None
+        self.clock.send(self._coordinator, Goals(given=given, plan=plan))
+
+    def _read(self, sender: str, report: Report) -> None:
+        clock = self.clock
+        self.recorder.note(report)
+        clock.set_alarm(sender, report.alarm)
+        self._percepts.watched[sender] = report.watched
+        for sent in report.sent:
+            for letter, delay in self._links.carry(sender, sent, clock.now):
+                clock.carry(sent.to, letter, delay)
+        for message in report.mail:
+            if isinstance(message, Sensing):
+                self.recorder.unmet = message.unmet
+                for name, percept in self._percepts.share(message, self._detector.present):
+                    clock.send(execution(name), percept)
+                    self._detector.call(name, clock.now)
+            elif isinstance(message, Fired):
+                self.recorder.fired.update(message.faults)
+            elif isinstance(message, Heartbeat):
+                self._detector.heard(addresses.party(sender))
+            elif isinstance(message, GoalChange):
+                self._change_goals(message.add, message.remove)
+            elif isinstance(message, Intentions):
+                for name in self._detector.present:
+                    if name != message.agent:
+                        clock.send(execution(name), message)

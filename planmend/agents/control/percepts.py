@@ -1,0 +1,37 @@
+"""Passing on what is sensed, and sparing the agents that have nothing to do.
+
+An idle agent names the facts that its goals rest on. As long as all goes to plan and none of those
+changes, its percepts are held. It gets them all, in order, before anything else that it is sent.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from planmend.protocol.addresses import execution
+from planmend.protocol.frames import Message, Turn
+from planmend.protocol.messages import Percept, Sensing
+
+
+class PerceptRouter:
+    def __init__(self) -> None:
+        self.watched: dict[str, list[str] | None] = {}  # by address; none if it is not idle
+        self._held: dict[str, list[Message]] = defaultdict(list)
+
+    def share(self, sensing: Sensing, agents: Sequence[str]) -> Iterator[tuple[str, Percept]]:
+        """The agents to be told now, each with its percept."""
+        for name in agents:
+            percept, watched = (
+                sensing.blind.get(name, sensing.percept),
+                self.watched.get(execution(name)),
+            )
+            quiet = sensing.routine and watched is not None
+            if quiet and {seen.fact for seen in percept.observations}.isdisjoint(watched or ()):
+                self._held[execution(name)].append(percept)
+            else:
+                yield name, percept
+
+    def caught_up(self, address: str, turn: Turn) -> Turn:
+        held = self._held.pop(address, None)
+        return turn.model_copy(update={"mail": [*held, *turn.mail]}) if held else turn

@@ -1,0 +1,160 @@
+"""The control agent's record of a mission: it opens and closes the trace, and sums it up."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any, Literal
+
+from planmend.errors import located
+from planmend.formats import trace
+from planmend.formats.scenario.schema import (
+    ActionFault,
+    ComponentFault,
+    Conversation,
+    Fault,
+    LinkFault,
+    WorldFault,
+)
+from planmend.formats.summary import RecoveryCost, Seconds, Summary, unexpected
+from planmend.mission import Mission
+from planmend.model.ground import Model
+from planmend.pddl.formulas import conjuncts_of
+from planmend.protocol.frames import Report
+
+_UNEXPLAINED = {
+    None: "no agent noticed that it does not hold",
+    "time_limit": "the mission's time limit came first",
+    "interrupted": "the run was interrupted",
+    "error": "the platform failed",
+}
+_PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": "helped"}
+
+
+class Recorder:
+    def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
+        self._mission = mission
+        self._sink = sink
+        self.goals = list(mission.task.goals)
+        model = Model(mission.task, mission.agents)
+        self.unmet = [goal for goal in self.goals if not model.met(goal, model.initial)]
+        self.end: trace.End | None = None
+        self.fired: set[int] = set()  # the faults that had an effect, by their place in the list
+        self.real = False  # real robots run it
+        self._reasons: dict[str, str] = {}
+        self._owned: dict[str, list[str]] = {}
+        self._talks: dict[str, dict[str, Any]] = {}
+        self._achieved: dict[str, list[str]] = defaultdict(list)
+        self._gone: dict[str, list[str]] = defaultdict(list)
+        self._violated: dict[str, None] = {}
+        self._stalled: dict[str, str] = {}
+        self._makespan = 0.0
+        self._actions = 0
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._recoveries: list[RecoveryCost] = []
+        sink(trace.Start(t=0, agents=list(mission.agents), goals=self.goals))
+
+    def note(self, report: Report) -> None:
+        self._recoveries += report.recoveries
+        for activity, seconds in report.seconds.items():
+            self._seconds[activity] += seconds
+        for event in report.events:
+            self.record(event)
+
+    def record(self, event: trace.Event) -> None:
+        match event:
+            case trace.ActionEnd():
+                self._makespan = event.t
+                self._actions += event.status == "ok"
+            case trace.Goal():
+                self.goals = [g for g in self.goals if g not in event.remove] + event.add
+            case trace.GoalLost():
+                self._reasons[event.goal] = event.reason
+            case trace.Plan():
+                self._owned[event.agent] = event.goals
+                for goal in event.goals:
+                    self._reasons.pop(goal, None)
+            case trace.Component(status="gone"):
+                self._gone[event.agent].append(event.component)
+            case trace.Strategy(status="achieved", name=str(name)):
+                self._achieved[event.agent].append(name)
+            case trace.Strategy(goal=str(goal), reason=str(reason)):
+                self._reasons |= dict.fromkeys(conjuncts_of(goal), reason)
+            case trace.Violation():
+                self._violated[event.constraint] = None
+            case trace.Program(reason=None):
+                self._stalled.pop(event.agent, None)
+            case trace.Program(reason=str(reason)):
+                self._stalled[event.agent] = reason
+            case trace.Silent():
+                self._stalled.pop(event.agent, None)
+                reason = f"{event.agent} crashed, and no other agent took the goal over"
+                self._reasons |= dict.fromkeys(self._owned.get(event.agent, ()), reason)
+            case trace.Message(kind="help-request"):
+                parts = {"wanted": event.facts, "refused": [], "offered": [], "helped": []}
+                self._talks.setdefault(event.conversation, {"asked": event.sender, **parts})
+            case trace.Message() if event.kind in _PARTS:
+                talk, part = self._talks[event.conversation], _PARTS[event.kind]
+                talk[part] = sorted({*talk[part], event.sender})
+        self._sink(event)
+
+    def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
+        reasons = {
+            goal: self._reasons.get(goal) or self._why_unmet(goal, why) for goal in self.unmet
+        }
+        self.end = trace.End(t=now, unmet=self.unmet, reasons=reasons, stopped=why)
+        self._sink(self.end)
+
+    def _why_unmet(self, goal: str, stopped: str | None) -> str:
+        mission, reserved = self._mission, self._mission.scenario.reserved()
+        owners = [name for name, goals in reserved.items() if goal in goals]
+        owners = owners or list(reserved) * (len(reserved) == len(mission.agents))
+        if stopped or not owners:
+            return _UNEXPLAINED[stopped]
+        return f"no {'program' if owners[0] in mission.programs else 'strategy'} led to it"
+
+    def _never_fired(self) -> Iterator[str]:
+        mission, stopped = self._mission, self.end.stopped if self.end else "error"
+        for number, fault in enumerate(mission.scenario.faults):
+            if number not in self.fired and stopped in (None, "time_limit"):
+                cause = f"this fault never fired: {self._why_idle(fault)}"
+                yield located(cause, mission.files[0], mission.fault_lines.get(number))
+
+    def _why_idle(self, fault: Fault) -> str:
+        end = self.end.t if self.end else 0
+        world = isinstance(fault, WorldFault) and not (fault.add_goals or fault.remove_goals)
+        if self.real and (world or isinstance(fault, ActionFault | ComponentFault)):
+            return "only the simulator can apply it"
+        if isinstance(fault, ActionFault):
+            if fault.probability < 1:
+                return f"{fault.action} was not started, or chance spared it"
+            often = "" if fault.occurrence in ("all", 1) else f" {fault.occurrence} times"
+            return f"no action like {fault.action} was started{often}"
+        if fault.at > end:
+            return f"the mission ended at t={end:g}"
+        if isinstance(fault, LinkFault):
+            return f"it met no message between {' and '.join(fault.link)}, or chance spared them"
+        return f"at t={fault.at:g} it changed nothing"
+
+    def summary(self, total_seconds: float) -> Summary:
+        summary = Summary(
+            goals=len(self.goals),
+            unmet=self.unmet,
+            reasons=self.end.reasons if self.end else {},
+            makespan=self._makespan,
+            actions=self._actions,
+            recoveries=self._recoveries,
+            conversations=[Conversation(**talk) for talk in self._talks.values()],
+            achieved=self._achieved,
+            gone=self._gone,
+            stalled=self._stalled,
+            violated=list(self._violated),
+            warnings=[*self._mission.warnings, *self._never_fired()],
+            seconds=Seconds(
+                planning=round(self._seconds["planning"], 6),
+                precompute=round(self._seconds["precompute"], 6),
+                total=round(total_seconds, 6),
+            ),
+        )
+        surprises = unexpected(self._mission.scenario.expect, summary)
+        return summary.model_copy(update={"unexpected": surprises})

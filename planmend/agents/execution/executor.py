@@ -1,0 +1,145 @@
+"""The executor: it starts each step in its turn, aborts one gone wrong, and counts failures."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+
+from planmend.agents.base import Context
+from planmend.agents.execution.monitor import Monitor
+from planmend.formats import trace
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.steps import LAST, Step
+from planmend.pddl.task import to_atom
+from planmend.protocol.addresses import WORLD
+from planmend.protocol.messages import Abort, Dispatch, Ending, Problem
+
+ROUNDS = 3
+"""How many times an action may use up its retries. Those after the first are a last resort."""
+
+EXCUSES = 3
+"""How often in a row an action is let off for a passing loss. It may itself be the cause."""
+
+SLACK_SECONDS = 1
+"""Added to a real action's default deadline, for the platform's own delays."""
+
+CLASSICAL_SECONDS = 60
+"""The default deadline of a real action that nothing gives a duration."""
+
+
+class Executor:
+    def __init__(self, context: Context, monitor: Monitor, problem: Problem) -> None:
+        self._context = context
+        self._monitor = monitor
+        self._rules = problem.rules
+        self._wall_clock = problem.wall_clock
+        self._stopping: trace.Stop | None = None  # why the running action was aborted
+        self._tries = problem.rules.retries + 1
+        self._overruns = Counter[str]()
+        self._failures = Counter[str]()
+        self._excuses = Counter[str]()
+        self.avoid: set[str] = set()  # actions that have used up their retries
+        self.failed = ""  # the id of the step that last ran in vain
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the last step ran past its deadline."""
+        return self._stopping == "deadline"
+
+    @property
+    def barred(self) -> list[str]:
+        return sorted(a for a in self.avoid if self._failures[a] >= ROUNDS * self._tries)
+
+    @property
+    def grudges(self) -> tuple[object, ...]:
+        """All that it holds against actions."""
+        counters = self._failures, self._overruns, self._excuses
+        return (*(sorted((+counter).items()) for counter in counters), sorted(self.avoid))
+
+    def bans(self, step: Step) -> bool:
+        """Whether the step is not to be run, even with all that it needs."""
+        return step.id == self.failed or step.action in self.avoid
+
+    def due(self) -> Step | None:
+        """The next step or promise, once it has what it needs and is in nobody's way."""
+        board, agent = self._monitor.board, self._monitor.agent
+        step = board.plan(agent)[0]
+        free = step.rank < LAST and not board.current(agent)
+        return (
+            step
+            if free and step.needs.holds(self._monitor.state) and board.clear_for(step)
+            else None
+        )
+
+    def dispatch(self, step: Step) -> None:
+        self._monitor.started(step)
+        deadline = self._deadline(step.action)
+        self._context.send(WORLD, Dispatch(step=step.id, action=step.action, deadline=deadline))
+        self._stopping = None
+
+    def _deadline(self, action: str) -> float | None:
+        """In simulation the default doubles each time it is missed, since every action ends."""
+        model, rules = self._monitor.model, self._rules
+        schema = model.task.schemas[to_atom(action)[0]]
+        usual = model.duration(action) * rules.deadline_factor
+        if schema.name in rules.deadlines:
+            return rules.deadlines[schema.name]
+        if not self._wall_clock:
+            return usual * 2.0 ** self._overruns[action] if schema.durative else None
+        if schema.durative or schema.name in rules.durations:
+            return usual + SLACK_SECONDS / rules.time_unit
+        return CLASSICAL_SECONDS / rules.time_unit
+
+    def abort(self, cause: trace.Stop, broken: Partial = NOTHING) -> None:
+        """Stop the running action. `broken` are the over-all facts that it has lost."""
+        agent, facts = self._monitor.agent, self._monitor.model.facts
+        if (step := self._monitor.board.current(agent)) and not self._stopping:
+            self._stopping = cause
+            self._context.send(WORLD, Abort(step=step.id))
+            self._context.record(
+                trace.Abort(
+                    t=self._context.now,
+                    agent=agent,
+                    action=step.action,
+                    cause=cause,
+                    facts=facts.texts(broken),
+                )
+            )
+
+    def ended(self, step: Step, ending: Ending, lost: Collection[str]) -> None:
+        """A failure counts against the action only if no lost precondition explains it.
+
+        `lost` are the capabilities that went as it ended, which the state does not show yet.
+
+        A success counts too if nothing is seen of it: behind a dead sensor that no property shows,
+        in an open loop, or if the robot ends up elsewhere. It would otherwise be repeated for ever.
+        """
+        monitor, model = self._monitor, self._monitor.model
+        if ending.overdue:
+            self._stopping = "deadline"
+            self._overruns[step.action] += 1
+        trusted = ending.sure and not monitor.systems.by_agent
+        if ending.ok and (trusted or step.effects.holds(monitor.state)):
+            del self._failures[step.action], self._excuses[step.action]
+        elif ending.ok:
+            self._count(step.action)
+        elif self._stopping != "strategy" and model.applicable(
+            model.action(step.action), monitor.state
+        ):
+            if self._interrupted(step, lost) and self._excuses[step.action] < EXCUSES:
+                self._excuses[step.action] += 1
+            else:
+                self.failed = step.id
+                self._count(step.action)
+
+    def _interrupted(self, step: Step, lost: Collection[str]) -> bool:
+        """A robot takes time to stop, and by then may have got back what it was stopped for."""
+        monitor = self._monitor
+        agent_system = monitor.systems.by_agent.get(monitor.agent)
+        gone = monitor.model.facts.mask(agent_system.facts_of(lost)) if agent_system else 0
+        return self._stopping == "over_all" or bool(step.needs.pos & gone)
+
+    def _count(self, action: str) -> None:
+        self._failures[action] += 1
+        if self._failures[action] % self._tries == 0:
+            self.avoid.add(action)

@@ -1,0 +1,107 @@
+"""Letting a user's own agent, somewhere on XMPP, decide how one robot helps.
+
+Its stand-in here keeps the robot's plan and the clock, and takes nothing on trust: promised
+actions are checked against the model before they run. Mission time stands still while the outside
+agent thinks.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
+from planmend.agents.execution.monitor import Monitor
+from planmend.errors import InputError
+from planmend.pddl.task import covers, to_text
+from planmend.protocol import help, open_help
+from planmend.protocol.messages import Observation, Speech
+from planmend.recovery.favour import Favour
+from planmend.recovery.reactive import ReactivePlanner
+
+
+class OutsideAgent(Protocol):
+    """A connection to one outside agent."""
+
+    def tell(self, message: Speech) -> None: ...
+
+    def ask(self, message: Speech, replies: tuple[type[Speech], ...]) -> Speech | None:
+        """Its first reply of one of these kinds in the message's conversation; None if too late."""
+
+    def hang_up(self) -> None:
+        """Stop any wait for a reply. Any thread may call this."""
+
+
+_SILENT = "its outside agent gave no valid reply in time"
+
+
+class OutsidePolicy(HelpPolicy):
+    def __init__(
+        self, monitor: Monitor, executor: Executor, planner: ReactivePlanner, outside: OutsideAgent
+    ) -> None:
+        super().__init__(monitor, executor, planner)
+        self._outside = outside
+        self._open: dict[str, type[help.Rejection | help.Cancel]] = {}  # how each would be ended
+
+    def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply:
+        name, model = incoming.request.conversation, self._monitor.model
+        search = self._search(incoming, 0) if incoming.request.wants else None
+        if search is None:
+            return help.Refusal(conversation=name, reason=NOT_WAITING)
+        call = open_help.Call(
+            conversation=name,
+            requester=incoming.requester,
+            helper=self._monitor.agent,
+            wants=[want.facts for want in incoming.request.wants],
+            state=sorted(map(to_text, model.facts.atoms(search.here))),
+            unaware_of=incoming.request.unaware_of,
+        )
+        reply = self._outside.ask(call, open_help.REPLIES[open_help.Call])
+        if isinstance(reply, help.Refusal):
+            return reply
+        if isinstance(reply, open_help.OpenAnswer):
+            return self._answer(incoming, reply)
+        if isinstance(reply, help.Offer) and 0 <= reply.want < len(call.wants):
+            self._open[name] = help.Rejection
+            return reply.model_copy(update={"needs_help": False})
+        self._outside.tell(help.Cancel(conversation=name))
+        return help.Refusal(conversation=name, reason=_SILENT)
+
+    def _answer(self, incoming: IncomingRequest, word: open_help.OpenAnswer) -> Reply:
+        """Only what the robot has indeed seen is passed on."""
+        seen = self._monitor.beliefs.observations()
+        true: list[Observation] = [
+            o
+            for o in seen
+            if o.literal in word.facts and covers(incoming.request.unaware_of, o.fact)
+        ]
+        if true:
+            return help.Answer(conversation=word.conversation, observations=true)
+        return help.Refusal(conversation=word.conversation, reason="its outside agent had no news")
+
+    def favour(self, incoming: IncomingRequest, want: int, troubled: bool) -> Favour | str:
+        name, search = incoming.request.conversation, self._search(incoming, want)
+        if search is None:
+            return NOT_WAITING
+        self._open[name] = help.Cancel
+        acceptance = help.Acceptance(conversation=name)
+        reply = self._outside.ask(acceptance, open_help.REPLIES[help.Acceptance])
+        if isinstance(reply, help.Default):
+            del self._open[name]
+            return reply.reason
+        if not isinstance(reply, help.Promise):
+            return _SILENT
+        try:
+            model, wanted = self._monitor.model, search.one_way.kernel
+            there = model.vet(self._monitor.agent, reply.actions, search.here, wanted)
+        except InputError as error:
+            return f"its outside agent's promise is unsound: {error.cause}"
+        return search.and_back(there) or "it would find no way back to its own plan"
+
+    def conclude(self, conversation: str, done: bool) -> None:
+        if ending := self._open.pop(conversation, None):
+            if done:
+                executed = open_help.Executed(conversation=conversation)
+                self._outside.ask(executed, open_help.REPLIES[open_help.Executed])
+            else:
+                self._outside.tell(ending(conversation=conversation))

@@ -1,0 +1,226 @@
+"""The asking side of the help protocol."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from planmend.agents.base import Context
+from planmend.agents.execution.monitor import Monitor
+from planmend.formats.scenario.schema import Rules
+from planmend.model.facts import Partial
+from planmend.protocol import help
+from planmend.protocol.addresses import execution
+from planmend.protocol.frames import Phase
+from planmend.protocol.help import Stage
+
+ATTEMPTS = 3
+"""How often a silent peer is sent a request or an acceptance, with twice the wait each time."""
+
+LAST_RESORT_ATTEMPTS = 7
+"""The same, when there is no replanning to fall back on."""
+
+
+class HelpResult(NamedTuple):
+    """How a request ended. No helpers means that nobody would or could."""
+
+    helpers: list[str]
+    actions: list[str]
+
+
+@dataclass
+class _Call:
+    request: help.HelpRequest
+    peers: list[str]
+    answers: dict[str, help.Answer] = field(default_factory=dict)
+    offers: dict[str, help.Offer] = field(default_factory=dict)
+    chosen: str | None = None
+    promise: help.Promise | None = None
+    attempts: int = 0
+    overdue: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.request.conversation
+
+
+class Requester:
+    def __init__(self, context: Context, monitor: Monitor, rules: Rules) -> None:
+        self._context = context
+        self._monitor = monitor
+        self._rules = rules
+        self.dialogues = help.Dialogues()
+        self._calls = 0
+        self._call: _Call | None = None
+        self._promised: dict[tuple[str, str], Partial] = {}  # by conversation and helper
+
+    @property
+    def peers(self) -> list[str]:
+        return [agent for agent in self._monitor.board.agents if agent != self._monitor.agent]
+
+    @property
+    def asking(self) -> bool:
+        return self._call is not None
+
+    @property
+    def awaiting_promise(self) -> bool:
+        return bool(self._call and self._call.chosen)
+
+    @property
+    def helpers(self) -> list[str]:
+        """Those who have promised something and not yet done it."""
+        return sorted({helper for _, helper in self._promised})
+
+    def _say(self, peer: str, message: help.ToHelper) -> None:
+        if self.dialogues.advance(peer, message):
+            self._context.send(execution(peer), message, self._rules.message_delay)
+
+    def _wait(self, call: _Call, attempt: int) -> None:
+        call.attempts, call.overdue = attempt, False
+        patience = 2 * self._rules.message_delay + self._rules.help_timeout
+        self._context.set_alarm(Phase.DEADLINE, after=patience * 2 ** (attempt - 1))
+
+    def _repeat(self, call: _Call, peers: list[str], message: help.ToHelper) -> bool:
+        """False if it has been said often enough."""
+        if call.attempts >= (
+            ATTEMPTS if "replan" in self._rules.recovery else LAST_RESORT_ATTEMPTS
+        ):
+            return False
+        for peer in peers:
+            self._context.send(execution(peer), message, self._rules.message_delay)
+        self._wait(call, call.attempts + 1)
+        return True
+
+    def ask(self, index: int, banned: bool, depth: int) -> None:
+        monitor = self._monitor
+        self._calls += 1
+        request = help.HelpRequest(
+            conversation=f"help-{monitor.agent}-{self._calls}",
+            step=monitor.remaining.steps[index].id,
+            wants=self._wants(index, banned),
+            depth=depth,
+            unaware_of=list(monitor.unaware_of),
+            known=monitor.beliefs.observations(monitor.unaware_of),
+        )
+        self._call = _Call(request, self.peers)
+        for peer in self.peers:
+            self._say(peer, request)
+        self._wait(self._call, 1)
+
+    def _wants(self, index: int, banned: bool) -> list[help.Want]:
+        """All that the step lacks; else its results; else any one thing it lacks, as a start."""
+        remaining, texts = self._monitor.remaining, self._monitor.model.facts.texts
+        step, here = remaining.steps[index], remaining.state_before(index, self._monitor.state)
+        needs = [] if banned else texts(step.needs.broken(here))
+        wants = [(needs, False)]
+        if step.action:
+            results = remaining.target(index, index + 1).broken(here).within(step.effects.mask)
+            wants.append((texts(results), True))
+        wants += [([need], False) for need in needs if len(needs) > 1]
+        return [help.Want(facts=facts, instead=instead) for facts, instead in wants if facts]
+
+    def receive(self, peer: str, message: help.ToRequester) -> None:
+        call = self._call
+        if not self.dialogues.advance(peer, message):
+            return
+        if isinstance(message, help.Done | help.Default):
+            self._promised.pop((message.conversation, peer), None)
+        if call is None or message.conversation != call.name:
+            return
+        if isinstance(message, help.Answer):
+            call.answers[peer] = message
+        elif isinstance(message, help.Offer):
+            call.offers[peer] = message
+        elif isinstance(message, help.Promise):
+            call.promise = message
+        self._context.set_alarm(Phase.DECIDE)
+
+    def forget(self, peer: str) -> None:
+        """Expect nothing more of a peer that has crashed."""
+        self._promised = {key: want for key, want in self._promised.items() if key[1] != peer}
+        if call := self._call:
+            self.dialogues.close(call.name, peer)
+            call.offers.pop(peer, None)
+
+    def deadline(self) -> None:
+        if self._call:
+            self._call.overdue = True
+
+    def _at(self, call: _Call, stage: Stage) -> list[str]:
+        return [peer for peer in call.peers if self.dialogues.stage(call.name, peer) is stage]
+
+    def advance(self) -> HelpResult | None:
+        """Take the open request as far as the replies allow. None while it stays open."""
+        call = self._call
+        if call is None:
+            return None
+        if helper := call.chosen:
+            unanswered, acceptance = (
+                self._at(call, Stage.ACCEPTED),
+                help.Acceptance(conversation=call.name),
+            )
+            if unanswered and (not call.overdue or self._repeat(call, unanswered, acceptance)):
+                return None
+            if outcome := self._promise_of(call, helper):
+                return self._close(outcome)
+            call.chosen, call.overdue = None, True
+        silent = self._at(call, Stage.ASKED)
+        if silent and not call.overdue:
+            return None
+        if tellers := [peer for peer in sorted(call.answers) if self._learn(call.answers[peer])]:
+            return self._close(HelpResult(tellers, []))
+        if call.offers:
+            ranked = ((o.needs_help, o.want, o.detour, peer) for peer, o in call.offers.items())
+            call.chosen = min(ranked)[-1]
+            self._say(call.chosen, help.Acceptance(conversation=call.name))
+            self._wait(call, 1)
+            return None
+        if silent and self._repeat(call, silent, call.request):
+            return None
+        return self._close(HelpResult([], []))
+
+    def _promise_of(self, call: _Call, helper: str) -> HelpResult | None:
+        offer = call.offers.pop(helper, None)
+        if offer is None:
+            return None
+        promise = call.promise or help.Promise(conversation=call.name, actions=offer.actions)
+        if self._monitor.board.find(helper, call.name):  # its word was lost, but its plan shows it
+            self.dialogues.advance(helper, promise)
+        stage = self.dialogues.stage(call.name, helper)
+        if stage is Stage.PROMISED:
+            facts = call.request.wants[offer.want].facts
+            self._promised[call.name, helper] = self._monitor.model.facts.partial(facts)
+        elif stage is not Stage.HELPED:
+            self._say(helper, help.Cancel(conversation=call.name))
+            call.promise = None
+            return None
+        return HelpResult([helper, *promise.helpers], promise.actions)
+
+    def _learn(self, answer: help.Answer) -> bool:
+        before = self._monitor.state
+        self._monitor.beliefs.learn(answer.observations)
+        return self._monitor.state != before
+
+    def _close(self, outcome: HelpResult) -> HelpResult:
+        self.withdraw()
+        return outcome
+
+    def withdraw(self) -> None:
+        """End the open request, if there is one, and release those who are waiting on it."""
+        if call := self._call:
+            for peer in self._at(call, Stage.OFFERED):
+                self._say(peer, help.Rejection(conversation=call.name))
+            for peer in call.peers:
+                if (call.name, peer) not in self._promised:
+                    self._say(peer, help.Cancel(conversation=call.name))
+        self._call = None
+        self._context.cancel_alarm(Phase.DEADLINE)
+
+    def cancel_promises(self, only_if_needless: bool) -> None:
+        """A promise is needless once its facts hold anyway, or the plan has no use for them."""
+        for (conversation, helper), wanted in list(self._promised.items()):
+            steps = self._monitor.board.plan(self._monitor.agent)
+            useful = any(wanted.minus(step.needs) != wanted for step in steps)
+            if not only_if_needless or not useful or wanted.holds(self._monitor.state):
+                del self._promised[conversation, helper]
+                self._say(helper, help.Cancel(conversation=conversation))

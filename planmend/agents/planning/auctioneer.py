@@ -1,0 +1,40 @@
+"""Gathering the bids of one auction, for the coordinator."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from planmend.agents.base import Context
+from planmend.planning.auction import panels
+from planmend.protocol.addresses import planning
+from planmend.protocol.messages import Auction, Bids
+
+
+class Auctioneer:
+    def __init__(
+        self, context: Context, call: Auction, bidders: Sequence[str], owners: Mapping[str, str]
+    ) -> None:
+        """Each bidder is asked at once about its share of the call's goals."""
+        self.lots = call.goals
+        self.bids: dict[str, dict[str, float]] = {}
+        self._context = context
+        self._call = call
+        self._panels = panels(self.lots, bidders, owners)
+        self._awaited: set[str] = set()
+        self._ask(self._panels)
+
+    def _ask(self, lots: Mapping[str, list[str]]) -> None:
+        self._awaited = set(lots)
+        for agent, goals in lots.items():
+            self._context.send(planning(agent), self._call.model_copy(update={"goals": goals}))
+
+    def hear(self, bidder: str, bids: Bids) -> bool:
+        """True once all are in. A goal that none of its panel bid for is put to everybody else."""
+        self.bids.setdefault(bidder, {}).update(bids.costs)
+        self._awaited.discard(bidder)
+        if not self._awaited:
+            unsold = [g for g in self.lots if not any(g in costs for costs in self.bids.values())]
+            rest = {a: [g for g in unsold if g not in asked] for a, asked in self._panels.items()}
+            self._panels = {}
+            self._ask({agent: goals for agent, goals in rest.items() if goals})
+        return not self._awaited

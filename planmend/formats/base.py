@@ -1,0 +1,43 @@
+"""Types that the formats share."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
+
+Level = Literal["reactive", "help", "replan"]
+LEVELS: tuple[Level, ...] = ("reactive", "help", "replan")
+
+PlannerName = Literal["auto", "fast-downward", "pyperplan"]
+
+Composition = Literal["separate", "combined", "shared_monitor"]
+
+Time = Annotated[float, PlainSerializer(lambda t: int(t) if t == int(t) else t)]
+"""Mission time. Whole numbers are written without a fraction."""
+
+Moment = Annotated[Time, Field(ge=0, le=1e9)]
+Span = Annotated[Time, Field(ge=1e-6, le=1e9)]
+
+
+def later(now: float, delay: float) -> float:
+    """Rounded, so that 0.1 + 0.2 and 0.3 are the same instant."""
+    return round(now + delay, 9)
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
+
+
+class MonitorParameter(Record):
+    """The fact must have this value from `start` to `end`, if all goes to plan."""
+
+    fact: str
+    value: bool
+    start: Time
+    end: Time
+
+
+JID_PATTERN = r"^[^@/\s]+@[^@/\s]+(/.+)?$"

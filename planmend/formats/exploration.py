@@ -1,0 +1,103 @@
+"""What `planmend explore` writes: `summary.json`, and the lines of `missions.jsonl`."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from planmend.formats.base import Level, Record, Time
+from planmend.formats.scenario.schema import Expect, Fault
+from planmend.formats.summary import recorded
+
+EXPLORATION_VERSION = 1
+
+FaultKind = Literal["fail", "late", "delay", "fact", "value", "component", "crash", "link"]
+Defect = Literal["deadlock", "livelock", "promise", "error"]
+"""Of the agents themselves, whatever the faults were."""
+
+Harm = Literal["lost", "violation"] | Defect
+Verdict = Literal["savable", "unsavable", "undecided"]
+
+
+class Heading(Record):
+    version: int = EXPLORATION_VERSION
+    inputs: str  # a digest of the mission and of planmend's version
+
+
+class Outcome(Record):
+    """One mission, by the faults that were added to it."""
+
+    faults: list[Fault]
+    at: Time = 0  # when the last of them first made a difference
+    makespan: Time
+    ended: Time
+    unmet: list[str] = []
+    verdict: Verdict | None = None  # whether a central planner could have met more goals
+    violated: list[str] = []
+    recovered_by: list[Level] = []
+    stalled: list[str] = []
+    defect: Defect | None = None
+    detail: str | None = None  # of the defect, or else of the first violation or unmet goal
+    targets: list[str] = []  # of coverage
+
+    def harms(self, unharmed: Outcome | None) -> list[Harm]:
+        """Beyond those of the mission without faults."""
+        if self.defect:
+            return [] if unharmed and unharmed.defect == self.defect else [self.defect]
+        lost = set(self.unmet).difference(unharmed.unmet if unharmed else ())
+        broken = set(self.violated).difference(unharmed.violated if unharmed else ())
+        found: dict[Harm, set[str]] = {"lost": lost, "violation": broken}
+        return [harm for harm, what in found.items() if what]
+
+    def expect(self) -> Expect:
+        return recorded(self.unmet, self.recovered_by, self.violated, self.stalled)
+
+
+class Depth(Record):
+    """The missions with this many faults."""
+
+    faults: int
+    missions: int
+    exhaustive: bool
+    states: int | None = None  # those at which it branched, if it is exhaustive
+    merged: int | None = None  # and those left alone, being equal to one of them
+
+
+class Finding(Record):
+    """Minimal cases that differ only in their times and values."""
+
+    harm: Harm
+    faults: list[str]  # in words
+    times: list[Time]  # of the last fault
+    cases: int
+    unmet: list[str]
+    violated: list[str]
+    verdict: Verdict | None
+    detail: str | None
+    scenario: str  # the first of them
+
+
+class Coverage(Record):
+    targets: int
+    reached: dict[str, str]  # each with a scenario that reaches it
+    unreached: list[str]
+
+
+class ExploredStep(Record):
+    """An action of the mission without faults."""
+
+    agent: str
+    action: str
+    start: Time
+    end: Time
+
+
+class Exploration(Record):
+    version: int = EXPLORATION_VERSION
+    missions: int
+    seed: int
+    depths: list[Depth]
+    coverage: Coverage
+    lost: list[str]
+    findings: list[Finding]
+    steps: list[ExploredStep]
+    seconds: float

@@ -1,0 +1,115 @@
+"""Checking a user's plan, and putting it in one order in which each action can run whole.
+
+The times in a plan say only what comes before what. Actions that overlap may be taken in any order
+that works.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from planmend.errors import InputError, listing, located
+from planmend.formats.plan_file import PlanLine
+from planmend.model.conditions import NEVER
+from planmend.model.facts import Partial
+from planmend.model.ground import Model
+from planmend.model.grounding.overlap import REFUSAL
+
+MAX_DEAD_ENDS = 2000
+TOLERANCE = 0.005  # planners round their durations
+
+
+def misstated_durations(
+    entries: Sequence[PlanLine], file: str, replaced: Sequence[str]
+) -> list[str]:
+    """A warning for the first, leaving out the actions whose durations the scenario replaces."""
+    for action, _, stated, line in entries:
+        differs = stated is not None and abs(stated - action.duration) > TOLERANCE
+        if differs and action.text[1:-1].split()[0] not in replaced:
+            cause = f"{action.text} takes {action.duration:g} in the domain, not {stated:g}"
+            return [located(cause, file, line)]
+    return []
+
+
+def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
+    """Raises `InputError` for the furthest action that could be got to and cannot run."""
+    entries = sorted(entries, key=lambda entry: entry.start or 0)
+    goal, seen = model.goal(model.task.goals), set[tuple[int, int]]()
+    trail = [(-1, 0, model.initial, _options(model, entries, 0, model.initial))]
+    furthest, dead_ends = trail[0], 0
+    while trail and dead_ends < MAX_DEAD_ENDS:
+        _, done, state, options = trail[-1]
+        if len(trail) > len(entries) and model.logic.holds(goal, state):
+            return [entries[number].action.text for number, *_ in trail[1:]]
+        if done.bit_count() > furthest[1].bit_count():
+            furthest = trail[-1]
+        if not options:
+            trail.pop()
+            dead_ends += 1
+            continue
+        number = options.pop(0)
+        after = done | 1 << number, model.effects(entries[number].action, state).apply(state)
+        if after not in seen:
+            seen.add(after)
+            trail.append((number, *after, _options(model, entries, *after)))
+    raise _blame(model, entries, furthest[1], furthest[2], file)
+
+
+def _window(model: Model, entries: Sequence[PlanLine], done: int) -> list[int]:
+    """The entries left that no other entry left ends before."""
+    first = (~done & (done + 1)).bit_length() - 1
+    found, horizon = [], float("inf")
+    for number in range(first, len(entries)):
+        action, start, stated, _ = entries[number]
+        if start is None:
+            return [number]
+        if start >= horizon and start != entries[first].start:
+            break
+        if not done >> number & 1:
+            found.append(number)
+            lasts = (action.duration if stated is None else stated) * model.task.temporal
+            horizon = min(horizon, round(start + lasts, 9))
+    return found
+
+
+def _options(model: Model, entries: Sequence[PlanLine], done: int, state: int) -> list[int]:
+    """Those that can run, beginning with the ones that spoil no other."""
+    window = {number: entries[number].action for number in _window(model, entries, done)}
+
+    def spoils(number: int) -> bool:
+        return any(window[number].writes.clashes(a.reads) for n, a in window.items() if n != number)
+
+    return sorted(
+        (n for n, action in window.items() if model.applicable(action, state)), key=spoils
+    )
+
+
+def _blame(
+    model: Model, entries: Sequence[PlanLine], done: int, state: int, file: str
+) -> InputError:
+    window = _window(model, entries, done)
+    if not window:
+        unmet = [goal for goal in model.task.goals if not model.met(goal, state)]
+        last = max((entry.line for entry in entries), default=1)
+        return InputError(f"the plan ends without reaching {listing(unmet, 1)}", file, last)
+    entry = entries[window[0]]
+    action = entry.action
+    if action.precondition == NEVER:
+        cause = "its conditions can never hold, or it has no duration or cost"
+        return InputError(f"{action.text} cannot run: {cause}", file, entry.line)
+    true, false = model.logic.obstacle(action.precondition, state)
+    missing = Partial(false, true)
+    cause = f"{action.text} cannot run: it needs {' and '.join(model.facts.texts(missing)[:3])}"
+    for other in entries:
+        begins = model.phases(other.action).start_effects
+        supplies = any(missing.minus(effects) != missing for _, effects in begins)
+        if supplies and other is not entry and _overlap(entry, other):
+            cause = f"{REFUSAL}: {cause} from {other.action.text} in mid-run"
+            break
+    return InputError(cause, file, entry.line)
+
+
+def _overlap(one: PlanLine, other: PlanLine) -> bool:
+    if one.start is None or other.start is None:
+        return False
+    return -one.action.duration < one.start - other.start < other.action.duration

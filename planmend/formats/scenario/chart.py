@@ -1,0 +1,29 @@
+"""How a scenario says what its map shows. Whatever it leaves out is guessed from the domain."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from planmend.formats.base import Record
+
+Point = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]
+
+VARIABLES = {"positions": ("?place",), "links": ("?from", "?to"), "barriers": ("?from", "?to")}
+"""Those that each kind of pattern must have."""
+
+
+class Chart(Record):
+    positions: list[str] = Field(
+        default=[], description="Patterns that put something at a ?place: (at ?thing ?place)."
+    )
+    links: list[str] = Field(
+        default=[], description="Patterns that lead ?from one place ?to another."
+    )
+    barriers: list[str] = Field(
+        default=[], description="Patterns that close a link while they hold."
+    )
+    places: dict[str, Point] = Field(
+        default={}, description="By place: its x and y, with y upwards."
+    )

@@ -1,0 +1,303 @@
+"""Checking a scenario against its PDDL, and putting its facts and actions in canonical form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from planmend.errors import InputError, brief, unknown
+from planmend.formats.document import Document, Key
+from planmend.formats.scenario.chart import VARIABLES, Chart
+from planmend.formats.scenario.constraints import Constraint
+from planmend.formats.scenario.patterns import Patterns
+from planmend.formats.scenario.roster import find_agents
+from planmend.formats.scenario.schema import (
+    ActionFault,
+    AgentSettings,
+    ComponentFault,
+    CrashFault,
+    Expect,
+    Fault,
+    LinkFault,
+    Scenario,
+    WorldFault,
+)
+from planmend.formats.scenario.system import RankedGoal
+from planmend.pddl import sexpr
+from planmend.pddl.formulas import FormulaReader, Scope, conjunct_nodes
+from planmend.pddl.reader import refuse_derived
+from planmend.pddl.source import Source
+from planmend.pddl.task import Parameter, Task, to_atom, to_text
+
+
+class Checker:
+    def __init__(self, task: Task, agent_types: Sequence[str], document: Document | None) -> None:
+        self._task = task
+        self._document = document
+        self._reader = FormulaReader(task.signature)
+        self._goals = list(task.goals)
+        self.warnings: list[str] = []
+        option = "agent_types" if document else "--agent-types"
+        self.agents = find_agents(task, agent_types, option, self._mistake)
+
+    def _mistake(self, key: Key, cause: str) -> InputError:
+        return self._document.mistake(key, cause) if self._document else InputError(cause)
+
+    def canonical(self, scenario: Scenario) -> Scenario:
+        for table in ("durations", "deadlines"):
+            for name in getattr(scenario, table):
+                if name not in self._task.schemas:
+                    raise self._mistake((table, name), unknown("action", name, self._task.schemas))
+        for number, name in enumerate(scenario.open_loop):
+            if name not in self._task.schemas:
+                raise self._mistake(
+                    ("open_loop", number), unknown("action", name, self._task.schemas)
+                )
+        constraints = [self._constraint(n, rule) for n, rule in enumerate(scenario.constraints)]
+        faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
+        for number, fault in enumerate(faults):  # only now are all the goals known
+            if isinstance(fault, WorldFault):
+                withdrawn = self._lists(("faults", number), fault, remove_goals=self._goal)
+                faults[number] = fault.model_copy(update=withdrawn)
+        self._require_targets(faults)
+        for number, fault in enumerate(faults):
+            if isinstance(fault, LinkFault) and scenario.composition == "shared_monitor":
+                raise self._mistake(
+                    ("faults", number), "under one monitor there is no link to fail"
+                )
+        settings = self._settings(scenario)
+        expect = self._expect(scenario.expect, settings)
+        titles = [rule.title for rule in constraints]
+        for number, title in enumerate(expect.violated):
+            if title not in titles:
+                raise self._mistake(
+                    ("expect", "violated", number), unknown("constraint", title, titles)
+                )
+        update: dict[str, Any] = {"faults": faults, "agents": settings, "expect": expect}
+        optional = {"constraints": constraints, "map": self._chart(scenario.map)}
+        update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
+        return scenario.model_copy(update=update)
+
+    def _chart(self, chart: Chart) -> Chart:
+        given = chart.model_fields_set & set(VARIABLES)
+        update = self._lists(("map",), chart, **dict.fromkeys(sorted(given), self._pattern))
+        for field, patterns in update.items():
+            for number, pattern in enumerate(patterns):
+                if not set(VARIABLES[field]) <= set(to_atom(pattern)):
+                    cause = f"{pattern} should have {' and '.join(VARIABLES[field])} in it"
+                    raise self._mistake(("map", field, number), cause)
+        for place in chart.places:
+            if place not in (objects := self._task.signature.objects):
+                raise self._mistake(("map", "places", place), unknown("object", place, objects))
+        return chart.model_copy(update=update)
+
+    def _constraint(self, number: int, rule: Constraint) -> Constraint:
+        readers = dict.fromkeys(("token", "meets", "contained_by"), self._token)
+        return rule.model_copy(
+            update={
+                field: self._read(("constraints", number, field), text, reader)[0]
+                for field, reader in {**readers, "invariant": self._condition}.items()
+                if (text := getattr(rule, field))
+            }
+        )
+
+    def token(self, text: str) -> str:
+        """A pattern of actions or of facts, in canonical form."""
+        return self._read((), text, self._token)[0]
+
+    def _token(self, tree: sexpr.Group) -> list[str]:
+        names = [*self._task.schemas, *self._task.signature.predicates]
+        if tree.head not in names:
+            raise InputError(unknown("action or predicate", tree.head, names))
+        return self._action(tree) if tree.head in self._task.schemas else self._pattern(tree)
+
+    def _returns(self, key: Key, action: str, returns: Mapping[str, str]) -> dict[str, str]:
+        schema, found = self._task.schemas[to_atom(action)[0]], {}
+        types = {parameter.name[1:]: parameter.types for parameter in schema.parameters}
+        affected = {term[1:] for e in schema.effects for term in e.literal.atom if term[0] == "?"}
+        for given, value in returns.items():
+            name, place = given.removeprefix("?"), (*key, "returns", given)
+            if name not in types:
+                cause = (
+                    f"{unknown('parameter', name, types)}; '{schema.name}' has {', '.join(types)}"
+                )
+                raise self._mistake(place, cause)
+            if name not in affected:
+                raise self._mistake(place, f"no effect of '{schema.name}' depends on ?{name}")
+            if value not in (fitting := self._task.signature.members(types[name])):
+                raise self._mistake(place, unknown(" or ".join(types[name]), value, fitting))
+            if value in self.agents and types[name] == schema.parameters[0].types:
+                raise self._mistake(place, "a command cannot be carried out by another agent")
+            found[name] = value
+        return found
+
+    def given_goals(self, scenario: Scenario) -> list[str]:
+        """Those of all its agents, whether or not the problem has them."""
+        return [
+            goal
+            for name, own in scenario.agents.items()
+            for goal in self._lists(("agents", name), own, goals=self._conjuncts)["goals"]
+        ]
+
+    def _require_targets(self, faults: Sequence[Fault]) -> None:
+        """Refuse a fault that can do nothing. One that can do something else gets a warning."""
+        added = [to_atom(a) for f in faults if isinstance(f, WorldFault) for a in f.add]
+        patterns = Patterns(self._task, self.agents, added)
+        for number, fault in enumerate(faults):
+            if isinstance(fault, ActionFault):
+                if why := patterns.hopeless_action(to_atom(fault.action)):
+                    raise self._mistake(("faults", number, "action"), why)
+            elif isinstance(fault, WorldFault):
+                errors = [
+                    self._mistake(("faults", number, "remove", place), why)
+                    for place, text in enumerate(fault.remove)
+                    if (why := patterns.hopeless_fact(to_atom(text)))
+                ]
+                more = fault.add or fault.add_goals or fault.remove_goals
+                if len(errors) == len(fault.remove) and not more:
+                    raise errors[0]
+                self.warnings += map(str, errors)
+
+    def _require_agents(self, key: Key, names: Iterable[str | None]) -> None:
+        for name in names:
+            if name is not None and name not in self.agents:
+                raise self._mistake(key, unknown("agent", name, self.agents))
+
+    def _settings(self, scenario: Scenario) -> dict[str, AgentSettings]:
+        settings, owners = {}, dict[str, str]()
+        for name, given in scenario.agents.items():
+            key = ("agents", name)
+            self._require_agents(key, [name])
+            update = self._lists(key, given, goals=self._goal, unaware_of=self._pattern)
+            for goal in update["goals"]:
+                if owners.setdefault(goal, name) != name:
+                    raise self._mistake((*key, "goals"), f"{goal} is also given to {owners[goal]}")
+            ranked_goals = self._strategy((*key, "strategy"), given.strategy)
+            if ranked_goals and (given.goals or scenario.plan):
+                other = "'goals'" if given.goals else "the scenario's 'plan'"
+                raise self._mistake((*key, "strategy"), f"a strategy leaves no place for {other}")
+            if given.program and (ranked_goals or scenario.plan):
+                other = "a 'strategy'" if ranked_goals else "the scenario's 'plan'"
+                raise self._mistake((*key, "program"), f"a program leaves no place for {other}")
+            if given.cycle and not given.program:
+                raise self._mistake((*key, "cycle"), "a 'cycle' needs a 'program'")
+            settings[name] = given.model_copy(
+                update={**update, "strategy": ranked_goals} if ranked_goals else update
+            )
+        return settings
+
+    def _strategy(self, key: Key, ranked_goals: Sequence[RankedGoal]) -> list[RankedGoal]:
+        found: list[RankedGoal] = []
+        for number, ranked in enumerate(ranked_goals):
+            texts = {
+                field: self._read((*key, number, field), getattr(ranked, field), self._condition)[0]
+                for field in sorted(ranked.model_fields_set - {"name"})
+            }
+            found.append(ranked.model_copy(update=texts))
+            if ranked.name and any(ranked.name == other.name for other in found[:-1]):
+                raise self._mistake((*key, number, "name"), f"two goals are named '{ranked.name}'")
+        return found
+
+    def _expect(self, expect: Expect, settings: Mapping[str, AgentSettings]) -> Expect:
+        update: dict[str, Any] = {**self._lists(("expect",), expect, unmet=self._goal)}
+        for number, talk in enumerate(expect.conversations or ()):
+            key: Key = ("expect", "conversations", number)
+            self._require_agents(key, [talk.asked])
+            for names in (talk.refused, talk.offered, talk.helped):
+                self._require_agents(key, names or ())
+            wanted = self._lists(key, talk, wanted=self._conjuncts) if talk.wanted else {}
+            update.setdefault("conversations", []).append(talk.model_copy(update=wanted))
+        for agent, titles in expect.achieved.items():
+            key = ("expect", "achieved", agent)
+            self._require_agents(key, [agent])
+            known = [ranked.title for ranked in settings.get(agent, AgentSettings()).strategy]
+            for title in titles:
+                if title not in known:
+                    raise self._mistake(key, unknown("goal of its strategy", title, known))
+        programmed = [name for name, own in settings.items() if own.program]
+        for agent in set(expect.stalled or ()).difference(programmed):
+            raise self._mistake(
+                ("expect", "stalled"), unknown("programmed agent", agent, programmed)
+            )
+        for agent in expect.gone:
+            self._require_agents(("expect", "gone", agent), [agent])
+        return expect.model_copy(update=update)
+
+    def _fault(self, key: Key, fault: Fault) -> Fault:
+        if isinstance(fault, ActionFault):
+            [action] = self._read((*key, "action"), fault.action, self._action)
+            returned = (
+                {"returns": self._returns(key, action, fault.returns)} if fault.returns else {}
+            )
+            return fault.model_copy(update={"action": action, **returned})
+        if isinstance(fault, WorldFault):
+            readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
+            update = self._lists(key, fault, **readers)
+            self._goals += update["add_goals"]
+            return fault.model_copy(update=update)
+        if isinstance(fault, ComponentFault):
+            self._require_agents(key, [fault.agent])
+        else:
+            self._require_agents(
+                key, [fault.crash] if isinstance(fault, CrashFault) else fault.link
+            )
+        return fault
+
+    def _lists(
+        self, key: Key, record: Any, **readers: Callable[[sexpr.Group], list[str]]
+    ) -> dict[str, list[str]]:
+        return {
+            field: [
+                canonical
+                for number, text in enumerate(getattr(record, field))
+                for canonical in self._read((*key, field, number), text, reader)
+            ]
+            for field, reader in readers.items()
+        }
+
+    def _read(self, key: Key, text: str, reader: Callable[[sexpr.Group], list[str]]) -> list[str]:
+        try:
+            return reader(sexpr.parse(Source("", text)))
+        except InputError as error:
+            raise self._mistake(key, error.cause) from None
+
+    def _condition(self, tree: sexpr.Group) -> list[str]:
+        self._reader.condition(tree, {})
+        return [sexpr.render(tree)]
+
+    def _conjuncts(self, tree: sexpr.Group) -> list[str]:
+        self._reader.condition(tree, {})
+        return [sexpr.render(part) for part in conjunct_nodes(tree)]
+
+    def _goal(self, tree: sexpr.Group) -> list[str]:
+        goals = self._conjuncts(tree)
+        for goal in goals:
+            if goal not in self._goals:
+                raise InputError(unknown("goal", goal, self._goals))
+        return goals
+
+    def _fact(self, tree: sexpr.Group) -> list[str]:
+        return [read_fact(self._task, tree)]
+
+    def _pattern(self, tree: sexpr.Group) -> list[str]:
+        return [read_pattern(self._task, tree)]
+
+    def _action(self, tree: sexpr.Group) -> list[str]:
+        return [to_text(self._reader.atom(tree, _variables(tree), self._task.calls, "action"))]
+
+
+def read_fact(task: Task, tree: sexpr.Group) -> str:
+    if _variables(tree):
+        raise InputError(f"a fact to add cannot have variables: {brief(sexpr.render(tree))}")
+    return read_pattern(task, tree)
+
+
+def read_pattern(task: Task, tree: sexpr.Group) -> str:
+    atom = FormulaReader(task.signature).atom(tree, _variables(tree))
+    refuse_derived(tree, atom, task.strata)
+    return to_text(atom)
+
+
+def _variables(tree: sexpr.Group) -> Scope:
+    names = (str(term) for term in tree if isinstance(term, str) and term[0] == "?")
+    return {name: Parameter(name, ("object",)) for name in names}

@@ -1,0 +1,335 @@
+"""The scenario file's shape. `scenario_check` checks it against the PDDL."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from planmend.formats.base import (
+    JID_PATTERN,
+    LEVELS,
+    Composition,
+    Level,
+    Moment,
+    PlannerName,
+    Record,
+    Span,
+)
+from planmend.formats.scenario.chart import Chart
+from planmend.formats.scenario.constraints import Constraint, Delay
+from planmend.formats.scenario.system import RankedGoal, System
+from planmend.pddl.formulas import conjuncts_of
+from planmend.pddl.task import covers
+
+SCENARIO_VERSION = 1
+PLANNER_MEGABYTES = 4096
+
+Chance = Annotated[
+    float,
+    BeforeValidator(lambda value: {"true": 1, "false": 0}.get(str(value), value)),
+    Field(ge=0, le=1),
+]
+
+
+class Detour(Record):
+    max_detour: int = Field(ge=0, description="The most actions that a favour may add to its plan.")
+
+
+def _policy(value: Any) -> str:
+    return "<word>" if isinstance(value, str) else "<detour>"
+
+
+Helps = Annotated[
+    Annotated[Literal["always", "never"], Tag("<word>")] | Annotated[Detour, Tag("<detour>")],
+    Discriminator(_policy),
+]
+
+
+class AgentSettings(Record):
+    goals: list[str] = Field(default=[], description="Goals of the problem that go to this agent.")
+    helps: Helps = Field(default="always", description="Whether it does teammates a favour.")
+    unaware_of: list[str] = Field(
+        default=[], description="Patterns of facts whose changes it does not sense."
+    )
+    strategy: list[RankedGoal] = Field(
+        default=[], max_length=100, description="Ranked goals that it follows, best first."
+    )
+    program: str | None = Field(default=None, description="A 3APL program that it follows.")
+    cycle: str | None = Field(
+        default=None, description="A file with a deliberation cycle, in place of the program's."
+    )
+    without: list[str] = Field(default=[], description="Components of its system that it lacks.")
+    jid: str | None = Field(
+        default=None, pattern=JID_PATTERN, description="An outside agent that answers for it."
+    )
+
+
+class _Period(Record):
+    at: Moment
+    until: Moment | None = Field(default=None, description="When the fault is undone.")
+
+    @model_validator(mode="after")
+    def _runs_forwards(self) -> Self:
+        if self.until is not None and self.until <= self.at:
+            raise ValueError("'until' must be later than 'at'")
+        return self
+
+
+class WorldFault(_Period):
+    add: list[str] = Field(default=[], description="Facts that become true.")
+    remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
+    add_goals: list[str] = []
+    remove_goals: list[str] = []
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        goals = self.add_goals or self.remove_goals
+        if not (self.add or self.remove or goals):
+            raise ValueError("this fault changes nothing: give it 'add' or 'remove'")
+        if goals and self.until is not None:
+            raise ValueError("'until' does not undo goals: change them back in a later fault")
+        return self
+
+
+class CrashFault(Record):
+    at: Moment
+    crash: str
+
+
+class ComponentFault(Record):
+    at: Moment
+    agent: str
+    component: str
+    restart: Literal["works", "fails"] = Field(
+        default="fails", description="Whether a restart brings it back."
+    )
+    violates: list[str] | None = Field(
+        default=None, description="The properties that show it. By default, all that need it."
+    )
+
+
+class LinkFault(_Period):
+    at: Moment = 0
+    link: list[str]
+    drop: Chance = Field(default=0, description="The probability that a message is lost.")
+    delay: Moment = Field(default=0, description="Added to message_delay.")
+    duplicate: Chance = Field(
+        default=0, description="The probability that a message arrives twice."
+    )
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if len(self.link) != 2 or self.link[0] == self.link[1]:
+            raise ValueError("'link' should name two different agents")
+        if not self.model_fields_set & {"drop", "delay", "duplicate"}:
+            raise ValueError("this fault changes nothing: give it 'drop', 'delay' or 'duplicate'")
+        return self
+
+
+def _occurrence(value: Any) -> str:
+    return "<word>" if value == "all" else "<number>"
+
+
+class ActionFault(Record):
+    action: str = Field(description="A pattern, in which ?x matches any object.")
+    occurrence: Annotated[
+        Annotated[Literal["all"], Tag("<word>")] | Annotated[int, Field(ge=1), Tag("<number>")],
+        Discriminator(_occurrence),
+    ] = "all"
+    probability: Chance = 1
+    outcome: Literal["fail"] | None = None
+    duration: Span | None = Field(default=None, description="How long the action takes instead.")
+    returns: dict[str, str] = Field(
+        default={}, description="By parameter: the object that its effects happen to instead."
+    )
+    command_delay: Moment | None = None
+    reply_delay: Moment | None = None
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        given = (self.outcome, self.duration, self.command_delay, self.reply_delay)
+        if given == (None,) * 4 and not self.returns:
+            raise ValueError("this fault changes nothing: give it 'outcome: fail' or a 'duration'")
+        return self
+
+
+FAULT_KINDS: dict[str, type[Record]] = {
+    "action": ActionFault,
+    "crash": CrashFault,
+    "link": LinkFault,
+    "component": ComponentFault,
+}
+"""By the key that tells each from the others. With none of these it is a `WorldFault`."""
+
+
+def _fault_kind(value: Any) -> str:
+    keys = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    return next((f"<{key}>" for key in FAULT_KINDS if key in keys), "<world>")
+
+
+Fault = Annotated[
+    Annotated[WorldFault, Tag("<world>")]
+    | Annotated[ActionFault, Tag("<action>")]
+    | Annotated[CrashFault, Tag("<crash>")]
+    | Annotated[LinkFault, Tag("<link>")]
+    | Annotated[ComponentFault, Tag("<component>")],
+    Discriminator(_fault_kind),
+]
+
+
+class Conversation(Record):
+    """One request for help. In an expectation, whatever is left out may be anything."""
+
+    asked: str | None = None
+    wanted: list[str] | None = None
+    refused: list[str] | None = None
+    offered: list[str] | None = None
+    helped: list[str] | None = None
+
+
+class Expect(Record):
+    unmet: list[str] = Field(default=[], description="Exactly the goals left unmet.")
+    recovered_by: list[Level] | None = Field(default=None, description="Exactly the levels used.")
+    conversations: list[Conversation] | None = None
+    achieved: dict[str, list[str]] = Field(
+        default={}, description="By agent: exactly the goals that its strategy achieved, in order."
+    )
+    gone: dict[str, list[str]] = Field(
+        default={}, description="By agent: exactly the components that it gave up."
+    )
+    violated: list[str] = Field(default=[], description="Exactly the constraints that are broken.")
+    stalled: list[str] | None = Field(
+        default=None, description="Exactly the agents whose programs end with goals left."
+    )
+
+
+class Rules(Record):
+    """The part of a scenario that every agent is told."""
+
+    durations: dict[str, Span] = Field(default={}, description="Mission time by action name.")
+    deadlines: dict[str, Span] = Field(
+        default={}, description="By action name: it is aborted after this long."
+    )
+    deadline_factor: float = Field(
+        default=2,
+        ge=1,
+        le=1e6,
+        description="Other durative actions are aborted after this many times their duration.",
+    )
+    planner_delay: Moment = Field(default=0, description="Mission time to get a new plan.")
+    message_delay: Moment = Field(
+        default=0, description="Mission time between two execution agents."
+    )
+    help_timeout: Span = Field(
+        default=2, description="The first wait for a reply, beyond the round trip."
+    )
+    silence_limit: Span = Field(
+        default=2, description="The silence after which an agent is given up."
+    )
+    recovery: list[Level] = Field(default=list(LEVELS), description="The levels allowed.")
+    retries: int = Field(
+        default=2, ge=0, le=100, description="How often a failing action is tried again."
+    )
+    latency: Moment = Field(default=0, description="Agents act only at multiples of this.")
+    planner: PlannerName = "auto"
+    time_unit: float = Field(
+        default=1,
+        ge=0.001,
+        le=86400,
+        description="With real robots: seconds in a unit of mission time.",
+    )
+    planner_time_limit: float = Field(
+        default=30, gt=0, le=1e6, description="Seconds for one planner call."
+    )
+    planner_memory_limit: int = Field(
+        default=PLANNER_MEGABYTES,
+        ge=1,
+        le=2**30,
+        description="Megabytes for one planner call.",
+        # A journal of 0.1.0 resumes only if the briefings come out as they did then, without it.
+        exclude_if=lambda megabytes: megabytes == PLANNER_MEGABYTES,
+    )
+
+
+def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> list[str]:
+    taken = {goal for own in reserved.values() for goal in own}
+    return [goal for goal in dict.fromkeys(goals) if goal not in taken]
+
+
+class Wiring(Record):
+    """Between the execution agents and their simulated robots."""
+
+    command_delay: Delay = Field(default=0, description="Until a command starts, or its range.")
+    reply_delay: Delay = Field(default=0, description="Until its end is known, or its range.")
+    open_loop: list[str] = Field(default=[], description="Actions that return no status.")
+
+
+class Scenario(Wiring, Rules):
+    version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
+    description: str = ""
+    domain: str | None = Field(
+        default=None,
+        description="A PDDL file, or a folder of factored MA-PDDL. Programs alone need none.",
+    )
+    problem: str | None = Field(
+        default=None, description="A PDDL file. A factored domain needs none."
+    )
+    plan: str | None = Field(default=None, description="A plan file to carry out, in IPC format.")
+    agent_types: list[str] = Field(
+        default=[], description="Each object of these types is an agent."
+    )
+    agents: dict[str, AgentSettings] = {}
+    systems: dict[str, System] = Field(
+        default={}, description="Components and capabilities, by agent or by type of agent."
+    )
+    time_limit: Moment | None = Field(
+        default=None, description="The mission time at which the run is cut off."
+    )
+    seed: int = Field(default=0, description="For faults left to chance.")
+    composition: Composition = Field(
+        default="separate", description="Which modules share an agent."
+    )
+    constraints: list[Constraint] = Field(default=[], max_length=1000)
+    map: Chart = Field(default=Chart(), description="What the viewer draws as the map.")
+    faults: list[Fault] = []
+    expect: Expect = Expect()
+
+    def settings(self, agent: str) -> AgentSettings:
+        return self.agents.get(agent, AgentSettings())
+
+    def strategies(self) -> dict[str, list[RankedGoal]]:
+        return {name: own.strategy for name, own in self.agents.items() if own.strategy}
+
+    def reserved(self) -> dict[str, list[str]]:
+        """The agents that choose their own goals, each with those that the planners leave to it."""
+        return {
+            name: [
+                *own.goals,
+                *(part for ranked in own.strategy for part in conjuncts_of(ranked.goal)),
+            ]
+            for name, own in self.agents.items()
+            if own.strategy or own.program
+        }
+
+    def wiring(self) -> Wiring:
+        return Wiring(**{name: getattr(self, name) for name in Wiring.model_fields})
+
+    def rules(self) -> Rules:
+        """Under one monitor, execution agents have no distance between them."""
+        rules = Rules(**{name: getattr(self, name) for name in Rules.model_fields})
+        shared = self.composition == "shared_monitor"
+        return rules.model_copy(update={"message_delay": 0}) if shared else rules
+
+    def blind_spots(self, agents: Sequence[str]) -> dict[str, list[str]]:
+        """One monitor senses whatever any of its robots does."""
+        own = {name: self.settings(name).unaware_of for name in agents}
+        if self.composition != "shared_monitor":
+            return own
+        common = [
+            pattern
+            for pattern in dict.fromkeys(p for patterns in own.values() for p in patterns)
+            if all(covers(patterns, pattern) for patterns in own.values())
+        ]
+        return dict.fromkeys(agents, common)

@@ -1,0 +1,112 @@
+"""`summary.json`: how a mission came out, and what it cost on the wall clock."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from planmend.formats.base import LEVELS, Level, Record, Time
+from planmend.formats.scenario.schema import Conversation, Expect
+
+SUMMARY_VERSION = 1
+
+
+class RecoveryCost(Record):
+    t: Time
+    agent: str
+    by: Level
+    precomputed: bool
+    seconds: float
+
+
+class Seconds(Record):
+    planning: float
+    precompute: float
+    total: float
+
+
+class Summary(Record):
+    version: int = SUMMARY_VERSION
+    goals: int
+    unmet: list[str]
+    reasons: dict[str, str]  # why, for each unmet goal
+    makespan: Time
+    actions: int  # those that succeeded
+    recoveries: list[RecoveryCost]
+    conversations: list[Conversation]
+    achieved: dict[str, list[str]] = {}  # by agent: the goals of its strategy, in order
+    gone: dict[str, list[str]] = {}  # by agent: the components that it gave up
+    violated: list[str] = []  # constraints
+    stalled: dict[str, str] = {}  # by agent: why its program has goals left
+    seconds: Seconds
+    unexpected: list[str] = []  # where the scenario's `expect` did not hold
+    warnings: list[str] = []  # about the files, and faults that never fired
+
+
+class Compared(Record):
+    """A row of `planmend compare`."""
+
+    recovery: list[Level]
+    goals: int
+    unmet: list[str]
+    makespan: Time
+    planner_calls: int
+    messages: int
+    changed: int  # actions done that were not in the first plan, and the other way round
+    recovery_seconds: float
+
+
+class LadderComparison(Record):
+    version: int = 1
+    rows: list[Compared]
+
+
+def recorded(
+    unmet: list[str], used: Collection[Level], violated: list[str], stalled: Collection[str]
+) -> Expect:
+    """An expectation that says what happened."""
+    rare = {
+        k: names for k, names in (("violated", violated), ("stalled", sorted(stalled))) if names
+    }
+    levels = [level for level in LEVELS if level in used]
+    return Expect.model_validate({"unmet": unmet, "recovered_by": levels, **rare})
+
+
+def unexpected(expect: Expect, summary: Summary) -> list[str]:
+    found = [f"{goal} is unmet" for goal in summary.unmet if goal not in expect.unmet]
+    found += [f"{goal} was met" for goal in expect.unmet if goal not in summary.unmet]
+    found += [f"{name} was violated" for name in summary.violated if name not in expect.violated]
+    found += [f"{name} was kept" for name in expect.violated if name not in summary.violated]
+    used = {recovery.by for recovery in summary.recoveries}
+    if expect.recovered_by is not None and used != set(expect.recovered_by):
+        got, wanted = (
+            ", ".join(level for level in LEVELS if level in levels) or "none"
+            for levels in (used, expect.recovered_by)
+        )
+        found.append(f"the recovery levels used were {got}; expected {wanted}")
+    for what, expected, actual, order in (
+        ("achieved", expect.achieved, summary.achieved, list),
+        ("gave up", expect.gone, summary.gone, sorted),
+    ):
+        for agent, names in expected.items():
+            got, wanted = (", ".join(order(n)) or "nothing" for n in (actual.get(agent, []), names))
+            found += [f"{agent} {what} {got}; expected {wanted}"] * (got != wanted)
+    if expect.stalled is not None and set(expect.stalled) != set(summary.stalled):
+        got, wanted = (", ".join(sorted(n)) or "none" for n in (summary.stalled, expect.stalled))
+        found.append(f"the programs that stalled were {got}; expected {wanted}")
+    if expect.conversations == [] and summary.conversations:
+        found.append(f"{summary.conversations[0].asked} asked for help")
+    later = iter(summary.conversations)
+    for wanted_talk in expect.conversations or ():
+        if not any(_fits(wanted_talk, talk) for talk in later):
+            told = wanted_talk.model_dump_json(exclude_none=True)
+            found.append(f"no conversation, in this order, was like {told}")
+            break
+    return found
+
+
+def _fits(expected: Conversation, actual: Conversation) -> bool:
+    return all(
+        getattr(actual, key) == (sorted(set(value)) if isinstance(value, list) else value)
+        for key, value in expected
+        if value is not None
+    )

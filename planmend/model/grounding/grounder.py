@@ -1,0 +1,214 @@
+"""Which ground actions some agents have.
+
+Grounding a whole task is what makes planners slow to start, and most of it is never used. So only
+*facts* are explored forwards, ignoring deletes. Actions are then made backwards, for each literal
+that somebody wants. Both sets only grow: a new fact brings new actions, and a lost fact leaves
+its actions in place, inapplicable.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from planmend.errors import InputError
+from planmend.model.conditions import NEVER
+from planmend.model.facts import Partial, bits
+from planmend.model.ground import Action, Model
+from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
+from planmend.model.relations import (
+    MAX_ACTIONS,
+    Join,
+    Relations,
+    Row,
+    TooManyError,
+    check_size,
+    picker,
+)
+from planmend.model.templates import atom_maker
+from planmend.pddl.task import MAX_FACTS, Atom, bind, match
+
+
+def _too_many(agent_schema: AgentSchema, limit: int, things: str) -> InputError:
+    cause = (
+        f"with action '{agent_schema.schema.name}' there are more than {limit:,} ground {things}"
+    )
+    return InputError(cause, agent_schema.schema.file, agent_schema.schema.line)
+
+
+class Means(NamedTuple):
+    """Some actions, and all that they read and write between them."""
+
+    actions: dict[Action, None]
+    reads: Partial
+    writes: Partial
+    rigid: int  # the facts that they need and that no action changes
+
+
+class Grounder:
+    def __init__(self, model: Model, actors: Collection[str]) -> None:
+        self.model = model
+        self.actors = actors
+        self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
+        self.relations = Relations(model.task.init)
+        self._learnt = model.initial
+        self._achievers: dict[tuple[int, bool], Means] = {}
+        self._resting_on: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
+        self._counted = 0  # ground actions
+        self._known = len(model.task.init)  # facts
+        self._joins: dict[tuple[AgentSchema, tuple[str, ...]], Join] = {}
+        self._users_of: dict[Atom, list[AgentSchema]] = {}
+        self._explore(self._added((agent_schema, (), [()]) for agent_schema in self.agent_schemas))
+
+    def learn(self, true: int) -> None:
+        """Take in facts that hold, or will, with all that the actors could make of them."""
+        if fresh := true & ~self._learnt:
+            self._learnt |= fresh
+            self._explore(list(map(self.model.facts.atom, bits(fresh))))
+
+    @contextmanager
+    def supposing(self, atoms: Sequence[Atom]) -> Iterator[None]:
+        """Admit actions that need these facts, without exploring where they lead.
+
+        Only for a while, or the values supposed for several variables would multiply.
+        """
+        supposed = [atom for atom in atoms if self.relations.add(atom)]
+        affected = {agent_schema for atom in supposed for agent_schema in self._users(atom)}
+        self._reconsider(affected)
+        yield
+        for atom in supposed:
+            self.relations.remove(atom)
+        self._reconsider(affected)
+
+    def _users(self, atom: Atom) -> list[AgentSchema]:
+        """The schemas that the fact could give more actions. A place with no way out gives few."""
+        if atom not in self._users_of:
+            fixed = atom[0] not in self.model.task.fluent
+            self._users_of[atom] = [
+                agent_schema
+                for agent_schema in self.agent_schemas
+                for pattern in agent_schema.requires
+                if (known := match(pattern, atom)) is not None
+                if all(value in agent_schema.domains[name] for name, value in known.items())
+                if fixed or self._complete(agent_schema, tuple(known), [tuple(known.values())])
+            ]
+        return self._users_of[atom]
+
+    def _reconsider(self, agent_schemas: Iterable[AgentSchema]) -> None:
+        """Forget the achievers that came of these schemas."""
+        for agent_schema in agent_schemas:
+            for literal in self._resting_on.pop(agent_schema, ()):
+                self._achievers.pop(literal, None)
+
+    def _explore(self, atoms: Iterable[Atom]) -> None:
+        while fresh := [atom for atom in atoms if self.relations.add(atom)]:
+            self._known += len(fresh)
+            self._users_of.clear()
+            news = Relations(fresh)
+            joins = (
+                (agent_schema, Join(news, (), [pattern], agent_schema.domains))
+                for agent_schema in self.agent_schemas
+                for pattern in agent_schema.requires
+                if news.count(pattern[0])
+            )
+            atoms = self._added(
+                (agent_schema, join.names, join.run([()])) for agent_schema, join in joins
+            )
+
+    def _added(
+        self, starts: Iterable[tuple[AgentSchema, Sequence[str], list[Row]]]
+    ) -> dict[Atom, None]:
+        """The new facts that the schemas add, under every binding that extends their rows."""
+        signature, found = self.model.task.signature, dict[Atom, None]()
+        met: set[int] = set()  # each needs a fresh fact, so no earlier round has met it
+        for agent_schema, names, rows in starts:
+            if not rows or not (calls := self._complete(agent_schema, tuple(names), rows)):
+                continue
+            self._reconsider([agent_schema])
+            met.update(map(hash, calls))
+            if self._counted + len(met) > MAX_ACTIONS:
+                raise _too_many(agent_schema, MAX_ACTIONS, "actions")
+            for effect in (e for e in agent_schema.effects if e.literal.positive):
+                atom = effect.literal.atom
+                if effect.variables:
+                    bindings = (
+                        signature.bindings(effect.variables, agent_schema.schema.binding(c))
+                        for c in calls
+                    )
+                    made: Iterable[Atom] = (bind(atom, b) for inner in bindings for b in inner)
+                else:
+                    made = dict.fromkeys(map(atom_maker(agent_schema.schema, atom), calls))
+                for fact in made:
+                    if fact not in self.relations:
+                        found[fact] = None
+                        if self._known + len(found) > MAX_FACTS:
+                            raise _too_many(agent_schema, MAX_FACTS, "facts")
+        self._counted += len(met)
+        return found
+
+    def _complete(
+        self, agent_schema: AgentSchema, given: tuple[str, ...], rows: list[Row]
+    ) -> list[Atom]:
+        """The calls that come of every way to bind the rest of the schema's parameters."""
+        if (join := self._joins.get((agent_schema, given))) is None:
+            join = Join(self.relations, given, agent_schema.requires, agent_schema.domains)
+            self._joins[agent_schema, given] = join
+        free = [name for name in agent_schema.domains if name not in join.names]
+        try:
+            rows = join.run(rows)
+            check_size(len(rows) * math.prod(len(agent_schema.domains[name]) for name in free))
+        except TooManyError:
+            raise _too_many(agent_schema, MAX_ACTIONS, "actions") from None
+        if free and rows:
+            rest = list(itertools.product(*(agent_schema.domains[name] for name in free)))
+            rows = [row + more for row in rows for more in rest]
+        arguments = picker([*map([*join.names, *free].index, agent_schema.domains)])
+        return [(agent_schema.schema.name, *arguments(row)) for row in rows]
+
+    def achievers(self, bit: int, value: bool) -> Collection[Action]:
+        """The actions that may give the fact this value."""
+        return self.means(bit, value).actions
+
+    def means(self, bit: int, value: bool) -> Means:
+        found = self._achievers.get((bit, value))
+        if found is None:
+            found = self._achievers[bit, value] = self.summed(
+                action
+                for action in map(self.model.instance, self._calls(bit, value))
+                if bit & action.writes[not value] and action.precondition != NEVER
+            )
+        return found
+
+    def summed(self, actions: Iterable[Action]) -> Means:
+        listed = dict.fromkeys(actions)
+        true = false = added = deleted = needed = 0
+        for action in listed:
+            (pos, neg), (adds, deletes) = action.reads, action.writes
+            true, false, added, deleted = true | pos, false | neg, added | adds, deleted | deletes
+            needed |= action.precondition.literals.pos
+        rigid = needed & self.model.facts.rigid
+        return Means(listed, Partial(true, false), Partial(added, deleted), rigid)
+
+    def might_achieve(self, bit: int, value: bool) -> bool:
+        """Whether some schema has this effect, whatever its precondition."""
+        return any(self._ways(bit, value))
+
+    def _ways(self, bit: int, value: bool) -> Iterator[tuple[AgentSchema, dict[str, str]]]:
+        atom = self.model.facts.atom(bit)
+        for agent_schema in self.agent_schemas:
+            for effect in agent_schema.effects:
+                if effect.literal.atom[0] != atom[0] or effect.literal.positive != value:
+                    continue
+                if (binding := match(effect.literal.atom, atom)) is not None:
+                    start = {name: o for name, o in binding.items() if name in agent_schema.domains}
+                    if all(o in agent_schema.domains[name] for name, o in start.items()):
+                        yield agent_schema, start
+
+    def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
+        for agent_schema, start in self._ways(bit, value):
+            self._resting_on[agent_schema].add((bit, value))
+            yield from self._complete(agent_schema, tuple(start), [tuple(start.values())])

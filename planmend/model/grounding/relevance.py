@@ -1,0 +1,139 @@
+"""Narrowing an agent's actions to the few that can matter for what it wants.
+
+Backwards, an action is relevant if it brings about a wanted literal that is false now or that a
+relevant action could undo. Forwards, it must be reachable when deletes are ignored. Neither test
+loses a plan, and together they rule out most hopeless repairs before any search.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from typing import NamedTuple
+
+from planmend.model.conditions import Condition
+from planmend.model.facts import Partial, bits
+from planmend.model.ground import Action
+from planmend.model.grounding.grounder import Grounder
+
+
+class Focus(NamedTuple):
+    layers: list[list[Action]]  # relevant actions, by how soon they could run
+    possible: Partial  # the literals that hold now or that these actions might bring about
+    examined: Partial  # those of which that is certain to be the whole truth
+
+    @property
+    def actions(self) -> list[Action]:
+        return [action for layer in self.layers for action in layer]
+
+    def allows(self, condition: Condition) -> bool:
+        return condition.met(*self.possible)
+
+
+def focus(
+    grounder: Grounder, state: int, wanted: Partial, avoid: Container[str], unsure: int = 0
+) -> Focus:
+    """The result serves every state that differs from this one only in `unsure` facts."""
+    waiting, examined = _relevant(grounder, state, wanted, avoid, unsure)
+    derived = grounder.model.logic.derived
+    true, false = state | derived | unsure, ~state | unsure
+    layers = []
+    while waiting:
+        layer, later = [], []
+        for action in waiting:
+            pos, neg = action.precondition.literals
+            ready = true & pos == pos and (not neg or false & neg == neg)
+            if ready and (action.simple or action.precondition.met(true, false)):
+                layer.append(action)
+            else:
+                later.append(action)
+        if not layer:
+            break
+        for action in layer:
+            added, deleted = action.writes
+            true |= added
+            false |= deleted
+        layers.append(layer)
+        waiting = later
+    return Focus(layers, Partial(true, false), examined)
+
+
+def within_reach(
+    grounder: Grounder, state: int, goal: Condition, avoid: Container[str]
+) -> list[Action]:
+    """The actions that can matter. None at all if the goal is out of reach even without deletes."""
+    grounder.learn(state)
+    narrowed = focus(grounder, state, grounder.model.logic.reads(goal), avoid)
+    return narrowed.actions if narrowed.allows(goal) else []
+
+
+def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[Action]:
+    """The actions that stay among the facts of one relaxed plan. This one may lose plans.
+
+    A satellite that can turn a hundred ways is left with the few that the plan mentions.
+    """
+    first: dict[int, Action] = {}
+    for action in (action for layer in layers for action in layer):
+        for bit in bits(action.writes.pos):
+            first.setdefault(bit, action)
+    needed, false, supplied = wanted.pos, ~state, 0
+    while todo := needed & false & ~supplied:
+        supplied |= todo
+        for action in filter(None, map(first.get, bits(todo))):
+            needed |= action.reads.pos | action.writes.pos
+            false |= action.writes.neg
+    among = state | needed
+    return [
+        action
+        for layer in layers
+        for action in layer
+        if not (action.precondition.literals.pos | action.writes.pos) & ~among
+    ]
+
+
+def _relevant(
+    grounder: Grounder, state: int, wanted: Partial, avoid: Container[str], unsure: int
+) -> tuple[list[Action], Partial]:
+    found: dict[Action, None] = {}
+    needs_true, needs_false = wanted
+    may_be_false, may_be_true = ~state | unsure, state | unsure
+    gone, done = ~(state | unsure), Partial()
+    while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
+        done = done.union(todo)
+        for bit, value in todo.literals():
+            means = grounder.means(bit, value)
+            lacking = means.rigid & gone
+            if lacking or (avoid and any(action.text in avoid for action in means.actions)):
+                means = grounder.summed(
+                    action
+                    for action in means.actions
+                    if not action.precondition.literals.pos & lacking and action.text not in avoid
+                )
+            found |= means.actions
+            needs_true |= means.reads.pos
+            needs_false |= means.reads.neg
+            may_be_true |= means.writes.pos
+            may_be_false |= means.writes.neg
+    return list(found), done
+
+
+def dead_ends(
+    grounder: Grounder, state: int, wanted: int, avoid: Container[str], unsure: int, dead: int
+) -> int:
+    """`dead`, and one wanted fact that a look two actions deep shows to be out of reach, if any.
+
+    Most hopeless repairs are this plain, and `focus` would first collect every way to drive about.
+    """
+    false = ~(state | unsure | grounder.model.logic.derived)
+
+    def is_dead(bit: int, depth: int) -> bool:
+        nonlocal dead
+        for action in grounder.achievers(bit, True):
+            missing = action.precondition.literals.pos & false
+            ruled_out = missing & (dead | grounder.model.facts.rigid) or action.text in avoid
+            if not ruled_out and not (depth and any(is_dead(b, depth - 1) for b in bits(missing))):
+                return False
+        dead |= bit
+        return True
+
+    any(is_dead(bit, 2) for bit in bits(wanted & false))
+    return dead

@@ -1,0 +1,86 @@
+"""Reading the names that a task declares: types, objects, predicates and functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from planmend.pddl.formulas import known_types, parameters, typed_list, unsupported
+from planmend.pddl.sexpr import Group, Node, Word, expected, mistake, render, word
+from planmend.pddl.task import Parameter, Signature
+
+MAX_TYPES = 2000
+
+_Types = Mapping[str, frozenset[str]]
+
+
+def read_signature(sections: Mapping[str, Sequence[Group]]) -> Signature:
+    def bodies(*keywords: str) -> list[list[Node]]:
+        return [section[1:] for keyword in keywords for section in sections.get(keyword, ())]
+
+    supertypes = _supertypes(bodies(":types"))
+    objects: dict[str, frozenset[str]] = {}
+    for body in bodies(":constants", ":objects"):
+        for node, kinds in typed_list(body):
+            if not isinstance(node, Word) or node.startswith("?"):
+                raise expected(node, "an object's name")
+            has, *more = (supertypes[kind] for kind in known_types(kinds, supertypes))
+            more += [objects[node]] if node in objects else []
+            objects[str(node)] = has.union(*more) if more else has
+    functions = []
+    for node, kinds in (pair for body in bodies(":functions") for pair in typed_list(_open(body))):
+        if kinds not in ((), ("number",)):
+            raise unsupported(node, "object fluents", render(node))
+        functions.append(node)
+    predicates = [node for body in bodies(":predicates") for node in _open(body)]
+    return Signature(
+        supertypes,
+        objects,
+        _declarations(predicates, supertypes),
+        {"total-cost": (), **_declarations(functions, supertypes)},
+    )
+
+
+def _open(nodes: Iterable[Node]) -> list[Node]:
+    """With the declarations of each `:private` block in its place."""
+    found: list[Node] = []
+    for node in nodes:
+        if isinstance(node, Group) and node.head == ":private":
+            found += [part for part in node if isinstance(part, Group) and part.head != "either"]
+        else:
+            found.append(node)
+    return found
+
+
+def _supertypes(bodies: Iterable[list[Node]]) -> dict[str, frozenset[str]]:
+    parents: dict[str, set[str]] = {"object": set()}
+    for node, kinds in (pair for body in bodies for pair in typed_list(body)):
+        parents.setdefault(str(word(node, "a type")), set()).update(map(str, kinds))
+        for kind in kinds:
+            parents.setdefault(str(kind), set())
+        if len(parents) > MAX_TYPES:
+            raise mistake(node, f"there are more than {MAX_TYPES:,} types")
+    supertypes = {}
+    for name in parents:
+        found, more = {"object"}, {name}
+        while more:
+            found |= more
+            more = set[str]().union(*(parents[kind] for kind in more)) - found
+        supertypes[name] = frozenset(found)
+    return supertypes
+
+
+def _declarations(nodes: list[Node], types: _Types) -> dict[str, tuple[Parameter, ...]]:
+    """A name that is declared again, with other types, takes those as well."""
+    declared: dict[str, tuple[Parameter, ...]] = {}
+    for node in nodes:
+        if not isinstance(node, Group) or not node.head or node.head.startswith("?"):
+            raise expected(node, "(NAME VARIABLES)")
+        takes = parameters(node[1:], types)
+        earlier = declared.get(node.head, takes)
+        if len(earlier) != len(takes):
+            raise mistake(node, f"'{node.head}' is declared twice, with different arguments")
+        declared[str(node.head)] = tuple(
+            Parameter(old.name, tuple(dict.fromkeys(old.types + new.types)))
+            for old, new in zip(earlier, takes, strict=True)
+        )
+    return declared

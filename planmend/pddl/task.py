@@ -1,0 +1,302 @@
+"""A planning task as its files state it: schemas and formulas, with variables still in them.
+
+Formulas are in negation normal form, so `not` stands only in a literal.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import NamedTuple, TypeAlias
+
+MAX_FACTS = 200_000
+
+Atom: TypeAlias = tuple[str, ...]
+"""A predicate or an action name, then its arguments. Variables begin with `?`."""
+
+Binding: TypeAlias = Mapping[str, str]
+
+
+def to_text(atom: Atom) -> str:
+    return f"({' '.join(atom)})"
+
+
+def to_atom(text: str) -> Atom:
+    """The inverse of `to_text`."""
+    return tuple(text[1:-1].split())
+
+
+def bind(atom: Atom, binding: Binding) -> Atom:
+    return tuple([binding.get(term, term) for term in atom])
+
+
+def match(pattern: Atom, atom: Atom) -> dict[str, str] | None:
+    """The binding that turns the pattern into the atom. A bare `?` binds nothing."""
+    if len(pattern) != len(atom):
+        return None
+    binding: dict[str, str] = {}
+    for term, value in zip(pattern, atom, strict=True):
+        if term != "?" and value != (binding.setdefault(term, value) if term[0] == "?" else term):
+            return None
+    return binding
+
+
+def covers(patterns: Sequence[str], fact: str) -> bool:
+    return any(match(to_atom(pattern), to_atom(fact)) is not None for pattern in patterns)
+
+
+class Parameter(NamedTuple):
+    name: str
+    types: tuple[str, ...]  # more than one for `either`
+
+
+OPERATIONS: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+RELATIONS: dict[str, Callable[[float, float], bool]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "!=": operator.ne,
+}
+LONGEST = 1e9
+"""No action lasts or costs more."""
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    operation: str
+    operands: tuple[Expression, ...]
+
+
+Expression: TypeAlias = float | Atom | Arithmetic
+"""A number. Its functions are fixed: no action changes them."""
+
+
+def functions_in(expression: Expression) -> list[str]:
+    if isinstance(expression, Arithmetic):
+        return [name for operand in expression.operands for name in functions_in(operand)]
+    return [expression[0]] if isinstance(expression, tuple) else []
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Without a value on both sides, no relation holds."""
+
+    relation: str
+    left: Expression
+    right: Expression
+    positive: bool = True
+
+
+@dataclass(frozen=True)
+class Literal:
+    atom: Atom
+    positive: bool = True
+
+
+@dataclass(frozen=True)
+class Junction:
+    every: bool  # `and`; otherwise `or`
+    parts: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Quantified:
+    every: bool  # `forall`; otherwise `exists`
+    variables: tuple[Parameter, ...]
+    body: Formula
+
+
+Formula: TypeAlias = Literal | Comparison | Junction | Quantified
+TRUE = Junction(True, ())
+
+
+def conjuncts(formula: Formula) -> list[Formula]:
+    if isinstance(formula, Junction) and formula.every:
+        return [inner for part in formula.parts for inner in conjuncts(part)]
+    return [formula]
+
+
+def literals(formula: Formula) -> list[Literal]:
+    """Every literal in the formula, at any depth."""
+    if isinstance(formula, Literal):
+        return [formula]
+    if isinstance(formula, Comparison):
+        return []
+    parts = formula.parts if isinstance(formula, Junction) else (formula.body,)
+    return [literal for part in parts for literal in literals(part)]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """For all `variables`, when `condition` holds, `literal` comes to hold."""
+
+    variables: tuple[Parameter, ...]
+    condition: Formula
+    literal: Literal
+
+
+@dataclass(frozen=True)
+class Durative:
+    """A durative action as it is written."""
+
+    duration: Expression
+    at_start: Formula
+    over_all: Formula
+    at_end: Formula
+    start_effects: tuple[Effect, ...]
+    latched_effects: tuple[Effect, ...]  # happen at the end, if their condition held at the start
+    end_effects: tuple[Effect, ...]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """For a durative action, `precondition` and `effects` are those of running it undisturbed."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    precondition: Formula
+    effects: tuple[Effect, ...]
+    costs: tuple[Expression, ...]  # what it adds to total-cost
+    names_agent: bool  # MA-PDDL: the first parameter is the `:agent`
+    file: str
+    line: int
+    durative: Durative | None = None
+    lasting: Formula = TRUE  # the part of a durative action's precondition that is needed later on
+
+    def binding(self, call: Atom) -> dict[str, str]:
+        return {p.name: value for p, value in zip(self.parameters, call[1:], strict=True)}
+
+
+@dataclass(frozen=True)
+class Axiom:
+    predicate: str
+    parameters: tuple[Parameter, ...]
+    body: Formula
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The names that a formula may use."""
+
+    supertypes: Mapping[str, frozenset[str]]  # each type, with itself and `object` among them
+    objects: Mapping[str, frozenset[str]]  # each object's types, supertypes included
+    predicates: Mapping[str, tuple[Parameter, ...]]
+    functions: Mapping[str, tuple[Parameter, ...]]
+
+    @cached_property
+    def _members(self) -> dict[tuple[str, ...], tuple[str, ...]]:
+        return {}
+
+    def members(self, types: tuple[str, ...]) -> tuple[str, ...]:
+        """The objects that have one of the types, in the order declared."""
+        if types not in self._members:
+            self._members[types] = tuple(
+                name for name, has in self.objects.items() if not has.isdisjoint(types)
+            )
+        return self._members[types]
+
+    def overlap(self, some: tuple[str, ...], others: tuple[str, ...]) -> bool:
+        """Whether an object could have one of these types and one of those."""
+        kinds = itertools.chain(self.supertypes.values(), self.objects.values())
+        return any(not has.isdisjoint(some) and not has.isdisjoint(others) for has in kinds)
+
+    def bindings(self, variables: tuple[Parameter, ...], outer: Binding) -> Iterator[Binding]:
+        """`outer`, extended in every way to the variables."""
+        if not variables:
+            yield outer
+            return
+        names = [variable.name for variable in variables]
+        for chosen in itertools.product(*(self.members(v.types) for v in variables)):
+            yield {**outer, **dict(zip(names, chosen, strict=True))}
+
+
+class Equipment(NamedTuple):
+    """What the agents' components add to a task."""
+
+    needs: Mapping[tuple[str, str], tuple[Literal, ...]] = {}  # by action name and agent
+    losses: Sequence[Sequence[Atom]] = ()  # the facts that go when one component does
+    actions: frozenset[str] = frozenset()  # the names of those that are not the domain's
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    signature: Signature
+    schemas: Mapping[str, Schema]
+    axioms: tuple[Axiom, ...]
+    strata: Mapping[str, int]  # each derived predicate; lower strata are evaluated first
+    init: tuple[Atom, ...]
+    numbers: Mapping[Atom, float]
+    goals: tuple[str, ...]  # the goal's top-level conjuncts, as text
+    minimises_cost: bool
+    warnings: tuple[str, ...] = ()
+    equipment: Equipment = field(default_factory=Equipment)
+
+    @cached_property
+    def calls(self) -> dict[str, tuple[Parameter, ...]]:
+        """Each action's parameters."""
+        return {name: schema.parameters for name, schema in self.schemas.items()}
+
+    @cached_property
+    def temporal(self) -> bool:
+        return any(schema.durative for schema in self.schemas.values())
+
+    @cached_property
+    def fluent(self) -> frozenset[str]:
+        """The predicates that some action changes. The world may still change the others."""
+        return frozenset(e.literal.atom[0] for s in self.schemas.values() for e in s.effects)
+
+    @cached_property
+    def negated(self) -> frozenset[str]:
+        """The predicates whose being true can stand in an action's way."""
+        schemas = self.schemas.values()
+        plain = (x for s in schemas for x in literals(s.precondition) if not x.positive)
+        either_way = [a.body for a in self.axioms] + [
+            e.condition for s in schemas for e in s.effects
+        ]
+        deep = (x for formula in either_way for x in literals(formula))
+        return frozenset(literal.atom[0] for literal in (*plain, *deep))
+
+    def beneath(self, predicates: Iterable[str]) -> set[str]:
+        """The predicates, with each derived one replaced by the basic ones that it rests on."""
+        found = set(predicates)
+        while more := {
+            x.atom[0] for a in self.axioms if a.predicate in found for x in literals(a.body)
+        }.difference(found):
+            found |= more
+        return found - {"=", *self.strata}
+
+    def value(self, expression: Expression, binding: Binding) -> float | None:
+        """None if a function has no value there, or for a division by zero."""
+        if isinstance(expression, tuple):
+            return self.numbers.get(bind(expression, binding))
+        if not isinstance(expression, Arithmetic):
+            return expression
+        values = [self.value(operand, binding) for operand in expression.operands]
+        known = [value for value in values if value is not None]
+        if len(known) < len(values) or (expression.operation == "/" and 0 in known[1:]):
+            return None
+        result = reduce(OPERATIONS[expression.operation], known)
+        return result if math.isfinite(result) else None
+
+    def compare(self, comparison: Comparison, binding: Binding) -> bool:
+        left, right = self.value(comparison.left, binding), self.value(comparison.right, binding)
+        holds = left is not None and right is not None
+        return (
+            holds and RELATIONS[comparison.relation](left or 0, right or 0)
+        ) == comparison.positive
+
+    def amount(self, expression: Expression, binding: Binding) -> float | None:
+        """A duration or a cost. None if it has no sensible value: there is then no such action."""
+        value = self.value(expression, binding)
+        return round(value, 9) if value is not None and 0 <= value <= LONGEST else None

@@ -1,0 +1,210 @@
+"""Writing a mission's deployment: a compose file, and whatever its images are built from."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import planmend
+from planmend.errors import InputError
+from planmend.mission import Mission
+from planmend.platform.mission.folder import copies
+from planmend.platform.mission.loading import SCENARIO, bundled, bundled_folder
+from planmend.protocol import addresses
+from planmend.protocol.stanzas import username
+
+COMPOSE_FILE = "docker-compose.yml"
+RUN_FOLDER = "runs/compose"
+
+_MARK = "# Written by `planmend compose`"
+_HEADER = f"""{_MARK}, which replaces this file when it is run again.
+#
+#   docker compose up --build
+#
+# Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
+# The run is left in {RUN_FOLDER}, and belongs to the owner of this file.
+"""
+_SOURCE, _MISSION = ".planmend/source", ".planmend/mission"
+_HEALTH, _ENDED = "/scratch/healthy", "/ended/mission"
+_ATTRIBUTES = b"# Git must not change the line ends of what the images run.\n* -text\n"
+_PORT, _PAGE_PORT = "${PLANMEND_PORT:-5222}", "${PLANMEND_PAGE_PORT:-8080}"
+_LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to loopback alone
+
+
+def write_deployment(mission: Mission, folder: Path, publish: bool) -> None:
+    """In planmend's own checkout the images are built from that. Elsewhere it is copied.
+
+    `publish` makes the XMPP server's port reachable from the host.
+    """
+    target, files = folder / COMPOSE_FILE, dict[str, bytes]()
+    in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
+    if not in_checkout:
+        files |= {f"{_SOURCE}/{name}": path.read_bytes() for name, path in _source_files()}
+    name = next((n for n, path in bundled().items() if str(path) == mission.files[0]), None)
+    if name is None or mission.scenario != planmend.load(name).scenario:
+        name = f"/mission/{SCENARIO}"
+        files |= {f"{_MISSION}/{file}": text.encode() for file, text in copies(mission).items()}
+    if files:
+        files[".planmend/.gitattributes"] = _ATTRIBUTES
+    document = _document(mission, name, "." if in_checkout else f"./{_SOURCE}", publish)
+    files[COMPOSE_FILE] = (
+        _HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
+    ).encode()
+    try:
+        if os.path.lexists(target) and not target.read_bytes().startswith(_MARK.encode()):
+            raise InputError("this is not ours to replace: choose another --out", str(target))
+        (folder / RUN_FOLDER).mkdir(parents=True, exist_ok=True)  # Docker would make it as root
+        for file, content in files.items():
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write here: {error.strerror}", str(folder)) from None
+
+
+def _source_files() -> Iterator[tuple[str, Path]]:
+    """The checkout, or as much of it as a wheel holds, by the names that it has in a checkout."""
+    root, package = bundled_folder("deploy").parent, Path(planmend.__file__).parent
+    for name in ("pyproject.toml", "requirements.lock", "README.md", "LICENSE"):
+        yield name, root / name
+    for folder in (package, *(root / name for name in ("deploy", "domains", "scenarios"))):
+        for path in sorted(folder.rglob("*")):
+            inner = path.relative_to(folder)
+            if path.is_file() and {"__pycache__", "bundled"}.isdisjoint(inner.parts):
+                yield f"{folder.name}/{inner.as_posix()}", path
+
+
+def _document(mission: Mission, scenario: str, context: str, publish: bool) -> dict[str, Any]:
+    hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+    names = _service_names(dict.fromkeys(hosts.values()))
+    # If control cannot begin, `up` ends with its message, and nobody is left waiting for it.
+    agent = _common(context, "agent") | {"depends_on": _after(addresses.CONTROL)}
+    agent["environment"] |= {
+        "PLANMEND_SERVER": "${PLANMEND_HOST:-prosody}:" + _PORT,
+        "PLANMEND_JOURNALS": "/journals",
+    }
+    services: dict[str, Any] = {"prosody": _server(context, names, publish)}
+    volumes: dict[str, Any] = {"server-key": {}, "ended": {}}
+    for host, name in names.items():
+        own = _control(scenario) if host == addresses.CONTROL else _member(host)
+        mounts = [f"{name}-secrets:/secrets:ro", f"{name}-journal:/journals"]
+        own["volumes"] = [*mounts, *own.get("volumes", [])]
+        services[name] = _Merged(agent, **own)
+        volumes |= {f"{name}-secrets": {}, f"{name}-journal": {}}
+    return {"x-agent": agent, "services": services, "volumes": volumes}
+
+
+def _service_names(hosts: Iterable[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for host in hosts:
+        name = "-".join(re.findall(r"[a-z0-9]+", host))[:50].rstrip("-")
+        if name in names.values():
+            name += f"-{len(names) + 1}"
+        while name in names.values():
+            name += "x"
+        names[host] = name
+    return names
+
+
+def _after(service: str) -> dict[str, Any]:
+    return {service: {"condition": "service_healthy"}}
+
+
+def _server(context: str, names: Mapping[str, str], publish: bool) -> dict[str, Any]:
+    server = _common(context, "server")
+    server["build"]["args"] = {"ACCOUNTS": " ".join(map(username, names))}
+    server["command"] = [
+        *("planmend", "server", "--listen", _LISTEN, "--port", _PORT, "--apart"),
+        *("--state", "/state", "--until", _ENDED, *map(_literal, names)),
+    ]
+    if publish:
+        server["ports"] = [f"127.0.0.1:{_PORT}:{_PORT}"]
+    secrets = [f"{name}-secrets:/secrets/{username(host)}" for host, name in names.items()]
+    server["volumes"] = ["server-key:/state", "ended:/ended:ro", *secrets]
+    server["restart"] = "on-failure:5"
+    return server
+
+
+def _control(scenario: str) -> dict[str, Any]:
+    """It starts as root, to become whoever owns the compose file: see deploy/as-owner.sh."""
+    volumes = ["ended:/ended", f"./{COMPOSE_FILE}:/owned:ro", f"./{RUN_FOLDER}:/out"]
+    if scenario.startswith("/"):
+        volumes.append(f"./{_MISSION}:/mission:ro")
+    return {
+        "user": "0:1000",
+        "cap_add": ["CHOWN", "SETGID", "SETPCAP", "SETUID"],
+        "init": False,  # Docker's would stay root, and could pass no signal to another user
+        "entrypoint": ["sh", "/opt/as-owner.sh", "/owned", "/out /journals /ended"],
+        "command": [
+            *("planmend", "agent", "control", scenario, "--out", "/out", "--ended", _ENDED),
+            *("--watch", "--listen", _LISTEN, "--port", _PAGE_PORT),
+            *("--pace", "${PLANMEND_PACE:-1}", "--linger", "${PLANMEND_LINGER:-30}"),
+        ],
+        "depends_on": _after("prosody"),
+        "ports": [f"127.0.0.1:{_PAGE_PORT}:{_PAGE_PORT}"],
+        "volumes": volumes,
+    }
+
+
+def _member(host: str) -> dict[str, Any]:
+    command = ["planmend", "agent", addresses.role(host)]
+    if robot := addresses.party(host):
+        command += ["--", _literal(robot)] if robot.startswith("-") else [_literal(robot)]
+    return {"command": command, "restart": "on-failure:5"}
+
+
+def _common(context: str, target: str) -> dict[str, Any]:
+    return {
+        "build": {"context": context, "dockerfile": "deploy/Dockerfile", "target": target},
+        "user": "1000:1000",
+        "init": True,
+        "read_only": True,
+        "tmpfs": ["/scratch"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+        "environment": {
+            "PLANMEND_DOMAIN": "mission.internal",
+            "PLANMEND_SECRETS": "/secrets",
+            "PLANMEND_HEALTH": _HEALTH,
+            "TMPDIR": "/scratch",
+        },
+        "healthcheck": {
+            "test": ["CMD-SHELL", f"find {_HEALTH} -mmin -0.25 | grep -q ."],
+            "interval": "2s",
+            "start_period": "60s",
+        },
+    }
+
+
+def _literal(text: str) -> str:
+    """Compose would read a dollar sign as a variable."""
+    return text.replace("$", "$$")
+
+
+class _Merged:
+    """A mapping that YAML writes as `<<: *base` and its own keys."""
+
+    def __init__(self, base: dict[str, Any], **own: Any) -> None:
+        self.base, self.own = base, own
+
+
+class _Dumper(yaml.SafeDumper):
+    def generate_anchor(self, node: yaml.Node) -> str:
+        return "agent"
+
+    def represent_merged(self, merged: _Merged) -> yaml.Node:
+        node = self.represent_dict(merged.own)
+        key = yaml.ScalarNode("tag:yaml.org,2002:merge", "<<")
+        node.value.insert(0, (key, self.represent_data(merged.base)))
+        return node
+
+    def represent_row(self, items: list[Any]) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
+
+
+_Dumper.add_representer(_Merged, _Dumper.represent_merged)
+_Dumper.add_representer(list, _Dumper.represent_row)

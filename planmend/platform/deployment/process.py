@@ -1,0 +1,137 @@
+"""One host as a process of its own, which picks up from its journal when it is restarted."""
+
+from __future__ import annotations
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from planmend.concurrency import race
+from planmend.errors import InputError, PlatformError
+from planmend.formats.summary import Summary
+from planmend.formats.trace import Event
+from planmend.mission import Mission
+from planmend.platform.mission.controls import LiveControls
+from planmend.platform.mission.folder import copies, touch
+from planmend.platform.mission.mission_run import MissionRun
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
+from planmend.platform.runtime.journal import Journal, JournalHeading
+from planmend.platform.xmpp.connection import Connection
+from planmend.platform.xmpp.endpoint import Endpoint
+from planmend.platform.xmpp.follower import Follower
+from planmend.platform.xmpp.leader import Leader
+from planmend.protocol import addresses
+from planmend.protocol.addresses import CONTROL
+from planmend.robots.api import Robots
+
+LINGER_SECONDS = 2
+"""After its farewell a host still answers, in case its own was lost. So control ends first."""
+
+T = TypeVar("T")
+
+_log = logging.getLogger("planmend")
+
+
+@dataclass(frozen=True)
+class Site:
+    endpoint: Endpoint
+    journals: Path
+    wait: float
+    health: Path | None  # touched every second while there is a session
+
+
+def serve_member(site: Site, name: str, robots: Robots | None) -> None:
+    journal, finished = Journal(site.journals, name), False
+
+    async def follow(connection: Connection) -> bool:
+        nonlocal finished
+        wanted = await Follower(connection, site.wait, journal=journal, robots=robots).run()
+        finished = True
+        await asyncio.sleep(LINGER_SECONDS if wanted else 0)
+        return wanted
+
+    try:
+        if not asyncio.run(_online(site, name, follow)):
+            raise PlatformError(f"the mission has gone on without {addresses.describe(name)}")
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+    finally:
+        journal.close(finished)
+
+
+def serve_control(
+    site: Site,
+    mission: Mission,
+    new_folder: Callable[[], Path],
+    patience: float,
+    on_event: Callable[[Event], None] | None,
+    controls: LiveControls | None,
+) -> tuple[Summary, Path]:
+    """A mission that is interrupted, or loses its server, keeps its journals and can be resumed."""
+    journal, finished = Journal(site.journals, CONTROL), False
+
+    async def lead(connection: Connection) -> None:
+        nonlocal finished
+        host = Host(HostedAgents([], mission_run.control), journal)
+        leader = Leader(connection, host, heading, site.wait, patience)
+        try:
+            await leader.run()
+        except (InputError, PlatformError):
+            finished = True
+            await leader.interrupt()
+            raise
+        finished = True
+        await leader.interrupt()
+
+    try:
+        finished = journal.heading is None  # if the folder is refused, there is nothing to resume
+        heading = _heading(journal, mission, bool(controls), new_folder)
+        with MissionRun(mission, out := Path(heading.out or ""), on_event, controls) as mission_run:
+            if controls:
+                controls.attach(mission_run)
+            finished = False
+            try:
+                asyncio.run(_online(site, CONTROL, lead))
+            except KeyboardInterrupt:
+                if not mission_run.control.finished:
+                    raise
+    finally:
+        journal.close(finished)
+    return mission_run.summary, out
+
+
+def _heading(
+    journal: Journal, mission: Mission, paced: bool, new_folder: Callable[[], Path]
+) -> JournalHeading:
+    inputs = hashlib.sha256(repr((copies(mission), paced)).encode()).hexdigest()
+    if journal.heading and journal.heading.inputs == inputs:
+        _log.info("the control agent resumes from its journal")
+        return journal.heading
+    if journal.heading:
+        _log.warning("the journal is of another mission, which is now abandoned")
+    hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+    out = str(new_folder().absolute())
+    journal.begin(
+        heading := JournalHeading(mission=time.time_ns(), hosts=hosts, inputs=inputs, out=out)
+    )
+    return heading
+
+
+async def _online(site: Site, name: str, job: Callable[[Connection], Awaitable[T]]) -> T:
+    connection = Connection(name, site.endpoint, site.wait)
+
+    async def show_health() -> NoReturn:
+        while True:
+            await connection.online.wait()
+            if site.health:
+                touch(site.health)
+            await asyncio.sleep(1)
+
+    return await race(job(connection), connection.keep(), show_health())

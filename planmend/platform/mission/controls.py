@@ -1,0 +1,152 @@
+"""A person's hand on a simulated mission: its pace, and faults and goals added on the way.
+
+Any thread may use it. What is added reaches the agents between two instants, just as it would
+have from the scenario, so the mission can be run again from a file.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from planmend.errors import InputError
+from planmend.formats.document import Document
+from planmend.formats.scenario.file import read_scenario
+from planmend.formats.scenario.schema import ActionFault, Expect, Fault
+from planmend.formats.summary import recorded
+from planmend.mission import Pddl
+from planmend.pddl.source import Source
+from planmend.platform.mission.assembly import assemble
+from planmend.platform.mission.folder import scenario_text
+from planmend.platform.mission.mission_run import MissionRun
+from planmend.protocol.frames import Proceed
+
+MAX_FAULTS = 1000
+CATCH_UP_SECONDS = 0.5  # so that the clock does not leap after a long planner call
+
+
+class LiveControls:
+    def __init__(self, pace: float, paused: bool) -> None:
+        """`pace` is mission time in a second. At 0 nothing waits."""
+        self.pace, self.paused = pace, paused
+        self.clock = 0.0  # as a viewer should show it; it runs on between instants
+        self.mission_run: MissionRun | None = None
+        self._lock = threading.Lock()
+        self._steps = 0
+        self._read = time.monotonic()
+        self._orders: list[Fault] = []
+        self._sent = 0  # of them
+
+    def attach(self, mission_run: MissionRun) -> None:
+        """Begin to steer this run, whose pacer these controls are."""
+        self.mission_run = mission_run
+
+    @property
+    def open(self) -> bool:
+        """Whether there is a simulated mission to steer."""
+        control = self.mission_run and self.mission_run.control
+        return bool(control and not control.finished and not control.recorder.real)
+
+    def status(self) -> dict[str, object]:
+        with self._lock:
+            added, now = self._orders[self._sent :], 0.0
+            if mission_run := self.mission_run:
+                added[:0] = mission_run.control.faults[len(mission_run.mission.scenario.faults) :]
+                now = mission_run.control.now
+            return {
+                "open": self.open,
+                "paused": self.paused,
+                "pace": self.pace,
+                "clock": max(self.clock, now),
+                "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
+            }
+
+    def steer(self, paused: bool | None = None, pace: float | None = None) -> None:
+        with self._lock:
+            self.paused = self.paused if paused is None else paused
+            self.pace = self.pace if pace is None else pace
+            self._steps = 0
+
+    def step(self) -> None:
+        with self._lock:
+            self.paused, self._steps = True, self._steps + 1
+
+    def add(self, given: dict[str, Any], ordered: Callable[[str], int]) -> None:
+        """A fault as a scenario has it, without its time. Raises `InputError`.
+
+        An action's occurrences count from now on, and `ordered` tells how many went before.
+        """
+        with self._lock:
+            if not self.mission_run or not self.open:
+                raise InputError("there is no simulated mission under way")
+            if timed := sorted({"at", "until"} & {key.strip().lower() for key in given}):
+                raise InputError(f"leave out '{timed[0]}': it happens at the next instant")
+            if len(self._orders) >= MAX_FAULTS:
+                raise InputError(f"a mission takes at most {MAX_FAULTS} faults from its page")
+            mission = self.mission_run.mission
+            data = mission.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+            known = [*self.mission_run.control.faults, *self._orders[self._sent :]]
+            data["faults"] = [fault.model_dump(mode="json", exclude_unset=True) for fault in known]
+            data["faults"].append(given if "action" in given else {"at": 0, **given})
+            try:
+                document = Document(Source("", json.dumps(data, ensure_ascii=False)))
+                pddl = Pddl(mission.domain, mission.problem, mission.files, [])
+                fault = assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
+            except InputError as error:
+                raise InputError(error.cause) from None
+        if isinstance(fault, ActionFault):
+            ahead = 1 if fault.occurrence == "all" else fault.occurrence
+            fault = fault.model_copy(update={"occurrence": ordered(fault.action) + ahead})
+        with self._lock:
+            self._orders.append(fault)
+
+    def __call__(self, upcoming: float) -> Proceed | None:
+        with self._lock:
+            now = self.mission_run.control.now if self.mission_run else 0
+            then, self._read = self._read, time.monotonic()
+            self.clock = max(self.clock, now)
+            if orders := self._orders[self._sent :]:
+                self._sent, at = len(self._orders), min(upcoming, self.clock // 1 + 1)
+                return Proceed(faults=[_timed(fault, at) for fault in orders])
+            if not self.paused:
+                passed = min(self._read - then, CATCH_UP_SECONDS) * self.pace
+                hurry = not self.pace or upcoming == math.inf
+                self.clock = upcoming if hurry else min(upcoming, self.clock + passed)
+            elif self._steps:
+                self._steps, self.clock = self._steps - 1, upcoming
+            else:
+                return None
+            due, self.clock = self.clock >= upcoming, self.clock if self.clock < math.inf else now
+            return Proceed() if due else None
+
+    def save(self) -> Path:
+        """The mission with all that was added, beside the run's own files. If it is over, the
+        scenario expects what happened."""
+        if not (mission_run := self.mission_run) or not mission_run.out:
+            raise InputError("the mission has not begun")
+        recorder = mission_run.control.recorder
+        update: dict[str, object] = {"faults": list(mission_run.control.faults)}
+        if recorder.end and recorder.end.stopped in (None, "time_limit"):
+            result = recorder.summary(0)
+            used = [recovery.by for recovery in result.recoveries]
+            update["expect"] = recorded(result.unmet, used, result.violated, result.stalled)
+        else:
+            update["expect"] = Expect()
+        names = (mission_run.out / f"saved-{number}.yaml" for number in itertools.count(1))
+        path = next(name for name in names if not name.exists())
+        try:
+            with path.open("xb") as file:
+                file.write(scenario_text(mission_run.mission, **update).encode())
+        except OSError as error:
+            raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
+        return path
+
+
+def _timed(fault: Fault, at: float) -> Fault:
+    return fault if isinstance(fault, ActionFault) else fault.model_copy(update={"at": at})

@@ -1,0 +1,39 @@
+"""The team's plan, found by running the mission in memory with nothing going wrong."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from planmend.capabilities.agent_system import WATCH, tagged
+from planmend.capabilities.systems import read_systems
+from planmend.formats import trace
+from planmend.formats.plan_file import PlanLine, write_plan
+from planmend.mission import Mission
+from planmend.pddl.task import to_text
+from planmend.platform.mission import runner
+from planmend.platform.mission.assembly import domain_model
+
+_CALM: dict[str, object] = {"unaware_of": [], "jid": None}
+
+
+def dry_run(mission: Mission, planner: str | None) -> tuple[list[str], dict[str, str]]:
+    """The lines of a plan file, and the goals that it leaves out, each with the reason."""
+    scenario = mission.scenario
+    agents = {name: own.model_copy(update=_CALM) for name, own in scenario.agents.items()}
+    calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
+    calm |= {"command_delay": 0, "reply_delay": 0, "latency": 0}
+    mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
+    finished, written = read_systems(mission.as_problem()).model(), domain_model(mission)
+    entries: list[PlanLine] = []
+
+    def note(event: trace.Event) -> None:
+        if isinstance(event, trace.ActionStart):
+            action = event.action
+        elif isinstance(event, trace.Watch):
+            action = to_text((tagged(WATCH, event.capability), event.agent, event.teammate))
+        else:
+            return
+        entries.append(PlanLine(written.action(action), event.t, finished.duration(action)))
+
+    summary = runner.run(mission, transport="memory", recovery=[], planner=planner, on_event=note)
+    return list(write_plan(written, entries)), summary.reasons

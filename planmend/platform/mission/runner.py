@@ -1,0 +1,201 @@
+"""Running one mission, from its agents to its folder."""
+
+from __future__ import annotations
+
+import asyncio
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Literal, get_args
+
+from planmend.agents.control.agent import ControlAgent
+from planmend.agents.execution.help.outside import OutsideAgent
+from planmend.concurrency import block_on, race
+from planmend.errors import InputError, unknown
+from planmend.formats.base import LEVELS, PlannerName
+from planmend.formats.summary import Summary
+from planmend.formats.trace import Event
+from planmend.mission import Mission
+from planmend.planning.planners import make_planner
+from planmend.platform.mission.controls import LiveControls
+from planmend.platform.mission.mission_run import MissionRun
+from planmend.platform.runtime import memory
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
+from planmend.platform.runtime.loop import HostLoop
+from planmend.platform.xmpp import transport as xmpp
+from planmend.platform.xmpp.account import Account
+from planmend.robots.api import Robots
+from planmend.robots.file import functions_for
+
+Transport = Literal["xmpp", "memory"]
+PLANNERS: tuple[str, ...] = get_args(PlannerName)
+
+
+def configure(
+    mission: Mission, recovery: Iterable[str] | None, planner: str | None, seed: int | None
+) -> Mission:
+    """The mission with these options in its scenario, where the run's folder will keep them."""
+    update: dict[str, object] = {} if seed is None else {"seed": seed}
+    if recovery is not None:
+        levels = [one_of("recovery level", level, LEVELS) for level in recovery]
+        update["recovery"] = [level for level in LEVELS if level in levels]
+    if planner is not None:
+        update["planner"] = one_of("planner", planner, PLANNERS)
+    scenario = mission.scenario.model_copy(update=update)
+    make_planner(scenario)  # refuses one that is missing
+    return dataclasses.replace(mission, scenario=scenario)
+
+
+def one_of(kind: str, name: str, choices: tuple[str, ...]) -> str:
+    if name.strip().lower() not in choices:
+        raise InputError(f"{unknown(kind, name, choices)}; choose from {', '.join(choices)}")
+    return name.strip().lower()
+
+
+def check_transport(name: str) -> Transport:
+    return "xmpp" if one_of("transport", name, get_args(Transport)) == "xmpp" else "memory"
+
+
+def run(
+    mission: Mission,
+    *,
+    out: str | PathLike[str] | None = None,
+    transport: Transport = "xmpp",
+    recovery: Iterable[str] | None = None,
+    planner: str | None = None,
+    seed: int | None = None,
+    account: Account | None = None,
+    robots: Robots | None = None,
+    on_event: Callable[[Event], object] | None = None,
+) -> Summary:
+    """Run the mission. With `out`, the run is written to that folder, even if it is cut short.
+
+    `recovery`, `planner` and `seed` replace the scenario's. With `account`, the agents meet on that
+    server instead of the embedded one. With `robots`, the mission runs on the wall clock.
+    `on_event` may be called from another thread. Raises `InputError` or `PlatformError`.
+    """
+    route = check_transport(transport)
+    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    return run_mission(
+        mission, None if out is None else Path(out), route, account, robots, on_event
+    )
+
+
+def run_mission(
+    mission: Mission,
+    out: Path | None,
+    route: Transport,
+    account: Account | None,
+    robots: Robots | None,
+    on_event: Callable[[Event], object] | None,
+    controls: LiveControls | None = None,
+) -> Summary:
+    """`run`, once its options have been checked."""
+    with ExitStack() as stack:
+        outside_agents = _open_lines(mission, account, stack)
+        mission_run = stack.enter_context(MissionRun(mission, out, on_event, controls))
+        if controls:
+            controls.attach(mission_run)
+        if route == "memory" and not robots and not controls:
+            memory.run_mission(mission_run.control, outside_agents)
+        else:
+            block_on(
+                _run_mission(
+                    mission_run.control, route, account, outside_agents, robots, inline=not robots
+                )
+            )
+    return mission_run.summary
+
+
+async def run_async(
+    mission: Mission,
+    *,
+    out: str | PathLike[str] | None = None,
+    transport: Transport = "xmpp",
+    recovery: Iterable[str] | None = None,
+    planner: str | None = None,
+    seed: int | None = None,
+    account: Account | None = None,
+    robots: Robots | None = None,
+    on_event: Callable[[Event], object] | None = None,
+) -> Summary:
+    """`run` for a running event loop, which stays free. Cancelling it stops the mission.
+
+    `on_event` and the robots' functions are called in that loop.
+    """
+    route = check_transport(transport)
+    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    loop, events = asyncio.get_running_loop(), asyncio.Queue[Event]()
+
+    def note(event: Event) -> None:
+        loop.call_soon_threadsafe(events.put_nowait, event)
+
+    async def tell() -> None:
+        while True:
+            event = await events.get()
+            if on_event:
+                on_event(event)
+            if event.event == "end":
+                return
+
+    async def finished() -> None:
+        await _run_mission(
+            mission_run.control, route, account, outside_agents, robots, inline=False
+        )
+        await telling
+
+    async def listen() -> None:
+        await asyncio.shield(telling)
+        await asyncio.Event().wait()
+
+    with ExitStack() as stack:
+        outside_agents = await asyncio.to_thread(_open_lines, mission, account, stack)
+        mission_run = stack.enter_context(
+            MissionRun(mission, None if out is None else Path(out), note)
+        )
+        telling = asyncio.create_task(tell())
+        stack.callback(telling.cancel)
+        await race(finished(), listen())
+    return mission_run.summary
+
+
+async def _run_mission(
+    control: ControlAgent,
+    route: Transport,
+    account: Account | None,
+    outside_agents: Mapping[str, OutsideAgent],
+    robots: Robots | None,
+    inline: bool,
+) -> None:
+    if route == "xmpp":
+        await xmpp.run_mission(control, account, outside_agents, robots, inline)
+    else:
+        agents = HostedAgents(control.members, control, outside_agents, real=bool(robots))
+        await HostLoop(Host(agents), None, robots).run()
+
+
+def _outsiders(mission: Mission) -> dict[str, str]:
+    """The JID of each outside agent, by its robot."""
+    return {name: own.jid for name, own in mission.scenario.agents.items() if own.jid}
+
+
+def check_means(mission: Mission, account: Account | None, robots: Robots | None) -> Mission:
+    if (jids := _outsiders(mission)) and account is None:
+        raise InputError(f"{min(jids)} is an outside agent: it needs `planmend run` with --login")
+    if robots:
+        functions_for(robots, mission.task)
+    return mission
+
+
+def _open_lines(
+    mission: Mission, account: Account | None, stack: ExitStack
+) -> dict[str, OutsideAgent]:
+    if not (jids := _outsiders(mission)) or account is None:
+        return {}
+    from planmend.platform.xmpp.client import Client, XmppOutsideAgent
+
+    clients = {name: stack.enter_context(Client(account, jid)) for name, jid in jids.items()}
+    return {name: XmppOutsideAgent(client, account.timeout) for name, client in clients.items()}

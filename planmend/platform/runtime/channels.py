@@ -1,0 +1,174 @@
+"""Getting every envelope to its host once and in order, whoever or whatever restarts.
+
+A sender keeps each envelope until the receiver says that it is in its journal. While any is left,
+it sends probes. XMPP keeps one sender's stanzas in order, so if the receiver has fewer envelopes
+than a probe counts, the rest were lost, and only then are they sent again.
+"""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from collections import deque
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from planmend.protocol.frames import Letter
+from planmend.protocol.messages import Speech
+from planmend.protocol.packets import Envelope, Packet, Part, Receipt, ReceiptRequest, pack
+from planmend.protocol.stanzas import fipa_headers
+
+PART_SIZE = 40_000
+"""Characters in one body. Servers hang up above 256 KiB, and XML escaping can make it six times."""
+
+PACKED_SIZE = 8000
+"""A longer envelope is compressed: slixmpp escapes a body in Python, one character at a time."""
+
+MAX_PARTS = 4000
+PROBE_SECONDS = 0.5
+UNANSWERED_REST = 2
+
+Send = Callable[[str, str, Mapping[str, str]], None]
+"""Takes a host, a body and metadata. It may lose them."""
+
+
+class _Parcel(NamedTuple):
+    """An envelope as it is sent and kept. As objects, a team's plan takes far more room."""
+
+    number: int
+    text: str
+    packed: bool
+    metadata: Mapping[str, str]
+
+    @classmethod
+    def of(cls, number: int, envelope: Envelope) -> _Parcel:
+        text, frame, metadata = envelope.text(), envelope.frame, {}
+        if isinstance(frame, Letter) and isinstance(frame.message, Speech):
+            metadata = fipa_headers(frame.message)
+        if packed := len(text) > PACKED_SIZE:
+            text = base64.b64encode(zlib.compress(text.encode())).decode()
+        return cls(number, text, packed, metadata)
+
+
+@dataclass
+class _Channel:
+    sent: int = 0
+    unkept: deque[_Parcel] = field(default_factory=deque)
+    attempt: int = 0
+    rest: int = 0  # beats until the next probe
+    received: int = 0
+    kept: int = 0
+    parts: list[str] = field(default_factory=list)
+
+
+class ReliableChannels:
+    def __init__(self, name: str, mission: int, hosts: Mapping[str, str], send: Send) -> None:
+        self.name = name
+        self.mission = mission
+        self.hosts = hosts
+        self.open = False  # not until the journal has been read
+        self._send = send
+        self._channels = {peer: _Channel() for peer in hosts.values() if peer != name}
+
+    @property
+    def peers(self) -> list[str]:
+        return list(self._channels)
+
+    def has_heard(self, peer: str) -> bool:
+        return self._channels[peer].received > 0
+
+    def drop(self, gone: set[str]) -> None:
+        """Forget the hosts that host only these addresses."""
+        if gone:
+            living = {host for address, host in self.hosts.items() if address not in gone}
+            self._channels = {peer: c for peer, c in self._channels.items() if peer in living}
+
+    def say(self, packet: Packet) -> None:
+        self._send(packet.to, pack(packet), {})
+
+    def send(self, envelope: Envelope, transmit: bool = True) -> None:
+        """One that may have been sent before a restart is not transmitted until it is missed."""
+        peer = self.hosts[envelope.to]
+        if channel := self._channels.get(peer):
+            channel.sent += 1
+            channel.unkept.append(parcel := _Parcel.of(channel.sent, envelope))
+            if transmit:
+                self._transmit(peer, parcel)
+
+    def _transmit(self, peer: str, parcel: _Parcel) -> None:
+        number, text, packed, metadata = parcel
+        for index, start in enumerate(range(0, len(text), PART_SIZE)):
+            last = start + PART_SIZE >= len(text)
+            part = Part(
+                mission=self.mission, to=peer, number=number, index=index, last=last, packed=packed
+            )
+            self._send(peer, pack(part, text[start : start + PART_SIZE]), metadata)
+
+    def kept(self, peer: str) -> None:
+        """The peer's next envelope has been handled."""
+        if channel := self._channels.get(peer):
+            channel.kept += 1
+            channel.received = max(channel.received, channel.kept)
+
+    def probe(self, quiet: Container[str] = ()) -> None:
+        """Ask after unkept envelopes and `quiet` peers. A slow peer is asked less often."""
+        for peer, channel in self._channels.items():
+            channel.rest -= 1
+            if channel.rest <= 0 and (channel.unkept or peer in quiet):
+                channel.rest = UNANSWERED_REST
+                self.say(
+                    ReceiptRequest(
+                        mission=self.mission, to=peer, sent=channel.sent, attempt=channel.attempt
+                    )
+                )
+
+    def take(self, peer: str, packet: Packet, text: str) -> Envelope | None:
+        """The envelope that the packet completes. Raises `ValueError` for a bad one."""
+        if (channel := self._channels.get(peer)) is None:
+            return None
+        if isinstance(packet, ReceiptRequest):
+            counts = {"received": channel.received, "kept": channel.kept} if self.open else {}
+            echo = {"sent": packet.sent, "attempt": packet.attempt}
+            self.say(
+                Receipt.model_validate({"mission": self.mission, "to": peer, **echo, **counts})
+            )
+        elif isinstance(packet, Receipt) and self.open:
+            self._acknowledge(peer, channel, packet)
+        elif isinstance(packet, Part) and self.open and packet.number == channel.received + 1:
+            return self._assemble(peer, channel, packet, text)
+        return None
+
+    def _acknowledge(self, peer: str, channel: _Channel, receipt: Receipt) -> None:
+        while channel.unkept and channel.unkept[0].number <= receipt.kept:
+            channel.unkept.popleft()
+        received, channel.rest = receipt.received, 0
+        if received is not None and received < receipt.sent and receipt.attempt == channel.attempt:
+            channel.attempt += 1  # answers to the probes under way tell nothing of this attempt
+            for parcel in channel.unkept:
+                if parcel.number > received:
+                    self._transmit(peer, parcel)
+
+    def _assemble(self, peer: str, channel: _Channel, part: Part, text: str) -> Envelope | None:
+        parts, channel.parts = channel.parts if part.index else [], []
+        if len(text) > PART_SIZE or part.index >= MAX_PARTS:
+            raise ValueError("it is too large")
+        if part.index != len(parts):
+            return None
+        parts.append(text)
+        if not part.last:
+            channel.parts = parts
+            return None
+        try:
+            data = "".join(parts).encode()
+            if part.packed:
+                data = zlib.decompressobj().decompress(
+                    base64.b64decode(data), MAX_PARTS * PART_SIZE
+                )
+            envelope = Envelope.model_validate_json(data)
+        except (ValueError, zlib.error):
+            raise ValueError("it is not a frame that this version knows") from None
+        if (self.hosts.get(envelope.sender), self.hosts.get(envelope.to)) != (peer, self.name):
+            raise ValueError("it speaks for another agent")
+        channel.received += 1
+        return envelope

@@ -1,0 +1,108 @@
+"""The agents that one host hosts."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import deque
+from collections.abc import Iterable, Mapping
+
+from planmend.agents.base import Agent, Context
+from planmend.agents.control.agent import ControlAgent
+from planmend.agents.execution.agent import ExecutionAgent
+from planmend.agents.execution.help.outside import OutsideAgent
+from planmend.agents.planning.agent import PlanningAgent
+from planmend.agents.turns import Member, Node
+from planmend.errors import PlatformError
+from planmend.formats.scenario.schema import Rules
+from planmend.planning.child import NoPlan
+from planmend.planning.flat import FlatProblem
+from planmend.planning.planners import Planner, make_planner
+from planmend.protocol import addresses
+from planmend.protocol.frames import Message
+from planmend.protocol.messages import Briefing, WorldBriefing
+from planmend.robots.bridge import RobotBridge
+from planmend.simulation.agent import SimulationAgent
+
+Answer = list[int] | NoPlan
+
+
+class HostedAgents:
+    def __init__(
+        self,
+        members: Iterable[str],
+        control: ControlAgent | None = None,
+        outside_agents: Mapping[str, OutsideAgent] | None = None,
+        real: bool = False,
+        memo: dict[bytes, Answer] | None = None,
+    ) -> None:
+        """`outside_agents` lead to the outside agents, by the robot that each speaks for.
+
+        With `real`, robots take the simulator's place. A `memo` keeps planners' answers.
+        """
+        self._outside_agents = outside_agents or {}
+        self._real = real
+        self.memo = memo
+        self.control = control
+        self.members = {
+            address: Member(address, self._make, real and address == addresses.WORLD)
+            for address in members
+            if address != addresses.CONTROL
+        }
+        self.nodes: dict[str, Node] = {control.address: control} if control else {}
+        self.nodes |= self.members
+        self._planners: list[Planner] = []
+        self.answers: list[Answer] = []  # the planners', for a journal to take
+        self.recalled = deque[Answer]()  # from a journal, to stand in for the planners' next ones
+
+    def _make(self, context: Context, briefing: Message) -> Agent:
+        if isinstance(briefing, WorldBriefing):
+            return (RobotBridge if self._real else SimulationAgent)(context, briefing)
+        if not isinstance(briefing, Briefing):
+            raise PlatformError(f"expected a briefing, and got '{briefing.kind}'")
+        if addresses.role(context.address) == "planning":
+            return PlanningAgent(context, briefing, self.new_planner)
+        return ExecutionAgent(
+            context, briefing, self._outside_agents.get(addresses.party(context.address))
+        )
+
+    def new_planner(self, rules: Rules) -> Planner:
+        self._planners.append(make_planner(rules))
+        return _Noted(self._planners[-1], self)
+
+    @property
+    def may_block(self) -> bool:
+        """Whether an agent waits for something outside: a planner, or an outside agent."""
+        return any(
+            addresses.role(address) == "planning"
+            or addresses.party(address) in self._outside_agents
+            for address in self.members
+        )
+
+    def interrupt(self) -> None:
+        """Kill any planner that is still at work, and stop waiting for outside agents."""
+        for outside in self._outside_agents.values():
+            outside.hang_up()
+        for planner in self._planners:
+            planner.close()
+
+
+class _Noted(Planner):
+    """A planner's limits are the one thing that a replay could not repeat."""
+
+    def __init__(self, planner: Planner, agents: HostedAgents) -> None:
+        super().__init__(planner.name, planner.limits)
+        self._planner = planner
+        self._agents = agents
+
+    def _solve(self, problem: FlatProblem) -> Answer:
+        agents = self._agents
+        agents.answers.append(agents.recalled.popleft() if agents.recalled else self._ask(problem))
+        return agents.answers[-1]
+
+    def _ask(self, problem: FlatProblem) -> Answer:
+        if (memo := self._agents.memo) is None:
+            return self._planner.solve(problem)
+        key = hashlib.sha256(repr((self.name, self.limits, problem)).encode()).digest()
+        if key not in memo:
+            memo[key] = self._planner.solve(problem)
+        return memo[key]

@@ -1,0 +1,123 @@
+"""A host's journal: everything it has taken in, in order, one JSON object a line.
+
+Agents are deterministic, so taking it all in again puts them back as they were. An entry is on disk
+before anything that it caused is sent, and before its sender may forget it.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import filelock
+from pydantic import ValidationError
+
+import planmend
+from planmend.errors import InputError, PlatformError
+from planmend.formats.base import Record
+from planmend.planning.child import NoPlan
+from planmend.protocol.packets import Envelope
+from planmend.protocol.stanzas import username
+
+JOURNAL_VERSION = 1
+
+_R = TypeVar("_R", bound=Record)
+
+
+class JournalHeading(Record):
+    version: int = JOURNAL_VERSION
+    written_by: str = planmend.__version__
+    mission: int
+    hosts: dict[str, str]
+    real: bool = False  # whether the host drives real robots
+    inputs: str | None = None  # the control agent's: a digest of the mission's files
+    out: str | None = None  # and the run's folder
+
+
+class JournalEntry(Record):
+    origin: str | None  # the host that sent it; none for this one's own clock and robots
+    envelope: Envelope
+    plans: list[list[int] | NoPlan] = []
+    caused: str  # a digest of what was sent because of it
+
+
+def finished_path(folder: Path, host: str) -> Path:
+    return folder / "finished" / f"{username(host)}.jsonl"
+
+
+class Journal:
+    def __init__(self, folder: Path, host: str) -> None:
+        """Open it for this process alone, and read its heading if it has one."""
+        self.path = folder / f"{username(host)}.jsonl"
+        self._finished = finished_path(folder, host)
+        self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
+        try:
+            self._finished.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(blocking=False)
+            self._file = self.path.open("a+b")
+        except filelock.Timeout:
+            raise InputError("this agent is running already", str(self.path)) from None
+        except OSError as error:
+            self._lock.release()
+            raise InputError(f"cannot keep a journal here: {error.strerror}", str(folder)) from None
+        self._file.seek(0)
+        *self._lines, torn = self._file.read().split(b"\n")
+        self._file.truncate(self._file.tell() - len(torn))  # never acted on, and sent again
+        try:
+            self.heading = self._heading() if self._lines else None
+        except InputError:
+            self.close(finished=False)
+            raise
+
+    def _heading(self) -> JournalHeading:
+        try:
+            version = json.loads(self._lines[0])["version"]
+        except (ValueError, TypeError, KeyError):
+            version = JOURNAL_VERSION
+        if version != JOURNAL_VERSION:
+            cause = f"journal version {version} is unknown: this planmend reads {JOURNAL_VERSION}"
+            raise InputError(cause, str(self.path), 1)
+        return self._read(JournalHeading, 1)
+
+    def _read(self, shape: type[_R], line: int) -> _R:
+        try:
+            return shape.model_validate_json(self._lines[line - 1])
+        except ValidationError:
+            cause = "the journal is damaged here; move it away to begin afresh"
+            raise InputError(cause, str(self.path), line) from None
+
+    def entries(self) -> Iterator[tuple[int, JournalEntry]]:
+        """Those that were there when it was opened, with their lines."""
+        for line in range(2, len(self._lines) + 1):
+            yield line, self._read(JournalEntry, line)
+        self._lines = []
+
+    def begin(self, heading: JournalHeading) -> None:
+        """For a new mission. What it held of another is put with the finished ones."""
+        if self.heading:
+            self._file.seek(0)
+            self._finished.with_suffix(".abandoned.jsonl").write_bytes(self._file.read())
+        self._file.truncate(0)
+        self.heading, self._lines = heading, []
+        self.append(heading)
+
+    def append(self, record: JournalHeading | JournalEntry) -> None:
+        try:
+            self._file.write(record.model_dump_json(by_alias=True).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise PlatformError(f"cannot write to {self.path}: {error.strerror}") from None
+
+    def close(self, finished: bool) -> None:
+        """A finished journal is moved aside, so that the next start is a new mission."""
+        self._file.close()
+        try:
+            if finished:
+                self.path.replace(self._finished)
+                self._finished.touch()
+        finally:
+            self._lock.release()

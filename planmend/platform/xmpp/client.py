@@ -1,0 +1,193 @@
+"""A blocking XMPP client for the open help protocol, on a thread of its own."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import functools
+import logging
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any
+
+from slixmpp import JID, ClientXMPP, InvalidJID
+from slixmpp.plugins.xep_0004.stanza import Form
+
+from planmend.errors import InputError, PlatformError
+from planmend.platform.xmpp import discretion
+from planmend.platform.xmpp.account import Account
+from planmend.protocol import open_help
+from planmend.protocol.messages import Speech
+from planmend.protocol.stanzas import fipa_headers
+
+LOGIN_SECONDS = 15
+MAX_WAITING = 1000
+
+_log = logging.getLogger("planmend")
+logging.getLogger("slixmpp").addHandler(logging.NullHandler())
+
+
+class UnreachableError(Exception):
+    """The server bounced a message."""
+
+
+class Client:
+    """Talks to one peer. Whatever anybody else sends is logged and dropped."""
+
+    def __init__(self, account: Account, peer: str) -> None:
+        try:
+            self._own, self._peer = JID(account.jid).bare, JID(peer)
+        except InvalidJID as error:
+            raise InputError(f"not a valid XMPP address: {error}") from None
+        self._account = account
+        self._tls = account.tls()
+        self._inbox: queue.Queue[str | Exception] = queue.Queue(MAX_WAITING)
+        self._online: Future[str] = Future()
+        self._loop = asyncio.new_event_loop()
+        self._leaving = asyncio.Event()
+        self._thread = threading.Thread(target=self._live, daemon=True)
+        self._xmpp: Any = None
+
+    def __enter__(self) -> Client:
+        self._thread.start()
+        try:
+            self.jid = self._online.result(LOGIN_SECONDS)
+        except BaseException as error:
+            self.__exit__()
+            if isinstance(error, TimeoutError):
+                raise self._failure(f"no answer in {LOGIN_SECONDS} s") from None
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.hang_up()
+        self._thread.join(5)
+
+    def hang_up(self) -> None:
+        """Any thread may call this. It wakes one that is waiting for a message."""
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._leaving.set)
+        self._put(self._failure("the connection was closed"))
+
+    def _failure(self, cause: object) -> PlatformError:
+        hostname, port = self._account.address()
+        return PlatformError(f"{self._own} on the XMPP server at {hostname}:{port}: {cause}")
+
+    def _live(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            asyncio.set_event_loop(self._loop)
+            runner.run(self._session())
+
+    async def _session(self) -> None:
+        xmpp = self._xmpp = ClientXMPP(self._own, self._account.password, ssl_context=self._tls)
+        xmpp.enable_direct_tls = False
+        xmpp.register_plugin("xep_0004")
+        xmpp.add_filter("in", discretion.without_presence)
+        xmpp.add_filter("out", discretion.at_negative_priority)
+        causes = {
+            "connection_failed": "cannot connect: {}",
+            "ssl_invalid_chain": "its certificate is not trusted: {}",
+            "failed_all_auth": "the login was refused",
+        }
+        for event, cause in causes.items():
+            xmpp.add_event_handler(event, lambda detail, c=cause: self._fail(c.format(detail)))
+        # A moment later, so that the cause of the disconnection is heard first.
+        lost = functools.partial(self._fail, "the connection was lost")
+        xmpp.add_event_handler("disconnected", lambda _: self._loop.call_later(0.1, lost))
+        xmpp.add_event_handler("session_start", self._begin)
+        xmpp.add_event_handler("message", self._take)
+        xmpp.add_event_handler("message_error", self._take)
+        xmpp.connect(*self._account.address())
+        await self._leaving.wait()
+        xmpp.cancel_connection_attempt()
+        await xmpp.disconnect(wait=1)
+
+    def _begin(self, _: object) -> None:
+        if "starttls" not in self._xmpp.features:
+            self._fail("it offers no TLS")
+        self._xmpp.send_presence()
+        if not self._online.done():
+            self._online.set_result(str(self._xmpp.boundjid))
+
+    def _fail(self, cause: str) -> None:
+        if not self._online.done():
+            self._online.set_exception(self._failure(cause))
+        self._put(self._failure(cause))
+
+    def _put(self, item: str | Exception) -> None:
+        with contextlib.suppress(queue.Full):
+            self._inbox.put_nowait(item)
+
+    def _take(self, stanza: Any) -> None:
+        sender = stanza["from"]
+        if sender.bare != self._peer.bare or self._peer.resource not in ("", sender.resource):
+            _log.warning("dropped a message from %a, who is not part of the mission", str(sender))
+        elif stanza["type"] == "error":
+            self._put(
+                UnreachableError(f"{self._peer} is not there: {stanza['error']['condition']}")
+            )
+        else:
+            self._put(stanza["body"])
+
+    def send(self, message: Speech | str) -> None:
+        """Text is sent as it is."""
+        self._loop.call_soon_threadsafe(self._send, message)
+
+    def _send(self, message: Speech | str) -> None:
+        body = message if isinstance(message, str) else open_help.encode(message)
+        stanza = self._xmpp.make_message(self._peer, body, mtype="chat")
+        if isinstance(message, Speech):  # the form in which SPADE looks for metadata
+            form = Form()
+            form["title"] = "spade:x:metadata"
+            for name, value in {"protocol": open_help.PROTOCOL, **fipa_headers(message)}.items():
+                form.add_field(var=name, ftype="text-single", value=value)
+            stanza.append(form)
+        stanza.send()
+
+    def bodies(self, seconds: float) -> Iterator[str]:
+        """What the peer sends in that time. Raises `UnreachableError` or `PlatformError`."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            try:
+                item = self._inbox.get(timeout=left)
+            except queue.Empty:
+                return
+            if isinstance(item, Exception):
+                raise item
+            yield item
+
+
+class XmppOutsideAgent:
+    """A mission's line to an outside agent, which may say anything without stopping it."""
+
+    def __init__(self, client: Client, timeout: float) -> None:
+        self._client = client
+        self._timeout = timeout
+
+    def tell(self, message: Speech) -> None:
+        self._client.send(message)
+
+    def hang_up(self) -> None:
+        self._client.hang_up()
+
+    def ask(self, message: Speech, replies: tuple[type[Speech], ...]) -> Speech | None:
+        self._client.send(message)
+        try:
+            for body in self._client.bodies(self._timeout):
+                try:
+                    reply = open_help.decode(body)
+                except open_help.MalformedError as error:
+                    _log.warning("an outside agent's message was not understood: %a", str(error))
+                    if "not-understood" not in body:  # or two agents could complain for ever
+                        name = message.conversation
+                        self.tell(open_help.NotUnderstood(conversation=name, reason=str(error)))
+                    continue
+                if isinstance(reply, replies) and reply.conversation == message.conversation:
+                    return reply
+                _log.warning("dropped an outside agent's '%s', out of turn", reply.performative)
+        except UnreachableError as error:
+            _log.warning("%s", error)
+        return None

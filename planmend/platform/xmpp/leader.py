@@ -1,0 +1,104 @@
+"""The control agent's host on a server: it gathers the others, and notices who has gone."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+
+from planmend.concurrency import race
+from planmend.errors import PlatformError, listing
+from planmend.platform.runtime.channels import PROBE_SECONDS, ReliableChannels
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.journal import JournalHeading
+from planmend.platform.runtime.loop import HostLoop
+from planmend.platform.xmpp.connection import Connection
+from planmend.protocol.addresses import CONTROL, describe
+from planmend.protocol.frames import Gone
+from planmend.protocol.packets import Farewell, Packet, Welcome
+
+HEARTBEAT_SECONDS = 2
+
+_log = logging.getLogger("planmend")
+
+
+class Leader:
+    def __init__(
+        self,
+        connection: Connection,
+        host: Host,
+        heading: JournalHeading,
+        wait: float,
+        patience: float,
+        inline: bool = False,
+    ) -> None:
+        """A host has `wait` seconds to appear, and may then be silent for `patience`."""
+        self._connection = connection
+        self._hosts = heading.hosts
+        self._channels = ReliableChannels(CONTROL, heading.mission, heading.hosts, connection.send)
+        self._loop = HostLoop(host, self._channels, inline=inline)
+        self._wait = wait
+        self._patience = patience
+        self._silence = dict.fromkeys(self._channels.peers, 0.0)  # while we ourselves could hear
+        self._left: set[str] = set()
+        connection.know(heading.hosts.values())
+        connection.listener = self._hear
+
+    def _hear(self, peer: str, packet: Packet, text: str) -> None:
+        channels = self._channels
+        if packet.mission != channels.mission:
+            return
+        if isinstance(packet, Farewell):
+            self._left.add(peer)
+        elif peer in channels.peers:
+            self._silence[peer] = 0
+            if envelope := channels.take(peer, packet, text):
+                self._loop.arrive(peer, envelope)
+        elif peer != CONTROL:
+            channels.say(Farewell(mission=channels.mission, to=peer, given_up=True))
+
+    async def run(self) -> None:
+        """Returns when the mission has ended."""
+        await race(self._loop.run(), self._beat())
+
+    async def _pause(self) -> None:
+        await self._connection.online.wait()
+        await asyncio.sleep(PROBE_SECONDS)
+        for peer in self._silence:
+            self._silence[peer] += PROBE_SECONDS
+
+    async def _beat(self) -> None:
+        channels, given_up = self._channels, set[str]()
+        await self._connection.online.wait()
+        await self._loop.resumed.wait()
+        while True:
+            absent = [peer for peer in channels.peers if not channels.has_heard(peer)]
+            for peer in absent:
+                channels.say(Welcome(mission=channels.mission, to=peer, hosts=self._hosts))
+            beat = min(HEARTBEAT_SECONDS, self._patience / 4)
+            channels.probe(
+                {p for p, silence in self._silence.items() if silence >= beat} - set(absent)
+            )
+            await self._pause()
+            if absent:
+                if late := [peer for peer in absent if self._silence[peer] > self._wait]:
+                    names = listing([describe(peer) for peer in late], 3)
+                    raise PlatformError(f"no word in {self._wait:g} s from {names}")
+                continue
+            for peer in channels.peers:
+                if self._silence[peer] > self._patience and peer not in given_up:
+                    _log.warning("no word in %g s from %s", self._patience, describe(peer))
+                    given_up.add(peer)
+                    hosted = [address for address, host in self._hosts.items() if host == peer]
+                    self._loop.put(CONTROL, CONTROL, Gone(addresses=hosted))
+
+    async def interrupt(self) -> None:
+        """Tell the hosts that it is over. One that is restarting gets its usual time."""
+        channels, deadline = self._channels, time.monotonic() + self._patience
+        while time.monotonic() < deadline:
+            present = [p for p in channels.peers if channels.has_heard(p) and p not in self._left]
+            if not (present := [p for p in present if self._silence[p] <= self._patience]):
+                return
+            for peer in present:
+                channels.say(Farewell(mission=channels.mission, to=peer))
+            await asyncio.sleep(PROBE_SECONDS / 2)

@@ -1,0 +1,127 @@
+"""A broken step's extended transition system as a graph, for people to look at.
+
+It is the figure that Guzman Alvarez et al. draw: the plan's own states in a row, and around them
+the contingencies, each with its way back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from planmend.formats import trace
+from planmend.model.facts import FactTable, Partial
+from planmend.model.variables import Variables
+from planmend.recovery.remaining import BrokenStep, Patch
+from planmend.recovery.transition_system import Path, TransitionSystem
+
+MAX_STATES = 24
+"""Beside those of the plan and of the chosen path."""
+
+
+class Diagram:
+    def __init__(self, facts: FactTable, broken_step: BrokenStep) -> None:
+        self._facts = facts
+        self._broken_step = broken_step
+        self._steps = broken_step.remaining.steps
+        self._numbers: dict[Hashable, int] = {}
+        self._states: list[trace.State] = []
+        self._edges: dict[tuple[int, int, str], tuple[str, bool]] = {}
+        self._last = min(broken_step.index + 1, len(self._steps) - 1)  # of the plan's states
+
+    def draw(
+        self, t: float, stored: TransitionSystem, patch: Patch | None, variables: Variables
+    ) -> trace.Transitions:
+        broken_step, step = self._broken_step, self._steps[self._broken_step.index]
+        self._state(broken_step.index)
+        here = broken_step.state
+        for number in range(broken_step.start, broken_step.index):
+            here = (
+                self._steps[number]
+                .effects.then(broken_step.remaining.gaps[number + 1].effects)
+                .apply(here)
+            )
+        expected = step.needs if step.needs.broken(here).mask else step.effects
+        sensed = self._sensed(expected.broken(here), here, variables)
+        start = self._chosen(stored, patch) if patch else self._state("sensed", sensed, "sensed")
+        omitted = self._others(stored)
+        for number in range(broken_step.start, self._last):
+            ends = self._state(number), self._state(number + 1), self._steps[number].action
+            self._edges.setdefault(
+                ends, ("broken" if number == broken_step.index else "plan", False)
+            )
+        edges = [
+            {"source": source, "target": target, "action": action, "role": role, "chosen": chosen}
+            for (source, target, action), (role, chosen) in self._edges.items()
+        ]
+        return trace.Transitions(
+            t=t,
+            agent=step.agent,
+            action=step.action or None,
+            expected=self._facts.texts(expected),
+            sensed=self._facts.texts(sensed),
+            states=self._states,
+            edges=list(map(trace.Edge.model_validate, edges)),
+            start=start,
+            omitted=omitted,
+        )
+
+    def _sensed(self, broken: Partial, here: int, variables: Variables) -> Partial:
+        """The opposite of what is broken, and the values that those variables have instead."""
+        values = {v for atom in self._facts.atoms(broken.pos) for v in variables.domain(atom)}
+        held = [atom for atom in self._facts.atoms(here) if atom in values]
+        return Partial(broken.neg | self._facts.mask(held), broken.pos)
+
+    def _state(self, key: Hashable, facts: Partial | None = None, role: str = "plan") -> int:
+        """A state of the plan goes by the number of its step."""
+        if key not in self._numbers:
+            if isinstance(key, int):
+                facts, self._last = self._steps[key].needs, max(self._last, key)
+            self._numbers[key] = len(self._states)
+            state = {"role": role, "facts": self._facts.texts(facts or Partial())}
+            self._states.append(trace.State.model_validate(state))
+        return self._numbers[key]
+
+    def _chosen(self, stored: TransitionSystem, patch: Patch) -> int:
+        (alone := TransitionSystem()).add(self._broken_step.remaining, patch)
+        whole = tuple(patch.transitions)
+        path, nodes = _longest(alone), _nodes(stored)
+        known = (whole, path.exit) in nodes
+        nodes = nodes if known else _nodes(alone)
+        return self._follow(path, patch.rejoin, nodes, "precomputed" if known else "searched", True)
+
+    def _others(self, stored: TransitionSystem) -> int:
+        """The paths that rejoin this plan, shortest first. Returns how many are left out."""
+        exits = {self._steps[n].action: n for n in reversed(self._broken_step.rejoins)}
+        nodes, room, omitted = _nodes(stored), len(self._states) + MAX_STATES, 0
+        broken = self._steps[self._broken_step.index].action
+        paths = [path for some in stored.nodes.values() for path in some if path.exit in exits]
+        for path in sorted(paths, key=lambda path: len(path.transitions)):
+            if [transition.action for transition in path.transitions] in ([], [broken]):
+                continue
+            if len(self._states) < room:
+                self._follow(path, exits[path.exit], nodes, "precomputed", False)
+            else:
+                omitted += 1
+        return omitted
+
+    def _follow(self, path: Path, rejoin: int, nodes: _Nodes, role: str, chosen: bool) -> int:
+        """Returns the state at which it begins."""
+        target = self._state(rejoin)
+        for place in reversed(range(len(path.transitions))):
+            node = nodes[path.transitions[place:], path.exit]
+            source = self._state(node, node, "contingency")
+            self._edges.setdefault((source, target, path.transitions[place].action), (role, chosen))
+            target = source
+        return target
+
+
+_Nodes = dict[tuple[object, str], Partial]
+
+
+def _nodes(system: TransitionSystem) -> _Nodes:
+    return {(p.transitions, p.exit): node for node, paths in system.nodes.items() for p in paths}
+
+
+def _longest(system: TransitionSystem) -> Path:
+    paths = (path for some in system.nodes.values() for path in some)
+    return max(paths, key=lambda path: len(path.transitions))

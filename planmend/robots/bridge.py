@@ -1,0 +1,153 @@
+"""The agent that takes the simulator's place when real robots run the mission.
+
+Its world is an estimate: an action that returns has the effects that the domain gives it, and what
+the robots report overrules that. A sensor sees an action's effects come about before the action
+returns. So a report on a fact that a running action writes is held until that action ends.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+from planmend.agents.base import Context
+from planmend.capabilities.systems import read_systems
+from planmend.formats import trace
+from planmend.model.facts import NOTHING, Partial
+from planmend.protocol import signals
+from planmend.protocol.addresses import ROBOTS
+from planmend.protocol.frames import Message
+from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
+from planmend.robots.components import RealComponents
+from planmend.world.agent import WorldAgent
+from planmend.world.changes import change_of
+
+NEVER = 1e15
+"""When an action or a restart is due to end, until its robot says otherwise."""
+
+
+@dataclass
+class _Job:
+    number: int
+    writes: int
+    before: int
+    held: Partial = NOTHING
+    outcome: signals.ActionResult | None = None
+
+
+class RobotBridge(WorldAgent):
+    def __init__(self, context: Context, briefing: WorldBriefing) -> None:
+        systems = read_systems(briefing.problem)
+        self._hardware = RealComponents(context, systems.by_agent)
+        super().__init__(context, briefing, systems, self._hardware)
+        self._numbers = itertools.count(1)
+        self._jobs: dict[str, _Job] = {}
+        self._sensed = NOTHING  # since the last instant, and not held
+        for number, fault in enumerate(briefing.faults):
+            self.expect(number, fault)
+        context.send(ROBOTS, signals.Connect(problem=briefing.problem))
+
+    def dispatch(self, agent: str, message: Dispatch) -> None:
+        before, number = self.world.state, next(self._numbers)
+        self.start(agent, message, NEVER, fails=False)
+        run = self.world.running[agent]
+        writes = run.action.writes.mask | run.action.passing.mask | run.start_effects.mask
+        job = self._jobs[agent] = _Job(number, writes, before)
+        if run.fails:
+            detail = "its conditions do not hold, so the robot was not told to do it"
+            job.outcome = signals.ActionResult(number=number, status="failed", detail=detail)
+        else:
+            order = {"agent": agent, "action": run.action.text, "duration": run.action.duration}
+            self.context.send(ROBOTS, signals.Order.model_validate({"number": number, **order}))
+
+    def abort(self, agent: str, message: Abort) -> None:
+        """It ends only when the robot has stopped."""
+        if (run := self.world.running.get(agent)) and run.step == message.step:
+            run.fails = True
+            self.context.send(ROBOTS, signals.Halt(number=self._jobs[agent].number))
+
+    def crash(self, agent: str) -> bool:
+        job = self._jobs.pop(agent, None)
+        if job:
+            self.context.send(ROBOTS, signals.Halt(number=job.number))
+        crashed = super().crash(agent)
+        self.change(job.held if job else NOTHING)
+        return crashed
+
+    def receive(self, sender: str, message: Message) -> None:
+        if isinstance(message, signals.Sensed):
+            self._sense_facts(message)
+        elif isinstance(message, signals.Progress | signals.ActionResult):
+            for agent, job in self._jobs.items():
+                if job.number == message.number and not job.outcome:
+                    self._hear(agent, job, message)
+        elif isinstance(message, signals.Properties | signals.Restarted | signals.Connected):
+            self._hardware.hear(message)
+        else:
+            super().receive(sender, message)
+
+    def _hear(
+        self, agent: str, job: _Job, message: signals.Progress | signals.ActionResult
+    ) -> None:
+        if isinstance(message, signals.ActionResult):
+            job.outcome = message
+            return
+        action, now = self.world.running[agent].action.text, self.context.now
+        self.context.record(
+            trace.Progress(
+                t=now, agent=agent, action=action, fraction=message.fraction, note=message.note
+            )
+        )
+
+    def _literals(self, report: signals.Sensed) -> Partial:
+        may_hold = self.world.state | self.world.settled | self._sensed.pos
+        for job in self._jobs.values():
+            may_hold |= job.held.pos | job.writes
+        return change_of(self.model.facts, report.add, report.remove, may_hold)
+
+    def _sense_facts(self, report: signals.Sensed) -> None:
+        literals = self._literals(report)
+        for job in self._jobs.values():
+            if not job.outcome:
+                job.held = job.held.then(literals.within(job.writes))
+                literals = literals.within(~job.writes)
+        self._sensed = self._sensed.then(literals)
+
+    def is_news(self, message: Message) -> bool:
+        if isinstance(message, signals.Properties):
+            return self._hardware.is_news(message)
+        if not isinstance(message, signals.Sensed):
+            return True
+        literals = self._literals(message)
+        for job in self._jobs.values():
+            literals = literals.minus(job.held)
+            if literals.mask & job.writes:
+                return True
+        return not literals.holds(self.world.state)
+
+    def happen(self) -> None:
+        ended = [(a, job, job.outcome) for a, job in sorted(self._jobs.items()) if job.outcome]
+        late = NOTHING
+        for agent, job, outcome in ended:
+            del self._jobs[agent]
+            run = self.world.running[agent]
+            run.fails |= outcome.status != "ok"
+            detail = outcome.detail
+            if outcome.status == "ok" and not self.world.can_finish(agent):
+                detail = "it returned, but had been aborted or had lost a condition"
+            ok = self.finish(agent, detail, outcome.result)
+            # After a success, a held report that a fact is as it was is simply out of date.
+            late = late.then(job.held.broken(job.before) if ok else job.held)
+            for report in outcome.reports:
+                may_hold = self.world.state | late.pos
+                late = late.then(change_of(self.model.facts, report.add, report.remove, may_hold))
+        self.change(late.then(self._sensed))
+        self._sensed = NOTHING
+        for agent, _, outcome in ended:
+            if outcome.status == "stuck":
+                self.crash(agent)
+
+    def upcoming(self) -> float | None:
+        if any(job.outcome for job in self._jobs.values()):
+            return self.context.now
+        return NEVER if self._hardware.orders else None

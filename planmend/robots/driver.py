@@ -1,0 +1,208 @@
+"""Carrying out orders with the user's robots. However one ends, the mission hears of it once."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from planmend.agents.execution.executor import SLACK_SECONDS
+from planmend.capabilities.agent_system import AgentSystem
+from planmend.capabilities.systems import read_systems
+from planmend.concurrency import race
+from planmend.errors import InputError, PlatformError, unknown
+from planmend.formats.scenario.check import read_fact, read_pattern
+from planmend.formats.scenario.schema import Rules
+from planmend.pddl import sexpr
+from planmend.pddl.source import Source
+from planmend.pddl.task import Task, to_atom
+from planmend.protocol import signals
+from planmend.protocol.frames import Message
+from planmend.robots import calls
+from planmend.robots.api import Facts, Function, Names, Robots
+from planmend.robots.file import described, functions_for
+
+CONNECT_SECONDS = 60
+PROGRESS_SECONDS = 0.1
+
+_RESTARTED = "the process that drives the robots was restarted while it ran"
+
+
+class _Command:
+    def __init__(self, driver: Driver, order: signals.Order, seconds: float) -> None:
+        self.agent, self.action, self.seconds = order.agent, order.action, seconds
+        self.reports: list[signals.Sensed] = []
+        self._driver = driver
+        self._number = order.number
+        self._last = -math.inf
+
+    def progress(self, fraction: float | None = None, note: str | None = None) -> None:
+        if fraction is not None and not 0 <= fraction <= 1:
+            raise ValueError(f"progress should be from 0 to 1, not {fraction}")
+        if (now := time.monotonic()) - self._last >= PROGRESS_SECONDS:
+            self._last, note = now, note and calls.as_text(note)
+            self._driver.tell(signals.Progress(number=self._number, fraction=fraction, note=note))
+
+    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
+        self.reports.append(self._driver.sensed(add, remove))
+
+
+class Driver:
+    def __init__(self, robots: Robots, listener: Callable[[Message], None]) -> None:
+        self._robots = robots
+        self._listener = listener
+        self._loop = asyncio.get_running_loop()
+        self._inbox = asyncio.Queue[Message]()
+        self._doubtful: dict[str, int] = {}  # each robot's last order before a restart
+        self._halts: dict[int, asyncio.Event] = {}
+        self._jobs: set[asyncio.Task[None]] = set()
+        self._restarts: dict[tuple[str, str], asyncio.Task[None]] = {}
+        self._task: Task
+        self._agent_systems: dict[str, AgentSystem]
+
+    def take(self, message: Message, live: bool) -> None:
+        """An order that is not `live` comes from the journal, and is never carried out again."""
+        if live or isinstance(message, signals.Connect):
+            self._inbox.put_nowait(message)
+        elif isinstance(message, signals.Order):
+            self._doubtful[message.agent] = message.number
+
+    def tell(self, signal: signals.FromRobots) -> None:
+        with contextlib.suppress(RuntimeError):  # the mission is over, and its loop closed
+            self._loop.call_soon_threadsafe(self._listener, signal)
+
+    def sensed(self, add: Facts, remove: Facts) -> signals.Sensed:
+        def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
+            try:
+                return [
+                    reader(self._task, sexpr.parse(Source("", text))) for text in _listed(texts)
+                ]
+            except InputError as error:
+                raise InputError(error.cause) from None
+
+        return signals.Sensed(add=read(add, read_fact), remove=read(remove, read_pattern))
+
+    def report(self, add: Facts, remove: Facts) -> None:
+        self.tell(self.sensed(add, remove))
+
+    def report_properties(self, agent: str, violated: Names, holding: Names) -> None:
+        if (agent_system := self._agent_systems.get(agent.lower())) is None:
+            raise InputError(unknown("agent with a system", agent, self._agent_systems))
+        known = agent_system.system_model.system.properties
+        bad, good = ([n.lower() for n in _listed(names)] for names in (violated, holding))
+        if strange := [name for name in (*bad, *good) if name not in known]:
+            raise InputError(unknown("property", strange[0], known))
+        self.tell(signals.Properties(agent=agent_system.agent, violated=bad, holding=good))
+
+    async def run(self) -> None:
+        """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
+        first, robots = await self._inbox.get(), self._robots
+        assert isinstance(first, signals.Connect)
+        problem = first.problem
+        systems = read_systems(problem)
+        self._task, self._agent_systems = systems.pddl, systems.by_agent
+        functions = functions_for(robots, self._task)
+        robots._listener = self
+        async with contextlib.AsyncExitStack() as stack:
+            for connection in robots._connections:
+                await self._connect(connection, stack)
+            stack.push_async_callback(self._stop_all)
+            sensors = [self._watch(sensor) for sensor in robots._sensors]
+            await race(self._obey(functions, problem.rules), *sensors)
+
+    async def _connect(
+        self, connection: Callable[[], Any], stack: contextlib.AsyncExitStack
+    ) -> None:
+        """What follows the user's `yield` runs however the mission ends, with or without `try`."""
+        manager = connection()
+        try:
+            async with asyncio.timeout(CONNECT_SECONDS):
+                await manager.__aenter__()
+        except Exception as error:
+            raise PlatformError(
+                f"the robots did not connect: {described(error, connection)}"
+            ) from None
+        stack.push_async_callback(manager.__aexit__, None, None, None)
+
+    async def _watch(self, sensor: Function) -> None:
+        try:
+            await sensor()
+        except Exception as error:  # a monitor that has gone blind must not carry on
+            raise PlatformError(
+                f"sensor '{sensor.__name__}' failed: {described(error, sensor)}"
+            ) from None
+        await asyncio.Event().wait()
+
+    async def _obey(self, functions: dict[str, Function], rules: Rules) -> None:
+        await asyncio.sleep(0)  # what the sensors know at once comes first
+        for number in self._doubtful.values():
+            self.tell(signals.ActionResult(number=number, status="failed", detail=_RESTARTED))
+        self.tell(signals.Connected())
+        while True:
+            message = await self._inbox.get()
+            if isinstance(message, signals.Order):
+                self._halts[message.number] = asyncio.Event()
+                function = functions[to_atom(message.action)[0]]
+                job = asyncio.create_task(self._carry_out(function, message, rules.time_unit))
+                self._jobs.add(job)
+                job.add_done_callback(self._jobs.discard)
+            elif isinstance(message, signals.Halt) and message.number in self._halts:
+                self._halts[message.number].set()
+            elif isinstance(message, signals.Restart):
+                key = message.agent, message.component
+                if key not in self._restarts:
+                    self._restarts[key] = asyncio.create_task(self._restart(message, rules))
+
+    async def _restart(self, order: signals.Restart, rules: Rules) -> None:
+        agent, component = order.agent, order.component
+        verdict = {"status": "failed", "detail": "the robots have no restart function"}
+        if function := self._robots._restart:
+            seconds = order.duration * rules.deadline_factor * rules.time_unit + SLACK_SECONDS
+            work = asyncio.create_task(calls.call(function, agent, component))
+            try:
+                await asyncio.wait([work], timeout=seconds)
+            finally:
+                in_time = await calls.stopped(work) and not work.cancelled()
+            late = {"status": "failed", "detail": f"its restart took more than {seconds:g} s"}
+            verdict = work.result() if in_time else late
+        del self._restarts[agent, component]
+        back, detail = verdict["status"] == "ok", verdict.get("detail")
+        self.tell(signals.Restarted(agent=agent, component=component, back=back, detail=detail))
+
+    async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
+        command = _Command(self, order, order.duration * unit)
+        work = asyncio.create_task(calls.call(function, command, *to_atom(order.action)[1:]))
+        halted = asyncio.ensure_future(self._halts[order.number].wait())
+        await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
+        halted.cancel()
+        stopped = await calls.stopped(work)
+        del self._halts[order.number]
+        if not stopped:
+            verdict = {
+                "status": "stuck",
+                "detail": f"it ignored its cancellation for {calls.STOP_SECONDS} s",
+            }
+        else:
+            verdict = (
+                {"status": "failed", "detail": "cancelled"} if work.cancelled() else work.result()
+            )
+        self.tell(
+            signals.ActionResult.model_validate(
+                {"number": order.number, "reports": command.reports, **verdict}
+            )
+        )
+
+    async def _stop_all(self) -> None:
+        for halt in self._halts.values():
+            halt.set()
+        for restart in self._restarts.values():
+            restart.cancel()
+        if jobs := [*self._jobs, *self._restarts.values()]:
+            await asyncio.wait(jobs)
+
+
+def _listed(names: Names) -> Iterable[str]:
+    return [names] if isinstance(names, str) else names

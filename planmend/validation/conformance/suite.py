@@ -1,0 +1,85 @@
+"""The conformance suite: a user's own agent, at a JID, in both roles of the help protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import Literal, NamedTuple
+
+from planmend.agents.control.agent import ControlAgent
+from planmend.errors import InputError
+from planmend.formats import trace
+from planmend.mission import Mission
+from planmend.model.ground import Model
+from planmend.platform.runtime import memory
+from planmend.platform.xmpp.account import Account
+from planmend.platform.xmpp.client import Client
+from planmend.protocol import open_help
+from planmend.protocol.messages import Speech
+from planmend.validation.conformance.examiner import Examiner, NotTriedError, ProtocolViolationError
+from planmend.validation.conformance.helper_checks import HelperChecks
+from planmend.validation.conformance.requester_checks import RequesterChecks
+
+ROLES = ("helper", "requester")
+
+
+class CheckResult(NamedTuple):
+    role: str
+    title: str
+    verdict: Literal["passed", "failed", "not tried"]
+    why: str = ""
+
+
+class _Eavesdropper:
+    """Stands where an outside agent would, and only takes notes."""
+
+    def __init__(self) -> None:
+        self.calls: dict[str, open_help.Call] = {}
+
+    def tell(self, message: Speech) -> None:
+        if isinstance(message, open_help.Call):
+            self.calls[message.conversation] = message
+
+    def ask(self, message: Speech, replies: tuple[type[Speech], ...]) -> Speech | None:
+        self.tell(message)
+        return None
+
+    def hang_up(self) -> None:
+        """There is no connection to close."""
+
+
+def sample_request(mission: Mission) -> open_help.Call:
+    """A real request from the mission: the first that one of our own agents makes an offer for."""
+    events: list[trace.Event] = []
+    memory.run_mission(ControlAgent(mission, events.append), {})
+    for event in events:
+        if isinstance(event, trace.Message) and event.kind == "offer":
+            listener = _Eavesdropper()
+            memory.run_mission(ControlAgent(mission, lambda _: None), {event.sender: listener})
+            if call := listener.calls.get(event.conversation):
+                return call
+    raise InputError("nobody offers help in this mission, so it gives no test", mission.files[0])
+
+
+def examine(
+    jid: str, account: Account, mission: Mission, roles: Collection[str]
+) -> Iterator[CheckResult]:
+    sample = sample_request(mission)
+    with Client(account, jid) as one, Client(account, jid) as other:
+        near, far = Examiner(one, account.timeout), Examiner(other, account.timeout)
+        suites = {
+            "helper": HelperChecks(near, sample, Model(mission.task, mission.agents)).all(),
+            "requester": RequesterChecks(near, far, sample, account.timeout / 2).all(),
+        }
+        for role in roles:
+            for check in suites[role]:
+                near.forget()
+                far.forget()
+                title = check.__doc__ or check.__name__
+                try:
+                    check()
+                except ProtocolViolationError as error:
+                    yield CheckResult(role, title, "failed", str(error))
+                except NotTriedError as error:
+                    yield CheckResult(role, title, "not tried", str(error))
+                else:
+                    yield CheckResult(role, title, "passed")

@@ -1,0 +1,32 @@
+"""Faults in words."""
+
+from __future__ import annotations
+
+from planmend.formats.scenario.schema import (
+    ActionFault,
+    ComponentFault,
+    CrashFault,
+    Fault,
+    LinkFault,
+)
+
+
+def describe(fault: Fault) -> str:
+    """A point of failure: the fault, without its time or its new value."""
+    if isinstance(fault, CrashFault):
+        return f"{fault.crash} crashes"
+    if isinstance(fault, ComponentFault):
+        return f"{fault.agent}'s {fault.component} fails" + " for good" * (fault.restart == "fails")
+    if isinstance(fault, LinkFault):
+        fate = "drops" if fault.drop else "delays" if fault.delay else "duplicates"
+        return f"the link between {' and '.join(fault.link)} {fate} messages"
+    if isinstance(fault, ActionFault):
+        if fault.outcome:
+            return f"{fault.action} {'always fails' if fault.occurrence == 'all' else 'fails once'}"
+        if fault.duration:
+            return f"{fault.action} takes {fault.duration:g}"
+        what = "reply to" if fault.command_delay is None else "command"
+        return f"the {what} {fault.action} takes {fault.command_delay or fault.reply_delay or 0:g}"
+    if fault.remove:
+        return f"{fault.remove[0]} {'takes another value' if fault.add else 'is lost'}"
+    return f"{fault.add[0]} becomes true"

@@ -1,0 +1,209 @@
+"""The faults that could strike a mission next, derived from what its agents do and rely on.
+
+Nothing happens between two instants, so one time within each gap stands for all of it. A fault
+before an action starts, while it runs and as it ends are three different choices.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
+
+from planmend.formats import trace
+from planmend.formats.exploration import FaultKind
+from planmend.formats.scenario.schema import (
+    ActionFault,
+    ComponentFault,
+    CrashFault,
+    Fault,
+    LinkFault,
+    WorldFault,
+)
+from planmend.mission import Mission
+from planmend.model.facts import NOTHING, Partial
+from planmend.model.variables import Variables
+from planmend.pddl.task import covers, to_atom, to_text
+from planmend.validation.exploration import boundaries
+from planmend.validation.exploration.equality import fingerprint
+from planmend.validation.exploration.probe import Probe
+
+KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
+
+LATE = 3
+"""An action with no limit on its duration runs late by this factor."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """How the user has narrowed the space."""
+
+    kinds: Sequence[str] = KINDS
+    agents: Sequence[str] = ()  # all, if it names none
+    patterns: Sequence[str] = ()  # of facts and actions; the same
+    window: tuple[float, float] = (0, math.inf)
+
+
+class FaultChoice(NamedTuple):
+    kind: FaultKind
+    at: float  # when it first makes a difference
+    fault: Fault
+
+
+class Branch(NamedTuple):
+    """A state between two instants, and the faults that could come up to the end of the next."""
+
+    state: str | None  # its fingerprint; none if it is like no other
+    choices: list[FaultChoice]
+
+
+class _Pause(NamedTuple):
+    now: float
+    upcoming: float
+    state: str | None
+    needs: list[str]  # literals that hold, and that a plan in scope relies on
+    passing: list[str]  # those among them that a running action has undone for now
+    commands: Counter[str]
+    parts: list[tuple[str, str | None]]  # each living agent, and each component that works
+
+
+def survey(
+    mission: Mission, path: Sequence[FaultChoice], scope: Scope, rounds: float
+) -> list[Branch]:
+    """Run the mission with these faults. Only faults that come no earlier can follow them."""
+    probe, pauses = Probe(mission, [choice.fault for choice in path], rounds), list[_Pause]()
+    since = max(scope.window[0], path[-1].at if path else 0)
+    probe.run_mission(
+        lambda upcoming: pauses.append(_pause(probe, scope, upcoming, upcoming >= since))
+    )
+    deriver, taken = _Deriver(probe, scope), [*mission.scenario.faults, *(c.fault for c in path)]
+    branches = []
+    for before, after in itertools.pairwise(pauses):
+        choices = [
+            choice
+            for choice in (deriver.choices(before, after) if before.upcoming >= since else ())
+            if since <= choice.at <= scope.window[1] and choice.kind in scope.kinds
+            if choice.fault not in taken
+        ]
+        branches += [Branch(before.state, choices)] * bool(choices)
+    return branches
+
+
+def _pause(probe: Probe, scope: Scope, upcoming: float, wanted: bool) -> _Pause:
+    world, facts, needs = probe.world, probe.world.model.facts, NOTHING
+    agents = [a for a in probe.agents if a.name in (scope.agents or [a.name])]
+    parts: list[tuple[str, str | None]] = []
+    for agent in agents:
+        monitor = agent.ladder.monitor
+        for step in monitor.board.plan(agent.name):
+            needs = needs.union(facts.partial(monitor.model.facts.texts(step.needs)))
+        parts += [(agent.name, part) for part in (None, *world.working(agent.name))]
+    needs = needs.minus(needs.broken(world.world.settled))
+    return _Pause(
+        probe.control.now,
+        upcoming,
+        fingerprint(probe, upcoming) if wanted else None,
+        facts.texts(needs),
+        facts.texts(needs.broken(world.world.state)),
+        world.action_faults.commands.copy(),
+        parts,
+    )
+
+
+class _Deriver:
+    def __init__(self, probe: Probe, scope: Scope) -> None:
+        self._probe = probe
+        self._scope = scope
+        self._scenario = probe.mission.scenario
+        self._variables = Variables(probe.mission.task)
+
+    def _wanted(self, text: str) -> bool:
+        return not self._scope.patterns or covers(self._scope.patterns, text)
+
+    def choices(self, before: _Pause, after: _Pause) -> Iterator[FaultChoice]:
+        at = before.upcoming
+        if (within := _between(before.now, at)) is not None:
+            yield from self._facts(within, [n for n in before.needs if n not in before.passing])
+            yield from self._parts(within, before)
+        yield from self._facts(at, after.needs)
+        yield from self._parts(at, before)
+        for action, count in after.commands.items():
+            for occurrence in range(before.commands[action] + 1, count + 1):
+                yield from self._command(at, action, occurrence)
+        yield from self._links(at, after.upcoming)
+
+    def _facts(self, at: float, needs: Sequence[str]) -> Iterator[FaultChoice]:
+        facts = self._probe.world.model.facts
+        predicates = self._probe.mission.task.signature.predicates
+        for need in needs:
+            literal: Partial = facts.partial([need])
+            atom = facts.atom(literal.mask)
+            if atom[0] not in predicates or not self._wanted(fact := to_text(atom)):
+                continue
+            if literal.neg:
+                yield FaultChoice("fact", at, WorldFault(at=at, add=[fact]))
+                continue
+            yield FaultChoice("fact", at, WorldFault(at=at, remove=[fact]))
+            for value in self._variables.domain(atom) if "value" in self._scope.kinds else ():
+                if value != atom:
+                    yield FaultChoice(
+                        "value", at, WorldFault(at=at, remove=[fact], add=[to_text(value)])
+                    )
+
+    def _parts(self, at: float, pause: _Pause) -> Iterator[FaultChoice]:
+        for agent, component in pause.parts:
+            if component is None:
+                yield FaultChoice("crash", at, CrashFault(at=at, crash=agent))
+                continue
+            for restart in ("fails", "works"):
+                fault = {"at": at, "agent": agent, "component": component, "restart": restart}
+                yield FaultChoice("component", at, ComponentFault.model_validate(fault))
+
+    def _command(self, at: float, action: str, occurrence: int) -> Iterator[FaultChoice]:
+        world, atom = self._probe.world, to_atom(action)
+        ground = world.model.action(action)
+        if not self._wanted(action) or ground.agent not in (self._scope.agents or [ground.agent]):
+            return
+
+        def fault(**what: object) -> ActionFault:
+            return ActionFault.model_validate({"action": action, "occurrence": occurrence, **what})
+
+        yield FaultChoice("fail", at, fault(outcome="fail"))
+        if occurrence == 1:
+            yield FaultChoice("fail", at, ActionFault(action=action, outcome="fail"))
+        runs = [run for run in world.timelines.actions if run.atom == atom][occurrence - 1 :]
+        limits = boundaries.durations(self._scenario, action, runs[0].deadline if runs else None)
+        late = min(LATE * (ground.duration or 1), 1e9)
+        for duration in sorted({limit.value for limit in limits} or {late}):
+            yield FaultChoice("late", at, fault(duration=duration))
+        for key in ("command_delay", "reply_delay")[: 2 - (atom[0] in self._scenario.open_loop)]:
+            for limit in boundaries.delays(self._scenario, key):
+                yield FaultChoice("delay", at, fault(**{key: limit.value}))
+
+    def _links(self, at: float, upcoming: float) -> Iterator[FaultChoice]:
+        """A link matters only once somebody uses it."""
+        agents, delays = self._probe.mission.agents, list(boundaries.link_delays(self._scenario))
+        used = {
+            tuple(sorted((event.sender, event.to)))
+            for event in self._probe.events
+            if isinstance(event, trace.Message) and event.t == at
+            if event.sender in agents and event.to in agents
+        }
+        moment = _between(at, min(upcoming, at + 1)) or upcoming
+        troubles: list[dict[str, float]] = [{"drop": 1, "until": moment}, {"drop": 1}]
+        troubles += [{"duplicate": 1}]
+        troubles += [{"delay": limit.value} for limit in delays]
+        troubles += [{"delay": 4 * limit.value, "until": moment} for limit in delays[1:]]
+        for pair in sorted(used) if delays else ():
+            if set(pair) & set(self._scope.agents or pair):
+                for trouble in troubles:
+                    fault = LinkFault.model_validate({"at": at, "link": list(pair), **trouble})
+                    yield FaultChoice("link", at, fault)
+
+
+def _between(earlier: float, later: float) -> float | None:
+    middle = (earlier + later) / 2
+    return next((t for t in (middle // 1, round(middle, 6)) if earlier < t < later), None)

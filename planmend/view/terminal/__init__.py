@@ -1,0 +1,4 @@
+"""What the commands print.
+
+May import, from within `view`: wording.
+"""

@@ -1,0 +1,43 @@
+"""A mission told on the terminal as it happens."""
+
+from __future__ import annotations
+
+from rich.console import Console
+from rich.text import Text
+
+from planmend.errors import listing
+from planmend.formats import trace
+from planmend.view.wording.narration import Narrator
+from planmend.view.wording.words import count, printable
+
+_MAX_NAME = 16
+
+
+class Story:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._width = 0
+        self._time: float | None = None
+        self._narrator = Narrator(self._say)
+
+    def tell(self, event: trace.Event) -> None:
+        if isinstance(event, trace.Start):
+            agents, goals = event.agents, event.goals
+            self._width = min(_MAX_NAME, max(len(name) for name in [*agents, "planners"]))
+            team = f"{count(len(agents), 'agent')} ({listing(agents, 8)})"
+            self._console.print(Text(printable(f"{team}, {count(len(goals), 'goal')}\n")))
+        self._narrator.tell(event)
+
+    def _say(self, t: float, who: str, text: str, style: str) -> None:
+        stamp = "" if t == self._time else f"t={t:g}"
+        self._time = t
+        margin = f"{stamp:<6} {printable(who):<{self._width}}  "
+        lines = Text(printable(text)).wrap(
+            self._console, max(30, self._console.width - len(margin))
+        )
+        for line in lines if self._console.is_terminal else [Text(printable(text))]:
+            line.rstrip()
+            self._console.print(
+                Text.assemble((margin, "bold"), (line.plain, style)), soft_wrap=True
+            )
+            margin = " " * len(margin)

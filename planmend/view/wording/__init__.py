@@ -1,0 +1,4 @@
+"""Trace lines as sentences, for the terminal and the page alike.
+
+May import, from within `view`: nothing.
+"""
