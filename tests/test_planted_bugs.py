@@ -6,7 +6,7 @@ from exploring import PAIR, RING, explored
 from missions import HARBOUR
 from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.help.requester import Requester
-from planmend.model.facts import NOTHING
+from planmend.model.state import NOTHING
 from planmend.recovery.remaining import BrokenStep, RemainingPlan
 from planmend.world.agent import WorldAgent
 

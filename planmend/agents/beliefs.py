@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from planmend.model.facts import Partial
 from planmend.model.ground import Model
+from planmend.model.state import Partial
 from planmend.pddl.task import covers
 from planmend.protocol.messages import Observation
 

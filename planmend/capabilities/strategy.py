@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from planmend.capabilities.systems import Systems
 from planmend.formats.scenario.system import RankedGoal
 from planmend.model.ground import Model
+from planmend.model.state import State
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,11 @@ class Strategy:
     agent: str
     ranked_goals: Sequence[RankedGoal]
 
-    def unsensed(self, state: int, *conditions: str) -> set[str]:
+    def unsensed(self, state: State, *conditions: str) -> set[str]:
         read = self.model.logic.reads(self.model.goal(conditions))
         return self.systems.unsensed(self.agent, self.model.facts, state, read)
 
-    def selectable(self, state: int, current: RankedGoal | None = None) -> list[RankedGoal]:
+    def selectable(self, state: State, current: RankedGoal | None = None) -> list[RankedGoal]:
         """Best first. The `current` one has met its precondition already."""
         found = []
         for ranked in self.ranked_goals:

@@ -17,8 +17,9 @@ from planmend.capabilities.agent_system import (
 )
 from planmend.capabilities.declaration import system_of
 from planmend.capabilities.equip import equip
-from planmend.model.facts import NOTHING, FactTable, Partial, bits
+from planmend.model.facts import FactTable
 from planmend.model.ground import Model
+from planmend.model.state import NOTHING, Partial, State, bits, is_true
 from planmend.model.steps import Step
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
@@ -58,14 +59,16 @@ class Systems:
             return set()
         return agent_system.system_model.sensing_for(atom[0] for atom in facts.atoms(kernel.mask))
 
-    def missing(self, agent: str, facts: FactTable, state: int) -> set[str]:
+    def missing(self, agent: str, facts: FactTable, state: State) -> set[str]:
         """The sensing whose readings the agent does not get."""
         if (agent_system := self.by_agent.get(agent)) is None:
             return set()
         names = agent_system.system_model.system.sensing
-        return {name for name in names if not state & facts.bit(agent_system.fact(SENSES, name))}
+        return {
+            name for name in names if not is_true(state, facts.bit(agent_system.fact(SENSES, name)))
+        }
 
-    def unsensed(self, agent: str, facts: FactTable, state: int, kernel: Partial) -> set[str]:
+    def unsensed(self, agent: str, facts: FactTable, state: State, kernel: Partial) -> set[str]:
         """The sensing that the agent lacks, and would need to tell whether the kernel holds."""
         missing = self.missing(agent, facts, state)
         return missing and missing & self.sensing_for(agent, facts, kernel)
@@ -75,14 +78,18 @@ class Systems:
         names = (facts.atom(bit)[0] for bit in bits(partial.mask))
         return {n.partition(":")[0] for n in names if n not in self.pddl.signature.predicates}
 
-    def restarts(self, facts: FactTable, state: int) -> Iterator[Step]:
+    def restarts(self, facts: FactTable, state: State) -> Iterator[Step]:
         """Each as a running step in a lane of its own, which brings capabilities back."""
         for agent, agent_system in self.by_agent.items():
             names, graph = sorted(agent_system.components), agent_system.system_model.capabilities
             if due := [
-                name for name in names if state & facts.bit(agent_system.fact(RESTARTING, name))
+                name
+                for name in names
+                if is_true(state, facts.bit(agent_system.fact(RESTARTING, name)))
             ]:
-                working = [name for name in names if state & facts.bit(agent_system.fact(OK, name))]
+                working = [
+                    name for name in names if is_true(state, facts.bit(agent_system.fact(OK, name)))
+                ]
                 gained = graph.derive(working + due) - graph.derive(working)
                 for name in due:
                     effects = Partial(

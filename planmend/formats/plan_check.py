@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from planmend.errors import InputError, listing, located
 from planmend.formats.plan_file import PlanLine
 from planmend.model.conditions import NEVER
-from planmend.model.facts import Partial
 from planmend.model.ground import Model
 from planmend.model.grounding.overlap import REFUSAL
+from planmend.model.state import State
 
 MAX_DEAD_ENDS = 2000
 TOLERANCE = 0.005  # planners round their durations
@@ -34,7 +34,7 @@ def misstated_durations(
 def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
     """Raises `InputError` for the furthest action that could be got to and cannot run."""
     entries = sorted(entries, key=lambda entry: entry.start or 0)
-    goal, seen = model.goal(model.task.goals), set[tuple[int, int]]()
+    goal, seen = model.goal(model.task.goals), set[tuple[int, State]]()
     trail = [(-1, 0, model.initial, _options(model, entries, 0, model.initial))]
     furthest, dead_ends = trail[0], 0
     while trail and dead_ends < MAX_DEAD_ENDS:
@@ -72,7 +72,7 @@ def _window(model: Model, entries: Sequence[PlanLine], done: int) -> list[int]:
     return found
 
 
-def _options(model: Model, entries: Sequence[PlanLine], done: int, state: int) -> list[int]:
+def _options(model: Model, entries: Sequence[PlanLine], done: int, state: State) -> list[int]:
     """Those that can run, beginning with the ones that spoil no other."""
     window = {number: entries[number].action for number in _window(model, entries, done)}
 
@@ -85,7 +85,7 @@ def _options(model: Model, entries: Sequence[PlanLine], done: int, state: int) -
 
 
 def _blame(
-    model: Model, entries: Sequence[PlanLine], done: int, state: int, file: str
+    model: Model, entries: Sequence[PlanLine], done: int, state: State, file: str
 ) -> InputError:
     window = _window(model, entries, done)
     if not window:
@@ -97,8 +97,7 @@ def _blame(
     if action.precondition == NEVER:
         cause = "its conditions can never hold, or it has no duration or cost"
         return InputError(f"{action.text} cannot run: {cause}", file, entry.line)
-    true, false = model.logic.obstacle(action.precondition, state)
-    missing = Partial(false, true)
+    missing = model.logic.obstacle(action.precondition, state).negated()
     cause = f"{action.text} cannot run: it needs {' and '.join(model.facts.texts(missing)[:3])}"
     for other in entries:
         begins = model.phases(other.action).start_effects

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from planmend.model.facts import NOTHING, FactTable, Partial, bits
+from planmend.model.facts import FactTable
+from planmend.model.state import NOTHING, Partial, State, bits, literals_in, state_of, true_facts
 from planmend.pddl.task import Atom, Binding, Comparison, Formula, Junction, Literal, Task, bind
 
 
@@ -36,7 +37,7 @@ class Condition(NamedTuple):
                 found = found.union(option.mentions())
         return found
 
-    def given(self, state: int, unsettled: int) -> Condition:
+    def given(self, state: State, unsettled: int) -> Condition:
         """The condition, once every fact outside `unsettled` is fixed at its value in the state."""
         if not self.literals.within(~unsettled).holds(state):
             return NEVER
@@ -75,7 +76,7 @@ class Logic:
         self.derived = 0
         self._undefined: list[Atom] = []
         self._strata: list[list[int]] = [[] for _ in range(len(task.strata) + 1)]
-        self._last: tuple[int, int, dict[int, int]] | None = None
+        self._last: tuple[State, int, dict[int, int]] | None = None
 
     def ground(self, formula: Formula, binding: Binding) -> Condition:
         condition = self._ground(formula, binding)
@@ -122,10 +123,10 @@ class Logic:
     def stratum(self, bit: int) -> int:
         return self._task.strata[self._facts.atom(bit)[0]]
 
-    def _infer(self, state: int) -> tuple[int, dict[int, int]]:
+    def _infer(self, state: State) -> tuple[int, dict[int, int]]:
         """The state with its derived facts, and for each of these what was known before it."""
         if self._last is None or self._last[0] != state:
-            closed, before = state, dict[int, int]()
+            closed, before = true_facts(state), dict[int, int]()
             for heads in self._strata:
                 known = -1
                 while known != closed:
@@ -137,10 +138,9 @@ class Logic:
             self._last = (state, closed, before)
         return self._last[1:]
 
-    def holds(self, condition: Condition, state: int) -> bool:
-        if self.derived:
-            state = self._infer(state)[0]
-        return condition.met(state, ~state)
+    def holds(self, condition: Condition, state: State) -> bool:
+        true = self._infer(state)[0] if self.derived else true_facts(state)
+        return condition.met(true, ~true)
 
     def reads(self, condition: Condition) -> Partial:
         """The plain literals that can help the condition hold."""
@@ -152,12 +152,12 @@ class Logic:
                 beneath |= self.rules[head].mentions().mask
         return direct.union(Partial(beneath, beneath)).within(~self.derived)
 
-    def obstacle(self, condition: Condition, state: int) -> Partial:
+    def obstacle(self, condition: Condition, state: State) -> Partial:
         """The plain literals of the state that make the condition false."""
-        pos, neg = condition.literals.broken(state).within(~self.derived)
-        return self.witness(condition, state).union(Partial(neg, pos))
+        broken = condition.literals.broken(state).within(~self.derived)
+        return self.witness(condition, state).union(broken.negated())
 
-    def witness(self, condition: Condition, state: int) -> Partial:
+    def witness(self, condition: Condition, state: State) -> Partial:
         """Plain literals of the state that settle the condition's value, be it true or false."""
         if not condition.choices and not self.derived and condition.literals.holds(state):
             return condition.literals
@@ -172,7 +172,7 @@ class Logic:
                     (next(option for option in choice if option.met(known, ~known)), known)
                     for choice in part.choices
                 ]
-            elif false := part.literals.broken(known).mask:
+            elif false := part.literals.broken(state_of(known)).mask:
                 used |= next(bits(false & used or false))
             else:
                 failed = (c for c in part.choices if not any(o.met(known, ~known) for o in c))
@@ -181,5 +181,4 @@ class Logic:
             for head in bits(used & self.derived & ~opened):
                 todo.append((self.rules[head], before.get(head, closed)))
                 opened |= head
-        used &= ~self.derived
-        return Partial(used & state, used & ~state)
+        return literals_in(state, used & ~self.derived)

@@ -1,79 +1,15 @@
-"""States and partial states as integer bit sets.
+"""The numbering of facts, which lets a set of them be the bits of an integer.
 
-A state is an int with a bit set for each true fact. Every agent numbers facts for itself, so bits
-never leave an agent: messages carry text.
+Every agent numbers facts for itself, so bits never leave an agent: messages carry text.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 from planmend.errors import InputError
+from planmend.model.state import NOTHING, Partial
 from planmend.pddl.task import MAX_FACTS, Atom, to_atom, to_text
-
-
-def bits(mask: int) -> Iterator[int]:
-    """Each set bit of the mask, lowest first."""
-    while mask:
-        bit = mask & -mask
-        yield bit
-        mask ^= bit
-
-
-class Partial(NamedTuple):
-    """Some facts true, some false, and the rest left open: a kernel, a need or an effect."""
-
-    pos: int = 0
-    neg: int = 0
-
-    @property
-    def mask(self) -> int:
-        return self.pos | self.neg
-
-    def holds(self, state: int) -> bool:
-        return state & self.pos == self.pos and not state & self.neg
-
-    def broken(self, state: int) -> Partial:
-        """The literals that are false in the state."""
-        return Partial(self.pos & ~state, self.neg & state)
-
-    def apply(self, state: int) -> int:
-        return state & ~self.neg | self.pos
-
-    def union(self, other: Partial) -> Partial:
-        return Partial(self.pos | other.pos, self.neg | other.neg)
-
-    def minus(self, other: Partial) -> Partial:
-        return Partial(self.pos & ~other.pos, self.neg & ~other.neg)
-
-    def within(self, mask: int) -> Partial:
-        return Partial(self.pos & mask, self.neg & mask)
-
-    def contradicted(self, other: Partial) -> Partial:
-        """The literals of this one whose opposite is in the other."""
-        return Partial(self.pos & other.neg, self.neg & other.pos)
-
-    def clashes(self, other: Partial) -> bool:
-        return bool(self.pos & other.neg or self.neg & other.pos)
-
-    def then(self, later: Partial) -> Partial:
-        """The effect of this effect followed by a later one."""
-        return Partial(self.pos & ~later.neg | later.pos, self.neg & ~later.pos | later.neg)
-
-    def regress(self, needs: Partial, effects: Partial) -> Partial:
-        """What must hold before a step, for it to run and leave this behind."""
-        untouched = ~(effects.pos | effects.neg)
-        return Partial(self.pos & untouched | needs.pos, self.neg & untouched | needs.neg)
-
-    def literals(self) -> Iterator[tuple[int, bool]]:
-        for bit in bits(self.pos):
-            yield bit, True
-        for bit in bits(self.neg):
-            yield bit, False
-
-
-NOTHING = Partial()
 
 
 class FactTable:

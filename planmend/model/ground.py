@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, all_of
-from planmend.model.facts import NOTHING, FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import NOTHING, Partial, State, state_of
 from planmend.model.templates import Template
 from planmend.pddl import sexpr
 from planmend.pddl.formulas import FormulaReader
@@ -76,7 +77,7 @@ class Model:
         self.agents = frozenset(agents)
         self.facts = FactTable(task.fluent | set(task.strata), task.init)
         self.logic = Logic(task, self.facts)
-        self.initial = (1 << len(task.init)) - 1
+        self.initial = state_of((1 << len(task.init)) - 1)
         self._actions: dict[Atom, Action] = {}
         self._goals: dict[str, Condition] = {}
 
@@ -91,7 +92,7 @@ class Model:
             self._goals[text] = self.logic.ground(formula, {})
         return self._goals[text]
 
-    def met(self, goal: str, state: int) -> bool:
+    def met(self, goal: str, state: State) -> bool:
         return self.logic.holds(self._goal(goal), state)
 
     def action(self, text: str) -> Action:
@@ -227,7 +228,7 @@ class Model:
         over_all, lasting = all_of([over_all, kept]), all_of([lasting, kept])
         return Phases(at_start, over_all, at_end, start, latched, end, lasting)
 
-    def can_end(self, text: str, state: int) -> bool:
+    def can_end(self, text: str, state: State) -> bool:
         """Whether a running action still has what it needs. `state` lacks its start effects."""
         return self.logic.holds(self.phases(self.action(text)).lasting, state)
 
@@ -243,20 +244,20 @@ class Model:
         found.pop(NEVER, None)
         return found
 
-    def applicable(self, action: Action, state: int) -> bool:
+    def applicable(self, action: Action, state: State) -> bool:
         return self.logic.holds(action.precondition, state)
 
-    def effects(self, action: Action, state: int) -> Partial:
+    def effects(self, action: Action, state: State) -> Partial:
         return self.outcome(action.conditional, state, action.effects)
 
-    def outcome(self, changes: Changes, state: int, effects: Partial = NOTHING) -> Partial:
+    def outcome(self, changes: Changes, state: State, effects: Partial = NOTHING) -> Partial:
         """What the changes do in the state, together with `effects`. Add beats delete."""
         for condition, result in changes:
             if self.logic.holds(condition, state):
                 effects = _net(effects.union(result))
         return effects
 
-    def transition(self, action: Action, state: int) -> Transition:
+    def transition(self, action: Action, state: State) -> Transition:
         """The applicable action, with the conditions of its effects pinned among its needs."""
         if action.simple:
             return Transition(action.text, action.reads, action.writes, action.cost, action.passing)
@@ -266,7 +267,7 @@ class Model:
         effects = self.effects(action, state).minus(needs)
         return Transition(action.text, needs, effects, action.cost, action.passing)
 
-    def transitions(self, actions: Iterable[Action], state: int) -> list[Transition]:
+    def transitions(self, actions: Iterable[Action], state: State) -> list[Transition]:
         """A sequence of actions that is applicable in the state."""
         found = []
         for action in actions:
@@ -275,7 +276,7 @@ class Model:
         return found
 
     def vet(
-        self, agent: str, texts: Iterable[str], state: int, wanted: Partial
+        self, agent: str, texts: Iterable[str], state: State, wanted: Partial
     ) -> list[Transition]:
         """An outsider's plan for the agent. Raises `InputError` unless it does what is wanted."""
         found = []

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from planmend.model.ground import Action, Model
+from planmend.model.state import State, state_of, true_facts
 
 
 class StateSpace:
@@ -14,7 +15,7 @@ class StateSpace:
     """
 
     def __init__(
-        self, model: Model, actions: Sequence[Action], state: int, unsure: int = 0
+        self, model: Model, actions: Sequence[Action], state: State, unsure: int = 0
     ) -> None:
         self._model = model
         written = 0
@@ -22,11 +23,12 @@ class StateSpace:
             added, deleted = action.writes
             written |= added | deleted
         self.written, changing = written, written | unsure
-        self.changing, self.start, self.fixed = changing, state & changing, state & ~changing
+        self.changing, self.start = changing, true_facts(state) & changing
+        self._fixed = true_facts(state) & ~changing
         self._general = [action for action in actions if not action.simple]
         # Each simple action is filed under one fact it needs, so a state tries only a few.
         self._filed: dict[int, list[Action]] = {0: []}
-        false = changing & ~state
+        false = changing & ~self.start
         surely_false = false & ~unsure
         for action in actions:
             if action.simple:
@@ -35,19 +37,25 @@ class StateSpace:
                 self._filed.setdefault(rare.bit_length(), []).append(action)
         self._keys = sum(1 << key >> 1 for key in self._filed)
 
+    def node(self, state: State) -> int:
+        return true_facts(state) & self.changing
+
+    def state(self, node: int) -> State:
+        return state_of(node | self._fixed)
+
     def successors(self, node: int) -> list[tuple[Action, int, float]]:
-        found, state, keys = [], node | self.fixed, node & self._keys
+        found, true, keys = [], node | self._fixed, node & self._keys
         while True:
             for action in self._filed[key := keys.bit_length()]:
                 pos, neg = action.reads
-                if state & pos == pos and not (neg and state & neg):
+                if true & pos == pos and not (neg and true & neg):
                     added, deleted = action.writes
                     found.append((action, node ^ (node & deleted) | added, action.cost))
             if not key:
                 break
             keys ^= 1 << key - 1
         for action in self._general:
-            if self._model.applicable(action, state):
-                effects = self._model.effects(action, state)
-                found.append((action, effects.apply(node) & self.changing, action.cost))
+            if self._model.applicable(action, state := state_of(true)):
+                after = self._model.effects(action, state).apply(state)
+                found.append((action, self.node(after), action.cost))
         return found

@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Transition
+from planmend.model.state import NOTHING, Partial, State, difference
 
 LAST = 1e9
 """The rank of an agent's final checkpoint, which needs its goals."""
@@ -46,18 +46,18 @@ def in_order(steps: Iterable[Step]) -> list[Step]:
     return sorted(steps, key=lambda step: (step.rank, step.agent))
 
 
-def progress(state: int, steps: Iterable[Step]) -> int:
+def progress(state: State, steps: Iterable[Step]) -> State:
     """The state after the steps, trusting each to work."""
     for step in steps:
         state = step.effects.apply(state)
     return state
 
 
-def surviving(state: int, steps: Iterable[Step], dropped: Callable[[Step], bool]) -> list[Step]:
+def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], bool]) -> list[Step]:
     """The steps that are not dropped, and that lose nothing by those that go."""
     with_all, kept = state, []
     for step in steps:
-        orphaned = step.needs.broken(state).mask & (with_all ^ state)
+        orphaned = step.needs.broken(state).clashes(difference(with_all, state))
         with_all = step.effects.apply(with_all)
         if not dropped(step) and not orphaned:
             state = step.effects.apply(state)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from planmend.model.facts import NOTHING
+from planmend.model.state import NOTHING
 from planmend.model.steps import Step
 
 Duration = Callable[[str], float]

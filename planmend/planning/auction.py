@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
-from planmend.model.facts import Partial
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus
+from planmend.model.state import Partial, State, true_facts
 
 PANEL = 16
 """The most agents that are asked to bid for a goal at first. It keeps large auctions linear."""
@@ -26,7 +26,7 @@ def panels(
     }
 
 
-def bid(grounder: Grounder, state: int, goal: str, avoid: Collection[str]) -> float | None:
+def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> float | None:
     """The cost of a plan for the goal that ignores deletes; None if there is not even that.
 
     A goal that holds already is free to an agent that has a way to restore it.
@@ -40,7 +40,7 @@ def bid(grounder: Grounder, state: int, goal: str, avoid: Collection[str]) -> fl
     narrowed = focus(grounder, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
-    firsts, never_true, never_false = [], ~state, state
+    firsts, never_true, never_false = [], ~true_facts(state), true_facts(state)
     for layer in narrowed.layers:
         for action in sorted(layer, key=lambda action: action.cost):
             added, deleted = action.writes.pos & never_true, action.writes.neg & never_false

@@ -9,15 +9,15 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import reduce
 
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Model
+from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, in_order, justified, progress, surviving
 from planmend.model.timetable import interleaved
 
 
 class Draft:
     def __init__(
-        self, model: Model, label: str, state: int, goals: Sequence[str], running: Sequence[Step]
+        self, model: Model, label: str, state: State, goals: Sequence[str], running: Sequence[Step]
     ) -> None:
         """`label` begins the ids of new steps. Running steps cannot be taken back."""
         self.model = model
@@ -30,7 +30,7 @@ class Draft:
         self._unmended: dict[str, Partial] = {}
 
     @property
-    def start(self) -> int:
+    def start(self) -> State:
         """The state once the running actions have ended, those that are bound to fail included."""
         return progress(self._state, filter(self._can_end, self._running))
 
@@ -39,7 +39,7 @@ class Draft:
         return restart or self.model.can_end(step.action, self._state)
 
     @property
-    def end(self) -> int:
+    def end(self) -> State:
         return progress(self._state, self._running + self._steps)
 
     def secured(self) -> list[str]:

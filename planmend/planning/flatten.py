@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from planmend.model.conditions import NEVER, Condition
-from planmend.model.facts import Partial
 from planmend.model.ground import Action, Model
+from planmend.model.state import Partial, State, is_true
 from planmend.planning.flat import FlatAxiom, FlatProblem, Literals, Operator
 
 MAX_COST = 100_000
 
 
 def flatten(
-    model: Model, actions: Sequence[Action], state: int, goal: Condition, optimal: bool = False
+    model: Model, actions: Sequence[Action], state: State, goal: Condition, optimal: bool = False
 ) -> FlatProblem:
     """Operator number n stands for `actions[n]`."""
     writer = _Writer(model, actions, state)
@@ -33,7 +33,7 @@ def _costs(actions: Sequence[Action]) -> list[int]:
 
 
 class _Writer:
-    def __init__(self, model: Model, actions: Sequence[Action], state: int) -> None:
+    def __init__(self, model: Model, actions: Sequence[Action], state: State) -> None:
         self._logic = model.logic
         self._state = state
         self._top = len(model.task.strata) + 1
@@ -57,7 +57,7 @@ class _Writer:
                 self._numbers[bit] = self._new(False, self._logic.stratum(bit))
                 self._undefined.append(bit)
             else:
-                self._numbers[bit] = self._new(bool(bit & self._state), -1)
+                self._numbers[bit] = self._new(is_true(self._state, bit), -1)
         return self._numbers[bit]
 
     def _literals(self, partial: Partial) -> Literals:

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.model.facts import bits
 from planmend.model.ground import Action
+from planmend.model.state import State, bits, true_facts
 
 
-def never_together(goal: int, actions: Sequence[Action], state: int) -> bool:
+def never_together(goal: int, actions: Sequence[Action], state: State) -> bool:
     """`actions` must come from `focus`: the facts that they leave alone are taken to suit them."""
     changing = 0
     for action in actions:
@@ -23,7 +23,7 @@ def never_together(goal: int, actions: Sequence[Action], state: int) -> bool:
     def compact(mask: int) -> list[int]:
         return [number[bit] for bit in bits(mask & changing)]
 
-    reached = sum(compact(state))
+    reached = sum(compact(true_facts(state)))
     beside = {fact: reached if fact & reached else 0 for fact in number.values()}
     rules = [
         (needs, sum(needs), adds, sum(adds), ~sum(compact(action.effects.neg & ~action.writes.pos)))

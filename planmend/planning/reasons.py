@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 
-from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.grounding.agent_schemas import AgentSchema
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus
+from planmend.model.state import NOTHING, Partial, State, bits, difference, literals_in
 from planmend.pddl.task import Atom, bind, match, to_text
 
 MAX_NAMED = 3
 
 
 def why_unreachable(
-    team: Grounder, state: int, goal: str, avoid: Collection[str], absent: Mapping[str, str]
+    team: Grounder, state: State, goal: str, avoid: Collection[str], absent: Mapping[str, str]
 ) -> str:
     """For a goal that the whole team cannot reach even when deletes are ignored.
 
@@ -40,13 +40,13 @@ def why_unreachable(
         if needed and with_them.allows(condition):
             fates = " or ".join(sorted({absent[agent] for agent in needed}))
             return f"it needs {_some(needed, 'or')}, which {fates}"
-    changed = state ^ model.initial
+    changed = difference(model.initial, state).mask
     if changed and in_reach(changed):
         # The fewest changes that would have to be undone, blaming a fault before our own doing.
         for bit in sorted(bits(changed), key=lambda bit: bool(bit & model.facts.rigid)):
             if changed != bit and in_reach(changed ^ bit):
                 changed ^= bit
-        gone = model.facts.texts(Partial(changed & ~state, changed & state))
+        gone = model.facts.texts(literals_in(state, changed).negated())
         verb = "holds" if len(gone) == 1 else "hold"
         return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
     missing = condition.literals.minus(now.possible)
@@ -61,10 +61,10 @@ def _some(texts: list[str], word: str) -> str:
     return f" {word} ".join(texts[:MAX_NAMED]) + (f" ({word} {more} more)" if more > 0 else "")
 
 
-def _blocker(team: Grounder, state: int, missing: Partial) -> str | None:
+def _blocker(team: Grounder, state: State, missing: Partial) -> str | None:
     """The nearest literal behind the missing ones that is out of reach and has no achiever."""
     facts, seen = team.model.facts, missing
-    while missing.mask:
+    while not missing.empty:
         needs = NOTHING
         for bit, value in missing.literals():
             if not (achievers := team.achievers(bit, value)):

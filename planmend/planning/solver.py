@@ -11,6 +11,7 @@ from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import within_reach
 from planmend.model.space import StateSpace
+from planmend.model.state import State
 from planmend.planning.child import NoPlan
 from planmend.planning.flatten import flatten
 from planmend.planning.mutexes import never_together
@@ -29,7 +30,7 @@ class Solver:
         self._notify = notify
 
     def solve(
-        self, state: int, goals: Sequence[str], avoid: Container[str], optimal: bool = False
+        self, state: State, goals: Sequence[str], avoid: Container[str], optimal: bool = False
     ) -> list[Action] | NoPlan:
         model = self._model
         goal = model.goal(goals)
@@ -53,14 +54,14 @@ class Solver:
             return plan
         return self._cheapest(actions, state, goal) or plan
 
-    def conceivable(self, state: int, goal: str, avoid: Container[str]) -> bool:
+    def conceivable(self, state: State, goal: str, avoid: Container[str]) -> bool:
         """False only if there is certainly no plan. Calls no planner."""
         condition = self._model.goal([goal])
         return self._model.met(goal, state) or bool(
             within_reach(self.grounder, state, condition, avoid)
         )
 
-    def _usable(self, plan: Sequence[Action], state: int, goal: Condition) -> list[Action] | None:
+    def _usable(self, plan: Sequence[Action], state: State, goal: Condition) -> list[Action] | None:
         """The actions that are applicable in their turn, if they reach the goal."""
         usable = []
         for action in plan:
@@ -69,18 +70,20 @@ class Solver:
                 usable.append(action)
         return usable if self._model.logic.holds(goal, state) else None
 
-    def _cheapest(self, actions: list[Action], state: int, goal: Condition) -> list[Action] | None:
+    def _cheapest(
+        self, actions: list[Action], state: State, goal: Condition
+    ) -> list[Action] | None:
         """The planners are greedy and blind to costs. In a small problem the best plan is near."""
         space, logic = StateSpace(self._model, actions, state), self._model.logic
         route = dijkstra(
             [space.start],
             space.successors,
-            lambda node: [(0, 0.0)] if logic.holds(goal, node | space.fixed) else [],
+            lambda node: [(0, 0.0)] if logic.holds(goal, space.state(node)) else [],
             Budget(POLISH_NODES / logic.effort),
         )
         return route.edges if route else None
 
-    def _trimmed(self, plan: list[Action], state: int, goal: Condition) -> list[Action]:
+    def _trimmed(self, plan: list[Action], state: State, goal: Condition) -> list[Action]:
         """Action elimination: drop each action, with those that need it, if the goal survives."""
         index = 0
         while index < len(plan):
@@ -93,7 +96,7 @@ class Solver:
         return plan
 
     def solve_most(
-        self, state: int, goals: Sequence[str], keep: Sequence[str], avoid: Container[str]
+        self, state: State, goals: Sequence[str], keep: Sequence[str], avoid: Container[str]
     ) -> list[Action]:
         """A plan for all the goals or, failing that, for as many as can be added one by one."""
         whole = self.solve(state, [*keep, *goals], avoid)

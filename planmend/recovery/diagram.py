@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from planmend.formats import trace
-from planmend.model.facts import FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import Partial, State, true_facts
 from planmend.model.variables import Variables
 from planmend.recovery.remaining import BrokenStep, Patch
 from planmend.recovery.transition_system import Path, TransitionSystem
@@ -40,7 +41,7 @@ class Diagram:
                 .effects.then(broken_step.remaining.gaps[number + 1].effects)
                 .apply(here)
             )
-        expected = step.needs if step.needs.broken(here).mask else step.effects
+        expected = step.effects if step.needs.holds(here) else step.needs
         sensed = self._sensed(expected.broken(here), here, variables)
         start = self._chosen(stored, patch) if patch else self._state("sensed", sensed, "sensed")
         omitted = self._others(stored)
@@ -65,10 +66,10 @@ class Diagram:
             omitted=omitted,
         )
 
-    def _sensed(self, broken: Partial, here: int, variables: Variables) -> Partial:
+    def _sensed(self, broken: Partial, here: State, variables: Variables) -> Partial:
         """The opposite of what is broken, and the values that those variables have instead."""
         values = {v for atom in self._facts.atoms(broken.pos) for v in variables.domain(atom)}
-        held = [atom for atom in self._facts.atoms(here) if atom in values]
+        held = [atom for atom in self._facts.atoms(true_facts(here)) if atom in values]
         return Partial(broken.neg | self._facts.mask(held), broken.pos)
 
     def _state(self, key: Hashable, facts: Partial | None = None, role: str = "plan") -> int:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from planmend.model.facts import Partial
 from planmend.model.ground import Transition
+from planmend.model.state import Partial, State
 from planmend.model.steps import Step
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.remaining import Patch, RemainingPlan, ranks_between
@@ -37,7 +37,7 @@ class FavourSearch:
         planner: ReactivePlanner,
         remaining: RemainingPlan,
         promise: str,
-        state: int,
+        state: State,
         avoid: Collection[str],
     ) -> None:
         self._planner = planner

@@ -13,9 +13,9 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 from planmend.model.dijkstra import Budget
-from planmend.model.facts import bits
 from planmend.model.ground import Transition
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import Partial, State, bits, literals_in, true_facts
 from planmend.model.steps import Step
 from planmend.model.variables import Variables
 from planmend.pddl.task import Atom
@@ -56,7 +56,7 @@ class Precomputation:
         return not self._left and all(step.id in self._begun for step in steps)
 
     def advance(
-        self, remaining: RemainingPlan, state: int, avoid: Collection[str], nodes: float
+        self, remaining: RemainingPlan, state: State, avoid: Collection[str], nodes: float
     ) -> None:
         """Go on until these nodes are spent, or every step is covered."""
         if self.needless():
@@ -81,7 +81,7 @@ class Precomputation:
         return nodes
 
     def _contingencies(
-        self, remaining: RemainingPlan, index: int, state: int, avoid: set[str]
+        self, remaining: RemainingPlan, index: int, state: State, avoid: set[str]
     ) -> Iterator[_Contingency]:
         """Both of the paper's situations, for one step."""
         step, facts = remaining.steps[index], self._model.facts
@@ -93,15 +93,14 @@ class Precomputation:
             yield _Contingency((), self._cover(system, broken_step, 0, {*avoid, step.action}))
         losses = [loss for loss in self._losses if loss & step.needs.pos]
         for loss in losses:  # a component failed
-            broken_step = BrokenStep(remaining, index, state & ~loss, False)
+            broken_step = BrokenStep(remaining, index, Partial(neg=loss).apply(state), False)
             yield _Contingency((), self._cover(system, broken_step, 0, avoid))
         others_needed = step.needs.within(~reduce(operator.or_, losses, 0))
         for bit, value in others_needed.literals():  # a variable took another value, or none
             domain = self.variables.domain(facts.atom(bit)) if value else ()
-            broken_step, others = (
-                BrokenStep(remaining, index, state ^ bit, False),
-                facts.mask(domain) & ~state,
-            )
+            flipped = literals_in(state, bit).negated().apply(state)
+            broken_step = BrokenStep(remaining, index, flipped, False)
+            others = facts.mask(domain) & ~true_facts(state)
             yield _Contingency(domain, self._cover(system, broken_step, others & ~bit, avoid))
 
     @cached_property
@@ -111,9 +110,9 @@ class Precomputation:
     def _cover(
         self, system: TransitionSystem, broken_step: BrokenStep, others: int, avoid: Collection[str]
     ) -> Iterator[float]:
-        """Connect the broken step's state to the plan, and that state with each of `others` true."""
+        """Connect its state to the plan, and that state with each of `others` true."""
         wanted, effort = targets(broken_step), self._model.logic.effort
-        states = [broken_step.state | other for other in bits(others)]
+        states = [Partial(other).apply(broken_step.state) for other in bits(others)]
         if len(states) > FEW_VALUES:
             search = Search(self._grounder, broken_step.state, wanted, avoid, unsure=others)
             budget = Budget(CONTINGENCY_NODES / effort)

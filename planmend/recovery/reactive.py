@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from planmend.model.dijkstra import Budget
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import State
 from planmend.recovery.precomputation import Precomputation
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
@@ -36,7 +37,7 @@ class ReactivePlanner:
         self._team: Grounder | None = None
 
     def mend(
-        self, remaining: RemainingPlan, state: int, avoid: Collection[str], failed: str = ""
+        self, remaining: RemainingPlan, state: State, avoid: Collection[str], failed: str = ""
     ) -> Mending:
         """Walk the plan, and patch it at each step that cannot run.
 
@@ -71,12 +72,12 @@ class ReactivePlanner:
             result.actions += [transition.action for transition in patch.transitions]
         return result
 
-    def search(self, state: int, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
+    def search(self, state: State, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
         self.grounder.learn(state)
         return Search(self.grounder, state, wanted, avoid).run(self._budget(MISS_NODES))
 
     def search_with_team(
-        self, state: int, wanted: list[Target], avoid: Collection[str], team: Collection[str]
+        self, state: State, wanted: list[Target], avoid: Collection[str], team: Collection[str]
     ) -> Patch | None:
         """The agent's own part of a patch in which teammates act too.
 

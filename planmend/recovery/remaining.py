@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Transition
+from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step
 
 
@@ -82,7 +82,7 @@ class RemainingPlan:
     def kernels(self) -> list[Partial]:
         return self._regression[0]
 
-    def broken(self, state: int) -> Partial:
+    def broken(self, state: State) -> Partial:
         """What the plan needs that is false now, or that a step on the way would undo."""
         _, needed_now, doomed = self._regression
         return needed_now.broken(state).union(doomed)
@@ -108,14 +108,14 @@ class RemainingPlan:
         """The cost of the plan from the step on."""
         return sum([step.cost for step in self.steps[index:]])
 
-    def states(self, state: int) -> Iterator[int]:
+    def states(self, state: State) -> Iterator[State]:
         """The state just before each step, if all of them work."""
         for step, gap in zip(self.steps, self.gaps, strict=True):
             state = gap.effects.apply(state)
             yield state
             state = step.effects.apply(state)
 
-    def state_before(self, index: int, state: int) -> int:
+    def state_before(self, index: int, state: State) -> State:
         return next(itertools.islice(self.states(state), index, None))
 
     def between(self, index: int, rejoin: int) -> Gap:
@@ -162,7 +162,7 @@ class BrokenStep:
         self,
         remaining: RemainingPlan,
         index: int,
-        state: int,
+        state: State,
         banned: bool,
         start: int | None = None,
     ) -> None:

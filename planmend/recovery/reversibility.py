@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 
 from planmend.model.dijkstra import Budget
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus, within_reach
+from planmend.model.state import NOTHING, Partial, State, literals_in, true_facts
 from planmend.model.steps import Step
 from planmend.recovery.search import Search, Target
 
@@ -20,7 +20,7 @@ UNDO_NODES = 500
 
 
 def lost_for_good(
-    grounder: Grounder, state: int, step: Step, goals: Iterable[str], avoid: Collection[str]
+    grounder: Grounder, state: State, step: Step, goals: Iterable[str], avoid: Collection[str]
 ) -> Partial:
     """What the step takes away that an action or a goal may need, unless it can be undone.
 
@@ -28,26 +28,28 @@ def lost_for_good(
     from there still works.
     """
     model, after = grounder.model, step.effects.apply(state)
-    grounder.learn(state | after)
+    grounder.learn(state, after)
     useful = _useful(model, state, goals)
-    if not (lost := useful.broken(after)).mask:
+    if (lost := useful.broken(after)).empty:
         return NOTHING
-    if (certain := lost.minus(focus(grounder, after, lost, avoid).possible)).mask:
+    if not (certain := lost.minus(focus(grounder, after, lost, avoid).possible)).empty:
         return certain
     way_back = Search(grounder, after, [Target(0, useful, 0)], avoid)
     return NOTHING if way_back.run(Budget(UNDO_NODES / model.logic.effort)) else lost
 
 
-def _useful(model: Model, state: int, goals: Iterable[str]) -> Partial:
+def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
     """The true facts, and the false ones that something needs to be false."""
     facts, negated = model.facts, model.task.negated
     in_the_way = model.logic.reads(model.goal(goals)).neg
     if negated:
         in_the_way |= facts.mask([atom for atom in facts if atom[0] in negated])
-    return Partial(state, in_the_way & ~state).within(~(facts.rigid | model.logic.derived))
+    return literals_in(state, true_facts(state) | in_the_way).within(
+        ~(facts.rigid | model.logic.derived)
+    )
 
 
-def unplanned(model: Model, state: int, steps: Sequence[Step], goals: Iterable[str]) -> list[str]:
+def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable[str]) -> list[str]:
     """The goals that the steps do not reach, once those that cannot run are left out."""
     for step in steps:
         if step.needs.holds(state):
@@ -55,7 +57,7 @@ def unplanned(model: Model, state: int, steps: Sequence[Step], goals: Iterable[s
     return [goal for goal in goals if not model.met(goal, state)]
 
 
-def endangered(team: Grounder, state: int, lost: Partial, goals: Iterable[str]) -> str | None:
+def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]) -> str | None:
     """The first of the goals that is within the team's reach, by a way that may need `lost`."""
     for goal in goals:
         condition = team.model.goal([goal])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from planmend.model.facts import NOTHING
+from planmend.model.state import NOTHING, State
 from planmend.model.steps import LAST, Step, justified, progress
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.remaining import RemainingPlan
@@ -15,7 +15,7 @@ def salvage(
     agent: str,
     running: Sequence[Step],
     pending: Sequence[Step],
-    state: int,
+    state: State,
     goals: Sequence[str],
     avoid: Collection[str],
     search: bool,

@@ -7,11 +7,11 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, dead_ends, focus, shortlist
 from planmend.model.space import StateSpace
+from planmend.model.state import NOTHING, Partial, State
 from planmend.recovery.remaining import BrokenStep, Patch
 
 _Edge = tuple[Action, int, float]
@@ -42,7 +42,7 @@ class Search:
     def __init__(
         self,
         grounder: Grounder,
-        state: int,
+        state: State,
         wanted: list[Target],
         avoid: Collection[str],
         unsure: int = 0,
@@ -69,7 +69,7 @@ class Search:
         route = dijkstra([space.start], space.successors, exits, budget, cheapest)
         return self._patch(route, self._state) if route else None
 
-    def run_together(self, states: Sequence[int], budget: Budget) -> list[Patch] | None:
+    def run_together(self, states: Sequence[State], budget: Budget) -> list[Patch] | None:
         """Patches for the states, from the first set of actions. None if they need a search each.
 
         If the states lead to few others, as a rover's positions do, one search backwards serves
@@ -79,7 +79,7 @@ class Search:
         if (first := next(self._foci, None)) is None:
             return []
         space = StateSpace(self._model, first[1].actions, self._state, self._unsure)
-        exits, starts = self._exits(space)[0], [state & space.changing for state in states]
+        exits, starts = self._exits(space)[0], [space.node(state) for state in states]
         fixed = not self._unsure & space.written
         if fixed:
             graph = _closure(space, [space.start | self._unsure], budget.nodes)
@@ -99,7 +99,7 @@ class Search:
         costs, unsure = {node: route.cost for node, route in known.items()}, self._unsure
         return lambda node: costs.get(node | unsure, math.inf)
 
-    def _patch(self, route: Route[Action], state: int) -> Patch:
+    def _patch(self, route: Route[Action], state: State) -> Patch:
         return Patch(self._model.transitions(route.edges, state), route.exit)
 
     def _exits(self, space: StateSpace) -> tuple[Callable[[int], list[tuple[int, float]]], float]:
@@ -108,7 +108,7 @@ class Search:
         feasible = [
             (target.rejoin, *target.kernel.within(space.changing), target.remaining)
             for target in self._wanted
-            if target.kernel.within(fixed).holds(space.fixed)
+            if target.kernel.within(fixed).holds(self._state)
         ]
 
         def exits(node: int) -> list[tuple[int, float]]:
@@ -129,7 +129,7 @@ def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int,
 
 
 def _foci(
-    grounder: Grounder, state: int, wanted: list[Target], avoid: Collection[str], unsure: int
+    grounder: Grounder, state: State, wanted: list[Target], avoid: Collection[str], unsure: int
 ) -> Iterator[tuple[Partial, Focus]]:
     """Each target that may be within reach and calls for new actions, with those actions."""
     hopeless, tried = NOTHING, list[set[Action]]()

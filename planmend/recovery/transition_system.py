@@ -11,8 +11,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Transition
+from planmend.model.state import NOTHING, Partial, State
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 
 
@@ -46,11 +46,13 @@ class TransitionSystem:
         if path not in (paths := self.nodes.setdefault(node, [])):
             paths.append(path)
 
-    def recover(self, broken_step: BrokenStep, state: int, avoid: Collection[str]) -> Patch | None:
+    def recover(
+        self, broken_step: BrokenStep, state: State, avoid: Collection[str]
+    ) -> Patch | None:
         """The stored path from the state to a recovery state that leaves the cheapest plan."""
         paths: list[Path] = []
-        for (pos, neg), leaving in self.nodes.items():
-            if state & pos == pos and not state & neg:
+        for node, leaving in self.nodes.items():
+            if node.holds(state):
                 paths += leaving
         ways, skipped, steps = [], 0.0, broken_step.remaining.steps
         for rejoin in broken_step.rejoins:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from planmend.agents.base import Context
 from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
-from planmend.model.facts import NOTHING, Partial
+from planmend.model.state import NOTHING, Partial, State, true_facts
 from planmend.protocol import signals
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
@@ -30,7 +30,7 @@ NEVER = 1e15
 class _Job:
     number: int
     writes: int
-    before: int
+    before: State
     held: Partial = NOTHING
     outcome: signals.ActionResult | None = None
 
@@ -100,7 +100,7 @@ class RobotBridge(WorldAgent):
         )
 
     def _literals(self, report: signals.Sensed) -> Partial:
-        may_hold = self.world.state | self.world.settled | self._sensed.pos
+        may_hold = true_facts(self.world.state) | true_facts(self.world.settled) | self._sensed.pos
         for job in self._jobs.values():
             may_hold |= job.held.pos | job.writes
         return change_of(self.model.facts, report.add, report.remove, may_hold)
@@ -139,7 +139,7 @@ class RobotBridge(WorldAgent):
             # After a success, a held report that a fact is as it was is simply out of date.
             late = late.then(job.held.broken(job.before) if ok else job.held)
             for report in outcome.reports:
-                may_hold = self.world.state | late.pos
+                may_hold = true_facts(self.world.state) | late.pos
                 late = late.then(change_of(self.model.facts, report.add, report.remove, may_hold))
         self.change(late.then(self._sensed))
         self._sensed = NOTHING

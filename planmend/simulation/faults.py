@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from planmend.formats.scenario.constraints import bounds_of
 from planmend.formats.scenario.schema import ActionFault, Fault, Wiring, WorldFault
-from planmend.model.facts import FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import Partial, State, is_true, true_facts
 from planmend.pddl.task import covers
 from planmend.world.changes import change_of
 
@@ -103,19 +104,21 @@ class WorldFaults:
     def upcoming(self) -> float | None:
         return self._agenda[0][0] if self._agenda else None
 
-    def pop(self, state: int) -> Partial:
+    def pop(self, state: State) -> Partial:
         """What the next change on the agenda does to the state."""
         _, begins, number = self._agenda.pop(0)
         change = self._begin(number, state) if begins else self._end(number)
-        if change.broken(state).mask:
+        if not change.holds(state):
             self._fired(number)
         return change.broken(state)
 
-    def _begin(self, number: int, state: int) -> Partial:
+    def _begin(self, number: int, state: State) -> Partial:
         fault = self._faults[number]
-        change = change_of(self._facts, fault.add, fault.remove, state | sum(self._covered))
+        change = change_of(
+            self._facts, fault.add, fault.remove, true_facts(state) | sum(self._covered)
+        )
         for bit, value in change.literals():
-            self._covered.setdefault(bit, []).append(_Layer(number, bool(state & bit), value))
+            self._covered.setdefault(bit, []).append(_Layer(number, is_true(state, bit), value))
         return change
 
     def _end(self, number: int) -> Partial:

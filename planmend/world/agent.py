@@ -12,8 +12,8 @@ from planmend.capabilities.systems import Systems
 from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
-from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.ground import Action
+from planmend.model.state import NOTHING, Partial, bits, difference, is_true
 from planmend.pddl.task import covers, to_atom
 from planmend.protocol.addresses import CONTROL, execution, party
 from planmend.protocol.frames import Message, Phase
@@ -120,7 +120,7 @@ class WorldAgent(Agent):
         self.timelines.begin(self.context.now, agent, message.action, message.deadline)
         if message.deadline:
             self.deadlines[agent] = later(self.context.now, message.deadline)
-        self._stirred |= bool(moved.mask) and self._unmet != self._standing()
+        self._stirred |= not moved.empty and self._unmet != self._standing()
 
     def on_alarm(self, phase: Phase) -> None:
         if phase is Phase.OVERDUE:
@@ -208,7 +208,7 @@ class WorldAgent(Agent):
         sensed += [o for o in felt if covers(blind, o.fact)]
         own = world.running[agent].start_effects if agent in world.running else NOTHING
         apparent = self.replies.hide(world.state, starts_too=False)
-        passing = Partial(apparent, ~apparent).within(apparent ^ self._shown)
+        passing = difference(self._shown, apparent)
         unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
         return Percept(
             observations=self._sensors.readings(agent, sensed),
@@ -248,11 +248,11 @@ class WorldAgent(Agent):
         )
         if instead:
             first = run.undo.apply(before)
-            back = Partial(first, ~first).within(first ^ world.state)
+            back = difference(world.state, first)
             world.change(twist := back.then(self.model.effects(instead, first)).broken(world.state))
             self._record_change(twist)
             felt |= twist.mask
-        unfinished = Partial(before, ~before).within(before ^ world.state)
+        unfinished = difference(world.state, before)
         return Reply(agent, run.step, ok, felt, not instead, overdue, unfinished, run.undo)
 
     def tell(self, reply: Reply, silent: bool = False) -> None:
@@ -271,7 +271,7 @@ class WorldAgent(Agent):
 
     def _show(self, literals: Partial) -> Partial:
         """Make them hold. Returns those that did not."""
-        if (change := literals.broken(self.world.state)).mask:
+        if not (change := literals.broken(self.world.state)).empty:
             self.world.change(change)
             self._routine = False
             self._sense()
@@ -281,7 +281,7 @@ class WorldAgent(Agent):
         self._record_change(self._show(literals))
 
     def _record_change(self, change: Partial) -> None:
-        if change.mask:
+        if not change.empty:
             add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
             self.context.record(trace.World(t=self.context.now, add=add, remove=remove))
 
@@ -310,12 +310,12 @@ class WorldAgent(Agent):
     def _sense(self, also: int = 0) -> None:
         before, self._shown = self._shown, self.replies.hide(self.world.settled, starts_too=True)
         self._stamp += 2  # the odd ones are for dead sensors
-        self._seen += self._observe(before ^ self._shown | also)
+        self._seen += self._observe(difference(before, self._shown).mask | also)
 
     def _observe(self, mask: int) -> list[Observation]:
         text = self.model.facts.text
         return [
-            Observation(fact=text(bit), value=bool(self._shown & bit), stamp=self._stamp)
+            Observation(fact=text(bit), value=is_true(self._shown, bit), stamp=self._stamp)
             for bit in bits(mask)
         ]
 

@@ -6,7 +6,8 @@ import bisect
 from collections.abc import Sequence
 
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
-from planmend.model.facts import FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import Partial
 from planmend.pddl.task import match, to_atom
 
 

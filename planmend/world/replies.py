@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from planmend.model.facts import Partial
+from planmend.model.state import Partial, State
 
 
 class Reply(NamedTuple):
@@ -30,7 +30,7 @@ class Replies:
         self.held = [entry for entry in self.held if entry[0] > now]
         return found
 
-    def hide(self, state: int, starts_too: bool) -> int:
+    def hide(self, state: State, starts_too: bool) -> State:
         for _, reply in reversed(self.held):
             state = reply.unfinished.apply(state)
             state = reply.unstarted.apply(state) if starts_too else state

@@ -11,7 +11,8 @@ from collections.abc import Collection, Iterable
 
 from planmend.capabilities.agent_system import HAS, SENSES, tagged
 from planmend.capabilities.systems import Systems
-from planmend.model.facts import FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import Partial, State, is_true
 from planmend.pddl.task import to_atom, to_text
 from planmend.protocol.messages import Observation
 from planmend.world.components import Components
@@ -32,11 +33,11 @@ class Sensors:
     def watch(self, watcher: str, agent: str, capability: str) -> None:
         self._watchers[agent, capability] = watcher
 
-    def standing(self, state: int, alive: Collection[str]) -> Partial:
+    def standing(self, state: State, alive: Collection[str]) -> Partial:
         """The facts of `senses`. A watch ends once it is needless, or cannot be kept."""
 
         def has(agent: str, name: str) -> bool:
-            return bool(state & self._facts.bit((tagged(HAS, name), agent)))
+            return is_true(state, self._facts.bit((tagged(HAS, name), agent)))
 
         self._watchers = {
             (agent, name): watcher
@@ -52,7 +53,7 @@ class Sensors:
             for name in agent_system.system_model.system.sensing
         )
 
-    def update(self, state: int) -> set[str]:
+    def update(self, state: State) -> set[str]:
         """Once an instant. Returns the agents whose readings are not the truth."""
         able = {agent: self._components.capabilities(agent) for agent in self._agent_systems}
         self._stale = set()

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 from planmend.formats import trace
 from planmend.formats.scenario.constraints import Constraint
-from planmend.model.facts import Partial, bits
 from planmend.model.ground import Model
+from planmend.model.state import Partial, State, bits, difference, is_true, state_of
 from planmend.pddl.task import Atom, bind, match, to_atom, to_text
 
 
@@ -33,11 +33,11 @@ class Timelines:
         self.constraints = constraints
         self.actions: list[Token] = []
         self._running: dict[str, Token] = {}
-        self.states: list[tuple[float, int]] = [(0, model.initial)]  # each from that time on
+        self.states: list[tuple[float, State]] = [(0, model.initial)]  # each from that time on
         self._holding: dict[int, Token] = {}
         self._named: dict[str, list[Token]] = defaultdict(list)
         self._ended: list[Token] = []  # since the last audit
-        self._audited = 0
+        self._audited = state_of(0)
         self._broken: set[tuple[int, Token | None]] = set()
         self.unaudited = bool(constraints)
 
@@ -53,7 +53,7 @@ class Timelines:
         self._ended += [token] * bool(self.constraints)
         self.unaudited = bool(self.constraints)
 
-    def note(self, now: float, state: int) -> None:
+    def note(self, now: float, state: State) -> None:
         if state != self.states[-1][1]:
             self.states[len(self.states) - (self.states[-1][0] == now) :] = [(now, state)]
             self.unaudited = bool(self.constraints)
@@ -73,8 +73,8 @@ class Timelines:
 
     def _follow_facts(self, now: float) -> None:
         state, facts = self.states[-1][1], self._model.facts
-        for bit in bits(state ^ self._audited):
-            if bit & state:
+        for bit in bits(difference(self._audited, state).mask):
+            if is_true(state, bit):
                 token = self._holding[bit] = Token(facts.atom(bit), now)
                 self._named[token.atom[0]].append(token)
             else:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from planmend.errors import PlatformError
 from planmend.model.conditions import Condition
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Changes, Model, Phases
+from planmend.model.state import NOTHING, Partial, State
 
 
 @dataclass
@@ -43,7 +43,7 @@ class TrueState:
         self.running: dict[str, Run] = {}
 
     @property
-    def settled(self) -> int:
+    def settled(self) -> State:
         """The state as it would be if every running action failed now."""
         state = self.state
         for run in reversed(self.running.values()):
@@ -65,7 +65,7 @@ class TrueState:
             run.start_effects = self._outcome(run, run.phases.start_effects)
             run.latched = self._outcome(run, run.phases.latched_effects)
         changed = run.start_effects.broken(self.state)
-        run.undo = Partial(changed.neg, changed.pos)
+        run.undo = changed.negated()
         self.change(changed)
         return changed
 

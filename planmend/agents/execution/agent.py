@@ -30,8 +30,8 @@ from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.monitor import Monitor
 from planmend.agents.execution.supervisor import ComponentSupervisor
 from planmend.formats import trace
-from planmend.model.facts import Partial
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import Partial
 from planmend.model.steps import Step
 from planmend.protocol import help
 from planmend.protocol import messages as m

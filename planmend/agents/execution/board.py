@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from planmend.model.facts import NOTHING
+from planmend.model.state import NOTHING
 from planmend.model.steps import Step, in_order
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.monitor import Monitor
-from planmend.model.facts import Partial
+from planmend.model.state import Partial, State
 from planmend.model.steps import LAST, Step, in_order, progress
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.reversibility import endangered, lost_for_good, unplanned
@@ -29,7 +29,7 @@ class DeadEndGuard:
         board = self._monitor.board
         return [*board.unowned(), *(goal for own in board.goals.values() for goal in own)]
 
-    def _lost(self, step: Step, state: int) -> Partial:
+    def _lost(self, step: Step, state: State) -> Partial:
         avoid = self._executor.avoid
         return lost_for_good(self._planner.grounder, state, step, self._goals, avoid)
 
@@ -37,7 +37,7 @@ class DeadEndGuard:
         """Of the step that is due."""
         question = step, self._monitor.state, self._goals, sorted(self._executor.avoid)
         if self._last[0] != question:
-            self._last = question, bool(self._lost(step, self._monitor.state).mask)
+            self._last = question, not self._lost(step, self._monitor.state).empty
         return self._last[1]
 
     def objection(self, plan: Sequence[Step]) -> str | None:
@@ -52,7 +52,7 @@ class DeadEndGuard:
         for step in steps[: steps.index(promises[-1])] if goals else ():
             if not step.needs.holds(state):
                 continue
-            if step.agent == monitor.agent and (lost := self._lost(step, state)).mask:
+            if step.agent == monitor.agent and not (lost := self._lost(step, state)).empty:
                 team = self._planner.team(board.agents)
                 if goal := endangered(team, state, lost, goals):
                     return f"{step.action} cannot be undone, and could cost the team {goal}"

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from planmend.agents.base import Context
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats import trace
-from planmend.model.facts import NOTHING, Partial
+from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step
 from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import WORLD

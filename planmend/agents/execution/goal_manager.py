@@ -10,7 +10,7 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
-from planmend.model.facts import Partial
+from planmend.model.state import Partial
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
 from planmend.recovery.reactive import ReactivePlanner

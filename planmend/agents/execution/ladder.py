@@ -14,7 +14,7 @@ from planmend.agents.execution.monitor import Failure, Monitor
 from planmend.capabilities.agent_system import SENSES
 from planmend.formats import trace
 from planmend.formats.base import Level
-from planmend.model.facts import Partial
+from planmend.model.state import Partial
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.reactive import ReactivePlanner

@@ -9,7 +9,7 @@ from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
 from planmend.capabilities.systems import read_systems
 from planmend.formats.scenario.schema import auctioned
-from planmend.model.facts import NOTHING, Partial
+from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.pddl.task import covers, to_atom
 from planmend.protocol.messages import Observation, Percept, Problem
@@ -35,7 +35,7 @@ class Monitor:
         self._meanwhile = NOTHING
 
     @property
-    def state(self) -> int:
+    def state(self) -> State:
         return self.beliefs.state
 
     @property
@@ -163,16 +163,15 @@ class Monitor:
         over_all = model.phases(model.action(step.action)).over_all
         if model.logic.holds(over_all, now):
             return None
-        true, false = model.logic.obstacle(over_all, now)
-        return Partial(false, true)
+        return model.logic.obstacle(over_all, now).negated()
 
     def check(self, avoid: Collection[str], failed: str) -> Failure | None:
         """`failed` is the id of a step that ran and changed nothing."""
         self._rewitness_running()
         broken = self.remaining.broken(self.state)
-        if broken.mask and self._rewitness():
+        if not broken.empty and self._rewitness():
             broken = NOTHING
-        if not broken.mask and not avoid and not self.board.find(self.agent, failed):
+        if broken.empty and not avoid and not self.board.find(self.agent, failed):
             return None
         steps = self.remaining.steps
         for index, (step, here) in enumerate(
@@ -201,7 +200,7 @@ class Monitor:
         self.follow(steps)
         return True
 
-    def _afresh(self, step: Step, state: int) -> Step | None:
+    def _afresh(self, step: Step, state: State) -> Step | None:
         model = self.model
         if step.action:
             action = model.action(step.action)

@@ -11,6 +11,7 @@ from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import State
 from planmend.planning.auction import bid
 from planmend.planning.child import NoPlan
 from planmend.planning.planners import Planner
@@ -59,7 +60,7 @@ class PlanningAgent(Agent):
             else:
                 self._coordinator.receive(addresses.party(sender), message)
 
-    def _state(self, situation: m.Situation) -> int:
+    def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)
 
     def _bid(self, auction: m.Auction) -> m.Bids:

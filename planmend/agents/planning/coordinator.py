@@ -17,8 +17,8 @@ from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.formats import trace
 from planmend.formats.scenario.schema import auctioned
-from planmend.model.facts import Partial
 from planmend.model.ground import Model
+from planmend.model.state import State, difference
 from planmend.model.steps import Step
 from planmend.planning.auction import allocate
 from planmend.planning.coalition import plan_for_owner, plan_jointly
@@ -136,7 +136,7 @@ class Coordinator:
         self._statuses = {}
         self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
 
-    def _new_round(self, state: int, running: list[Step], owners: dict[str, str]) -> _Round:
+    def _new_round(self, state: State, running: list[Step], owners: dict[str, str]) -> _Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
         goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
@@ -176,8 +176,7 @@ class Coordinator:
         return this
 
     def _situation(self, this: _Round) -> m.Situation:
-        state, initial = this.draft.end, self._model.initial
-        changes = self._model.facts.texts(Partial(state & ~initial, initial & ~state))
+        changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
         return m.Situation(changes=changes, avoid=this.avoid)
 
     def _auction(self, this: _Round) -> None:

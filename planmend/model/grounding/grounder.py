@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.model.conditions import NEVER
-from planmend.model.facts import Partial, bits
 from planmend.model.ground import Action, Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
 from planmend.model.relations import (
@@ -29,6 +28,7 @@ from planmend.model.relations import (
     check_size,
     picker,
 )
+from planmend.model.state import Partial, State, bits, true_facts
 from planmend.model.templates import atom_maker
 from planmend.pddl.task import MAX_FACTS, Atom, bind, match
 
@@ -55,7 +55,7 @@ class Grounder:
         self.actors = actors
         self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
         self.relations = Relations(model.task.init)
-        self._learnt = model.initial
+        self._learnt = true_facts(model.initial)
         self._achievers: dict[tuple[int, bool], Means] = {}
         self._resting_on: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
         self._counted = 0  # ground actions
@@ -64,8 +64,11 @@ class Grounder:
         self._users_of: dict[Atom, list[AgentSchema]] = {}
         self._explore(self._added((agent_schema, (), [()]) for agent_schema in self.agent_schemas))
 
-    def learn(self, true: int) -> None:
-        """Take in facts that hold, or will, with all that the actors could make of them."""
+    def learn(self, *states: State) -> None:
+        """Take in the facts of these states, with all that the actors could make of them."""
+        true = 0
+        for state in states:
+            true |= true_facts(state)
         if fresh := true & ~self._learnt:
             self._learnt |= fresh
             self._explore(list(map(self.model.facts.atom, bits(fresh))))

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 
 from planmend.errors import InputError
 from planmend.model.conditions import NEVER, Condition
-from planmend.model.facts import Partial
 from planmend.model.ground import Action, Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, focus
+from planmend.model.state import Partial
 from planmend.pddl.task import (
     TRUE,
     Effect,

@@ -11,9 +11,9 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from planmend.model.conditions import Condition
-from planmend.model.facts import Partial, bits
 from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import Partial, State, bits, true_facts
 
 
 class Focus(NamedTuple):
@@ -30,12 +30,12 @@ class Focus(NamedTuple):
 
 
 def focus(
-    grounder: Grounder, state: int, wanted: Partial, avoid: Container[str], unsure: int = 0
+    grounder: Grounder, state: State, wanted: Partial, avoid: Container[str], unsure: int = 0
 ) -> Focus:
     """The result serves every state that differs from this one only in `unsure` facts."""
     waiting, examined = _relevant(grounder, state, wanted, avoid, unsure)
     derived = grounder.model.logic.derived
-    true, false = state | derived | unsure, ~state | unsure
+    true, false = true_facts(state) | derived | unsure, ~true_facts(state) | unsure
     layers = []
     while waiting:
         layer, later = [], []
@@ -58,7 +58,7 @@ def focus(
 
 
 def within_reach(
-    grounder: Grounder, state: int, goal: Condition, avoid: Container[str]
+    grounder: Grounder, state: State, goal: Condition, avoid: Container[str]
 ) -> list[Action]:
     """The actions that can matter. None at all if the goal is out of reach even without deletes."""
     grounder.learn(state)
@@ -66,7 +66,7 @@ def within_reach(
     return narrowed.actions if narrowed.allows(goal) else []
 
 
-def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[Action]:
+def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list[Action]:
     """The actions that stay among the facts of one relaxed plan. This one may lose plans.
 
     A satellite that can turn a hundred ways is left with the few that the plan mentions.
@@ -75,13 +75,13 @@ def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[A
     for action in (action for layer in layers for action in layer):
         for bit in bits(action.writes.pos):
             first.setdefault(bit, action)
-    needed, false, supplied = wanted.pos, ~state, 0
+    needed, false, supplied = wanted.pos, ~true_facts(state), 0
     while todo := needed & false & ~supplied:
         supplied |= todo
         for action in filter(None, map(first.get, bits(todo))):
             needed |= action.reads.pos | action.writes.pos
             false |= action.writes.neg
-    among = state | needed
+    among = true_facts(state) | needed
     return [
         action
         for layer in layers
@@ -91,12 +91,12 @@ def shortlist(layers: list[list[Action]], state: int, wanted: Partial) -> list[A
 
 
 def _relevant(
-    grounder: Grounder, state: int, wanted: Partial, avoid: Container[str], unsure: int
+    grounder: Grounder, state: State, wanted: Partial, avoid: Container[str], unsure: int
 ) -> tuple[list[Action], Partial]:
     found: dict[Action, None] = {}
     needs_true, needs_false = wanted
-    may_be_false, may_be_true = ~state | unsure, state | unsure
-    gone, done = ~(state | unsure), Partial()
+    may_be_false, may_be_true = ~true_facts(state) | unsure, true_facts(state) | unsure
+    gone, done = ~may_be_true, Partial()
     while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
         done = done.union(todo)
         for bit, value in todo.literals():
@@ -117,13 +117,13 @@ def _relevant(
 
 
 def dead_ends(
-    grounder: Grounder, state: int, wanted: int, avoid: Container[str], unsure: int, dead: int
+    grounder: Grounder, state: State, wanted: int, avoid: Container[str], unsure: int, dead: int
 ) -> int:
     """`dead`, and one wanted fact that a look two actions deep shows to be out of reach, if any.
 
     Most hopeless repairs are this plain, and `focus` would first collect every way to drive about.
     """
-    false = ~(state | unsure | grounder.model.logic.derived)
+    false = ~(true_facts(state) | unsure | grounder.model.logic.derived)
 
     def is_dead(bit: int, depth: int) -> bool:
         nonlocal dead

@@ -10,9 +10,9 @@ import itertools
 from collections import Counter
 from functools import cached_property
 
-from planmend.model.facts import Partial, bits
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import Partial, bits, true_facts
 from planmend.pddl.invariants import find_invariants
 from planmend.pddl.task import Atom, match
 
@@ -22,11 +22,11 @@ class Background:
         """`changes` are what the world has done to the facts that no action changes."""
         self._model = model
         self.changes = changes
-        self.undo = Partial(changes.neg, changes.pos)
+        self.undo = changes.negated()
         self._start = changes.apply(model.initial)
         effects = (e.literal for schema in model.task.schemas.values() for e in schema.effects)
         removed = {literal.atom[0] for literal in effects if not literal.positive}
-        atoms = model.facts.atoms(self._start)
+        atoms = model.facts.atoms(true_facts(self._start))
         self.true = model.facts.mask(atom for atom in atoms if atom[0] not in removed)
         self._team = Grounder(model, model.agents)
         self._team.learn(self._start)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from planmend.capabilities.systems import Systems
 from planmend.errors import InputError, brief, located, unknown
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import NOTHING, Partial
 from planmend.pddl.source import Source
 from planmend.pddl.task import to_text
 from planmend.planning.planners import Planner

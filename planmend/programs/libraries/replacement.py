@@ -12,8 +12,8 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.ground import Transition
+from planmend.model.state import NOTHING, Partial, State, bits, true_facts
 from planmend.planning.child import NoPlan
 from planmend.planning.solver import Solver
 from planmend.programs.libraries.background import Background
@@ -75,18 +75,18 @@ class Replacer:
         """
         state, done, kernels = self.trace.start, 0, self._kernels(steps)
         meant = _net(self.trace.steps)
-        for effective, group in itertools.groupby(steps, lambda step: bool(step.effects.mask)):
+        for effective, group in itertools.groupby(steps, lambda step: not step.effects.empty):
             run = list(group)
             done += len(run)
             if effective and any(step not in self.trace.steps for step in run):
                 net = _net(run)
-                left = Partial(net.pos & meant.pos, net.neg & meant.neg & state)
+                left = Partial(net.pos & meant.pos, net.neg & meant.neg & true_facts(state))
                 best = self._plan(state, kernels[done].union(left))
                 run = best if best is not None and _cost(best) < _cost(run) - 1e-9 else run
             state = _net(run).apply(state)
             yield from run
 
-    def _plan(self, state: int, aim: Partial) -> list[Transition] | None:
+    def _plan(self, state: State, aim: Partial) -> list[Transition] | None:
         model = self.solver.grounder.model
         plan = self.solver.solve(state, model.facts.texts(aim), self, optimal=self.offline)
         if not isinstance(plan, NoPlan):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from planmend.errors import brief, listing
 from planmend.model.conditions import ALWAYS, NEVER, Condition, all_of, any_of
-from planmend.model.facts import NOTHING, Partial, bits
 from planmend.model.ground import Action, Model, Transition
+from planmend.model.state import NOTHING, Partial, State, bits, state_of
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Program, Rule, show
 from planmend.programs.language.terms import Bindings, Compound, RunawayError
@@ -29,7 +29,7 @@ class Trace(NamedTuple):
     """The paper's simple plan trace: the body, run undisturbed from a state in which it applies."""
 
     unifier: Bindings  # of the variables in its head and its guard
-    start: int
+    start: State
     known: Partial  # the facts of that state which the case is about
     steps: list[Transition]
     faulty: list[int]  # the places of those that are no longer to be used
@@ -85,7 +85,7 @@ class Verifier:
                     raise RunawayError(f"it has more than {MAX_CASES:,} cases")
                 if not background.possible((known := todo.pop()).pos):
                     continue
-                start = known.apply(background.true)
+                start = known.apply(state_of(background.true))
                 seen = logic.witness(guard, start).mask
                 if logic.holds(guard, start):
                     trace, looked_at = self._run(
@@ -98,7 +98,7 @@ class Verifier:
                     known = known.union(Partial(0, bit))
 
     def _renew(self) -> None:
-        self._knowledge.sense(self.background.true)
+        self._knowledge.sense(state_of(self.background.true))
 
     def _unifiers(self, rule: Rule) -> Iterator[Bindings]:
         """Fixed facts narrow a variable down. Otherwise it may be any object of a fitting type."""
@@ -170,7 +170,7 @@ class Verifier:
         needed = model.logic.witness(wanted, state)
         return trace._replace(post=needed), seen | needed.mask & ~written
 
-    def _choose(self, actions: Sequence[Action], state: int) -> tuple[Action | None, int, int]:
+    def _choose(self, actions: Sequence[Action], state: State) -> tuple[Action | None, State, int]:
         """The first that can run, or could before the world changed. Then the state for which that
         is so, and the facts that ruled the others out."""
         model, seen = self.model, 0
@@ -182,7 +182,7 @@ class Verifier:
         return None, state, seen
 
     def _cannot_run(
-        self, trace: Trace, call: Compound, actions: Sequence[Action], state: int, written: int
+        self, trace: Trace, call: Compound, actions: Sequence[Action], state: State, written: int
     ) -> Trace:
         shown = brief(show(call, self._spelling)).replace("{", "").replace("}", "")
         step = f"step {len(trace.steps) + 1}, {shown},"
@@ -193,10 +193,10 @@ class Verifier:
         return self._flawed(trace, nearest.precondition, state, written, flaw)
 
     def _flawed(
-        self, trace: Trace, lacked: Condition, state: int, written: int, flaw: str
+        self, trace: Trace, lacked: Condition, state: State, written: int, flaw: str
     ) -> Trace:
         obstacle = self.model.logic.obstacle(lacked, state)
-        missing = listing(self.model.facts.texts(Partial(obstacle.neg, obstacle.pos)))
+        missing = listing(self.model.facts.texts(obstacle.negated()))
         known = trace.known.union(obstacle.within(~written))
         return trace._replace(known=known, flaw=flaw.format(missing))
 

@@ -9,8 +9,8 @@ from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 from planmend.errors import brief, listing
-from planmend.model.facts import Partial
 from planmend.model.ground import Action
+from planmend.model.state import Partial
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import BLOCKED, Program, Rule, show
 from planmend.programs.language.terms import Bindings, Compound
@@ -151,10 +151,10 @@ class Semantics:
             return f"{shown} lacks its precondition" if update else f"no rule is applied to {shown}"
         if (action := self.abilities.nearest(step)) is None:
             return f"{shown} is no action that {self.abilities.agent} could ever do"
-        true, false = knowledge.model.logic.obstacle(action.precondition, knowledge.state)
+        missing = knowledge.model.logic.obstacle(action.precondition, knowledge.state).negated()
         if knowledge.model.applicable(action, knowledge.state):
             return f"{action.text} keeps failing"
-        return f"{action.text} needs {listing(knowledge.model.facts.texts(Partial(false, true)))}"
+        return f"{action.text} needs {listing(knowledge.model.facts.texts(missing))}"
 
 
 def _body(rule: Rule, *rest: str) -> Compound:

@@ -11,6 +11,7 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.model.ground import Model
+from planmend.model.state import State
 from planmend.programs.language import terms as t
 from planmend.programs.language.cycle import GOALS, JUMP, compiled, cycle_of
 from planmend.programs.language.syntax import Program, Rule
@@ -67,7 +68,7 @@ class Interpreter:
             self._sets.library[origin].append(rule._replace(line=self._written[origin].line))
 
     def deliberate(
-        self, state: int, avoid: Collection[str], hopeless: Collection[tuple[Goal, Move]]
+        self, state: State, avoid: Collection[str], hopeless: Collection[tuple[Goal, Move]]
     ) -> Intention | None:
         """The next thing to do. The `hopeless` were forced in vain. Raises `RunawayError`."""
         self._knowledge.sense(state)

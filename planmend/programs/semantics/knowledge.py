@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from planmend.model.conditions import Condition
 from planmend.model.ground import Model
+from planmend.model.state import State, true_facts
 from planmend.pddl.task import Atom, Literal
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Belief, Program
@@ -35,7 +36,7 @@ class Knowledge:
         self._sensed: dict[str, dict[Atom, None]] | None = None
         self._work = 0
 
-    def sense(self, state: int) -> None:
+    def sense(self, state: State) -> None:
         """A new deliberation begins, with all of its allowance."""
         self._sensed = self._sensed if state == self.state else None
         self.state, self._work = state, 0
@@ -113,7 +114,7 @@ class Knowledge:
             return
         if self._sensed is None:
             self._sensed = {name: {} for name in self.predicates}
-            for fact in sorted(model.facts.atoms(self.state), key=self.rank):
+            for fact in sorted(model.facts.atoms(true_facts(self.state)), key=self.rank):
                 self._sensed[fact[0]][fact] = None
         facts = self._sensed[atom[0]]
         yield from facts if t.variables(atom) else [atom] * (atom in facts)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from planmend.errors import InputError
 from planmend.model.ground import Model
+from planmend.model.state import state_of
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import Speech
 from planmend.validation.conformance.examiner import GARBAGE, Examiner, NotTriedError, require
@@ -95,7 +96,10 @@ class HelperChecks:
         self._close(promise)
         require(0 <= offer.want < len(self._sample.wants), f"there is no want number {offer.want}")
         facts = self._model.facts
-        start, wanted = facts.partial(self._sample.state).pos, self._sample.wants[offer.want]
+        start, wanted = (
+            state_of(facts.partial(self._sample.state).pos),
+            self._sample.wants[offer.want],
+        )
         try:
             self._model.vet(self._sample.helper, promise.actions, start, facts.partial(wanted))
         except InputError as error:

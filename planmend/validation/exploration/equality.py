@@ -13,7 +13,8 @@ from collections.abc import Iterator
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.formats.scenario.constraints import bounds_of
 from planmend.formats.scenario.schema import ActionFault, LinkFault
-from planmend.model.facts import FactTable, Partial
+from planmend.model.facts import FactTable
+from planmend.model.state import State, difference
 from planmend.validation.exploration.probe import Probe
 
 
@@ -51,8 +52,8 @@ def _astir(agent: ExecutionAgent) -> bool:
     return bool(ladder.trouble or talking or ladder.goal_manager.waiting_since is not None)
 
 
-def _texts(facts: FactTable, state: int, initial: int) -> list[str]:
-    return facts.texts(Partial(state & ~initial, initial & ~state))
+def _texts(facts: FactTable, state: State, initial: State) -> list[str]:
+    return facts.texts(difference(initial, state))
 
 
 def _mind(agent: ExecutionAgent) -> object:

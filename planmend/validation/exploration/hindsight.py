@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from planmend.formats import trace
 from planmend.formats.exploration import Verdict
 from planmend.formats.scenario.schema import ActionFault, Fault
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
+from planmend.model.state import NOTHING, State
 from planmend.pddl.task import covers
 from planmend.planning.child import NoPlan
 from planmend.planning.planners import Planner
@@ -28,7 +28,7 @@ class Hindsight:
     """
 
     def __init__(self) -> None:
-        self._state: int | None = None
+        self._state: State | None = None
         self._read = 0
         self._hopeless: list[str] = []
         self._tried: set[str] = set()
@@ -111,11 +111,11 @@ def broken_promise(model: Model, events: Sequence[trace.Event]) -> str | None:
         elif isinstance(event, trace.Failure) and event.agent not in helpers:
             facts = event.facts if event.cause == "world" else []
             lacking = model.facts.partial(facts).within(~moved.mask)
-            opposite = Partial(lacking.neg, lacking.pos)
+            opposite = lacking.negated()
             for actions, lost, how in ((added, lacking, "planned"), (dropped, opposite, "dropped")):
                 for action in map(model.action, actions):
                     hurt = lacking.within(lost.contradicted(action.writes).mask)
-                    if action.agent != event.agent and hurt.mask:
+                    if action.agent != event.agent and not hurt.empty:
                         need = f"{event.agent} needs {model.facts.texts(hurt)[0]}"
                         return f"at t={now:g}, {action.text} is {how} though {need}"
     return None

@@ -24,7 +24,7 @@ from planmend.formats.scenario.schema import (
     WorldFault,
 )
 from planmend.mission import Mission
-from planmend.model.facts import NOTHING, Partial
+from planmend.model.state import NOTHING, Partial
 from planmend.model.variables import Variables
 from planmend.pddl.task import covers, to_atom, to_text
 from planmend.validation.exploration import boundaries

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from planmend.formats import trace
 from planmend.mission import Mission
-from planmend.model.facts import bits
+from planmend.model.state import bits, difference, is_true, state_of
 from planmend.model.variables import Variables
 from planmend.pddl.task import Atom, to_text
 from planmend.validation.exploration.explorer import FIRST_ROUNDS
@@ -24,11 +24,11 @@ def timelines(mission: Mission) -> tuple[dict[str, list[Token]], float]:
             line.append(Token((event.status.replace("back", "working"),), event.t))
     facts, variables, changing = probe.world.model.facts, Variables(mission.task), 0
     for _, state in record.states:
-        changing |= state ^ probe.world.model.initial
-    before, holding = 0, dict[int, Token]()
+        changing |= difference(probe.world.model.initial, state).mask
+    before, holding = state_of(0), dict[int, Token]()
     for now, state in record.states:
-        for bit in bits((state ^ before) & changing):
-            if not bit & state:
+        for bit in bits(difference(before, state).mask & changing):
+            if not is_true(state, bit):
                 holding.pop(bit, Token((), 0)).end = now
             elif (atom := facts.atom(bit))[0] in mission.task.signature.predicates:
                 holding[bit] = Token(atom, now)

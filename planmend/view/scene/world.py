@@ -8,8 +8,8 @@ from __future__ import annotations
 from planmend.formats import trace
 from planmend.formats.scenario.check import read_fact
 from planmend.mission import Mission
-from planmend.model.facts import Partial
 from planmend.model.ground import Model
+from planmend.model.state import Partial
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
 from planmend.pddl.task import Atom, to_atom

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from planmend.agents.execution.goals.source import AgentParts
 from planmend.formats import trace
-from planmend.model.facts import Partial
+from planmend.model.state import difference
 from planmend.pddl.source import Source
 from planmend.programs.language.parser import parse
 from planmend.programs.semantics.interpreter import Interpreter
@@ -32,9 +32,7 @@ class LibraryClient:
         A capability that a diagnosis has taken away is such a fact, and so is a closed road.
         """
         monitor, facts = self._parts.monitor, self._parts.monitor.model.facts
-        changed = Partial(monitor.state, ~monitor.state).within(
-            monitor.state ^ monitor.model.initial
-        )
+        changed = difference(monitor.model.initial, monitor.state)
         return sorted(self._parts.executor.avoid), facts.texts(changed.within(facts.rigid))
 
     def report(self) -> None:

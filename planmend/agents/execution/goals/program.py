@@ -14,8 +14,8 @@ from planmend.agents.execution.goals.library import LibraryClient
 from planmend.agents.execution.goals.source import AgentParts, Circumstances, GoalSource
 from planmend.errors import brief
 from planmend.formats import trace
-from planmend.model.facts import NOTHING, Partial
 from planmend.model.ground import Action, Transition
+from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step, progress
 from planmend.pddl.source import Source
 from planmend.programs.language import terms as t

@@ -12,9 +12,9 @@ from planmend.capabilities.agent_system import HAS, SENSES, tagged
 from planmend.capabilities.strategy import Strategy
 from planmend.formats import trace
 from planmend.formats.scenario.system import RankedGoal
-from planmend.model.facts import Partial
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import within_reach
+from planmend.model.state import Partial, State, true_facts
 from planmend.model.steps import Step, progress
 from planmend.planning.reasons import why_unreachable
 from planmend.protocol.messages import Library, TeamPlan
@@ -40,9 +40,9 @@ class StrategySource(GoalSource):
             _Option(ranked, None) for ranked in self._strategy.selectable(monitor.state)
         ]
         self._unplanned: dict[
-            RankedGoal, int | None
+            RankedGoal, State | None
         ] = {}  # in which state; none until there is news
-        self._selected: set[tuple[RankedGoal, int, float]] = set()  # since the last news
+        self._selected: set[tuple[RankedGoal, State, float]] = set()  # since the last news
         self._excuses: dict[RankedGoal, str] = {}  # the last that the trace has for each
         self._idle = False
         self._begged = 0  # the facts of borrowed sensing, asked for since the last news
@@ -140,7 +140,8 @@ class StrategySource(GoalSource):
         wanted = facts.mask(
             (tagged(SENSES, name), monitor.agent)
             for name in sorted(sensing)
-            if monitor.state & facts.mask((tagged(HAS, name), a) for a in monitor.board.agents)
+            if true_facts(monitor.state)
+            & facts.mask((tagged(HAS, name), a) for a in monitor.board.agents)
         )
         if not wanted & ~self._begged or "help" not in self._problem.rules.recovery:
             return False
@@ -174,13 +175,13 @@ class StrategySource(GoalSource):
         self._options = [_Option(ranked, self._hopeless(ranked)) for ranked in ranked_goals]
         return [ranked.goal for ranked, hopeless in self._options if not hopeless]
 
-    def _occasion(self, ranked: RankedGoal) -> tuple[RankedGoal, int, float]:
+    def _occasion(self, ranked: RankedGoal) -> tuple[RankedGoal, State, float]:
         """Without a time limit, a simulated patrol would never end."""
         return ranked, self._monitor.state, 0 if self._problem.open_ended else self._context.now
 
     def _hopeless(self, ranked: RankedGoal) -> str | None:
         monitor, board, avoid = self._monitor, self._monitor.board, self._executor.avoid
-        if self._unplanned.get(ranked, -1) in (None, monitor.state):
+        if ranked in self._unplanned and self._unplanned[ranked] in (None, monitor.state):
             return self._excuses[ranked]
         if ranked is not self._current and self._occasion(ranked) in self._selected:
             return "the strategy would go round in a circle"

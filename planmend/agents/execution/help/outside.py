@@ -13,6 +13,7 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
 from planmend.agents.execution.monitor import Monitor
 from planmend.errors import InputError
+from planmend.model.state import true_facts
 from planmend.pddl.task import covers, to_text
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import Observation, Speech
@@ -53,7 +54,7 @@ class OutsidePolicy(HelpPolicy):
             requester=incoming.requester,
             helper=self._monitor.agent,
             wants=[want.facts for want in incoming.request.wants],
-            state=sorted(map(to_text, model.facts.atoms(search.here))),
+            state=sorted(map(to_text, model.facts.atoms(true_facts(search.here)))),
             unaware_of=incoming.request.unaware_of,
         )
         reply = self._outside.ask(call, open_help.REPLIES[open_help.Call])

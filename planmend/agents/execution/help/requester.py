@@ -8,7 +8,7 @@ from typing import NamedTuple
 from planmend.agents.base import Context
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats.scenario.schema import Rules
-from planmend.model.facts import Partial
+from planmend.model.state import Partial
 from planmend.protocol import help
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Phase
