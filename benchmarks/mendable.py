@@ -59,7 +59,8 @@ class Mender:
                     free = tuple(p for p in schema.parameters if p.name not in row)
                     for binding in signature.bindings(free, row):
                         op = self.op((schema.name, *(binding[p.name] for p in schema.parameters)))
-                        found += [op] * (op.agent == agent and fact not in op.needs)
+                        if op.agent == agent and fact not in op.needs:
+                            found.append(op)
         return found
 
     def needed_now(self, agent, plan, goals):

@@ -25,7 +25,9 @@ def problem_text(mission, facts):
         return max(sorted(signature.objects[name]), key=lambda t: len(signature.supertypes[t]))
 
     typed = len(signature.supertypes) > 1
-    objects = " ".join(name + f" - {own_type(name)}" * typed for name in signature.objects)
+    objects = " ".join(
+        f"{name} - {own_type(name)}" if typed else name for name in signature.objects
+    )
     domain = mission.domain.text.lower().partition("(domain")[2].partition(")")[0]
     return (
         f"(define (problem p) (:domain {domain}) (:objects {objects})\n"

@@ -65,7 +65,8 @@ class Saboteur:
             max_restarts=number,
             during_restart=rng.choice(["standby", "work"]),
         )
-        faults = [rng.choice([self.lose, self.displace])(rng)] * (rng.random() < 0.3)
+        extra = rng.choice([self.lose, self.displace])(rng)
+        faults = [extra] if rng.random() < 0.3 else []
         for place in range(number):
             action = rng.choice(self._actions)
             sensor = place == 0 and rng.random() < 0.4

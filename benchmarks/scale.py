@@ -32,7 +32,8 @@ def problem(rovers):
     name = "w{0[0]}{0[1]}".format
     facts = ["(lander_at base w00) (listening base)"]
     for a in cells:
-        facts += [f"(in_sight {name(a)} w00)"] * (sum(a) % 2 == 0)
+        if sum(a) % 2 == 0:
+            facts.append(f"(in_sight {name(a)} w00)")
         near = (b for b in cells if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1)
         facts += [f"(path {name(a)} {name(b)})" for b in near]
     facts += [f"(at r{n} {name(rng.choice(cells))}) (has_microscope r{n})" for n in range(rovers)]

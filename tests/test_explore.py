@@ -82,7 +82,7 @@ def test_every_kind_of_fault_is_derived():
 def test_a_branch_ends_as_the_same_mission_run_from_its_start(name):
     mission = planmend.load(name)
     choices = random.Random(name).sample(first_faults(mission), 6)
-    expected = [Probe(mission, [choice.fault], ROUNDS).run_mission() for choice in choices]
+    expected = [Probe(mission, [choice.fault], ROUNDS).run_to_end() for choice in choices]
     assert run_branches(mission, [], choices, ROUNDS) == expected
 
 
@@ -115,7 +115,7 @@ def test_the_generated_scenarios_pass_as_a_suite_and_cover_what_they_claim(shop)
     assert {"recovery: a by help", "help: done when promised"} <= set(reached)
     assert "recovery: base by reactive" in summary["coverage"]["unreached"]
     for target, path in reached.items():
-        assert target in Probe(planmend.load(out / path), [], ROUNDS).run_mission().targets
+        assert target in Probe(planmend.load(out / path), [], ROUNDS).run_to_end().targets
     assert all(FinishedRun(planmend.load(out / path)).unmet for path in summary["lost"])
     count = len(list((out / "scenarios").glob("*.yaml")))
     assert cli("test", out / "scenarios").stdout.endswith(f"\n{count} passed\n")
@@ -184,12 +184,12 @@ def test_somebody_elses_files_are_not_overwritten(shop):
     ids=["a repair", "a cancelled favour"],
 )
 def test_a_step_that_a_teammate_counts_on_is_kept_by(shop, faults, unmet):
-    outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).run_mission()
+    outcome = Probe(shop.load(**HARBOUR, faults=faults), [], ROUNDS).run_to_end()
     assert (outcome.defect, outcome.unmet) == (None, unmet)
 
 
 def test_a_helper_that_needs_help_itself_is_no_victim(shop):
     towed = {"at": 1, "add": ["(at red mill)"], "remove": ["(at red depot)"]}
     probe = Probe(shop.load(**COURIERS, faults=[towed]), [], ROUNDS)
-    assert probe.run_mission().defect is None
+    assert probe.run_to_end().defect is None
     assert "blue" in {event.agent for event in probe.events if event.event == "failure"}

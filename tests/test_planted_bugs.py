@@ -8,7 +8,7 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.help.requester import Requester
 from planmend.model.state import NOTHING
 from planmend.recovery.remaining import BrokenStep, RemainingPlan
-from planmend.world.agent import WorldAgent
+from planmend.world.deadlines import Deadlines
 
 KEY = """(define (domain key) (:types bot) (:predicates (free) (road) (across ?b - bot)
     (lit ?b - bot) (walker ?b - bot) (warm ?b - bot) (keeper ?b - bot) (aboard ?b - bot))
@@ -44,7 +44,7 @@ def retries_for_ever(shop):
 def ignores_an_actions_deadline(shop):
     rule = {"token": "(navigate ?r ?a ?b)", "duration": [1, 2]}
     world = shop.mars(*RING, deadlines={"navigate": 2}, constraints=[rule])
-    return (WorldAgent, "_abort_overdue", lambda self: self.deadlines.clear()), world, "late", ()
+    return (Deadlines, "add", lambda *_: None), world, "late", ()
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from planmend.protocol.messages import Speech
 
 
 class Context:
-    """An agent's outbox and alarm clock."""
+    """An agent's only way out: its address, the time, its outbox and its alarms."""
 
     def __init__(self, address: str) -> None:
         self.address = address
@@ -26,7 +26,7 @@ class Context:
         self.events: list[trace.Event] = []
         self.seconds: dict[str, float] = {}
         self.recoveries: list[RecoveryCost] = []
-        self.watched: list[str] | None = None  # by an agent that is idle
+        self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
 
     def send(self, to: str, message: Message, delay: float = 0) -> None:
@@ -56,7 +56,7 @@ class Context:
         helpers: Sequence[str] = (),
         precomputed: bool = False,
     ) -> None:
-        """`since` is when the failure was reported, by `time.perf_counter`."""
+        """Record a recovery from a failure reported at `since`, by `time.perf_counter`."""
         seconds = round(time.perf_counter() - since, 9)
         common: dict[str, Any] = {
             "t": self.now,
@@ -71,6 +71,13 @@ class Context:
         """Set the phase's alarm, in place of any earlier one."""
         self.alarms[phase] = later(self.now, after)
 
+    def set_earliest_alarm(self, phase: Phase, times: Sequence[float]) -> None:
+        """Set the phase's alarm to the first of these times, or cancel it if there is none."""
+        if times:
+            self.alarms[phase] = min(times)
+        else:
+            self.cancel_alarm(phase)
+
     def cancel_alarm(self, phase: Phase) -> None:
         self.alarms.pop(phase, None)
 
@@ -82,6 +89,8 @@ class Context:
 
 
 class Agent(ABC):
+    """A state machine. In each turn it receives its messages, then any alarm, and then settles."""
+
     def __init__(self, context: Context) -> None:
         self.context = context
 
@@ -89,7 +98,8 @@ class Agent(ABC):
     def receive(self, sender: str, message: Message) -> None: ...
 
     @abstractmethod
-    def on_alarm(self, phase: Phase) -> None: ...
+    def on_alarm(self, phase: Phase) -> None:
+        """An alarm that the agent set has gone off."""
 
     @abstractmethod
     def settle(self) -> None:

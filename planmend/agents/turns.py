@@ -36,7 +36,7 @@ class Node(Protocol):
 
 
 class _Dead(Agent):
-    """Its shell still takes turns, for simulated time to go on. Nothing comes of them."""
+    """Takes the place of an agent that has crashed: it takes its turns, and does nothing."""
 
     def receive(self, sender: str, message: Message) -> None:
         return
@@ -49,7 +49,10 @@ class _Dead(Agent):
 
 
 class Member:
-    """The agent itself is made from its briefing, the first thing the control agent sends."""
+    """Holds one agent's letters, gives it its turns, and reports on each to the control agent.
+
+    The agent itself is made from its briefing, the first thing that the control agent sends.
+    """
 
     def __init__(self, address: str, make: Callable[[Context, Message], Agent], real: bool) -> None:
         """With `real`, it also hears from real robots, and holds their signals for its turn."""
@@ -123,7 +126,8 @@ class Member:
             if to != CONTROL:
                 self._sent += 1
                 outgoing.append((to, Letter(number=self._sent, message=message)))
-                sent += [Sent(to=to, number=self._sent, delay=delay)] * (to != ROBOTS)
+                if to != ROBOTS:
+                    sent.append(Sent(to=to, number=self._sent, delay=delay))
         report = Report(
             sent=sent,
             mail=[message for to, message, _ in context.letters if to == CONTROL],

@@ -28,6 +28,8 @@ NEVER = 1e15
 
 @dataclass
 class _Job:
+    """An order that a robot is carrying out, and the reports held back meanwhile."""
+
     number: int
     writes: int
     before: State
@@ -36,6 +38,8 @@ class _Job:
 
 
 class RobotBridge(WorldAgent):
+    """The world agent of a mission with real robots."""
+
     def __init__(self, context: Context, briefing: WorldBriefing) -> None:
         systems = read_systems(briefing.problem)
         self._hardware = RealComponents(context, systems.by_agent)

@@ -47,5 +47,5 @@ class RealComponents(Components):
                 self._reported[agent] -= self.agent_systems[
                     agent
                 ].system_model.properties.resting_on[component]
-            trouble = NOT_BACK + f": {detail}" * bool(detail)
+            trouble = f"{NOT_BACK}: {detail}" if detail else NOT_BACK
             self.restarted(agent, component, None if signal.back else trouble)

@@ -22,6 +22,14 @@ from planmend.world.replies import Reply
 
 
 class SimulationAgent(WorldAgent):
+    """The world agent of a simulated mission."""
+
+    NOT_COMPARED = (
+        *("action_faults", "_world_faults"),  # compared as the faults that are still to come
+        "_hardware",  # missions with components are not compared
+        "_started",  # compared as the running actions
+    )
+
     def __init__(self, context: Context, briefing: WorldBriefing) -> None:
         systems = read_systems(briefing.problem)
         self._hardware = SimulatedComponents(context, systems.by_agent)
@@ -158,4 +166,10 @@ class SimulationAgent(WorldAgent):
 
     def settle(self) -> None:
         super().settle()
-        self.alarm_at_earliest(Phase.ACT, [command.arrives for command in self._startable()])
+        self.context.set_earliest_alarm(
+            Phase.ACT, [command.arrives for command in self._startable()]
+        )
+
+    @property
+    def calm(self) -> bool:
+        return super().calm and not self.sent

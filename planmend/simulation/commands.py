@@ -13,6 +13,8 @@ from planmend.simulation.faults import Fate
 
 @dataclass
 class SentCommand:
+    """A command, with what the faults have in store for it."""
+
     agent: str
     order: Dispatch
     fate: Fate

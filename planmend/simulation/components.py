@@ -15,6 +15,8 @@ from planmend.world.components import NOT_BACK, Components
 
 
 class SimulatedComponents(Components):
+    """Components that fail when the scenario says so, and take their time to restart."""
+
     def __init__(self, context: Context, agent_systems: Mapping[str, AgentSystem]) -> None:
         super().__init__(context, agent_systems)
         self._due = list[tuple[int, ComponentFault]]()

@@ -22,6 +22,8 @@ Fired = Callable[[int], None]
 
 
 class Fate(NamedTuple):
+    """What the faults make of one command."""
+
     fails: bool
     duration: float
     command_delay: float
@@ -30,6 +32,8 @@ class Fate(NamedTuple):
 
 
 class ActionFaults:
+    """The scenario's faults of actions, matched against each command as it is sent."""
+
     def __init__(self, seed: int, wiring: Wiring, fired: Fired) -> None:
         self._faults: list[tuple[int, ActionFault]] = []
         self.seen: list[int] = []  # how many commands each has matched

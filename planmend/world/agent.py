@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from pydantic import JsonValue
 
 from planmend.agents.base import Agent, Context
+from planmend.agents.goals import MissionGoals
 from planmend.capabilities.systems import Systems
 from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.ground import Action
-from planmend.model.state import NOTHING, Partial, bits, difference, is_true
-from planmend.pddl.task import covers, to_atom
+from planmend.model.state import Partial, difference
 from planmend.protocol.addresses import CONTROL, execution, party
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
@@ -22,19 +22,17 @@ from planmend.protocol.messages import (
     Breakdown,
     ComponentReport,
     Dispatch,
-    Ending,
     Fired,
     GoalChange,
     Injection,
     Kill,
-    Observation,
-    Percept,
-    Sensing,
-    Symptoms,
     WorldBriefing,
 )
+from planmend.world.capability_facts import CapabilityFacts
 from planmend.world.changes import Agenda
 from planmend.world.components import Components
+from planmend.world.deadlines import Deadlines
+from planmend.world.perception import Perception
 from planmend.world.replies import Replies, Reply
 from planmend.world.sensors import Sensors
 from planmend.world.timelines import Timelines
@@ -42,35 +40,44 @@ from planmend.world.true_state import TrueState
 
 
 class WorldAgent(Agent):
+    """Starts and ends actions in the true state, and moves the world on once an instant.
+
+    A subclass says how commands are carried out, and what else happens.
+    """
+
+    NOT_COMPARED: tuple[str, ...] = (
+        *("model", "_perception"),  # fixed, or only for the present instant
+        *("_capability_facts", "timelines"),  # missions that use these are not compared
+        *("fired", "_told", "announced"),  # they only go into the trace and the summary
+        *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
+        *("_breakdowns", "_unmet", "_stirred"),  # settled before an instant ends
+    )
+
     def __init__(
         self, context: Context, briefing: WorldBriefing, systems: Systems, components: Components
     ) -> None:
         super().__init__(context)
         self.model = systems.model()
-        self._components = components
-        self._sensors = Sensors(systems, self.model.facts, components)
-        self._reports: list[tuple[str, ComponentReport]] = []
-        self._watches: list[tuple[str, Dispatch]] = []
         self.world = TrueState(self.model)
-        self.fired: set[int] = set()  # the faults that have had an effect
-        self._told: set[int] = set()  # those that the control agent knows of
-        self._unaware_of = dict(briefing.problem.unaware_of)  # of every agent that is alive
-        self._goals = list(self.model.task.goals)
-        self._agenda = Agenda()
-        self.timelines = Timelines(self.model, briefing.constraints)
         self.replies = Replies()
+        self.timelines = Timelines(self.model, briefing.constraints)
+        self.fired: set[int] = set()  # the faults that have had an effect
         self.announced: dict[str, str] = {}  # the actions whose replies the trace shows, by step
-        self.deadlines: dict[str, float] = {}  # by agent
-        self._overdue: set[str] = set()  # agents
-        self._breakdowns: list[str] = []
-        self._stamp = 0
-        self._shown = self.world.state  # as the agents last sensed it
-        self._unmet: list[str] | None = None
+        self._components = components
+        sensors = Sensors(systems, self.model.facts, components)
+        blind_spots = briefing.problem.unaware_of
+        self._perception = Perception(self.world, self.replies, sensors, blind_spots)
+        self._capability_facts = CapabilityFacts(
+            context, self.world, components, sensors, self._perception
+        )
+        self._deadlines = Deadlines()
+        self._agenda = Agenda()
+        self._alive = list(blind_spots)
+        self._goals = MissionGoals(self.model.task.goals)
+        self._told: set[int] = set()  # the fired faults that the control agent knows of
+        self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
+        self._unmet: list[str] | None = None  # as the control agent was last told
         self._stirred = False  # a start has changed which goals hold
-        self._endings: list[Ending] = []  # of the present instant
-        self._routine = True
-        self._seen: list[Observation] = []
-        self._felt: dict[str, list[Observation]] = {}
 
     @abstractmethod
     def dispatch(self, agent: str, message: Dispatch) -> None: ...
@@ -91,36 +98,25 @@ class WorldAgent(Agent):
         return (run.step for run in self.world.running.values())
 
     def expect(self, number: int, fault: Fault) -> None:
-        """`number` is its place in the scenario."""
+        """Take in a fault that is still to come. `number` is its place in the scenario."""
         self._agenda.expect(number, fault)
 
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, Injection):
-            self.expect(message.number, message.fault)
-        elif isinstance(message, ComponentReport):
-            self._reports.append((party(sender), message))
-        elif isinstance(message, Dispatch) and self._is_watch(message):
-            self._watches.append((party(sender), message))
-        elif isinstance(message, Dispatch):
-            self.dispatch(party(sender), message)
-        elif isinstance(message, Abort):
-            self.deadlines.pop(party(sender), None)
-            self.abort(party(sender), message)
-        elif isinstance(message, Breakdown):
-            self._breakdowns.append(message.agent)
-
-    def _is_watch(self, message: Dispatch) -> bool:
-        return to_atom(message.action)[0] in self.model.task.equipment.actions
-
-    def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
-        moved = self.world.start(agent, message.step, message.action, end, fails)
-        self.context.record(
-            trace.ActionStart(t=self.context.now, agent=agent, action=message.action)
-        )
-        self.timelines.begin(self.context.now, agent, message.action, message.deadline)
-        if message.deadline:
-            self.deadlines[agent] = later(self.context.now, message.deadline)
-        self._stirred |= not moved.empty and self._unmet != self._standing()
+        agent = party(sender)
+        match message:
+            case Injection():
+                self.expect(message.number, message.fault)
+            case ComponentReport():
+                self._capability_facts.hold_report(agent, message)
+            case Dispatch() if self._capability_facts.is_watch(message):
+                self._capability_facts.hold_watch(agent, message)
+            case Dispatch():
+                self.dispatch(agent, message)
+            case Abort():
+                self._deadlines.cancel(agent)
+                self.abort(agent, message)
+            case Breakdown():
+                self._breakdowns.append(message.agent)
 
     def on_alarm(self, phase: Phase) -> None:
         if phase is Phase.OVERDUE:
@@ -132,11 +128,8 @@ class WorldAgent(Agent):
             self._move_on()
 
     def _abort_overdue(self) -> None:
-        """A deadline travels with its command, so no delay on the way counts against it."""
         now = self.context.now
-        for agent in sorted(agent for agent, time in self.deadlines.items() if time <= now):
-            del self.deadlines[agent]
-            self._overdue.add(agent)
+        for agent in self._deadlines.expire(now):
             run = self.world.running[agent]
             self.context.record(
                 trace.Abort(t=now, agent=agent, action=run.action.text, cause="deadline", facts=[])
@@ -144,81 +137,43 @@ class WorldAgent(Agent):
             self.abort(agent, Abort(step=run.step))
 
     def _move_on(self) -> None:
-        """Actions end, faults happen, and then everybody senses."""
-        self._endings, self._seen, self._felt, self._stirred = [], [], {}, False
-        self._routine = True
+        """One instant: actions end, faults happen, and then everybody senses."""
+        self._perception.begin_instant()
+        self._stirred = False
         self.happen()
         while self._breakdowns:
             self.crash(self._breakdowns.pop(0))
         while (due := self._agenda.upcoming) is not None and due <= self.context.now:
             number, fault = self._agenda.pop()
-            if (
-                self.crash(fault.crash)
-                if isinstance(fault, CrashFault)
-                else self._change_goals(fault)
-            ):
+            if self._apply(fault):
                 self.fired.add(number)
-        self._publish_reports()
-        self._unmet = self._standing()
-        symptoms, impaired = self._components.symptoms(), self._sensors.update(self.world.state)
-        if again := self._sensors.to_read_again():
-            self._sense(again)
-        self._routine &= not symptoms and not again
-        sensing = Sensing(
-            percept=self._percept("", [], symptoms),
-            blind={
-                name: self._percept(name, blind, symptoms)
-                for name, blind in self._unaware_of.items()
-                if blind or name in impaired
-            },
-            routine=self._routine,
-            unmet=self._unmet,
-        )
+        self._capability_facts.publish(self._alive)
+        self._unmet = self._unmet_goals()
+        symptoms = self._components.symptoms()
+        sensing = self._perception.end_instant(self._alive, self.under_way(), symptoms, self._unmet)
         self.context.send(CONTROL, sensing)
 
-    def _publish_reports(self) -> None:
-        """What agents say of their components becomes fact. It is no change to the world."""
-        facts, report, watches = self.model.facts, self._reports, self._watches
-        self._reports, self._watches = [], []
-        for agent, said in report:
-            self._components.obey(agent, said)
-            self._show(facts.assignment(said.facts.items()))
-        for agent, order in watches:
-            action = self.model.own_action(agent, order.action)
-            name, _, teammate = to_atom(action.text)
-            capability = name.partition(":")[2]
-            if ok := agent in self._unaware_of and self.model.applicable(action, self.world.state):
-                self._sensors.watch(agent, teammate, capability)
-                self.context.record(
-                    trace.Watch(
-                        t=self.context.now, agent=agent, teammate=teammate, capability=capability
-                    )
-                )
-            self._routine = False
-            self._endings.append(Ending(agent=agent, step=order.step, ok=ok, stamp=self._stamp))
-        self._show(self._sensors.standing(self.world.state, self._unaware_of))
+    def _apply(self, fault: CrashFault | WorldFault) -> bool:
+        """False if the fault changes nothing."""
+        if isinstance(fault, CrashFault):
+            return self.crash(fault.crash)
+        return self._change_goals(fault)
 
-    def _standing(self) -> list[str]:
+    def _unmet_goals(self) -> list[str]:
         return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
 
-    def _percept(self, agent: str, blind: list[str], symptoms: dict[str, Symptoms]) -> Percept:
-        """Where the agent is blind, it knows only what its own action tells it."""
-        world, facts, felt = self.world, self.model.facts, self._felt.get(agent, [])
-        sensed = [o for o in self._seen if not covers(blind, o.fact)]
-        sensed += [o for o in felt if covers(blind, o.fact)]
-        own = world.running[agent].start_effects if agent in world.running else NOTHING
-        apparent = self.replies.hide(world.state, starts_too=False)
-        passing = difference(self._shown, apparent)
-        unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
-        return Percept(
-            observations=self._sensors.readings(agent, sensed),
-            ended=self._endings,
-            running=sorted(self.under_way()),
-            meanwhile=facts.texts(passing.within(~unseen).union(own.within(unseen))),
-            symptoms=symptoms,
-        )
+    def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
+        now = self.context.now
+        changed = self.world.start(agent, message.step, message.action, end, fails)
+        self.context.record(trace.ActionStart(t=now, agent=agent, action=message.action))
+        self.timelines.begin(now, agent, message.action, message.deadline)
+        if message.deadline:
+            self._deadlines.add(agent, later(now, message.deadline))
+        if not changed.empty and self._unmet != self._unmet_goals():
+            self._stirred = True
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
+        """End the agent's action, and tell the team at once. True if it succeeded."""
         self.tell(reply := self.conclude(agent, detail, result))
         return reply.ok
 
@@ -230,11 +185,10 @@ class WorldAgent(Agent):
         instead: Action | None = None,
     ) -> Reply:
         """End the agent's action in the world. It may leave the effects of another `instead`."""
-        world, now, overdue = self.world, self.context.now, agent in self._overdue
+        world, now = self.world, self.context.now
         run, before = world.running[agent], world.state
         ok, felt = world.finish(agent)
-        self.deadlines.pop(agent, None)
-        self._overdue.discard(agent)
+        overdue = self._deadlines.close(agent)
         self.timelines.end(now, agent, ok)
         self.context.record(
             trace.ActionEnd(
@@ -256,29 +210,16 @@ class WorldAgent(Agent):
         return Reply(agent, run.step, ok, felt, not instead, overdue, unfinished, run.undo)
 
     def tell(self, reply: Reply, silent: bool = False) -> None:
-        """`silent`: its agent has stopped waiting, and the team only senses what it did."""
-        agent, step, ok, felt, sure, overdue, *_ = reply
-        self._sense()
-        self._routine &= ok and sure and not silent
-        if action := self.announced.pop(step, None):
-            self.context.record(trace.Reply(t=self.context.now, agent=agent, action=action))
-        if not silent:
-            self._felt[agent] = self._observe(felt)
-            ending = Ending(
-                agent=agent, step=step, ok=ok, stamp=self._stamp, sure=sure, overdue=overdue
-            )
-            self._endings.append(ending)
-
-    def _show(self, literals: Partial) -> Partial:
-        """Make them hold. Returns those that did not."""
-        if not (change := literals.broken(self.world.state)).empty:
-            self.world.change(change)
-            self._routine = False
-            self._sense()
-        return change
+        """Let the team see a command's end. If `silent`, its own agent has stopped waiting."""
+        if action := self.announced.pop(reply.step, None):
+            self.context.record(trace.Reply(t=self.context.now, agent=reply.agent, action=action))
+        self._perception.note_reply(reply, silent)
 
     def change(self, literals: Partial) -> None:
-        self._record_change(self._show(literals))
+        """Make these hold, as a fault or a robot's report does."""
+        change = self.world.impose(literals)
+        self._perception.note_change(change)
+        self._record_change(change)
 
     def _record_change(self, change: Partial) -> None:
         if not change.empty:
@@ -287,9 +228,10 @@ class WorldAgent(Agent):
 
     def crash(self, agent: str) -> bool:
         """False if it had crashed already."""
-        if self._unaware_of.pop(agent, None) is None:
+        if agent not in self._alive:
             return False
-        self._routine = False
+        self._alive.remove(agent)
+        self._perception.note_surprise()
         self.context.record(trace.Crash(t=self.context.now, agent=agent))
         self.context.send(execution(agent), Kill())
         if run := self.world.running.get(agent):
@@ -301,40 +243,30 @@ class WorldAgent(Agent):
         remove = [goal for goal in dict.fromkeys(fault.remove_goals) if goal in self._goals]
         add = [g for g in dict.fromkeys(fault.add_goals) if g in remove or g not in self._goals]
         if add or remove:
-            change = GoalChange(add=add, remove=remove)
-            self._goals = change.applied(self._goals)
+            self._goals.change(add, remove)
             self.context.record(trace.Goal(t=self.context.now, add=add, remove=remove))
-            self.context.send(CONTROL, change)
+            self.context.send(CONTROL, GoalChange(add=add, remove=remove))
         return bool(add or remove)
 
-    def _sense(self, also: int = 0) -> None:
-        before, self._shown = self._shown, self.replies.hide(self.world.settled, starts_too=True)
-        self._stamp += 2  # the odd ones are for dead sensors
-        self._seen += self._observe(difference(before, self._shown).mask | also)
-
-    def _observe(self, mask: int) -> list[Observation]:
-        text = self.model.facts.text
-        return [
-            Observation(fact=text(bit), value=is_true(self._shown, bit), stamp=self._stamp)
-            for bit in bits(mask)
-        ]
-
     def settle(self) -> None:
+        now = self.context.now
         if self.fired != self._told:
             self.context.send(CONTROL, Fired(faults=sorted(self.fired - self._told)))
             self._told = set(self.fired)
         times = [run.end for run in self.world.running.values()]
         times += [t for t in (self.upcoming(), self._agenda.upcoming) if t is not None]
-        times += [self.context.now] * any(
-            [self._stirred, self._breakdowns, self._reports, self._watches]
-        )
-        self.alarm_at_earliest(Phase.WORLD, times)
-        self.alarm_at_earliest(Phase.OVERDUE, list(self.deadlines.values()))
-        self.timelines.note(self.context.now, self.world.state)
-        self.alarm_at_earliest(Phase.AUDIT, [self.context.now] * self.timelines.unaudited)
+        if self._stirred or self._breakdowns or self._capability_facts.pending:
+            times.append(now)
+        self.context.set_earliest_alarm(Phase.WORLD, times)
+        self.context.set_earliest_alarm(Phase.OVERDUE, self._deadlines.times)
+        self.timelines.note(now, self.world.state)
+        self.context.set_earliest_alarm(Phase.AUDIT, [now] if self.timelines.unaudited else [])
 
-    def alarm_at_earliest(self, phase: Phase, times: Sequence[float]) -> None:
-        if times:
-            self.context.alarms[phase] = min(times)
-        else:
-            self.context.cancel_alarm(phase)
+    # For exploration: see `validation.exploration.equality`.
+
+    @property
+    def calm(self) -> bool:
+        return not self.replies.held
+
+    def snapshot(self, now: float) -> list[object]:
+        return [*self.world.snapshot(now), self._deadlines.snapshot(now)]

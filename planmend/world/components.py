@@ -14,6 +14,8 @@ NOT_BACK = "it did not come back"
 
 
 class Components(ABC):
+    """Which components are switched on, and what each agent has been told of them."""
+
     def __init__(self, context: Context, agent_systems: Mapping[str, AgentSystem]) -> None:
         self.context = context
         self.agent_systems = agent_systems

@@ -11,6 +11,8 @@ from planmend.model.state import Partial, State
 
 
 class Reply(NamedTuple):
+    """A robot's word on how a command ended."""
+
     agent: str
     step: str
     ok: bool
@@ -22,6 +24,8 @@ class Reply(NamedTuple):
 
 
 class Replies:
+    """The replies that are delayed, each with the time at which it arrives."""
+
     def __init__(self) -> None:
         self.held: list[tuple[float, Reply]] = []  # in the order that the actions ended
 

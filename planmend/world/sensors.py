@@ -19,6 +19,8 @@ from planmend.world.components import Components
 
 
 class Sensors:
+    """Knows which of each agent's readings are false or missing, and who senses for whom."""
+
     def __init__(self, systems: Systems, facts: FactTable, components: Components) -> None:
         self._systems = systems
         self._agent_systems = systems.by_agent

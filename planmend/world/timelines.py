@@ -19,6 +19,8 @@ from planmend.pddl.task import Atom, bind, match, to_atom, to_text
 
 @dataclass(eq=False)
 class Token:
+    """An action or a fact, over the interval for which it lasted."""
+
     atom: Atom
     start: float
     agent: str | None = None  # none for a fact
@@ -28,6 +30,8 @@ class Token:
 
 
 class Timelines:
+    """The tokens so far, and the audit of the scenario's constraints against them."""
+
     def __init__(self, model: Model, constraints: Sequence[Constraint]) -> None:
         self._model = model
         self.constraints = constraints
@@ -50,12 +54,15 @@ class Timelines:
     def end(self, now: float, agent: str, ok: bool) -> None:
         token = self._running.pop(agent)
         token.end, token.failed = now, not ok
-        self._ended += [token] * bool(self.constraints)
+        if self.constraints:
+            self._ended.append(token)
         self.unaudited = bool(self.constraints)
 
     def note(self, now: float, state: State) -> None:
         if state != self.states[-1][1]:
-            self.states[len(self.states) - (self.states[-1][0] == now) :] = [(now, state)]
+            if self.states[-1][0] == now:
+                self.states.pop()
+            self.states.append((now, state))
             self.unaudited = bool(self.constraints)
 
     def audit(self, now: float) -> Iterator[trace.Violation]:

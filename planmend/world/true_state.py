@@ -13,11 +13,13 @@ from typing import NamedTuple
 from planmend.errors import PlatformError
 from planmend.model.conditions import Condition
 from planmend.model.ground import Action, Changes, Model, Phases
-from planmend.model.state import NOTHING, Partial, State
+from planmend.model.state import NOTHING, Partial, State, difference
 
 
 @dataclass
 class Run:
+    """An action under way."""
+
     end: float
     agent: str
     step: str
@@ -32,11 +34,15 @@ class Run:
 
 
 class Completion(NamedTuple):
+    """How an action ended."""
+
     ok: bool
     felt: int  # the facts its agent now knows first hand: its effects, and what decided them
 
 
 class TrueState:
+    """The world as it really is, which no agent sees directly."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.state = model.initial
@@ -54,6 +60,13 @@ class TrueState:
         self.state = change.apply(self.state)
         for run in self.running.values():
             self._require(run, run.phases.over_all)
+
+    def impose(self, literals: Partial) -> Partial:
+        """Make these hold. Returns those that did not."""
+        change = literals.broken(self.state)
+        if not change.empty:
+            self.change(change)
+        return change
 
     def start(self, agent: str, step: str, text: str, end: float, fails: bool) -> Partial:
         """Returns what the start changed."""
@@ -98,3 +111,11 @@ class TrueState:
         for condition, _ in changes:
             run.decisive |= self.model.logic.witness(condition, self.state).mask
         return self.model.outcome(changes, self.state, effects)
+
+    def snapshot(self, now: float) -> list[object]:
+        facts = self.model.facts
+        runs = [
+            (run.action.text, run.end - now, run.fails, facts.texts(run.undo))
+            for _, run in sorted(self.running.items())
+        ]
+        return [facts.texts(difference(self.model.initial, self.state)), runs]

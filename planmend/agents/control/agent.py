@@ -48,6 +48,8 @@ Pacer = Callable[[float], Proceed | None]
 
 
 class ControlAgent:
+    """Gives the other agents their turns, in rounds, and records what they report."""
+
     address = CONTROL
 
     def __init__(
@@ -105,10 +107,12 @@ class ControlAgent:
         self.clock.send(WORLD, Injection(number=number, fault=fault))
 
     def _holds(self) -> bool:
-        """It first holds after the first plans, and before anything happens at time 0."""
+        """Whether to wait for the pacer. The first wait is after the first plans, before time 0."""
         if self.pacer and not self._wall and not self.clock.has_mail:
             upcoming = self.clock.upcoming()
-            t = 0 if self._cleared < 0 else upcoming[0] if upcoming else math.inf
+            t = upcoming[0] if upcoming else math.inf
+            if self._cleared < 0:
+                t = 0
             self.held = t if t > self._cleared else None
         return self.held is not None
 
@@ -197,12 +201,17 @@ class ControlAgent:
                 return [
                     (to, self._percepts.caught_up(to, turns[to])) for to in sorted(self._awaited)
                 ]
-            for name in self._detector.strike_silent(self.clock.now) if CONTROL in turns else ():
-                self.recorder.record(trace.Silent(t=self.clock.now, agent=name))
-                self._tell_team(Departure(agent=name))
-                before = auctioned(self.recorder.goals, self._reserved)
-                self._reserved.pop(name, None)
-                self._change_goals([goal for goal in self.recorder.goals if goal not in before], [])
+            if CONTROL in turns:
+                for name in self._detector.strike_silent(self.clock.now):
+                    self._announce_departure(name)
+
+    def _announce_departure(self, name: str) -> None:
+        """The goals of its strategy or program go to the planners."""
+        self.recorder.record(trace.Silent(t=self.clock.now, agent=name))
+        self._tell_team(Departure(agent=name))
+        before = auctioned(list(self.recorder.goals), self._reserved)
+        self._reserved.pop(name, None)
+        self._change_goals([goal for goal in self.recorder.goals if goal not in before], [])
 
     def _change_goals(self, add: list[str], remove: list[str]) -> None:
         """The planners hear only of goals that no living agent's strategy or program has."""
@@ -242,7 +251,7 @@ class ControlAgent:
         clock = self.clock
         self.recorder.note(report)
         clock.set_alarm(sender, report.alarm)
-        self._percepts.watched[sender] = report.watched
+        self._percepts.watch(sender, report.watched)
         for sent in report.sent:
             for letter, delay in self._links.carry(sender, sent, clock.now):
                 clock.carry(sent.to, letter, delay)
@@ -251,7 +260,7 @@ class ControlAgent:
                 self.recorder.unmet = message.unmet
                 for name, percept in self._percepts.share(message, self._detector.present):
                     clock.send(execution(name), percept)
-                    self._detector.call(name, clock.now)
+                    self._detector.expect(name, clock.now)
             elif isinstance(message, Fired):
                 self.recorder.fired.update(message.faults)
             elif isinstance(message, Heartbeat):

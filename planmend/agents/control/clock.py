@@ -14,6 +14,8 @@ from planmend.protocol.frames import Delivery, Message, Phase, Turn
 
 
 class Clock:
+    """The mission's time, with the letters and alarms that are still to come."""
+
     def __init__(self) -> None:
         self.now = 0.0
         self._mail: dict[str, list[Message]] = defaultdict(list)

@@ -13,12 +13,15 @@ from planmend.protocol.frames import Phase
 
 
 class FailureDetector:
+    """Knows which agents are still present, and by when each must next be heard from."""
+
     def __init__(self, agents: Sequence[str], limit: float) -> None:
         self.present = list(agents)
         self._limit = limit
         self._deadlines: dict[str, float] = {}
 
-    def call(self, agent: str, now: float) -> None:
+    def expect(self, agent: str, now: float) -> None:
+        """The agent has been sent a percept, and owes a heartbeat."""
         self._deadlines.setdefault(agent, later(now, self._limit))
 
     def heard(self, agent: str) -> None:

@@ -16,11 +16,13 @@ from planmend.formats.scenario.schema import Fault, LinkFault, Scenario
 from planmend.protocol.addresses import execution, party
 from planmend.protocol.frames import Delivery, Sent
 
-ECHO_DELAY = 1
+DUPLICATE_DELAY = 1
 """How long after the original a duplicate arrives."""
 
 
 class Links:
+    """Applies the scenario's `link` faults to the letters between execution agents."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -64,5 +66,5 @@ class Links:
         strikes("delayed", [n for n, fault in faults.items() if fault.delay])
         delay = sent.delay + sum(fault.delay for fault in faults.values())
         if strikes("duplicated", [n for n, f in faults.items() if luck.random() < f.duplicate]):
-            return [(letter._replace(last=False), delay), (letter, delay + ECHO_DELAY)]
+            return [(letter._replace(last=False), delay), (letter, delay + DUPLICATE_DELAY)]
         return [(letter, delay)]

@@ -15,17 +15,20 @@ from planmend.protocol.messages import Percept, Sensing
 
 
 class PerceptRouter:
+    """Decides which agents get a percept now, and holds it for the others."""
+
     def __init__(self) -> None:
-        self.watched: dict[str, list[str] | None] = {}  # by address; none if it is not idle
+        self._watched: dict[str, list[str] | None] = {}  # by address; none if it is not idle
         self._held: dict[str, list[Message]] = defaultdict(list)
+
+    def watch(self, address: str, facts: list[str] | None) -> None:
+        self._watched[address] = facts
 
     def share(self, sensing: Sensing, agents: Sequence[str]) -> Iterator[tuple[str, Percept]]:
         """The agents to be told now, each with its percept."""
         for name in agents:
-            percept, watched = (
-                sensing.blind.get(name, sensing.percept),
-                self.watched.get(execution(name)),
-            )
+            percept = sensing.blind.get(name, sensing.percept)
+            watched = self._watched.get(execution(name))
             quiet = sensing.routine and watched is not None
             if quiet and {seen.fact for seen in percept.observations}.isdisjoint(watched or ()):
                 self._held[execution(name)].append(percept)

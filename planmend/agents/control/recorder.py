@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
+from planmend.agents.goals import MissionGoals
 from planmend.errors import located
 from planmend.formats import trace
 from planmend.formats.scenario.schema import (
@@ -32,10 +33,12 @@ _PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": 
 
 
 class Recorder:
+    """Passes each event on to the trace, and keeps what the summary will need."""
+
     def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
         self._mission = mission
         self._sink = sink
-        self.goals = list(mission.task.goals)
+        self.goals = MissionGoals(mission.task.goals)
         model = Model(mission.task, mission.agents)
         self.unmet = [goal for goal in self.goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
@@ -43,7 +46,7 @@ class Recorder:
         self.real = False  # real robots run it
         self._reasons: dict[str, str] = {}
         self._owned: dict[str, list[str]] = {}
-        self._talks: dict[str, dict[str, Any]] = {}
+        self._conversations: dict[str, dict[str, Any]] = {}
         self._achieved: dict[str, list[str]] = defaultdict(list)
         self._gone: dict[str, list[str]] = defaultdict(list)
         self._violated: dict[str, None] = {}
@@ -52,7 +55,7 @@ class Recorder:
         self._actions = 0
         self._seconds: dict[str, float] = defaultdict(float)
         self._recoveries: list[RecoveryCost] = []
-        sink(trace.Start(t=0, agents=list(mission.agents), goals=self.goals))
+        sink(trace.Start(t=0, agents=list(mission.agents), goals=list(self.goals)))
 
     def note(self, report: Report) -> None:
         self._recoveries += report.recoveries
@@ -65,9 +68,10 @@ class Recorder:
         match event:
             case trace.ActionEnd():
                 self._makespan = event.t
-                self._actions += event.status == "ok"
+                if event.status == "ok":
+                    self._actions += 1
             case trace.Goal():
-                self.goals = [g for g in self.goals if g not in event.remove] + event.add
+                self.goals.change(event.add, event.remove)
             case trace.GoalLost():
                 self._reasons[event.goal] = event.reason
             case trace.Plan():
@@ -92,10 +96,10 @@ class Recorder:
                 self._reasons |= dict.fromkeys(self._owned.get(event.agent, ()), reason)
             case trace.Message(kind="help-request"):
                 parts = {"wanted": event.facts, "refused": [], "offered": [], "helped": []}
-                self._talks.setdefault(event.conversation, {"asked": event.sender, **parts})
+                self._conversations.setdefault(event.conversation, {"asked": event.sender, **parts})
             case trace.Message() if event.kind in _PARTS:
-                talk, part = self._talks[event.conversation], _PARTS[event.kind]
-                talk[part] = sorted({*talk[part], event.sender})
+                roles, part = self._conversations[event.conversation], _PARTS[event.kind]
+                roles[part] = sorted({*roles[part], event.sender})
         self._sink(event)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
@@ -108,7 +112,8 @@ class Recorder:
     def _why_unmet(self, goal: str, stopped: str | None) -> str:
         mission, reserved = self._mission, self._mission.scenario.reserved()
         owners = [name for name, goals in reserved.items() if goal in goals]
-        owners = owners or list(reserved) * (len(reserved) == len(mission.agents))
+        if not owners and len(reserved) == len(mission.agents):
+            owners = list(reserved)
         if stopped or not owners:
             return _UNEXPLAINED[stopped]
         return f"no {'program' if owners[0] in mission.programs else 'strategy'} led to it"
@@ -144,7 +149,7 @@ class Recorder:
             makespan=self._makespan,
             actions=self._actions,
             recoveries=self._recoveries,
-            conversations=[Conversation(**talk) for talk in self._talks.values()],
+            conversations=[Conversation(**parts) for parts in self._conversations.values()],
             achieved=self._achieved,
             gone=self._gone,
             stalled=self._stalled,

@@ -12,13 +12,15 @@ from planmend.protocol.frames import Phase
 
 
 class WallClock:
+    """Decides, in a mission with real robots, when the next round may begin."""
+
     def __init__(self, clock: Clock, limit: float | None) -> None:
         self._clock = clock
         self._limit = limit
-        self._connected = False  # the first nudge says that the robots are
+        self._connected = False  # the first nudge says that the robots are connected
         self._nudged = False
         self._ticked = False
-        self._following_up = False  # on what was last sensed
+        self._following_up = False  # the agents are still acting on what was last sensed
         self.due: float | None = None
 
     def nudge(self) -> None:

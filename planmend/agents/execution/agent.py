@@ -1,8 +1,12 @@
 """The execution agent: a monitor, an executor and a reactive planner, and its part in the team.
 
-It stands still while a failure of its own is unmended, since the steps before the broken one may
-lead somewhere that the mended plan does not want to go. While a teammate's is, or a plan is on its
-way, it goes on with all but the steps that it could not take back.
+A percept arrives in `receive` and updates the agent's mental state. `settle` then has the monitor
+check the plan. If that finds a failure, `_decide` climbs the recovery ladder, and `_act` starts
+the first step of the mended plan.
+
+The agent stands still while a failure of its own is unmended, since the steps before the broken
+one may lead somewhere that the mended plan does not want to go. While a teammate's failure is
+unmended, or a new plan is on its way, it goes on with all but the steps that it could not undo.
 """
 
 from __future__ import annotations
@@ -12,11 +16,8 @@ import math
 from planmend.agents.base import Agent, Context
 from planmend.agents.execution.announcer import PlanAnnouncer
 from planmend.agents.execution.dead_ends import DeadEndGuard
-from planmend.agents.execution.executor import Executor
-from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.goals.program import ProgramSource
 from planmend.agents.execution.goals.source import (
-    AgentParts,
     Circumstances,
     GoalSource,
     PlannerSource,
@@ -27,10 +28,9 @@ from planmend.agents.execution.help.outside import OutsideAgent, OutsidePolicy
 from planmend.agents.execution.help.policy import HelpPolicy, OwnPolicy
 from planmend.agents.execution.help.requester import Requester
 from planmend.agents.execution.ladder import Ladder
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.parts import AgentParts
 from planmend.agents.execution.supervisor import ComponentSupervisor
 from planmend.formats import trace
-from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import Partial
 from planmend.model.steps import Step
 from planmend.protocol import help
@@ -39,49 +39,48 @@ from planmend.protocol.addresses import CONTROL, party
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.steps import decode_steps
 from planmend.recovery.precomputation import SITTING_NODES, SLICE_NODES
-from planmend.recovery.reactive import ReactivePlanner
 
 
 class ExecutionAgent(Agent):
+    """Carries out one robot's plan, and mends it. It passes each message and alarm to a part."""
+
+    NOT_COMPARED = (
+        *("_supervisor", "_source"),  # only missions without systems and programs are compared
+        *("_guard", "_announcer"),  # they keep only what follows from the board
+        *("_unchecked", "_news"),  # dealt with before an instant ends
+    )
+
     def __init__(
         self, context: Context, briefing: m.Briefing, outside: OutsideAgent | None = None
     ) -> None:
-        """With a `outside`, the agent at its other end decides how this robot helps."""
+        """If there is an `outside` agent, it decides how this robot helps."""
         super().__init__(context)
-        self.name = name = party(context.address)
-        self._rules = rules = briefing.problem.rules
-        self._monitor = monitor = Monitor(briefing.problem, name)
-        model, settings = monitor.model, briefing.settings
-        agent_system = monitor.systems.by_agent.get(name)
-        self._supervisor = (
-            ComponentSupervisor(context, monitor, agent_system) if agent_system else None
-        )
-        self._board = monitor.board
+        parts = AgentParts.of(context, briefing.problem)
+        self.mind = parts.mind
+        self.name = parts.mind.agent
+        self.planner = parts.planner
+        self._monitor = parts.monitor
+        self._executor = parts.executor
+        self._goal_manager = parts.goal_manager
+        self._rules = briefing.problem.rules
         self._wall_clock = briefing.problem.wall_clock
-        self._executor = executor = Executor(context, monitor, briefing.problem)
-        self._planner = planner = ReactivePlanner(Grounder(model, [name]), name)
-        self._guard = guard = DeadEndGuard(monitor, executor, planner, "replan" in rules.recovery)
-        policy: HelpPolicy = OwnPolicy(monitor, executor, planner, guard, settings.helps)
-        if outside:
-            policy = OutsidePolicy(monitor, executor, planner, outside)
-        self._helper = Helper(context, monitor, executor, planner, policy, rules.message_delay)
-        self._requester = Requester(context, monitor, rules)
-        self._goal_manager = GoalManager(context, monitor, executor, planner, rules)
-        rungs = (self._requester, self._helper, self._goal_manager)
-        self.ladder = Ladder(context, monitor, executor, planner, *rungs, rules.recovery)
-        parts = AgentParts(context, monitor, executor, self._goal_manager, briefing.problem)
-        self._source: GoalSource = PlannerSource(parts)
-        if settings.strategy:
-            self._source = StrategySource(parts, planner.grounder)
-        elif briefing.script:
-            self._source = ProgramSource(parts, briefing.script)
-        self._announcer = PlanAnnouncer(context, monitor)
-        self._unchecked = False  # the plan, since something changed around it
-        self._news = False  # from the world, since the lost goals were last thought of
 
-    @property
-    def _plan(self) -> list[Step]:
-        return self._board.plan(self.name)
+        system = self.mind.systems.by_agent.get(self.name)
+        self._supervisor = ComponentSupervisor(context, self.mind, system) if system else None
+        self._guard = DeadEndGuard(parts)
+        policy: HelpPolicy = OwnPolicy(parts, self._guard, briefing.settings.helps)
+        if outside:
+            policy = OutsidePolicy(parts, outside)
+        self.helper = Helper(parts, policy)
+        self.requester = Requester(context, self.mind, self._rules)
+        self.ladder = Ladder(parts, self.requester, self.helper)
+        self._source = _goal_source(parts, briefing)
+        self._announcer = PlanAnnouncer(context, self.mind)
+
+        self._unchecked = False  # something has changed since the monitor last checked the plan
+        self._news = False  # the world has surprised the agent since it last thought of lost goals
+
+    # Messages.
 
     def receive(self, sender: str, message: Message) -> None:
         match message:
@@ -89,10 +88,8 @@ class ExecutionAgent(Agent):
                 self._perceive(message)
                 self.context.send(CONTROL, m.Heartbeat())
             case m.Intentions(agent=agent):
-                self._monitor.replace(agent, decode_steps(self._monitor.model.facts, message.steps))
-                self._board.goals[agent] = message.goals
-                self._board.troubled -= {agent}
-                self._board.troubled |= {agent} if message.troubled else set()
+                steps = decode_steps(self.mind.model.facts, message.steps)
+                self.mind.board.note_intentions(agent, steps, message.goals, message.troubled)
                 self._unchecked = True
             case m.TeamPlan():
                 self._adopt(message)
@@ -104,19 +101,19 @@ class ExecutionAgent(Agent):
                 self._goal_manager.change(message)
                 self._hear_news()
             case m.Departure(agent=agent):
-                self._monitor.drop(agent)
-                self._requester.forget(agent)
-                self._helper.forget(agent)
+                self.mind.board.note_departure(agent)
+                self.requester.forget(agent)
+                self.helper.forget(agent)
                 self._hear_news()
             case _ if isinstance(message, help.ToHelper):
-                self._helper.receive(party(sender), message)
+                self.helper.receive(party(sender), message)
             case _ if isinstance(message, help.ToRequester):
-                self._requester.receive(party(sender), message)
+                self.requester.receive(party(sender), message)
 
     def _perceive(self, percept: m.Percept) -> None:
-        step = self._board.current(self.name)
+        step = self.mind.current
         lost = self._supervisor.examine(percept) if self._supervisor else frozenset()
-        surprised = self._monitor.perceive(percept, lost)
+        surprised = self.mind.perceive(percept, lost)
         for ending in percept.ended:
             if step and ending.step == step.id:
                 self._executor.ended(step, ending, lost)
@@ -124,152 +121,193 @@ class ExecutionAgent(Agent):
                     self._announcer.step_done()
                     self._source.step_done(step)
                 else:
-                    self._unchecked, self.ladder.relapses = True, 0
+                    self._unchecked = True
+                    self.ladder.forget_relapses()
         if (broken := self._monitor.violated()) is not None:
             self._executor.abort("over_all", broken)
         if surprised:
-            self._planner.precomputation.reconsider()
+            self.planner.precomputation.reconsider()
             self._hear_news()
 
     def _hear_news(self) -> None:
-        self._unchecked, self._news, self.ladder.relapses = True, True, 0
-        self._requester.cancel_promises(only_if_needless=True)
+        """The world, the goals or the team are not as the agent expected."""
+        self._unchecked = self._news = True
+        self.ladder.forget_relapses()
+        self.requester.cancel_promises(only_if_needless=True)
         self._source.hear_news()
 
     def _adopt(self, plan: m.TeamPlan) -> None:
-        monitor, before = self._monitor, self._announcer.standing()
-        steps = decode_steps(monitor.model.facts, plan.steps)
-        for agent in self._board.agents:
-            monitor.replace(agent, (step for step in steps if step.agent == agent))
+        before = self._announcer.own_plan()
+        steps = decode_steps(self.mind.model.facts, plan.steps)
+        self.mind.board.adopt(steps)
         new = [step.action for step in steps if step.id in plan.new]
-        self._executor.avoid -= set(new)  # the planner found no other way
-        replaced = self.name in plan.replanned or before.ids != self._announcer.standing().ids
+        self._executor.allow(new)  # the planner found no other way
+        replaced = self.name in plan.replanned or before.ids != self._announcer.own_plan().ids
         self._goal_manager.assign(plan, new, involved=replaced)
         if self.name in plan.replanned:
             self.ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
-        self._announcer.adopted(plan, revised=replaced or before.goals != monitor.goals)
+        self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
         self._unchecked = True
-        self._prepare_soon()
+        self._precompute_soon()
 
     def _status(self, conversation: str) -> m.Status:
-        current = self._board.current(self.name)
+        current = self.mind.current
         return m.Status(
             conversation=conversation,
             agent=self.name,
-            troubled=self.ladder.trouble is not None,
+            troubled=self.ladder.troubled,
             stuck=self.ladder.replanning,
-            observations=self._monitor.beliefs.observations(),
+            observations=self.mind.beliefs.observations(),
             steps=self._announcer.encoded(),
-            goals=self._monitor.goals,
+            goals=list(self.mind.goals),
             running=current.id if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
             wishes=self._source.wishes(self.ladder.replanning),
         )
 
+    # Alarms.
+
     def on_alarm(self, phase: Phase) -> None:
         if phase is Phase.ACT:
             self._act()
-            self._prepare_soon()
-            return
-        if phase is Phase.PREPARE:
-            self._prepare()
-            return
-        if phase is Phase.DEADLINE:
-            self._requester.deadline()
-        self._helper.release()
-        if self._news and not self.ladder.trouble and not self._monitor.doomed():
-            self._skip_ahead()
+            self._precompute_soon()
+        elif phase is Phase.PREPARE:
+            self._precompute()
+        else:
+            if phase is Phase.DEADLINE:
+                self.requester.deadline()
+            self._decide()
+
+    def _decide(self) -> None:
+        """See to its own plan first, and then to its teammates' requests."""
+        self.helper.release()
+        if self._news and not self.ladder.troubled and not self._monitor.doomed():
+            self._skip_needless_steps()
         if self._source.review(self._circumstances):
-            self.ladder.relapses = 0
+            self.ladder.forget_relapses()
         self.ladder.climb()
-        troubled = self.ladder.trouble is not None
+        troubled = self.ladder.troubled
         if not troubled and not self._monitor.doomed():
-            self._helper.confirm(self._requester.helpers)
+            self.helper.confirm(self.requester.helpers)
             if self._news:
                 self._news = False
-                self._source.calm()
-        before = self._plan
-        self._helper.serve(troubled, self._unable())
-        self._unchecked |= self._plan != before
-
-    def _act(self) -> None:
-        if (step := self._next_action()) is None:
-            return
-        if self._helper.engaged and (objection := self._guard.objection(self._plan)):
-            self._helper.default_on_all(objection)
+                self._source.after_news()
+        before = self.mind.plan
+        self.helper.serve(troubled, self._why_unable())
+        if self.mind.plan != before:
             self._unchecked = True
-        else:
-            self._executor.dispatch(step)
 
-    def _unable(self) -> str | None:
+    def _skip_needless_steps(self) -> None:
+        if needless := self._monitor.needless():
+            self.mind.board.skip(len(needless))
+            actions = [step.action for step in needless]
+            self.context.record(trace.Skip(t=self.context.now, agent=self.name, actions=actions))
+
+    def _why_unable(self) -> str | None:
+        """Why the agent cannot help anybody now, if it cannot."""
         if self._supervisor and self._supervisor.standby:
             return "it is in standby"
         return "it is waiting for a new plan" if self.ladder.replanning else None
 
-    def _skip_ahead(self) -> None:
-        if skipped := [step.action for step in self._monitor.skip_ahead()]:
-            self.context.record(trace.Skip(t=self.context.now, agent=self.name, actions=skipped))
-
     @property
     def _circumstances(self) -> Circumstances:
-        ladder, restarting = self.ladder, bool(self._supervisor and self._supervisor.restarting)
         return Circumstances(
-            restarting, self._helper.engaged, bool(ladder.trouble), ladder.replanning
+            restarting=bool(self._supervisor and self._supervisor.restarting),
+            engaged=self.helper.engaged,
+            troubled=self.ladder.troubled,
+            stuck=self.ladder.replanning,
         )
+
+    def _act(self) -> None:
+        if (step := self._next_action()) is None:
+            return
+        if self.helper.engaged and (objection := self._guard.objection(self.mind.plan)):
+            self.helper.default_on_all(objection)
+            self._unchecked = True
+        else:
+            self._executor.dispatch(step)
 
     def _next_action(self) -> Step | None:
+        """The step that the agent would start now."""
         standby = self._supervisor and self._supervisor.standby
-        step = (
-            None if self.ladder.trouble or standby or self._source.blind else self._executor.due()
-        )
+        if self.ladder.troubled or standby or self._source.blind:
+            return None
+        step = self._executor.due()
         if step is None or not step.action:
             return None
-        unsettled = self._board.troubled or self._goal_manager.waiting_since is not None
-        wary = unsettled and not self._helper.engaged  # a favour is what a teammate is waiting for
+        unsettled = self.mind.board.teammate_troubled or self._goal_manager.awaiting_plan
+        wary = unsettled and not self.helper.engaged  # a favour is what a teammate is waiting for
         return None if wary and self._guard.irreversible(step) else step
 
-    def _prepare_soon(self) -> None:
+    def _precompute_soon(self) -> None:
         """On the wall clock it comes last, in thin slices, so that all else can go first."""
         if self._wall_clock:
             self.context.set_alarm(Phase.PREPARE)
         else:
-            self._prepare()
+            self._precompute()
 
-    def _prepare(self) -> None:
-        if "reactive" in self._rules.recovery and not self.ladder.trouble:
-            monitor, precomputation = self._monitor, self._planner.precomputation
-            nodes = SLICE_NODES if self._wall_clock else SITTING_NODES
-            with self.context.timing("precompute"):
-                precomputation.retain({step.action for step in self._plan})
-                steps = [step for step in self._plan if step.id not in self._board.running_ids]
-                if behind := not precomputation.covers(steps):
-                    precomputation.advance(
-                        monitor.remaining, monitor.state, self._executor.avoid, nodes
-                    )
-            if behind and self._wall_clock:
-                self.context.set_alarm(Phase.PREPARE)
+    def _precompute(self) -> None:
+        if "reactive" not in self._rules.recovery or self.ladder.troubled:
+            return
+        mind, precomputation = self.mind, self.planner.precomputation
+        nodes = SLICE_NODES if self._wall_clock else SITTING_NODES
+        with self.context.timing("precompute"):
+            precomputation.retain({step.action for step in mind.plan})
+            pending = [step for step in mind.plan if not mind.board.is_running(step.id)]
+            if behind := not precomputation.covers(pending):
+                precomputation.advance(mind.remaining, mind.state, self._executor.avoid, nodes)
+        if behind and self._wall_clock:
+            self.context.set_alarm(Phase.PREPARE)
+
+    # The end of each turn.
 
     def settle(self) -> None:
         if self._unchecked and not self._monitor.doomed():  # a doomed action's end is awaited
             self._unchecked = False
-            if self.ladder.check() or self.ladder.trouble or self._news:
+            if self.ladder.check() or self.ladder.troubled or self._news:
                 self.context.set_alarm(Phase.DECIDE)
-        self._helper.account()
+        self.helper.account()
         if self._source.due(self._circumstances):
             self.context.set_alarm(Phase.DECIDE)
-        self._announcer.announce(troubled=self.ladder.trouble is not None)
+        self._announcer.announce(self.ladder.troubled)
         if self._next_action():
-            latency = self._rules.latency
-            ticks = round(self.context.now / latency, 6) if latency else 0
-            self.context.set_alarm(
-                Phase.ACT, after=-ticks % 1 and math.ceil(ticks) * latency - self.context.now
-            )
+            self.context.set_alarm(Phase.ACT, after=self._time_to_tick())
         else:
             self.context.cancel_alarm(Phase.ACT)
-        needs, facts = self._plan[0].needs, self._monitor.model.facts
-        idle = len(self._plan) == 1 and not self.ladder.trouble and needs.holds(self._monitor.state)
-        self.context.watched = (
-            facts.texts(Partial(needs.mask)) if idle and not self._source.watchful else None
-        )
+        self.context.watched = self._watched_while_idle()
+
+    def _time_to_tick(self) -> float:
+        """With a `latency`, actions start only at its multiples."""
+        latency, now = self._rules.latency, self.context.now
+        if not latency:
+            return 0
+        ticks = round(now / latency, 6)
+        return 0 if ticks % 1 == 0 else math.ceil(ticks) * latency - now
+
+    def _watched_while_idle(self) -> list[str] | None:
+        """The only facts that an idle agent needs to hear of at once. None if it is not idle."""
+        plan = self.mind.plan
+        idle = len(plan) == 1 and not self.ladder.troubled and plan[0].needs.holds(self.mind.state)
+        if not idle or self._source.watchful:
+            return None
+        return self.mind.model.facts.texts(Partial(plan[0].needs.mask))
+
+    # For exploration: see `validation.exploration.equality`.
+
+    @property
+    def calm(self) -> bool:
+        parts = self.ladder, self.requester, self.helper, self._goal_manager
+        return all(part.calm for part in parts)
+
+    def snapshot(self) -> object:
+        return self.name, *self.mind.snapshot(), self._executor.snapshot(), self.ladder.snapshot()
+
+
+def _goal_source(parts: AgentParts, briefing: m.Briefing) -> GoalSource:
+    if briefing.settings.strategy:
+        return StrategySource(parts)
+    if briefing.script:
+        return ProgramSource(parts, briefing.script)
+    return PlannerSource(parts)

@@ -1,58 +1,95 @@
-"""The team's goals and remaining steps, as one execution agent knows them."""
+"""The team's goals and remaining steps, as one execution agent knows them.
+
+The board alone writes these. The agent's other parts read it, and tell it what has happened or
+what they have decided. It never changes a list that it has handed out, so a caller may keep one
+and compare it later.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from planmend.model.state import NOTHING
+from planmend.agents.goals import MissionGoals
+from planmend.model.facts import FactTable
+from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import Step, in_order
+from planmend.recovery.remaining import RemainingPlan
 
 
 class Board:
-    def __init__(self, agents: Iterable[str], goals: Iterable[str]) -> None:
-        self._plans = {agent: [Step.finish(agent, NOTHING)] for agent in sorted(agents)}
-        self.running_ids: set[str] = set()
-        self.restarts: list[Step] = []  # of components: they run beside their agents' own steps
-        self.mission = list(dict.fromkeys(goals))
-        self.goals: dict[str, list[str]] = {agent: [] for agent in self._plans}
-        self.troubled: set[str] = set()  # teammates with a failure that is not yet mended
+    """Each agent's plan and goals. A plan always ends with the checkpoint that needs its goals."""
+
+    NOT_COMPARED = (
+        "mission",  # the control agent's copy is compared
+        "_troubled",  # empty while every agent is calm
+        "_remaining",  # a cache
+    )
+
+    def __init__(self, agent: str, agents: Iterable[str], goals: Iterable[str]) -> None:
+        """`agent` is the one whose board this is."""
+        self.agent = agent
+        self.mission = MissionGoals(dict.fromkeys(goals))
+        self._plans = {name: [Step.finish(name, NOTHING)] for name in sorted(agents)}
+        self._goals: dict[str, list[str]] = {name: [] for name in self._plans}
+        self._running: set[str] = set()  # ids of steps
+        self._restarts: list[Step] = []  # of components: they run beside their agents' own steps
+        self._troubled: set[str] = set()  # teammates with a failure that is not yet mended
+        self._remaining: RemainingPlan | None = None
+
+    # What is on the board.
 
     @property
     def agents(self) -> list[str]:
         return list(self._plans)
 
-    def drop(self, agent: str) -> None:
-        del self._plans[agent], self.goals[agent]
-        self.troubled.discard(agent)
+    @property
+    def teammate_troubled(self) -> bool:
+        return bool(self._troubled)
+
+    def goals(self, agent: str) -> Sequence[str]:
+        return self._goals[agent]
+
+    def owned(self) -> list[str]:
+        return [goal for goals in self._goals.values() for goal in goals]
 
     def unowned(self) -> list[str]:
         """The goals that are new, given up, or left by an agent that crashed."""
-        owned = {goal for goals in self.goals.values() for goal in goals}
+        owned = set(self.owned())
         return [goal for goal in self.mission if goal not in owned]
 
-    def plan(self, agent: str) -> list[Step]:
+    def plan(self, agent: str) -> Sequence[Step]:
         return self._plans.get(agent, [])
-
-    def replace(self, agent: str, steps: Iterable[Step]) -> None:
-        self._plans[agent] = list(steps)
 
     def find(self, agent: str, id: str) -> Step | None:
         return next((step for step in self.plan(agent) if step.id == id), None)
 
-    def strike(self, agent: str, id: str) -> None:
-        self.replace(agent, [step for step in self.plan(agent) if step.id != id])
+    def is_running(self, id: str) -> bool:
+        return id in self._running
 
     def current(self, agent: str) -> Step | None:
         """The step that the agent is running."""
-        return next((step for step in self.plan(agent)[:1] if step.id in self.running_ids), None)
+        plan = self.plan(agent)
+        return plan[0] if plan and plan[0].id in self._running else None
 
     def running(self) -> list[Step]:
-        return self.restarts + [step for agent in self._plans if (step := self.current(agent))]
+        return self._restarts + [step for agent in self._plans if (step := self.current(agent))]
 
     def pending(self) -> list[Step]:
-        """In rank order. Running steps count as coming before all of these."""
+        """The steps not yet started, in rank order. Running steps count as coming before them."""
         steps = (step for plan in self._plans.values() for step in plan)
-        return in_order(step for step in steps if step.id not in self.running_ids)
+        return in_order(step for step in steps if step.id not in self._running)
+
+    def steps(self) -> list[Step]:
+        """All that the team has left to do, in an order that works."""
+        return self.running() + self.pending()
+
+    @property
+    def remaining(self) -> RemainingPlan:
+        """The agent's own pending steps among its teammates', with their kernels."""
+        if self._remaining is None:
+            self._remaining = RemainingPlan.of(self.agent, self.running(), self.pending())
+        return self._remaining
 
     def clear_for(self, step: Step) -> bool:
         """Whether no teammate has an earlier step left that this one must wait for."""
@@ -61,5 +98,96 @@ class Board:
             for agent, plan in self._plans.items()
             if agent != step.agent
             for other in plan
-            if (other.rank, agent) < (step.rank, step.agent) or other.id in self.running_ids
+            if (other.rank, agent) < (step.rank, step.agent) or other.id in self._running
         )
+
+    def if_revised(self, steps: Iterable[Step]) -> Board:
+        """The board as it would be after `revise`, to look at. This one stays as it is."""
+        trial = copy.copy(self)
+        trial._plans = dict(self._plans)
+        trial.revise(steps)
+        return trial
+
+    def snapshot(self, facts: FactTable) -> tuple[object, ...]:
+        return [(s.agent, s.action, facts.texts(s.needs)) for s in self.steps()], self._goals
+
+    # What the world and the team report.
+
+    def note_running(self, ids: Iterable[str], restarts: Iterable[Step]) -> None:
+        self._running = set(ids)
+        self._restarts = list(restarts)
+        self._remaining = None
+
+    def note_done(self, agent: str, id: str) -> None:
+        self._replace(agent, (step for step in self.plan(agent) if step.id != id))
+
+    def note_intentions(
+        self, agent: str, steps: Iterable[Step], goals: Iterable[str], troubled: bool
+    ) -> None:
+        """A teammate has announced its plan."""
+        self._replace(agent, steps)
+        self._goals[agent] = list(goals)
+        if troubled:
+            self._troubled.add(agent)
+        else:
+            self._troubled.discard(agent)
+
+    def note_departure(self, agent: str) -> None:
+        del self._plans[agent], self._goals[agent]
+        self._troubled.discard(agent)
+        self._remaining = None
+
+    def adopt(self, steps: Sequence[Step]) -> None:
+        """Replace every agent's plan with its part of a team plan."""
+        for agent in self._plans:
+            self._replace(agent, (step for step in steps if step.agent == agent))
+
+    def assign(self, owners: Mapping[str, str]) -> None:
+        """Replace every agent's goals with those that a team plan gives it."""
+        for agent in self._plans:
+            self._goals[agent] = [goal for goal, owner in owners.items() if owner == agent]
+        self.mission.mark_planned()
+
+    def unassign(self, goals: Collection[str]) -> None:
+        for agent, own in self._goals.items():
+            self._goals[agent] = [goal for goal in own if goal not in goals]
+
+    # What the agent decides about its own plan.
+
+    def start(self, step: Step) -> None:
+        self._running.add(step.id)
+        self._remaining = None
+
+    def revise(self, steps: Iterable[Step], goals: Iterable[str] | None = None) -> None:
+        """Follow these steps after any that is running, and perhaps for other goals."""
+        current = self.current(self.agent)
+        self._replace(self.agent, [current, *steps] if current else steps)
+        if goals is not None:
+            self._goals[self.agent] = list(goals)
+
+    def revise_current(self, step: Step) -> None:
+        """The running step has turned out to have other needs or effects."""
+        self._replace(self.agent, [step, *self.plan(self.agent)[1:]])
+
+    def skip(self, count: int) -> None:
+        """Leave out the first pending steps."""
+        self.revise(self.remaining.steps[count:])
+
+    def prepend(self, step: Step) -> None:
+        self.revise([step, *self.remaining.steps])
+
+    def append(self, step: Step) -> None:
+        *steps, finish = self.remaining.steps
+        self.revise([*steps, step, finish])
+
+    def drop_actions(self) -> None:
+        """Keep only the checkpoints."""
+        self.revise(step for step in self.remaining.steps if not step.action)
+
+    def pursue(self, goals: Iterable[str], needs: Partial) -> None:
+        """Keep the steps, but have them lead to these goals, which hold where `needs` does."""
+        self.revise([*self.remaining.steps[:-1], Step.finish(self.agent, needs)], goals)
+
+    def _replace(self, agent: str, steps: Iterable[Step]) -> None:
+        self._plans[agent] = list(steps)
+        self._remaining = None

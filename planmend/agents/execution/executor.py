@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Set
 
 from planmend.agents.base import Context
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.mental_state import MentalState
 from planmend.formats import trace
 from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step
@@ -28,9 +28,16 @@ CLASSICAL_SECONDS = 60
 
 
 class Executor:
-    def __init__(self, context: Context, monitor: Monitor, problem: Problem) -> None:
+    """Sends one agent's commands to the world, and keeps count of the actions that fail."""
+
+    NOT_COMPARED = (
+        "_tries",  # fixed
+        *("_stopping", "_failed"),  # they matter only until the failure is mended
+    )
+
+    def __init__(self, context: Context, mind: MentalState, problem: Problem) -> None:
         self._context = context
-        self._monitor = monitor
+        self._mind = mind
         self._rules = problem.rules
         self._wall_clock = problem.wall_clock
         self._stopping: trace.Stop | None = None  # why the running action was aborted
@@ -38,8 +45,22 @@ class Executor:
         self._overruns = Counter[str]()
         self._failures = Counter[str]()
         self._excuses = Counter[str]()
-        self.avoid: set[str] = set()  # actions that have used up their retries
-        self.failed = ""  # the id of the step that last ran in vain
+        self._avoid: set[str] = set()
+        self._failed = ""
+
+    @property
+    def avoid(self) -> Set[str]:
+        """The actions that have used up their retries."""
+        return self._avoid
+
+    @property
+    def failed(self) -> str:
+        """The id of the step that last ran in vain."""
+        return self._failed
+
+    def allow(self, actions: Iterable[str]) -> None:
+        """Give these actions another round of retries."""
+        self._avoid.difference_update(actions)
 
     @property
     def overdue(self) -> bool:
@@ -48,13 +69,12 @@ class Executor:
 
     @property
     def barred(self) -> list[str]:
+        """The actions that have failed too often to be even a last resort."""
         return sorted(a for a in self.avoid if self._failures[a] >= ROUNDS * self._tries)
 
-    @property
-    def grudges(self) -> tuple[object, ...]:
-        """All that it holds against actions."""
+    def snapshot(self) -> object:
         counters = self._failures, self._overruns, self._excuses
-        return (*(sorted((+counter).items()) for counter in counters), sorted(self.avoid))
+        return (*(sorted((+counter).items()) for counter in counters), sorted(self._avoid))
 
     def bans(self, step: Step) -> bool:
         """Whether the step is not to be run, even with all that it needs."""
@@ -62,24 +82,22 @@ class Executor:
 
     def due(self) -> Step | None:
         """The next step or promise, once it has what it needs and is in nobody's way."""
-        board, agent = self._monitor.board, self._monitor.agent
+        board, agent = self._mind.board, self._mind.agent
         step = board.plan(agent)[0]
         free = step.rank < LAST and not board.current(agent)
-        return (
-            step
-            if free and step.needs.holds(self._monitor.state) and board.clear_for(step)
-            else None
-        )
+        if free and step.needs.holds(self._mind.state) and board.clear_for(step):
+            return step
+        return None
 
     def dispatch(self, step: Step) -> None:
-        self._monitor.started(step)
+        self._mind.board.start(step)
         deadline = self._deadline(step.action)
         self._context.send(WORLD, Dispatch(step=step.id, action=step.action, deadline=deadline))
         self._stopping = None
 
     def _deadline(self, action: str) -> float | None:
         """In simulation the default doubles each time it is missed, since every action ends."""
-        model, rules = self._monitor.model, self._rules
+        model, rules = self._mind.model, self._rules
         schema = model.task.schemas[to_atom(action)[0]]
         usual = model.duration(action) * rules.deadline_factor
         if schema.name in rules.deadlines:
@@ -92,8 +110,8 @@ class Executor:
 
     def abort(self, cause: trace.Stop, broken: Partial = NOTHING) -> None:
         """Stop the running action. `broken` are the over-all facts that it has lost."""
-        agent, facts = self._monitor.agent, self._monitor.model.facts
-        if (step := self._monitor.board.current(agent)) and not self._stopping:
+        agent, facts = self._mind.agent, self._mind.model.facts
+        if (step := self._mind.board.current(agent)) and not self._stopping:
             self._stopping = cause
             self._context.send(WORLD, Abort(step=step.id))
             self._context.record(
@@ -114,32 +132,32 @@ class Executor:
         A success counts too if nothing is seen of it: behind a dead sensor that no property shows,
         in an open loop, or if the robot ends up elsewhere. It would otherwise be repeated for ever.
         """
-        monitor, model = self._monitor, self._monitor.model
+        mind, model = self._mind, self._mind.model
         if ending.overdue:
             self._stopping = "deadline"
             self._overruns[step.action] += 1
-        trusted = ending.sure and not monitor.systems.by_agent
-        if ending.ok and (trusted or step.effects.holds(monitor.state)):
+        trusted = ending.sure and not mind.systems.by_agent
+        if ending.ok and (trusted or step.effects.holds(mind.state)):
             del self._failures[step.action], self._excuses[step.action]
         elif ending.ok:
             self._count(step.action)
         elif self._stopping != "strategy" and model.applicable(
-            model.action(step.action), monitor.state
+            model.action(step.action), mind.state
         ):
             if self._interrupted(step, lost) and self._excuses[step.action] < EXCUSES:
                 self._excuses[step.action] += 1
             else:
-                self.failed = step.id
+                self._failed = step.id
                 self._count(step.action)
 
     def _interrupted(self, step: Step, lost: Collection[str]) -> bool:
         """A robot takes time to stop, and by then may have got back what it was stopped for."""
-        monitor = self._monitor
-        agent_system = monitor.systems.by_agent.get(monitor.agent)
-        gone = monitor.model.facts.mask(agent_system.facts_of(lost)) if agent_system else 0
+        mind = self._mind
+        agent_system = mind.systems.by_agent.get(mind.agent)
+        gone = mind.model.facts.mask(agent_system.facts_of(lost)) if agent_system else 0
         return self._stopping == "over_all" or bool(step.needs.pos & gone)
 
     def _count(self, action: str) -> None:
         self._failures[action] += 1
         if self._failures[action] % self._tries == 0:
-            self.avoid.add(action)
+            self._avoid.add(action)

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 
 from planmend.agents.base import Context
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.mental_state import MentalState
 from planmend.capabilities.agent_system import AgentSystem
 from planmend.capabilities.diagnosis import diagnose
 from planmend.formats import trace
@@ -17,9 +17,11 @@ from planmend.protocol.messages import ComponentReport, Percept
 
 
 class ComponentSupervisor:
-    def __init__(self, context: Context, monitor: Monitor, agent_system: AgentSystem) -> None:
+    """Keeps track of which of one robot's components work, and restarts those that do not."""
+
+    def __init__(self, context: Context, mind: MentalState, agent_system: AgentSystem) -> None:
         self._context = context
-        self._monitor = monitor
+        self._mind = mind
         self._agent_system = agent_system
         self._system_model = agent_system.system_model
         self._system = agent_system.system_model.system
@@ -36,7 +38,7 @@ class ComponentSupervisor:
         return self.restarting and self._system.during_restart == "standby"
 
     def examine(self, percept: Percept) -> frozenset[str]:
-        """Returns the capabilities that are lost as of now. It comes before the monitor's look."""
+        """Returns the capabilities that are lost as of now. Call it before `perceive`."""
         if (symptoms := percept.symptoms.get(self._agent_system.agent)) is None:
             return frozenset()
         derive = self._system_model.capabilities.derive
@@ -65,7 +67,7 @@ class ComponentSupervisor:
         self._working -= set(suspects)
         after = derive(self._working)
         done = {ending.step for ending in percept.ended if ending.ok}
-        steps = [s for s in self._monitor.board.plan(self._agent_system.agent) if s.id not in done]
+        steps = [s for s in self._mind.board.plan(self._agent_system.agent) if s.id not in done]
         self._publish([name for name in suspects if self._restart(name, after, steps)])
         if before != after:
             lost, gained = sorted(before - after), sorted(after - before)
@@ -85,7 +87,7 @@ class ComponentSupervisor:
         self._restarted[name] = [*recent, now]
         self._restarting.add(name)
         lacking = self._system_model.capabilities.resting_on[name] - able
-        supplied = self._monitor.model.facts.mask(self._agent_system.facts_of(lacking))
+        supplied = self._mind.model.facts.mask(self._agent_system.facts_of(lacking))
         waiting = [step.action for step in steps if step.action and step.needs.pos & supplied]
         self._record(name, "restarting", waiting=waiting, standby=self.standby)
         return True

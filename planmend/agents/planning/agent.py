@@ -22,6 +22,8 @@ from planmend.protocol.frames import Message, Phase
 
 
 class PlanningAgent(Agent):
+    """One robot's link to the planners. Only the first robot's uses its coordinator."""
+
     def __init__(
         self, context: Context, briefing: m.Briefing, new_planner: Callable[[Rules], Planner]
     ) -> None:

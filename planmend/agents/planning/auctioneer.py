@@ -11,6 +11,8 @@ from planmend.protocol.messages import Auction, Bids
 
 
 class Auctioneer:
+    """Asks each bidder about its panel of goals, and collects the bids."""
+
     def __init__(
         self, context: Context, call: Auction, bidders: Sequence[str], owners: Mapping[str, str]
     ) -> None:

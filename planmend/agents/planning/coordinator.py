@@ -2,7 +2,8 @@
 
 A round goes: ask how everybody stands, keep what is sound of the old plan, auction the open goals,
 let each winner plan in turn, plan jointly for what is left, let each agent with a strategy plan for
-the best goal that it can, and hand out the merged plan.
+the best goal that it can, and hand out the merged plan. `stages` has the table of this. Each method
+that moves a round on returns the stage that the round is then in.
 """
 
 from __future__ import annotations
@@ -12,10 +13,14 @@ from dataclasses import dataclass, field
 
 from planmend.agents.base import Context
 from planmend.agents.beliefs import Beliefs
+from planmend.agents.goals import MissionGoals
 from planmend.agents.planning.auctioneer import Auctioneer
+from planmend.agents.planning.stages import TRANSITIONS, Stage
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
+from planmend.errors import PlatformError
 from planmend.formats import trace
+from planmend.formats.base import Record
 from planmend.formats.scenario.schema import auctioned
 from planmend.model.ground import Model
 from planmend.model.state import State, difference
@@ -32,21 +37,24 @@ from planmend.protocol.steps import decode_steps, encode_steps
 
 @dataclass
 class _Round:
+    """What one round has learnt and decided so far."""
+
     conversation: str
     draft: Draft
-    owners: dict[str, str]
-    concluded: bool = False
+    owners: dict[str, str]  # by goal
     observations: list[m.Observation] = field(default_factory=list)
-    askers: list[str] = field(default_factory=list)
-    stuck: list[str] = field(default_factory=list)
+    askers: list[str] = field(default_factory=list)  # the agents that asked for a plan
+    stuck: list[str] = field(default_factory=list)  # those of them whose own plan has failed
     avoid: list[str] = field(default_factory=list)
     barred: list[str] = field(default_factory=list)
-    to_plan: dict[str, list[str]] = field(default_factory=dict)
+    to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
     wishes: dict[str, list[str]] = field(default_factory=dict)  # of strategies, not yet planned for
     granted: dict[str, str | None] = field(default_factory=dict)
 
 
 class Coordinator:
+    """Leads the rounds of planning, one at a time."""
+
     def __init__(
         self,
         context: Context,
@@ -64,12 +72,12 @@ class Coordinator:
         self._solver_for = solver_for
         self._solver: Solver | None = None
         self._agents = sorted(model.agents)  # those still alive
-        self._goals = auctioned(model.task.goals, problem.reserved)
-        self._fresh = set(self._goals)  # not yet planned for
-        self._given: dict[str, str] = {}
-        self._lost: dict[str, str] = {}
-        self._requests: set[str] = set()
-        self._statuses: dict[str, m.Status] | None = None  # while it is asking for them
+        self._goals = MissionGoals(auctioned(model.task.goals, problem.reserved))
+        self._given: dict[str, str] = {}  # the owners that the scenario names, by goal
+        self._lost: dict[str, str] = {}  # the goals that the last round left out, and why
+        self._stage = Stage.STARTING
+        self._requests: set[str] = set()  # the agents that are waiting for a round
+        self._statuses: dict[str, m.Status] = {}
         self._rounds = 0
         self._round: _Round
         self._auctioneer: Auctioneer
@@ -86,66 +94,98 @@ class Coordinator:
 
     @property
     def wanted(self) -> bool:
-        return bool(self._requests and self._agents) and self._statuses is None
+        """Whether a round should be opened."""
+        return bool(self._requests and self._agents) and self._expects(m.PlanRequest)
 
     def _tell_all(self, message: Message) -> None:
         for agent in self._agents:
             self._context.send(planning(agent), message)
 
+    def _expects(self, kind: type[Record]) -> bool:
+        return (self._stage, kind) in TRANSITIONS
+
+    def _move(self, kind: type[Record], following: Stage) -> None:
+        if following not in TRANSITIONS[self._stage, kind]:
+            raise PlatformError(f"a round cannot go from {self._stage.value} to {following.value}")
+        self._stage = following
+
     def receive(self, sender: str, message: Message) -> None:
         match message:
-            case m.Goals():
-                self._given = message.given
-                self._rounds += 1
-                first = self._new_round(self._model.initial, [], {})
-                for agent, ranked_goals in self._strategies.items():
-                    strategy = Strategy(self._model, self._systems, agent, ranked_goals)
-                    first.wishes[agent] = [a.goal for a in strategy.selectable(self._model.initial)]
-                first.askers = list(first.wishes)
-                if message.plan is None:
-                    self._auction(first)
-                else:
-                    first.draft.extend([self._model.action(text) for text in message.plan])
-                    self._conclude(first)
             case m.GoalChange():
-                self._goals = message.applied(self._goals)
-                self._fresh.update(message.add)
-            case m.Departure():
-                self._agents.remove(message.agent)
-                self._solver = None
-                self._statuses = None  # it will never answer, and the others' answers are old
-                if not self._round.concluded:  # and its planning agent may be gone too
-                    self._requests.update(self._round.askers or [message.agent])
-            case m.PlanRequest():
+                self._goals.change(message.add, message.remove)
+            case m.PlanRequest():  # it waits for `open_round`, so that one round serves many
                 self._requests.add(message.agent)
-            case m.Status() if self._statuses is not None:
-                self._statuses[sender] = message
-                if len(self._statuses) == len(self._agents):
-                    self._auction(self._take_stock([self._statuses[a] for a in self._agents]))
-            case m.Bids() if self._auctioneer.hear(sender, message):
-                self._allocate(self._round)
+            case m.Departure():
+                self._hear_departure(message.agent)
+            case _ if not self._expects(type(message)):
+                pass
+            case m.Goals():
+                self._move(m.Goals, self._first_round(message))
+            case m.Status():
+                self._move(m.Status, self._hear_status(sender, message))
+            case m.Bids():
+                self._move(m.Bids, self._hear_bids(sender, message))
             case m.OwnPlan():
-                self._round.draft.extend([self._model.action(text) for text in message.actions])
-                if sender in self._independent:
-                    self._grant(self._round, sender, message.goal)
-                else:
-                    self._award_next(self._round)
+                self._move(m.OwnPlan, self._hear_plan(sender, message))
 
     def open_round(self) -> None:
+        if self._stage is not Stage.IDLE:
+            self._requests.update(self._round.askers)
         self._rounds += 1
         self._statuses = {}
         self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
+        self._move(m.PlanRequest, Stage.SURVEYING)
+
+    def _hear_departure(self, agent: str) -> None:
+        """Give up any round under way: the agent may never answer, and others' answers are old."""
+        self._agents.remove(agent)
+        self._solver = None
+        if self._expects(m.Departure):
+            if self._stage is not Stage.SURVEYING:  # until then, the requests still stand
+                self._requests.update(self._round.askers or [agent])
+            self._move(m.Departure, Stage.IDLE)
+
+    def _first_round(self, goals: m.Goals) -> Stage:
+        self._given = goals.given
+        self._rounds += 1
+        first = self._new_round(self._model.initial, [], {})
+        for agent, ranked_goals in self._strategies.items():
+            strategy = Strategy(self._model, self._systems, agent, ranked_goals)
+            first.wishes[agent] = [r.goal for r in strategy.selectable(self._model.initial)]
+        first.askers = list(first.wishes)
+        if goals.plan is None:
+            return self._auction(first)
+        first.draft.extend([self._model.action(text) for text in goals.plan])
+        return self._conclude(first)
+
+    def _hear_status(self, sender: str, status: m.Status) -> Stage:
+        self._statuses[sender] = status
+        if len(self._statuses) < len(self._agents):
+            return Stage.SURVEYING
+        return self._auction(self._take_stock([self._statuses[agent] for agent in self._agents]))
+
+    def _hear_bids(self, sender: str, bids: m.Bids) -> Stage:
+        if self._auctioneer.hear(sender, bids):
+            return self._allocate(self._round)
+        return Stage.AUCTIONING
+
+    def _hear_plan(self, sender: str, plan: m.OwnPlan) -> Stage:
+        self._round.draft.extend([self._model.action(text) for text in plan.actions])
+        if self._stage is Stage.GRANTING:
+            return self._grant(self._round, sender, plan.goal)
+        return self._award_next(self._round)
 
     def _new_round(self, state: State, running: list[Step], owners: dict[str, str]) -> _Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
-        goals = [g for g in self._goals if replanning or g in owners or g in self._fresh]
+        goals = [g for g in self._goals if replanning or g in owners or self._goals.is_new(g)]
         goals = goals if self._bidders else []
         goals += [goal for goal, owner in owners.items() if owner in self._independent]
         self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
         return self._round
 
     def _take_stock(self, statuses: list[m.Status]) -> _Round:
+        """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
         pooled = Beliefs(self._model)
         pooled.learn(seen for status in statuses for seen in status.observations)
         steps = decode_steps(self._model.facts, (step for s in statuses for step in s.steps))
@@ -165,50 +205,47 @@ class Coordinator:
         on_their_own = (s for s in statuses if s.troubled or hands_off)
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in this.stuck}
         this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
-        for (
-            goal
-        ) in this.draft.open():  # an independent agent's, whose steps relied on some that have gone
+        # An independent agent plans again if its steps relied on some that have gone.
+        for goal in this.draft.open():
             if owners.get(goal) in self._independent:
                 this.wishes[owners.pop(goal)] = [goal]
                 this.draft.goals.remove(goal)
         self._requests.clear()
-        self._statuses = None
         return this
 
     def _situation(self, this: _Round) -> m.Situation:
         changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
         return m.Situation(changes=changes, avoid=this.avoid)
 
-    def _auction(self, this: _Round) -> None:
+    def _auction(self, this: _Round) -> Stage:
         if not self._bidders:
-            self._conclude(this)
-            return
+            return self._conclude(this)
         settled = set(this.draft.secured()) & set(this.owners)
         lots = [goal for goal in this.draft.goals if goal not in settled]
         call = m.Auction(
             conversation=this.conversation, situation=self._situation(this), goals=lots
         )
         self._auctioneer = Auctioneer(self._context, call, self._bidders, self._given | this.owners)
+        return Stage.AUCTIONING
 
-    def _allocate(self, this: _Round) -> None:
+    def _allocate(self, this: _Round) -> Stage:
         lots, bids = self._auctioneer.lots, self._auctioneer.bids
         winners = allocate(lots, bids, self._given | this.owners, this.draft.loads())
         this.owners |= winners
         for goal in lots:
             if goal in winners:
                 this.to_plan.setdefault(winners[goal], []).append(goal)
-        self._award_next(this)
+        return self._award_next(this)
 
-    def _award_next(self, this: _Round) -> None:
+    def _award_next(self, this: _Round) -> Stage:
         """Each winner plans from where the last one left the world."""
-        if not this.to_plan:
-            if self._form_coalitions(this) and this.draft.open():
-                self._auction(this)  # what they achieve may bring other goals within one's reach
-            else:
-                self._conclude(this)
-            return
-        winner = min(this.to_plan)
-        self._award(this, winner, this.to_plan.pop(winner))
+        if this.to_plan:
+            winner = min(this.to_plan)
+            self._award(this, winner, this.to_plan.pop(winner))
+            return Stage.AWARDING
+        if self._form_coalitions(this) and this.draft.open():
+            return self._auction(this)  # what they achieve may bring other goals within one's reach
+        return self._conclude(this)
 
     def _award(self, this: _Round, agent: str, goals: list[str]) -> None:
         award = m.Award(
@@ -228,9 +265,10 @@ class Coordinator:
                 formed |= plan_for_owner(this.draft, self._team, agent, goals, set(this.avoid))
         return formed
 
-    def _conclude(self, this: _Round) -> None:
+    def _conclude(self, this: _Round) -> Stage:
+        """Plan for the whole team at once for the goals still open, and report those lost."""
         draft, now, lost = this.draft, self._context.now, {}
-        self._fresh.clear()
+        self._goals.mark_planned()
         if draft.open():
             absent = dict.fromkeys(self._independent, "follows a program of its own")
             absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
@@ -242,29 +280,28 @@ class Coordinator:
             if self._lost.get(goal) != reason:
                 self._context.record(trace.GoalLost(t=now, goal=goal, reason=reason))
         self._lost = lost
-        self._wish_next(this)
+        return self._wish_next(this)
 
-    def _wish_next(self, this: _Round) -> None:
-        """A goal that a teammate has, or will bring about, yields to the next."""
+    def _wish_next(self, this: _Round) -> Stage:
+        """Let the next independent agent plan, for a goal that no teammate has or will meet."""
         if not this.wishes:
-            self._hand_out(this)
-            return
+            return self._hand_out(this)
         agent, end = min(this.wishes), this.draft.end
         wished = (goal for goal in this.wishes.pop(agent) if goal not in this.owners)
         if goals := [goal for goal in wished if not self._model.met(goal, end)]:
             self._award(this, agent, goals)
-        else:
-            self._grant(this, agent, None)
+            return Stage.GRANTING
+        return self._grant(this, agent, None)
 
-    def _grant(self, this: _Round, agent: str, goal: str | None) -> None:
+    def _grant(self, this: _Round, agent: str, goal: str | None) -> Stage:
         this.granted[agent] = goal
         if goal:
             this.owners[goal] = agent
             this.draft.goals.append(goal)
-        self._wish_next(this)
+        return self._wish_next(this)
 
-    def _hand_out(self, this: _Round) -> None:
-        draft, this.concluded = this.draft, True
+    def _hand_out(self, this: _Round) -> Stage:
+        draft = this.draft
         living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
         owners = draft.owners(living | this.owners, self._bidders)
         owners |= {
@@ -284,3 +321,4 @@ class Coordinator:
                 observations=this.observations,
             )
         )
+        return Stage.IDLE

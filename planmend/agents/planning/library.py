@@ -11,7 +11,7 @@ from planmend.protocol.messages import Library, LibraryRequest
 
 
 class LibraryRepairer:
-    """The planning agent's side."""
+    """Rewrites one agent's plan library round the faults that the agent reports."""
 
     def __init__(self, agent: str, text: str, solver: Solver) -> None:
         self._agent = agent

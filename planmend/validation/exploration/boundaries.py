@@ -11,6 +11,8 @@ from planmend.pddl.task import covers, to_atom
 
 
 class Boundary(NamedTuple):
+    """A value of a duration or delay that is worth trying, and the coverage target it reaches."""
+
     target: str  # of coverage
     value: float
 
@@ -26,7 +28,8 @@ def durations(scenario: Scenario, action: str, deadline: float | None) -> Iterat
         if rule.duration and rule.token and covers([rule.token], action):
             if rule.duration[0]:
                 yield Boundary(f"timing: {name} at its shortest", rule.duration[0])
-            limits += [("its longest", rule.duration[1])] * bool(rule.duration[1])
+            if rule.duration[1]:
+                limits.append(("its longest", rule.duration[1]))
     for what, limit in limits:
         yield Boundary(f"timing: {name} at {what}", limit)
         yield Boundary(f"timing: {name} past {what}", min(past(limit), 1e9))

@@ -37,9 +37,9 @@ def run_branches(
     """One outcome for each choice, in their order."""
     if len(PLANS) > MAX_PLANS:
         PLANS.clear()
-    found = _Forks(mission, shared, choices, rounds).run_mission() if _may_fork() else {}
+    found = _Forks(mission, shared, choices, rounds).run_to_end() if _may_fork() else {}
     return [
-        found.get(number) or Probe(mission, [*shared, choice.fault], rounds).run_mission()
+        found.get(number) or Probe(mission, [*shared, choice.fault], rounds).run_to_end()
         for number, choice in enumerate(choices)
     ]
 
@@ -50,6 +50,8 @@ def _may_fork() -> bool:
 
 
 class _Forks:
+    """Runs the shared mission, and forks one copy of the process for each choice."""
+
     def __init__(
         self,
         mission: Mission,
@@ -64,10 +66,10 @@ class _Forks:
         self._pipe: int | None = None  # to the parent, in a copy
         self._known = 0  # plans, when it was made
 
-    def run_mission(self) -> dict[int, Outcome]:
+    def run_to_end(self) -> dict[int, Outcome]:
         result: Outcome | str | None = "it was interrupted"
         try:
-            result = self._probe.run_mission(self._fork)
+            result = self._probe.run_to_end(self._fork)
         except _DoneError:
             pass
         except UnpreparedError:
@@ -87,7 +89,8 @@ class _Forks:
     def _fork(self, upcoming: float) -> Fault | None:
         while self._pipe is None and self._left and self._left[0][1].at <= upcoming:
             number, choice = self._left.popleft()
-            for hasty in (True, False)[_troubles_again(self._probe.mission, choice.fault) :]:
+            futile = _troubles_again(self._probe.mission, choice.fault)
+            for hasty in [False] if futile else [True, False]:
                 outcome = self._copy(hasty)
                 if self._pipe is not None:
                     return choice.fault
@@ -99,7 +102,10 @@ class _Forks:
         return None
 
     def _copy(self, hasty: bool) -> Outcome | None:
-        """It returns twice: at once in the copy, and here with the copy's outcome if it has one."""
+        """It returns twice: at once in the copy, and here with the copy's outcome if it has one.
+
+        A `hasty` copy precomputes no more, and has no outcome if that turns out to matter.
+        """
         reading, writing = os.pipe()
         if (child := os.fork()) == 0:
             gc.disable()  # it would touch, and so copy, every page

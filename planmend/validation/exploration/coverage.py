@@ -53,7 +53,7 @@ def reached(
 ) -> Iterator[str]:
     yield from (f"recovery: {recovery.agent} by {recovery.by}" for recovery in summary.recoveries)
     for agent in agents:
-        for side in (agent.ladder.requester, agent.ladder.helper):
+        for side in (agent.requester, agent.helper):
             yield from (_transition(*transition) for transition in side.dialogues.taken)
     for fault in fired:
         if isinstance(fault, LinkFault):

@@ -16,7 +16,8 @@ def describe(fault: Fault) -> str:
     if isinstance(fault, CrashFault):
         return f"{fault.crash} crashes"
     if isinstance(fault, ComponentFault):
-        return f"{fault.agent}'s {fault.component} fails" + " for good" * (fault.restart == "fails")
+        fails = "fails for good" if fault.restart == "fails" else "fails"
+        return f"{fault.agent}'s {fault.component} {fails}"
     if isinstance(fault, LinkFault):
         fate = "drops" if fault.drop else "delays" if fault.delay else "duplicates"
         return f"the link between {' and '.join(fault.link)} {fate} messages"

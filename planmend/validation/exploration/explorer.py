@@ -40,6 +40,8 @@ PATIENCE, SPARE_ROUNDS = 20, 2000
 
 @dataclass(frozen=True)
 class Effort:
+    """How deep an exploration goes, and how many missions it may run at each depth."""
+
     faults: int = 2
     exhaustive: int = 20_000  # the most missions in a depth that is run whole
     samples: int = 500  # for each depth that is not
@@ -47,6 +49,8 @@ class Effort:
 
 
 class Explorer:
+    """Chooses which faults to try, has the missions run, and shrinks the bad cases."""
+
     def __init__(
         self,
         mission: Mission,
@@ -63,7 +67,7 @@ class Explorer:
         self._logbook = logbook
         self._progress = progress
         probe = Probe(mission, [], FIRST_ROUNDS)
-        self.unharmed = probe.run_mission()
+        self.unharmed = probe.run_to_end()
         if self.unharmed.defect == "error":
             raise PlatformError(self.unharmed.detail)
         self.steps = [
@@ -72,27 +76,27 @@ class Explorer:
             if run.agent and run.end is not None
         ]
         self.rounds = PATIENCE * (probe.control.rounds + mission.scenario.retries) + SPARE_ROUNDS
-        self.finished: dict[str, tuple[Path, Outcome]] = {key_of([]): ((), self.unharmed)}
+        self._cases: dict[str, tuple[Path, Outcome]] = {key_of([]): ((), self.unharmed)}
         self._states: set[str] = set()
         self._luck = random.Random(mission.scenario.seed)
 
     def outcome(self, path: Path) -> Outcome:
-        return self.finished[key_of(choice.fault for choice in path)][1]
+        return self._cases[key_of(choice.fault for choice in path)][1]
 
     def outcomes(self) -> list[Outcome]:
         return [
             outcome.model_copy(update={"at": path[-1].at}) if path else outcome
-            for path, outcome in self.finished.values()
+            for path, outcome in self._cases.values()
         ]
 
     def explore(self) -> list[Depth]:
         depths, last = [Depth(faults=0, missions=1, exhaustive=True)], list[Path]([()])
         for faults in range(1, self._effort.faults + 1):
-            title = f"{faults} fault{'s' * (faults > 1)}"
+            title = "1 fault" if faults == 1 else f"{faults} faults"
             whole = self._expand(last, title) if depths[-1].exhaustive else None
             if whole:
                 last, states, merged = whole
-                self._run_mission(last, f"{title}, all")
+                self._run_paths(last, f"{title}, all")
                 counts = {"exhaustive": True, "states": states, "merged": merged}
             else:
                 last, counts = self._search(last, f"{title}, sampled"), {"exhaustive": False}
@@ -123,13 +127,11 @@ class Explorer:
                 return None
         return list(paths.values()), states, merged
 
-    def _run_mission(
-        self, paths: Iterable[Path], title: str, done: int = 0, total: int = 0
-    ) -> None:
+    def _run_paths(self, paths: Iterable[Path], title: str, done: int = 0, total: int = 0) -> None:
         wanted = {key_of(choice.fault for choice in path): path for path in paths}
         by_parent: dict[str, list[Path]] = {}
         for key, path in wanted.items():
-            if key not in self.finished and key not in self._logbook.outcomes:
+            if key not in self._cases and key not in self._logbook.outcomes:
                 by_parent.setdefault(key_of(c.fault for c in path[:-1]), []).append(path)
         batches = [g[n : n + BATCH] for g in by_parent.values() for n in range(0, len(g), BATCH)]
         jobs = [
@@ -142,8 +144,8 @@ class Explorer:
             self._logbook.write(outcomes)
             self._progress(title, done := done + len(outcomes), total or len(wanted))
         for key, path in wanted.items():
-            if key not in self.finished:
-                self.finished[key] = path, self._logbook.outcomes[key]
+            if key not in self._cases:
+                self._cases[key] = path, self._logbook.outcomes[key]
 
     def _search(self, parents: Sequence[Path], title: str) -> list[Path]:
         """Parents that strained the team, or reached a rare target, get most of the children.
@@ -152,10 +154,8 @@ class Explorer:
         """
         parents = [path for path in parents if not self.outcome(path).harms(self.unharmed)]
         found, luck, samples = dict[str, Path](), self._luck, self._effort.samples
-        seen = Counter(
-            target for _, outcome in self.finished.values() for target in outcome.targets
-        )
-        weights = [self._promise(self.outcome(path), seen) for path in parents]
+        seen = Counter(target for _, outcome in self._cases.values() for target in outcome.targets)
+        weights = [self._potential(self.outcome(path), seen) for path in parents]
         while len(found) < samples and any(weights):
             picked = sorted({*luck.choices(range(len(parents)), weights, k=PARENTS)})
             share = CHILDREN * PARENTS // len(picked)
@@ -168,19 +168,18 @@ class Explorer:
                 found.pop("", None)
             for key in list(found)[samples:]:
                 del found[key]
-            self._run_mission(list(found.values())[before:], title, before, samples)
+            self._run_paths(list(found.values())[before:], title, before, samples)
             for number, brood in broods.items():
                 keys = [key_of(choice.fault for choice in path) for path in brood if path]
-                bad = sum(
-                    bool(self.finished[k][1].harms(self.unharmed)) for k in keys if k in found
-                )
-                weights[number] *= (0.25 + bad / share) * (len(keys) == share)
+                bad = sum(bool(self._cases[k][1].harms(self.unharmed)) for k in keys if k in found)
+                exhausted = len(keys) < share
+                weights[number] *= 0 if exhausted else 0.25 + bad / share
         return list(found.values())
 
-    def _promise(self, outcome: Outcome, seen: Counter[str]) -> float:
+    def _potential(self, outcome: Outcome, seen: Counter[str]) -> float:
         level = max((LEVELS.index(level) + 1 for level in outcome.recovered_by), default=0)
         delay = max(0, outcome.makespan / (self.unharmed.makespan or 1) - 1)
-        rarity = sum(math.sqrt(len(self.finished) / seen[target]) for target in outcome.targets)
+        rarity = sum(math.sqrt(len(self._cases) / seen[target]) for target in outcome.targets)
         return 0.1 + level**2 + 4 * delay + rarity
 
     def _children(
@@ -201,11 +200,11 @@ class Explorer:
         """Shrink each bad case until every one of its faults is needed for its harm."""
         found: list[tuple[Harm, Path]] = [(harm, ()) for harm in self.unharmed.harms(None)]
         judged = {key_of([])}
-        while cases := [(key, case) for key, case in self.finished.items() if key not in judged]:
+        while cases := [(key, case) for key, case in self._cases.items() if key not in judged]:
             judged.update(key for key, _ in cases)
             bad = [(h, path) for _, (path, outcome) in cases for h in outcome.harms(self.unharmed)]
             bad = [(harm, path) for harm, path in bad if not self._harms(path[:-1], harm)]
-            self._run_mission((less for _, path in bad for less in _shorter(path)), "shrinking")
+            self._run_paths((less for _, path in bad for less in _shorter(path)), "shrinking")
             found += [
                 (harm, path)
                 for harm, path in bad
@@ -214,7 +213,7 @@ class Explorer:
         return found
 
     def _harms(self, path: Path, harm: Harm) -> bool:
-        case = self.finished.get(key_of(choice.fault for choice in path))
+        case = self._cases.get(key_of(choice.fault for choice in path))
         return bool(case and harm in case[1].harms(self.unharmed))
 
 

@@ -73,6 +73,8 @@ def _gravity(outcome: Outcome) -> tuple[object, ...]:
 
 
 class _Folder:
+    """The exploration's output, written all at once when it is over."""
+
     def __init__(self, path: Path, mission: Mission) -> None:
         """An earlier exploration's files are replaced, and nobody else's."""
         self._path, self._mission, self._counts = path, mission, dict[str, int]()

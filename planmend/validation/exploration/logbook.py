@@ -29,6 +29,8 @@ def key_of(faults: Iterable[Fault]) -> str:
 
 
 class Logbook:
+    """The outcomes so far, in memory and on disk."""
+
     def __init__(self, path: Path | None, mission: Mission, resume: bool) -> None:
         self._path = path
         inputs = repr((planmend.__version__, copies(mission))).encode()

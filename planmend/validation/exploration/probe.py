@@ -36,7 +36,7 @@ _CALM = ("action_start", "action_end", "command", "reply", "violation", "end")
 
 
 class _RestlessError(Exception):
-    pass
+    """The agents have used up their rounds without coming to rest."""
 
 
 class UnpreparedError(Exception):
@@ -49,6 +49,8 @@ def with_faults(mission: Mission, faults: Sequence[Fault]) -> Mission:
 
 
 class Probe:
+    """Runs one mission, and judges it from inside the agents."""
+
     def __init__(self, mission: Mission, faults: Sequence[Fault], max_rounds: float) -> None:
         self.mission = mission
         self.events: list[trace.Event] = []
@@ -72,7 +74,7 @@ class Probe:
 
     def spare_precomputation(self) -> None:
         """Agents prepare for the next failure, and after the last there is none. So leave that out,
-        on the bet that the rest goes to plan. If it does not, `run` raises `UnpreparedError`."""
+        on the bet that the rest goes to plan. If it does not, it raises `UnpreparedError`."""
         since = len(self.events)
 
         def needless() -> bool:
@@ -81,7 +83,7 @@ class Probe:
             return self._spared
 
         for agent in self.agents:
-            agent.ladder.planner.precomputation.needless = needless
+            agent.planner.precomputation.needless = needless
 
     def _record(self, event: trace.Event) -> None:
         if self._spared and event.event not in _CALM:
@@ -96,7 +98,7 @@ class Probe:
             raise _RestlessError
         return self.control.handle(sender, frame)
 
-    def run_mission(self, between: Callable[[float], Fault | None] | None = None) -> Outcome:
+    def run_to_end(self, between: Callable[[float], Fault | None] | None = None) -> Outcome:
         """After each instant `between` is told the time of the next, and may add a fault."""
 
         def pause(upcoming: float) -> Proceed:
@@ -123,9 +125,8 @@ class Probe:
             yield "promise", hurt
         end = self.control.recorder.end
         for agent in self.agents if end and not end.stopped else ():
-            ladder = agent.ladder
-            steps = [s.action for s in ladder.monitor.board.plan(agent.name) if s.action]
-            if ladder.trouble:
+            steps = [s.action for s in agent.mind.plan if s.action]
+            if agent.ladder.troubled:
                 yield "deadlock", f"{agent.name} waits for ever with a failure that is not mended"
             elif steps:
                 yield "deadlock", f"{agent.name} waits for ever to do {steps[0]}"
@@ -139,7 +140,7 @@ class Probe:
         fired = [fault for n, fault in enumerate(self.control.faults) if n in recorder.fired]
         verdict, alive = None, [agent.name for agent in self.agents]
         if summary.unmet and not defect:
-            planner, goals = self._hosted.new_planner(scenario), recorder.goals
+            planner, goals = self._hosted.new_planner(scenario), list(recorder.goals)
             verdict = self._hindsight.verdict(
                 self.world.model, planner, alive, goals, summary.unmet
             )

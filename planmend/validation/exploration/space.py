@@ -48,6 +48,8 @@ class Scope:
 
 
 class FaultChoice(NamedTuple):
+    """One fault that could be added to a mission."""
+
     kind: FaultKind
     at: float  # when it first makes a difference
     fault: Fault
@@ -61,6 +63,8 @@ class Branch(NamedTuple):
 
 
 class _Pause(NamedTuple):
+    """What the mission looked like between two instants."""
+
     now: float
     upcoming: float
     state: str | None
@@ -76,7 +80,7 @@ def survey(
     """Run the mission with these faults. Only faults that come no earlier can follow them."""
     probe, pauses = Probe(mission, [choice.fault for choice in path], rounds), list[_Pause]()
     since = max(scope.window[0], path[-1].at if path else 0)
-    probe.run_mission(
+    probe.run_to_end(
         lambda upcoming: pauses.append(_pause(probe, scope, upcoming, upcoming >= since))
     )
     deriver, taken = _Deriver(probe, scope), [*mission.scenario.faults, *(c.fault for c in path)]
@@ -88,7 +92,8 @@ def survey(
             if since <= choice.at <= scope.window[1] and choice.kind in scope.kinds
             if choice.fault not in taken
         ]
-        branches += [Branch(before.state, choices)] * bool(choices)
+        if choices:
+            branches.append(Branch(before.state, choices))
     return branches
 
 
@@ -97,9 +102,8 @@ def _pause(probe: Probe, scope: Scope, upcoming: float, wanted: bool) -> _Pause:
     agents = [a for a in probe.agents if a.name in (scope.agents or [a.name])]
     parts: list[tuple[str, str | None]] = []
     for agent in agents:
-        monitor = agent.ladder.monitor
-        for step in monitor.board.plan(agent.name):
-            needs = needs.union(facts.partial(monitor.model.facts.texts(step.needs)))
+        for step in agent.mind.plan:
+            needs = needs.union(facts.partial(agent.mind.model.facts.texts(step.needs)))
         parts += [(agent.name, part) for part in (None, *world.working(agent.name))]
     needs = needs.minus(needs.broken(world.world.settled))
     return _Pause(
@@ -114,6 +118,8 @@ def _pause(probe: Probe, scope: Scope, upcoming: float, wanted: bool) -> _Pause:
 
 
 class _Deriver:
+    """Derives the faults that could strike between one pause and the next."""
+
     def __init__(self, probe: Probe, scope: Scope) -> None:
         self._probe = probe
         self._scope = scope
@@ -179,7 +185,8 @@ class _Deriver:
         late = min(LATE * (ground.duration or 1), 1e9)
         for duration in sorted({limit.value for limit in limits} or {late}):
             yield FaultChoice("late", at, fault(duration=duration))
-        for key in ("command_delay", "reply_delay")[: 2 - (atom[0] in self._scenario.open_loop)]:
+        replies = atom[0] not in self._scenario.open_loop
+        for key in ["command_delay", "reply_delay"] if replies else ["command_delay"]:
             for limit in boundaries.delays(self._scenario, key):
                 yield FaultChoice("delay", at, fault(**{key: limit.value}))
 

@@ -15,7 +15,7 @@ from planmend.world.timelines import Token
 def timelines(mission: Mission) -> tuple[dict[str, list[Token]], float]:
     """By name, and the time at which the mission ends."""
     probe = Probe(mission, [], FIRST_ROUNDS)
-    ended, record = probe.run_mission().ended, probe.world.timelines
+    ended, record = probe.run_to_end().ended, probe.world.timelines
     found = {name: [t for t in record.actions if t.agent == name] for name in mission.agents}
     for event in probe.events:
         if isinstance(event, trace.Component):

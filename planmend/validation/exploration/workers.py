@@ -25,6 +25,8 @@ WORKER_SECONDS = 60
 
 
 class Workers:
+    """Runs jobs on an executor, or one after another if there is none."""
+
     def __init__(self, executor: Executor | None = None) -> None:
         self._executor = executor
 

@@ -18,6 +18,8 @@ from planmend.view.scene.fates import GoalHistory
 
 
 class Replay:
+    """Applies the trace to the initial state, line by line."""
+
     def __init__(self, mission: Mission, goals: GoalHistory) -> None:
         self._model = Model(mission.task, mission.agents, mission.scenario.durations)
         self._state = self._model.initial

@@ -6,7 +6,7 @@ agent, which has the planner, sends back a verified one.
 
 from __future__ import annotations
 
-from planmend.agents.execution.goals.source import AgentParts
+from planmend.agents.execution.parts import AgentParts
 from planmend.formats import trace
 from planmend.model.state import difference
 from planmend.pddl.source import Source
@@ -17,7 +17,7 @@ from planmend.protocol.messages import Library, LibraryRequest
 
 
 class LibraryClient:
-    """The execution agent's side."""
+    """Reports faults to the planning agent, and takes up the library that comes back."""
 
     def __init__(self, parts: AgentParts, interpreter: Interpreter) -> None:
         self._parts = parts
@@ -31,8 +31,8 @@ class LibraryClient:
 
         A capability that a diagnosis has taken away is such a fact, and so is a closed road.
         """
-        monitor, facts = self._parts.monitor, self._parts.monitor.model.facts
-        changed = difference(monitor.model.initial, monitor.state)
+        mind, facts = self._parts.mind, self._parts.mind.model.facts
+        changed = difference(mind.model.initial, mind.state)
         return sorted(self._parts.executor.avoid), facts.texts(changed.within(facts.rigid))
 
     def report(self) -> None:
@@ -44,7 +44,7 @@ class LibraryClient:
         return not self._polished and self._ask(offline=True)
 
     def _ask(self, offline: bool) -> bool:
-        rules, agent = self._parts.problem.rules, self._parts.monitor.agent
+        rules, agent = self._parts.problem.rules, self._parts.mind.agent
         self._reported, self._polished = self._faults(), offline
         if "replan" not in rules.recovery:
             return False
@@ -59,7 +59,7 @@ class LibraryClient:
         return True
 
     def take_up(self, library: Library) -> None:
-        context, agent = self._parts.context, self._parts.monitor.agent
+        context, agent = self._parts.context, self._parts.mind.agent
         if library.text is not None:
             self._interpreter.take_up(parse(Source("", library.text), agent).rules, library.origins)
         if library.text is not None or library.stuck:

@@ -11,7 +11,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from planmend.agents.execution.goals.library import LibraryClient
-from planmend.agents.execution.goals.source import AgentParts, Circumstances, GoalSource
+from planmend.agents.execution.goals.source import Circumstances, GoalSource
+from planmend.agents.execution.parts import AgentParts
 from planmend.errors import brief
 from planmend.formats import trace
 from planmend.model.ground import Action, Transition
@@ -26,16 +27,19 @@ from planmend.programs.semantics.interpreter import Intention, Interpreter
 from planmend.protocol.messages import Library, Script, TeamPlan
 
 MAX_INTENTIONS = 5000
-"""In a simulated mission without a time limit."""
+"""The actions that a program may choose in a simulated mission without a time limit."""
 
 MAX_TOLD = 50
 """Of the rules applied between two actions, those that the trace shows."""
 
 LOOK_AHEAD = 20
+"""How many of the actions that follow have their needs guarded."""
 
 
 @dataclass
 class _Commitment:
+    """The action that the program has chosen, until it is done or taken back."""
+
     intention: Intention
     step: Step | None
     effects: Partial
@@ -45,12 +49,14 @@ class _Commitment:
 
 
 class ProgramSource(GoalSource):
+    """Runs the agent's program, and turns each action that it chooses into a step and a goal."""
+
     def __init__(self, parts: AgentParts, script: Script) -> None:
         super().__init__(parts)
-        self._agent = agent = parts.monitor.agent
+        self._agent = agent = parts.mind.agent
         cycle = None if script.cycle is None else parse(Source("", script.cycle), agent)
         program = parse(Source("", script.program), agent)
-        self._interpreter = Interpreter(program, cycle, parts.monitor.model, agent)
+        self._interpreter = Interpreter(program, cycle, parts.mind.model, agent)
         self._library = LibraryClient(parts, self._interpreter)
         self._ids = map(f"{agent}/program.{{}}".format, itertools.count(1))
         self._commitment: _Commitment | None = None
@@ -63,13 +69,12 @@ class ProgramSource(GoalSource):
         self._reviewed: object = None
 
     @property
-    def _standing(self) -> object:
-        monitor, board = self._monitor, self._monitor.board
-        steps = board.plan(self._agent), board.current(self._agent)
-        return monitor.state, monitor.goals, steps, frozenset(self._executor.avoid)
+    def _situation(self) -> object:
+        mind = self._mind
+        return mind.state, mind.goals, mind.plan, mind.current, frozenset(self._executor.avoid)
 
     def due(self, now: Circumstances) -> bool:
-        return self._begun and not self._stopped and self._reviewed != (self._standing, now)
+        return self._begun and not self._stopped and self._reviewed != (self._situation, now)
 
     def hear_news(self) -> None:
         self._hopeless.clear()
@@ -81,7 +86,7 @@ class ProgramSource(GoalSource):
             held.ran = True
 
     def wishes(self, stuck: bool) -> list[str] | None:
-        return self._monitor.goals if stuck else None
+        return list(self._mind.goals) if stuck else None
 
     def adopt(self, answer: TeamPlan | Library) -> None:
         self._begun, self._reviewed = True, None
@@ -101,25 +106,25 @@ class ProgramSource(GoalSource):
         finished = bool(
             self._commitment and not now.troubled and self._follow(self._commitment, now)
         )
-        busy = any(step.action for step in self._monitor.board.plan(self._agent))
+        busy = any(step.action for step in self._mind.plan)
         if not (self._commitment or self._offline or busy or now.troubled):
             try:
                 self._deliberate()
             except RunawayError as error:
                 self._stopped = True
                 self._tell("stopped", str(error))
-        self._reviewed = self._standing, now
+        self._reviewed = self._situation, now
         return finished
 
     def _follow(self, held: _Commitment, now: Circumstances) -> bool:
         """See the commitment through, or take it back. True once it is fulfilled."""
-        monitor, plan = self._monitor, self._monitor.board.plan(self._agent)
+        mind, plan = self._mind, self._mind.plan
         left = [step.action for step in plan if step.action]
-        if held.goal not in monitor.goals and not held.ran:
+        if held.goal not in mind.goals and not held.ran:
             self._abandon(held)
         elif not left:
             mended = held.intention.forced or not held.idle
-            if held.ran or (mended and held.effects.holds(monitor.state)):
+            if held.ran or (mended and held.effects.holds(mind.state)):
                 self._interpreter.complete(held.intention)
                 self._release()
                 return True
@@ -130,24 +135,24 @@ class ProgramSource(GoalSource):
         elif now.engaged:
             return False
         elif self._blocked(held, left):
-            monitor.follow(step for step in monitor.remaining.steps if not step.action)
+            mind.board.drop_actions()
             self._release()
         else:
             self._update_goal(held)
         return False
 
     def _teammates_will(self, held: _Commitment) -> bool:
-        board = self._monitor.board
-        end = progress(self._monitor.state, board.running() + board.pending())
+        board = self._mind.board
+        end = progress(self._mind.state, board.steps())
         return not held.idle and held.effects.holds(end)
 
     def _blocked(self, held: _Commitment, left: list[str]) -> bool:
         """Whether its action could run when it was chosen, and now cannot."""
-        monitor, step = self._monitor, held.step
+        mind, step = self._mind, held.step
         if not step or held.intention.forced or left != [step.action]:
             return False
-        usable = monitor.model.applicable(monitor.model.action(step.action), monitor.state)
-        waiting = not monitor.board.current(self._agent)
+        usable = mind.model.applicable(mind.model.action(step.action), mind.state)
+        waiting = not mind.current
         return waiting and (not usable or step.action in self._executor.avoid)
 
     def _abandon(self, held: _Commitment) -> None:
@@ -156,22 +161,17 @@ class ProgramSource(GoalSource):
 
     def _release(self) -> None:
         self._commitment = None
-        self._set_goals([], NOTHING)
-
-    def _set_goals(self, goals: list[str], needs: Partial) -> None:
-        monitor = self._monitor
-        monitor.board.goals[self._agent] = goals
-        monitor.follow([*monitor.remaining.steps[:-1], Step.finish(self._agent, needs)])
+        self._mind.board.pursue([], NOTHING)
 
     def _update_goal(self, held: _Commitment) -> None:
         """Of what the next actions need, only what is going to hold anyway is guarded."""
-        monitor, remaining = self._monitor, self._monitor.remaining
-        end = remaining.state_before(len(remaining.steps) - 1, monitor.state)
+        mind, remaining = self._mind, self._mind.remaining
+        end = remaining.state_before(len(remaining.steps) - 1, mind.state)
         ahead = self._ahead(held.intention.move).within(~held.effects.mask)
-        ahead = ahead.within(~monitor.model.facts.rigid)
+        ahead = ahead.within(~mind.model.facts.rigid)
         needs = held.effects.union(ahead.minus(ahead.broken(end)))
-        held.goal = f"(and {' '.join(monitor.model.facts.texts(needs))})".replace(" )", ")")
-        self._set_goals([held.goal], needs)
+        held.goal = f"(and {' '.join(mind.model.facts.texts(needs))})".replace(" )", ")")
+        self._mind.board.pursue([held.goal], needs)
 
     def _ahead(self, move: Move) -> Partial:
         """The kernel of the actions that follow, as far as it is certain which they are."""
@@ -182,15 +182,15 @@ class ProgramSource(GoalSource):
             actions += semantics.abilities.candidates(step)
         for action in reversed(actions):
             kernel = kernel.regress(action.precondition.literals, action.effects)
-        return kernel.within(~self._monitor.model.logic.derived)
+        return kernel.within(~self._mind.model.logic.derived)
 
     def _deliberate(self) -> None:
-        monitor, interpreter = self._monitor, self._interpreter
-        met = monitor.model.met
+        mind, interpreter = self._mind, self._interpreter
+        met = mind.model.met
         while not self._commitment and not self._offline:
-            hopeless = [key for key, goal in self._hopeless.items() if not met(goal, monitor.state)]
+            hopeless = [key for key, goal in self._hopeless.items() if not met(goal, mind.state)]
             try:
-                intention = interpreter.deliberate(monitor.state, self._executor.avoid, hopeless)
+                intention = interpreter.deliberate(mind.state, self._executor.avoid, hopeless)
             finally:
                 self._tell_revisions()
             if intention is None:
@@ -200,11 +200,12 @@ class ProgramSource(GoalSource):
                 )
                 return
             now = 0 if self._problem.open_ended else self._context.now
-            occasion = interpreter.configuration, intention, monitor.state, now
+            occasion = interpreter.configuration, intention, mind.state, now
             if occasion in self._occasions:
                 self._tell("stalled", "it would go round in a circle for ever")
                 return
-            self._intentions += self._problem.open_ended
+            if self._problem.open_ended:
+                self._intentions += 1
             if self._intentions > MAX_INTENTIONS:
                 raise RunawayError(f"it goes on past {MAX_INTENTIONS:,} actions: set a time_limit")
             self._tell("running")
@@ -218,19 +219,17 @@ class ProgramSource(GoalSource):
 
     def _commit(self, intention: Intention) -> None:
         """The step comes after all of the team's, so it waits for any that it could hurt."""
-        monitor, model, move = self._monitor, self._monitor.model, intention.move
+        mind, model, move = self._mind, self._mind.model, intention.move
         step, transition = None, self._transition(move)
         if move.action is None:
             effects = self._interpreter.semantics.literals(move.ensure or t.TRUE) or NOTHING
         else:
-            effects = (
-                transition.effects if transition else model.effects(move.action, monitor.state)
-            )
+            effects = transition.effects if transition else model.effects(move.action, mind.state)
         if transition:
-            ranks = (other.rank for other in monitor.board.pending() if other.rank < LAST)
+            ranks = (other.rank for other in mind.board.pending() if other.rank < LAST)
             step = Step.of(transition, max(ranks, default=0) + 1, self._agent, next(self._ids))
-            monitor.follow([*monitor.remaining.steps[:-1], step, monitor.remaining.steps[-1]])
-        self._commitment = _Commitment(intention, step, effects, idle=effects.holds(monitor.state))
+            mind.board.append(step)
+        self._commitment = _Commitment(intention, step, effects, idle=effects.holds(mind.state))
         self._update_goal(self._commitment)
         if not step and self._commitment.idle:
             self._commitment.goal = "(or)"
@@ -238,7 +237,7 @@ class ProgramSource(GoalSource):
 
     def _transition(self, move: Move) -> Transition | None:
         """None if it is blocked, and there is no saying which of its conditions will come true."""
-        model, state = self._monitor.model, self._monitor.state
+        model, state = self._mind.model, self._mind.state
         if move.action and (move.action.simple or model.applicable(move.action, state)):
             return model.transition(move.action, state)
         return None

@@ -1,73 +1,60 @@
 """Where an execution agent's next goal comes from: its planner, a strategy, or a program.
 
-Whichever it is puts steps and goals on the agent's board. From there on the executor, the monitor,
+Each source puts steps and goals on the agent's board. From there on the executor, the monitor,
 the recovery ladder and the help protocol are the same for all three.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from planmend.agents.base import Context
-from planmend.agents.execution.executor import Executor
-from planmend.agents.execution.goal_manager import GoalManager
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.parts import AgentParts
 from planmend.model.steps import Step
-from planmend.protocol.messages import Library, Problem, TeamPlan
-
-
-@dataclass(frozen=True)
-class AgentParts:
-    """The parts of its agent that a source works with."""
-
-    context: Context
-    monitor: Monitor
-    executor: Executor
-    goal_manager: GoalManager
-    problem: Problem
+from planmend.protocol.messages import Library, TeamPlan
 
 
 class Circumstances(NamedTuple):
-    restarting: bool  # a component is
-    engaged: bool  # in a favour, which is not to be cut short
+    """What the rest of the agent is doing, as far as a goal source must allow for it."""
+
+    restarting: bool  # one of its components is restarting
+    engaged: bool  # it is doing a favour, which is not to be cut short
     troubled: bool  # a failure is being mended
-    stuck: bool  # and a new plan is awaited for it
+    stuck: bool  # the failure is waiting for a new plan
 
 
 class GoalSource:
-    """Each method does nothing unless a source has a use for it."""
+    """Supplies an agent with goals. A source overrides only the hooks that it has a use for."""
 
     watchful = True
     """Whether it wants every percept, even while the agent has nothing to do."""
 
     def __init__(self, parts: AgentParts) -> None:
         self._context = parts.context
-        self._monitor = parts.monitor
+        self._mind = parts.mind
         self._executor = parts.executor
         self._goal_manager = parts.goal_manager
         self._problem = parts.problem
 
     def due(self, now: Circumstances) -> bool:
-        """Whether it wants a `review`."""
+        """Whether the source wants a `review`."""
         return False
 
     @property
     def blind(self) -> set[str]:
-        """The sensing that it lacks. No action starts while there is any."""
+        """The sensing that the source needs and lacks. No action starts without it."""
         return set()
 
     def hear_news(self) -> None:
         """The world or the team is not as expected."""
 
-    def calm(self) -> None:
-        """After news, the plan is whole."""
+    def after_news(self) -> None:
+        """The agent has dealt with some news, and its plan is whole."""
 
     def step_done(self, step: Step) -> None:
-        """One of the agent's own."""
+        """One of the agent's own steps has succeeded."""
 
     def review(self, now: Circumstances) -> bool:
-        """Its turn, before the ladder's. True if a piece of work was finished."""
+        """The source's turn, before the ladder's. True if a piece of work was finished."""
         return False
 
     def wishes(self, stuck: bool) -> list[str] | None:
@@ -75,7 +62,7 @@ class GoalSource:
         return None
 
     def adopt(self, answer: TeamPlan | Library) -> None:
-        """From its planning agent."""
+        """Take in an answer from the planning agent."""
 
 
 class PlannerSource(GoalSource):
@@ -83,5 +70,5 @@ class PlannerSource(GoalSource):
 
     watchful = False
 
-    def calm(self) -> None:
+    def after_news(self) -> None:
         self._goal_manager.take_up_lost()

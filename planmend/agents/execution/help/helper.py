@@ -8,21 +8,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from planmend.agents.base import Context
-from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.board import Board
 from planmend.agents.execution.help.policy import HelpPolicy, IncomingRequest
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.parts import AgentParts
+from planmend.model.state import State
+from planmend.model.steps import Step, progress
 from planmend.protocol import help
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Phase
 from planmend.protocol.help import Stage
 from planmend.recovery.favour import Favour
-from planmend.recovery.reactive import ReactivePlanner
+
+_FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)
 
 
 @dataclass
 class _Engagement:
-    """From the offer until the favour is done or dropped."""
+    """One request that the agent has offered to help with, until the favour is done or dropped."""
 
     incoming: IncomingRequest
     want: int
@@ -31,21 +33,17 @@ class _Engagement:
 
 
 class Helper:
-    def __init__(
-        self,
-        context: Context,
-        monitor: Monitor,
-        executor: Executor,
-        planner: ReactivePlanner,
-        policy: HelpPolicy,
-        delay: float,
-    ) -> None:
-        self._context = context
-        self._monitor = monitor
-        self._executor = executor
-        self._planner = planner
+    """Answers teammates' requests, puts each favour into the plan, and sees it through."""
+
+    NOT_COMPARED = ("_inbox", "_said", "_engagements")  # when calm, only of closed conversations
+
+    def __init__(self, parts: AgentParts, policy: HelpPolicy) -> None:
+        self._context = parts.context
+        self._mind = parts.mind
+        self._executor = parts.executor
+        self._planner = parts.planner
+        self._delay = parts.problem.rules.message_delay
         self._policy = policy
-        self._delay = delay
         self.dialogues = help.Dialogues()
         self._inbox: list[tuple[str, help.ToHelper]] = []
         self._said: dict[str, help.ToRequester] = {}  # the last word in each conversation
@@ -59,6 +57,10 @@ class Helper:
         return bool(self._undertaken())
 
     @property
+    def calm(self) -> bool:
+        return not self.dialogues.open
+
+    @property
     def depth(self) -> int:
         """The depth of a request that this agent makes now."""
         return max((e.incoming.request.depth + 1 for e in self._undertaken().values()), default=0)
@@ -69,7 +71,7 @@ class Helper:
             self._context.send(execution(peer), message, self._delay)
 
     def receive(self, peer: str, message: help.ToHelper) -> None:
-        if peer not in self._monitor.board.agents:
+        if peer not in self._mind.board.agents:
             return
         if self.dialogues.advance(peer, message):
             self._inbox.append((peer, message))
@@ -113,10 +115,9 @@ class Helper:
             self._default(name, favour)
             return
         engagement.favour = favour
-        engagement.added = {s.id for s in favour.steps} - {
-            s.id for s in self._monitor.remaining.steps
-        }
-        self._monitor.follow(favour.steps)
+        before = {step.id for step in self._mind.remaining.steps}
+        engagement.added = {step.id for step in favour.steps} - before
+        self._mind.board.revise(favour.steps)
         if favour.needs_help:  # the monitor will find what is missing; the promise waits for it
             self._context.set_alarm(Phase.DECIDE)
         else:
@@ -154,34 +155,45 @@ class Helper:
 
     def _drop(self, name: str) -> None:
         """Take a favour's steps out of the plan, unless it or a teammate's now rests on them."""
-        engagement, monitor = self._engagements.pop(name, None), self._monitor
+        engagement, mind = self._engagements.pop(name, None), self._mind
         if engagement is None:
             return
         self._policy.conclude(name, done=False)
-        if not monitor.board.find(monitor.agent, name):
+        if not mind.board.find(mind.agent, name):
             return
-        whole = [step for step in monitor.remaining.steps if step.id != name]
-        stranded = monitor.stranded()
-        for steps in ([step for step in whole if step.id not in engagement.added], whole):
-            monitor.follow(steps)
-            mending = self._planner.mend(monitor.remaining, monitor.state, self._executor.avoid)
-            if mending.stuck_at is None:
-                monitor.follow(mending.remaining.steps)
-                if monitor.stranded() <= stranded:
-                    return
-        monitor.follow(step for step in whole if step.id not in engagement.added)
+        whole = [step for step in mind.remaining.steps if step.id != name]
+        without = [step for step in whole if step.id not in engagement.added]
+        mind.board.revise(self._harmless(without) or self._harmless(whole) or without)
+
+    def _harmless(self, steps: list[Step]) -> list[Step] | None:
+        """These steps, mended if need be, unless they would strand a teammate's step."""
+        board, state = self._mind.board, self._mind.state
+        mending = self._planner.mend(board.if_revised(steps).remaining, state, self._executor.avoid)
+        if mending.stuck_at is not None:
+            return None
+        mended = mending.remaining.steps
+        harmless = _stranded(board.if_revised(mended), state) <= _stranded(board, state)
+        return mended if harmless else None
 
     def account(self) -> None:
         """Tell each requester when its promise has been kept, or has dropped out of the plan."""
-        monitor = self._monitor
+        mind = self._mind
         while (step := self._executor.due()) and not step.action:
-            monitor.follow(monitor.remaining.steps[1:])
+            mind.board.skip(1)
             if engagement := self._engagements.pop(step.id, None):
                 self._policy.conclude(step.id, done=True)
                 self._say(engagement.incoming.requester, help.Done(conversation=step.id))
         for name in self._undertaken():
-            if not monitor.board.find(monitor.agent, name):
+            if not mind.board.find(mind.agent, name):
                 self._default(name, "its plan was replaced")
 
 
-_FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)
+def _stranded(board: Board, state: State) -> set[str]:
+    """The ids of the teammates' steps that will lack something, as the plans stand."""
+    found = set()
+    state = progress(state, board.running())
+    for step in board.pending():
+        if step.agent != board.agent and not step.needs.holds(state):
+            found.add(step.id)
+        state = step.effects.apply(state)
+    return found

@@ -9,16 +9,14 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.parts import AgentParts
 from planmend.errors import InputError
 from planmend.model.state import true_facts
 from planmend.pddl.task import covers, to_text
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import Observation, Speech
 from planmend.recovery.favour import Favour
-from planmend.recovery.reactive import ReactivePlanner
 
 
 class OutsideAgent(Protocol):
@@ -37,22 +35,22 @@ _SILENT = "its outside agent gave no valid reply in time"
 
 
 class OutsidePolicy(HelpPolicy):
-    def __init__(
-        self, monitor: Monitor, executor: Executor, planner: ReactivePlanner, outside: OutsideAgent
-    ) -> None:
-        super().__init__(monitor, executor, planner)
+    """Passes each question on to an outside agent, and checks its answer."""
+
+    def __init__(self, parts: AgentParts, outside: OutsideAgent) -> None:
+        super().__init__(parts)
         self._outside = outside
         self._open: dict[str, type[help.Rejection | help.Cancel]] = {}  # how each would be ended
 
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply:
-        name, model = incoming.request.conversation, self._monitor.model
+        name, model = incoming.request.conversation, self._mind.model
         search = self._search(incoming, 0) if incoming.request.wants else None
         if search is None:
             return help.Refusal(conversation=name, reason=NOT_WAITING)
         call = open_help.Call(
             conversation=name,
             requester=incoming.requester,
-            helper=self._monitor.agent,
+            helper=self._mind.agent,
             wants=[want.facts for want in incoming.request.wants],
             state=sorted(map(to_text, model.facts.atoms(true_facts(search.here)))),
             unaware_of=incoming.request.unaware_of,
@@ -70,7 +68,7 @@ class OutsidePolicy(HelpPolicy):
 
     def _answer(self, incoming: IncomingRequest, word: open_help.OpenAnswer) -> Reply:
         """Only what the robot has indeed seen is passed on."""
-        seen = self._monitor.beliefs.observations()
+        seen = self._mind.beliefs.observations()
         true: list[Observation] = [
             o
             for o in seen
@@ -93,8 +91,8 @@ class OutsidePolicy(HelpPolicy):
         if not isinstance(reply, help.Promise):
             return _SILENT
         try:
-            model, wanted = self._monitor.model, search.one_way.kernel
-            there = model.vet(self._monitor.agent, reply.actions, search.here, wanted)
+            model, wanted = self._mind.model, search.one_way.kernel
+            there = model.vet(self._mind.agent, reply.actions, search.here, wanted)
         except InputError as error:
             return f"its outside agent's promise is unsound: {error.cause}"
         return search.and_back(there) or "it would find no way back to its own plan"

@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.dead_ends import DeadEndGuard
-from planmend.agents.execution.executor import Executor
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.parts import AgentParts
 from planmend.formats.scenario.schema import Detour, Helps
 from planmend.model.steps import Step
 from planmend.protocol import help
 from planmend.protocol.messages import Observation
 from planmend.recovery.favour import Favour, FavourSearch, with_promise
-from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.remaining import RemainingPlan
 
 NO_WAY = "it knows no way to do that"
@@ -24,15 +22,19 @@ Reply = help.Answer | help.Offer | help.Refusal
 
 
 class IncomingRequest(NamedTuple):
+    """A request for help, and the teammate that sent it."""
+
     requester: str
     request: help.HelpRequest
 
 
 class HelpPolicy(ABC):
-    def __init__(self, monitor: Monitor, executor: Executor, planner: ReactivePlanner) -> None:
-        self._monitor = monitor
-        self._executor = executor
-        self._planner = planner
+    """Decides what to offer a teammate, and by which actions."""
+
+    def __init__(self, parts: AgentParts) -> None:
+        self._mind = parts.mind
+        self._executor = parts.executor
+        self._planner = parts.planner
 
     @abstractmethod
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply: ...
@@ -46,29 +48,22 @@ class HelpPolicy(ABC):
         """An offer or a promise has been carried out, or will not be."""
 
     def _search(self, incoming: IncomingRequest, number: int) -> FavourSearch | None:
-        monitor, board, request = self._monitor, self._monitor.board, incoming.request
+        mind, board, request = self._mind, self._mind.board, incoming.request
         waiting, want = board.find(incoming.requester, request.step), request.wants[number]
-        if waiting is None or waiting.id in board.running_ids:
+        if waiting is None or board.is_running(waiting.id):
             return None
-        facts, name = monitor.model.facts.partial(want.facts), request.conversation
-        promise = Step(0, monitor.agent, name, "", facts)
+        facts, name = mind.model.facts.partial(want.facts), request.conversation
+        promise = Step(0, mind.agent, name, "", facts)
         pending = with_promise(board.pending(), waiting, promise, skip=want.instead)
-        remaining = RemainingPlan.of(monitor.agent, board.running(), pending)
-        return FavourSearch(self._planner, remaining, name, monitor.state, self._executor.avoid)
+        remaining = RemainingPlan.of(mind.agent, board.running(), pending)
+        return FavourSearch(self._planner, remaining, name, mind.state, self._executor.avoid)
 
 
 class OwnPolicy(HelpPolicy):
     """Answers from the agent's beliefs and its reactive planner, by its `helps` policy."""
 
-    def __init__(
-        self,
-        monitor: Monitor,
-        executor: Executor,
-        planner: ReactivePlanner,
-        guard: DeadEndGuard,
-        helps: Helps,
-    ) -> None:
-        super().__init__(monitor, executor, planner)
+    def __init__(self, parts: AgentParts, guard: DeadEndGuard, helps: Helps) -> None:
+        super().__init__(parts)
         self._guard = guard
         self._helps = helps
 
@@ -107,9 +102,7 @@ class OwnPolicy(HelpPolicy):
             return NO_WAY
         if (search := self._search(incoming, want)) is None:
             return NOT_WAITING
-        favour = (
-            search.with_help(self._monitor.board.agents) if with_help else search.alone(troubled)
-        )
+        favour = search.with_help(self._mind.board.agents) if with_help else search.alone(troubled)
         if favour is None:
             return NO_WAY
         if isinstance(self._helps, Detour) and favour.detour > self._helps.max_detour:
@@ -120,11 +113,12 @@ class OwnPolicy(HelpPolicy):
 
     def _news(self, request: help.HelpRequest) -> list[Observation]:
         """What this agent has seen that would change the requester's mind."""
-        theirs = Beliefs(self._monitor.model)
+        theirs = Beliefs(self._mind.model)
         theirs.learn(request.known)
         news = []
-        for seen in self._monitor.beliefs.observations(request.unaware_of):
+        for seen in self._mind.beliefs.observations(request.unaware_of):
             before = theirs.state
             theirs.learn([seen])
-            news += [seen] if theirs.state != before else []
+            if theirs.state != before:
+                news.append(seen)
         return news

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from planmend.agents.base import Context
-from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.mental_state import MentalState
 from planmend.formats.scenario.schema import Rules
 from planmend.model.state import Partial
 from planmend.protocol import help
@@ -30,6 +30,8 @@ class HelpResult(NamedTuple):
 
 @dataclass
 class _Call:
+    """One open request for help, and the replies to it so far."""
+
     request: help.HelpRequest
     peers: list[str]
     answers: dict[str, help.Answer] = field(default_factory=dict)
@@ -45,9 +47,16 @@ class _Call:
 
 
 class Requester:
-    def __init__(self, context: Context, monitor: Monitor, rules: Rules) -> None:
+    """Asks all teammates for help, chooses the best offer, and keeps track of the promises."""
+
+    NOT_COMPARED = (
+        "_calls",  # it only names conversations
+        *("_call", "_promised"),  # empty when it is calm
+    )
+
+    def __init__(self, context: Context, mind: MentalState, rules: Rules) -> None:
         self._context = context
-        self._monitor = monitor
+        self._mind = mind
         self._rules = rules
         self.dialogues = help.Dialogues()
         self._calls = 0
@@ -56,7 +65,11 @@ class Requester:
 
     @property
     def peers(self) -> list[str]:
-        return [agent for agent in self._monitor.board.agents if agent != self._monitor.agent]
+        return [agent for agent in self._mind.board.agents if agent != self._mind.agent]
+
+    @property
+    def calm(self) -> bool:
+        return not self.dialogues.open
 
     @property
     def asking(self) -> bool:
@@ -92,15 +105,15 @@ class Requester:
         return True
 
     def ask(self, index: int, banned: bool, depth: int) -> None:
-        monitor = self._monitor
+        mind = self._mind
         self._calls += 1
         request = help.HelpRequest(
-            conversation=f"help-{monitor.agent}-{self._calls}",
-            step=monitor.remaining.steps[index].id,
+            conversation=f"help-{mind.agent}-{self._calls}",
+            step=mind.remaining.steps[index].id,
             wants=self._wants(index, banned),
             depth=depth,
-            unaware_of=list(monitor.unaware_of),
-            known=monitor.beliefs.observations(monitor.unaware_of),
+            unaware_of=list(mind.unaware_of),
+            known=mind.beliefs.observations(mind.unaware_of),
         )
         self._call = _Call(request, self.peers)
         for peer in self.peers:
@@ -109,8 +122,8 @@ class Requester:
 
     def _wants(self, index: int, banned: bool) -> list[help.Want]:
         """All that the step lacks; else its results; else any one thing it lacks, as a start."""
-        remaining, texts = self._monitor.remaining, self._monitor.model.facts.texts
-        step, here = remaining.steps[index], remaining.state_before(index, self._monitor.state)
+        remaining, texts = self._mind.remaining, self._mind.model.facts.texts
+        step, here = remaining.steps[index], remaining.state_before(index, self._mind.state)
         needs = [] if banned else texts(step.needs.broken(here))
         wants = [(needs, False)]
         if step.action:
@@ -161,8 +174,8 @@ class Requester:
             )
             if unanswered and (not call.overdue or self._repeat(call, unanswered, acceptance)):
                 return None
-            if outcome := self._promise_of(call, helper):
-                return self._close(outcome)
+            if result := self._promise_of(call, helper):
+                return self._close(result)
             call.chosen, call.overdue = None, True
         silent = self._at(call, Stage.ASKED)
         if silent and not call.overdue:
@@ -184,12 +197,12 @@ class Requester:
         if offer is None:
             return None
         promise = call.promise or help.Promise(conversation=call.name, actions=offer.actions)
-        if self._monitor.board.find(helper, call.name):  # its word was lost, but its plan shows it
+        if self._mind.board.find(helper, call.name):  # its word was lost, but its plan shows it
             self.dialogues.advance(helper, promise)
         stage = self.dialogues.stage(call.name, helper)
         if stage is Stage.PROMISED:
             facts = call.request.wants[offer.want].facts
-            self._promised[call.name, helper] = self._monitor.model.facts.partial(facts)
+            self._promised[call.name, helper] = self._mind.model.facts.partial(facts)
         elif stage is not Stage.HELPED:
             self._say(helper, help.Cancel(conversation=call.name))
             call.promise = None
@@ -197,13 +210,13 @@ class Requester:
         return HelpResult([helper, *promise.helpers], promise.actions)
 
     def _learn(self, answer: help.Answer) -> bool:
-        before = self._monitor.state
-        self._monitor.beliefs.learn(answer.observations)
-        return self._monitor.state != before
+        before = self._mind.state
+        self._mind.beliefs.learn(answer.observations)
+        return self._mind.state != before
 
-    def _close(self, outcome: HelpResult) -> HelpResult:
+    def _close(self, result: HelpResult) -> HelpResult:
         self.withdraw()
-        return outcome
+        return result
 
     def withdraw(self) -> None:
         """End the open request, if there is one, and release those who are waiting on it."""
@@ -219,8 +232,8 @@ class Requester:
     def cancel_promises(self, only_if_needless: bool) -> None:
         """A promise is needless once its facts hold anyway, or the plan has no use for them."""
         for (conversation, helper), wanted in list(self._promised.items()):
-            steps = self._monitor.board.plan(self._monitor.agent)
+            steps = self._mind.plan
             useful = any(wanted.minus(step.needs) != wanted for step in steps)
-            if not only_if_needless or not useful or wanted.holds(self._monitor.state):
+            if not only_if_needless or not useful or wanted.holds(self._mind.state):
                 del self._promised[conversation, helper]
                 self._say(helper, help.Cancel(conversation=conversation))

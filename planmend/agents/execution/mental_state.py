@@ -1,0 +1,104 @@
+"""What an execution agent believes, wants and intends, and how a percept updates that."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+
+from planmend.agents.beliefs import Beliefs
+from planmend.agents.execution.board import Board
+from planmend.capabilities.systems import read_systems
+from planmend.formats.scenario.schema import auctioned
+from planmend.model.state import NOTHING, State, difference
+from planmend.model.steps import Step
+from planmend.pddl.task import covers, to_atom
+from planmend.protocol.messages import Observation, Percept, Problem
+from planmend.recovery.remaining import RemainingPlan
+
+
+class MentalState:
+    """One agent's model of the domain, its beliefs about the world, and its board."""
+
+    NOT_COMPARED = ("systems", "_meanwhile")  # fixed, and given by the running actions
+
+    def __init__(self, problem: Problem, agent: str) -> None:
+        self.agent = agent
+        self.systems = read_systems(problem)
+        self.model = self.systems.model()
+        self.blind_spots = problem.unaware_of  # for each agent, the facts that it cannot sense
+        self.beliefs = Beliefs(self.model)
+        goals = auctioned(self.model.task.goals, problem.reserved)
+        self.board = Board(agent, self.model.agents, goals)
+        self._meanwhile = NOTHING  # what the starts of the running actions have done
+
+    @property
+    def state(self) -> State:
+        """The world as the agent believes it to be, were no action running."""
+        return self.beliefs.state
+
+    @property
+    def state_now(self) -> State:
+        """The same, with the start effects of the running actions."""
+        return self._meanwhile.apply(self.state)
+
+    @property
+    def unaware_of(self) -> Sequence[str]:
+        return self.blind_spots[self.agent]
+
+    @property
+    def goals(self) -> Sequence[str]:
+        return self.board.goals(self.agent)
+
+    @property
+    def plan(self) -> Sequence[Step]:
+        return self.board.plan(self.agent)
+
+    @property
+    def current(self) -> Step | None:
+        return self.board.current(self.agent)
+
+    @property
+    def remaining(self) -> RemainingPlan:
+        return self.board.remaining
+
+    def perceive(self, percept: Percept, lost: Collection[str] = ()) -> bool:
+        """Update beliefs and board. True if the steps that ended do not explain what changed.
+
+        `lost` are the capabilities that this very percept has shown the agent to lack.
+        """
+        expected = self.state
+        spurious = self._spurious(percept, lost)
+        self.beliefs.learn(
+            o for o in percept.observations if not spurious or to_atom(o.fact)[0] not in spurious
+        )
+        for ending in percept.ended:
+            if ending.ok and (step := self.board.find(ending.agent, ending.step)):
+                expected = step.effects.apply(expected)
+                self.board.note_done(ending.agent, ending.step)
+                self.beliefs.learn(self._unseen_effects(step, ending.stamp, spurious))
+        restarts = self.systems.restarts(self.model.facts, self.state)
+        self.board.note_running(percept.running, restarts)
+        self._meanwhile = self.model.facts.partial(percept.meanwhile)
+        return self.state != expected
+
+    def _spurious(self, percept: Percept, lost: Collection[str]) -> set[str]:
+        """The predicates whose readings come from a dead sensor, and are not to be trusted."""
+        if (system := self.systems.by_agent.get(self.agent)) is None:
+            return set()
+        facts = self.model.facts
+        latest = {seen.fact: seen.value for seen in percept.observations}
+        state = facts.assignment(latest.items()).apply(self.state)
+        return system.system_model.told_by({*lost, *self.systems.missing(self.agent, facts, state)})
+
+    def _unseen_effects(self, step: Step, stamp: int, spurious: set[str]) -> Iterator[Observation]:
+        """The effects of a finished step that the agent cannot sense, and takes on trust."""
+        if not self.unaware_of and not spurious:
+            return
+        for bit, value in step.effects.literals():
+            fact = self.model.facts.text(bit)
+            if to_atom(fact)[0] in spurious or covers(self.unaware_of, fact):
+                yield Observation(fact=fact, value=value, stamp=stamp)
+
+    def snapshot(self) -> tuple[object, ...]:
+        facts = self.model.facts
+        changes = facts.texts(difference(self.model.initial, self.beliefs.state))
+        return changes, *self.board.snapshot(facts)

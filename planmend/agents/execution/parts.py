@@ -1,0 +1,38 @@
+"""The parts that every execution agent has, and that its ladder and goal source work with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from planmend.agents.base import Context
+from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.goal_manager import GoalManager
+from planmend.agents.execution.mental_state import MentalState
+from planmend.agents.execution.monitor import Monitor
+from planmend.model.grounding.grounder import Grounder
+from planmend.protocol.addresses import party
+from planmend.protocol.messages import Problem
+from planmend.recovery.reactive import ReactivePlanner
+
+
+@dataclass(frozen=True)
+class AgentParts:
+    """The core of one execution agent."""
+
+    context: Context
+    problem: Problem
+    mind: MentalState
+    monitor: Monitor
+    executor: Executor
+    planner: ReactivePlanner
+    goal_manager: GoalManager
+
+    @classmethod
+    def of(cls, context: Context, problem: Problem) -> AgentParts:
+        name = party(context.address)
+        mind = MentalState(problem, name)
+        monitor = Monitor(mind)
+        executor = Executor(context, mind, problem)
+        planner = ReactivePlanner(Grounder(mind.model, [name]), name)
+        goal_manager = GoalManager(context, mind, monitor, executor, planner, problem.rules)
+        return cls(context, problem, mind, monitor, executor, planner, goal_manager)

@@ -1,0 +1,37 @@
+"""The mission's goals, as they change while it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+
+class MissionGoals:
+    """One agent's copy of the mission's goals, in order.
+
+    The world agent's copy is the original. Only that agent decides on a change, and the others
+    apply it when they hear of it.
+    """
+
+    def __init__(self, goals: Iterable[str]) -> None:
+        self._goals = list(goals)
+        self._new = set(self._goals)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._goals)
+
+    def __contains__(self, goal: str) -> bool:
+        return goal in self._goals
+
+    def __len__(self) -> int:
+        return len(self._goals)
+
+    def change(self, add: Sequence[str], remove: Collection[str]) -> None:
+        self._goals = [*(goal for goal in self._goals if goal not in remove), *add]
+        self._new.update(add)
+
+    def is_new(self, goal: str) -> bool:
+        """Whether no round of planning has dealt with the goal yet."""
+        return goal in self._new
+
+    def mark_planned(self) -> None:
+        self._new.clear()
