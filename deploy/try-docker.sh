@@ -1,5 +1,5 @@
 #!/bin/sh
-# Needs a Docker engine. Builds the images and flies the bundled mission twice: straight through,
+# Needs a Docker engine. Builds the images and runs the bundled mission twice: straight through,
 # and then with one service restarted and the whole of it stopped and brought up again.
 set -eu
 cd "$(dirname "$0")/.."

@@ -1,6 +1,6 @@
 version: 1
 description: >-
-  A rover flies three hand-written missions, and the route from waypoint 1 to 2 keeps failing.
+  A rover runs three hand-written missions, and the route from waypoint 1 to 2 keeps failing.
   It mends its whole plan library at once, and tidies it overnight.
 agents:
   rover:

@@ -69,7 +69,7 @@ def unknown_words(line):
 
 @each_page
 def test_every_link_and_anchor_resolves(page):
-    assert [link for link in broken_links(page) if link != "CONTRIBUTING.md"] == []
+    assert [link for link in broken_links(page)] == []
 
 
 @each_page

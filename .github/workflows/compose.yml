@@ -1,4 +1,4 @@
-# Builds the images on a real Docker engine, and flies the bundled mission in them to its end.
+# Builds the images on a real Docker engine, and runs the bundled mission in them to its end.
 name: compose
 
 on: [push, pull_request, workflow_dispatch]
