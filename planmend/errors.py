@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 
 class InputError(Exception):
-    """A file or an option is wrong. `file` and `line` say where, when there is a where."""
+    """A file or an option is wrong. `file` and `line` say where, if the mistake has a place."""
 
     def __init__(self, cause: str, file: str | None = None, line: int | None = None) -> None:
         super().__init__(located(cause, file, line))
@@ -21,21 +21,30 @@ class PlatformError(Exception):
 
 
 def located(cause: str, file: str | None = None, line: int | None = None) -> str:
+    """The message as `file:line: cause`, without the parts that are not known."""
     place = ":".join(str(part) for part in (file, line) if part)
-    return f"{place}: " * bool(place) + brief(cause, 600)
+    message = brief(cause, 600)
+    return f"{place}: {message}" if place else message
 
 
 def brief(text: str, most: int = 100) -> str:
-    return text[:most] + "..." * (len(text) > most)
+    """The text, cut off with "..." after `most` characters."""
+    return text[:most] + "..." if len(text) > most else text
+
+
+def counted(number: int, noun: str) -> str:
+    """The number with its noun, as in "1 argument" and "2 arguments"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def listing(items: Sequence[str], most: int = 5) -> str:
+    """The first `most` items with commas between them, and a count of the rest."""
     more = len(items) - most
     return ", ".join(items[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def hint(name: str, known: Iterable[str]) -> str:
-    """The nearest of the known names, if one is near, to put after a message."""
+    """A "did you mean" to put after a message, or nothing if no known name is close."""
     near = difflib.get_close_matches(brief(name), sorted(known), n=1)
     return f" (did you mean '{near[0]}'?)" if near else ""
 

@@ -14,9 +14,11 @@ from planmend.protocol.messages import Problem, Script
 
 @dataclass(frozen=True)
 class Pddl:
+    """A mission's domain and problem as text, with the warnings that reading them gave."""
+
     domain: Source
     problem: Source
-    files: Sequence[str]  # those it was read from; the first gives it its name
+    files: Sequence[str]  # the files it was read from; it is named after the first
     warnings: Sequence[str]
     bare: bool = False  # the user wrote no PDDL, so the agents' goals are all that there are
 
@@ -28,18 +30,22 @@ class Pddl:
 
 @dataclass(frozen=True)
 class UserPlan:
+    """A plan that the user supplied, to be carried out in place of a planner's."""
+
     source: Source
     actions: list[str]  # in an order that works
 
 
 @dataclass(frozen=True)
 class UserProgram:
+    """An agent's 3APL program, and any deliberation cycle that replaces the program's own."""
+
     program: Source
     cycle: Source | None = None
 
     @property
     def sources(self) -> dict[str, Source]:
-        """By the scenario's key for each."""
+        """Its files, each under the scenario key that names it."""
         return {"program": self.program} | ({"cycle": self.cycle} if self.cycle else {})
 
     def as_script(self) -> Script:
@@ -48,25 +54,28 @@ class UserProgram:
 
 @dataclass(frozen=True)
 class Mission:
-    """Facts and actions in `scenario` are in canonical form, so they compare as text."""
+    """All that one run needs: a checked scenario, its PDDL, its agents, and any plan or programs.
+
+    Facts and actions in `scenario` are in canonical form, so they compare as text.
+    """
 
     scenario: Scenario
     domain: Source
     problem: Source
     agents: tuple[str, ...]
-    files: tuple[str, ...]  # those it was read from; the first gives it its name
+    files: tuple[str, ...]  # the files it was read from; it is named after the first
     plan: UserPlan | None = None
     warnings: tuple[str, ...] = ()
-    fault_lines: dict[int, int] = field(default_factory=dict)
+    fault_lines: dict[int, int] = field(default_factory=dict)  # by a fault's place in the list
     programs: dict[str, UserProgram] = field(default_factory=dict)  # by agent
-    flaws: tuple[str, ...] = ()  # those of the warnings that show a plan not to be valid
+    flaws: tuple[str, ...] = ()  # the warnings that show a program's plan to be invalid
 
     @property
     def task(self) -> Task:
         return read_task(self.domain, self.problem)
 
     def as_problem(self, wall_clock: bool = False) -> Problem:
-        """What the agents are told of it."""
+        """The part of the mission that every agent is told in its briefing."""
         scenario = self.scenario
         return Problem(
             domain=self.domain.text,

@@ -16,7 +16,7 @@ from planmend.pddl.task import Atom, Binding, Comparison, Formula, Junction, Lit
 
 
 class Condition(NamedTuple):
-    """The literals, and one option from each choice."""
+    """A ground condition: it holds if all its literals do, and one option of each choice."""
 
     literals: Partial = NOTHING
     choices: tuple[tuple[Condition, ...], ...] = ()
@@ -31,6 +31,7 @@ class Condition(NamedTuple):
         )
 
     def mentions(self) -> Partial:
+        """Every literal in the condition, at any depth."""
         found = self.literals
         for choice in self.choices:
             for option in choice:
@@ -72,11 +73,11 @@ class Logic:
     def __init__(self, task: Task, facts: FactTable) -> None:
         self._task = task
         self._facts = facts
-        self.rules: dict[int, Condition] = {}
-        self.derived = 0
+        self.rules: dict[int, Condition] = {}  # by derived fact: when it holds
+        self.derived = 0  # the derived facts that have been grounded so far
         self._undefined: list[Atom] = []
         self._strata: list[list[int]] = [[] for _ in range(len(task.strata) + 1)]
-        self._last: tuple[State, int, dict[int, int]] | None = None
+        self._last: tuple[State, int, dict[int, int]] | None = None  # the cache of `_infer`
 
     def ground(self, formula: Formula, binding: Binding) -> Condition:
         condition = self._ground(formula, binding)
@@ -104,6 +105,7 @@ class Logic:
         return all_of(parts) if formula.every else any_of(parts)
 
     def _define(self, atom: Atom) -> None:
+        """Ground the axioms of a derived fact into its rule."""
         bodies = []
         for axiom in self._task.axioms:
             if axiom.predicate == atom[0]:
@@ -117,16 +119,17 @@ class Logic:
 
     @property
     def effort(self) -> float:
-        """How many plain states it takes to match the work of evaluating one with these rules."""
+        """The work of evaluating one state, where 1 is that of a state without derived facts."""
         return 1 + len(self.rules) / 20
 
     def stratum(self, bit: int) -> int:
         return self._task.strata[self._facts.atom(bit)[0]]
 
     def _infer(self, state: State) -> tuple[int, dict[int, int]]:
-        """The state with its derived facts, and for each of these what was known before it."""
+        """The true facts, derived ones included, and for each of those what was known before it."""
         if self._last is None or self._last[0] != state:
-            closed, before = true_facts(state), dict[int, int]()
+            closed = true_facts(state)
+            before: dict[int, int] = {}
             for heads in self._strata:
                 known = -1
                 while known != closed:
@@ -173,6 +176,7 @@ class Logic:
                     for choice in part.choices
                 ]
             elif false := part.literals.broken(state_of(known)).mask:
+                # One false literal is enough. Prefer one that is in the witness already.
                 used |= next(bits(false & used or false))
             else:
                 failed = (c for c in part.choices if not any(o.met(known, ~known) for o in c))

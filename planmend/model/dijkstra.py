@@ -22,6 +22,8 @@ class Budget:
 
 @dataclass(frozen=True)
 class Route(Generic[E]):
+    """A path that a search found: its edges, and the number of the exit that it ends at."""
+
     edges: list[E]
     exit: int
     cost: float  # the exit's cost included
@@ -51,7 +53,8 @@ def dijkstra(
             continue
         for number, extra in exits(node):
             if (cost + extra, length, number) < best:
-                best, last = (cost + extra, length, number), node
+                best = (cost + extra, length, number)
+                last = node
         if (cost + cheapest_exit, length) >= best[:2] or budget.nodes <= 0:
             break
         budget.nodes -= 1
@@ -89,7 +92,9 @@ def a_star(
     def reduced_exits(node: N) -> list[tuple[int, float]]:
         return [(number, cost - bound(node)) for number, cost in exits(node)]
 
-    route = bound(source) < math.inf and dijkstra([source], reduced, reduced_exits, budget)
+    if bound(source) == math.inf:
+        return None
+    route = dijkstra([source], reduced, reduced_exits, budget)
     return Route(route.edges, route.exit, route.cost + bound(source)) if route else None
 
 

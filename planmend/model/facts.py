@@ -20,8 +20,10 @@ class FactTable:
         self._changeable = changeable
         self._atoms = list(first)
         self._index = {atom: index for index, atom in enumerate(first)}
-        # The facts of the other predicates, which only a fault can change.
-        self.rigid = int("0" + "".join(["01"[a[0] not in changeable] for a in reversed(first)]), 2)
+        # The facts of the predicates that are not `changeable`, which only a fault can change.
+        # Parsing binary digits takes linear time, unlike setting the bits one by one.
+        digits = ["0" if atom[0] in changeable else "1" for atom in reversed(first)]
+        self.rigid = int("0" + "".join(digits), 2)
 
     def __iter__(self) -> Iterator[Atom]:
         return iter(self._atoms)
@@ -38,7 +40,8 @@ class FactTable:
         return 1 << index
 
     def mask(self, atoms: Iterable[Atom]) -> int:
-        mask, known = 0, self._index.get
+        mask = 0
+        known = self._index.get
         for atom in atoms:
             index = known(atom)
             mask |= self.bit(atom) if index is None else 1 << index
@@ -48,7 +51,8 @@ class FactTable:
         return self._atoms[bit.bit_length() - 1]
 
     def atoms(self, mask: int) -> list[Atom]:
-        return [self._atoms[i] for i, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
+        digits = bin(mask)[:1:-1]  # lowest bit first, without the "0b"
+        return [self._atoms[i] for i, digit in enumerate(digits) if digit == "1"]
 
     def text(self, bit: int) -> str:
         return to_text(self.atom(bit))
@@ -67,6 +71,7 @@ class FactTable:
         )
 
     def assignment(self, values: Iterable[tuple[str, bool]]) -> Partial:
+        """The partial state that gives each of these facts its value."""
         pos = neg = 0
         for text, value in values:
             if value:

@@ -26,7 +26,10 @@ Changes = tuple[tuple[Condition, Partial], ...]
 
 @dataclass(slots=True, eq=False)  # never changed once made, but freezing is slow
 class Action:
-    """As a planner sees it: a durative action is compressed, and its `Phases` tell the rest."""
+    """A ground action as a planner sees it.
+
+    A durative action is compressed into one classical action. Its `Phases` have the detail.
+    """
 
     text: str
     agent: str
@@ -37,7 +40,7 @@ class Action:
     conditional: Changes
     reads: Partial  # the plain literals that can help it run, or do what is wanted of it
     writes: Partial  # every literal it may bring about
-    passing: Partial  # those that may hold only while it runs, like a lock that it takes
+    passing: Partial  # effects that may hold only while it runs, like a lock that it takes
     simple: bool  # a conjunction of plain literals, and no conditional effect
 
 
@@ -50,7 +53,7 @@ class Phases(NamedTuple):
     start_effects: Changes
     latched_effects: Changes
     end_effects: Changes
-    lasting: Condition  # what it goes on needing, of the state without its start effects
+    lasting: Condition  # what it needs until it ends, in a state without its start effects
 
 
 class Transition(NamedTuple):
@@ -64,7 +67,7 @@ class Transition(NamedTuple):
 
 
 class Model:
-    """One agent's ground view of a task."""
+    """One agent's ground view of a task: its facts, initial state, goals and actions."""
 
     def __init__(
         self, task: Task, agents: Sequence[str], durations: Mapping[str, float] | None = None
@@ -99,7 +102,7 @@ class Model:
         return self.instance(to_atom(text))
 
     def own_action(self, agent: str, text: str) -> Action:
-        """The action, for text that may be anything. Raises `InputError`."""
+        """Parse untrusted text as one of this agent's actions. Raises `InputError`."""
         action = self.parse_action(sexpr.parse(Source("", text)))
         if action.agent != agent:
             raise InputError(f"{action.text} is not an action of {agent}")
@@ -115,6 +118,7 @@ class Model:
         return self.action(text).duration
 
     def instance(self, call: Atom) -> Action:
+        """The ground action for a name with its arguments. Each is made once, and then cached."""
         action = self._actions.get(call)
         if action is None:
             schema = self.task.schemas[call[0]]
@@ -123,15 +127,18 @@ class Model:
             template = self._templates[call[0]]
             action = self._fill(template, schema, call) if template else None
             action = self._actions[call] = action or self._instantiate(schema, call)
-            if self.task.equipment.needs and (fit := self._equipment(call[0], action)).mask:
-                action.precondition = all_of([action.precondition, Condition(fit)])
-                action.reads = action.reads.union(fit)
+            if self.task.equipment.needs:
+                equipment = self._equipment(call[0], action)
+                if not equipment.empty:
+                    action.precondition = all_of([action.precondition, Condition(equipment)])
+                    action.reads = action.reads.union(equipment)
         return action
 
     def _equipment(self, name: str, action: Action) -> Partial:
-        """The capabilities that it needs throughout, and those that it must lack at its start."""
+        """The capabilities that the action needs throughout, and those it must lack at first."""
         needs = self.task.equipment.needs.get((name, action.agent), ())
-        true, false = (self.facts.mask(x.atom for x in needs if x.positive == v) for v in (1, 0))
+        true = self.facts.mask(need.atom for need in needs if need.positive)
+        false = self.facts.mask(need.atom for need in needs if not need.positive)
         return Partial(true, false)
 
     def _fill(self, template: Template, schema: Schema, call: Atom) -> Action | None:
@@ -143,7 +150,7 @@ class Model:
         deletes &= ~adds
         cost, duration = amounts or (1.0, self._durations.get(call[0], 1.0))
         needs = Partial(pos, neg)
-        return Action(
+        return Action(  # in the order of its fields, since keywords are slower
             to_text(call),
             next(filter(self.agents.__contains__, call[1:])),
             cost,
@@ -163,7 +170,7 @@ class Model:
         cost, duration = amounts or (0.0, 0.0)
         precondition = self.logic.ground(schema.precondition, binding) if amounts else NEVER
         conditional = self._effects(schema.effects, binding)
-        effects = _net(conditional.pop(ALWAYS, NOTHING))
+        effects = _add_beats_delete(conditional.pop(ALWAYS, NOTHING))
         plain = not precondition.choices and not precondition.literals.mask & self.logic.derived
         reads = precondition.literals if plain else self.logic.reads(precondition)
         writes = effects
@@ -209,11 +216,12 @@ class Model:
     def _ground_phases(self, action: Action) -> Phases:
         call = to_atom(action.text)
         schema = self.task.schemas[call[0]]
-        fit = self._equipment(schema.name, action)
-        kept = Condition(Partial(fit.pos))
+        equipment = self._equipment(schema.name, action)
+        kept = Condition(Partial(equipment.pos))
         if (written := schema.durative) is None:
-            needs, changes = action.precondition, ((ALWAYS, action.effects), *action.conditional)
-            lasting = needs._replace(literals=needs.literals.minus(Partial(0, fit.neg)))
+            needs = action.precondition
+            changes = ((ALWAYS, action.effects), *action.conditional)
+            lasting = needs._replace(literals=needs.literals.minus(Partial(0, equipment.neg)))
             return Phases(needs, kept, lasting, (), (), changes, lasting)
         binding = schema.binding(call)
         at_start, over_all, at_end, lasting = (
@@ -224,8 +232,9 @@ class Model:
             tuple(self._effects(effects, binding).items())
             for effects in (written.start_effects, written.latched_effects, written.end_effects)
         )
-        at_start = all_of([at_start, Condition(fit)])
-        over_all, lasting = all_of([over_all, kept]), all_of([lasting, kept])
+        at_start = all_of([at_start, Condition(equipment)])
+        over_all = all_of([over_all, kept])
+        lasting = all_of([lasting, kept])
         return Phases(at_start, over_all, at_end, start, latched, end, lasting)
 
     def can_end(self, text: str, state: State) -> bool:
@@ -233,6 +242,7 @@ class Model:
         return self.logic.holds(self.phases(self.action(text)).lasting, state)
 
     def _effects(self, effects: Iterable[Effect], outer: Binding) -> dict[Condition, Partial]:
+        """The ground effects, grouped by the condition under which they happen."""
         found: dict[Condition, Partial] = {}
         for effect in effects:
             for binding in self.task.signature.bindings(effect.variables, outer):
@@ -254,11 +264,15 @@ class Model:
         """What the changes do in the state, together with `effects`. Add beats delete."""
         for condition, result in changes:
             if self.logic.holds(condition, state):
-                effects = _net(effects.union(result))
+                effects = _add_beats_delete(effects.union(result))
         return effects
 
     def transition(self, action: Action, state: State) -> Transition:
-        """The applicable action, with the conditions of its effects pinned among its needs."""
+        """How an applicable action runs in the state.
+
+        Its needs include a witness for the condition of each effect, so that it has the same
+        effects wherever those needs hold.
+        """
         if action.simple:
             return Transition(action.text, action.reads, action.writes, action.cost, action.passing)
         needs = self.logic.witness(action.precondition, state)
@@ -268,7 +282,7 @@ class Model:
         return Transition(action.text, needs, effects, action.cost, action.passing)
 
     def transitions(self, actions: Iterable[Action], state: State) -> list[Transition]:
-        """A sequence of actions that is applicable in the state."""
+        """The transitions of a sequence of actions that is applicable in the state."""
         found = []
         for action in actions:
             found.append(self.transition(action, state))
@@ -278,7 +292,11 @@ class Model:
     def vet(
         self, agent: str, texts: Iterable[str], state: State, wanted: Partial
     ) -> list[Transition]:
-        """An outsider's plan for the agent. Raises `InputError` unless it does what is wanted."""
+        """Check a plan that an outside agent proposes, and return its transitions.
+
+        Raises `InputError` unless the actions are the agent's own, can run, and bring about
+        `wanted`.
+        """
         found = []
         for text in texts:
             action = self.own_action(agent, text)
@@ -291,5 +309,5 @@ class Model:
         return found
 
 
-def _net(effects: Partial) -> Partial:
+def _add_beats_delete(effects: Partial) -> Partial:
     return Partial(effects.pos, effects.neg & ~effects.pos)

@@ -30,6 +30,8 @@ def picker(places: Sequence[int]) -> Picker:
 
 
 class Relations:
+    """A set of ground atoms, stored as one indexed table for each predicate."""
+
     def __init__(self, atoms: Iterable[Atom] = ()) -> None:
         self._atoms: dict[str, dict[Atom, None]] = {}
         self._indexes: dict[str, dict[tuple[int, ...], tuple[Picker, dict[Row, list[Atom]]]]] = {}
@@ -43,7 +45,7 @@ class Relations:
         return len(self._atoms.get(predicate, ()))
 
     def add(self, atom: Atom) -> bool:
-        """True if the atom is new."""
+        """Add the atom, and return whether it was new."""
         known = self._atoms.setdefault(atom[0], {})
         if atom in known:
             return False
@@ -61,7 +63,9 @@ class Relations:
         """The predicate's atoms by their arguments in these places. It is kept up to date."""
         indexes = self._indexes.setdefault(predicate, {})
         if places not in indexes:
-            key, index = indexes[places] = picker(places), {}
+            key = picker(places)
+            index: dict[Row, list[Atom]] = {}
+            indexes[places] = (key, index)
             for atom in self._atoms.get(predicate, ()):
                 index.setdefault(key(atom), []).append(atom)
         return indexes[places][1]
@@ -77,10 +81,12 @@ class Relations:
 
 
 class _Stage(NamedTuple):
+    """One pattern of a join: how to look up its atoms, and extend a row with each."""
+
     lookup: dict[Row, list[Atom]]
     key: Picker  # from the row so far
     fresh: Picker  # from an atom: the values of the variables that it binds
-    checks: list[tuple[int, Mapping[str, None]]]
+    checks: list[tuple[int, Mapping[str, None]]]  # places, each with the objects allowed there
     twins: list[tuple[int, int]]  # places that hold one variable
 
 
@@ -104,9 +110,9 @@ class Join:
         def fan_out(pattern: Atom) -> float:
             if len(places := bound(pattern)) == len(pattern) - 1:
                 return 0
-            return (relations.count(pattern[0]) or 1) / (
-                len(relations.index(pattern[0], places)) or 1
-            )
+            atoms = relations.count(pattern[0]) or 1
+            keys = len(relations.index(pattern[0], places)) or 1
+            return atoms / keys
 
         remaining = list(patterns)
         while remaining:

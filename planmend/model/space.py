@@ -9,9 +9,11 @@ from planmend.model.state import State, state_of, true_facts
 
 
 class StateSpace:
-    """A node holds only the facts these actions change, and `unsure` ones. The rest are fixed.
+    """The graph of the states that some actions lead to from one state.
 
-    The actions must come from `focus`, which leaves out those that the fixed facts forbid.
+    A node is an integer that holds only the facts that these actions change, and the `unsure` ones.
+    The rest are fixed. The actions must come from `focus`, which leaves out those that the fixed
+    facts forbid.
     """
 
     def __init__(
@@ -22,20 +24,24 @@ class StateSpace:
         for action in actions:
             added, deleted = action.writes
             written |= added | deleted
-        self.written, changing = written, written | unsure
-        self.changing, self.start = changing, true_facts(state) & changing
+        changing = written | unsure
+        self.written = written
+        self.changing = changing
+        self.start = true_facts(state) & changing
         self._fixed = true_facts(state) & ~changing
         self._general = [action for action in actions if not action.simple]
         # Each simple action is filed under one fact it needs, so a state tries only a few.
+        # The key is that fact's bit length, or 0 for an action that needs no changing fact.
         self._filed: dict[int, list[Action]] = {0: []}
         false = changing & ~self.start
         surely_false = false & ~unsure
         for action in actions:
             if action.simple:
                 pos = action.reads.pos
+                # A fact that is false at the start is likely to be true in few states.
                 rare = pos & surely_false or pos & false or pos & changing
                 self._filed.setdefault(rare.bit_length(), []).append(action)
-        self._keys = sum(1 << key >> 1 for key in self._filed)
+        self._keys = sum(1 << key >> 1 for key in self._filed)  # each key's fact; 0 has none
 
     def node(self, state: State) -> int:
         return true_facts(state) & self.changing
@@ -44,16 +50,19 @@ class StateSpace:
         return state_of(node | self._fixed)
 
     def successors(self, node: int) -> list[tuple[Action, int, float]]:
-        found, true, keys = [], node | self._fixed, node & self._keys
-        while True:
+        found = []
+        true = node | self._fixed
+        keys = node & self._keys
+        while True:  # over the node's keys from the highest down, and last of all key 0
             for action in self._filed[key := keys.bit_length()]:
                 pos, neg = action.reads
                 if true & pos == pos and not (neg and true & neg):
                     added, deleted = action.writes
+                    # `node ^ (node & deleted)` is `node & ~deleted`, without a slow negative int.
                     found.append((action, node ^ (node & deleted) | added, action.cost))
             if not key:
                 break
-            keys ^= 1 << key - 1
+            keys ^= 1 << key - 1  # clear the highest bit
         for action in self._general:
             if self._model.applicable(action, state := state_of(true)):
                 after = self._model.effects(action, state).apply(state)

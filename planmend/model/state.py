@@ -55,6 +55,7 @@ class Partial(NamedTuple):
 
     @property
     def mask(self) -> int:
+        """The facts that it mentions, as true or as false."""
         return self.pos | self.neg
 
     @property
@@ -74,6 +75,7 @@ class Partial(NamedTuple):
         return Partial(self.pos & ~true, self.neg & true)
 
     def apply(self, state: State) -> State:
+        """The state after this effect. Add beats delete."""
         true: int = state  # type: ignore[assignment]
         return true & ~self.neg | self.pos  # type: ignore[return-value]
 
@@ -88,13 +90,23 @@ class Partial(NamedTuple):
         return Partial(self.pos & ~other.pos, self.neg & ~other.neg)
 
     def within(self, mask: int) -> Partial:
+        """Only the literals that are about the facts in the mask."""
         return Partial(self.pos & mask, self.neg & mask)
+
+    def intersection(self, other: Partial) -> Partial:
+        """The literals that are in both."""
+        return Partial(self.pos & other.pos, self.neg & other.neg)
+
+    def overlaps(self, other: Partial) -> bool:
+        """Whether some literal is in both."""
+        return bool(self.pos & other.pos or self.neg & other.neg)
 
     def contradicted(self, other: Partial) -> Partial:
         """The literals of this one whose opposite is in the other."""
         return Partial(self.pos & other.neg, self.neg & other.pos)
 
     def clashes(self, other: Partial) -> bool:
+        """Whether some literal of this one has its opposite in the other."""
         return bool(self.pos & other.neg or self.neg & other.pos)
 
     def then(self, later: Partial) -> Partial:
@@ -102,11 +114,12 @@ class Partial(NamedTuple):
         return Partial(self.pos & ~later.neg | later.pos, self.neg & ~later.pos | later.neg)
 
     def regress(self, needs: Partial, effects: Partial) -> Partial:
-        """What must hold before a step, for it to run and leave this behind."""
+        """What must hold before a step with these needs and effects, for this to hold after it."""
         untouched = ~(effects.pos | effects.neg)
         return Partial(self.pos & untouched | needs.pos, self.neg & untouched | needs.neg)
 
     def literals(self) -> Iterator[tuple[int, bool]]:
+        """Each fact's bit with its value, the true facts first."""
         for bit in bits(self.pos):
             yield bit, True
         for bit in bits(self.neg):
@@ -114,3 +127,13 @@ class Partial(NamedTuple):
 
 
 NOTHING = Partial()
+
+
+def all_true(facts: int) -> Partial:
+    """The literals that say that these facts are true."""
+    return Partial(facts, 0)
+
+
+def all_false(facts: int) -> Partial:
+    """The literals that say that these facts are false."""
+    return Partial(0, facts)

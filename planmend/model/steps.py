@@ -18,6 +18,8 @@ LAST = 1e9
 
 
 class Step(NamedTuple):
+    """One action in the team's plan, with its agent, its rank, and what it needs and does there."""
+
     rank: float
     agent: str
     id: str
@@ -33,6 +35,7 @@ class Step(NamedTuple):
 
     @classmethod
     def finish(cls, agent: str, goals: Partial) -> Step:
+        """The agent's final checkpoint, which needs its goals."""
         return cls(LAST, agent, f"{agent}/goals", "", goals)
 
     def conflicts(self, other: Step) -> bool:
@@ -54,8 +57,9 @@ def progress(state: State, steps: Iterable[Step]) -> State:
 
 
 def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], bool]) -> list[Step]:
-    """The steps that are not dropped, and that lose nothing by those that go."""
-    with_all, kept = state, []
+    """The steps that are not dropped, and that need nothing from a step that is left out."""
+    with_all = state  # the state if no step were left out
+    kept = []
     for step in steps:
         orphaned = step.needs.broken(state).clashes(difference(with_all, state))
         with_all = step.effects.apply(with_all)
@@ -67,9 +71,10 @@ def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], boo
 
 def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]:
     """The steps to keep, and those that supply them with something."""
-    needed, found = NOTHING, []
+    needed = NOTHING
+    found = []
     for step in reversed(steps):
-        if keep(step) or needed.minus(step.effects) != needed:
+        if keep(step) or needed.overlaps(step.effects):
             needed = needed.regress(step.needs, step.effects)
             found.append(step)
     return found[::-1]

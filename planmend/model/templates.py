@@ -18,19 +18,23 @@ def _places(schema: Schema, atom: Atom, words: list[str]) -> list[int]:
 
 
 def atom_maker(schema: Schema, atom: Atom) -> Picker:
-    """From a call of the schema to the ground atom."""
+    """A function that turns a call of the schema into this atom, ground with its arguments."""
     words: list[str] = []
-    pick, rest = picker(_places(schema, atom, words)), tuple(words)
+    pick = picker(_places(schema, atom, words))
+    rest = tuple(words)
     return lambda call: pick(call + rest)
 
 
 class Template(NamedTuple):
+    """A STRIPS schema, compiled so that a call's facts are picked straight from its arguments."""
+
     words: Atom  # the predicates and constants
     groups: list[list[Picker]]  # needs, effects and start effects, each true and then false
     timed: bool  # its cost or its duration has to be worked out
 
     @classmethod
     def of(cls, schema: Schema, task: Task) -> Template | None:
+        """The schema's template, or None if its precondition or its effects go beyond STRIPS."""
         parts = conjuncts(schema.precondition)
         needs = [x for x in parts if isinstance(x, Literal)]
         needs = [x for x in needs if x.atom[0] != "=" and x.atom[0] not in task.strata]
@@ -48,5 +52,6 @@ class Template(NamedTuple):
         return cls(tuple(words), groups, task.temporal or task.minimises_cost)
 
     def masks(self, call: Atom, facts: FactTable) -> list[int]:
+        """The call's facts, as one set for each of the `groups`."""
         row = call + self.words
         return [facts.mask([pick(row) for pick in group]) if group else 0 for group in self.groups]

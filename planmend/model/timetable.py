@@ -14,13 +14,15 @@ _Literal = tuple[int, bool]
 
 
 class Timing(NamedTuple):
+    """When a step is due to start and to end."""
+
     start: float
     end: float
     since: dict[_Literal, float]  # each need, and when it is due to come true
 
 
 class _Timetable:
-    """Each step is put after those that supply it, and those that it conflicts with."""
+    """A schedule being built. A step goes after its suppliers and those it conflicts with."""
 
     def __init__(self, now: float, duration: Duration) -> None:
         self._now = now
@@ -30,13 +32,13 @@ class _Timetable:
         self._used_until: dict[_Literal, float] = {}
 
     def earliest(self, step: Step) -> Timing:
-        now, changes = self._now, step.effects.union(step.passing)
+        now = self._now
+        changes = step.effects.union(step.passing)
         since = {literal: self._set_at.get(literal, now) for literal in step.needs.literals()}
         undone = (self._used_until.get((bit, not value), now) for bit, value in changes.literals())
         start = max(self._free.get(step.agent, now), now, *since.values(), *undone)
-        return Timing(
-            start, round(start + (self._duration(step.action) if step.action else 0), 9), since
-        )
+        duration = self._duration(step.action) if step.action else 0
+        return Timing(start, round(start + duration, 9), since)
 
     def place(self, step: Step) -> Timing:
         timing = self.earliest(step)
@@ -61,7 +63,7 @@ def interleaved(running: Sequence[Step], steps: Sequence[Step], duration: Durati
     Two steps that only take the same lock can go in either order. The lock goes to whichever is
     ready first, and among equals to the agent with the most left to do.
     """
-    if any(step.passing.mask for step in steps):
+    if any(not step.passing.empty for step in steps):
         steps = _first_come_first_served(running, steps, duration)
     timings = schedule([*running, *steps], 0, duration)
     return sorted([*running, *steps], key=lambda step: timings[step.id].start)
@@ -74,7 +76,7 @@ def _first_come_first_served(
     for step in running:
         timetable.place(step)
     bare = [step._replace(passing=NOTHING) for step in steps]
-    waits_for = [
+    waits_for = [  # for each step, a bit for the number of each step that must precede it
         sum(1 << n for n, earlier in enumerate(bare[:number]) if _precedes(earlier, step))
         for number, step in enumerate(bare)
     ]
@@ -83,7 +85,8 @@ def _first_come_first_served(
     for number, step in enumerate(steps):
         queues.setdefault(step.agent, deque()).append(number)
         left[step.agent] = left.get(step.agent, 0) + (duration(step.action) if step.action else 0)
-    placed, order = 0, list[Step]()
+    placed = 0  # a bit for the number of each step in `order`
+    order: list[Step] = []
     while len(order) < len(steps):
         ready = (
             queue[0] for queue in queues.values() if queue and not waits_for[queue[0]] & ~placed
@@ -91,7 +94,8 @@ def _first_come_first_served(
         *_, number = min(
             (timetable.earliest(steps[n]).start, -left[steps[n].agent], n) for n in ready
         )
-        order.append(step := steps[number])
+        step = steps[number]
+        order.append(step)
         timing = timetable.place(step)
         left[step.agent] -= timing.end - timing.start
         placed |= 1 << queues[step.agent].popleft()
@@ -99,4 +103,4 @@ def _first_come_first_served(
 
 
 def _precedes(earlier: Step, later: Step) -> bool:
-    return earlier.conflicts(later) or later.needs.minus(earlier.effects) != later.needs
+    return earlier.conflicts(later) or later.needs.overlaps(earlier.effects)

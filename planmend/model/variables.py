@@ -15,6 +15,8 @@ from planmend.pddl.task import Atom, Task, bind, match
 
 
 class Variables:
+    """A task's state variables, which tell what other values may take a fact's place."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
         self._init: dict[str, list[Atom]] = {name: [] for name in task.signature.predicates}
@@ -27,6 +29,7 @@ class Variables:
         self._domains: dict[Atom, tuple[Atom, ...]] = {}
 
     def _functions(self) -> Iterator[Invariant]:
+        """The unchanging predicates in which the other arguments determine one argument."""
         for name, atoms in self._init.items():
             if name in self._task.fluent or not atoms:
                 continue

@@ -31,14 +31,15 @@ from planmend.pddl.task import (
 
 FALSE = Junction(False, ())
 
-_Types = Mapping[str, tuple[str, ...]]  # of the variables in reach
+_Types = Mapping[str, tuple[str, ...]]  # of the variables in scope
 
 
 def compress(
     action: Durative, parameters: tuple[Parameter, ...], signature: Signature
 ) -> tuple[Formula, Formula, tuple[Effect, ...]]:
-    """Its precondition, the part of that which it needs after its start, and its effects."""
-    regression, types = _Regression(signature, action.start_effects), dict(parameters)
+    """The classical action's precondition, the part of that needed after the start, and effects."""
+    regression = _Regression(signature, action.start_effects)
+    types = dict(parameters)
     later = regression.before(_join(True, [action.over_all, action.at_end]), types)
     closing = [
         *action.latched_effects,
@@ -59,6 +60,8 @@ def compress(
 
 
 class _Regression:
+    """Regresses formulas through an action's start effects, with the variables still in them."""
+
     def __init__(self, signature: Signature, effects: Sequence[Effect]) -> None:
         self._signature = signature
         self._effects = effects
@@ -81,7 +84,7 @@ class _Regression:
         return true if formula.positive else _negated(true)
 
     def caused(self, effects: Sequence[Effect], literal: Literal, types: _Types) -> Formula:
-        """When one of the effects brings the literal about."""
+        """The condition under which one of the effects brings the literal about."""
         cases = []
         for effect in effects:
             atom = effect.literal.atom
@@ -95,6 +98,7 @@ class _Regression:
         return _join(False, cases)
 
     def _same(self, one: Atom, other: Atom, types: _Types) -> Formula:
+        """The condition under which two atoms of one predicate are the same fact."""
         parts: list[Formula] = []
         for pair in zip(one[1:], other[1:], strict=True):
             if pair[0] != pair[1]:
@@ -110,10 +114,13 @@ def _when(effect: Effect, condition: Formula) -> Effect:
 
 
 def _join(every: bool, parts: Iterable[Formula]) -> Formula:
+    """The conjunction of the parts if `every`, or else their disjunction, simplified."""
     found: dict[Formula, None] = {}
     for part in parts:
-        alike = isinstance(part, Junction) and part.every == every
-        found |= dict.fromkeys(part.parts if isinstance(part, Junction) and alike else [part])
+        if isinstance(part, Junction) and part.every == every:
+            found |= dict.fromkeys(part.parts)
+        else:
+            found[part] = None
     if (decisive := FALSE if every else TRUE) in found:
         return decisive
     if not found:

@@ -24,14 +24,17 @@ def read_signature(sections: Mapping[str, Sequence[Group]]) -> Signature:
             if not isinstance(node, Word) or node.startswith("?"):
                 raise expected(node, "an object's name")
             has, *more = (supertypes[kind] for kind in known_types(kinds, supertypes))
-            more += [objects[node]] if node in objects else []
+            if node in objects:
+                more.append(objects[node])
             objects[str(node)] = has.union(*more) if more else has
     functions = []
-    for node, kinds in (pair for body in bodies(":functions") for pair in typed_list(_open(body))):
+    for node, kinds in (
+        pair for body in bodies(":functions") for pair in typed_list(_unwrap_private(body))
+    ):
         if kinds not in ((), ("number",)):
             raise unsupported(node, "object fluents", render(node))
         functions.append(node)
-    predicates = [node for body in bodies(":predicates") for node in _open(body)]
+    predicates = [node for body in bodies(":predicates") for node in _unwrap_private(body)]
     return Signature(
         supertypes,
         objects,
@@ -40,8 +43,8 @@ def read_signature(sections: Mapping[str, Sequence[Group]]) -> Signature:
     )
 
 
-def _open(nodes: Iterable[Node]) -> list[Node]:
-    """With the declarations of each `:private` block in its place."""
+def _unwrap_private(nodes: Iterable[Node]) -> list[Node]:
+    """The nodes, with each `:private` block replaced by the declarations in it."""
     found: list[Node] = []
     for node in nodes:
         if isinstance(node, Group) and node.head == ":private":
@@ -70,7 +73,7 @@ def _supertypes(bodies: Iterable[list[Node]]) -> dict[str, frozenset[str]]:
 
 
 def _declarations(nodes: list[Node], types: _Types) -> dict[str, tuple[Parameter, ...]]:
-    """A name that is declared again, with other types, takes those as well."""
+    """Each name's parameters. A name that is declared again with other types takes those too."""
     declared: dict[str, tuple[Parameter, ...]] = {}
     for node in nodes:
         if not isinstance(node, Group) or not node.head or node.head.startswith("?"):

@@ -21,7 +21,7 @@ _Typed = tuple[Node, tuple[Word, ...]]
 
 
 class _Part:
-    """One agent's share."""
+    """One agent's domain and problem, parsed."""
 
     def __init__(self, agent: str, domain: Source, problem: Source) -> None:
         self.agent = agent
@@ -45,7 +45,7 @@ class _Part:
         return {render(name) for block in blocks for name, _ in typed_list([block])} - {self.agent}
 
     def private_symbols(self) -> set[str]:
-        """Predicates and functions, but not those that always say which agent they are about."""
+        """Its private predicates and functions, but for those that always name the agent."""
         blocks = self.private(":predicates", ":functions")
         names = {part.head for block in blocks for part in block if isinstance(part, Group)}
         found = set()
@@ -72,6 +72,7 @@ class _Part:
         return [], declared
 
     def rename(self, symbols: Iterable[str], objects: Iterable[str]) -> None:
+        """Give these predicates, functions and objects the agent's name as a suffix, in place."""
         heads, terms = ({n: f"{n}_{self.agent}" for n in names} for names in (symbols, objects))
         for keyword in self.sections.keys() - {":types", ":domain"}:
             for node in (inner for section in self.sections[keyword] for inner in _groups(section)):
@@ -83,10 +84,11 @@ class _Part:
 
 
 def merge(files: Mapping[str, tuple[Source, Source]]) -> tuple[str, str, list[str]]:
-    """The domain's text, the problem's, and warnings. Errors name the agents' own files."""
+    """The merged domain's text, the problem's, and warnings. Errors name the agents' own files."""
     parts = [_Part(agent, *pair) for agent, pair in sorted(files.items())]
     private = [(part.private_symbols(), part.private_objects()) for part in parts]
-    symbols, objects = (Counter(name for pair in private for name in pair[n]) for n in (0, 1))
+    symbols = Counter(name for own_symbols, _ in private for name in own_symbols)
+    objects = Counter(name for _, own_objects in private for name in own_objects)
     for part, (own_symbols, own_objects) in zip(parts, private, strict=True):
         part.rename(
             (name for name in own_symbols if symbols[name] > 1),
@@ -105,7 +107,8 @@ def merge(files: Mapping[str, tuple[Source, Source]]) -> tuple[str, str, list[st
 
     first = parts[0].domain
     own_types = {part.agent: word_at(part.domain, f"only-{part.agent}") for part in parts}
-    kinds, names = declared(":types"), declared(":constants", ":objects")
+    kinds = declared(":types")
+    names = declared(":constants", ":objects")
     for agent, kind in own_types.items():
         kinds += [(kind, types) for name, types in names if name == agent] or [(kind, ())]
     names = [pair for pair in names if render(pair[0]) not in own_types]
@@ -149,13 +152,16 @@ def _public(nodes: Iterable[Node]) -> Iterator[Group]:
 
 
 def _written(pairs: Iterable[_Typed]) -> Iterator[Node | str]:
+    """The pairs as a typed list, `name - type`, without repeats."""
     for name, kinds in {(render(name), kinds): (name, kinds) for name, kinds in pairs}.values():
-        either = group_at(name, "either", *kinds)
-        yield from (name, "-", either if len(kinds) > 1 else kinds[0] if kinds else "object")
+        if len(kinds) > 1:
+            yield from (name, "-", group_at(name, "either", *kinds))
+        else:
+            yield from (name, "-", kinds[0] if kinds else "object")
 
 
 def _actions(parts: Sequence[_Part], own_types: Mapping[str, Word]) -> Iterator[Group]:
-    """Actions that differ only in their variables' names are one, with several owners."""
+    """The merged actions. Those that differ only in variable names are one, with several owners."""
     variants: dict[str, dict[str, list[tuple[_Part, Group]]]] = {}
     for part in parts:
         for action in part.actions:
@@ -184,19 +190,20 @@ def _body(action: Group) -> list[Node | str]:
 
 
 def _shape(part: _Part, action: Group) -> str:
+    """A key that is equal for actions that differ only in their variables' names."""
     actor, others = part.split(action)
     places = {render(name): f"?{n}" for n, (name, _) in enumerate(others + actor)}
 
     def shown(node: Node | str) -> str:
-        return (
-            f"({' '.join(map(shown, node))})" if isinstance(node, Group) else places.get(node, node)
-        )
+        if isinstance(node, Group):
+            return f"({' '.join(map(shown, node))})"
+        return places.get(node, node)
 
     return f"{action.head} {[kinds for _, kinds in others]} {list(map(shown, _body(action)))}"
 
 
 def _text(tree: Group) -> str:
-    """One section a line, or for a long list, one item a line."""
+    """The tree as PDDL: one section a line or, for a long list, one item a line."""
     lines = [f"(define {render(tree[1])}"]
     for section in tree[2:]:
         pieces = [render(node) for node in group(section, "a section")]

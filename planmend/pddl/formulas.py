@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from planmend.errors import InputError, brief, hint, unknown
+from planmend.errors import InputError, brief, counted, hint, unknown
 from planmend.pddl.sexpr import (
     Group,
     Node,
@@ -40,10 +40,10 @@ from planmend.pddl.task import (
 )
 
 Scope = Mapping[str, Parameter]
-"""The variables in reach, each with the name it has in the model."""
+"""The variables in scope, each with the name it has in the model."""
 
 MAX_EXPANSION = 100_000
-"""The ways to bind the quantifiers around any one part of a formula."""
+"""The most bindings that the quantifiers around any one part of a formula may have."""
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!="}
 UPDATES = ("increase", "decrease", "assign", "scale-up", "scale-down")
@@ -149,7 +149,7 @@ class FormulaReader:
                 raise expected(node, f"({kind.upper()} ARGUMENTS)")
             raise mistake(node, unknown(kind, name, declared))
         if len(node) - 1 != (arity := len(declared[name])):
-            takes = f"{arity} argument{'s' * (arity != 1)}"
+            takes = counted(arity, "argument")
             given = f"{brief(render(node))} has {len(node) - 1}"
             raise mistake(node, f"'{name}' takes {takes}, but {given}")
         atom = (str(name), *(self._term(term, scope) for term in node[1:]))
@@ -159,14 +159,14 @@ class FormulaReader:
 
     def _check_type(self, node: Group, term: Word, scope: Scope, wanted: tuple[str, ...]) -> None:
         """A variable may be of a wider type than is wanted, as long as some value could fit."""
-        signature, near = self.signature, ""
+        signature = self.signature
         if term in scope:
-            if signature.overlap(scope[term].types, wanted):
-                return
-        elif signature.objects[term].isdisjoint(wanted):
-            near = hint(term, signature.members(wanted))
+            fits = signature.overlap(scope[term].types, wanted)
         else:
+            fits = not signature.objects[term].isdisjoint(wanted)
+        if fits:
             return
+        near = "" if term in scope else hint(term, signature.members(wanted))
         cause = f"in {brief(render(node))}, '{term}' is not of type {' or '.join(wanted)}"
         raise mistake(term, cause + near)
 
@@ -181,6 +181,7 @@ class FormulaReader:
         return str(name)
 
     def condition(self, node: Node, scope: Scope, positive: bool = True) -> Formula:
+        """The formula in negation normal form, or its negation if not `positive`."""
         node = group(node, "a condition in parentheses")
         head = node.head
         if head in ("and", "or") or not node:

@@ -1,4 +1,4 @@
-"""The fence around Fast Downward's invariant synthesis.
+"""State invariants, from Fast Downward's invariant synthesis. No other module imports that.
 
 Its own entry point prints, reads global options and stops by the clock, so the candidates are
 driven from here instead.
@@ -49,8 +49,11 @@ def _pattern(part: Any) -> Atom:
 
 
 def _action(schema: Schema) -> Any:
-    """The schema with only the plain literals of its conditions, which proves no false invariant
-    as long as the deletes that this would make unconditional are left out too."""
+    """The schema as a Fast Downward action, with only the plain literals of its conditions.
+
+    That proves no false invariant, as long as the deletes that it would make unconditional are left
+    out too.
+    """
     effects = [
         pddl.Effect(_typed(e.variables), _plain(e.condition), _literal(e.literal))
         for e in schema.effects

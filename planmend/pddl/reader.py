@@ -47,11 +47,11 @@ _REQUIREMENTS = """
 """
 
 Sections = dict[str, list[Group]]
-"""By keyword, in whatever order they were written."""
+"""The sections of a domain and a problem by keyword, in whatever order they were written."""
 
 
 def sections_of(kind: str, tree: Group) -> Iterator[Group]:
-    """Those of a domain or of a problem."""
+    """The sections of a tree, whose `kind` is "domain" or "problem". Raises `InputError`."""
     opening = f"(define ({kind} NAME) ...)"
     if tree.head != "define" or len(tree) < 2 or group(tree[1], opening, 2).head != kind:
         raise expected(tree, opening)
@@ -61,11 +61,16 @@ def sections_of(kind: str, tree: Group) -> Iterator[Group]:
             raise unsupported(section, _FOREIGN_SECTIONS[section.head], section.head)
         if section.head not in (allowed := (":requirements", *_SECTIONS[kind])):
             raise mistake(section, unknown(f"{kind} section", section.head, allowed))
-        for name in section[1:] if section.head == ":requirements" else ():
-            if word(name, "a requirement") not in _REQUIREMENTS.split():
-                cause = unknown("or unsupported requirement", str(name), _REQUIREMENTS.split())
-                raise mistake(name, cause)
+        if section.head == ":requirements":
+            _check_requirements(section)
         yield section
+
+
+def _check_requirements(section: Group) -> None:
+    known = _REQUIREMENTS.split()
+    for name in section[1:]:
+        if word(name, "a requirement") not in known:
+            raise mistake(name, unknown("or unsupported requirement", str(name), known))
 
 
 def by_keyword(domain: Group, problem: Group) -> Sections:
@@ -133,6 +138,7 @@ def _metric(node: Group) -> str:
 
 
 def misnamed(domain: Group, references: Sequence[Group]) -> Iterator[str]:
+    """A warning for each `(:domain NAME)` that names another domain than this one."""
     for node in references:
         if node[1:] != domain[1][1:]:
             cause = f"the problem says {render(node)}, but it is read with {render(domain[1])}"
@@ -140,6 +146,7 @@ def misnamed(domain: Group, references: Sequence[Group]) -> Iterator[str]:
 
 
 def _why_never(schema: Schema, valued: set[str], costs: bool) -> Iterator[str]:
+    """The reasons why the action can never run. `valued` are the functions that have values."""
     amounts = [*(schema.costs if costs else ()), schema.durative.duration if schema.durative else 0]
     for name in sorted({name for amount in amounts for name in functions_in(amount)} - valued):
         yield f"the problem gives '{name}' no value"
@@ -161,7 +168,10 @@ def refuse_derived(node: Node, atom: Atom, strata: Mapping[str, int]) -> None:
 def _check_derived(
     node: Group, schema: Schema, axioms: Sequence[Axiom], strata: Mapping[str, int]
 ) -> None:
-    """A derived fact cannot be regressed, so an action may not read one that its start moves."""
+    """Refuse an action that sets a derived fact, or later reads one that its start changes.
+
+    A derived fact cannot be regressed through the start effects.
+    """
     for effect in schema.effects:
         refuse_derived(node, effect.literal.atom, strata)
     if not (action := schema.durative) or not axioms:
@@ -199,11 +209,14 @@ def _stratify(axioms: list[tuple[Group, Axiom]]) -> dict[str, int]:
             for literal in literals(axiom.body):
                 if literal.atom[0] not in strata:
                     continue
-                least = strata[literal.atom[0]] + (not literal.positive)
+                least = strata[literal.atom[0]]
+                if not literal.positive:
+                    least += 1
                 if least > len(strata):
                     raise mistake(node, f"'{axiom.predicate}' depends on its own negation")
                 if least > strata[axiom.predicate]:
-                    strata[axiom.predicate], settled = least, False
+                    strata[axiom.predicate] = least
+                    settled = False
     return strata
 
 
@@ -219,10 +232,8 @@ def _init(
         if node.head == "=":
             _, term, amount = group(node, "(= (FUNCTION ARGUMENTS) NUMBER)", 3)
             term = term if isinstance(term, Group) else sexpr.group_at(term, term)
-            atom, value = (
-                reader.atom(term, {}, reader.signature.functions, "function"),
-                number(amount),
-            )
+            atom = reader.atom(term, {}, reader.signature.functions, "function")
+            value = number(amount)
             if value < 0 and atom[0] in amounts:
                 raise expected(amount, "a cost or a duration of 0 or more")
             if numbers.setdefault(atom, value) != value:

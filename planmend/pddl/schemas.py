@@ -51,7 +51,8 @@ def action_fields(node: Group) -> _Fields:
 
 
 def read_schema(node: Group, reader: FormulaReader) -> Schema:
-    fields, types = action_fields(node), reader.signature.supertypes
+    fields = action_fields(node)
+    types = reader.signature.supertypes
     agent = parameters(fields.get(":agent", []), types)
     if len(agent) > 1:
         raise mistake(node, "expected one variable after :agent")
@@ -160,8 +161,10 @@ def _timed_effects(node: Node) -> Iterator[tuple[str, Node]]:
 
 
 def _conditional(node: Group) -> Iterator[tuple[str, Node]]:
+    """The timed effects of a `when`. An end effect with a condition at the start is *latched*."""
     tests = list(_timed_conditions(node[1]))
-    moments, test = {moment for moment, _ in tests}, group_at(node, "and", *(n for _, n in tests))
+    moments = {moment for moment, _ in tests}
+    test = group_at(node, "and", *(n for _, n in tests))
     for moment, effect in _timed_effects(node[2]):
         if moments == {"start"} and moment == "end" and "(when " not in render(effect):
             moment = "latched"

@@ -14,12 +14,16 @@ _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
 
 
 class Word(str):
+    """A token that is no parenthesis, with the file and line that it came from."""
+
     __slots__ = ("file", "line")
     file: str
     line: int
 
 
 class Group(list["Node"]):
+    """A list in parentheses, with the file and line on which it opens."""
+
     __slots__ = ("file", "line")
     file: str
     line: int
@@ -34,7 +38,7 @@ Node: TypeAlias = Word | Group
 
 
 def word_at(place: Node, text: str) -> Word:
-    """A word of our own, which an error blames on the user's `place`."""
+    """A word that is not in the user's file. An error in it is reported at `place`."""
     node = Word(text)
     node.file, node.line = place.file, place.line
     return node
@@ -59,12 +63,14 @@ def expected(node: Node, what: str) -> InputError:
 
 
 def word(node: Node, what: str) -> Word:
+    """The node, which must be a word. `what` says in the error what was expected."""
     if not isinstance(node, Word):
         raise expected(node, what)
     return node
 
 
 def group(node: Node, what: str, length: int | None = None) -> Group:
+    """The node, which must be a group, and of this length if one is given."""
     if not isinstance(node, Group) or length not in (None, len(node)):
         raise expected(node, what)
     return node

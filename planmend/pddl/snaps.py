@@ -39,16 +39,19 @@ class Snap(NamedTuple):
 
     def _disturbs(self, other: Snap) -> bool:
         pairs = itertools.combinations(self.adds, 2)
-        if any(_may_be_same(*pair) and _meet(pair, self.reads) for pair in pairs):
-            return True  # VAL lets nothing share an instant with one that twice adds what it reads
+        if any(_may_be_same(*pair) and _may_overlap(pair, self.reads) for pair in pairs):
+            # The validator VAL lets nothing share an instant with a snap action that reads a fact
+            # and adds it twice.
+            return True
         written = [*self.adds, *self.deletes]
-        return _meet(written, other.reads) or _meet(self.adds, other.deletes)
+        return _may_overlap(written, other.reads) or _may_overlap(self.adds, other.deletes)
 
 
 def snaps(task: Task, call: Atom) -> tuple[Snap, Snap]:
-    """An action's start and end. To a validator, a classical action happens at its start."""
+    """The snap actions of a call's start and end. A classical action happens at its start."""
     schema = task.schemas[call[0]]
-    binding, parts = schema.binding(call), schema.durative
+    binding = schema.binding(call)
+    parts = schema.durative
     if parts is None:
         return _snap(task, binding, schema.precondition, schema.effects), Snap((), (), ())
     start = _snap(task, binding, parts.at_start, parts.start_effects)
@@ -61,9 +64,10 @@ def snaps(task: Task, call: Atom) -> tuple[Snap, Snap]:
 
 
 def _snap(task: Task, binding: Binding, condition: Formula, effects: Iterable[Effect]) -> Snap:
-    reads, adds, deletes = list(_read(task, condition, binding)), [], []
+    reads = list(_read(task, condition, binding))
+    adds, deletes = [], []
     for effect in effects:
-        inner = _opened(binding, effect.variables)
+        inner = _with_wildcards(binding, effect.variables)
         reads += _read(task, effect.condition, inner)
         if effect.literal.positive:
             adds.append(bind(effect.literal.atom, inner))
@@ -77,7 +81,7 @@ def _read(task: Task, formula: Formula, binding: Binding) -> Iterator[Atom]:
         for part in formula.parts:
             yield from _read(task, part, binding)
     elif isinstance(formula, Quantified):
-        yield from _read(task, formula.body, _opened(binding, formula.variables))
+        yield from _read(task, formula.body, _with_wildcards(binding, formula.variables))
     elif isinstance(formula, Literal) and formula.atom[0] in task.strata:
         for name in task.beneath([formula.atom[0]]):
             yield (name, *(_ANY for _ in task.signature.predicates[name]))
@@ -85,11 +89,11 @@ def _read(task: Task, formula: Formula, binding: Binding) -> Iterator[Atom]:
         yield bind(formula.atom, binding)
 
 
-def _opened(binding: Binding, variables: Iterable[Parameter]) -> Binding:
+def _with_wildcards(binding: Binding, variables: Iterable[Parameter]) -> Binding:
     return {**binding, **{variable.name: _ANY for variable in variables}}
 
 
-def _meet(some: Sequence[Atom], others: Sequence[Atom]) -> bool:
+def _may_overlap(some: Sequence[Atom], others: Sequence[Atom]) -> bool:
     return any(_may_be_same(one, other) for one in some for other in others)
 
 

@@ -30,7 +30,9 @@ class Source:
     name: str
     text: str
     warnings: tuple[str, ...] = field(default=(), compare=False)
-    guessed: bool = field(default=False, compare=False)  # some of it, if only a comment
+    guessed: bool = field(
+        default=False, compare=False
+    )  # some of it was not UTF-8, if only a comment
 
 
 def read_source(path: Path, most: int = MAX_FILE_BYTES) -> Source:
@@ -54,18 +56,22 @@ def _line_ends(run: re.Match[str]) -> str:
 
 
 def _decode(data: bytes) -> tuple[str, list[int], bool]:
-    """The text, the lines on which more than a comment was guessed at, and whether anything was."""
+    """The text, the lines whose encoding was guessed outside a comment, and whether any was."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace"), [], False
     if data[:2].count(0) == 1:  # UTF-16 without a mark: our formats begin with an ASCII character
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace"), [], False
-    lines, guessed, any_guess = [], [], False
+    lines = []
+    guessed = []
+    any_guess = False
     for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True), 1):
         try:  # line by line, so that one comment in a legacy code page garbles no name elsewhere
             lines.append(line.decode())
         except UnicodeDecodeError as error:
             lines.append(line.decode("cp1252", "replace"))
             any_guess = True
-            guessed += [] if re.search(rb";|(^|\s)#", line[: error.start]) else [number]
+            in_comment = re.search(rb";|(^|\s)#", line[: error.start])
+            if not in_comment:
+                guessed.append(number)
     return "".join(lines), guessed, any_guess

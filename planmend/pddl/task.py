@@ -46,10 +46,13 @@ def match(pattern: Atom, atom: Atom) -> dict[str, str] | None:
 
 
 def covers(patterns: Sequence[str], fact: str) -> bool:
+    """Whether one of the patterns matches the fact. Both are PDDL text."""
     return any(match(to_atom(pattern), to_atom(fact)) is not None for pattern in patterns)
 
 
 class Parameter(NamedTuple):
+    """A typed variable of an action, a predicate or a quantifier."""
+
     name: str
     types: tuple[str, ...]  # more than one for `either`
 
@@ -74,6 +77,8 @@ LONGEST = 1e9
 
 @dataclass(frozen=True)
 class Arithmetic:
+    """A sum, difference, product or quotient of numeric expressions."""
+
     operation: str
     operands: tuple[Expression, ...]
 
@@ -90,7 +95,7 @@ def functions_in(expression: Expression) -> list[str]:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Without a value on both sides, no relation holds."""
+    """A comparison of two numeric expressions. No relation holds if a side has no value."""
 
     relation: str
     left: Expression
@@ -100,18 +105,24 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Literal:
+    """An atom, or its negation."""
+
     atom: Atom
     positive: bool = True
 
 
 @dataclass(frozen=True)
 class Junction:
+    """A conjunction or a disjunction of formulas."""
+
     every: bool  # `and`; otherwise `or`
     parts: tuple[Formula, ...]
 
 
 @dataclass(frozen=True)
 class Quantified:
+    """A universally or existentially quantified formula."""
+
     every: bool  # `forall`; otherwise `exists`
     variables: tuple[Parameter, ...]
     body: Formula
@@ -139,7 +150,7 @@ def literals(formula: Formula) -> list[Literal]:
 
 @dataclass(frozen=True)
 class Effect:
-    """For all `variables`, when `condition` holds, `literal` comes to hold."""
+    """An effect of an action: for all `variables`, when `condition` holds, `literal` is set."""
 
     variables: tuple[Parameter, ...]
     condition: Formula
@@ -148,7 +159,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Durative:
-    """A durative action as it is written."""
+    """The timed conditions and effects of a durative action, as the domain states them."""
 
     duration: Expression
     at_start: Formula
@@ -161,7 +172,10 @@ class Durative:
 
 @dataclass(frozen=True)
 class Schema:
-    """For a durative action, `precondition` and `effects` are those of running it undisturbed."""
+    """An action schema: an operator whose parameters are still to be bound to objects.
+
+    For a durative action, `precondition` and `effects` are those of running it undisturbed.
+    """
 
     name: str
     parameters: tuple[Parameter, ...]
@@ -180,6 +194,8 @@ class Schema:
 
 @dataclass(frozen=True)
 class Axiom:
+    """A rule for a derived predicate, which holds of the parameters wherever the body does."""
+
     predicate: str
     parameters: tuple[Parameter, ...]
     body: Formula
@@ -187,7 +203,7 @@ class Axiom:
 
 @dataclass(frozen=True)
 class Signature:
-    """The names that a formula may use."""
+    """The types, objects, predicates and functions that a formula may use."""
 
     supertypes: Mapping[str, frozenset[str]]  # each type, with itself and `object` among them
     objects: Mapping[str, frozenset[str]]  # each object's types, supertypes included
@@ -226,11 +242,13 @@ class Equipment(NamedTuple):
 
     needs: Mapping[tuple[str, str], tuple[Literal, ...]] = {}  # by action name and agent
     losses: Sequence[Sequence[Atom]] = ()  # the facts that go when one component does
-    actions: frozenset[str] = frozenset()  # the names of those that are not the domain's
+    actions: frozenset[str] = frozenset()  # the names of the added actions: restarts and watches
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A planning task: a domain and a problem together, not yet ground."""
+
     signature: Signature
     schemas: Mapping[str, Schema]
     axioms: tuple[Axiom, ...]
@@ -277,7 +295,7 @@ class Task:
         return found - {"=", *self.strata}
 
     def value(self, expression: Expression, binding: Binding) -> float | None:
-        """None if a function has no value there, or for a division by zero."""
+        """The expression's value. None if a function has no value there, or for a division by 0."""
         if isinstance(expression, tuple):
             return self.numbers.get(bind(expression, binding))
         if not isinstance(expression, Arithmetic):
@@ -291,10 +309,9 @@ class Task:
 
     def compare(self, comparison: Comparison, binding: Binding) -> bool:
         left, right = self.value(comparison.left, binding), self.value(comparison.right, binding)
-        holds = left is not None and right is not None
-        return (
-            holds and RELATIONS[comparison.relation](left or 0, right or 0)
-        ) == comparison.positive
+        if left is None or right is None:
+            return not comparison.positive
+        return RELATIONS[comparison.relation](left, right) == comparison.positive
 
     def amount(self, expression: Expression, binding: Binding) -> float | None:
         """A duration or a cost. None if it has no sensible value: there is then no such action."""

@@ -27,7 +27,7 @@ def panels(
 
 
 def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> float | None:
-    """The cost of a plan for the goal that ignores deletes; None if there is not even that.
+    """The cost of a plan for the goal that ignores deletes, or None if there is no such plan.
 
     A goal that holds already is free to an agent that has a way to restore it.
     """
@@ -40,16 +40,20 @@ def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> 
     narrowed = focus(grounder, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
-    firsts, never_true, never_false = [], ~true_facts(state), true_facts(state)
+    # Forwards, find each literal's first achiever. This sees every action, so it uses plain ints.
+    firsts = []
+    never_true, never_false = ~true_facts(state), true_facts(state)
     for layer in narrowed.layers:
         for action in sorted(layer, key=lambda action: action.cost):
             added, deleted = action.writes.pos & never_true, action.writes.neg & never_false
             if added or deleted:
                 firsts.append((action, Partial(added, deleted)))
-                never_true, never_false = never_true ^ added, never_false ^ deleted
+                never_true ^= added
+                never_false ^= deleted
+    # Backwards, collect the relaxed plan.
     cost = 0.0
     for action, first_to_give in reversed(firsts):
-        if wanted.minus(first_to_give) != wanted:
+        if wanted.overlaps(first_to_give):
             wanted = wanted.union(action.reads)
             cost += action.cost
     return cost
@@ -96,13 +100,17 @@ def _best_move(
     for goal, agent in winners.items():
         held[agent].append(goal)
     busiest = max(load, key=load.__getitem__)
-    best, least = [], load[busiest] - 1e-6
+    best = []
+    least = load[busiest] - 1e-6
     for goal in held[busiest]:
         for other in (agent for agent in bidders[goal] if agent != busiest):
-            mine, theirs = load[busiest] - bids[busiest][goal], load[other] + bids[other][goal]
+            mine = load[busiest] - bids[busiest][goal]
+            theirs = load[other] + bids[other][goal]
             if max(mine, theirs) < least:
-                best, least = [(goal, other)], max(mine, theirs)
+                best = [(goal, other)]
+                least = max(mine, theirs)
             for back in (g for g in held[other] if busiest in bidders[g]):
                 if (worst := max(mine + bids[busiest][back], theirs - bids[other][back])) < least:
-                    best, least = [(goal, other), (back, busiest)], worst
+                    best = [(goal, other), (back, busiest)]
+                    least = worst
     return best

@@ -43,7 +43,7 @@ class Limits(NamedTuple):
 
     @property
     def orphan_seconds(self) -> int:
-        """After this long a child gives up by itself, should we be killed first."""
+        """After this long a child gives up by itself, in case its parent has been killed."""
         return math.ceil(self.seconds) + 5
 
     def reached(self, why: NoPlan) -> tuple[str, str]:
@@ -54,7 +54,7 @@ class Limits(NamedTuple):
 
 
 class Exit(NamedTuple):
-    """How a child ended that kept within its limits."""
+    """The exit status and the output of a child that kept within its limits."""
 
     status: int
     output: str
@@ -86,7 +86,7 @@ class Launcher:
                 self._child.kill()
 
     def run(self, command: list[str], task: str) -> Exit | NoPlan:
-        """`task` is the child's standard input."""
+        """Run the command with `task` as its standard input, until it ends or reaches a limit."""
         deadline = time.monotonic() + self._limits.seconds
         with self._start(command, task) as child:
             try:

@@ -60,7 +60,9 @@ def plan_jointly(
             plan = solver.solve(draft.start, [*draft.secured(), goal], avoid)
             verdict = "it cannot be reached together with the other goals"
         if plan is NoPlan.IMPOSSIBLE:
-            lost[goal] = verdict + f", and {REFUSAL}" * could_gain(draft.model.task)
+            if could_gain(draft.model.task):
+                verdict += f", and {REFUSAL}"
+            lost[goal] = verdict
         elif isinstance(plan, NoPlan):
             limit, size = solver.planner.limits.reached(plan)
             lost[goal] = f"no plan was found within {size}, the {limit}"
@@ -70,6 +72,7 @@ def plan_jointly(
 
 
 def _append(draft: Draft, solver: Solver, goals: Sequence[str], avoid: Container[str]) -> bool:
+    """Extend the draft to reach these goals as well. Return whether a plan was found."""
     plan = solver.solve(draft.end, [*draft.secured(), *goals], avoid)
     if isinstance(plan, NoPlan):
         return False

@@ -16,13 +16,15 @@ from planmend.model.timetable import interleaved
 
 
 class Draft:
+    """The team's plan under construction: the running steps, and then one valid sequence."""
+
     def __init__(
         self, model: Model, label: str, state: State, goals: Sequence[str], running: Sequence[Step]
     ) -> None:
         """`label` begins the ids of new steps. Running steps cannot be taken back."""
         self.model = model
         self.goals = list(goals)
-        self.new: list[str] = []
+        self.new: list[str] = []  # the ids of the steps that this draft has added
         self._label = label
         self._state = state
         self._running = list(running)
@@ -35,22 +37,26 @@ class Draft:
         return progress(self._state, filter(self._can_end, self._running))
 
     def _can_end(self, step: Step) -> bool:
-        restart = step.agent not in self.model.agents
+        restart = step.agent not in self.model.agents  # a component's restart is no agent's step
         return restart or self.model.can_end(step.action, self._state)
 
     @property
     def end(self) -> State:
+        """The state after all of the draft's steps."""
         return progress(self._state, self._running + self._steps)
 
     def secured(self) -> list[str]:
+        """The goals that hold at the end of the draft."""
         end = self.end
         return [goal for goal in self.goals if self.model.met(goal, end)]
 
     def open(self) -> list[str]:
+        """The goals that do not hold at the end of the draft."""
         end = self.end
         return [goal for goal in self.goals if not self.model.met(goal, end)]
 
     def loads(self) -> dict[str, float]:
+        """The cost of each agent's steps."""
         loads: dict[str, float] = {}
         for step in self._steps:
             loads[step.agent] = loads.get(step.agent, 0) + step.cost
@@ -62,7 +68,8 @@ class Draft:
         """Keep the old plan, less the stuck agents' steps and whatever relied on those.
 
         Other broken steps stay: their agents have cheaper ways to mend them than a planner.
-        So do the goals of the agents that are `mending` one, and the draft makes no plan for those.
+        `mending` has the goals of the agents that are doing so. Those goals stay with them, and the
+        draft makes no plan for them.
         """
         planned = in_order(step for step in pending if step.rank < LAST)
         self._steps += surviving(self.end, planned, lambda step: step.agent in stuck)
@@ -76,9 +83,8 @@ class Draft:
         self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
 
     def extend(self, actions: Sequence[Action]) -> None:
-        for action, transition in zip(
-            actions, self.model.transitions(actions, self.end), strict=True
-        ):
+        transitions = self.model.transitions(actions, self.end)
+        for action, transition in zip(actions, transitions, strict=True):
             self.new.append(f"{self._label}.{len(self.new) + 1}")
             self._steps.append(Step.of(transition, 0, action.agent, self.new[-1]))
 
@@ -97,14 +103,14 @@ class Draft:
         return self.model.logic.witness(self.model.goal(goals), self.end)
 
     def owners(self, preferred: Mapping[str, str], eligible: Sequence[str]) -> dict[str, str]:
-        """Who watches over each secured goal: the agent that completes it, if one has to.
+        """The agent responsible for each secured goal: one that completes it, if any has to.
 
         Goals move only among the `eligible`.
         """
         owners = {}
         for goal in self.secured():
             needs = self._witness([goal])
-            suppliers = [s.agent for s in self._steps if needs.minus(s.effects) != needs]
+            suppliers = [s.agent for s in self._steps if needs.overlaps(s.effects)]
             suppliers = [agent for agent in suppliers if agent in eligible]
             owner = preferred.get(goal) or eligible[0]
             keeps = owner in suppliers or not suppliers or owner not in eligible

@@ -10,21 +10,27 @@ from typing import NamedTuple
 
 Literals = list[tuple[int, bool]]
 
-OUT_OF_MEMORY_STATUS = 22  # with which such a child exits, as Fast Downward does
+OUT_OF_MEMORY_STATUS = 22  # a child exits with this when out of memory, as Fast Downward does
 
 
 class Operator(NamedTuple):
+    """A ground action over numbered facts."""
+
     precondition: Literals
     effects: list[tuple[Literals, int, bool]]  # condition, fact, value; deletes come first
     cost: int = 1
 
 
 class FlatAxiom(NamedTuple):
+    """A ground rule: the derived fact `head` is true wherever the body holds."""
+
     head: int
     body: Literals
 
 
 class FlatProblem(NamedTuple):
+    """A ground planning problem over numbered facts, ready to hand to a planner."""
+
     initial: list[bool]
     layers: list[int]  # each fact's stratum, or -1 if it is not derived
     goal: Literals
@@ -34,6 +40,6 @@ class FlatProblem(NamedTuple):
 
     @property
     def strips(self) -> bool:
-        """No derived facts and no conditional effects, which admissible heuristics trip over."""
+        """Whether it has no derived facts or conditional effects, as admissible heuristics need."""
         effects = (effect for operator in self.operators for effect in operator[1])
         return max(self.layers) < 0 and not any(effect[0] for effect in effects)

@@ -33,6 +33,8 @@ def _costs(actions: Sequence[Action]) -> list[int]:
 
 
 class _Writer:
+    """Numbers facts as it meets them, and turns each disjunction into a derived fact."""
+
     def __init__(self, model: Model, actions: Sequence[Action], state: State) -> None:
         self._logic = model.logic
         self._state = state

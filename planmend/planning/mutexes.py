@@ -14,35 +14,42 @@ from planmend.model.state import State, bits, true_facts
 
 
 def never_together(goal: int, actions: Sequence[Action], state: State) -> bool:
-    """`actions` must come from `focus`: the facts that they leave alone are taken to suit them."""
+    """Whether the h2 test proves that the goal's facts cannot all be true at once.
+
+    `actions` must come from `focus`: the facts that they leave alone are taken to suit them.
+    """
     changing = 0
     for action in actions:
         changing |= action.writes.mask
+    # The changing facts get the lowest bits, so that the sets below are small integers. A list of
+    # distinct bits is summed to make the set of them.
     number = {bit: 1 << place for place, bit in enumerate(bits(changing))}
 
     def compact(mask: int) -> list[int]:
         return [number[bit] for bit in bits(mask & changing)]
 
     reached = sum(compact(true_facts(state)))
+    # By fact: the facts that can be true together with it.
     beside = {fact: reached if fact & reached else 0 for fact in number.values()}
-    rules = [
-        (needs, sum(needs), adds, sum(adds), ~sum(compact(action.effects.neg & ~action.writes.pos)))
-        for action in actions
-        for needs, adds in [(compact(action.precondition.literals.pos), compact(action.writes.pos))]
-    ]
+    rules = []
+    for action in actions:
+        needs = compact(action.precondition.literals.pos)
+        adds = compact(action.writes.pos)
+        deletes = compact(action.effects.neg & ~action.writes.pos)
+        rules.append((needs, sum(needs), adds, sum(adds), ~sum(deletes)))
     wanted = compact(goal)
     while any(beside[fact] & sum(wanted) != sum(wanted) for fact in wanted):
         grew = False
         for needs, needed, adds, added, kept in rules:
-            company = reached
+            compatible = reached
             for fact in needs:
-                company &= beside[fact]
-            if company & needed != needed:
+                compatible &= beside[fact]
+            if compatible & needed != needed:
                 continue
             reached |= added
-            company = company & kept | added
+            compatible = compatible & kept | added
             for fact in adds:
-                if new := company & ~beside[fact]:
+                if new := compatible & ~beside[fact]:
                     grew = True
                     beside[fact] |= new
                     for other in bits(new):

@@ -31,6 +31,8 @@ _NO_PLAN = {
 
 
 class Planner(ABC):
+    """A classical planner that solves a `FlatProblem` in a child process, within limits."""
+
     def __init__(self, name: str, limits: Limits) -> None:
         self.name = name
         self.limits = limits
@@ -54,7 +56,7 @@ class Planner(ABC):
 
 
 class FastDownward(Planner):
-    """The search binary alone: lama-first, or A* for an optimal plan. We do the translating."""
+    """Fast Downward's search binary, without its translator: lama-first, or A* if optimal."""
 
     _SEARCH = (
         "let(hlm, landmark_sum(lm_factory=lm_reasonable_orders_hps(lm_rhw()), pref=false),"
@@ -67,7 +69,8 @@ class FastDownward(Planner):
 
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan:
         with tempfile.TemporaryDirectory(prefix="planmend-") as folder:
-            plan, seconds = Path(folder, "plan"), self.limits.orphan_seconds
+            plan = Path(folder, "plan")
+            seconds = self.limits.orphan_seconds
             search = self._SEARCH.format(seconds=seconds)
             if problem.optimal:
                 heuristic = "lmcut" if problem.strips else "blind"
@@ -89,14 +92,8 @@ def _sas(problem: FlatProblem) -> Iterator[object]:
     def pairs(literals: Literals) -> list[str | int]:
         return [len(literals), *(f"{fact} {value:d}" for fact, value in literals)]
 
-    yield from (
-        "begin_version",
-        3,
-        "end_version",
-        "begin_metric",
-        int(problem.optimal),
-        "end_metric",
-    )
+    yield from ("begin_version", 3, "end_version")
+    yield from ("begin_metric", int(problem.optimal), "end_metric")
     yield len(problem.layers)
     for fact, layer in enumerate(problem.layers):
         values = (f"NegatedAtom f{fact}()", f"Atom f{fact}()")
@@ -114,6 +111,8 @@ def _sas(problem: FlatProblem) -> Iterator[object]:
 
 
 class Pyperplan(Planner):
+    """Pyperplan, the pure-Python planner for platforms that have no Fast Downward."""
+
     def __init__(self, limits: Limits) -> None:
         super().__init__("pyperplan", limits)
 

@@ -23,11 +23,13 @@ State = frozenset[int]
 
 
 def _codes(literals: Iterable[tuple[int, bool]]) -> State:
-    """Literals as numbers: `code ^ 1` is the opposite one."""
+    """Literals as numbers: `2 * fact` if false, one more if true. `code ^ 1` is the opposite."""
     return frozenset(2 * fact + value for fact, value in literals)
 
 
 class _Task:
+    """A `FlatProblem` with the interface of pyperplan's `Task`. A state is a set of `_codes`."""
+
     def __init__(self, problem: FlatProblem) -> None:
         self._exact = [
             (_codes(precondition), [(_codes(c), 2 * fact + value) for c, fact, value in effects])
@@ -48,6 +50,7 @@ class _Task:
         self.operators = self._relaxed(problem)
 
     def _relaxed(self, problem: FlatProblem) -> list[Operator]:
+        """STRIPS operators for the heuristic: one for each effect condition, and for each rule."""
         groups: dict[tuple[int, State], list[int]] = {}
         for number, (precondition, effects) in enumerate(self._exact):
             for condition, code in effects:
@@ -59,6 +62,7 @@ class _Task:
         ]
 
     def _derive(self, state: set[int]) -> State:
+        """The state with its derived facts worked out afresh, stratum by stratum."""
         state -= {code ^ 1 for code in self._underived}
         state |= self._underived
         for rules in self._strata:
@@ -84,7 +88,10 @@ class _Task:
 
 
 def _cheapest(task: _Task, problem: FlatProblem) -> list[int] | None:
-    """Pyperplan's A* counts actions, and its heuristics would count a rule as one too."""
+    """An optimal plan: by pyperplan's A* for STRIPS with equal costs, or else by Dijkstra.
+
+    Pyperplan's A* counts actions, and its heuristics would count a rule as one too.
+    """
     costs = [cost for *_, cost in problem.operators]
     if problem.strips and len(set(costs)) == 1:
         plan: list[int] | None = astar_search(task, hMaxHeuristic(task))
@@ -92,7 +99,7 @@ def _cheapest(task: _Task, problem: FlatProblem) -> list[int] | None:
     route = dijkstra(
         [task.initial_state],
         lambda state: [(n, after, costs[n]) for n, after in task.get_successor_states(state)],
-        lambda state: [(0, 0.0)] * task.goal_reached(state),
+        lambda state: [(0, 0.0)] if task.goal_reached(state) else [],
         Budget(),
     )
     return route.edges if route else None
@@ -100,7 +107,8 @@ def _cheapest(task: _Task, problem: FlatProblem) -> list[int] | None:
 
 def main() -> None:
     faulthandler.dump_traceback_later(float(sys.argv[1]), exit=True)
-    task = _Task(problem := FlatProblem(*json.load(sys.stdin)))
+    problem = FlatProblem(*json.load(sys.stdin))
+    task = _Task(problem)
     if problem.optimal:
         json.dump(_cheapest(task, problem), sys.stdout)
     else:

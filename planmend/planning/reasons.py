@@ -17,7 +17,7 @@ MAX_NAMED = 3
 def why_unreachable(
     team: Grounder, state: State, goal: str, avoid: Collection[str], absent: Mapping[str, str]
 ) -> str:
-    """For a goal that the whole team cannot reach even when deletes are ignored.
+    """The reason, in words, why the team cannot reach a goal even when deletes are ignored.
 
     `absent` says of each agent that is not to be planned for what has become of it.
     """
@@ -30,8 +30,10 @@ def why_unreachable(
         return narrowed.allows(condition) and bool(narrowed.layers or restored & wanted.mask)
 
     now = focus(team, state, wanted, ())
-    if failing := in_reach(0) and sorted(a.text for a in now.actions if a.text in avoid):
-        return f"it needs {_some(failing, 'or')}, which kept failing"
+    if in_reach(0):
+        failing = sorted(action.text for action in now.actions if action.text in avoid)
+        if failing:
+            return f"it needs {_some(failing, 'or')}, which kept failing"
     if absent:
         everyone = Grounder(model, model.agents)
         everyone.learn(state)
@@ -63,14 +65,15 @@ def _some(texts: list[str], word: str) -> str:
 
 def _blocker(team: Grounder, state: State, missing: Partial) -> str | None:
     """The nearest literal behind the missing ones that is out of reach and has no achiever."""
-    facts, seen = team.model.facts, missing
+    facts = team.model.facts
+    seen = missing
     while not missing.empty:
         needs = NOTHING
         for bit, value in missing.literals():
             if not (achievers := team.achievers(bit, value)):
-                return (
-                    to_text(_root(team, facts.atom(bit))) if value else f"(not {facts.text(bit)})"
-                )
+                if value:
+                    return to_text(_root(team, facts.atom(bit)))
+                return f"(not {facts.text(bit)})"
             for action in achievers:
                 needs = needs.union(action.precondition.literals)
         missing = needs.minus(focus(team, state, needs, ()).possible).minus(seen)
@@ -80,7 +83,9 @@ def _blocker(team: Grounder, state: State, missing: Partial) -> str | None:
 
 def _root(team: Grounder, goal: Atom) -> Atom:
     """The nearest pattern behind the goal that matches nothing and that no schema adds."""
-    queue, seen, last = deque([goal]), {goal}, goal
+    queue = deque([goal])
+    seen = {goal}
+    last = goal
     while queue:
         last = queue.popleft()
         needs = [
@@ -102,14 +107,12 @@ def _unmet(team: Grounder, agent_schema: AgentSchema, wanted: Atom) -> Iterator[
             continue
         fixed = [(term, value) for term, value in zip(atom, wanted, strict=True) if value[0] != "?"]
         binding = match(tuple(term for term, _ in fixed), tuple(value for _, value in fixed))
-        if binding is None or any(
-            o not in agent_schema.domains.get(v, [o]) for v, o in binding.items()
-        ):
+        if binding is None:
             continue
-        rows, needs = (
-            [binding],
-            sorted(agent_schema.requires, key=lambda pattern: pattern[0] in fluent),
-        )
+        if any(o not in agent_schema.domains.get(v, [o]) for v, o in binding.items()):
+            continue
+        rows = [binding]
+        needs = sorted(agent_schema.requires, key=lambda pattern: pattern[0] in fluent)
         for number, pattern in enumerate(needs, 1):
             settled = {v: o for v, o in rows[0].items() if all(row[v] == o for row in rows)}
             rows = possible.join(binding, needs[:number], agent_schema.domains)

@@ -23,6 +23,8 @@ POLISH_LENGTH, POLISH_ACTIONS = 8, 100
 
 
 class Solver:
+    """Finds plans for goals with the actions of one grounder, by calling a planner."""
+
     def __init__(self, grounder: Grounder, planner: Planner, notify: Callable[[str], None]) -> None:
         self.grounder = grounder
         self.planner = planner
@@ -55,7 +57,7 @@ class Solver:
         return self._cheapest(actions, state, goal) or plan
 
     def conceivable(self, state: State, goal: str, avoid: Container[str]) -> bool:
-        """False only if there is certainly no plan. Calls no planner."""
+        """Whether the goal may have a plan: False only if it surely has none. No planner runs."""
         condition = self._model.goal([goal])
         return self._model.met(goal, state) or bool(
             within_reach(self.grounder, state, condition, avoid)
@@ -73,8 +75,12 @@ class Solver:
     def _cheapest(
         self, actions: list[Action], state: State, goal: Condition
     ) -> list[Action] | None:
-        """The planners are greedy and blind to costs. In a small problem the best plan is near."""
-        space, logic = StateSpace(self._model, actions, state), self._model.logic
+        """The best plan that a short search by Dijkstra's algorithm finds, if it finds any.
+
+        The planners are greedy and blind to costs, and in a small problem the best plan is near.
+        """
+        space = StateSpace(self._model, actions, state)
+        logic = self._model.logic
         route = dijkstra(
             [space.start],
             space.successors,
@@ -102,8 +108,10 @@ class Solver:
         whole = self.solve(state, [*keep, *goals], avoid)
         if not isinstance(whole, NoPlan):
             return whole
+        if len(goals) <= 1:
+            return []
         plan: list[Action] = []
-        for goal in goals if len(goals) > 1 else ():
+        for goal in goals:
             part = self.solve(state, [*keep, goal], avoid)
             if not isinstance(part, NoPlan):
                 plan += part

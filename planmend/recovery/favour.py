@@ -14,10 +14,12 @@ from planmend.recovery.search import Target
 
 
 class Favour(NamedTuple):
+    """A helper's plan, changed so that it brings about the facts that a teammate wants."""
+
     steps: list[Step]  # the helper's whole plan, with a checkpoint where the facts are due
     actions: list[str]  # those that lead to the facts
-    detour: int
-    needs_help: bool = False
+    detour: int  # how many steps longer the helper's plan becomes
+    needs_help: bool = False  # the helper must in turn ask teammates for something
 
 
 def with_promise(pending: Sequence[Step], before: Step, promise: Step, skip: bool) -> list[Step]:
@@ -30,7 +32,7 @@ def with_promise(pending: Sequence[Step], before: Step, promise: Step, skip: boo
 
 
 class FavourSearch:
-    """Mending a plan so that its checkpoint `promise` holds, at no teammate's expense."""
+    """Searches for a way to make a helper's checkpoint `promise` hold, at no teammate's expense."""
 
     def __init__(
         self,
@@ -44,21 +46,24 @@ class FavourSearch:
         self._remaining = remaining
         self._state = state
         self._avoid = avoid
-        self._index = index = next(
-            n for n, step in enumerate(remaining.steps) if step.id == promise
-        )
+        index = next(n for n, step in enumerate(remaining.steps) if step.id == promise)
+        self._index = index
         self.here = remaining.state_before(index, state)
         self._wanted = remaining.steps[index].needs
         self.one_way = self._target(remaining.promised(index))
         self._round_trip = self._target(remaining.target(index, index))
 
     def _target(self, kept: Partial) -> Target:
+        """The wanted facts, with those literals of `kept` that hold before the favour."""
         return Target(self._index, kept.minus(kept.broken(self.here)).union(self._wanted), 0)
 
     def alone(self, troubled: bool) -> Favour | None:
-        """The better of two ways. Going there and mending the plan afterwards can rejoin it
-        further on, and can hold a fact until it has been used. A round trip has no dead end, and
-        is the only way for an agent whose plan is broken anyway."""
+        """The favour with the shortest detour that the helper can do by itself, if any.
+
+        Two ways are tried. Going to the facts and mending the plan afterwards can rejoin it further
+        on, and can hold a fact until it has been used. A round trip has no dead end, and is the
+        only way for a `troubled` agent, whose plan is broken anyway.
+        """
         favours = []
         if not troubled:
             there = self._planner.search(self.here, [self.one_way], self._avoid)
@@ -75,12 +80,13 @@ class FavourSearch:
         if not any(planner.grounder.might_achieve(*literal) for literal in missing.literals()):
             return None
         trip = planner.search_with_team(self.here, [self._round_trip], self._avoid, team)
-        if trip is None or all(missing.minus(t.effects) == missing for t in trip.transitions):
+        if trip is None or not any(missing.overlaps(t.effects) for t in trip.transitions):
             return None
         favour = self._favour(self._spliced(trip.transitions), trip.transitions)
         return favour._replace(needs_help=True)
 
     def and_back(self, there: Sequence[Transition]) -> Favour | None:
+        """The favour that takes this way to the facts, if the plan can be mended afterwards."""
         mending = self._planner.mend(self._spliced(there), self._state, self._avoid)
         return self._favour(mending.remaining, there) if mending.stuck_at is None else None
 

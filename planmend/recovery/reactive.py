@@ -1,4 +1,4 @@
-"""The reactive planner: it mends a plan from what was prepared, or else by a bounded search."""
+"""The reactive planner: it mends a plan from precomputed paths, or else by a bounded search."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from planmend.recovery.precomputation import Precomputation
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
 
-MISS_NODES = 10_000  # to mend a failure that nothing was prepared for
+MISS_NODES = 10_000  # to mend a failure that no precomputed path covers
 TEAM_NODES = 5_000  # to find what to ask teammates for
 
 
@@ -29,10 +29,12 @@ class Mending:
 
 
 class ReactivePlanner:
+    """Mends one agent's plan without a planner, by patching each step that cannot run."""
+
     def __init__(self, grounder: Grounder, agent: str) -> None:
         self.grounder = grounder
         self.precomputation = Precomputation(grounder)
-        self.ids = map(f"{agent}/{{}}".format, itertools.count(1))
+        self.ids = map(f"{agent}/{{}}".format, itertools.count(1))  # for new steps: agent/1, ...
         self._model = grounder.model
         self._team: Grounder | None = None
 
@@ -43,14 +45,20 @@ class ReactivePlanner:
 
         `failed` is the id of a step that has just been tried in vain.
         """
-        result, index, before = Mending(remaining), 0, state
-        first = (0, state)  # where the steps since the last checkpoint begin
+        result = Mending(remaining)
+        index = 0
+        before = state  # the state before the gap that precedes step `index`
+        # The index and the state at which the steps since the last checkpoint begin.
+        first, before_first = 0, state
         while index < len(remaining.steps):
-            step, here = remaining.steps[index], remaining.gaps[index].effects.apply(before)
+            step = remaining.steps[index]
+            here = remaining.gaps[index].effects.apply(before)
             banned = step.action in avoid or step.id == failed
             if step.needs.holds(here) and not banned:
-                index, before = index + 1, step.effects.apply(here)
-                first = first if step.action else (index, before)
+                index += 1
+                before = step.effects.apply(here)
+                if not step.action:
+                    first, before_first = index, before
                 continue
             broken_step = BrokenStep(remaining, index, here, banned)
             system = self.precomputation.systems.get(step.action)
@@ -58,12 +66,14 @@ class ReactivePlanner:
             if not patch:
                 result.precomputed = False
                 patch = self.search(here, targets(broken_step), avoid)
-            if not patch and first[0] < index:  # by that step it may be too late to turn off
-                here = remaining.gaps[first[0]].effects.apply(first[1])
-                early = BrokenStep(remaining, index, here, banned, start=first[0])
+            if not patch and first < index:
+                # By the broken step it may be too late to leave the plan, so try from earlier on.
+                here = remaining.gaps[first].effects.apply(before_first)
+                early = BrokenStep(remaining, index, here, banned, start=first)
                 ways = [way for way in targets(early) if not early.undone_on_the_way(way.rejoin)]
                 if patch := self.search(here, ways, avoid):
-                    broken_step, (index, before) = early, first
+                    broken_step = early
+                    index, before = first, before_first
             result.attempts.append((broken_step, patch))
             if not patch:
                 result.stuck_at = index
@@ -81,7 +91,8 @@ class ReactivePlanner:
     ) -> Patch | None:
         """The agent's own part of a patch in which teammates act too.
 
-        What they were to bring about is missing from it, and has to be asked for.
+        The teammates' actions are left out, so the agent has to ask for what they would bring
+        about.
         """
         grounder = self.team(team)
         grounder.learn(state)
@@ -93,7 +104,7 @@ class ReactivePlanner:
         return Patch(own, patch.rejoin) if 0 < len(own) < len(patch.transitions) else None
 
     def team(self, agents: Collection[str]) -> Grounder:
-        """The actions of all these agents."""
+        """A grounder for the actions of all these agents."""
         if self._team is None or self._team.actors != agents:
             self._team = Grounder(self._model, agents)
         return self._team

@@ -18,7 +18,7 @@ from planmend.model.steps import LAST, Step
 
 
 class Gap(NamedTuple):
-    """All that happens between two of the agent's steps, taken as one step."""
+    """The teammates' steps between two of the agent's own, merged into one step."""
 
     needs: Partial = NOTHING
     effects: Partial = NOTHING
@@ -30,19 +30,23 @@ class Gap(NamedTuple):
 
 
 class Patch(NamedTuple):
-    """Transitions that lead back to the kernel of step number `rejoin`."""
+    """A repair: transitions that lead back to the kernel of step number `rejoin`."""
 
     transitions: Sequence[Transition]
     rejoin: int
 
 
 def ranks_between(low: float, high: float, count: int) -> list[float]:
+    """`count` evenly spaced ranks above `low` and below `high`, for steps that are put in."""
     spacing = 1 if high >= LAST else (high - min(low, high)) / (count + 1)
     return [min(low, high) + spacing * (n + 1) for n in range(count)]
 
 
 class RemainingPlan:
-    """`gaps[n]` comes just before `steps[n]`. The last step is the agent's finish."""
+    """The steps that one agent has still to take, and what its teammates do in between.
+
+    `gaps[n]` comes just before `steps[n]`. The last step is the agent's finish.
+    """
 
     def __init__(self, steps: list[Step], gaps: list[Gap], team_goals: Partial) -> None:
         self.steps = steps
@@ -53,8 +57,10 @@ class RemainingPlan:
 
     @classmethod
     def of(cls, agent: str, running: Iterable[Step], pending: Iterable[Step]) -> RemainingPlan:
-        """From the whole team's steps, with the pending ones in rank order."""
-        steps, gaps, gap, team_goals = [], [], Gap(), NOTHING
+        """The agent's view of the whole team's steps. The pending ones must be in rank order."""
+        steps, gaps = [], []
+        gap = Gap()
+        team_goals = NOTHING
         for step in running:
             gap = gap.then(step._replace(rank=0.0))
         for step in pending:
@@ -70,10 +76,13 @@ class RemainingPlan:
 
     @cached_property
     def _regression(self) -> tuple[list[Partial], Partial, Partial]:
-        kernels, kernel, doomed = [], NOTHING, NOTHING
+        """Each step's kernel, what must hold now, and the needs that an earlier step undoes."""
+        kernels = []
+        kernel = doomed = NOTHING
         for step, gap in zip(reversed(self.steps), reversed(self.gaps), strict=True):
             doomed = doomed.union(kernel.contradicted(step.effects))
-            kernels.append(kernel := kernel.regress(step.needs, step.effects))
+            kernel = kernel.regress(step.needs, step.effects)
+            kernels.append(kernel)
             doomed = doomed.union(kernel.contradicted(gap.effects))
             kernel = kernel.within(~gap.effects.mask)
         return kernels[::-1], kernel, doomed
@@ -90,18 +99,23 @@ class RemainingPlan:
     def promised(self, index: int) -> Partial:
         """What the teammates' later steps and goals need to hold before the step.
 
-        This lies between a failure and its repair, so it is done on plain ints and only as needed.
+        A repair waits for this, so it regresses on plain ints, and only as far back as it is asked
+        to. `x ^ x & y` is `x & ~y`, without a slow negative int.
         """
         found, steps, gaps = self._promised, self.steps, self.gaps
         while (number := len(steps) - 1 - len(found)) >= index:
             pos, neg = self._team_goals
             if found:
-                (pos, neg), ((true, false), (added, deleted), _) = found[-1], gaps[number + 1]
+                # Regress through the gap that follows the step.
+                pos, neg = found[-1]
+                (true, false), (added, deleted), _ = gaps[number + 1]
                 if touched := added | deleted:
                     pos, neg = pos ^ pos & touched, neg ^ neg & touched
                 pos, neg = pos | true, neg | false
+            # Leave out the facts that the step itself sets.
             added, deleted = steps[number].effects
-            found.append((pos ^ pos & (touched := added | deleted), neg and neg ^ neg & touched))
+            touched = added | deleted
+            found.append((pos ^ pos & touched, neg and neg ^ neg & touched))
         return Partial(*found[len(steps) - 1 - index])
 
     def cost_from(self, index: int) -> float:
@@ -129,16 +143,21 @@ class RemainingPlan:
     def target(self, index: int, rejoin: int) -> Partial:
         """What a patch put before step `index` must leave behind, for agent and team alike."""
         wanted = self.kernels[rejoin].union(self.promised(rejoin))
-        return wanted if index == rejoin else wanted.regress(*self.between(index, rejoin)[:2])
+        if index == rejoin:
+            return wanted
+        gap = self.between(index, rejoin)
+        return wanted.regress(gap.needs, gap.effects)
 
     def also_for(self, goal: Partial) -> RemainingPlan:
+        """The same plan, with one more goal among the needs of its finish."""
         finish = self.steps[-1]._replace(needs=self.steps[-1].needs.union(goal))
         return RemainingPlan([*self.steps[:-1], finish], self.gaps, self._team_goals)
 
     def spliced(self, index: int, patch: Patch, ids: Iterator[str]) -> RemainingPlan:
         """The plan with the patch in place of the steps from `index` up to its `rejoin`."""
         step, before = self.steps[index], self.gaps[index]
-        steps, gaps = [], [before]
+        steps = []
+        gaps = [before]
         ranks = ranks_between(before.rank, step.rank, len(patch.transitions))
         for transition, rank in zip(patch.transitions, ranks, strict=True):
             steps.append(Step(rank, step.agent, next(ids), *transition))
@@ -155,7 +174,8 @@ class RemainingPlan:
 class BrokenStep:
     """A step that cannot run, and the *recovery states* at which a patch may rejoin the plan.
 
-    Other facts that are broken already are let be: each is mended at the step that needs it.
+    A patch need not restore other facts that are broken already: each of those is mended at the
+    step that needs it.
     """
 
     def __init__(
@@ -177,30 +197,32 @@ class BrokenStep:
         last = index
         while remaining.steps[last].action:
             last += 1
-        self.rejoins = range(index + banned, last + 1)
+        first = index + 1 if banned else index
+        self.rejoins = range(first, last + 1)
         self.index = index
-        self._let_be = remaining.target(self.start, self.start).broken(state)
+        self._already_broken = remaining.target(self.start, self.start).broken(state)
 
     def target(self, rejoin: int) -> Partial:
+        """The recovery state at step `rejoin`: what a patch must leave behind to rejoin there."""
         target = self.remaining.target(self.start, rejoin)
         if rejoin == self.index:
-            return target.minus(self._let_be.minus(self.remaining.steps[rejoin].needs))
-        (pos, neg), (true, false) = target, self._let_be
-        if not (pos & true or neg & false):
+            return target.minus(self._already_broken.minus(self.remaining.steps[rejoin].needs))
+        if not target.overlaps(self._already_broken):
             return target
-        return target.minus(self._let_be.minus(self._owed(rejoin)))
+        return target.minus(self._already_broken.minus(self._owed(rejoin)))
 
     def _owed(self, rejoin: int) -> Partial:
         """What the skipped steps were to give the team. It is due even if it is false now."""
-        remaining, given = self.remaining, NOTHING
-        promised = remaining.promised(rejoin).regress(*remaining.between(self.start, rejoin)[:2])
-        for step in (
-            remaining.steps[self.start : rejoin] if promised.mask & self._let_be.mask else ()
-        ):
-            given = given.then(step.effects)
-        return Partial(promised.pos & given.pos, promised.neg & given.neg)
+        remaining = self.remaining
+        gap = remaining.between(self.start, rejoin)
+        promised = remaining.promised(rejoin).regress(gap.needs, gap.effects)
+        given = NOTHING
+        if promised.mask & self._already_broken.mask:
+            for step in remaining.steps[self.start : rejoin]:
+                given = given.then(step.effects)
+        return promised.intersection(given)
 
     def undone_on_the_way(self, rejoin: int) -> bool:
-        """Whether a teammate's step, between the patch and that step, takes away what it needs."""
+        """Whether a teammate's step, between the patch and step `rejoin`, undoes a need of it."""
         remaining = self.remaining
         return remaining.steps[rejoin].needs.clashes(remaining.between(self.start, rejoin).effects)

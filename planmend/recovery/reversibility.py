@@ -22,12 +22,13 @@ UNDO_NODES = 500
 def lost_for_good(
     grounder: Grounder, state: State, step: Step, goals: Iterable[str], avoid: Collection[str]
 ) -> Partial:
-    """What the step takes away that an action or a goal may need, unless it can be undone.
+    """The useful literals that the step takes away, or nothing if the step can be undone.
 
-    It can if a short search finds a way back to all that was useful in the state, so that any plan
-    from there still works.
+    A literal is useful if an action or a goal may need it. The step can be undone if a short search
+    finds a way back to all of them, so that any plan from the state before it still works.
     """
-    model, after = grounder.model, step.effects.apply(state)
+    model = grounder.model
+    after = step.effects.apply(state)
     grounder.learn(state, after)
     useful = _useful(model, state, goals)
     if (lost := useful.broken(after)).empty:
@@ -44,9 +45,8 @@ def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
     in_the_way = model.logic.reads(model.goal(goals)).neg
     if negated:
         in_the_way |= facts.mask([atom for atom in facts if atom[0] in negated])
-    return literals_in(state, true_facts(state) | in_the_way).within(
-        ~(facts.rigid | model.logic.derived)
-    )
+    useful = literals_in(state, true_facts(state) | in_the_way)
+    return useful.within(~(facts.rigid | model.logic.derived))
 
 
 def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable[str]) -> list[str]:
@@ -63,6 +63,6 @@ def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]
         condition = team.model.goal([goal])
         if actions := within_reach(team, state, condition, ()):
             needed = team.summed(actions).reads.union(team.model.logic.reads(condition))
-            if lost.minus(needed) != lost:
+            if lost.overlaps(needed):
                 return goal
     return None

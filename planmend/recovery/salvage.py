@@ -25,7 +25,8 @@ def salvage(
     With `search`, the reactive planner then adds each other goal that it can find a way to.
     """
     model = planner.grounder.model
-    end, kept = progress(state, running), []
+    end = progress(state, running)
+    kept = []
     for step in pending:
         works = step.needs.holds(end) and step.action not in avoid and step.rank < LAST
         if step.agent != agent or works:
@@ -36,7 +37,9 @@ def salvage(
     remaining = RemainingPlan.of(
         agent, running, justified(kept, lambda s: s.agent != agent or not s.action)
     )
-    for goal in goals if search else ():
+    if not search:
+        return remaining.steps, reached
+    for goal in goals:
         condition = model.goal([goal])
         if goal in reached or condition.choices or condition.literals.mask & model.logic.derived:
             continue
@@ -60,14 +63,19 @@ def narrowed(agent: str, pending: Sequence[Step], still_wanted: int) -> list[Ste
 
 
 def _without_loops(steps: list[Step], shared: int) -> list[Step]:
-    """Drop each run of steps that ends as it began, such as a trip with no purpose left."""
+    """Drop each run of steps that ends as it began, such as a trip with no purpose left.
+
+    A run that changes any of the `shared` facts, which teammates use, is kept.
+    """
     for first in range(len(steps)):
         needs = effects = NOTHING
         for last, step in enumerate(steps[first:], first):
             if not step.action or step.effects.mask & shared:
                 break
-            needs, effects = step.needs.regress(needs, effects), effects.then(step.effects)
-            changed, rest = effects.minus(needs), steps[last + 1 :]
-            if not changed.pos and not any(changed.neg & later.needs.neg for later in rest):
+            needs = step.needs.regress(needs, effects)
+            effects = effects.then(step.effects)
+            changed = effects.minus(needs)
+            rest = steps[last + 1 :]
+            if not changed.pos and not any(changed.overlaps(later.needs) for later in rest):
                 return _without_loops(steps[:first] + rest, shared)
     return steps

@@ -20,9 +20,11 @@ SHORTLIST_NODES = 100
 
 
 class Target(NamedTuple):
+    """A recovery state to search for: the step at which to rejoin the plan, and what must hold."""
+
     rejoin: int
     kernel: Partial
-    remaining: float
+    remaining: float  # the cost of the plan from that step on
 
 
 def targets(broken_step: BrokenStep) -> list[Target]:
@@ -33,10 +35,11 @@ def targets(broken_step: BrokenStep) -> list[Target]:
 
 
 class Search:
-    """Finds the patch that makes the plan cheapest, among the actions that the nearest reachable
-    target calls for. They are tried against every target, so a detour may rejoin further on.
+    """One bounded search for the patch that leaves the cheapest plan.
 
-    It is run once: from its own state, or from many that differ from that only in `unsure` facts.
+    It uses the actions that the nearest reachable target calls for. They are tried against every
+    target, so a detour may rejoin further on. It is run once: from its own state, or from many that
+    differ from that only in `unsure` facts.
     """
 
     def __init__(
@@ -54,7 +57,10 @@ class Search:
         self._foci = _foci(grounder, state, wanted, avoid, unsure)
 
     def run(self, budget: Budget) -> Patch | None:
-        """If the budget runs out first, a last small search tries only the likeliest actions."""
+        """The best patch found within the budget, if any.
+
+        If the budget runs out first, a last small search tries only the likeliest actions.
+        """
         for kernel, narrowed in self._foci:
             if patch := self._among(narrowed.actions, budget):
                 return patch
@@ -79,7 +85,8 @@ class Search:
         if (first := next(self._foci, None)) is None:
             return []
         space = StateSpace(self._model, first[1].actions, self._state, self._unsure)
-        exits, starts = self._exits(space)[0], [space.node(state) for state in states]
+        exits, _ = self._exits(space)
+        starts = [space.node(state) for state in states]
         fixed = not self._unsure & space.written
         if fixed:
             graph = _closure(space, [space.start | self._unsure], budget.nodes)
@@ -87,16 +94,19 @@ class Search:
             graph = _closure(space, starts, 2 * len(starts))
         if not graph:
             return None
-        each, known = budget.nodes, routes_from_all(graph, exits)
+        nodes_each = budget.nodes
+        known = routes_from_all(graph, exits)
         budget.nodes -= len(graph)
         routes = [known.get(start) for start in starts]
         if fixed:
             bound = self._bound(known)
-            routes = [a_star(n, space.successors, exits, Budget(each), bound) for n in starts]
+            routes = [a_star(n, space.successors, exits, Budget(nodes_each), bound) for n in starts]
         return [self._patch(r, state) for r, state in zip(routes, states, strict=True) if r]
 
     def _bound(self, known: Mapping[int, Route[Action]]) -> Callable[[int], float]:
-        costs, unsure = {node: route.cost for node, route in known.items()}, self._unsure
+        """A lower bound on a node's cost: that of the same node with every unsure fact true."""
+        costs = {node: route.cost for node, route in known.items()}
+        unsure = self._unsure
         return lambda node: costs.get(node | unsure, math.inf)
 
     def _patch(self, route: Route[Action], state: State) -> Patch:
@@ -112,6 +122,7 @@ class Search:
         ]
 
         def exits(node: int) -> list[tuple[int, float]]:
+            # `Partial.holds`, inlined because this runs for every node.
             return [(n, c) for n, pos, neg, c in feasible if node & pos == pos and not node & neg]
 
         return exits, min((cost for *_, cost in feasible), default=math.inf)
@@ -132,9 +143,11 @@ def _foci(
     grounder: Grounder, state: State, wanted: list[Target], avoid: Collection[str], unsure: int
 ) -> Iterator[tuple[Partial, Focus]]:
     """Each target that may be within reach and calls for new actions, with those actions."""
-    hopeless, tried = NOTHING, list[set[Action]]()
+    hopeless = NOTHING  # the literals found to be out of reach
+    tried: list[set[Action]] = []
     for _, kernel, _ in wanted:
-        if kernel.pos & kernel.neg or kernel.minus(hopeless) != kernel:
+        contradictory = kernel.clashes(kernel)
+        if contradictory or kernel.overlaps(hopeless):
             continue
         dead = dead_ends(grounder, state, kernel.pos, avoid, unsure, hopeless.pos)
         hopeless = hopeless._replace(pos=dead)
@@ -144,8 +157,8 @@ def _foci(
         out_of_reach = narrowed.examined.minus(narrowed.possible)
         hopeless = hopeless.union(out_of_reach)
         actions = narrowed.actions
-        if kernel.minus(out_of_reach) == kernel and not any(
-            earlier.issuperset(actions) for earlier in tried
-        ):
+        if kernel.overlaps(out_of_reach):
+            continue
+        if not any(earlier.issuperset(actions) for earlier in tried):
             tried.append(set(actions))
             yield kernel, narrowed

@@ -17,7 +17,7 @@ from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 
 
 class Path(NamedTuple):
-    """From a node back to the plan. Each of its tails is a path from the next node."""
+    """A way from a node back to the plan. Each of its tails is a path from the next node."""
 
     transitions: tuple[Transition, ...]
     effects: Partial
@@ -26,11 +26,13 @@ class Path(NamedTuple):
 
 
 class TransitionSystem:
+    """The stored recoveries for one action: partial states, each with its paths to the plan."""
+
     def __init__(self) -> None:
         self.nodes: dict[Partial, list[Path]] = {}
 
     def add(self, remaining: RemainingPlan, patch: Patch) -> None:
-        """Regress the patch from the part of its recovery state that it touches."""
+        """Store a patch, by regressing it from the part of its recovery state that it touches."""
         touched = 0
         for transition in patch.transitions:
             touched |= transition.effects.mask
@@ -38,7 +40,8 @@ class TransitionSystem:
         path = Path((), NOTHING, 0, remaining.steps[patch.rejoin].action)
         self._note(node, path)
         for step in reversed(patch.transitions):
-            node, effects = node.regress(step.needs, step.effects), step.effects.then(path.effects)
+            node = node.regress(step.needs, step.effects)
+            effects = step.effects.then(path.effects)
             path = Path((step, *path.transitions), effects, step.cost + path.cost, path.exit)
             self._note(node, path)
 
@@ -54,7 +57,9 @@ class TransitionSystem:
         for node, leaving in self.nodes.items():
             if node.holds(state):
                 paths += leaving
-        ways, skipped, steps = [], 0.0, broken_step.remaining.steps
+        steps = broken_step.remaining.steps
+        ways = []
+        skipped = 0.0  # the cost of the plan's steps that a path to `rejoin` saves
         for rejoin in broken_step.rejoins:
             action = steps[rejoin].action
             for number, path in enumerate(paths):

@@ -1,4 +1,4 @@
-"""A schema as some agents can use it."""
+"""Action schemas, narrowed to the instances that belong to certain agents."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjun
 
 @dataclass(frozen=True, eq=False)
 class AgentSchema:
-    """A schema, with the parameter that names its agent narrowed to some actors."""
+    """An action schema in which the parameter that names the agent ranges over certain agents."""
 
     schema: Schema
-    actor: str  # that parameter
+    actor: str  # the parameter that names the agent
     domains: Domains
     requires: tuple[Atom, ...]  # the plain positive facts in its precondition
 
     @cached_property
     def effects(self) -> list[Effect]:
-        """Without those that change nothing, like a lock that is taken and released at once."""
+        """The schema's effects, less those that change nothing, like a lock taken and released."""
         idle = {
             e.literal.atom
             for e in self.schema.effects
@@ -34,7 +34,11 @@ class AgentSchema:
 def agent_schemas(
     task: Task, agents: Collection[str], actors: Collection[str]
 ) -> Iterator[AgentSchema]:
-    """An action belongs to its first argument that is an agent."""
+    """The schemas of the `actors`, who are some of the task's `agents`.
+
+    An action belongs to its first argument that is an agent. So a schema appears once for each
+    parameter that could be that argument.
+    """
     for schema in task.schemas.values():
         requires = tuple(
             part.atom
@@ -46,7 +50,8 @@ def agent_schemas(
             p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters
         }
         for parameter in schema.parameters:
-            name, members = parameter.name, domains[parameter.name]
+            name = parameter.name
+            members = domains[name]
             if owners := {member: None for member in members if member in actors}:
                 yield AgentSchema(schema, name, {**domains, name: owners}, requires)
             domains = {**domains, name: {m: None for m in members if m not in agents}}

@@ -34,14 +34,13 @@ from planmend.pddl.task import MAX_FACTS, Atom, bind, match
 
 
 def _too_many(agent_schema: AgentSchema, limit: int, things: str) -> InputError:
-    cause = (
-        f"with action '{agent_schema.schema.name}' there are more than {limit:,} ground {things}"
-    )
-    return InputError(cause, agent_schema.schema.file, agent_schema.schema.line)
+    schema = agent_schema.schema
+    cause = f"with action '{schema.name}' there are more than {limit:,} ground {things}"
+    return InputError(cause, schema.file, schema.line)
 
 
 class Means(NamedTuple):
-    """Some actions, and all that they read and write between them."""
+    """A set of actions, with the union of what they read and of what they write."""
 
     actions: dict[Action, None]
     reads: Partial
@@ -50,6 +49,8 @@ class Means(NamedTuple):
 
 
 class Grounder:
+    """Grounds the actions of some agents, the `actors`, as the literals they achieve are wanted."""
+
     def __init__(self, model: Model, actors: Collection[str]) -> None:
         self.model = model
         self.actors = actors
@@ -57,15 +58,16 @@ class Grounder:
         self.relations = Relations(model.task.init)
         self._learnt = true_facts(model.initial)
         self._achievers: dict[tuple[int, bool], Means] = {}
-        self._resting_on: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
-        self._counted = 0  # ground actions
-        self._known = len(model.task.init)  # facts
+        # By schema: the literals whose cached achievers include instances of it.
+        self._cached_from: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
+        self._action_count = 0
+        self._fact_count = len(model.task.init)
         self._joins: dict[tuple[AgentSchema, tuple[str, ...]], Join] = {}
         self._users_of: dict[Atom, list[AgentSchema]] = {}
         self._explore(self._added((agent_schema, (), [()]) for agent_schema in self.agent_schemas))
 
     def learn(self, *states: State) -> None:
-        """Take in the facts of these states, with all that the actors could make of them."""
+        """Add the facts of these states, and every fact that the actors could reach from them."""
         true = 0
         for state in states:
             true |= true_facts(state)
@@ -75,9 +77,10 @@ class Grounder:
 
     @contextmanager
     def supposing(self, atoms: Sequence[Atom]) -> Iterator[None]:
-        """Admit actions that need these facts, without exploring where they lead.
+        """Within the block, admit actions that need these facts, without exploring onwards.
 
-        Only for a while, or the values supposed for several variables would multiply.
+        The facts are removed again afterwards, or the values supposed for several variables would
+        multiply.
         """
         supposed = [atom for atom in atoms if self.relations.add(atom)]
         affected = {agent_schema for atom in supposed for agent_schema in self._users(atom)}
@@ -88,7 +91,7 @@ class Grounder:
         self._reconsider(affected)
 
     def _users(self, atom: Atom) -> list[AgentSchema]:
-        """The schemas that the fact could give more actions. A place with no way out gives few."""
+        """The schemas that may gain actions from the fact. A place with no way out has few."""
         if atom not in self._users_of:
             fixed = atom[0] not in self.model.task.fluent
             self._users_of[atom] = [
@@ -102,14 +105,15 @@ class Grounder:
         return self._users_of[atom]
 
     def _reconsider(self, agent_schemas: Iterable[AgentSchema]) -> None:
-        """Forget the achievers that came of these schemas."""
+        """Drop the cached achievers that these schemas contributed to."""
         for agent_schema in agent_schemas:
-            for literal in self._resting_on.pop(agent_schema, ()):
+            for literal in self._cached_from.pop(agent_schema, ()):
                 self._achievers.pop(literal, None)
 
     def _explore(self, atoms: Iterable[Atom]) -> None:
+        """Add the atoms and, up to a fixed point, all that is reachable with deletes ignored."""
         while fresh := [atom for atom in atoms if self.relations.add(atom)]:
-            self._known += len(fresh)
+            self._fact_count += len(fresh)
             self._users_of.clear()
             news = Relations(fresh)
             joins = (
@@ -126,14 +130,16 @@ class Grounder:
         self, starts: Iterable[tuple[AgentSchema, Sequence[str], list[Row]]]
     ) -> dict[Atom, None]:
         """The new facts that the schemas add, under every binding that extends their rows."""
-        signature, found = self.model.task.signature, dict[Atom, None]()
-        met: set[int] = set()  # each needs a fresh fact, so no earlier round has met it
+        signature = self.model.task.signature
+        found: dict[Atom, None] = {}
+        # The hashes of this round's calls. Each needs a fresh fact, so no earlier round counted it.
+        met: set[int] = set()
         for agent_schema, names, rows in starts:
             if not rows or not (calls := self._complete(agent_schema, tuple(names), rows)):
                 continue
             self._reconsider([agent_schema])
             met.update(map(hash, calls))
-            if self._counted + len(met) > MAX_ACTIONS:
+            if self._action_count + len(met) > MAX_ACTIONS:
                 raise _too_many(agent_schema, MAX_ACTIONS, "actions")
             for effect in (e for e in agent_schema.effects if e.literal.positive):
                 atom = effect.literal.atom
@@ -148,9 +154,9 @@ class Grounder:
                 for fact in made:
                     if fact not in self.relations:
                         found[fact] = None
-                        if self._known + len(found) > MAX_FACTS:
+                        if self._fact_count + len(found) > MAX_FACTS:
                             raise _too_many(agent_schema, MAX_FACTS, "facts")
-        self._counted += len(met)
+        self._action_count += len(met)
         return found
 
     def _complete(
@@ -177,8 +183,10 @@ class Grounder:
         return self.means(bit, value).actions
 
     def means(self, bit: int, value: bool) -> Means:
+        """The achievers of a literal, with all that they read and write."""
         found = self._achievers.get((bit, value))
         if found is None:
+            # `writes[not value]` is its `pos` for a true literal, and its `neg` for a false one.
             found = self._achievers[bit, value] = self.summed(
                 action
                 for action in map(self.model.instance, self._calls(bit, value))
@@ -187,20 +195,28 @@ class Grounder:
         return found
 
     def summed(self, actions: Iterable[Action]) -> Means:
+        """The actions, with all that they read and write."""
         listed = dict.fromkeys(actions)
         true = false = added = deleted = needed = 0
         for action in listed:
-            (pos, neg), (adds, deletes) = action.reads, action.writes
-            true, false, added, deleted = true | pos, false | neg, added | adds, deleted | deletes
+            pos, neg = action.reads
+            true |= pos
+            false |= neg
+            adds, deletes = action.writes
+            added |= adds
+            deleted |= deletes
             needed |= action.precondition.literals.pos
         rigid = needed & self.model.facts.rigid
         return Means(listed, Partial(true, false), Partial(added, deleted), rigid)
 
     def might_achieve(self, bit: int, value: bool) -> bool:
         """Whether some schema has this effect, whatever its precondition."""
-        return any(self._ways(bit, value))
+        return any(self._matching_effects(bit, value))
 
-    def _ways(self, bit: int, value: bool) -> Iterator[tuple[AgentSchema, dict[str, str]]]:
+    def _matching_effects(
+        self, bit: int, value: bool
+    ) -> Iterator[tuple[AgentSchema, dict[str, str]]]:
+        """For each effect that matches the literal: its schema, and the parameters it binds."""
         atom = self.model.facts.atom(bit)
         for agent_schema in self.agent_schemas:
             for effect in agent_schema.effects:
@@ -212,6 +228,6 @@ class Grounder:
                         yield agent_schema, start
 
     def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
-        for agent_schema, start in self._ways(bit, value):
-            self._resting_on[agent_schema].add((bit, value))
+        for agent_schema, start in self._matching_effects(bit, value):
+            self._cached_from[agent_schema].add((bit, value))
             yield from self._complete(agent_schema, tuple(start), [tuple(start.values())])

@@ -53,6 +53,7 @@ def _conditions(schema: Schema) -> list[Literal]:
 
 
 def refuse_required_concurrency(task: Task, agents: Sequence[str]) -> None:
+    """Raise `InputError` if a goal is within reach only when actions overlap."""
     if not could_gain(task):
         return
     whole = Grounder(Model(task, agents), agents)
@@ -70,11 +71,13 @@ def refuse_required_concurrency(task: Task, agents: Sequence[str]) -> None:
 
 
 def _reach(team: Grounder, condition: Condition) -> Focus | None:
+    """The actions that matter for the condition, or None if it is out of reach without deletes."""
     narrowed = focus(team, team.model.initial, team.model.logic.reads(condition), ())
     return narrowed if narrowed.allows(condition) else None
 
 
 def _halves(schema: Schema) -> Iterator[Schema]:
+    """A durative schema as two, its start and its end. A classical one stays whole."""
     if (action := schema.durative) is None:
         yield schema
         return
@@ -94,6 +97,7 @@ def _halves(schema: Schema) -> Iterator[Schema]:
 
 
 def _whole(half: Action) -> str:
+    """The text of the action that this is the start or the end of."""
     name, *arguments = to_atom(half.text)
     return to_text((name.partition("?")[0], *arguments))
 
@@ -111,8 +115,8 @@ def _dependencies(whole: Grounder, split: Model, way: Focus) -> Iterator[tuple[s
             literal = Partial(bit, 0) if value else Partial(0, bit)
             [fact] = split.facts.texts(literal)
             ours = model.facts.partial([fact])
-            spoilt = action.precondition == NEVER and ours.minus(only_at_end) != ours
+            spoilt = action.precondition == NEVER and ours.overlaps(only_at_end)
             if spoilt or not _reach(whole, Condition(ours)):
                 for other in way.actions:
-                    if literal.minus(other.writes) != literal and _whole(other) != action.text:
+                    if literal.overlaps(other.writes) and _whole(other) != action.text:
                         yield action.text, fact, _whole(other)

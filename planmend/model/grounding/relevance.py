@@ -17,30 +17,38 @@ from planmend.model.state import Partial, State, bits, true_facts
 
 
 class Focus(NamedTuple):
+    """The actions that can matter for a goal, as the layers of a relaxed planning graph."""
+
     layers: list[list[Action]]  # relevant actions, by how soon they could run
     possible: Partial  # the literals that hold now or that these actions might bring about
-    examined: Partial  # those of which that is certain to be the whole truth
+    examined: Partial  # the literals whose achievers were all considered: `possible` decides these
 
     @property
     def actions(self) -> list[Action]:
         return [action for layer in self.layers for action in layer]
 
     def allows(self, condition: Condition) -> bool:
+        """Whether the condition is within reach when deletes are ignored."""
         return condition.met(*self.possible)
 
 
 def focus(
     grounder: Grounder, state: State, wanted: Partial, avoid: Container[str], unsure: int = 0
 ) -> Focus:
-    """The result serves every state that differs from this one only in `unsure` facts."""
+    """The actions that are both relevant to `wanted` and reachable, apart from those to avoid.
+
+    The result serves every state that differs from this one only in `unsure` facts.
+    """
     waiting, examined = _relevant(grounder, state, wanted, avoid, unsure)
     derived = grounder.model.logic.derived
-    true, false = true_facts(state) | derived | unsure, ~true_facts(state) | unsure
+    # The facts that may be true, and those that may be false. A fact can be in both sets.
+    true = true_facts(state) | derived | unsure
+    false = ~true_facts(state) | unsure
     layers = []
     while waiting:
         layer, later = [], []
         for action in waiting:
-            pos, neg = action.precondition.literals
+            pos, neg = action.precondition.literals  # `Condition.met`, inlined for speed
             ready = true & pos == pos and (not neg or false & neg == neg)
             if ready and (action.simple or action.precondition.met(true, false)):
                 layer.append(action)
@@ -67,7 +75,7 @@ def within_reach(
 
 
 def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list[Action]:
-    """The actions that stay among the facts of one relaxed plan. This one may lose plans.
+    """The actions that use only the facts of one relaxed plan. Unlike `focus`, it may lose plans.
 
     A satellite that can turn a hundred ways is left with the few that the plan mentions.
     """
@@ -75,7 +83,9 @@ def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list
     for action in (action for layer in layers for action in layer):
         for bit in bits(action.writes.pos):
             first.setdefault(bit, action)
-    needed, false, supplied = wanted.pos, ~true_facts(state), 0
+    needed = wanted.pos
+    false = ~true_facts(state)
+    supplied = 0
     while todo := needed & false & ~supplied:
         supplied |= todo
         for action in filter(None, map(first.get, bits(todo))):
@@ -93,15 +103,18 @@ def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list
 def _relevant(
     grounder: Grounder, state: State, wanted: Partial, avoid: Container[str], unsure: int
 ) -> tuple[list[Action], Partial]:
+    """The backward test: the relevant actions, and the literals whose achievers were looked up."""
     found: dict[Action, None] = {}
     needs_true, needs_false = wanted
-    may_be_false, may_be_true = ~true_facts(state) | unsure, true_facts(state) | unsure
-    gone, done = ~may_be_true, Partial()
+    may_be_false = ~true_facts(state) | unsure
+    may_be_true = true_facts(state) | unsure
+    gone = ~may_be_true
+    done = Partial()
     while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
         done = done.union(todo)
         for bit, value in todo.literals():
             means = grounder.means(bit, value)
-            lacking = means.rigid & gone
+            lacking = means.rigid & gone  # needed, false, and beyond any action's power to restore
             if lacking or (avoid and any(action.text in avoid for action in means.actions)):
                 means = grounder.summed(
                     action
@@ -119,9 +132,10 @@ def _relevant(
 def dead_ends(
     grounder: Grounder, state: State, wanted: int, avoid: Container[str], unsure: int, dead: int
 ) -> int:
-    """`dead`, and one wanted fact that a look two actions deep shows to be out of reach, if any.
+    """The facts known to be `dead`, with any more that a look two actions deep shows unreachable.
 
-    Most hopeless repairs are this plain, and `focus` would first collect every way to drive about.
+    It stops at the first wanted fact that is dead. Most hopeless repairs are this plain, and
+    `focus` would first collect every way to drive about.
     """
     false = ~(true_facts(state) | unsure | grounder.model.logic.derived)
 
@@ -135,5 +149,7 @@ def dead_ends(
         dead |= bit
         return True
 
-    any(is_dead(bit, 2) for bit in bits(wanted & false))
+    for bit in bits(wanted & false):
+        if is_dead(bit, 2):
+            break
     return dead
