@@ -27,13 +27,13 @@ def tagged(kind: str, name: str) -> str:
 
 
 def demand(entry: str) -> tuple[str, bool]:
-    """A capability precondition, such as "not kick": the name, and whether it must be there."""
+    """Parse a capability precondition, such as "not kick": the name, and whether it is needed."""
     text = " ".join(entry.split())
     return text.removeprefix("not "), not text.startswith("not ")
 
 
 class SystemModel:
-    """A system with its graphs built. Agents of one kind share it."""
+    """A scenario's `System` with its dependency graphs built. Agents of one kind share it."""
 
     def __init__(self, system: System, task: Task) -> None:
         self.system = system
@@ -46,10 +46,11 @@ class SystemModel:
         }
 
     def sensing_for(self, predicates: Iterable[str]) -> set[str]:
+        """The sensing capabilities that it takes to tell the values of these predicates."""
         return {need for name in predicates for need in self.sensed_by.get(name, ())}
 
     def told_by(self, capabilities: Collection[str]) -> set[str]:
-        """The predicates whose values depend on any of these."""
+        """The predicates that are sensed with any of these capabilities."""
         return {name for name, by in self.sensed_by.items() if not by.isdisjoint(capabilities)}
 
     def restart_time(self, component: str) -> float:
@@ -58,6 +59,8 @@ class SystemModel:
 
 @dataclass(frozen=True)
 class AgentSystem:
+    """One agent's components and capabilities, and the facts that stand for them."""
+
     agent: str
     system_model: SystemModel
     without: frozenset[str]  # components that it lacks from the start
@@ -73,16 +76,18 @@ class AgentSystem:
         return self.fact(HAS if name in self.system_model.system.sensing else CAN, name)
 
     def facts_of(self, capabilities: Iterable[str]) -> list[Atom]:
-        """What having them makes true."""
-        names, sensing = sorted(capabilities), self.system_model.system.sensing
+        """The facts that are true when the agent has these capabilities."""
+        names = sorted(capabilities)
+        sensing = self.system_model.system.sensing
         return [
             *map(self.capability, names),
             *(self.fact(SENSES, n) for n in names if n in sensing),
         ]
 
     def status(self, working: Collection[str], restarting: Collection[str]) -> dict[Atom, bool]:
-        """Every fact but those of `senses`, which depend on teammates too."""
-        graph, names = self.system_model.capabilities, self.system_model.system.components
+        """The value of each of its facts, but for `senses`, which depends on teammates too."""
+        graph = self.system_model.capabilities
+        names = self.system_model.system.components
         able = graph.derive(working)
         return {
             **{self.fact(OK, name): name in working for name in names},

@@ -22,7 +22,7 @@ _KINDS = {
 
 
 def system_of(task: Task, agent: str, keys: Collection[str]) -> list[str]:
-    """The keys that fit: the agent's name, or else its types."""
+    """The keys of `systems` that apply to the agent: its own name, or else its types."""
     if agent in keys:
         return [agent]
     return [k for k in keys if k in task.signature.objects[agent] or (k, agent) in task.init]
@@ -31,15 +31,16 @@ def system_of(task: Task, agent: str, keys: Collection[str]) -> list[str]:
 def check_systems(
     scenario: Scenario, task: Task, agents: Sequence[str], document: Document
 ) -> list[str]:
-    """Raises `InputError`. Returns warnings."""
-    fitted, warnings = dict[str, System](), list[str]()
+    """Check the scenario's systems and its uses of them. Returns warnings. Raises `InputError`."""
+    by_agent: dict[str, System] = {}
+    warnings: list[str] = []
     for agent in agents:
         keys = system_of(task, agent, scenario.systems)
         if len(keys) > 1:
             cause = f"{agent} is both a {keys[0]} and a {keys[1]}: give it a system by its name"
             raise document.mistake(("systems", keys[1]), cause)
         if keys:
-            fitted[agent] = scenario.systems[keys[0]]
+            by_agent[agent] = scenario.systems[keys[0]]
     for key, system in scenario.systems.items():
         if not any(system_of(task, agent, [key]) for agent in agents):
             cause = unknown("agent or type of agent", key, [*agents, *scenario.agent_types])
@@ -48,10 +49,10 @@ def check_systems(
 
     def require(key: Key, agent: str, names: Iterable[str]) -> None:
         for name in names:
-            if agent not in fitted:
+            if agent not in by_agent:
                 raise document.mistake(key, f"{agent} has no components: see the key 'systems'")
-            if name not in fitted[agent].components:
-                raise document.mistake(key, unknown("component", name, fitted[agent].components))
+            if name not in by_agent[agent].components:
+                raise document.mistake(key, unknown("component", name, by_agent[agent].components))
 
     for agent, settings in scenario.agents.items():
         require(("agents", agent, "without"), agent, settings.without)
@@ -60,12 +61,13 @@ def check_systems(
     for number, fault in enumerate(scenario.faults):
         if isinstance(fault, ComponentFault):
             require(("faults", number, "component"), fault.agent, [fault.component])
-            if misfit := _misfit(fault, fitted[fault.agent], scenario):
+            if misfit := _misfit(fault, by_agent[fault.agent], scenario):
                 raise document.mistake(("faults", number), misfit)
     return warnings
 
 
 def _misfit(fault: ComponentFault, system: System, scenario: Scenario) -> str | None:
+    """Why the fault does not suit the agent's system, or None if it does."""
     if fault.component in scenario.settings(fault.agent).without:
         return f"{fault.agent} is without its {fault.component} from the start"
     for name in fault.violates or ():
@@ -77,6 +79,8 @@ def _misfit(fault: ComponentFault, system: System, scenario: Scenario) -> str | 
 
 
 class _SystemCheck:
+    """Checks one declared system: its names, its graphs, and its references to the domain."""
+
     def __init__(self, system: System, task: Task, document: Document, key: Key) -> None:
         self._system = system
         self._task = task
@@ -148,13 +152,14 @@ class _SystemCheck:
             demands = list(map(demand, entries))
             names = [name for name, _ in demands]
             self._known("capability", names, system.sensing | system.acting, "actions", action)
-            for name in (name for name, there in demands if (name, not there) in demands):
-                raise self._refuse(
-                    f"'{action}' both needs {name} and must lack it", "actions", action
-                )
+            for name, needed in demands:
+                if (name, not needed) in demands:
+                    cause = f"'{action}' both needs {name} and must lack it"
+                    raise self._refuse(cause, "actions", action)
 
     def _predicates(self) -> None:
-        system, kind = self._system, "sensing capability"
+        system = self._system
+        kind = "sensing capability"
         self._known(kind, system.other_predicates, system.sensing, "other_predicates")
         for name, needs in system.predicates.items():
             self._known("predicate", [name], self._task.signature.predicates, "predicates", name)

@@ -17,12 +17,17 @@ Components = frozenset[str]
 
 
 class Verdict(NamedTuple):
+    """A diagnosis: the sets of components that would explain the symptoms, and their members."""
+
     diagnoses: list[list[str]]  # the minimal ones, smallest first; none if there are too many
     suspects: list[str]
 
 
 def diagnose(properties: Graph, violated: Collection[str], down: Collection[str]) -> Verdict:
-    """`down` are the components known not to work. If they explain it all, nobody is suspected."""
+    """The minimal sets of components whose failure would explain the violated properties.
+
+    `down` are the components known not to work. If they explain it all, nobody is suspected.
+    """
     holding = properties.needs.keys() - set(violated)
     conflicts = [
         _minimal(c.difference(violated, down) for c in properties.needs[name] if not c & holding)
@@ -38,7 +43,7 @@ def diagnose(properties: Graph, violated: Collection[str], down: Collection[str]
 
 
 def _minimal(sets: Iterable[Components]) -> list[Components]:
-    """It stops once there are too many."""
+    """The sets that contain none of the others. It stops at one more than `MAX_DIAGNOSES`."""
     kept: list[Components] = []
     for candidate in sorted(set(sets), key=len):
         if len(kept) <= MAX_DIAGNOSES and not any(smaller <= candidate for smaller in kept):

@@ -3,7 +3,7 @@
 The paper has the executor check, for every kernel still to come, that its facts can be sensed.
 Between them those kernels hold the facts of the remaining preconditions and of the goal, and no
 other effect. So an action here needs the sensing for what it reads, and for what it does towards
-a goal. A plan can then be monitored just if it can be run, and planners find no other.
+a goal. A plan can then be monitored exactly when it can be run, so planners find no other.
 """
 
 from __future__ import annotations
@@ -47,29 +47,32 @@ def equip(
     goals: Mapping[str, Sequence[str]],
     unaware_of: Mapping[str, Sequence[str]],
 ) -> Task:
-    """`goals` has, by agent, all that it may set out to achieve."""
+    """The task with the systems' facts, their restart and watch actions, and what actions need.
+
+    `goals` has, by agent, all that it may set out to achieve.
+    """
     facts = {
         atom: value
         for agent_system in agent_systems
-        for atom, value in _at_first(agent_system).items()
+        for atom, value in _initial_facts(agent_system).items()
     }
-    roles = {o.agent: set(_roles(o, unaware_of[o.agent])) for o in agent_systems}
+    roles = {own.agent: set(_roles(own, unaware_of[own.agent])) for own in agent_systems}
     schemas = {s.name: s for agent_system in agent_systems for s in _schemas(agent_system)}
     kinds = {p.types[0] for schema in schemas.values() for p in schema.parameters}
-    old, anyone = task.signature, (Parameter("?agent", ("object",)),)
+    old = task.signature
+    anyone = (Parameter("?agent", ("object",)),)
     signature = Signature(
         {**old.supertypes, **{kind: frozenset([kind, "object"]) for kind in kinds}},
         {name: types.union(roles.get(name, ())) for name, types in old.objects.items()},
         {**old.predicates, **{atom[0]: anyone for atom in facts}},
         old.functions,
     )
-    needs = {
-        (schema.name, agent_system.agent): found
-        for agent_system in agent_systems
-        for wanted in [_goal_effects(task, goals[agent_system.agent])]
-        for schema in task.schemas.values()
-        if (found := tuple(_needs(task, agent_system, schema, wanted)))
-    }
+    needs = {}
+    for agent_system in agent_systems:
+        wanted = _goal_effects(task, goals[agent_system.agent])
+        for schema in task.schemas.values():
+            if found := tuple(_needs(task, agent_system, schema, wanted)):
+                needs[schema.name, agent_system.agent] = found
     return dataclasses.replace(
         task,
         signature=signature,
@@ -83,7 +86,7 @@ def equip(
     )
 
 
-def _at_first(agent_system: AgentSystem) -> dict[Atom, bool]:
+def _initial_facts(agent_system: AgentSystem) -> dict[Atom, bool]:
     status = agent_system.status(agent_system.components, ())
     sensing = agent_system.system_model.system.sensing
     return status | {
@@ -93,7 +96,8 @@ def _at_first(agent_system: AgentSystem) -> dict[Atom, bool]:
 
 def _roles(agent_system: AgentSystem, unaware_of: Sequence[str]) -> Iterator[str]:
     """The types that let the agent take part in restarts and watches."""
-    system_model, blind = agent_system.system_model, {to_atom(pattern)[0] for pattern in unaware_of}
+    system_model = agent_system.system_model
+    blind = {to_atom(pattern)[0] for pattern in unaware_of}
     yield from (tagged(RESTART, name) for name in system_model.system.components)
     for name in system_model.system.sensing:
         yield tagged(SENSES, name)
@@ -102,7 +106,10 @@ def _roles(agent_system: AgentSystem, unaware_of: Sequence[str]) -> Iterator[str
 
 
 def _schemas(agent_system: AgentSystem) -> Iterator[Schema]:
-    """A restart is here for its duration alone. Only a diagnosis begins one, never a plan."""
+    """The actions that a system adds: a restart for each component, and a watch for each sensing.
+
+    A restart is here for its duration alone. Only a diagnosis begins one, never a plan.
+    """
 
     def schema(name: str, types: Mapping[str, str], needs: Formula, *adds: Atom) -> Schema:
         parameters = tuple(Parameter(variable, (kind,)) for variable, kind in types.items())
@@ -120,7 +127,8 @@ def _schemas(agent_system: AgentSystem) -> Iterator[Schema]:
 
 def _goal_effects(task: Task, goals: Iterable[str]) -> set[tuple[str, bool]]:
     """The predicates that the goals are about, each with the value that is wanted."""
-    reader, found = FormulaReader(task.signature), set()
+    reader = FormulaReader(task.signature)
+    found = set()
     for goal in goals:
         for literal in literals(reader.condition(sexpr.parse(Source("goal", goal)), {})):
             name = literal.atom[0]
@@ -132,6 +140,7 @@ def _goal_effects(task: Task, goals: Iterable[str]) -> set[tuple[str, bool]]:
 def _needs(
     task: Task, agent_system: AgentSystem, schema: Schema, wanted: set[tuple[str, bool]]
 ) -> Iterator[Literal]:
+    """The capabilities that the agent needs, or must lack, to run an action of this schema."""
     for name, there in map(demand, agent_system.system_model.system.actions.get(schema.name, ())):
         yield Literal(agent_system.capability(name), there)
     conditions = [schema.precondition, *(effect.condition for effect in schema.effects)]
@@ -143,6 +152,7 @@ def _needs(
 
 
 def _losses(agent_system: AgentSystem) -> Iterator[list[Atom]]:
+    """For each component, the facts that become false when it alone fails."""
     derive = agent_system.system_model.capabilities.derive
     for name in sorted(agent_system.components):
         yield agent_system.facts_of(

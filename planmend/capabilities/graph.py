@@ -9,6 +9,8 @@ Needs = tuple[frozenset[str], ...]
 
 
 class CycleError(Exception):
+    """Some capabilities or properties need each other in a circle."""
+
     def __init__(self, names: list[str]) -> None:
         self.names = names  # each needs the next, and the last needs the first
 
@@ -19,6 +21,8 @@ def alternatives(entry: str) -> list[str]:
 
 
 class Graph:
+    """An AND/OR graph of what each capability, or each property, needs of components and others."""
+
     def __init__(self, components: Collection[str], needs: Mapping[str, Sequence[str]]) -> None:
         """Raises `CycleError`."""
         import networkx  # a fifth of a second, which missions without components are spared
@@ -39,7 +43,7 @@ class Graph:
         self.resting_on = {name: frozenset(networkx.ancestors(graph, name)) for name in components}
 
     def derive(self, working: Collection[str], broken: Collection[str] = ()) -> frozenset[str]:
-        """Forward chaining from the components that work."""
+        """All that the working components provide, by forward chaining, less the `broken`."""
         found = set(working)
         for name, needs in self.needs.items():
             if name not in broken and all(choice & found for choice in needs):

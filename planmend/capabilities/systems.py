@@ -19,7 +19,7 @@ from planmend.capabilities.declaration import system_of
 from planmend.capabilities.equip import equip
 from planmend.model.facts import FactTable
 from planmend.model.ground import Model
-from planmend.model.state import NOTHING, Partial, State, bits, is_true
+from planmend.model.state import NOTHING, Partial, State, all_true, bits, is_true
 from planmend.model.steps import Step
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
@@ -28,6 +28,8 @@ from planmend.protocol.messages import Problem
 
 
 class Systems:
+    """Every agent's system, and the task with those systems fitted into it."""
+
     def __init__(self, problem: Problem) -> None:
         task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
         self.pddl = task  # as its files have it
@@ -37,7 +39,8 @@ class Systems:
             for agent in problem.agents
             for key in system_of(task, agent, system_models)
         }
-        self._agents, self._durations = problem.agents, dict(problem.rules.durations)
+        self._agents = problem.agents
+        self._durations = dict(problem.rules.durations)
         for system_model in system_models.values():
             for name in system_model.system.components:
                 self._durations[tagged(RESTART, name)] = system_model.restart_time(name)
@@ -54,7 +57,7 @@ class Systems:
         return Model(self._task, self._agents, self._durations)
 
     def sensing_for(self, agent: str, facts: FactTable, kernel: Partial) -> set[str]:
-        """The paper's capital pi: what it takes to tell whether the kernel holds."""
+        """The sensing that it takes to tell whether the kernel holds: the paper's capital pi."""
         if (agent_system := self.by_agent.get(agent)) is None:
             return set()
         return agent_system.system_model.sensing_for(atom[0] for atom in facts.atoms(kernel.mask))
@@ -74,29 +77,35 @@ class Systems:
         return missing and missing & self.sensing_for(agent, facts, kernel)
 
     def kinds(self, facts: FactTable, partial: Partial) -> set[str]:
-        """Of the facts that are about systems, what comes before the colon."""
+        """The kinds of system fact, such as `ok` or `can`, that the literals mention."""
         names = (facts.atom(bit)[0] for bit in bits(partial.mask))
         return {n.partition(":")[0] for n in names if n not in self.pddl.signature.predicates}
 
     def restarts(self, facts: FactTable, state: State) -> Iterator[Step]:
-        """Each as a running step in a lane of its own, which brings capabilities back."""
+        """The restarts under way, each as a running step that brings capabilities back.
+
+        Each step has a made-up agent of its own, so that it runs beside the robot's actions.
+        """
         for agent, agent_system in self.by_agent.items():
-            names, graph = sorted(agent_system.components), agent_system.system_model.capabilities
-            if due := [
-                name
-                for name in names
-                if is_true(state, facts.bit(agent_system.fact(RESTARTING, name)))
-            ]:
-                working = [
-                    name for name in names if is_true(state, facts.bit(agent_system.fact(OK, name)))
-                ]
-                gained = graph.derive(working + due) - graph.derive(working)
-                for name in due:
-                    effects = Partial(
-                        facts.mask(agent_system.facts_of(gained & graph.resting_on[name]))
-                    )
-                    action, lane = to_text(agent_system.fact(RESTART, name)), tagged(agent, name)
-                    yield Step(0, lane, action, action, NOTHING, effects)
+            due = _components_with(RESTARTING, agent_system, facts, state)
+            if not due:
+                continue
+            working = _components_with(OK, agent_system, facts, state)
+            graph = agent_system.system_model.capabilities
+            gained = graph.derive(working + due) - graph.derive(working)
+            for name in due:
+                restored = agent_system.facts_of(gained & graph.resting_on[name])
+                effects = all_true(facts.mask(restored))
+                action = to_text(agent_system.fact(RESTART, name))
+                yield Step(0, tagged(agent, name), action, action, NOTHING, effects)
+
+
+def _components_with(
+    kind: str, agent_system: AgentSystem, facts: FactTable, state: State
+) -> list[str]:
+    """The agent's components whose fact of this kind is true in the state, sorted."""
+    names = sorted(agent_system.components)
+    return [name for name in names if is_true(state, facts.bit(agent_system.fact(kind, name)))]
 
 
 def read_systems(problem: Problem) -> Systems:

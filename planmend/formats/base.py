@@ -21,18 +21,20 @@ Span = Annotated[Time, Field(ge=1e-6, le=1e9)]
 
 
 def later(now: float, delay: float) -> float:
-    """Rounded, so that 0.1 + 0.2 and 0.3 are the same instant."""
+    """The time `delay` after `now`, rounded so that 0.1 + 0.2 and 0.3 are the same instant."""
     return round(now + delay, 9)
 
 
 class Record(BaseModel):
+    """The base of every stored or sent structure: immutable, and with no unknown keys."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
 
 
 class MonitorParameter(Record):
-    """The fact must have this value from `start` to `end`, if all goes to plan."""
+    """A need of a plan: the fact must have this value from `start` to `end`, if all goes well."""
 
     fact: str
     value: bool

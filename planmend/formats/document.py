@@ -19,9 +19,12 @@ MAX_CHARACTERS = 8 * MAX_SCENARIO_BYTES  # with aliases expanded
 MAX_DEPTH = 30
 
 Key = tuple[str | int, ...]
+"""The path to a value: the mapping keys and list indexes that lead to it."""
 
 
 class Document:
+    """A parsed YAML or JSON file: its `data`, and the line of each value for error messages."""
+
     def __init__(self, source: Source) -> None:
         self.file = source.name
         self.warnings = source.warnings
@@ -93,7 +96,8 @@ class Document:
             if text != "<<":
                 own[text] = data
                 continue
-            for base in data if isinstance(data, list) else [data]:
+            bases = data if isinstance(data, list) else [data]
+            for base in bases:
                 if not isinstance(base, dict):
                     raise InputError("'<<' must be followed by a mapping", self.file, line)
                 merged = {**base, **merged}
@@ -101,5 +105,5 @@ class Document:
 
 
 def _text(node: yaml.Node) -> str:
-    """JSON escapes some characters as two halves, which PyYAML leaves apart."""
+    """A scalar's text, with surrogate pairs joined: PyYAML leaves JSON's escaped halves apart."""
     return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")

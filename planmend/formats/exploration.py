@@ -12,19 +12,21 @@ EXPLORATION_VERSION = 1
 
 FaultKind = Literal["fail", "late", "delay", "fact", "value", "component", "crash", "link"]
 Defect = Literal["deadlock", "livelock", "promise", "error"]
-"""Of the agents themselves, whatever the faults were."""
+"""A misbehaviour of the agents themselves, which no fault excuses."""
 
 Harm = Literal["lost", "violation"] | Defect
 Verdict = Literal["savable", "unsavable", "undecided"]
 
 
 class Heading(Record):
+    """The first line of `missions.jsonl`, which says what was explored."""
+
     version: int = EXPLORATION_VERSION
     inputs: str  # a digest of the mission and of planmend's version
 
 
 class Outcome(Record):
-    """One mission, by the faults that were added to it."""
+    """A line of `missions.jsonl`: the faults that were added to one mission, and how it ended."""
 
     faults: list[Fault]
     at: Time = 0  # when the last of them first made a difference
@@ -37,10 +39,10 @@ class Outcome(Record):
     stalled: list[str] = []
     defect: Defect | None = None
     detail: str | None = None  # of the defect, or else of the first violation or unmet goal
-    targets: list[str] = []  # of coverage
+    targets: list[str] = []  # the coverage targets that it reached
 
     def harms(self, unharmed: Outcome | None) -> list[Harm]:
-        """Beyond those of the mission without faults."""
+        """What went wrong in this mission that did not in `unharmed`, the one without faults."""
         if self.defect:
             return [] if unharmed and unharmed.defect == self.defect else [self.defect]
         lost = set(self.unmet).difference(unharmed.unmet if unharmed else ())
@@ -53,17 +55,17 @@ class Outcome(Record):
 
 
 class Depth(Record):
-    """The missions with this many faults."""
+    """How many missions were run with this number of faults, and whether that is all of them."""
 
     faults: int
     missions: int
     exhaustive: bool
-    states: int | None = None  # those at which it branched, if it is exhaustive
-    merged: int | None = None  # and those left alone, being equal to one of them
+    states: int | None = None  # the states at which the search branched, if it is exhaustive
+    merged: int | None = None  # the states that it skipped as equal to one of those
 
 
 class Finding(Record):
-    """Minimal cases that differ only in their times and values."""
+    """One way to harm the mission: the minimal cases that differ only in times and values."""
 
     harm: Harm
     faults: list[str]  # in words
@@ -73,10 +75,12 @@ class Finding(Record):
     violated: list[str]
     verdict: Verdict | None
     detail: str | None
-    scenario: str  # the first of them
+    scenario: str  # the scenario file of the first case
 
 
 class Coverage(Record):
+    """Which timing boundaries, recovery levels and help transitions the missions reached."""
+
     targets: int
     reached: dict[str, str]  # each with a scenario that reaches it
     unreached: list[str]
@@ -92,6 +96,8 @@ class ExploredStep(Record):
 
 
 class Exploration(Record):
+    """The `summary.json` of an exploration: what was tried, and what was found."""
+
     version: int = EXPLORATION_VERSION
     missions: int
     seed: int

@@ -22,7 +22,10 @@ TOLERANCE = 0.005  # planners round their durations
 def misstated_durations(
     entries: Sequence[PlanLine], file: str, replaced: Sequence[str]
 ) -> list[str]:
-    """A warning for the first, leaving out the actions whose durations the scenario replaces."""
+    """A warning for the first entry whose duration is not the domain's, if there is one.
+
+    Actions whose durations the scenario has `replaced` are left out.
+    """
     for action, _, stated, line in entries:
         differs = stated is not None and abs(stated - action.duration) > TOLERANCE
         if differs and action.text[1:-1].split()[0] not in replaced:
@@ -32,11 +35,17 @@ def misstated_durations(
 
 
 def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
-    """Raises `InputError` for the furthest action that could be got to and cannot run."""
+    """The plan's actions in an order that works, found by a depth-first search.
+
+    If there is none, raises `InputError` for the action at which the longest attempt stopped.
+    """
     entries = sorted(entries, key=lambda entry: entry.start or 0)
-    goal, seen = model.goal(model.task.goals), set[tuple[int, State]]()
+    goal = model.goal(model.task.goals)
+    seen: set[tuple[int, State]] = set()
+    # Each level has the entry just taken, a bit for each entry done, the state, and what to try.
     trail = [(-1, 0, model.initial, _options(model, entries, 0, model.initial))]
-    furthest, dead_ends = trail[0], 0
+    furthest = trail[0]
+    dead_ends = 0
     while trail and dead_ends < MAX_DEAD_ENDS:
         _, done, state, options = trail[-1]
         if len(trail) > len(entries) and model.logic.holds(goal, state):
@@ -48,17 +57,19 @@ def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
             dead_ends += 1
             continue
         number = options.pop(0)
-        after = done | 1 << number, model.effects(entries[number].action, state).apply(state)
-        if after not in seen:
-            seen.add(after)
-            trail.append((number, *after, _options(model, entries, *after)))
+        done |= 1 << number
+        state = model.effects(entries[number].action, state).apply(state)
+        if (done, state) not in seen:
+            seen.add((done, state))
+            trail.append((number, done, state, _options(model, entries, done, state)))
     raise _blame(model, entries, furthest[1], furthest[2], file)
 
 
 def _window(model: Model, entries: Sequence[PlanLine], done: int) -> list[int]:
-    """The entries left that no other entry left ends before."""
-    first = (~done & (done + 1)).bit_length() - 1
-    found, horizon = [], float("inf")
+    """The entries that may come next: those not done that no other such entry ends before."""
+    first = (~done & (done + 1)).bit_length() - 1  # the lowest bit that is not set
+    found = []
+    horizon = float("inf")
     for number in range(first, len(entries)):
         action, start, stated, _ = entries[number]
         if start is None:
@@ -67,13 +78,14 @@ def _window(model: Model, entries: Sequence[PlanLine], done: int) -> list[int]:
             break
         if not done >> number & 1:
             found.append(number)
-            lasts = (action.duration if stated is None else stated) * model.task.temporal
-            horizon = min(horizon, round(start + lasts, 9))
+            duration = action.duration if stated is None else stated
+            scale = 1 if model.task.temporal else 0  # a classical action takes no time
+            horizon = min(horizon, round(start + duration * scale, 9))
     return found
 
 
 def _options(model: Model, entries: Sequence[PlanLine], done: int, state: State) -> list[int]:
-    """Those that can run, beginning with the ones that spoil no other."""
+    """The entries that can run next, beginning with those that undo no need of another."""
     window = {number: entries[number].action for number in _window(model, entries, done)}
 
     def spoils(number: int) -> bool:
@@ -87,6 +99,7 @@ def _options(model: Model, entries: Sequence[PlanLine], done: int, state: State)
 def _blame(
     model: Model, entries: Sequence[PlanLine], done: int, state: State, file: str
 ) -> InputError:
+    """The error that says why the plan cannot go on from this state."""
     window = _window(model, entries, done)
     if not window:
         unmet = [goal for goal in model.task.goals if not model.met(goal, state)]
@@ -101,7 +114,7 @@ def _blame(
     cause = f"{action.text} cannot run: it needs {' and '.join(model.facts.texts(missing)[:3])}"
     for other in entries:
         begins = model.phases(other.action).start_effects
-        supplies = any(missing.minus(effects) != missing for _, effects in begins)
+        supplies = any(missing.overlaps(effects) for _, effects in begins)
         if supplies and other is not entry and _overlap(entry, other):
             cause = f"{REFUSAL}: {cause} from {other.action.text} in mid-run"
             break

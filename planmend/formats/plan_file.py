@@ -22,10 +22,10 @@ SEPARATION = 0.01
 """PDDL 2.1 wants a gap between an effect and its use. This is the validator VAL's default."""
 
 SHORTEST = 0.002
-"""To VAL a start and an end are one instant unless this far apart, and this still counts as 0."""
+"""The least duration that is written. VAL keeps its start and end apart, yet accepts it for 0."""
 
 _OURS = "; planmend: "
-"""Hides from a validator an action that no domain has. The name of such an action has a colon."""
+"""Comments out, for validators, an action that is not the domain's. Its name has a colon."""
 
 _HIDDEN = re.compile(rf"^\s*{_OURS}(?=[\d.: ]*\(\w+:)")
 _TIME_OF = operator.itemgetter(0)
@@ -35,6 +35,8 @@ _CALL = re.compile(rf"(\([^()]*\)) ?(?:\[ ?(?:d:)?({_NUMBER})[^()]*\)?)?")
 
 
 class PlanLine(NamedTuple):
+    """One action of a plan file, with the start time and the duration that it states, if any."""
+
     action: Action
     start: float | None
     duration: float | None
@@ -68,10 +70,10 @@ def _entry(text: str, model: Model) -> PlanLine:
 
 
 def write_plan(model: Model, entries: Sequence[PlanLine]) -> Iterator[str]:
-    """Lines for entries in the order of their starts. A classical plan has no times.
+    """The lines of a plan file, for entries in the order of their starts.
 
-    An entry's times are those of the mission, and give the order. Its action has the duration to
-    be written, which is the domain's.
+    A classical plan has no times. An entry's times are those of the mission, and give the order.
+    Its action has the duration to be written, which is the domain's.
     """
     ours = model.task.equipment.actions
     actions = [entry.action for entry in entries]
@@ -95,12 +97,14 @@ def _separated(task: Task, entries: Sequence[PlanLine]) -> list[float]:
     ends: list[tuple[float, float]] = []  # in the mission, and as written
     placed: list[tuple[float, Snap]] = []  # by time
     for entry in entries:
-        began, duration = entry.start or 0.0, _duration(entry.action)
+        began = entry.start or 0.0
+        duration = _duration(entry.action)
         start = max((shown + SEPARATION for end, shown in ends if end <= began), default=0.0)
         first, last = snaps(task, to_atom(entry.action.text))
         while _crowded(placed, start, first) or _crowded(placed, start + duration, last):
             start += SEPARATION
-        starts.append(start := round(start, 9))
+        start = round(start, 9)
+        starts.append(start)
         ends.append((later(began, entry.duration or 0.0), start + duration))
         bisect.insort(placed, (start, first), key=_TIME_OF)
         bisect.insort(placed, (start + duration, last), key=_TIME_OF)
@@ -108,6 +112,7 @@ def _separated(task: Task, entries: Sequence[PlanLine]) -> list[float]:
 
 
 def _crowded(placed: Sequence[tuple[float, Snap]], time: float, snap: Snap) -> bool:
+    """Whether a snap action that is mutex with this one lies within `SEPARATION` of the time."""
     reach = SEPARATION - 1e-9
     low, high = (bisect.bisect(placed, time + side, key=_TIME_OF) for side in (-reach, reach))
     return any(snap.mutex(other) for _, other in placed[low:high])
@@ -118,5 +123,6 @@ def _duration(action: Action) -> float:
 
 
 def _decimal(value: float) -> str:
+    """The number with three to nine decimals."""
     digits = f"{value:.9f}"
     return digits[:-6] + digits[-6:].rstrip("0")

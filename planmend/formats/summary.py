@@ -11,6 +11,8 @@ SUMMARY_VERSION = 1
 
 
 class RecoveryCost(Record):
+    """One recovery: when, whose, at which level, and how long it took on the wall clock."""
+
     t: Time
     agent: str
     by: Level
@@ -19,12 +21,16 @@ class RecoveryCost(Record):
 
 
 class Seconds(Record):
+    """Wall-clock time: planning and precomputation summed over the agents, and the whole run."""
+
     planning: float
     precompute: float
     total: float
 
 
 class Summary(Record):
+    """How a mission came out: its goals, its recoveries, and what they cost."""
+
     version: int = SUMMARY_VERSION
     goals: int
     unmet: list[str]
@@ -56,6 +62,8 @@ class Compared(Record):
 
 
 class LadderComparison(Record):
+    """What `planmend compare` reports: one scenario, run with different recovery levels."""
+
     version: int = 1
     rows: list[Compared]
 
@@ -64,14 +72,17 @@ def recorded(
     unmet: list[str], used: Collection[Level], violated: list[str], stalled: Collection[str]
 ) -> Expect:
     """An expectation that says what happened."""
-    rare = {
-        k: names for k, names in (("violated", violated), ("stalled", sorted(stalled))) if names
-    }
     levels = [level for level in LEVELS if level in used]
-    return Expect.model_validate({"unmet": unmet, "recovered_by": levels, **rare})
+    fields: dict[str, object] = {"unmet": unmet, "recovered_by": levels}
+    if violated:
+        fields["violated"] = violated
+    if stalled:
+        fields["stalled"] = sorted(stalled)
+    return Expect.model_validate(fields)
 
 
 def unexpected(expect: Expect, summary: Summary) -> list[str]:
+    """Each way in which the summary differs from the expectation, in words."""
     found = [f"{goal} is unmet" for goal in summary.unmet if goal not in expect.unmet]
     found += [f"{goal} was met" for goal in expect.unmet if goal not in summary.unmet]
     found += [f"{name} was violated" for name in summary.violated if name not in expect.violated]
@@ -89,7 +100,8 @@ def unexpected(expect: Expect, summary: Summary) -> list[str]:
     ):
         for agent, names in expected.items():
             got, wanted = (", ".join(order(n)) or "nothing" for n in (actual.get(agent, []), names))
-            found += [f"{agent} {what} {got}; expected {wanted}"] * (got != wanted)
+            if got != wanted:
+                found.append(f"{agent} {what} {got}; expected {wanted}")
     if expect.stalled is not None and set(expect.stalled) != set(summary.stalled):
         got, wanted = (", ".join(sorted(n)) or "none" for n in (summary.stalled, expect.stalled))
         found.append(f"the programs that stalled were {got}; expected {wanted}")

@@ -13,8 +13,8 @@ TRACE_VERSION = 1
 
 
 Cause = Literal["world", "action", "deadline", "capability", "sensing"]
-"""A needed fact changed, the action changed nothing or took too long, the agent can no longer do
-it, or can no longer tell whether the plan's kernels hold."""
+"""Why a plan failed: a needed fact changed, the action changed nothing, it took too long, the agent
+can no longer do it, or the agent can no longer tell whether the plan's kernels hold."""
 
 Stop = Literal["over_all", "deadline", "strategy"]
 ComponentStatus = Literal["restarting", "back", "gone"]
@@ -23,6 +23,8 @@ GoalStatus = Literal["selected", "achieved", "aborted", "no_plan", "idle"]
 
 
 class Timed(Record):
+    """The base of all events: something that happened at mission time `t`."""
+
     t: Time
 
     def line(self) -> str:
@@ -30,6 +32,8 @@ class Timed(Record):
 
 
 class Start(Timed):
+    """The mission began, with these agents and goals."""
+
     event: Literal["start"] = "start"
     version: int = TRACE_VERSION
     agents: list[str]
@@ -37,6 +41,8 @@ class Start(Timed):
 
 
 class Plan(Timed):
+    """An agent took up a new or changed plan."""
+
     event: Literal["plan"] = "plan"
     agent: str
     actions: list[str]
@@ -46,7 +52,7 @@ class Plan(Timed):
 
 
 class Command(Timed):
-    """It is sent, and will take time to arrive."""
+    """An agent sent its robot a command that takes time to arrive."""
 
     event: Literal["command"] = "command"
     agent: str
@@ -54,7 +60,7 @@ class Command(Timed):
 
 
 class Reply(Timed):
-    """The agent hears only now how its action ended."""
+    """A delayed reply arrived, and told an agent how its action had ended."""
 
     event: Literal["reply"] = "reply"
     agent: str
@@ -62,27 +68,35 @@ class Reply(Timed):
 
 
 class Violation(Timed):
+    """One of the scenario's constraints was broken."""
+
     event: Literal["violation"] = "violation"
     constraint: str
     reason: str
 
 
 class ActionStart(Timed):
+    """An agent's action began."""
+
     event: Literal["action_start"] = "action_start"
     agent: str
     action: str
 
 
 class ActionEnd(Timed):
+    """An agent's action ended, in success or in failure."""
+
     event: Literal["action_end"] = "action_end"
     agent: str
     action: str
     status: Literal["ok", "failed"]
-    detail: str | None = None  # a real robot's: why it failed
-    result: JsonValue = None  # and what it returned
+    detail: str | None = None  # why it failed, according to a real robot
+    result: JsonValue = None  # what it returned
 
 
 class Progress(Timed):
+    """A real robot reported how far its running action had got."""
+
     event: Literal["progress"] = "progress"
     agent: str
     action: str
@@ -91,41 +105,47 @@ class Progress(Timed):
 
 
 class Abort(Timed):
-    """The agent stops its running action, whose `action_end` follows."""
+    """An agent stopped its running action. The `action_end` follows."""
 
     event: Literal["abort"] = "abort"
     agent: str
     action: str
     cause: Stop
-    facts: list[str]  # of the over-all condition, those that did not hold
+    facts: list[str]  # the literals of the over-all condition that did not hold
 
 
 class World(Timed):
+    """Facts of the world changed, and no action was the cause."""
+
     event: Literal["world"] = "world"
     add: list[str]
     remove: list[str]
 
 
 class Goal(Timed):
+    """Goals were added to the mission, or withdrawn from it."""
+
     event: Literal["goal"] = "goal"
     add: list[str]
     remove: list[str]
 
 
 class Crash(Timed):
+    """An agent crashed. Its teammates do not know yet."""
+
     event: Literal["crash"] = "crash"
     agent: str
 
 
 class Silent(Timed):
-    """The team gives an agent up for dead."""
+    """The team gave an agent up, because it had been silent for too long."""
 
     event: Literal["silent"] = "silent"
     agent: str
 
 
 class Link(Timed):
-    """What a faulty link did to one message."""
+    """A faulty link dropped, delayed or duplicated a message."""
 
     event: Literal["link"] = "link"
     sender: str = Field(serialization_alias="from", validation_alias="from")
@@ -134,6 +154,8 @@ class Link(Timed):
 
 
 class Failure(Timed):
+    """An agent's monitor found that its plan no longer works."""
+
     event: Literal["failure"] = "failure"
     agent: str
     facts: list[str]
@@ -142,6 +164,8 @@ class Failure(Timed):
 
 
 class Message(Timed):
+    """One agent sent another a message, about help or about planning."""
+
     event: Literal["message"] = "message"
     sender: str = Field(serialization_alias="from", validation_alias="from")
     to: str
@@ -154,6 +178,8 @@ class Message(Timed):
 
 
 class Recovery(Timed):
+    """An agent's failure was mended. `by` is the highest recovery level that it took."""
+
     event: Literal["recovery"] = "recovery"
     agent: str
     by: Level
@@ -163,13 +189,15 @@ class Recovery(Timed):
 
 
 class State(Record):
-    """A partial state. Those of the `plan` hold what its next action needs."""
+    """A node of a transition system: a partial state. A `plan` node has its action's needs."""
 
     role: Literal["plan", "contingency", "sensed"]
     facts: list[str]
 
 
 class Edge(Record):
+    """An action between two nodes of a transition system. It is `chosen` if the repair took it."""
+
     source: int  # an index into the states
     target: int
     action: str
@@ -178,7 +206,7 @@ class Edge(Record):
 
 
 class Transitions(Timed):
-    """The extended transition system of a step that cannot run, as its agent consulted it."""
+    """An agent consulted the extended transition system of a step that could not run."""
 
     event: Literal["transition_system"] = "transition_system"
     agent: str
@@ -199,7 +227,7 @@ class Transitions(Timed):
 
 
 class Skip(Timed):
-    """A later kernel holds already, so these steps are dropped."""
+    """An agent dropped these steps, because a later kernel of its plan held already."""
 
     event: Literal["skip"] = "skip"
     agent: str
@@ -207,6 +235,8 @@ class Skip(Timed):
 
 
 class Diagnosis(Timed):
+    """An agent worked out which components could explain its violated properties."""
+
     event: Literal["diagnosis"] = "diagnosis"
     agent: str
     violated: list[str]
@@ -215,6 +245,8 @@ class Diagnosis(Timed):
 
 
 class Component(Timed):
+    """A component began to restart, came back, or was given up."""
+
     event: Literal["component"] = "component"
     agent: str
     component: str
@@ -225,6 +257,8 @@ class Component(Timed):
 
 
 class Capabilities(Timed):
+    """An agent lost or gained capabilities."""
+
     event: Literal["capabilities"] = "capabilities"
     agent: str
     lost: list[str]
@@ -232,7 +266,7 @@ class Capabilities(Timed):
 
 
 class Watch(Timed):
-    """The agent begins to sense for a teammate."""
+    """An agent began to sense for a teammate."""
 
     event: Literal["watch"] = "watch"
     agent: str
@@ -241,6 +275,8 @@ class Watch(Timed):
 
 
 class Strategy(Timed):
+    """An agent's strategy selected, achieved or dropped a goal, or had none to select."""
+
     event: Literal["strategy"] = "strategy"
     agent: str
     status: GoalStatus
@@ -250,7 +286,7 @@ class Strategy(Timed):
 
 
 class Revision(Timed):
-    """A program's rule is applied."""
+    """An agent's program applied a rule, which revised a goal or made a new one."""
 
     event: Literal["revision"] = "revision"
     agent: str
@@ -262,6 +298,8 @@ class Revision(Timed):
 
 
 class Program(Timed):
+    """An agent's program changed its status: it ran, stalled, was stopped or finished."""
+
     event: Literal["program"] = "program"
     agent: str
     status: ProgramStatus
@@ -269,7 +307,7 @@ class Program(Timed):
 
 
 class PlanChange(Record):
-    """A plan of a library: its new steps, or why it has none."""
+    """What reconfiguration made of one plan of a library: its new steps, or why it has none."""
 
     plan: str
     line: int
@@ -278,7 +316,7 @@ class PlanChange(Record):
 
 
 class Reconfiguration(Timed):
-    """If any plan is `stuck`, none is replaced."""
+    """An agent's plan library was reconfigured. If any plan is `stuck`, none was replaced."""
 
     event: Literal["reconfiguration"] = "reconfiguration"
     agent: str
@@ -289,17 +327,23 @@ class Reconfiguration(Timed):
 
 
 class GoalLost(Timed):
+    """The team gave up a goal, for this reason. It may be taken up again later."""
+
     event: Literal["goal_lost"] = "goal_lost"
     goal: str
     reason: str
 
 
 class Notice(Timed):
+    """Something else happened that a user should know, such as a planner reaching its limit."""
+
     event: Literal["notice"] = "notice"
     text: str
 
 
 class End(Timed):
+    """The mission ended, with these goals unmet. `stopped` says why, if it was cut short."""
+
     event: Literal["end"] = "end"
     unmet: list[str]
     reasons: dict[str, str]

@@ -40,7 +40,8 @@ class Step(NamedTuple):
 
     def conflicts(self, other: Step) -> bool:
         """Whether running the two in the other order, or at once, could go wrong."""
-        mine, theirs = self.effects.union(self.passing), other.effects.union(other.passing)
+        mine = self.effects.union(self.passing)
+        theirs = other.effects.union(other.passing)
         return mine.clashes(other.needs) or mine.clashes(theirs) or theirs.clashes(self.needs)
 
 

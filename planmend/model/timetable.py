@@ -43,7 +43,8 @@ class _Timetable:
     def place(self, step: Step) -> Timing:
         timing = self.earliest(step)
         end = self._free[step.agent] = timing.end
-        effects, passing = list(step.effects.literals()), list(step.passing.literals())
+        effects = list(step.effects.literals())
+        passing = list(step.passing.literals())
         for literal in (*timing.since, *effects, *passing):
             self._used_until[literal] = max(end, self._used_until.get(literal, end))
         for literal in (*effects, *((bit, not value) for bit, value in passing)):

@@ -308,7 +308,8 @@ class Task:
         return result if math.isfinite(result) else None
 
     def compare(self, comparison: Comparison, binding: Binding) -> bool:
-        left, right = self.value(comparison.left, binding), self.value(comparison.right, binding)
+        left = self.value(comparison.left, binding)
+        right = self.value(comparison.right, binding)
         if left is None or right is None:
             return not comparison.positive
         return RELATIONS[comparison.relation](left, right) == comparison.positive

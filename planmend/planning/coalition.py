@@ -29,7 +29,8 @@ def plan_for_owner(
     draft: Draft, solver: Solver, owner: str, goals: Sequence[str], avoid: Collection[str]
 ) -> bool:
     """Add goals that were given to one agent, with as few others in its coalition as it needs."""
-    model, end = draft.model, draft.end
+    model = draft.model
+    end = draft.end
     goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
     members = frozenset(solver.grounder.actors)
     for agent in sorted(members - {owner}):

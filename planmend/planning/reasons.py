@@ -100,7 +100,8 @@ def _root(team: Grounder, goal: Atom) -> Atom:
 
 def _unmet(team: Grounder, agent_schema: AgentSchema, wanted: Atom) -> Iterator[Atom]:
     """For each way the schema adds the pattern, the first precondition that stops it."""
-    possible, fluent = team.relations, team.model.task.fluent
+    possible = team.relations
+    fluent = team.model.task.fluent
     for effect in agent_schema.effects:
         atom = effect.literal.atom
         if not effect.literal.positive or atom[0] != wanted[0]:

@@ -1,4 +1,4 @@
-"""Where messages go. The role comes first, so a robot may well be called `control`."""
+"""The agents' addresses. The role comes first in each, so a robot may be called `control`."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def role(address: str) -> str:
 
 
 def party(address: str) -> str:
-    """The robot that an execution or planning agent works for."""
+    """The name of the robot that an execution or planning agent works for."""
     return address.partition(".")[2]
 
 

@@ -71,24 +71,32 @@ class Phase(IntEnum):
 
 
 class Register(Record):
+    """From each agent to the control agent: it is there, and ready for its briefing."""
+
     frame: Literal["register"] = "register"
     real: bool = False  # it stands for real robots, so the mission runs on the wall clock
 
 
 class Letter(Record):
+    """From one agent straight to another: a numbered message, to hold until a turn names it."""
+
     frame: Literal["letter"] = "letter"
     number: int
     message: Message
 
 
 class Delivery(NamedTuple):
+    """An entry of a turn: the held letter that the agent is to read, or to throw away."""
+
     sender: str
     number: int
-    read: bool = True  # not if the link lost it
-    last: bool = True  # not if the link will deliver it again
+    read: bool = True  # false if the link lost it
+    last: bool = True  # false if the link will deliver it again
 
 
 class Turn(Record):
+    """From the control agent to an agent: the time, what to read now, and any alarm that is due."""
+
     frame: Literal["turn"] = "turn"
     t: float
     mail: list[Message] = []  # from the control agent itself
@@ -97,12 +105,16 @@ class Turn(Record):
 
 
 class Sent(Record):
+    """An entry of a report: a letter that the agent sent, and the delay that it should have."""
+
     to: str
     number: int
     delay: float
 
 
 class Report(Record):
+    """From an agent to the control agent, after each turn: what it did, and when to wake it."""
+
     frame: Literal["report"] = "report"
     sent: list[Sent] = []
     mail: list[Message] = []  # for the control agent itself
@@ -114,6 +126,8 @@ class Report(Record):
 
 
 class Crashed(Record):
+    """From an agent to the control agent: it raised an error, so the mission cannot go on."""
+
     frame: Literal["crashed"] = "crashed"
     cause: str
     bad_input: bool = False
@@ -121,22 +135,22 @@ class Crashed(Record):
 
 
 class Nudge(Record):
-    """Real robots have news, so their agent wants a turn."""
+    """From the real robots' agent to the control agent: they have news, so it wants a turn."""
 
     frame: Literal["nudge"] = "nudge"
 
 
 class Tick(Record):
-    """To the control agent, from its own host: the wall clock, in mission time."""
+    """To the control agent, from its own host: what the wall clock reads, in mission time."""
 
     frame: Literal["tick"] = "tick"
     t: float
 
 
 class Proceed(Record):
-    """To a control agent that holds between two instants, from its own host.
+    """To a control agent that is paused between two instants, from its own host: go on.
 
-    Without faults, the next instant may begin. With them, it takes them in and holds again.
+    Without faults, the next instant may begin. With them, it injects them and pauses again.
     """
 
     frame: Literal["proceed"] = "proceed"
@@ -144,7 +158,10 @@ class Proceed(Record):
 
 
 class Gone(Record):
-    """These agents' process has been silent for too long, and nothing more will come of them."""
+    """To the control agent from its host, and on to the others: these agents are lost for good.
+
+    Their process has been silent for too long.
+    """
 
     frame: Literal["gone"] = "gone"
     addresses: list[str]

@@ -18,11 +18,15 @@ MAX_DEPTH = 2
 
 
 class Want(Record):
+    """One set of literals that would let the requester go on."""
+
     facts: list[str]
     instead: bool  # these are the step's results, not its needs: the requester will skip it
 
 
 class HelpRequest(Speech):
+    """From a requester to each teammate: can you make one of these sets of literals hold?"""
+
     performative = "cfp"
     kind: Literal["help-request"] = "help-request"
     step: str  # the requester's step that cannot run
@@ -36,6 +40,8 @@ class HelpRequest(Speech):
 
 
 class Answer(Speech):
+    """From a helper to the requester: it has seen something that the requester cannot sense."""
+
     performative = "inform"
     kind: Literal["answer"] = "answer"
     observations: list[Observation]
@@ -45,6 +51,8 @@ class Answer(Speech):
 
 
 class Offer(Speech):
+    """From a helper to the requester: it could bring about one of the wants, by these actions."""
+
     performative = "propose"
     kind: Literal["offer"] = "offer"
     want: int = 0  # an index into the request's `wants`
@@ -57,6 +65,8 @@ class Offer(Speech):
 
 
 class _Excuse(Speech):
+    """A helper's message that says no, with the reason."""
+
     reason: str
 
     def gist(self) -> dict[str, Any]:
@@ -64,21 +74,29 @@ class _Excuse(Speech):
 
 
 class Refusal(_Excuse):
+    """From a helper to the requester: it cannot help, or will not."""
+
     performative = "refuse"
     kind: Literal["refusal"] = "refusal"
 
 
 class Acceptance(Speech):
+    """From the requester to a helper: it takes that helper's offer."""
+
     performative = "accept-proposal"
     kind: Literal["acceptance"] = "acceptance"
 
 
 class Rejection(Speech):
+    """From the requester to a helper: its offer is not needed, since another has promised."""
+
     performative = "reject-proposal"
     kind: Literal["rejection"] = "rejection"
 
 
 class Promise(Speech):
+    """From a helper to the requester: the actions of the favour are now in its plan."""
+
     performative = "agree"
     kind: Literal["promise"] = "promise"
     actions: list[str]
@@ -86,18 +104,22 @@ class Promise(Speech):
 
 
 class Done(Speech):
+    """From a helper to the requester: the wanted literals hold."""
+
     performative = "inform"
     kind: Literal["done"] = "done"
 
 
 class Default(_Excuse):
-    """The helper cannot do what it offered after all."""
+    """From a helper to the requester: it cannot do what it offered after all."""
 
     performative = "failure"
     kind: Literal["default"] = "default"
 
 
 class Cancel(Speech):
+    """From the requester to a helper: the help is no longer needed."""
+
     performative = "cancel"
     kind: Literal["cancel"] = "cancel"
 
@@ -107,6 +129,8 @@ ToRequester = Answer | Offer | Refusal | Promise | Done | Default
 
 
 class Stage(Enum):
+    """How far a conversation has got between the requester and one helper."""
+
     NEW = "new"
     ASKED = "asked"
     OFFERED = "offered"
@@ -141,10 +165,11 @@ class Dialogues:
 
     def __init__(self) -> None:
         self._stages: dict[tuple[str, str], Stage] = {}
-        self.taken: set[tuple[Stage, type[Speech]]] = set()  # of the `TRANSITIONS`
+        self.taken: set[tuple[Stage, type[Speech]]] = set()  # the `TRANSITIONS` used so far
 
     @property
     def open(self) -> bool:
+        """Whether any conversation is still under way."""
         return not {*self._stages.values()} <= {Stage.HELPED, Stage.CLOSED}
 
     def stage(self, conversation: str, peer: str) -> Stage:
@@ -154,7 +179,7 @@ class Dialogues:
         self._stages[conversation, peer] = Stage.CLOSED
 
     def advance(self, peer: str, message: Speech) -> bool:
-        """Note a message sent or received. False if it is out of turn."""
+        """Move on a stage for a message sent or received. Return False if it is out of turn."""
         transition = self.stage(message.conversation, peer), type(message)
         if following := TRANSITIONS.get(transition):
             self.taken.add(transition)

@@ -12,7 +12,7 @@ from planmend.formats.trace import PlanChange
 
 
 class Observation(Record):
-    """A fact's value. The higher stamp is the later word, whoever passes it on."""
+    """A fact's value, as somebody sensed it. The higher stamp is the newer, whoever relays it."""
 
     fact: str
     value: bool
@@ -24,7 +24,10 @@ class Observation(Record):
 
 
 class PlannedStep(NamedTuple):
-    """A tuple, since every agent is sent every step: a record takes several times the room."""
+    """A step of the team's plan as it is sent, with its facts as text.
+
+    It is a tuple because every agent is sent every step, and a record takes several times the room.
+    """
 
     id: str
     agent: str
@@ -45,6 +48,8 @@ class PlannedStep(NamedTuple):
 
 
 class Problem(Record):
+    """What every agent is told of the mission: the PDDL text, the team, and the rules."""
+
     domain: str
     problem: str
     agents: list[str]
@@ -66,6 +71,8 @@ class Script(Record):
 
 
 class Briefing(Record):
+    """From the control agent to a planning or execution agent: the problem, and its settings."""
+
     kind: Literal["briefing"] = "briefing"
     problem: Problem
     settings: AgentSettings
@@ -73,7 +80,7 @@ class Briefing(Record):
 
 
 class WorldBriefing(Record):
-    """Only the simulation agent hears of the faults."""
+    """From the control agent to the world's agent: the problem, and faults that only it sees."""
 
     kind: Literal["world-briefing"] = "world-briefing"
     problem: Problem
@@ -84,22 +91,24 @@ class WorldBriefing(Record):
 
 
 class Injection(Record):
-    """A fault that the scenario did not have. `number` is its place after those that it had."""
+    """From the control agent to the world's agent: a fault that the scenario did not have."""
 
     kind: Literal["injection"] = "injection"
-    number: int
+    number: int  # its place in the list of faults, after the scenario's own
     fault: Fault
 
 
 class Goals(Record):
-    """To the coordinator: plan for the problem's goals. `given` says whose some goals are."""
+    """From the control agent to the coordinator: make the first plan for the problem's goals."""
 
     kind: Literal["goals"] = "goals"
-    given: dict[str, str]
+    given: dict[str, str]  # by goal: the agent that the scenario gives it to
     plan: list[str] | None = None  # the user's own, to be carried out instead
 
 
 class GoalChange(Record):
+    """From the world's agent, by way of the control agent, to the team: the goals have changed."""
+
     kind: Literal["goal-change"] = "goal-change"
     add: list[str]
     remove: list[str]
@@ -109,25 +118,27 @@ class GoalChange(Record):
 
 
 class Heartbeat(Record):
+    """From an execution agent to the control agent, whenever it senses: it is still alive."""
+
     kind: Literal["heartbeat"] = "heartbeat"
 
 
 class Departure(Record):
-    """An execution agent has been silent for too long."""
+    """From the control agent to the team: this agent has been silent too long, and is given up."""
 
     kind: Literal["departure"] = "departure"
     agent: str
 
 
 class Fired(Record):
-    """From the simulation agent: these faults, by their place in the list, have had an effect."""
+    """From the world's agent to the control agent: these faults have had an effect."""
 
     kind: Literal["fired"] = "fired"
-    faults: list[int]
+    faults: list[int]  # their places in the list of faults
 
 
 class Intentions(Record):
-    """An execution agent's mended plan, which the control agent passes on to its teammates."""
+    """From an execution agent, by way of the control agent, to its teammates: its changed plan."""
 
     kind: Literal["intentions"] = "intentions"
     agent: str
@@ -140,6 +151,8 @@ class Intentions(Record):
 
 
 class Dispatch(Record):
+    """From an execution agent to the world's agent: start this step's action."""
+
     kind: Literal["dispatch"] = "dispatch"
     step: str
     action: str
@@ -147,25 +160,27 @@ class Dispatch(Record):
 
 
 class Abort(Record):
+    """From an execution agent to the world's agent: stop this step's running action."""
+
     kind: Literal["abort"] = "abort"
     step: str
 
 
 class Kill(Record):
-    """A crash fault. The agent never reads it: it just stops."""
+    """From the world's agent to an execution agent: a crash fault. The agent just stops."""
 
     kind: Literal["kill"] = "kill"
 
 
 class Breakdown(Record):
-    """To the world, from the control agent: this robot's agent is gone, so it has crashed."""
+    """From the control agent to the world's agent: this agent is gone, so count it as crashed."""
 
     kind: Literal["breakdown"] = "breakdown"
     agent: str
 
 
 class ComponentReport(Record):
-    """What an agent has made of its symptoms."""
+    """From an execution agent to the world's agent: what it has concluded from its symptoms."""
 
     kind: Literal["fitness"] = "fitness"
     facts: dict[str, bool]  # of its components and capabilities, for the whole team to sense
@@ -174,21 +189,28 @@ class ComponentReport(Record):
 
 
 class Symptoms(Record):
+    """The part of a percept that tells one agent how its components are doing."""
+
     violated: list[str]  # properties
     restarted: dict[str, str | None]  # the restarts just ended, each with its trouble if it had any
 
 
 class Ending(Record):
+    """The part of a percept that tells how one step ended."""
+
     agent: str
     step: str
     ok: bool
     stamp: int
-    sure: bool = True  # that success means the effects that were asked for
+    sure: bool = True  # whether success means that it had the effects that were asked for
     overdue: bool = False  # it was aborted at its deadline
 
 
 class Percept(Record):
-    """Observations leave out the start effects of running actions, which a failure would undo."""
+    """To an execution agent, from the world's agent by way of the control agent: what it senses.
+
+    Observations leave out the start effects of running actions, which a failure would undo.
+    """
 
     kind: Literal["percept"] = "percept"
     observations: list[Observation]
@@ -199,7 +221,7 @@ class Percept(Record):
 
 
 class Sensing(Record):
-    """From the world to the control agent, which passes the percepts on."""
+    """From the world's agent to the control agent: the percepts for it to pass on."""
 
     kind: Literal["sensing"] = "sensing"
     percept: Percept
@@ -212,7 +234,7 @@ class Sensing(Record):
 
 
 class Speech(Record):
-    """A message with a FIPA performative. These are the ones that a trace shows."""
+    """A message with a FIPA performative, in a conversation. A trace shows only these."""
 
     performative: ClassVar[str]
     conversation: str
@@ -223,17 +245,23 @@ class Speech(Record):
 
 
 class PlanRequest(Speech):
+    """From an execution agent, through its planning agent, to the coordinator: replan for it."""
+
     performative = "request"
     kind: Literal["plan-request"] = "plan-request"
     agent: str
 
 
 class StatusQuery(Speech):
+    """From the coordinator, through each planning agent, to its execution agent: send a status."""
+
     performative = "query-ref"
     kind: Literal["status-query"] = "status-query"
 
 
 class Status(Speech):
+    """From an execution agent, through its planning agent, to the coordinator: how it stands."""
+
     performative = "inform"
     kind: Literal["status"] = "status"
     agent: str
@@ -256,6 +284,8 @@ class Situation(Record):
 
 
 class Auction(Speech):
+    """From the coordinator to planning agents: bid for these goals."""
+
     performative = "cfp"
     kind: Literal["auction"] = "auction"
     situation: Situation
@@ -263,12 +293,16 @@ class Auction(Speech):
 
 
 class Bids(Speech):
+    """From a planning agent to the coordinator: what each goal of an auction would cost it."""
+
     performative = "propose"
     kind: Literal["bids"] = "bids"
     costs: dict[str, float]  # only the goals that the bidder could reach alone
 
 
 class Award(Speech):
+    """From the coordinator to a planning agent: plan for these goals, with your own actions."""
+
     performative = "accept-proposal"
     kind: Literal["award"] = "award"
     situation: Situation
@@ -281,6 +315,8 @@ class Award(Speech):
 
 
 class OwnPlan(Speech):
+    """From a planning agent to the coordinator: its plan for the goals that it was awarded."""
+
     performative = "inform"
     kind: Literal["own-plan"] = "own-plan"
     actions: list[str]
@@ -288,10 +324,12 @@ class OwnPlan(Speech):
 
 
 class TeamPlan(Speech):
+    """From the coordinator, through the planning agents, to the execution agents: the new plan."""
+
     performative = "inform"
     kind: Literal["team-plan"] = "team-plan"
     steps: list[PlannedStep]
-    owners: dict[str, str]
+    owners: dict[str, str]  # by goal: the agent that is responsible for it
     replanned: list[str]  # the agents whose request this answers
     granted: dict[str, str | None] = {}  # by agent, the best of its wishes that has a plan
     new: list[str]  # the ids of the steps that were not in the plan before
@@ -299,6 +337,8 @@ class TeamPlan(Speech):
 
 
 class LibraryRequest(Speech):
+    """From an execution agent to its planning agent: reconfigure the program's plan library."""
+
     performative = "request"
     kind: Literal["library-request"] = "library-request"
     faulty: list[str]  # actions that keep failing
@@ -307,6 +347,8 @@ class LibraryRequest(Speech):
 
 
 class Library(Speech):
+    """From a planning agent to its execution agent: the reconfigured plan library."""
+
     performative = "inform"
     kind: Literal["library"] = "library"
     offline: bool

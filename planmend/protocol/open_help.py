@@ -19,6 +19,8 @@ MAX_BODY = 200_000
 
 
 class Call(Speech):
+    """From a requester to a helper: a request for help that carries the state to plan from."""
+
     performative = help.HelpRequest.performative
     kind: Literal["help-request"] = "help-request"
     requester: str
@@ -29,20 +31,22 @@ class Call(Speech):
 
 
 class OpenAnswer(Speech):
+    """From a helper to the requester: literals that it has seen, and the requester cannot sense."""
+
     performative = help.Answer.performative
     kind: Literal["answer"] = "answer"
     facts: list[str]
 
 
 class Executed(Speech):
-    """To a helper: its robot has run the actions that it promised."""
+    """From the requester to an outside helper: its robot has run the actions that it promised."""
 
     performative = "confirm"
     kind: Literal["executed"] = "executed"
 
 
 class Need(Speech):
-    """To an agent under test: its robot is stuck, so it should ask these JIDs for help."""
+    """From the conformance suite to an agent under test: you are stuck, so ask these JIDs."""
 
     performative = "request"
     kind: Literal["need"] = "need"
@@ -53,6 +57,8 @@ class Need(Speech):
 
 
 class NotUnderstood(Speech):
+    """From either side to the other: its message was malformed, for this reason."""
+
     performative = "not-understood"
     kind: Literal["not-understood"] = "not-understood"
     reason: str
@@ -67,22 +73,25 @@ REPLIES: dict[type[Speech], tuple[type[Speech], ...]] = {
 KINDS: dict[str, type[Speech]] = {
     shape.model_fields["kind"].default: shape
     for shape in (
-        *(
-            Call,
-            OpenAnswer,
-            help.Offer,
-            help.Refusal,
-            help.Acceptance,
-            help.Rejection,
-            help.Promise,
-        ),
-        *(help.Default, help.Cancel, Executed, help.Done, Need, NotUnderstood),
+        Call,
+        OpenAnswer,
+        help.Offer,
+        help.Refusal,
+        help.Acceptance,
+        help.Rejection,
+        help.Promise,
+        help.Default,
+        help.Cancel,
+        Executed,
+        help.Done,
+        Need,
+        NotUnderstood,
     )
 }
 
 
 class MalformedError(ValueError):
-    """The peer's mistake, not ours."""
+    """A peer's message breaks the protocol's format. It is the peer's mistake, not ours."""
 
 
 def encode(message: Speech) -> str:
@@ -91,7 +100,7 @@ def encode(message: Speech) -> str:
 
 
 def decode(body: str) -> Speech:
-    """Keys that this version does not know are ignored."""
+    """The message in a body. Unknown keys are ignored. Raises `MalformedError`."""
     if len(body) > MAX_BODY:
         raise MalformedError(f"the body is over {MAX_BODY:,} characters")
     try:

@@ -1,6 +1,6 @@
-"""What one XMPP account sends another: numbered frames in parts, and the words that keep count.
+"""What one XMPP account sends another: numbered frames in parts, and receipts for them.
 
-A *host* is one account, and hosts one or more addresses. A stanza's body is a packet's JSON and,
+A *host* is one account, and serves one or more addresses. A stanza's body is a packet's JSON and,
 for a `Part`, a line break and that part of an envelope's JSON.
 """
 
@@ -16,6 +16,8 @@ from planmend.protocol.frames import PROTOCOL_VERSION, Frame
 
 
 class Envelope(Record):
+    """A frame, with the addresses of the agents that it goes from and to."""
+
     sender: str
     to: str
     frame: Frame
@@ -26,12 +28,14 @@ class Envelope(Record):
 
 
 class _Packet(Record):
+    """The base of all that one host sends another."""
+
     mission: int  # a later mission has a higher number
     to: str  # the host, since servers bounce stanzas and pass them between resources
 
 
 class Welcome(_Packet):
-    """From the control agent, until the host answers."""
+    """From the control agent's host to each other host, until it answers: join this mission."""
 
     kind: Literal["welcome"] = "welcome"
     version: int = PROTOCOL_VERSION
@@ -39,6 +43,8 @@ class Welcome(_Packet):
 
 
 class Part(_Packet):
+    """From one host to another: a piece of an envelope, small enough for any server's stanzas."""
+
     kind: Literal["part"] = "part"
     number: int  # of the envelope, counted from 1 for each pair of hosts
     index: int
@@ -47,7 +53,10 @@ class Part(_Packet):
 
 
 class ReceiptRequest(_Packet):
-    """Says how many envelopes have been sent. It is the heartbeat too."""
+    """From one host to another: it has sent this many envelopes, so how many have arrived?
+
+    It serves as the heartbeat too.
+    """
 
     kind: Literal["probe"] = "probe"
     sent: int
@@ -55,17 +64,20 @@ class ReceiptRequest(_Packet):
 
 
 class Receipt(_Packet):
-    """The answer to a probe. A host that is still reading its journal gives no counts."""
+    """A host's answer to a `ReceiptRequest`. It has no counts while the host reads its journal."""
 
     kind: Literal["receipt"] = "receipt"
     sent: int
     attempt: int
     received: int | None = None
-    kept: int = 0  # those that it would still have after a restart
+    kept: int = 0  # the envelopes that it would still have after a restart
 
 
 class Farewell(_Packet):
-    """The mission is over, or goes on without this host. A host answers in kind."""
+    """From the control agent's host to another: the mission is over, or goes on without it.
+
+    That host answers with a farewell of its own.
+    """
 
     kind: Literal["farewell"] = "farewell"
     given_up: bool = False
@@ -82,11 +94,12 @@ def _adapter() -> TypeAdapter[Packet]:
 
 
 def pack(packet: Packet, text: str = "") -> str:
-    return packet.model_dump_json(ensure_ascii=True) + f"\n{text}" * bool(text)
+    head = packet.model_dump_json(ensure_ascii=True)
+    return f"{head}\n{text}" if text else head
 
 
 def unpack(body: str) -> tuple[Packet, str]:
-    """Raises `ValueError`."""
+    """The packet in a stanza's body, and the text after it. Raises `ValueError`."""
     head, _, text = body.partition("\n")
     try:
         return _adapter().validate_json(head), text

@@ -1,4 +1,7 @@
-"""What passes between the agent that stands for the world and the real robots behind it."""
+"""What passes between the *bridge*, which stands in for the world's agent, and real robots.
+
+The *driver* runs the user's robot code, and speaks for the robots.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,15 @@ from planmend.protocol.messages import Problem
 
 
 class Connect(Record):
+    """From the bridge to the driver: the mission begins, so connect to the robots."""
+
     kind: Literal["connect"] = "connect"
     problem: Problem
 
 
 class Order(Record):
+    """From the bridge to the driver: have this agent's robot carry out an action."""
+
     kind: Literal["order"] = "order"
     number: int
     agent: str
@@ -24,11 +31,15 @@ class Order(Record):
 
 
 class Halt(Record):
+    """From the bridge to the driver: cancel the order with this number."""
+
     kind: Literal["halt"] = "halt"
     number: int
 
 
 class Restart(Record):
+    """From the bridge to the driver: restart a component of this agent's robot."""
+
     kind: Literal["restart"] = "restart"
     agent: str
     component: str
@@ -36,6 +47,8 @@ class Restart(Record):
 
 
 class Restarted(Record):
+    """From the driver to the bridge: a restart has ended, and the component is `back` or is not."""
+
     kind: Literal["restarted"] = "restarted"
     agent: str
     component: str
@@ -44,6 +57,8 @@ class Restarted(Record):
 
 
 class Properties(Record):
+    """From the driver to the bridge: which of a robot's properties are violated, and which hold."""
+
     kind: Literal["properties"] = "properties"
     agent: str
     violated: list[str]
@@ -51,16 +66,22 @@ class Properties(Record):
 
 
 class Connected(Record):
+    """From the driver to the bridge: it has started, or started again, and takes orders."""
+
     kind: Literal["connected"] = "connected"
 
 
 class Sensed(Record):
+    """From the driver to the bridge: the robots have sensed that these facts are true or false."""
+
     kind: Literal["sensed"] = "sensed"
     add: list[str]
     remove: list[str]  # patterns
 
 
 class Progress(Record):
+    """From the driver to the bridge: how far the order with this number has got."""
+
     kind: Literal["progress"] = "progress"
     number: int
     fraction: float | None
@@ -68,6 +89,8 @@ class Progress(Record):
 
 
 class ActionResult(Record):
+    """From the driver to the bridge: how the order with this number ended."""
+
     kind: Literal["outcome"] = "outcome"
     number: int
     status: Literal["ok", "failed", "stuck"]  # stuck: it goes on although it was cancelled

@@ -9,7 +9,7 @@ from planmend.protocol.messages import Speech
 
 
 def username(host: str) -> str:
-    """The name itself if it is a plain one; else its plain part and a digest."""
+    """A host's XMPP username: its name if that is plain, or else the plain part and a digest."""
     plain = re.sub(r"[^a-z0-9._-]", "", host)[:100]
     if plain == host:
         return host
@@ -17,6 +17,6 @@ def username(host: str) -> str:
 
 
 def fipa_headers(speech: Speech) -> dict[str, str]:
-    """As SPADE metadata, for its templates to match on."""
+    """The performative and the conversation as SPADE metadata, for its templates to match on."""
     conversation = speech.conversation.encode("unicode_escape").decode()
     return {"performative": speech.performative, "conversation-id": conversation}

@@ -15,7 +15,8 @@ def encode_steps(
     model: Model, team: Sequence[Step], now: float, agent: str | None = None
 ) -> list[PlannedStep]:
     """One agent's steps, or everybody's, timed by their place in the team's plan."""
-    facts, timings = model.facts, schedule(team, now, model.duration)
+    facts = model.facts
+    timings = schedule(team, now, model.duration)
     finish = max(timing.end for timing in timings.values())
     encoded = []
     for step in team:

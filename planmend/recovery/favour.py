@@ -76,7 +76,8 @@ class FavourSearch:
 
     def with_help(self, team: Collection[str]) -> Favour | None:
         """A round trip that brings about a wanted fact, once teammates have done their part."""
-        planner, missing = self._planner, self._wanted.broken(self.here)
+        planner = self._planner
+        missing = self._wanted.broken(self.here)
         if not any(planner.grounder.might_achieve(*literal) for literal in missing.literals()):
             return None
         trip = planner.search_with_team(self.here, [self._round_trip], self._avoid, team)

@@ -102,7 +102,9 @@ class RemainingPlan:
         A repair waits for this, so it regresses on plain ints, and only as far back as it is asked
         to. `x ^ x & y` is `x & ~y`, without a slow negative int.
         """
-        found, steps, gaps = self._promised, self.steps, self.gaps
+        found = self._promised
+        steps = self.steps
+        gaps = self.gaps
         while (number := len(steps) - 1 - len(found)) >= index:
             pos, neg = self._team_goals
             if found:

@@ -41,7 +41,8 @@ def lost_for_good(
 
 def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
     """The true facts, and the false ones that something needs to be false."""
-    facts, negated = model.facts, model.task.negated
+    facts = model.facts
+    negated = model.task.negated
     in_the_way = model.logic.reads(model.goal(goals)).neg
     if negated:
         in_the_way |= facts.mask([atom for atom in facts if atom[0] in negated])

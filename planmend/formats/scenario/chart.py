@@ -11,10 +11,12 @@ from planmend.formats.base import Record
 Point = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]
 
 VARIABLES = {"positions": ("?place",), "links": ("?from", "?to"), "barriers": ("?from", "?to")}
-"""Those that each kind of pattern must have."""
+"""The variables that each kind of pattern must have."""
 
 
 class Chart(Record):
+    """What the viewer draws as the map. Whatever is left out is guessed from the domain."""
+
     positions: list[str] = Field(
         default=[], description="Patterns that put something at a ?place: (at ?thing ?place)."
     )

@@ -31,6 +31,8 @@ from planmend.pddl.task import Parameter, Task, to_atom, to_text
 
 
 class Checker:
+    """Checks a scenario's names against a task, and reports mistakes with their lines."""
+
     def __init__(self, task: Task, agent_types: Sequence[str], document: Document | None) -> None:
         self._task = task
         self._document = document
@@ -44,6 +46,7 @@ class Checker:
         return self._document.mistake(key, cause) if self._document else InputError(cause)
 
     def canonical(self, scenario: Scenario) -> Scenario:
+        """The scenario with its facts and actions in canonical form. Raises `InputError`."""
         for table in ("durations", "deadlines"):
             for name in getattr(scenario, table):
                 if name not in self._task.schemas:
@@ -102,7 +105,7 @@ class Checker:
         )
 
     def token(self, text: str) -> str:
-        """A pattern of actions or of facts, in canonical form."""
+        """A constraint's token, which is a pattern of actions or of facts, in canonical form."""
         return self._read((), text, self._token)[0]
 
     def _token(self, tree: sexpr.Group) -> list[str]:
@@ -112,11 +115,13 @@ class Checker:
         return self._action(tree) if tree.head in self._task.schemas else self._pattern(tree)
 
     def _returns(self, key: Key, action: str, returns: Mapping[str, str]) -> dict[str, str]:
-        schema, found = self._task.schemas[to_atom(action)[0]], {}
+        schema = self._task.schemas[to_atom(action)[0]]
+        found = {}
         types = {parameter.name[1:]: parameter.types for parameter in schema.parameters}
         affected = {term[1:] for e in schema.effects for term in e.literal.atom if term[0] == "?"}
         for given, value in returns.items():
-            name, place = given.removeprefix("?"), (*key, "returns", given)
+            name = given.removeprefix("?")
+            place = (*key, "returns", given)
             if name not in types:
                 cause = (
                     f"{unknown('parameter', name, types)}; '{schema.name}' has {', '.join(types)}"
@@ -132,7 +137,7 @@ class Checker:
         return found
 
     def given_goals(self, scenario: Scenario) -> list[str]:
-        """Those of all its agents, whether or not the problem has them."""
+        """The goals that the scenario gives to its agents, whether or not the problem has them."""
         return [
             goal
             for name, own in scenario.agents.items()
@@ -140,7 +145,7 @@ class Checker:
         ]
 
     def _require_targets(self, faults: Sequence[Fault]) -> None:
-        """Refuse a fault that can do nothing. One that can do something else gets a warning."""
+        """Refuse a fault that can do nothing. One that can do only a part gets a warning."""
         added = [to_atom(a) for f in faults if isinstance(f, WorldFault) for a in f.add]
         patterns = Patterns(self._task, self.agents, added)
         for number, fault in enumerate(faults):
@@ -164,7 +169,8 @@ class Checker:
                 raise self._mistake(key, unknown("agent", name, self.agents))
 
     def _settings(self, scenario: Scenario) -> dict[str, AgentSettings]:
-        settings, owners = {}, dict[str, str]()
+        settings = {}
+        owners: dict[str, str] = {}
         for name, given in scenario.agents.items():
             key = ("agents", name)
             self._require_agents(key, [name])
@@ -226,10 +232,10 @@ class Checker:
     def _fault(self, key: Key, fault: Fault) -> Fault:
         if isinstance(fault, ActionFault):
             [action] = self._read((*key, "action"), fault.action, self._action)
-            returned = (
-                {"returns": self._returns(key, action, fault.returns)} if fault.returns else {}
-            )
-            return fault.model_copy(update={"action": action, **returned})
+            changes: dict[str, Any] = {"action": action}
+            if fault.returns:
+                changes["returns"] = self._returns(key, action, fault.returns)
+            return fault.model_copy(update=changes)
         if isinstance(fault, WorldFault):
             readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
             update = self._lists(key, fault, **readers)
@@ -237,15 +243,16 @@ class Checker:
             return fault.model_copy(update=update)
         if isinstance(fault, ComponentFault):
             self._require_agents(key, [fault.agent])
+        elif isinstance(fault, CrashFault):
+            self._require_agents(key, [fault.crash])
         else:
-            self._require_agents(
-                key, [fault.crash] if isinstance(fault, CrashFault) else fault.link
-            )
+            self._require_agents(key, fault.link)
         return fault
 
     def _lists(
         self, key: Key, record: Any, **readers: Callable[[sexpr.Group], list[str]]
     ) -> dict[str, list[str]]:
+        """Each named list of the record, with its texts put in canonical form by its reader."""
         return {
             field: [
                 canonical

@@ -30,7 +30,10 @@ def bounds_of(delay: float | list[float]) -> tuple[float, float]:
 
 
 class Constraint(Record):
-    """A token is one run of an action, or one stretch of time in which a fact holds."""
+    """A rule that the mission must keep: an invariant, or a bound or a relation on a token.
+
+    A token is one run of an action, or one stretch of time in which a fact holds.
+    """
 
     name: str | None = None
     token: str | None = Field(default=None, description="A pattern of actions or of facts.")

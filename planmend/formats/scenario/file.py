@@ -55,11 +55,8 @@ def read_scenario(document: Document) -> Scenario:
     if not isinstance(data, dict):
         hint = " (to run PDDL, name both files)" if "(define" in str(data).lower() else ""
         raise document.mistake((), f"expected a scenario with 'domain' and 'problem'{hint}")
-    if (version := data.get("version")) not in (
-        None,
-        f"{SCENARIO_VERSION}",
-        f"{SCENARIO_VERSION}.0",
-    ):
+    version = data.get("version")
+    if version not in (None, f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
         cause = f"scenario version {version} is unknown: this planmend reads {SCENARIO_VERSION}"
         raise document.mistake(("version",), cause)
     try:
@@ -71,7 +68,7 @@ def read_scenario(document: Document) -> Scenario:
 
 
 def _folded(data: Any) -> Any:
-    """Names and PDDL text in lower case, and keys without a value left out."""
+    """The data with names and PDDL text in lower case, and without keys that have no value."""
     if isinstance(data, dict):
         given = {key: value for key, value in data.items() if value is not None}
         return {
@@ -108,7 +105,10 @@ def _explain(document: Document, error: ErrorDetails) -> InputError:
 
 
 def _misplaced(document: Document, key: Key) -> str:
-    """For a key of another kind of fault: the one that says which kind is misspelt or missing."""
+    """The message for a fault that has a key of another kind of fault.
+
+    The likely cause is that the key which says its kind is misspelt or missing.
+    """
     data: Any = document.data
     given = data["faults"][key[1]]
     if strange := sorted(set(given) - _FAULT_KEYS):
@@ -124,6 +124,8 @@ def json_schema() -> str:
 
 
 class _Plain(GenerateJsonSchema):
+    """Generates a JSON Schema without a title for each field."""
+
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
 

@@ -11,6 +11,8 @@ from planmend.pddl.task import Atom, Parameter, Task, match, to_text
 
 
 class Patterns:
+    """Tells why a fault's pattern of facts or of actions can never match in a task."""
+
     def __init__(self, task: Task, agents: Sequence[str], added: Iterable[Atom]) -> None:
         """`added` are the facts that faults make true."""
         self._task = task
@@ -34,7 +36,8 @@ class Patterns:
 
     def _fits(self, pattern: Atom, atom: Atom, variables: Sequence[Parameter]) -> bool:
         """Whether each object and each variable of the pattern has a value that suits the atom."""
-        types, values = dict(variables), dict[str, set[str]]()
+        types = dict(variables)
+        values: dict[str, set[str]] = {}
         for place, (term, other) in enumerate(zip(pattern[1:], atom[1:], strict=True)):
             fitting = set(self._task.signature.members(types[other]) if other in types else [other])
             key = term if term != "?" else f"?{place}?"
@@ -54,9 +57,10 @@ class Patterns:
         return f"{to_text(pattern)} can match nothing: {why}"
 
     def _obstacles(self, pattern: Atom, call: Atom) -> Iterator[str | None]:
-        """For each parameter that could be its agent, a fixed fact that it needs and lacks."""
+        """For each parameter that could be the agent: a fixed fact that is lacking, or None."""
         row = {v: o for v, o in zip(call[1:], pattern[1:], strict=True) if o[0] != "?"}
-        relations, fluent = Relations(self._given), self._task.fluent
+        relations = Relations(self._given)
+        fluent = self._task.fluent
         for agent_schema in agent_schemas(self._task, self._agents, self._agents):
             if agent_schema.schema.name == call[0] and all(
                 o in agent_schema.domains[v] for v, o in row.items()

@@ -13,7 +13,10 @@ from planmend.pddl.task import Literal, Schema, Task, conjuncts
 def find_agents(
     task: Task, kinds: Sequence[str], option: str, mistake: Callable[[Key, str], InputError]
 ) -> tuple[str, ...]:
-    """`option` is what the user calls the list of kinds."""
+    """The agents, sorted: the objects of these kinds, and those that MA-PDDL names as agents.
+
+    `option` is the scenario key or command-line option that gave the kinds, for error messages.
+    """
     signature = task.signature
     unary = [name for name, takes in signature.predicates.items() if len(takes) == 1]
     found: set[str] = set()
@@ -45,7 +48,9 @@ def _members(task: Task, kind: str) -> Sequence[str]:
 
 def _without_actor(task: Task, agents: tuple[str, ...]) -> Schema | None:
     """An action that can have no agent among its arguments: nobody would ever run it."""
-    init, kinds, owned = set(task.init), _untyped_kinds(task), set()
+    init = set(task.init)
+    kinds = _untyped_kinds(task)
+    owned = set()
     for agent_schema in agent_schemas(task, agents, agents):
         demands = {p[0] for p in agent_schema.requires if p[1:] == (agent_schema.actor,)} & kinds
         if any(
@@ -58,6 +63,7 @@ def _without_actor(task: Task, agents: tuple[str, ...]) -> Schema | None:
 
 
 def _inhabited(task: Task) -> list[Schema]:
+    """The schemas for which every parameter has some object of its type."""
     members = task.signature.members
     return [s for s in task.schemas.values() if all(members(p.types) for p in s.parameters)]
 
@@ -71,18 +77,22 @@ def _untyped_kinds(task: Task) -> set[str]:
 
 def _advice(task: Task, given: Sequence[str], option: str) -> str:
     more = likely_kinds(task, given)
+    if not more:
+        return ""
     kinds = [*given, *more]
-    written = ",".join(kinds) if option.startswith("-") else f"[{', '.join(kinds)}]"
-    return f" (try {option}{':' * (not option.startswith('-'))} {written})" if more else ""
+    if option.startswith("-"):
+        return f" (try {option} {','.join(kinds)})"
+    return f" (try {option}: [{', '.join(kinds)}])"
 
 
 def likely_kinds(task: Task, given: Sequence[str] = ()) -> list[str]:
-    """Few types that give every action an agent, beyond the `given` ones.
+    """A small set of types that, with the `given` ones, gives every action an agent.
 
     The likeliest are the subjects of facts that change, as a rover is of `(at rover place)`. Among
     those it is the type that the most actions name, and name early.
     """
-    untyped, subjects = _untyped_kinds(task), set[str]()
+    untyped = _untyped_kinds(task)
+    subjects: set[str] = set()
     named = {kind for takes in task.calls.values() for p in takes for kind in p.types} - {"object"}
     places: dict[str, dict[str, int]] = {}  # by kind, and then by action
     for schema in _inhabited(task):
@@ -95,7 +105,8 @@ def likely_kinds(task: Task, given: Sequence[str] = ()) -> list[str]:
             kinds += [atom[0] for atom in needs if atom[0] in untyped and atom[1:] == (variable,)]
             for kind in kinds:
                 places.setdefault(kind, {}).setdefault(schema.name, place)
-            subjects.update(kinds if (variable,) in changed else ())
+            if (variable,) in changed:
+                subjects.update(kinds)
     wanted = {name for actions in places.values() for name in actions}
     wanted -= {name for kind in given for name in places.get(kind, ())}
     weights = {kind: sum(1 / (1 + place) for place in at.values()) for kind, at in places.items()}

@@ -1,4 +1,4 @@
-"""The scenario file's shape. `scenario_check` checks it against the PDDL."""
+"""The scenario file's shape. `check` checks it against the PDDL."""
 
 from __future__ import annotations
 
@@ -34,6 +34,8 @@ Chance = Annotated[
 
 
 class Detour(Record):
+    """The agent helps teammates, but only if that adds few enough actions to its own plan."""
+
     max_detour: int = Field(ge=0, description="The most actions that a favour may add to its plan.")
 
 
@@ -48,6 +50,8 @@ Helps = Annotated[
 
 
 class AgentSettings(Record):
+    """What is special about one agent: its goals, what it senses, and how it behaves."""
+
     goals: list[str] = Field(default=[], description="Goals of the problem that go to this agent.")
     helps: Helps = Field(default="always", description="Whether it does teammates a favour.")
     unaware_of: list[str] = Field(
@@ -67,6 +71,8 @@ class AgentSettings(Record):
 
 
 class _Period(Record):
+    """A fault that begins at one time, and may be undone at a later one."""
+
     at: Moment
     until: Moment | None = Field(default=None, description="When the fault is undone.")
 
@@ -78,6 +84,8 @@ class _Period(Record):
 
 
 class WorldFault(_Period):
+    """At a given time, facts of the world or goals of the mission change."""
+
     add: list[str] = Field(default=[], description="Facts that become true.")
     remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
     add_goals: list[str] = []
@@ -94,11 +102,15 @@ class WorldFault(_Period):
 
 
 class CrashFault(Record):
+    """At a given time, an agent crashes and stays silent from then on."""
+
     at: Moment
     crash: str
 
 
 class ComponentFault(Record):
+    """At a given time, a component of an agent's system fails."""
+
     at: Moment
     agent: str
     component: str
@@ -111,6 +123,8 @@ class ComponentFault(Record):
 
 
 class LinkFault(_Period):
+    """Messages between two agents are lost, delayed or duplicated."""
+
     at: Moment = 0
     link: list[str]
     drop: Chance = Field(default=0, description="The probability that a message is lost.")
@@ -133,6 +147,8 @@ def _occurrence(value: Any) -> str:
 
 
 class ActionFault(Record):
+    """Actions that match a pattern fail, take another time, or have other effects."""
+
     action: str = Field(description="A pattern, in which ?x matches any object.")
     occurrence: Annotated[
         Annotated[Literal["all"], Tag("<word>")] | Annotated[int, Field(ge=1), Tag("<number>")],
@@ -150,7 +166,7 @@ class ActionFault(Record):
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         given = (self.outcome, self.duration, self.command_delay, self.reply_delay)
-        if given == (None,) * 4 and not self.returns:
+        if all(value is None for value in given) and not self.returns:
             raise ValueError("this fault changes nothing: give it 'outcome: fail' or a 'duration'")
         return self
 
@@ -161,7 +177,7 @@ FAULT_KINDS: dict[str, type[Record]] = {
     "link": LinkFault,
     "component": ComponentFault,
 }
-"""By the key that tells each from the others. With none of these it is a `WorldFault`."""
+"""Each kind of fault, by the key that only it has. A fault with none of them is a `WorldFault`."""
 
 
 def _fault_kind(value: Any) -> str:
@@ -190,6 +206,8 @@ class Conversation(Record):
 
 
 class Expect(Record):
+    """How the mission should come out. The summary lists whatever turns out otherwise."""
+
     unmet: list[str] = Field(default=[], description="Exactly the goals left unmet.")
     recovered_by: list[Level] | None = Field(default=None, description="Exactly the levels used.")
     conversations: list[Conversation] | None = None
@@ -254,12 +272,13 @@ class Rules(Record):
 
 
 def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> list[str]:
+    """The goals that go to auction: those that no agent's strategy or program has reserved."""
     taken = {goal for own in reserved.values() for goal in own}
     return [goal for goal in dict.fromkeys(goals) if goal not in taken]
 
 
 class Wiring(Record):
-    """Between the execution agents and their simulated robots."""
+    """How commands and replies pass between the execution agents and their simulated robots."""
 
     command_delay: Delay = Field(default=0, description="Until a command starts, or its range.")
     reply_delay: Delay = Field(default=0, description="Until its end is known, or its range.")
@@ -267,6 +286,8 @@ class Wiring(Record):
 
 
 class Scenario(Wiring, Rules):
+    """A mission to run: its PDDL, its agents, the faults that strike, and the expected result."""
+
     version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
     description: str = ""
     domain: str | None = Field(
@@ -317,13 +338,16 @@ class Scenario(Wiring, Rules):
         return Wiring(**{name: getattr(self, name) for name in Wiring.model_fields})
 
     def rules(self) -> Rules:
-        """Under one monitor, execution agents have no distance between them."""
+        """The rules that agents are told. Under a shared monitor there is no message delay."""
         rules = Rules(**{name: getattr(self, name) for name in Rules.model_fields})
         shared = self.composition == "shared_monitor"
         return rules.model_copy(update={"message_delay": 0}) if shared else rules
 
     def blind_spots(self, agents: Sequence[str]) -> dict[str, list[str]]:
-        """One monitor senses whatever any of its robots does."""
+        """By agent, the patterns of facts that it does not sense.
+
+        A shared monitor senses whatever any of its robots does.
+        """
         own = {name: self.settings(name).unaware_of for name in agents}
         if self.composition != "shared_monitor":
             return own

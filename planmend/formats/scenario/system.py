@@ -1,4 +1,4 @@
-"""How a scenario describes a robot's insides and its strategy."""
+"""How a scenario describes a robot's components and capabilities, and its strategy."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from pydantic import Field
 from planmend.formats.base import Record, Span
 
 MAX_PARTS = 200
-"""Components, properties and capabilities in one system, together."""
+"""The most components, properties and capabilities that one system may have in all."""
 
 ALWAYS = "(and)"
 
 
 class System(Record):
+    """A robot's components, the capabilities that they give, and how their failures show."""
+
     components: list[str] = Field(description="The parts that fail, and restart, one by one.")
     properties: dict[str, list[str]] = Field(
         default={},

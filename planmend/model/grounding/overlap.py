@@ -62,9 +62,10 @@ def refuse_required_concurrency(task: Task, agents: Sequence[str]) -> None:
     halves = {half.name: half for schema in task.schemas.values() for half in _halves(schema)}
     split = Grounder(Model(dataclasses.replace(task, schemas=halves), agents), agents)
     for goal in task.goals:
-        if not _reach(whole, whole.model.goal([goal])):
-            way = _reach(split, split.model.goal([goal]))
-            for needy, fact, supplier in _dependencies(whole, split.model, way) if way else ():
+        if _reach(whole, whole.model.goal([goal])):
+            continue
+        if way := _reach(split, split.model.goal([goal])):
+            for needy, fact, supplier in _dependencies(whole, split.model, way):
                 schema = task.schemas[to_atom(needy)[0]]
                 cause = f"{REFUSAL}: for {goal}, {needy} needs {fact} from {supplier} in mid-run"
                 raise InputError(cause, schema.file, schema.line)

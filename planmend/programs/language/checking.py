@@ -15,7 +15,7 @@ from planmend.programs.language.terms import Compound, Name, RunawayError
 
 
 def same_arity(term: Compound, known: dict[str, Compound]) -> None:
-    """As the first use of its name had, which `known` keeps."""
+    """Require as many arguments as the first use of the name had. `known` records first uses."""
     first = known.setdefault(term[0], term)
     if len(first) != len(term):
         cause = f"{show(term)} has other arguments than {show(first)} on line {first[0].line}"
@@ -23,12 +23,15 @@ def same_arity(term: Compound, known: dict[str, Compound]) -> None:
 
 
 def require_flat(atom: Compound) -> None:
+    """Require that no argument of the atom is a compound term."""
     for term in atom[1:]:
         if isinstance(term, tuple):
             raise mistake(atom[0], f"in {show(atom)}, {show(term)} is no object of the world")
 
 
 class Vocabulary:
+    """The predicates that a program may use: the world's, and those of its private beliefs."""
+
     def __init__(self, program: Program, task: Task) -> None:
         self._task = task
         self.world = task.signature.predicates
@@ -44,6 +47,7 @@ class Vocabulary:
         FormulaReader(self._task.signature).atom(group_at(atom[0], *atom), scope, declared)
 
     def formula(self, formula: Compound, guard: bool = False) -> None:
+        """Check each atom of the formula. Only a `guard` may use the built-in `blocked`."""
         for atom in t.atoms(formula):
             if atom[0] in self.world and not (guard and atom == BLOCKED and self.world[atom[0]]):
                 self.typed(atom, self.world)
@@ -55,11 +59,13 @@ class Vocabulary:
 
 
 class ProgramCheck:
+    """Checks one agent's program: its beliefs, updates, goals, rules, ordering and cycle."""
+
     def __init__(self, program: Program, task: Task, agent: str) -> None:
         self._program = program
         self._task = task
         self._agent = agent
-        self._words = Vocabulary(program, task)
+        self._vocabulary = Vocabulary(program, task)
         self._own = {clause.call[0]: clause.call for clause in program.actions}
         self._updates: dict[str, Compound] = {}
         self._abstract = {
@@ -70,8 +76,12 @@ class ProgramCheck:
         }
 
     def run(self, cycle: Program | None) -> list[str]:
-        """Raises `InputError`. Returns warnings."""
-        program, warnings = self._program, list(self._beliefs())
+        """Check the program, and any file that replaces its cycle. Return warnings.
+
+        Raises `InputError` at the first mistake.
+        """
+        program = self._program
+        warnings = list(self._beliefs())
         for clause in program.updates:
             self._update(*clause)
         for _, goal in program.goals:
@@ -84,12 +94,12 @@ class ProgramCheck:
         if cycle and not cycle.sections:
             raise InputError("expected a DELIBERATION CYCLE, found nothing", cycle.source.name, 1)
         for part in filter(None, (program, cycle)):
-            self._meta(part)
+            self._ordering_and_cycle(part)
         if not program.goals and not program.rules:
             raise InputError("expected a GOAL BASE or RULES, found none", program.source.name, 1)
         return warnings
 
-    def _meta(self, part: Program) -> None:
+    def _ordering_and_cycle(self, part: Program) -> None:
         names = {name for name, _ in self._program.goals} | {r.name for r in self._program.rules}
         for place, name in enumerate(part.ordering):
             if name not in names:
@@ -100,14 +110,14 @@ class ProgramCheck:
             CycleCheck(part.cycle, names).run()
             for statement in t.steps_in(part.cycle):
                 if isinstance(statement, tuple) and statement[0] in (t.IF, t.WHILE):
-                    self._words.formula(statement[1])
+                    self._vocabulary.formula(statement[1])
 
     def _beliefs(self) -> Iterator[str]:
         init = set(self._task.init)
         for literal, condition in self._program.beliefs:
             atom = atom_of(literal)
-            self._words.formula((t.AND, atom, condition))
-            if atom[0] not in self._words.world:
+            self._vocabulary.formula((t.AND, atom, condition))
+            if atom[0] not in self._vocabulary.world:
                 continue
             if condition != t.TRUE or t.variables(atom):
                 cause = f"'{atom[0]}' is a fact of the world: it cannot have a rule or a variable"
@@ -121,9 +131,9 @@ class ProgramCheck:
         if call[0] in self._task.schemas:
             raise mistake(call[0], f"'{call[0]}' is an action already")
         same_arity(call, self._updates)
-        self._words.formula(pre)
+        self._vocabulary.formula(pre)
         for atom in t.atoms(post):
-            if atom[0] in self._words.world:
+            if atom[0] in self._vocabulary.world:
                 cause = f"'{atom[0]}' is a fact of the world, which only a basic action can change"
                 raise mistake(atom[0], cause)
 
@@ -132,17 +142,18 @@ class ProgramCheck:
         if rule.head == t.EMPTY == rule.body:
             raise InputError("a rule needs a head or a body", file, rule.line)
         self._goal(rule.head, t.variables(rule.head))
-        self._words.formula(rule.guard, guard=rule.head != t.EMPTY)
+        self._vocabulary.formula(rule.guard, guard=rule.head != t.EMPTY)
         self._goal(rule.body, t.variables(rule.head))
         if rule.post is None:
             return
-        self._words.formula(rule.post)
+        self._vocabulary.formula(rule.post)
         bound = t.variables((t.AND, rule.head, rule.guard, rule.body))
         for atom in t.atoms(rule.post):
-            if atom[0] not in self._words.world:
+            if atom[0] not in self._vocabulary.world:
                 raise mistake(atom[0], f"a postcondition is about the world, not '{atom[0]}'")
-            for name in (name for name in t.variables(atom) if name not in bound):
-                raise mistake(atom[0], f"nothing gives {name} a value")
+            for name in t.variables(atom):
+                if name not in bound:
+                    raise mistake(atom[0], f"nothing gives {name} a value")
         for step in rule.body[1:]:
             if step[0] != t.SKIP and step[0] not in self._task.schemas:
                 cause = f"a plan with a postcondition holds only actions, not {show(step)}"
@@ -162,18 +173,19 @@ class ProgramCheck:
             raise mistake(first, str(error)) from None
 
     def _step(self, step: Compound) -> None:
-        name, schemas = step[0], self._task.schemas
+        name = step[0]
+        schemas = self._task.schemas
         if name == t.ASSIGN:
             raise mistake(name, "an assignment belongs in the DELIBERATION CYCLE")
         if name in (t.TEST, t.IF, t.WHILE):
-            self._words.formula(step[1])
+            self._vocabulary.formula(step[1])
         elif name in self._own:
             same_arity(step, self._own)
             require_flat(step)
         elif name in self._updates:
             same_arity(step, self._updates)
         elif name in schemas:
-            self._words.typed(step, self._task.calls)
+            self._vocabulary.typed(step, self._task.calls)
             if self._agent not in step and not t.variables(step):
                 raise mistake(name, f"{show(step)} is not an action of {self._agent}")
         elif t.is_call(step) and (name, len(step)) not in self._abstract:

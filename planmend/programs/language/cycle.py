@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
-from planmend.errors import unknown
+from planmend.errors import counted, unknown
 from planmend.pddl.sexpr import mistake
 from planmend.pddl.source import Source
 from planmend.programs.language import terms as t
@@ -36,7 +36,7 @@ DELIBERATION CYCLE = {
 
 GOALS, RULES = "goals", "rules"
 ALIASES = {"\N{GREEK SMALL LETTER PI}": GOALS, "\N{GREEK SMALL LETTER GAMMA}": RULES}
-JUMP = "<jump>"  # unless its condition holds
+JUMP = "<jump>"  # go to the instruction's target, unless its condition holds
 
 _STATEMENTS = {  # the kind of each argument, and how many of the last are results
     "selex": ((GOALS, GOALS), 1),
@@ -47,21 +47,25 @@ _STATEMENTS = {  # the kind of each argument, and how many of the last are resul
 
 
 class Instruction(NamedTuple):
+    """One statement of a compiled cycle, with its line and, for a jump, where it leads."""
+
     statement: Compound
     line: int
     target: int = 0
 
 
 def cycle_of(*programs: Program | None) -> Compound:
-    """That of the first to have one, or else the default."""
+    """The cycle of the first program that has one, or else the default cycle."""
     cycles = (p.cycle for p in (*programs, parse(Source("", DEFAULT), "self")) if p and p.cycle)
     return next(cycles)
 
 
 def compiled(cycle: Compound, start: int = 0) -> list[Instruction]:
+    """The cycle as instructions, numbered from `start`, with IF and WHILE turned into jumps."""
     code: list[Instruction] = []
     for statement in cycle[1:]:
-        here, line = start + len(code), statement[0].line
+        here = start + len(code)
+        line = statement[0].line
         if statement[0] in (t.IF, t.WHILE):
             first = compiled(statement[2], here + 1)
             after = here + len(first) + 2
@@ -81,12 +85,13 @@ def compares_sets(formula: Compound) -> bool:
 def comparisons(formula: Compound) -> Iterator[Compound]:
     if compares_sets(formula):
         yield formula
-    for part in formula[1:] if formula[0] in (t.AND, t.OR, t.NOT) else ():
-        yield from comparisons(part)
+    if formula[0] in (t.AND, t.OR, t.NOT):
+        for part in formula[1:]:
+            yield from comparisons(part)
 
 
 class CycleCheck:
-    """Each variable holds goals or holds rules, and is given a value somewhere."""
+    """Type-checks a cycle: each variable holds goals or holds rules, and is assigned somewhere."""
 
     def __init__(self, cycle: Compound, names: Collection[str]) -> None:
         self._statements = list(t.steps_in(cycle))
@@ -129,11 +134,13 @@ class CycleCheck:
                 self._alike(comparison[1:], None)
 
     def _alike(self, terms: tuple[Term, ...], kind: str | None) -> str | None:
+        """Require the terms to be all of one kind, and return that kind if it is known yet."""
         for term in terms:
             kind = self._kind(term, kind)
         if kind:
-            for term in (term for term in terms if isinstance(term, str)):
-                self._kind(term, kind)
+            for term in terms:
+                if isinstance(term, str):
+                    self._kind(term, kind)
         return kind
 
     def _kind(self, term: Term, wanted: str | None) -> str | None:
@@ -154,8 +161,12 @@ class CycleCheck:
             kind = self._kind(term[1], wanted)
         else:
             _arity(term, 2 if term[0] in OPERATORS else 1)
-            fixed = GOALS if term[0] in OF_GOALS else RULES if term[0] in OF_RULES else wanted
-            kind = self._alike(term[1:], fixed)
+            if term[0] in OF_GOALS:
+                kind = self._alike(term[1:], GOALS)
+            elif term[0] in OF_RULES:
+                kind = self._alike(term[1:], RULES)
+            else:
+                kind = self._alike(term[1:], wanted)
         if wanted and kind != wanted:
             raise mistake(_name(term), f"expected {wanted}, but {show(term)} holds {kind}")
         return kind
@@ -168,5 +179,5 @@ def _name(term: Any) -> Name:
 
 def _arity(term: Compound, count: int) -> None:
     if len(term) - 1 != count:
-        takes = f"{count} argument{'s' * (count != 1)}"
+        takes = counted(count, "argument")
         raise mistake(term[0], f"'{term[0]}' takes {takes}, but {show(term)} has {len(term) - 1}")

@@ -28,7 +28,7 @@ _ORDER = (":requirements", ":types", ":constants", ":predicates", ":domain", ":o
 def extend(
     domain: Source, problem: Source, programs: Mapping[str, Source]
 ) -> tuple[str, str] | None:
-    """The new texts. None if the programs, given by agent, add nothing."""
+    """The extended domain and problem as text. None if the programs, by agent, add nothing."""
     extension = _Extension(domain, problem)
     parsed = {agent: parse(source, _SELF) for agent, source in programs.items()}
     for program in parsed.values():
@@ -39,6 +39,8 @@ def extend(
 
 
 class _Extension:
+    """A parsed domain and problem, to which programs' predicates, facts and actions are added."""
+
     def __init__(self, domain: Source, problem: Source) -> None:
         self._task = read_task(domain, problem)
         self._domain, self._problem = sexpr.parse(domain), sexpr.parse(problem)
@@ -53,7 +55,8 @@ class _Extension:
         self._changed = True
         section = next((s for s in tree[2:] if isinstance(s, Group) and s.head == keyword), None)
         if section is None:
-            tree.insert(_place(tree, keyword), section := group_at(tree, keyword))
+            section = group_at(tree, keyword)
+            tree.insert(_place(tree, keyword), section)
         if keyword == ":constants":  # after any typed ones, so that it gets no type of theirs
             section += group_at(node, node, "-", "object")
         else:
@@ -80,7 +83,7 @@ class _Extension:
             self._append(self._problem, ":init", group_at(place, *atom))
 
     def declare(self, program: Program) -> None:
-        """Its predicates, and the objects that it names with them."""
+        """Declare the program's predicates, and the objects that it names with them."""
         formulas = [part for clause in program.actions for part in (clause.pre, clause.post)]
         for atom in (*program.percepts, *(a for formula in formulas for a in t.atoms(formula))):
             self._predicate(atom)
@@ -92,6 +95,7 @@ class _Extension:
                 self._constants(call)
 
     def add(self, agent: str, program: Program) -> None:
+        """Add the initial facts that an agent's program believes, and its basic actions."""
         for literal, condition in program.beliefs:
             atom = atom_of(literal)
             if atom[0] in self._predicates:
@@ -130,8 +134,13 @@ def _text(tree: Group) -> str:
 
 
 def _action(clauses: Sequence[Clause]) -> Group:
-    """The agent, the call's arguments, and then the variables that only a precondition binds."""
-    name, first = clauses[0].call[0], dict[str, Compound]()
+    """One PDDL action for all the clauses of a basic action.
+
+    Its parameters are the agent, the call's arguments, and then the variables that only a
+    precondition binds.
+    """
+    name = clauses[0].call[0]
+    first: dict[str, Compound] = {}
     for one, other in itertools.combinations(clauses, 2):
         if t.unify(t.apart(one.call, other.call), other.call, {}) is not None:
             cause = f"{show(other.call)} overlaps with the clause on line {one.call[0].line}"
@@ -162,6 +171,7 @@ def _action(clauses: Sequence[Clause]) -> Group:
 
 
 def _hidden(clause: Clause) -> list[str]:
+    """The variables that only the clause's precondition binds."""
     given = [_SELF, *t.variables(clause.call)]
     bound = [name for name in t.outer_variables(clause.pre) if name not in given]
     for name in t.variables(clause.post):
@@ -173,8 +183,10 @@ def _hidden(clause: Clause) -> list[str]:
 def _case(
     clause: Clause, row: Sequence[str], parameters: Sequence[str]
 ) -> tuple[list[Group], list[Group], list[Group]]:
-    """What makes a call this clause's, and its precondition and effects in PDDL."""
-    place, names, fits = clause.call[0], {_SELF: _SELF}, []
+    """In PDDL: the equalities under which the clause applies, its precondition, and its effects."""
+    place = clause.call[0]
+    names = {_SELF: _SELF}
+    fits = []
     for parameter, term in itertools.zip_longest(parameters, row, fillvalue=_SELF):
         if t.is_variable(term) and term not in names:
             names[term] = parameter
@@ -188,7 +200,7 @@ def _case(
 
 
 def _formula(formula: Compound, names: Mapping[str, str], place: Word) -> Group:
-    """A variable that occurs only under a negation stands for any value."""
+    """The formula in PDDL. A variable that occurs only under a negation stands for any value."""
     if formula[0] not in _HEADS:
         require_flat(formula)
         return group_at(formula[0], formula[0], *(names.get(term, term) for term in formula[1:]))

@@ -42,7 +42,7 @@ def _grammar() -> lark.Lark:
 
 @lru_cache(maxsize=64)  # a robot's two agents read the same text, and nothing changes a program
 def parse(source: Source, agent: str) -> Program:
-    """`agent` takes the place of `self`. Raises `InputError`."""
+    """The program in the source, with `agent` in the place of `self`. Raises `InputError`."""
     from lark.exceptions import UnexpectedInput
 
     try:
@@ -74,6 +74,8 @@ def _explain(error: Any, source: Source) -> InputError:
 
 
 class _Reader:
+    """Builds a `Program` from Lark's parse tree, one section at a time."""
+
     def __init__(self, source: Source, agent: str) -> None:
         self.program = Program(source, spelling={agent: "self"})
         self._agent = agent
@@ -89,7 +91,8 @@ class _Reader:
 
     def section(self, tree: Any) -> None:
         title, *items = tree.children
-        program, field = self.program, _SECTIONS[title.type]
+        program = self.program
+        field = _SECTIONS[title.type]
         if field in program.sections:
             cause = f"this section is given already, on line {program.sections[field]}"
             raise InputError(cause, self._file, title.line)
@@ -156,7 +159,10 @@ class _Reader:
 
 def _rule(tree: Any, parts: list[Any]) -> Rule:
     label, head, arrow, guard, _, body, post = parts
-    head, body, meta = head or t.EMPTY, body or t.EMPTY, tree.meta
+    head = head or t.EMPTY
+    body = body or t.EMPTY
+    meta = tree.meta
     guard_end = tree.children[3].meta.end_pos if guard else arrow.end_pos
-    name, span = str(label or name_of(head, body)), (meta.start_pos, meta.end_pos)
+    name = str(label or name_of(head, body))
+    span = (meta.start_pos, meta.end_pos)
     return Rule(name, head, guard or t.TRUE, body, post, meta.line, span, guard_end)

@@ -12,6 +12,8 @@ from planmend.programs.language.terms import Bindings, Compound
 
 
 class Edit(NamedTuple):
+    """A replacement of the characters from `start` up to `end` by `text`."""
+
     start: int
     end: int
     text: str
@@ -26,7 +28,11 @@ def edited(text: str, edits: Iterable[Edit]) -> str:
 def new_body(
     program: Program, old: Sequence[Compound], new: Sequence[Compound], nested: bool = False
 ) -> Iterator[Edit]:
-    """`nested`: the one old step may be all that a THEN or a DO has."""
+    """The edits that turn the old steps of a body into the new ones.
+
+    With `nested`, the one old step may be all that a THEN or a DO has, so several new ones need a
+    BEGIN and an END.
+    """
     text = program.source.text
     spans = [(step[0].start, step[0].end) for step in old]
     before = text[text.rfind("\n", 0, spans[-1][0]) + 1 : spans[-1][0]]
@@ -52,8 +58,13 @@ def new_body(
 def special_cases(
     program: Program, rule: Rule, cases: Sequence[Rule], excluded: Sequence[Bindings] | None
 ) -> Iterator[Edit]:
-    """The cases go before the rule, whose guard excludes them. With no `excluded`, it goes."""
-    text, (start, end) = program.source.text, rule.span
+    """The edits that put special cases of a rule before it.
+
+    The rule's guard is made to exclude the `excluded` unifiers. If that is None, the cases replace
+    the rule.
+    """
+    text = program.source.text
+    start, end = rule.span
     before = text[text.rfind("\n", 0, start) + 1 : start]
     glue = ", " if before.strip() else f",\n{before}"
     shown = glue.join(show_rule(case, program.spelling) for case in cases)

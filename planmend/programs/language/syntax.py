@@ -15,14 +15,14 @@ BLOCKED = ("blocked",)
 
 
 class Belief(NamedTuple):
-    """For all values of its variables, the literal holds if the condition does."""
+    """A fact or a rule of the belief base: the literal holds wherever the condition does."""
 
     literal: Compound
     condition: Compound = t.TRUE
 
 
 class Clause(NamedTuple):
-    """Of a basic action or a belief update."""
+    """One case of a basic action or a belief update: precondition, call and postcondition."""
 
     pre: Compound
     call: Compound
@@ -44,6 +44,8 @@ class Rule(NamedTuple):
 
 @dataclass
 class Program:
+    """A parsed 3APL program: the contents of each of its sections."""
+
     source: Source
     beliefs: list[Belief] = field(default_factory=list)
     percepts: list[Compound] = field(default_factory=list)
@@ -113,6 +115,6 @@ def show_rule(rule: Rule, spelling: Mapping[str, str] | None = None) -> str:
 
 
 def name_of(*goals: Compound) -> str:
-    """Without a label, a goal or a rule goes by the first call in it."""
+    """The name of a goal or a rule that has no label: that of the first call in it."""
     calls = (step for goal in goals for step in t.steps_in(goal) if t.is_call(step))
     return next((str(call[0]) for call in calls), "unnamed")

@@ -31,7 +31,7 @@ MAX_SIZE = 20_000
 
 
 class Name(Word):
-    """A word of a program. A call's name spans the whole call."""
+    """A word of a program, with its span in the text. A call's name spans the whole call."""
 
     __slots__ = ("end", "start")
     start: int
@@ -39,19 +39,24 @@ class Name(Word):
 
 
 class RunawayError(Exception):
-    """A program is past one of its limits."""
+    """A program went past one of its limits, or a selection function of its user's failed."""
 
 
 def is_variable(term: Term) -> bool:
-    """`?x` stands for a term, and `$x` for a part of a goal."""
+    """Whether it is a variable: `?x` stands for a term, and `$x` for a part of a goal."""
     return isinstance(term, str) and term[0] in "?$"
 
 
 def sequence(steps: Iterable[Term]) -> Compound:
-    """Flat. A plan that ends by calling itself is left with one postcondition, not a pile."""
+    """The steps as one flat sequence.
+
+    A repeated postcondition is kept once, so that a plan that ends by calling itself does not pile
+    them up.
+    """
     flat: list[Term] = []
     for step in steps:
-        for part in step[1:] if step[0] == SEQUENCE else [step]:
+        parts = step[1:] if step[0] == SEQUENCE else [step]
+        for part in parts:
             if part[0] != ENSURE or flat[-1:] != [part]:
                 flat.append(part)
     return (SEQUENCE, *flat)
@@ -75,8 +80,9 @@ def steps_in(goal: Compound) -> Iterator[Term]:
     """Every step of a sequence, at any depth."""
     for step in goal[1:]:
         yield step
-        for branch in step[2:] if step[0] in (IF, WHILE) else ():
-            yield from steps_in(branch)
+        if step[0] in (IF, WHILE):
+            for branch in step[2:]:
+                yield from steps_in(branch)
 
 
 def is_call(step: Term) -> bool:
@@ -86,9 +92,10 @@ def is_call(step: Term) -> bool:
 def subterms(term: Term) -> Iterator[Term]:
     todo = [term]
     while todo:
-        yield (term := todo.pop())
+        term = todo.pop()
+        yield term
         if isinstance(term, tuple):
-            todo += term[:0:-1]
+            todo += term[:0:-1]  # the arguments, reversed so that the first is popped first
 
 
 def variables(term: Term) -> list[str]:
@@ -96,8 +103,9 @@ def variables(term: Term) -> list[str]:
 
 
 def size(term: Term) -> int:
-    """Raises `RunawayError` for a term that has grown out of bounds."""
-    count, level = 0, [term]
+    """The number of the term's parts. Raises `RunawayError` if it has grown out of bounds."""
+    count = 0
+    level = [term]
     for _ in range(MAX_DEPTH):
         if (count := count + len(level)) > MAX_SIZE:
             raise RunawayError(f"a goal or a belief has more than {MAX_SIZE:,} parts")
@@ -124,12 +132,13 @@ def apart(term: Compound, other: Term) -> Compound:
     """The term with fresh variables in place of those that it shares with the other.
 
     The names depend on nothing but the two terms, so a program that loops comes back to the very
-    same state, and is found out.
+    same state, and the interpreter can detect the loop.
     """
     if not (own := variables(term)):
         return term
     theirs = set(variables(other))
-    taken, renamed = {*theirs, *own}, {}
+    taken = {*theirs, *own}
+    renamed = {}
     for name in (name for name in own if name in theirs):
         choices = (f"{name}_{number}" for number in itertools.count(2))
         renamed[name] = next(choice for choice in choices if choice not in taken)
@@ -139,7 +148,8 @@ def apart(term: Compound, other: Term) -> Compound:
 
 def unify(left: Term, right: Term, bindings: Bindings) -> Bindings | None:
     """The most general unifier. Where two variables meet, the one on the right keeps its name."""
-    found, todo = dict(bindings), [(left, right)]
+    found = dict(bindings)
+    todo = [(left, right)]
     while todo:
         left, right = (_resolve(term, found) for term in todo.pop())
         if left == right:
@@ -163,8 +173,10 @@ def matches(head: Sequence[Term], goal: Sequence[Term], bindings: Bindings) -> I
     """Each way to unify two lists of steps. A goal variable takes as few as it can, even none."""
     for place, step in enumerate(head):
         if isinstance(step, str):
-            rest, left = head[place + 1 :], goal[place:]
-            for length in range(len(left) + 1) if rest else [len(left)]:
+            rest = head[place + 1 :]
+            left = goal[place:]
+            lengths = range(len(left) + 1) if rest else [len(left)]  # at the end, it takes all
+            for length in lengths:
                 if (more := unify(step, (SEQUENCE, *left[:length]), bindings)) is not None:
                     yield from matches(rest, left[length:], more)
             return
@@ -188,7 +200,7 @@ def _match_branches(head: Compound, step: Sequence[Term], bindings: Bindings) ->
 
 
 def outer_variables(formula: Compound) -> list[str]:
-    """Those that a proof can give a value: the ones outside any negation."""
+    """The variables that a proof can give a value: those outside any negation."""
     if formula[0] in (AND, OR):
         return list(dict.fromkeys(v for part in formula[1:] for v in outer_variables(part)))
     return [] if formula[0] == NOT else variables(formula)

@@ -18,6 +18,8 @@ from planmend.pddl.task import Atom, match
 
 
 class Background:
+    """The facts that hold in every state a plan may start from, and those that are open."""
+
     def __init__(self, model: Model, changes: Partial) -> None:
         """`changes` are what the world has done to the facts that no action changes."""
         self._model = model
@@ -32,8 +34,9 @@ class Background:
         self._team.learn(self._start)
 
     def open(self, mask: int) -> int:
-        """Those of the facts that could have either value."""
-        atom, fluent = self._model.facts.atom, self._model.task.fluent
+        """The facts in the mask that could have either value."""
+        atom = self._model.facts.atom
+        fluent = self._model.task.fluent
         return sum(
             bit
             for bit in bits(mask & ~self.true)

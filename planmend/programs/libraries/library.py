@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 
 from planmend.capabilities.systems import Systems
-from planmend.errors import InputError, brief, located, unknown
+from planmend.errors import InputError, brief, counted, located, unknown
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
-from planmend.model.state import NOTHING, Partial
+from planmend.model.state import NOTHING, all_false
 from planmend.pddl.source import Source
 from planmend.pddl.task import to_text
 from planmend.planning.planners import Planner
@@ -26,12 +26,14 @@ from planmend.programs.semantics.knowledge import Knowledge
 
 def verify(program: Program, model: Model, agent: str) -> tuple[list[str], list[str]]:
     """A counter-example for each plan that is not valid, and warnings."""
-    plans, flaws, warnings = [rule for rule in program.rules if rule.post], [], []
+    plans = [rule for rule in program.rules if rule.post]
     if not plans:
         return [], []
+    flaws, warnings = [], []
     verifier = Verifier(program, model, agent)
     for rule in plans:
-        name, place = show(rule.name, program.spelling), (program.source.name, rule.line)
+        name = show(rule.name, program.spelling)
+        place = (program.source.name, rule.line)
         try:
             if flaw := verifier.flaw(rule):
                 flaws.append(located(flaw, *place))
@@ -50,19 +52,20 @@ def reconfigure(
     names: Sequence[str],
     offline: bool,
 ) -> RewrittenLibrary:
-    """A name is an action's, a call, an action in PDDL, or a part of the agent's system."""
-    program, model, agent_system = (
-        parse(source, agent),
-        systems.model(),
-        systems.by_agent.get(agent),
-    )
+    """The library, rewritten to do without the faulty capabilities that `names` lists.
+
+    Each of those is an action's name, a call, an action in PDDL, or a part of the agent's system.
+    """
+    program = parse(source, agent)
+    model = systems.model()
+    agent_system = systems.by_agent.get(agent)
     abilities = Abilities(program, Knowledge(program, model), agent)
-    parts = (
-        [*agent_system.components, *agent_system.system_model.capabilities.needs]
-        if agent_system
-        else []
-    )
-    patterns, broken, changes = [], set(), NOTHING
+    parts = []
+    if agent_system:
+        parts = [*agent_system.components, *agent_system.system_model.capabilities.needs]
+    patterns = []
+    broken = set()
+    changes = NOTHING
     for text in names:
         try:
             call = _call(text, agent)
@@ -78,7 +81,7 @@ def reconfigure(
     if agent_system:
         derive = agent_system.system_model.capabilities.derive
         lost = derive(agent_system.components) - derive(agent_system.components - broken, broken)
-        changes = Partial(0, model.facts.mask(agent_system.facts_of(lost)))
+        changes = all_false(model.facts.mask(agent_system.facts_of(lost)))
     solver = Solver(Grounder(model, [agent]), planner, lambda _: None)
     work = Reconfiguration(source, agent, solver, Faulty(patterns), changes, offline)
     return work.run(goal_base=True)
@@ -97,12 +100,12 @@ def _call(text: str, agent: str) -> Compound:
 
 
 def _pattern(call: Compound, in_pddl: bool, abilities: Abilities) -> str:
-    whole = (call[0], *"?" * len(abilities.schemas[call[0]].parameters))
+    whole = (call[0], *("?" for _ in abilities.schemas[call[0]].parameters))
     if len(call) == 1:
         return to_text(whole)
     takes = len(whole if in_pddl else abilities.call(to_text(whole))) - 1
     if len(call) - 1 != takes:
-        raise InputError(f"'{call[0]}' takes {takes} argument{'s' * (takes != 1)}")
+        raise InputError(f"'{call[0]}' takes {counted(takes, 'argument')}")
     pattern = call if in_pddl else abilities.pattern(call)
     if next(abilities.ground(pattern), None) is None:
         raise InputError(f"{abilities.agent} has no such action")

@@ -30,6 +30,8 @@ MAX_SPECIAL_CASES = 100
 
 @dataclass
 class RewrittenLibrary:
+    """The result of a reconfiguration: the program's text, and what became of each plan."""
+
     text: str  # the new program; the old one if any plan is `stuck`
     origins: list[int]  # for each of its rules, the number of the old one that it comes from
     replaced: list[PlanChange] = field(default_factory=list)
@@ -38,7 +40,7 @@ class RewrittenLibrary:
 
 @dataclass(frozen=True)
 class Faulty:
-    """Patterns of actions, in PDDL."""
+    """The actions that are not to be used: those that match one of these PDDL patterns."""
 
     patterns: Sequence[str]
 
@@ -51,6 +53,8 @@ class _StuckError(Exception):
 
 
 class Reconfiguration:
+    """One pass over a program's plans, which replaces each that uses a faulty action."""
+
     def __init__(
         self,
         source: Source,
@@ -72,12 +76,15 @@ class Reconfiguration:
         self._outcome = RewrittenLibrary(source.text, [])
 
     def run(self, goal_base: bool) -> RewrittenLibrary:
-        """`goal_base`: the actions written there are replaced too."""
-        program, outcome = self._program, self._outcome
+        """Reconfigure every rule. With `goal_base`, the actions written there are replaced too."""
+        program = self._program
+        outcome = self._outcome
         for number, rule in enumerate(program.rules):
-            outcome.origins += [number] * self._mend(rule)
-        for name, goal in program.goals if goal_base else ():
-            self._mend(Rule(name, t.EMPTY, t.TRUE, goal, None, goal[1][0].line))
+            count = self._mend(rule)
+            outcome.origins += [number] * count
+        if goal_base:
+            for name, goal in program.goals:
+                self._mend(Rule(name, t.EMPTY, t.TRUE, goal, None, goal[1][0].line))
         if outcome.replaced and not outcome.stuck:
             outcome.text = edited(outcome.text, self._edits)
             self._verify(outcome)
@@ -88,7 +95,7 @@ class Reconfiguration:
         return outcome
 
     def _verify(self, outcome: RewrittenLibrary) -> None:
-        """What is taken up is the text, so it is the text that is checked."""
+        """Parse the new text and verify its plans, since that text is what the agent will run."""
         try:
             rules = parse(Source("", outcome.text), self._agent).rules
         except InputError as error:
@@ -107,7 +114,7 @@ class Reconfiguration:
         return PlanChange(plan=show(rule.name, names), line=rule.line, steps=steps, reason=reason)
 
     def _mend(self, rule: Rule) -> int:
-        """Returns how many rules take its place."""
+        """Record the edits that the rule needs, and return how many rules take its place."""
         try:
             if rule.post:
                 return self._mend_plan(rule)
@@ -122,11 +129,13 @@ class Reconfiguration:
 
     def _affected(self, rule: Rule) -> tuple[list[Trace], bool]:
         """A trace for each unifier that meets a fault, and whether every unifier does."""
-        hit, unifiers = dict[object, Trace](), set[object]()
+        hit: dict[object, Trace] = {}
+        unifiers: set[object] = set()
         for trace in self._verifier.traces(rule):
             if trace.flaw:
                 raise _StuckError(self._verifier.explain(rule, trace))
-            unifiers.add(key := tuple(trace.unifier.values()))
+            key = tuple(trace.unifier.values())
+            unifiers.add(key)
             if trace.faulty:
                 hit.setdefault(key, trace)
         return list(hit.values()), len(hit) == len(unifiers)
@@ -153,7 +162,7 @@ class Reconfiguration:
         excluded = None if everywhere else [trace.unifier for trace in traces]
         self._edits += special_cases(self._program, rule, cases, excluded)
         self._outcome.replaced += [self._change(rule, case.body) for case in cases]
-        return len(cases) + (not everywhere)
+        return len(cases) if everywhere else len(cases) + 1  # the rule stays for the other cases
 
     def _special_case(self, rule: Rule, trace: Trace) -> Rule:
         whole = (t.AND, rule.head, rule.guard, rule.body, rule.post)
@@ -178,7 +187,7 @@ class Reconfiguration:
         if limit := replacer.limit_reached:
             raise _StuckError(f"the planner found no replacement within its {limit}")
         first = trace.steps[trace.faulty[0]].action
-        sure = " from every state that its guard allows" * wary
+        sure = " from every state that its guard allows" if wary else ""
         raise _StuckError(f"without {first}, no actions reach its postcondition{sure}")
 
     def _calls(self, rule: Rule, trace: Trace, steps: Sequence[Transition]) -> Iterator[Compound]:
@@ -191,12 +200,14 @@ class Reconfiguration:
             yield written.get(step.action) or (call[0], *(lifted.get(o, o) for o in call[1:]))
 
     def _mend_call(self, rule: Rule, call: Compound) -> None:
-        """One that is faulty only for some values of its variables is left to the ladder."""
+        """Replace a faulty call that is outside any plan specification.
+
+        A call that is faulty only for some values of its variables is left to the recovery ladder.
+        """
         undo = self._verifier.background.undo
         actions = list(self._abilities.candidates(call))
         if not actions or not all(
-            a.text in self._faulty or a.precondition.literals.minus(undo) != a.precondition.literals
-            for a in actions
+            a.text in self._faulty or a.precondition.literals.overlaps(undo) for a in actions
         ):
             return
         shown = show(call, self._program.spelling)
@@ -215,12 +226,14 @@ class Reconfiguration:
         self._outcome.replaced.append(self._change(rule, body))
 
     def _specified(self, rule: Rule, call: Compound) -> Rule:
+        """A plan specification whose body is the call, with the action's own conditions."""
         pre, post = self._conditions(call)
         fluent = self._verifier.model.task.fluent
         needs = [c for c in t.conjuncts(pre) if t.variables(c) or atom_of(c)[0] in fluent]
         changed = list(t.atoms(post))
         kept = [c for c in needs if c[0] in fluent and c not in changed]
-        head, ensured = t.sequence([call]), (t.AND, *post[1:], *kept)
+        head = t.sequence([call])
+        ensured = (t.AND, *post[1:], *kept)
         return rule._replace(head=head, guard=(t.AND, *needs), body=head, post=ensured)
 
     def _conditions(self, call: Compound) -> tuple[Compound, Compound]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from planmend.errors import brief, listing
 from planmend.model.conditions import ALWAYS, NEVER, Condition, all_of, any_of
 from planmend.model.ground import Action, Model, Transition
-from planmend.model.state import NOTHING, Partial, State, bits, state_of
+from planmend.model.state import NOTHING, Partial, State, all_false, all_true, bits, state_of
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Program, Rule, show
 from planmend.programs.language.terms import Bindings, Compound, RunawayError
@@ -22,7 +22,7 @@ from planmend.programs.semantics.goals import Semantics
 from planmend.programs.semantics.knowledge import Knowledge
 
 MAX_CASES = 20_000
-"""For one plan, over all of its unifiers."""
+"""The most cases that one plan may have, over all of its unifiers."""
 
 
 class Trace(NamedTuple):
@@ -39,6 +39,8 @@ class Trace(NamedTuple):
 
 
 class Verifier:
+    """Checks a program's plan specifications, by running each body in every distinct case."""
+
     def __init__(
         self,
         program: Program,
@@ -57,6 +59,7 @@ class Verifier:
         self._spelling = program.spelling
 
     def sound(self, rule: Rule) -> bool:
+        """Whether the plan is valid and uses no faulty action."""
         return not any(trace.flaw or trace.faulty for trace in self.traces(rule))
 
     def flaw(self, rule: Rule) -> str | None:
@@ -64,7 +67,8 @@ class Verifier:
         return next((self.explain(rule, t) for t in self.traces(rule) if t.flaw), None)
 
     def explain(self, rule: Rule, trace: Trace) -> str:
-        facts, names = self.model.facts, self._spelling
+        facts = self.model.facts
+        names = self._spelling
         values = [
             f"{v} = {show(t.substitute(('', v), trace.unifier)[1], names)}" for v in trace.unifier
         ]
@@ -74,16 +78,22 @@ class Verifier:
         return f"the plan '{show(rule.name, names)}' is not valid: {case}, {trace.flaw}"
 
     def traces(self, rule: Rule) -> Iterator[Trace]:
-        """One for each case. Together they stand for all."""
-        logic, background, cases = self.model.logic, self.background, 0
+        """A trace for each case of the plan. Together they stand for all unifiers and states."""
+        logic = self.model.logic
+        background = self.background
+        cases = 0
         for unifier in self._unifiers(rule):
-            self._renew()
+            self._reset_knowledge()
             guard = self._condition(t.substitute(rule.guard, unifier), True)
-            todo = [guard.literals.within(~logic.derived)] * (guard != NEVER)
+            if guard == NEVER:
+                continue
+            todo = [guard.literals.within(~logic.derived)]
             while todo:
-                if (cases := cases + 1) > MAX_CASES:
+                cases += 1
+                if cases > MAX_CASES:
                     raise RunawayError(f"it has more than {MAX_CASES:,} cases")
-                if not background.possible((known := todo.pop()).pos):
+                known = todo.pop()
+                if not background.possible(known.pos):
                     continue
                 start = known.apply(state_of(background.true))
                 seen = logic.witness(guard, start).mask
@@ -94,15 +104,19 @@ class Verifier:
                     seen |= looked_at
                     yield trace
                 for bit in bits(background.open(seen & ~known.mask)):
-                    todo.append(known.union(Partial(bit)))
-                    known = known.union(Partial(0, bit))
+                    todo.append(known.union(all_true(bit)))
+                    known = known.union(all_false(bit))
 
-    def _renew(self) -> None:
+    def _reset_knowledge(self) -> None:
         self._knowledge.sense(state_of(self.background.true))
 
     def _unifiers(self, rule: Rule) -> Iterator[Bindings]:
-        """Fixed facts narrow a variable down. Otherwise it may be any object of a fitting type."""
-        signature, kinds = self.model.task.signature, dict[str, list[str]]()
+        """Every binding of the variables in the plan's head and guard.
+
+        Fixed facts narrow a variable down. Otherwise it may be any object of a fitting type.
+        """
+        signature = self.model.task.signature
+        kinds: dict[str, list[str]] = {}
         outer = {*t.variables(rule.head), *t.outer_variables(rule.guard)}
         calls = [self.abilities.pattern(step) for step in rule.body[1:] if t.is_call(step)]
         facts = [a for a in t.atoms((t.AND, rule.guard, rule.post)) if a[0] in signature.predicates]
@@ -113,7 +127,7 @@ class Verifier:
                         fitting = signature.members(parameter.types)
                         kinds[term] = [o for o in kinds.get(term, fitting) if o in fitting]
         given = [c for c in t.conjuncts(rule.guard) if c[0] in self._fixed and t.variables(c)]
-        self._renew()
+        self._reset_knowledge()
         found: dict[Compound, None] = {}
         for proof in self._knowledge.prove((t.AND, *given), {}):
             rows: list[Compound] = [()]
@@ -126,7 +140,10 @@ class Verifier:
         return (dict(zip(kinds, row, strict=True)) for row in found)
 
     def _condition(self, formula: Compound, positive: bool) -> Condition:
-        """No stronger than the formula: a private belief that may change counts for nothing."""
+        """The formula as a ground condition, which is no stronger than the formula.
+
+        A private belief that may change counts as always satisfied.
+        """
         knowledge = self._knowledge
         if formula[0] in (t.AND, t.OR):
             parts = [self._condition(part, positive) for part in formula[1:]]
@@ -146,7 +163,10 @@ class Verifier:
 
     def _run(self, rule: Rule, trace: Trace) -> tuple[Trace, int]:
         """The trace filled in, and the facts of its first state on which that rests."""
-        model, state, written, seen = self.model, trace.start, 0, 0
+        model = self.model
+        state = trace.start
+        written = 0  # the facts that the steps so far have set
+        seen = 0  # the facts of the first state that have been looked at
         for call in filter(t.is_call, rule.body[1:]):
             call = t.substitute(call, trace.bindings)
             actions = list(self.abilities.candidates(call))
@@ -155,10 +175,12 @@ class Verifier:
             if action is None:
                 return self._cannot_run(trace, call, actions, state, written), seen
             step = model.transition(action, then)
-            trace.faulty.extend([len(trace.steps)] * (then != state or action.text in self._faulty))
+            if then != state or action.text in self._faulty:
+                trace.faulty.append(len(trace.steps))
             trace.steps.append(step)
             seen |= step.needs.mask & ~written
-            state, written = step.effects.apply(state), written | step.effects.mask
+            state = step.effects.apply(state)
+            written |= step.effects.mask
             bound = self.abilities.bindings(call, action)
             trace = trace._replace(bindings={**trace.bindings, **bound})
         post = self._semantics.literals(t.substitute(rule.post or t.TRUE, trace.bindings))
@@ -171,9 +193,12 @@ class Verifier:
         return trace._replace(post=needed), seen | needed.mask & ~written
 
     def _choose(self, actions: Sequence[Action], state: State) -> tuple[Action | None, State, int]:
-        """The first that can run, or could before the world changed. Then the state for which that
-        is so, and the facts that ruled the others out."""
-        model, seen = self.model, 0
+        """The first action that can run, or that could before the world changed.
+
+        With it come the state in which it can, and the facts that ruled the earlier ones out.
+        """
+        model = self.model
+        seen = 0
         for then in dict.fromkeys([state, self.background.undo.apply(state)]):
             for action in actions:
                 if model.applicable(action, then):
@@ -202,7 +227,7 @@ class Verifier:
 
 
 def _fixed_predicates(program: Program, model: Model) -> set[str]:
-    """Those that neither an action nor a belief update changes, however indirectly."""
+    """The predicates that neither an action nor a belief update changes, however indirectly."""
     task = model.task
     updated = (atom[0] for clause in program.updates for atom in t.atoms(clause.post))
     changing = {*task.fluent, *task.strata, *updated}

@@ -18,6 +18,8 @@ from planmend.programs.semantics.knowledge import Knowledge
 
 
 class Abilities:
+    """The actions that one agent's program can call, and the ground actions behind each call."""
+
     def __init__(self, program: Program, knowledge: Knowledge, agent: str) -> None:
         self.agent = agent
         self._knowledge = knowledge
@@ -37,6 +39,7 @@ class Abilities:
         return (call[0], self.agent, *call[1:], *(f"?.{number}" for number in hidden))
 
     def call(self, action: str) -> Compound:
+        """The call by which the program would name this ground action."""
         atom = to_atom(action)
         return (atom[0], *atom[2 : self._own[atom[0]] + 1]) if atom[0] in self._own else atom
 
@@ -44,11 +47,12 @@ class Abilities:
         return t.unify(call, self.call(action.text), {}) or {}
 
     def candidates(self, call: Compound) -> Iterator[Action]:
-        """Those that could run in some state, in the order of the problem's objects."""
+        """The call's ground actions that could ever run, in the order of the problem's objects."""
         return self.ground(self.pattern(call))
 
     def ground(self, pattern: Compound) -> Iterator[Action]:
-        model, types = self._model, [p.types for p in self.schemas[pattern[0]].parameters]
+        model = self._model
+        types = [p.types for p in self.schemas[pattern[0]].parameters]
         for atom in self._knowledge.instances(pattern, types):
             if next((name for name in atom[1:] if name in model.agents), None) == self.agent:
                 action = model.instance(tuple(map(str, atom)))
@@ -57,7 +61,9 @@ class Abilities:
 
     def applicable(self, call: Compound) -> list[Action]:
         """The candidates that can run now, found without making the others."""
-        knowledge, pattern, schema = self._knowledge, self.pattern(call), self.schemas[call[0]]
+        knowledge = self._knowledge
+        pattern = self.pattern(call)
+        schema = self.schemas[call[0]]
         values = dict(zip((p.name for p in schema.parameters), pattern[1:], strict=True))
         needs = [
             tuple(values.get(term, term) for term in part.atom)
@@ -73,7 +79,7 @@ class Abilities:
         return sorted(found, key=lambda action: knowledge.rank(to_atom(action.text)))
 
     def nearest(self, call: Compound) -> Action | None:
-        """The candidate that lacks the least."""
+        """The candidate with the fewest false preconditions."""
         state = self._knowledge.state
         return min(
             self.candidates(call),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from planmend.errors import brief, listing
 from planmend.model.ground import Action
-from planmend.model.state import Partial
+from planmend.model.state import NOTHING, Partial
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import BLOCKED, Program, Rule, show
 from planmend.programs.language.terms import Bindings, Compound
@@ -21,6 +21,8 @@ _REST = "$."
 
 
 class Goal(NamedTuple):
+    """A 3APL goal: the steps that are still to be executed, under a name."""
+
     name: str  # it keeps this, and its origin, however it is revised
     origin: Hashable
     steps: Compound
@@ -41,6 +43,8 @@ class Move(NamedTuple):
 
 
 class Semantics:
+    """The transition rules of 3APL: how a goal is executed, and how a rule revises it."""
+
     def __init__(self, program: Program, knowledge: Knowledge, agent: str) -> None:
         self.knowledge = knowledge
         self.abilities = Abilities(program, knowledge, agent)
@@ -48,8 +52,13 @@ class Semantics:
         self._updates = program.updates
 
     def move(self, steps: Compound) -> Move | None:
-        """None if the goal is blocked, or begins with a call that only a rule can replace."""
-        step, rest, knowledge = steps[1], (t.SEQUENCE, *steps[2:]), self.knowledge
+        """What executing the goal's first step would do.
+
+        None if the goal is blocked, or begins with a call that only a rule can replace.
+        """
+        knowledge = self.knowledge
+        step = steps[1]
+        rest = (t.SEQUENCE, *steps[2:])
         knowledge.spend(t.size(steps))
         if step[0] in (t.SKIP, t.OFFLINE):
             return Move(rest, offline=step[0] == t.OFFLINE)
@@ -63,9 +72,8 @@ class Semantics:
             return Move(t.sequence([t.substitute(body, found), steps]))
         found = knowledge.first(step[1], {})
         if step[0] == t.IF:
-            return Move(
-                t.substitute(t.sequence([step[3 if found is None else 2], rest]), found or {})
-            )
+            branch = step[3] if found is None else step[2]
+            return Move(t.substitute(t.sequence([branch, rest]), found or {}))
         return None if found is None else Move(t.substitute(rest, found))
 
     def is_action(self, step: t.Term) -> bool:
@@ -106,8 +114,9 @@ class Semantics:
                 yield Move((t.SEQUENCE, *steps[place:]), ensure=step[1])
 
     def literals(self, post: Compound) -> Partial | None:
-        """None unless all of its arguments are objects."""
-        knowledge, found = self.knowledge, Partial()
+        """The postcondition as a partial state, or None unless all its arguments are objects."""
+        knowledge = self.knowledge
+        found = NOTHING
         for literal in t.conjuncts(post):
             atom = literal[1] if literal[0] == t.NOT else literal
             if not all(term in knowledge.place for term in atom[1:]):
@@ -140,7 +149,8 @@ class Semantics:
 
     def obstacle(self, steps: Compound) -> str:
         """Why the goal cannot go on."""
-        step, knowledge = steps[1], self.knowledge
+        knowledge = self.knowledge
+        step = steps[1]
         shown = brief(show(step))
         if self.move(steps):
             return f"the cycle does not execute {shown}"
@@ -158,10 +168,12 @@ class Semantics:
 
 
 def _body(rule: Rule, *rest: str) -> Compound:
-    return t.sequence([rule.body, *([(t.ENSURE, rule.post)] if rule.post else []), *rest])
+    ensure = [(t.ENSURE, rule.post)] if rule.post else []
+    return t.sequence([rule.body, *ensure, *rest])
 
 
 def _settled(guard: Compound, blocked: bool) -> Compound:
+    """The guard with the built-in `blocked` replaced by its truth value."""
     if guard == BLOCKED:
         return t.TRUE if blocked else t.FALSE
     if guard[0] in (t.AND, t.OR, t.NOT):

@@ -24,18 +24,24 @@ _STATEMENT_WORK = 10
 
 
 class Intention(NamedTuple):
+    """What a program wants its agent to do next, and for which goal."""
+
     goal: Goal
     move: Move
     forced: bool  # it is blocked, and no rule has found a way round
 
 
 class Revision(NamedTuple):
+    """One application of a rule: the goal before it, and after."""
+
     rule: Rule
     before: Goal | None  # none for a reactive rule
     after: Goal
 
 
 class Interpreter:
+    """Runs one agent's program, pausing whenever the agent has something to carry out."""
+
     def __init__(self, program: Program, cycle: Program | None, model: Model, agent: str) -> None:
         self._knowledge = Knowledge(program, model)
         self.semantics = Semantics(program, self._knowledge, agent)
@@ -58,11 +64,12 @@ class Interpreter:
 
     @property
     def configuration(self) -> Hashable:
+        """All of the interpreter's own state, as a value that can be compared."""
         values = tuple(self._sets.values.items())
         return self._place, values, tuple(self._executed), self._knowledge.private
 
     def take_up(self, rules: Sequence[Rule], origins: Sequence[int]) -> None:
-        """A reconfigured library. Each rule stands in for the written one of that number."""
+        """Switch to a reconfigured library. `origins` has the written rule that each stands for."""
         self._sets.library = [[] for _ in self._written]
         for rule, origin in zip(rules, origins, strict=True):
             self._sets.library[origin].append(rule._replace(line=self._written[origin].line))
@@ -70,13 +77,21 @@ class Interpreter:
     def deliberate(
         self, state: State, avoid: Collection[str], hopeless: Collection[tuple[Goal, Move]]
     ) -> Intention | None:
-        """The next thing to do. The `hopeless` were forced in vain. Raises `RunawayError`."""
+        """Run the cycle until there is something to do, and return that. Raises `RunawayError`.
+
+        If every goal is blocked, one is forced, so that the recovery ladder tries to unblock it.
+        The `hopeless` moves have been forced in vain already.
+        """
         self._knowledge.sense(state)
-        self.semantics.avoid, self.revisions, self._forced = avoid, [], {}
+        self.semantics.avoid = avoid
+        self.revisions = []
+        self._forced = {}
         if (intention := self._run()) or self.ended:
             return intention
         for goal in sorted(self._refused, key=self._sets.rank):
-            for move in self.semantics.last_resorts(goal.steps) if goal in self.goals else ():
+            if goal not in self.goals:
+                continue
+            for move in self.semantics.last_resorts(goal.steps):
                 if (goal, move) not in hopeless:
                     self._forced = {goal: move}
                     if intention := self._run():
@@ -84,6 +99,7 @@ class Interpreter:
         return None
 
     def complete(self, intention: Intention) -> None:
+        """Move the intention's goal on, now that the agent has carried it out."""
         self._note(intention.goal, intention.move)
 
     def _note(self, goal: Goal, move: Move | None) -> None:
@@ -92,19 +108,24 @@ class Interpreter:
 
     def standstill(self) -> str:
         """Why nothing more is being done for the goals that are left."""
-        goals, obstacle = self.goals[:4], self.semantics.obstacle
-        reasons = [f"{goal.name}: {obstacle(goal.steps)}" for goal in goals]
+        obstacle = self.semantics.obstacle
+        reasons = [f"{goal.name}: {obstacle(goal.steps)}" for goal in self.goals[:4]]
+        if len(self.goals) > 4:
+            reasons.append("...")
         what = "its cycle has ended" if self.ended else "its cycle makes no progress"
-        return f"{what} ({'; '.join(reasons)}{'; ...' * (len(self.goals) > 4)})"
+        return f"{what} ({'; '.join(reasons)})"
 
     def _run(self) -> Intention | None:
-        seen, sets, self._refused = set[Hashable](), self._sets, {}
+        sets = self._sets
+        seen: set[Hashable] = set()
+        self._refused = {}
         while not self.ended:
             (operation, *arguments), _, target = self._code[self._place]
             self._knowledge.spend(_STATEMENT_WORK)
             following = self._place + 1
             if operation == JUMP:
-                following = following if sets.holds(arguments[0]) else target
+                if not sets.holds(arguments[0]):
+                    following = target
                 if following <= self._place:
                     if (configuration := self.configuration) in seen:
                         return None
@@ -113,7 +134,8 @@ class Interpreter:
                 sets.assign(arguments[0], sets.evaluate(arguments[1]))
             elif operation == "selex":
                 executable = (goal for goal in sets.ranked(arguments[0]) if self._move(goal))
-                sets.assign(arguments[1], filter(None, [next(executable, None)]))
+                first = next(executable, None)
+                sets.assign(arguments[1], [first] if first else [])
             elif operation == "selap":
                 self._selap(*arguments)
             elif operation == "apply":
@@ -141,7 +163,10 @@ class Interpreter:
         return None
 
     def _revisions(self, number: int, goal: Goal | None) -> Iterator[Revision]:
-        """A reactive rule does not make a goal again while it is still being pursued."""
+        """Each way to apply the rule of this number to the goal or, with no goal, as a reaction.
+
+        A reactive rule does not make a goal again while it is still being pursued.
+        """
         for rule in self._sets.library[number]:
             if goal and rule.head != t.EMPTY:
                 if (steps := self.semantics.revised(rule, goal.steps)) is not None:
@@ -152,20 +177,32 @@ class Interpreter:
                         yield Revision(rule, None, Goal(rule.name, (number, steps), steps))
 
     def _selap(self, rules: Term, goals: Term, chosen_rule: str, chosen_goal: str) -> None:
-        """By the rule's rank. Then reactions come first, and then each goal in its turn."""
+        """Select a rule and a goal that it applies to.
+
+        The best-ranked rule wins. Among equals, reactions come first, and then each goal in its
+        turn.
+        """
         sets = self._sets
-        numbers, subjects = sets.ranked(rules), [None, *sets.ranked(goals)]
+        numbers = sets.ranked(rules)
+        subjects = [None, *sets.ranked(goals)]
         self._knowledge.spend(len(numbers) * len(subjects) // 10)
         pairs = [(number, goal) for goal in subjects for number in numbers]
         pairs.sort(key=lambda pair: sets.rank(pair[0]))
         found = next((pair for pair in pairs if next(self._revisions(*pair), None)), None)
-        sets.assign(chosen_rule, found[:1] if found else ())
-        sets.assign(chosen_goal, filter(None, found[1:]) if found else ())
+        if found is None:
+            sets.assign(chosen_rule, [])
+            sets.assign(chosen_goal, [])
+        else:
+            number, goal = found
+            sets.assign(chosen_rule, [number])
+            sets.assign(chosen_goal, [goal] if goal else [])
 
     def _apply(self, rules: Term, goals: Term, result: str) -> None:
-        numbers, results = self._sets.ranked(rules), []
+        numbers = self._sets.ranked(rules)
+        results = []
         for goal in self._sets.evaluate(goals) or [None]:
             revision = next((r for n in numbers for r in self._revisions(n, goal)), None)
-            self.revisions += filter(None, [revision])
+            if revision:
+                self.revisions.append(revision)
             results.append(revision.after if revision else goal)
         self._sets.assign(result, (goal for goal in results if goal and goal.steps != t.EMPTY))

@@ -17,12 +17,14 @@ from planmend.programs.language.syntax import Belief, Program
 from planmend.programs.language.terms import Bindings, Compound, RunawayError
 
 MAX_WORK = 1_000_000
-"""Between two actions. A unit is about one part of a term, looked at once."""
+"""The most work between two actions. A unit is about one part of a term, looked at once."""
 
 MAX_PROOF_DEPTH = 60
 
 
 class Knowledge:
+    """A program's belief base, with a Prolog-like prover that counts the work that it does."""
+
     def __init__(self, program: Program, model: Model) -> None:
         self.model = model
         self.state = model.initial
@@ -37,9 +39,11 @@ class Knowledge:
         self._work = 0
 
     def sense(self, state: State) -> None:
-        """A new deliberation begins, with all of its allowance."""
-        self._sensed = self._sensed if state == self.state else None
-        self.state, self._work = state, 0
+        """Begin a new deliberation in this state, with a fresh allowance of work."""
+        if state != self.state:
+            self._sensed = None
+        self.state = state
+        self._work = 0
 
     def spend(self, work: int) -> None:
         self._work += work
@@ -47,7 +51,7 @@ class Knowledge:
             raise RunawayError("it deliberates on and on without acting")
 
     def update(self, post: Compound) -> None:
-        """A negative literal removes every fact that it matches. Add beats delete."""
+        """Apply a belief update. A negative literal removes all it matches. Add beats delete."""
         literals = t.conjuncts(post)
         gone = [literal[1] for literal in literals if literal[0] == t.NOT]
         self.spend(t.size(post) + len(self.private) * (1 + len(gone)))
@@ -68,7 +72,10 @@ class Knowledge:
     def prove(
         self, formula: Compound, bindings: Bindings, above: Sequence[Compound] = ()
     ) -> Iterator[Bindings]:
-        """`above` are the atoms whose proofs this one is part of."""
+        """Each extension of the bindings that makes the formula true.
+
+        `above` are the atoms whose proofs this one is part of.
+        """
         if formula[0] == t.AND:
             yield from self._all(t.conjuncts(formula), bindings, above)
         elif formula[0] == t.OR:
@@ -92,7 +99,7 @@ class Knowledge:
     def _all(
         self, parts: list[Compound], bindings: Bindings, above: Sequence[Compound]
     ) -> Iterator[Bindings]:
-        """Negations come last, when their variables have what values they will get."""
+        """Prove a conjunction. Negations go last, once their variables are as bound as can be."""
         parts.sort(key=lambda part: part[0] == t.NOT)
         stack = [iter([bindings])]
         while stack:
@@ -117,7 +124,10 @@ class Knowledge:
             for fact in sorted(model.facts.atoms(true_facts(self.state)), key=self.rank):
                 self._sensed[fact[0]][fact] = None
         facts = self._sensed[atom[0]]
-        yield from facts if t.variables(atom) else [atom] * (atom in facts)
+        if t.variables(atom):
+            yield from facts
+        elif atom in facts:
+            yield atom
 
     def rank(self, atom: Atom) -> list[int]:
         return [self.place[name] for name in atom[1:]]
@@ -126,7 +136,8 @@ class Knowledge:
         return self.model.logic.ground(Literal(tuple(map(str, atom)), positive), {})
 
     def _fitting(self, atom: Compound, types: Sequence[tuple[str, ...]]) -> list[Atom]:
-        members, found = self.model.task.signature.members, [atom[:1]]
+        members = self.model.task.signature.members
+        found = [atom[:1]]
         for term, kinds in zip(atom[1:], types, strict=True):
             values = [name for name in members(kinds) if t.is_variable(term) or name == term]
             self.spend(len(found) * len(values) * 10)
@@ -154,7 +165,7 @@ class Knowledge:
                     yield self._answer(t.substitute(atom, proof), atom)
 
     def _answer(self, answer: Compound, question: Compound) -> Compound:
-        """Variables that a proof leaves open get names that the asker cannot be using."""
+        """The answer, with its open variables renamed so that the asker cannot be using them."""
         self.spend(t.size(answer))
         asked = t.variables(question)
         fresh = (name for name in t.variables(answer) if name not in asked)

@@ -25,6 +25,8 @@ Members: TypeAlias = tuple[Any, ...]
 
 
 class Sets:
+    """The values of a cycle's variables, and the evaluation of its terms and conditions."""
+
     def __init__(self, program: Program, ordering: Sequence[str], semantics: Semantics) -> None:
         goals = (Goal(name, number, steps) for number, (name, steps) in enumerate(program.goals))
         self.values: dict[str, Members] = {
@@ -64,7 +66,8 @@ class Sets:
         if function == "named":
             return tuple(member for member in members if self.name(member) == term[2])
         if function in ("executable", "blocked"):
-            move, wanted = self._semantics.move, function == "executable"
+            move = self._semantics.move
+            wanted = function == "executable"
             return tuple(goal for goal in members if bool(move(goal.steps)) == wanted)
         if function in ("reactive", "dropping", "revising", "planning"):
             return tuple(m for m in members if self._class(self._program.rules[m]) == function)
@@ -97,7 +100,8 @@ class Sets:
         return tuple(dict.fromkeys(choices[choice] for choice in chosen))
 
     def _believes(self, formula: str) -> bool:
-        knowledge, agent = self._semantics.knowledge, self._semantics.abilities.agent
+        knowledge = self._semantics.knowledge
+        agent = self._semantics.abilities.agent
         try:
             [rule] = parse(Source("", f"RULES {{ <- {formula} | }}"), agent).rules
             Vocabulary(self._program, knowledge.model.task).formula(rule.guard)
