@@ -29,7 +29,8 @@ def plan_for_owner(
     draft: Draft, solver: Solver, owner: str, goals: Sequence[str], avoid: Collection[str]
 ) -> bool:
     """Add goals that were given to one agent, with as few others in its coalition as it needs."""
-    model, end = draft.model, draft.end
+    model = draft.model
+    end = draft.end
     goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
     members = frozenset(solver.grounder.actors)
     for agent in sorted(members - {owner}):
@@ -60,7 +61,9 @@ def plan_jointly(
             plan = solver.solve(draft.start, [*draft.secured(), goal], avoid)
             verdict = "it cannot be reached together with the other goals"
         if plan is NoPlan.IMPOSSIBLE:
-            lost[goal] = verdict + f", and {REFUSAL}" * could_gain(draft.model.task)
+            if could_gain(draft.model.task):
+                verdict += f", and {REFUSAL}"
+            lost[goal] = verdict
         elif isinstance(plan, NoPlan):
             limit, size = solver.planner.limits.reached(plan)
             lost[goal] = f"no plan was found within {size}, the {limit}"
@@ -70,6 +73,7 @@ def plan_jointly(
 
 
 def _append(draft: Draft, solver: Solver, goals: Sequence[str], avoid: Container[str]) -> bool:
+    """Extend the draft to reach these goals as well. Return whether a plan was found."""
     plan = solver.solve(draft.end, [*draft.secured(), *goals], avoid)
     if isinstance(plan, NoPlan):
         return False
