@@ -9,7 +9,7 @@ from planmend.formats.scenario.schema import Scenario
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Task
-from planmend.protocol.messages import Problem, Script
+from planmend.protocol.messages import Problem, ProgramText
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class UserProgram:
         """Its files, each under the scenario key that names it."""
         return {"program": self.program} | ({"cycle": self.cycle} if self.cycle else {})
 
-    def as_script(self) -> Script:
-        return Script(**{key: source.text for key, source in self.sources.items()})
+    def as_text(self) -> ProgramText:
+        return ProgramText(**{key: source.text for key, source in self.sources.items()})
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,14 @@ MAX_DIAGNOSES = 500
 Components = frozenset[str]
 
 
-class Verdict(NamedTuple):
+class Diagnoses(NamedTuple):
     """A diagnosis: the sets of components that would explain the symptoms, and their members."""
 
     diagnoses: list[list[str]]  # the minimal ones, smallest first; none if there are too many
     suspects: list[str]
 
 
-def diagnose(properties: Graph, violated: Collection[str], down: Collection[str]) -> Verdict:
+def diagnose(properties: Graph, violated: Collection[str], down: Collection[str]) -> Diagnoses:
     """The minimal sets of components whose failure would explain the violated properties.
 
     `down` are the components known not to work. If they explain it all, nobody is suspected.
@@ -37,9 +37,9 @@ def diagnose(properties: Graph, violated: Collection[str], down: Collection[str]
     for ways in sorted(conflicts, key=len):
         found = _minimal(so_far | way for so_far in found for way in ways)
         if len(found) > MAX_DIAGNOSES:
-            return Verdict([], sorted({c for ways in conflicts for way in ways for c in way}))
+            return Diagnoses([], sorted({c for ways in conflicts for way in ways for c in way}))
     diagnoses = sorted(map(sorted, found), key=lambda names: (len(names), names))
-    return Verdict(diagnoses, sorted(frozenset().union(*found)))
+    return Diagnoses(diagnoses, sorted(frozenset().union(*found)))
 
 
 def _minimal(sets: Iterable[Components]) -> list[Components]:

@@ -48,7 +48,7 @@ class Summary(Record):
     warnings: list[str] = []  # about the files, and faults that never fired
 
 
-class Compared(Record):
+class ComparisonRow(Record):
     """A row of `planmend compare`."""
 
     recovery: list[Level]
@@ -65,7 +65,7 @@ class LadderComparison(Record):
     """What `planmend compare` reports: one scenario, run with different recovery levels."""
 
     version: int = 1
-    rows: list[Compared]
+    rows: list[ComparisonRow]
 
 
 def recorded(

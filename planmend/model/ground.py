@@ -289,7 +289,7 @@ class Model:
             state = found[-1].effects.apply(state)
         return found
 
-    def vet(
+    def check_plan(
         self, agent: str, texts: Iterable[str], state: State, wanted: Partial
     ) -> list[Transition]:
         """Check a plan that an outside agent proposes, and return its transitions.

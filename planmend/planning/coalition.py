@@ -31,11 +31,11 @@ def plan_for_owner(
     """Add goals that were given to one agent, with as few others in its coalition as it needs."""
     model = draft.model
     end = draft.end
-    goals = [goal for goal in goals if solver.conceivable(end, goal, avoid)]
+    goals = [goal for goal in goals if solver.may_have_plan(end, goal, avoid)]
     members = frozenset(solver.grounder.actors)
     for agent in sorted(members - {owner}):
         without = _Forbidden(model, avoid, members - {agent})
-        if all(solver.conceivable(end, goal, without) for goal in goals):
+        if all(solver.may_have_plan(end, goal, without) for goal in goals):
             members = without.members
     return bool(goals) and _append(draft, solver, goals, _Forbidden(model, avoid, members))
 
@@ -46,7 +46,7 @@ def plan_jointly(
     """Add every goal that can be added to the draft. Return the others, each with the reason."""
     lost = {}
     for goal in draft.open():
-        if not solver.conceivable(draft.start, goal, avoid):
+        if not solver.may_have_plan(draft.start, goal, avoid):
             lost[goal] = why_unreachable(solver.grounder, draft.start, goal, avoid, absent)
     wanted = [goal for goal in draft.open() if goal not in lost]
     if len(wanted) > 1 and _append(draft, solver, wanted, avoid):

@@ -56,7 +56,7 @@ class Solver:
             return plan
         return self._cheapest(actions, state, goal) or plan
 
-    def conceivable(self, state: State, goal: str, avoid: Container[str]) -> bool:
+    def may_have_plan(self, state: State, goal: str, avoid: Container[str]) -> bool:
         """Whether the goal may have a plan: False only if it surely has none. No planner runs."""
         condition = self._model.goal([goal])
         return self._model.met(goal, state) or bool(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from planmend.formats.base import MonitorParameter, Record
 from planmend.formats.scenario.constraints import Constraint
-from planmend.formats.scenario.schema import AgentSettings, Fault, Rules, Wiring
+from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
 from planmend.formats.scenario.system import RankedGoal, System
 from planmend.formats.trace import PlanChange
 
@@ -63,7 +63,7 @@ class Problem(Record):
     open_ended: bool  # nothing but its agents will stop the mission
 
 
-class Script(Record):
+class ProgramText(Record):
     """The text of an agent's program, and of any cycle that replaces the program's own."""
 
     program: str
@@ -76,7 +76,7 @@ class Briefing(Record):
     kind: Literal["briefing"] = "briefing"
     problem: Problem
     settings: AgentSettings
-    script: Script | None = None
+    script: ProgramText | None = None
 
 
 class WorldBriefing(Record):
@@ -86,7 +86,7 @@ class WorldBriefing(Record):
     problem: Problem
     faults: list[Fault]
     seed: int
-    wiring: Wiring
+    wiring: CommandTiming
     constraints: list[Constraint]
 
 
@@ -112,9 +112,6 @@ class GoalChange(Record):
     kind: Literal["goal-change"] = "goal-change"
     add: list[str]
     remove: list[str]
-
-    def applied(self, goals: list[str]) -> list[str]:
-        return [goal for goal in goals if goal not in self.remove] + self.add
 
 
 class Heartbeat(Record):
@@ -195,7 +192,7 @@ class Symptoms(Record):
     restarted: dict[str, str | None]  # the restarts just ended, each with its trouble if it had any
 
 
-class Ending(Record):
+class StepEnd(Record):
     """The part of a percept that tells how one step ended."""
 
     agent: str
@@ -214,7 +211,7 @@ class Percept(Record):
 
     kind: Literal["percept"] = "percept"
     observations: list[Observation]
-    ended: list[Ending]
+    ended: list[StepEnd]
     running: list[str]  # step ids
     meanwhile: list[str]  # those start effects, as far as they are still in force
     symptoms: dict[str, Symptoms] = {}  # by agent

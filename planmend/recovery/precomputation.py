@@ -47,7 +47,7 @@ class Precomputation:
         self._begun: set[str] = set()  # the ids of the steps whose contingencies have been queued
         self._left: deque[_Contingency] = deque()  # what is left to do for the latest of them
         # Asked before any work. The explorer replaces it, to skip work that it expects not to use.
-        self.needless: Callable[[], bool] = lambda: False
+        self.should_skip: Callable[[], bool] = lambda: False
 
     def reconsider(self) -> None:
         """Check every step again, since a change in the world may have closed stored paths."""
@@ -66,7 +66,7 @@ class Precomputation:
         self, remaining: RemainingPlan, state: State, avoid: Collection[str], nodes: float
     ) -> None:
         """Go on until these nodes are spent, or every step is covered."""
-        if self.needless():
+        if self.should_skip():
             return
         for index, here in enumerate(remaining.states(state)):
             if (nodes := self._work(nodes)) <= 0:

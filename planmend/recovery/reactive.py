@@ -18,7 +18,7 @@ TEAM_NODES = 5_000  # to find what to ask teammates for
 
 
 @dataclass
-class Mending:
+class RepairResult:
     """A remaining plan, mended as far as step `stuck_at`, or all the way if that is None."""
 
     remaining: RemainingPlan
@@ -40,12 +40,12 @@ class ReactivePlanner:
 
     def mend(
         self, remaining: RemainingPlan, state: State, avoid: Collection[str], failed: str = ""
-    ) -> Mending:
+    ) -> RepairResult:
         """Walk the plan, and patch it at each step that cannot run.
 
         `failed` is the id of a step that has just been tried in vain.
         """
-        result = Mending(remaining)
+        result = RepairResult(remaining)
         index = 0
         before = state  # the state before the gap that precedes step `index`
         # The index and the state at which the steps since the last checkpoint begin.

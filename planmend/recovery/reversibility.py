@@ -63,7 +63,7 @@ def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]
     for goal in goals:
         condition = team.model.goal([goal])
         if actions := within_reach(team, state, condition, ()):
-            needed = team.summed(actions).reads.union(team.model.logic.reads(condition))
+            needed = team.summarise(actions).reads.union(team.model.logic.reads(condition))
             if lost.overlaps(needed):
                 return goal
     return None

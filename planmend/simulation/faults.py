@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from planmend.formats.scenario.constraints import bounds_of
-from planmend.formats.scenario.schema import ActionFault, Fault, Wiring, WorldFault
+from planmend.formats.scenario.schema import ActionFault, CommandTiming, Fault, WorldFault
 from planmend.model.facts import FactTable
 from planmend.model.state import Partial, State, is_true, true_facts
 from planmend.pddl.task import covers
@@ -34,7 +34,7 @@ class Fate(NamedTuple):
 class ActionFaults:
     """The scenario's faults of actions, matched against each command as it is sent."""
 
-    def __init__(self, seed: int, wiring: Wiring, fired: Fired) -> None:
+    def __init__(self, seed: int, wiring: CommandTiming, fired: Fired) -> None:
         self._faults: list[tuple[int, ActionFault]] = []
         self.seen: list[int] = []  # how many commands each has matched
         self.commands = Counter[str]()

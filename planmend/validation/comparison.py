@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from planmend.agents.control.agent import ControlAgent
 from planmend.formats import trace
 from planmend.formats.base import Level
-from planmend.formats.summary import Compared
+from planmend.formats.summary import ComparisonRow
 from planmend.mission import Mission
 from planmend.platform.mission import runner
 from planmend.platform.runtime import memory
@@ -26,7 +26,7 @@ def distance(planned: Iterable[str], done: Iterable[str]) -> int:
     return (before - after).total() + (after - before).total()
 
 
-def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator[Compared]:
+def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator[ComparisonRow]:
     runner.check_means(mission, None, None)
     for levels in LADDERS:
         events: list[trace.Event] = []
@@ -34,7 +34,7 @@ def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator
         calls = memory.run_mission(control, {})
         summary = control.recorder.summary(0)
         done = (e.action for e in events if isinstance(e, trace.ActionEnd) and e.status == "ok")
-        yield Compared(
+        yield ComparisonRow(
             recovery=levels,
             goals=summary.goals,
             unmet=summary.unmet,

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 
 from planmend.model.state import NOTHING, Partial, bits, difference, is_true
 from planmend.pddl.task import covers
-from planmend.protocol.messages import Ending, Observation, Percept, Sensing, Symptoms
+from planmend.protocol.messages import Observation, Percept, Sensing, StepEnd, Symptoms
 from planmend.world.replies import Replies, Reply
 from planmend.world.sensors import Sensors
 from planmend.world.true_state import TrueState
@@ -29,7 +29,7 @@ class Perception:
         self._blind = blind
         self._stamp = 0
         self._shown = world.state  # the state as the agents last sensed it
-        self._endings: list[Ending] = []
+        self._endings: list[StepEnd] = []
         self._seen: list[Observation] = []  # by every agent that is not blind to them
         self._felt: dict[str, list[Observation]] = {}  # by one agent, through its own action
         self._routine = True  # all has gone to plan, so idle agents need not be woken
@@ -50,7 +50,7 @@ class Perception:
         if not silent:
             self._felt[reply.agent] = self._observe(reply.felt)
             self._endings.append(
-                Ending(
+                StepEnd(
                     agent=reply.agent,
                     step=reply.step,
                     ok=reply.ok,
@@ -63,7 +63,7 @@ class Perception:
     def note_watch(self, agent: str, step: str, ok: bool) -> None:
         """The step by which an agent begins to sense for a teammate has ended."""
         self.note_surprise()
-        self._endings.append(Ending(agent=agent, step=step, ok=ok, stamp=self._stamp))
+        self._endings.append(StepEnd(agent=agent, step=step, ok=ok, stamp=self._stamp))
 
     def note_change(self, change: Partial) -> None:
         """The world has changed other than by an action's effects."""

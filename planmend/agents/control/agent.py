@@ -238,7 +238,7 @@ class ControlAgent:
             ),
         )
         for name in mission.agents:
-            script = own.as_script() if (own := mission.programs.get(name)) else None
+            script = own.as_text() if (own := mission.programs.get(name)) else None
             briefing = Briefing(problem=problem, settings=scenario.settings(name), script=script)
             self.clock.send(planning(name), briefing)
             self.clock.send(execution(name), briefing)

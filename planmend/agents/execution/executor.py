@@ -12,7 +12,7 @@ from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step
 from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import WORLD
-from planmend.protocol.messages import Abort, Dispatch, Ending, Problem
+from planmend.protocol.messages import Abort, Dispatch, Problem, StepEnd
 
 ROUNDS = 3
 """How many times an action may use up its retries. Those after the first are a last resort."""
@@ -124,7 +124,7 @@ class Executor:
                 )
             )
 
-    def ended(self, step: Step, ending: Ending, lost: Collection[str]) -> None:
+    def ended(self, step: Step, ending: StepEnd, lost: Collection[str]) -> None:
         """A failure counts against the action only if no lost precondition explains it.
 
         `lost` are the capabilities that went as it ended, which the state does not show yet.

@@ -14,7 +14,7 @@ VARIABLES = {"positions": ("?place",), "links": ("?from", "?to"), "barriers": ("
 """The variables that each kind of pattern must have."""
 
 
-class Chart(Record):
+class MapSettings(Record):
     """What the viewer draws as the map. Whatever is left out is guessed from the domain."""
 
     positions: list[str] = Field(

@@ -7,7 +7,7 @@ from typing import Any
 
 from planmend.errors import InputError, brief, unknown
 from planmend.formats.document import Document, Key
-from planmend.formats.scenario.chart import VARIABLES, Chart
+from planmend.formats.scenario.chart import VARIABLES, MapSettings
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.patterns import Patterns
 from planmend.formats.scenario.roster import find_agents
@@ -81,7 +81,7 @@ class Checker:
         update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
         return scenario.model_copy(update=update)
 
-    def _chart(self, chart: Chart) -> Chart:
+    def _chart(self, chart: MapSettings) -> MapSettings:
         given = chart.model_fields_set & set(VARIABLES)
         update = self._lists(("map",), chart, **dict.fromkeys(sorted(given), self._pattern))
         for field, patterns in update.items():

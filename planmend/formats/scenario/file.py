@@ -15,7 +15,7 @@ from planmend.errors import InputError, hint, unknown
 from planmend.formats.base import Record
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario import schema as shapes
-from planmend.formats.scenario.chart import Chart
+from planmend.formats.scenario.chart import MapSettings
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import FAULT_KINDS, SCENARIO_VERSION, Scenario
 from planmend.formats.scenario.system import RankedGoal, System
@@ -27,7 +27,7 @@ _SHAPES: dict[str | int, type[Record]] = {
     **{f"<{key}>": shape for key, shape in FAULT_KINDS.items()},
     "systems": System,
     "constraints": Constraint,
-    "map": Chart,
+    "map": MapSettings,
     "strategy": RankedGoal,
     "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,

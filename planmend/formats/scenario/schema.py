@@ -17,7 +17,7 @@ from planmend.formats.base import (
     Record,
     Span,
 )
-from planmend.formats.scenario.chart import Chart
+from planmend.formats.scenario.chart import MapSettings
 from planmend.formats.scenario.constraints import Constraint, Delay
 from planmend.formats.scenario.system import RankedGoal, System
 from planmend.pddl.formulas import conjuncts_of
@@ -277,7 +277,7 @@ def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> li
     return [goal for goal in dict.fromkeys(goals) if goal not in taken]
 
 
-class Wiring(Record):
+class CommandTiming(Record):
     """How commands and replies pass between the execution agents and their simulated robots."""
 
     command_delay: Delay = Field(default=0, description="Until a command starts, or its range.")
@@ -285,7 +285,7 @@ class Wiring(Record):
     open_loop: list[str] = Field(default=[], description="Actions that return no status.")
 
 
-class Scenario(Wiring, Rules):
+class Scenario(CommandTiming, Rules):
     """A mission to run: its PDDL, its agents, the faults that strike, and the expected result."""
 
     version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
@@ -313,7 +313,7 @@ class Scenario(Wiring, Rules):
         default="separate", description="Which modules share an agent."
     )
     constraints: list[Constraint] = Field(default=[], max_length=1000)
-    map: Chart = Field(default=Chart(), description="What the viewer draws as the map.")
+    map: MapSettings = Field(default=MapSettings(), description="What the viewer draws as the map.")
     faults: list[Fault] = []
     expect: Expect = Expect()
 
@@ -334,8 +334,8 @@ class Scenario(Wiring, Rules):
             if own.strategy or own.program
         }
 
-    def wiring(self) -> Wiring:
-        return Wiring(**{name: getattr(self, name) for name in Wiring.model_fields})
+    def wiring(self) -> CommandTiming:
+        return CommandTiming(**{name: getattr(self, name) for name in CommandTiming.model_fields})
 
     def rules(self) -> Rules:
         """The rules that agents are told. Under a shared monitor there is no message delay."""

@@ -39,7 +39,7 @@ def _too_many(agent_schema: AgentSchema, limit: int, things: str) -> InputError:
     return InputError(cause, schema.file, schema.line)
 
 
-class Means(NamedTuple):
+class Achievers(NamedTuple):
     """A set of actions, with the union of what they read and of what they write."""
 
     actions: dict[Action, None]
@@ -57,7 +57,7 @@ class Grounder:
         self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
         self.relations = Relations(model.task.init)
         self._learnt = true_facts(model.initial)
-        self._achievers: dict[tuple[int, bool], Means] = {}
+        self._achievers: dict[tuple[int, bool], Achievers] = {}
         # By schema: the literals whose cached achievers include instances of it.
         self._cached_from: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
         self._action_count = 0
@@ -182,19 +182,19 @@ class Grounder:
         """The actions that may give the fact this value."""
         return self.means(bit, value).actions
 
-    def means(self, bit: int, value: bool) -> Means:
+    def means(self, bit: int, value: bool) -> Achievers:
         """The achievers of a literal, with all that they read and write."""
         found = self._achievers.get((bit, value))
         if found is None:
             # `writes[not value]` is its `pos` for a true literal, and its `neg` for a false one.
-            found = self._achievers[bit, value] = self.summed(
+            found = self._achievers[bit, value] = self.summarise(
                 action
                 for action in map(self.model.instance, self._calls(bit, value))
                 if bit & action.writes[not value] and action.precondition != NEVER
             )
         return found
 
-    def summed(self, actions: Iterable[Action]) -> Means:
+    def summarise(self, actions: Iterable[Action]) -> Achievers:
         """The actions, with all that they read and write."""
         listed = dict.fromkeys(actions)
         true = false = added = deleted = needed = 0
@@ -207,7 +207,7 @@ class Grounder:
             deleted |= deletes
             needed |= action.precondition.literals.pos
         rigid = needed & self.model.facts.rigid
-        return Means(listed, Partial(true, false), Partial(added, deleted), rigid)
+        return Achievers(listed, Partial(true, false), Partial(added, deleted), rigid)
 
     def might_achieve(self, bit: int, value: bool) -> bool:
         """Whether some schema has this effect, whatever its precondition."""

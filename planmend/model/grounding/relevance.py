@@ -116,7 +116,7 @@ def _relevant(
             means = grounder.means(bit, value)
             lacking = means.rigid & gone  # needed, false, and beyond any action's power to restore
             if lacking or (avoid and any(action.text in avoid for action in means.actions)):
-                means = grounder.summed(
+                means = grounder.summarise(
                     action
                     for action in means.actions
                     if not action.precondition.literals.pos & lacking and action.text not in avoid

@@ -68,7 +68,7 @@ class Interpreter:
         values = tuple(self._sets.values.items())
         return self._place, values, tuple(self._executed), self._knowledge.private
 
-    def take_up(self, rules: Sequence[Rule], origins: Sequence[int]) -> None:
+    def replace_library(self, rules: Sequence[Rule], origins: Sequence[int]) -> None:
         """Switch to a reconfigured library. `origins` has the written rule that each stands for."""
         self._sets.library = [[] for _ in self._written]
         for rule, origin in zip(rules, origins, strict=True):

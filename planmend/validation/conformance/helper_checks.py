@@ -101,7 +101,9 @@ class HelperChecks:
             self._sample.wants[offer.want],
         )
         try:
-            self._model.vet(self._sample.helper, promise.actions, start, facts.partial(wanted))
+            self._model.check_plan(
+                self._sample.helper, promise.actions, start, facts.partial(wanted)
+            )
         except InputError as error:
             require(False, error.cause)
 

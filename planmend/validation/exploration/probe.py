@@ -83,7 +83,7 @@ class Probe:
             return self._spared
 
         for agent in self.agents:
-            agent.planner.precomputation.needless = needless
+            agent.planner.precomputation.should_skip = needless
 
     def _record(self, event: trace.Event) -> None:
         if self._spared and event.event not in _CALM:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from planmend.formats.scenario.chart import Chart
+from planmend.formats.scenario.chart import MapSettings
 from planmend.pddl.task import Atom, Schema, Task, literals, match, to_atom
 
 
@@ -22,7 +22,7 @@ class Geography:
     barriers: list[Atom] = field(default_factory=list)
 
     @classmethod
-    def of(cls, task: Task, chart: Chart) -> Geography:
+    def of(cls, task: Task, chart: MapSettings) -> Geography:
         found = cls()
         for schema in task.schemas.values():
             for move in _moves(schema):

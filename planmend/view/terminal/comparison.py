@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from rich import box
 from rich.table import Table
 
-from planmend.formats.summary import Compared
+from planmend.formats.summary import ComparisonRow
 from planmend.view.wording.words import duration
 
 
-def comparison_table(rows: Iterable[Compared]) -> Table:
+def comparison_table(rows: Iterable[ComparisonRow]) -> Table:
     table = Table("levels", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for title in (
         "goals",

@@ -61,7 +61,9 @@ class LibraryClient:
     def take_up(self, library: Library) -> None:
         context, agent = self._parts.context, self._parts.mind.agent
         if library.text is not None:
-            self._interpreter.take_up(parse(Source("", library.text), agent).rules, library.origins)
+            self._interpreter.replace_library(
+                parse(Source("", library.text), agent).rules, library.origins
+            )
         if library.text is not None or library.stuck:
             context.record(
                 trace.Reconfiguration(

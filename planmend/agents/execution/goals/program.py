@@ -24,7 +24,7 @@ from planmend.programs.language.parser import parse
 from planmend.programs.language.terms import RunawayError
 from planmend.programs.semantics.goals import Goal, Move
 from planmend.programs.semantics.interpreter import Intention, Interpreter
-from planmend.protocol.messages import Library, Script, TeamPlan
+from planmend.protocol.messages import Library, ProgramText, TeamPlan
 
 MAX_INTENTIONS = 5000
 """The actions that a program may choose in a simulated mission without a time limit."""
@@ -51,7 +51,7 @@ class _Commitment:
 class ProgramSource(GoalSource):
     """Runs the agent's program, and turns each action that it chooses into a step and a goal."""
 
-    def __init__(self, parts: AgentParts, script: Script) -> None:
+    def __init__(self, parts: AgentParts, script: ProgramText) -> None:
         super().__init__(parts)
         self._agent = agent = parts.mind.agent
         cycle = None if script.cycle is None else parse(Source("", script.cycle), agent)

@@ -92,7 +92,7 @@ class OutsidePolicy(HelpPolicy):
             return _SILENT
         try:
             model, wanted = self._mind.model, search.one_way.kernel
-            there = model.vet(self._mind.agent, reply.actions, search.here, wanted)
+            there = model.check_plan(self._mind.agent, reply.actions, search.here, wanted)
         except InputError as error:
             return f"its outside agent's promise is unsound: {error.cause}"
         return search.and_back(there) or "it would find no way back to its own plan"

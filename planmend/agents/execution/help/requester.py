@@ -233,7 +233,7 @@ class Requester:
         """A promise is needless once its facts hold anyway, or the plan has no use for them."""
         for (conversation, helper), wanted in list(self._promised.items()):
             steps = self._mind.plan
-            useful = any(wanted.minus(step.needs) != wanted for step in steps)
+            useful = any(wanted.overlaps(step.needs) for step in steps)
             if not only_if_needless or not useful or wanted.holds(self._mind.state):
                 del self._promised[conversation, helper]
                 self._say(helper, help.Cancel(conversation=conversation))
