@@ -129,7 +129,7 @@ def test_a_deployed_mission_keeps_what_was_added_when_control_is_restarted(shop)
     watch = ["--watch", "--linger", 0, "--pace", 0]
     with Cluster(shop.folder, shop.folder / "mission.yaml", control=watch) as cluster:
         cluster.serve()
-        cluster.start(*cluster.hosts[1:])
+        cluster.start(*cluster.host_names[1:])
         cluster.start("control", options=["--paused"])
         until(lambda: "Watch it" in cluster.log("control"), "the address")
         (server := Server(cluster.log("control"))).wait_for_plans()

@@ -32,7 +32,7 @@ def test_killing_each_agent_and_the_server_changes_nothing(tmp_path):
                 cluster.kill(victim)
                 assert not cluster.has("end")
                 cluster.start(victim)
-        assert [cluster.status(host) for host in cluster.hosts] == [0] * 8
+        assert [cluster.status(host) for host in cluster.host_names] == [0] * 8
         assert cluster.lines() == FinishedRun(cluster.mission).lines
         assert all("resumes from its journal" in cluster.log(v) for v in victims if v != "server")
         assert list((tmp_path / "journals").glob("*.jsonl")) == []
@@ -40,13 +40,13 @@ def test_killing_each_agent_and_the_server_changes_nothing(tmp_path):
 
 def restart_server(cluster):
     def sessions():
-        return [cluster.log(host).count("is online") for host in cluster.hosts]
+        return [cluster.log(host).count("is online") for host in cluster.host_names]
 
     def online(host):
         return "is online" in cluster.log(host).splitlines()[-1]
 
     cluster.processes["control"].send_signal(signal.SIGSTOP)  # while the last victim comes back
-    until(lambda: all(map(online, cluster.hosts[1:])), "everyone to be online")
+    until(lambda: all(map(online, cluster.host_names[1:])), "everyone to be online")
     before = sessions()
     cluster.server.kill()
     cluster.server.wait()
@@ -104,7 +104,7 @@ def test_any_order_a_large_state_and_a_stranger(shop):
     scenario = shop.mars("1-2", {"a": 1}, {"k": 2}, init=noise(600_000))
     shop.load(**scenario, composition="shared_monitor")
     with Cluster(shop.folder, shop.folder / "mission.yaml") as cluster:
-        cluster.start(*cluster.hosts[1:])
+        cluster.start(*cluster.host_names[1:])
         until(lambda: "trying for 60 s" in cluster.log("monitor"), "a first attempt")
         cluster.serve()
         until(lambda: "is online" in cluster.log("monitor"), "a session")

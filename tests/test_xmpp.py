@@ -200,7 +200,7 @@ def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, cap
 
 
 @pytest.mark.parametrize(
-    ("composition", "stations"),
+    ("composition", "hosts"),
     [
         ("combined", {"robot.rover_a", "robot.rover_b", "robot.lander"}),
         ("shared_monitor", {"monitor", "planning.rover_a", "planning.rover_b", "planning.lander"}),
