@@ -1,11 +1,12 @@
-"""Running coroutines side by side, and running one from code that may be in a loop already."""
+"""Helpers for asyncio: racing coroutines, and crossing between coroutines and blocking code."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -21,6 +22,21 @@ async def race(*jobs: Awaitable[T]) -> T:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def in_daemon_thread(job: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, but the job waits for no free worker, and no exit waits for it."""
+    result = Future[T]()
+
+    def work() -> None:
+        if result.set_running_or_notify_cancel():
+            try:
+                result.set_result(job())
+            except Exception as error:
+                result.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return await asyncio.wrap_future(result)
 
 
 def block_on(job: Coroutine[Any, Any, T]) -> T:

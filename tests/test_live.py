@@ -1,6 +1,12 @@
 """`--watch`: steering a mission from its page, and who may."""
 
 import socket
+import subprocess
+import sys
+import threading
+import urllib.parse
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 
 import pytest
 from playwright.sync_api import expect
@@ -9,6 +15,11 @@ import planmend
 from browsing import Server, needs_chromium, watched
 from cluster import Cluster, until
 from missions import FinishedRun, cli, needs_prosody
+from planmend.platform.mission import controls as controls_module
+from planmend.platform.mission.controls import LiveControls
+from planmend.platform.mission.mission_run import MissionRun
+from planmend.view.live import MAX_BODY, LiveServer
+from planmend.view.scene.run import RunScene
 
 WORLD = ("1-2 2-3 1-4 4-3", {"a": 1, "b": 1}, {"k": 3, "j": 4}, "(has_microscope b)", "(sent k)")
 
@@ -107,6 +118,100 @@ def test_the_controls_are_closed_to_other_pages_and_hosts(mission):
             False,
         )
     assert server.status == 130
+
+
+@pytest.fixture
+def controls(mission):
+    """Of a mission that has its folder, and has not begun."""
+    controls = LiveControls(pace=0, paused=False)
+    with MissionRun(planmend.load(mission), mission.parent / "run", None, controls) as run:
+        controls.attach(run)
+        yield controls
+
+
+def connect(server):
+    return HTTPConnection(urllib.parse.urlsplit(server.root).netloc, timeout=30)
+
+
+def test_each_reply_has_its_status_and_the_security_headers(controls):
+    play = '{"do": "play"}'
+    with LiveServer(controls, "title").running("127.0.0.1", 0) as address:
+        server = Server(address)
+        key = {"X-Planmend-Key": server.key}
+        for status, method, path, body, headers in [
+            (200, "GET", "/?from=bookmark", None, {"Cookie": "large=" + "x" * 20_000}),
+            (200, "GET", "/scene/7", None, {}),
+            (200, "POST", "/control", play.ljust(MAX_BODY), key),
+            (413, "POST", "/control", play.ljust(MAX_BODY + 1), key),
+            (413, "POST", "/control", "0\r\n\r\n", key | {"Transfer-Encoding": "chunked"}),
+            (403, "POST", "/nowhere", play, {}),
+            (403, "GET", "/", None, {"Origin": "http://other.test"}),
+            (404, "POST", "/scene", play, key),
+            (404, "GET", "/control", None, {}),
+            (404, "GET", "/scene?x", None, {}),
+        ]:
+            (connection := connect(server)).request(method, path, body, headers)
+            reply = connection.getresponse()
+            assert (method, path, reply.status) == (method, path, status)
+            assert reply.headers["Cache-Control"] == "no-store"
+            assert reply.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+            assert reply.headers["Cross-Origin-Resource-Policy"] == "same-origin"
+            assert reply.headers["X-Content-Type-Options"] == "nosniff"
+        (connection := connect(server)).request("PUT", "/control", play, key)
+        assert connection.getresponse().status == 501
+    with pytest.raises(ConnectionRefusedError):
+        connect(server).connect()
+
+
+def hold_up(monkeypatch, owner, name):
+    """Returns an event that is set when the function is called, and one that lets it go on."""
+    function, called, released = getattr(owner, name), threading.Event(), threading.Event()
+
+    def slow(*arguments):
+        called.set()
+        assert released.wait(60)
+        return function(*arguments)
+
+    monkeypatch.setattr(owner, name, slow)
+    return called, released
+
+
+def test_reading_a_long_trace_holds_up_neither_a_control_nor_the_end(controls, monkeypatch):
+    called, released = hold_up(monkeypatch, RunScene, "refresh")
+    with LiveServer(controls, "title").running("127.0.0.1", 0) as address:
+        server = Server(address)
+        readers = [connect(server) for _ in range(40)]  # more than a pool would have threads
+        for reader in readers:
+            reader.request("GET", "/scene")
+        assert called.wait(30)
+        assert (server.order("pause")[0], controls.paused) == (200, True)
+    with pytest.raises(ConnectionError):
+        readers[0].getresponse()
+    released.set()
+
+
+def test_checking_a_fault_holds_up_neither_the_page_nor_the_mission(controls, monkeypatch):
+    called, released = hold_up(monkeypatch, controls_module, "assemble")
+    with LiveServer(controls, "title").running("127.0.0.1", 0) as address:
+        server = Server(address)
+        with ThreadPoolExecutor() as pool:
+            adding = pool.submit(server.order, "fault", fault={"crash": "a"})
+            assert called.wait(30)
+            assert pool.submit(controls, 1).result(10) is not None  # the mission may proceed
+            assert server.ask("/scene")[1]["live"]["added"] == []
+            released.set()
+        assert adding.result()[0] == 200
+        assert len(server.ask("/scene")[1]["live"]["added"]) == 1
+
+
+def test_only_a_watched_run_imports_the_web_server(mission):
+    def imports_aiohttp(*options):
+        command = [sys.executable, "-X", "importtime", "-m", "planmend", "run", mission, *options]
+        command += ["--transport", "memory", "--out", mission.parent / "run"]
+        return "aiohttp" in subprocess.run(command, capture_output=True, text=True).stderr
+
+    assert not imports_aiohttp()
+    assert imports_aiohttp("--watch", "--pace", "0", "--linger", "0")
 
 
 def test_unwatched_it_ends_by_itself_with_the_same_trace(mission):

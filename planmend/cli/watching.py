@@ -40,11 +40,12 @@ def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]
     if watch is None:
         yield None
         return
-    from planmend.view.live import Live, serving
+    from planmend.view.live import LiveServer  # aiohttp is slow to import
     from planmend.view.report import write_report
 
-    live = Live(controls := LiveControls(watch.pace, watch.paused), title)
-    with serving(live, watch.listen, watch.port) as address:
+    controls = LiveControls(watch.pace, watch.paused)
+    server = LiveServer(controls, title)
+    with server.running(watch.listen, watch.port) as address:
         _tell(f"Watch it at {address}")
         desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
         if desktop and sys.stderr.isatty():
@@ -58,6 +59,6 @@ def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]
                     _tell(f"planmend: warning: {error}")
             if watch.linger:
                 _tell(f"The page stays up until Ctrl-C, or {watch.linger:g} s after it is closed.")
-            live.asked = time.monotonic()
-            while time.monotonic() - live.asked < watch.linger:
+            server.last_polled = time.monotonic()
+            while time.monotonic() - server.last_polled < watch.linger:
                 time.sleep(0.1)

@@ -1,4 +1,4 @@
 """Showing missions to people. A view knows the trace, and no agent knows a view.
 
-May import: errors, pddl, model, formats, mission, capabilities, platform, validation.
+May import: errors, concurrency, pddl, model, formats, mission, capabilities, platform, validation.
 """

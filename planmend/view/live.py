@@ -1,176 +1,184 @@
-"""The live page's server.
+"""The live page's routes: the page itself, the mission so far, and the controls.
 
-It answers only to a loopback name, so another site cannot reach it by pointing its own name here.
-A control also needs the key that the command printed, in a header that no other page can set.
+A control needs the key that the command printed, in a header that no other page can set. Whatever
+reads the trace or checks a fault runs in a thread, so that other requests are answered meanwhile.
 """
 
 from __future__ import annotations
 
 import contextlib
 import json
-import re
 import secrets
-import socketserver
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
+from aiohttp import web
+from aiohttp.typedefs import Handler
 from pydantic import Field, ValidationError
 
-from planmend.errors import InputError, PlatformError
+from planmend.concurrency import in_daemon_thread
+from planmend.errors import InputError
 from planmend.formats.base import Record
 from planmend.pddl.task import covers
 from planmend.platform.mission.controls import LiveControls
 from planmend.view.page import page
 from planmend.view.scene.reading import Json
 from planmend.view.scene.run import RunScene
+from planmend.view.web import (
+    RequestError,
+    errors_as_json,
+    json_reply,
+    read_body,
+    same_origin_only,
+    security_headers,
+    serving,
+)
 
 MAX_BODY = 16_384
 KEY_HEADER = "X-Planmend-Key"
 
-_LOOPBACK = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 
+class _Control(Record):
+    """The body of a request to `/control`."""
 
-class _Order(Record):
     do: Literal["pause", "play", "step", "pace", "fault", "save"]
     pace: float | None = Field(default=None, ge=0, le=1e9)
     fault: dict[str, Any] = {}
 
 
-class Live:
-    def __init__(self, controls: LiveControls, title: str) -> None:
-        self.controls, self.title = controls, title
-        self.key = secrets.token_urlsafe(16)
-        self.asked = time.monotonic()  # when a page last did
-        self._scene: RunScene | None = None
-        self._lock = threading.Lock()
+class LiveServer:
+    """The HTTP server of one mission's live page."""
 
-    def _current(self) -> RunScene | None:
-        if not self._scene and (mission_run := self.controls.mission_run) and mission_run.out:
-            self._scene = RunScene(mission_run.out, self.title)
+    def __init__(self, controls: LiveControls, title: str) -> None:
+        self.last_polled = time.monotonic()
+        self._controls = controls
+        self._title = title
+        self._key = secrets.token_urlsafe(16)
+        self._scene: RunScene | None = None
+        self._scene_lock = threading.Lock()
+
+    @contextlib.contextmanager
+    def running(self, listen: str, port: int) -> Iterator[str]:
+        """Yields the page's address, with the key in it."""
+        app = web.Application(
+            middlewares=[
+                _get_and_post_only,
+                security_headers,
+                errors_as_json,
+                same_origin_only,
+                self._key_required,
+                self._exact_paths_only,
+            ]
+        )
+        app.add_routes(
+            [
+                web.get("/", self._get_page),
+                web.get("/scene", self._get_scene),
+                web.get("/scene/{version:[0-9]{1,12}}", self._get_scene),
+                web.get("/graph/{number:[0-9]{1,9}}", self._get_graph),
+                web.post("/control", self._post_control),
+            ]
+        )
+        with serving(app, listen, port) as bound:
+            yield f"http://127.0.0.1:{bound}/#{self._key}"
+
+    @web.middleware
+    async def _key_required(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        given = request.headers.get(KEY_HEADER, "").encode(errors="replace")
+        if request.method == "POST" and not secrets.compare_digest(given, self._key.encode()):
+            raise RequestError(HTTPStatus.FORBIDDEN, "open the whole address that planmend printed")
+        return await handler(request)
+
+    @web.middleware
+    async def _exact_paths_only(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Only the page itself takes a query, and no path has a second spelling."""
+        exact = request.path in ("/", request.raw_path)
+        if exact and not request.match_info.http_exception:
+            return await handler(request)
+        if request.method == "GET":
+            return await self._reply_from_scene(_not_found)
+        return _not_found()
+
+    async def _get_page(self, request: web.Request) -> web.Response:
+        text = await in_daemon_thread(lambda: page(self._title, {"kind": "live"}))
+        return web.Response(text=text, content_type="text/html")
+
+    async def _get_scene(self, request: web.Request) -> web.Response:
+        """The scene is left out if the page says that it has this version already."""
+        known = request.match_info.get("version")
+
+        def read(scene: RunScene, status: Json) -> Json:
+            fresh = None if known == str(scene.version) else scene.dump()
+            return {"version": scene.version, "live": status, "scene": fresh}
+
+        return await self._reply_from_scene(read)
+
+    async def _get_graph(self, request: web.Request) -> web.Response:
+        number = int(request.match_info["number"])
+
+        def read(scene: RunScene, status: Json) -> Json:
+            return scene.graph(number) if number < len(scene.incidents.graphs) else _not_found()
+
+        return await self._reply_from_scene(read)
+
+    async def _post_control(self, request: web.Request) -> web.Response:
+        try:
+            control = _Control.model_validate_json(await read_body(request, MAX_BODY))
+            return json_reply(json.dumps(await in_daemon_thread(lambda: self._apply(control))))
+        except ValidationError as error:
+            raise RequestError(HTTPStatus.BAD_REQUEST, error.errors()[0]["msg"]) from None
+        except InputError as error:
+            raise RequestError(HTTPStatus.BAD_REQUEST, str(error)) from None
+
+    async def _reply_from_scene(self, read: Callable[[RunScene, Json], Json]) -> web.Response:
+        """`read` is given the scene and the controls' status. Before the mission, it is `{}`."""
+
+        def work() -> str:
+            with self._scene_lock:
+                self.last_polled, status = time.monotonic(), self._controls.status()
+                scene = self._current_scene()
+                return json.dumps(read(scene, status) if scene else {})
+
+        try:
+            return json_reply(await in_daemon_thread(work))
+        except InputError as error:
+            raise RequestError(HTTPStatus.INTERNAL_SERVER_ERROR, str(error)) from None
+
+    def _current_scene(self) -> RunScene | None:
+        mission_run = self._controls.mission_run
+        if not self._scene and mission_run and mission_run.out:
+            self._scene = RunScene(mission_run.out, self._title)
         if self._scene:
             self._scene.refresh()
         return self._scene
 
-    def get(self, path: str) -> str | None:
-        with self._lock:
-            self.asked, status = time.monotonic(), self.controls.status()
-            if not (scene := self._current()):
-                return "{}"
-            if found := re.fullmatch(r"/scene(?:/(\d{1,12}))?", path):
-                fresh = None if found[1] == str(scene.version) else scene.dump()
-                return json.dumps({"version": scene.version, "live": status, "scene": fresh})
-            found = re.fullmatch(r"/graph/(\d{1,9})", path)
-            if found and int(found[1]) < len(scene.incidents.graphs):
-                return json.dumps(scene.graph(int(found[1])))
-            return None
-
-    def obey(self, order: _Order) -> Json:
-        controls = self.controls
-        if order.do == "save":
+    def _apply(self, control: _Control) -> Json:
+        controls = self._controls
+        if control.do == "save":
             return {"saved": str(controls.save())}
-        if order.do == "fault":
-            controls.add(order.fault, self._ordered)
-        elif order.do == "step":
+        if control.do == "fault":
+            controls.add(control.fault, self._times_commanded)
+        elif control.do == "step":
             controls.step()
         else:
-            controls.steer({"pause": True, "play": False}.get(order.do), order.pace)
+            controls.steer({"pause": True, "play": False}.get(control.do), control.pace)
         return {}
 
-    def _ordered(self, pattern: str) -> int:
-        with self._lock:
-            commands = scene.commands.items() if (scene := self._current()) else ()
+    def _times_commanded(self, pattern: str) -> int:
+        with self._scene_lock:
+            commands = scene.commands.items() if (scene := self._current_scene()) else ()
             return sum(number for action, number in commands if covers([pattern], action))
 
 
-class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
-    live: Live
-
-    def handle_error(self, request: object, client_address: object) -> None:
-        """A browser that has hung up is no news."""
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 10
-
-    def log_message(self, format: str, *args: object) -> None:
-        return
-
-    def _reply(self, status: HTTPStatus, body: str, kind: str = "application/json") -> None:
-        self.send_response(status)
-        for name, value in {
-            "Content-Type": f"{kind}; charset=utf-8",
-            "Content-Length": str(len(data := body.encode())),
-            "Cache-Control": "no-store",
-            "Content-Security-Policy": "frame-ancestors 'none'",
-            "Cross-Origin-Resource-Policy": "same-origin",
-            "X-Content-Type-Options": "nosniff",
-        }.items():
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(data)
-
-    def _refuse(self, status: HTTPStatus, why: str) -> None:
-        self._reply(status, json.dumps({"error": why}))
-
-    def _is_ours(self) -> bool:
-        host = self.headers.get("Host", "")
-        origin = self.headers.get("Origin", f"http://{host}")
-        if not (ours := bool(_LOOPBACK.fullmatch(host)) and origin == f"http://{host}"):
-            self._refuse(HTTPStatus.FORBIDDEN, "this page is served only to itself, on localhost")
-        return ours
-
-    def do_GET(self) -> None:
-        live = self.server.live
-        if not self._is_ours():
-            return
-        try:
-            if self.path.partition("?")[0] == "/":
-                self._reply(HTTPStatus.OK, page(live.title, {"kind": "live"}), "text/html")
-            elif (body := live.get(self.path)) is None:
-                self._refuse(HTTPStatus.NOT_FOUND, "there is nothing here")
-            else:
-                self._reply(HTTPStatus.OK, body)
-        except InputError as error:
-            self._refuse(HTTPStatus.INTERNAL_SERVER_ERROR, str(error))
-
-    def do_POST(self) -> None:
-        live, length = self.server.live, self.headers.get("Content-Length", "")
-        if not self._is_ours():
-            return
-        if not secrets.compare_digest(self.headers.get(KEY_HEADER, "").encode(), live.key.encode()):
-            self._refuse(HTTPStatus.FORBIDDEN, "open the whole address that planmend printed")
-        elif self.path != "/control":
-            self._refuse(HTTPStatus.NOT_FOUND, "there is nothing here")
-        elif not re.fullmatch(r"[0-9]{1,9}", length) or int(length) > MAX_BODY:
-            self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {MAX_BODY} bytes")
-        else:
-            try:
-                order = _Order.model_validate_json(self.rfile.read(int(length)))
-                self._reply(HTTPStatus.OK, json.dumps(live.obey(order)))
-            except ValidationError as error:
-                self._refuse(HTTPStatus.BAD_REQUEST, error.errors()[0]["msg"])
-            except InputError as error:
-                self._refuse(HTTPStatus.BAD_REQUEST, str(error))
+@web.middleware
+async def _get_and_post_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if request.method not in ("GET", "POST"):
+        raise web.HTTPNotImplemented
+    return await handler(request)
 
 
-@contextlib.contextmanager
-def serving(live: Live, listen: str, port: int) -> Iterator[str]:
-    """Yields the page's address, with the key in it."""
-    try:
-        server = _Server((listen, port), _Handler)
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise PlatformError(f"cannot serve the page on {listen}:{port}: {cause}") from None
-    with server:
-        server.live = live
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_address[1]}/#{live.key}"
-        finally:
-            server.shutdown()
+def _not_found(*_: object) -> NoReturn:
+    raise RequestError(HTTPStatus.NOT_FOUND, "there is nothing here")

@@ -20,7 +20,7 @@ from planmend.formats.document import Document
 from planmend.formats.scenario.file import read_scenario
 from planmend.formats.scenario.schema import ActionFault, Expect, Fault
 from planmend.formats.summary import recorded
-from planmend.mission import Pddl
+from planmend.mission import Mission, Pddl
 from planmend.pddl.source import Source
 from planmend.platform.mission.assembly import assemble
 from planmend.platform.mission.folder import scenario_text
@@ -38,6 +38,7 @@ class LiveControls:
         self.clock = 0.0  # as a viewer should show it; it runs on between instants
         self.mission_run: MissionRun | None = None
         self._lock = threading.Lock()
+        self._adding = threading.Lock()  # so that each fault is checked against all before it
         self._steps = 0
         self._read = time.monotonic()
         self._orders: list[Fault] = []
@@ -77,34 +78,32 @@ class LiveControls:
         with self._lock:
             self.paused, self._steps = True, self._steps + 1
 
-    def add(self, given: dict[str, Any], ordered: Callable[[str], int]) -> None:
-        """A fault as a scenario has it, without its time. Raises `InputError`.
+    def add(self, given: dict[str, Any], commanded: Callable[[str], int]) -> None:
+        """Add a fault, written as in a scenario but without its time. Raises `InputError`.
 
-        An action's occurrences count from now on, and `ordered` tells how many went before.
+        An action's occurrences count from now on, and `commanded` tells how many went before.
+        The mission goes on while the fault is checked.
         """
-        with self._lock:
-            if not self.mission_run or not self.open:
-                raise InputError("there is no simulated mission under way")
+        with self._adding:
+            with self._lock:
+                mission_run = self._open_run()
+                known = [*mission_run.control.faults, *self._orders[self._sent :]]
             if timed := sorted({"at", "until"} & {key.strip().lower() for key in given}):
                 raise InputError(f"leave out '{timed[0]}': it happens at the next instant")
             if len(self._orders) >= MAX_FAULTS:
                 raise InputError(f"a mission takes at most {MAX_FAULTS} faults from its page")
-            mission = self.mission_run.mission
-            data = mission.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-            known = [*self.mission_run.control.faults, *self._orders[self._sent :]]
-            data["faults"] = [fault.model_dump(mode="json", exclude_unset=True) for fault in known]
-            data["faults"].append(given if "action" in given else {"at": 0, **given})
-            try:
-                document = Document(Source("", json.dumps(data, ensure_ascii=False)))
-                pddl = Pddl(mission.domain, mission.problem, mission.files, [])
-                fault = assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
-            except InputError as error:
-                raise InputError(error.cause) from None
-        if isinstance(fault, ActionFault):
-            ahead = 1 if fault.occurrence == "all" else fault.occurrence
-            fault = fault.model_copy(update={"occurrence": ordered(fault.action) + ahead})
-        with self._lock:
-            self._orders.append(fault)
+            fault = _checked(given, mission_run.mission, known)
+            if isinstance(fault, ActionFault):
+                ahead = 1 if fault.occurrence == "all" else fault.occurrence
+                fault = fault.model_copy(update={"occurrence": commanded(fault.action) + ahead})
+            with self._lock:
+                self._open_run()  # it may have ended meanwhile
+                self._orders.append(fault)
+
+    def _open_run(self) -> MissionRun:
+        if not self.mission_run or not self.open:
+            raise InputError("there is no simulated mission under way")
+        return self.mission_run
 
     def __call__(self, upcoming: float) -> Proceed | None:
         with self._lock:
@@ -146,6 +145,19 @@ class LiveControls:
         except OSError as error:
             raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
         return path
+
+
+def _checked(given: dict[str, Any], mission: Mission, known: list[Fault]) -> Fault:
+    """Read the fault as if it stood last in the mission's scenario, after the `known` ones."""
+    data = mission.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    data["faults"] = [fault.model_dump(mode="json", exclude_unset=True) for fault in known]
+    data["faults"].append(given if "action" in given else {"at": 0, **given})
+    try:
+        document = Document(Source("", json.dumps(data, ensure_ascii=False)))
+        pddl = Pddl(mission.domain, mission.problem, mission.files, [])
+        return assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
+    except InputError as error:
+        raise InputError(error.cause) from None
 
 
 def _timed(fault: Fault, at: float) -> Fault:

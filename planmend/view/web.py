@@ -1,0 +1,143 @@
+"""Serving an aiohttp application beside a mission, to this machine's own browser.
+
+The server has a thread and an event loop of its own. It answers only to a loopback name, so another
+site cannot reach it by pointing its own name here.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import json
+import logging
+import re
+import socket
+import threading
+from collections.abc import Iterator
+from http import HTTPStatus
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from planmend.errors import PlatformError
+
+IDLE_SECONDS = 10  # for a client to send its headers, and again for its body
+STOP_SECONDS = 0.1  # for the requests under way when the server stops
+MAX_HEADER_BYTES = 65_536  # a browser sends the cookies of every other server on localhost
+MAX_HEADERS = 100
+
+_LOOPBACK = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
+_SECURITY_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+_log = logging.getLogger(__name__)  # aiohttp's tracebacks must not interrupt a mission's output
+_log.propagate = False
+_log.addHandler(logging.NullHandler())
+
+
+class RequestError(Exception):
+    """A request that is refused. The reply has this status, and the cause as JSON."""
+
+    def __init__(self, status: HTTPStatus, cause: str) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+def json_reply(text: str, status: HTTPStatus = HTTPStatus.OK) -> web.Response:
+    return web.Response(text=text, status=status, content_type="application/json")
+
+
+@web.middleware
+async def security_headers(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """No reply may be cached, framed, or read by another site."""
+    response = await handler(request)
+    response.headers.update(_SECURITY_HEADERS)
+    return response
+
+
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except RequestError as error:
+        return json_reply(json.dumps({"error": str(error)}), error.status)
+
+
+@web.middleware
+async def same_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """`Host` must be a loopback name, and any `Origin` must be that same host."""
+    host = request.headers.get("Host", "")
+    origin = request.headers.get("Origin", f"http://{host}")
+    if not _LOOPBACK.fullmatch(host) or origin != f"http://{host}":
+        raise RequestError(HTTPStatus.FORBIDDEN, "this page is served only to itself, on localhost")
+    return await handler(request)
+
+
+async def read_body(request: web.Request, limit: int) -> bytes:
+    """The request must state its length, which may be at most `limit` bytes."""
+    if request.content_length is None or request.content_length > limit:
+        raise RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {limit} bytes")
+    try:
+        async with asyncio.timeout(IDLE_SECONDS):
+            return await request.read()
+    except TimeoutError:
+        request.protocol.force_close()
+        raise
+
+
+@contextlib.contextmanager
+def serving(app: web.Application, listen: str, port: int) -> Iterator[int]:
+    """Yields the port, which is a free one if `port` is 0."""
+    with _listener(listen, port) as listener:
+        port = listener.getsockname()[1]
+        loop, stop = asyncio.new_event_loop(), asyncio.Event()
+
+        def work() -> None:
+            with asyncio.Runner(loop_factory=lambda: loop) as runner:
+                runner.run(_serve(app, listener, stop))
+
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        try:
+            yield port
+        finally:
+            loop.call_soon_threadsafe(stop.set)
+            thread.join()
+
+
+def _listener(listen: str, port: int) -> socket.socket:
+    """Bound in the caller's thread, so that a port that is taken stops the command at once."""
+    listener = socket.socket()
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((listen, port))
+        listener.listen()
+    except (OSError, UnicodeError) as error:
+        listener.close()
+        cause = getattr(error, "strerror", None) or error
+        raise PlatformError(f"cannot serve the page on {listen}:{port}: {cause}") from None
+    return listener
+
+
+async def _serve(app: web.Application, listener: socket.socket, stop: asyncio.Event) -> None:
+    runner = web.AppRunner(
+        app,
+        logger=_log,
+        access_log=None,
+        auto_decompress=False,  # or a small body could unpack to more than its limit
+        keepalive_timeout=IDLE_SECONDS,
+        shutdown_timeout=STOP_SECONDS,
+        max_line_size=MAX_HEADER_BYTES,
+        max_field_size=MAX_HEADER_BYTES,
+        max_headers=MAX_HEADERS,
+    )
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        await stop.wait()
+    finally:
+        await runner.cleanup()
