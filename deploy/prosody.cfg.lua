@@ -1,6 +1,7 @@
 -- Prosody for one mission. `planmend server` fills in each value that begins with a dollar sign.
 data_path = $data
 certificates = $data
+plugin_paths = { $plugins } -- for prosodyctl, which makes the accounts with mod_add_accounts
 log = { warn = "*console" }
 run_as_root = true -- allowed, not asked for: the containers run as an ordinary user
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 
 import pytest
@@ -30,6 +31,7 @@ def stock(tmp_path, monkeypatch):
         text = text.replace('"ping"', '"ping", "limits", "carbons"')
         limits = f'limits = {{ c2s = {{ rate = "{rate}" }} }}\n'
         (tmp_path / "prosody.cfg.lua").write_text(limits + text)
+        shutil.copy(ROOT / "deploy" / "mod_add_accounts.lua", tmp_path)
         monkeypatch.setattr(prosody_module, "bundled_folder", lambda _: tmp_path)
         return prosody()
 

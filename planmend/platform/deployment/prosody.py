@@ -1,8 +1,13 @@
-"""Prosody for a mission, with accounts and a certificate that are made at its first start."""
+"""Running Prosody for a mission.
+
+The passwords and the certificate are made at the first start, and kept. Prosody's own data is in a
+temporary folder, where `prosodyctl` makes the accounts from those passwords at every start.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import re
 import secrets
@@ -11,7 +16,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
@@ -27,8 +32,10 @@ RENEW_SECONDS = 300 * 86400  # a certificate is good for a year
 
 @dataclass(frozen=True, kw_only=True)
 class Prosody:
+    """The settings of a Prosody server, and the means to run it."""
+
     secrets: Path  # what the agents read: the certificate, and a password for each
-    state: Path  # what only the server does: its key
+    state: Path  # what only the server reads: its key
     apart: bool = False  # each account's secrets in a folder of its own, which its group may read
     domain: str = "localhost"
     listen: str = "127.0.0.1"
@@ -36,8 +43,9 @@ class Prosody:
 
     @contextlib.contextmanager
     def running(self, accounts: Iterable[str]) -> Iterator[subprocess.Popen[bytes]]:
-        """From when it takes connections."""
-        if not (program := shutil.which("prosody")):
+        """Yields the server's process, once it takes connections."""
+        program, prosodyctl = shutil.which("prosody"), shutil.which("prosodyctl")
+        if not program or not prosodyctl:
             raise PlatformError("Prosody is not installed")
         if not re.fullmatch(r"[a-z0-9]([a-z0-9.-]{0,61}[a-z0-9])?", self.domain):
             raise InputError(f"'{self.domain}' is not a domain such as mission.example")
@@ -45,9 +53,12 @@ class Prosody:
             raise PlatformError(f"port {self.port} is taken")
         with tempfile.TemporaryDirectory(prefix="planmend-") as name:
             try:
-                config = self._prepare(Path(name), accounts)
+                certificate = self._renew_certificate()
+                passwords = {user: self._write_secrets(user, certificate) for user in accounts}
+                config = self._write_config(Path(name))
             except OSError as error:
                 raise InputError(f"cannot write here: {error.strerror}", error.filename) from None
+            self._add_accounts(prosodyctl, config, passwords)
             log = Path(name) / "log"
             command = [program, "-F", "--config", str(config)]
             with (
@@ -57,7 +68,7 @@ class Prosody:
                 ) as child,
             ):
                 try:
-                    self._await(child, log)
+                    self._wait_until_up(child, log)
                     yield child
                 finally:
                     child.kill()
@@ -68,46 +79,74 @@ class Prosody:
             return True
         return False
 
-    def _await(self, child: subprocess.Popen[bytes], log: Path) -> None:
+    def _wait_until_up(self, child: subprocess.Popen[bytes], log: Path) -> None:
         deadline = time.monotonic() + START_SECONDS
         while not self.answers():
             said = log.read_text(errors="replace").strip()
             if child.poll() is not None or time.monotonic() > deadline or "Failed to open" in said:
-                raise PlatformError(f"Prosody did not start: {said[-300:] or 'no message'}")
+                raise _start_failure(said)
             time.sleep(0.05)
 
-    def _prepare(self, data: Path, accounts: Iterable[str]) -> Path:
+    @property
+    def _certificate(self) -> Path:
+        return self.state / f"{self.domain}.crt"
+
+    @property
+    def _key(self) -> Path:
+        return self.state / f"{self.domain}.key"
+
+    def _renew_certificate(self) -> str:
+        """Make one if there is none or it is old, and return its text."""
         for folder in (self.secrets, self.state):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        certificate, key = self.state / f"{self.domain}.crt", self.state / f"{self.domain}.key"
+        certificate = self._certificate
         if not certificate.exists() or time.time() - certificate.stat().st_mtime > RENEW_SECONDS:
-            key.touch(mode=0o600)
-            write_certificate(self.domain, certificate, key)
-        (store := data / _escaped(self.domain) / "accounts").mkdir(parents=True)
-        for account in accounts:
-            password = _quoted(self._hand_out(account, certificate.read_text()))
-            (store / f"{_escaped(account)}.dat").write_text(f"return {{ password = {password} }};")
-        values = {"data": data, "certificate": certificate.absolute(), "key": key.absolute()}
-        texts = {**values, "domain": self.domain, "listen": self.listen}
-        template = Template((bundled_folder("deploy") / "prosody.cfg.lua").read_text())
+            self._key.touch(mode=0o600)
+            write_certificate(self.domain, certificate, self._key)
+        return certificate.read_text()
+
+    def _write_config(self, data: Path) -> Path:
+        deploy = bundled_folder("deploy")
+        values = {
+            "data": data,
+            "plugins": deploy,
+            "certificate": self._certificate.absolute(),
+            "key": self._key.absolute(),
+            "domain": self.domain,
+            "listen": self.listen,
+        }
+        quoted = {name: _lua_string(str(value)) for name, value in values.items()}
+        template = Template((deploy / "prosody.cfg.lua").read_text())
         config = data / "prosody.cfg.lua"
-        config.write_text(
-            template.substitute({k: _quoted(str(v)) for k, v in texts.items()}, port=self.port)
-        )
+        config.write_text(template.substitute(quoted, port=self.port))
         return config
 
-    def _hand_out(self, account: str, certificate: str) -> str:
+    def _add_accounts(self, prosodyctl: str, config: Path, passwords: Mapping[str, str]) -> None:
+        """The passwords go through a pipe, since any user can read a command line."""
+        try:
+            subprocess.run(
+                [prosodyctl, "--config", str(config), "mod_add_accounts", self.domain],
+                input=json.dumps(passwords, ensure_ascii=False).encode(),
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                timeout=START_SECONDS,
+                check=True,
+            )
+        except (subprocess.CalledProcessError, subprocess.TimeoutExpired) as error:
+            raise _start_failure((error.output or b"").decode(errors="replace").strip()) from None
+
+    def _write_secrets(self, account: str, certificate: str) -> str:
         """Write what the account needs to log in, and return its password."""
         folder, mode = (self.secrets / account, 0o640) if self.apart else (self.secrets, 0o600)
         folder.mkdir(mode=0o750, exist_ok=True)
-        _publish(folder / CERTIFICATE, certificate, mode)
+        _write_atomically(folder / CERTIFICATE, certificate, mode)
         if not (file := password_file(folder, account)).exists():
-            _publish(file, secrets.token_urlsafe(32), mode)
+            _write_atomically(file, secrets.token_urlsafe(32), mode)
         return file.read_text().strip()
 
 
-def _publish(path: Path, text: str, mode: int) -> None:
-    """Whole or not at all, since agents may be waiting for it."""
+def _write_atomically(path: Path, text: str, mode: int) -> None:
+    """Agents may be waiting for the file, and must not read half of it."""
     handle, name = tempfile.mkstemp(dir=path.parent)
     with os.fdopen(handle, "w") as file:
         file.write(text)
@@ -115,11 +154,9 @@ def _publish(path: Path, text: str, mode: int) -> None:
     os.replace(name, path)
 
 
-def _quoted(text: str) -> str:
-    """As a Lua string."""
+def _start_failure(output: str) -> PlatformError:
+    return PlatformError(f"Prosody did not start: {output[-300:] or 'no message'}")
+
+
+def _lua_string(text: str) -> str:
     return '"' + re.sub(rb"[^\w./-]", lambda c: b"\\%03d" % c[0][0], text.encode()).decode() + '"'
-
-
-def _escaped(name: str) -> str:
-    """As Prosody's file storage writes it."""
-    return re.sub(r"[^a-zA-Z0-9]", lambda c: f"%{ord(c[0]):02x}", name)
