@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import shutil
 import subprocess
 import time
 
 import planmend
 from local_prosody import free_port
-from missions import COMMAND, cli
+from missions import COMMAND, ROOT, cli
+from planmend.platform.deployment import prosody as prosody_module
 from planmend.platform.deployment.prosody import Prosody
 from planmend.protocol import addresses
 from planmend.protocol.stanzas import username
@@ -18,6 +20,21 @@ def until(condition, what, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.005)
+
+
+def reconfigure_prosody(folder, monkeypatch, changes):
+    """From now on Prosody starts with these replacements in its configuration.
+
+    Returns the folder in which it looks for modules.
+    """
+    deploy = shutil.copytree(ROOT / "deploy", folder / "deploy")
+    text = (deploy / "prosody.cfg.lua").read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    (deploy / "prosody.cfg.lua").write_text(text)
+    monkeypatch.setattr(prosody_module, "bundled_folder", lambda _: deploy)
+    return deploy
 
 
 def odd_site(shop):

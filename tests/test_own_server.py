@@ -4,17 +4,15 @@ import asyncio
 import contextlib
 import json
 import os
-import shutil
 import subprocess
 
 import pytest
 from slixmpp import ClientXMPP
 
 import planmend
-from cluster import until
+from cluster import reconfigure_prosody, until
 from local_prosody import prosody
-from missions import COMMAND, ROOT, FinishedRun, cli, needs_prosody
-from planmend.platform.deployment import prosody as prosody_module
+from missions import COMMAND, FinishedRun, cli, needs_prosody
 from planmend.platform.xmpp.client import Client
 
 pytestmark = needs_prosody
@@ -26,13 +24,13 @@ ME, FRIEND = "mission@localhost", "stranger@localhost"
 def stock(tmp_path, monkeypatch):
     """Starts a server that keeps offline messages, and reads at this rate."""
 
-    def start(rate):
-        text = (ROOT / "deploy" / "prosody.cfg.lua").read_text().replace(', "offline"', "")
-        text = text.replace('"ping"', '"ping", "limits", "carbons"')
-        limits = f'limits = {{ c2s = {{ rate = "{rate}" }} }}\n'
-        (tmp_path / "prosody.cfg.lua").write_text(limits + text)
-        shutil.copy(ROOT / "deploy" / "mod_add_accounts.lua", tmp_path)
-        monkeypatch.setattr(prosody_module, "bundled_folder", lambda _: tmp_path)
+    def start(rate, ping=True):
+        changes = {
+            ', "offline"': "",
+            '"ping"': '"ping", "limits", "carbons"' if ping else '"limits", "carbons"',
+            "VirtualHost": f'limits = {{ c2s = {{ rate = "{rate}" }} }}\nVirtualHost',
+        }
+        reconfigure_prosody(tmp_path, monkeypatch, changes)
         return prosody()
 
     return start
@@ -113,9 +111,10 @@ def test_so_do_a_run_and_the_line_to_an_outside_agent(stock, tmp_path):
         assert chat(server, ME) == WAITING
 
 
-def test_debians_rate_limit_is_noticed_and_its_setting_named(stock, shop):
+@pytest.mark.parametrize("ping", [True, False])
+def test_debians_rate_limit_is_noticed_and_its_setting_named(stock, shop, ping):
     shop.load(**shop.mars("1-2", {"a": 2}, {"k": 2}), composition="combined")
-    with stock("10kb/s") as server:
+    with stock("10kb/s", ping) as server:
         result = cli(
             "run", "mission.yaml", *login(server), env=environment(server), cwd=shop.folder
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from planmend.errors import InputError
 from planmend.formats.base import JID_PATTERN
-from planmend.platform.xmpp.endpoint import Endpoint
+from planmend.platform.xmpp.endpoint import Endpoint, tls_context
 
 
 def checked_jid(jid: str) -> str:
@@ -28,6 +28,8 @@ def host_and_port(server: str) -> tuple[str, int]:
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
+    """An account on your own XMPP server, and how to reach that server."""
+
     jid: str
     password: str = field(repr=False)
     server: str | None = None  # HOST or HOST:PORT; by default the JID's domain, port 5222
@@ -49,12 +51,12 @@ class Account:
 
     def tls(self) -> ssl.SSLContext:
         try:
-            return ssl.create_default_context(cafile=self.ca)
+            return tls_context(self.ca)
         except OSError as error:
             raise InputError(f"cannot read the certificate: {error}", str(self.ca)) from None
 
     def endpoint(self, prefix: str = "") -> Endpoint:
-        """With a resource of this account for each host."""
+        """An endpoint at which each host logs in as a resource of this account."""
         hostname, port = self.address()
         self.tls()
         return Endpoint(

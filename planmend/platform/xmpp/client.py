@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import functools
 import logging
 import queue
 import threading
@@ -16,9 +15,10 @@ from typing import Any
 from slixmpp import JID, ClientXMPP, InvalidJID
 from slixmpp.plugins.xep_0004.stanza import Form
 
+from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
-from planmend.platform.xmpp import discretion
 from planmend.platform.xmpp.account import Account
+from planmend.platform.xmpp.login import CLIENT_WORDING, Login, SessionError
 from planmend.protocol import open_help
 from planmend.protocol.messages import Speech
 from planmend.protocol.stanzas import fipa_headers
@@ -27,7 +27,6 @@ LOGIN_SECONDS = 15
 MAX_WAITING = 1000
 
 _log = logging.getLogger("planmend")
-logging.getLogger("slixmpp").addHandler(logging.NullHandler())
 
 
 class UnreachableError(Exception):
@@ -35,7 +34,7 @@ class UnreachableError(Exception):
 
 
 class Client:
-    """Talks to one peer. Whatever anybody else sends is logged and dropped."""
+    """A session that talks to one peer. Whatever anybody else sends is logged and dropped."""
 
     def __init__(self, account: Account, peer: str) -> None:
         try:
@@ -48,7 +47,7 @@ class Client:
         self._online: Future[str] = Future()
         self._loop = asyncio.new_event_loop()
         self._leaving = asyncio.Event()
-        self._thread = threading.Thread(target=self._live, daemon=True)
+        self._thread = threading.Thread(target=self._run_loop, daemon=True)
         self._xmpp: Any = None
 
     def __enter__(self) -> Client:
@@ -76,46 +75,32 @@ class Client:
         hostname, port = self._account.address()
         return PlatformError(f"{self._own} on the XMPP server at {hostname}:{port}: {cause}")
 
-    def _live(self) -> None:
+    def _run_loop(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             asyncio.set_event_loop(self._loop)
             runner.run(self._session())
 
     async def _session(self) -> None:
         xmpp = self._xmpp = ClientXMPP(self._own, self._account.password, ssl_context=self._tls)
-        xmpp.enable_direct_tls = False
         xmpp.register_plugin("xep_0004")
-        xmpp.add_filter("in", discretion.without_presence)
-        xmpp.add_filter("out", discretion.at_negative_priority)
-        causes = {
-            "connection_failed": "cannot connect: {}",
-            "ssl_invalid_chain": "its certificate is not trusted: {}",
-            "failed_all_auth": "the login was refused",
-        }
-        for event, cause in causes.items():
-            xmpp.add_event_handler(event, lambda detail, c=cause: self._fail(c.format(detail)))
-        # A moment later, so that the cause of the disconnection is heard first.
-        lost = functools.partial(self._fail, "the connection was lost")
-        xmpp.add_event_handler("disconnected", lambda _: self._loop.call_later(0.1, lost))
-        xmpp.add_event_handler("session_start", self._begin)
         xmpp.add_event_handler("message", self._take)
         xmpp.add_event_handler("message_error", self._take)
-        xmpp.connect(*self._account.address())
-        await self._leaving.wait()
+        await race(self._leaving.wait(), self._stay_online())
         xmpp.cancel_connection_attempt()
         await xmpp.disconnect(wait=1)
 
-    def _begin(self, _: object) -> None:
-        if "starttls" not in self._xmpp.features:
-            self._fail("it offers no TLS")
-        self._xmpp.send_presence()
-        if not self._online.done():
+    async def _stay_online(self) -> None:
+        domain = self._xmpp.requested_jid.domain
+        login = Login(self._account.address(), domain, self._tls, CLIENT_WORDING)
+        try:
+            await login.run(self._xmpp, shared_account=True)
             self._online.set_result(str(self._xmpp.boundjid))
-
-    def _fail(self, cause: str) -> None:
-        if not self._online.done():
-            self._online.set_exception(self._failure(cause))
-        self._put(self._failure(cause))
+            await login.failure()
+        except SessionError as error:
+            if not self._online.done():
+                self._online.set_exception(self._failure(error))
+            self._put(self._failure(error))
+        await self._leaving.wait()  # the loop must stay open for as long as `send` may be called
 
     def _put(self, item: str | Exception) -> None:
         with contextlib.suppress(queue.Full):
@@ -161,7 +146,7 @@ class Client:
 
 
 class XmppOutsideAgent:
-    """A mission's line to an outside agent, which may say anything without stopping it."""
+    """An outside agent, reached over XMPP. Nothing that it says can stop the mission."""
 
     def __init__(self, client: Client, timeout: float) -> None:
         self._client = client

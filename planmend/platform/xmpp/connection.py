@@ -14,8 +14,9 @@ from spade.message import Message
 from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
 from planmend.platform.xmpp import rate_limit
-from planmend.platform.xmpp.endpoint import Endpoint
-from planmend.platform.xmpp.session import Session, SessionError
+from planmend.platform.xmpp.endpoint import Endpoint, tls_context
+from planmend.platform.xmpp.login import SessionError
+from planmend.platform.xmpp.session import Session
 from planmend.protocol import addresses
 from planmend.protocol.packets import Packet, unpack
 
@@ -82,9 +83,6 @@ class Connection:
     async def _session(self, seconds: float) -> None:
         session = Session(self.host, self._endpoint, *self._credentials(), self._take)
 
-        async def lost() -> None:
-            raise await session.lost.get()
-
         async def work() -> None:
             try:
                 async with self._door, asyncio.timeout(seconds):
@@ -100,7 +98,7 @@ class Connection:
             await race(session.watch(), self._drain(session))
 
         try:
-            await race(lost(), work())
+            await race(session.failure(), work())
         finally:
             session.hang_up()
 
@@ -109,8 +107,7 @@ class Connection:
         endpoint = self._endpoint
         try:
             password = endpoint.password(endpoint.account(self.host))
-            # Given a file, it loads no other authority: nor those in Windows' own store.
-            return password, ssl.create_default_context(cafile=endpoint.certificate)
+            return password, tls_context(endpoint.certificate)
         except UnicodeError:
             raise SessionError("its password file is not UTF-8 text", final=True) from None
         except OSError as error:

@@ -1,9 +1,11 @@
-"""Where a mission's hosts log in, and as whom."""
+"""Where a mission's hosts log in, as whom, and which certificate they trust."""
 
 from __future__ import annotations
 
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 from planmend.protocol.stanzas import username
@@ -16,9 +18,20 @@ def password_file(secrets: Path, account: str) -> Path:
     return secrets / f"{account}.password"
 
 
+def tls_context(certificate: str | PathLike[str] | None) -> ssl.SSLContext:
+    """It trusts this certificate alone, or without one the system's authorities. Raises `OSError`.
+
+    Given a file, Python loads no other authority, not even those in Windows' own store.
+    """
+    return ssl.create_default_context(cafile=certificate)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Endpoint:
-    """Each host has an account named after it, or else a resource of the `shared` account."""
+    """An XMPP server, and the hosts' accounts on it.
+
+    Each host has an account named after it, or else a resource of the `shared` account.
+    """
 
     hostname: str
     port: int
@@ -37,6 +50,8 @@ class Endpoint:
         bare = f"{self.account(host)}@{self.domain}"
         return f"{bare}/{self.prefix}{username(host)}" if self.shared else bare
 
-    def login(self, host: str) -> str:
+    def login_jid(self, host: str) -> str:
         """With a fixed resource, so that a new session replaces that of a dead process."""
-        return self.jid(host) + f"/{RESOURCE}" * (not self.shared and not self.embedded)
+        if self.shared or self.embedded:
+            return self.jid(host)
+        return f"{self.jid(host)}/{RESOURCE}"

@@ -8,36 +8,27 @@ import logging
 import os
 import ssl
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from pyjabber.plugins.xep_0363.upload_server import TEMP_DIR
-from slixmpp.exceptions import IqTimeout
-from spade.agent import Agent, AuthenticationFailure, DisconnectedException
+from slixmpp import Message as MessageStanza
+from slixmpp.exceptions import IqError, IqTimeout
+from spade.agent import Agent
 from spade.behaviour import CyclicBehaviour
 from spade.container import Container
 from spade.message import Message
 from spade.trace import TraceStore
 
-from planmend.platform.xmpp import discretion
 from planmend.platform.xmpp.endpoint import Endpoint
+from planmend.platform.xmpp.login import HOST_WORDING, Login, SessionError
 
 with contextlib.suppress(OSError):
     os.rmdir(TEMP_DIR)  # importing SPADE makes this empty folder, and would leave it behind
-for _library in ("spade", "slixmpp"):  # what matters of their complaints, we report ourselves
-    logging.getLogger(_library).addHandler(logging.NullHandler())
+logging.getLogger("spade").addHandler(logging.NullHandler())  # we report what matters ourselves
 
-ECHO_SECONDS = 2
-MISSED_ECHOES = 5
+WATCH_SECONDS = 2
+MAX_SILENT_PERIODS = 5
 PING_SECONDS = 10
-_ECHO = "echo"
-
-
-class SessionError(Exception):
-    """`final` if another try would fare no better."""
-
-    def __init__(self, cause: str, final: bool = False) -> None:
-        super().__init__(cause)
-        self.final = final
 
 
 @contextlib.contextmanager
@@ -55,6 +46,8 @@ def _without_authorities() -> Iterator[None]:
 
 
 class Session(Agent):  # type: ignore[misc]
+    """A host's SPADE agent, from one login until that connection is lost."""
+
     def __init__(
         self,
         host: str,
@@ -66,15 +59,13 @@ class Session(Agent):  # type: ignore[misc]
         policy = asyncio.get_event_loop_policy()
         Container().loop = asyncio.get_running_loop()  # a singleton, which outlives each loop
         asyncio.set_event_loop_policy(policy)  # SPADE's own breaks subprocesses in a running loop
-        super().__init__(endpoint.login(host), password, endpoint.port, verify_security=True)
+        super().__init__(endpoint.login_jid(host), password, endpoint.port, verify_security=True)
         self.container.unregister(self.jid)  # or messages would go round the server
         self.traces = TraceStore(size=1)  # or it would keep its last thousand stanzas
-        self.lost = asyncio.Queue[SessionError]()
-        self._own = endpoint.jid(host)
-        self._endpoint = endpoint
-        self._tls = tls
+        self._login = Login((endpoint.hostname, endpoint.port), endpoint.domain, tls, HOST_WORDING)
+        self._shared_account = bool(endpoint.shared)
         self._take = take
-        self._heard = asyncio.Event()
+        self._heard = False  # anything from the server, since `watch` last looked
         self._while_making_client = contextlib.ExitStack()
         self._mailbox = _Mailbox()
         self.add_behaviour(self._mailbox)
@@ -84,75 +75,62 @@ class Session(Agent):  # type: ignore[misc]
         self._while_making_client.enter_context(_without_authorities())
 
     async def _async_connect(self) -> None:
+        """SPADE's own would connect only to the JID's domain, and would not say why it failed."""
         self._while_making_client.close()
-        client, endpoint = self.client, self._endpoint
-        client.ssl_context = self._tls
-        client.add_filter("in", discretion.without_presence)
-        if endpoint.shared:
-            client.add_filter("out", discretion.at_negative_priority)
-            client.add_filter("out", discretion.as_headline)
+        client = self.client
+        client.del_event_handler("session_start", client.session_start)  # `Login` sends presence
+        # SPADE's keepalive outlives a failed attempt, which would then log in over its successor.
+        client.plugin["xep_0199"].disable_keepalive()
+        client.add_event_handler("message", self._message_received)
+        client.add_filter("in", self._note_heard)
+        if self._shared_account:
+            client.add_filter("out", _as_headline)
+        await self._login.run(client, self._shared_account)
 
-        def aim(_: object) -> None:
-            client.custom_address = (endpoint.hostname, endpoint.port)
-
-        def on(event: str, cause: str, final: bool = False) -> None:
-            client.add_event_handler(event, lambda detail: self._lose(cause.format(detail), final))
-
-        client.add_event_handler("connecting", aim)
-        on("connection_failed", "{}")
-        on("ssl_invalid_chain", "its certificate is not trusted: {}", final=True)
-        client.add_event_handler("stream_error", self._stream_error)
-        # A moment later, so that the cause of the disconnection is heard first.
-        client.add_event_handler(
-            "disconnected", lambda _: self.loop.call_later(0.1, self._lose, "it hung up", False)
-        )
-        try:
-            await super()._async_connect()
-        except DisconnectedException:
-            await asyncio.Event().wait()  # `lost` is about to say why
-        except AuthenticationFailure:
-            if "starttls" in client.features:
-                raise SessionError(f"it refused the login of {self.jid.bare}", True) from None
-        if "starttls" not in client.features:  # no password was sent, but it may want none
-            raise SessionError("it offers no TLS", final=True)
-
-    def _lose(self, cause: str, final: bool) -> None:
-        self.lost.put_nowait(SessionError(cause, final))
-
-    def _stream_error(self, error: Any) -> None:
-        final = {
-            "conflict": "another process has logged in as this agent",
-            "host-unknown": f"it does not serve the domain {self._endpoint.domain}",
-        }.get(error["condition"])
-        self._lose(final or f"it reported {error['condition']}", bool(final))
+    def _note_heard(self, stanza: Any) -> Any:
+        self._heard = True
+        return stanza
 
     def _message_received(self, stanza: Any) -> Any:
         """SPADE would pass on a bounce as if it were a message."""
         return [] if stanza["type"] == "error" else super()._message_received(stanza)
 
     async def log_in(self) -> None:
-        """Return once a stanza reaches this agent: they are lost until its presence is noted."""
+        """Return once messages can reach this agent. They are lost until its presence is noted.
+
+        A server handles one client's stanzas in order (RFC 6120, section 10.1), so a reply to a
+        ping shows that it has noted the presence. On a shared account messages come to the full
+        JID, which a server need not grant, so the ping goes there.
+        """
         await self.start(auto_register=False)
-        while not await self._echo(0.2):
-            continue
+        target = self.jid if self._shared_account else None
+        while True:
+            with contextlib.suppress(IqError, IqTimeout):
+                await self.client.plugin["xep_0199"].ping(target, timeout=PING_SECONDS)
+                return
+            await asyncio.sleep(0.2)
 
-    async def watch(self) -> None:
-        """A server that vanishes need not close the connection, so a quiet one is sounded."""
-        missed = 0
-        while missed < MISSED_ECHOES:
-            self._heard.clear()
-            await asyncio.sleep(ECHO_SECONDS)
-            missed = 0 if self._heard.is_set() else missed + 1
-            if missed:
-                await self.send(Message(to=self._own, body=_ECHO))
+    async def failure(self) -> NoReturn:
+        """Wait until the login fails or the connection is lost, and raise `SessionError`."""
+        await self._login.failure()
+
+    async def watch(self) -> NoReturn:
+        """Ping a quiet server, since one that vanishes need not close the connection.
+
+        Any stanza shows that it is alive, even the error from a server that does not know pings.
+        Periods are counted, not seconds, so that a pause of this process is not blamed on it.
+        """
+        silent = 0
+        while silent < MAX_SILENT_PERIODS:
+            self._heard = False
+            await asyncio.sleep(WATCH_SECONDS)
+            if self._heard:
+                silent = 0
+            else:
+                silent += 1
+                reply = self.client.plugin["xep_0199"].send_ping(self.jid.domain)
+                reply.cancel()  # nothing awaits it: `_note_heard` sees it arrive
         raise SessionError("it stopped answering")
-
-    async def _echo(self, seconds: float) -> bool:
-        await self.send(Message(to=self._own, body=_ECHO))
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._heard.wait()
-        return self._heard.is_set()
 
     async def ping_after(self, spaces: int) -> None:
         """Return when the server has read that much white space."""
@@ -166,9 +144,7 @@ class Session(Agent):  # type: ignore[misc]
         await self._mailbox.send(message)
 
     def take(self, message: Message) -> None:
-        self._heard.set()
-        if message.body != _ECHO:
-            self._take(message)
+        self._take(message)
 
     def hang_up(self) -> None:
         self._mailbox.hang_up()
@@ -179,7 +155,19 @@ class Session(Agent):  # type: ignore[misc]
                 sender.cancel()
 
 
+def _as_headline(stanza: Any) -> Any:
+    """An outgoing filter. The server drops a headline for a session that is not there.
+
+    A chat message would go to the account's owner, or be kept for them (RFC 6121, section 8.5).
+    """
+    if isinstance(stanza, MessageStanza):
+        stanza["type"] = "headline"
+    return stanza
+
+
 class _Mailbox(CyclicBehaviour):  # type: ignore[misc]
+    """The agent's one behaviour, which hands on each message that arrives."""
+
     async def run(self) -> None:
         try:
             if message := await self.receive(timeout=3600):  # without a timeout it would spin
