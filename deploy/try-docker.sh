@@ -1,19 +1,19 @@
 #!/bin/sh
-# Needs a Docker engine. Builds the images and flies the bundled mission twice: straight through,
+# Needs a Docker engine. Builds the images and runs the bundled mission twice: straight through,
 # and then with one service restarted and the whole of it stopped and brought up again.
 set -eu
 cd "$(dirname "$0")/.."
 export PLANMEND_LINGER=0
 trace=runs/compose/trace.jsonl
 
-fly_to_the_end() {
+run_to_the_end() {
     PLANMEND_PACE=0 timeout 300 docker compose up
     [ "$(docker compose ps --all --format '{{.ExitCode}}' | sort -u)" = 0 ]
     [ "$(stat -c %u "$trace")" = "$(id -u)" ]
 }
 
 docker compose build
-fly_to_the_end
+run_to_the_end
 first=$(cksum <"$trace")
 
 rm -r runs/compose
@@ -21,7 +21,7 @@ PLANMEND_PACE=0.1 docker compose up --detach --wait
 docker compose restart execution-rover-a
 PLANMEND_PACE=0.1 docker compose up --detach --wait
 docker compose stop
-fly_to_the_end
+run_to_the_end
 [ "$(cksum <"$trace")" = "$first" ]
 
 docker compose down --volumes

@@ -20,6 +20,8 @@ USERS = ("mission", "rover_b", "stranger")
 
 
 class Server(NamedTuple):
+    """What a client needs to log in to the running server."""
+
     port: int
     certificate: Path
     password: str  # of every account

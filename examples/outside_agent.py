@@ -51,6 +51,8 @@ def clear_sand(rover, wanted, state):
 
 
 class Agent:
+    """One rover's side of the help protocol, as a helper and as a requester."""
+
     def __init__(self, send):
         self.send = send
         self.replies = {}  # as a helper, by conversation: its first reply

@@ -14,7 +14,7 @@ from cluster import until
 from local_prosody import prosody
 from missions import ROOT, FinishedRun, cli, needs_prosody
 from planmend.platform.xmpp.client import Client
-from planmend.validation.conformance.suite import examine
+from planmend.validation.conformance.suite import run_checks
 
 pytestmark = [
     needs_prosody,
@@ -95,7 +95,9 @@ def test_the_suite_fails_a_broken_variant(account, name, role, complaint):
     quick = dataclasses.replace(account, timeout=2)
     with (
         online(name, account),
-        contextlib.closing(examine(JID, quick, planmend.load("mars-rovers"), [role])) as findings,
+        contextlib.closing(
+            run_checks(JID, quick, planmend.load("mars-rovers"), [role])
+        ) as findings,
     ):
         first = next(finding for finding in findings if finding.verdict != "passed")
     assert first.verdict == "failed"

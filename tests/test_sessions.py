@@ -64,7 +64,7 @@ def while_online(connection, job):
         await connection.online.wait()
         return await job()
 
-    return asyncio.run(race(asyncio.wait_for(then_job(), 60), connection.keep()))
+    return asyncio.run(race(asyncio.wait_for(then_job(), 60), connection.stay_online()))
 
 
 def test_the_first_message_after_a_login_arrives(server):
@@ -113,7 +113,7 @@ def test_an_attempt_that_failed_does_not_log_in_later(tmp_path, monkeypatch, cap
             await asyncio.sleep(4)
             return connection.online.is_set()
 
-    assert asyncio.run(race(start_the_server_late(), connection.keep()))
+    assert asyncio.run(race(start_the_server_late(), connection.stay_online()))
     assert "lost its connection" not in caplog.text
 
 
@@ -125,7 +125,7 @@ def account_on(server, **changes):
 
 def failure_of_host(account):
     with pytest.raises(planmend.PlatformError) as caught:
-        asyncio.run(asyncio.wait_for(Connection(HOST, account.endpoint(), 0).keep(), 30))
+        asyncio.run(asyncio.wait_for(Connection(HOST, account.endpoint(), 0).stay_online(), 30))
     return str(caught.value)
 
 

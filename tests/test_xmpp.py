@@ -173,7 +173,7 @@ def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, cap
     ours, victim, real_run = {"ontology": "planmend"}, "execution.rover_a", one_process.run_mission
     usurping = pack(Welcome(mission=2**63, to=victim, hosts={}))
     junk = {"stranger": [(usurping, ours)], "control": [("{", ours), ("hello", {})]}
-    drain, online = Connection._drain, collections.defaultdict(asyncio.Event)
+    drain, online = Connection._send_outbox, collections.defaultdict(asyncio.Event)
 
     async def littering(connection, session):
         online[connection.host].set()
@@ -183,9 +183,11 @@ def test_strangers_and_malformed_stanzas_are_logged_and_dropped(monkeypatch, cap
         await drain(connection, session)
 
     async def with_stranger(control, endpoint, *rest):
-        await race(real_run(control, endpoint, *rest), Connection("stranger", endpoint, 60).keep())
+        await race(
+            real_run(control, endpoint, *rest), Connection("stranger", endpoint, 60).stay_online()
+        )
 
-    monkeypatch.setattr(Connection, "_drain", littering)
+    monkeypatch.setattr(Connection, "_send_outbox", littering)
     monkeypatch.setattr(one_process, "run_mission", with_stranger)
     monkeypatch.setattr(
         transport, "embedded_server", lambda users: server.embedded_server([*users, "stranger"])

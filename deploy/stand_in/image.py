@@ -16,6 +16,8 @@ from stand_in.compose_file import Service
 
 @dataclass
 class Image:
+    """The files, build scripts and environment of one stage of a Dockerfile."""
+
     files: dict[str, Path] = field(default_factory=dict)  # by their place in the image
     scripts: list[str] = field(default_factory=list)  # that root runs when it is built
     environment: dict[str, str] = field(default_factory=dict)

@@ -89,7 +89,7 @@ def run(
     """Run a mission. Exits 0 if it ends as the scenario expects, and 1 if not."""
     from planmend.cli import commands, watching
 
-    page = watching.wanted(watch, watching.LivePage(port, pace, paused, linger))
+    page = watching.checked_options(watch, watching.WatchOptions(port, pace, paused, linger))
     levels = _levels(recovery)
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     if (server or ca) and not login:

@@ -16,7 +16,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from planmend.cli.watching import LivePage, watched
+from planmend.cli.watching import WatchOptions, watched
 from planmend.errors import InputError, listing
 from planmend.formats.scenario.file import json_schema
 from planmend.formats.summary import LadderComparison, Summary
@@ -37,8 +37,10 @@ from planmend.view.wording.words import count, printable
 
 
 class Terminal(Console):
+    """A console that goes quiet when its reader has gone, as after `| head`."""
+
     def on_broken_pipe(self) -> None:
-        """Nobody reads on, as after `| head`. The mission and its folder are finished anyway."""
+        """Rich would exit. The mission and its folder are to be finished anyway."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -74,27 +76,30 @@ def run(
     json: bool,
     account: Account | None,
     robots_file: Path | None,
-    watch: LivePage | None,
+    watch: WatchOptions | None,
 ) -> int:
-    route = runner.check_transport(transport)
+    checked_transport = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
     robots = load_robots(robots_file) if robots_file else None
-    runner.check_means(mission, account, robots)
+    runner.check_runnable(mission, account, robots)
     warn(mission.warnings)
     name = title(mission)
     out = out or new_folder(Path("runs"), name)
     console = Terminal(highlight=False, quiet=json)
     server = "{}:{}".format(*account.address()) if account else "an embedded XMPP server"
-    where = f"SPADE agents on {server}" if route == "xmpp" else "agents in memory"
-    where += ", with real robots" * bool(robots)
+    where = f"SPADE agents on {server}" if checked_transport == "xmpp" else "agents in memory"
+    if robots:
+        where += ", with real robots"
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
-    if route == "memory" and not robots and not watch:
+    if checked_transport == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     story = None if json else Story(console).tell
     with watched(watch, name) as controls:
-        summary = runner.run_mission(mission, out, route, account, robots, story, controls)
+        summary = runner.run_mission(
+            mission, out, checked_transport, account, robots, story, controls
+        )
         if json:
             Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
         return conclude(console, mission, summary, out)
@@ -179,12 +184,12 @@ def account(jid: str, server: str | None, ca: Path | None, timeout: float) -> Ac
 
 
 def conform(jid: str, account: Account, mission: Mission, roles: list[str]) -> int:
-    from planmend.validation.conformance.suite import ROLES, examine
+    from planmend.validation.conformance.suite import ROLES, run_checks
 
     roles = [runner.one_of("role", role, ROLES) for role in roles] or list(ROLES)
     console, counts = Terminal(highlight=False), Counter[str]()
     styles = {"passed": "green", "failed": "bold red", "not tried": "yellow"}
-    for role, title, verdict, why in examine(checked_jid(jid), account, mission, roles):
+    for role, title, verdict, why in run_checks(checked_jid(jid), account, mission, roles):
         counts[verdict] += 1
         text = printable(f"as {role}, it {title}" + (f": {why}" if why else ""))
         console.print(Text.assemble((f"{verdict:<10}", styles[verdict]), text), soft_wrap=True)

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from planmend.cli import commands
-from planmend.cli.watching import LivePage, watched
+from planmend.cli.watching import WatchOptions, watched
 from planmend.errors import InputError, PlatformError
 from planmend.mission import Mission
 from planmend.platform.mission import runner
 from planmend.platform.mission.folder import new_folder, touch
 from planmend.platform.mission.loading import load
-from planmend.platform.xmpp.account import host_and_port
+from planmend.platform.xmpp.account import split_server
 from planmend.platform.xmpp.endpoint import CERTIFICATE, Endpoint, password_file
 from planmend.protocol.addresses import CONTROL, WORLD
 from planmend.protocol.stanzas import username
@@ -25,7 +25,7 @@ from planmend.view.terminal.story import Story
 from planmend.view.wording.words import printable
 
 if TYPE_CHECKING:
-    from planmend.platform.deployment.process import Site
+    from planmend.platform.deployment.process import HostSettings
     from planmend.platform.deployment.prosody import Prosody
 
 _ROLES = (CONTROL, WORLD, "planning", "execution", "robot", "monitor")
@@ -42,7 +42,7 @@ def endpoint(
             )
         return commands.account(login, server, ca, 10).endpoint()
     domain = (domain or "localhost").lower()
-    hostname, port = host_and_port(server or domain)
+    hostname, port = split_server(server or domain)
     given = os.environ.get("PLANMEND_PASSWORD")
     if not given and not secrets:
         raise InputError("give --secrets, or put the agent's password in PLANMEND_PASSWORD")
@@ -66,7 +66,7 @@ def agent(
     robots: Path | None,
     out: Path | None,
     patience: float,
-    watch: LivePage | None,
+    watch: WatchOptions | None,
     ended: Path | None,
 ) -> int:
     role = runner.one_of("role", role, _ROLES)
@@ -84,13 +84,13 @@ def agent(
     logging.getLogger("planmend").setLevel(logging.INFO)
     from planmend.platform.deployment import process
 
-    site = process.Site(place, journals, wait, health)
+    settings = process.HostSettings(place, journals, wait, health)
     if role != CONTROL:
         name = f"{role}.{target.lower()}" if target else role
-        process.serve_member(site, name, load_robots(robots) if robots else None)
+        process.serve_follower(settings, name, load_robots(robots) if robots else None)
         return 0
     try:
-        return _control(site, target or "", out, patience, watch, ended)
+        return _control(settings, target or "", out, patience, watch, ended)
     except Exception:  # but not an interruption: that mission is to be resumed
         if ended:
             touch(ended)
@@ -98,11 +98,11 @@ def agent(
 
 
 def _control(
-    site: Site,
+    settings: HostSettings,
     scenario: str,
     out: Path | None,
     patience: float,
-    watch: LivePage | None,
+    watch: WatchOptions | None,
     ended: Path | None,
 ) -> int:
     from planmend.platform.deployment import process
@@ -113,7 +113,12 @@ def _control(
     name, story = commands.title(mission), Story(console).tell
     with watched(watch, name) as controls:
         summary, folder = process.serve_control(
-            site, mission, lambda: out or new_folder(Path("runs"), name), patience, story, controls
+            settings,
+            mission,
+            lambda: out or new_folder(Path("runs"), name),
+            patience,
+            story,
+            controls,
         )
         if ended:
             touch(ended)
@@ -121,7 +126,7 @@ def _control(
 
 
 def _deployable(mission: Mission) -> Mission:
-    return runner.check_means(mission, None, None)
+    return runner.check_runnable(mission, None, None)
 
 
 def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path | None) -> None:
@@ -146,6 +151,6 @@ def compose(mission: Mission, out: Path, publish: bool) -> None:
 
     commands.warn(mission.warnings)
     write_deployment(_deployable(mission), out, publish)
-    there = f"cd {shlex.quote(str(out))} && " * (out != Path())
+    there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
     print(printable(f"Run it with: {there}docker compose up --build"))

@@ -95,7 +95,9 @@ def agent(
     """Run one agent against an XMPP server. Control exits with the mission's status."""
     from planmend.cli import deployment, watching
 
-    page = watching.wanted(watch, watching.LivePage(port, pace, paused, linger, listen))
+    page = watching.checked_options(
+        watch, watching.WatchOptions(port, pace, paused, linger, listen)
+    )
     place = deployment.endpoint(server, domain, login, ca, secrets)
     raise typer.Exit(
         deployment.agent(

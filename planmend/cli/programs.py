@@ -1,4 +1,4 @@
-"""`planmend reconfigure`."""
+"""What `planmend reconfigure` does."""
 
 from __future__ import annotations
 
@@ -31,9 +31,9 @@ def reconfigure(
     source, rules = mission.programs[agent].program, mission.scenario
     if source.guessed and not source.warnings:
         warn([f"{source.name}: comments that are not UTF-8 are printed as Windows-1252"])
-    hired = make_planner(rules)
+    replanner = make_planner(rules)
     systems = read_systems(mission.as_problem())
-    outcome = library.reconfigure(source, agent, systems, hired, faulty, offline)
+    outcome = library.reconfigure(source, agent, systems, replanner, faulty, offline)
     for plan in outcome.stuck:
         print(
             printable(f"planmend: {located(change(plan), source.name, plan.line)}"), file=sys.stderr

@@ -39,8 +39,8 @@ def scope_of(
 ) -> Scope:
     names = [agent.lower() for agent in agents]
     checker = Checker(mission.task, mission.scenario.agent_types, None)
-    for name in set(names).difference(mission.agents):
-        raise InputError(unknown("agent", name, mission.agents))
+    if strangers := [name for name in names if name not in mission.agents]:
+        raise InputError(unknown("agent", strangers[0], mission.agents))
     if not window[0] <= window[1]:
         raise InputError("--until is before --from")
     chosen = [runner.one_of("kind of fault", kind, KINDS) for kind in kinds]
@@ -49,7 +49,7 @@ def scope_of(
 
 @contextmanager
 def _bar(quiet: bool) -> Iterator[Progress]:
-    """Where there is no terminal, a line for each stage. It has no thread, since workers fork."""
+    """A progress bar, or else a line for each stage. It has no thread, since workers fork."""
     console, stages = Terminal(stderr=True, highlight=False, quiet=quiet), set[str]()
     columns = (
         TextColumn("{task.description}"),
@@ -87,7 +87,7 @@ def explore(
     scheduler: str | None,
     json: bool,
 ) -> int:
-    runner.check_means(mission, None, None)
+    runner.check_runnable(mission, None, None)
     warn(mission.warnings)
     console, own = Terminal(highlight=False, quiet=json), mission.scenario.faults
     heading = f"{title(mission)}: up to {count(effort.faults, 'fault')}"
@@ -116,12 +116,14 @@ def explore(
 def run_suite(
     folder: Path, junit: Path | None, transport: str, planner: str | None, jobs: int | None
 ) -> int:
-    route, paths = runner.check_transport(transport), regression.scenarios_in(folder)
+    checked_transport, paths = runner.check_transport(transport), regression.scenarios_in(folder)
     planner = planner and runner.one_of("planner", planner, runner.PLANNERS)
     if junit:
         touch(junit)
     console, results = Terminal(highlight=False), dict[int, regression.ScenarioResult]()
-    work = [(path, path.relative_to(folder).as_posix(), route, planner) for path in paths]
+    work = [
+        (path, path.relative_to(folder).as_posix(), checked_transport, planner) for path in paths
+    ]
     with workers(jobs) as pool:
         for number, result in pool.map(regression.try_scenario, work):
             results[number], style = result, "green" if result.status == "passed" else "bold red"
@@ -133,11 +135,15 @@ def run_suite(
         )
     counts = Counter(result.status for result in results.values())
     console.print(", ".join(f"{number} {status}" for status, number in sorted(counts.items())))
-    return 3 if counts["error"] else 2 if counts["invalid"] else 1 if counts["failed"] else 0
+    if counts["error"]:
+        return 3
+    if counts["invalid"]:
+        return 2
+    return 1 if counts["failed"] else 0
 
 
 def timelines(mission: Mission) -> None:
-    runner.check_means(mission, None, None)
+    runner.check_runnable(mission, None, None)
     warn(mission.warnings)
     found, ended = timelines_of(mission)
     lines = []
@@ -145,5 +151,6 @@ def timelines(mission: Mission) -> None:
         lines.append(name)
         for token in tokens:
             span = f"{token.start:g} to {ended if token.end is None else token.end:g}"
-            lines.append(f"  {span:<16}{to_text(token.atom)}{' failed' * token.failed}")
+            mark = " failed" if token.failed else ""
+            lines.append(f"  {span:<16}{to_text(token.atom)}{mark}")
     print_file("\n".join(lines) + "\n")

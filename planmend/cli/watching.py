@@ -15,7 +15,9 @@ from planmend.platform.mission.controls import LiveControls
 from planmend.view.wording.words import printable
 
 
-class LivePage(NamedTuple):
+class WatchOptions(NamedTuple):
+    """The command line's options for the live page."""
+
     port: int
     pace: float
     paused: bool
@@ -23,7 +25,8 @@ class LivePage(NamedTuple):
     listen: str = "127.0.0.1"
 
 
-def wanted(watch: bool, options: LivePage) -> LivePage | None:
+def checked_options(watch: bool, options: WatchOptions) -> WatchOptions | None:
+    """None without `--watch`."""
     if not watch and (options.port or options.paused):
         raise InputError("--port and --paused are for the live page, which needs --watch")
     if not 0 <= options.pace <= 1e9:
@@ -36,7 +39,7 @@ def _tell(text: str) -> None:
 
 
 @contextlib.contextmanager
-def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]:
+def watched(watch: WatchOptions | None, title: str) -> Iterator[LiveControls | None]:
     if watch is None:
         yield None
         return

@@ -41,6 +41,8 @@ class Command(Protocol):
 
 
 class Listener(Protocol):
+    """Where `Robots` sends its reports while a mission runs."""
+
     def report(self, add: Facts, remove: Facts) -> None: ...
 
     def report_properties(self, agent: str, violated: Names, holding: Names) -> None: ...

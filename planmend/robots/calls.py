@@ -12,7 +12,7 @@ from pydantic import JsonValue, TypeAdapter
 
 from planmend.errors import brief
 from planmend.robots.api import ActionFailed, Function
-from planmend.robots.file import described
+from planmend.robots.file import describe_error
 
 STOP_SECONDS = 5
 """For a cancelled function to return. After that its robot counts as crashed."""
@@ -20,7 +20,7 @@ STOP_SECONDS = 5
 MAX_RESULT = 65_536  # characters of JSON
 
 
-async def stopped(work: asyncio.Task[Any]) -> bool:
+async def stop(work: asyncio.Task[Any]) -> bool:
     """Cancel it, unless it is done. False if it would not stop, and has been abandoned."""
     if work.cancel():
         await asyncio.wait([work], timeout=STOP_SECONDS)
@@ -44,7 +44,7 @@ async def call(function: Function, *arguments: object) -> dict[str, Any]:
     except ActionFailed as failure:
         return {"status": "failed", "detail": as_text(failure) or None}
     except Exception as error:
-        return {"status": "failed", "detail": as_text(described(error, function))}
+        return {"status": "failed", "detail": as_text(describe_error(error, function))}
     if result is False:
         return {"status": "failed", "detail": "it returned False"}
     return {"status": "ok", "result": _plain(result)}
@@ -55,7 +55,7 @@ def as_text(value: object) -> str:
 
 
 def _plain(result: object) -> object:
-    """As JSON has it; else, or if it is very long, as text."""
+    """The result as JSON data, or as text if it is not JSON or is very long."""
     with contextlib.suppress(TypeError, ValueError, RecursionError):
         text = json.dumps(result, allow_nan=False, ensure_ascii=False, default=repr)
         if len(text) <= MAX_RESULT:

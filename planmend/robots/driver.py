@@ -1,4 +1,4 @@
-"""Carrying out orders with the user's robots. However one ends, the mission hears of it once."""
+"""Carrying out orders with the user's robots. However an order ends, it is reported once."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from planmend.protocol import signals
 from planmend.protocol.frames import Message
 from planmend.robots import calls
 from planmend.robots.api import Facts, Function, Names, Robots
-from planmend.robots.file import described, functions_for
+from planmend.robots.file import describe_error, functions_for
 
 CONNECT_SECONDS = 60
 PROGRESS_SECONDS = 0.1
@@ -32,6 +32,8 @@ _RESTARTED = "the process that drives the robots was restarted while it ran"
 
 
 class _Command:
+    """The `Command` that an action's function is given."""
+
     def __init__(self, driver: Driver, order: signals.Order, seconds: float) -> None:
         self.agent, self.action, self.seconds = order.agent, order.action, seconds
         self.reports: list[signals.Sensed] = []
@@ -51,12 +53,14 @@ class _Command:
 
 
 class Driver:
+    """Calls the user's functions for a mission's orders, and passes on what they report."""
+
     def __init__(self, robots: Robots, listener: Callable[[Message], None]) -> None:
         self._robots = robots
         self._listener = listener
         self._loop = asyncio.get_running_loop()
         self._inbox = asyncio.Queue[Message]()
-        self._doubtful: dict[str, int] = {}  # each robot's last order before a restart
+        self._interrupted: dict[str, int] = {}  # each robot's last order before a restart
         self._halts: dict[int, asyncio.Event] = {}
         self._jobs: set[asyncio.Task[None]] = set()
         self._restarts: dict[tuple[str, str], asyncio.Task[None]] = {}
@@ -68,7 +72,7 @@ class Driver:
         if live or isinstance(message, signals.Connect):
             self._inbox.put_nowait(message)
         elif isinstance(message, signals.Order):
-            self._doubtful[message.agent] = message.number
+            self._interrupted[message.agent] = message.number
 
     def tell(self, signal: signals.FromRobots) -> None:
         with contextlib.suppress(RuntimeError):  # the mission is over, and its loop closed
@@ -98,7 +102,7 @@ class Driver:
         self.tell(signals.Properties(agent=agent_system.agent, violated=bad, holding=good))
 
     async def run(self) -> None:
-        """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
+        """Runs until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
         first, robots = await self._inbox.get(), self._robots
         assert isinstance(first, signals.Connect)
         problem = first.problem
@@ -111,7 +115,7 @@ class Driver:
                 await self._connect(connection, stack)
             stack.push_async_callback(self._stop_all)
             sensors = [self._watch(sensor) for sensor in robots._sensors]
-            await race(self._obey(functions, problem.rules), *sensors)
+            await race(self._serve_orders(functions, problem.rules), *sensors)
 
     async def _connect(
         self, connection: Callable[[], Any], stack: contextlib.AsyncExitStack
@@ -123,7 +127,7 @@ class Driver:
                 await manager.__aenter__()
         except Exception as error:
             raise PlatformError(
-                f"the robots did not connect: {described(error, connection)}"
+                f"the robots did not connect: {describe_error(error, connection)}"
             ) from None
         stack.push_async_callback(manager.__aexit__, None, None, None)
 
@@ -132,13 +136,13 @@ class Driver:
             await sensor()
         except Exception as error:  # a monitor that has gone blind must not carry on
             raise PlatformError(
-                f"sensor '{sensor.__name__}' failed: {described(error, sensor)}"
+                f"sensor '{sensor.__name__}' failed: {describe_error(error, sensor)}"
             ) from None
         await asyncio.Event().wait()
 
-    async def _obey(self, functions: dict[str, Function], rules: Rules) -> None:
+    async def _serve_orders(self, functions: dict[str, Function], rules: Rules) -> None:
         await asyncio.sleep(0)  # what the sensors know at once comes first
-        for number in self._doubtful.values():
+        for number in self._interrupted.values():
             self.tell(signals.ActionResult(number=number, status="failed", detail=_RESTARTED))
         self.tell(signals.Connected())
         while True:
@@ -158,18 +162,18 @@ class Driver:
 
     async def _restart(self, order: signals.Restart, rules: Rules) -> None:
         agent, component = order.agent, order.component
-        verdict = {"status": "failed", "detail": "the robots have no restart function"}
+        result = {"status": "failed", "detail": "the robots have no restart function"}
         if function := self._robots._restart:
             seconds = order.duration * rules.deadline_factor * rules.time_unit + SLACK_SECONDS
             work = asyncio.create_task(calls.call(function, agent, component))
             try:
                 await asyncio.wait([work], timeout=seconds)
             finally:
-                in_time = await calls.stopped(work) and not work.cancelled()
+                in_time = await calls.stop(work) and not work.cancelled()
             late = {"status": "failed", "detail": f"its restart took more than {seconds:g} s"}
-            verdict = work.result() if in_time else late
+            result = work.result() if in_time else late
         del self._restarts[agent, component]
-        back, detail = verdict["status"] == "ok", verdict.get("detail")
+        back, detail = result["status"] == "ok", result.get("detail")
         self.tell(signals.Restarted(agent=agent, component=component, back=back, detail=detail))
 
     async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
@@ -178,20 +182,20 @@ class Driver:
         halted = asyncio.ensure_future(self._halts[order.number].wait())
         await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
         halted.cancel()
-        stopped = await calls.stopped(work)
+        stopped = await calls.stop(work)
         del self._halts[order.number]
         if not stopped:
-            verdict = {
+            result = {
                 "status": "stuck",
                 "detail": f"it ignored its cancellation for {calls.STOP_SECONDS} s",
             }
         else:
-            verdict = (
+            result = (
                 {"status": "failed", "detail": "cancelled"} if work.cancelled() else work.result()
             )
         self.tell(
             signals.ActionResult.model_validate(
-                {"number": order.number, "reports": command.reports, **verdict}
+                {"number": order.number, "reports": command.reports, **result}
             )
         )
 

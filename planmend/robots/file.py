@@ -69,7 +69,7 @@ def _require_arguments(function: Function, arguments: list[str], title: str) -> 
         raise InputError(cause, code and code.co_filename, code and code.co_firstlineno) from None
 
 
-def described(error: BaseException, function: Callable[..., object]) -> str:
+def describe_error(error: BaseException, function: Callable[..., object]) -> str:
     """An exception of the user's code, with the last line of their file that it came through."""
     own = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", None)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == own]

@@ -27,7 +27,7 @@ def distance(planned: Iterable[str], done: Iterable[str]) -> int:
 
 
 def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator[Compared]:
-    runner.check_means(mission, None, None)
+    runner.check_runnable(mission, None, None)
     for levels in LADDERS:
         events: list[trace.Event] = []
         control = ControlAgent(runner.configure(mission, levels, planner, seed), events.append)
@@ -47,7 +47,7 @@ def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator
 
 
 def _first_plan(events: Iterable[trace.Event]) -> Iterator[str]:
-    """It is handed out before the world has had a turn."""
+    """The actions of the plans that are handed out before anything happens."""
     for event in events:
         if isinstance(event, trace.Plan):
             yield from event.actions

@@ -18,6 +18,8 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 class ScenarioResult(NamedTuple):
+    """How one scenario of a suite came out."""
+
     name: str
     status: Literal["passed", "failed", "invalid", "error"]
     reasons: Sequence[str]

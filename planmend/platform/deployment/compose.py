@@ -39,7 +39,7 @@ _LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to
 def write_deployment(mission: Mission, folder: Path, publish: bool) -> None:
     """In planmend's own checkout the images are built from that. Elsewhere it is copied.
 
-    `publish` makes the XMPP server's port reachable from the host.
+    `publish` makes the XMPP server's port reachable from the machine that runs Docker.
     """
     target, files = folder / COMPOSE_FILE, dict[str, bytes]()
     in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
@@ -90,7 +90,7 @@ def _document(mission: Mission, scenario: str, context: str, publish: bool) -> d
     services: dict[str, Any] = {"prosody": _server(context, names, publish)}
     volumes: dict[str, Any] = {"server-key": {}, "ended": {}}
     for host, name in names.items():
-        own = _control(scenario) if host == addresses.CONTROL else _member(host)
+        own = _control(scenario) if host == addresses.CONTROL else _follower(host)
         mounts = [f"{name}-secrets:/secrets:ro", f"{name}-journal:/journals"]
         own["volumes"] = [*mounts, *own.get("volumes", [])]
         services[name] = _Merged(agent, **own)
@@ -150,7 +150,7 @@ def _control(scenario: str) -> dict[str, Any]:
     }
 
 
-def _member(host: str) -> dict[str, Any]:
+def _follower(host: str) -> dict[str, Any]:
     command = ["planmend", "agent", addresses.role(host)]
     if robot := addresses.party(host):
         command += ["--", _literal(robot)] if robot.startswith("-") else [_literal(robot)]
@@ -193,6 +193,8 @@ class _Merged:
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes YAML with each list on one line, and the agents' common keys under one anchor."""
+
     def generate_anchor(self, node: yaml.Node) -> str:
         return "agent"
 

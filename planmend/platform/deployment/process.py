@@ -31,7 +31,7 @@ from planmend.protocol.addresses import CONTROL
 from planmend.robots.api import Robots
 
 LINGER_SECONDS = 2
-"""After its farewell a host still answers, in case its own was lost. So control ends first."""
+"""A host answers farewells for this long, in case its first answer was lost."""
 
 T = TypeVar("T")
 
@@ -39,25 +39,27 @@ _log = logging.getLogger("planmend")
 
 
 @dataclass(frozen=True)
-class Site:
+class HostSettings:
+    """What the command line tells a host's process."""
+
     endpoint: Endpoint
     journals: Path
-    wait: float
+    wait: float  # seconds, for the server and the other hosts
     health: Path | None  # touched every second while there is a session
 
 
-def serve_member(site: Site, name: str, robots: Robots | None) -> None:
-    journal, finished = Journal(site.journals, name), False
+def serve_follower(settings: HostSettings, name: str, robots: Robots | None) -> None:
+    journal, finished = Journal(settings.journals, name), False
 
     async def follow(connection: Connection) -> bool:
         nonlocal finished
-        wanted = await Follower(connection, site.wait, journal=journal, robots=robots).run()
+        wanted = await Follower(connection, settings.wait, journal=journal, robots=robots).run()
         finished = True
         await asyncio.sleep(LINGER_SECONDS if wanted else 0)
         return wanted
 
     try:
-        if not asyncio.run(_online(site, name, follow)):
+        if not asyncio.run(_online(settings, name, follow)):
             raise PlatformError(f"the mission has gone on without {addresses.describe(name)}")
     except KeyboardInterrupt:
         if not finished:
@@ -67,7 +69,7 @@ def serve_member(site: Site, name: str, robots: Robots | None) -> None:
 
 
 def serve_control(
-    site: Site,
+    settings: HostSettings,
     mission: Mission,
     new_folder: Callable[[], Path],
     patience: float,
@@ -75,12 +77,12 @@ def serve_control(
     controls: LiveControls | None,
 ) -> tuple[Summary, Path]:
     """A mission that is interrupted, or loses its server, keeps its journals and can be resumed."""
-    journal, finished = Journal(site.journals, CONTROL), False
+    journal, finished = Journal(settings.journals, CONTROL), False
 
     async def lead(connection: Connection) -> None:
         nonlocal finished
         host = Host(HostedAgents([], mission_run.control), journal)
-        leader = Leader(connection, host, heading, site.wait, patience)
+        leader = Leader(connection, host, heading, settings.wait, patience)
         try:
             await leader.run()
         except (InputError, PlatformError):
@@ -98,7 +100,7 @@ def serve_control(
                 controls.attach(mission_run)
             finished = False
             try:
-                asyncio.run(_online(site, CONTROL, lead))
+                asyncio.run(_online(settings, CONTROL, lead))
             except KeyboardInterrupt:
                 if not mission_run.control.finished:
                     raise
@@ -124,14 +126,16 @@ def _heading(
     return heading
 
 
-async def _online(site: Site, name: str, job: Callable[[Connection], Awaitable[T]]) -> T:
-    connection = Connection(name, site.endpoint, site.wait)
+async def _online(
+    settings: HostSettings, name: str, job: Callable[[Connection], Awaitable[T]]
+) -> T:
+    connection = Connection(name, settings.endpoint, settings.wait)
 
     async def show_health() -> NoReturn:
         while True:
             await connection.online.wait()
-            if site.health:
-                touch(site.health)
+            if settings.health:
+                touch(settings.health)
             await asyncio.sleep(1)
 
-    return await race(job(connection), connection.keep(), show_health())
+    return await race(job(connection), connection.stay_online(), show_health())

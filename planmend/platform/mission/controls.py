@@ -1,7 +1,7 @@
-"""A person's hand on a simulated mission: its pace, and faults and goals added on the way.
+"""Steering a simulated mission while it runs: its pace, and faults and goals added on the way.
 
-Any thread may use it. What is added reaches the agents between two instants, just as it would
-have from the scenario, so the mission can be run again from a file.
+What is added reaches the agents between two instants, just as it would have from the scenario, so
+the mission can be run again from a file.
 """
 
 from __future__ import annotations
@@ -32,6 +32,8 @@ CATCH_UP_SECONDS = 0.5  # so that the clock does not leap after a long planner c
 
 
 class LiveControls:
+    """A mission's pacer, which the live page operates. Any thread may use it."""
+
     def __init__(self, pace: float, paused: bool) -> None:
         """`pace` is mission time in a second. At 0 nothing waits."""
         self.pace, self.paused = pace, paused
@@ -40,9 +42,9 @@ class LiveControls:
         self._lock = threading.Lock()
         self._adding = threading.Lock()  # so that each fault is checked against all before it
         self._steps = 0
-        self._read = time.monotonic()
-        self._orders: list[Fault] = []
-        self._sent = 0  # of them
+        self._last_called = time.monotonic()
+        self._added: list[Fault] = []
+        self._sent = 0  # how many of them the control agent has been given
 
     def attach(self, mission_run: MissionRun) -> None:
         """Begin to steer this run, whose pacer these controls are."""
@@ -56,7 +58,7 @@ class LiveControls:
 
     def status(self) -> dict[str, object]:
         with self._lock:
-            added, now = self._orders[self._sent :], 0.0
+            added, now = self._added[self._sent :], 0.0
             if mission_run := self.mission_run:
                 added[:0] = mission_run.control.faults[len(mission_run.mission.scenario.faults) :]
                 now = mission_run.control.now
@@ -87,10 +89,10 @@ class LiveControls:
         with self._adding:
             with self._lock:
                 mission_run = self._open_run()
-                known = [*mission_run.control.faults, *self._orders[self._sent :]]
+                known = [*mission_run.control.faults, *self._added[self._sent :]]
             if timed := sorted({"at", "until"} & {key.strip().lower() for key in given}):
                 raise InputError(f"leave out '{timed[0]}': it happens at the next instant")
-            if len(self._orders) >= MAX_FAULTS:
+            if len(self._added) >= MAX_FAULTS:
                 raise InputError(f"a mission takes at most {MAX_FAULTS} faults from its page")
             fault = _checked(given, mission_run.mission, known)
             if isinstance(fault, ActionFault):
@@ -98,7 +100,7 @@ class LiveControls:
                 fault = fault.model_copy(update={"occurrence": commanded(fault.action) + ahead})
             with self._lock:
                 self._open_run()  # it may have ended meanwhile
-                self._orders.append(fault)
+                self._added.append(fault)
 
     def _open_run(self) -> MissionRun:
         if not self.mission_run or not self.open:
@@ -106,15 +108,16 @@ class LiveControls:
         return self.mission_run
 
     def __call__(self, upcoming: float) -> Proceed | None:
+        """As a `Pacer`: whether the control agent may go on to the instant `upcoming`."""
         with self._lock:
             now = self.mission_run.control.now if self.mission_run else 0
-            then, self._read = self._read, time.monotonic()
+            then, self._last_called = self._last_called, time.monotonic()
             self.clock = max(self.clock, now)
-            if orders := self._orders[self._sent :]:
-                self._sent, at = len(self._orders), min(upcoming, self.clock // 1 + 1)
-                return Proceed(faults=[_timed(fault, at) for fault in orders])
+            if unsent := self._added[self._sent :]:
+                self._sent, at = len(self._added), min(upcoming, self.clock // 1 + 1)
+                return Proceed(faults=[_timed(fault, at) for fault in unsent])
             if not self.paused:
-                passed = min(self._read - then, CATCH_UP_SECONDS) * self.pace
+                passed = min(self._last_called - then, CATCH_UP_SECONDS) * self.pace
                 hurry = not self.pace or upcoming == math.inf
                 self.clock = upcoming if hurry else min(upcoming, self.clock + passed)
             elif self._steps:
@@ -125,8 +128,10 @@ class LiveControls:
             return Proceed() if due else None
 
     def save(self) -> Path:
-        """The mission with all that was added, beside the run's own files. If it is over, the
-        scenario expects what happened."""
+        """Write the scenario with all that was added, in the run's folder.
+
+        If the mission is over, the scenario expects what happened.
+        """
         if not (mission_run := self.mission_run) or not mission_run.out:
             raise InputError("the mission has not begun")
         recorder = mission_run.control.recorder

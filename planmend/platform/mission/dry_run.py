@@ -13,17 +13,24 @@ from planmend.pddl.task import to_text
 from planmend.platform.mission import runner
 from planmend.platform.mission.assembly import domain_model
 
-_CALM: dict[str, object] = {"unaware_of": [], "jid": None}
+_FAULTLESS_AGENT: dict[str, object] = {"unaware_of": [], "jid": None}
 
 
 def dry_run(mission: Mission, planner: str | None) -> tuple[list[str], dict[str, str]]:
     """The lines of a plan file, and the goals that it leaves out, each with the reason."""
     scenario = mission.scenario
-    agents = {name: own.model_copy(update=_CALM) for name, own in scenario.agents.items()}
-    calm: dict[str, object] = {"faults": [], "deadlines": {}, "time_limit": None, "agents": agents}
-    calm |= {"command_delay": 0, "reply_delay": 0, "latency": 0}
-    mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=calm))
-    finished, written = read_systems(mission.as_problem()).model(), domain_model(mission)
+    agents = {
+        name: own.model_copy(update=_FAULTLESS_AGENT) for name, own in scenario.agents.items()
+    }
+    faultless: dict[str, object] = {
+        "faults": [],
+        "deadlines": {},
+        "time_limit": None,
+        "agents": agents,
+    }
+    faultless |= {"command_delay": 0, "reply_delay": 0, "latency": 0}
+    mission = dataclasses.replace(mission, scenario=scenario.model_copy(update=faultless))
+    as_run, as_written = read_systems(mission.as_problem()).model(), domain_model(mission)
     entries: list[PlanLine] = []
 
     def note(event: trace.Event) -> None:
@@ -33,7 +40,7 @@ def dry_run(mission: Mission, planner: str | None) -> tuple[list[str], dict[str,
             action = to_text((tagged(WATCH, event.capability), event.agent, event.teammate))
         else:
             return
-        entries.append(PlanLine(written.action(action), event.t, finished.duration(action)))
+        entries.append(PlanLine(as_written.action(action), event.t, as_run.duration(action)))
 
     summary = runner.run(mission, transport="memory", recovery=[], planner=planner, on_event=note)
-    return list(write_plan(written, entries)), summary.reasons
+    return list(write_plan(as_written, entries)), summary.reasons

@@ -61,14 +61,14 @@ def is_our_report(path: Path) -> bool:
 
 
 def clear_results(folder: Path) -> None:
-    """Remove what would tell of an earlier run."""
+    """Remove an earlier run's summary and report."""
     (folder / SUMMARY).unlink(missing_ok=True)
     if is_our_report(folder / REPORT):
         (folder / REPORT).unlink()
 
 
 def copies(mission: Mission) -> dict[str, str]:
-    """The mission as files that refer only to each other, by name."""
+    """The text of each of the mission's files, by name. They refer only to each other."""
     sources = {"domain": mission.domain, "problem": mission.problem}
     names = {key: f"{key}.pddl" for key in sources}
     if mission.plan:
@@ -94,6 +94,8 @@ def _is_input(path: Path, mission: Mission) -> bool:
 
 
 class RunFolder:
+    """The folder of one run, open for writing."""
+
     def __init__(self, path: Path, mission: Mission, may_amend: bool) -> None:
         self.path = path
         files = copies(mission)

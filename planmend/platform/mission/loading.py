@@ -44,8 +44,7 @@ def load(
     """Read and check a mission. With `problem`, the first argument is a PDDL domain.
 
     A folder holds a `scenario.yaml`, or else factored MA-PDDL. A `.3apl` file is a program for
-    one robot. `agent_types` replaces a scenario's
-    own. Raises `InputError`.
+    one robot. `agent_types` replaces a scenario's own. Raises `InputError`.
     """
     kinds = [kind.strip().lower() for kind in agent_types]
     path = _locate(Path(scenario)) if problem is None else Path(scenario)

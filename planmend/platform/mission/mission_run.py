@@ -1,4 +1,4 @@
-"""A mission's control agent and its folder. However the mission ends, both are closed."""
+"""One run's control agent and folder. However the mission ends, both are closed."""
 
 from __future__ import annotations
 

@@ -77,34 +77,39 @@ def run(
     server instead of the embedded one. With `robots`, the mission runs on the wall clock.
     `on_event` may be called from another thread. Raises `InputError` or `PlatformError`.
     """
-    route = check_transport(transport)
-    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    transport = check_transport(transport)
+    mission = check_runnable(configure(mission, recovery, planner, seed), account, robots)
     return run_mission(
-        mission, None if out is None else Path(out), route, account, robots, on_event
+        mission, None if out is None else Path(out), transport, account, robots, on_event
     )
 
 
 def run_mission(
     mission: Mission,
     out: Path | None,
-    route: Transport,
+    transport: Transport,
     account: Account | None,
     robots: Robots | None,
     on_event: Callable[[Event], object] | None,
     controls: LiveControls | None = None,
 ) -> Summary:
-    """`run`, once its options have been checked."""
+    """What `run` does, once its options have been checked."""
     with ExitStack() as stack:
-        outside_agents = _open_lines(mission, account, stack)
+        outside_agents = _connect_outside_agents(mission, account, stack)
         mission_run = stack.enter_context(MissionRun(mission, out, on_event, controls))
         if controls:
             controls.attach(mission_run)
-        if route == "memory" and not robots and not controls:
+        if transport == "memory" and not robots and not controls:
             memory.run_mission(mission_run.control, outside_agents)
         else:
             block_on(
-                _run_mission(
-                    mission_run.control, route, account, outside_agents, robots, inline=not robots
+                _run_in_loop(
+                    mission_run.control,
+                    transport,
+                    account,
+                    outside_agents,
+                    robots,
+                    inline=not robots,
                 )
             )
     return mission_run.summary
@@ -126,8 +131,8 @@ async def run_async(
 
     `on_event` and the robots' functions are called in that loop.
     """
-    route = check_transport(transport)
-    mission = check_means(configure(mission, recovery, planner, seed), account, robots)
+    transport = check_transport(transport)
+    mission = check_runnable(configure(mission, recovery, planner, seed), account, robots)
     loop, events = asyncio.get_running_loop(), asyncio.Queue[Event]()
 
     def note(event: Event) -> None:
@@ -141,59 +146,60 @@ async def run_async(
             if event.event == "end":
                 return
 
-    async def finished() -> None:
-        await _run_mission(
-            mission_run.control, route, account, outside_agents, robots, inline=False
+    async def run_to_end() -> None:
+        await _run_in_loop(
+            mission_run.control, transport, account, outside_agents, robots, inline=False
         )
         await telling
 
-    async def listen() -> None:
+    async def fail_with_callback() -> None:
         await asyncio.shield(telling)
         await asyncio.Event().wait()
 
     with ExitStack() as stack:
-        outside_agents = await asyncio.to_thread(_open_lines, mission, account, stack)
+        outside_agents = await asyncio.to_thread(_connect_outside_agents, mission, account, stack)
         mission_run = stack.enter_context(
             MissionRun(mission, None if out is None else Path(out), note)
         )
         telling = asyncio.create_task(tell())
         stack.callback(telling.cancel)
-        await race(finished(), listen())
+        await race(run_to_end(), fail_with_callback())
     return mission_run.summary
 
 
-async def _run_mission(
+async def _run_in_loop(
     control: ControlAgent,
-    route: Transport,
+    transport: Transport,
     account: Account | None,
     outside_agents: Mapping[str, OutsideAgent],
     robots: Robots | None,
     inline: bool,
 ) -> None:
-    if route == "xmpp":
+    if transport == "xmpp":
         await xmpp.run_mission(control, account, outside_agents, robots, inline)
     else:
         agents = HostedAgents(control.members, control, outside_agents, real=bool(robots))
         await HostLoop(Host(agents), None, robots).run()
 
 
-def _outsiders(mission: Mission) -> dict[str, str]:
+def _outside_jids(mission: Mission) -> dict[str, str]:
     """The JID of each outside agent, by its robot."""
     return {name: own.jid for name, own in mission.scenario.agents.items() if own.jid}
 
 
-def check_means(mission: Mission, account: Account | None, robots: Robots | None) -> Mission:
-    if (jids := _outsiders(mission)) and account is None:
+def check_runnable(mission: Mission, account: Account | None, robots: Robots | None) -> Mission:
+    """Raises `InputError` if an outside agent has no account, or an action has no function."""
+    if (jids := _outside_jids(mission)) and account is None:
         raise InputError(f"{min(jids)} is an outside agent: it needs `planmend run` with --login")
     if robots:
         functions_for(robots, mission.task)
     return mission
 
 
-def _open_lines(
+def _connect_outside_agents(
     mission: Mission, account: Account | None, stack: ExitStack
 ) -> dict[str, OutsideAgent]:
-    if not (jids := _outsiders(mission)) or account is None:
+    if not (jids := _outside_jids(mission)) or account is None:
         return {}
     from planmend.platform.xmpp.client import Client, XmppOutsideAgent
 

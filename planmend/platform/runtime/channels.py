@@ -27,14 +27,14 @@ PACKED_SIZE = 8000
 
 MAX_PARTS = 4000
 PROBE_SECONDS = 0.5
-UNANSWERED_REST = 2
+PROBE_PAUSE = 2  # periods between two probes, if the first has no answer
 
 Send = Callable[[str, str, Mapping[str, str]], None]
 """Takes a host, a body and metadata. It may lose them."""
 
 
-class _Parcel(NamedTuple):
-    """An envelope as it is sent and kept. As objects, a team's plan takes far more room."""
+class _Encoded(NamedTuple):
+    """An envelope as text, as it is sent and kept. As objects, a plan takes far more room."""
 
     number: int
     text: str
@@ -42,7 +42,7 @@ class _Parcel(NamedTuple):
     metadata: Mapping[str, str]
 
     @classmethod
-    def of(cls, number: int, envelope: Envelope) -> _Parcel:
+    def of(cls, number: int, envelope: Envelope) -> _Encoded:
         text, frame, metadata = envelope.text(), envelope.frame, {}
         if isinstance(frame, Letter) and isinstance(frame.message, Speech):
             metadata = fipa_headers(frame.message)
@@ -53,16 +53,20 @@ class _Parcel(NamedTuple):
 
 @dataclass
 class _Channel:
+    """What has been sent to one peer, and received from it."""
+
     sent: int = 0
-    unkept: deque[_Parcel] = field(default_factory=deque)
+    unacknowledged: deque[_Encoded] = field(default_factory=deque)
     attempt: int = 0
-    rest: int = 0  # beats until the next probe
+    pause: int = 0  # periods until the next probe
     received: int = 0
-    kept: int = 0
+    kept: int = 0  # of those received, how many are in the journal
     parts: list[str] = field(default_factory=list)
 
 
 class ReliableChannels:
+    """One host's channels to the others, over a transport that may lose messages."""
+
     def __init__(self, name: str, mission: int, hosts: Mapping[str, str], send: Send) -> None:
         self.name = name
         self.mission = mission
@@ -79,25 +83,25 @@ class ReliableChannels:
         return self._channels[peer].received > 0
 
     def drop(self, gone: set[str]) -> None:
-        """Forget the hosts that host only these addresses."""
+        """Forget each host whose agents are all among these addresses."""
         if gone:
             living = {host for address, host in self.hosts.items() if address not in gone}
             self._channels = {peer: c for peer, c in self._channels.items() if peer in living}
 
-    def say(self, packet: Packet) -> None:
+    def send_packet(self, packet: Packet) -> None:
         self._send(packet.to, pack(packet), {})
 
     def send(self, envelope: Envelope, transmit: bool = True) -> None:
-        """One that may have been sent before a restart is not transmitted until it is missed."""
+        """Without `transmit` it is only kept, until the peer is found to lack it."""
         peer = self.hosts[envelope.to]
         if channel := self._channels.get(peer):
             channel.sent += 1
-            channel.unkept.append(parcel := _Parcel.of(channel.sent, envelope))
+            channel.unacknowledged.append(encoded := _Encoded.of(channel.sent, envelope))
             if transmit:
-                self._transmit(peer, parcel)
+                self._transmit(peer, encoded)
 
-    def _transmit(self, peer: str, parcel: _Parcel) -> None:
-        number, text, packed, metadata = parcel
+    def _transmit(self, peer: str, encoded: _Encoded) -> None:
+        number, text, packed, metadata = encoded
         for index, start in enumerate(range(0, len(text), PART_SIZE)):
             last = start + PART_SIZE >= len(text)
             part = Part(
@@ -106,18 +110,18 @@ class ReliableChannels:
             self._send(peer, pack(part, text[start : start + PART_SIZE]), metadata)
 
     def kept(self, peer: str) -> None:
-        """The peer's next envelope has been handled."""
+        """Note that the peer's next envelope has been handled, and may be acknowledged."""
         if channel := self._channels.get(peer):
             channel.kept += 1
             channel.received = max(channel.received, channel.kept)
 
     def probe(self, quiet: Container[str] = ()) -> None:
-        """Ask after unkept envelopes and `quiet` peers. A slow peer is asked less often."""
+        """Ask for a receipt from `quiet` peers, and from those with unacknowledged envelopes."""
         for peer, channel in self._channels.items():
-            channel.rest -= 1
-            if channel.rest <= 0 and (channel.unkept or peer in quiet):
-                channel.rest = UNANSWERED_REST
-                self.say(
+            channel.pause -= 1
+            if channel.pause <= 0 and (channel.unacknowledged or peer in quiet):
+                channel.pause = PROBE_PAUSE
+                self.send_packet(
                     ReceiptRequest(
                         mission=self.mission, to=peer, sent=channel.sent, attempt=channel.attempt
                     )
@@ -129,9 +133,9 @@ class ReliableChannels:
             return None
         if isinstance(packet, ReceiptRequest):
             counts = {"received": channel.received, "kept": channel.kept} if self.open else {}
-            echo = {"sent": packet.sent, "attempt": packet.attempt}
-            self.say(
-                Receipt.model_validate({"mission": self.mission, "to": peer, **echo, **counts})
+            asked = {"sent": packet.sent, "attempt": packet.attempt}
+            self.send_packet(
+                Receipt.model_validate({"mission": self.mission, "to": peer, **asked, **counts})
             )
         elif isinstance(packet, Receipt) and self.open:
             self._acknowledge(peer, channel, packet)
@@ -140,14 +144,14 @@ class ReliableChannels:
         return None
 
     def _acknowledge(self, peer: str, channel: _Channel, receipt: Receipt) -> None:
-        while channel.unkept and channel.unkept[0].number <= receipt.kept:
-            channel.unkept.popleft()
-        received, channel.rest = receipt.received, 0
+        while channel.unacknowledged and channel.unacknowledged[0].number <= receipt.kept:
+            channel.unacknowledged.popleft()
+        received, channel.pause = receipt.received, 0
         if received is not None and received < receipt.sent and receipt.attempt == channel.attempt:
             channel.attempt += 1  # answers to the probes under way tell nothing of this attempt
-            for parcel in channel.unkept:
-                if parcel.number > received:
-                    self._transmit(peer, parcel)
+            for encoded in channel.unacknowledged:
+                if encoded.number > received:
+                    self._transmit(peer, encoded)
 
     def _assemble(self, peer: str, channel: _Channel, part: Part, text: str) -> Envelope | None:
         parts, channel.parts = channel.parts if part.index else [], []

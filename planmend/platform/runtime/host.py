@@ -16,6 +16,8 @@ from planmend.protocol.packets import Envelope
 
 
 class Host:
+    """The agents that run in one place, and their journal."""
+
     def __init__(self, agents: HostedAgents, journal: Journal | None = None) -> None:
         self.agents = agents
         self.gone: set[str] = set()  # the addresses that the control agent has given up
@@ -31,7 +33,7 @@ class Host:
             yield None, self._deliver([(n.address, *sent) for n in nodes for sent in n.start()])
             for line, entry in self._journal.entries() if self._journal else ():
                 self.resumed = True
-                self.agents.recalled.extend(entry.plans)
+                self.agents.replayed.extend(entry.plans)
                 caused = self._handle(entry.envelope)
                 if self._stopped:
                     return
@@ -42,12 +44,13 @@ class Host:
                 yield entry.origin, caused
 
     def take(self, origin: str | None, envelope: Envelope) -> list[Envelope]:
+        """Handle the envelope, write it in the journal, and return what it caused."""
         with self._busy:
             signal = envelope.sender == ROBOTS and envelope.frame
             if isinstance(signal, Letter) and not self.agents.members[envelope.to].is_news(signal):
                 return []
             caused = self._handle(envelope)
-            if self._stopped:  # its planner was killed, so what it made of this does not count
+            if self._stopped:  # its planner was killed, so its result is not to be trusted
                 return []
             if self._journal:
                 plans, digest = self.agents.answers, _digest(caused)
@@ -73,7 +76,7 @@ class Host:
         return caused
 
     def stop(self) -> None:
-        """Any thread may call this. It returns once the agents are at rest."""
+        """Any thread may call this. It returns once no agent is working."""
         self._stopped = True
         self.agents.interrupt()
         with self._busy:

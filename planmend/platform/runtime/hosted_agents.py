@@ -1,4 +1,4 @@
-"""The agents that one host hosts."""
+"""Making the agents of one host, and the planners that they call."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ Answer = list[int] | NoPlan
 
 
 class HostedAgents:
+    """The agents of one host, by address."""
+
     def __init__(
         self,
         members: Iterable[str],
@@ -35,9 +37,9 @@ class HostedAgents:
         real: bool = False,
         memo: dict[bytes, Answer] | None = None,
     ) -> None:
-        """`outside_agents` lead to the outside agents, by the robot that each speaks for.
+        """`outside_agents` are by the name of the robot that each speaks for.
 
-        With `real`, robots take the simulator's place. A `memo` keeps planners' answers.
+        With `real`, robots take the simulator's place. A `memo` caches planners' answers.
         """
         self._outside_agents = outside_agents or {}
         self._real = real
@@ -52,7 +54,7 @@ class HostedAgents:
         self.nodes |= self.members
         self._planners: list[Planner] = []
         self.answers: list[Answer] = []  # the planners', for a journal to take
-        self.recalled = deque[Answer]()  # from a journal, to stand in for the planners' next ones
+        self.replayed = deque[Answer]()  # from a journal, to stand in for the planners' next ones
 
     def _make(self, context: Context, briefing: Message) -> Agent:
         if isinstance(briefing, WorldBriefing):
@@ -67,7 +69,7 @@ class HostedAgents:
 
     def new_planner(self, rules: Rules) -> Planner:
         self._planners.append(make_planner(rules))
-        return _Noted(self._planners[-1], self)
+        return _JournalledPlanner(self._planners[-1], self)
 
     @property
     def may_block(self) -> bool:
@@ -86,8 +88,8 @@ class HostedAgents:
             planner.close()
 
 
-class _Noted(Planner):
-    """A planner's limits are the one thing that a replay could not repeat."""
+class _JournalledPlanner(Planner):
+    """A planner whose answers go in the journal, since a time limit cannot be replayed."""
 
     def __init__(self, planner: Planner, agents: HostedAgents) -> None:
         super().__init__(planner.name, planner.limits)
@@ -96,7 +98,7 @@ class _Noted(Planner):
 
     def _solve(self, problem: FlatProblem) -> Answer:
         agents = self._agents
-        agents.answers.append(agents.recalled.popleft() if agents.recalled else self._ask(problem))
+        agents.answers.append(agents.replayed.popleft() if agents.replayed else self._ask(problem))
         return agents.answers[-1]
 
     def _ask(self, problem: FlatProblem) -> Answer:

@@ -28,6 +28,8 @@ _R = TypeVar("_R", bound=Record)
 
 
 class JournalHeading(Record):
+    """A journal's first line: which mission it is of, and where each agent runs."""
+
     version: int = JOURNAL_VERSION
     written_by: str = planmend.__version__
     mission: int
@@ -38,6 +40,8 @@ class JournalHeading(Record):
 
 
 class JournalEntry(Record):
+    """One envelope that the host took in, with what a replay of it needs."""
+
     origin: str | None  # the host that sent it; none for this one's own clock and robots
     envelope: Envelope
     plans: list[list[int] | NoPlan] = []
@@ -49,6 +53,8 @@ def finished_path(folder: Path, host: str) -> Path:
 
 
 class Journal:
+    """One host's journal file, locked against other processes."""
+
     def __init__(self, folder: Path, host: str) -> None:
         """Open it for this process alone, and read its heading if it has one."""
         self.path = folder / f"{username(host)}.jsonl"
@@ -90,13 +96,13 @@ class Journal:
             raise InputError(cause, str(self.path), line) from None
 
     def entries(self) -> Iterator[tuple[int, JournalEntry]]:
-        """Those that were there when it was opened, with their lines."""
+        """The entries that were there when it was opened, each with its line number."""
         for line in range(2, len(self._lines) + 1):
             yield line, self._read(JournalEntry, line)
         self._lines = []
 
     def begin(self, heading: JournalHeading) -> None:
-        """For a new mission. What it held of another is put with the finished ones."""
+        """Start a new mission. The entries of an earlier one are moved to `finished`."""
         if self.heading:
             self._file.seek(0)
             self._finished.with_suffix(".abandoned.jsonl").write_bytes(self._file.read())

@@ -24,6 +24,8 @@ _Arrival = tuple[str | None, Envelope]
 
 
 class HostLoop:
+    """The asyncio task that feeds a host its envelopes, and sends on what they cause."""
+
     def __init__(
         self,
         host: Host,
@@ -33,7 +35,7 @@ class HostLoop:
     ) -> None:
         """Agents work in a thread, so that the loop stays free for heartbeats and robots.
 
-        `inline` saves that, for a loop that has neither.
+        With `inline` they work in the loop itself, which is quicker, unless one may block.
         """
         self.host = host
         self._channels = channels
@@ -65,7 +67,9 @@ class HostLoop:
             if self._channels:
                 self._channels.open = True
             self.resumed.set()
-            jobs = [self._serve(), *([self._driver.run()] if self._driver else [])]
+            jobs = [self._serve()]
+            if self._driver:
+                jobs.append(self._driver.run())
             if (control := self.host.agents.control) and control.pacer:
                 jobs.append(self._pace(control, control.pacer))
             await race(*jobs)
@@ -97,7 +101,8 @@ class HostLoop:
                 batch.append(self._queue.get_nowait())  # or a chatty sensor would outrun the thread
             for origin, caused in await self._work(functools.partial(self._take, batch)):
                 self._forward(origin, caused, live=True)
-            self._ticking &= not isinstance(batch[-1][1].frame, Tick)
+            if isinstance(batch[-1][1].frame, Tick):
+                self._ticking = False
 
     def _take(self, batch: list[_Arrival]) -> list[tuple[str | None, list[Envelope]]]:
         return [(origin, self.host.take(origin, envelope)) for origin, envelope in batch]

@@ -1,4 +1,4 @@
-"""The in-memory transport: one host hosts every agent, so nothing needs a server."""
+"""The in-memory transport: every agent is on one host, so no server is needed."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def run_mission(control: ControlAgent, outside_agents: Mapping[str, OutsideAgent
 
 
 def drive(host: Host, control: ControlAgent) -> None:
-    """To the mission's end. Any pacer must answer at once."""
+    """Run the mission to its end. Any pacer must answer at once."""
     list(host.resume())
     while control.pacer and control.held is not None and (go := control.pacer(control.held)):
         host.take(None, Envelope(sender=CONTROL, to=CONTROL, frame=go))

@@ -19,7 +19,7 @@ def checked_jid(jid: str) -> str:
     return jid
 
 
-def host_and_port(server: str) -> tuple[str, int]:
+def split_server(server: str) -> tuple[str, int]:
     found = re.fullmatch(r"(?:\[(.+)\]|([^:\s]+))(?::(\d{1,5}))?", server)
     if not found or not 0 < (port := int(found[3] or 5222)) < 2**16:
         raise InputError(f"the server should be HOST or HOST:PORT, not '{server}'")
@@ -47,7 +47,7 @@ class Account:
         return self.jid.partition("@")[2].partition("/")[0]
 
     def address(self) -> tuple[str, int]:
-        return host_and_port(self.server or self._domain)
+        return split_server(self.server or self._domain)
 
     def tls(self) -> ssl.SSLContext:
         try:

@@ -30,7 +30,7 @@ _log = logging.getLogger("planmend")
 
 
 class UnreachableError(Exception):
-    """The server bounced a message."""
+    """The server returned a message that it could not deliver."""
 
 
 class Client:

@@ -28,38 +28,45 @@ _log = logging.getLogger("planmend")
 
 
 class Connection:
+    """A host's link to the XMPP server, through as many sessions as it takes."""
+
     def __init__(
-        self, host: str, endpoint: Endpoint, wait: float, door: asyncio.Semaphore | None = None
+        self,
+        host: str,
+        endpoint: Endpoint,
+        wait: float,
+        login_slots: asyncio.Semaphore | None = None,
     ) -> None:
         """It gives up after `wait` seconds without a session.
 
-        Connections in one process share a `door`, or their logins would all be slow together.
+        Connections in one process share `login_slots`, or all their logins might time out together.
         """
-        self._door = door or asyncio.Semaphore()
+        self._login_slots = login_slots or asyncio.Semaphore()
         self.host = host
         self.online = asyncio.Event()
         self.listener: Callable[[str, Packet, str], None] | None = None  # may raise `ValueError`
         self._endpoint = endpoint
         self._wait = wait
-        # Once for a mission, on the connection that will carry the most.
-        self._to_gauge = host == addresses.CONTROL and not endpoint.embedded
+        # A rate limit is looked for once, on the connection that will carry the most.
+        self._rate_unchecked = host == addresses.CONTROL and not endpoint.embedded
         self._peers: dict[str, str] = {}
         self._outbox = asyncio.Queue[Message]()
-        self.know([host, addresses.CONTROL])
+        self.add_peers([host, addresses.CONTROL])
 
-    def know(self, hosts: Iterable[str]) -> None:
+    def add_peers(self, hosts: Iterable[str]) -> None:
+        """Accept messages from these hosts."""
         try:
             self._peers |= {str(JID(self._endpoint.jid(name))): name for name in hosts}
         except InvalidJID as error:
             raise InputError(f"not a valid XMPP address: {error}") from None
 
     def send(self, host: str, body: str, metadata: Mapping[str, str]) -> None:
-        """Lost while there is no session."""
+        """The message is dropped if there is no session."""
         if self.online.is_set():
             jid, headers = self._endpoint.jid(host), {"ontology": ONTOLOGY, **metadata}
             self._outbox.put_nowait(Message(jid, body=body, metadata=headers))
 
-    async def keep(self) -> NoReturn:
+    async def stay_online(self) -> NoReturn:
         """Runs until it is cancelled, or raises `PlatformError`."""
         endpoint, loop = self._endpoint, asyncio.get_running_loop()
         who, place = addresses.describe(self.host), f"{endpoint.hostname}:{endpoint.port}"
@@ -85,17 +92,17 @@ class Connection:
 
         async def work() -> None:
             try:
-                async with self._door, asyncio.timeout(seconds):
+                async with self._login_slots, asyncio.timeout(seconds):
                     await session.log_in()
             except TimeoutError:
                 raise SessionError(f"no answer in {seconds:.0f} s") from None
             _log.info("%s is online as %s", addresses.describe(self.host), session.jid)
-            if self._to_gauge:
-                self._to_gauge = False
-                await rate_limit.warn_of_any(session.ping_after)
+            if self._rate_unchecked:
+                self._rate_unchecked = False
+                await rate_limit.warn_if_limited(session.ping_after)
             self._outbox = asyncio.Queue()
             self.online.set()
-            await race(session.watch(), self._drain(session))
+            await race(session.watch(), self._send_outbox(session))
 
         try:
             await race(session.failure(), work())
@@ -103,7 +110,7 @@ class Connection:
             session.hang_up()
 
     def _credentials(self) -> tuple[str, ssl.SSLContext]:
-        """A server that starts after us may not have written them yet. No other fault passes."""
+        """A missing file is worth another try: the server may not have written it yet."""
         endpoint = self._endpoint
         try:
             password = endpoint.password(endpoint.account(self.host))
@@ -114,7 +121,7 @@ class Connection:
             cause = f"cannot read {error.filename or endpoint.certificate}: {error.strerror}"
             raise SessionError(cause, final=not isinstance(error, FileNotFoundError)) from None
 
-    async def _drain(self, session: Session) -> None:
+    async def _send_outbox(self, session: Session) -> None:
         while True:
             await session.send(await self._outbox.get())
 

@@ -1,4 +1,4 @@
-"""Any other host on a server: the control agent tells it which agents it is to host."""
+"""Every host but the control agent's: it waits to be told which agents to run, and runs them."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ _log = logging.getLogger("planmend")
 
 
 class Follower:
+    """A host that joins the mission to which the control agent welcomes it."""
+
     def __init__(
         self,
         connection: Connection,
@@ -47,20 +49,21 @@ class Follower:
         self._current: tuple[ReliableChannels, HostLoop] | None = None
         self._notices = asyncio.Queue[Welcome | Farewell]()
         self._silence = 0.0
-        self._stranger = False  # to a mission that is under way
+        self._missed_welcome = False  # to a mission that is under way
         if self._heading:
-            connection.know(self._heading.hosts.values())
-        connection.listener = self._hear
+            connection.add_peers(self._heading.hosts.values())
+        connection.listener = self._on_packet
 
-    def _hear(self, peer: str, packet: Packet, text: str) -> None:
+    def _on_packet(self, peer: str, packet: Packet, text: str) -> None:
         if peer == CONTROL and isinstance(packet, Welcome) and packet.mission > self._mission:
             self._mission, self._current = packet.mission, None
             self._notices.put_nowait(packet)
         if packet.mission != self._mission:
-            self._stranger |= packet.mission > self._mission
+            if packet.mission > self._mission:
+                self._missed_welcome = True
             return
         if peer == CONTROL:
-            self._silence, self._stranger = 0, False
+            self._silence, self._missed_welcome = 0, False
         if peer == CONTROL and isinstance(packet, Farewell):
             answer = Farewell(mission=self._mission, to=CONTROL)
             self._connection.send(CONTROL, pack(answer), {})
@@ -73,7 +76,9 @@ class Follower:
         if heading := self._heading:
             _log.info("%s resumes from its journal", describe(self._name))
         while True:
-            jobs = [self._beat(), *([self._run_agents(heading)] if heading else [])]
+            jobs = [self._watch_control()]
+            if heading:
+                jobs.append(self._run_agents(heading))
             notice = await race(self._notices.get(), *jobs)
             if not isinstance(notice, Welcome):
                 return not (notice and notice.given_up)
@@ -89,7 +94,7 @@ class Follower:
         if self._journal and heading.real != bool(self._robots):
             cause = f"this mission was begun {'with' if heading.real else 'without'} --robots"
             raise InputError(cause, str(self._journal.path), 1)
-        self._connection.know(heading.hosts.values())
+        self._connection.add_peers(heading.hosts.values())
         hosted = [address for address, host in heading.hosts.items() if host == self._name]
         host = Host(
             HostedAgents(hosted, outside_agents=self._outside_agents, real=heading.real),
@@ -101,7 +106,7 @@ class Follower:
         self._current = channels, HostLoop(host, channels, self._robots, self._inline)
         await self._current[1].run()
 
-    async def _beat(self) -> None:
+    async def _watch_control(self) -> None:
         while self._silence <= self._wait:
             await self._connection.online.wait()
             if self._current and self._current[0].open:
@@ -109,6 +114,6 @@ class Follower:
             await asyncio.sleep(PROBE_SECONDS)
             self._silence += PROBE_SECONDS
         who = describe(self._name)
-        if self._stranger:
+        if self._missed_welcome:
             raise PlatformError(f"{who} has no journal of the mission that is under way")
         raise PlatformError(f"{who} has had no word from the control agent in {self._wait:g} s")

@@ -1,4 +1,4 @@
-"""The control agent's host on a server: it gathers the others, and notices who has gone."""
+"""The control agent's host: it welcomes the other hosts, and detects those that have failed."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ _log = logging.getLogger("planmend")
 
 
 class Leader:
+    """The host that starts a mission over XMPP, and ends it."""
+
     def __init__(
         self,
         connection: Connection,
@@ -39,12 +41,12 @@ class Leader:
         self._loop = HostLoop(host, self._channels, inline=inline)
         self._wait = wait
         self._patience = patience
-        self._silence = dict.fromkeys(self._channels.peers, 0.0)  # while we ourselves could hear
+        self._silence = dict.fromkeys(self._channels.peers, 0.0)  # seconds, while we were online
         self._left: set[str] = set()
-        connection.know(heading.hosts.values())
-        connection.listener = self._hear
+        connection.add_peers(heading.hosts.values())
+        connection.listener = self._on_packet
 
-    def _hear(self, peer: str, packet: Packet, text: str) -> None:
+    def _on_packet(self, peer: str, packet: Packet, text: str) -> None:
         channels = self._channels
         if packet.mission != channels.mission:
             return
@@ -55,11 +57,11 @@ class Leader:
             if envelope := channels.take(peer, packet, text):
                 self._loop.arrive(peer, envelope)
         elif peer != CONTROL:
-            channels.say(Farewell(mission=channels.mission, to=peer, given_up=True))
+            channels.send_packet(Farewell(mission=channels.mission, to=peer, given_up=True))
 
     async def run(self) -> None:
         """Returns when the mission has ended."""
-        await race(self._loop.run(), self._beat())
+        await race(self._loop.run(), self._watch_peers())
 
     async def _pause(self) -> None:
         await self._connection.online.wait()
@@ -67,14 +69,14 @@ class Leader:
         for peer in self._silence:
             self._silence[peer] += PROBE_SECONDS
 
-    async def _beat(self) -> None:
+    async def _watch_peers(self) -> None:
         channels, given_up = self._channels, set[str]()
         await self._connection.online.wait()
         await self._loop.resumed.wait()
         while True:
             absent = [peer for peer in channels.peers if not channels.has_heard(peer)]
             for peer in absent:
-                channels.say(Welcome(mission=channels.mission, to=peer, hosts=self._hosts))
+                channels.send_packet(Welcome(mission=channels.mission, to=peer, hosts=self._hosts))
             beat = min(HEARTBEAT_SECONDS, self._patience / 4)
             channels.probe(
                 {p for p, silence in self._silence.items() if silence >= beat} - set(absent)
@@ -93,12 +95,12 @@ class Leader:
                     self._loop.put(CONTROL, CONTROL, Gone(addresses=hosted))
 
     async def interrupt(self) -> None:
-        """Tell the hosts that it is over. One that is restarting gets its usual time."""
+        """Tell the hosts that the mission is over. One that is restarting is waited for."""
         channels, deadline = self._channels, time.monotonic() + self._patience
         while time.monotonic() < deadline:
             present = [p for p in channels.peers if channels.has_heard(p) and p not in self._left]
             if not (present := [p for p in present if self._silence[p] <= self._patience]):
                 return
             for peer in present:
-                channels.say(Farewell(mission=channels.mission, to=peer))
+                channels.send_packet(Farewell(mission=channels.mission, to=peer))
             await asyncio.sleep(PROBE_SECONDS / 2)

@@ -34,9 +34,10 @@ async def run_mission(
 ) -> None:
     hosts = control.hosts
     wait = SILENCE_SECONDS if endpoint.embedded else WAIT_SECONDS
-    door = asyncio.Semaphore(LOGINS_AT_ONCE)
+    login_slots = asyncio.Semaphore(LOGINS_AT_ONCE)
     connections = {
-        name: Connection(name, endpoint, wait, door) for name in dict.fromkeys(hosts.values())
+        name: Connection(name, endpoint, wait, login_slots)
+        for name in dict.fromkeys(hosts.values())
     }
     heading = JournalHeading(mission=time.time_ns(), hosts=hosts)
     host = Host(HostedAgents([], control))
@@ -62,9 +63,9 @@ async def run_mission(
         await follower.run()
         await asyncio.Event().wait()
 
-    async def keep(connection: Connection) -> None:
+    async def stay_online(connection: Connection) -> None:
         if connection.host != CONTROL and not endpoint.embedded:
             await connections[CONTROL].online.wait()  # it times the server, and needs quiet
-        await connection.keep()
+        await connection.stay_online()
 
-    await race(lead(), *map(follow, followers), *map(keep, connections.values()))
+    await race(lead(), *map(follow, followers), *map(stay_online, connections.values()))

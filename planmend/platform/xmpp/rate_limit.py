@@ -1,4 +1,4 @@
-"""Noticing a server that reads slowly on purpose. It tells no client that it does.
+"""Detecting a server's rate limit, which it announces to no client.
 
 We send blocks of white space, which XMPP allows between stanzas, and time a ping behind each.
 """
@@ -21,7 +21,7 @@ PingAfter = Callable[[int], Awaitable[None]]
 _log = logging.getLogger("planmend")
 
 
-async def warn_of_any(ping_after: PingAfter) -> None:
+async def warn_if_limited(ping_after: PingAfter) -> None:
     if rate := await _limited_rate(ping_after):
         _log.warning(
             "the XMPP server takes only about %.0f kB a second from an agent, which slows the "
@@ -32,7 +32,7 @@ async def warn_of_any(ping_after: PingAfter) -> None:
 
 
 async def _limited_rate(ping_after: PingAfter) -> float | None:
-    """Bytes a second, if they are few."""
+    """The limit in bytes a second, or None if there is none low enough to matter."""
 
     async def seconds(size: int) -> float:
         start = time.monotonic()

@@ -9,12 +9,14 @@ from planmend.errors import InputError
 from planmend.model.ground import Model
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import Speech
-from planmend.validation.conformance.examiner import GARBAGE, Examiner, NotTriedError, require
+from planmend.validation.conformance.tester import GARBAGE, NotTriedError, Tester, require
 
 
 class HelperChecks:
-    def __init__(self, peer: Examiner, sample: open_help.Call, model: Model) -> None:
-        self._peer = peer
+    """The checks in which a tester asks the agent for help."""
+
+    def __init__(self, tester: Tester, sample: open_help.Call, model: Model) -> None:
+        self._tester = tester
         self._sample = sample
         self._model = model
 
@@ -35,11 +37,11 @@ class HelperChecks:
 
     def _call(self, **changes: object) -> open_help.Call:
         call = self._sample.model_copy(update={"conversation": secrets.token_hex(6), **changes})
-        self._peer.say(call)
+        self._tester.send(call)
         return call
 
     def _reply(self, asked: Speech) -> Speech:
-        return self._peer.expect(asked.conversation, *open_help.REPLIES[type(asked)])
+        return self._tester.expect(asked.conversation, *open_help.REPLIES[type(asked)])
 
     def _offer(self) -> help.Offer:
         reply = self._reply(self._call())
@@ -48,7 +50,7 @@ class HelperChecks:
         return reply
 
     def _accept(self, conversation: str) -> Speech:
-        self._peer.say(acceptance := help.Acceptance(conversation=conversation))
+        self._tester.send(acceptance := help.Acceptance(conversation=conversation))
         return self._reply(acceptance)
 
     def _promise(self) -> tuple[help.Offer, help.Promise]:
@@ -59,11 +61,11 @@ class HelperChecks:
 
     def _close(self, *messages: Speech) -> None:
         for message in messages:
-            self._peer.say(help.Cancel(conversation=message.conversation))
+            self._tester.send(help.Cancel(conversation=message.conversation))
 
     def _must_not_promise(self, conversation: str, complaint: str) -> None:
-        self._peer.say(help.Acceptance(conversation=conversation))
-        self._peer.refuse(conversation, help.Promise, complaint)
+        self._tester.send(help.Acceptance(conversation=conversation))
+        self._tester.expect_no(conversation, help.Promise, complaint)
 
     def replies(self) -> None:
         """replies to a request, in its conversation"""
@@ -79,7 +81,7 @@ class HelperChecks:
     def repeats_its_reply(self) -> None:
         """gives the same reply to a repeated request"""
         first = self._reply(call := self._call())
-        self._peer.say(call)
+        self._tester.send(call)
         second = self._reply(call)
         self._close(call)
         require(second == first, "its second reply differed")
@@ -111,13 +113,13 @@ class HelperChecks:
     def is_done_only_when_it_is(self) -> None:
         """says it is done when its actions have run, and not before"""
         name = self._promise()[1].conversation
-        self._peer.refuse(name, help.Done, "it said it was done before its actions had run")
-        self._peer.say(executed := open_help.Executed(conversation=name))
+        self._tester.expect_no(name, help.Done, "it said it was done before its actions had run")
+        self._tester.send(executed := open_help.Executed(conversation=name))
         self._reply(executed)
 
     def heeds_rejection(self) -> None:
         """drops an offer that is rejected"""
-        self._peer.say(help.Rejection(conversation=(name := self._offer().conversation)))
+        self._tester.send(help.Rejection(conversation=(name := self._offer().conversation)))
         self._must_not_promise(name, "it promised after its offer was rejected")
 
     def heeds_cancel(self) -> None:
@@ -132,5 +134,5 @@ class HelperChecks:
     def survives_garbage(self) -> None:
         """still replies after malformed, unknown and oversized messages"""
         for body in GARBAGE:
-            self._peer.say(body)
+            self._tester.send(body)
         self.replies()

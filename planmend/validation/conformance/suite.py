@@ -15,22 +15,24 @@ from planmend.platform.xmpp.account import Account
 from planmend.platform.xmpp.client import Client
 from planmend.protocol import open_help
 from planmend.protocol.messages import Speech
-from planmend.validation.conformance.examiner import Examiner, NotTriedError, ProtocolViolationError
 from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks
+from planmend.validation.conformance.tester import NotTriedError, ProtocolViolationError, Tester
 
 ROLES = ("helper", "requester")
 
 
 class CheckResult(NamedTuple):
+    """How one check came out."""
+
     role: str
     title: str
     verdict: Literal["passed", "failed", "not tried"]
     why: str = ""
 
 
-class _Eavesdropper:
-    """Stands where an outside agent would, and only takes notes."""
+class _CallRecorder:
+    """A stand-in for an outside agent, which records the calls for help and answers none."""
 
     def __init__(self) -> None:
         self.calls: dict[str, open_help.Call] = {}
@@ -53,19 +55,19 @@ def sample_request(mission: Mission) -> open_help.Call:
     memory.run_mission(ControlAgent(mission, events.append), {})
     for event in events:
         if isinstance(event, trace.Message) and event.kind == "offer":
-            listener = _Eavesdropper()
-            memory.run_mission(ControlAgent(mission, lambda _: None), {event.sender: listener})
-            if call := listener.calls.get(event.conversation):
+            recorder = _CallRecorder()
+            memory.run_mission(ControlAgent(mission, lambda _: None), {event.sender: recorder})
+            if call := recorder.calls.get(event.conversation):
                 return call
     raise InputError("nobody offers help in this mission, so it gives no test", mission.files[0])
 
 
-def examine(
+def run_checks(
     jid: str, account: Account, mission: Mission, roles: Collection[str]
 ) -> Iterator[CheckResult]:
     sample = sample_request(mission)
     with Client(account, jid) as one, Client(account, jid) as other:
-        near, far = Examiner(one, account.timeout), Examiner(other, account.timeout)
+        near, far = Tester(one, account.timeout), Tester(other, account.timeout)
         suites = {
             "helper": HelperChecks(near, sample, Model(mission.task, mission.agents)).all(),
             "requester": RequesterChecks(near, far, sample, account.timeout / 2).all(),

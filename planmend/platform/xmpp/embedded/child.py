@@ -35,13 +35,15 @@ from pyjabber.stream.utils.Enums import Stage
 from pyjabber.utils.Exceptions import NotAuthorizerStreamNegotiationException
 
 from planmend.platform.xmpp.certificate import write_certificate
-from planmend.platform.xmpp.embedded.server import DOMAIN, HOST
+from planmend.platform.xmpp.embedded.server import DOMAIN, LOOPBACK
 from planmend.platform.xmpp.endpoint import CERTIFICATE
 
 _IDLE_SECONDS = 10**7
 
 
 class _Negotiator(StreamNegotiator):  # type: ignore[misc]
+    """Pyjabber's stream negotiation, with its TLS race mended and registration closed."""
+
     async def _handle_tls(self, element: Element) -> None:
         """Pyjabber resets its parser after the handshake, and so loses the new stream header of a
         client that sends it along with the handshake's last message. We reset it before."""
@@ -65,7 +67,9 @@ class _Negotiator(StreamNegotiator):  # type: ignore[misc]
         return await super()._handle_ssl(element)
 
 
-class _HonestSender(StanzaHandler):  # type: ignore[misc]
+class _Router(StanzaHandler):  # type: ignore[misc]
+    """Pyjabber's stanza handler, made to write the true sender and to stay in this domain."""
+
     async def handle_msg(self, element: Element) -> None:
         element.set("from", str(self._jid))
         if "to" in element.attrib and JID(element.get("to")).domain == DOMAIN:
@@ -73,10 +77,12 @@ class _HonestSender(StanzaHandler):  # type: ignore[misc]
 
 
 class _Connection(XMLProtocol):  # type: ignore[misc]
+    """One client's connection, with our negotiator and stanza handler."""
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         self._xml_parser.getContentHandler().cancel_queue_bridge()
-        self._xml_parser.setContentHandler(XMLParser(transport, self, _Negotiator, _HonestSender))
+        self._xml_parser.setContentHandler(XMLParser(transport, self, _Negotiator, _Router))
 
 
 def _tls(folder: Path) -> ssl.SSLContext:
@@ -129,7 +135,7 @@ async def _serve(folder: Path, passwords: dict[str, str]) -> None:
     await Presence().get_all_pending_presence()
     loop = asyncio.get_running_loop()
     listener = await loop.create_server(
-        lambda: _Connection("jabber:client", _IDLE_SECONDS), HOST, 0
+        lambda: _Connection("jabber:client", _IDLE_SECONDS), LOOPBACK, 0
     )
     print(listener.sockets[0].getsockname()[1], flush=True)
     await loop.run_in_executor(None, sys.stdin.read)
@@ -138,5 +144,5 @@ async def _serve(folder: Path, passwords: dict[str, str]) -> None:
 
 if __name__ == "__main__":
     logger.remove()
-    orders = json.loads(sys.stdin.readline())
-    asyncio.run(_serve(Path(orders["folder"]), orders["passwords"]))
+    settings = json.loads(sys.stdin.readline())
+    asyncio.run(_serve(Path(settings["folder"]), settings["passwords"]))

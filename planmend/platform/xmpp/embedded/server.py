@@ -16,12 +16,14 @@ from pathlib import Path
 from planmend.errors import PlatformError
 from planmend.platform.xmpp.endpoint import CERTIFICATE, Endpoint
 
-HOST = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 DOMAIN = "localhost"
 START_SECONDS = 60
 
 
 class EmbeddedServer:
+    """The child process that serves one run, and its accounts' passwords."""
+
     def __init__(self, users: Iterable[str], folder: Path) -> None:
         """Start the server without waiting for it."""
         self._folder = folder
@@ -38,8 +40,8 @@ class EmbeddedServer:
         assert self.process.stdin
         # The pipe stays open: the child leaves when it closes, even if we are killed.
         with suppress(BrokenPipeError):
-            orders = {"folder": str(folder), "passwords": self._passwords}
-            self.process.stdin.write(json.dumps(orders).encode() + b"\n")
+            settings = {"folder": str(folder), "passwords": self._passwords}
+            self.process.stdin.write(json.dumps(settings).encode() + b"\n")
             self.process.stdin.flush()
 
     def endpoint(self) -> Endpoint:
@@ -56,7 +58,7 @@ class EmbeddedServer:
             log = (self._folder / "log").read_text(errors="replace").strip() or "no message"
             raise PlatformError(f"the XMPP server could not start: {log.splitlines()[-1]}")
         return Endpoint(
-            hostname=HOST,
+            hostname=LOOPBACK,
             port=int(line),
             domain=DOMAIN,
             certificate=self._folder / CERTIFICATE,

@@ -1,4 +1,4 @@
-"""One side of a conversation with the agent under test, which fails at the first wrong word."""
+"""Our side of a conversation with the agent under test."""
 
 from __future__ import annotations
 
@@ -32,15 +32,17 @@ def require(condition: object, complaint: str) -> None:
         raise ProtocolViolationError(complaint)
 
 
-class Examiner:
+class Tester:
+    """Sends messages to the agent under test, and raises if its replies break the protocol."""
+
     def __init__(self, client: Client, timeout: float) -> None:
         self.jid = client.jid
-        self.say = client.send
+        self.send = client.send
         self._client = client
         self._timeout = timeout
         self._unread: list[Speech] = []
 
-    def _hear(self, seconds: float) -> bool:
+    def _receive(self, seconds: float) -> bool:
         try:
             body = next(self._client.bodies(seconds), None)
             self._unread += [] if body is None else [open_help.decode(body)]
@@ -62,20 +64,20 @@ class Examiner:
         for _ in range(100):
             if found := self._find(conversation, kinds):
                 return found
-            if not self._hear(self._timeout):
+            if not self._receive(self._timeout):
                 break
         names = " or ".join(f"'{kind.model_fields['kind'].default}'" for kind in kinds)
         where = f" in conversation '{conversation}'" if conversation else ""
         raise ProtocolViolationError(f"no {names} came{where} within {self._timeout:g} s")
 
-    def listen(self) -> None:
-        """Give the agent time to say what it should not."""
+    def collect(self) -> None:
+        """Take in what the agent sends until it is quiet, to catch what it should not send."""
         for _ in range(100):
-            if not self._hear(self._timeout / 10):
+            if not self._receive(self._timeout / 10):
                 break
 
-    def refuse(self, conversation: str, kind: type[Speech], complaint: str) -> None:
-        self.listen()
+    def expect_no(self, conversation: str, kind: type[Speech], complaint: str) -> None:
+        self.collect()
         require(self._find(conversation, (kind,)) is None, complaint)
 
     def has(self, kind: type[Speech]) -> bool:
