@@ -31,8 +31,8 @@ from planmend.platform.mission.starter import write_starter
 from planmend.platform.xmpp.account import Account, checked_jid
 from planmend.programs.language.parser import parse
 from planmend.robots.file import functions_for, load_robots
+from planmend.view.terminal.events import EventPrinter
 from planmend.view.terminal.outcome import show_outcome
-from planmend.view.terminal.story import Story
 from planmend.view.wording.words import count, printable
 
 
@@ -95,10 +95,10 @@ def run(
         console.print(Text(printable(description)))
     if checked_transport == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
-    story = None if json else Story(console).tell
+    on_event = None if json else EventPrinter(console).show
     with watched(watch, name) as controls:
         summary = runner.run_mission(
-            mission, out, checked_transport, account, robots, story, controls
+            mission, out, checked_transport, account, robots, on_event, controls
         )
         if json:
             Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)

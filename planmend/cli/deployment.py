@@ -21,7 +21,7 @@ from planmend.platform.xmpp.endpoint import CERTIFICATE, Endpoint, password_file
 from planmend.protocol.addresses import CONTROL, WORLD
 from planmend.protocol.stanzas import username
 from planmend.robots.file import load_robots
-from planmend.view.terminal.story import Story
+from planmend.view.terminal.events import EventPrinter
 from planmend.view.wording.words import printable
 
 if TYPE_CHECKING:
@@ -110,14 +110,14 @@ def _control(
     mission = _deployable(load(scenario))
     commands.warn(mission.warnings)
     console = commands.Terminal(highlight=False)
-    name, story = commands.title(mission), Story(console).tell
+    name, on_event = commands.title(mission), EventPrinter(console).show
     with watched(watch, name) as controls:
         summary, folder = process.serve_control(
             settings,
             mission,
             lambda: out or new_folder(Path("runs"), name),
             patience,
-            story,
+            on_event,
             controls,
         )
         if ended:

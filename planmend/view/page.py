@@ -43,7 +43,9 @@ def page(title: str, scene: Json) -> str:
     policy = (
         f"default-src 'none'; script-src {' '.join(map(_digest, scripts))};"
         f" style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
-    ) + "; connect-src 'self'" * (scene["kind"] == "live")
+    )
+    if scene["kind"] == "live":
+        policy += "; connect-src 'self'"
     data = json.dumps(scene, separators=(",", ":")).replace("<", "\\u003c")
     name = html.escape(title.encode(errors="replace").decode())
     return "\n".join(

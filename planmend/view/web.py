@@ -69,7 +69,7 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
 
 @web.middleware
 async def same_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """`Host` must be a loopback name, and any `Origin` must be that same host."""
+    """`Host` must be a loopback name, and any `Origin` must be that same name and port."""
     host = request.headers.get("Host", "")
     origin = request.headers.get("Origin", f"http://{host}")
     if not _LOOPBACK.fullmatch(host) or origin != f"http://{host}":

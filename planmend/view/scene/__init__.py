@@ -1,4 +1,6 @@
-"""What the page draws, worked out from a folder. Each part follows the trace line by line.
+"""Scenes: the JSON data that the page draws, worked out from a folder.
+
+Each part of a run's scene follows the trace line by line.
 
 May import, from within `view`: wording.
 """

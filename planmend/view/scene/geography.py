@@ -16,6 +16,8 @@ from planmend.pddl.task import Atom, Schema, Task, literals, match, to_atom
 
 @dataclass
 class Geography:
+    """The patterns of the facts that make a domain's map."""
+
     positions: list[Atom] = field(default_factory=list)
     links: list[Atom] = field(default_factory=list)
     needs: list[Atom] = field(default_factory=list)  # beside a link, to use it
@@ -30,7 +32,8 @@ class Geography:
         for kind in ("positions", "links", "barriers"):
             if kind in chart.model_fields_set:
                 setattr(found, kind, list(map(to_atom, getattr(chart, kind))))
-        found.needs *= "links" not in chart.model_fields_set
+        if "links" in chart.model_fields_set:
+            found.needs = []
         return found
 
     def _learn(self, task: Task, schema: Schema, position: Atom, old: str, new: str) -> None:

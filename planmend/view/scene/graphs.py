@@ -15,7 +15,7 @@ MAX_LINES = 3
 
 
 def _label(
-    state: trace.State, task: Task | None, initial: set[str], usual: set[str], dull: set[str]
+    state: trace.State, task: Task | None, initial: set[str], expected: set[str], common: set[str]
 ) -> list[str]:
     """Most of a state is paths and the like. Keep what actions change, and what has changed."""
 
@@ -23,20 +23,24 @@ def _label(
         negative = literal.startswith("(not (")
         fact = literal[5:-1] if negative else literal
         fluent = not task or "".join(to_atom(fact)[:1]) in task.fluent
-        changed = (fact in initial) == negative and literal not in usual
-        return 0 if literal in dull else (fluent and not negative) + changed
+        changed = (fact in initial) == negative and literal not in expected
+        if literal in common:
+            return 0
+        points = 1 if fluent and not negative else 0
+        return points + 1 if changed else points
 
-    telling = sorted((fact for fact in state.facts if weight(fact)), key=weight, reverse=True)
-    telling = state.facts if state.role == "sensed" or not telling else telling
-    more = len(telling) - MAX_LINES
-    return telling[:MAX_LINES] + [f"and {more} more"] * (more > 0)
+    notable = sorted((fact for fact in state.facts if weight(fact)), key=weight, reverse=True)
+    notable = state.facts if state.role == "sensed" or not notable else notable
+    if len(notable) > MAX_LINES:
+        return [*notable[:MAX_LINES], f"and {len(notable) - MAX_LINES} more"]
+    return list(notable)
 
 
 def drawing(graph: trace.Transitions, task: Task | None) -> Json:
     initial = set(map(to_text, task.init if task else ()))
     counts = Counter(fact for state in graph.states for fact in state.facts)
-    dull = {fact for fact, number in counts.items() if number > max(4, 0.7 * len(graph.states))}
-    labels = [_label(state, task, initial, set(graph.expected), dull) for state in graph.states]
+    common = {fact for fact, number in counts.items() if number > max(4, 0.7 * len(graph.states))}
+    labels = [_label(state, task, initial, set(graph.expected), common) for state in graph.states]
     if graph.start and graph.states[graph.start].role == "contingency":
         labels[graph.start] = list(dict.fromkeys([*graph.sensed[:MAX_LINES], *labels[graph.start]]))
     plain = graph.model_dump(mode="json")
@@ -55,11 +59,12 @@ def _dot(graph: Json) -> str:
     for state in graph["states"]:
         style = "bold" if state["role"] == "plan" else "rounded"
         label = quoted([state["name"], *state["label"]])
-        shown = f"label={label}, style={style}, peripheries={1 + state['start']}"
+        shown = f"label={label}, style={style}, peripheries={2 if state['start'] else 1}"
         lines.append(f"  {state['name']} [{shown}, role={state['role']}];")
     for edge in graph["edges"]:
         shown = f"label={quoted([edge['action']])}, style={styles[edge['role']]}"
-        marks = f"penwidth={1 + 2 * edge['chosen']}, role={edge['role']}, chosen={edge['chosen']:d}"
+        width = 3 if edge["chosen"] else 1
+        marks = f"penwidth={width}, role={edge['role']}, chosen={edge['chosen']:d}"
         lines.append(f"  s{edge['source']} -> s{edge['target']} [{shown}, {marks}];")
     return "\n".join([*lines, "}", ""])
 

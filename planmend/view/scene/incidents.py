@@ -18,7 +18,7 @@ _TYPESET = str.maketrans("u ", "\N{MICRO SIGN}\N{NO-BREAK SPACE}")
 _LOSSES = {OK: "has lost", CAN: "has lost", HAS: "has lost", SENSES: "can no longer sense"}
 
 
-def _news(need: str) -> str:
+def _unmet_need(need: str) -> str:
     if (part := re.fullmatch(r"\((\w+):(\S+) (\S+)\)", need)) and part[1] in _LOSSES:
         return f"{part[3]} {_LOSSES[part[1]]} {part[2]}"
     return f"{need[5:-1]} has come true" if need.startswith("(not (") else f"{need} does not hold"
@@ -29,7 +29,7 @@ def _what_broke(failure: trace.Failure) -> tuple[str, str]:
         how = "took too long" if failure.cause == "deadline" else "did not work"
         return f"{failure.action} {how}", ""
     victim = f"cannot {'monitor' if failure.cause == 'sensing' else 'do'} {failure.action}"
-    return listing(list(map(_news, failure.facts)), 2), (
+    return listing(list(map(_unmet_need, failure.facts)), 2), (
         f"{failure.agent} {victim if failure.action else 'would miss a goal or a promise'}."
     )
 
@@ -44,6 +44,8 @@ def _how(recovery: trace.Recovery, retry: bool) -> str:
 
 
 class Incidents:
+    """The incidents of a run so far, and the transition systems that go with them."""
+
     def __init__(self) -> None:
         self.entries: list[Json] = []
         self.graphs: list[trace.Transitions] = []
@@ -52,7 +54,7 @@ class Incidents:
         self._diagnosed: dict[str, Json] = {}
         self._crashes: dict[str, Json] = {}
         self._owners: dict[str, str] = {}  # by goal
-        self._setback: Json | None = None  # the last one that cost an agent or a goal
+        self._last_loss: Json | None = None  # the last incident that cost an agent or a goal
         self._mended: list[Json] = []  # one for each recovery
 
     def _add(self, t: float, agent: str | None, what: str, so: str = "") -> Json:
@@ -64,30 +66,31 @@ class Incidents:
         t = event.t
         match event:
             case trace.Failure(agent=agent):
-                self._pass(agent, t)
+                self._close_unmended(agent, t)
                 entry = self._add(t, agent, *_what_broke(event))
-                entry["retry"] = [event.action] * (event.cause in ("action", "deadline")) or None
+                entry["retry"] = [event.action] if event.cause in ("action", "deadline") else None
                 self._open[agent] = self._last[agent] = entry
             case trace.Transitions(agent=agent) if agent in self._last:
                 self._last[agent]["graphs"].append(len(self.graphs))
                 self.graphs.append(event)
             case trace.Message(performative="cfp", sender=agent) if agent in self._open:
-                talks = self._open[agent]["talks"]
-                talks += [event.conversation] * (event.conversation not in talks)
+                conversations = self._open[agent]["talks"]
+                if event.conversation not in conversations:
+                    conversations.append(event.conversation)
             case trace.Recovery():
                 self._mend(event)
             case trace.GoalLost(goal=goal, reason=reason):
                 owner = self._owners.get(goal, "")
                 suspects = self._open.get(owner), self._crashes.get(owner), *self._open.values()
-                if blamed := next(filter(None, suspects), self._setback):
+                if blamed := next(filter(None, suspects), self._last_loss):
                     blamed.setdefault("lost", {})[goal] = f"{goal} was given up: {reason}"
             case trace.Plan(agent=agent):
                 self._owners |= dict.fromkeys(event.goals, agent)
-                self._pass(agent, t)
+                self._close_unmended(agent, t)
             case trace.Crash(agent=agent):
-                self._pass(agent, t, "Overtaken by the crash")
-                self._setback = self._crashes[agent] = self._add(t, agent, f"{agent} crashed")
-                self._close(self._setback, t, "noted", "The team went on without it")
+                self._close_unmended(agent, t, "Overtaken by the crash")
+                self._last_loss = self._crashes[agent] = self._add(t, agent, f"{agent} crashed")
+                self._close(self._last_loss, t, "noted", "The team went on without it")
             case trace.Violation():
                 entry = self._add(t, None, f"The constraint '{event.constraint}' is broken")
                 self._close(entry, t, "lost", event.reason)
@@ -105,7 +108,8 @@ class Incidents:
             case trace.Reconfiguration(agent=agent, offline=False) if agent in self._last:
                 plans = listing([plan.plan for plan in event.replaced or event.stuck], 3)
                 did = f"rewrites {plans}" if event.replaced else f"has no replacement for {plans}"
-                self._last[agent]["so"] += f" Its plan library {did}." * bool(plans)
+                if plans:
+                    self._last[agent]["so"] += f" Its plan library {did}."
             case trace.End():
                 for entry in self.entries:
                     self._conclude(entry, event)
@@ -113,10 +117,13 @@ class Incidents:
     def _conclude(self, entry: Json, end: trace.End) -> None:
         """A goal that was given up for good outweighs whatever else was mended."""
         if lost := [told for goal, told in entry.get("lost", {}).items() if goal in end.unmet]:
-            more = f" (and {count(len(lost) - 1, 'goal')} more)" * (len(lost) > 1)
-            rest = f". The rest: {entry['how'].lower()}" * (entry["outcome"] in LEVELS)
+            how = lost[0]
+            if len(lost) > 1:
+                how += f" (and {count(len(lost) - 1, 'goal')} more)"
+            if entry["outcome"] in LEVELS:
+                how += f". The rest: {entry['how'].lower()}"
             until = end.t if entry["until"] is None else entry["until"]
-            self._close(entry, until, "lost", lost[0] + more + rest)
+            self._close(entry, until, "lost", how)
 
     def _restart(self, entry: Json, event: trace.Component) -> None:
         if event.status != "restarting":
@@ -131,22 +138,29 @@ class Incidents:
     def _close(self, entry: Json, t: float, outcome: str, how: str) -> None:
         entry.update(until=t, outcome=outcome, how=how)
 
-    def _pass(self, agent: str, t: float, how: str = "It passed, and needed no repair") -> None:
+    def _close_unmended(
+        self, agent: str, t: float, how: str = "It passed, and needed no repair"
+    ) -> None:
         if entry := self._open.pop(agent, None):
             lost = next(iter(entry.get("lost", {}).values()), None)
             self._close(entry, t, "lost" if lost else "noted", lost or how)
-            self._setback = entry if lost else self._setback
+            if lost:
+                self._last_loss = entry
 
     def _mend(self, recovery: trace.Recovery) -> None:
         """With no failure of its own, an agent takes up what a crash or an earlier one left."""
         entry, t = self._open.pop(recovery.agent, None), recovery.t
-        if not entry and (last := self._setback) and (last["until"] == t or "seconds" not in last):
+        if (
+            not entry
+            and (last := self._last_loss)
+            and (last["until"] == t or "seconds" not in last)
+        ):
             entry = last
         entry = entry or self._add(t, recovery.agent, f"{recovery.agent} takes up a goal again")
         self._close(entry, t, recovery.by, _how(recovery, recovery.actions == entry.get("retry")))
         entry.update(actions=recovery.actions, helpers=recovery.helpers, seconds=None)
         self._mended.append(entry)
 
-    def price(self, costs: Iterable[RecoveryCost]) -> None:
+    def set_costs(self, costs: Iterable[RecoveryCost]) -> None:
         for entry, cost in zip(self._mended, costs, strict=False):
             entry["seconds"] = duration(cost.seconds).translate(_TYPESET)

@@ -12,9 +12,11 @@ _FOR_REPLY = "waits for the reply"
 
 @dataclass
 class _Lane:
+    """One agent's row of the timeline."""
+
     spans: list[Json] = field(default_factory=list)
     plans: list[Json] = field(default_factory=list)
-    left: list[str] = field(default_factory=list)  # of its plan
+    left: list[str] = field(default_factory=list)  # the actions of its plan that are still to come
     delays: dict[str, str] = field(default_factory=dict)  # what holds it up, by cause
     open: Json | None = None
 
@@ -24,9 +26,11 @@ class _Lane:
             if self.open["kind"] == "wait" and self.open["start"] == t:
                 self.spans.pop()
         self.open = span and {**span, "start": t, "end": None}
-        self.spans += [self.open] if self.open else []
+        if self.open:
+            self.spans.append(self.open)
 
     def settle(self, t: float) -> None:
+        """Unless it is acting, show what it waits for now."""
         if not self.open or self.open["kind"] == "wait":
             why = next(iter(self.delays.values()), "waits for its turn" if self.left else None)
             if why != (self.open and self.open["text"]):
@@ -34,6 +38,8 @@ class _Lane:
 
 
 class Lanes:
+    """The timeline, with a lane for each agent."""
+
     def __init__(self) -> None:
         self._lanes: dict[str, _Lane] = {}
         self._levels: dict[str, str] = {}  # of the planned actions that a recovery brought
@@ -45,7 +51,8 @@ class Lanes:
             planned = {action for lane in self._lanes.values() for action in lane.left}
             self._levels = {a: level for a, level in self._levels.items() if a in planned}
         self._now = event.t
-        self._begun |= event.t > 0 or event.event in ("world", "failure", "goal", "crash")
+        if event.t > 0 or event.event in ("world", "failure", "goal", "crash"):
+            self._begun = True
         if isinstance(event, trace.Start):
             self._lanes |= {agent: _Lane() for agent in event.agents}
         elif isinstance(event, trace.End):
@@ -68,16 +75,19 @@ class Lanes:
                 lane.delays["command"] = "waits for its command to arrive"
             case trace.ActionStart(action=action):
                 lane.delays.pop("command", None)
-                lane.left = lane.left[lane.left[:1] == [action] :]
+                if lane.left[:1] == [action]:
+                    lane.left = lane.left[1:]
                 level = self._levels.pop(action, None)
                 lane.begin(t, {"kind": "action", "text": action, "level": level})
             case trace.ActionEnd() if lane.open and lane.open["kind"] == "action":
                 lane.open["failed"] = event.status == "failed"
                 lane.begin(t, None)
             case trace.Reply() if not lane.open or lane.open["kind"] == "wait":
-                since = (
-                    lane.open["start"] if lane.open else lane.spans[-1]["end"] if lane.spans else t
-                )
+                since = t
+                if lane.open:
+                    since = lane.open["start"]
+                elif lane.spans:
+                    since = lane.spans[-1]["end"]
                 lane.begin(since, {"kind": "wait", "text": _FOR_REPLY})
             case trace.Watch():
                 lane.left = lane.left[1:]

@@ -77,6 +77,8 @@ def _damaged(error: ValueError, path: Path, line: int | None) -> InputError:
 
 
 class TraceReader:
+    """Reads a trace file as it grows."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._offset = self._line = 0

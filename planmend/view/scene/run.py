@@ -1,4 +1,4 @@
-"""A run's folder as one scene."""
+"""A run's folder as a scene: all the data that its page draws."""
 
 from __future__ import annotations
 
@@ -13,31 +13,33 @@ from planmend.formats.summary import Summary
 from planmend.mission import Mission
 from planmend.platform.mission.folder import SUMMARY, TRACE
 from planmend.platform.mission.loading import SCENARIO, load
-from planmend.view.scene.fates import ComponentHistory, GoalHistory
+from planmend.view.scene.conversations import Conversations
 from planmend.view.scene.graphs import drawing
+from planmend.view.scene.histories import ComponentHistory, GoalHistory
 from planmend.view.scene.incidents import Incidents
 from planmend.view.scene.lanes import Lanes
 from planmend.view.scene.reading import Json, TraceReader, read_bytes, read_record
-from planmend.view.scene.talks import Talks
 from planmend.view.scene.world import Replay
 from planmend.view.wording.narration import Narrator
 
 
 class RunScene:
+    """The scene of one run, which `refresh` keeps up with its trace."""
+
     def __init__(self, folder: Path, title: str) -> None:
         self._folder, self._title = folder, title
         self._reader = TraceReader(folder / TRACE)
         self.notes: list[str] = []
         self.version = 0  # it rises with every change
         self.commands = Counter[str]()  # how often each action has been ordered
-        self._on_the_way = Counter[str]()
+        self._on_the_way: set[str] = set()  # actions that have been ordered, and not begun
         self._mission: Mission | None = None
         self._summary: Summary | None = None
         self._end: trace.End | None = None
         self._instants = [0.0]
         self._log: list[list[object]] = []
         self._needs: dict[str, list[str]] = {}  # of each agent's plan
-        self._goals, self._lanes, self._talks = GoalHistory(), Lanes(), Talks()
+        self._goals, self._lanes, self._conversations = GoalHistory(), Lanes(), Conversations()
         self.incidents = Incidents()
         self._narrator = Narrator(lambda *line: self._log.append(list(line)))
         self._replay: Replay | None = None
@@ -48,11 +50,11 @@ class RunScene:
                 g: a for a, own in mission.scenario.reserved().items() for g in own
             }
         except InputError as error:
-            self._do_without(error)
+            self._drop_replay(error)
         systems = read_systems(self._mission.as_problem()) if self._mission else None
         self._equipment = ComponentHistory(systems)
 
-    def _do_without(self, error: InputError) -> None:
+    def _drop_replay(self, error: InputError) -> None:
         self._replay, where = None, Path(error.file or SCENARIO).name
         self.notes.append(
             f"There is no map, and goals are known only at the end: {where}: {error.cause}"
@@ -64,20 +66,27 @@ class RunScene:
         if self._end and not self._summary and (path := self._folder / SUMMARY).exists():
             with contextlib.suppress(InputError):  # it is still being written, or never was
                 self._summary = read_record(Summary, read_bytes(path), path)
-                self.incidents.price(self._summary.recoveries)
+                self.incidents.set_costs(self._summary.recoveries)
                 self.version += 1
 
     def _take(self, event: trace.Event) -> None:
         self.version += 1
-        self._instants += [event.t] * (event.t > self._instants[-1])
-        for part in (self._goals, self._lanes, self._talks, self.incidents, self._equipment):
+        if event.t > self._instants[-1]:
+            self._instants.append(event.t)
+        for part in (
+            self._goals,
+            self._lanes,
+            self._conversations,
+            self.incidents,
+            self._equipment,
+        ):
             part.take(event)
         self._narrator.tell(event)
         try:
             if self._replay:
                 self._replay.take(event)
         except InputError as error:
-            self._do_without(error)
+            self._drop_replay(error)
         match event:
             case trace.End():
                 self._end = event
@@ -85,9 +94,11 @@ class RunScene:
                 self._needs[event.agent] = [need.fact for need in event.monitor if need.value]
             case trace.Command(action=action):
                 self.commands[action] += 1
-                self._on_the_way[action] = 1
+                self._on_the_way.add(action)
             case trace.ActionStart(action=action):
-                self.commands[action] += 1 - self._on_the_way.pop(action, 0)
+                if action not in self._on_the_way:
+                    self.commands[action] += 1
+                self._on_the_way.discard(action)
 
     def graph(self, number: int) -> Json:
         return drawing(self.incidents.graphs[number], self._mission.task if self._mission else None)
@@ -104,7 +115,7 @@ class RunScene:
             "unexpected": self._summary.unexpected if self._summary else [],
             "lanes": self._lanes.dump(),
             "incidents": self.incidents.entries,
-            "talks": self._talks.dump(),
+            "talks": self._conversations.dump(),
             "goals": self._goals.dump(),
             "equipment": self._equipment.dump(),
             "map": self._replay and self._replay.atlas.dump(),

@@ -13,8 +13,8 @@ from planmend.model.ground import Model
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
 from planmend.pddl.task import Atom, to_atom
-from planmend.view.scene.atlas import Atlas
-from planmend.view.scene.fates import GoalHistory
+from planmend.view.scene.histories import GoalHistory
+from planmend.view.scene.map import MapHistory as Atlas
 
 
 class Replay:

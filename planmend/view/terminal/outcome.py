@@ -34,7 +34,7 @@ def show_outcome(console: Console, summary: Summary, folder: Path) -> None:
         say(f"  {agent}'s program has goals left: {reason}", "yellow")
     width = max((len(recovery.agent) for recovery in summary.recoveries), default=0)
     for r in summary.recoveries:
-        how = _HOW[r.by] + " (precomputed)" * r.precomputed
+        how = f"{_HOW[r.by]} (precomputed)" if r.precomputed else _HOW[r.by]
         line = f"  t={r.t:<4g} {r.agent:<{width}}  mended {how:<19} in {duration(r.seconds)}"
         say(line, LEVEL_STYLES[r.by])
     spent = summary.seconds

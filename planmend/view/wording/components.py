@@ -1,4 +1,4 @@
-"""The terminal's words for components, capabilities and strategies. Each comes with its style."""
+"""Sentences about components, capabilities and strategies. Each comes with its style."""
 
 from __future__ import annotations
 

@@ -14,6 +14,8 @@ _STOPS = {"deadline": "it is past its deadline", "strategy": "its goal has been 
 
 
 class Narrator:
+    """Turns each event of a trace into sentences, given the events before it."""
+
     def __init__(self, say: Callable[[float, str, str, str], None]) -> None:
         """`say` is given the time, who it is about, the sentence, and its style."""
         self._say = say
@@ -43,9 +45,8 @@ class Narrator:
                 self._say(t, agent, f"  {done} {note or ''}", "dim")
             case trace.ActionEnd(agent=agent, action=action, detail=detail):
                 if agent not in self._aborted or detail not in (None, "cancelled"):
-                    self._say(
-                        t, agent, f"{action} did not work" + f": {detail}" * bool(detail), "red"
-                    )
+                    because = f": {detail}" if detail else ""
+                    self._say(t, agent, f"{action} did not work{because}", "red")
                 self._aborted.discard(agent)
             case trace.Abort(agent=agent, action=action, facts=facts, cause=cause):
                 lost = f"it needs {listing(facts) or 'its condition'} throughout"
@@ -102,7 +103,7 @@ class Narrator:
 
     def _plan(self, plan: trace.Plan) -> None:
         self._failing.pop(plan.agent, None)
-        if plan.agent in self._programmed:  # its rules tell what it is about
+        if plan.agent in self._programmed:  # the sentences about its rules say enough
             self._owners |= dict.fromkeys(plan.goals, plan.agent)
             return
         gained = [goal for goal in plan.goals if self._owners.get(goal) != plan.agent]

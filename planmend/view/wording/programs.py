@@ -1,4 +1,4 @@
-"""The terminal's words for what a program does. Each sentence comes with its style."""
+"""Sentences about what a program does. Each comes with its style."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Small pieces of wording that the terminal's views share."""
+"""Small pieces of wording that the views share."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ LEVEL_STYLES = {"reactive": "green", "help": "blue", "replan": "magenta"}
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def duration(seconds: float) -> str:

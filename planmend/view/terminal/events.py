@@ -1,4 +1,4 @@
-"""A mission told on the terminal as it happens."""
+"""Printing a mission's events on the terminal as they happen."""
 
 from __future__ import annotations
 
@@ -13,14 +13,16 @@ from planmend.view.wording.words import count, printable
 _MAX_NAME = 16
 
 
-class Story:
+class EventPrinter:
+    """Prints each event as a sentence, after its time and its agent."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._width = 0
         self._time: float | None = None
         self._narrator = Narrator(self._say)
 
-    def tell(self, event: trace.Event) -> None:
+    def show(self, event: trace.Event) -> None:
         if isinstance(event, trace.Start):
             agents, goals = event.agents, event.goals
             self._width = min(_MAX_NAME, max(len(name) for name in [*agents, "planners"]))

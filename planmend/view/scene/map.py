@@ -13,38 +13,40 @@ from planmend.view.scene.reading import Json
 MAX_PLACES = 1000
 
 
-class Atlas:
+class MapHistory:
+    """The facts that the map draws, each with its history, and the trips between places."""
+
     def __init__(self, mission: Mission) -> None:
         task, self._chart = mission.task, mission.scenario.map
         self._agents = mission.agents
-        self._kinds = kinds = Geography.of(task, self._chart)
-        pairs = [pair for way in kinds.links for atom in task.init if (pair := ends(way, atom))]
+        self._geography = geography = Geography.of(task, self._chart)
+        pairs = [pair for way in geography.links for atom in task.init if (pair := ends(way, atom))]
         self._places = dict.fromkeys(
             [*self._chart.places, *(end for pair in pairs for end in pair)]
         )
         self._facts: dict[Atom, Json | None] = {}
         self._trips: list[Json] = []
         self._moving: dict[str, list[Json]] = {}
-        self._hindrances = task.negated
+        self._negated = task.negated
         self._mobile = {found[0] for atom in task.init if (found := self._position(atom))}
-        self._common = self._commonplace(task.init)
+        self._common = self._common_facts(task.init)
         self.change(-1, task.init, ())
 
-    def _commonplace(self, init: Iterable[Atom]) -> set[Atom]:
-        """What holds of many places says nothing of one: a type, or what can be seen from where."""
+    def _common_facts(self, init: Iterable[Atom]) -> set[Atom]:
+        """Facts that hold of many places, such as a type. They are not worth drawing."""
         counts = Counter(found[1] for atom in init if (found := self._located(atom)))
         few = len(self._places) / 2
         return {rest for rest, number in counts.items() if number > (1 if rest[1:] else few)}
 
     def _located(self, atom: Atom) -> tuple[str, Atom] | None:
-        """The one place that it names, and the rest of it."""
+        """If the fact names exactly one place: that place, and the rest of the fact."""
         here = [term for term in atom[1:] if term in self._places]
         rest = atom[0], *(term for term in atom[1:] if term not in self._places)
         return (here[0], rest) if len(here) == 1 and len(rest) <= 2 else None
 
     def _position(self, atom: Atom) -> tuple[str, str] | None:
-        """Who or what is where."""
-        for pattern in self._kinds.positions:
+        """If the fact says where something is: the thing, and the place."""
+        for pattern in self._geography.positions:
             if binding := match(pattern, atom):
                 others = [term for term in atom[1:] if term != binding["?place"]]
                 alone = self._agents[0] if len(self._agents) == 1 else atom[0]
@@ -52,14 +54,15 @@ class Atlas:
         return None
 
     def _classify(self, atom: Atom, fault: bool) -> Json | None:
-        kinds = self._kinds
+        geography = self._geography
         for role, patterns in (
-            ("link", kinds.links),
-            ("need", kinds.needs),
-            ("barrier", kinds.barriers),
+            ("link", geography.links),
+            ("need", geography.needs),
+            ("barrier", geography.barriers),
         ):
             if pair := next(filter(None, (ends(pattern, atom) for pattern in patterns)), None):
-                self._places |= dict.fromkeys(pair if role == "link" else ())
+                if role == "link":
+                    self._places |= dict.fromkeys(pair)
                 return {"role": role, "from": pair[0], "to": pair[1]} if len({*pair}) > 1 else None
         if position := self._position(atom):
             thing, place = position
@@ -67,9 +70,9 @@ class Atlas:
         elif (found := self._located(atom)) and found[1] not in self._common:
             place, thing = found[0], found[1][-1]
             if len(found[1]) == 1:
-                telling = fault or thing in self._hindrances
-                return {"role": "mark", "thing": thing, "place": place} if telling else None
-            if thing in self._mobile:  # it says something else of the two
+                notable = fault or thing in self._negated
+                return {"role": "mark", "thing": thing, "place": place} if notable else None
+            if thing in self._mobile:  # its place is given by a position, not by this fact
                 return None
         else:
             return None

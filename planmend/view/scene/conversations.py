@@ -7,19 +7,21 @@ from planmend.formats import trace
 from planmend.view.scene.reading import Json
 
 MAX_COLUMNS = 3
-"""With more teammates than this, those who fared alike share a column."""
+"""With more teammates than this, those with the same messages share a column."""
 
 
-class Talks:
+class Conversations:
+    """The messages of each help conversation."""
+
     def __init__(self) -> None:
-        self._talks: dict[str, list[Json]] = {}
+        self._messages: dict[str, list[Json]] = {}
         self._last: dict[tuple[str, str], Json] = {}  # by sender and recipient
 
     def take(self, event: trace.Event) -> None:
         if isinstance(event, trace.Link) and (said := self._last.get((event.sender, event.to))):
             said["fate"] = event.fate
         elif isinstance(event, trace.Message) and event.conversation.startswith("help"):
-            messages = self._talks.setdefault(event.conversation, [])
+            messages = self._messages.setdefault(event.conversation, [])
             asker = messages[0]["asker"] if messages else event.sender
             self._last[event.sender, event.to] = said = {
                 "t": event.t,
@@ -34,7 +36,7 @@ class Talks:
             messages.append(said)
 
     def dump(self) -> list[Json]:
-        return [_diagram(name, messages) for name, messages in self._talks.items()]
+        return [_diagram(name, messages) for name, messages in self._messages.items()]
 
 
 def _diagram(name: str, messages: list[Json]) -> Json:

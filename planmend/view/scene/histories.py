@@ -1,4 +1,4 @@
-"""Goals with their owners, and components and capabilities, each with its history."""
+"""The histories of a mission's goals, and of its robots' components and capabilities."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from planmend.view.scene.reading import Json
 
 
 class GoalHistory:
+    """Each goal's owner and fate over time. A fate is open, met, lost or withdrawn."""
+
     def __init__(self) -> None:
         self._histories: dict[str, list[Json]] = {}
         self.owners: dict[str, str] = {}  # of the goals left to a strategy or a program
@@ -51,21 +53,16 @@ class GoalHistory:
 
 
 class ComponentHistory:
+    """The status of each robot's components and capabilities over time."""
+
     def __init__(self, systems: Systems | None) -> None:
         self._parts: dict[tuple[str, str, str], list[Json]] = {}
         for agent, agent_system in systems.by_agent.items() if systems else ():
-            able = agent_system.system_model.capabilities.derive(agent_system.components)
-            for name in agent_system.system_model.system.components:
-                self._note(
-                    0,
-                    agent,
-                    "component",
-                    name,
-                    "ok" if name in agent_system.components else "absent",
-                )
-            for name in (
-                agent_system.system_model.system.sensing | agent_system.system_model.system.acting
-            ):
+            model, present = agent_system.system_model, agent_system.components
+            able = model.capabilities.derive(present)
+            for name in model.system.components:
+                self._note(0, agent, "component", name, "ok" if name in present else "absent")
+            for name in model.system.sensing | model.system.acting:
                 self._note(0, agent, "capability", name, "ok" if name in able else "absent")
 
     def _note(self, t: float, agent: str, kind: str, name: str, status: str) -> None:
