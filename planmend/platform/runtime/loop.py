@@ -24,7 +24,7 @@ _Arrival = tuple[str | None, Envelope]
 
 
 class HostLoop:
-    """The asyncio task that feeds a host its envelopes, and sends on what they cause."""
+    """Feeds a host its envelopes, and sends on what they cause."""
 
     def __init__(
         self,

@@ -49,7 +49,7 @@ class Follower:
         self._current: tuple[ReliableChannels, HostLoop] | None = None
         self._notices = asyncio.Queue[Welcome | Farewell]()
         self._silence = 0.0
-        self._missed_welcome = False  # to a mission that is under way
+        self._missed_welcome = False  # a newer mission is under way without this host
         if self._heading:
             connection.add_peers(self._heading.hosts.values())
         connection.listener = self._on_packet
