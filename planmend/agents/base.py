@@ -11,9 +11,9 @@ from typing import Any
 from planmend.formats import trace
 from planmend.formats.base import Level, later
 from planmend.formats.summary import RecoveryCost
-from planmend.protocol.addresses import party, traced_name
+from planmend.protocol.addresses import robot_of, traced_name
 from planmend.protocol.frames import Message, Phase
-from planmend.protocol.messages import Speech
+from planmend.protocol.messages import FipaMessage
 
 
 class Context:
@@ -32,7 +32,7 @@ class Context:
     def send(self, to: str, message: Message, delay: float = 0) -> None:
         self.letters.append((to, message, delay))
         sender, recipient = traced_name(self.address), traced_name(to)
-        if isinstance(message, Speech) and sender and recipient and to != self.address:
+        if isinstance(message, FipaMessage) and sender and recipient and to != self.address:
             self.record(
                 trace.Message(
                     t=self.now,
@@ -41,7 +41,7 @@ class Context:
                     performative=message.performative,
                     conversation=message.conversation,
                     kind=message.kind,
-                    **message.gist(),
+                    **message.traced_fields(),
                 )
             )
 
@@ -60,7 +60,7 @@ class Context:
         seconds = round(time.perf_counter() - since, 9)
         common: dict[str, Any] = {
             "t": self.now,
-            "agent": party(self.address),
+            "agent": robot_of(self.address),
             "by": by,
             "precomputed": precomputed,
         }

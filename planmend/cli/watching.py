@@ -15,7 +15,9 @@ from planmend.platform.mission.controls import LiveControls
 from planmend.view.wording.words import printable
 
 
-class LivePage(NamedTuple):
+class WatchOptions(NamedTuple):
+    """The command line's options for the live page."""
+
     port: int
     pace: float
     paused: bool
@@ -23,7 +25,8 @@ class LivePage(NamedTuple):
     listen: str = "127.0.0.1"
 
 
-def wanted(watch: bool, options: LivePage) -> LivePage | None:
+def checked_options(watch: bool, options: WatchOptions) -> WatchOptions | None:
+    """None without `--watch`."""
     if not watch and (options.port or options.paused):
         raise InputError("--port and --paused are for the live page, which needs --watch")
     if not 0 <= options.pace <= 1e9:
@@ -36,15 +39,16 @@ def _tell(text: str) -> None:
 
 
 @contextlib.contextmanager
-def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]:
+def watched(watch: WatchOptions | None, title: str) -> Iterator[LiveControls | None]:
     if watch is None:
         yield None
         return
-    from planmend.view.live import Live, serving
+    from planmend.view.live import LiveServer  # aiohttp is slow to import
     from planmend.view.report import write_report
 
-    live = Live(controls := LiveControls(watch.pace, watch.paused), title)
-    with serving(live, watch.listen, watch.port) as address:
+    controls = LiveControls(watch.pace, watch.paused)
+    server = LiveServer(controls, title)
+    with server.running(watch.listen, watch.port) as address:
         _tell(f"Watch it at {address}")
         desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
         if desktop and sys.stderr.isatty():
@@ -58,6 +62,6 @@ def watched(watch: LivePage | None, title: str) -> Iterator[LiveControls | None]
                     _tell(f"planmend: warning: {error}")
             if watch.linger:
                 _tell(f"The page stays up until Ctrl-C, or {watch.linger:g} s after it is closed.")
-            live.asked = time.monotonic()
-            while time.monotonic() - live.asked < watch.linger:
+            server.last_polled = time.monotonic()
+            while time.monotonic() - server.last_polled < watch.linger:
                 time.sleep(0.1)

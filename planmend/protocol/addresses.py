@@ -23,7 +23,7 @@ def role(address: str) -> str:
     return address.partition(".")[0]
 
 
-def party(address: str) -> str:
+def robot_of(address: str) -> str:
     """The name of the robot that an execution or planning agent works for."""
     return address.partition(".")[2]
 
@@ -46,7 +46,9 @@ def hosts(agents: Sequence[str], composition: Composition) -> dict[str, str]:
 
 def traced_name(address: str) -> str | None:
     """The name in a trace's `message` lines; None for the agents that these leave out."""
-    return {"execution": party(address), "planning": f"planner:{party(address)}"}.get(role(address))
+    return {"execution": robot_of(address), "planning": f"planner:{robot_of(address)}"}.get(
+        role(address)
+    )
 
 
 def coordinator(agents: Sequence[str]) -> str:
@@ -55,4 +57,4 @@ def coordinator(agents: Sequence[str]) -> str:
 
 
 def describe(address: str) -> str:
-    return f"the {role(address)} agent" + (f" of {party(address)}" if party(address) else "")
+    return f"the {role(address)} agent" + (f" of {robot_of(address)}" if robot_of(address) else "")

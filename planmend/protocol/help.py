@@ -11,7 +11,7 @@ from enum import Enum
 from typing import Any, Literal
 
 from planmend.formats.base import Record
-from planmend.protocol.messages import Observation, Speech
+from planmend.protocol.messages import FipaMessage, Observation
 
 MAX_DEPTH = 2
 """A request at this depth is met directly or not at all."""
@@ -24,7 +24,7 @@ class Want(Record):
     instead: bool  # these are the step's results, not its needs: the requester will skip it
 
 
-class HelpRequest(Speech):
+class HelpRequest(FipaMessage):
     """From a requester to each teammate: can you make one of these sets of literals hold?"""
 
     performative = "cfp"
@@ -35,22 +35,22 @@ class HelpRequest(Speech):
     unaware_of: list[str] = []
     known: list[Observation] = []  # what the requester has heard of those facts
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         return {"facts": self.wants[0].facts if self.wants else []}
 
 
-class Answer(Speech):
+class Answer(FipaMessage):
     """From a helper to the requester: it has seen something that the requester cannot sense."""
 
     performative = "inform"
     kind: Literal["answer"] = "answer"
     observations: list[Observation]
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         return {"facts": [seen.literal for seen in self.observations]}
 
 
-class Offer(Speech):
+class Offer(FipaMessage):
     """From a helper to the requester: it could bring about one of the wants, by these actions."""
 
     performative = "propose"
@@ -60,16 +60,16 @@ class Offer(Speech):
     detour: int  # how many actions this adds to the helper's plan
     needs_help: bool = False  # the helper must in turn ask for something
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         return {"actions": self.actions}
 
 
-class _Excuse(Speech):
+class _Excuse(FipaMessage):
     """A helper's message that says no, with the reason."""
 
     reason: str
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         return {"reason": self.reason}
 
 
@@ -80,21 +80,21 @@ class Refusal(_Excuse):
     kind: Literal["refusal"] = "refusal"
 
 
-class Acceptance(Speech):
+class Acceptance(FipaMessage):
     """From the requester to a helper: it takes that helper's offer."""
 
     performative = "accept-proposal"
     kind: Literal["acceptance"] = "acceptance"
 
 
-class Rejection(Speech):
+class Rejection(FipaMessage):
     """From the requester to a helper: its offer is not needed, since another has promised."""
 
     performative = "reject-proposal"
     kind: Literal["rejection"] = "rejection"
 
 
-class Promise(Speech):
+class Promise(FipaMessage):
     """From a helper to the requester: the actions of the favour are now in its plan."""
 
     performative = "agree"
@@ -103,7 +103,7 @@ class Promise(Speech):
     helpers: list[str] = []  # those who help the helper
 
 
-class Done(Speech):
+class Done(FipaMessage):
     """From a helper to the requester: the wanted literals hold."""
 
     performative = "inform"
@@ -117,7 +117,7 @@ class Default(_Excuse):
     kind: Literal["default"] = "default"
 
 
-class Cancel(Speech):
+class Cancel(FipaMessage):
     """From the requester to a helper: the help is no longer needed."""
 
     performative = "cancel"
@@ -140,7 +140,7 @@ class Stage(Enum):
     CLOSED = "closed"
 
 
-TRANSITIONS: dict[tuple[Stage, type[Speech]], Stage] = {
+TRANSITIONS: dict[tuple[Stage, type[FipaMessage]], Stage] = {
     (Stage.NEW, HelpRequest): Stage.ASKED,
     (Stage.NEW, Cancel): Stage.CLOSED,
     (Stage.ASKED, Answer): Stage.HELPED,
@@ -165,7 +165,7 @@ class Dialogues:
 
     def __init__(self) -> None:
         self._stages: dict[tuple[str, str], Stage] = {}
-        self.taken: set[tuple[Stage, type[Speech]]] = set()  # the `TRANSITIONS` used so far
+        self.taken: set[tuple[Stage, type[FipaMessage]]] = set()  # the `TRANSITIONS` used so far
 
     @property
     def open(self) -> bool:
@@ -178,7 +178,7 @@ class Dialogues:
     def close(self, conversation: str, peer: str) -> None:
         self._stages[conversation, peer] = Stage.CLOSED
 
-    def advance(self, peer: str, message: Speech) -> bool:
+    def advance(self, peer: str, message: FipaMessage) -> bool:
         """Move on a stage for a message sent or received. Return False if it is out of turn."""
         transition = self.stage(message.conversation, peer), type(message)
         if following := TRANSITIONS.get(transition):

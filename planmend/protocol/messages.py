@@ -230,18 +230,18 @@ class Sensing(Record):
 # Among planning agents, and between each and its execution agent
 
 
-class Speech(Record):
+class FipaMessage(Record):
     """A message with a FIPA performative, in a conversation. A trace shows only these."""
 
     performative: ClassVar[str]
     conversation: str
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         """What the trace shows of its content."""
         return {}
 
 
-class PlanRequest(Speech):
+class PlanRequest(FipaMessage):
     """From an execution agent, through its planning agent, to the coordinator: replan for it."""
 
     performative = "request"
@@ -249,14 +249,14 @@ class PlanRequest(Speech):
     agent: str
 
 
-class StatusQuery(Speech):
+class StatusQuery(FipaMessage):
     """From the coordinator, through each planning agent, to its execution agent: send a status."""
 
     performative = "query-ref"
     kind: Literal["status-query"] = "status-query"
 
 
-class Status(Speech):
+class Status(FipaMessage):
     """From an execution agent, through its planning agent, to the coordinator: how it stands."""
 
     performative = "inform"
@@ -280,7 +280,7 @@ class Situation(Record):
     avoid: list[str]
 
 
-class Auction(Speech):
+class Auction(FipaMessage):
     """From the coordinator to planning agents: bid for these goals."""
 
     performative = "cfp"
@@ -289,7 +289,7 @@ class Auction(Speech):
     goals: list[str]
 
 
-class Bids(Speech):
+class Bids(FipaMessage):
     """From a planning agent to the coordinator: what each goal of an auction would cost it."""
 
     performative = "propose"
@@ -297,7 +297,7 @@ class Bids(Speech):
     costs: dict[str, float]  # only the goals that the bidder could reach alone
 
 
-class Award(Speech):
+class Award(FipaMessage):
     """From the coordinator to a planning agent: plan for these goals, with your own actions."""
 
     performative = "accept-proposal"
@@ -307,11 +307,11 @@ class Award(Speech):
     keep: list[str]  # teammates' goals, which must still hold afterwards
     ranked: bool = False  # only the first of the goals that has a plan is wanted
 
-    def gist(self) -> dict[str, Any]:
+    def traced_fields(self) -> dict[str, Any]:
         return {"facts": self.goals}
 
 
-class OwnPlan(Speech):
+class OwnPlan(FipaMessage):
     """From a planning agent to the coordinator: its plan for the goals that it was awarded."""
 
     performative = "inform"
@@ -320,7 +320,7 @@ class OwnPlan(Speech):
     goal: str | None = None  # the one of a ranked award that they reach
 
 
-class TeamPlan(Speech):
+class TeamPlan(FipaMessage):
     """From the coordinator, through the planning agents, to the execution agents: the new plan."""
 
     performative = "inform"
@@ -333,7 +333,7 @@ class TeamPlan(Speech):
     observations: list[Observation]  # what the team knows, on which the plan rests
 
 
-class LibraryRequest(Speech):
+class LibraryRequest(FipaMessage):
     """From an execution agent to its planning agent: reconfigure the program's plan library."""
 
     performative = "request"
@@ -343,7 +343,7 @@ class LibraryRequest(Speech):
     offline: bool
 
 
-class Library(Speech):
+class Library(FipaMessage):
     """From a planning agent to its execution agent: the reconfigured plan library."""
 
     performative = "inform"

@@ -12,13 +12,13 @@ from typing import Literal
 from pydantic import ValidationError
 
 from planmend.protocol import help
-from planmend.protocol.messages import Speech
+from planmend.protocol.messages import FipaMessage
 
 PROTOCOL = "planmend-help/1"
 MAX_BODY = 200_000
 
 
-class Call(Speech):
+class Call(FipaMessage):
     """From a requester to a helper: a request for help that carries the state to plan from."""
 
     performative = help.HelpRequest.performative
@@ -30,7 +30,7 @@ class Call(Speech):
     unaware_of: list[str] = []
 
 
-class OpenAnswer(Speech):
+class OpenAnswer(FipaMessage):
     """From a helper to the requester: literals that it has seen, and the requester cannot sense."""
 
     performative = help.Answer.performative
@@ -38,14 +38,14 @@ class OpenAnswer(Speech):
     facts: list[str]
 
 
-class Executed(Speech):
+class Executed(FipaMessage):
     """From the requester to an outside helper: its robot has run the actions that it promised."""
 
     performative = "confirm"
     kind: Literal["executed"] = "executed"
 
 
-class Need(Speech):
+class Need(FipaMessage):
     """From the conformance suite to an agent under test: you are stuck, so ask these JIDs."""
 
     performative = "request"
@@ -56,7 +56,7 @@ class Need(Speech):
     deadline: float  # seconds to wait for a silent helper
 
 
-class NotUnderstood(Speech):
+class NotUnderstood(FipaMessage):
     """From either side to the other: its message was malformed, for this reason."""
 
     performative = "not-understood"
@@ -64,13 +64,13 @@ class NotUnderstood(Speech):
     reason: str
 
 
-REPLIES: dict[type[Speech], tuple[type[Speech], ...]] = {
+REPLIES: dict[type[FipaMessage], tuple[type[FipaMessage], ...]] = {
     Call: (help.Offer, help.Refusal, OpenAnswer),
     help.Acceptance: (help.Promise, help.Default),
     Executed: (help.Done,),
 }
 
-KINDS: dict[str, type[Speech]] = {
+KINDS: dict[str, type[FipaMessage]] = {
     shape.model_fields["kind"].default: shape
     for shape in (
         Call,
@@ -94,12 +94,12 @@ class MalformedError(ValueError):
     """A peer's message breaks the protocol's format. It is the peer's mistake, not ours."""
 
 
-def encode(message: Speech) -> str:
+def encode(message: FipaMessage) -> str:
     head = {"protocol": PROTOCOL, "performative": message.performative}
     return json.dumps(head | message.model_dump(mode="json"))
 
 
-def decode(body: str) -> Speech:
+def decode(body: str) -> FipaMessage:
     """The message in a body. Unknown keys are ignored. Raises `MalformedError`."""
     if len(body) > MAX_BODY:
         raise MalformedError(f"the body is over {MAX_BODY:,} characters")

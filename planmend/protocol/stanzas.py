@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 
-from planmend.protocol.messages import Speech
+from planmend.protocol.messages import FipaMessage
 
 
 def username(host: str) -> str:
@@ -16,7 +16,7 @@ def username(host: str) -> str:
     return f"{plain}~{hashlib.sha256(host.encode()).hexdigest()[:12]}"
 
 
-def fipa_headers(speech: Speech) -> dict[str, str]:
+def fipa_headers(speech: FipaMessage) -> dict[str, str]:
     """The performative and the conversation as SPADE metadata, for its templates to match on."""
     conversation = speech.conversation.encode("unicode_escape").decode()
     return {"performative": speech.performative, "conversation-id": conversation}

@@ -15,7 +15,7 @@ from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.ground import Action
 from planmend.model.state import Partial, difference
-from planmend.protocol.addresses import CONTROL, execution, party
+from planmend.protocol.addresses import CONTROL, execution, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
     Abort,
@@ -102,7 +102,7 @@ class WorldAgent(Agent):
         self._agenda.expect(number, fault)
 
     def receive(self, sender: str, message: Message) -> None:
-        agent = party(sender)
+        agent = robot_of(sender)
         match message:
             case Injection():
                 self.expect(message.number, message.fault)

@@ -156,7 +156,7 @@ class ControlAgent:
         for address in silent:
             if address in (WORLD, self._coordinator):
                 raise PlatformError(f"{addresses.describe(address)} is gone, and has no stand-in")
-        names = sorted({addresses.party(address) for address in silent})
+        names = sorted({addresses.robot_of(address) for address in silent})
         gone = sorted({*silent, *map(execution, names)})
         self._gone.update(gone)
         self._awaited -= self._gone
@@ -264,7 +264,7 @@ class ControlAgent:
             elif isinstance(message, Fired):
                 self.recorder.fired.update(message.faults)
             elif isinstance(message, Heartbeat):
-                self._detector.heard(addresses.party(sender))
+                self._detector.heard(addresses.robot_of(sender))
             elif isinstance(message, GoalChange):
                 self._change_goals(message.add, message.remove)
             elif isinstance(message, Intentions):

@@ -13,7 +13,7 @@ from typing import Literal
 
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Fault, LinkFault, Scenario
-from planmend.protocol.addresses import execution, party
+from planmend.protocol.addresses import execution, robot_of
 from planmend.protocol.frames import Delivery, Sent
 
 DUPLICATE_DELAY = 1
@@ -58,7 +58,9 @@ class Links:
             for number in numbers:
                 self._fired(number)
             if numbers:
-                self._record(trace.Link(t=now, sender=party(sender), to=party(sent.to), fate=fate))
+                self._record(
+                    trace.Link(t=now, sender=robot_of(sender), to=robot_of(sent.to), fate=fate)
+                )
             return bool(numbers)
 
         if strikes("dropped", [n for n, fault in faults.items() if luck.random() < fault.drop]):

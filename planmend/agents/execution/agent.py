@@ -35,7 +35,7 @@ from planmend.model.state import Partial
 from planmend.model.steps import Step
 from planmend.protocol import help
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import CONTROL, party
+from planmend.protocol.addresses import CONTROL, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.steps import decode_steps
 from planmend.recovery.precomputation import SITTING_NODES, SLICE_NODES
@@ -106,9 +106,9 @@ class ExecutionAgent(Agent):
                 self.helper.forget(agent)
                 self._hear_news()
             case _ if isinstance(message, help.ToHelper):
-                self.helper.receive(party(sender), message)
+                self.helper.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
-                self.requester.receive(party(sender), message)
+                self.requester.receive(robot_of(sender), message)
 
     def _perceive(self, percept: m.Percept) -> None:
         step = self.mind.current

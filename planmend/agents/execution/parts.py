@@ -10,7 +10,7 @@ from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.model.grounding.grounder import Grounder
-from planmend.protocol.addresses import party
+from planmend.protocol.addresses import robot_of
 from planmend.protocol.messages import Problem
 from planmend.recovery.reactive import ReactivePlanner
 
@@ -29,7 +29,7 @@ class AgentParts:
 
     @classmethod
     def of(cls, context: Context, problem: Problem) -> AgentParts:
-        name = party(context.address)
+        name = robot_of(context.address)
         mind = MentalState(problem, name)
         monitor = Monitor(mind)
         executor = Executor(context, mind, problem)

@@ -28,7 +28,7 @@ class PlanningAgent(Agent):
         self, context: Context, briefing: m.Briefing, new_planner: Callable[[Rules], Planner]
     ) -> None:
         super().__init__(context)
-        problem, name = briefing.problem, addresses.party(context.address)
+        problem, name = briefing.problem, addresses.robot_of(context.address)
         self._executor = addresses.execution(name)
         self._coordinator_address = addresses.coordinator(problem.agents)
         with context.timing("planning"):
@@ -60,7 +60,7 @@ class PlanningAgent(Agent):
             elif isinstance(message, m.Award):
                 self.context.send(sender, self._plan(message))
             else:
-                self._coordinator.receive(addresses.party(sender), message)
+                self._coordinator.receive(addresses.robot_of(sender), message)
 
     def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)

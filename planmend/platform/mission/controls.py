@@ -1,7 +1,7 @@
-"""A person's hand on a simulated mission: its pace, and faults and goals added on the way.
+"""Steering a simulated mission while it runs: its pace, and faults and goals added on the way.
 
-Any thread may use it. What is added reaches the agents between two instants, just as it would
-have from the scenario, so the mission can be run again from a file.
+What is added reaches the agents between two instants, just as it would have from the scenario, so
+the mission can be run again from a file.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from planmend.formats.document import Document
 from planmend.formats.scenario.file import read_scenario
 from planmend.formats.scenario.schema import ActionFault, Expect, Fault
 from planmend.formats.summary import recorded
-from planmend.mission import Pddl
+from planmend.mission import Mission, Pddl
 from planmend.pddl.source import Source
 from planmend.platform.mission.assembly import assemble
 from planmend.platform.mission.folder import scenario_text
@@ -32,16 +32,19 @@ CATCH_UP_SECONDS = 0.5  # so that the clock does not leap after a long planner c
 
 
 class LiveControls:
+    """A mission's pacer, which the live page operates. Any thread may use it."""
+
     def __init__(self, pace: float, paused: bool) -> None:
         """`pace` is mission time in a second. At 0 nothing waits."""
         self.pace, self.paused = pace, paused
         self.clock = 0.0  # as a viewer should show it; it runs on between instants
         self.mission_run: MissionRun | None = None
         self._lock = threading.Lock()
+        self._adding = threading.Lock()  # so that each fault is checked against all before it
         self._steps = 0
-        self._read = time.monotonic()
-        self._orders: list[Fault] = []
-        self._sent = 0  # of them
+        self._last_called = time.monotonic()
+        self._added: list[Fault] = []
+        self._sent = 0  # how many of them the control agent has been given
 
     def attach(self, mission_run: MissionRun) -> None:
         """Begin to steer this run, whose pacer these controls are."""
@@ -55,7 +58,7 @@ class LiveControls:
 
     def status(self) -> dict[str, object]:
         with self._lock:
-            added, now = self._orders[self._sent :], 0.0
+            added, now = self._added[self._sent :], 0.0
             if mission_run := self.mission_run:
                 added[:0] = mission_run.control.faults[len(mission_run.mission.scenario.faults) :]
                 now = mission_run.control.now
@@ -77,45 +80,44 @@ class LiveControls:
         with self._lock:
             self.paused, self._steps = True, self._steps + 1
 
-    def add(self, given: dict[str, Any], ordered: Callable[[str], int]) -> None:
-        """A fault as a scenario has it, without its time. Raises `InputError`.
+    def add(self, given: dict[str, Any], commanded: Callable[[str], int]) -> None:
+        """Add a fault, written as in a scenario but without its time. Raises `InputError`.
 
-        An action's occurrences count from now on, and `ordered` tells how many went before.
+        An action's occurrences count from now on, and `commanded` tells how many went before.
+        The mission goes on while the fault is checked.
         """
-        with self._lock:
-            if not self.mission_run or not self.open:
-                raise InputError("there is no simulated mission under way")
+        with self._adding:
+            with self._lock:
+                mission_run = self._open_run()
+                known = [*mission_run.control.faults, *self._added[self._sent :]]
             if timed := sorted({"at", "until"} & {key.strip().lower() for key in given}):
                 raise InputError(f"leave out '{timed[0]}': it happens at the next instant")
-            if len(self._orders) >= MAX_FAULTS:
+            if len(self._added) >= MAX_FAULTS:
                 raise InputError(f"a mission takes at most {MAX_FAULTS} faults from its page")
-            mission = self.mission_run.mission
-            data = mission.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-            known = [*self.mission_run.control.faults, *self._orders[self._sent :]]
-            data["faults"] = [fault.model_dump(mode="json", exclude_unset=True) for fault in known]
-            data["faults"].append(given if "action" in given else {"at": 0, **given})
-            try:
-                document = Document(Source("", json.dumps(data, ensure_ascii=False)))
-                pddl = Pddl(mission.domain, mission.problem, mission.files, [])
-                fault = assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
-            except InputError as error:
-                raise InputError(error.cause) from None
-        if isinstance(fault, ActionFault):
-            ahead = 1 if fault.occurrence == "all" else fault.occurrence
-            fault = fault.model_copy(update={"occurrence": ordered(fault.action) + ahead})
-        with self._lock:
-            self._orders.append(fault)
+            fault = _checked(given, mission_run.mission, known)
+            if isinstance(fault, ActionFault):
+                ahead = 1 if fault.occurrence == "all" else fault.occurrence
+                fault = fault.model_copy(update={"occurrence": commanded(fault.action) + ahead})
+            with self._lock:
+                self._open_run()  # it may have ended meanwhile
+                self._added.append(fault)
+
+    def _open_run(self) -> MissionRun:
+        if not self.mission_run or not self.open:
+            raise InputError("there is no simulated mission under way")
+        return self.mission_run
 
     def __call__(self, upcoming: float) -> Proceed | None:
+        """As a `Pacer`: whether the control agent may go on to the instant `upcoming`."""
         with self._lock:
             now = self.mission_run.control.now if self.mission_run else 0
-            then, self._read = self._read, time.monotonic()
+            then, self._last_called = self._last_called, time.monotonic()
             self.clock = max(self.clock, now)
-            if orders := self._orders[self._sent :]:
-                self._sent, at = len(self._orders), min(upcoming, self.clock // 1 + 1)
-                return Proceed(faults=[_timed(fault, at) for fault in orders])
+            if unsent := self._added[self._sent :]:
+                self._sent, at = len(self._added), min(upcoming, self.clock // 1 + 1)
+                return Proceed(faults=[_timed(fault, at) for fault in unsent])
             if not self.paused:
-                passed = min(self._read - then, CATCH_UP_SECONDS) * self.pace
+                passed = min(self._last_called - then, CATCH_UP_SECONDS) * self.pace
                 hurry = not self.pace or upcoming == math.inf
                 self.clock = upcoming if hurry else min(upcoming, self.clock + passed)
             elif self._steps:
@@ -126,8 +128,10 @@ class LiveControls:
             return Proceed() if due else None
 
     def save(self) -> Path:
-        """The mission with all that was added, beside the run's own files. If it is over, the
-        scenario expects what happened."""
+        """Write the scenario with all that was added, in the run's folder.
+
+        If the mission is over, the scenario expects what happened.
+        """
         if not (mission_run := self.mission_run) or not mission_run.out:
             raise InputError("the mission has not begun")
         recorder = mission_run.control.recorder
@@ -146,6 +150,19 @@ class LiveControls:
         except OSError as error:
             raise InputError(f"cannot write this: {error.strerror}", str(path)) from None
         return path
+
+
+def _checked(given: dict[str, Any], mission: Mission, known: list[Fault]) -> Fault:
+    """Read the fault as if it stood last in the mission's scenario, after the `known` ones."""
+    data = mission.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    data["faults"] = [fault.model_dump(mode="json", exclude_unset=True) for fault in known]
+    data["faults"].append(given if "action" in given else {"at": 0, **given})
+    try:
+        document = Document(Source("", json.dumps(data, ensure_ascii=False)))
+        pddl = Pddl(mission.domain, mission.problem, mission.files, [])
+        return assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
+    except InputError as error:
+        raise InputError(error.cause) from None
 
 
 def _timed(fault: Fault, at: float) -> Fault:

@@ -15,14 +15,14 @@ from planmend.formats.summary import Summary
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
 from planmend.protocol.help import TRANSITIONS, Stage
-from planmend.protocol.messages import Speech
+from planmend.protocol.messages import FipaMessage
 from planmend.simulation.agent import SimulationAgent
 from planmend.validation.exploration import boundaries
 
 _DELAYS = ("command_delay", "reply_delay")
 
 
-def _transition(stage: Stage, message: type[Speech]) -> str:
+def _transition(stage: Stage, message: type[FipaMessage]) -> str:
     return f"help: {message.model_fields['kind'].default} when {stage.value}"
 
 

@@ -13,8 +13,8 @@ from planmend.model.state import Partial
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
 from planmend.pddl.task import Atom, to_atom
-from planmend.view.scene.atlas import Atlas
-from planmend.view.scene.fates import GoalHistory
+from planmend.view.scene.histories import GoalHistory
+from planmend.view.scene.map import MapHistory
 
 
 class Replay:
@@ -24,7 +24,7 @@ class Replay:
         self._model = Model(mission.task, mission.agents, mission.scenario.durations)
         self._state = self._model.initial
         self._goals = goals
-        self.atlas = Atlas(mission)
+        self.map = MapHistory(mission)
 
     def take(self, event: trace.Event) -> None:
         """Raises `InputError` if the trace is of another mission."""
@@ -33,9 +33,9 @@ class Replay:
             case trace.ActionStart(agent=agent):
                 action = model.own_action(agent, event.action)
                 added, removed = map(facts.atoms, model.effects(action, self._state))
-                self.atlas.set_out(agent, event.t, event.t + action.duration, added, removed)
+                self.map.set_out(agent, event.t, event.t + action.duration, added, removed)
             case trace.ActionEnd(agent=agent):
-                self.atlas.arrive(agent, event.t, ok := event.status == "ok")
+                self.map.arrive(agent, event.t, ok := event.status == "ok")
                 if ok:
                     action = model.own_action(agent, event.action)
                     self._change(event.t, model.effects(action, self._state))
@@ -51,7 +51,7 @@ class Replay:
     def _change(self, t: float, effects: Partial, fault: bool = False) -> None:
         change, self._state = effects.broken(self._state), effects.apply(self._state)
         added, removed = map(self._model.facts.atoms, change)
-        self.atlas.change(t, added, removed, fault)
+        self.map.change(t, added, removed, fault)
         self._judge(t)
 
     def _judge(self, t: float) -> None:

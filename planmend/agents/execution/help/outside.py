@@ -15,16 +15,18 @@ from planmend.errors import InputError
 from planmend.model.state import true_facts
 from planmend.pddl.task import covers, to_text
 from planmend.protocol import help, open_help
-from planmend.protocol.messages import Observation, Speech
+from planmend.protocol.messages import FipaMessage, Observation
 from planmend.recovery.favour import Favour
 
 
 class OutsideAgent(Protocol):
     """A connection to one outside agent."""
 
-    def tell(self, message: Speech) -> None: ...
+    def tell(self, message: FipaMessage) -> None: ...
 
-    def ask(self, message: Speech, replies: tuple[type[Speech], ...]) -> Speech | None:
+    def ask(
+        self, message: FipaMessage, replies: tuple[type[FipaMessage], ...]
+    ) -> FipaMessage | None:
         """Its first reply of one of these kinds in the message's conversation; None if too late."""
 
     def hang_up(self) -> None:
