@@ -20,7 +20,8 @@ AgentTypes = Annotated[
     str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
 ]
 Planner = Annotated[
-    str | None, typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: auto.")
+    str | None,
+    typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: the scenario's, or auto."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="For faults left to chance.")]
 Login = Annotated[
@@ -72,7 +73,10 @@ Functions = Annotated[
 
 Recovery = Annotated[
     str | None,
-    typer.Option(metavar="LEVELS", help="Any of reactive,help,replan, or none. Default: all."),
+    typer.Option(
+        metavar="LEVELS",
+        help="Any of reactive,help,replan, or none. Default: the scenario's, or all.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")]
 Jobs = Annotated[

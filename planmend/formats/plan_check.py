@@ -78,9 +78,10 @@ def _window(model: Model, entries: Sequence[PlanLine], done: int) -> list[int]:
             break
         if not done >> number & 1:
             found.append(number)
-            duration = action.duration if stated is None else stated
-            scale = 1 if model.task.temporal else 0  # a classical action takes no time
-            horizon = min(horizon, round(start + duration * scale, 9))
+            end = start  # a classical action takes no time
+            if model.task.temporal:
+                end += action.duration if stated is None else stated
+            horizon = min(horizon, round(end, 9))
     return found
 
 

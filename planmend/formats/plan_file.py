@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 import operator
 import re
 from collections.abc import Iterator, Sequence
@@ -66,7 +67,11 @@ def _entry(text: str, model: Model) -> PlanLine:
         shapes = "(ACTION ARGUMENTS) or TIME: (ACTION ARGUMENTS) [DURATION]"
         raise InputError(f"expected {shapes}, found {brief(text)}")
     action = model.parse_action(sexpr.parse(Source("", call[1])))
-    return PlanLine(action, time and float(time[1]), float(call[2]) if call[2] else None)
+    start = float(time[1]) if time else None
+    duration = float(call[2]) if call[2] else None
+    if math.inf in (start, duration):
+        raise InputError(f"a time or a duration is too large in {brief(text)}")
+    return PlanLine(action, start, duration)
 
 
 def write_plan(model: Model, entries: Sequence[PlanLine]) -> Iterator[str]:

@@ -2,5 +2,5 @@
 
 Start with `agent`, which puts the parts together.
 
-May import, from within `agents`: base, beliefs.
+May import, from within `agents`: base, beliefs, goals.
 """

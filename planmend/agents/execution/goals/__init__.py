@@ -1,4 +1,4 @@
 """Where an execution agent's goals come from: its planner, a strategy, or a program.
 
-May import, from within `execution`: executor, goal_manager, monitor.
+May import, from within `execution`: parts.
 """

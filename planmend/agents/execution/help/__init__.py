@@ -1,4 +1,4 @@
 """Both sides of the help protocol: the requester, and the helper with its policy.
 
-May import, from within `execution`: dead_ends, executor, monitor.
+May import, from within `execution`: board, dead_ends, mental_state, parts.
 """
