@@ -131,7 +131,7 @@ def test_actions_that_overlap_are_put_in_an_order_that_works(shop):
         ),
         ("1.001: (move", "(move", "3: either every action has a time in front of it, or none"),
         ("1.001: (move r1 store lab)", "Solution found!", "3: expected (ACTION ARGUMENTS) or"),
-        ("15.006:", "1e999:", "7: a time or a duration is too large"),
+        ("15.006:", "1e999:", "8: a time or a duration is too large"),
         ("15.006:", ";", "7: the plan ends without reaching (lies crate store)"),
         (BY_ONE_ROBOT, "", "1: the plan ends without reaching (lies box lab) and 1 more"),
     ],

@@ -96,7 +96,7 @@ def test_however_a_restart_fails_the_robot_falls_back(shop, monkeypatch, restart
 def test_a_restart_is_ordered_again_when_the_robots_connect_anew(shop):
     context, agent_systems = (
         Context("simulation"),
-        read_systems(shop.load(**soccer()).as_problem()).agent_systems,
+        read_systems(shop.load(**soccer()).as_problem()).by_agent,
     )
     components = RealComponents(context, agent_systems)
     components.obey(
