@@ -8,8 +8,11 @@ from dataclasses import dataclass, field
 from planmend.formats.scenario.schema import Scenario
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
-from planmend.pddl.task import Task
+from planmend.pddl.task import Owner, Task
+from planmend.pddl.terminal import is_script, read_script
 from planmend.protocol.messages import Problem, ProgramText
+
+SCRIPT = "problem.script"
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,26 @@ class Pddl:
     files: Sequence[str]  # the files it was read from; it is named after the first
     warnings: Sequence[str]
     bare: bool = False  # the user wrote no PDDL, so the agents' goals are all that there are
+    # The user's own text of a file that had to be rewritten, by its name in a run's folder.
+    originals: dict[str, Source] = field(default_factory=dict)
 
     @classmethod
     def of(cls, domain: Source, problem: Source) -> Pddl:
-        warnings = (*domain.warnings, *problem.warnings, *read_task(domain, problem).warnings)
-        return cls(domain, problem, (problem.name, domain.name), warnings)
+        """The problem may be a script for PlanSys2's terminal. Raises `InputError`."""
+        files, warnings = (problem.name, domain.name), [*domain.warnings, *problem.warnings]
+        originals = {}
+        if is_script(problem):
+            originals[SCRIPT] = problem
+            text, about_both = read_script(domain, problem)
+            problem = Source(f"{problem.name} (as PDDL)", text)
+            warnings += about_both
+        else:
+            warnings += read_task(domain, problem).warnings
+        sources = {"domain": domain, "problem": problem}
+        for kind, text in read_task(domain, problem).repaired.items():
+            originals[f"{kind}.original.pddl"] = sources[kind]
+            sources[kind] = Source(sources[kind].name, text)
+        return cls(sources["domain"], sources["problem"], files, warnings, originals=originals)
 
 
 @dataclass(frozen=True)
@@ -69,10 +87,13 @@ class Mission:
     fault_lines: dict[int, int] = field(default_factory=dict)  # by a fault's place in the list
     programs: dict[str, UserProgram] = field(default_factory=dict)  # by agent
     flaws: tuple[str, ...] = ()  # the warnings that show a program's plan to be invalid
+    owners: dict[str, Owner] = field(default_factory=dict)  # as `Task.owners`
+    decision: str | None = None  # who the agents are, if that had to be worked out
+    originals: dict[str, Source] = field(default_factory=dict)  # as `Pddl.originals`
 
     @property
     def task(self) -> Task:
-        return read_task(self.domain, self.problem)
+        return read_task(self.domain, self.problem, self.owners)
 
     def as_problem(self, wall_clock: bool = False) -> Problem:
         """The part of the mission that every agent is told in its briefing."""
@@ -89,4 +110,5 @@ class Mission:
             wall_clock=wall_clock,
             open_ended=scenario.time_limit is None and not wall_clock,
             rules=scenario.rules(),
+            owners=self.owners,
         )

@@ -1,4 +1,4 @@
-"""What a user is told beyond errors: warnings, likely agent types, a schema, a first mission."""
+"""What a user is told beyond errors: warnings, a schema, a first mission."""
 
 import json
 
@@ -7,25 +7,12 @@ import pytest
 import yaml
 
 import planmend
-from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANT, ROOT, FinishedRun, cli, shipped
+from missions import ROOT, FinishedRun, cli, shipped
 from planmend.platform.mission.loading import bundled
 
 MARS = shipped("mars", "two-rovers", "rover", "lander")
 LINE = ("1-2 2-3", {"a": 1, "b": 1}, {"k": 3})
 SCHEMA = ROOT / "docs" / "scenario.schema.json"
-
-
-@pytest.mark.parametrize("files", [MARS, PLANT, DELIVERY, HARBOUR, COURIERS, AIR_TAXI])
-def test_the_likely_agent_types_are_suggested(shop, files):
-    found = shop.refusal(**files | {"agent_types": []})
-    suggested = found.partition("(try agent_types: [")[2].removesuffix("])").split(", ")
-    assert sorted(suggested) == sorted(files["agent_types"])
-
-
-def test_and_the_missing_one_for_an_action_without_an_agent(shop):
-    found = shop.refusal(**MARS | {"agent_types": ["rover"]})
-    assert "action 'raise_antenna' belongs to no agent" in found
-    assert found.endswith("(try agent_types: [rover, lander])")
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_check_validates_without_running(tmp_path):
         (["run", "mars-rover"], "did you mean 'mars-rovers'"),
         (["check", "gone.yaml"], "gone.yaml: cannot read the file"),
         (["run", MARS], "needs its problem file"),
-        (["run", MARS, PROBLEM], "(try --agent-types rover,lander)"),
+        (["run", MARS, PROBLEM, "--agent-types", "rovr"], "did you mean 'rover'"),
         (["run", "mars-rovers", "--recovery", "replann"], "did you mean 'replan'"),
         (["run", "mars-rovers", "--transport", "pigeon"], "choose from xmpp, memory"),
         (["run", "mars-rovers", "--seed", "x"], "--seed"),

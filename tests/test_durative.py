@@ -16,7 +16,7 @@ MOVE = "(move r1 store lab)"
 
 
 def workshop(shop, actions, init="", goal="(done)", extra="", **scenario):
-    domain = f"""(define (domain d) (:types bot) {extra}
+    domain = f"""(define (domain d) (:requirements :typing :durative-actions) (:types bot) {extra}
       (:predicates (done) (lit) (p) (q) (free) (served ?b - bot))
       {actions})"""
     problem = f"(define (problem p) (:domain d) (:objects a b - bot) (:init {init}) (:goal {goal}))"
@@ -205,16 +205,16 @@ MEND = durative("mend", 2, "(over all (lit))", "(at end (done))")
 @pytest.mark.parametrize(
     ("actions", "message"),
     [
-        (MATCH + MEND, "for (done), (mend a) needs (lit) from (strike a) in mid-run"),
+        (MATCH + MEND, "(done) needs actions to overlap: (mend a) needs (lit) from (strike b)"),
         (
             durative("left", 2, "(at end (q))", "(at start (p)) (at end (done))")
             + durative("right", 2, "(at end (p))", "(at start (q))"),
-            "(left a) needs (q) from (right a)",
+            "(left a) needs (q) from (right b)",
         ),
         (
             durative("wait", 5, "(at start (not (p))) (at end (p))", "(at end (done))")
             + durative("set", 1, "", "(at end (p))"),
-            "(wait a) needs (p) from (set a)",
+            "(wait a) needs (p) from (set b)",
         ),
     ],
 )
@@ -223,6 +223,19 @@ def test_a_problem_whose_actions_must_overlap_is_refused_by_name(shop, actions, 
     assert found.startswith("d.pddl:")
     assert "(required concurrency) are not supported" in found
     assert message in found
+
+
+@pytest.mark.parametrize("init", ["", "(lit)"])
+def test_a_goal_for_which_one_robot_must_do_two_things_at_once_is_lost_for_that_reason(shop, init):
+    """With the light on at first, only a search shows that the match is needed."""
+    dusk = durative("prepare", 1, "", "(at end (p)) (at end (not (lit)))", "a")
+    actions = durative("strike", 5, "", "(at start (lit)) (at end (not (lit)))", "a")
+    actions += durative("mend", 2, "(over all (lit)) (at start (p))", "(at end (done))", "a")
+    reasons = shop.run_mission(**workshop(shop, actions + dusk, init)).summary.reasons
+    assert reasons == {
+        "(done)": "it needs actions to overlap: (mend a) needs (lit) from (strike a) in mid-run, "
+        "and a runs one action at a time"
+    }
 
 
 def test_but_not_if_this_problem_can_do_without(shop):
@@ -234,11 +247,10 @@ def test_but_not_if_this_problem_can_do_without(shop):
     ("old", "new", "message"),
     [
         ("(= ?duration 2)", "(<= ?duration 2)", "duration inequalities are not supported"),
-        ("(= ?duration 2)", "2", "expected (= ?duration NUMBER), found 2"),
         ("(= ?duration 2)", "(= ?duration -2)", "expected a duration from 0 to"),
         ("(= ?duration 2)", "(= ?duration (ful ?b))", "unknown function 'ful' (did you mean"),
         (":duration (= ?duration 2)", "", "action 'mend' has no :duration"),
-        (":condition", ":precondition", "(did you mean ':condition'?)"),
+        (":condition", ":conditon", "(did you mean ':condition'?)"),
         ("(over all (lit))", "(lit)", "expected (at start ...), (over all ...) or (at end ...)"),
         ("(at end (done))", "(over all (done))", "expected (at start EFFECT) or (at end EFFECT)"),
         (

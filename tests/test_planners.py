@@ -13,7 +13,15 @@ from planmend.planning.child import NoPlan
 from planmend.planning.flat import FlatAxiom, FlatProblem, Operator
 
 # Switches come on in pairs, and an odd number is wanted: only visiting every state proves it.
-PARITY = """(define (domain parity) (:types hand switch) (:predicates (on ?s - switch))
+
+
+def gave_up(limit, planner="fast-downward"):
+    tried = f"{planner} planned for it alone with the whole team's actions"
+    return f"no plan was found within {limit}, though one may exist: {tried}"
+
+
+PARITY = """(define (domain parity) (:requirements :adl) (:types hand switch)
+  (:predicates (on ?s - switch))
   (:action flip :parameters (?h - hand ?a ?b - switch) :precondition (not (= ?a ?b))
     :effect (and (when (on ?a) (not (on ?a))) (when (not (on ?a)) (on ?a))
                  (when (on ?b) (not (on ?b))) (when (not (on ?b)) (on ?b)))))"""
@@ -41,9 +49,7 @@ def test_the_time_limit_kills_the_planner_and_says_so(shop, name):
     limits = {"planner": name, "planner_time_limit": 0.3}
     finished = shop.run_mission(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
     assert f"{name} was stopped at its time limit of 0.3 s" in finished.events("notice")[0]["text"]
-    assert list(finished.summary.reasons.values()) == [
-        "no plan was found within 0.3 s, the time limit"
-    ]
+    assert list(finished.summary.reasons.values()) == [gave_up("0.3 s, the time limit", name)]
     assert psutil.Process().children() == []
 
 
@@ -57,9 +63,7 @@ def test_the_memory_limit_kills_the_planner_and_says_so(shop, name):
     limits = {"planner": name, "planner_memory_limit": 1}
     finished = shop.run_mission(**shop.pddl(PARITY, ALL_ON, agent_types=["hand"], **limits))
     assert f"{name} was stopped at its memory limit of 1 MB" in finished.events("notice")[0]["text"]
-    assert list(finished.summary.reasons.values()) == [
-        "no plan was found within 1 MB, the memory limit"
-    ]
+    assert list(finished.summary.reasons.values()) == [gave_up("1 MB, the memory limit", name)]
     assert psutil.Process().children() == []
 
 
@@ -79,8 +83,8 @@ def downward(shop, monkeypatch):
 
 
 NO_WAY = "no sequence of the team's actions reaches it"
-NO_TIME = "no plan was found within 30 s, the time limit"
-NO_MEMORY = "no plan was found within 4096 MB, the memory limit"
+NO_TIME = gave_up("30 s, the time limit")
+NO_MEMORY = gave_up("4096 MB, the memory limit")
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from missions import AIR_TAXI, DELIVERY, HARBOUR
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.steps import Step
+from planmend.model.work import SECOND
 from planmend.pddl.task import to_atom
 from planmend.recovery import precomputation, search
 from planmend.recovery.remaining import RemainingPlan
@@ -42,6 +43,28 @@ def test_a_long_repair_among_many_idle_choices_is_prepared_for(shop):
     assert (len(recovery["actions"]), recovery["precomputed"]) == (6, True)
 
 
+def test_precomputation_keeps_to_its_allowance(shop):
+    ways = " ".join(f"w{n}" for n in range(30))
+    lenses = " ".join(f"l{n}" for n in range(30))
+    charts = " ".join(f"(chart l{n} w{n}) (suits l{n} w{n})" for n in range(30))
+    problem = f"""(define (problem p) (:domain turret)
+      (:objects r - bot {ways} - way {lenses} - lens)
+      (:init (facing r w0) (free r) {charts}) (:goal (and (seen w1) (seen w2) (seen w3))))"""
+    run = shop.run_mission(**shop.pddl(TURRET, problem, agent_types=["bot"]))
+
+    def spent(allowance):
+        model = Model(run.mission.task, ["r"])
+        plan = model.transitions(map(model.action, run.did("r")), model.initial)
+        steps = [Step.of(transition, n, "r", str(n)) for n, transition in enumerate(plan)]
+        steps.append(Step.finish("r", model.goal(model.task.goals).literals))
+        work = precomputation.Precomputation(Grounder(model, ["r"]), allowance)
+        while not work.covers(steps):
+            work.advance(RemainingPlan.of("r", [], steps), model.initial, (), math.inf)
+        return model.meter.total
+
+    assert spent(SECOND / 100) < SECOND / 4 < spent(math.inf)
+
+
 def prepared(nodes, between=lambda: None):
     mission = planmend.load("blocked-path")
     model, agent, plans = Model(mission.task, mission.agents), "rover_a", []
@@ -69,7 +92,7 @@ def test_a_slice_is_one_search_and_the_slices_add_up_to_the_whole(monkeypatch):
             super().__init__(*arguments, **options)
 
     monkeypatch.setattr(precomputation, "Search", Counted)
-    assert prepared(precomputation.SLICE_NODES, lambda: slices.append(0)) == whole
+    assert prepared(precomputation.SLICE, lambda: slices.append(0)) == whole
     assert max(slices[1:]) == 1 < sum(slices[1:])
 
 

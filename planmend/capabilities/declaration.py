@@ -11,7 +11,7 @@ from planmend.errors import brief, unknown
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario.schema import ComponentFault, Scenario
 from planmend.formats.scenario.system import MAX_PARTS, System
-from planmend.pddl.task import Task
+from planmend.pddl.task import ANYONE, Task
 
 _KINDS = {
     "components": "component",
@@ -25,7 +25,9 @@ def system_of(task: Task, agent: str, keys: Collection[str]) -> list[str]:
     """The keys of `systems` that apply to the agent: its own name, or else its types."""
     if agent in keys:
         return [agent]
-    return [k for k in keys if k in task.signature.objects[agent] or (k, agent) in task.init]
+    return [
+        k for k in keys if k in task.signature.objects.get(agent, ()) or (k, agent) in task.init
+    ]
 
 
 def check_systems(
@@ -46,6 +48,10 @@ def check_systems(
             cause = unknown("agent or type of agent", key, [*agents, *scenario.agent_types])
             raise document.mistake(("systems", key), cause)
         warnings += _SystemCheck(system, task, document, ("systems", key)).run()
+        for action in system.actions:
+            if _names_no_agent(task, action, agents):
+                cause = f"'{action}' names no agent, so it is planned without these capabilities"
+                warnings.append(str(document.mistake(("systems", key, "actions", action), cause)))
 
     def require(key: Key, agent: str, names: Iterable[str]) -> None:
         for name in names:
@@ -64,6 +70,11 @@ def check_systems(
             if misfit := _misfit(fault, by_agent[fault.agent], scenario):
                 raise document.mistake(("faults", number), misfit)
     return warnings
+
+
+def _names_no_agent(task: Task, action: str, agents: Sequence[str]) -> bool:
+    arguments = (name for p in task.calls[action] for name in task.signature.members(p.types))
+    return task.owner((action, *arguments), agents) == ANYONE
 
 
 def _misfit(fault: ComponentFault, system: System, scenario: Scenario) -> str | None:

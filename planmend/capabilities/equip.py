@@ -63,9 +63,14 @@ def equip(
     anyone = (Parameter("?agent", ("object",)),)
     signature = Signature(
         {**old.supertypes, **{kind: frozenset([kind, "object"]) for kind in kinds}},
-        {name: types.union(roles.get(name, ())) for name, types in old.objects.items()},
+        # An agent that is no object of the problem gets only these types, and not `object`.
+        {
+            name: old.objects.get(name, frozenset()).union(roles.get(name, ()))
+            for name in dict.fromkeys([*old.objects, *roles])
+        },
         {**old.predicates, **{atom[0]: anyone for atom in facts}},
         old.functions,
+        old.object_fluents,
     )
     needs = {}
     for agent_system in agent_systems:

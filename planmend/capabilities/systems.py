@@ -21,8 +21,6 @@ from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State, all_true, bits, is_true
 from planmend.model.steps import Step
-from planmend.pddl.reader import read_task
-from planmend.pddl.source import Source
 from planmend.pddl.task import to_text
 from planmend.protocol.messages import Problem
 
@@ -31,7 +29,7 @@ class Systems:
     """Every agent's system, and the task with those systems fitted into it."""
 
     def __init__(self, problem: Problem) -> None:
-        task = read_task(Source("domain", problem.domain), Source("problem", problem.problem))
+        task = problem.task
         self.pddl = task  # as its files have it
         system_models = {key: SystemModel(system, task) for key, system in problem.systems.items()}
         self.by_agent = {

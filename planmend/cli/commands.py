@@ -50,6 +50,13 @@ def warn(warnings: Iterable[str]) -> None:
         print(printable(f"planmend: warning: {warning}"), file=sys.stderr)
 
 
+def advise(mission: Mission, flaws: bool = True) -> None:
+    """Say what was made of the mission's files, and who its agents were taken to be."""
+    warn(warning for warning in mission.warnings if flaws or warning not in mission.flaws)
+    if mission.decision:
+        print(printable(f"planmend: {mission.decision}"), file=sys.stderr)
+
+
 def print_file(text: str) -> None:
     """A file's content is UTF-8, whatever the terminal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -82,7 +89,7 @@ def run(
     mission = runner.configure(mission, recovery, planner, seed)
     robots = load_robots(robots_file) if robots_file else None
     runner.check_runnable(mission, account, robots)
-    warn(mission.warnings)
+    advise(mission)
     name = title(mission)
     out = out or new_folder(Path("runs"), name)
     console = Terminal(highlight=False, quiet=json)
@@ -117,7 +124,7 @@ def check(mission: Mission, robots_file: Path | None) -> None:
         functions_for(load_robots(robots_file), mission.task)
     runner.configure(mission, None, None, None)
     Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
-    warn(warning for warning in mission.warnings if warning not in mission.flaws)
+    advise(mission, flaws=False)
     if mission.flaws:
         for flaw in mission.flaws[:-1]:
             print(printable(f"planmend: {flaw}"), file=sys.stderr)
@@ -133,7 +140,7 @@ def check(mission: Mission, robots_file: Path | None) -> None:
 
 
 def plan(mission: Mission, planner: str | None) -> int:
-    warn(mission.warnings)
+    advise(mission)
     lines, left_out = dry_run(mission, planner)
     print_file("\n".join(lines) + "\n")
     warn(f"the plan leaves out {goal}: {reason}" for goal, reason in left_out.items())
@@ -146,7 +153,7 @@ def compare(
     from planmend.validation import comparison
     from planmend.view.terminal.comparison import comparison_table
 
-    warn(mission.warnings)
+    advise(mission)
     rows = list(comparison.compare(mission, planner, seed))
     text = LadderComparison(rows=rows).model_dump_json(indent=2, ensure_ascii=True)
     if as_json:

@@ -108,7 +108,7 @@ def _control(
     from planmend.platform.deployment import process
 
     mission = _deployable(load(scenario))
-    commands.warn(mission.warnings)
+    commands.advise(mission)
     console = commands.Terminal(highlight=False)
     name, on_event = commands.title(mission), EventPrinter(console).show
     with watched(watch, name) as controls:
@@ -149,7 +149,7 @@ def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path 
 def compose(mission: Mission, out: Path, publish: bool) -> None:
     from planmend.platform.deployment.compose import COMPOSE_FILE, write_deployment
 
-    commands.warn(mission.warnings)
+    commands.advise(mission)
     write_deployment(_deployable(mission), out, publish)
     there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "
     print(printable(f"Wrote {out / COMPOSE_FILE}"))

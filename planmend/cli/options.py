@@ -15,9 +15,13 @@ Scenario = Annotated[
         " a folder of factored MA-PDDL, or a .3apl program.",
     ),
 ]
-Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, after a domain.")]
+Problem = Annotated[str | None, typer.Argument(help="The PDDL problem, or a PlanSys2 script.")]
 AgentTypes = Annotated[
-    str, typer.Option(metavar="TYPES", help="The types whose objects are agents: rover,lander.")
+    str,
+    typer.Option(
+        metavar="TYPES",
+        help="The types whose objects are agents: rover,lander. Default: worked out.",
+    ),
 ]
 Planner = Annotated[
     str | None,

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemaini
 from rich.progress import Progress as Bar
 from rich.text import Text
 
-from planmend.cli.commands import Terminal, print_file, title, warn
+from planmend.cli.commands import Terminal, advise, print_file, title, warn
 from planmend.errors import InputError, unknown
 from planmend.formats.scenario.check import Checker
 from planmend.mission import Mission
@@ -88,7 +88,7 @@ def explore(
     json: bool,
 ) -> int:
     runner.check_runnable(mission, None, None)
-    warn(mission.warnings)
+    advise(mission)
     console, own = Terminal(highlight=False, quiet=json), mission.scenario.faults
     heading = f"{title(mission)}: up to {count(effort.faults, 'fault')}"
     if own:
@@ -144,7 +144,7 @@ def run_suite(
 
 def timelines(mission: Mission) -> None:
     runner.check_runnable(mission, None, None)
-    warn(mission.warnings)
+    advise(mission)
     found, ended = timelines_of(mission)
     lines = []
     for name, tokens in found.items():

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from planmend.errors import InputError
+from planmend.model import work
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, all_of
 from planmend.model.facts import FactTable
 from planmend.model.state import NOTHING, Partial, State, state_of
@@ -18,7 +19,18 @@ from planmend.model.templates import Template
 from planmend.pddl import sexpr
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.source import Source
-from planmend.pddl.task import TRUE, Atom, Binding, Effect, Schema, Task, bind, to_atom, to_text
+from planmend.pddl.task import (
+    ANYONE,
+    TRUE,
+    Atom,
+    Binding,
+    Effect,
+    Schema,
+    Task,
+    bind,
+    to_atom,
+    to_text,
+)
 
 Changes = tuple[tuple[Condition, Partial], ...]
 """Effects, each with the condition under which it happens."""
@@ -32,7 +44,7 @@ class Action:
     """
 
     text: str
-    agent: str
+    agent: str  # ANYONE if it names no agent
     cost: float
     duration: float
     precondition: Condition
@@ -78,6 +90,7 @@ class Model:
         self._phases: dict[Action, Phases] = {}
         self.task = task
         self.agents = frozenset(agents)
+        self.meter = work.Meter()
         self.facts = FactTable(task.fluent | set(task.strata), task.init)
         self.logic = Logic(task, self.facts)
         self.initial = state_of((1 << len(task.init)) - 1)
@@ -104,14 +117,12 @@ class Model:
     def own_action(self, agent: str, text: str) -> Action:
         """Parse untrusted text as one of this agent's actions. Raises `InputError`."""
         action = self.parse_action(sexpr.parse(Source("", text)))
-        if action.agent != agent:
+        if action.agent not in (agent, ANYONE):
             raise InputError(f"{action.text} is not an action of {agent}")
         return action
 
     def parse_action(self, node: sexpr.Node) -> Action:
         call = FormulaReader(self.task.signature).atom(node, {}, self.task.calls, "action")
-        if self.agents.isdisjoint(call[1:]):
-            raise InputError(f"{to_text(call)} belongs to no agent")
         return self.instance(call)
 
     def duration(self, text: str) -> float:
@@ -121,6 +132,7 @@ class Model:
         """The ground action for a name with its arguments. Each is made once, and then cached."""
         action = self._actions.get(call)
         if action is None:
+            self.meter.total += work.GROUND
             schema = self.task.schemas[call[0]]
             if call[0] not in self._templates:
                 self._templates[call[0]] = Template.of(schema, self.task)
@@ -152,7 +164,7 @@ class Model:
         needs = Partial(pos, neg)
         return Action(  # in the order of its fields, since keywords are slower
             to_text(call),
-            next(filter(self.agents.__contains__, call[1:])),
+            self.task.owner(call, self.agents),
             cost,
             duration,
             Condition(needs),
@@ -184,7 +196,7 @@ class Model:
                 passing = passing.union(result.minus(effects))
         return Action(
             text=to_text(call),
-            agent=next(name for name in call[1:] if name in self.agents),
+            agent=self.task.owner(call, self.agents),
             cost=cost,
             duration=duration,
             precondition=precondition,
@@ -246,6 +258,7 @@ class Model:
         found: dict[Condition, Partial] = {}
         for effect in effects:
             for binding in self.task.signature.bindings(effect.variables, outer):
+                self.meter.total += work.EVALUATE
                 always = effect.condition is TRUE
                 condition = ALWAYS if always else self.logic.ground(effect.condition, binding)
                 bit = self.facts.bit(bind(effect.literal.atom, binding))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from planmend.model import work
 from planmend.model.ground import Action, Model
 from planmend.model.state import State, state_of, true_facts
 
@@ -30,6 +31,9 @@ class StateSpace:
         self.start = true_facts(state) & changing
         self._fixed = true_facts(state) & ~changing
         self._general = [action for action in actions if not action.simple]
+        model.meter.total += work.HANDLE * len(actions)
+        evaluations = sum(1 + len(action.conditional) / 4 for action in self._general)
+        self._node_work = work.EVALUATE * (model.logic.effort + evaluations)
         # Each simple action is filed under one fact it needs, so a state tries only a few.
         # The key is that fact's bit length, or 0 for an action that needs no changing fact.
         self._filed: dict[int, list[Action]] = {0: []}
@@ -51,10 +55,13 @@ class StateSpace:
 
     def successors(self, node: int) -> list[tuple[Action, int, float]]:
         found = []
+        tested = 0
         true = node | self._fixed
         keys = node & self._keys
         while True:  # over the node's keys from the highest down, and last of all key 0
-            for action in self._filed[key := keys.bit_length()]:
+            filed = self._filed[key := keys.bit_length()]
+            tested += 2 + len(filed)
+            for action in filed:
                 pos, neg = action.reads
                 if true & pos == pos and not (neg and true & neg):
                     added, deleted = action.writes
@@ -67,4 +74,5 @@ class StateSpace:
             if self._model.applicable(action, state := state_of(true)):
                 after = self._model.effects(action, state).apply(state)
                 found.append((action, self.node(after), action.cost))
+        self._model.meter.total += self._node_work + work.TEST * tested + work.HANDLE * len(found)
         return found

@@ -25,7 +25,7 @@ class Variables:
             self._init[atom[0]].append(atom)
             if len(atom) == 2 and atom[0] not in task.fluent:
                 self._kinds[atom[1]].add(atom[0])
-        self._invariants = [*find_invariants(task), *self._functions()]
+        self._invariants = [*find_invariants(task), *self._functions(), *self._object_fluents()]
         self._domains: dict[Atom, tuple[Atom, ...]] = {}
 
     def _functions(self) -> Iterator[Invariant]:
@@ -38,6 +38,11 @@ class Variables:
                     terms = ("?" if i == place else f"?{i}" for i in range(1, len(atoms[0])))
                     yield ((name, *terms),)
                     break
+
+    def _object_fluents(self) -> Iterator[Invariant]:
+        for name in sorted(self._task.signature.object_fluents):
+            arguments = range(len(self._task.signature.predicates[name]) - 1)
+            yield ((name, *(f"?{number}" for number in arguments), "?"),)
 
     def domain(self, atom: Atom) -> tuple[Atom, ...]:
         """The values of the widest variable that the fact is a value of; at least itself."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from planmend.pddl.formulas import known_types, parameters, typed_list, unsupported
-from planmend.pddl.sexpr import Group, Node, Word, expected, mistake, render, word
+from planmend.pddl.formulas import known_types, parameters, typed_list
+from planmend.pddl.sexpr import Group, Node, Word, expected, mistake, word
 from planmend.pddl.task import Parameter, Signature
 
 MAX_TYPES = 2000
+_NUMBERS = ("number", "int", "integer", "float", "real", "double")
 
 _Types = Mapping[str, frozenset[str]]
 
@@ -27,19 +28,27 @@ def read_signature(sections: Mapping[str, Sequence[Group]]) -> Signature:
             if node in objects:
                 more.append(objects[node])
             objects[str(node)] = has.union(*more) if more else has
-    functions = []
-    for node, kinds in (
-        pair for body in bodies(":functions") for pair in typed_list(_unwrap_private(body))
-    ):
-        if kinds not in ((), ("number",)):
-            raise unsupported(node, "object fluents", render(node))
-        functions.append(node)
     predicates = [node for body in bodies(":predicates") for node in _unwrap_private(body)]
+    plain = _declarations(predicates, supertypes)
+    functions: list[Node] = []
+    fluents: dict[str, tuple[Parameter, ...]] = {}
+    for body in bodies(":functions"):
+        for node, kinds in typed_list(_unwrap_private(body)):
+            if all(kind in _NUMBERS and kind not in supertypes for kind in kinds) or kinds == (
+                "number",
+            ):
+                functions.append(node)
+                continue
+            [(name, takes)] = _declarations([node], supertypes).items()
+            if name in plain:
+                raise mistake(node, f"'{name}' is both a predicate and a function: rename one")
+            fluents[name] = (*takes, Parameter("?value", known_types(kinds, supertypes)))
     return Signature(
         supertypes,
         objects,
-        _declarations(predicates, supertypes),
+        plain | fluents,
         {"total-cost": (), **_declarations(functions, supertypes)},
+        frozenset(fluents),
     )
 
 
@@ -81,7 +90,10 @@ def _declarations(nodes: list[Node], types: _Types) -> dict[str, tuple[Parameter
         takes = parameters(node[1:], types)
         earlier = declared.get(node.head, takes)
         if len(earlier) != len(takes):
-            raise mistake(node, f"'{node.head}' is declared twice, with different arguments")
+            counts = f"keep the one with {len(earlier)} or the one with {len(takes)}, or rename one"
+            raise mistake(
+                node, f"'{node.head}' is declared twice, with different arguments: {counts}"
+            )
         declared[str(node.head)] = tuple(
             Parameter(old.name, tuple(dict.fromkeys(old.types + new.types)))
             for old, new in zip(earlier, takes, strict=True)

@@ -11,8 +11,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from planmend.pddl.declarations import read_signature
 from planmend.pddl.formulas import typed_list
+from planmend.pddl.keywords import FIELDS
 from planmend.pddl.reader import Sections, by_keyword, items, misnamed, task_of
-from planmend.pddl.schemas import FIELDS, action_fields
+from planmend.pddl.schemas import action_fields
 from planmend.pddl.sexpr import Group, Node, Word, group, group_at, parse, render, word_at
 from planmend.pddl.source import Source
 from planmend.pddl.task import Signature

@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from planmend.errors import InputError, brief, counted, hint, unknown
+from planmend.pddl.keywords import FOREIGN_FORMULAS, UPDATES
+from planmend.pddl.object_fluents import ObjectFluents
 from planmend.pddl.sexpr import (
     Group,
     Node,
@@ -46,13 +48,6 @@ MAX_EXPANSION = 100_000
 """The most bindings that the quantifiers around any one part of a formula may have."""
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!="}
-UPDATES = ("increase", "decrease", "assign", "scale-up", "scale-down")
-_FOREIGN = {
-    "preference": "preferences",
-    "oneof": "non-deterministic effects",
-    "probabilistic": "probabilistic effects",
-    "unknown": "uncertain initial facts",
-}
 
 
 def unsupported(node: Node, feature: str, name: str) -> InputError:
@@ -129,6 +124,7 @@ class FormulaReader:
 
     def __init__(self, signature: Signature) -> None:
         self.signature = signature
+        self.object_fluents = ObjectFluents(signature)
         self._expansion = 1
 
     def atom(
@@ -143,8 +139,8 @@ class FormulaReader:
         node = group(node, f"({kind.upper()} ARGUMENTS)")
         name = node.head
         if name not in declared:
-            if name in _FOREIGN:
-                raise unsupported(node, _FOREIGN[name], name)
+            if name in FOREIGN_FORMULAS:
+                raise unsupported(node, FOREIGN_FORMULAS[name].feature, name)
             if not name:
                 raise expected(node, f"({kind.upper()} ARGUMENTS)")
             raise mistake(node, unknown(kind, name, declared))
@@ -197,6 +193,11 @@ class FormulaReader:
             with self._quantify(node, scope) as (variables, inner):
                 body = self.condition(node[2], inner, positive)
             return Quantified((head == "forall") == positive, variables, body)
+        if (
+            self.signature.object_fluents
+            and (plain := self.object_fluents.condition(node)) is not node
+        ):
+            return self.condition(plain, scope, positive)
         if head == "=" and all(self._is_term(term) for term in node[1:]):
             _, left, right = group(node, "(= TERM TERM)", 3)
             return Literal(("=", self._term(left, scope), self._term(right, scope)), positive)

@@ -5,10 +5,11 @@ What a file uses decides whether it is supported, not what its `:requirements` a
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from planmend.errors import located, unknown
+from planmend.errors import InputError, located, unknown
 from planmend.pddl import sexpr
 from planmend.pddl.compression import FALSE
 from planmend.pddl.declarations import read_signature
@@ -20,31 +21,22 @@ from planmend.pddl.formulas import (
     scope_of,
     unsupported,
 )
-from planmend.pddl.schemas import FIELDS, read_schema
-from planmend.pddl.sexpr import Group, Node, expected, group, mistake, render, word
+from planmend.pddl.keywords import FIELDS, FOREIGN_KEYWORDS, SECTIONS
+from planmend.pddl.schemas import read_schema
+from planmend.pddl.sexpr import Group, Node, expected, group, mistake, render
 from planmend.pddl.source import Source
-from planmend.pddl.task import MAX_FACTS, Atom, Axiom, Schema, Task, functions_in, literals, to_text
-
-_SECTIONS = {
-    "domain": (":types", ":constants", ":predicates", ":functions", ":derived", *FIELDS),
-    "problem": (":domain", ":objects", ":init", ":goal", ":metric"),
-}
-_FOREIGN_SECTIONS = {
-    ":process": "PDDL+ processes",
-    ":event": "PDDL+ events",
-    ":constraints": "trajectory constraints",
-    ":task": "hierarchical tasks",
-    ":method": "hierarchical methods",
-    ":htn": "hierarchical tasks",
-}
-_REQUIREMENTS = """
-    :strips :adl :typing :negation :equality :negative-preconditions :disjunctive-preconditions
-    :existential-preconditions :universal-preconditions :quantified-preconditions
-    :conditional-effects :derived-predicates :domain-axioms :action-costs :multi-agent
-    :unfactored-privacy :factored-privacy :fluents :numeric-fluents :object-fluents
-    :durative-actions :duration-inequalities :continuous-effects :timed-initial-literals :time
-    :preferences :constraints
-"""
+from planmend.pddl.task import (
+    MAX_FACTS,
+    Atom,
+    Axiom,
+    Owner,
+    Schema,
+    Task,
+    functions_in,
+    literals,
+    to_text,
+)
+from planmend.pddl.tidying.tidy import tidy
 
 Sections = dict[str, list[Group]]
 """The sections of a domain and a problem by keyword, in whatever order they were written."""
@@ -57,24 +49,15 @@ def sections_of(kind: str, tree: Group) -> Iterator[Group]:
         raise expected(tree, opening)
     for node in tree[2:]:
         section = group(node, f"a section of the {kind}")
-        if section.head in _FOREIGN_SECTIONS:
-            raise unsupported(section, _FOREIGN_SECTIONS[section.head], section.head)
-        if section.head not in (allowed := (":requirements", *_SECTIONS[kind])):
+        if foreign := FOREIGN_KEYWORDS.get(section.head):
+            raise unsupported(section, foreign.feature, section.head)
+        if section.head not in (allowed := (":requirements", *SECTIONS[kind])):
             raise mistake(section, unknown(f"{kind} section", section.head, allowed))
-        if section.head == ":requirements":
-            _check_requirements(section)
         yield section
 
 
-def _check_requirements(section: Group) -> None:
-    known = _REQUIREMENTS.split()
-    for name in section[1:]:
-        if word(name, "a requirement") not in known:
-            raise mistake(name, unknown("or unsupported requirement", str(name), known))
-
-
 def by_keyword(domain: Group, problem: Group) -> Sections:
-    found: Sections = {keyword: [] for keywords in _SECTIONS.values() for keyword in keywords}
+    found: Sections = {keyword: [] for keywords in SECTIONS.values() for keyword in keywords}
     for section in (*sections_of("domain", domain), *sections_of("problem", problem)):
         found.setdefault(section.head, []).append(section)
     return found
@@ -84,9 +67,22 @@ def items(sections: Sequence[Group]) -> list[Node]:
     return [part for section in sections for node in section[1:] for part in conjunct_nodes(node)]
 
 
+def read_task(domain: Source, problem: Source, owners: Mapping[str, Owner] | None = None) -> Task:
+    task = _read_task(domain, problem)
+    return with_owners(task, tuple(owners.items())) if owners else task
+
+
 @lru_cache(maxsize=8)  # every agent in a process reads the same text, and a task never changes
-def read_task(domain: Source, problem: Source) -> Task:
-    return task_of(sexpr.parse(domain), sexpr.parse(problem))
+def _read_task(domain: Source, problem: Source) -> Task:
+    tidied = tidy(domain, problem)
+    task = task_of(tidied.domain, tidied.problem)
+    warnings = (*tidied.warnings, *task.warnings)
+    return dataclasses.replace(task, warnings=warnings, repaired=tidied.repaired)
+
+
+@lru_cache(maxsize=8)
+def with_owners(task: Task, owners: tuple[tuple[str, Owner], ...]) -> Task:
+    return dataclasses.replace(task, owners=dict(owners))
 
 
 def task_of(domain: Group, problem: Group) -> Task:
@@ -101,7 +97,8 @@ def task_of(domain: Group, problem: Group) -> Task:
     for node in (node for keyword in FIELDS for node in sections[keyword]):
         schema = read_schema(node, reader)
         if schemas.setdefault(schema.name, schema) is not schema:
-            raise mistake(node, f"action '{schema.name}' is defined twice")
+            cause = f"action '{schema.name}' is defined twice, here and on line "
+            raise mistake(node, f"{cause}{schemas[schema.name].line}: keep one, or rename one")
         _check_derived(node, schema, [axiom for _, axiom in axioms], strata)
     amounts = {name for schema in schemas.values() for name in _bare_amounts(schema)}
     init, numbers = _init(items(sections[":init"]), reader, strata, amounts)
@@ -225,11 +222,17 @@ def _init(
 ) -> tuple[tuple[Atom, ...], dict[Atom, float]]:
     truth: dict[Atom, bool] = {}
     numbers: dict[Atom, float] = {}
+    objects: dict[Atom, str] = {}  # the values of object fluents
     for part in nodes:
         node = group(part, "a fact in parentheses")
         if len(truth) > MAX_FACTS:
             raise mistake(node, f"there are more than {MAX_FACTS:,} facts")
-        if node.head == "=":
+        if equation := reader.object_fluents.equation(node):
+            atom = reader.atom(reader.object_fluents.fact(node), {})
+            if (first := objects.setdefault(atom[:-1], atom[-1])) != atom[-1]:
+                raise _two_values(equation[0], atom[:-1], first, atom[-1])
+            truth[atom] = True
+        elif node.head == "=":
             _, term, amount = group(node, "(= (FUNCTION ARGUMENTS) NUMBER)", 3)
             term = term if isinstance(term, Group) else sexpr.group_at(term, term)
             atom = reader.atom(term, {}, reader.signature.functions, "function")
@@ -237,13 +240,18 @@ def _init(
             if value < 0 and atom[0] in amounts:
                 raise expected(amount, "a cost or a duration of 0 or more")
             if numbers.setdefault(atom, value) != value:
-                raise mistake(node, f"{to_text(atom)} is given two values")
+                raise _two_values(node, atom, f"{numbers[atom]:g}", f"{value:g}")
         elif node.head == "at" and len(node) == 3 and isinstance(node[2], Group):
             raise unsupported(node, "timed initial literals", render(node))
         else:
             positive = node.head != "not"
-            atom = reader.atom(node if positive else group(node, "(not FACT)", 2)[1], {})
+            fact = node if positive else group(group(node, "(not FACT)", 2)[1], "(not FACT)")
+            atom = reader.atom(reader.object_fluents.fact(fact), {})
             refuse_derived(node, atom, strata)
             if truth.setdefault(atom, positive) != positive:
-                raise mistake(node, f"{to_text(atom)} is said to be both true and false")
+                raise mistake(node, f"{to_text(atom)} is said to be both true and false: keep one")
     return tuple(atom for atom, positive in truth.items() if positive), numbers
+
+
+def _two_values(node: Node, term: Atom, first: str, second: str) -> InputError:
+    return mistake(node, f"{to_text(term)} is given two values, {first} and {second}: keep one")

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from planmend.errors import unknown
 from planmend.pddl.compression import compress
 from planmend.pddl.formulas import (
-    UPDATES,
     FormulaReader,
     Scope,
     conjunct_nodes,
@@ -15,13 +14,10 @@ from planmend.pddl.formulas import (
     scope_of,
     unsupported,
 )
+from planmend.pddl.keywords import FIELDS, MOMENTS, UPDATES
+from planmend.pddl.object_fluents import ObjectFluents
 from planmend.pddl.sexpr import Group, Node, Word, expected, group, group_at, mistake, render, word
 from planmend.pddl.task import TRUE, Durative, Effect, Expression, Formula, Junction, Schema
-
-FIELDS = {
-    ":action": (":agent", ":parameters", ":precondition", ":effect"),
-    ":durative-action": (":agent", ":parameters", ":duration", ":condition", ":effect"),
-}
 
 _Fields = dict[str, list[Node]]
 
@@ -58,6 +54,8 @@ def read_schema(node: Group, reader: FormulaReader) -> Schema:
         raise mistake(node, "expected one variable after :agent")
     listed = group(fields[":parameters"][0], "(VARIABLES)") if ":parameters" in fields else []
     declared = agent + parameters(listed, types)
+    if reader.signature.object_fluents and ":effect" in fields:
+        fields[":effect"] = [_without_object_fluents(fields, reader.object_fluents)]
     body = _Body(reader, scope_of(node, declared))
     durative = None
     lasting: Formula = TRUE
@@ -80,6 +78,14 @@ def read_schema(node: Group, reader: FormulaReader) -> Schema:
         durative=durative,
         lasting=lasting,
     )
+
+
+def _without_object_fluents(fields: _Fields, fluents: ObjectFluents) -> Node:
+    """The action's effect. An old value that the precondition gives is deleted by name."""
+    needs = (part for node in fields.get(":precondition", []) for part in conjunct_nodes(node))
+    equations = filter(None, map(fluents.equation, needs))
+    known = {render(term): value for term, value in equations if not fluents.term(value)}
+    return fluents.effect(fields[":effect"][0], known)
 
 
 class _Body:
@@ -125,8 +131,7 @@ class _Body:
 
 def _timed(node: Node) -> tuple[str, Node]:
     """The moment and the body of `(at start BODY)` and its like. Anything else has no moment."""
-    moments = (["at", "start"], ["over", "all"], ["at", "end"])
-    if isinstance(node, Group) and len(node) == 3 and node[:2] in moments:
+    if isinstance(node, Group) and len(node) == 3 and node[:2] in MOMENTS:
         return (str(node[1]), node[2]) if isinstance(node[2], Group) else ("", node)
     return "", node
 

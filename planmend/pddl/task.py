@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
@@ -209,6 +209,7 @@ class Signature:
     objects: Mapping[str, frozenset[str]]  # each object's types, supertypes included
     predicates: Mapping[str, tuple[Parameter, ...]]
     functions: Mapping[str, tuple[Parameter, ...]]
+    object_fluents: frozenset[str] = frozenset()  # predicates whose last argument is a value
 
     @cached_property
     def _members(self) -> dict[tuple[str, ...], tuple[str, ...]]:
@@ -237,6 +238,13 @@ class Signature:
             yield {**outer, **dict(zip(names, chosen, strict=True))}
 
 
+ANYONE = ""
+"""In place of an agent, for an action that any agent may do."""
+
+Owner: TypeAlias = int | str
+"""Whose an action is: the place of the parameter that names its agent, or the agent itself."""
+
+
 class Equipment(NamedTuple):
     """What the agents' components add to a task."""
 
@@ -258,7 +266,11 @@ class Task:
     goals: tuple[str, ...]  # the goal's top-level conjuncts, as text
     minimises_cost: bool
     warnings: tuple[str, ...] = ()
+    # The text that was read in place of the "domain" or the "problem", if that needed repairs.
+    repaired: Mapping[str, str] = field(default_factory=dict)
     equipment: Equipment = field(default_factory=Equipment)
+    # By action name. Any other action belongs to its first argument that is an agent, if any.
+    owners: Mapping[str, Owner] = field(default_factory=dict)
 
     @cached_property
     def calls(self) -> dict[str, tuple[Parameter, ...]]:
@@ -284,6 +296,16 @@ class Task:
         ]
         deep = (x for formula in either_way for x in literals(formula))
         return frozenset(literal.atom[0] for literal in (*plain, *deep))
+
+    def owner(self, call: Atom, agents: Collection[str]) -> str:
+        """The agent that a ground action belongs to, or `ANYONE`."""
+        owner = self.owners.get(call[0], 0)
+        if isinstance(owner, str):
+            return owner
+        for name in call[1 + owner :]:
+            if name in agents:
+                return name
+        return min(agents) if len(agents) == 1 else ANYONE
 
     def beneath(self, predicates: Iterable[str]) -> set[str]:
         """The predicates, with each derived one replaced by the basic ones that it rests on."""

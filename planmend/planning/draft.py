@@ -13,6 +13,7 @@ from planmend.model.ground import Action, Model
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, in_order, justified, progress, surviving
 from planmend.model.timetable import interleaved
+from planmend.pddl.task import ANYONE
 
 
 class Draft:
@@ -82,13 +83,31 @@ class Draft:
         finish = Step.finish("", wanted)
         self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
 
-    def extend(self, actions: Sequence[Action]) -> None:
+    def extend(self, actions: Sequence[Action], team: Collection[str]) -> None:
+        """Append a plan that was made for this team."""
         transitions = self.model.transitions(actions, self.end)
-        for action, transition in zip(actions, transitions, strict=True):
+        for agent, transition in zip(self._agents(actions, team), transitions, strict=True):
             self.new.append(f"{self._label}.{len(self.new) + 1}")
-            self._steps.append(Step.of(transition, 0, action.agent, self.new[-1]))
+            self._steps.append(Step.of(transition, 0, agent, self.new[-1]))
 
-    def replace(self, actions: Sequence[Action]) -> None:
+    def _agents(self, actions: Sequence[Action], team: Collection[str]) -> list[str]:
+        """Who does each action. One that names no agent goes with the next that does.
+
+        Those at the end go with the last, and if none names an agent, to the least busy.
+        """
+        named = [action.agent for action in actions if action.agent != ANYONE]
+        if len(named) == len(actions):
+            return named
+        loads = self.loads()
+        following = named[-1] if named else min(sorted(team), key=lambda a: loads.get(a, 0))
+        agents = []
+        for action in reversed(actions):
+            if action.agent != ANYONE:
+                following = action.agent
+            agents.append(following)
+        return agents[::-1]
+
+    def replace(self, actions: Sequence[Action], team: Collection[str]) -> None:
         """Drop everything that has not begun, for a plan made from `start`."""
         self._running = [
             step
@@ -97,7 +116,7 @@ class Draft:
             for step in self._running
         ]
         self._steps = []
-        self.extend(actions)
+        self.extend(actions, team)
 
     def _witness(self, goals: Iterable[str]) -> Partial:
         return self.model.logic.witness(self.model.goal(goals), self.end)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from planmend.model.grounding.agent_schemas import AgentSchema
 from planmend.model.grounding.grounder import Grounder
-from planmend.model.grounding.relevance import focus
+from planmend.model.grounding.relevance import focus, within_reach
 from planmend.model.state import NOTHING, Partial, State, bits, difference, literals_in
 from planmend.pddl.task import Atom, bind, match, to_text
 
@@ -56,6 +56,26 @@ def why_unreachable(
     if root is None or root == goal:
         return f"no action that the team can take makes {goal} true"
     return f"it needs {root}, which is false and which no agent can bring about"
+
+
+def left_out(
+    team: Grounder,
+    state: State,
+    goals: Sequence[str],
+    avoid: Collection[str],
+    absent: Mapping[str, str],
+) -> str:
+    """The actions and agents that a proof of "no plan" did without, as the end of its sentence."""
+    model = team.model
+    everyone = Grounder(model, model.agents) if absent else team
+    relevant = within_reach(everyone, state, model.goal(goals), ())
+    parts = []
+    if failing := sorted(action.text for action in relevant if action.text in avoid):
+        parts.append(f"{_some(failing, 'and')}, which kept failing")
+    if agents := sorted(absent.keys() & {action.agent for action in relevant}):
+        fates = " or ".join(sorted({absent[agent] for agent in agents}))
+        parts.append(f"{_some(agents, 'and')}, which {fates}")
+    return "".join(f", without {part}" for part in parts)
 
 
 def _some(texts: list[str], word: str) -> str:

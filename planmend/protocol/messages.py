@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from pydantic import Field
+
 from planmend.formats.base import MonitorParameter, Record
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
 from planmend.formats.scenario.system import RankedGoal, System
 from planmend.formats.trace import PlanChange
+from planmend.pddl.reader import read_task
+from planmend.pddl.source import Source
+from planmend.pddl.task import Task
 
 
 class Observation(Record):
@@ -61,6 +66,13 @@ class Problem(Record):
     rules: Rules
     wall_clock: bool
     open_ended: bool  # nothing but its agents will stop the mission
+    # As `Task.owners`. Left out if empty, so that a journal of 0.1.0 sees the briefing that it had.
+    owners: dict[str, int | str] = Field(default={}, exclude_if=lambda owners: not owners)
+
+    @property
+    def task(self) -> Task:
+        domain, problem = Source("domain", self.domain), Source("problem", self.problem)
+        return read_task(domain, problem, self.owners)
 
 
 class ProgramText(Record):

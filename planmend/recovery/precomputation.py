@@ -2,16 +2,23 @@
 
 The work can stop after any one search and go on later. What it stores is over partial states, so
 work begun for a plan that has since been mended is still sound.
+
+All of it is counted (see `model.work`), and may be held to an *allowance*. That is shared out among
+the steps and their contingencies, so that one variable with hundreds of values cannot use it all.
+What one leaves goes to the next, and at the end to those that were cut short. A failure that was
+not prepared for is mended by a search when it happens.
 """
 
 from __future__ import annotations
 
+import math
 import operator
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
+from planmend.model import work
 from planmend.model.dijkstra import Budget
 from planmend.model.ground import Transition
 from planmend.model.grounding.grounder import Grounder
@@ -24,28 +31,47 @@ from planmend.recovery.search import Search, targets
 from planmend.recovery.transition_system import TransitionSystem
 
 CONTINGENCY_NODES = 400  # for one search
-SITTING_NODES = 40_000  # at one instant of simulated time
-SLICE_NODES = 1  # in one turn on the wall clock, so that a turn makes a single search
 FEW_VALUES = 4  # a variable with more values than this has them all covered by one search
+
+SITTING = work.SECOND
+"""The work at one instant of simulated time."""
+
+SLICE = 1
+"""The work in one turn on the wall clock, so that a turn makes a single search."""
+
+STEP_ALLOWANCE = work.SECOND / 100
+"""What each step adds to the allowance."""
+
+
+def allowance(agents: int) -> float:
+    """One agent's allowance in simulation, where somebody is waiting for the whole team."""
+    return work.SECOND * max(0.25, min(1, 3 / agents))
 
 
 class _Contingency(NamedTuple):
     """One way in which a step may fail, with the searches still to be made for it."""
 
+    action: str
     values: Sequence[Atom]  # the facts that its searches must suppose possible
-    searches: Iterator[float]  # each `next` makes one search, and gives the nodes it spent
+    searches: Iterator[None]  # each `next` makes one search
 
 
 class Precomputation:
     """One agent's transition systems, and the work that is left to build them."""
 
-    def __init__(self, grounder: Grounder) -> None:
+    def __init__(self, grounder: Grounder, allowance: float = math.inf) -> None:
+        """The `allowance` is renewed whenever the world surprises the agent."""
         self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
         self._grounder = grounder
         self._model = grounder.model
+        self._meter = grounder.model.meter
         self._losses = [self._model.facts.mask(loss) for loss in self._model.task.equipment.losses]
         self._begun: set[str] = set()  # the ids of the steps whose contingencies have been queued
         self._left: deque[_Contingency] = deque()  # what is left to do for the latest of them
+        self._cut_short: deque[_Contingency] = deque()
+        self._allowance = allowance
+        self._unspent = allowance
+        self._share = 0.0  # what the contingencies in `_left` may still spend
         # Asked before any work. The explorer replaces it, to skip work that it expects not to use.
         self.should_skip: Callable[[], bool] = lambda: False
 
@@ -53,39 +79,67 @@ class Precomputation:
         """Check every step again, since a change in the world may have closed stored paths."""
         self._begun.clear()
         self._left.clear()
+        self._cut_short.clear()
+        self._unspent = self._allowance
 
     def retain(self, actions: Collection[str]) -> None:
         """Drop the transition systems of all other actions."""
         self.systems = {action: s for action, s in self.systems.items() if action in actions}
+        self._cut_short = deque(c for c in self._cut_short if c.action in actions)
 
     def covers(self, steps: Iterable[Step]) -> bool:
-        """Whether the work for all of these steps is done."""
-        return not self._left and all(step.id in self._begun for step in steps)
+        """Whether all the work that is going to be done for these steps has been."""
+        if self._left or (self._cut_short and self._unspent > 0):
+            return False
+        return all(step.id in self._begun for step in steps)
 
     def advance(
-        self, remaining: RemainingPlan, state: State, avoid: Collection[str], nodes: float
+        self, remaining: RemainingPlan, state: State, avoid: Collection[str], most: float
     ) -> None:
-        """Go on until these nodes are spent, or every step is covered."""
+        """Go on until this much work is done, or every step is covered."""
         if self.should_skip():
             return
+        pause = self._meter.total + most
+        waiting = sum(step.id not in self._begun for step in remaining.steps)
         for index, here in enumerate(remaining.states(state)):
-            if (nodes := self._work(nodes)) <= 0:
+            if not self._work(pause):
                 return
             if remaining.steps[index].id not in self._begun:
                 self._begun.add(remaining.steps[index].id)
+                # `_unspent` falls below 0 if a single search overdraws it.
+                self._share = STEP_ALLOWANCE + self._unspent / waiting
+                self._unspent += STEP_ALLOWANCE
+                waiting -= 1
                 self._grounder.learn(here)
                 self._left += self._contingencies(remaining, index, here, set(avoid))
-        self._work(nodes)
+        while self._work(pause) and self._cut_short and self._unspent > 0:
+            self._left, self._cut_short = self._cut_short, deque()
+            self._share = self._unspent
 
-    def _work(self, nodes: float) -> float:
-        """Make the queued searches until the nodes are spent. Return the nodes left over."""
-        while self._left and nodes > 0:
-            with self._grounder.supposing(self._left[0].values):
-                for spent in self._left[0].searches:
-                    if (nodes := nodes - max(spent, 1)) <= 0:
-                        return nodes
-            self._left.popleft()
-        return nodes
+    def _work(self, pause: float) -> bool:
+        """Make the queued searches. False if the meter reaches `pause` first."""
+        while self._left:
+            if self._share <= 0:
+                self._cut_short += self._left
+                self._left.clear()
+                break
+            began = self._meter.total
+            share_ends = began + self._share / len(self._left)
+            done = self._search(self._left[0], min(pause, share_ends))
+            self._share -= self._meter.total - began
+            self._unspent -= self._meter.total - began
+            if done:
+                self._left.popleft()
+            elif self._meter.total >= share_ends:
+                self._cut_short.append(self._left.popleft())
+            else:
+                return False
+        return True
+
+    def _search(self, contingency: _Contingency, until: float) -> bool:
+        """True if it has made all of its searches before the meter reads `until`."""
+        with self._grounder.supposing(contingency.values):
+            return all(self._meter.total < until for _ in contingency.searches)
 
     def _contingencies(
         self, remaining: RemainingPlan, index: int, state: State, avoid: set[str]
@@ -98,18 +152,22 @@ class Precomputation:
             again = Transition(step.action, step.needs, step.effects, step.cost, step.passing)
             system.add(remaining, Patch([again], index + 1))
             broken_step = BrokenStep(remaining, index, state, banned=True)
-            yield _Contingency((), self._cover(system, broken_step, 0, {*avoid, step.action}))
+            yield _Contingency(
+                step.action, (), self._cover(system, broken_step, 0, {*avoid, step.action})
+            )
         losses = [loss for loss in self._losses if loss & step.needs.pos]
         for loss in losses:  # a component failed
             broken_step = BrokenStep(remaining, index, all_false(loss).apply(state), banned=False)
-            yield _Contingency((), self._cover(system, broken_step, 0, avoid))
+            yield _Contingency(step.action, (), self._cover(system, broken_step, 0, avoid))
         others_needed = step.needs.within(~reduce(operator.or_, losses, 0))
         for bit, value in others_needed.literals():  # a variable took another value, or none
             domain = self.variables.domain(facts.atom(bit)) if value else ()
             flipped = literals_in(state, bit).negated().apply(state)
             broken_step = BrokenStep(remaining, index, flipped, banned=False)
             others = facts.mask(domain) & ~true_facts(state)
-            yield _Contingency(domain, self._cover(system, broken_step, others & ~bit, avoid))
+            yield _Contingency(
+                step.action, domain, self._cover(system, broken_step, others & ~bit, avoid)
+            )
 
     @cached_property
     def variables(self) -> Variables:
@@ -117,25 +175,30 @@ class Precomputation:
 
     def _cover(
         self, system: TransitionSystem, broken_step: BrokenStep, others: int, avoid: Collection[str]
-    ) -> Iterator[float]:
+    ) -> Iterator[None]:
         """Store paths to the plan from the step's state, and from it with each of `others` true.
 
-        After each search it yields the nodes spent, so that the caller can pause there.
+        It yields after each search, so that the caller can pause there.
         """
         wanted = targets(broken_step)
-        effort = self._model.logic.effort
+        self._meter.total += work.EVALUATE * len(wanted)
+        nodes = CONTINGENCY_NODES / self._model.logic.effort
         states = [all_true(other).apply(broken_step.state) for other in bits(others)]
         if len(states) > FEW_VALUES:
             search = Search(self._grounder, broken_step.state, wanted, avoid, unsure=others)
-            budget = Budget(CONTINGENCY_NODES / effort)
-            if (patches := search.run_together(states, budget)) is not None:
+            patches = search.run_together(states, Budget(nodes))
+            for found in patches or ():
+                self._store(system, broken_step, found)
+            if patches is not None and not search.exhausted:
                 states = []
-                for found in patches:
-                    system.add(broken_step.remaining, found)
-            yield CONTINGENCY_NODES - budget.nodes * effort + len(patches or ())
+            yield
         for state in (*states, broken_step.state):
+            self._meter.total += work.EVALUATE + work.TEST * (len(system.nodes) + len(wanted))
             if not system.recover(broken_step, state, avoid):
-                budget = Budget(CONTINGENCY_NODES / effort)
-                if patch := Search(self._grounder, state, wanted, avoid).run(budget):
-                    system.add(broken_step.remaining, patch)
-                yield CONTINGENCY_NODES - budget.nodes * effort
+                if patch := Search(self._grounder, state, wanted, avoid).run(Budget(nodes)):
+                    self._store(system, broken_step, patch)
+                yield
+
+    def _store(self, system: TransitionSystem, broken_step: BrokenStep, patch: Patch) -> None:
+        self._meter.total += work.EVALUATE * (1 + len(patch.transitions))
+        system.add(broken_step.remaining, patch)

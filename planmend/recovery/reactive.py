@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from planmend.model.dijkstra import Budget
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
+from planmend.pddl.task import ANYONE
 from planmend.recovery.precomputation import Precomputation
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
@@ -31,9 +33,10 @@ class RepairResult:
 class ReactivePlanner:
     """Mends one agent's plan without a planner, by patching each step that cannot run."""
 
-    def __init__(self, grounder: Grounder, agent: str) -> None:
+    def __init__(self, grounder: Grounder, agent: str, allowance: float = math.inf) -> None:
+        """`allowance` bounds the work of precomputation."""
         self.grounder = grounder
-        self.precomputation = Precomputation(grounder)
+        self.precomputation = Precomputation(grounder, allowance)
         self.ids = map(f"{agent}/{{}}".format, itertools.count(1))  # for new steps: agent/1, ...
         self._model = grounder.model
         self._team: Grounder | None = None
@@ -99,7 +102,7 @@ class ReactivePlanner:
         patch = Search(grounder, state, wanted, avoid).run(self._budget(TEAM_NODES))
         if patch is None:
             return None
-        mine = self.grounder.actors
+        mine = {*self.grounder.actors, ANYONE}
         own = [t for t in patch.transitions if self._model.action(t.action).agent in mine]
         return Patch(own, patch.rejoin) if 0 < len(own) < len(patch.transitions) else None
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from planmend.model import work
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
 from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
@@ -17,6 +18,15 @@ from planmend.recovery.remaining import BrokenStep, Patch
 _Edge = tuple[Action, int, float]
 
 SHORTLIST_NODES = 100
+
+WORK_PER_NODE = 100
+"""A search stops once it has done this much work for each node of its budget.
+
+A usual node takes a fifth of that. One with a thousand successors counts as the many that it is.
+"""
+
+TOGETHER = 5
+"""A search from many states at once may do the work of this many."""
 
 
 class Target(NamedTuple):
@@ -54,17 +64,43 @@ class Search:
         self._wanted = wanted
         self._state = state
         self._unsure = unsure
-        self._foci = _foci(grounder, state, wanted, avoid, unsure)
+        self._meter = grounder.model.meter
+        self._limit = math.inf  # the meter's reading at which to stop
+        self._foci = _foci(grounder, state, wanted, avoid, unsure, lambda: self.exhausted)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it has done all the work that it may."""
+        return self._meter.total >= self._limit
+
+    def _allow(self, nodes: float) -> None:
+        self._limit = self._meter.total + nodes * self._model.logic.effort * WORK_PER_NODE
+
+    def _successors(self, space: StateSpace, budget: Budget) -> Callable[[int], list[_Edge]]:
+        """The space's successors, which also end the budget when the work is done."""
+        meter, limit = self._meter, self._limit
+        exits_work = work.TEST * len(self._wanted)
+
+        def successors(node: int) -> list[_Edge]:
+            meter.total += exits_work
+            if meter.total >= limit:
+                budget.nodes = min(budget.nodes, 0)
+            return space.successors(node)
+
+        return successors
 
     def run(self, budget: Budget) -> Patch | None:
         """The best patch found within the budget, if any.
 
         If the budget runs out first, a last small search tries only the likeliest actions.
         """
+        self._allow(budget.nodes)
         for kernel, narrowed in self._foci:
             if patch := self._among(narrowed.actions, budget):
                 return patch
             if budget.nodes <= 0:
+                self._meter.total += work.HANDLE * len(narrowed.actions)
+                self._allow(SHORTLIST_NODES)
                 few = shortlist(narrowed.layers, self._state, kernel)
                 return self._among(few, Budget(SHORTLIST_NODES / self._model.logic.effort))
         return None
@@ -72,7 +108,7 @@ class Search:
     def _among(self, actions: Sequence[Action], budget: Budget) -> Patch | None:
         space = StateSpace(self._model, actions, self._state, self._unsure)
         exits, cheapest = self._exits(space)
-        route = dijkstra([space.start], space.successors, exits, budget, cheapest)
+        route = dijkstra([space.start], self._successors(space, budget), exits, budget, cheapest)
         return self._patch(route, self._state) if route else None
 
     def run_together(self, states: Sequence[State], budget: Budget) -> list[Patch] | None:
@@ -81,7 +117,9 @@ class Search:
         If the states lead to few others, as a rover's positions do, one search backwards serves
         them all. If they differ in what no action changes, as in the lander's position, one search
         with every value true at once gives a lower bound that leads each of the others straight.
+        If the search is `exhausted` afterwards, some of the states may not have been tried.
         """
+        self._allow(TOGETHER * budget.nodes)
         if (first := next(self._foci, None)) is None:
             return []
         space = StateSpace(self._model, first[1].actions, self._state, self._unsure)
@@ -94,13 +132,14 @@ class Search:
             graph = _closure(space, starts, 2 * len(starts))
         if not graph:
             return None
-        nodes_each = budget.nodes
         known = routes_from_all(graph, exits)
-        budget.nodes -= len(graph)
+        self._meter.total += work.HANDLE * sum(map(len, graph.values()))
         routes = [known.get(start) for start in starts]
         if fixed:
             bound = self._bound(known)
-            routes = [a_star(n, space.successors, exits, Budget(nodes_each), bound) for n in starts]
+            for number, start in enumerate(starts):
+                each = Budget(0 if self.exhausted else budget.nodes)
+                routes[number] = a_star(start, self._successors(space, each), exits, each, bound)
         return [self._patch(r, state) for r, state in zip(routes, states, strict=True) if r]
 
     def _bound(self, known: Mapping[int, Route[Action]]) -> Callable[[int], float]:
@@ -140,12 +179,19 @@ def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int,
 
 
 def _foci(
-    grounder: Grounder, state: State, wanted: list[Target], avoid: Collection[str], unsure: int
+    grounder: Grounder,
+    state: State,
+    wanted: list[Target],
+    avoid: Collection[str],
+    unsure: int,
+    exhausted: Callable[[], bool],
 ) -> Iterator[tuple[Partial, Focus]]:
     """Each target that may be within reach and calls for new actions, with those actions."""
     hopeless = NOTHING  # the literals found to be out of reach
     tried: list[set[Action]] = []
     for _, kernel, _ in wanted:
+        if exhausted():
+            return
         contradictory = kernel.clashes(kernel)
         if contradictory or kernel.overlaps(hopeless):
             continue

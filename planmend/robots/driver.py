@@ -14,7 +14,7 @@ from planmend.capabilities.agent_system import AgentSystem
 from planmend.capabilities.systems import read_systems
 from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError, unknown
-from planmend.formats.scenario.check import read_fact, read_pattern
+from planmend.formats.scenario.check import displaced, read_fact, read_pattern
 from planmend.formats.scenario.schema import Rules
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
@@ -87,7 +87,9 @@ class Driver:
             except InputError as error:
                 raise InputError(error.cause) from None
 
-        return signals.Sensed(add=read(add, read_fact), remove=read(remove, read_pattern))
+        added = read(add, read_fact)
+        removed = [*read(remove, read_pattern), *displaced(self._task, added)]
+        return signals.Sensed(add=added, remove=removed)
 
     def report(self, add: Facts, remove: Facts) -> None:
         self.tell(self.sensed(add, remove))

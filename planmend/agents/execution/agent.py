@@ -38,7 +38,7 @@ from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.steps import decode_steps
-from planmend.recovery.precomputation import SITTING_NODES, SLICE_NODES
+from planmend.recovery.precomputation import SITTING, SLICE
 
 
 class ExecutionAgent(Agent):
@@ -252,12 +252,12 @@ class ExecutionAgent(Agent):
         if "reactive" not in self._rules.recovery or self.ladder.troubled:
             return
         mind, precomputation = self.mind, self.planner.precomputation
-        nodes = SLICE_NODES if self._wall_clock else SITTING_NODES
+        most = SLICE if self._wall_clock else SITTING
         with self.context.timing("precompute"):
             precomputation.retain({step.action for step in mind.plan})
             pending = [step for step in mind.plan if not mind.board.is_running(step.id)]
             if behind := not precomputation.covers(pending):
-                precomputation.advance(mind.remaining, mind.state, self._executor.avoid, nodes)
+                precomputation.advance(mind.remaining, mind.state, self._executor.avoid, most)
         if behind and self._wall_clock:
             self.context.set_alarm(Phase.PREPARE)
 

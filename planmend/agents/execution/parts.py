@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from planmend.agents.base import Context
@@ -12,6 +13,7 @@ from planmend.agents.execution.monitor import Monitor
 from planmend.model.grounding.grounder import Grounder
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.messages import Problem
+from planmend.recovery.precomputation import allowance
 from planmend.recovery.reactive import ReactivePlanner
 
 
@@ -33,6 +35,8 @@ class AgentParts:
         mind = MentalState(problem, name)
         monitor = Monitor(mind)
         executor = Executor(context, mind, problem)
-        planner = ReactivePlanner(Grounder(mind.model, [name]), name)
+        # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
+        most = math.inf if problem.wall_clock else allowance(len(problem.agents))
+        planner = ReactivePlanner(Grounder(mind.model, [name]), name, most)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem.rules)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager)

@@ -155,7 +155,7 @@ class Coordinator:
         first.askers = list(first.wishes)
         if goals.plan is None:
             return self._auction(first)
-        first.draft.extend([self._model.action(text) for text in goals.plan])
+        first.draft.extend([self._model.action(text) for text in goals.plan], self._agents)
         return self._conclude(first)
 
     def _hear_status(self, sender: str, status: m.Status) -> Stage:
@@ -170,7 +170,7 @@ class Coordinator:
         return Stage.AUCTIONING
 
     def _hear_plan(self, sender: str, plan: m.OwnPlan) -> Stage:
-        self._round.draft.extend([self._model.action(text) for text in plan.actions])
+        self._round.draft.extend([self._model.action(text) for text in plan.actions], [sender])
         if self._stage is Stage.GRANTING:
             return self._grant(self._round, sender, plan.goal)
         return self._award_next(self._round)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from planmend.errors import InputError, brief, unknown
+from planmend.errors import InputError, brief, counted, unknown
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario.chart import VARIABLES, MapSettings
 from planmend.formats.scenario.constraints import Constraint
@@ -25,7 +25,7 @@ from planmend.formats.scenario.schema import (
 from planmend.formats.scenario.system import RankedGoal
 from planmend.pddl import sexpr
 from planmend.pddl.formulas import FormulaReader, Scope, conjunct_nodes
-from planmend.pddl.reader import refuse_derived
+from planmend.pddl.reader import refuse_derived, with_owners
 from planmend.pddl.source import Source
 from planmend.pddl.task import Parameter, Task, to_atom, to_text
 
@@ -34,13 +34,14 @@ class Checker:
     """Checks a scenario's names against a task, and reports mistakes with their lines."""
 
     def __init__(self, task: Task, agent_types: Sequence[str], document: Document | None) -> None:
-        self._task = task
         self._document = document
         self._reader = FormulaReader(task.signature)
         self._goals = list(task.goals)
         self.warnings: list[str] = []
         option = "agent_types" if document else "--agent-types"
-        self.agents = find_agents(task, agent_types, option, self._mistake)
+        self.roster = find_agents(task, agent_types, option, self._mistake)
+        self.agents = self.roster.agents
+        self._task = with_owners(task, tuple(self.roster.owners.items()))
 
     def _mistake(self, key: Key, cause: str) -> InputError:
         return self._document.mistake(key, cause) if self._document else InputError(cause)
@@ -77,6 +78,8 @@ class Checker:
                     ("expect", "violated", number), unknown("constraint", title, titles)
                 )
         update: dict[str, Any] = {"faults": faults, "agents": settings, "expect": expect}
+        if self.roster.decision:  # so that the run's folder replays with the same agents
+            update["agent_types"] = self.roster.types
         optional = {"constraints": constraints, "map": self._chart(scenario.map)}
         update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
         return scenario.model_copy(update=update)
@@ -240,7 +243,11 @@ class Checker:
             readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
             update = self._lists(key, fault, **readers)
             self._goals += update["add_goals"]
-            return fault.model_copy(update=update)
+            for term, value in fault.set.items():
+                update["add"] += self._read((*key, "set", term), f"(= {term} {value})", self._value)
+            old = displaced(self._task, update["add"])
+            update["remove"] = [*update["remove"], *(p for p in old if p not in update["remove"])]
+            return fault.model_copy(update={**update, "set": {}})
         if isinstance(fault, ComponentFault):
             self._require_agents(key, [fault.agent])
         elif isinstance(fault, CrashFault):
@@ -286,11 +293,30 @@ class Checker:
     def _fact(self, tree: sexpr.Group) -> list[str]:
         return [read_fact(self._task, tree)]
 
+    def _value(self, tree: sexpr.Group) -> list[str]:
+        """The fact that gives an object fluent its value, from `(= FLUENT OBJECT)`."""
+        signature, term = self._task.signature, tree[1]
+        if not self._reader.object_fluents.equation(tree):
+            name = term.head if isinstance(term, sexpr.Group) else term
+            if name in signature.functions:
+                raise InputError(f"numbers that change are not supported: {sexpr.render(term)}")
+            if name in signature.object_fluents:
+                takes = counted(len(signature.predicates[name]) - 1, "argument")
+                raise InputError(f"'{name}' takes {takes}, and is set to one object")
+            raise InputError(unknown("object fluent", name, signature.object_fluents))
+        return self._fact(tree)
+
     def _pattern(self, tree: sexpr.Group) -> list[str]:
         return [read_pattern(self._task, tree)]
 
     def _action(self, tree: sexpr.Group) -> list[str]:
         return [to_text(self._reader.atom(tree, _variables(tree), self._task.calls, "action"))]
+
+
+def displaced(task: Task, facts: Iterable[str]) -> list[str]:
+    """Patterns of the values that object fluents lose when these facts become true."""
+    values = (atom for atom in map(to_atom, facts) if atom[0] in task.signature.object_fluents)
+    return list(dict.fromkeys(to_text((*atom[:-1], "?")) for atom in values))
 
 
 def read_fact(task: Task, tree: sexpr.Group) -> str:
@@ -300,11 +326,12 @@ def read_fact(task: Task, tree: sexpr.Group) -> str:
 
 
 def read_pattern(task: Task, tree: sexpr.Group) -> str:
-    atom = FormulaReader(task.signature).atom(tree, _variables(tree))
+    reader = FormulaReader(task.signature)
+    atom = reader.atom(reader.object_fluents.fact(tree), _variables(tree))
     refuse_derived(tree, atom, task.strata)
     return to_text(atom)
 
 
 def _variables(tree: sexpr.Group) -> Scope:
-    names = (str(term) for term in tree if isinstance(term, str) and term[0] == "?")
+    names = (str(term) for term in sexpr.words_in(tree) if term[0] == "?")
     return {name: Parameter(name, ("object",)) for name in names}

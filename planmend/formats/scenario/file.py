@@ -56,8 +56,9 @@ def read_scenario(document: Document) -> Scenario:
         hint = " (to run PDDL, name both files)" if "(define" in str(data).lower() else ""
         raise document.mistake((), f"expected a scenario with 'domain' and 'problem'{hint}")
     version = data.get("version")
-    if version not in (None, f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
-        cause = f"scenario version {version} is unknown: this planmend reads {SCENARIO_VERSION}"
+    known = [str(number) for number in range(1, SCENARIO_VERSION + 1)]
+    if version is not None and str(version).removesuffix(".0") not in known:
+        cause = f"scenario version {version} is unknown: this planmend reads {' and '.join(known)}"
         raise document.mistake(("version",), cause)
     try:
         return Scenario.model_validate(_folded(data))
@@ -133,5 +134,5 @@ class _Plain(GenerateJsonSchema):
 def write_scenario(scenario: Scenario) -> str:
     """YAML that reads back as the same scenario."""
     data = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    head = {"version": SCENARIO_VERSION, "domain": scenario.domain, "problem": scenario.problem}
+    head = {"version": scenario.version, "domain": scenario.domain, "problem": scenario.problem}
     return yaml.safe_dump(head | data, sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -53,7 +53,7 @@ class Patterns:
             reasons = list(self._obstacles(pattern, call))
             if None in reasons:
                 return None
-            why = next(filter(None, reasons), "none of its arguments is an agent")
+            why = next(filter(None, reasons), "no objects fit its parameters")
         return f"{to_text(pattern)} can match nothing: {why}"
 
     def _obstacles(self, pattern: Atom, call: Atom) -> Iterator[str | None]:

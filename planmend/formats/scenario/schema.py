@@ -23,7 +23,8 @@ from planmend.formats.scenario.system import RankedGoal, System
 from planmend.pddl.formulas import conjuncts_of
 from planmend.pddl.task import covers
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = 2
+"""The latest. A file that names no version is version 1."""
 PLANNER_MEGABYTES = 4096
 
 Chance = Annotated[
@@ -88,13 +89,19 @@ class WorldFault(_Period):
 
     add: list[str] = Field(default=[], description="Facts that become true.")
     remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
+    set: dict[str, str] = Field(
+        default={},
+        description="Object fluents, each with the object that becomes its value.",
+        # Left out if empty, so that a journal of 0.1.0 sees the briefing that it had.
+        exclude_if=lambda values: not values,
+    )
     add_goals: list[str] = []
     remove_goals: list[str] = []
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         goals = self.add_goals or self.remove_goals
-        if not (self.add or self.remove or goals):
+        if not (self.add or self.remove or self.set or goals):
             raise ValueError("this fault changes nothing: give it 'add' or 'remove'")
         if goals and self.until is not None:
             raise ValueError("'until' does not undo goals: change them back in a later fault")
@@ -288,7 +295,7 @@ class CommandTiming(Record):
 class Scenario(CommandTiming, Rules):
     """A mission to run: its PDDL, its agents, the faults that strike, and the expected result."""
 
-    version: int = Field(default=SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
+    version: int = Field(default=1, ge=1, le=SCENARIO_VERSION)
     description: str = ""
     domain: str | None = Field(
         default=None,
@@ -299,7 +306,8 @@ class Scenario(CommandTiming, Rules):
     )
     plan: str | None = Field(default=None, description="A plan file to carry out, in IPC format.")
     agent_types: list[str] = Field(
-        default=[], description="Each object of these types is an agent."
+        default=[],
+        description="Each object of these types is an agent. By default they are worked out.",
     )
     agents: dict[str, AgentSettings] = {}
     systems: dict[str, System] = Field(

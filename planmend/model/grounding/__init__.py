@@ -1,4 +1,4 @@
 """Which ground actions an agent has, and which of them can matter for a goal.
 
-May import, from within `model`: conditions, ground, relations, state, templates.
+May import, from within `model`: conditions, ground, relations, state, templates, work.
 """

@@ -12,10 +12,9 @@ from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjun
 
 @dataclass(frozen=True, eq=False)
 class AgentSchema:
-    """An action schema in which the parameter that names the agent ranges over certain agents."""
+    """An action schema, with its parameters narrowed so that its actions are certain agents'."""
 
     schema: Schema
-    actor: str  # the parameter that names the agent
     domains: Domains
     requires: tuple[Atom, ...]  # the plain positive facts in its precondition
 
@@ -34,11 +33,7 @@ class AgentSchema:
 def agent_schemas(
     task: Task, agents: Collection[str], actors: Collection[str]
 ) -> Iterator[AgentSchema]:
-    """The schemas of the `actors`, who are some of the task's `agents`.
-
-    An action belongs to its first argument that is an agent. So a schema appears once for each
-    parameter that could be that argument.
-    """
+    """The schemas of the `actors`, who are some of the task's `agents`."""
     for schema in task.schemas.values():
         requires = tuple(
             part.atom
@@ -46,14 +41,42 @@ def agent_schemas(
             if isinstance(part, Literal) and part.positive
             if part.atom[0] != "=" and part.atom[0] not in task.strata
         )
-        domains = {
-            p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters
-        }
-        for parameter in schema.parameters:
-            name = parameter.name
-            members = domains[name]
-            if owners := {member: None for member in members if member in actors}:
-                yield AgentSchema(schema, name, {**domains, name: owners}, requires)
-            domains = {**domains, name: {m: None for m in members if m not in agents}}
-            if not domains[name]:
-                break
+        for domains in _domains(task, schema, requires, agents, actors):
+            yield AgentSchema(schema, domains, requires)
+
+
+def _domains(
+    task: Task,
+    schema: Schema,
+    requires: tuple[Atom, ...],
+    agents: Collection[str],
+    actors: Collection[str],
+) -> Iterator[Domains]:
+    """The parameters' values, once for each parameter that could name the agent, and for none."""
+    domains = {p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters}
+    owner = task.owners.get(schema.name, 0)
+    if isinstance(owner, str):
+        if owner in actors:
+            yield domains
+        return
+    for name, _ in schema.parameters[owner:]:
+        members = domains[name]
+        if own := {member: None for member in members if member in actors}:
+            yield {**domains, name: own}
+        domains = {**domains, name: {m: None for m in members if m not in agents}}
+        if not domains[name] or _only_agents(task, name, requires, agents):
+            return
+    if actors:
+        yield domains
+
+
+def _only_agents(
+    task: Task, name: str, requires: tuple[Atom, ...], agents: Collection[str]
+) -> bool:
+    """Whether a unary predicate, standing for a type, keeps the parameter to agents."""
+    for kind in (atom[0] for atom in requires if atom[1:] == (name,)):
+        if kind not in task.fluent:
+            members = [atom[1] for atom in task.init if atom[0] == kind]
+            if members and all(member in agents for member in members):
+                return True
+    return False

@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from planmend.errors import InputError
+from planmend.model import work
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Action, Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
@@ -175,6 +176,7 @@ class Grounder:
         if free and rows:
             rest = list(itertools.product(*(agent_schema.domains[name] for name in free)))
             rows = [row + more for row in rows for more in rest]
+        self.model.meter.total += work.GROUND + work.HANDLE * len(rows)
         arguments = picker([*map([*join.names, *free].index, agent_schema.domains)])
         return [(agent_schema.schema.name, *arguments(row)) for row in rows]
 
@@ -197,6 +199,7 @@ class Grounder:
     def summarise(self, actions: Iterable[Action]) -> Achievers:
         """The actions, with all that they read and write."""
         listed = dict.fromkeys(actions)
+        self.model.meter.total += work.EVALUATE + work.HANDLE * len(listed)
         true = false = added = deleted = needed = 0
         for action in listed:
             pos, neg = action.reads

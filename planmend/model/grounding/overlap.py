@@ -7,15 +7,18 @@ their own, and out of reach when each action is taken whole, has *required concu
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from planmend.errors import InputError
+from planmend.errors import InputError, located
 from planmend.model.conditions import NEVER, Condition
-from planmend.model.ground import Action, Model
+from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, focus
 from planmend.model.state import Partial
 from planmend.pddl.task import (
+    ANYONE,
     TRUE,
     Effect,
     Junction,
@@ -28,6 +31,24 @@ from planmend.pddl.task import (
 )
 
 REFUSAL = "actions that must overlap (required concurrency) are not supported"
+
+
+class Overlap(NamedTuple):
+    """An action that needs a fact from another while one of the two is running."""
+
+    needy: str
+    fact: str
+    supplier: str
+
+    def alone(self, model: Model) -> bool:
+        """Whether the same agent would have to do both."""
+        return model.action(self.needy).agent == model.action(self.supplier).agent != ANYONE
+
+    def explain(self, model: Model) -> str:
+        need = f"{self.needy} needs {self.fact} from {self.supplier} in mid-run"
+        if self.alone(model):
+            return f"{need}, and {model.action(self.needy).agent} runs one action at a time"
+        return f"{need}, and {REFUSAL}"
 
 
 def could_gain(task: Task) -> bool:
@@ -52,23 +73,42 @@ def _conditions(schema: Schema) -> list[Literal]:
     return literals(Junction(True, parts))
 
 
-def refuse_required_concurrency(task: Task, agents: Sequence[str]) -> None:
-    """Raise `InputError` if a goal is within reach only when actions overlap."""
+def check_concurrency(task: Task, agents: Sequence[str]) -> Iterator[str]:
+    """A warning for each goal that is within reach only if one agent does two things at once.
+
+    Raises `InputError` for a goal that two agents could reach by actions that overlap.
+    """
     if not could_gain(task):
         return
     whole = Grounder(Model(task, agents), agents)
     if _reach(whole, whole.model.goal(task.goals)):
         return
-    halves = {half.name: half for schema in task.schemas.values() for half in _halves(schema)}
-    split = Grounder(Model(dataclasses.replace(task, schemas=halves), agents), agents)
+    halves = Grounder(Model(split(task), agents), agents)
     for goal in task.goals:
         if _reach(whole, whole.model.goal([goal])):
             continue
-        if way := _reach(split, split.model.goal([goal])):
-            for needy, fact, supplier in _dependencies(whole, split.model, way):
-                schema = task.schemas[to_atom(needy)[0]]
-                cause = f"{REFUSAL}: for {goal}, {needy} needs {fact} from {supplier} in mid-run"
+        way = _reach(halves, halves.model.goal([goal]))
+        found = list(itertools.islice(_dependencies(whole, halves.model, way), 1000)) if way else []
+        for overlap in sorted(found, key=lambda overlap: overlap.alone(whole.model))[:1]:
+            schema = task.schemas[to_atom(overlap.needy)[0]]
+            cause = f"{goal} needs actions to overlap: {overlap.explain(whole.model)}"
+            if not overlap.alone(whole.model):
                 raise InputError(cause, schema.file, schema.line)
+            yield located(cause, schema.file, schema.line)
+
+
+def split(task: Task) -> Task:
+    """The task with the start and the end of each durative action as actions of their own."""
+    halves = {half.name: half for schema in task.schemas.values() for half in _halves(schema)}
+    whole_names = {name: name.partition("?")[0] for name in halves}
+    owners = {name: task.owners[of] for name, of in whole_names.items() if of in task.owners}
+    needs = {
+        (name, agent): needs
+        for (of, agent), needs in task.equipment.needs.items()
+        for name in (of, f"{of}?start")
+    }
+    equipment = task.equipment._replace(needs=needs)
+    return dataclasses.replace(task, schemas=halves, owners=owners, equipment=equipment)
 
 
 def _reach(team: Grounder, condition: Condition) -> Focus | None:
@@ -83,6 +123,7 @@ def _halves(schema: Schema) -> Iterator[Schema]:
         yield schema
         return
     begun = Literal((f"{schema.name}?begun", *(p.name for p in schema.parameters)))
+    over = Literal(begun.atom, positive=False)
     yield dataclasses.replace(
         schema,
         name=f"{schema.name}?start",
@@ -93,31 +134,35 @@ def _halves(schema: Schema) -> Iterator[Schema]:
         schema,
         name=f"{schema.name}?end",
         precondition=Junction(True, (begun, action.over_all, action.at_end)),
-        effects=action.latched_effects + action.end_effects,
+        effects=(*action.latched_effects, *action.end_effects, Effect((), TRUE, over)),
     )
 
 
-def _whole(half: Action) -> str:
+def is_start(half: str) -> bool:
+    return to_atom(half)[0].endswith("?start")
+
+
+def whole_text(half: str) -> str:
     """The text of the action that this is the start or the end of."""
-    name, *arguments = to_atom(half.text)
+    name, *arguments = to_atom(half)
     return to_text((name.partition("?")[0], *arguments))
 
 
-def _dependencies(whole: Grounder, split: Model, way: Focus) -> Iterator[tuple[str, str, str]]:
+def _dependencies(whole: Grounder, halves: Model, way: Focus) -> Iterator[Overlap]:
     """Each action on the way that lacks a fact when taken whole, that fact, and its supplier."""
     model = whole.model
     for half in way.actions:
-        action = model.action(_whole(half))
+        action = model.action(whole_text(half.text))
         if _reach(whole, action.precondition):
             continue
         phases = model.phases(action)
         only_at_end = phases.at_end.mentions().minus(phases.over_all.mentions())
         for bit, value in half.reads.literals():
             literal = Partial(bit, 0) if value else Partial(0, bit)
-            [fact] = split.facts.texts(literal)
+            [fact] = halves.facts.texts(literal)
             ours = model.facts.partial([fact])
             spoilt = action.precondition == NEVER and ours.overlaps(only_at_end)
             if spoilt or not _reach(whole, Condition(ours)):
                 for other in way.actions:
-                    if literal.overlaps(other.writes) and _whole(other) != action.text:
-                        yield action.text, fact, _whole(other)
+                    if literal.overlaps(other.writes) and whole_text(other.text) != action.text:
+                        yield Overlap(action.text, fact, whole_text(other.text))

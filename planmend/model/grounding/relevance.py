@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Container
 from typing import NamedTuple
 
+from planmend.model import work
 from planmend.model.conditions import Condition
 from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
@@ -46,6 +47,7 @@ def focus(
     false = ~true_facts(state) | unsure
     layers = []
     while waiting:
+        grounder.model.meter.total += work.EVALUATE + work.TEST * len(waiting)
         layer, later = [], []
         for action in waiting:
             pos, neg = action.precondition.literals  # `Condition.met`, inlined for speed
@@ -114,6 +116,7 @@ def _relevant(
         done = done.union(todo)
         for bit, value in todo.literals():
             means = grounder.means(bit, value)
+            grounder.model.meter.total += work.HANDLE * (3 + len(means.actions))
             lacking = means.rigid & gone  # needed, false, and beyond any action's power to restore
             if lacking or (avoid and any(action.text in avoid for action in means.actions)):
                 means = grounder.summarise(
@@ -142,6 +145,7 @@ def dead_ends(
     def is_dead(bit: int, depth: int) -> bool:
         nonlocal dead
         for action in grounder.achievers(bit, True):
+            grounder.model.meter.total += work.HANDLE
             missing = action.precondition.literals.pos & false
             ruled_out = missing & (dead | grounder.model.facts.rigid) or action.text in avoid
             if not ruled_out and not (depth and any(is_dead(b, depth - 1) for b in bits(missing))):

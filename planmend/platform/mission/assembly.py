@@ -14,7 +14,7 @@ from planmend.formats.scenario.check import Checker
 from planmend.formats.scenario.schema import Scenario
 from planmend.mission import Mission, Pddl, UserPlan, UserProgram
 from planmend.model.ground import Model
-from planmend.model.grounding.overlap import refuse_required_concurrency
+from planmend.model.grounding.overlap import check_concurrency
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.programs.language.checking import ProgramCheck
@@ -33,17 +33,27 @@ def assemble(
     """`document` is the file the scenario came from, for the lines in errors."""
     pddl = _extended(pddl, programs) if programs else pddl
     pddl = _with_goals(pddl, scenario, document) if pddl.bare and document else pddl
-    task = read_task(pddl.domain, pddl.problem)
-    checker = Checker(task, scenario.agent_types, document)
+    checker = Checker(read_task(pddl.domain, pddl.problem), scenario.agent_types, document)
     scenario, agents = checker.canonical(scenario), checker.agents
+    owners = checker.roster.owners
+    task = read_task(pddl.domain, pddl.problem, owners)
     files, warnings, lines = list(pddl.files), [*pddl.warnings, *checker.warnings], {}
     if document:
         warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
         files = list(dict.fromkeys([document.file, *files]))
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
-    refuse_required_concurrency(task, agents)
+    warnings += check_concurrency(task, agents)
     mission = Mission(
-        scenario, pddl.domain, pddl.problem, agents, tuple(files), None, tuple(warnings), lines
+        scenario=scenario,
+        domain=pddl.domain,
+        problem=pddl.problem,
+        agents=agents,
+        files=tuple(files),
+        warnings=tuple(warnings),
+        fault_lines=lines,
+        owners=owners,
+        decision=checker.roster.decision,
+        originals=pddl.originals,
     )
     mission = _with_programs(mission, programs) if programs else mission
     return _with_plan(mission, plan) if plan else mission
@@ -73,7 +83,7 @@ def _with_programs(mission: Mission, programs: Mapping[str, UserProgram]) -> Mis
     sources = [source for own in programs.values() for source in own.sources.values()]
     for agent, own in programs.items():
         program, cycle = parse(own.program, agent), parse(own.cycle, agent) if own.cycle else None
-        warnings += ProgramCheck(program, mission.task, agent).run(cycle)
+        warnings += ProgramCheck(program, mission.task, agent, mission.agents).run(cycle)
         invalid, doubts = verify(program, model, agent)
         flaws += invalid
         warnings += doubts

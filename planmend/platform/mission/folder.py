@@ -74,6 +74,7 @@ def copies(mission: Mission) -> dict[str, str]:
     if mission.plan:
         sources["plan"], names["plan"] = mission.plan.source, "plan.txt"
     files = {names[key]: source.text for key, source in sources.items()}
+    files |= {name: source.text for name, source in mission.originals.items()}
     agents = dict(mission.scenario.agents)
     for number, (agent, own) in enumerate(mission.programs.items(), 1):
         named = {key: f"{key}{number}.3apl" for key in own.sources}

@@ -11,7 +11,8 @@ from pathlib import Path
 from planmend.errors import InputError, brief, hint, unknown
 from planmend.formats.document import MAX_SCENARIO_BYTES, Document, Key
 from planmend.formats.scenario.file import read_scenario
-from planmend.formats.scenario.schema import AgentSettings, Scenario
+from planmend.formats.scenario.roster import LONE_AGENT
+from planmend.formats.scenario.schema import SCENARIO_VERSION, AgentSettings, Scenario
 from planmend.mission import Mission, Pddl, UserProgram
 from planmend.pddl.factored import merge
 from planmend.pddl.source import Source, read_source
@@ -20,7 +21,6 @@ from planmend.programs.language.parser import MAX_PROGRAM_BYTES
 
 SCENARIO = "scenario.yaml"
 PROGRAM_SUFFIX = ".3apl"
-LONE_AGENT = "robot"
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -49,7 +49,12 @@ def load(
     kinds = [kind.strip().lower() for kind in agent_types]
     path = _locate(Path(scenario)) if problem is None else Path(scenario)
     if problem is not None or os.path.isdir(path):
-        bare = Scenario(domain=str(path), problem=str(problem or path), agent_types=kinds)
+        bare = Scenario(
+            version=SCENARIO_VERSION,
+            domain=str(path),
+            problem=str(problem or path),
+            agent_types=kinds,
+        )
         return assemble(bare, _pddl(path, Path(problem or path)))
     if path.suffix.lower() == ".pddl":
         raise InputError("a PDDL domain needs its problem file after it", str(path))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from planmend.errors import InputError, located, unknown
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.sexpr import group_at, mistake
-from planmend.pddl.task import Parameter, Task, to_text
+from planmend.pddl.task import ANYONE, Parameter, Task, to_text
 from planmend.programs.language import terms as t
 from planmend.programs.language.cycle import CycleCheck
 from planmend.programs.language.syntax import BLOCKED, Program, Rule, atom_of, show
@@ -61,8 +61,9 @@ class Vocabulary:
 class ProgramCheck:
     """Checks one agent's program: its beliefs, updates, goals, rules, ordering and cycle."""
 
-    def __init__(self, program: Program, task: Task, agent: str) -> None:
+    def __init__(self, program: Program, task: Task, agent: str, agents: Collection[str]) -> None:
         self._program = program
+        self._agents = agents
         self._task = task
         self._agent = agent
         self._vocabulary = Vocabulary(program, task)
@@ -186,7 +187,8 @@ class ProgramCheck:
             same_arity(step, self._updates)
         elif name in schemas:
             self._vocabulary.typed(step, self._task.calls)
-            if self._agent not in step and not t.variables(step):
+            owner = self._task.owner(tuple(map(str, step)), self._agents)
+            if owner not in (self._agent, ANYONE) and not t.variables(step):
                 raise mistake(name, f"{show(step)} is not an action of {self._agent}")
         elif t.is_call(step) and (name, len(step)) not in self._abstract:
             heads = {head for head, _ in self._abstract}

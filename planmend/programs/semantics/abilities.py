@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Action
-from planmend.pddl.task import Literal, conjuncts, to_atom
+from planmend.pddl.task import ANYONE, Literal, conjuncts, to_atom
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Program
 from planmend.programs.language.terms import Bindings, Compound
@@ -54,7 +54,7 @@ class Abilities:
         model = self._model
         types = [p.types for p in self.schemas[pattern[0]].parameters]
         for atom in self._knowledge.instances(pattern, types):
-            if next((name for name in atom[1:] if name in model.agents), None) == self.agent:
+            if model.task.owner(tuple(map(str, atom)), model.agents) in (self.agent, ANYONE):
                 action = model.instance(tuple(map(str, atom)))
                 if action.precondition != NEVER:
                     yield action

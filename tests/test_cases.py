@@ -1,0 +1,19 @@
+"""Small missions, each with its right result in its `expect` and its comment."""
+
+import pytest
+
+import planmend
+from missions import DATA, FinishedRun
+
+CASES = DATA / "cases"
+MAKESPANS = {"script/terminal.yaml": 6.5, "state-variables/drifts.yaml": 3}
+
+
+@pytest.mark.parametrize(
+    "name", sorted(path.relative_to(CASES).as_posix() for path in CASES.glob("*/*.yaml"))
+)
+def test_a_case_ends_as_it_expects(name):
+    run = FinishedRun(planmend.load(CASES / name), transport="memory")
+    assert run.summary.unexpected == []
+    if name in MAKESPANS:
+        assert run.summary.makespan == MAKESPANS[name]
