@@ -55,7 +55,7 @@ def makespan(mission, facts, plan):
         Step.of(t, 0, a.agent, str(n))
         for n, (t, a) in enumerate(zip(transitions, actions, strict=True))
     ]
-    return max((timing.end for timing in schedule(steps, 0, model.duration).values()), default=0)
+    return max((timing.end for timing in schedule(model, steps, 0).values()), default=0)
 
 
 def whole_mission(name, path, kinds, mission, repeats):

@@ -52,6 +52,7 @@ class UserPlan:
 
     source: Source
     actions: list[str]  # in an order that works
+    durations: list[float | None]  # as `chosen_durations` gives them
 
 
 @dataclass(frozen=True)

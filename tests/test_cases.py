@@ -6,7 +6,13 @@ import planmend
 from missions import DATA, FinishedRun
 
 CASES = DATA / "cases"
-MAKESPANS = {"script/terminal.yaml": 6.5, "state-variables/drifts.yaml": 3}
+MAKESPANS = {
+    "script/terminal.yaml": 6.5,
+    "state-variables/drifts.yaml": 3,
+    "two-hands/hold-and-weld.yaml": 6,
+    "window/misses-a-pass.yaml": 32,
+    "window/waits.yaml": 12,
+}
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,19 @@ from planmend.protocol.messages import Observation
 
 
 class Beliefs:
-    """The problem's initial state, and the latest word on each fact that has changed since."""
+    """The problem's initial state, and the latest word on all that has changed since."""
 
     def __init__(self, model: Model) -> None:
         self._facts = model.facts
         self._latest: dict[str, Observation] = {}
+        self._timeline = model.timeline
         self.state = model.initial
+        self.pass_time(0)
+
+    def pass_time(self, now: float) -> None:
+        """The timed changes up to this time are no longer due."""
+        if self._timeline.changes:
+            self.state = self._timeline.awaiting(now).apply(self.state)
 
     def learn(self, observations: Iterable[Observation]) -> None:
         for seen in observations:

@@ -17,9 +17,10 @@ from planmend.capabilities.agent_system import (
 )
 from planmend.capabilities.declaration import system_of
 from planmend.capabilities.equip import equip
+from planmend.model.bits import bits
 from planmend.model.facts import FactTable
 from planmend.model.ground import Model
-from planmend.model.state import NOTHING, Partial, State, all_true, bits, is_true
+from planmend.model.state import NOTHING, Partial, State, all_true, is_true
 from planmend.model.steps import Step
 from planmend.pddl.task import to_text
 from planmend.protocol.messages import Problem

@@ -25,7 +25,9 @@ AgentTypes = Annotated[
 ]
 Planner = Annotated[
     str | None,
-    typer.Option(metavar="auto|fast-downward|pyperplan", help="Default: the scenario's, or auto."),
+    typer.Option(
+        metavar="auto|fast-downward|pyperplan|kairos", help="Default: the scenario's, or auto."
+    ),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="For faults left to chance.")]
 Login = Annotated[

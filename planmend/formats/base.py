@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
+
+_T = TypeVar("_T")
 
 Level = Literal["reactive", "help", "replan"]
 LEVELS: tuple[Level, ...] = ("reactive", "help", "replan")
 
-PlannerName = Literal["auto", "fast-downward", "pyperplan"]
+PlannerName = Literal["auto", "fast-downward", "pyperplan", "kairos"]
 
 Composition = Literal["separate", "combined", "shared_monitor"]
 
 Time = Annotated[float, PlainSerializer(lambda t: int(t) if t == int(t) else t)]
 """Mission time. Whole numbers are written without a fraction."""
+
+Number = Time
+"""The value of a numeric function."""
 
 Moment = Annotated[Time, Field(ge=0, le=1e9)]
 Span = Annotated[Time, Field(ge=1e-6, le=1e9)]
@@ -31,6 +36,15 @@ class Record(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
+
+
+def omitted(default: _T, description: str | None = None) -> _T:
+    """A field that is not written while it has its default.
+
+    A journal has a digest of what each agent said. So a field that an earlier release lacked must
+    not appear in the missions that it could run.
+    """
+    return Field(default=default, description=description, exclude_if=lambda v: v == default)
 
 
 class MonitorParameter(Record):

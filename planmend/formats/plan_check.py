@@ -10,11 +10,12 @@ from collections.abc import Sequence
 
 from planmend.errors import InputError, listing, located
 from planmend.formats.plan_file import PlanLine
+from planmend.model.actions import Action
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Model
-from planmend.model.grounding.overlap import REFUSAL
 from planmend.model.state import State
 
+REFUSAL = "actions that must overlap (required concurrency) are not supported in a plan file"
 MAX_DEAD_ENDS = 2000
 TOLERANCE = 0.005  # planners round their durations
 
@@ -27,14 +28,16 @@ def misstated_durations(
     Actions whose durations the scenario has `replaced` are left out.
     """
     for action, _, stated, line in entries:
-        differs = stated is not None and abs(stated - action.duration) > TOLERANCE
+        differs = (
+            stated is not None and not action.varying and abs(stated - action.duration) > TOLERANCE
+        )
         if differs and action.text[1:-1].split()[0] not in replaced:
             cause = f"{action.text} takes {action.duration:g} in the domain, not {stated:g}"
             return [located(cause, file, line)]
     return []
 
 
-def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
+def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[Action]:
     """The plan's actions in an order that works, found by a depth-first search.
 
     If there is none, raises `InputError` for the action at which the longest attempt stopped.
@@ -43,13 +46,14 @@ def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
     goal = model.goal(model.task.goals)
     seen: set[tuple[int, State]] = set()
     # Each level has the entry just taken, a bit for each entry done, the state, and what to try.
-    trail = [(-1, 0, model.initial, _options(model, entries, 0, model.initial))]
+    first = model.timeline.awaiting(0).apply(model.initial)
+    trail = [(-1, 0, first, _options(model, entries, 0, first))]
     furthest = trail[0]
     dead_ends = 0
     while trail and dead_ends < MAX_DEAD_ENDS:
         _, done, state, options = trail[-1]
         if len(trail) > len(entries) and model.logic.holds(goal, state):
-            return [entries[number].action.text for number, *_ in trail[1:]]
+            return [entries[number].action for number, *_ in trail[1:]]
         if done.bit_count() > furthest[1].bit_count():
             furthest = trail[-1]
         if not options:
@@ -112,7 +116,8 @@ def _blame(
         cause = "its conditions can never hold, or it has no duration or cost"
         return InputError(f"{action.text} cannot run: {cause}", file, entry.line)
     missing = model.logic.obstacle(action.precondition, state).negated()
-    cause = f"{action.text} cannot run: it needs {' and '.join(model.facts.texts(missing)[:3])}"
+    needs = model.facts.texts(model.timeline.plain(missing))[:3]
+    cause = f"{action.text} cannot run: it needs {' and '.join(needs)}"
     for other in entries:
         begins = model.phases(other.action).start_effects
         supplies = any(missing.overlaps(effects) for _, effects in begins)

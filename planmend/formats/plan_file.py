@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from planmend.errors import InputError, brief
 from planmend.formats.base import later
-from planmend.model.ground import Action, Model
+from planmend.model.actions import Action
+from planmend.model.ground import Model
 from planmend.pddl import sexpr
 from planmend.pddl.snaps import Snap, snaps
 from planmend.pddl.source import Source
@@ -71,7 +72,7 @@ def _entry(text: str, model: Model) -> PlanLine:
     duration = float(call[2]) if call[2] else None
     if math.inf in (start, duration):
         raise InputError(f"a time or a duration is too large in {brief(text)}")
-    return PlanLine(action, start, duration)
+    return PlanLine(model.action(action.text, duration), start, duration)
 
 
 def write_plan(model: Model, entries: Sequence[PlanLine]) -> Iterator[str]:
@@ -85,7 +86,8 @@ def write_plan(model: Model, entries: Sequence[PlanLine]) -> Iterator[str]:
     marks = [_OURS if to_atom(action.text)[0] in ours else "" for action in actions]
     if not model.task.temporal:
         yield from (mark + action.text for mark, action in zip(marks, actions, strict=True))
-        cost = sum(action.cost for mark, action in zip(marks, actions, strict=True) if not mark)
+        own = [action for mark, action in zip(marks, actions, strict=True) if not mark]
+        cost = sum(action.cost for action in own) if model.task.minimises_cost else len(own)
         yield f"; cost = {cost:g} ({'general' if model.task.minimises_cost else 'unit'} cost)"
         return
     starts = _separated(model.task, entries)
@@ -105,6 +107,10 @@ def _separated(task: Task, entries: Sequence[PlanLine]) -> list[float]:
         began = entry.start or 0.0
         duration = _duration(entry.action)
         start = max((shown + SEPARATION for end, shown in ends if end <= began), default=0.0)
+        if any(change.time == began for change in task.timed):
+            start = max(start, began + SEPARATION)
+        elif began > max((end for end, _ in ends if end <= began), default=0.0):
+            start = max(start, began)  # it waited for a window, or for an action to get under way
         first, last = snaps(task, to_atom(entry.action.text))
         while _crowded(placed, start, first) or _crowded(placed, start + duration, last):
             start += SEPARATION

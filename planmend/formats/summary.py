@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from planmend.formats.base import LEVELS, Level, Record, Time
+from planmend.formats.base import LEVELS, Level, Number, Record, Time, omitted
 from planmend.formats.scenario.schema import Conversation, Expect
 
 SUMMARY_VERSION = 1
@@ -37,6 +37,7 @@ class Summary(Record):
     reasons: dict[str, str]  # why, for each unmet goal
     makespan: Time
     actions: int  # those that succeeded
+    metric: Number | None = omitted(None)  # the value of the problem's `:metric`, if it has one
     recoveries: list[RecoveryCost]
     conversations: list[Conversation]
     achieved: dict[str, list[str]] = {}  # by agent: the goals of its strategy, in order

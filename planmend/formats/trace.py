@@ -7,14 +7,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, JsonValue, model_validator
 
-from planmend.formats.base import Level, MonitorParameter, Record, Time
+from planmend.formats.base import Level, MonitorParameter, Number, Record, Time, omitted
 
 TRACE_VERSION = 1
 
 
-Cause = Literal["world", "action", "deadline", "capability", "sensing"]
+Cause = Literal["world", "action", "deadline", "capability", "sensing", "window"]
 """Why a plan failed: a needed fact changed, the action changed nothing, it took too long, the agent
-can no longer do it, or the agent can no longer tell whether the plan's kernels hold."""
+can no longer do it, the agent can no longer tell whether the plan's kernels hold, or the action
+would miss its last time window."""
 
 Stop = Literal["over_all", "deadline", "strategy"]
 ComponentStatus = Literal["restarting", "back", "gone"]
@@ -40,6 +41,15 @@ class Start(Timed):
     goals: list[str]
 
 
+class Outlook(Record):
+    """A term as a plan expects it to be at one time, and what the rest of that plan then needs."""
+
+    t: Time
+    value: Number
+    at_least: Number | None = None
+    at_most: Number | None = None
+
+
 class Plan(Timed):
     """An agent took up a new or changed plan."""
 
@@ -49,6 +59,7 @@ class Plan(Timed):
     goals: list[str]
     times: list[tuple[Time, Time]]  # each action's planned start and end
     monitor: list[MonitorParameter]
+    numbers: dict[str, list[Outlook]] = omitted({})  # by term
 
 
 class Command(Timed):
@@ -81,6 +92,7 @@ class ActionStart(Timed):
     event: Literal["action_start"] = "action_start"
     agent: str
     action: str
+    duration: Time | None = omitted(None)  # where the domain leaves it to the planner
 
 
 class ActionEnd(Timed):
@@ -115,11 +127,29 @@ class Abort(Timed):
 
 
 class World(Timed):
-    """Facts of the world changed, and no action was the cause."""
+    """Facts or numbers of the world changed, and the model does not explain it."""
 
     event: Literal["world"] = "world"
     add: list[str]
     remove: list[str]
+    set: dict[str, Number] = omitted({})
+
+
+class Foreseen(Timed):
+    """The problem's timed initial literals for this instant took effect."""
+
+    event: Literal["timed"] = "timed"
+    add: list[str]
+    remove: list[str]
+    set: dict[str, Number] = omitted({})
+
+
+class Numbers(Timed):
+    """Terms have these true values now, whatever changed them."""
+
+    event: Literal["numbers"] = "numbers"
+    values: dict[str, Number]
+    gradual: bool = omitted(False)  # continuous effects have led to them
 
 
 class Goal(Timed):
@@ -161,6 +191,7 @@ class Failure(Timed):
     facts: list[str]
     action: str | None = None  # the first one affected; none if only a goal is
     cause: Cause
+    numbers: dict[str, Number] = omitted({})  # the values of the terms in `facts`
 
 
 class Message(Timed):
@@ -361,6 +392,8 @@ Event = Annotated[
     | Progress
     | Abort
     | World
+    | Foreseen
+    | Numbers
     | Goal
     | Crash
     | Silent

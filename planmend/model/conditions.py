@@ -7,12 +7,28 @@ parameters are made of witnesses, so nothing above this module deals with `or` o
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from planmend.model.bits import bits
 from planmend.model.facts import FactTable
-from planmend.model.state import NOTHING, Partial, State, bits, literals_in, state_of, true_facts
-from planmend.pddl.task import Atom, Binding, Comparison, Formula, Junction, Literal, Task, bind
+from planmend.model.numbers import Inequality
+from planmend.model.polynomials import Polynomial, polynomial
+from planmend.model.state import NOTHING, Partial, State, literals_in, state_of, true_facts, truths
+from planmend.model.timeline import Timeline
+from planmend.pddl.expressions import (
+    DURATION,
+    ELAPSED,
+    OPPOSITES,
+    TOTAL_TIME,
+    Comparison,
+    Expression,
+    Function,
+)
+from planmend.pddl.task import TRUE, Atom, Binding, Formula, Junction, Literal, Task, bind, to_text
+
+Moments = Mapping[str, Mapping[str, Polynomial]]
+"""For each `Comparison.moment` of an action: the terms' values then, in terms of the first ones."""
 
 
 class Condition(NamedTuple):
@@ -23,7 +39,7 @@ class Condition(NamedTuple):
 
     def met(self, true: int, false: int) -> bool:
         """Whether it holds, given which facts count as true and which as false."""
-        pos, neg = self.literals
+        pos, neg, _ = self.literals
         return (
             true & pos == pos
             and false & neg == neg
@@ -70,17 +86,25 @@ def any_of(parts: Iterable[Condition]) -> Condition:
 class Logic:
     """Grounds formulas and evaluates them. States never hold derived facts: they are inferred."""
 
-    def __init__(self, task: Task, facts: FactTable) -> None:
+    def __init__(self, task: Task, facts: FactTable, timeline: Timeline) -> None:
         self._task = task
         self._facts = facts
+        self._numbers = facts.numbers
+        self._timeline = timeline
+        self._moments: Moments = {}  # of the action that is being ground
         self.rules: dict[int, Condition] = {}  # by derived fact: when it holds
         self.derived = 0  # the derived facts that have been grounded so far
+        self._compared = 0  # the inequalities in their rules
         self._undefined: list[Atom] = []
         self._strata: list[list[int]] = [[] for _ in range(len(task.strata) + 1)]
         self._last: tuple[State, int, dict[int, int]] | None = None  # the cache of `_infer`
 
-    def ground(self, formula: Formula, binding: Binding) -> Condition:
+    def ground(
+        self, formula: Formula, binding: Binding, moments: Moments | None = None
+    ) -> Condition:
+        self._moments = moments or {}
         condition = self._ground(formula, binding)
+        self._moments = {}
         while self._undefined:
             self._define(self._undefined.pop())
         return condition
@@ -94,15 +118,59 @@ class Logic:
             if atom[0] in self._task.strata and not bit & self.derived:
                 self.derived |= bit
                 self._undefined.append(atom)
-            return Condition(Partial(bit, 0) if formula.positive else Partial(0, bit))
+            literal = Condition(Partial(bit, 0) if formula.positive else Partial(0, bit))
+            if self._timeline.all_due:
+                return self._or_due(literal, [(to_text(atom), formula.positive)])
+            return literal
         if isinstance(formula, Comparison):
-            return ALWAYS if self._task.compare(formula, binding) else NEVER
+            return self._comparison(formula, binding)
         if isinstance(formula, Junction):
             parts = [self._ground(part, binding) for part in formula.parts]
         else:
             bindings = self._task.signature.bindings(formula.variables, binding)
             parts = [self._ground(formula.body, inner) for inner in bindings]
         return all_of(parts) if formula.every else any_of(parts)
+
+    def _or_due(self, literal: Condition, subjects: list[tuple[str, bool | None]]) -> Condition:
+        due = filter(None, (self._timeline.due_fact(*subject) for subject in subjects))
+        return any_of([literal, *(Condition(Partial(bit)) for bit in due)])
+
+    def _comparison(self, comparison: Comparison, binding: Binding) -> Condition:
+        meanwhile = self._moments.get(comparison.moment, {})
+        left, right = (
+            self.polynomial(side, binding).substitute(meanwhile)
+            for side in (comparison.left, comparison.right)
+        )
+        if comparison.positive or comparison.relation == "=":
+            return self.comparing(left, comparison.relation, right, comparison.positive)
+        return self.comparing(left, OPPOSITES[comparison.relation], right)
+
+    def comparing(
+        self, left: Polynomial, relation: str, right: Polynomial, positive: bool = True
+    ) -> Condition:
+        inequality = Inequality.of(left, relation, right)
+        if not inequality.body.parts:
+            return ALWAYS if inequality.holds(self._numbers.initial) == positive else NEVER
+        bit = self._numbers.inequality(inequality)
+        literal = Condition(Partial(bit, 0) if positive else Partial(0, bit))
+        return self._or_due(literal, [(term, None) for term in sorted(inequality.body.terms)])
+
+    def polynomial(self, expression: Expression, binding: Binding) -> Polynomial:
+        """The ground expression, with each constant term replaced by its value."""
+
+        def leaf(function: Function) -> Polynomial:
+            term = to_text(bind(function, binding))
+            if function in (DURATION, ELAPSED, TOTAL_TIME) or self._numbers.varies(term):
+                return Polynomial.of(term)
+            return Polynomial(self._numbers.initial(term))
+
+        return polynomial(expression, leaf)
+
+    def reground(self) -> None:
+        """Ground the rules again, since a number in them may no longer be constant."""
+        self._undefined = list(map(self._facts.atom, self.rules))
+        self._strata = [[] for _ in self._strata]
+        self.ground(TRUE, {})
 
     def _define(self, atom: Atom) -> None:
         """Ground the axioms of a derived fact into its rule."""
@@ -114,6 +182,7 @@ class Logic:
                     bodies.append(self._ground(axiom.body, {p.name: value for p, value in pairs}))
         bit = self._facts.bit(atom)
         self.rules[bit] = any_of(bodies)
+        self._compared |= self.rules[bit].mentions().mask & self._numbers.mask
         self._strata[self.stratum(bit)].append(bit)
         self._last = None
 
@@ -128,7 +197,7 @@ class Logic:
     def _infer(self, state: State) -> tuple[int, dict[int, int]]:
         """The true facts, derived ones included, and for each of those what was known before it."""
         if self._last is None or self._last[0] != state:
-            closed = true_facts(state)
+            closed = truths(state, self._compared)
             before: dict[int, int] = {}
             for heads in self._strata:
                 known = -1
@@ -143,17 +212,25 @@ class Logic:
 
     def holds(self, condition: Condition, state: State) -> bool:
         true = self._infer(state)[0] if self.derived else true_facts(state)
+        if self._numbers.mask:
+            true |= truths(state, condition.mentions().mask)
         return condition.met(true, ~true)
 
     def reads(self, condition: Condition) -> Partial:
-        """The plain literals that can help the condition hold."""
+        """The plain literals that can help the condition hold, and the directions that can."""
         direct = condition.mentions()
         beneath, opened = 0, 0
         while todo := (direct.mask | beneath) & self.derived & ~opened:
             opened |= todo
             for head in bits(todo):
                 beneath |= self.rules[head].mentions().mask
-        return direct.union(Partial(beneath, beneath)).within(~self.derived)
+        found = direct.union(Partial(beneath, beneath)).within(~self.derived)
+        return self.with_directions(found)
+
+    def with_directions(self, literals: Partial) -> Partial:
+        if not literals.mask & self._numbers.mask:
+            return literals
+        return literals.union(Partial(self._numbers.helping(literals.pos, literals.neg)))
 
     def obstacle(self, condition: Condition, state: State) -> Partial:
         """The plain literals of the state that make the condition false."""
@@ -165,6 +242,8 @@ class Logic:
         if not condition.choices and not self.derived and condition.literals.holds(state):
             return condition.literals
         closed, before = self._infer(state)
+        if self._numbers.mask:
+            closed |= truths(state, condition.mentions().mask)
         used = opened = 0
         todo = [(condition, closed)]
         while todo:

@@ -5,18 +5,30 @@ Every agent numbers facts for itself, so bits never leave an agent: messages car
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from planmend.errors import InputError
+from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial
+from planmend.pddl.expressions import RELATIONS
 from planmend.pddl.task import MAX_FACTS, Atom, to_atom, to_text
+
+_INEQUALITIES = tuple(f"({relation} " for relation in RELATIONS)
+_UPDATES = ("(assign (", "(increase (", "(decrease (")
 
 
 class FactTable:
     """Gives each fact a bit when it is first mentioned. A fact never mentioned is false."""
 
-    def __init__(self, changeable: Collection[str] = (), first: Sequence[Atom] = ()) -> None:
-        """The `first` atoms, all different, get the lowest bits."""
+    def __init__(
+        self,
+        changeable: Collection[str] = (),
+        first: Sequence[Atom] = (),
+        numbers: Mapping[Atom, float] | None = None,
+        changing: Collection[str] = (),
+    ) -> None:
+        """The `first` atoms, all different, get the lowest bits. The rest is as for `Numbers`."""
+        self.numbers = Numbers(numbers or {}, changing, self._numeric_bit)
         self._changeable = changeable
         self._atoms = list(first)
         self._index = {atom: index for index, atom in enumerate(first)}
@@ -39,6 +51,12 @@ class FactTable:
                 self.rigid |= 1 << index
         return 1 << index
 
+    def _numeric_bit(self, text: str) -> int:
+        """An inequality or a direction is kept as an atom of one word, which is all its text."""
+        bit = self.bit((text[1:-1],))
+        self.rigid &= ~bit
+        return bit
+
     def mask(self, atoms: Iterable[Atom]) -> int:
         mask = 0
         known = self._index.get
@@ -58,24 +76,40 @@ class FactTable:
         return to_text(self.atom(bit))
 
     def texts(self, partial: Partial) -> list[str]:
-        """The literals as PDDL, sorted."""
-        return sorted(
+        """The literals as PDDL, sorted, and then any updates."""
+        texts = sorted(
             self.text(bit) if value else f"(not {self.text(bit)})"
             for bit, value in partial.literals()
         )
+        return texts + partial.updates.texts() if partial.updates else texts
 
     def partial(self, texts: Iterable[str]) -> Partial:
         """The inverse of `texts`."""
-        return self.assignment(
-            (text[5:-1], False) if text.startswith("(not (") else (text, True) for text in texts
-        )
-
-    def assignment(self, values: Iterable[tuple[str, bool]]) -> Partial:
-        """The partial state that gives each of these facts its value."""
-        pos = neg = 0
-        for text, value in values:
-            if value:
-                pos |= self.bit(to_atom(text))
+        literals, updates = [], []
+        for text in texts:
+            if text.startswith("(not ("):
+                literals.append((text[5:-1], False))
+            elif text.startswith(_UPDATES):
+                updates.append(text)
             else:
-                neg |= self.bit(to_atom(text))
+                literals.append((text, True))
+        found = self.assignment(literals)
+        return found._replace(updates=self.numbers.read_updates(updates)) if updates else found
+
+    def assignment(self, values: Iterable[tuple[str, bool | float]]) -> Partial:
+        """The partial state that gives each of these facts, inequalities or terms its value."""
+        pos = neg = 0
+        numbers = {}
+        for text, value in values:
+            if not isinstance(value, bool):
+                numbers[text] = value
+                continue
+            compares = text.startswith(_INEQUALITIES)
+            bit = self.numbers.read_inequality(text) if compares else self.bit(to_atom(text))
+            if value:
+                pos |= bit
+            else:
+                neg |= bit
+        if numbers:
+            return Partial(pos, neg, self.numbers.setting(numbers))
         return Partial(pos, neg) if pos or neg else NOTHING

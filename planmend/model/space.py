@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from planmend.model import work
-from planmend.model.ground import Action, Model
-from planmend.model.state import State, state_of, true_facts
+from planmend.model.actions import Action
+from planmend.model.ground import Model
+from planmend.model.state import State, state_of, true_facts, values_in
 
 
 class StateSpace:
@@ -23,14 +24,16 @@ class StateSpace:
         self._model = model
         written = 0
         for action in actions:
-            added, deleted = action.writes
+            added, deleted, _ = action.writes
             written |= added | deleted
+        written &= ~model.numbers.directions
         changing = written | unsure
         self.written = written
         self.changing = changing
         self.start = true_facts(state) & changing
         self._fixed = true_facts(state) & ~changing
-        self._general = [action for action in actions if not action.simple]
+        self._values = values_in(state)
+        self._general = [action for action in actions if not self._can_file(action)]
         model.meter.total += work.HANDLE * len(actions)
         evaluations = sum(1 + len(action.conditional) / 4 for action in self._general)
         self._node_work = work.EVALUATE * (model.logic.effort + evaluations)
@@ -40,18 +43,21 @@ class StateSpace:
         false = changing & ~self.start
         surely_false = false & ~unsure
         for action in actions:
-            if action.simple:
+            if self._can_file(action):
                 pos = action.reads.pos
                 # A fact that is false at the start is likely to be true in few states.
                 rare = pos & surely_false or pos & false or pos & changing
                 self._filed.setdefault(rare.bit_length(), []).append(action)
         self._keys = sum(1 << key >> 1 for key in self._filed)  # each key's fact; 0 has none
 
+    def _can_file(self, action: Action) -> bool:
+        return action.simple
+
     def node(self, state: State) -> int:
         return true_facts(state) & self.changing
 
     def state(self, node: int) -> State:
-        return state_of(node | self._fixed)
+        return state_of(node | self._fixed, self._values)
 
     def successors(self, node: int) -> list[tuple[Action, int, float]]:
         found = []
@@ -62,16 +68,16 @@ class StateSpace:
             filed = self._filed[key := keys.bit_length()]
             tested += 2 + len(filed)
             for action in filed:
-                pos, neg = action.reads
+                pos, neg, _ = action.reads
                 if true & pos == pos and not (neg and true & neg):
-                    added, deleted = action.writes
+                    added, deleted, _ = action.writes
                     # `node ^ (node & deleted)` is `node & ~deleted`, without a slow negative int.
                     found.append((action, node ^ (node & deleted) | added, action.cost))
             if not key:
                 break
             keys ^= 1 << key - 1  # clear the highest bit
         for action in self._general:
-            if self._model.applicable(action, state := state_of(true)):
+            if self._model.applicable(action, state := state_of(true, self._values)):
                 after = self._model.effects(action, state).apply(state)
                 found.append((action, self.node(after), action.cost))
         self._model.meter.total += self._node_work + work.TEST * tested + work.HANDLE * len(found)

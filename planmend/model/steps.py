@@ -10,11 +10,21 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from planmend.model.ground import Transition
-from planmend.model.state import NOTHING, Partial, State, difference
+from planmend.model.actions import Action, Transition
+from planmend.model.ground import Model
+from planmend.model.numbers import Numbers
+from planmend.model.state import NOTHING, Partial, State
 
 LAST = 1e9
 """The rank of an agent's final checkpoint, which needs its goals."""
+
+
+class Member(NamedTuple):
+    """One of the steps that must overlap, and how long after the first of them it starts."""
+
+    id: str
+    agent: str
+    offset: float
 
 
 class Step(NamedTuple):
@@ -28,6 +38,8 @@ class Step(NamedTuple):
     effects: Partial = NOTHING
     cost: float = 0.0
     passing: Partial = NOTHING  # its effects that last only while it runs
+    duration: float | None = None  # if its action's varies
+    joint: tuple[Member, ...] = ()  # if it must overlap with others: all of them, itself included
 
     @classmethod
     def of(cls, transition: Transition, rank: float, agent: str, id: str) -> Step:
@@ -40,9 +52,45 @@ class Step(NamedTuple):
 
     def conflicts(self, other: Step) -> bool:
         """Whether running the two in the other order, or at once, could go wrong."""
+        return self.conflicts_on_facts(other) or self.threatens(other) or other.threatens(self)
+
+    def conflicts_on_facts(self, other: Step) -> bool:
+        if self.joint and self.joint == other.joint:
+            return False
         mine = self.effects.union(self.passing)
         theirs = other.effects.union(other.passing)
         return mine.clashes(other.needs) or mine.clashes(theirs) or theirs.clashes(self.needs)
+
+    def threatens(self, other: Step) -> bool:
+        """Whether it may move a number against the other's needs, or change what the other adds.
+
+        Additions to a total threaten nobody.
+        """
+        updates = self.effects.updates
+        if updates is None or (self.joint and self.joint == other.joint):
+            return False
+        return bool(updates.directions & other.feared(updates.numbers))
+
+    def feared(self, numbers: Numbers) -> int:
+        """The directions that could break its needs, or change its effects."""
+        inputs = self.effects.updates.inputs if self.effects.updates else 0
+        return numbers.helping(self.needs.neg, self.needs.pos) | inputs
+
+    def action_in(self, model: Model) -> Action:
+        return model.action(self.action, self.duration)
+
+    def can_end(self, model: Model, state: State) -> bool:
+        """Whether a running step still has what it needs. `state` lacks its start effects."""
+        if self.joint:  # it has the rest from the steps that it overlaps with
+            return True
+        phases = model.phases(model.action(self.action), self.duration)
+        return model.logic.holds(phases.lasting, state)
+
+    def length(self, model: Model) -> float:
+        """How long it is expected to take."""
+        if self.duration is not None:
+            return self.duration
+        return model.duration(self.action) if self.action else 0
 
 
 def in_order(steps: Iterable[Step]) -> list[Step]:
@@ -62,7 +110,7 @@ def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], boo
     with_all = state  # the state if no step were left out
     kept = []
     for step in steps:
-        orphaned = step.needs.broken(state).clashes(difference(with_all, state))
+        orphaned = not step.needs.broken(state).minus(step.needs.broken(with_all)).empty
         with_all = step.effects.apply(with_all)
         if not dropped(step) and not orphaned:
             state = step.effects.apply(state)
@@ -73,9 +121,40 @@ def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], boo
 def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]:
     """The steps to keep, and those that supply them with something."""
     needed = NOTHING
-    found = []
+    found: list[Step] = []
     for step in reversed(steps):
-        if keep(step) or needed.overlaps(step.effects):
+        with_last = found and step.joint and step.joint == found[-1].joint
+        if keep(step) or with_last or _supplies(step, steps, needed):
             needed = needed.regress(step.needs, step.effects)
             found.append(step)
     return found[::-1]
+
+
+def _supplies(step: Step, steps: Sequence[Step], needed: Partial) -> bool:
+    """Steps that must overlap are wanted together, or not at all."""
+    if step.joint:
+        return any(other.effects.supplies(needed) for other in steps if other.joint == step.joint)
+    return step.effects.supplies(needed)
+
+
+def enough_for_all(steps: Sequence[Step], state: State) -> bool:
+    """Whether the first step's place among the others makes no difference to any number's use.
+
+    Every step that it draws against must have enough in the worst case, when all its rivals have
+    drawn and nobody has supplied anything.
+    """
+    first, *others = steps
+    for needy in (first, *(o for o in others if first.threatens(o) or o.threatens(first))):
+        rivals = [other for other in steps if other is not needy and other.threatens(needy)]
+        for updates in filter(None, (rival.effects.updates for rival in rivals)):
+            own = needy.effects.updates
+            if any(c.parts for c in updates.changes.values()) or (
+                own and own.inputs & updates.directions
+            ):
+                return False  # the amounts themselves depend on the order
+            compared = needy.needs.within(updates.numbers.mask)
+            if Partial(updates=updates).supplies(compared) or not compared.holds(
+                progress(state, rivals)
+            ):
+                return False
+    return True

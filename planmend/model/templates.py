@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from planmend.model.facts import FactTable
 from planmend.model.relations import Picker, picker
+from planmend.pddl.expressions import Expression, functions_in
 from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
 
 
@@ -25,6 +26,11 @@ def atom_maker(schema: Schema, atom: Atom) -> Picker:
     return lambda call: pick(call + rest)
 
 
+def _is_constant(duration: Expression | None, task: Task) -> bool:
+    changing = task.updated.union(change.atom[0] for change in task.timed)
+    return duration is not None and changing.isdisjoint(functions_in(duration))
+
+
 class Template(NamedTuple):
     """A STRIPS schema, compiled so that a call's facts are picked straight from its arguments."""
 
@@ -39,7 +45,11 @@ class Template(NamedTuple):
         needs = [x for x in parts if isinstance(x, Literal)]
         needs = [x for x in needs if x.atom[0] != "=" and x.atom[0] not in task.strata]
         early: Sequence[Effect] = schema.durative.start_effects if schema.durative else ()
-        if len(needs) < len(parts):
+        if len(needs) < len(parts) or schema.updates or not task.fixed_metric:
+            return None
+        if {change.atom[0] for change in task.timed} & {need.atom[0] for need in needs}:
+            return None
+        if schema.durative and not _is_constant(schema.durative.duration, task):
             return None
         if any(e.variables or e.condition != TRUE for e in (*schema.effects, *early)):
             return None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from planmend.model.bits import bits
+from planmend.model.ground import Model
 from planmend.model.state import NOTHING
 from planmend.model.steps import Step
 
-Duration = Callable[[str], float]
 _Literal = tuple[int, bool]
 
 
@@ -20,60 +21,94 @@ class Timing(NamedTuple):
     end: float
     since: dict[_Literal, float]  # each need, and when it is due to come true
 
+    def moved(self, start: float, duration: float) -> Timing:
+        return Timing(start, round(start + duration, 9), self.since)
 
-class _Timetable:
+
+class Timetable:
     """A schedule being built. A step goes after its suppliers and those it conflicts with."""
 
-    def __init__(self, now: float, duration: Duration) -> None:
+    def __init__(self, model: Model, now: float) -> None:
+        self._model = model
         self._now = now
-        self._duration = duration
-        self._free: dict[str, float] = {}
+        self.free: dict[str, float] = {}  # by agent
         self._set_at: dict[_Literal, float] = {}
         self._used_until: dict[_Literal, float] = {}
+        self._moved_until: dict[int, float] = {}  # by direction
+        self._feared_until: dict[int, float] = {}
+        self._starts: dict[str, float] = {}  # of the steps that must overlap
 
     def earliest(self, step: Step) -> Timing:
         now = self._now
         changes = step.effects.union(step.passing)
         since = {literal: self._set_at.get(literal, now) for literal in step.needs.literals()}
         undone = (self._used_until.get((bit, not value), now) for bit, value in changes.literals())
-        start = max(self._free.get(step.agent, now), now, *since.values(), *undone)
-        duration = self._duration(step.action) if step.action else 0
-        return Timing(start, round(start + duration, 9), since)
+        start = max(self.free.get(step.agent, now), now, *since.values(), *undone)
+        if self._moved_until or self._feared_until:
+            start = max(start, self._numbers_settled(step))
+        if step.joint:
+            start = self._jointly(step, start)
+        return Timing(start, round(start + step.length(self._model), 9), since)
 
-    def place(self, step: Step) -> Timing:
-        timing = self.earliest(step)
-        end = self._free[step.agent] = timing.end
+    def _numbers_settled(self, step: Step) -> float:
+        numbers, updates = self._model.numbers, step.effects.updates
+        awaited = step.feared(numbers) | numbers.helping(step.needs.pos, step.needs.neg)
+        times = [self._moved_until.get(bit, 0) for bit in bits(awaited)]
+        times += [self._feared_until.get(b, 0) for b in bits(updates.directions if updates else 0)]
+        return max(times, default=0)
+
+    def _jointly(self, step: Step, start: float) -> float:
+        """The first of the steps starts once all their agents are free."""
+        first, *_ = step.joint
+        if step.id == first.id:
+            return max(start, *(self.free.get(member.agent, 0) for member in step.joint))
+        offset = next(member.offset for member in step.joint if member.id == step.id)
+        return max(self.free.get(step.agent, 0), self._starts.get(first.id, self._now) + offset)
+
+    def place(self, step: Step, timing: Timing | None = None) -> Timing:
+        """By default, at its earliest."""
+        timing = timing or self.earliest(step)
+        end = self.free[step.agent] = timing.end
         effects = list(step.effects.literals())
         passing = list(step.passing.literals())
         for literal in (*timing.since, *effects, *passing):
             self._used_until[literal] = max(end, self._used_until.get(literal, end))
         for literal in (*effects, *((bit, not value) for bit, value in passing)):
             self._set_at[literal] = max(end, self._set_at.get(literal, end))
+        if (numbers := self._model.numbers).directions:
+            moved = step.effects.updates.directions if step.effects.updates else 0
+            for times, mask in (
+                (self._moved_until, moved),
+                (self._feared_until, step.feared(numbers)),
+            ):
+                times.update({bit: max(end, times.get(bit, end)) for bit in bits(mask)})
+        if step.joint:
+            self._starts[step.id] = timing.start
         return timing
 
 
-def schedule(steps: Sequence[Step], now: float, duration: Duration) -> dict[str, Timing]:
-    """The earliest times for steps given in rank order, by step id."""
-    timetable = _Timetable(now, duration)
+def schedule(model: Model, steps: Sequence[Step], now: float) -> dict[str, Timing]:
+    """The earliest times for steps given in rank order, by step id. It ignores time windows."""
+    timetable = Timetable(model, now)
     return {step.id: timetable.place(step) for step in steps}
 
 
-def interleaved(running: Sequence[Step], steps: Sequence[Step], duration: Duration) -> list[Step]:
+def interleaved(model: Model, running: Sequence[Step], steps: Sequence[Step]) -> list[Step]:
     """A valid sequence, put in the order in which its steps can start.
 
     Two steps that only take the same lock can go in either order. The lock goes to whichever is
     ready first, and among equals to the agent with the most left to do.
     """
     if any(not step.passing.empty for step in steps):
-        steps = _first_come_first_served(running, steps, duration)
-    timings = schedule([*running, *steps], 0, duration)
+        steps = _first_come_first_served(model, running, steps)
+    timings = schedule(model, [*running, *steps], 0)
     return sorted([*running, *steps], key=lambda step: timings[step.id].start)
 
 
 def _first_come_first_served(
-    running: Sequence[Step], steps: Sequence[Step], duration: Duration
+    model: Model, running: Sequence[Step], steps: Sequence[Step]
 ) -> list[Step]:
-    timetable = _Timetable(0, duration)
+    timetable = Timetable(model, 0)
     for step in running:
         timetable.place(step)
     bare = [step._replace(passing=NOTHING) for step in steps]
@@ -85,7 +120,7 @@ def _first_come_first_served(
     left: dict[str, float] = {}
     for number, step in enumerate(steps):
         queues.setdefault(step.agent, deque()).append(number)
-        left[step.agent] = left.get(step.agent, 0) + (duration(step.action) if step.action else 0)
+        left[step.agent] = left.get(step.agent, 0) + step.length(model)
     placed = 0  # a bit for the number of each step in `order`
     order: list[Step] = []
     while len(order) < len(steps):
@@ -104,4 +139,4 @@ def _first_come_first_served(
 
 
 def _precedes(earlier: Step, later: Step) -> bool:
-    return earlier.conflicts(later) or later.needs.overlaps(earlier.effects)
+    return earlier.conflicts(later) or earlier.effects.supplies(later.needs)

@@ -11,21 +11,20 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
+from planmend.pddl.expressions import Comparison, renamed
 from planmend.pddl.task import (
     TRUE,
-    Arithmetic,
     Atom,
     Binding,
-    Comparison,
     Durative,
     Effect,
-    Expression,
     Formula,
     Junction,
     Literal,
     Parameter,
     Quantified,
     Signature,
+    Update,
     bind,
 )
 
@@ -36,15 +35,17 @@ _Types = Mapping[str, tuple[str, ...]]  # of the variables in scope
 
 def compress(
     action: Durative, parameters: tuple[Parameter, ...], signature: Signature
-) -> tuple[Formula, Formula, tuple[Effect, ...]]:
-    """The classical action's precondition, the part of that needed after the start, and effects."""
+) -> tuple[Formula, Formula, tuple[Effect, ...], tuple[Update, ...]]:
+    """The classical action's precondition, the part of it needed later, its effects and updates."""
     regression = _Regression(signature, action.start_effects)
     types = dict(parameters)
-    later = regression.before(_join(True, [action.over_all, action.at_end]), types)
+    # Change is linear, so a comparison that holds at both ends holds in between.
+    moments = [(action.over_all, "started"), (action.over_all, "ending"), (action.at_end, "ending")]
+    later = _join(True, [regression.before(formula, types, at) for formula, at in moments])
     closing = [
         *action.latched_effects,
         *(
-            _when(e, regression.before(e.condition, types | dict(e.variables)))
+            _when(e, regression.before(e.condition, types | dict(e.variables), "ending"))
             for e in action.end_effects
         ),
     ]
@@ -56,7 +57,16 @@ def compress(
             effect = _when(effect, _join(True, [effect.condition, _negated(undone)]))
         opening.append(effect)
     effects = tuple(effect for effect in (*opening, *closing) if effect.condition != FALSE)
-    return _join(True, [action.at_start, later]), later, effects
+    updates = tuple(
+        update
+        if update.moment in ("start", "latched")
+        else dataclasses.replace(
+            update,
+            condition=regression.before(update.condition, types | dict(update.variables), "ending"),
+        )
+        for update in action.updates
+    )
+    return _join(True, [action.at_start, later]), later, effects, updates
 
 
 class _Regression:
@@ -67,14 +77,17 @@ class _Regression:
         self._effects = effects
         self._fresh = itertools.count(1)
 
-    def before(self, formula: Formula, types: _Types) -> Formula:
-        """What must hold before the effects for the formula to hold after them."""
+    def before(self, formula: Formula, types: _Types, moment: str) -> Formula:
+        """What must hold before the effects for the formula to hold after them.
+
+        A comparison is only marked with its `moment`, and is regressed once it is ground.
+        """
         if isinstance(formula, Comparison):
-            return formula
+            return dataclasses.replace(formula, moment=moment)
         if isinstance(formula, Junction):
-            return _join(formula.every, (self.before(part, types) for part in formula.parts))
+            return _join(formula.every, (self.before(p, types, moment) for p in formula.parts))
         if isinstance(formula, Quantified):
-            body = self.before(formula.body, {**types, **dict(formula.variables)})
+            body = self.before(formula.body, {**types, **dict(formula.variables)}, moment)
             return Quantified(formula.every, formula.variables, body)
         added, deleted = (
             self.caused(self._effects, Literal(formula.atom, value), types)
@@ -140,16 +153,9 @@ def _renamed(formula: Formula, names: Binding) -> Formula:
     if isinstance(formula, Literal):
         return Literal(bind(formula.atom, names), formula.positive)
     if isinstance(formula, Comparison):
-        left, right = (_renamed_number(side, names) for side in (formula.left, formula.right))
+        left, right = (renamed(side, names) for side in (formula.left, formula.right))
         return dataclasses.replace(formula, left=left, right=right)
     if isinstance(formula, Junction):
         return Junction(formula.every, tuple(_renamed(part, names) for part in formula.parts))
     free = {old: new for old, new in names.items() if old not in dict(formula.variables)}
     return Quantified(formula.every, formula.variables, _renamed(formula.body, free))
-
-
-def _renamed_number(expression: Expression, names: Binding) -> Expression:
-    if isinstance(expression, Arithmetic):
-        operands = tuple(_renamed_number(operand, names) for operand in expression.operands)
-        return Arithmetic(expression.operation, operands)
-    return bind(expression, names) if isinstance(expression, tuple) else expression

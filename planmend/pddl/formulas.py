@@ -8,6 +8,15 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from planmend.errors import InputError, brief, counted, hint, unknown
+from planmend.pddl.expressions import (
+    LONGEST,
+    OPERATIONS,
+    RELATIONS,
+    Arithmetic,
+    Comparison,
+    Expression,
+    Function,
+)
 from planmend.pddl.keywords import FOREIGN_FORMULAS, UPDATES
 from planmend.pddl.object_fluents import ObjectFluents
 from planmend.pddl.sexpr import (
@@ -25,20 +34,16 @@ from planmend.pddl.sexpr import (
 )
 from planmend.pddl.source import Source
 from planmend.pddl.task import (
-    LONGEST,
-    OPERATIONS,
     TRUE,
-    Arithmetic,
     Atom,
-    Comparison,
     Effect,
-    Expression,
     Formula,
     Junction,
     Literal,
     Parameter,
     Quantified,
     Signature,
+    Update,
 )
 
 Scope = Mapping[str, Parameter]
@@ -47,7 +52,11 @@ Scope = Mapping[str, Parameter]
 MAX_EXPANSION = 100_000
 """The most bindings that the quantifiers around any one part of a formula may have."""
 
-_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!="}
+_PLACES = {
+    "?duration": "a durative action",
+    "#t": "a durative action's effect, outside any (at ...)",
+    "total-time": "the :metric",
+}
 
 
 def unsupported(node: Node, feature: str, name: str) -> InputError:
@@ -126,6 +135,16 @@ class FormulaReader:
         self.signature = signature
         self.object_fluents = ObjectFluents(signature)
         self._expansion = 1
+        self._special: Collection[Function] = ()
+
+    @contextmanager
+    def allowing(self, *special: Function) -> Iterator[None]:
+        """Within the block, an expression may use these too: `?duration`, `#t` or `total-time`."""
+        outer, self._special = self._special, (*self._special, *special)
+        try:
+            yield
+        finally:
+            self._special = outer
 
     def atom(
         self,
@@ -201,15 +220,18 @@ class FormulaReader:
         if head == "=" and all(self._is_term(term) for term in node[1:]):
             _, left, right = group(node, "(= TERM TERM)", 3)
             return Literal(("=", self._term(left, scope), self._term(right, scope)), positive)
-        if head in _OPPOSITES:
+        if head in RELATIONS:
             sides = group(node, f"({head} NUMBER NUMBER)", 3)[1:]
             first_side, second_side = (self.expression(side, scope) for side in sides)
-            return Comparison(str(head) if positive else _OPPOSITES[head], first_side, second_side)
+            return Comparison(str(head), first_side, second_side, positive)
         return Literal(self.atom(node, scope), positive)
 
     def _is_term(self, node: Node) -> bool:
         known = isinstance(node, Word) and node in self.signature.objects
-        return known or (isinstance(node, Word) and not re.match(r"-?\.?\d", node))
+        if known or not isinstance(node, Word):
+            return known
+        numeric = node in self.signature.functions or (node,) in self._special
+        return not numeric and not re.match(r"-?\.?\d", node)
 
     @contextmanager
     def _quantify(self, node: Group, scope: Scope) -> Iterator[tuple[tuple[Parameter, ...], Scope]]:
@@ -232,16 +254,15 @@ class FormulaReader:
 
     def expression(self, node: Node, scope: Scope) -> Expression:
         functions = self.signature.functions
-        if node == "?duration":
-            raise unsupported(node, "conditions and effects that read the duration", "?duration")
+        name = node if isinstance(node, Word) else node.head
+        if (name,) in self._special and node in (name, [name]):
+            return (str(name),)
+        if name in _PLACES and name not in functions:
+            raise mistake(node, f"{name} has a meaning only in {_PLACES[name]}")
         if isinstance(node, Word) and node not in functions:
             return number(node)
-        if isinstance(node, Word):  # a function without arguments may go without parentheses
-            node = group_at(node, node)
-        if node.head == "total-cost":
-            raise unsupported(node, "numeric fluents that actions change", render(node))
-        if node.head not in OPERATIONS:
-            return self.atom(node, scope, functions, "function")
+        if isinstance(node, Word) or node.head not in OPERATIONS:
+            return self.function(node, scope)
         operands = tuple(self.expression(operand, scope) for operand in node[1:])
         if len(operands) == 1 and node.head == "-":
             return Arithmetic("-", (0.0, *operands))
@@ -261,8 +282,7 @@ class FormulaReader:
         scope: Scope,
         variables: tuple[Parameter, ...] = (),
         condition: Formula = TRUE,
-    ) -> Iterator[Effect | Expression]:
-        """The effects, and among them each amount added to total-cost."""
+    ) -> Iterator[Effect | Update]:
         for part in conjunct_nodes(node):
             part = group(part, "an effect in parentheses")
             if part.head == "forall":
@@ -273,17 +293,15 @@ class FormulaReader:
                 both = Junction(True, (condition, self.condition(test, scope)))
                 yield from self.effects(result, scope, variables, both)
             elif part.head in UPDATES and part.head not in self.signature.predicates:
-                amount = self._cost(part, scope)
-                if variables or condition is not TRUE:
-                    raise unsupported(part, "conditional costs", render(part))
-                yield amount
+                _, target, amount = group(part, f"({part.head} FUNCTION AMOUNT)", 3)
+                function, by = self.function(target, scope), self.expression(amount, scope)
+                yield Update(variables, condition, str(part.head), function, by)
             else:
                 positive = part.head != "not"
                 fact = part if positive else group(part, "(not FACT)", 2)[1]
                 yield Effect(variables, condition, Literal(self.atom(fact, scope), positive))
 
-    def _cost(self, node: Group, scope: Scope) -> Expression:
-        _, target, amount = group(node, f"({node.head} FUNCTION AMOUNT)", 3)
-        if node.head != "increase" or render(target) not in ("(total-cost)", "total-cost"):
-            raise unsupported(node, "numeric fluents that actions change", render(target))
-        return self.amount(amount, scope, "cost")
+    def function(self, node: Node, scope: Scope) -> Atom:
+        """A numeric function with its arguments. One that has none may go without parentheses."""
+        node = group_at(node, node) if isinstance(node, Word) else node
+        return self.atom(node, scope, self.signature.functions, "function")

@@ -9,32 +9,29 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from planmend.errors import InputError, located, unknown
-from planmend.pddl import sexpr
+from planmend.errors import located, unknown
 from planmend.pddl.compression import FALSE
 from planmend.pddl.declarations import read_signature
+from planmend.pddl.expressions import TOTAL_COST
 from planmend.pddl.formulas import (
     FormulaReader,
     conjunct_nodes,
-    number,
     parameters,
     scope_of,
     unsupported,
 )
+from planmend.pddl.initial import Initial, refuse_derived
 from planmend.pddl.keywords import FIELDS, FOREIGN_KEYWORDS, SECTIONS
+from planmend.pddl.numbers import read_metric, unvalued, with_costs
 from planmend.pddl.schemas import read_schema
 from planmend.pddl.sexpr import Group, Node, expected, group, mistake, render
 from planmend.pddl.source import Source
 from planmend.pddl.task import (
-    MAX_FACTS,
-    Atom,
     Axiom,
     Owner,
     Schema,
     Task,
-    functions_in,
     literals,
-    to_text,
 )
 from planmend.pddl.tidying.tidy import tidy
 
@@ -101,37 +98,30 @@ def task_of(domain: Group, problem: Group) -> Task:
             raise mistake(node, f"{cause}{schemas[schema.name].line}: keep one, or rename one")
         _check_derived(node, schema, [axiom for _, axiom in axioms], strata)
     amounts = {name for schema in schemas.values() for name in _bare_amounts(schema)}
-    init, numbers = _init(items(sections[":init"]), reader, strata, amounts)
+    initial = Initial(items(sections[":init"]), reader, strata, amounts)
     if not sections[":goal"]:
         raise mistake(problem, "the problem has no (:goal ...)")
     goals = items(sections[":goal"])
-    for goal in goals:
-        reader.condition(goal, {})
-    minimises_cost = "total-cost" in [_metric(node) for node in sections[":metric"]]
-    valued = {atom[0] for atom in numbers}
-    warnings = list(misnamed(domain, sections[":domain"]))
-    for schema in schemas.values():
-        for why in _why_never(schema, valued, minimises_cost):
-            cause = f"action '{schema.name}' can never run: {why}"
-            warnings.append(located(cause, schema.file, schema.line))
-    return Task(
+    wanted = [reader.condition(goal, {}) for goal in goals]
+    metric = read_metric(sections[":metric"], reader)
+    schemas = with_costs(schemas, [*wanted, *(axiom.body for _, axiom in axioms)], metric)
+    task = Task(
         signature=reader.signature,
         schemas=dict(sorted(schemas.items())),  # so that their order in the file breaks no tie
         axioms=tuple(axiom for _, axiom in axioms),
         strata=strata,
-        init=init,
-        numbers=numbers,
+        init=initial.facts,
+        numbers=initial.numbers,
         goals=tuple(map(render, goals)),
-        minimises_cost=minimises_cost,
-        warnings=tuple(warnings),
+        metric=metric,
+        timed=tuple(initial.timed),
     )
-
-
-def _metric(node: Group) -> str:
-    for name in ("total-cost", "total-time"):
-        if node[1:] in (["minimize", [name]], ["minimize", name]):
-            return name
-    raise unsupported(node, "metrics other than the least total-cost or total-time", render(node))
+    warnings = list(misnamed(domain, sections[":domain"]))
+    warnings += unvalued(task, wanted, [*sections[":init"], problem][0])
+    for schema in (schema for schema in schemas.values() if schema.lasting == FALSE):
+        cause = f"action '{schema.name}' can never run: its start undoes something that it needs"
+        warnings.append(located(f"{cause} later", schema.file, schema.line))
+    return dataclasses.replace(task, warnings=tuple(warnings))
 
 
 def misnamed(domain: Group, references: Sequence[Group]) -> Iterator[str]:
@@ -142,24 +132,11 @@ def misnamed(domain: Group, references: Sequence[Group]) -> Iterator[str]:
             yield located(cause, node.file, node.line)
 
 
-def _why_never(schema: Schema, valued: set[str], costs: bool) -> Iterator[str]:
-    """The reasons why the action can never run. `valued` are the functions that have values."""
-    amounts = [*(schema.costs if costs else ()), schema.durative.duration if schema.durative else 0]
-    for name in sorted({name for amount in amounts for name in functions_in(amount)} - valued):
-        yield f"the problem gives '{name}' no value"
-    if schema.lasting == FALSE:
-        yield "its start undoes something that it needs later"
-
-
 def _bare_amounts(schema: Schema) -> list[str]:
     """The functions that are a cost or a duration just as they stand."""
-    amounts = [*schema.costs, schema.durative.duration if schema.durative else 0]
+    costs = (update.amount for update in schema.updates if update.function == TOTAL_COST)
+    amounts = [*costs, schema.durative and schema.durative.duration]
     return [amount[0] for amount in amounts if isinstance(amount, tuple)]
-
-
-def refuse_derived(node: Node, atom: Atom, strata: Mapping[str, int]) -> None:
-    if atom[0] in strata:
-        raise mistake(node, f"'{atom[0]}' is a derived predicate, so it cannot be set directly")
 
 
 def _check_derived(
@@ -215,43 +192,3 @@ def _stratify(axioms: list[tuple[Group, Axiom]]) -> dict[str, int]:
                     strata[axiom.predicate] = least
                     settled = False
     return strata
-
-
-def _init(
-    nodes: list[Node], reader: FormulaReader, strata: Mapping[str, int], amounts: set[str]
-) -> tuple[tuple[Atom, ...], dict[Atom, float]]:
-    truth: dict[Atom, bool] = {}
-    numbers: dict[Atom, float] = {}
-    objects: dict[Atom, str] = {}  # the values of object fluents
-    for part in nodes:
-        node = group(part, "a fact in parentheses")
-        if len(truth) > MAX_FACTS:
-            raise mistake(node, f"there are more than {MAX_FACTS:,} facts")
-        if equation := reader.object_fluents.equation(node):
-            atom = reader.atom(reader.object_fluents.fact(node), {})
-            if (first := objects.setdefault(atom[:-1], atom[-1])) != atom[-1]:
-                raise _two_values(equation[0], atom[:-1], first, atom[-1])
-            truth[atom] = True
-        elif node.head == "=":
-            _, term, amount = group(node, "(= (FUNCTION ARGUMENTS) NUMBER)", 3)
-            term = term if isinstance(term, Group) else sexpr.group_at(term, term)
-            atom = reader.atom(term, {}, reader.signature.functions, "function")
-            value = number(amount)
-            if value < 0 and atom[0] in amounts:
-                raise expected(amount, "a cost or a duration of 0 or more")
-            if numbers.setdefault(atom, value) != value:
-                raise _two_values(node, atom, f"{numbers[atom]:g}", f"{value:g}")
-        elif node.head == "at" and len(node) == 3 and isinstance(node[2], Group):
-            raise unsupported(node, "timed initial literals", render(node))
-        else:
-            positive = node.head != "not"
-            fact = node if positive else group(group(node, "(not FACT)", 2)[1], "(not FACT)")
-            atom = reader.atom(reader.object_fluents.fact(fact), {})
-            refuse_derived(node, atom, strata)
-            if truth.setdefault(atom, positive) != positive:
-                raise mistake(node, f"{to_text(atom)} is said to be both true and false: keep one")
-    return tuple(atom for atom, positive in truth.items() if positive), numbers
-
-
-def _two_values(node: Node, term: Atom, first: str, second: str) -> InputError:
-    return mistake(node, f"{to_text(term)} is given two values, {first} and {second}: keep one")

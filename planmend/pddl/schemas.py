@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from planmend.errors import unknown
 from planmend.pddl.compression import compress
+from planmend.pddl.expressions import DURATION, ELAPSED, RELATIONS, Expression, functions_in
 from planmend.pddl.formulas import (
     FormulaReader,
     Scope,
@@ -14,10 +16,30 @@ from planmend.pddl.formulas import (
     scope_of,
     unsupported,
 )
-from planmend.pddl.keywords import FIELDS, MOMENTS, UPDATES
+from planmend.pddl.keywords import FIELDS, MOMENTS
 from planmend.pddl.object_fluents import ObjectFluents
-from planmend.pddl.sexpr import Group, Node, Word, expected, group, group_at, mistake, render, word
-from planmend.pddl.task import TRUE, Durative, Effect, Expression, Formula, Junction, Schema
+from planmend.pddl.sexpr import (
+    Group,
+    Node,
+    Word,
+    expected,
+    group,
+    group_at,
+    mistake,
+    render,
+    word,
+    words_in,
+)
+from planmend.pddl.task import (
+    TRUE,
+    Durative,
+    Effect,
+    Formula,
+    Junction,
+    Schema,
+    Update,
+    comparisons,
+)
 
 _Fields = dict[str, list[Node]]
 
@@ -60,23 +82,26 @@ def read_schema(node: Group, reader: FormulaReader) -> Schema:
     durative = None
     lasting: Formula = TRUE
     if node.head == ":action":
-        effects = body.effects(fields.get(":effect", []))
+        effects = body.effects(fields.get(":effect", []), "end")
+        updates = tuple(body.updates)
         given = fields.get(":precondition")
         precondition = reader.condition(given[0], body.scope) if given else TRUE
     else:
-        durative = body.durative(node, fields)
-        precondition, lasting, effects = compress(durative, declared, reader.signature)
+        with reader.allowing(DURATION):
+            durative = body.durative(node, fields)
+        precondition, lasting, effects, updates = compress(durative, declared, reader.signature)
     return Schema(
         name=str(node[1]),
         parameters=declared,
         precondition=precondition,
         effects=effects,
-        costs=tuple(body.costs),
+        costs=(),
         names_agent=bool(agent),
         file=node.file,
         line=node.line,
         durative=durative,
         lasting=lasting,
+        updates=updates,
     )
 
 
@@ -89,24 +114,26 @@ def _without_object_fluents(fields: _Fields, fluents: ObjectFluents) -> Node:
 
 
 class _Body:
-    """Reads the formulas of one action, and collects its costs from among the effects."""
+    """Reads the formulas of one action, and collects its updates from among the effects."""
 
     def __init__(self, reader: FormulaReader, scope: Scope) -> None:
         self._reader = reader
         self.scope = scope
-        self.costs: list[Expression] = []
+        self.updates: list[Update] = []
 
-    def effects(self, nodes: Iterable[Node]) -> tuple[Effect, ...]:
+    def effects(self, nodes: Iterable[Node], moment: str) -> tuple[Effect, ...]:
         found = [effect for node in nodes for effect in self._reader.effects(node, self.scope)]
-        self.costs += [cost for cost in found if not isinstance(cost, Effect)]
+        self.updates += [replace(u, moment=moment) for u in found if isinstance(u, Update)]
         return tuple(effect for effect in found if isinstance(effect, Effect))
 
     def durative(self, node: Group, fields: _Fields) -> Durative:
         changes = [pair for part in fields.get(":effect", []) for pair in _timed_effects(part)]
         start, latched, end = (
-            self.effects(part for when, part in changes if when == moment)
+            self.effects((part for when, part in changes if when == moment), moment)
             for moment in ("start", "latched", "end")
         )
+        with self._reader.allowing(ELAPSED):
+            self.effects((part for when, part in changes if when == "flow"), "flow")
         needs = [pair for part in fields.get(":condition", []) for pair in _timed_conditions(part)]
         at_start, over_all, at_end = (
             Junction(
@@ -116,17 +143,41 @@ class _Body:
         )
         if ":duration" not in fields:
             raise mistake(node, f"action '{node[1]}' has no :duration (= ?duration NUMBER)")
-        duration = self._duration(fields[":duration"][0])
-        return Durative(duration, at_start, over_all, at_end, start, latched, end)
+        duration, bounds = self._duration(fields[":duration"][0])
+        if bounds:
+            at_start = Junction(True, (*at_start.parts, *bounds))
+        action = Durative(
+            duration, at_start, over_all, at_end, start, latched, end, (*self.updates,)
+        )
+        _check_early_updates(node, action)
+        return action
 
-    def _duration(self, node: Node) -> Expression:
-        parts = [_timed(part)[1] for part in conjunct_nodes(node)]
-        if any(isinstance(part, Group) and part.head in ("<", "<=", ">", ">=") for part in parts):
-            raise unsupported(node, "duration inequalities", render(node))
-        if len(parts) != 1 or not isinstance(parts[0], Group) or parts[0][:2] != ["=", "?duration"]:
-            raise expected(node, "(= ?duration NUMBER)")
-        amount = group(parts[0], "(= ?duration NUMBER)", 3)[2]
-        return self._reader.amount(amount, self.scope, "duration")
+    def _duration(self, node: Node) -> tuple[Expression | None, list[Formula]]:
+        """The duration if the domain gives it, or else its bounds."""
+        shape = "(= ?duration NUMBER), or the same with <= or >="
+        parts = [group(_timed(part)[1], shape, 3) for part in conjunct_nodes(node)]
+        for part in parts:
+            if part.head not in RELATIONS or "?duration" not in part[1:]:
+                raise expected(part, shape)
+        exact = [part for part in parts if part.head == "="][:1]
+        bounds = [self._reader.condition(part, self.scope) for part in parts if part not in exact]
+        for _, left, right in exact:
+            amount = right if left == "?duration" else left
+            return self._reader.amount(amount, self.scope, "duration"), bounds
+        return None, bounds
+
+
+def _check_early_updates(node: Group, action: Durative) -> None:
+    """A number cannot be regressed through an update that may or may not have happened."""
+    early = (u for u in action.updates if u.moment in ("start", "flow") and u.condition != TRUE)
+    unsure = {update.function[0] for update in early}
+    later = [update for update in action.updates if update.moment != "start"]
+    tests = (action.over_all, action.at_end, *(e.condition for e in action.end_effects))
+    read = [update.amount for update in later]
+    read += [side for test in tests for c in comparisons(test) for side in (c.left, c.right)]
+    for name in (name for amount in read for name in functions_in(amount) if name in unsure):
+        feature = "numbers that an action's start changes on a condition and its later part reads"
+        raise unsupported(node, feature, f"'{name}' in '{node[1]}'")
 
 
 def _timed(node: Node) -> tuple[str, Node]:
@@ -159,8 +210,8 @@ def _timed_effects(node: Node) -> Iterator[tuple[str, Node]]:
             yield from ((m, group_at(part, *part[:2], n)) for m, n in _timed_effects(part[2]))
         elif part.head == "when" and len(part) == 3:
             yield from _conditional(part)
-        elif part.head in UPDATES:  # continuous change, which the reader refuses by its function
-            yield "end", part
+        elif part.head in ("increase", "decrease") and "#t" in map(str, words_in(part)):
+            yield "flow", part
         else:
             raise expected(part, "(at start EFFECT) or (at end EFFECT)")
 
@@ -173,6 +224,8 @@ def _conditional(node: Group) -> Iterator[tuple[str, Node]]:
     for moment, effect in _timed_effects(node[2]):
         if moments == {"start"} and moment == "end" and "(when " not in render(effect):
             moment = "latched"
+        elif moment == "flow" and moments <= {"start", "all"}:
+            pass  # it flows while the condition holds
         elif not moments <= {moment}:
             raise unsupported(node, "effects with conditions at several moments", render(node))
         yield moment, group_at(node, "when", test, effect)

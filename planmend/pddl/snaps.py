@@ -11,16 +11,17 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from planmend.pddl.expressions import Comparison, applications
 from planmend.pddl.task import (
     Atom,
     Binding,
     Effect,
     Formula,
     Junction,
-    Literal,
     Parameter,
     Quantified,
     Task,
+    Update,
     bind,
 )
 
@@ -53,9 +54,14 @@ def snaps(task: Task, call: Atom) -> tuple[Snap, Snap]:
     binding = schema.binding(call)
     parts = schema.durative
     if parts is None:
-        return _snap(task, binding, schema.precondition, schema.effects), Snap((), (), ())
-    start = _snap(task, binding, parts.at_start, parts.start_effects)
-    end = _snap(task, binding, parts.at_end, parts.end_effects)
+        whole = _snap(task, binding, schema.precondition, (*schema.effects, *schema.updates))
+        return whole, Snap((), (), ())
+    early = [update for update in parts.updates if update.moment in ("start", "flow")]
+    late = [update for update in parts.updates if update.moment != "start"]
+    start = _snap(task, binding, parts.at_start, (*parts.start_effects, *early))
+    timing = (bind(function, binding) for function in applications(parts.duration or 0.0))
+    start = start._replace(reads=[*start.reads, *timing])
+    end = _snap(task, binding, parts.at_end, (*parts.end_effects, *late))
     latched = _snap(task, binding, parts.at_start, parts.latched_effects)
     return (
         start._replace(reads=[*start.reads, *latched.reads]),
@@ -63,13 +69,20 @@ def snaps(task: Task, call: Atom) -> tuple[Snap, Snap]:
     )
 
 
-def _snap(task: Task, binding: Binding, condition: Formula, effects: Iterable[Effect]) -> Snap:
+def _snap(
+    task: Task, binding: Binding, condition: Formula, effects: Iterable[Effect | Update]
+) -> Snap:
     reads = list(_read(task, condition, binding))
     adds, deletes = [], []
     for effect in effects:
         inner = _with_wildcards(binding, effect.variables)
         reads += _read(task, effect.condition, inner)
-        if effect.literal.positive:
+        if isinstance(effect, Update):  # additions commute, as adds of one fact do
+            reads += (bind(function, inner) for function in applications(effect.amount))
+            adds.append(bind(effect.function, inner))
+            if effect.operation not in ("increase", "decrease"):
+                deletes.append(adds[-1])
+        elif effect.literal.positive:
             adds.append(bind(effect.literal.atom, inner))
         else:
             deletes.append(bind(effect.literal.atom, inner))
@@ -82,10 +95,13 @@ def _read(task: Task, formula: Formula, binding: Binding) -> Iterator[Atom]:
             yield from _read(task, part, binding)
     elif isinstance(formula, Quantified):
         yield from _read(task, formula.body, _with_wildcards(binding, formula.variables))
-    elif isinstance(formula, Literal) and formula.atom[0] in task.strata:
+    elif isinstance(formula, Comparison):
+        for side in (formula.left, formula.right):
+            yield from (bind(function, binding) for function in applications(side))
+    elif formula.atom[0] in task.strata:
         for name in task.beneath([formula.atom[0]]):
             yield (name, *(_ANY for _ in task.signature.predicates[name]))
-    elif isinstance(formula, Literal):
+    else:
         yield bind(formula.atom, binding)
 
 

@@ -6,12 +6,12 @@ Formulas are in negation normal form, so `not` stands only in a literal.
 from __future__ import annotations
 
 import itertools
-import math
-import operator
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
+
+from planmend.pddl.expressions import TOTAL_COST, TOTAL_TIME, Comparison, Expression
 
 MAX_FACTS = 200_000
 
@@ -57,52 +57,6 @@ class Parameter(NamedTuple):
     types: tuple[str, ...]  # more than one for `either`
 
 
-OPERATIONS: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-}
-RELATIONS: dict[str, Callable[[float, float], bool]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "=": operator.eq,
-    "!=": operator.ne,
-}
-LONGEST = 1e9
-"""No action lasts or costs more."""
-
-
-@dataclass(frozen=True)
-class Arithmetic:
-    """A sum, difference, product or quotient of numeric expressions."""
-
-    operation: str
-    operands: tuple[Expression, ...]
-
-
-Expression: TypeAlias = float | Atom | Arithmetic
-"""A number. Its functions are fixed: no action changes them."""
-
-
-def functions_in(expression: Expression) -> list[str]:
-    if isinstance(expression, Arithmetic):
-        return [name for operand in expression.operands for name in functions_in(operand)]
-    return [expression[0]] if isinstance(expression, tuple) else []
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A comparison of two numeric expressions. No relation holds if a side has no value."""
-
-    relation: str
-    left: Expression
-    right: Expression
-    positive: bool = True
-
-
 @dataclass(frozen=True)
 class Literal:
     """An atom, or its negation."""
@@ -138,14 +92,20 @@ def conjuncts(formula: Formula) -> list[Formula]:
     return [formula]
 
 
+def _leaves(formula: Formula) -> list[Literal | Comparison]:
+    if isinstance(formula, Literal | Comparison):
+        return [formula]
+    parts = formula.parts if isinstance(formula, Junction) else (formula.body,)
+    return [leaf for part in parts for leaf in _leaves(part)]
+
+
 def literals(formula: Formula) -> list[Literal]:
     """Every literal in the formula, at any depth."""
-    if isinstance(formula, Literal):
-        return [formula]
-    if isinstance(formula, Comparison):
-        return []
-    parts = formula.parts if isinstance(formula, Junction) else (formula.body,)
-    return [literal for part in parts for literal in literals(part)]
+    return [leaf for leaf in _leaves(formula) if isinstance(leaf, Literal)]
+
+
+def comparisons(formula: Formula) -> list[Comparison]:
+    return [leaf for leaf in _leaves(formula) if isinstance(leaf, Comparison)]
 
 
 @dataclass(frozen=True)
@@ -158,23 +118,51 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Update:
+    """A numeric effect: for all `variables`, when `condition` holds, `function` changes."""
+
+    variables: tuple[Parameter, ...]
+    condition: Formula
+    operation: str  # increase, decrease, assign, scale-up or scale-down
+    function: Atom
+    amount: Expression
+    moment: str = "end"  # or "start", "latched", or "flow" for a continuous effect
+
+
+class TimedChange(NamedTuple):
+    """A timed initial literal: at this time, a fact or a function takes this value."""
+
+    time: float
+    atom: Atom
+    value: bool | float
+
+
+class Metric(NamedTuple):
+    """What the problem's `:metric` asks for."""
+
+    minimise: bool
+    expression: Expression
+
+
+@dataclass(frozen=True)
 class Durative:
     """The timed conditions and effects of a durative action, as the domain states them."""
 
-    duration: Expression
+    duration: Expression | None  # None if the planner chooses it, within bounds in `at_start`
     at_start: Formula
     over_all: Formula
     at_end: Formula
     start_effects: tuple[Effect, ...]
     latched_effects: tuple[Effect, ...]  # happen at the end, if their condition held at the start
     end_effects: tuple[Effect, ...]
+    updates: tuple[Update, ...] = ()
 
 
 @dataclass(frozen=True)
 class Schema:
     """An action schema: an operator whose parameters are still to be bound to objects.
 
-    For a durative action, `precondition` and `effects` are those of running it undisturbed.
+    For a durative action, its conditions and effects are those of running it undisturbed.
     """
 
     name: str
@@ -187,6 +175,12 @@ class Schema:
     line: int
     durative: Durative | None = None
     lasting: Formula = TRUE  # the part of a durative action's precondition that is needed later on
+    updates: tuple[Update, ...] = ()
+
+    def formulas(self) -> list[Formula]:
+        """Its precondition, and the conditions of its effects."""
+        changes: tuple[Effect | Update, ...] = (*self.effects, *self.updates)
+        return [self.precondition, *(change.condition for change in changes)]
 
     def binding(self, call: Atom) -> dict[str, str]:
         return {p.name: value for p, value in zip(self.parameters, call[1:], strict=True)}
@@ -264,7 +258,8 @@ class Task:
     init: tuple[Atom, ...]
     numbers: Mapping[Atom, float]
     goals: tuple[str, ...]  # the goal's top-level conjuncts, as text
-    minimises_cost: bool
+    metric: Metric | None = None
+    timed: tuple[TimedChange, ...] = ()  # by time
     warnings: tuple[str, ...] = ()
     # The text that was read in place of the "domain" or the "problem", if that needed repairs.
     repaired: Mapping[str, str] = field(default_factory=dict)
@@ -276,6 +271,11 @@ class Task:
     def calls(self) -> dict[str, tuple[Parameter, ...]]:
         """Each action's parameters."""
         return {name: schema.parameters for name, schema in self.schemas.items()}
+
+    @cached_property
+    def minimises_cost(self) -> bool:
+        """Whether the metric is just the sum of the schemas' `costs`."""
+        return self.metric == Metric(True, TOTAL_COST) and TOTAL_COST[0] not in self.updated
 
     @cached_property
     def temporal(self) -> bool:
@@ -316,27 +316,12 @@ class Task:
             found |= more
         return found - {"=", *self.strata}
 
-    def value(self, expression: Expression, binding: Binding) -> float | None:
-        """The expression's value. None if a function has no value there, or for a division by 0."""
-        if isinstance(expression, tuple):
-            return self.numbers.get(bind(expression, binding))
-        if not isinstance(expression, Arithmetic):
-            return expression
-        values = [self.value(operand, binding) for operand in expression.operands]
-        known = [value for value in values if value is not None]
-        if len(known) < len(values) or (expression.operation == "/" and 0 in known[1:]):
-            return None
-        result = reduce(OPERATIONS[expression.operation], known)
-        return result if math.isfinite(result) else None
+    @cached_property
+    def updated(self) -> frozenset[str]:
+        """The functions that some action changes."""
+        return frozenset(u.function[0] for s in self.schemas.values() for u in s.updates)
 
-    def compare(self, comparison: Comparison, binding: Binding) -> bool:
-        left = self.value(comparison.left, binding)
-        right = self.value(comparison.right, binding)
-        if left is None or right is None:
-            return not comparison.positive
-        return RELATIONS[comparison.relation](left, right) == comparison.positive
-
-    def amount(self, expression: Expression, binding: Binding) -> float | None:
-        """A duration or a cost. None if it has no sensible value: there is then no such action."""
-        value = self.value(expression, binding)
-        return round(value, 9) if value is not None and 0 <= value <= LONGEST else None
+    @cached_property
+    def fixed_metric(self) -> bool:
+        """Whether an action's cost is just its duration, or the sum of its `costs`."""
+        return self.metric in (None, Metric(True, TOTAL_TIME)) or self.minimises_cost

@@ -4,12 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
+from planmend.model.dijkstra import Budget
+from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus
+from planmend.model.polynomials import number_text
 from planmend.model.state import Partial, State, true_facts
+from planmend.pddl.expressions import TOTAL_TIME, applications, functions_in
+from planmend.pddl.task import Task, comparisons, to_atom
+from planmend.planning.cheapest import cheapest_plan
+
+BID_NODES = 1000
 
 PANEL = 16
 """The most agents that are asked to bid for a goal at first. It keeps large auctions linear."""
+
+
+def in_a_hurry(task: Task) -> bool:
+    """Whether it matters how soon the team is done."""
+    return task.fixed_metric or TOTAL_TIME in applications(
+        task.metric.expression if task.metric else 0
+    )
+
+
+def shares(model: Model, state: State, goal: str, parts: int) -> list[str]:
+    """Goals on the way to one that asks for a total, so that several agents can add to it in turn.
+
+    The last is the goal itself. A total is a number that actions only add to, and never read.
+    """
+    condition, numbers = model.goal([goal]), model.numbers
+    inequality = numbers.inequalities.get(condition.literals.pos)
+    if not inequality or condition.choices or inequality.relation[0] != ">":
+        return [goal]
+    term = inequality.body.text()
+    if inequality.body.terms != {term} or not _is_total(model.task, to_atom(term)[0]):
+        return [goal]
+    now = model.values(state).of(term)
+    levels = (now + (inequality.bound - now) * n / parts for n in range(1, parts))
+    return [*(f"(>= {term} {number_text(round(level, 6))})" for level in levels), goal]
+
+
+def _is_total(task: Task, name: str) -> bool:
+    schemas = task.schemas.values()
+    tests = (c for schema in schemas for formula in schema.formulas() for c in comparisons(formula))
+    read = any(name in functions_in(side) for test in tests for side in (test.left, test.right))
+    updates = (u for schema in schemas for u in schema.updates if u.function[0] == name)
+    return not read and all(update.operation == "increase" for update in updates)
 
 
 def panels(
@@ -29,7 +69,8 @@ def panels(
 def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> float | None:
     """The cost of a plan for the goal that ignores deletes, or None if there is no such plan.
 
-    A goal that holds already is free to an agent that has a way to restore it.
+    A goal that holds already is free to an agent that has a way to restore it. If the agent's
+    numbers would not suffice for that plan, it searches briefly for a real one.
     """
     model = grounder.model
     grounder.learn(state)
@@ -51,12 +92,20 @@ def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> 
                 never_true ^= added
                 never_false ^= deleted
     # Backwards, collect the relaxed plan.
-    cost = 0.0
+    cost, needed = 0.0, condition.literals
+    numbers = model.numbers
     for action, first_to_give in reversed(firsts):
         if wanted.overlaps(first_to_give):
-            wanted = wanted.union(action.reads)
+            wanted = wanted.union(action.reads.within(~numbers.directions))
             cost += action.cost
-    return cost
+            if numbers.mask:
+                needed = needed.regress(action.precondition.literals, action.effects)
+    if needed.within(numbers.mask).holds(state):
+        return cost
+    budget = Budget(BID_NODES)
+    if plan := cheapest_plan(model, narrowed.actions, state, condition, budget):
+        return sum(transition.cost for transition in model.transitions(plan, state))
+    return None if budget.nodes > 0 else 2 * cost
 
 
 def allocate(
@@ -64,17 +113,21 @@ def allocate(
     bids: Mapping[str, Mapping[str, float]],
     owners: Mapping[str, str],
     loads: Mapping[str, float],
+    in_a_hurry: bool = True,
 ) -> dict[str, str]:
     """A winner for each goal that has a bid.
 
     An owner that bids keeps its goal. The other goals go, those with the fewest bidders first, to
     whoever would be done with them soonest. Then the busiest agent is relieved while it can be.
+    If the team is not `in_a_hurry`, each goal simply goes to the lowest bid.
     """
     load = {agent: loads.get(agent, 0.0) for agent in sorted(bids)}
     bidders = {goal: [agent for agent in load if goal in bids[agent]] for goal in goals}
     for goal, able in bidders.items():
         if owners.get(goal) in able:
             bidders[goal] = [owners[goal]]
+    if not in_a_hurry:
+        return {g: min((bids[a][g], a) for a in able)[1] for g, able in bidders.items() if able}
     winners = {}
     for goal in sorted(goals, key=lambda goal: len(bidders[goal])):
         if bidders[goal]:

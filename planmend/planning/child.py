@@ -27,6 +27,7 @@ class NoPlan(Enum):
     IMPOSSIBLE = "impossible"
     OUT_OF_TIME = "out of time"
     OUT_OF_MEMORY = "out of memory"
+    UNDECIDED = "undecided"  # its search ended, but was not of a kind that finds every plan
 
 
 _SIGNALLED: dict[int, NoPlan] = {}

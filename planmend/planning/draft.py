@@ -6,21 +6,48 @@ sequence. Ordering only the steps that interfere then lets the agents run side b
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
 
-from planmend.model.ground import Action, Model
+from planmend.model.actions import Action, Transition
+from planmend.model.forecast import Clock, Forecast
+from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State
-from planmend.model.steps import LAST, Step, in_order, justified, progress, surviving
-from planmend.model.timetable import interleaved
+from planmend.model.steps import LAST, Member, Step, in_order, justified, progress, surviving
+from planmend.model.timetable import Timing, interleaved, schedule
 from planmend.pddl.task import ANYONE
+
+
+def agents_for(
+    actions: Sequence[Action], team: Collection[str], loads: Mapping[str, float]
+) -> list[str]:
+    """Who does each action. One that names no agent goes with the next that does.
+
+    Those at the end go with the last, and if none names an agent, to the least busy.
+    """
+    named = [action.agent for action in actions if action.agent != ANYONE]
+    if len(named) == len(actions):
+        return named
+    following = named[-1] if named else min(sorted(team), key=lambda a: loads.get(a, 0))
+    agents = []
+    for action in reversed(actions):
+        if action.agent != ANYONE:
+            following = action.agent
+        agents.append(following)
+    return agents[::-1]
 
 
 class Draft:
     """The team's plan under construction: the running steps, and then one valid sequence."""
 
     def __init__(
-        self, model: Model, label: str, state: State, goals: Sequence[str], running: Sequence[Step]
+        self,
+        model: Model,
+        label: str,
+        state: State,
+        goals: Sequence[str],
+        running: Sequence[Step],
+        clock: Clock,
     ) -> None:
         """`label` begins the ids of new steps. Running steps cannot be taken back."""
         self.model = model
@@ -28,6 +55,7 @@ class Draft:
         self.new: list[str] = []  # the ids of the steps that this draft has added
         self._label = label
         self._state = state
+        self._clock = clock
         self._running = list(running)
         self._steps: list[Step] = []
         self._unmended: dict[str, Partial] = {}
@@ -39,7 +67,7 @@ class Draft:
 
     def _can_end(self, step: Step) -> bool:
         restart = step.agent not in self.model.agents  # a component's restart is no agent's step
-        return restart or self.model.can_end(step.action, self._state)
+        return restart or step.can_end(self.model, self._state)
 
     @property
     def end(self) -> State:
@@ -73,7 +101,16 @@ class Draft:
         draft makes no plan for them.
         """
         planned = in_order(step for step in pending if step.rank < LAST)
-        self._steps += surviving(self.end, planned, lambda step: step.agent in stuck)
+        present = {step.id for step in (*self._running, *planned)}
+
+        def dropped(step: Step) -> bool:
+            """Steps that must overlap go together. Only an earlier one may have ended already."""
+            ids = [member.id for member in step.joint]
+            later = ids[ids.index(step.id) :] if ids else ()
+            agents = {step.agent, *(member.agent for member in step.joint)}
+            return not agents.isdisjoint(stuck) or not present.issuperset(later)
+
+        self._steps += surviving(self.end, planned, dropped)
         theirs = {goal for goals in mending.values() for goal in goals} & set(self.open())
         self.goals = [goal for goal in self.goals if goal not in theirs]
         self._unmended = {
@@ -83,40 +120,82 @@ class Draft:
         finish = Step.finish("", wanted)
         self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
 
-    def extend(self, actions: Sequence[Action], team: Collection[str]) -> None:
-        """Append a plan that was made for this team."""
+    def extend(self, actions: Sequence[Action], team: Collection[str], anew: bool = False) -> None:
+        """Append a plan that was made for this team. One made `anew` replaces all the others."""
+        if anew:
+            self.clear()
         transitions = self.model.transitions(actions, self.end)
-        for agent, transition in zip(self._agents(actions, team), transitions, strict=True):
-            self.new.append(f"{self._label}.{len(self.new) + 1}")
-            self._steps.append(Step.of(transition, 0, agent, self.new[-1]))
+        agents = agents_for(actions, team, self.loads())
+        for agent, transition in zip(agents, transitions, strict=True):
+            self._steps.append(Step.of(transition, 0, agent, self._new_id()))
 
-    def _agents(self, actions: Sequence[Action], team: Collection[str]) -> list[str]:
-        """Who does each action. One that names no agent goes with the next that does.
+    def extend_jointly(self, group: Sequence[tuple[Transition, str, float]]) -> None:
+        """Append a step, or several that must overlap, each with its agent and its offset."""
+        joint = tuple(Member(self._new_id(), agent, offset) for _, agent, offset in group)
+        for (transition, *_), member in zip(group, joint, strict=True):
+            self._steps.append(
+                Step.of(transition, 0, member.agent, member.id)._replace(
+                    joint=joint if joint[1:] else ()
+                )
+            )
 
-        Those at the end go with the last, and if none names an agent, to the least busy.
-        """
-        named = [action.agent for action in actions if action.agent != ANYONE]
-        if len(named) == len(actions):
-            return named
-        loads = self.loads()
-        following = named[-1] if named else min(sorted(team), key=lambda a: loads.get(a, 0))
-        agents = []
-        for action in reversed(actions):
-            if action.agent != ANYONE:
-                following = action.agent
-            agents.append(following)
-        return agents[::-1]
+    def _new_id(self) -> str:
+        self.new.append(f"{self._label}.{len(self.new) + 1}")
+        return self.new[-1]
 
-    def replace(self, actions: Sequence[Action], team: Collection[str]) -> None:
+    def clear(self) -> None:
         """Drop everything that has not begun, for a plan made from `start`."""
         self._running = [
             step
             if self._can_end(step)
-            else step._replace(effects=NOTHING, passing=step.passing.union(step.effects))
+            else step._replace(
+                effects=NOTHING, passing=step.passing.union(step.effects)._replace(updates=None)
+            )
             for step in self._running
         ]
         self._steps = []
-        self.extend(actions, team)
+
+    def on_time(self, change: Callable[[], object]) -> bool:
+        """Make a change, and take it back if it has a step miss its last window."""
+        before, late = (self._running, list(self._steps), list(self.new)), self._late()
+        change()
+        if self._late() <= late:
+            return True
+        self._running, self._steps, self.new = before
+        return False
+
+    def _forecast(self, steps: Sequence[Step]) -> Forecast:
+        return Forecast(self.model, self._state, self._clock, self._running, steps)
+
+    def _late(self) -> set[str]:
+        if not self.model.timeline.changes:
+            return set()
+        return {late.step.id for late in self._forecast(self._ordered()[len(self._running) :]).late}
+
+    def clock(self, at_start: bool = False) -> Clock:
+        """When each agent is free: after all of the draft's steps, or after the running ones."""
+        if not self.model.timeline.changes:
+            return Clock(self._clock.now)
+        forecast, now = self._forecast(() if at_start else self._steps), self._clock.now
+        return Clock(now, {agent: forecast.free(agent, now) for agent in sorted(self.model.agents)})
+
+    def _ordered(self) -> list[Step]:
+        """The steps in the order in which they can start, unless that would make one late."""
+        written = [*self._running, *self._steps]
+        if any(step.joint for step in written):
+            return written
+        steps = interleaved(self.model, self._running, self._steps)
+        if self.model.timeline.changes:
+            steps = [*self._running, *(step for step in steps if step not in self._running)]
+            if self._forecast(steps[len(self._running) :]).late:
+                return written
+        return steps
+
+    def timings(self, steps: Sequence[Step]) -> dict[str, Timing]:
+        """The times of the `merged` steps."""
+        if not self.model.timeline.changes:
+            return schedule(self.model, steps, self._clock.now)
+        return self._forecast(steps[len(self._running) :]).timings
 
     def _witness(self, goals: Iterable[str]) -> Partial:
         return self.model.logic.witness(self.model.goal(goals), self.end)
@@ -129,7 +208,7 @@ class Draft:
         owners = {}
         for goal in self.secured():
             needs = self._witness([goal])
-            suppliers = [s.agent for s in self._steps if needs.overlaps(s.effects)]
+            suppliers = [s.agent for s in self._steps if s.effects.supplies(needs)]
             suppliers = [agent for agent in suppliers if agent in eligible]
             owner = preferred.get(goal) or eligible[0]
             keeps = owner in suppliers or not suppliers or owner not in eligible
@@ -138,8 +217,7 @@ class Draft:
 
     def merged(self, agents: Sequence[str], owners: Mapping[str, str]) -> list[Step]:
         """Every agent's steps, ranked by when they can start, and every agent's finish."""
-        steps = interleaved(self._running, self._steps, self.model.duration)
-        steps = [step._replace(rank=rank) for rank, step in enumerate(steps, 1)]
+        steps = [step._replace(rank=rank) for rank, step in enumerate(self._ordered(), 1)]
         for agent in agents:
             needs = self._witness(g for g in self.goals if owners.get(g) == agent)
             kept = self._unmended.get(agent, NOTHING).within(~needs.mask)

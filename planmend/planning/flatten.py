@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from planmend.model.actions import Action
 from planmend.model.conditions import NEVER, Condition
-from planmend.model.ground import Action, Model
+from planmend.model.ground import Model
 from planmend.model.state import Partial, State, is_true
 from planmend.planning.flat import FlatAxiom, FlatProblem, Literals, Operator
 
@@ -42,6 +43,7 @@ class _Writer:
         self._unsettled = model.logic.derived
         for action in actions:
             self._unsettled |= action.writes.mask
+        self._unsettled &= ~model.numbers.directions
         self._numbers: dict[int | tuple[int, tuple[Condition, ...]], int] = {}
         self._undefined: list[int] = []
         self.initial: list[bool] = []
@@ -80,7 +82,7 @@ class _Writer:
         return self._conjunction(condition.given(self._state, self._unsettled), self._top)
 
     def operator(self, action: Action) -> Operator:
-        changes = action.effects if action.conditional else action.writes
+        changes = action.effects if action.conditional else action.writes.within(self._unsettled)
         effects: list[tuple[Literals, int, bool]] = [([], *e) for e in self._literals(changes)]
         for condition, result in action.conditional:
             if condition.given(self._state, self._unsettled) != NEVER:

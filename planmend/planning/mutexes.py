@@ -9,8 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.model.ground import Action
-from planmend.model.state import State, bits, true_facts
+from planmend.model.actions import Action
+from planmend.model.bits import bits
+from planmend.model.state import State, true_facts
 
 
 def never_together(goal: int, actions: Sequence[Action], state: State) -> bool:

@@ -14,6 +14,9 @@ from planmend.errors import InputError
 from planmend.formats.scenario.schema import Rules
 from planmend.planning.child import Launcher, Limits, NoPlan
 from planmend.planning.flat import OUT_OF_MEMORY_STATUS, FlatProblem, Literals
+from planmend.planning.greedy import GreedySearch
+from planmend.planning.kairos import Kairos, kairos_binary
+from planmend.planning.numeric import NumericPlanner
 
 # Fast Downward's exit statuses, as its driver's `returncodes.py` lists them. 30 to 39 are errors.
 _PLAN_FOUND = (0, 1, 2, 3)  # all but 0: and then it ran out of memory or time
@@ -36,6 +39,8 @@ class Planner(ABC):
     def __init__(self, name: str, limits: Limits) -> None:
         self.name = name
         self.limits = limits
+        self.numeric: NumericPlanner = GreedySearch(limits)  # for problems with numbers or time
+        self.defers = False  # it leaves classical problems to that planner too
         self._launcher = Launcher(name, limits)
 
     def solve(self, problem: FlatProblem) -> list[int] | NoPlan:
@@ -53,6 +58,7 @@ class Planner(ABC):
     def close(self) -> None:
         """Kill the search under way and refuse any more. Any thread may call this."""
         self._launcher.close()
+        self.numeric.close()
 
 
 class FastDownward(Planner):
@@ -140,8 +146,15 @@ def fast_downward_binary() -> Path | None:
 
 def make_planner(rules: Rules) -> Planner:
     limits = Limits(rules.planner_time_limit, rules.planner_memory_limit)
-    if rules.planner != "pyperplan" and (binary := fast_downward_binary()):
-        return FastDownward(limits, binary)
-    if rules.planner == "fast-downward":
+    planner: Planner = Pyperplan(limits)
+    if rules.planner == "pyperplan":
+        return planner
+    if binary := fast_downward_binary():
+        planner = FastDownward(limits, binary)
+    elif rules.planner == "fast-downward":
         raise InputError("Fast Downward is not installed on this platform: use --planner pyperplan")
-    return Pyperplan(limits)
+    if binary := kairos_binary():
+        planner.numeric, planner.defers = Kairos(limits, binary), rules.planner == "kairos"
+    elif rules.planner == "kairos":
+        raise InputError("Kairos is not installed on this platform: use --planner auto")
+    return planner

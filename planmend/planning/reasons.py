@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from planmend.model.bits import bits
 from planmend.model.grounding.agent_schemas import AgentSchema
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus, within_reach
-from planmend.model.state import NOTHING, Partial, State, bits, difference, literals_in
+from planmend.model.state import NOTHING, Partial, State, difference, literals_in
 from planmend.pddl.task import Atom, bind, match, to_text
 
 MAX_NAMED = 3
@@ -42,7 +43,7 @@ def why_unreachable(
         if needed and with_them.allows(condition):
             fates = " or ".join(sorted({absent[agent] for agent in needed}))
             return f"it needs {_some(needed, 'or')}, which {fates}"
-    changed = difference(model.initial, state).mask
+    changed = difference(model.initial, state).mask & ~model.timeline.all_due
     if changed and in_reach(changed):
         # The fewest changes that would have to be undone, blaming a fault before our own doing.
         for bit in sorted(bits(changed), key=lambda bit: bool(bit & model.facts.rigid)):
@@ -51,7 +52,7 @@ def why_unreachable(
         gone = model.facts.texts(literals_in(state, changed).negated())
         verb = "holds" if len(gone) == 1 else "hold"
         return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
-    missing = condition.literals.minus(now.possible)
+    missing = condition.literals.minus(now.possible).within(~model.numbers.mask)
     root = _blocker(team, state, missing)
     if root is None or root == goal:
         return f"no action that the team can take makes {goal} true"
@@ -95,7 +96,7 @@ def _blocker(team: Grounder, state: State, missing: Partial) -> str | None:
                     return to_text(_root(team, facts.atom(bit)))
                 return f"(not {facts.text(bit)})"
             for action in achievers:
-                needs = needs.union(action.precondition.literals)
+                needs = needs.union(action.precondition.literals.within(~team.model.numbers.mask))
         missing = needs.minus(focus(team, state, needs, ()).possible).minus(seen)
         seen = seen.union(missing)
     return None

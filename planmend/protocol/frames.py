@@ -59,6 +59,7 @@ Message = Annotated[
 class Phase(IntEnum):
     """The order of things within an instant. Undelayed letters are all read between any two."""
 
+    TIMED = -1  # as WORLD, for a timed initial literal: no reason for the mission to go on
     WORLD = 0  # actions end, faults happen
     OVERDUE = 1  # actions that have not ended by their deadline are aborted
     MAIL = 2  # delayed letters arrive

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import PlainSerializer
 
-from planmend.formats.base import MonitorParameter, Record
+from planmend.formats.base import MonitorParameter, Record, omitted
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
 from planmend.formats.scenario.system import RankedGoal, System
 from planmend.formats.trace import PlanChange
+from planmend.model.polynomials import number_text
+from planmend.model.steps import Member
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Task
 
 
 class Observation(Record):
-    """A fact's value, as somebody sensed it. The higher stamp is the newer, whoever relays it."""
+    """A fact's or a term's value, as sensed. The higher stamp is the newer, whoever relays it."""
 
     fact: str
-    value: bool
+    value: bool | float
     stamp: int
 
     @property
     def literal(self) -> str:
+        if not isinstance(self.value, bool):
+            return f"(= {self.fact} {number_text(self.value)})"
         return self.fact if self.value else f"(not {self.fact})"
 
 
@@ -43,10 +47,19 @@ class PlannedStep(NamedTuple):
     end: float
     effects: list[str]
     passing: list[str]  # effects that last only while it runs
+    duration: float | None = None
+    joint: tuple[Member, ...] = ()
 
     @property
     def monitor(self) -> list[MonitorParameter]:
         return [MonitorParameter(fact=f, value=v, start=t, end=self.end) for f, v, t in self.needs]
+
+
+def _as_sent(steps: list[PlannedStep]) -> list[tuple[Any, ...]]:
+    return [step[:-2] if step.duration is None and not step.joint else step[:] for step in steps]
+
+
+PlannedSteps = Annotated[list[PlannedStep], PlainSerializer(_as_sent)]
 
 
 # Between the control agent and the others
@@ -66,8 +79,8 @@ class Problem(Record):
     rules: Rules
     wall_clock: bool
     open_ended: bool  # nothing but its agents will stop the mission
-    # As `Task.owners`. Left out if empty, so that a journal of 0.1.0 sees the briefing that it had.
-    owners: dict[str, int | str] = Field(default={}, exclude_if=lambda owners: not owners)
+    # As `Task.owners`.
+    owners: dict[str, int | str] = omitted({})
 
     @property
     def task(self) -> Task:
@@ -116,6 +129,7 @@ class Goals(Record):
     kind: Literal["goals"] = "goals"
     given: dict[str, str]  # by goal: the agent that the scenario gives it to
     plan: list[str] | None = None  # the user's own, to be carried out instead
+    durations: list[float | None] = omitted([])  # its actions', where the domain leaves any open
 
 
 class GoalChange(Record):
@@ -151,7 +165,7 @@ class Intentions(Record):
 
     kind: Literal["intentions"] = "intentions"
     agent: str
-    steps: list[PlannedStep]
+    steps: PlannedSteps
     goals: list[str]
     troubled: bool  # it has a failure that is not yet mended
 
@@ -166,6 +180,8 @@ class Dispatch(Record):
     step: str
     action: str
     deadline: float | None = None  # from its start
+    duration: float | None = omitted(None)  # where the domain leaves it to the planner
+    joint: bool = omitted(False)  # others are to overlap with it, and must hear of its start
 
 
 class Abort(Record):
@@ -227,6 +243,8 @@ class Percept(Record):
     running: list[str]  # step ids
     meanwhile: list[str]  # those start effects, as far as they are still in force
     symptoms: dict[str, Symptoms] = {}  # by agent
+    ends: dict[str, float] = omitted({})  # when running steps should end, if anybody needs to know
+    timed: float | None = omitted(None)  # the time of the timed changes that have just happened
 
 
 class Sensing(Record):
@@ -277,9 +295,10 @@ class Status(FipaMessage):
     troubled: bool  # it has a failure that is not yet mended
     stuck: bool  # and has asked for a new plan
     observations: list[Observation]
-    steps: list[PlannedStep]
+    steps: PlannedSteps
     goals: list[str]
     running: str | None
+    end: float | None = omitted(None)  # of the running step, in a mission with timed changes
     avoid: list[str]  # actions that keep failing
     barred: list[str]  # those among them that are not worth even a last try
     wishes: list[str] | None = None  # a strategy's goals, best first, if it wants a plan for one
@@ -290,6 +309,7 @@ class Situation(Record):
 
     changes: list[str]
     avoid: list[str]
+    free: dict[str, float] = omitted({})  # when each agent is, in a mission with timed changes
 
 
 class Auction(FipaMessage):
@@ -329,6 +349,7 @@ class OwnPlan(FipaMessage):
     performative = "inform"
     kind: Literal["own-plan"] = "own-plan"
     actions: list[str]
+    durations: list[float | None] = omitted([])  # where the domain leaves any to the planner
     goal: str | None = None  # the one of a ranked award that they reach
 
 
@@ -337,7 +358,7 @@ class TeamPlan(FipaMessage):
 
     performative = "inform"
     kind: Literal["team-plan"] = "team-plan"
-    steps: list[PlannedStep]
+    steps: PlannedSteps
     owners: dict[str, str]  # by goal: the agent that is responsible for it
     replanned: list[str]  # the agents whose request this answers
     granted: dict[str, str | None] = {}  # by agent, the best of its wishes that has a plan

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import JsonValue
 
-from planmend.formats.base import Record
+from planmend.formats.base import Record, omitted
 from planmend.protocol.messages import Problem
 
 
@@ -72,11 +72,12 @@ class Connected(Record):
 
 
 class Sensed(Record):
-    """From the driver to the bridge: the robots have sensed that these facts are true or false."""
+    """From the driver to the bridge: the robots have sensed that these facts and numbers are so."""
 
     kind: Literal["sensed"] = "sensed"
     add: list[str]
     remove: list[str]  # patterns
+    set: dict[str, float] = omitted({})
 
 
 class Progress(Record):

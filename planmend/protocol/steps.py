@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.steps import LAST, Step
-from planmend.model.timetable import schedule
+from planmend.model.timetable import Timing
 from planmend.protocol.messages import PlannedStep
 
 
 def encode_steps(
-    model: Model, team: Sequence[Step], now: float, agent: str | None = None
+    model: Model, team: Sequence[Step], timings: Mapping[str, Timing], agent: str | None = None
 ) -> list[PlannedStep]:
-    """One agent's steps, or everybody's, timed by their place in the team's plan."""
+    """One agent's steps, or everybody's, with their times in the team's plan."""
     facts = model.facts
-    timings = schedule(team, now, model.duration)
     finish = max(timing.end for timing in timings.values())
     encoded = []
     for step in team:
@@ -36,6 +35,8 @@ def encode_steps(
                     end=finish if step.rank >= LAST else timing.end,
                     effects=facts.texts(step.effects),
                     passing=facts.texts(step.passing),
+                    duration=step.duration,
+                    joint=step.joint,
                 )
             )
     return encoded
@@ -52,6 +53,8 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
             facts.partial(step.effects),
             step.cost,
             facts.partial(step.passing),
+            step.duration,
+            step.joint,
         )
         for step in steps
     ]

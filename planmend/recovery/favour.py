@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from planmend.model.ground import Transition
+from planmend.model.actions import Transition
 from planmend.model.state import Partial, State
 from planmend.model.steps import Step
 from planmend.recovery.reactive import ReactivePlanner
@@ -77,11 +77,11 @@ class FavourSearch:
     def with_help(self, team: Collection[str]) -> Favour | None:
         """A round trip that brings about a wanted fact, once teammates have done their part."""
         planner = self._planner
-        missing = self._wanted.broken(self.here)
+        missing = planner.grounder.model.logic.with_directions(self._wanted.broken(self.here))
         if not any(planner.grounder.might_achieve(*literal) for literal in missing.literals()):
             return None
         trip = planner.search_with_team(self.here, [self._round_trip], self._avoid, team)
-        if trip is None or not any(missing.overlaps(t.effects) for t in trip.transitions):
+        if trip is None or not any(t.effects.supplies(missing) for t in trip.transitions):
             return None
         favour = self._favour(self._spliced(trip.transitions), trip.transitions)
         return favour._replace(needs_help=True)

@@ -19,10 +19,12 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 from planmend.model import work
+from planmend.model.actions import Transition
+from planmend.model.bits import bits
 from planmend.model.dijkstra import Budget
-from planmend.model.ground import Transition
 from planmend.model.grounding.grounder import Grounder
-from planmend.model.state import State, all_false, all_true, bits, literals_in, true_facts
+from planmend.model.resources import just_short, resources
+from planmend.model.state import State, all_false, all_true, literals_in, true_facts
 from planmend.model.steps import Step
 from planmend.model.variables import Variables
 from planmend.pddl.task import Atom
@@ -31,6 +33,7 @@ from planmend.recovery.search import Search, targets
 from planmend.recovery.transition_system import TransitionSystem
 
 CONTINGENCY_NODES = 400  # for one search
+SHORTAGES = 8  # the most paths for one resource at one step
 FEW_VALUES = 4  # a variable with more values than this has them all covered by one search
 
 SITTING = work.SECOND
@@ -144,22 +147,32 @@ class Precomputation:
     def _contingencies(
         self, remaining: RemainingPlan, index: int, state: State, avoid: set[str]
     ) -> Iterator[_Contingency]:
-        """The ways in which a step may fail: the paper's two situations, and a lost component."""
+        """The ways in which a step may fail: the paper's two, a shortage, and a lost component."""
         step = remaining.steps[index]
-        facts = self._model.facts
+        facts, numbers = self._model.facts, self._model.numbers
+        if step.joint:
+            return
         system = self.systems.setdefault(step.action, TransitionSystem())
         if step.action:  # it changed nothing: try it again, or go round it
-            again = Transition(step.action, step.needs, step.effects, step.cost, step.passing)
+            again = Transition(
+                step.action, step.needs, step.effects, step.cost, step.passing, step.duration
+            )
             system.add(remaining, Patch([again], index + 1))
             broken_step = BrokenStep(remaining, index, state, banned=True)
             yield _Contingency(
                 step.action, (), self._cover(system, broken_step, 0, {*avoid, step.action})
             )
+        if numbers.mask:  # there is less of something than the rest of the plan needs
+            for term, sign in resources(numbers, remaining.kernels[index]):
+                searches = self._cover_shortage(system, remaining, index, state, term, sign, avoid)
+                yield _Contingency(step.action, (), searches)
         losses = [loss for loss in self._losses if loss & step.needs.pos]
         for loss in losses:  # a component failed
             broken_step = BrokenStep(remaining, index, all_false(loss).apply(state), banned=False)
             yield _Contingency(step.action, (), self._cover(system, broken_step, 0, avoid))
-        others_needed = step.needs.within(~reduce(operator.or_, losses, 0))
+        others_needed = step.needs.within(
+            ~reduce(operator.or_, losses, numbers.mask | self._model.timeline.all_due)
+        )
         for bit, value in others_needed.literals():  # a variable took another value, or none
             domain = self.variables.domain(facts.atom(bit)) if value else ()
             flipped = literals_in(state, bit).negated().apply(state)
@@ -198,6 +211,38 @@ class Precomputation:
                 if patch := Search(self._grounder, state, wanted, avoid).run(Budget(nodes)):
                     self._store(system, broken_step, patch)
                 yield
+
+    def _cover_shortage(
+        self,
+        system: TransitionSystem,
+        remaining: RemainingPlan,
+        index: int,
+        state: State,
+        term: str,
+        sign: int,
+        avoid: Collection[str],
+    ) -> Iterator[None]:
+        """Store the paths that no other beats on both cost and what it needs of the term.
+
+        Each search begins with just too little for the path that the last one found.
+        """
+        numbers, needed = self._model.numbers, remaining.kernels[index]
+        for _ in range(SHORTAGES):
+            if (short := just_short(numbers, needed, state, term, sign)) is None:
+                return
+            broken_step = BrokenStep(remaining, index, short, banned=False, whole=True)
+            self._meter.total += work.GROUND * len(broken_step.rejoins)
+            if not (patch := system.recover(broken_step, short, avoid)):
+                search = Search(self._grounder, short, targets(broken_step), avoid)
+                patch = search.run(Budget(CONTINGENCY_NODES / self._model.logic.effort))
+                if patch:
+                    self._store(system, broken_step, patch)
+                yield
+            if not patch:
+                return
+            state, needed = short, broken_step.target(patch.rejoin)
+            for transition in reversed(patch.transitions):
+                needed = needed.regress(transition.needs, transition.effects)
 
     def _store(self, system: TransitionSystem, broken_step: BrokenStep, patch: Patch) -> None:
         self._meter.total += work.EVALUATE * (1 + len(patch.transitions))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from planmend.model.dijkstra import Budget
 from planmend.model.grounding.grounder import Grounder
@@ -16,6 +17,7 @@ from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
 
 MISS_NODES = 10_000  # to mend a failure that no precomputed path covers
+DETOUR_NODES = 400  # from each step at which a number could be made up
 TEAM_NODES = 5_000  # to find what to ask teammates for
 
 
@@ -28,6 +30,47 @@ class RepairResult:
     precomputed: bool = True
     stuck_at: int | None = None
     attempts: list[tuple[BrokenStep, Patch | None]] = field(default_factory=list)
+
+
+_Found = tuple[BrokenStep, Patch]
+
+
+def _extra_cost(found: _Found) -> tuple[float, int]:
+    """What a patch adds to the plan. Among equals the earlier is safer."""
+    broken_step, patch = found
+    skipped = broken_step.remaining.steps[broken_step.start : patch.rejoin]
+    added = sum(t.cost for t in patch.transitions) - sum(step.cost for step in skipped)
+    return round(added, 6), broken_step.start
+
+
+class _Attempt(NamedTuple):
+    """A step that cannot run, and the steps before it at which a patch could begin."""
+
+    remaining: RemainingPlan
+    first: int  # the first step since the last checkpoint
+    before_first: State
+    at: int
+    here: State
+    banned: bool
+
+    def before(self, index: int) -> State:
+        """The state before the gap that precedes a step."""
+        state, remaining = self.before_first, self.remaining
+        for number in range(self.first, index):
+            state = remaining.steps[number].effects.apply(
+                remaining.gaps[number].effects.apply(state)
+            )
+        return state
+
+    def state(self, index: int) -> State:
+        return self.remaining.gaps[index].effects.apply(self.before(index))
+
+    def departures(self) -> Iterator[BrokenStep]:
+        state = self.before_first
+        for index in range(self.first, self.at + 1):
+            state = self.remaining.gaps[index].effects.apply(state)
+            yield BrokenStep(self.remaining, index, state, banned=False, whole=True)
+            state = self.remaining.steps[index].effects.apply(state)
 
 
 class ReactivePlanner:
@@ -60,23 +103,16 @@ class ReactivePlanner:
             if step.needs.holds(here) and not banned:
                 index += 1
                 before = step.effects.apply(here)
-                if not step.action:
+                if not step.action or step.joint:
                     first, before_first = index, before
                 continue
-            broken_step = BrokenStep(remaining, index, here, banned)
-            system = self.precomputation.systems.get(step.action)
-            patch = system and system.recover(broken_step, here, avoid)
-            if not patch:
-                result.precomputed = False
-                patch = self.search(here, targets(broken_step), avoid)
-            if not patch and first < index:
-                # By the broken step it may be too late to leave the plan, so try from earlier on.
-                here = remaining.gaps[first].effects.apply(before_first)
-                early = BrokenStep(remaining, index, here, banned, start=first)
-                ways = [way for way in targets(early) if not early.undone_on_the_way(way.rejoin)]
-                if patch := self.search(here, ways, avoid):
-                    broken_step = early
-                    index, before = first, before_first
+            attempt = _Attempt(remaining, first, before_first, index, here, banned)
+            if step.joint:  # the steps that it overlaps with would have to change too
+                broken_step, patch = BrokenStep(remaining, index, here, banned), None
+            else:
+                broken_step, patch = self._patch(attempt, avoid, result)
+            if patch and broken_step.start < index:
+                index, before = broken_step.start, attempt.before(broken_step.start)
             result.attempts.append((broken_step, patch))
             if not patch:
                 result.stuck_at = index
@@ -85,9 +121,76 @@ class ReactivePlanner:
             result.actions += [transition.action for transition in patch.transitions]
         return result
 
-    def search(self, state: State, wanted: list[Target], avoid: Collection[str]) -> Patch | None:
+    def _patch(
+        self, attempt: _Attempt, avoid: Collection[str], result: RepairResult
+    ) -> tuple[BrokenStep, Patch | None]:
+        remaining, first, _, index, here, banned = attempt
+        step = remaining.steps[index]
+        short = not banned and step.needs.broken(here).mask & self._model.numbers.mask
+        if short and (found := self._stored_detour(attempt, avoid)):
+            return found
+        broken_step = BrokenStep(remaining, index, here, banned, whole=bool(short))
+        system = self.precomputation.systems.get(step.action)
+        if patch := system and system.recover(broken_step, here, avoid):
+            return broken_step, patch
+        result.precomputed = False
+        if short and (found := self._searched_detour(attempt, avoid)):
+            return found
+        broken_step = BrokenStep(remaining, index, here, banned)
+        if patch := self.search(here, targets(broken_step), avoid):
+            return broken_step, patch
+        # By the broken step it may be too late to leave the plan, so try from earlier on.
+        if first < index and (found := self._from_earlier(attempt, avoid)):
+            return found
+        return broken_step, None
+
+    def _from_earlier(self, attempt: _Attempt, avoid: Collection[str]) -> _Found | None:
+        remaining, first, _, index, _, banned = attempt
+        here = attempt.state(first)
+        early = BrokenStep(remaining, index, here, banned, start=first)
+        ways = [way for way in targets(early) if not early.undone_on_the_way(way.rejoin)]
+        patch = self.search(here, ways, avoid)
+        return (early, patch) if patch else None
+
+    # A number that will run short can be made up at any step before it does.
+
+    def _stored_detour(self, attempt: _Attempt, avoid: Collection[str]) -> _Found | None:
+        found = []
+        for broken_step in attempt.departures():
+            action = attempt.remaining.steps[broken_step.index].action
+            system = self.precomputation.systems.get(action)
+            if patch := system and system.recover(broken_step, broken_step.state, avoid):
+                found.append((broken_step, patch))
+        return min(found, key=_extra_cost, default=None)
+
+    def _searched_detour(self, attempt: _Attempt, avoid: Collection[str]) -> _Found | None:
+        """A short search from each step, and if none finds anything, a long one from the first."""
+        departures, found = list(attempt.departures()), []
+        for broken_step in departures[: MISS_NODES // DETOUR_NODES]:
+            if patch := self.search(broken_step.state, targets(broken_step), avoid, DETOUR_NODES):
+                found.append((broken_step, patch))
+        first = departures[0]
+        if not found and (patch := self.search(first.state, targets(first), avoid)):
+            return first, patch
+        return min(found, key=_extra_cost, default=None)
+
+    def hasten(
+        self, remaining: RemainingPlan, index: int, state: State, avoid: Collection[str]
+    ) -> RepairResult | None:
+        """The plan with the cheapest way to a step that would be late, or past it."""
+        if not all(step.action and not step.joint for step in remaining.steps[: index + 1]):
+            return None
+        attempt = _Attempt(remaining, 0, state, index, state, banned=False)
+        if (found := self._from_earlier(attempt, avoid)) is None:
+            return None
+        actions = [transition.action for transition in found[1].transitions]
+        return RepairResult(remaining.spliced(0, found[1], self.ids), actions, False, None, [found])
+
+    def search(
+        self, state: State, wanted: list[Target], avoid: Collection[str], nodes: int = MISS_NODES
+    ) -> Patch | None:
         self.grounder.learn(state)
-        return Search(self.grounder, state, wanted, avoid).run(self._budget(MISS_NODES))
+        return Search(self.grounder, state, wanted, avoid).run(self._budget(nodes))
 
     def search_with_team(
         self, state: State, wanted: list[Target], avoid: Collection[str], team: Collection[str]

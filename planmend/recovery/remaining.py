@@ -12,8 +12,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from planmend.model.ground import Transition
-from planmend.model.state import NOTHING, Partial, State
+from planmend.model.actions import Transition
+from planmend.model.numbers import Numbers
+from planmend.model.state import NOTHING, Partial, State, values_in
 from planmend.model.steps import LAST, Step
 
 
@@ -52,7 +53,7 @@ class RemainingPlan:
         self.steps = steps
         self.gaps = gaps
         self._team_goals = team_goals
-        self._promised: list[tuple[int, int]] = []  # from the last step backwards
+        self._promised: list[Partial] = []  # from the last step backwards
         self._skipped: dict[int, list[Gap]] = {}
 
     @classmethod
@@ -84,7 +85,7 @@ class RemainingPlan:
             kernel = kernel.regress(step.needs, step.effects)
             kernels.append(kernel)
             doomed = doomed.union(kernel.contradicted(gap.effects))
-            kernel = kernel.within(~gap.effects.mask)
+            kernel = kernel.regress(NOTHING, gap.effects)
         return kernels[::-1], kernel, doomed
 
     @property
@@ -99,26 +100,16 @@ class RemainingPlan:
     def promised(self, index: int) -> Partial:
         """What the teammates' later steps and goals need to hold before the step.
 
-        A repair waits for this, so it regresses on plain ints, and only as far back as it is asked
-        to. `x ^ x & y` is `x & ~y`, without a slow negative int.
+        A repair waits for this, so it regresses only as far back as it is asked to.
         """
-        found = self._promised
-        steps = self.steps
-        gaps = self.gaps
+        found, steps = self._promised, self.steps
         while (number := len(steps) - 1 - len(found)) >= index:
-            pos, neg = self._team_goals
+            later = self._team_goals
             if found:
-                # Regress through the gap that follows the step.
-                pos, neg = found[-1]
-                (true, false), (added, deleted), _ = gaps[number + 1]
-                if touched := added | deleted:
-                    pos, neg = pos ^ pos & touched, neg ^ neg & touched
-                pos, neg = pos | true, neg | false
-            # Leave out the facts that the step itself sets.
-            added, deleted = steps[number].effects
-            touched = added | deleted
-            found.append((pos ^ pos & touched, neg and neg ^ neg & touched))
-        return Partial(*found[len(steps) - 1 - index])
+                needs, effects, _ = self.gaps[number + 1]
+                later = found[-1].regress(needs, effects)
+            found.append(later.regress(NOTHING, steps[number].effects))
+        return found[len(steps) - 1 - index]
 
     def cost_from(self, index: int) -> float:
         """The cost of the plan from the step on."""
@@ -187,26 +178,45 @@ class BrokenStep:
         state: State,
         banned: bool,
         start: int | None = None,
+        whole: bool = False,
     ) -> None:
         """The patch goes before step `start`, where `state` holds; by default, before `index`.
 
         A `banned` step may not be rejoined, even with its needs restored. A checkpoint is a goal
-        or a promise, and is never skipped.
+        or a promise, and is never skipped. Nor is a step that must overlap with others. A `whole`
+        patch leaves enough of every number for all the rest of the plan.
         """
         self.remaining = remaining
         self.state = state
         self.start = index if start is None else start
         last = index
-        while remaining.steps[last].action:
+        while remaining.steps[last].action and not remaining.steps[last].joint:
             last += 1
         first = index + 1 if banned else index
         self.rejoins = range(first, last + 1)
         self.index = index
+        self._whole = whole
         self._already_broken = remaining.target(self.start, self.start).broken(state)
+        values = values_in(state)
+        self._numbers = values.numbers if values else None
 
     def target(self, rejoin: int) -> Partial:
         """The recovery state at step `rejoin`: what a patch must leave behind to rejoin there."""
         target = self.remaining.target(self.start, rejoin)
+        if (numbers := self._numbers) and self._already_broken.mask & numbers.mask:
+            facts = self._excused(target, rejoin).within(~numbers.mask)
+            return facts.union(self._inequalities(numbers, target, rejoin))
+        return self._excused(target, rejoin)
+
+    def _inequalities(self, numbers: Numbers, target: Partial, rejoin: int) -> Partial:
+        """The target's, without those on numbers that are short already and can be mended later."""
+        remaining = self.remaining
+        own = remaining.kernels[rejoin] if self._whole else remaining.steps[rejoin].needs
+        own = own.regress(NOTHING, remaining.between(self.start, rejoin).effects)
+        short = numbers.alike(target.mask, self._already_broken.mask)
+        return target.within(~short).union(own).within(numbers.mask)
+
+    def _excused(self, target: Partial, rejoin: int) -> Partial:
         if rejoin == self.index:
             return target.minus(self._already_broken.minus(self.remaining.steps[rejoin].needs))
         if not target.overlaps(self._already_broken):

@@ -25,10 +25,13 @@ def lost_for_good(
     """The useful literals that the step takes away, or nothing if the step can be undone.
 
     A literal is useful if an action or a goal may need it. The step can be undone if a short search
-    finds a way back to all of them, so that any plan from the state before it still works.
+    finds a way back to all of them, so that any plan from the state before it still works. A draw
+    on a resource is never taken to be undoable.
     """
     model = grounder.model
     after = step.effects.apply(state)
+    if not (spent := _spent(model, step)).empty:
+        return spent
     grounder.learn(state, after)
     useful = _useful(model, state, goals)
     if (lost := useful.broken(after)).empty:
@@ -39,6 +42,13 @@ def lost_for_good(
     return NOTHING if way_back.run(Budget(UNDO_NODES / model.logic.effort)) else lost
 
 
+def _spent(model: Model, step: Step) -> Partial:
+    """The directions that would undo the step's draws on numbers that its own needs compare."""
+    updates, numbers = step.effects.updates, model.numbers
+    drawn = updates.directions & numbers.helping(step.needs.neg, step.needs.pos) if updates else 0
+    return Partial(numbers.either_way(numbers.terms(drawn)) & ~drawn)
+
+
 def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
     """The true facts, and the false ones that something needs to be false."""
     facts = model.facts
@@ -47,7 +57,7 @@ def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
     if negated:
         in_the_way |= facts.mask([atom for atom in facts if atom[0] in negated])
     useful = literals_in(state, true_facts(state) | in_the_way)
-    return useful.within(~(facts.rigid | model.logic.derived))
+    return useful.within(~(facts.rigid | model.logic.derived | model.numbers.mask))
 
 
 def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable[str]) -> list[str]:

@@ -70,7 +70,7 @@ def _without_loops(steps: list[Step], shared: int) -> list[Step]:
     for first in range(len(steps)):
         needs = effects = NOTHING
         for last, step in enumerate(steps[first:], first):
-            if not step.action or step.effects.mask & shared:
+            if not step.action or step.effects.mask & shared or step.effects.updates:
                 break
             needs = step.needs.regress(needs, effects)
             effects = effects.then(step.effects)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from planmend.model import work
+from planmend.model.actions import Action
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
-from planmend.model.ground import Action
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, dead_ends, focus, shortlist
+from planmend.model.numeric_space import space_for
 from planmend.model.space import StateSpace
 from planmend.model.state import NOTHING, Partial, State
 from planmend.recovery.remaining import BrokenStep, Patch
@@ -101,12 +103,18 @@ class Search:
             if budget.nodes <= 0:
                 self._meter.total += work.HANDLE * len(narrowed.actions)
                 self._allow(SHORTLIST_NODES)
-                few = shortlist(narrowed.layers, self._state, kernel)
+                few = shortlist(self._model, narrowed.layers, self._state, kernel)
                 return self._among(few, Budget(SHORTLIST_NODES / self._model.logic.effort))
         return None
 
+    def _space(self, actions: Sequence[Action], prune: bool) -> StateSpace:
+        wanted = NOTHING
+        if self._model.numbers.mask:
+            wanted = reduce(Partial.union, (target.kernel for target in self._wanted))
+        return space_for(self._model, actions, self._state, wanted, self._unsure, prune)
+
     def _among(self, actions: Sequence[Action], budget: Budget) -> Patch | None:
-        space = StateSpace(self._model, actions, self._state, self._unsure)
+        space = self._space(actions, prune=True)
         exits, cheapest = self._exits(space)
         route = dijkstra([space.start], self._successors(space, budget), exits, budget, cheapest)
         return self._patch(route, self._state) if route else None
@@ -122,7 +130,7 @@ class Search:
         self._allow(TOGETHER * budget.nodes)
         if (first := next(self._foci, None)) is None:
             return []
-        space = StateSpace(self._model, first[1].actions, self._state, self._unsure)
+        space = self._space(first[1].actions, prune=False)
         exits, _ = self._exits(space)
         starts = [space.node(state) for state in states]
         fixed = not self._unsure & space.written
@@ -153,11 +161,16 @@ class Search:
 
     def _exits(self, space: StateSpace) -> tuple[Callable[[int], list[tuple[int, float]]], float]:
         """The ways from a node back onto the plan, and the least that any of them can cost."""
-        fixed = ~space.changing
+        changing = space.changing
         feasible = [
-            (target.rejoin, *target.kernel.within(space.changing), target.remaining)
+            (
+                target.rejoin,
+                target.kernel.pos & changing,
+                target.kernel.neg & changing,
+                target.remaining,
+            )
             for target in self._wanted
-            if target.kernel.within(fixed).holds(self._state)
+            if target.kernel.within(~changing).holds(self._state)
         ]
 
         def exits(node: int) -> list[tuple[int, float]]:

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
-from planmend.model.ground import Transition
+from planmend.model.actions import Transition
 from planmend.model.state import NOTHING, Partial, State
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 

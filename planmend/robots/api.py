@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, Protocol, TypeVar, overload
 
 Function = Callable[..., Awaitable[Any]]
+Values = Mapping[str, float | str]
+"""Functions as PDDL text, each with its number, or for an object fluent its object."""
+
 Facts = str | Iterable[str]
 Names = Facts
 
@@ -36,14 +39,14 @@ class Command(Protocol):
     def progress(self, fraction: float | None = None, note: str | None = None) -> None:
         """Put a line in the trace. At most ten a second are kept."""
 
-    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
+    def report(self, *, add: Facts = (), remove: Facts = (), set: Values | None = None) -> None:
         """Say how things stand once this action has ended, whatever its effects say."""
 
 
 class Listener(Protocol):
     """Where `Robots` sends its reports while a mission runs."""
 
-    def report(self, add: Facts, remove: Facts) -> None: ...
+    def report(self, add: Facts, remove: Facts, values: Values) -> None: ...
 
     def report_properties(self, agent: str, violated: Names, holding: Names) -> None: ...
 
@@ -100,13 +103,13 @@ class Robots:
         self._connections.append(asynccontextmanager(function))
         return function
 
-    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
-        """Tell of facts that hold, and of facts or patterns that do not. `add` wins.
+    def report(self, *, add: Facts = (), remove: Facts = (), set: Values | None = None) -> None:
+        """Tell of facts that hold, of facts or patterns that do not, and of functions' values.
 
-        Any thread may call it, as often as it likes. Raises `InputError` for a fact that the domain
-        does not have.
+        `add` wins over `remove`. Any thread may call it, as often as it likes. Raises `InputError`
+        for a fact or a function that the domain does not have.
         """
-        self._mission().report(add, remove)
+        self._mission().report(add, remove, set or {})
 
     def report_properties(self, agent: str, *, violated: Names = (), holding: Names = ()) -> None:
         """Tell how monitored properties of the agent's system stand. `violated` wins.

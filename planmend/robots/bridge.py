@@ -3,17 +3,20 @@
 Its world is an estimate: an action that returns has the effects that the domain gives it, and what
 the robots report overrules that. A sensor sees an action's effects come about before the action
 returns. So a report on a fact that a running action writes is held until that action ends.
+So is a reading that lies between a number's value before the action and its value after.
 """
 
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from planmend.agents.base import Context
 from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
 from planmend.model.state import NOTHING, Partial, State, true_facts
+from planmend.pddl.expressions import SLACK
 from planmend.protocol import signals
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
@@ -25,6 +28,9 @@ from planmend.world.changes import change_of
 NEVER = 1e15
 """When an action or a restart is due to end, until its robot says otherwise."""
 
+HARDLY = 0.2
+"""As a share of what an action is to do to a number."""
+
 
 @dataclass
 class _Job:
@@ -35,6 +41,20 @@ class _Job:
     before: State
     held: Partial = NOTHING
     outcome: signals.ActionResult | None = None
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # before it, and after
+    readings: dict[str, float] = field(default_factory=dict)
+
+    def explains(self, term: str, value: float) -> bool:
+        span = self.spans.get(term)
+        return bool(span and not self.outcome and min(span) <= value <= max(span))
+
+    def late_readings(self, ok: bool) -> dict[str, float]:
+        """After a success, a reading that has hardly moved is simply out of date."""
+        return {t: v for t, v in self.readings.items() if not ok or self._has_moved(t, v)}
+
+    def _has_moved(self, term: str, value: float) -> bool:
+        before, after = self.spans[term]
+        return abs(value - before) > HARDLY * abs(after - before)
 
 
 class RobotBridge(WorldAgent):
@@ -57,11 +77,14 @@ class RobotBridge(WorldAgent):
         run = self.world.running[agent]
         writes = run.action.writes.mask | run.action.passing.mask | run.start_effects.mask
         job = self._jobs[agent] = _Job(number, writes, before)
+        first = self.model.values(before)
+        last = self.model.values(self.model.effects(run.action, before).apply(before))
+        job.spans = {term: (first.of(term), value) for term, value in last.differing(first).items()}
         if run.fails:
             detail = "its conditions do not hold, so the robot was not told to do it"
             job.outcome = signals.ActionResult(number=number, status="failed", detail=detail)
         else:
-            order = {"agent": agent, "action": run.action.text, "duration": run.action.duration}
+            order = {"agent": agent, "action": run.action.text, "duration": run.duration}
             self.context.send(ROBOTS, signals.Order.model_validate({"number": number, **order}))
 
     def abort(self, agent: str, message: Abort) -> None:
@@ -115,12 +138,31 @@ class RobotBridge(WorldAgent):
             if not job.outcome:
                 job.held = job.held.then(literals.within(job.writes))
                 literals = literals.within(~job.writes)
-        self._sensed = self._sensed.then(literals)
+        news = {}
+        for term, value in report.set.items():
+            for job in self._jobs.values():
+                job.readings.pop(term, None)
+            if holder := next((j for j in self._jobs.values() if j.explains(term, value)), None):
+                holder.readings[term] = value
+            else:
+                news[term] = value
+        self._sensed = self._sensed.then(literals).then(self._setting(news))
+
+    def _setting(self, values: Mapping[str, float]) -> Partial:
+        """A constant that is reported to be as it is stays a constant."""
+        numbers = self.model.numbers
+        real = {t: v for t, v in values.items() if numbers.varies(t) or v != numbers.initial(t)}
+        return Partial(updates=numbers.setting(real))
 
     def is_news(self, message: Message) -> bool:
         if isinstance(message, signals.Properties):
             return self._hardware.is_news(message)
         if not isinstance(message, signals.Sensed):
+            return True
+        values = self.model.values(self.world.state)
+        if self._sensed.updates and message.set:
+            return True
+        if any(abs(values.of(term) - value) > SLACK for term, value in message.set.items()):
             return True
         literals = self._literals(message)
         for job in self._jobs.values():
@@ -142,9 +184,12 @@ class RobotBridge(WorldAgent):
             ok = self.finish(agent, detail, outcome.result)
             # After a success, a held report that a fact is as it was is simply out of date.
             late = late.then(job.held.broken(job.before) if ok else job.held)
+            late = late.then(self._setting(job.late_readings(ok)))
             for report in outcome.reports:
+                late = late.then(self._setting(report.set))
                 may_hold = true_facts(self.world.state) | late.pos
                 late = late.then(change_of(self.model.facts, report.add, report.remove, may_hold))
+        self.keep_time()
         self.change(late.then(self._sensed))
         self._sensed = NOTHING
         for agent, _, outcome in ended:

@@ -14,16 +14,17 @@ from planmend.capabilities.agent_system import AgentSystem
 from planmend.capabilities.systems import read_systems
 from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError, unknown
-from planmend.formats.scenario.check import displaced, read_fact, read_pattern
 from planmend.formats.scenario.schema import Rules
+from planmend.formats.scenario.texts import displaced, read_fact, read_pattern, read_setting
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
-from planmend.pddl.task import Task, to_atom
+from planmend.pddl.task import Task, bind, covers, to_atom, to_text
 from planmend.protocol import signals
 from planmend.protocol.frames import Message
 from planmend.robots import calls
-from planmend.robots.api import Facts, Function, Names, Robots
+from planmend.robots.api import Facts, Function, Names, Robots, Values
 from planmend.robots.file import describe_error, functions_for
+from planmend.robots.readings import Readings
 
 CONNECT_SECONDS = 60
 PROGRESS_SECONDS = 0.1
@@ -48,8 +49,8 @@ class _Command:
             self._last, note = now, note and calls.as_text(note)
             self._driver.tell(signals.Progress(number=self._number, fraction=fraction, note=note))
 
-    def report(self, *, add: Facts = (), remove: Facts = ()) -> None:
-        self.reports.append(self._driver.sensed(add, remove))
+    def report(self, *, add: Facts = (), remove: Facts = (), set: Values | None = None) -> None:
+        self.reports.append(self._driver.sensed(add, remove, set or {}))
 
 
 class Driver:
@@ -64,6 +65,7 @@ class Driver:
         self._halts: dict[int, asyncio.Event] = {}
         self._jobs: set[asyncio.Task[None]] = set()
         self._restarts: dict[tuple[str, str], asyncio.Task[None]] = {}
+        self._readings = Readings()
         self._task: Task
         self._agent_systems: dict[str, AgentSystem]
 
@@ -78,7 +80,7 @@ class Driver:
         with contextlib.suppress(RuntimeError):  # the mission is over, and its loop closed
             self._loop.call_soon_threadsafe(self._listener, signal)
 
-    def sensed(self, add: Facts, remove: Facts) -> signals.Sensed:
+    def sensed(self, add: Facts, remove: Facts, values: Values) -> signals.Sensed:
         def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
             try:
                 return [
@@ -87,12 +89,31 @@ class Driver:
             except InputError as error:
                 raise InputError(error.cause) from None
 
-        added = read(add, read_fact)
+        added, numbers = read(add, read_fact), dict[str, float]()
+        for term, value in values.items():
+            try:
+                facts, terms = read_setting(self._task, term, value)
+            except InputError as error:
+                raise InputError(error.cause) from None
+            added += facts
+            numbers |= terms
         removed = [*read(remove, read_pattern), *displaced(self._task, added)]
-        return signals.Sensed(add=added, remove=removed)
+        return signals.Sensed(add=added, remove=removed, set=numbers)
 
-    def report(self, add: Facts, remove: Facts) -> None:
-        self.tell(self.sensed(add, remove))
+    def report(self, add: Facts, remove: Facts, values: Values) -> None:
+        sensed = self.sensed(add, remove, values)
+        news = self._readings.news(sensed.set, time.monotonic())
+        if sensed.add or sensed.remove or news:
+            self.tell(sensed.model_copy(update={"set": news}))
+
+    def _flush_readings(self, action: str) -> None:
+        call = to_atom(action)
+        schema = self._task.schemas[call[0]]
+        changed = [
+            to_text(bind(update.function, schema.binding(call))) for update in schema.updates
+        ]
+        if latest := self._readings.flush(lambda term: covers(changed, term)):
+            self.tell(signals.Sensed(add=[], remove=[], set=latest))
 
     def report_properties(self, agent: str, violated: Names, holding: Names) -> None:
         if (agent_system := self._agent_systems.get(agent.lower())) is None:
@@ -195,6 +216,7 @@ class Driver:
             result = (
                 {"status": "failed", "detail": "cancelled"} if work.cancelled() else work.result()
             )
+        self._flush_readings(order.action)
         self.tell(
             signals.ActionResult.model_validate(
                 {"number": order.number, "reports": command.reports, **result}

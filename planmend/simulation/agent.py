@@ -10,13 +10,14 @@ from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.constraints import bounds_of
 from planmend.formats.scenario.schema import Fault
-from planmend.model.ground import Action
+from planmend.model.actions import Action
+from planmend.model.state import Partial, State, values_in
 from planmend.pddl.task import to_atom
 from planmend.protocol.frames import Phase
 from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
 from planmend.simulation.commands import SentCommand
 from planmend.simulation.components import SimulatedComponents
-from planmend.simulation.faults import ActionFaults, WorldFaults
+from planmend.simulation.faults import ActionFaults, Fate, WorldFaults
 from planmend.world.agent import WorldAgent
 from planmend.world.replies import Reply
 
@@ -27,6 +28,7 @@ class SimulationAgent(WorldAgent):
     NOT_COMPARED = (
         *("action_faults", "_world_faults"),  # compared as the faults that are still to come
         "_hardware",  # missions with components are not compared
+        "_extras",  # empty when it is calm
         "_started",  # compared as the running actions
     )
 
@@ -38,6 +40,7 @@ class SimulationAgent(WorldAgent):
         self.action_faults = ActionFaults(briefing.seed, self._wiring, self.fired.add)
         self._world_faults = WorldFaults(self.model.facts, self.fired.add)
         self.sent: list[SentCommand] = []  # not yet started
+        self._extras: list[dict[str, float]] = []  # what `scale` adds, until the next instant
         self._started: dict[str, SentCommand] = {}
         for number, fault in enumerate(briefing.faults):
             self.expect(number, fault)
@@ -48,8 +51,8 @@ class SimulationAgent(WorldAgent):
             holder.expect(number, fault)
 
     def dispatch(self, agent: str, message: Dispatch) -> None:
-        now, duration = self.context.now, self.model.own_action(agent, message.action).duration
-        fate = self.action_faults.fate(message.action, duration)
+        now, duration = self.context.now, self._duration(agent, message)
+        fate = self.action_faults.fate(message.action)
         open_loop = to_atom(message.action)[0] in self._wiring.open_loop
         presumed = later(now, bounds_of(self._wiring.command_delay)[1] + duration)
         order = message.model_copy(update={"deadline": None}) if open_loop else message
@@ -60,6 +63,17 @@ class SimulationAgent(WorldAgent):
         if fate.command_delay:
             self.context.record(trace.Command(t=now, agent=agent, action=message.action))
         self._start_arrivals()
+
+    def _duration(self, agent: str, order: Dispatch) -> float:
+        return self.model.lasts(
+            self.world.action(agent, order.action, order.duration), self.world.state
+        )
+
+    def _scale(self, fate: Fate, before: State) -> None:
+        """Note what a fault adds to the numeric effects that have happened since."""
+        if fate.scale != 1:
+            gains = self.model.values(self.world.state).gains(self.model.values(before))
+            self._extras.append({term: gain * (fate.scale - 1) for term, gain in gains.items()})
 
     def _startable(self) -> Iterator[SentCommand]:
         """A robot takes its commands in order, and each when it has finished the last."""
@@ -74,9 +88,12 @@ class SimulationAgent(WorldAgent):
             agent, order, fate = command.agent, command.order, command.fate
             self.sent.remove(command)
             self._started[agent] = command
-            command.end = later(self.context.now, fate.duration)
+            command.end = later(self.context.now, fate.duration or self._duration(agent, order))
             unable = not self._hardware.allows(agent, order.action)
+            before = self.world.state
             self.start(agent, order, command.end, fate.fails or unable)
+            self._scale(fate, before)
+            command.started = self.world.running[agent].undo
 
     def abort(self, agent: str, message: Abort) -> None:
         self.world.cut_short(agent, message.step, self.context.now)
@@ -109,6 +126,9 @@ class SimulationAgent(WorldAgent):
                 self.tell(Reply(command.agent, command.order.step, True, sure=False))
         for reply in self.replies.due(now):
             self.tell(reply)
+        self.keep_time()
+        while self._extras:
+            self.change(Partial(updates=self.model.numbers.adding(self._extras.pop(0))))
         while (due := self._world_faults.upcoming) is not None and due <= now:
             self.change(self._world_faults.pop(self.world.state))
         self._hardware.happen(self.fired.add)
@@ -121,7 +141,10 @@ class SimulationAgent(WorldAgent):
         sound = self.world.can_finish(agent) or (fate.fails and not run.obstacle)
         twisted = fate.returns and sound and run.end == command.end
         instead = self._instead(run.action, fate.returns) if twisted else None
+        before = self.world.state
         reply = self.conclude(agent, None, dict(fate.returns) if twisted else None, instead)
+        if reply.ok and fate.scale != 1:  # its end effects, and the continuous ones
+            self._scale(fate, _without_flows(before, run.undo, command.started))
         if not command.open_loop and fate.reply_delay:
             due = later(now, fate.reply_delay)
             self.replies.held.append((due, reply))
@@ -156,6 +179,7 @@ class SimulationAgent(WorldAgent):
         presumed = (command.presumed for command in (*self._started.values(), *self.sent))
         times = [self._world_faults.upcoming, self._hardware.upcoming, *presumed]
         times += [time for time, _ in self.replies.held]
+        times += [self.context.now] if self._extras else []
         return min((t for t in times if t is not None), default=None)
 
     def on_alarm(self, phase: Phase) -> None:
@@ -172,4 +196,13 @@ class SimulationAgent(WorldAgent):
 
     @property
     def calm(self) -> bool:
-        return super().calm and not self.sent
+        return super().calm and not self.sent and not self._extras
+
+
+def _without_flows(state: State, undo: Partial, undo_start: Partial) -> State:
+    """The numbers without a run's continuous effects, given what undoes it and its start."""
+    changes = undo_start.updates.changes if undo_start.updates else {}
+    if (values := values_in(state)) is None:
+        return state
+    redo = values.numbers.adding({term: -change.constant for term, change in changes.items()})
+    return Partial(updates=redo).apply(undo.apply(state))

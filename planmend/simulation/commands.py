@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from planmend.model.state import NOTHING, Partial
 from planmend.protocol.messages import Dispatch
 from planmend.simulation.faults import Fate
 
@@ -22,3 +23,4 @@ class SentCommand:
     presumed: float | None  # open loop: when its agent takes it as done, until it has
     open_loop: bool
     end: float | None = None  # as it was due when it started
+    started: Partial = NOTHING  # what undoes its start

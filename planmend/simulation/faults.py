@@ -11,7 +11,7 @@ from typing import NamedTuple
 from planmend.formats.scenario.constraints import bounds_of
 from planmend.formats.scenario.schema import ActionFault, CommandTiming, Fault, WorldFault
 from planmend.model.facts import FactTable
-from planmend.model.state import Partial, State, is_true, true_facts
+from planmend.model.state import Partial, State, difference, is_true, true_facts, values_in
 from planmend.pddl.task import covers
 from planmend.world.changes import change_of
 
@@ -25,10 +25,11 @@ class Fate(NamedTuple):
     """What the faults make of one command."""
 
     fails: bool
-    duration: float
+    duration: float | None  # if it is not the model's
     command_delay: float
     reply_delay: float
     returns: dict[str, str]
+    scale: float = 1.0
 
 
 class ActionFaults:
@@ -56,11 +57,11 @@ class ActionFaults:
         whole = least % 1 == most % 1 == 0
         return luck.randint(int(least), int(most)) if whole else round(luck.uniform(least, most), 6)
 
-    def fate(self, action: str, duration: float) -> Fate:
+    def fate(self, action: str) -> Fate:
         """Count one command against every fault that it matches."""
         self.commands[action] += 1
         delays = (self._delay(kind, action) for kind in ("command_delay", "reply_delay"))
-        fate = Fate(False, duration, next(delays), next(delays), {})
+        fate = Fate(False, None, next(delays), next(delays), {})
         for number, (place, fault) in enumerate(self._faults):
             if not covers([fault.action], action):
                 continue
@@ -71,6 +72,8 @@ class ActionFaults:
                 timing = fault.model_dump(include=_TIMINGS, exclude_none=True)
                 fails, returns = fate.fails or fault.outcome == "fail", fate.returns | fault.returns
                 fate = fate._replace(fails=fails, returns=returns, **timing)
+                if fault.scale is not None:
+                    fate = fate._replace(scale=fate.scale * fault.scale)
                 self._fired(place)
         return fate
 
@@ -84,10 +87,11 @@ class _Layer(NamedTuple):
 
 
 class WorldFaults:
-    """Changes to facts, and their undoing at `until`.
+    """Changes to facts and numbers, and their undoing at `until`.
 
     Where faults overlap on a fact, it gets its old value back only when the last of them ends.
-    What a fault found to be so already, it does not undo.
+    What a fault found to be so already, it does not undo. A number gets back what the fault took
+    from it, since actions may have changed it meanwhile.
     """
 
     def __init__(self, facts: FactTable, fired: Fired) -> None:
@@ -96,6 +100,7 @@ class WorldFaults:
         self._fired = fired
         self._agenda: list[tuple[float, bool, int]] = []  # when, whether it begins, and which
         self._covered: dict[int, list[_Layer]] = {}  # by fact
+        self._losses: dict[int, dict[str, float]] = {}  # by fault
 
     def expect(self, number: int, fault: Fault) -> None:
         if isinstance(fault, WorldFault):
@@ -112,9 +117,10 @@ class WorldFaults:
         """What the next change on the agenda does to the state."""
         _, begins, number = self._agenda.pop(0)
         change = self._begin(number, state) if begins else self._end(number)
-        if not change.holds(state):
+        change = difference(state, change.apply(state))
+        if not change.empty:
             self._fired(number)
-        return change.broken(state)
+        return change
 
     def _begin(self, number: int, state: State) -> Partial:
         fault = self._faults[number]
@@ -123,7 +129,12 @@ class WorldFaults:
         )
         for bit, value in change.literals():
             self._covered.setdefault(bit, []).append(_Layer(number, is_true(state, bit), value))
-        return change
+        numbers = self._facts.numbers
+        before = values_in(state) or numbers.start
+        values = {term: float(value) for term, value in fault.set.items()}
+        values |= {t: values.get(t, before.of(t)) + by for t, by in fault.change.items()}
+        self._losses[number] = {term: before.of(term) - value for term, value in values.items()}
+        return change._replace(updates=numbers.setting(values))
 
     def _end(self, number: int) -> Partial:
         pos = neg = 0
@@ -136,4 +147,4 @@ class WorldFaults:
                     pos |= bit
                 elif after and not before:
                     neg |= bit
-        return Partial(pos, neg)
+        return Partial(pos, neg, self._facts.numbers.adding(self._losses.pop(number)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Iterator
 
 from pydantic import JsonValue
@@ -13,8 +14,8 @@ from planmend.capabilities.systems import Systems
 from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
-from planmend.model.ground import Action
-from planmend.model.state import Partial, difference
+from planmend.model.actions import Action
+from planmend.model.state import NOTHING, Partial, difference
 from planmend.protocol.addresses import CONTROL, execution, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
@@ -50,6 +51,7 @@ class WorldAgent(Agent):
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
+        *("_to_come", "_traced"),  # compared as the time, and as the true state
         *("_breakdowns", "_unmet", "_stirred"),  # settled before an instant ends
     )
 
@@ -77,7 +79,9 @@ class WorldAgent(Agent):
         self._told: set[int] = set()  # the fired faults that the control agent knows of
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
         self._unmet: list[str] | None = None  # as the control agent was last told
-        self._stirred = False  # a start has changed which goals hold
+        self._stirred = False  # a start has changed something that the agents must hear of
+        self._to_come = deque(self.model.timeline.changes)
+        self._traced = self.model.numbers.start  # the numbers as the trace last gave them
 
     @abstractmethod
     def dispatch(self, agent: str, message: Dispatch) -> None: ...
@@ -87,7 +91,7 @@ class WorldAgent(Agent):
 
     @abstractmethod
     def happen(self) -> None:
-        """End the actions that are due, and then change the world."""
+        """End the actions that are due, then `keep_time`, and then change the world."""
 
     @abstractmethod
     def upcoming(self) -> float | None:
@@ -103,6 +107,7 @@ class WorldAgent(Agent):
 
     def receive(self, sender: str, message: Message) -> None:
         agent = robot_of(sender)
+        self._advance()
         match message:
             case Injection():
                 self.expect(message.number, message.fault)
@@ -119,6 +124,7 @@ class WorldAgent(Agent):
                 self._breakdowns.append(message.agent)
 
     def on_alarm(self, phase: Phase) -> None:
+        self._advance()
         if phase is Phase.OVERDUE:
             self._abort_overdue()
         elif phase is Phase.AUDIT:
@@ -126,6 +132,27 @@ class WorldAgent(Agent):
                 self.context.record(violation)
         else:
             self._move_on()
+
+    def _advance(self) -> None:
+        self.world.advance(self.context.now)
+        self._trace_numbers(gradual=True)
+
+    def _trace_numbers(self, gradual: bool = False) -> None:
+        if (values := self.model.values(self.world.state)) is not self._traced:
+            if changed := values.differing(self._traced):
+                self.context.record(
+                    trace.Numbers(t=self.context.now, values=changed, gradual=gradual)
+                )
+            self._traced = values
+
+    def keep_time(self) -> None:
+        """Let the timed initial literals that are due take effect."""
+        while self._to_come and (time := self._to_come[0].time) <= self.context.now:
+            effect = NOTHING
+            while self._to_come and self._to_come[0].time == time:
+                effect = effect.then(self._to_come.popleft().effect)
+            self._record_change(self.world.impose(effect), trace.Foreseen)
+            self._perception.note_timed(time)
 
     def _abort_overdue(self) -> None:
         now = self.context.now
@@ -164,8 +191,12 @@ class WorldAgent(Agent):
 
     def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
         now = self.context.now
-        changed = self.world.start(agent, message.step, message.action, end, fails)
-        self.context.record(trace.ActionStart(t=now, agent=agent, action=message.action))
+        action = self.world.action(agent, message.action, message.duration)
+        changed = self.world.start(agent, message.step, action, end, fails)
+        self.context.record(
+            trace.ActionStart(t=now, agent=agent, action=message.action, duration=message.duration)
+        )
+        self._stirred |= message.joint or bool(self._to_come)
         self.timelines.begin(now, agent, message.action, message.deadline)
         if message.deadline:
             self._deadlines.add(agent, later(now, message.deadline))
@@ -203,7 +234,7 @@ class WorldAgent(Agent):
         if instead:
             first = run.undo.apply(before)
             back = difference(world.state, first)
-            world.change(twist := back.then(self.model.effects(instead, first)).broken(world.state))
+            twist = world.impose(back.then(self.model.effects(instead, first)))
             self._record_change(twist)
             felt |= twist.mask
         unfinished = difference(world.state, before)
@@ -221,10 +252,14 @@ class WorldAgent(Agent):
         self._perception.note_change(change)
         self._record_change(change)
 
-    def _record_change(self, change: Partial) -> None:
+    def _record_change(
+        self, change: Partial, event: type[trace.World | trace.Foreseen] = trace.World
+    ) -> None:
         if not change.empty:
-            add, remove = (self.model.facts.texts(Partial(mask)) for mask in change)
-            self.context.record(trace.World(t=self.context.now, add=add, remove=remove))
+            add, remove = (self.model.facts.texts(Partial(mask)) for mask in change[:2])
+            values = self.model.values(self.world.state)
+            numbers = {t: values.of(t) for t in change.updates.values} if change.updates else {}
+            self.context.record(event(t=self.context.now, add=add, remove=remove, set=numbers))
 
     def crash(self, agent: str) -> bool:
         """False if it had crashed already."""
@@ -257,10 +292,20 @@ class WorldAgent(Agent):
         times += [t for t in (self.upcoming(), self._agenda.upcoming) if t is not None]
         if self._stirred or self._breakdowns or self._capability_facts.pending:
             times.append(now)
+        timed = [self._to_come[0].time] if self._to_come else []
+        if timed and (times or self._awaits_a_change()):
+            times, timed = times + timed, []
         self.context.set_earliest_alarm(Phase.WORLD, times)
+        self.context.set_earliest_alarm(Phase.TIMED, timed)
+        self._trace_numbers()
         self.context.set_earliest_alarm(Phase.OVERDUE, self._deadlines.times)
         self.timelines.note(now, self.world.state)
         self.context.set_earliest_alarm(Phase.AUDIT, [now] if self.timelines.unaudited else [])
+
+    def _awaits_a_change(self) -> bool:
+        """Whether a goal is false that a timed change to come will make true."""
+        hopeful = self.model.timeline.awaiting(self.context.now).apply(self.world.state)
+        return any(self.model.met(goal, hopeful) for goal in self._unmet_goals())
 
     # For exploration: see `validation.exploration.equality`.
 
@@ -269,4 +314,8 @@ class WorldAgent(Agent):
         return not self.replies.held
 
     def snapshot(self, now: float) -> list[object]:
-        return [*self.world.snapshot(now), self._deadlines.snapshot(now)]
+        return [
+            *self.world.snapshot(now),
+            self._deadlines.snapshot(now),
+            bool(self._to_come) and now,
+        ]

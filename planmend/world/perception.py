@@ -7,7 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from planmend.model.state import NOTHING, Partial, bits, difference, is_true
+from planmend.formats.base import later
+from planmend.model.bits import bits
+from planmend.model.numbers import Updates
+from planmend.model.state import NOTHING, Partial, difference, is_true
 from planmend.pddl.task import covers
 from planmend.protocol.messages import Observation, Percept, Sensing, StepEnd, Symptoms
 from planmend.world.replies import Replies, Reply
@@ -33,10 +36,11 @@ class Perception:
         self._seen: list[Observation] = []  # by every agent that is not blind to them
         self._felt: dict[str, list[Observation]] = {}  # by one agent, through its own action
         self._routine = True  # all has gone to plan, so idle agents need not be woken
+        self._timed: float | None = None
 
     def begin_instant(self) -> None:
         self._endings, self._seen, self._felt = [], [], {}
-        self._routine = True
+        self._routine, self._timed = True, None
 
     def note_surprise(self) -> None:
         """Something has happened that no plan foresaw."""
@@ -70,6 +74,12 @@ class Perception:
         if not change.empty:
             self.note_surprise()
             self._sense()
+
+    def note_timed(self, time: float) -> None:
+        """The timed initial literals of this time have taken effect."""
+        self._timed = time
+        self.note_surprise()
+        self._sense()
 
     def end_instant(
         self,
@@ -106,24 +116,40 @@ class Perception:
         own = world.running[agent].start_effects if agent in world.running else NOTHING
         passing = difference(self._shown, self._replies.hide(world.state, starts_too=False))
         unseen = sum(b for b in bits(own.mask | passing.mask) if covers(blind, facts.text(b)))
+        meanwhile = passing.within(~unseen).union(own.within(unseen))
+        runs = world.running.values() if world.model.timeline.changes else ()
         return Percept(
             observations=self._sensors.readings(agent, sensed),
             ended=self._endings,
             running=running,
-            meanwhile=facts.texts(passing.within(~unseen).union(own.within(unseen))),
+            meanwhile=facts.texts(meanwhile._replace(updates=self._sensed(passing, blind))),
             symptoms=symptoms,
+            ends={run.step: later(run.began, run.duration) for run in runs},
+            timed=self._timed,
         )
+
+    def _sensed(self, change: Partial, blind: list[str]) -> Updates | None:
+        if change.updates is None:
+            return None
+        values = change.updates.values.items()
+        return self._facts.numbers.updates({t: v for t, v in values if not covers(blind, t)})
 
     def _sense(self, also: int = 0) -> None:
         """Observe the facts that have changed since the last time, and `also` these."""
         before = self._shown
         self._shown = self._replies.hide(self._world.settled, starts_too=True)
         self._stamp += 2  # the odd ones are for dead sensors
-        self._seen += self._observe(difference(before, self._shown).mask | also)
+        change = difference(before, self._shown)
+        moved = change.updates.directions if change.updates else 0
+        self._seen += self._observe(change.mask | moved | also)
 
     def _observe(self, facts: int) -> list[Observation]:
-        text = self._facts.text
-        return [
-            Observation(fact=text(bit), value=is_true(self._shown, bit), stamp=self._stamp)
-            for bit in bits(facts)
+        """For an inequality or a direction among the facts, its terms are observed."""
+        text, numbers, stamp = self._facts.text, self._facts.numbers, self._stamp
+        seen = [
+            Observation(fact=text(bit), value=is_true(self._shown, bit), stamp=stamp)
+            for bit in bits(facts & ~(numbers.mask | numbers.directions))
         ]
+        values = self._world.model.values(self._shown)
+        terms = numbers.terms(facts)
+        return seen + [Observation(fact=t, value=values.of(t), stamp=stamp) for t in terms]

@@ -84,7 +84,7 @@ class Sensors:
         false, silent = self._false.get(agent, ()), self._silent.get(agent, ())
         return [
             seen.model_copy(update={"value": False, "stamp": seen.stamp - 1})
-            if name in false
+            if name in false and isinstance(seen.value, bool)
             else seen
             for seen in truth
             if (name := to_atom(seen.fact)[0]) not in silent

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 from planmend.formats import trace
 from planmend.formats.scenario.constraints import Constraint
+from planmend.model.bits import bits
 from planmend.model.ground import Model
-from planmend.model.state import Partial, State, bits, difference, is_true, state_of
+from planmend.model.state import Partial, State, difference, is_true, state_of
 from planmend.pddl.task import Atom, bind, match, to_atom, to_text
 
 

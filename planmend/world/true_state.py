@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from planmend.errors import PlatformError
+from planmend.model.actions import Action, Changes, Phases
 from planmend.model.conditions import Condition
-from planmend.model.ground import Action, Changes, Model, Phases
+from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State, difference
 
 
@@ -31,6 +32,8 @@ class Run:
     start_effects: Partial = NOTHING
     latched: Partial = NOTHING
     undo: Partial = NOTHING
+    duration: float = 0.0  # what the model gives it, however long it really takes
+    began: float = 0.0
 
 
 class Completion(NamedTuple):
@@ -43,10 +46,14 @@ class Completion(NamedTuple):
 class TrueState:
     """The world as it really is, which no agent sees directly."""
 
+    NOT_COMPARED = ("_now", "_released")  # the state shows all that follows from them
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.state = model.initial
         self.running: dict[str, Run] = {}
+        self._now = 0.0
+        self._released = 0
 
     @property
     def settled(self) -> State:
@@ -58,29 +65,57 @@ class TrueState:
 
     def change(self, change: Partial) -> None:
         self.state = change.apply(self.state)
+        if self._released != (released := len(self.model.numbers.released)):
+            self._released = released
+            for run in self.running.values():
+                run.phases = self.model.phases(self.model.action(run.action.text), run.duration)
         for run in self.running.values():
             self._require(run, run.phases.over_all)
 
     def impose(self, literals: Partial) -> Partial:
         """Make these hold. Returns those that did not."""
-        change = literals.broken(self.state)
+        change = difference(self.state, literals.apply(self.state))
         if not change.empty:
             self.change(change)
         return change
 
-    def start(self, agent: str, step: str, text: str, end: float, fails: bool) -> Partial:
+    def advance(self, now: float) -> None:
+        """Let time pass, and with it the continuous effects of the running actions."""
+        elapsed, self._now = now - self._now, now
+        for run in self.running.values():
+            if elapsed and run.phases.flows and not run.obstacle:
+                after = self.model.outcome(run.phases.flows, self.state).apply(self.state)
+                rates = self.model.values(after).gains(self.model.values(self.state))
+                flow = self.model.numbers.adding({t: rate * elapsed for t, rate in rates.items()})
+                self._change_for(run, Partial(updates=flow))
+
+    def _change_for(self, run: Run, effects: Partial) -> Partial:
+        """Make a change that the run's failure would undo. Returns what it changed."""
+        before = self.state
+        self.change(effects)
+        changed = difference(before, self.state)
+        losses = self.model.values(before).gains(self.model.values(self.state))
+        run.undo = (
+            changed.negated()._replace(updates=self.model.numbers.adding(losses)).then(run.undo)
+        )
+        return changed
+
+    def action(self, agent: str, text: str, duration: float | None) -> Action:
+        """The agent's action, with the duration that was chosen for it, if any."""
+        return self.model.action(self.model.own_action(agent, text).text, duration)
+
+    def start(self, agent: str, step: str, action: Action, end: float, fails: bool) -> Partial:
         """Returns what the start changed."""
-        action = self.model.own_action(agent, text)
         if agent in self.running:
-            raise PlatformError(f"{agent} started {text} while running another action")
-        run = self.running[agent] = Run(end, agent, step, action, self.model.phases(action), fails)
+            raise PlatformError(f"{agent} started {action.text} while running another action")
+        duration = self.model.lasts(action, self.state)
+        run = Run(end, agent, step, action, self.model.phases(action, duration), fails)
+        run.duration, run.began = duration, self._now
+        self.running[agent] = run
         if self._require(run, run.phases.at_start):
             run.start_effects = self._outcome(run, run.phases.start_effects)
             run.latched = self._outcome(run, run.phases.latched_effects)
-        changed = run.start_effects.broken(self.state)
-        run.undo = changed.negated()
-        self.change(changed)
-        return changed
+        return self._change_for(run, run.start_effects)
 
     def cut_short(self, agent: str, step: str, now: float) -> None:
         if (run := self.running.get(agent)) and run.step == step:

@@ -244,8 +244,10 @@ class ControlAgent:
             self.clock.send(execution(name), briefing)
         bidders = (name for name in scenario.agents if name not in self._reserved)
         given = {goal: name for name in bidders for goal in scenario.agents[name].goals}
-        plan = mission.plan.actions if mission.plan else None
-        self.clock.send(self._coordinator, Goals(given=given, plan=plan))
+        goals = Goals(given=given)
+        if plan := mission.plan:
+            goals = Goals(given=given, plan=plan.actions, durations=plan.durations)
+        self.clock.send(self._coordinator, goals)
 
     def _read(self, sender: str, report: Report) -> None:
         clock = self.clock

@@ -12,6 +12,8 @@ from collections import defaultdict
 from planmend.formats.base import later
 from planmend.protocol.frames import Delivery, Message, Phase, Turn
 
+_IDLE = (Phase.PREPARE, Phase.TIMED)
+
 
 class Clock:
     """The mission's time, with the letters and alarms that are still to come."""
@@ -51,7 +53,7 @@ class Clock:
         """When the next round is; None if nothing more will happen."""
         if self.has_mail:
             return self.now, Phase.WORLD
-        if not self._delayed and all(phase is Phase.PREPARE for _, phase in self._alarms.values()):
+        if not self._delayed and all(phase in _IDLE for _, phase in self._alarms.values()):
             return None  # there is nothing left to prepare for
         arrivals = ((t, Phase.MAIL) for t in self._delayed)
         return min(map(self._no_earlier, (*self._alarms.values(), *arrivals)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
@@ -20,7 +21,9 @@ from planmend.formats.scenario.schema import (
 from planmend.formats.summary import RecoveryCost, Seconds, Summary, unexpected
 from planmend.mission import Mission
 from planmend.model.ground import Model
+from planmend.pddl.expressions import TOTAL_COST, TOTAL_TIME, Function, evaluate
 from planmend.pddl.formulas import conjuncts_of
+from planmend.pddl.task import to_text
 from planmend.protocol.frames import Report
 
 _UNEXPLAINED = {
@@ -39,7 +42,8 @@ class Recorder:
         self._mission = mission
         self._sink = sink
         self.goals = MissionGoals(mission.task.goals)
-        model = Model(mission.task, mission.agents)
+        self._model = model = Model(mission.task, mission.agents)
+        self._numbers: dict[str, float] = {}  # those that have changed
         self.unmet = [goal for goal in self.goals if not model.met(goal, model.initial)]
         self.end: trace.End | None = None
         self.fired: set[int] = set()  # the faults that had an effect, by their place in the list
@@ -70,6 +74,9 @@ class Recorder:
                 self._makespan = event.t
                 if event.status == "ok":
                     self._actions += 1
+                    self._pay(event.action)
+            case trace.Numbers():
+                self._numbers |= event.values
             case trace.Goal():
                 self.goals.change(event.add, event.remove)
             case trace.GoalLost():
@@ -101,6 +108,21 @@ class Recorder:
                 roles, part = self._conversations[event.conversation], _PARTS[event.kind]
                 roles[part] = sorted({*roles[part], event.sender})
         self._sink(event)
+
+    def _pay(self, action: str) -> None:
+        if self._model.task.minimises_cost:
+            term = to_text(TOTAL_COST)
+            self._numbers[term] = self._value(TOTAL_COST) + self._model.action(action).cost
+
+    def _value(self, function: Function) -> float:
+        if function == TOTAL_TIME:
+            return self._makespan
+        return self._numbers.get(term := to_text(function), self._model.numbers.initial(term))
+
+    def _metric(self) -> float | None:
+        metric = self._model.task.metric
+        value = evaluate(metric.expression, self._value) if metric else math.nan
+        return None if math.isnan(value) else round(value, 6)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         reasons = {
@@ -148,6 +170,7 @@ class Recorder:
             reasons=self.end.reasons if self.end else {},
             makespan=self._makespan,
             actions=self._actions,
+            metric=self._metric(),
             recoveries=self._recoveries,
             conversations=[Conversation(**parts) for parts in self._conversations.values()],
             achieved=self._achieved,

@@ -47,7 +47,7 @@ class ExecutionAgent(Agent):
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
         *("_guard", "_announcer"),  # they keep only what follows from the board
-        *("_unchecked", "_news"),  # dealt with before an instant ends
+        *("_unchecked", "_news", "_lucky"),  # dealt with before an instant ends
     )
 
     def __init__(
@@ -79,6 +79,7 @@ class ExecutionAgent(Agent):
 
         self._unchecked = False  # something has changed since the monitor last checked the plan
         self._news = False  # the world has surprised the agent since it last thought of lost goals
+        self._lucky = False  # and in a way that may have made steps needless
 
     # Messages.
 
@@ -113,7 +114,8 @@ class ExecutionAgent(Agent):
     def _perceive(self, percept: m.Percept) -> None:
         step = self.mind.current
         lost = self._supervisor.examine(percept) if self._supervisor else frozenset()
-        surprised = self.mind.perceive(percept, lost)
+        released = len(self.mind.model.numbers.released)
+        surprise = self.mind.perceive(percept, self.context.now, lost)
         for ending in percept.ended:
             if step and ending.step == step.id:
                 self._executor.ended(step, ending, lost)
@@ -125,12 +127,22 @@ class ExecutionAgent(Agent):
                     self.ladder.forget_relapses()
         if (broken := self._monitor.violated()) is not None:
             self._executor.abort("over_all", broken)
-        if surprised:
+        if released != len(self.mind.model.numbers.released):  # stored paths have the old amounts
+            self.planner.precomputation.systems.clear()
             self.planner.precomputation.reconsider()
-            self._hear_news()
+        elif surprise.mask or (surprise.updates and not self._wall_clock):
+            self.planner.precomputation.reconsider()
+        if not surprise.empty:
+            self._hear_news(lucky=bool(surprise.mask) or not self._wall_clock)
+        if self.mind.ends or percept.timed is not None or self.mind.began:
+            self._unchecked = True
 
-    def _hear_news(self) -> None:
-        """The world, the goals or the team are not as the agent expected."""
+    def _hear_news(self, lucky: bool = True) -> None:
+        """The world, the goals or the team are not as the agent expected.
+
+        A real robot's number is never taken for luck, or noise could keep undoing a repair.
+        """
+        self._lucky |= lucky
         self._unchecked = self._news = True
         self.ladder.forget_relapses()
         self.requester.cancel_promises(only_if_needless=True)
@@ -162,6 +174,7 @@ class ExecutionAgent(Agent):
             steps=self._announcer.encoded(),
             goals=list(self.mind.goals),
             running=current.id if current else None,
+            end=self.mind.ends.get(current.id) if current else None,
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
             wishes=self._source.wishes(self.ladder.replanning),
@@ -175,6 +188,8 @@ class ExecutionAgent(Agent):
             self._precompute_soon()
         elif phase is Phase.PREPARE:
             self._precompute()
+        elif phase is Phase.OVERDUE:
+            self._unchecked = True
         else:
             if phase is Phase.DEADLINE:
                 self.requester.deadline()
@@ -183,7 +198,7 @@ class ExecutionAgent(Agent):
     def _decide(self) -> None:
         """See to its own plan first, and then to its teammates' requests."""
         self.helper.release()
-        if self._news and not self.ladder.troubled and not self._monitor.doomed():
+        if self._lucky and not self.ladder.troubled and not self._monitor.doomed():
             self._skip_needless_steps()
         if self._source.review(self._circumstances):
             self.ladder.forget_relapses()
@@ -192,7 +207,7 @@ class ExecutionAgent(Agent):
         if not troubled and not self._monitor.doomed():
             self.helper.confirm(self.requester.helpers)
             if self._news:
-                self._news = False
+                self._news = self._lucky = False
                 self._source.after_news()
         before = self.mind.plan
         self.helper.serve(troubled, self._why_unable())
@@ -221,7 +236,11 @@ class ExecutionAgent(Agent):
         )
 
     def _act(self) -> None:
-        if (step := self._next_action()) is None:
+        step = self._next_action()
+        if step is None or self._executor.start_time(step) > self.context.now:
+            return
+        if step.joint and self._monitor.mistimed(self.context.now):
+            self._unchecked = True
             return
         if self.helper.engaged and (objection := self._guard.objection(self.mind.plan)):
             self.helper.default_on_all(objection)
@@ -238,7 +257,7 @@ class ExecutionAgent(Agent):
         if step is None or not step.action:
             return None
         unsettled = self.mind.board.teammate_troubled or self._goal_manager.awaiting_plan
-        wary = unsettled and not self.helper.engaged  # a favour is what a teammate is waiting for
+        wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
         return None if wary and self._guard.irreversible(step) else step
 
     def _precompute_soon(self) -> None:
@@ -272,15 +291,18 @@ class ExecutionAgent(Agent):
         if self._source.due(self._circumstances):
             self.context.set_alarm(Phase.DECIDE)
         self._announcer.announce(self.ladder.troubled)
-        if self._next_action():
-            self.context.set_alarm(Phase.ACT, after=self._time_to_tick())
+        step, now = self._next_action(), self.context.now
+        if step and (start := self._executor.start_time(step)) < math.inf:
+            self.context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))
         else:
             self.context.cancel_alarm(Phase.ACT)
+        look = None if self.ladder.troubled else self._monitor.next_look(now)
+        self.context.set_earliest_alarm(Phase.OVERDUE, [] if look is None else [look])
         self.context.watched = self._watched_while_idle()
 
-    def _time_to_tick(self) -> float:
+    def _time_to_tick(self, now: float) -> float:
         """With a `latency`, actions start only at its multiples."""
-        latency, now = self._rules.latency, self.context.now
+        latency = self._rules.latency
         if not latency:
             return 0
         ticks = round(now / latency, 6)
@@ -292,7 +314,10 @@ class ExecutionAgent(Agent):
         idle = len(plan) == 1 and not self.ladder.troubled and plan[0].needs.holds(self.mind.state)
         if not idle or self._source.watchful:
             return None
-        return self.mind.model.facts.texts(Partial(plan[0].needs.mask))
+        model, needed = self.mind.model, plan[0].needs.mask
+        return model.facts.texts(Partial(needed & ~model.numbers.mask)) + model.numbers.terms(
+            needed
+        )
 
     # For exploration: see `validation.exploration.equality`.
 

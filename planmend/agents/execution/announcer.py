@@ -9,7 +9,9 @@ from planmend.agents.base import Context
 from planmend.agents.execution.mental_state import MentalState
 from planmend.formats import trace
 from planmend.formats.base import later
-from planmend.model.steps import Step
+from planmend.model.forecast import Clock, timings_of
+from planmend.model.resources import threshold
+from planmend.model.steps import LAST, Step
 from planmend.protocol.addresses import CONTROL
 from planmend.protocol.messages import Intentions, PlannedStep, TeamPlan
 from planmend.protocol.steps import encode_steps
@@ -56,8 +58,10 @@ class PlanAnnouncer:
         """The agent's steps with their times. A plan just adopted keeps the coordinator's times."""
         if self._adopted and self._adopted[0] == self._board.plan(self._agent):
             return self._adopted[1]
-        team = self._board.steps()
-        return encode_steps(self._mind.model, team, self._context.now, self._agent)
+        mind, running, pending = self._mind, self._board.running(), self._board.pending()
+        clock = Clock(self._context.now, mind.ends)
+        timings = timings_of(mind.model, mind.state, clock, running, pending)
+        return encode_steps(mind.model, running + pending, timings, self._agent)
 
     def announce(self, troubled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
@@ -72,15 +76,43 @@ class PlanAnnouncer:
         if self._revised and not troubled:
             self._revised = False
             steps = [step for step in self.encoded() if not self._board.is_running(step.id)]
-            doing, duration = [step for step in steps if step.action], self._mind.model.duration
+            doing = [step for step in steps if step.action]
+            times = [(later(step.end, -self._length(step)), step.end) for step in doing]
             self._context.record(
                 trace.Plan(
                     t=self._context.now,
                     agent=agent,
                     actions=[step.action for step in doing],
                     goals=list(now.goals),
-                    times=[(later(step.end, -duration(step.action)), step.end) for step in doing],
+                    times=times,
                     monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
+                    numbers=self._outlook(times),
                 )
             )
         self._adopted = None
+
+    def _length(self, step: PlannedStep) -> float:
+        return self._mind.model.duration(step.action) if step.duration is None else step.duration
+
+    def _outlook(self, times: list[tuple[float, float]]) -> dict[str, list[trace.Outlook]]:
+        """Each number that the plan compares or changes: before each action, and after the last."""
+        model, remaining = self._mind.model, self._mind.remaining
+        if not model.numbers.directions or not times:
+            return {}
+        used = 0
+        for step in remaining.steps:
+            used |= step.needs.mask | (
+                step.effects.updates.directions if step.effects.updates else 0
+            )
+        found: dict[str, list[trace.Outlook]] = {term: [] for term in model.numbers.terms(used)}
+        moments = iter([*(start for start, _ in times), times[-1][1]])
+        states = remaining.states(self._mind.state)
+        for step, kernel, state in zip(remaining.steps, remaining.kernels, states, strict=True):
+            if step.action or step.rank >= LAST:
+                t, values = next(moments), model.values(state)
+                for term, points in found.items():
+                    least, most = (threshold(kernel, values, term, sign) for sign in (1, -1))
+                    points.append(
+                        trace.Outlook(t=t, value=values.of(term), at_least=least, at_most=most)
+                    )
+        return found

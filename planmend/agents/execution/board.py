@@ -12,8 +12,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from planmend.agents.goals import MissionGoals
 from planmend.model.facts import FactTable
-from planmend.model.state import NOTHING, Partial
-from planmend.model.steps import Step, in_order
+from planmend.model.state import NOTHING, Partial, State
+from planmend.model.steps import Step, enough_for_all, in_order
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -91,15 +91,20 @@ class Board:
             self._remaining = RemainingPlan.of(self.agent, self.running(), self.pending())
         return self._remaining
 
-    def clear_for(self, step: Step) -> bool:
-        """Whether no teammate has an earlier step left that this one must wait for."""
-        return not any(
-            other.conflicts(step)
-            for agent, plan in self._plans.items()
-            if agent != step.agent
-            for other in plan
-            if (other.rank, agent) < (step.rank, step.agent) or other.id in self._running
-        )
+    def clear_for(self, step: Step, state: State) -> bool:
+        """Whether no teammate has an earlier step left that this one must wait for.
+
+        Steps that only draw on the same numbers need not wait, if there is enough for them all.
+        """
+        earlier = []
+        for agent, plan in self._plans.items():
+            for other in plan if agent != step.agent else ():
+                if (other.rank, agent) < (step.rank, step.agent) or other.id in self._running:
+                    if other.conflicts_on_facts(step):
+                        return False
+                    earlier.append(other)
+        rivals = any(other.threatens(step) or step.threatens(other) for other in earlier)
+        return not rivals or enough_for_all([step, *earlier], state)
 
     def if_revised(self, steps: Iterable[Step]) -> Board:
         """The board as it would be after `revise`, to look at. This one stays as it is."""

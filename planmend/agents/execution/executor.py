@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Set
 
 from planmend.agents.base import Context
+from planmend.agents.execution import overlaps
 from planmend.agents.execution.mental_state import MentalState
 from planmend.formats import trace
+from planmend.model.forecast import Windows
 from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step
 from planmend.pddl.task import to_atom
@@ -85,21 +88,39 @@ class Executor:
         board, agent = self._mind.board, self._mind.agent
         step = board.plan(agent)[0]
         free = step.rank < LAST and not board.current(agent)
-        if free and step.needs.holds(self._mind.state) and board.clear_for(step):
+        if free and step.needs.holds(self._mind.state) and board.clear_for(step, self._mind.state):
             return step
         return None
 
+    def start_time(self, step: Step) -> float:
+        """When a step that is due can start: in its window, or beside those that it overlaps."""
+        mind, model, now = self._mind, self._mind.model, self._context.now
+        if step.joint:
+            return overlaps.start_time(mind, step, now)
+        if not (future := model.timeline.after(now)):
+            return now
+        start = Windows(model, step, model.timeline.exact(mind.state), future).opening(now)
+        return math.inf if start is None else start
+
     def dispatch(self, step: Step) -> None:
-        self._mind.board.start(step)
-        deadline = self._deadline(step.action)
-        self._context.send(WORLD, Dispatch(step=step.id, action=step.action, deadline=deadline))
+        mind, action = self._mind, step.action_in(self._mind.model)
+        mind.board.start(step)
+        duration = mind.model.lasts(action, mind.state_now)
+        order = Dispatch(
+            step=step.id,
+            action=step.action,
+            deadline=self._deadline(step.action, duration),
+            duration=duration if action.flexible else None,
+            joint=bool(step.joint),
+        )
+        self._context.send(WORLD, order)
         self._stopping = None
 
-    def _deadline(self, action: str) -> float | None:
+    def _deadline(self, action: str, duration: float) -> float | None:
         """In simulation the default doubles each time it is missed, since every action ends."""
         model, rules = self._mind.model, self._rules
         schema = model.task.schemas[to_atom(action)[0]]
-        usual = model.duration(action) * rules.deadline_factor
+        usual = duration * rules.deadline_factor
         if schema.name in rules.deadlines:
             return rules.deadlines[schema.name]
         if not self._wall_clock:
@@ -141,8 +162,8 @@ class Executor:
             del self._failures[step.action], self._excuses[step.action]
         elif ending.ok:
             self._count(step.action)
-        elif self._stopping != "strategy" and model.applicable(
-            model.action(step.action), mind.state
+        elif self._stopping != "strategy" and (
+            step.joint or model.applicable(step.action_in(model), mind.state)
         ):
             if self._interrupted(step, lost) and self._excuses[step.action] < EXCUSES:
                 self._excuses[step.action] += 1

@@ -11,6 +11,7 @@ from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
+from planmend.model.resources import shortfalls
 from planmend.model.state import Partial
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
@@ -101,9 +102,12 @@ class GoalManager:
         """Keep the goals that can still be reached without `facts`, and report the rest lost."""
         before = self._mind.goals
         self._salvage(before, search)
-        missing = " and ".join(self._mind.model.facts.texts(facts))
+        model = self._mind.model
+        missing = " and ".join(model.facts.texts(model.timeline.plain(facts)))
         levels = ", ".join(self._rules.recovery) or "none"
         reason = f"{missing} did not hold, and the levels allowed ({levels}) could not mend it"
+        for shortfall in shortfalls(facts, model.values(self._mind.state)):
+            reason += f": the plan needs {shortfall}"
         for goal in before:
             if goal not in self._mind.goals:
                 self._context.record(trace.GoalLost(t=self._context.now, goal=goal, reason=reason))
@@ -119,11 +123,13 @@ class GoalManager:
     def _salvage(self, goals: Sequence[str], search: bool) -> None:
         mind, board, executor = self._mind, self._board, self._executor
         since, before = time.perf_counter(), {step.id for step in mind.remaining.steps}
+        late = self._monitor.mistimed(self._context.now)
+        hopeless = {executor.failed, mind.remaining.steps[late.at].id if late else ""}
         steps, kept = salvage(
             self._planner,
             mind.agent,
             board.running(),
-            [step for step in board.pending() if step.id != executor.failed],
+            [step for step in board.pending() if step.id not in hopeless],
             mind.state,
             goals,
             executor.avoid,

@@ -79,7 +79,7 @@ class Ladder:
         return bool(self._trouble and self._trouble.replanning)
 
     def check(self) -> Failure | None:
-        return self._monitor.check(self._executor.avoid, self._executor.failed)
+        return self._monitor.check(self._context.now, self._executor.avoid, self._executor.failed)
 
     def forget_relapses(self) -> None:
         """Something has happened that explains a new failure, or shows progress."""
@@ -106,13 +106,20 @@ class Ladder:
     def _try_levels(self, trouble: Trouble, failure: Failure) -> None:
         hopeful = self._relapses <= MAX_RELAPSES
         stuck_at: int | None = failure.at
-        if hopeful and ("reactive" in self._levels or trouble.helpers):
+        alone = hopeful and ("reactive" in self._levels or trouble.helpers)
+        if alone and not failure.timing:
             stuck_at = self._mend_alone(trouble)
-        if stuck_at is None:
+            if stuck_at is None and (late := self._monitor.mistimed(self._context.now)):
+                failure, stuck_at = late, late.at
+        if stuck_at is None or (alone and failure.timing and self._hasten(trouble, failure)):
             self._close(mended=True)
         elif self._requester.asking:
             return
-        elif not (hopeful and self._ask_for_help(trouble, stuck_at)):
+        elif (
+            failure.timing
+            or self._mind.remaining.steps[stuck_at].joint
+            or not (hopeful and self._ask_for_help(trouble, stuck_at))
+        ):
             self._replan_or_give_up(trouble, failure)
 
     def _mend_alone(self, trouble: Trouble) -> int | None:
@@ -124,6 +131,20 @@ class Ladder:
         trouble.attempts = mending.attempts
         trouble.precomputed &= mending.precomputed
         return mending.stuck_at
+
+    def _hasten(self, trouble: Trouble, failure: Failure) -> bool:
+        """Look for a quicker way to a step that would be late. False if there is none."""
+        mind, before = self._mind, self._mind.remaining
+        mending = self._planner.hasten(before, failure.at, mind.state, self._executor.avoid)
+        if mending is None:
+            return False
+        mind.board.revise(mending.remaining.steps)
+        if self.check():
+            mind.board.revise(before.steps)
+            return False
+        trouble.actions += mending.actions
+        trouble.attempts, trouble.precomputed = mending.attempts, False
+        return True
 
     def _ask_for_help(self, trouble: Trouble, index: int) -> bool:
         """False if there is nothing more to ask for."""
@@ -171,7 +192,8 @@ class Ladder:
             self._goal_manager.request_plan()
         else:
             self._trouble = None
-            self._goal_manager.give_up(failure.facts, search=self._relapses <= MAX_RELAPSES)
+            search = self._relapses <= MAX_RELAPSES and not failure.timing
+            self._goal_manager.give_up(failure.facts, search)
 
     def replanned(self, new: list[str], gave_up: bool) -> None:
         """A planner has replaced the plan. Merely giving a goal up is no recovery."""
@@ -182,13 +204,17 @@ class Ladder:
     def _open(self, failure: Failure) -> Trouble:
         mind = self._mind
         self._relapses += 1
+        values = mind.model.values(mind.state)
         self._context.record(
             trace.Failure(
                 t=self._context.now,
                 agent=mind.agent,
-                facts=mind.model.facts.texts(failure.facts),
+                facts=mind.model.facts.texts(mind.model.timeline.plain(failure.facts)),
                 action=mind.remaining.steps[failure.at].action or None,
                 cause=self._cause(failure),
+                numbers={
+                    term: values.of(term) for term in mind.model.numbers.terms(failure.facts.mask)
+                },
             )
         )
         self._trouble = Trouble(time.perf_counter())
@@ -197,6 +223,8 @@ class Ladder:
     def _cause(self, failure: Failure) -> trace.Cause:
         if failure.in_vain:
             return "deadline" if self._executor.overdue else "action"
+        if failure.timing and not self._mind.remaining.steps[failure.at].joint:
+            return "window"
         kinds = self._mind.systems.kinds(self._mind.model.facts, failure.facts)
         if SENSES in kinds:
             return "sensing"

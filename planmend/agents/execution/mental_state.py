@@ -8,7 +8,8 @@ from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
 from planmend.capabilities.systems import read_systems
 from planmend.formats.scenario.schema import auctioned
-from planmend.model.state import NOTHING, State, difference
+from planmend.model.forecast import Clock, Forecast
+from planmend.model.state import NOTHING, Partial, State, difference
 from planmend.model.steps import Step
 from planmend.pddl.task import covers, to_atom
 from planmend.protocol.messages import Observation, Percept, Problem
@@ -18,7 +19,10 @@ from planmend.recovery.remaining import RemainingPlan
 class MentalState:
     """One agent's model of the domain, its beliefs about the world, and its board."""
 
-    NOT_COMPARED = ("systems", "_meanwhile")  # fixed, and given by the running actions
+    NOT_COMPARED = (
+        "systems",  # fixed
+        *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
+    )
 
     def __init__(self, problem: Problem, agent: str) -> None:
         self.agent = agent
@@ -29,6 +33,9 @@ class MentalState:
         goals = auctioned(self.model.task.goals, problem.reserved)
         self.board = Board(agent, self.model.agents, goals)
         self._meanwhile = NOTHING  # what the starts of the running actions have done
+        self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
+        self.began: dict[str, float] = {}  # when each step began that others must overlap with
+        self._timed = 0.0  # the time of the latest timed change
 
     @property
     def state(self) -> State:
@@ -37,8 +44,8 @@ class MentalState:
 
     @property
     def state_now(self) -> State:
-        """The same, with the start effects of the running actions."""
-        return self._meanwhile.apply(self.state)
+        """The same, with the start effects of the running actions, and with nothing due."""
+        return self._meanwhile.apply(self.model.timeline.exact(self.state))
 
     @property
     def unaware_of(self) -> Sequence[str]:
@@ -60,8 +67,14 @@ class MentalState:
     def remaining(self) -> RemainingPlan:
         return self.board.remaining
 
-    def perceive(self, percept: Percept, lost: Collection[str] = ()) -> bool:
-        """Update beliefs and board. True if the steps that ended do not explain what changed.
+    def forecast(self, now: float) -> Forecast:
+        board = self.board
+        return Forecast(
+            self.model, self.state, Clock(now, self.ends), board.running(), board.pending()
+        )
+
+    def perceive(self, percept: Percept, now: float, lost: Collection[str] = ()) -> Partial:
+        """Update beliefs and board. Returns the changes that neither steps nor time explain.
 
         `lost` are the capabilities that this very percept has shown the agent to lack.
         """
@@ -74,11 +87,21 @@ class MentalState:
             if ending.ok and (step := self.board.find(ending.agent, ending.step)):
                 expected = step.effects.apply(expected)
                 self.board.note_done(ending.agent, ending.step)
-                self.beliefs.learn(self._unseen_effects(step, ending.stamp, spurious))
+                self.beliefs.learn(self._unseen_effects(step, expected, ending.stamp, spurious))
+        if percept.timed is not None:
+            timeline = self.model.timeline
+            changes = timeline.between(self._timed, percept.timed)
+            expected = timeline.awaiting(percept.timed).apply(changes.apply(expected))
+            self._timed = percept.timed
+            self.beliefs.pass_time(percept.timed)
         restarts = self.systems.restarts(self.model.facts, self.state)
         self.board.note_running(percept.running, restarts)
         self._meanwhile = self.model.facts.partial(percept.meanwhile)
-        return self.state != expected
+        self.ends = percept.ends
+        for step in self.board.running():
+            if step.joint:
+                self.began.setdefault(step.id, now)
+        return NOTHING if self.state == expected else difference(expected, self.state)
 
     def _spurious(self, percept: Percept, lost: Collection[str]) -> set[str]:
         """The predicates whose readings come from a dead sensor, and are not to be trusted."""
@@ -89,7 +112,9 @@ class MentalState:
         state = facts.assignment(latest.items()).apply(self.state)
         return system.system_model.told_by({*lost, *self.systems.missing(self.agent, facts, state)})
 
-    def _unseen_effects(self, step: Step, stamp: int, spurious: set[str]) -> Iterator[Observation]:
+    def _unseen_effects(
+        self, step: Step, expected: State, stamp: int, spurious: set[str]
+    ) -> Iterator[Observation]:
         """The effects of a finished step that the agent cannot sense, and takes on trust."""
         if not self.unaware_of and not spurious:
             return
@@ -97,6 +122,11 @@ class MentalState:
             fact = self.model.facts.text(bit)
             if to_atom(fact)[0] in spurious or covers(self.unaware_of, fact):
                 yield Observation(fact=fact, value=value, stamp=stamp)
+        for term in step.effects.updates.values if step.effects.updates else ():
+            if covers(self.unaware_of, term):
+                yield Observation(
+                    fact=term, value=self.model.values(expected).of(term), stamp=stamp
+                )
 
     def snapshot(self) -> tuple[object, ...]:
         facts = self.model.facts

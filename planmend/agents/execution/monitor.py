@@ -6,10 +6,15 @@ kernel of the next step holds, nothing is wrong, however else the world has chan
 
 from __future__ import annotations
 
+import bisect
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 from planmend.agents.execution.mental_state import MentalState
+from planmend.agents.execution.overlaps import fallen_apart
+from planmend.formats.base import later
+from planmend.model.forecast import JUST_AFTER
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.pddl.task import covers
@@ -21,6 +26,7 @@ class Failure(NamedTuple):
     at: int  # the index of the first step affected
     facts: Partial  # what was expected and does not hold
     in_vain: bool  # the step's needs hold, but its action does not work
+    timing: bool = False  # its needs hold, but it would miss its window or the steps it overlaps
 
 
 class Monitor:
@@ -30,13 +36,50 @@ class Monitor:
         self._mind = mind
         self._model = mind.model
         self._board = mind.board
+        self._released = 0
 
-    def check(self, avoid: Collection[str], failed: str) -> Failure | None:
+    def check(self, now: float, avoid: Collection[str], failed: str) -> Failure | None:
         """The first failure in the pending steps.
 
         `avoid` are the actions that keep failing, and `failed` is the id of a step that ran and
         changed nothing.
         """
+        if self._released != (released := len(self._model.numbers.released)):
+            self._released = released
+            self._reground()
+        return self._first_broken(avoid, failed) or self.mistimed(now)
+
+    def mistimed(self, now: float) -> Failure | None:
+        """The first step that would miss its last window, or the steps that it must overlap."""
+        mind, steps = self._mind, self._mind.remaining.steps
+        for index, step in enumerate(steps):
+            if step.joint and (lack := fallen_apart(mind, step, now)) is not None:
+                return Failure(index, lack, in_vain=False, timing=True)
+        if len(steps) > 1 and self._model.timeline.after(now):
+            for late in mind.forecast(now).late:
+                if late.step.agent == mind.agent:
+                    return Failure(steps.index(late.step), late.missed, in_vain=False, timing=True)
+        return None
+
+    def next_look(self, now: float) -> float | None:
+        """When a running step's delay could next be news: at its planned end, or once it has gone
+        on for so long that a step of this agent's would be late."""
+        mind, changes = self._mind, self._model.timeline.after(now)
+        if not changes or not mind.ends or len(mind.remaining.steps) == 1:
+            return None
+        if (end := min(mind.ends.values())) > now:
+            return end
+
+        def too_late(ticks: int) -> bool:
+            late = mind.forecast(later(now, ticks * JUST_AFTER)).late
+            return any(lateness.step.agent == mind.agent for lateness in late)
+
+        # The next timed change brings a percept, and so another look.
+        ticks = range(1, math.ceil((changes[0].time - now) / JUST_AFTER))
+        first = bisect.bisect(ticks, False, key=too_late)
+        return later(now, ticks[first] * JUST_AFTER) if first < len(ticks) else None
+
+    def _first_broken(self, avoid: Collection[str], failed: str) -> Failure | None:
         mind = self._mind
         self._rewitness_current()
         broken = mind.remaining.broken(mind.state)
@@ -55,14 +98,14 @@ class Monitor:
     def doomed(self) -> bool:
         """Whether the running action lacks what it needs at its end. It may yet get that back."""
         step = self._mind.current
-        return bool(step and not self._model.can_end(step.action, self._mind.state))
+        return bool(step and not step.can_end(self._model, self._mind.state))
 
     def violated(self) -> Partial | None:
         """What the running action needs over all and has lost, if anything."""
         if (step := self._mind.current) is None:
             return None
         model, now = self._model, self._mind.state_now
-        over_all = model.phases(model.action(step.action)).over_all
+        over_all = model.phases(model.action(step.action), step.duration).over_all
         if model.logic.holds(over_all, now):
             return None
         return model.logic.obstacle(over_all, now).negated()
@@ -87,7 +130,9 @@ class Monitor:
         """
         mind, remaining = self._mind, self._mind.remaining
         here = remaining.state_before(0, mind.state)
-        checkpoint = next(index for index, step in enumerate(remaining.steps) if not step.action)
+        checkpoint = next(
+            index for index, step in enumerate(remaining.steps) if not step.action or step.joint
+        )
         for index in range(checkpoint, 0, -1):
             kernel = remaining.kernels[index]
             there = remaining.between(0, index).effects.apply(here)
@@ -105,6 +150,23 @@ class Monitor:
 
     # A step's needs are one witness of its precondition (see `model.conditions`). When they break,
     # the same action may still work by another disjunct, which is then monitored instead.
+
+    def _reground(self) -> None:
+        """A constant has changed, so the steps may need other amounts, whether they work or not."""
+        remaining, state, model = self._mind.remaining, self._mind.state, self._model
+        steps = []
+        for step, gap in zip(remaining.steps, remaining.gaps, strict=True):
+            state = gap.effects.apply(state)
+            if step.action and not step.joint:
+                transition = model.transition(step.action_in(model), state)
+                steps.append(Step.of(transition, step.rank, step.agent, step.id))
+            elif step.rank >= LAST:
+                compared = model.goal(self._mind.goals).literals.within(model.numbers.mask)
+                steps.append(step._replace(needs=step.needs.union(compared)))
+            else:
+                steps.append(step)
+            state = steps[-1].effects.apply(state)
+        self._board.revise(steps)
 
     def _rewitness_current(self) -> None:
         step = self._mind.current
@@ -127,8 +189,8 @@ class Monitor:
     def _rewitnessed(self, step: Step, state: State) -> Step | None:
         """The step with the needs and effects that it has in this state, if it works there."""
         model = self._model
-        if step.action:
-            action = model.action(step.action)
+        if step.action and not step.joint:
+            action = step.action_in(model)
             if model.applicable(action, state):
                 return Step.of(model.transition(action, state), step.rank, step.agent, step.id)
         elif step.rank < LAST:

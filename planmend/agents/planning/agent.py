@@ -10,6 +10,8 @@ from planmend.agents.planning.library import LibraryRepairer
 from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
+from planmend.model.actions import Action, chosen_durations
+from planmend.model.forecast import Clock
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
 from planmend.planning.auction import bid
@@ -73,15 +75,15 @@ class PlanningAgent(Agent):
 
     def _plan(self, award: m.Award) -> m.OwnPlan:
         state, avoid = self._state(award.situation), set(award.situation.avoid)
-        if award.ranked:
-            for goal in award.goals:
-                found = self._solver.solve(state, [*award.keep, goal], avoid)
-                if not isinstance(found, NoPlan):
-                    actions = [action.text for action in found]
-                    return m.OwnPlan(conversation=award.conversation, actions=actions, goal=goal)
-            return m.OwnPlan(conversation=award.conversation, actions=[])
-        plan = self._solver.solve_most(state, award.goals, award.keep, avoid)
-        return m.OwnPlan(conversation=award.conversation, actions=[action.text for action in plan])
+        clock = Clock(self.context.now, award.situation.free)
+        if not award.ranked:
+            plan = self._solver.solve_most(state, award.goals, award.keep, avoid, clock)
+            return _own_plan(award, plan)
+        for goal in award.goals:
+            found = self._solver.solve(state, [*award.keep, goal], avoid, clock=clock)
+            if not isinstance(found, NoPlan):
+                return _own_plan(award, found, goal)
+        return _own_plan(award, [])
 
     def on_alarm(self, phase: Phase) -> None:
         self._coordinator.open_round()
@@ -89,3 +91,12 @@ class PlanningAgent(Agent):
     def settle(self) -> None:
         if self._coordinator.wanted:
             self.context.set_alarm(Phase.REPLAN)
+
+
+def _own_plan(award: m.Award, plan: Sequence[Action], goal: str | None = None) -> m.OwnPlan:
+    return m.OwnPlan(
+        conversation=award.conversation,
+        actions=[action.text for action in plan],
+        durations=chosen_durations(plan),
+        goal=goal,
+    )

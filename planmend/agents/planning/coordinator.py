@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from planmend.agents.base import Context
 from planmend.agents.beliefs import Beliefs
@@ -22,10 +23,12 @@ from planmend.errors import PlatformError
 from planmend.formats import trace
 from planmend.formats.base import Record
 from planmend.formats.scenario.schema import auctioned
+from planmend.model.actions import Action
+from planmend.model.forecast import Clock
 from planmend.model.ground import Model
 from planmend.model.state import State, difference
 from planmend.model.steps import Step
-from planmend.planning.auction import allocate
+from planmend.planning.auction import allocate, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
 from planmend.planning.solver import Solver
@@ -148,14 +151,14 @@ class Coordinator:
     def _first_round(self, goals: m.Goals) -> Stage:
         self._given = goals.given
         self._rounds += 1
-        first = self._new_round(self._model.initial, [], {})
+        first = self._new_round(Beliefs(self._model).state, [], {}, {})
         for agent, ranked_goals in self._strategies.items():
             strategy = Strategy(self._model, self._systems, agent, ranked_goals)
             first.wishes[agent] = [r.goal for r in strategy.selectable(self._model.initial)]
         first.askers = list(first.wishes)
         if goals.plan is None:
             return self._auction(first)
-        first.draft.extend([self._model.action(text) for text in goals.plan], self._agents)
+        first.draft.extend(self._actions(goals.plan, goals.durations), self._agents)
         return self._conclude(first)
 
     def _hear_status(self, sender: str, status: m.Status) -> Stage:
@@ -170,24 +173,35 @@ class Coordinator:
         return Stage.AUCTIONING
 
     def _hear_plan(self, sender: str, plan: m.OwnPlan) -> Stage:
-        self._round.draft.extend([self._model.action(text) for text in plan.actions], [sender])
+        draft, actions = self._round.draft, self._actions(plan.actions, plan.durations)
+        on_time = draft.on_time(lambda: draft.extend(actions, [sender]))
         if self._stage is Stage.GRANTING:
-            return self._grant(self._round, sender, plan.goal)
+            return self._grant(self._round, sender, plan.goal if on_time else None)
         return self._award_next(self._round)
 
-    def _new_round(self, state: State, running: list[Step], owners: dict[str, str]) -> _Round:
+    def _actions(self, texts: list[str], durations: list[float | None]) -> list[Action]:
+        return [self._model.action(text, d) for text, d in zip_longest(texts, durations)]
+
+    def _new_round(
+        self, state: State, running: list[Step], owners: dict[str, str], ends: dict[str, float]
+    ) -> _Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
         goals = [g for g in self._goals if replanning or g in owners or self._goals.is_new(g)]
         goals = goals if self._bidders else []
         goals += [goal for goal, owner in owners.items() if owner in self._independent]
-        self._round = _Round(name, Draft(self._model, name, state, goals, running), owners)
+        self._round = _Round(
+            name,
+            Draft(self._model, name, state, goals, running, Clock(self._context.now, ends)),
+            owners,
+        )
         return self._round
 
     def _take_stock(self, statuses: list[m.Status]) -> _Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
         pooled = Beliefs(self._model)
         pooled.learn(seen for status in statuses for seen in status.observations)
+        pooled.pass_time(self._context.now)
         steps = decode_steps(self._model.facts, (step for s in statuses for step in s.steps))
         running = {status.running for status in statuses}
         asking = [status for status in statuses if status.agent in self._requests]
@@ -195,7 +209,8 @@ class Coordinator:
         owners = {goal: s.agent for s in statuses if s.agent not in wishes for goal in s.goals}
         restarts = self._systems.restarts(self._model.facts, pooled.state)
         under_way = [*restarts, *(step for step in steps if step.id in running)]
-        this = self._new_round(pooled.state, under_way, owners)
+        ends = {s.running: s.end for s in statuses if s.running and s.end is not None}
+        this = self._new_round(pooled.state, under_way, owners, ends)
         this.wishes, this.askers = wishes, [status.agent for status in asking]
         this.observations = pooled.observations()
         this.stuck = [status.agent for status in asking if status.stuck]
@@ -215,7 +230,7 @@ class Coordinator:
 
     def _situation(self, this: _Round) -> m.Situation:
         changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
-        return m.Situation(changes=changes, avoid=this.avoid)
+        return m.Situation(changes=changes, avoid=this.avoid, free=dict(this.draft.clock().ends))
 
     def _auction(self, this: _Round) -> Stage:
         if not self._bidders:
@@ -230,11 +245,16 @@ class Coordinator:
 
     def _allocate(self, this: _Round) -> Stage:
         lots, bids = self._auctioneer.lots, self._auctioneer.bids
-        winners = allocate(lots, bids, self._given | this.owners, this.draft.loads())
+        hurry = in_a_hurry(self._model.task)
+        winners = allocate(lots, bids, self._given | this.owners, this.draft.loads(), hurry)
         this.owners |= winners
-        for goal in lots:
-            if goal in winners:
-                this.to_plan.setdefault(winners[goal], []).append(goal)
+        for goal in (goal for goal in lots if goal in winners):
+            able = sorted(agent for agent in bids if goal in bids[agent])
+            parts = shares(self._model, this.draft.end, goal, len(able))
+            if len(parts) == 1 or goal in self._given or not hurry:
+                able, parts = [winners[goal]], [goal]
+            for agent, part in zip(able, parts, strict=True):
+                this.to_plan.setdefault(agent, []).append(part)
         return self._award_next(this)
 
     def _award_next(self, this: _Round) -> Stage:
@@ -313,7 +333,7 @@ class Coordinator:
         self._tell_all(
             m.TeamPlan(
                 conversation=this.conversation,
-                steps=encode_steps(self._model, steps, self._context.now),
+                steps=encode_steps(self._model, steps, draft.timings(steps)),
                 owners=owners,
                 replanned=this.stuck,
                 granted=this.granted,

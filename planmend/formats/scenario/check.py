@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from planmend.errors import InputError, brief, counted, unknown
+from planmend.errors import InputError, unknown
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario.chart import VARIABLES, MapSettings
 from planmend.formats.scenario.constraints import Constraint
@@ -23,11 +23,18 @@ from planmend.formats.scenario.schema import (
     WorldFault,
 )
 from planmend.formats.scenario.system import RankedGoal
+from planmend.formats.scenario.texts import (
+    displaced,
+    read_fact,
+    read_pattern,
+    read_setting,
+    variables_of,
+)
 from planmend.pddl import sexpr
-from planmend.pddl.formulas import FormulaReader, Scope, conjunct_nodes
-from planmend.pddl.reader import refuse_derived, with_owners
+from planmend.pddl.formulas import FormulaReader, conjunct_nodes
+from planmend.pddl.reader import with_owners
 from planmend.pddl.source import Source
-from planmend.pddl.task import Parameter, Task, to_atom, to_text
+from planmend.pddl.task import Task, to_atom, to_text
 
 
 class Checker:
@@ -161,8 +168,10 @@ class Checker:
                     for place, text in enumerate(fault.remove)
                     if (why := patterns.hopeless_fact(to_atom(text)))
                 ]
-                more = fault.add or fault.add_goals or fault.remove_goals
-                if len(errors) == len(fault.remove) and not more:
+                more = (
+                    fault.add or fault.set or fault.change or fault.add_goals or fault.remove_goals
+                )
+                if errors and len(errors) == len(fault.remove) and not more:
                     raise errors[0]
                 self.warnings += map(str, errors)
 
@@ -177,7 +186,7 @@ class Checker:
         for name, given in scenario.agents.items():
             key = ("agents", name)
             self._require_agents(key, [name])
-            update = self._lists(key, given, goals=self._goal, unaware_of=self._pattern)
+            update = self._lists(key, given, goals=self._goal, unaware_of=self._sensed)
             for goal in update["goals"]:
                 if owners.setdefault(goal, name) != name:
                     raise self._mistake((*key, "goals"), f"{goal} is also given to {owners[goal]}")
@@ -243,11 +252,18 @@ class Checker:
             readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
             update = self._lists(key, fault, **readers)
             self._goals += update["add_goals"]
-            for term, value in fault.set.items():
-                update["add"] += self._read((*key, "set", term), f"(= {term} {value})", self._value)
+            numbers: dict[str, dict[str, float]] = {"set": {}, "change": {}}
+            for field, values in numbers.items():
+                for term, value in getattr(fault, field).items():
+                    try:
+                        facts, terms = read_setting(self._task, term, value, field == "set")
+                    except InputError as error:
+                        raise self._mistake((*key, field, term), error.cause) from None
+                    update["add"] += facts
+                    values |= terms
             old = displaced(self._task, update["add"])
             update["remove"] = [*update["remove"], *(p for p in old if p not in update["remove"])]
-            return fault.model_copy(update={**update, "set": {}})
+            return fault.model_copy(update=update | numbers)
         if isinstance(fault, ComponentFault):
             self._require_agents(key, [fault.agent])
         elif isinstance(fault, CrashFault):
@@ -293,45 +309,14 @@ class Checker:
     def _fact(self, tree: sexpr.Group) -> list[str]:
         return [read_fact(self._task, tree)]
 
-    def _value(self, tree: sexpr.Group) -> list[str]:
-        """The fact that gives an object fluent its value, from `(= FLUENT OBJECT)`."""
-        signature, term = self._task.signature, tree[1]
-        if not self._reader.object_fluents.equation(tree):
-            name = term.head if isinstance(term, sexpr.Group) else term
-            if name in signature.functions:
-                raise InputError(f"numbers that change are not supported: {sexpr.render(term)}")
-            if name in signature.object_fluents:
-                takes = counted(len(signature.predicates[name]) - 1, "argument")
-                raise InputError(f"'{name}' takes {takes}, and is set to one object")
-            raise InputError(unknown("object fluent", name, signature.object_fluents))
-        return self._fact(tree)
+    def _sensed(self, tree: sexpr.Group) -> list[str]:
+        """A pattern of facts, or of terms."""
+        if tree.head in self._task.signature.functions:
+            return [to_text(self._reader.function(tree, variables_of(tree)))]
+        return self._pattern(tree)
 
     def _pattern(self, tree: sexpr.Group) -> list[str]:
         return [read_pattern(self._task, tree)]
 
     def _action(self, tree: sexpr.Group) -> list[str]:
-        return [to_text(self._reader.atom(tree, _variables(tree), self._task.calls, "action"))]
-
-
-def displaced(task: Task, facts: Iterable[str]) -> list[str]:
-    """Patterns of the values that object fluents lose when these facts become true."""
-    values = (atom for atom in map(to_atom, facts) if atom[0] in task.signature.object_fluents)
-    return list(dict.fromkeys(to_text((*atom[:-1], "?")) for atom in values))
-
-
-def read_fact(task: Task, tree: sexpr.Group) -> str:
-    if _variables(tree):
-        raise InputError(f"a fact to add cannot have variables: {brief(sexpr.render(tree))}")
-    return read_pattern(task, tree)
-
-
-def read_pattern(task: Task, tree: sexpr.Group) -> str:
-    reader = FormulaReader(task.signature)
-    atom = reader.atom(reader.object_fluents.fact(tree), _variables(tree))
-    refuse_derived(tree, atom, task.strata)
-    return to_text(atom)
-
-
-def _variables(tree: sexpr.Group) -> Scope:
-    names = (str(term) for term in sexpr.words_in(tree) if term[0] == "?")
-    return {name: Parameter(name, ("object",)) for name in names}
+        return [to_text(self._reader.atom(tree, variables_of(tree), self._task.calls, "action"))]

@@ -17,7 +17,7 @@ class Patterns:
         """`added` are the facts that faults make true."""
         self._task = task
         self._agents = agents
-        self._given = [*task.init, *added]
+        self._given = [*task.init, *added, *(c.atom for c in task.timed if c.value is True)]
 
     def hopeless_fact(self, pattern: Atom) -> str | None:
         """Why no fact like this can ever hold; None if one might."""
@@ -25,7 +25,10 @@ class Patterns:
         if any(match(pattern, atom) is not None for atom in same):
             return None
         for schema in self._task.schemas.values():
-            for effect in schema.effects:
+            for effect in (
+                *schema.effects,
+                *(schema.durative.start_effects if schema.durative else ()),
+            ):
                 adds = effect.literal.positive and effect.literal.atom[0] == pattern[0]
                 variables = schema.parameters + effect.variables
                 if adds and self._fits(pattern, effect.literal.atom, variables):

@@ -13,9 +13,11 @@ from planmend.formats.base import (
     Composition,
     Level,
     Moment,
+    Number,
     PlannerName,
     Record,
     Span,
+    omitted,
 )
 from planmend.formats.scenario.chart import MapSettings
 from planmend.formats.scenario.constraints import Constraint, Delay
@@ -85,24 +87,24 @@ class _Period(Record):
 
 
 class WorldFault(_Period):
-    """At a given time, facts of the world or goals of the mission change."""
+    """At a given time, facts or numbers of the world, or goals of the mission change."""
 
     add: list[str] = Field(default=[], description="Facts that become true.")
     remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
-    set: dict[str, str] = Field(
-        default={},
-        description="Object fluents, each with the object that becomes its value.",
-        # Left out if empty, so that a journal of 0.1.0 sees the briefing that it had.
-        exclude_if=lambda values: not values,
+    set: dict[str, Number | str] = omitted(
+        {}, "Functions, each with the number or the object that becomes its value."
     )
+    change: dict[str, Number] = omitted({}, "Numeric functions, each with what is added to it.")
     add_goals: list[str] = []
     remove_goals: list[str] = []
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         goals = self.add_goals or self.remove_goals
-        if not (self.add or self.remove or self.set or goals):
-            raise ValueError("this fault changes nothing: give it 'add' or 'remove'")
+        if not (self.add or self.remove or self.set or self.change or goals):
+            raise ValueError(
+                "this fault changes nothing: give it 'add', 'remove', 'set' or 'change'"
+            )
         if goals and self.until is not None:
             raise ValueError("'until' does not undo goals: change them back in a later fault")
         return self
@@ -169,10 +171,11 @@ class ActionFault(Record):
     )
     command_delay: Moment | None = None
     reply_delay: Moment | None = None
+    scale: Number | None = omitted(None, "What its numeric effects are multiplied by.")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        given = (self.outcome, self.duration, self.command_delay, self.reply_delay)
+        given = (self.outcome, self.duration, self.command_delay, self.reply_delay, self.scale)
         if all(value is None for value in given) and not self.returns:
             raise ValueError("this fault changes nothing: give it 'outcome: fail' or a 'duration'")
         return self

@@ -29,6 +29,11 @@ class AgentSchema:
         idle &= set(self.requires)
         return [effect for effect in self.schema.effects if effect.literal.atom not in idle]
 
+    def changes(self, predicate: str, value: bool) -> list[Atom]:
+        """The atoms of a predicate that it may give this value."""
+        literals = (effect.literal for effect in self.effects)
+        return [x.atom for x in literals if x.atom[0] == predicate and x.positive == value]
+
 
 def agent_schemas(
     task: Task, agents: Collection[str], actors: Collection[str]

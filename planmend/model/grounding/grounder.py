@@ -17,8 +17,10 @@ from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.model import work
+from planmend.model.actions import Action
+from planmend.model.bits import bits
 from planmend.model.conditions import NEVER
-from planmend.model.ground import Action, Model
+from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
 from planmend.model.relations import (
     MAX_ACTIONS,
@@ -29,9 +31,9 @@ from planmend.model.relations import (
     check_size,
     picker,
 )
-from planmend.model.state import Partial, State, bits, true_facts
+from planmend.model.state import Partial, State, true_facts
 from planmend.model.templates import atom_maker
-from planmend.pddl.task import MAX_FACTS, Atom, bind, match
+from planmend.pddl.task import MAX_FACTS, Atom, bind, match, to_atom
 
 
 def _too_many(agent_schema: AgentSchema, limit: int, things: str) -> InputError:
@@ -56,7 +58,9 @@ class Grounder:
         self.model = model
         self.actors = actors
         self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
-        self.relations = Relations(model.task.init)
+        awaited = [change.atom for change in model.task.timed if change.value is True]
+        self.relations = Relations([*model.task.init, *awaited])
+        self._released = len(model.numbers.released)
         self._learnt = true_facts(model.initial)
         self._achievers: dict[tuple[int, bool], Achievers] = {}
         # By schema: the literals whose cached achievers include instances of it.
@@ -69,6 +73,9 @@ class Grounder:
 
     def learn(self, *states: State) -> None:
         """Add the facts of these states, and every fact that the actors could reach from them."""
+        if self._released != len(self.model.numbers.released):  # the model's actions are new
+            self._released = len(self.model.numbers.released)
+            self._achievers.clear()
         true = 0
         for state in states:
             true |= true_facts(state)
@@ -188,11 +195,11 @@ class Grounder:
         """The achievers of a literal, with all that they read and write."""
         found = self._achievers.get((bit, value))
         if found is None:
-            # `writes[not value]` is its `pos` for a true literal, and its `neg` for a false one.
             found = self._achievers[bit, value] = self.summarise(
                 action
                 for action in map(self.model.instance, self._calls(bit, value))
-                if bit & action.writes[not value] and action.precondition != NEVER
+                if bit & (action.writes.pos if value else action.writes.neg)
+                if action.precondition != NEVER
             )
         return found
 
@@ -202,10 +209,10 @@ class Grounder:
         self.model.meter.total += work.EVALUATE + work.HANDLE * len(listed)
         true = false = added = deleted = needed = 0
         for action in listed:
-            pos, neg = action.reads
+            pos, neg, _ = action.reads
             true |= pos
             false |= neg
-            adds, deletes = action.writes
+            adds, deletes, _ = action.writes
             added |= adds
             deleted |= deletes
             needed |= action.precondition.literals.pos
@@ -220,12 +227,16 @@ class Grounder:
         self, bit: int, value: bool
     ) -> Iterator[tuple[AgentSchema, dict[str, str]]]:
         """For each effect that matches the literal: its schema, and the parameters it binds."""
-        atom = self.model.facts.atom(bit)
+        numbers = self.model.numbers
+        numeric = bit & numbers.directions
+        atom = to_atom(numbers.term_of(bit)) if numeric else self.model.facts.atom(bit)
         for agent_schema in self.agent_schemas:
-            for effect in agent_schema.effects:
-                if effect.literal.atom[0] != atom[0] or effect.literal.positive != value:
-                    continue
-                if (binding := match(effect.literal.atom, atom)) is not None:
+            if numeric:
+                patterns = [update.function for update in agent_schema.schema.updates]
+            else:
+                patterns = agent_schema.changes(atom[0], value)
+            for pattern in patterns:
+                if (binding := match(pattern, atom)) is not None:
                     start = {name: o for name, o in binding.items() if name in agent_schema.domains}
                     if all(o in agent_schema.domains[name] for name, o in start.items()):
                         yield agent_schema, start

@@ -11,26 +11,27 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from planmend.errors import InputError, located
+from planmend.errors import located
 from planmend.model.conditions import NEVER, Condition
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, focus
 from planmend.model.state import Partial
+from planmend.pddl.expressions import Comparison
 from planmend.pddl.task import (
     ANYONE,
     TRUE,
     Effect,
+    Formula,
     Junction,
     Literal,
+    Quantified,
     Schema,
     Task,
     literals,
     to_atom,
     to_text,
 )
-
-REFUSAL = "actions that must overlap (required concurrency) are not supported"
 
 
 class Overlap(NamedTuple):
@@ -48,7 +49,7 @@ class Overlap(NamedTuple):
         need = f"{self.needy} needs {self.fact} from {self.supplier} in mid-run"
         if self.alone(model):
             return f"{need}, and {model.action(self.needy).agent} runs one action at a time"
-        return f"{need}, and {REFUSAL}"
+        return need
 
 
 def could_gain(task: Task) -> bool:
@@ -74,12 +75,10 @@ def _conditions(schema: Schema) -> list[Literal]:
 
 
 def check_concurrency(task: Task, agents: Sequence[str]) -> Iterator[str]:
-    """A warning for each goal that is within reach only if one agent does two things at once.
-
-    Raises `InputError` for a goal that two agents could reach by actions that overlap.
-    """
+    """A warning for each goal that is within reach only if one agent does two things at once."""
     if not could_gain(task):
         return
+    task = _logical(task)
     whole = Grounder(Model(task, agents), agents)
     if _reach(whole, whole.model.goal(task.goals)):
         return
@@ -92,13 +91,13 @@ def check_concurrency(task: Task, agents: Sequence[str]) -> Iterator[str]:
         for overlap in sorted(found, key=lambda overlap: overlap.alone(whole.model))[:1]:
             schema = task.schemas[to_atom(overlap.needy)[0]]
             cause = f"{goal} needs actions to overlap: {overlap.explain(whole.model)}"
-            if not overlap.alone(whole.model):
-                raise InputError(cause, schema.file, schema.line)
-            yield located(cause, schema.file, schema.line)
+            if overlap.alone(whole.model):
+                yield located(cause, schema.file, schema.line)
 
 
 def split(task: Task) -> Task:
     """The task with the start and the end of each durative action as actions of their own."""
+    task = _logical(task)
     halves = {half.name: half for schema in task.schemas.values() for half in _halves(schema)}
     whole_names = {name: name.partition("?")[0] for name in halves}
     owners = {name: task.owners[of] for name, of in whole_names.items() if of in task.owners}
@@ -109,6 +108,38 @@ def split(task: Task) -> Task:
     }
     equipment = task.equipment._replace(needs=needs)
     return dataclasses.replace(task, schemas=halves, owners=owners, equipment=equipment)
+
+
+def _logical(task: Task) -> Task:
+    """The task with every comparison taken to hold, and every timed fact there from the start."""
+    if not (task.updated or task.timed):
+        return task
+
+    def schema_of(schema: Schema) -> Schema:
+        parts = schema.durative and dataclasses.replace(
+            schema.durative,
+            duration=1.0,
+            at_start=_uncompared(schema.durative.at_start),
+            over_all=_uncompared(schema.durative.over_all),
+            at_end=_uncompared(schema.durative.at_end),
+            updates=(),
+        )
+        needs, lasting = _uncompared(schema.precondition), _uncompared(schema.lasting)
+        return dataclasses.replace(
+            schema, precondition=needs, lasting=lasting, updates=(), durative=parts
+        )
+
+    init = dict.fromkeys([*task.init, *(c.atom for c in task.timed if c.value is True)])
+    schemas = {name: schema_of(schema) for name, schema in task.schemas.items()}
+    return dataclasses.replace(task, schemas=schemas, init=tuple(init), timed=(), metric=None)
+
+
+def _uncompared(formula: Formula) -> Formula:
+    if isinstance(formula, Junction):
+        return Junction(formula.every, tuple(map(_uncompared, formula.parts)))
+    if isinstance(formula, Quantified):
+        return dataclasses.replace(formula, body=_uncompared(formula.body))
+    return TRUE if isinstance(formula, Comparison) else formula
 
 
 def _reach(team: Grounder, condition: Condition) -> Focus | None:

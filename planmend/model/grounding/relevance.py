@@ -11,10 +11,12 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from planmend.model import work
+from planmend.model.actions import Action
+from planmend.model.bits import bits
 from planmend.model.conditions import Condition
-from planmend.model.ground import Action
+from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
-from planmend.model.state import Partial, State, bits, true_facts
+from planmend.model.state import Partial, State, true_facts, truths
 
 
 class Focus(NamedTuple):
@@ -30,7 +32,7 @@ class Focus(NamedTuple):
 
     def allows(self, condition: Condition) -> bool:
         """Whether the condition is within reach when deletes are ignored."""
-        return condition.met(*self.possible)
+        return condition.met(self.possible.pos, self.possible.neg)
 
 
 def focus(
@@ -40,17 +42,20 @@ def focus(
 
     The result serves every state that differs from this one only in `unsure` facts.
     """
+    numbers = grounder.model.numbers
+    wanted = grounder.model.logic.with_directions(wanted)
     waiting, examined = _relevant(grounder, state, wanted, avoid, unsure)
     derived = grounder.model.logic.derived
+    compared = examined.mask & numbers.mask
     # The facts that may be true, and those that may be false. A fact can be in both sets.
-    true = true_facts(state) | derived | unsure
+    true = truths(state, compared) | derived | unsure
     false = ~true_facts(state) | unsure
     layers = []
     while waiting:
         grounder.model.meter.total += work.EVALUATE + work.TEST * len(waiting)
         layer, later = [], []
         for action in waiting:
-            pos, neg = action.precondition.literals  # `Condition.met`, inlined for speed
+            pos, neg, _ = action.precondition.literals  # `Condition.met`, inlined for speed
             ready = true & pos == pos and (not neg or false & neg == neg)
             if ready and (action.simple or action.precondition.met(true, false)):
                 layer.append(action)
@@ -59,9 +64,11 @@ def focus(
         if not layer:
             break
         for action in layer:
-            added, deleted = action.writes
+            added, deleted, _ = action.writes
             true |= added
             false |= deleted
+        if compared:  # a number that can move at all is taken to move as far as it has to
+            true |= numbers.moved(compared & ~true, true)[0]
         layers.append(layer)
         waiting = later
     return Focus(layers, Partial(true, false), examined)
@@ -76,7 +83,9 @@ def within_reach(
     return narrowed.actions if narrowed.allows(goal) else []
 
 
-def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list[Action]:
+def shortlist(
+    model: Model, layers: list[list[Action]], state: State, wanted: Partial
+) -> list[Action]:
     """The actions that use only the facts of one relaxed plan. Unlike `focus`, it may lose plans.
 
     A satellite that can turn a hundred ways is left with the few that the plan mentions.
@@ -85,7 +94,7 @@ def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list
     for action in (action for layer in layers for action in layer):
         for bit in bits(action.writes.pos):
             first.setdefault(bit, action)
-    needed = wanted.pos
+    needed = model.logic.with_directions(wanted).pos
     false = ~true_facts(state)
     supplied = 0
     while todo := needed & false & ~supplied:
@@ -93,7 +102,7 @@ def shortlist(layers: list[list[Action]], state: State, wanted: Partial) -> list
         for action in filter(None, map(first.get, bits(todo))):
             needed |= action.reads.pos | action.writes.pos
             false |= action.writes.neg
-    among = true_facts(state) | needed
+    among = true_facts(state) | needed | model.numbers.mask | model.numbers.directions
     return [
         action
         for layer in layers
@@ -107,14 +116,14 @@ def _relevant(
 ) -> tuple[list[Action], Partial]:
     """The backward test: the relevant actions, and the literals whose achievers were looked up."""
     found: dict[Action, None] = {}
-    needs_true, needs_false = wanted
+    needs_true, needs_false, _ = wanted
     may_be_false = ~true_facts(state) | unsure
     may_be_true = true_facts(state) | unsure
     gone = ~may_be_true
     done = Partial()
     while (todo := Partial(needs_true & may_be_false, needs_false & may_be_true).minus(done)).mask:
         done = done.union(todo)
-        for bit, value in todo.literals():
+        for bit, value in todo.within(~grounder.model.numbers.mask).literals():
             means = grounder.means(bit, value)
             grounder.model.meter.total += work.HANDLE * (3 + len(means.actions))
             lacking = means.rigid & gone  # needed, false, and beyond any action's power to restore
@@ -141,6 +150,7 @@ def dead_ends(
     `focus` would first collect every way to drive about.
     """
     false = ~(true_facts(state) | unsure | grounder.model.logic.derived)
+    false &= ~grounder.model.numbers.mask
 
     def is_dead(bit: int, depth: int) -> bool:
         nonlocal dead

@@ -12,10 +12,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from planmend.errors import hint
+from planmend.pddl.expressions import RELATIONS
 from planmend.pddl.formulas import typed_list
 from planmend.pddl.keywords import FIELDS, MOMENTS, UPDATES
 from planmend.pddl.sexpr import Group, Node, Word, group_at, groups_in, mistake, render, words_in
-from planmend.pddl.task import RELATIONS
 from planmend.pddl.tidying.notes import Notes
 from planmend.pddl.tidying.spelling import sections
 from planmend.pddl.tidying.typed_lists import typed_lists

@@ -13,6 +13,7 @@ from planmend.formats.plan_file import read_plan
 from planmend.formats.scenario.check import Checker
 from planmend.formats.scenario.schema import Scenario
 from planmend.mission import Mission, Pddl, UserPlan, UserProgram
+from planmend.model.actions import chosen_durations
 from planmend.model.ground import Model
 from planmend.model.grounding.overlap import check_concurrency
 from planmend.pddl.reader import read_task
@@ -108,9 +109,10 @@ def _with_plan(mission: Mission, plan: Source) -> Mission:
     model, replaced = domain_model(mission), list(mission.scenario.durations)
     entries = read_plan(plan, model)
     warnings = misstated_durations(entries, plan.name, replaced) if mission.task.temporal else []
+    actions = sequence(model, entries, plan.name)
     return dataclasses.replace(
         mission,
-        plan=UserPlan(plan, sequence(model, entries, plan.name)),
+        plan=UserPlan(plan, [action.text for action in actions], chosen_durations(actions)),
         files=(*mission.files, plan.name),
         warnings=(*mission.warnings, *plan.warnings, *warnings),
     )

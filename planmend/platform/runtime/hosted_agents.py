@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar, cast
 
 from planmend.agents.base import Agent, Context
 from planmend.agents.control.agent import ControlAgent
@@ -16,6 +17,8 @@ from planmend.errors import PlatformError
 from planmend.formats.scenario.schema import Rules
 from planmend.planning.child import NoPlan
 from planmend.planning.flat import FlatProblem
+from planmend.planning.ground_pddl import write_pddl
+from planmend.planning.numeric import NumericPlanner, NumericProblem, Start
 from planmend.planning.planners import Planner, make_planner
 from planmend.protocol import addresses
 from planmend.protocol.frames import Message
@@ -23,7 +26,8 @@ from planmend.protocol.messages import Briefing, WorldBriefing
 from planmend.robots.bridge import RobotBridge
 from planmend.simulation.agent import SimulationAgent
 
-Answer = list[int] | NoPlan
+Answer = list[int] | list[Start] | NoPlan
+_A = TypeVar("_A", bound=Answer)
 
 
 class HostedAgents:
@@ -67,6 +71,18 @@ class HostedAgents:
             context, briefing, self._outside_agents.get(addresses.robot_of(context.address))
         )
 
+    def answer(self, question: Callable[[], object], solve: Callable[[], _A]) -> _A:
+        """A planner's answer. It goes in the journal, since a time limit cannot be replayed."""
+        if self.replayed:
+            found = self.replayed.popleft()
+        elif self.memo is None:
+            found = solve()
+        else:
+            key = hashlib.sha256(repr(question()).encode()).digest()
+            found = self.memo[key] = self.memo[key] if key in self.memo else solve()
+        self.answers.append(found)
+        return cast(_A, found)
+
     def new_planner(self, rules: Rules) -> Planner:
         self._planners.append(make_planner(rules))
         return _JournalledPlanner(self._planners[-1], self)
@@ -89,22 +105,33 @@ class HostedAgents:
 
 
 class _JournalledPlanner(Planner):
-    """A planner whose answers go in the journal, since a time limit cannot be replayed."""
+    """A planner whose answers go by way of its host."""
 
     def __init__(self, planner: Planner, agents: HostedAgents) -> None:
         super().__init__(planner.name, planner.limits)
+        self.numeric, self.defers = _JournalledNumeric(planner.numeric, agents), planner.defers
         self._planner = planner
         self._agents = agents
 
-    def _solve(self, problem: FlatProblem) -> Answer:
-        agents = self._agents
-        agents.answers.append(agents.replayed.popleft() if agents.replayed else self._ask(problem))
-        return agents.answers[-1]
+    def _solve(self, problem: FlatProblem) -> list[int] | NoPlan:
+        return self._agents.answer(
+            lambda: (self.name, self.limits, problem), lambda: self._planner.solve(problem)
+        )
 
-    def _ask(self, problem: FlatProblem) -> Answer:
-        if (memo := self._agents.memo) is None:
-            return self._planner.solve(problem)
-        key = hashlib.sha256(repr((self.name, self.limits, problem)).encode()).digest()
-        if key not in memo:
-            memo[key] = self._planner.solve(problem)
-        return memo[key]
+
+class _JournalledNumeric(NumericPlanner):
+    """The same, for problems with numbers or time."""
+
+    def __init__(self, planner: NumericPlanner, agents: HostedAgents) -> None:
+        super().__init__(planner.name, planner.limits, planner.overlaps)
+        self._planner = planner
+        self._agents = agents
+
+    def solve(self, problem: NumericProblem) -> list[Start] | NoPlan:
+        return self._agents.answer(
+            lambda: (self.name, self.limits, write_pddl(problem)),
+            lambda: self._planner.solve(problem),
+        )
+
+    def close(self) -> None:
+        self._planner.close()

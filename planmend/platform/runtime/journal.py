@@ -19,6 +19,7 @@ import planmend
 from planmend.errors import InputError, PlatformError
 from planmend.formats.base import Record
 from planmend.planning.child import NoPlan
+from planmend.planning.numeric import Start
 from planmend.protocol.packets import Envelope
 from planmend.protocol.stanzas import username
 
@@ -44,7 +45,7 @@ class JournalEntry(Record):
 
     origin: str | None  # the host that sent it; none for this one's own clock and robots
     envelope: Envelope
-    plans: list[list[int] | NoPlan] = []
+    plans: list[list[int] | list[Start] | NoPlan] = []
     caused: str  # a digest of what was sent because of it
 
 

@@ -10,9 +10,10 @@ import itertools
 from collections import Counter
 from functools import cached_property
 
+from planmend.model.bits import bits
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
-from planmend.model.state import Partial, bits, true_facts
+from planmend.model.state import Partial, true_facts
 from planmend.pddl.invariants import find_invariants
 from planmend.pddl.task import Atom, match
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from planmend.errors import InputError
 from planmend.formats.trace import PlanChange
-from planmend.model.ground import Transition
+from planmend.model.actions import Transition
 from planmend.model.state import Partial
 from planmend.pddl.source import Source
 from planmend.pddl.task import TRUE, Literal, conjuncts, covers

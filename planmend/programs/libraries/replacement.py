@@ -12,8 +12,9 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from planmend.model.ground import Transition
-from planmend.model.state import NOTHING, Partial, State, all_false, bits, true_facts
+from planmend.model.actions import Transition
+from planmend.model.bits import bits
+from planmend.model.state import NOTHING, Partial, State, all_false, true_facts
 from planmend.planning.child import NoPlan
 from planmend.planning.solver import Solver
 from planmend.programs.libraries.background import Background

@@ -11,9 +11,11 @@ from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.errors import brief, listing
+from planmend.model.actions import Action, Transition
+from planmend.model.bits import bits
 from planmend.model.conditions import ALWAYS, NEVER, Condition, all_of, any_of
-from planmend.model.ground import Action, Model, Transition
-from planmend.model.state import NOTHING, Partial, State, all_false, all_true, bits, state_of
+from planmend.model.ground import Model
+from planmend.model.state import NOTHING, Partial, State, all_false, all_true, state_of
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Program, Rule, show
 from planmend.programs.language.terms import Bindings, Compound, RunawayError

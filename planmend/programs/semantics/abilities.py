@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from planmend.model.actions import Action
 from planmend.model.conditions import NEVER
-from planmend.model.ground import Action
 from planmend.pddl.task import ANYONE, Literal, conjuncts, to_atom
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import Program

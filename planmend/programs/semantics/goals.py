@@ -9,7 +9,7 @@ from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 from planmend.errors import brief, listing
-from planmend.model.ground import Action
+from planmend.model.actions import Action
 from planmend.model.state import NOTHING, Partial
 from planmend.programs.language import terms as t
 from planmend.programs.language.syntax import BLOCKED, Program, Rule, show

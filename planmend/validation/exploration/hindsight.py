@@ -53,7 +53,7 @@ class Hindsight:
                 if (
                     run.agent not in later
                     and not run.fails
-                    and model.can_end(run.action.text, state)
+                    and model.logic.holds(run.phases.lasting, state)
                 ):
                     state = model.effects(run.action, state).apply(state)
             self._state = state

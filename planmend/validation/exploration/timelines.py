@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from planmend.formats import trace
 from planmend.mission import Mission
-from planmend.model.state import bits, difference, is_true, state_of
+from planmend.model.bits import bits
+from planmend.model.state import difference, is_true, state_of
 from planmend.model.variables import Variables
 from planmend.pddl.task import Atom, to_text
 from planmend.validation.exploration.explorer import FIRST_ROUNDS

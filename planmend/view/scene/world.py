@@ -6,7 +6,7 @@ An action changes it at its end, so a robot on its way is still where it set out
 from __future__ import annotations
 
 from planmend.formats import trace
-from planmend.formats.scenario.check import read_fact
+from planmend.formats.scenario.texts import read_fact
 from planmend.mission import Mission
 from planmend.model.ground import Model
 from planmend.model.state import Partial
@@ -32,16 +32,19 @@ class Replay:
         match event:
             case trace.ActionStart(agent=agent):
                 action = model.own_action(agent, event.action)
-                added, removed = map(facts.atoms, model.effects(action, self._state))
+                added, removed = map(facts.atoms, model.effects(action, self._state)[:2])
                 self.map.set_out(agent, event.t, event.t + action.duration, added, removed)
             case trace.ActionEnd(agent=agent):
                 self.map.arrive(agent, event.t, ok := event.status == "ok")
                 if ok:
                     action = model.own_action(agent, event.action)
                     self._change(event.t, model.effects(action, self._state))
-            case trace.World():
-                masks = (facts.mask(map(self._atom, some)) for some in (event.add, event.remove))
-                self._change(event.t, Partial(*masks), fault=True)
+            case trace.World() | trace.Foreseen():
+                add, remove = (facts.mask(map(self._atom, x)) for x in (event.add, event.remove))
+                self._change(event.t, Partial(add, remove), fault=isinstance(event, trace.World))
+            case trace.Numbers():
+                self._state = facts.assignment(event.values.items()).apply(self._state)
+                self._judge(event.t)
             case trace.Start() | trace.Goal():
                 self._judge(event.t)
 
@@ -49,8 +52,9 @@ class Replay:
         return to_atom(read_fact(self._model.task, sexpr.parse(Source("", text))))
 
     def _change(self, t: float, effects: Partial, fault: bool = False) -> None:
+        effects = effects._replace(updates=None)  # the trace gives every number's value
         change, self._state = effects.broken(self._state), effects.apply(self._state)
-        added, removed = map(self._model.facts.atoms, change)
+        added, removed = map(self._model.facts.atoms, change[:2])
         self.map.change(t, added, removed, fault)
         self._judge(t)
 

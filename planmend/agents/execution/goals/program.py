@@ -15,7 +15,7 @@ from planmend.agents.execution.goals.source import Circumstances, GoalSource
 from planmend.agents.execution.parts import AgentParts
 from planmend.errors import brief
 from planmend.formats import trace
-from planmend.model.ground import Action, Transition
+from planmend.model.actions import Action, Transition
 from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import LAST, Step, progress
 from planmend.pddl.source import Source

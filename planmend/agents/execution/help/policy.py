@@ -50,7 +50,7 @@ class HelpPolicy(ABC):
     def _search(self, incoming: IncomingRequest, number: int) -> FavourSearch | None:
         mind, board, request = self._mind, self._mind.board, incoming.request
         waiting, want = board.find(incoming.requester, request.step), request.wants[number]
-        if waiting is None or board.is_running(waiting.id):
+        if waiting is None or board.is_running(waiting.id) or waiting.joint:
             return None
         facts, name = mind.model.facts.partial(want.facts), request.conversation
         promise = Step(0, mind.agent, name, "", facts)

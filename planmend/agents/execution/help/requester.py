@@ -124,10 +124,18 @@ class Requester:
         """All that the step lacks; else its results; else any one thing it lacks, as a start."""
         remaining, texts = self._mind.remaining, self._mind.model.facts.texts
         step, here = remaining.steps[index], remaining.state_before(index, self._mind.state)
-        needs = [] if banned else texts(step.needs.broken(here))
+        lack, numbers = step.needs.broken(here), self._mind.model.numbers
+        if lack.pos & numbers.mask:  # enough for this step alone would only put the failure off
+            more = numbers.alike(remaining.kernels[index].pos, lack.pos)
+            lack = lack._replace(pos=numbers.tightest(lack.pos | more))
+        needs = [] if banned else texts(lack)
         wants = [(needs, False)]
         if step.action:
-            results = remaining.target(index, index + 1).broken(here).within(step.effects.mask)
+            wanted = remaining.target(index, index + 1).broken(here)
+            results = wanted.within(step.effects.mask)
+            if step.effects.updates:
+                supplied = numbers.moved(wanted.pos, step.effects.updates.directions)[0]
+                results = results.union(Partial(supplied))
             wants.append((texts(results), True))
         wants += [([need], False) for need in needs if len(needs) > 1]
         return [help.Want(facts=facts, instead=instead) for facts, instead in wants if facts]
