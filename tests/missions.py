@@ -145,3 +145,18 @@ class Workshop:
 
     def run_mars(self, *world, **scenario):
         return self.run_mission(**self.mars(*world, **scenario))
+
+
+def case(folder, *agent_types):
+    """The files of one of the small missions in `data/cases`."""
+    files = {name: str(DATA / "cases" / folder / f"{name}.pddl") for name in ("domain", "problem")}
+    return files | {"agent_types": list(agent_types)}
+
+
+def changed(shop, folder, *pairs):
+    """The same, with each old text in its domain or its problem replaced by the new."""
+    texts = [(DATA / "cases" / folder / f"{n}.pddl").read_text() for n in ("domain", "problem")]
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert any(old in text for text in texts), old
+        texts = [text.replace(old, new) for text in texts]
+    return shop.pddl(*texts)

@@ -3,7 +3,7 @@
 import pytest
 
 import planmend
-from missions import (
+from missions import case, (
     AIR_TAXI,
     COURIERS,
     DATA,
@@ -17,6 +17,7 @@ from missions import (
 )
 
 CASES = DATA / "cases"
+LONE = case("lone-robot")["domain"], case("lone-robot")["problem"]
 MARS = shipped("mars", "two-rovers", "rover", "lander")
 MOVE = """(:action move :parameters (?v - van ?a ?b - place)
   :precondition (at ?v ?a) :effect (and (not (at ?v ?a)) (at ?v ?b)))"""
@@ -43,11 +44,6 @@ def depot(shop, *actions, **scenario):
       (:objects v1 v2 - van box bag - parcel x y - place h - hoist s - scanbot)
       (:init (at v1 x) (at v2 y) (at box x) (at bag x) (here x)) (:goal (at box y)))"""
     return shop.pddl(domain, problem, **scenario)
-
-
-def case(folder):
-    files = CASES / folder
-    return {"domain": str(files / "domain.pddl"), "problem": str(files / "problem.pddl")}
 
 
 @pytest.mark.parametrize(
@@ -109,7 +105,7 @@ def test_none_asks_for_a_single_robot(shop):
 
 def test_a_runs_folder_keeps_the_agents_that_were_worked_out(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
-    planmend.run(planmend.load(*case("lone-robot").values()), out=first, transport="memory")
+    planmend.run(planmend.load(*LONE), out=first, transport="memory")
     again = planmend.load(first / "scenario.yaml")
     planmend.run(again, out=second, transport="memory")
     assert (again.scenario.version, again.scenario.agent_types) == (2, ["none"])
@@ -132,13 +128,13 @@ def test_a_parameter_of_type_object_does_not_stand_for_the_agent(shop):
 def test_whoever_is_left_does_an_action_that_names_nobody(shop, crashed):
     goals = {"add_goals": ["(oven_hot)", "(spotted tile)"], "remove_goals": ["(baked tile)"]}
     faults = [{"at": 0, "crash": crashed}, {"at": 0, **goals}]
-    run = shop.run_mission(**case("nobodys-action"), agent_types=["arm"], faults=faults)
+    run = shop.run_mission(**case("nobodys-action", "arm"), faults=faults)
     assert (run.unmet, run.did(crashed)) == ([], [])
 
 
 def test_a_robot_mends_its_plan_alone_with_an_action_that_names_nobody(shop):
     faults = [{"at": 3, "remove": ["(oven_hot)", "(spotted tile)"]}]
-    run = shop.run_mission(**case("nobodys-action"), agent_types=["arm"], faults=faults)
+    run = shop.run_mission(**case("nobodys-action", "arm"), faults=faults)
     assert (run.unmet, run.levels) == ([], ["reactive"])
 
 
@@ -159,12 +155,12 @@ def test_the_lone_robot_can_have_components(shop):
 
 def test_a_system_cannot_govern_an_action_that_anyone_may_do(shop):
     systems = {"arm": {**LEGS, "actions": {"preheat": ["driving"]}}}
-    mission = shop.load(**case("nobodys-action"), agent_types=["arm"], systems=systems)
+    mission = shop.load(**case("nobodys-action", "arm"), systems=systems)
     assert "'preheat' names no agent" in mission.warnings[-1]
 
 
 def test_the_lone_robot_can_be_explored_and_reported(tmp_path):
-    files = case("lone-robot").values()
+    files = LONE
     assert cli("explore", *files, "--faults", 1, "--out", tmp_path / "e").returncode in (0, 1)
     assert list((tmp_path / "e" / "scenarios").glob("*.yaml"))
     assert cli("run", *files, "--out", tmp_path / "r").returncode == 0
