@@ -53,3 +53,13 @@ def test_the_plan_comes_with_its_monitor_parameters():
         ("(analysed rover_a rock1)", True, 2, 3),
         ("(lander_at lander w2)", True, 0, 3),
     } <= monitor
+
+
+def test_a_low_battery_is_mended_long_before_the_step_it_dooms_and_a_small_loss_is_no_failure():
+    finished = FinishedRun(planmend.load("low-battery"))
+    [failure] = finished.events("failure")
+    assert (failure["t"], failure["action"]) == (2, "(drive ivy north hall)")
+    assert [(r.by, r.precomputed) for r in finished.summary.recoveries] == [("reactive", True)]
+    assert "(recharge ivy shed)" in finished.did("ivy")
+    assert finished.events("world")[1]["set"] == {"(battery fern)": 50}
+    assert len(finished.events("plan", agent="fern")) == 1
