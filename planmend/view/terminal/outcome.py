@@ -9,6 +9,7 @@ from rich.text import Text
 
 from planmend.errors import listing
 from planmend.formats.summary import Summary
+from planmend.view.wording.numbers import figure
 from planmend.view.wording.words import LEVEL_STYLES, count, duration, printable
 
 _HOW = {"reactive": "alone", "help": "with help", "replan": "by replanning"}
@@ -24,6 +25,8 @@ def show_outcome(console: Console, summary: Summary, folder: Path) -> None:
         f" by t={summary.makespan:g}",
         "bold red" if summary.unmet else "bold green",
     )
+    if summary.metric is not None:
+        say(f"  the metric's value is {figure(summary.metric)}")
     for goal in summary.unmet:
         say(f"  unmet: {goal}: {summary.reasons[goal]}")
     for agent, names in summary.achieved.items():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from planmend.errors import brief, listing
 from planmend.formats import trace
-from planmend.view.wording import components, programs
+from planmend.view.wording import components, numbers, programs
 from planmend.view.wording.words import LEVEL_STYLES, count
 
 _STOPS = {"deadline": "it is past its deadline", "strategy": "its goal has been dropped"}
@@ -27,9 +27,11 @@ class Narrator:
         self._reviewed: float | None = None
         self._asked: set[str] = set()
         self._aborted: set[str] = set()
+        self._figures = numbers.Figures()
 
     def tell(self, event: trace.Event) -> None:
         t = event.t
+        self._figures.take(event)
         match event:
             case trace.Start(agents=agents):
                 self._agents = agents
@@ -49,14 +51,14 @@ class Narrator:
                     self._say(t, agent, f"{action} did not work{because}", "red")
                 self._aborted.discard(agent)
             case trace.Abort(agent=agent, action=action, facts=facts, cause=cause):
-                lost = f"it needs {listing(facts) or 'its condition'} throughout"
+                lost = f"it needs {_wanted(facts) or 'its condition'} throughout"
                 why = _STOPS.get(cause, lost)
                 self._aborted.add(agent)
                 self._say(t, agent, f"ABORTS {action}: {why}", "red")
-            case trace.World(add=add, remove=remove):
-                self._change(t, "CHANGE", no_longer_true=remove, now_true=add)
+            case trace.World() | trace.Foreseen():
+                self._world(event)
             case trace.Goal(add=add, remove=remove):
-                self._change(t, "GOALS", withdrawn=remove, added=add)
+                self._say(t, "world", f"GOALS: {_parts(withdrawn=remove, added=add)}", "yellow")
             case trace.Command(agent=agent, action=action):
                 self._say(t, agent, f"sends the command {action}", "dim")
             case trace.Reply(agent=agent, action=action):
@@ -95,11 +97,14 @@ class Narrator:
                 self._owners = {g: a for g, a in self._owners.items() if a != event.agent}
                 self._say(t, event.agent, *components.choice(event))
 
-    def _change(self, t: float, heading: str, **parts: list[str]) -> None:
-        said = (
-            f"{name.replace('_', ' ')}: {listing(facts)}" for name, facts in parts.items() if facts
-        )
-        self._say(t, "world", f"{heading}: {'; '.join(said)}", "yellow")
+    def _world(self, change: trace.World | trace.Foreseen) -> None:
+        values = [f"{term} is now {numbers.figure(value)}" for term, value in change.set.items()]
+        facts = _parts(no_longer_true=change.remove, now_true=change.add)
+        said = "; ".join(filter(None, [facts, listing(values)]))
+        if isinstance(change, trace.World):
+            self._say(change.t, "world", f"CHANGE: {said}", "yellow")
+        elif said:
+            self._say(change.t, "world", f"as scheduled, {said}", "cyan")
 
     def _plan(self, plan: trace.Plan) -> None:
         self._failing.pop(plan.agent, None)
@@ -117,7 +122,7 @@ class Narrator:
         self._owners |= dict.fromkeys(gained, plan.agent)
 
     def _failure(self, failure: trace.Failure) -> None:
-        facts = listing(failure.facts)
+        facts = self._figures.needs(failure)
         in_vain = failure.cause in ("action", "deadline")
         self._failing[failure.agent] = failure.action if in_vain else None
         if failure.cause == "action":
@@ -126,14 +131,18 @@ class Narrator:
             text = f"{failure.action} took too long"
         elif failure.cause == "sensing":
             text = f"it cannot monitor its plan, which needs {facts}"
+        elif failure.cause == "window":
+            text = f"{failure.action} would miss its window{f' for {facts}' if facts else ''}"
         elif failure.action:
             text = f"{failure.action} cannot run: the plan needs {facts}"
+        elif any(map(numbers.bound, failure.facts)):
+            text = f"a goal or promise would not hold: the plan needs {facts}"
         else:
             text = f"its goal or promise {facts} would not hold"
         self._say(failure.t, failure.agent, f"FAILURE: {text}", "bold red")
 
     def _message(self, message: trace.Message) -> None:
-        facts, to = listing(message.facts or []), message.to
+        facts, wanted, to = listing(message.facts or []), _wanted(message.facts or []), message.to
         if message.kind == "plan-request" and message.sender not in self._failing:
             if message.sender in self._agents and self._reviewed != message.t:
                 self._reviewed = message.t
@@ -144,7 +153,7 @@ class Narrator:
                 return
             self._asked.add(message.conversation)
         text = {
-            "help-request": f"cannot mend it alone, and asks its teammates for {facts}",
+            "help-request": f"cannot mend it alone, and asks its teammates for {wanted}",
             "answer": f"tells {to} what it has seen: {facts}",
             "offer": f"offers {to}: {_steps(message.actions or [])}",
             "refusal": f"refuses {to}: {message.reason}",
@@ -169,6 +178,16 @@ class Narrator:
             how = "MENDED ALONE, by trying again"
         style = f"bold {LEVEL_STYLES[recovery.by]}"
         self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
+
+
+def _parts(**parts: list[str]) -> str:
+    return "; ".join(
+        f"{name.replace('_', ' ')}: {listing(facts)}" for name, facts in parts.items() if facts
+    )
+
+
+def _wanted(literals: Sequence[str]) -> str:
+    return listing(list(map(numbers.wanted, literals)))
 
 
 def _steps(actions: Sequence[str]) -> str:
