@@ -53,6 +53,13 @@ function badge(parent, kind, text = OUTCOMES[kind][0], tone = kind) {
   return span;
 }
 
+/** An item of a legend. */
+function swatch(row, text, tag, classes, attributes) {
+  const item = add(row, "span");
+  shape(add(item, "svg", "swatch"), tag, classes, attributes);
+  add(item, "span", "", text);
+}
+
 /** A titled box. Returns it, the row of its title, and its body. */
 function panel(parent, title, id) {
   const box = shape(parent, "section", "", { id, "aria-label": title });

@@ -37,9 +37,18 @@ function transport(main, view) {
   };
 }
 
+/** "(term) 5" as a fault's mapping. What is not a number is sent as it is, for planmend to judge. */
+function setting(text) {
+  const [, term, value] = text.match(/^(.*\)|\S*)[\s=]*(.*)$/);
+  return { [term]: value && Number.isFinite(Number(value)) ? Number(value) : value };
+}
+
 const HARMS = {
   remove: ["Take a fact away", (x) => ({ remove: [x] }), (scene) => scene.needs],
   add: ["Make a fact true", (x) => ({ add: [x] }), () => []],
+  set: ["Set a number", (x) => ({ set: setting(x) }),
+    (scene) => scene.numbers.terms.map(({ term, actual }) => `${term} ${amount(actual.at(-1)?.[1] ?? 0)}`)],
+  change: ["Add to a number", (x) => ({ change: setting(x) }), (scene) => scene.numbers.terms.map(({ term }) => `${term} -1`)],
   fail: ["Fail an action, once", (x) => ({ action: x, outcome: "fail" }),
     (scene) => scene.lanes.flatMap((lane) => lane.plans.at(-1)?.steps.map((step) => step[0]) ?? [])],
   crash: ["Crash an agent", (x) => ({ crash: x }), (scene) => scene.lanes.map((lane) => lane.agent)],
@@ -86,7 +95,9 @@ function liveControls(main, view, source) {
   function suggest() {
     const texts = [...new Set(HARMS[kind.property("value")][2](scene))].slice(0, 500);
     suggestions.selectAll("option").data(texts, String).join("option").attr("value", String);
-    input.attr("placeholder", texts[0] ?? "(predicate object ...)");
+    const numeric = (key) => ["set", "change"].includes(key);
+    input.attr("placeholder", texts[0] ?? (numeric(kind.property("value")) ? "(function object ...) 5" : "(predicate object ...)"));
+    kind.selectAll("option").attr("hidden", ([key]) => (numeric(key) && !scene.numeric ? "" : null));
   }
 
   function show(fresh) {

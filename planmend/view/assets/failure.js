@@ -45,7 +45,7 @@ function transitionSystem(parent, graph) {
     shape(group, "rect", "", { x: -w / 2, width: w, height: h, rx: state.role === "plan" ? 0 : 10 });
     lines(state).forEach((text, row) =>
       shape(group, "text", "middle", { y: 17 + 15 * row, "font-weight": row ? null : 600 }).text(text));
-    add(group, "title", "", state.facts.join("\n"));
+    add(group, "title", "", state.facts.map((fact) => graph.words[fact] ?? fact).join("\n"));
   });
   const start = layout.node(String(graph.start));
   frame.node().scrollTo(start.x * fit - frame.node().clientWidth / 2, start.y * fit - frame.node().clientHeight / 2);
@@ -61,7 +61,7 @@ function failure(main, view, source) {
     const differs = new Set(graph.sensed.map((x) => (x.startsWith("(not (") ? x.slice(5, -1) : `(not ${x})`)));
     const listed = (facts, bad) => (cell) => {
       for (const fact of [...facts.filter(bad), ...facts.filter((x) => !bad(x))].slice(0, 40)) {
-        badge(add(cell, "div", "fact"), bad(fact) ? "lost" : "met", fact);
+        badge(add(cell, "div", "fact"), bad(fact) ? "lost" : "met", graph.words[fact] ?? fact);
       }
     };
     fill(table(part, ["Expected", "Sensed"]), [graph], () =>
@@ -86,7 +86,8 @@ function failure(main, view, source) {
     if (mine !== shown) return;
     box.attr("hidden", null);
     head.select("h2").text(`Failure ${number}, at t=${moment(incident.t)}: ${incident.what}`);
-    const outcome = add(body.text(""), "p");
+    add(body.text(""), "p", "", incident.so);
+    const outcome = add(body, "p");
     badge(outcome, incident.outcome, incident.how || "Not mended yet");
     if (incident.actions.length) add(outcome, "span", "fact", `  ${clip(incident.actions.join(" "), 600)}`);
     graphs.forEach((graph, step) => graph && explain(add(body, "div"), graph, `failure-${number}-${step + 1}`));

@@ -19,6 +19,7 @@ function verdict(header, view) {
     const setbacks = scene.incidents.length;
     const share = mended === setbacks ? `, ${setbacks > 1 ? "all mended" : "mended"}` : mended ? `, ${mended} mended` : "";
     add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}${share}.` : " Nothing broke.");
+    if (scene.metric !== null) add(line, "span", "", ` The metric's value is ${scene.metric}.`);
     add(rest.text(""), "p", "soft", scene.description);
     const cut = !scene.ended && !view.live && `The trace stops at t=${moment(scene.now)}: the run was cut short, or is still under way.`;
     const [surprise, ...others] = scene.unexpected;

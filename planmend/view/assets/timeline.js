@@ -1,5 +1,10 @@
 // A lane for each agent: failures on top, then what it did, and beneath that what it had planned.
 
+function timeAxis(axis, { x, width, ticks }) {
+  set(axis.text(""), { width, height: 20 }).selectAll("text").data(ticks).join("text")
+    .attr("class", "soft middle").attr("x", x).attr("y", 13).text(moment);
+}
+
 function timeline(main, view) {
   const [, head, body] = panel(main, "Timeline", "timeline");
   let scene, x, rows, zoom = 1, baseline = "first", cursor, growing, markers;
@@ -13,6 +18,12 @@ function timeline(main, view) {
   lanes.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
   axis.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
   legend(add(body, "div", "row legend"));
+  const plots = numbers(main, view);
+  for (const [one, other] of [[frame, plots.frame], [plots.frame, frame]]) {
+    one.on("scroll", () => {
+      if (Math.abs(other.node().scrollLeft - one.node().scrollLeft) >= 1) other.node().scrollLeft = one.node().scrollLeft;
+    });
+  }
   addEventListener("resize", () => scene && (draw(scene), seek()));
 
   const extent = (span) => Math.max(1.5, x(span.end ?? Math.max(view.clock, span.start)) - x(span.start));
@@ -24,15 +35,19 @@ function timeline(main, view) {
     const tight = scene.lanes.length > 12;
     rows = tight ? { step: 34, mark: 7, top: 13, bar: 15, plan: 29, thin: 3 }
       : { step: 68, mark: 11, top: 22, bar: 24, plan: 49, thin: 14 };
-    const margin = Math.min(170, widthOf(scene.lanes.map((lane) => lane.agent)) + 18);
+    const plotted = [...scene.windows.facts.map((one) => one.fact), ...scene.numbers.terms.map((one) => one.term)];
+    const margin = Math.max(
+      Math.min(170, widthOf(scene.lanes.map((lane) => lane.agent)) + 18),
+      plotted.length && Math.max(135, Math.min(215, widthOf(plotted) + 48)));
     const width = Math.max(300, frame.node().clientWidth - margin - 2) * zoom;
     const height = scene.lanes.length * rows.step;
     const first = d3.max(scene.lanes, (lane) => d3.max(firstPlan(lane)?.steps ?? [], (step) => step[2]));
     const intended = scene.ended ? 0 : d3.max(scene.lanes, (lane) => d3.max(lane.plans.at(-1)?.steps ?? [], (step) => step[2]));
-    x = d3.scaleLinear([0, d3.max([scene.now, view.clock, first, intended]) || 1], [14, width - 26]);
+    const last = d3.max([scene.now, view.clock, first, intended]) || 1;
+    const edges = scene.windows.facts.flatMap((one) => one.scheduled.flat()).filter((t) => t <= 1.5 * last); // a window just missed
+    x = d3.scaleLinear([0, d3.max([last, ...edges])], [14, width - 26]);
     const ticks = x.ticks(width / 80);
-    set(axis.text(""), { width, height: 20 }).selectAll("text").data(ticks).join("text")
-      .attr("class", "soft middle").attr("x", x).attr("y", 13).text(moment);
+    timeAxis(axis, { x, width, ticks });
     set(names.text(""), { width: margin, height });
     set(lanes.text(""), { width, height, role: "img", "aria-label": "Actions, waits and failures by agent" });
     scene.lanes.forEach((lane, row) => {
@@ -48,6 +63,7 @@ function timeline(main, view) {
     drawIncidents();
     drawPlans();
     cursor = shape(lanes, "line", "cursor", { y2: height });
+    plots.align(scene, { x, width, margin, ticks });
   }
 
   function drawLane(group, lane) {
@@ -114,22 +130,18 @@ function timeline(main, view) {
     growing.attr("width", extent).attr("x2", (span) => x(span.start) + extent(span));
     markers.classed("selected", (number) => number === view.selected);
     if (baseline === "current") drawPlans();
+    plots.seek();
     const node = frame.node();
     const seen = node.clientWidth - Number(names.attr("width"));
     if (at < node.scrollLeft || at > node.scrollLeft + seen - 10) node.scrollLeft = at - seen / 3;
   }
 
   function legend(row) {
-    const swatch = (text, tag, classes, attributes) => {
-      const item = add(row, "span");
-      shape(add(item, "svg", "swatch"), tag, classes, attributes);
-      add(item, "span", "", text);
-    };
     const box = { x: 1, y: 1, width: 24, height: 12, rx: 2 };
-    swatch("action", "rect", "action", box);
-    swatch("failed", "rect", "action failure", box);
-    swatch("wait", "line", "wait", { x2: 26, y1: 7, y2: 7 });
-    swatch("planned", "rect", "planned", { x: 1, y: 4, width: 24, height: 6 });
+    swatch(row, "action", "rect", "action", box);
+    swatch(row, "failed", "rect", "action failure", box);
+    swatch(row, "wait", "line", "wait", { x2: 26, y1: 7, y2: 7 });
+    swatch(row, "planned", "rect", "planned", { x: 1, y: 4, width: 24, height: 6 });
     badge(row, "failure");
     for (const level of LEVELS) {
       const item = badge(row, level);

@@ -5,6 +5,7 @@ from __future__ import annotations
 from planmend.errors import listing
 from planmend.formats import trace
 from planmend.view.scene.reading import Json
+from planmend.view.wording.numbers import plainly
 
 MAX_COLUMNS = 3
 """With more teammates than this, those with the same messages share a column."""
@@ -23,6 +24,7 @@ class Conversations:
         elif isinstance(event, trace.Message) and event.conversation.startswith("help"):
             messages = self._messages.setdefault(event.conversation, [])
             asker = messages[0]["asker"] if messages else event.sender
+            facts = list(map(plainly, event.facts or ()))
             self._last[event.sender, event.to] = said = {
                 "t": event.t,
                 "asker": asker,
@@ -30,7 +32,7 @@ class Conversations:
                 "outward": event.sender == asker,
                 "kind": event.kind or event.performative,
                 "performative": event.performative,
-                "details": [event.reason] if event.reason else event.facts or event.actions or [],
+                "details": [event.reason] if event.reason else facts or event.actions or [],
                 "fate": None,
             }
             messages.append(said)

@@ -9,9 +9,24 @@ import networkx as nx
 from planmend.formats import trace
 from planmend.pddl.task import Task, to_atom, to_text
 from planmend.view.scene.reading import Json
+from planmend.view.wording.numbers import bound, plainly
 from planmend.view.wording.words import printable
 
 MAX_LINES = 3
+
+_UPDATES = ("(increase (", "(decrease (", "(assign (")
+
+
+def _implied(literal: str, others: list[str]) -> bool:
+    """Whether it is an inequality, and one of the others sets a tighter limit of the same kind."""
+    if not (own := bound(literal)) or own.relation[0] not in "<>":
+        return False
+    sign = 1 if own.relation[0] == ">" else -1
+    return any(
+        (other.subject, other.relation[0]) == (own.subject, own.relation[0])
+        and sign * other.limit > sign * own.limit
+        for other in filter(None, map(bound, others))
+    )
 
 
 def _label(
@@ -22,9 +37,9 @@ def _label(
     def weight(literal: str) -> int:
         negative = literal.startswith("(not (")
         fact = literal[5:-1] if negative else literal
-        fluent = not task or "".join(to_atom(fact)[:1]) in task.fluent
+        fluent = not task or bound(fact) or "".join(to_atom(fact)[:1]) in task.fluent
         changed = (fact in initial) == negative and literal not in expected
-        if literal in common:
+        if literal in common or _implied(literal, state.facts):
             return 0
         points = 1 if fluent and not negative else 0
         return points + 1 if changed else points
@@ -45,7 +60,14 @@ def drawing(graph: trace.Transitions, task: Task | None) -> Json:
         labels[graph.start] = list(dict.fromkeys([*graph.sensed[:MAX_LINES], *labels[graph.start]]))
     plain = graph.model_dump(mode="json")
     for number, state in enumerate(plain["states"]):
-        state.update(name=f"s{number}", label=labels[number], start=number == graph.start)
+        label = list(map(plainly, labels[number]))
+        state.update(name=f"s{number}", label=label, start=number == graph.start)
+    plain["expected"] = [fact for fact in graph.expected if not fact.startswith(_UPDATES)]
+    plain["words"] = {
+        fact: words
+        for fact in (*counts, *graph.expected, *graph.sensed)
+        if (words := plainly(fact)) != fact
+    }
     return plain | {"dot": _dot(plain), "graphml": _graphml(plain)}
 
 

@@ -12,26 +12,35 @@ from planmend.formats.base import LEVELS
 from planmend.formats.summary import RecoveryCost
 from planmend.view.scene.reading import Json
 from planmend.view.wording import components
+from planmend.view.wording.numbers import Figures, bound, wanted
 from planmend.view.wording.words import count, duration
 
 _TYPESET = str.maketrans("u ", "\N{MICRO SIGN}\N{NO-BREAK SPACE}")
 _LOSSES = {OK: "has lost", CAN: "has lost", HAS: "has lost", SENSES: "can no longer sense"}
+_MISSES = dict.fromkeys((">", ">="), "is too low") | dict.fromkeys(("<", "<="), "is too high")
 
 
 def _unmet_need(need: str) -> str:
+    if found := bound(need):
+        return f"{found.subject} {_MISSES.get(found.relation, 'has the wrong value')}"
     if (part := re.fullmatch(r"\((\w+):(\S+) (\S+)\)", need)) and part[1] in _LOSSES:
         return f"{part[3]} {_LOSSES[part[1]]} {part[2]}"
     return f"{need[5:-1]} has come true" if need.startswith("(not (") else f"{need} does not hold"
 
 
-def _what_broke(failure: trace.Failure) -> tuple[str, str]:
+def _what_broke(failure: trace.Failure, figures: Figures) -> tuple[str, str]:
     if failure.cause in ("action", "deadline"):
         how = "took too long" if failure.cause == "deadline" else "did not work"
         return f"{failure.action} {how}", ""
+    if failure.cause == "window":
+        needs = listing(list(map(wanted, failure.facts)))
+        so = f"{failure.agent} cannot start it in time for {needs}." if needs else ""
+        return f"{failure.action} would miss its window", so
     victim = f"cannot {'monitor' if failure.cause == 'sensing' else 'do'} {failure.action}"
-    return listing(list(map(_unmet_need, failure.facts)), 2), (
-        f"{failure.agent} {victim if failure.action else 'would miss a goal or a promise'}."
-    )
+    so = f"{failure.agent} {victim if failure.action else 'would miss a goal or a promise'}"
+    if any(map(bound, failure.facts)):
+        so += f": the plan needs {figures.needs(failure)}"
+    return listing(list(dict.fromkeys(map(_unmet_need, failure.facts))), 2), f"{so}."
 
 
 def _how(recovery: trace.Recovery, retry: bool) -> str:
@@ -56,6 +65,7 @@ class Incidents:
         self._owners: dict[str, str] = {}  # by goal
         self._last_loss: Json | None = None  # the last incident that cost an agent or a goal
         self._mended: list[Json] = []  # one for each recovery
+        self._figures = Figures()
 
     def _add(self, t: float, agent: str | None, what: str, so: str = "") -> Json:
         entry = {"t": t, "agent": agent, "what": what, "so": so, "outcome": "open", "how": ""}
@@ -64,10 +74,11 @@ class Incidents:
 
     def take(self, event: trace.Event) -> None:
         t = event.t
+        self._figures.take(event)
         match event:
             case trace.Failure(agent=agent):
                 self._close_unmended(agent, t)
-                entry = self._add(t, agent, *_what_broke(event))
+                entry = self._add(t, agent, *_what_broke(event, self._figures))
                 entry["retry"] = [event.action] if event.cause in ("action", "deadline") else None
                 self._open[agent] = self._last[agent] = entry
             case trace.Transitions(agent=agent) if agent in self._last:

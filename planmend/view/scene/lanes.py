@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from planmend.formats import trace
 from planmend.view.scene.reading import Json
+from planmend.view.wording.numbers import awaited
 
 _FOR_REPLY = "waits for the reply"
 
@@ -19,6 +21,8 @@ class _Lane:
     left: list[str] = field(default_factory=list)  # the actions of its plan that are still to come
     delays: dict[str, str] = field(default_factory=dict)  # what holds it up, by cause
     open: Json | None = None
+    # The timed literals that its steps count on, by how many actions are left at that step.
+    windows: dict[int, list[str]] = field(default_factory=dict)
 
     def begin(self, t: float, span: Json | None) -> None:
         if self.open:
@@ -29,12 +33,24 @@ class _Lane:
         if self.open:
             self.spans.append(self.open)
 
-    def settle(self, t: float) -> None:
-        """Unless it is acting, show what it waits for now."""
+    def settle(self, t: float, come: Collection[str]) -> None:
+        """Unless it is acting, show what it waits for now. `come` are the open windows."""
         if not self.open or self.open["kind"] == "wait":
-            why = next(iter(self.delays.values()), "waits for its turn" if self.left else None)
+            closed = (due for due in self.windows.get(len(self.left), ()) if due not in come)
+            usual = f"waits for {next(closed, 'its turn')}" if self.left else None
+            why = next(iter(self.delays.values()), usual)
             if why != (self.open and self.open["text"]):
                 self.begin(t, {"kind": "wait", "text": why} if why else None)
+
+
+def _windows(plan: trace.Plan) -> dict[int, list[str]]:
+    """A monitor parameter ends with the step that needs it."""
+    left = {end: len(plan.times) - number for number, (_, end) in enumerate(plan.times)}
+    found: dict[int, list[str]] = {}
+    for need in plan.monitor:
+        if need.value and need.end in left and (literal := awaited(need.fact)):
+            found.setdefault(left[need.end], []).append(literal)
+    return found
 
 
 class Lanes:
@@ -43,6 +59,7 @@ class Lanes:
     def __init__(self) -> None:
         self._lanes: dict[str, _Lane] = {}
         self._levels: dict[str, str] = {}  # of the planned actions that a recovery brought
+        self._come: set[str] = set()  # the literals that timed changes have left true
         self._now = 0.0
         self._begun = False  # the first plans are all made
 
@@ -58,15 +75,22 @@ class Lanes:
         elif isinstance(event, trace.End):
             for lane in self._lanes.values():
                 lane.begin(event.t, None)
+        elif isinstance(event, trace.Foreseen):
+            self._come -= {*event.remove, *(f"(not {fact})" for fact in event.add)}
+            self._come |= {*event.add, *(f"(not {fact})" for fact in event.remove), *event.set}
+            for lane in self._lanes.values():
+                if lane.open and lane.open["text"] != _FOR_REPLY:
+                    lane.settle(event.t, self._come)
         elif agent := getattr(event, "agent", None):
             self._follow(lane := self._lanes.setdefault(agent, _Lane()), event)
-            lane.settle(event.t)
+            lane.settle(event.t, self._come)
 
     def _follow(self, lane: _Lane, event: trace.Event) -> None:
         t = event.t
         match event:
             case trace.Plan():
                 lane.left = list(event.actions)
+                lane.windows = _windows(event)
                 lane.delays.pop("failure", None)
                 steps = zip(event.actions, event.times, strict=False)
                 timed = [[action, *when] for action, when in steps]

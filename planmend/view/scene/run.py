@@ -18,9 +18,12 @@ from planmend.view.scene.graphs import drawing
 from planmend.view.scene.histories import ComponentHistory, GoalHistory
 from planmend.view.scene.incidents import Incidents
 from planmend.view.scene.lanes import Lanes
+from planmend.view.scene.numbers import NumberHistory
 from planmend.view.scene.reading import Json, TraceReader, read_bytes, read_record
+from planmend.view.scene.windows import WindowHistory
 from planmend.view.scene.world import Replay
 from planmend.view.wording.narration import Narrator
+from planmend.view.wording.numbers import awaited, bound, figure
 
 
 class RunScene:
@@ -43,9 +46,11 @@ class RunScene:
         self.incidents = Incidents()
         self._narrator = Narrator(lambda *line: self._log.append(list(line)))
         self._replay: Replay | None = None
+        self._numbers, self._windows = NumberHistory(None), WindowHistory(None)
         try:
             self._mission = mission = load(folder / SCENARIO)
-            self._replay = Replay(mission, self._goals)
+            self._numbers, self._windows = NumberHistory(mission.task), WindowHistory(mission.task)
+            self._replay = Replay(mission, self._goals, self._windows)
             self._goals.owners = {
                 g: a for a, own in mission.scenario.reserved().items() for g in own
             }
@@ -79,6 +84,8 @@ class RunScene:
             self._conversations,
             self.incidents,
             self._equipment,
+            self._numbers,
+            self._windows,
         ):
             part.take(event)
         self._narrator.tell(event)
@@ -91,7 +98,11 @@ class RunScene:
             case trace.End():
                 self._end = event
             case trace.Plan():
-                self._needs[event.agent] = [need.fact for need in event.monitor if need.value]
+                needs = (need.fact for need in event.monitor if need.value)
+                self._needs[event.agent] = [n for n in needs if not bound(n) and not awaited(n)]
+            case trace.Failure():
+                self._numbers.blame(event, len(self.incidents.entries) - 1)
+                self._windows.blame(event, len(self.incidents.entries) - 1)
             case trace.Command(action=action):
                 self.commands[action] += 1
                 self._on_the_way.add(action)
@@ -104,6 +115,7 @@ class RunScene:
         return drawing(self.incidents.graphs[number], self._mission.task if self._mission else None)
 
     def dump(self) -> Json:
+        metric = self._summary.metric if self._summary else None
         return {
             "kind": "run",
             "title": self._title,
@@ -113,7 +125,11 @@ class RunScene:
             "instants": self._instants,
             "ended": self._end and (self._end.stopped or "finished"),
             "unexpected": self._summary.unexpected if self._summary else [],
+            "metric": None if metric is None else figure(metric),
             "lanes": self._lanes.dump(),
+            "numeric": bool(self._mission and self._mission.task.signature.functions),
+            "numbers": self._numbers.dump(),
+            "windows": self._windows.dump(),
             "incidents": self.incidents.entries,
             "talks": self._conversations.dump(),
             "goals": self._goals.dump(),

@@ -1,4 +1,4 @@
-"""The true state, followed through the trace, for the map and for when each goal holds.
+"""The true state, followed through the trace, for the map, the windows and the goals.
 
 An action changes it at its end, so a robot on its way is still where it set out from.
 """
@@ -15,15 +15,17 @@ from planmend.pddl.source import Source
 from planmend.pddl.task import Atom, to_atom
 from planmend.view.scene.histories import GoalHistory
 from planmend.view.scene.map import MapHistory
+from planmend.view.scene.windows import WindowHistory
 
 
 class Replay:
     """Applies the trace to the initial state, line by line."""
 
-    def __init__(self, mission: Mission, goals: GoalHistory) -> None:
+    def __init__(self, mission: Mission, goals: GoalHistory, windows: WindowHistory) -> None:
         self._model = Model(mission.task, mission.agents, mission.scenario.durations)
         self._state = self._model.initial
         self._goals = goals
+        self._windows = windows
         self.map = MapHistory(mission)
 
     def take(self, event: trace.Event) -> None:
@@ -31,9 +33,10 @@ class Replay:
         model, facts = self._model, self._model.facts
         match event:
             case trace.ActionStart(agent=agent):
-                action = model.own_action(agent, event.action)
+                action = model.action(model.own_action(agent, event.action).text, event.duration)
                 added, removed = map(facts.atoms, model.effects(action, self._state)[:2])
-                self.map.set_out(agent, event.t, event.t + action.duration, added, removed)
+                due = event.t + model.lasts(action, self._state)
+                self.map.set_out(agent, event.t, due, added, removed)
             case trace.ActionEnd(agent=agent):
                 self.map.arrive(agent, event.t, ok := event.status == "ok")
                 if ok:
@@ -56,6 +59,7 @@ class Replay:
         change, self._state = effects.broken(self._state), effects.apply(self._state)
         added, removed = map(self._model.facts.atoms, change[:2])
         self.map.change(t, added, removed, fault)
+        self._windows.change(t, added, removed)
         self._judge(t)
 
     def _judge(self, t: float) -> None:
