@@ -177,7 +177,9 @@ def explore(
     ] = 500,
     only: Annotated[
         str,
-        typer.Option(metavar="KINDS", help="Of fail,late,delay,fact,value,component,crash,link."),
+        typer.Option(
+            metavar="KINDS", help="Of fail,late,delay,fact,value,number,component,crash,link."
+        ),
     ] = "",
     agents: Annotated[str, typer.Option(metavar="NAMES", help="Only their faults.")] = "",
     match: Annotated[

@@ -152,5 +152,5 @@ def timelines(mission: Mission) -> None:
         for token in tokens:
             span = f"{token.start:g} to {ended if token.end is None else token.end:g}"
             mark = " failed" if token.failed else ""
-            lines.append(f"  {span:<16}{to_text(token.atom)}{mark}")
+            lines.append(f"  {span:<15} {to_text(token.atom)}{mark}")
     print_file("\n".join(lines) + "\n")

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from typing import Literal
 
-from planmend.formats.base import Level, Record, Time
+from planmend.formats.base import Level, Number, Record, Time, omitted
 from planmend.formats.scenario.schema import Expect, Fault
 from planmend.formats.summary import recorded
 
 EXPLORATION_VERSION = 1
 
-FaultKind = Literal["fail", "late", "delay", "fact", "value", "component", "crash", "link"]
+FaultKind = Literal[
+    "fail", "late", "delay", "fact", "value", "number", "component", "crash", "link"
+]
+MarginKind = Literal["loss", "gain", "delay"]
 Defect = Literal["deadlock", "livelock", "promise", "error"]
 """A misbehaviour of the agents themselves, which no fault excuses."""
 
@@ -78,6 +81,22 @@ class Finding(Record):
     scenario: str  # the scenario file of the first case
 
 
+class Margin(Record):
+    """The smallest loss or gain of a number, or delay of an action, that leaves a goal unmet."""
+
+    kind: MarginKind
+    subject: str  # the term or the action
+    occurrence: int | None  # of the action
+    amount: Number | None  # none if no amount that was tried loses a goal
+    at: Time | None  # the earliest time at which that amount does
+    precision: Number  # with this much less, the goals are met
+    tried: Number  # the largest amount
+    missions: int  # those that were run only for this
+    unmet: list[str] = []
+    verdict: Verdict | None = None
+    scenario: str | None = None
+
+
 class Coverage(Record):
     """Which timing boundaries, recovery levels and help transitions the missions reached."""
 
@@ -105,5 +124,6 @@ class Exploration(Record):
     coverage: Coverage
     lost: list[str]
     findings: list[Finding]
+    margins: list[Margin] = omitted([])
     steps: list[ExploredStep]
     seconds: float

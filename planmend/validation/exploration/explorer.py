@@ -20,6 +20,7 @@ from planmend.formats.exploration import Depth, ExploredStep, Harm, Outcome
 from planmend.formats.scenario.schema import ActionFault
 from planmend.mission import Mission
 from planmend.pddl.task import to_text
+from planmend.validation.exploration import margins
 from planmend.validation.exploration.branching import run_branches
 from planmend.validation.exploration.logbook import Logbook, key_of
 from planmend.validation.exploration.probe import Probe
@@ -70,9 +71,10 @@ class Explorer:
         self.unharmed = probe.run_to_end()
         if self.unharmed.defect == "error":
             raise PlatformError(self.unharmed.detail)
+        self._runs = probe.world.timelines.actions
         self.steps = [
             ExploredStep(agent=run.agent, action=to_text(run.atom), start=run.start, end=run.end)
-            for run in probe.world.timelines.actions
+            for run in self._runs
             if run.agent and run.end is not None
         ]
         self.rounds = PATIENCE * (probe.control.rounds + mission.scenario.retries) + SPARE_ROUNDS
@@ -211,6 +213,21 @@ class Explorer:
                 if not any(self._harms(less, harm) for less in _shorter(path))
             ]
         return found
+
+    def margins(self) -> list[margins.Answer]:
+        """Each is a job of its own. Its missions are not among the `outcomes`."""
+        if not self._effort.faults:
+            return []
+        asked = margins.questions(self._mission, self._runs, self._scope, self.rounds)
+        known = {key: outcome for key, (path, outcome) in self._cases.items() if len(path) <= 1}
+        jobs = [(self._mission, question, known, self.rounds) for question in asked]
+        found: dict[int, margins.Answer] = {}
+        if jobs:
+            self._progress("margins", 0, len(jobs))
+        for number, answer in self._workers.map(margins.answer, jobs):
+            found[number] = answer
+            self._progress("margins", len(found), len(jobs))
+        return [found[number] for number in sorted(found)]
 
     def _harms(self, path: Path, harm: Harm) -> bool:
         case = self._cases.get(key_of(choice.fault for choice in path))

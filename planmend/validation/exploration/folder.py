@@ -8,14 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from planmend.errors import InputError, PlatformError, listing
-from planmend.formats.exploration import Coverage, Exploration, Finding, Harm, Outcome
+from planmend.formats.exploration import Coverage, Exploration, Finding, Harm, Margin, Outcome
 from planmend.mission import Mission
 from planmend.platform.mission.folder import SUMMARY, clear_results, copies, scenario_text
 from planmend.platform.mission.loading import SCENARIO
 from planmend.validation.exploration import coverage
-from planmend.validation.exploration.descriptions import describe
+from planmend.validation.exploration.descriptions import describe, describe_margin
 from planmend.validation.exploration.explorer import Effort, Explorer, Progress
 from planmend.validation.exploration.logbook import LOGBOOK, NOMINAL, SCENARIOS, Logbook
+from planmend.validation.exploration.margins import Answer
 from planmend.validation.exploration.space import Scope
 from planmend.validation.exploration.workers import Workers
 
@@ -36,6 +37,7 @@ def explore(
         groups.setdefault(alike, []).append((harm, path[-1].at if path else 0, outcome))
     ranked = sorted(groups.values(), key=lambda cases: _gravity(cases[0][2]))
     findings = [folder.finding(cases) for cases in ranked]
+    margins = [_margin(answer, folder, findings) for answer in explorer.margins()]
     outcomes, reached = explorer.outcomes(), dict[str, str]()
     folder.add(NOMINAL, explorer.unharmed, "No fault is added.")
     for outcome, targets in coverage.cover(outcomes):
@@ -43,8 +45,11 @@ def explore(
         reached |= dict.fromkeys(targets, scenario)
     targets = list(dict.fromkeys([*coverage.targets(mission), *reached]))
     losing = [
-        f for f in findings if f.harm == "lost" and not (explorer.unharmed.unmet and f.faults)
+        f.scenario
+        for f in findings
+        if f.harm == "lost" and not (explorer.unharmed.unmet and f.faults)
     ]
+    losing += [m.scenario for m in margins if m.scenario and m.scenario not in losing]
     summary = Exploration(
         missions=len(outcomes),
         seed=mission.scenario.seed,
@@ -54,13 +59,28 @@ def explore(
             reached={target: reached[target] for target in targets if target in reached},
             unreached=[target for target in targets if target not in reached],
         ),
-        lost=[finding.scenario for finding in losing],
+        lost=losing,
         findings=findings,
+        margins=margins,
         steps=explorer.steps,
         seconds=round(time.perf_counter() - began, 3),
     )
     folder.close(summary, outcomes)
     return summary, folder.logbook.resumed
+
+
+def _margin(answer: Answer, folder: _Folder, findings: list[Finding]) -> Margin:
+    """Adds to the findings the mission at the margin, and any defect that the search came upon."""
+    margin, lost, defective = answer
+    for outcome in defective:
+        if outcome.defect:
+            findings.append(folder.finding([(outcome.defect, outcome.at, outcome)]))
+    if lost is None:
+        return margin
+    findings.append(folder.finding([("lost", margin.at or 0, lost)], describe_margin(margin)))
+    return margin.model_copy(
+        update={"unmet": lost.unmet, "verdict": lost.verdict, "scenario": findings[-1].scenario}
+    )
 
 
 def _gravity(outcome: Outcome) -> tuple[object, ...]:
@@ -102,9 +122,10 @@ class _Folder:
         self._files[name] = scenario_text(self._mission, **update, **limit)
         return f"{SCENARIOS}/{name}"
 
-    def finding(self, cases: Sequence[tuple[Harm, float, Outcome]]) -> Finding:
+    def finding(self, cases: Sequence[tuple[Harm, float, Outcome]], words: str = "") -> Finding:
+        """`words` are for its one fault, in place of the usual ones."""
         harm, _, outcome = cases[0]
-        faults = [describe(fault) for fault in outcome.faults]
+        faults = [words or describe(fault) for fault in outcome.faults]
         description = f"{'; '.join(faults) or 'No fault is added'}. {outcome.detail}."
         return Finding(
             harm=harm,

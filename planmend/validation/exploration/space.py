@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
+from planmend.agents.execution.agent import ExecutionAgent
 from planmend.formats import trace
 from planmend.formats.exploration import FaultKind
 from planmend.formats.scenario.schema import (
@@ -25,11 +26,13 @@ from planmend.formats.scenario.schema import (
 )
 from planmend.mission import Mission
 from planmend.model.state import NOTHING, Partial
+from planmend.model.steps import in_order
 from planmend.model.variables import Variables
 from planmend.pddl.task import covers, to_atom, to_text
 from planmend.validation.exploration import boundaries
 from planmend.validation.exploration.equality import fingerprint
 from planmend.validation.exploration.probe import Probe
+from planmend.validation.exploration.supplies import Supply, supplies
 
 KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
 
@@ -43,8 +46,11 @@ class Scope:
 
     kinds: Sequence[str] = KINDS
     agents: Sequence[str] = ()  # all, if it names none
-    patterns: Sequence[str] = ()  # of facts and actions; the same
+    patterns: Sequence[str] = ()  # of facts, terms and actions; the same
     window: tuple[float, float] = (0, math.inf)
+
+    def wants(self, text: str) -> bool:
+        return not self.patterns or covers(self.patterns, text)
 
 
 class FaultChoice(NamedTuple):
@@ -53,6 +59,7 @@ class FaultChoice(NamedTuple):
     kind: FaultKind
     at: float  # when it first makes a difference
     fault: Fault
+    supply: Supply | None = None  # that it takes from
 
 
 class Branch(NamedTuple):
@@ -70,6 +77,8 @@ class _Pause(NamedTuple):
     state: str | None
     needs: list[str]  # literals that hold, and that a plan in scope relies on
     passing: list[str]  # those among them that a running action has undone for now
+    borrowed: list[str]  # literals that a running action keeps true for one that overlaps it
+    supplies: list[Supply]
     commands: Counter[str]
     parts: list[tuple[str, str | None]]  # each living agent, and each component that works
 
@@ -101,20 +110,39 @@ def _pause(probe: Probe, scope: Scope, upcoming: float, wanted: bool) -> _Pause:
     world, facts, needs = probe.world, probe.world.model.facts, NOTHING
     agents = [a for a in probe.agents if a.name in (scope.agents or [a.name])]
     parts: list[tuple[str, str | None]] = []
+    joint, numbers = NOTHING, world.model.numbers
     for agent in agents:
         for step in agent.mind.plan:
             needs = needs.union(facts.partial(agent.mind.model.facts.texts(step.needs)))
+            if step.joint:
+                joint = joint.union(world.model.action(step.action).reads)
         parts += [(agent.name, part) for part in (None, *world.working(agent.name))]
+    needs = world.model.timeline.plain(needs).within(~numbers.mask)
     needs = needs.minus(needs.broken(world.world.settled))
+    joint = joint.within(~(numbers.mask | numbers.directions | world.model.timeline.all_due))
     return _Pause(
         probe.control.now,
         upcoming,
         fingerprint(probe, upcoming) if wanted else None,
         facts.texts(needs),
         facts.texts(needs.broken(world.world.state)),
+        facts.texts(joint.minus(joint.broken(world.world.state)).minus(needs)),
+        _supplies(probe, agents) if numbers.mask else [],
         world.action_faults.commands.copy(),
         parts,
     )
+
+
+def _supplies(probe: Probe, agents: Sequence[ExecutionAgent]) -> list[Supply]:
+    """Those that these agents' steps compare, given all that their teammates' steps do."""
+    model, world, names = probe.world.model, probe.world.world, {agent.name for agent in agents}
+    plans = {agent.name: agent.mind for agent in probe.agents}
+    steps = []
+    for step in in_order(step for mind in plans.values() for step in mind.plan):
+        texts = plans[step.agent].model.facts.texts
+        needs = model.facts.partial(texts(step.needs)) if step.agent in names else NOTHING
+        steps.append((needs, model.facts.partial(texts(step.effects))))
+    return list(supplies(model, steps, world.settled, world.state))
 
 
 class _Deriver:
@@ -126,15 +154,16 @@ class _Deriver:
         self._scenario = probe.mission.scenario
         self._variables = Variables(probe.mission.task)
 
-    def _wanted(self, text: str) -> bool:
-        return not self._scope.patterns or covers(self._scope.patterns, text)
-
     def choices(self, before: _Pause, after: _Pause) -> Iterator[FaultChoice]:
         at = before.upcoming
         if (within := _between(before.now, at)) is not None:
             yield from self._facts(within, [n for n in before.needs if n not in before.passing])
+            yield from self._facts(within, before.borrowed)
+            yield from self._numbers(within, before.supplies)
             yield from self._parts(within, before)
         yield from self._facts(at, after.needs)
+        yield from self._facts(at, [n for n in before.borrowed if n in after.borrowed])
+        yield from self._numbers(at, after.supplies)
         yield from self._parts(at, before)
         for action, count in after.commands.items():
             for occurrence in range(before.commands[action] + 1, count + 1):
@@ -147,7 +176,7 @@ class _Deriver:
         for need in needs:
             literal: Partial = facts.partial([need])
             atom = facts.atom(literal.mask)
-            if atom[0] not in predicates or not self._wanted(fact := to_text(atom)):
+            if atom[0] not in predicates or not self._scope.wants(fact := to_text(atom)):
                 continue
             if literal.neg:
                 yield FaultChoice("fact", at, WorldFault(at=at, add=[fact]))
@@ -158,6 +187,11 @@ class _Deriver:
                     yield FaultChoice(
                         "value", at, WorldFault(at=at, remove=[fact], add=[to_text(value)])
                     )
+
+    def _numbers(self, at: float, supplies: Sequence[Supply]) -> Iterator[FaultChoice]:
+        for supply in supplies:
+            for amount in supply.amounts() if self._scope.wants(supply.term) else ():
+                yield FaultChoice("number", at, supply.loss(at, amount), supply)
 
     def _parts(self, at: float, pause: _Pause) -> Iterator[FaultChoice]:
         for agent, component in pause.parts:
@@ -171,7 +205,9 @@ class _Deriver:
     def _command(self, at: float, action: str, occurrence: int) -> Iterator[FaultChoice]:
         world, atom = self._probe.world, to_atom(action)
         ground = world.model.action(action)
-        if not self._wanted(action) or ground.agent not in (self._scope.agents or [ground.agent]):
+        if not self._scope.wants(action) or ground.agent not in (
+            self._scope.agents or [ground.agent]
+        ):
             return
 
         def fault(**what: object) -> ActionFault:
@@ -182,7 +218,10 @@ class _Deriver:
             yield FaultChoice("fail", at, ActionFault(action=action, outcome="fail"))
         runs = [run for run in world.timelines.actions if run.atom == atom][occurrence - 1 :]
         limits = boundaries.durations(self._scenario, action, runs[0].deadline if runs else None)
-        late = min(LATE * (ground.duration or 1), 1e9)
+        usual = ground.duration
+        if ground.varying and runs and runs[0].end is not None:
+            usual = round(runs[0].end - runs[0].start, 9)
+        late = min(LATE * (usual or 1), 1e9)
         for duration in sorted({limit.value for limit in limits} or {late}):
             yield FaultChoice("late", at, fault(duration=duration))
         replies = atom[0] not in self._scenario.open_loop

@@ -1,4 +1,4 @@
-"""A mission's timelines: one for each agent, each component, and each variable that changes."""
+"""A mission's timelines: one for each agent, component, variable and number that changes."""
 
 from __future__ import annotations
 
@@ -35,7 +35,37 @@ def timelines(mission: Mission) -> tuple[dict[str, list[Token]], float]:
                 holding[bit] = Token(atom, now)
                 found.setdefault(_title(variables.domain(atom)), []).append(holding[bit])
         before = state
-    return found, ended
+    return found | _numbers(probe), ended
+
+
+def _numbers(probe: Probe) -> dict[str, list[Token]]:
+    """A token for each value of a term, or for each stretch over which it changes steadily."""
+    lines: dict[str, list[Token]] = {}
+    values, earlier, now = dict[str, float](), 0.0, 0.0
+
+    def token(term: str, start: float, *values: float) -> Token:
+        return Token(("=", term, " to ".join(f"{value:.10g}" for value in values)), start)
+
+    for event in probe.events:
+        if event.t != now:
+            earlier, now = now, event.t
+        if not isinstance(event, trace.Numbers):
+            continue
+        for term, value in event.values.items():
+            old = values.get(term, probe.world.model.numbers.initial(term))
+            line, values[term] = lines.setdefault(term, [token(term, 0, old)]), value
+            if event.gradual:
+                _follow(line, token(term, earlier, old, value))
+            _follow(line, token(term, now, value))
+    return dict(sorted(lines.items()))
+
+
+def _follow(line: list[Token], token: Token) -> None:
+    """A value that lasted no time is left out."""
+    line[-1].end = token.start
+    if line[-1].start == token.start:
+        line.pop()
+    line.append(token)
 
 
 def _title(values: tuple[Atom, ...]) -> str:

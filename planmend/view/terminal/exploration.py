@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.text import Text
 
 from planmend.errors import listing
-from planmend.formats.exploration import Exploration, Finding
+from planmend.formats.exploration import Exploration, Finding, Margin
+from planmend.validation.exploration.descriptions import describe_margin
 from planmend.view.wording.words import count, duration, printable
 
 MAX_SINGLE, MAX_COMBINED = 100, 10
@@ -62,9 +63,25 @@ def show_exploration(console: Console, summary: Exploration, folder: Path) -> No
     section("Single points of failure", single, MAX_SINGLE)
     if not single:
         say("\nNo single point of failure was found.", "bold green")
+    if summary.margins:
+        say("\nMargins: the smallest loss or delay that loses a goal", "bold")
+    for margin in sorted(summary.margins, key=lambda margin: margin.amount is None)[:MAX_SINGLE]:
+        say(f"  {_margin(margin)}", "dim" if margin.amount is None else "yellow")
+    if len(summary.margins) > MAX_SINGLE:
+        say(f"  and {len(summary.margins) - MAX_SINGLE} more, in summary.json")
     if not defects:
         say("\nNo deadlock, livelock or broken promise was found.", "green")
     say(f"Scenarios, summary and every mission: {folder}")
+
+
+def _margin(margin: Margin) -> str:
+    if margin.amount is None:
+        again = f", on run {margin.occurrence}," if (margin.occurrence or 1) > 1 else ""
+        tried = f"tried up to {margin.tried:g}"
+        return f"no {margin.kind} of {margin.subject}{again} loses a goal ({tried})"
+    safe = f"{round(margin.amount - margin.precision, 9):.10g} does not"
+    loses = f"loses {listing(margin.unmet)}, and {safe}"
+    return f"{describe_margin(margin)} at t={margin.at:g}: {loses}  [{margin.scenario}]"
 
 
 def _when(finding: Finding) -> str:
