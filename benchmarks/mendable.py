@@ -94,7 +94,7 @@ class Mender:
                     for n, s in enumerate(steps)
                     if n >= first and (s.agent != agent or n >= rejoin)
                 ]
-                goal = _regressed(rest)
+                goal = regressed(rest)
                 if goal is not None and self._reaches(agent, states[start], goal, fixed):
                     return True
         return False
@@ -128,7 +128,7 @@ class Mender:
         return any(goal <= node for node in layer)
 
 
-def _regressed(steps):
+def regressed(steps):
     needed = frozenset()
     for op in reversed(steps):
         if needed & op.deletes:

@@ -3,7 +3,7 @@
 import pytest
 
 import planmend
-from missions import case, (
+from missions import (
     AIR_TAXI,
     COURIERS,
     DATA,
@@ -12,6 +12,7 @@ from missions import case, (
     PLANT,
     ROOT,
     FinishedRun,
+    case,
     cli,
     shipped,
 )
