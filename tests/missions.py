@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import planmend
+from planmend.planning.kairos import kairos_binary
 from planmend.planning.planners import fast_downward_binary
 from random_faults import run_mission
 from replay import check_trace
@@ -43,6 +44,7 @@ COMMAND = [sys.executable, "-m", "planmend"]
 needs_fast_downward = pytest.mark.skipif(
     not fast_downward_binary(), reason="Fast Downward has no wheel for this platform"
 )
+needs_kairos = pytest.mark.skipif(not kairos_binary(), reason="Kairos has no wheel here")
 needs_prosody = pytest.mark.skipif(not shutil.which("prosody"), reason="Prosody is not installed")
 PLANNERS = [pytest.param("fast-downward", marks=needs_fast_downward), "pyperplan"]
 

@@ -3,7 +3,6 @@
 import copy
 import itertools
 
-from planmend import InputError
 from planmend.pddl.task import to_text
 
 ROBOTS, THINGS = ["r1", "r2", "r3"], ["x", "y"]
@@ -110,13 +109,8 @@ def random_pddl(rng, derived=True, durative=False):
 
 
 def load_random(shop, rng, durative, derived=True, **scenario):
-    while True:
-        files = shop.pddl(*random_pddl(rng, derived, durative), agent_types=["robot"])
-        try:
-            return shop.load(**files, **scenario)
-        except InputError as error:
-            if "required concurrency" not in error.cause:
-                raise
+    files = shop.pddl(*random_pddl(rng, derived, durative), agent_types=["robot"])
+    return shop.load(**files, **scenario)
 
 
 def ground_actions(task):

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANNERS
+from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANNERS, needs_kairos
 from planmend.model.ground import Model
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
@@ -202,27 +202,22 @@ MATCH = durative("strike", 5, "", "(at start (lit)) (at end (not (lit)))")
 MEND = durative("mend", 2, "(over all (lit))", "(at end (done))")
 
 
+@needs_kairos
 @pytest.mark.parametrize(
-    ("actions", "message"),
+    "actions",
     [
-        (MATCH + MEND, "(done) needs actions to overlap: (mend a) needs (lit) from (strike b)"),
-        (
-            durative("left", 2, "(at end (q))", "(at start (p)) (at end (done))")
-            + durative("right", 2, "(at end (p))", "(at start (q))"),
-            "(left a) needs (q) from (right b)",
-        ),
-        (
-            durative("wait", 5, "(at start (not (p))) (at end (p))", "(at end (done))")
-            + durative("set", 1, "", "(at end (p))"),
-            "(wait a) needs (p) from (set b)",
-        ),
+        MATCH + MEND,
+        durative("left", 2, "(at end (q))", "(at start (p)) (at end (done))")
+        + durative("right", 2, "(at end (p))", "(at start (q))"),
+        durative("wait", 5, "(at start (not (p))) (at end (p))", "(at end (done))")
+        + durative("set", 1, "", "(at end (p))"),
     ],
+    ids=["over all", "each other's start", "an end in mid-run"],
 )
-def test_a_problem_whose_actions_must_overlap_is_refused_by_name(shop, actions, message):
-    found = shop.refusal(**workshop(shop, actions))
-    assert found.startswith("d.pddl:")
-    assert "(required concurrency) are not supported" in found
-    assert message in found
+def test_two_robots_do_the_actions_that_must_overlap(shop, actions):
+    finished = shop.run_mission(**workshop(shop, actions))
+    (_, start, end, _), (_, other_start, other_end, _) = finished.spans()
+    assert (finished.unmet, start < other_end, other_start < end) == ([], True, True)
 
 
 @pytest.mark.parametrize("init", ["", "(lit)"])
@@ -246,19 +241,12 @@ def test_but_not_if_this_problem_can_do_without(shop):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("(= ?duration 2)", "(<= ?duration 2)", "duration inequalities are not supported"),
         ("(= ?duration 2)", "(= ?duration -2)", "expected a duration from 0 to"),
         ("(= ?duration 2)", "(= ?duration (ful ?b))", "unknown function 'ful' (did you mean"),
         (":duration (= ?duration 2)", "", "action 'mend' has no :duration"),
         (":condition", ":conditon", "(did you mean ':condition'?)"),
         ("(over all (lit))", "(lit)", "expected (at start ...), (over all ...) or (at end ...)"),
         ("(at end (done))", "(over all (done))", "expected (at start EFFECT) or (at end EFFECT)"),
-        (
-            "(at end (done))",
-            "(at end (decrease (fuel ?b) 1))",
-            "change are not supported: (fuel ?b)",
-        ),
-        ("(at end (done))", "(decrease (fuel ?b) (* #t 2))", "change are not supported: (fuel ?b)"),
         ("(at end (done))", "(when (over all (p)) (at end (q)))", "conditions at several moments"),
     ],
 )
@@ -277,19 +265,18 @@ def test_a_derived_fact_may_be_a_condition_unless_the_start_moves_it(shop):
     assert "not supported: 'lit' in 'mend'" in shop.refusal(**workshop(shop, moving, extra=rule))
 
 
-@pytest.mark.parametrize(
-    ("action", "why"),
-    [
-        (durative("go", "(fuel ?b)", "", "(at end (done))"), "the problem gives 'fuel' no value"),
-        (
-            durative("go", 1, "(over all (p))", "(at start (not (p))) (at end (done))"),
-            "its start undoes something that it needs later",
-        ),
-    ],
-)
-def test_an_action_that_can_never_run_gets_a_warning(shop, action, why):
-    finished = shop.run_mission(**workshop(shop, action, "(p)", extra="(:functions (fuel ?b))"))
+def test_an_action_that_can_never_run_gets_a_warning(shop):
+    action = durative("go", 1, "(over all (p))", "(at start (not (p))) (at end (done))")
+    finished = shop.run_mission(**workshop(shop, action, "(p)"))
+    why = "its start undoes something that it needs later"
     assert finished.summary.warnings == [
         f"{shop.folder / 'd.pddl'}:3: action 'go' can never run: {why}"
     ]
     assert finished.unmet == ["(done)"]
+
+
+def test_a_duration_that_has_no_values_at_all_counts_as_0_with_a_warning(shop):
+    action = durative("go", "(fuel ?b)", "", "(at end (done))")
+    summary = shop.run_mission(**workshop(shop, action, extra="(:functions (fuel ?b))")).summary
+    assert (summary.unmet, summary.makespan) == ([], 0)
+    assert summary.warnings[0].endswith("(fuel a), (fuel b) have no value, and count as 0")

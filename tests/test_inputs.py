@@ -129,8 +129,7 @@ def test_a_mistake_in_a_scenario_gets_its_file_and_line(shop, lines, message):
         (":effect (sent ?k)", ":effect (sent)", "'sent' takes 1 argument, but (sent) has 0"),
         ("(?l - lander)", "(?l - landr)", "unknown type 'landr'"),
         ("(:types", "(:constraints (and)) (:types", "trajectory constraints are not supported"),
-        (":effect (sent ?k)", ":effect (decrease (energy ?r) 1)", "not supported: (energy ?r)"),
-        ("(sand ?drift))\n", "(> (total-cost) 0))\n", "not supported: (total-cost)"),
+        (":effect (sent ?k)", ":effect (decrease (energy ?r) 1)", "unknown function 'energy'"),
         (":effect (sent ?k)", ":effect (oneof (sent ?k))", "non-deterministic effects are not"),
         (":effect (sent ?k)", ":observe (sent ?k)", "are not supported: :observe"),
         (
@@ -152,9 +151,9 @@ def test_a_mistake_or_an_unsupported_feature_in_a_domain_is_named(shop, old, new
         ("(rock_at rock1 w1)", "(rock_at rock1 w9)", "14: unknown object 'w9'"),
         ("(rock_at rock1 w1)", "(rock_at w1 rock1)", "14: in (rock_at w1 rock1), 'w1' is not of"),
         ("(:goal (sent rock1))", "(:goal (sent rover_a))", "17: in (sent rover_a), 'rover_a' is"),
-        ("(rock_at rock1 w1)", "(at 5 (sand w1))", "14: timed initial literals are not supported"),
+        ("(rock_at rock1 w1)", "(at 5 (snad w1))", "14: unknown predicate 'snad'"),
         ("(sent rock1))", "(sent rock1", "17: this '(' is never closed"),
-        ("(:goal", "(:metric maximize (total-time)) (:goal", "17: metrics other than"),
+        ("(:goal", "(:metric maximize (profit)) (:goal", "17: unknown function 'profit'"),
         ("(:goal (sent rock1))", "(:goal (preference p (sent rock1)))", "17: preferences are not"),
     ],
 )

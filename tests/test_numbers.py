@@ -3,13 +3,12 @@
 import pytest
 
 import planmend
-from missions import DATA, FinishedRun, case, changed
+from missions import DATA, FinishedRun, case, changed, needs_kairos
 from planmend.planning import planners
 
 SURVEY = case("battery", "drone") | {"agents": {"ada": {"goals": ["(seen east)"]}}}
 ORCHARD = case("counter", "picker")
 DETOUR = ["(fly ada gate dock)", "(recharge ada dock)", "(fly ada dock gate)"]
-needs_kairos = pytest.mark.skipif(not planners.kairos_binary(), reason="Kairos has no wheel here")
 
 
 def final(run, term):
@@ -30,7 +29,7 @@ def test_a_loss_is_a_failure_exactly_if_it_leaves_too_little(shop, value, failur
 
 def test_the_failure_comes_with_the_reading_and_gives_the_figures(shop):
     [failure] = drained(shop, 34).events("failure")
-    assert (failure["t"], failure["action"]) == (1, "(look ada east)")
+    assert (failure["t"], failure["action"], failure["cause"]) == (1, "(look ada east)", "world")
     assert failure["facts"] == ["(>= (charge ada) 47.5)"]
     assert failure["numbers"] == {"(charge ada)": 46}  # both as they were before the flight
 
@@ -54,7 +53,9 @@ def test_a_plan_says_what_it_expects_and_what_it_still_needs(shop):
 
 
 def test_without_replanning_a_lost_goal_has_the_figures_too(shop):
-    [reason] = drained(shop, 1, recovery=["reactive"]).summary.reasons.values()
+    faults = [{"at": 1, "set": {"(charge ?d)": 1}}]
+    run = shop.run_mission(**SURVEY, faults=faults, recovery=["reactive"])
+    reason = run.summary.reasons["(seen east)"]
     assert reason.endswith("the plan needs (charge ada) to be at least 47.5, and it is 13")
 
 
@@ -102,11 +103,11 @@ def test_a_reading_matters_even_in_a_domain_whose_actions_change_no_number(shop)
     assert run.events("failure")[0]["facts"] == ["(> (width front) 1)"]
 
 
-def test_a_number_that_an_agent_cannot_sense_is_learnt_by_failing(shop):
+def test_a_number_that_an_agent_cannot_sense_is_learnt_when_its_own_action_ends(shop):
     agents = {"ada": {"goals": ["(seen east)"], "unaware_of": ["(charge ?d)"]}}
     faults = [{"at": 1, "set": {"(charge ada)": 10}}]
     run = shop.run_mission(**SURVEY | {"agents": agents}, faults=faults)
-    assert (run.events("failure")[0]["t"], run.unmet) == (5, [])
+    assert (run.events("failure")[0]["t"], run.unmet) == (2, [])
 
 
 def test_a_teammate_brings_what_is_lacking(shop):
@@ -207,7 +208,8 @@ def test_a_continuous_effect_goes_on_while_an_action_runs_late(shop):
 
 def test_a_loss_before_a_chosen_duration_is_mended_by_choosing_again(shop):
     run = shop.run_mission(**case("continuous"), faults=[{"at": 0, "set": {"(power nemo)": 5}}])
-    assert (run.levels, run.events("action_start")[0]["duration"]) == (["reactive"], 11)
+    assert (run.levels, run.unmet) == (["reactive"], [])
+    assert 8.4 <= run.events("action_start")[0]["duration"] <= 11  # enough, and not too much
 
 
 @pytest.mark.parametrize(

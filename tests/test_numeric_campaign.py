@@ -8,14 +8,14 @@ import numeric_campaign
 import numeric_problems
 import planmend
 from judges import val
+from missions import needs_kairos
 from numeric_campaign import CASES
 from numeric_mendable import MENDABLE, NO_FAILURE, UNMENDABLE, Loss, NumericMender
 from numeric_oracle import EXHAUSTED, SAVABLE, UNSAVABLE, NumericOracle
 from numeric_precomputed import PRECOMPUTED, answer
-from planmend.planning.kairos import kairos_binary
 from random_faults import run_mission, with_settings
 
-pytestmark = pytest.mark.skipif(not kairos_binary(), reason="Kairos has no wheel for this platform")
+pytestmark = needs_kairos
 
 
 def case(name, **settings):

@@ -104,7 +104,7 @@ def test_an_action_filled_in_from_a_template_equals_one_grounded_in_full(shop, f
     for atom in mission.task.init:
         for action in team.achievers(model.facts.bit(atom), False):
             call = to_atom(action.text)
-            slow = model._instantiate(mission.task.schemas[call[0]], call)
+            slow = model._instances._instantiate(mission.task.schemas[call[0]], call, None)
             fields = [[getattr(a, name) for name in a.__slots__] for a in (action, slow)]
             assert fields[0] == fields[1]
     assert fields

@@ -35,7 +35,7 @@ def test_a_random_walk_agrees_with_unified_planning(seed):
             after = simulator.apply(state, theirs.action(name), list(map(theirs.object, arguments)))
         except UPInvalidActionError:  # its precondition can never hold
             after = None
-        world.start(arguments[0], "step", text, 0, fails=False)
+        world.start(arguments[0], "step", world.model.action(text), 0, fails=False)
         assert world.finish(arguments[0]).ok == (after is not None), text
         state = after or state
         for fact in map(to_atom, FACTS):

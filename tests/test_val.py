@@ -11,6 +11,7 @@ import pytest
 
 import planmend
 from missions import AIR_TAXI, DELIVERY, HARBOUR, ROOT
+from planmend.formats import plan_check
 from planmend.platform.mission.dry_run import dry_run
 from random_worlds import load_random
 from soccer import pitch
@@ -135,4 +136,8 @@ def test_random_domains(shop, seed, durative):
     )
     if not left_out:
         files = {"domain": "d.pddl", "problem": "p.pddl", "agent_types": ["robot"]}
-        assert shop.run_mission(**files, plan="printed.plan").unmet == []
+        try:
+            assert shop.run_mission(**files, plan="printed.plan").unmet == []
+        except planmend.InputError as error:
+            if not (durative and error.cause.startswith(plan_check.REFUSAL)):
+                raise

@@ -77,7 +77,7 @@ class Systems:
 
     def kinds(self, facts: FactTable, partial: Partial) -> set[str]:
         """The kinds of system fact, such as `ok` or `can`, that the literals mention."""
-        names = (facts.atom(bit)[0] for bit in bits(partial.mask))
+        names = (facts.atom(bit)[0] for bit in bits(partial.mask & ~facts.numbers.mask))
         return {n.partition(":")[0] for n in names if n not in self.pddl.signature.predicates}
 
     def restarts(self, facts: FactTable, state: State) -> Iterator[Step]:

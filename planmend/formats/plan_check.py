@@ -119,8 +119,7 @@ def _blame(
     needs = model.facts.texts(model.timeline.plain(missing))[:3]
     cause = f"{action.text} cannot run: it needs {' and '.join(needs)}"
     for other in entries:
-        begins = model.phases(other.action).start_effects
-        supplies = any(missing.overlaps(effects) for _, effects in begins)
+        supplies = missing.overlaps(other.action.writes.union(other.action.passing))
         if supplies and other is not entry and _overlap(entry, other):
             cause = f"{REFUSAL}: {cause} from {other.action.text} in mid-run"
             break

@@ -6,7 +6,7 @@ import math
 
 from planmend.model.actions import Action
 from planmend.model.bits import bits
-from planmend.model.numbers import CHOSEN, Values
+from planmend.model.numbers import CHOSEN, MIRRORED, Inequality, Values
 from planmend.model.polynomials import Polynomial
 from planmend.pddl.expressions import SLACK
 
@@ -20,11 +20,9 @@ def duration_range(action: Action, values: Values) -> tuple[float, float] | None
     """The least and the greatest duration that an undecided action's conditions allow, if any."""
     least, most = 0.0, math.inf
     for bit in bits(action.precondition.literals.pos & values.numbers.mask):
-        inequality = values.numbers.inequalities[bit]
-        others = inequality.body.terms - {CHOSEN}
-        body, relation, bound = inequality.substitute({t: Polynomial(values.of(t)) for t in others})
-        if body != Polynomial.of(CHOSEN):
+        if (limit := _limit(values.numbers.inequalities[bit], values)) is None:
             continue
+        relation, bound = limit
         clearance = _CLEARANCE if relation in ("<", ">") else 0.0
         if relation[0] != "<":
             least = max(least, round(bound + clearance, 9))
@@ -33,6 +31,19 @@ def duration_range(action: Action, values: Values) -> tuple[float, float] | None
     if least > most + SLACK or most <= 0:
         return None
     return min(max(least, LEAST), most), most
+
+
+def _limit(inequality: Inequality, values: Values) -> tuple[str, float] | None:
+    """The inequality as a relation between the duration and a number, if it can be put so."""
+    body, relation, bound = inequality
+    if CHOSEN not in body.terms:
+        return None
+    if slope := body.slope(CHOSEN):  # the usual case, and far quicker
+        rest = body.value(lambda term: 0.0 if term == CHOSEN else values.of(term))
+        return relation if slope > 0 else MIRRORED[relation], (bound - rest) / slope
+    known = {term: Polynomial(values.of(term)) for term in body.terms - {CHOSEN}}
+    body, relation, bound = inequality.substitute(known)
+    return (relation, bound) if body == Polynomial.of(CHOSEN) else None
 
 
 def worth_trying(action: Action, values: Values) -> list[float]:

@@ -75,6 +75,7 @@ class Model:
         if duration is None or not action.flexible:
             return action
         if (text, duration) not in self._decided:
+            self.meter.total += 20 * work.GROUND  # no template serves
             self._decided[text, duration] = self._instances.action(to_atom(text), duration)
         return self._decided[text, duration]
 
@@ -103,6 +104,7 @@ class Model:
         """The action, or if it is undecided, the same with each duration that is worth trying."""
         if not action.undecided:
             return [action]
+        self.meter.total += 2 * work.GROUND
         return [self.action(action.text, d) for d in worth_trying(action, self.values(state))]
 
     def _decide(self, action: Action, state: State) -> Action:

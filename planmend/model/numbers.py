@@ -30,7 +30,7 @@ from planmend.pddl.task import Atom, to_text
 CHOSEN = to_text(DURATION)
 """The term for a duration that is still to be chosen. An inequality on it counts as true."""
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "="}
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "="}
 
 
 class Inequality(NamedTuple):
@@ -48,7 +48,7 @@ class Inequality(NamedTuple):
         scale = difference.parts[0][1] if difference.parts else 1.0
         body = Polynomial(0.0, difference.parts).times(1 / scale)
         bound = round(-difference.constant / scale, 9) + 0.0
-        return Inequality(body, relation if scale > 0 else _MIRRORED[relation], bound)
+        return Inequality(body, relation if scale > 0 else MIRRORED[relation], bound)
 
     def holds(self, value_of: Callable[[str], float]) -> bool:
         if CHOSEN in self.body.terms:

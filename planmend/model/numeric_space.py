@@ -85,7 +85,7 @@ class NumericSpace(StateSpace):
     def _can_file(self, action: Action) -> bool:
         plain = not action.precondition.choices and not action.conditional
         derived = action.precondition.literals.mask & self._model.logic.derived
-        return plain and not derived and not action.undecided
+        return plain and not derived
 
     def _better(self, actions: Sequence[Action], wanted: Partial) -> list[tuple[str, int]]:
         """Each live term, with the sign of the change that the goal or most actions would like.
@@ -149,12 +149,19 @@ class NumericSpace(StateSpace):
             model.meter.total += work.TEST * (2 + len(self._filed[key]))
             for action in self._filed[key]:
                 needs = action.precondition.literals
-                if possible & needs.pos == needs.pos and needs.holds(state):
+                if possible & needs.pos != needs.pos or not needs.holds(state):
+                    continue
+                if action.undecided:
+                    yield from self._decided(action, state)
+                else:
                     yield action, action.effects
-        for general in self._general:
-            for action in model.options(general, state):
-                if model.applicable(action, state):
-                    yield action, model.effects(action, state)
+        for action in self._general:
+            yield from self._decided(action, state)
+
+    def _decided(self, general: Action, state: State) -> Iterator[tuple[Action, Partial]]:
+        for action in self._model.options(general, state):
+            if self._model.applicable(action, state):
+                yield action, self._model.effects(action, state)
 
     def _restrict(self, updates: Updates) -> Updates:
         if (found := self._restricted.get(updates)) is None:

@@ -29,16 +29,23 @@ class _Timed(NamedTuple):
     action: Action
     start: float
     end: float
+    reads: int  # at any moment. An action that cannot run whole has no `reads` of its own.
 
     def entangled(self, other: _Timed) -> bool:
         overlap = self.start < other.end - NEARLY and other.start < self.end - NEARLY
-        return overlap and (
-            _touches(self.action, other.action) or _touches(other.action, self.action)
-        )
+        return overlap and (self._touches(other) or other._touches(self))
+
+    def _touches(self, other: _Timed) -> bool:
+        return bool((self.action.writes.mask | self.action.passing.mask) & other.reads)
 
 
-def _touches(one: Action, other: Action) -> bool:
-    return bool((one.writes.mask | one.passing.mask) & other.reads.mask)
+def _timed(problem: NumericProblem, start: Start) -> _Timed:
+    model, (number, time, duration) = problem.model, start
+    action = model.action(problem.actions[number].text, round(duration, 3))
+    phases, reads = model.phases(action), action.reads.mask
+    for condition in (phases.at_start, phases.over_all, phases.at_end):
+        reads |= model.logic.reads(condition).mask
+    return _Timed(action, time, time + duration, reads)
 
 
 def untangle(
@@ -46,13 +53,7 @@ def untangle(
 ) -> list[Group] | None:
     """The plan as a sequence of groups. None if it does not work like that."""
     model, state, found = problem.model, problem.state, []
-    plan = [
-        _Timed(
-            model.action(problem.actions[number].text, round(duration, 3)), time, time + duration
-        )
-        for number, time, duration in starts
-    ]
-    clusters = list(_clusters(plan))
+    clusters = list(_clusters([_timed(problem, start) for start in starts]))
     while clusters:  # the first that can run, since one that began later may have to come earlier
         options = ((c, _transitions(model, c, state)) for c in clusters)
         cluster, transitions = next((o for o in options if o[1]), ([], None))

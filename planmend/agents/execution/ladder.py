@@ -41,6 +41,7 @@ class Trouble:
     requests: int = 0
     refused: bool = False  # nobody helped with the last request
     asked: tuple[str, Partial] | None = None  # the step and its lack, if asking did nothing
+    asked_early: bool = False  # for a number, before the steps that would use it up
     rerouted: bool = False
     replanning: bool = False
 
@@ -153,7 +154,9 @@ class Ladder:
             return False
         if trouble.requests >= MAX_REQUESTS or depth > MAX_DEPTH:
             return False
-        if trouble.refused:
+        if trouble.refused and not trouble.asked_early and self._runs_short(index):
+            trouble.asked_early, trouble.refused, index = True, False, 0
+        elif trouble.refused:
             if trouble.rerouted or not (failure := self._reroute(trouble, index)):
                 return False
             index = failure.at
@@ -166,6 +169,12 @@ class Ladder:
         trouble.asked = lack
         self._requester.ask(index, self._executor.bans(step), depth)
         return True
+
+    def _runs_short(self, index: int) -> bool:
+        """Whether a later step lacks an amount, which could be made up before the next one."""
+        mind, remaining = self._mind, self._mind.remaining
+        lack = remaining.steps[index].needs.broken(remaining.state_before(index, mind.state))
+        return index > 0 and bool(lack.pos & mind.model.numbers.mask)
 
     def _reroute(self, trouble: Trouble, index: int) -> Failure | None:
         """Nobody can mend the step itself, but a way round it may lack only what they can give."""

@@ -1,4 +1,5 @@
 """Which ground actions an agent has, and which of them can matter for a goal.
 
-May import, from within `model`: conditions, ground, relations, state, templates, work.
+May import, from within `model`: actions, bits, conditions, ground, relations, state, templates,
+work.
 """

@@ -128,6 +128,8 @@ class Requester:
         if lack.pos & numbers.mask:  # enough for this step alone would only put the failure off
             more = numbers.alike(remaining.kernels[index].pos, lack.pos)
             lack = lack._replace(pos=numbers.tightest(lack.pos | more))
+        elif lack.empty and not banned:  # it is a later step that would run short
+            lack = remaining.kernels[index].broken(here).within(numbers.mask)
         needs = [] if banned else texts(lack)
         wants = [(needs, False)]
         if step.action:
