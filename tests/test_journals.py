@@ -103,6 +103,13 @@ def test_losses_and_restarts_never_show_in_the_trace(tmp_path, seed):
     assert Network(mission, tmp_path, rng).finish(0.02, 0.003) == FinishedRun(mission).lines
 
 
+@pytest.mark.parametrize("name", ["battery/flat", "window/misses-both", "two-hands/clamp-slips"])
+def test_nor_with_numbers_windows_and_overlaps(tmp_path, name):
+    mission = planmend.load(DATA / "cases" / f"{name}.yaml")
+    lines = Network(mission, tmp_path, random.Random(0)).finish(0.02, 0.02)
+    assert lines == FinishedRun(mission).lines
+
+
 @pytest.mark.parametrize("seed", range(2 * len(SEEDS)))
 def test_a_robots_process_may_vanish_at_any_moment(shop, seed):
     rng = random.Random(seed)

@@ -269,3 +269,49 @@ def test_a_mistake_in_a_numeric_fault_is_named(shop, fault, message):
     found = shop.refusal(**SURVEY, faults=[{"at": 1, **fault}])
     assert found.startswith("mission.yaml:")
     assert message in found
+
+
+def test_a_picker_keeps_working_for_a_total_that_its_teammate_has_fallen_short_of(shop):
+    run = shop.run_mission(**ORCHARD, faults=[{"at": 4, "set": {"(load p2)": 2}}])
+    assert (run.events("skip"), run.levels) == ([], ["reactive"])
+
+
+def test_a_program_takes_the_detour_to_the_charger(shop):
+    way = "fly(self, west, gate); fly(self, gate, yard); fly(self, yard, east); look(self, east)"
+    agents = shop.programmed(f"GOAL BASE = {{ {way} }}", "ada", goals=["(seen east)"])
+    faults = [{"at": 1, "set": {"(charge ada)": 10}}]
+    run = shop.run_mission(**SURVEY | {"agents": agents}, faults=faults)
+    assert ("(recharge ada dock)" in run.did("ada"), run.unmet) == (True, [])
+
+
+def test_a_strategy_drops_its_goal_when_a_number_breaks_its_invariant(shop):
+    strategy = [
+        {"name": "survey", "goal": "(seen east)", "invariant": "(>= (charge ada) 10)"},
+        {"name": "rest", "goal": "(>= (charge ada) 60)", "precondition": "(not (seen east))"},
+    ]
+    faults = [{"at": 2, "set": {"(charge ada)": 9}}]
+    run = shop.run_mission(**SURVEY | {"agents": {"ada": {"strategy": strategy}}}, faults=faults)
+    assert run.summary.achieved == {"ada": ["rest", "survey"]}
+
+
+def test_a_robot_that_has_lost_its_charger_leaves_the_goal_to_a_teammate(shop):
+    system = {"components": ["plug"], "properties": {"contact": ["plug"]}}
+    system |= {"acting": {"dock": ["plug"]}, "actions": {"recharge": ["dock"]}}
+    faults = [{"at": 0, "agent": "ada", "component": "plug"}]
+    faults += [{"at": 1, "set": {"(charge ada)": 10}}]
+    run = shop.run_mission(**SURVEY, systems={"drone": system}, faults=faults)
+    assert ("(look bo east)" in run.did("bo"), run.unmet) == (True, [])
+
+
+def test_a_plan_library_is_checked_and_rewritten_as_if_numbers_sufficed(shop):
+    lanes = "(lane gate dock) (lane dock yard) (= (metres dock yard) 12)"
+    text = """GOAL BASE = { fly(self, west, gate); survey }
+      PRACTICAL REASONING RULES = { survey <- at(self, gate) |
+        fly(self, gate, yard); fly(self, yard, east); look(self, east) {seen(east)} }"""
+    run = shop.run_mission(
+        **changed(shop, "battery", "(lane gate dock)", lanes),
+        agents=shop.programmed(text, "ada", goals=["(seen east)"]),
+        faults=[{"action": "(fly ada gate yard)", "outcome": "fail"}],
+    )
+    [plan] = run.events("reconfiguration")[0]["replaced"]
+    assert ("dock" in str(plan["steps"]), run.unmet) == (True, [])

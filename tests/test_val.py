@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import planmend
-from missions import AIR_TAXI, DELIVERY, HARBOUR, ROOT
+from missions import AIR_TAXI, DELIVERY, HARBOUR, ROOT, case, changed, needs_kairos
 from planmend.formats import plan_check
 from planmend.platform.mission.dry_run import dry_run
 from random_worlds import load_random
@@ -114,6 +114,18 @@ def test_a_watch_is_a_comment_to_val_and_a_step_to_us(shop):
 @pytest.mark.parametrize("files", [AIR_TAXI, DELIVERY, HARBOUR])
 def test_the_shipped_domains(shop, files):
     assert len(printed(shop, **files)) > 3
+
+
+@pytest.mark.parametrize("folder", ["battery", "counter", "window", "continuous"])
+def test_numbers_and_windows(shop, folder):
+    zeros = ("(= (stored) 0)", "(= (stored) 0) (= (load p1) 0) (= (load p2) 0)")  # VAL wants them
+    assert printed(shop, **changed(shop, folder, *(zeros if folder == "counter" else ())))
+
+
+@needs_kairos
+def test_actions_that_overlap(shop):
+    mission = shop.load(**case("two-hands", "cell"))
+    assert verdict(shop, mission, dry_run(mission, None)[0]) == "valid"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.yaml")), ids=lambda p: p.stem)

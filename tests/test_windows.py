@@ -2,7 +2,7 @@
 
 import pytest
 
-from missions import case, changed
+from missions import case, changed, shipped
 
 RELAY = case("window", "rover")
 WELD = case("two-hands", "cell")
@@ -167,3 +167,30 @@ def test_they_wait_for_each_other_before_they_lift(shop, walk):
     lifts = [span for span in run.spans() if span[0].startswith("(lift")]
     assert (run.unmet, run.levels, [span[3] for span in lifts]) == ([], [], ["ok", "ok"])
     assert min(span[1] for span in lifts) == walk
+
+
+@pytest.mark.parametrize(("battery", "unmet"), [(35, []), (34, ["(shipped basil)"])])
+def test_a_goal_that_no_window_is_left_for_is_given_up_without_waiting_for_a_planner(
+    shop, battery, unmet
+):
+    """Ivy reaches the basil at 6. With 35 she can get to the charger, and with 34 not."""
+    files = shipped("greenhouse", "two-beds", "cart")
+    faults = [{"at": 7, "set": {"(battery ivy)": battery}}]
+    agents = {"ivy": {"goals": ["(shipped basil)"]}}
+    run = shop.run_mission(**files, faults=faults, agents=agents, planner_time_limit=5)
+    assert (run.unmet, run.events("notice")) == (unmet, [])
+
+
+def test_nor_is_a_planner_asked_when_the_detour_would_miss_the_lorry(shop):
+    faults = [{"action": "(pick_up ivy ?k ?p)", "duration": 8}]
+    faults += [{"at": 7, "set": {"(battery ivy)": 39}}]
+    files = shipped("greenhouse", "two-beds", "cart") | {"deadline_factor": 20}
+    agents = {"ivy": {"goals": ["(shipped basil)"]}}
+    run = shop.run_mission(**files, faults=faults, agents=agents, planner_time_limit=5)
+    assert (run.unmet, run.events("notice")) == (["(shipped basil)"], [])
+
+
+def test_a_program_waits_for_the_window(shop):
+    text = "GOAL BASE = { drive(self, camp, crater); drill(self, crater); uplink(self, crater) }"
+    run = shop.run_mission(**RELAY, agents=shop.programmed(text, "kit", goals=["(sent crater)"]))
+    assert (uplink(run), run.events("failure")) == ([(10, 12, "ok")], [])

@@ -11,7 +11,7 @@ from planmend.model.conditions import Condition, Logic, all_of
 from planmend.model.durations import worth_trying
 from planmend.model.facts import FactTable
 from planmend.model.instances import Instances, add_beats_delete
-from planmend.model.numbers import Values
+from planmend.model.numbers import Plenty, Values
 from planmend.model.state import NOTHING, Partial, State, state_of, true_facts, values_in
 from planmend.model.timeline import Timeline
 from planmend.pddl import sexpr
@@ -54,6 +54,12 @@ class Model:
 
     def values(self, state: State) -> Values:
         return values_in(state) or self.numbers.start
+
+    def carefree(self, state: State) -> State:
+        """The state with enough of every number, and every time window still to come."""
+        if not self.timeline.changes and values_in(self.initial) is None:
+            return state
+        return state_of(true_facts(state) | self.timeline.all_due, Plenty(self.numbers, {}))
 
     def goal(self, texts: Iterable[str]) -> Condition:
         """The conjunction of these goals."""

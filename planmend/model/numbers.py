@@ -230,6 +230,15 @@ class Values:
         return {t: self.of(t) for t in terms if abs(self.of(t) - other.of(t)) > SLACK / 10}
 
 
+class Plenty(Values):
+    """Values in which every inequality holds, whatever is done to them."""
+
+    __slots__ = ()
+
+    def holding(self, mask: int) -> int:
+        return mask & self.numbers.mask
+
+
 class Updates:
     """Numeric effects that happen at once: each term's new value, in terms of the old ones."""
 
@@ -272,7 +281,7 @@ class Updates:
                 changed[term] = value
                 if value == self.numbers.initial(term):
                     del changed[term]
-        return Values(self.numbers, changed)
+        return type(values)(self.numbers, changed)
 
     def then(self, later: Updates | None) -> Updates | None:
         if later is None:

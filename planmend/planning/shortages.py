@@ -10,21 +10,13 @@ from planmend.model.dijkstra import Budget, dijkstra
 from planmend.model.forecast import Clock, Lateness
 from planmend.model.ground import Model
 from planmend.model.grounding.relevance import within_reach
-from planmend.model.numbers import Values
 from planmend.model.polynomials import number_text
 from planmend.model.resources import shortfalls
 from planmend.model.space import StateSpace
-from planmend.model.state import Partial, State, state_of, true_facts
+from planmend.model.state import Partial, State
 from planmend.planning.child import NoPlan
 from planmend.planning.flatten import flatten
 from planmend.planning.solver import POLISH_NODES, Solver
-
-
-class _Plenty(Values):
-    """Values in which every inequality holds."""
-
-    def holding(self, mask: int) -> int:
-        return mask & self.numbers.mask
 
 
 def why_short(
@@ -51,7 +43,7 @@ def _carefree_plan(
     solver: Solver, state: State, goal: Condition, avoid: Collection[str]
 ) -> list[Action] | None:
     model = solver.grounder.model
-    state = state_of(true_facts(state), _Plenty(model.numbers, {}))
+    state = model.carefree(state)
     if model.logic.holds(goal, state):
         return []
     if not (actions := within_reach(solver.grounder, state, goal, avoid)):

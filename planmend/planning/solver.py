@@ -24,6 +24,7 @@ from planmend.planning.flatten import flatten
 from planmend.planning.mutexes import never_together
 from planmend.planning.numeric import NumericProblem
 from planmend.planning.planners import Planner
+from planmend.planning.too_late import too_late
 
 AT_FIRST = Clock()
 
@@ -64,6 +65,8 @@ class Solver:
         problem = NumericProblem(model, actions, state, goal)
         plan = self._untimed(problem, optimal)
         if not isinstance(plan, NoPlan) and self.late(plan, state, clock):
+            if too_late(problem, clock):
+                return NoPlan.IMPOSSIBLE
             plan = self._numeric(dataclasses.replace(problem, clock=clock))
             if not isinstance(plan, NoPlan):
                 shorter = self._trimmed(plan, state, goal)

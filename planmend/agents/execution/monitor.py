@@ -146,6 +146,12 @@ class Monitor:
         """Whether no other step of the team loses anything without these."""
         pending = self._board.pending()
         start = progress(self._mind.state, self._board.running())
+        state, numeric = start, self._model.numbers.mask
+        for step in pending if numeric else ():  # one that is short already would be shorter
+            short = step.needs.broken(state).within(numeric)
+            if step not in steps and any(own.effects.supplies(short) for own in steps):
+                return False
+            state = step.effects.apply(state)
         return len(surviving(start, pending, steps.__contains__)) == len(pending) - len(steps)
 
     # A step's needs are one witness of its precondition (see `model.conditions`). When they break,

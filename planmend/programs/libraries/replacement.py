@@ -103,7 +103,8 @@ class Replacer:
 
     def _plan(self, state: State, target: Partial) -> list[Transition] | None:
         model = self.solver.grounder.model
-        plan = self.solver.solve(state, model.facts.texts(target), self, optimal=self.offline)
+        facts = target.within(~(model.numbers.mask | model.timeline.all_due))
+        plan = self.solver.solve(state, model.facts.texts(facts), self, optimal=self.offline)
         if not isinstance(plan, NoPlan):
             return model.transitions(plan, state)
         if plan is not NoPlan.IMPOSSIBLE:

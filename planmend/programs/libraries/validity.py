@@ -2,7 +2,8 @@
 
 The definitions speak of all unifiers and all states. Unifiers are gone through one by one. States
 are not: the plan is run in one, and that run stands for every state which agrees on the facts that
-it looked at. Each of those facts that could be otherwise opens one more case.
+it looked at. Each of those facts that could be otherwise opens one more case. Numbers and time
+windows are taken to suffice: the monitor sees to those when the plan runs.
 """
 
 from __future__ import annotations
@@ -97,7 +98,7 @@ class Verifier:
                 known = todo.pop()
                 if not background.possible(known.pos):
                     continue
-                start = known.apply(state_of(background.true))
+                start = self.model.carefree(known.apply(state_of(background.true)))
                 seen = logic.witness(guard, start).mask
                 if logic.holds(guard, start):
                     trace, looked_at = self._run(

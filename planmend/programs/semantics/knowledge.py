@@ -121,7 +121,8 @@ class Knowledge:
             return
         if self._sensed is None:
             self._sensed = {name: {} for name in self.predicates}
-            for fact in sorted(model.facts.atoms(true_facts(self.state)), key=self.rank):
+            state = model.timeline.exact(self.state)
+            for fact in sorted(model.facts.atoms(true_facts(state)), key=self.rank):
                 self._sensed[fact[0]][fact] = None
         facts = self._sensed[atom[0]]
         if t.variables(atom):

@@ -180,7 +180,7 @@ class ProgramSource(GoalSource):
             if not semantics.is_action(step) or t.variables(semantics.abilities.pattern(step)):
                 break
             actions += semantics.abilities.candidates(step)
-        for action in reversed(actions):
+        for action in reversed(list(itertools.takewhile(lambda a: not a.undecided, actions))):
             kernel = kernel.regress(action.precondition.literals, action.effects)
         return kernel.within(~self._mind.model.logic.derived)
 
@@ -225,6 +225,7 @@ class ProgramSource(GoalSource):
             effects = self._interpreter.semantics.literals(move.ensure or t.TRUE) or NOTHING
         else:
             effects = transition.effects if transition else model.effects(move.action, mind.state)
+            effects = effects._replace(updates=None)  # what the next actions need guards those
         if transition:
             ranks = (other.rank for other in mind.board.pending() if other.rank < LAST)
             step = Step.of(transition, max(ranks, default=0) + 1, self._agent, next(self._ids))
