@@ -5,6 +5,7 @@ import pytest
 import planmend
 from missions import DATA, FinishedRun, case, changed, needs_kairos
 from planmend.planning import planners
+from planmend.platform.mission.assembly import domain_model
 
 SURVEY = case("battery", "drone") | {"agents": {"ada": {"goals": ["(seen east)"]}}}
 ORCHARD = case("counter", "picker")
@@ -315,3 +316,9 @@ def test_a_plan_library_is_checked_and_rewritten_as_if_numbers_sufficed(shop):
     )
     [plan] = run.events("reconfiguration")[0]["replaced"]
     assert ("dock" in str(plan["steps"]), run.unmet) == (True, [])
+
+
+def test_an_outside_helper_is_told_the_numbers_that_can_change(shop):
+    model = domain_model(shop.load(**SURVEY))
+    after = model.effects(model.action("(fly ada west gate)"), model.initial).apply(model.initial)
+    assert model.values(after).varying() == {"(charge ada)": 48, "(charge bo)": 20, "(flown)": 8}

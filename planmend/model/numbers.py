@@ -69,7 +69,7 @@ class Numbers:
         self, initial: Mapping[Atom, float], changing: Collection[str], bit: Callable[[str], int]
     ) -> None:
         """`changing` are the functions that are never constant. `bit` numbers a text."""
-        self._initial = initial
+        self.given = initial
         self._changing = changing
         self._bit = bit
         self._initial_values: dict[str, float] = {}
@@ -85,7 +85,7 @@ class Numbers:
 
     def initial(self, term: str) -> float:
         if (value := self._initial_values.get(term)) is None:
-            value = self._initial_values[term] = self._initial.get(tuple(term[1:-1].split()), 0.0)
+            value = self._initial_values[term] = self.given.get(tuple(term[1:-1].split()), 0.0)
         return value
 
     def varies(self, term: str) -> bool:
@@ -210,6 +210,11 @@ class Values:
     def of(self, term: str) -> float:
         value = self.changed.get(term)
         return self.numbers.initial(term) if value is None else value
+
+    def varying(self) -> dict[str, float]:
+        """The values that the problem gives or the mission has changed, but for the constants."""
+        given = filter(self.numbers.varies, map(to_text, self.numbers.given))
+        return {term: self.of(term) for term in sorted({*given, *self.changed})}
 
     def holding(self, mask: int) -> int:
         """The inequalities of the mask that are true."""

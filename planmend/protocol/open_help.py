@@ -11,6 +11,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from planmend.formats.base import omitted
 from planmend.protocol import help
 from planmend.protocol.messages import FipaMessage
 
@@ -27,6 +28,7 @@ class Call(FipaMessage):
     helper: str  # the robot that the recipient speaks for
     wants: list[list[str]]  # each a set of literals; any one set would help, best first
     state: list[str] = []  # the facts that will be true where the favour would begin
+    numbers: dict[str, float] = omitted({})  # the values there of the terms that can change
     unaware_of: list[str] = []
 
 

@@ -49,12 +49,14 @@ class OutsidePolicy(HelpPolicy):
         search = self._search(incoming, 0) if incoming.request.wants else None
         if search is None:
             return help.Refusal(conversation=name, reason=NOT_WAITING)
+        here = model.timeline.exact(search.here)
         call = open_help.Call(
             conversation=name,
             requester=incoming.requester,
             helper=self._mind.agent,
             wants=[want.facts for want in incoming.request.wants],
-            state=sorted(map(to_text, model.facts.atoms(true_facts(search.here)))),
+            state=sorted(map(to_text, model.facts.atoms(true_facts(here)))),
+            numbers=model.values(here).varying(),
             unaware_of=incoming.request.unaware_of,
         )
         reply = self._outside.ask(call, open_help.REPLIES[open_help.Call])
