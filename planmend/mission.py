@@ -10,7 +10,7 @@ from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Owner, Task
 from planmend.pddl.terminal import is_script, read_script
-from planmend.protocol.messages import Problem, ProgramText
+from planmend.protocol.messages import CONDUCT, Problem, ProgramText
 
 SCRIPT = "problem.script"
 
@@ -96,7 +96,7 @@ class Mission:
     def task(self) -> Task:
         return read_task(self.domain, self.problem, self.owners)
 
-    def as_problem(self, wall_clock: bool = False) -> Problem:
+    def as_problem(self, wall_clock: bool = False, conduct: int = CONDUCT) -> Problem:
         """The part of the mission that every agent is told in its briefing."""
         scenario = self.scenario
         return Problem(
@@ -112,4 +112,5 @@ class Mission:
             open_ended=scenario.time_limit is None and not wall_clock,
             rules=scenario.rules(),
             owners=self.owners,
+            conduct=conduct,
         )

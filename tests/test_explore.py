@@ -72,7 +72,7 @@ def test_merging_equal_states_saves_missions_and_loses_no_finding(shop):
 
 
 def test_every_kind_of_fault_is_derived():
-    missions = map(planmend.load, ["camera-fails", "satellite-late-turn"])
+    missions = map(planmend.load, ["camera-fails", "satellite-late-turn", "low-battery"])
     assert {c.kind for mission in missions for c in first_faults(mission)} == set(KINDS)
 
 

@@ -57,9 +57,9 @@ def test_precomputation_keeps_to_its_allowance(shop):
         plan = model.transitions(map(model.action, run.did("r")), model.initial)
         steps = [Step.of(transition, n, "r", str(n)) for n, transition in enumerate(plan)]
         steps.append(Step.finish("r", model.goal(model.task.goals).literals))
-        work = precomputation.Precomputation(Grounder(model, ["r"]), allowance)
+        work = precomputation.Precomputation(Grounder(model, ["r"]))
         while not work.covers(steps):
-            work.advance(RemainingPlan.of("r", [], steps), model.initial, (), math.inf)
+            work.advance(RemainingPlan.of("r", [], steps), model.initial, (), math.inf, allowance)
         return model.meter.total
 
     assert spent(SECOND / 100) < SECOND / 4 < spent(math.inf)

@@ -2,6 +2,6 @@
 
 Start with `base`, which says what an agent is.
 
-May import: errors, pddl, model, formats, protocol, mission, planning, recovery, capabilities,
-programs.
+May import: errors, pddl, model, fleet, formats, protocol, mission, planning, recovery,
+capabilities, programs.
 """

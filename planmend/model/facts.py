@@ -5,9 +5,11 @@ Every agent numbers facts for itself, so bits never leave an agent: messages car
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from planmend.errors import InputError
+from planmend.model.bits import bits
 from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial
 from planmend.pddl.expressions import RELATIONS
@@ -69,8 +71,10 @@ class FactTable:
         return self._atoms[bit.bit_length() - 1]
 
     def atoms(self, mask: int) -> list[Atom]:
+        if mask.bit_count() < 32:
+            return [self._atoms[bit.bit_length() - 1] for bit in bits(mask)]
         digits = bin(mask)[:1:-1]  # lowest bit first, without the "0b"
-        return [self._atoms[i] for i, digit in enumerate(digits) if digit == "1"]
+        return [self._atoms[one.start()] for one in re.finditer("1", digits)]
 
     def text(self, bit: int) -> str:
         return to_text(self.atom(bit))

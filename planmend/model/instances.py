@@ -33,6 +33,26 @@ LEAST_COST = 0.001
 _ONE = Polynomial(1.0)
 
 
+def constant_amounts(
+    task: Task, schema: Schema, binding: Binding, durations: Mapping[str, float]
+) -> tuple[float, float] | None:
+    """The cost and the duration, where every number is a constant. None if either is undefined."""
+
+    def value_of(function: Atom) -> float:
+        atom = bind(function, binding)
+        return task.numbers.get(atom, math.nan if atom[0] in task.tables else 0.0)
+
+    written = schema.durative.duration if schema.durative else None
+    amounts = [1.0 if written is None else written, *(schema.costs if task.minimises_cost else ())]
+    own, *paid = (round(evaluate(amount, value_of), 9) for amount in amounts)
+    if not all(0 <= amount <= LONGEST for amount in (own, *paid)):
+        return None
+    duration = durations.get(schema.name, own)
+    if task.minimises_cost:
+        return sum(paid), duration
+    return duration if task.temporal else 1.0, duration
+
+
 class Instances:
     """Makes one model's ground actions."""
 
@@ -54,7 +74,6 @@ class Instances:
         self._logic = logic
         self._meter = meter
         self._templates: dict[str, Template | None] = {}
-        self._valued = {atom[0] for atom in task.numbers} - task.updated
 
     def action(self, call: Atom, duration: float | None = None) -> Action:
         """`duration` is the one chosen, where the domain leaves that open."""
@@ -81,7 +100,9 @@ class Instances:
 
     def _fill(self, template: Template, schema: Schema, call: Atom) -> Action | None:
         """What `_instantiate` gives, in a fifth of the time. None if the action can never run."""
-        amounts = self._amounts(schema, schema.binding(call)) if template.timed else None
+        amounts = None
+        if template.timed:
+            amounts = constant_amounts(self._task, schema, schema.binding(call), self._durations)
         pos, neg, adds, deletes, early_adds, early_deletes = template.masks(call, self._facts)
         if pos & neg or (template.timed and not amounts):
             return None
@@ -102,32 +123,10 @@ class Instances:
             True,
         )
 
-    def _amounts(self, schema: Schema, binding: Binding) -> tuple[float, float] | None:
-        """The cost and the duration, where every number is a constant."""
-        task = self._task
-        written = schema.durative.duration if schema.durative else None
-        costs = schema.costs if task.minimises_cost else ()
-        own, *paid = (
-            self._constant(e, binding) for e in (1.0 if written is None else written, *costs)
-        )
-        if not all(0 <= amount <= LONGEST for amount in (own, *paid)):
-            return None
-        duration = self._durations.get(schema.name, own)
-        if task.minimises_cost:
-            return sum(paid), duration
-        return duration if task.temporal else 1.0, duration
-
-    def _constant(self, expression: Expression, binding: Binding) -> float:
-        def value_of(function: Atom) -> float:
-            atom = bind(function, binding)
-            return self._task.numbers.get(atom, math.nan if atom[0] in self._valued else 0.0)
-
-        return round(evaluate(expression, value_of), 9)
-
     def _amount(self, expression: Expression, binding: Binding) -> Polynomial:
         """A duration or a cost. It is undefined if it reads a gap in a table of constants."""
         for atom in (bind(function, binding) for function in applications(expression)):
-            gap = atom[0] in self._valued and atom not in self._task.numbers
+            gap = atom[0] in self._task.tables and atom not in self._task.numbers
             if gap and not self._numbers.varies(to_text(atom)):
                 return Polynomial(math.nan)
         return self._logic.polynomial(expression, binding)

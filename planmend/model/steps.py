@@ -57,8 +57,9 @@ class Step(NamedTuple):
     def conflicts_on_facts(self, other: Step) -> bool:
         if self.joint and self.joint == other.joint:
             return False
-        mine = self.effects.union(self.passing)
-        theirs = other.effects.union(other.passing)
+        mine, theirs = self.effects, other.effects
+        if self.passing is not NOTHING or other.passing is not NOTHING:
+            mine, theirs = mine.union(self.passing), theirs.union(other.passing)
         return mine.clashes(other.needs) or mine.clashes(theirs) or theirs.clashes(self.needs)
 
     def threatens(self, other: Step) -> bool:

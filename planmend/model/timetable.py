@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import operator
 from collections import deque
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from planmend.model.bits import bits
 from planmend.model.ground import Model
 from planmend.model.state import NOTHING
 from planmend.model.steps import Step
+
+LONG_PLAN = 500
 
 _Literal = tuple[int, bool]
 
@@ -99,10 +103,20 @@ def interleaved(model: Model, running: Sequence[Step], steps: Sequence[Step]) ->
     Two steps that only take the same lock can go in either order. The lock goes to whichever is
     ready first, and among equals to the agent with the most left to do.
     """
-    if any(not step.passing.empty for step in steps):
+    if _contended(steps):
         steps = _first_come_first_served(model, running, steps)
     timings = schedule(model, [*running, *steps], 0)
     return sorted([*running, *steps], key=lambda step: timings[step.id].start)
+
+
+def _contended(steps: Sequence[Step]) -> bool:
+    """Whether any step takes a lock. In a long plan only one that two agents take is worth it."""
+    taken: dict[str, int] = {}
+    for step in steps:
+        taken[step.agent] = taken.get(step.agent, 0) | step.passing.mask
+    every = reduce(operator.or_, taken.values(), 0)
+    shared = sum(mask.bit_count() for mask in taken.values()) > every.bit_count()
+    return shared or (bool(every) and len(steps) <= LONG_PLAN)
 
 
 def _first_come_first_served(

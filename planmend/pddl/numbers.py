@@ -125,8 +125,7 @@ def _used_by(task: Task, schema: Schema) -> list[Atom]:
     prices = [*(schema.costs if task.minimises_cost else ()), duration or 0.0]
     amounts = [*_compared(schema.formulas()), *prices]
     amounts += [side for update in schema.updates for side in (update.function, update.amount)]
-    tables = {atom[0] for atom in task.numbers} - task.updated
-    sparse = {f for price in prices for f in applications(price) if f[0] in tables}
+    sparse = {f for price in prices for f in applications(price) if f[0] in task.tables}
     return list(dict.fromkeys(f for a in amounts for f in applications(a) if f not in sparse))
 
 

@@ -322,6 +322,11 @@ class Task:
         return frozenset(u.function[0] for s in self.schemas.values() for u in s.updates)
 
     @cached_property
+    def tables(self) -> frozenset[str]:
+        """The functions that the problem gives values, and that no action changes."""
+        return frozenset(atom[0] for atom in self.numbers) - self.updated
+
+    @cached_property
     def fixed_metric(self) -> bool:
         """Whether an action's cost is just its duration, or the sum of its `costs`."""
         return self.metric in (None, Metric(True, TOTAL_TIME)) or self.minimises_cost

@@ -1,4 +1,4 @@
 """Deliberate planning: the planners, the goal auction, and merging plans into one.
 
-May import: errors, pddl, model, formats.
+May import: errors, pddl, model, fleet, formats, protocol.
 """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from planmend.model.dijkstra import Budget
 from planmend.model.ground import Model
@@ -13,6 +14,7 @@ from planmend.model.state import Partial, State, true_facts
 from planmend.pddl.expressions import TOTAL_TIME, applications, functions_in
 from planmend.pddl.task import Task, comparisons, to_atom
 from planmend.planning.cheapest import cheapest_plan
+from planmend.protocol.messages import Problem
 
 BID_NODES = 1000
 
@@ -25,6 +27,11 @@ def in_a_hurry(task: Task) -> bool:
     return task.fixed_metric or TOTAL_TIME in applications(
         task.metric.expression if task.metric else 0
     )
+
+
+def counts_time(problem: Problem) -> bool:
+    """Whether bids and loads are times. Otherwise they are costs, which the metric defines."""
+    return problem.conduct >= 2 and problem.task.fixed_metric and not problem.task.minimises_cost
 
 
 def shares(model: Model, state: State, goal: str, parts: int) -> list[str]:
@@ -66,8 +73,17 @@ def panels(
     }
 
 
-def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> float | None:
-    """The cost of a plan for the goal that ignores deletes, or None if there is no such plan.
+class Bid(NamedTuple):
+    """What one goal would cost a bidder."""
+
+    cost: float
+    lasting: Mapping[str, float] = {}  # the costs of the actions whose results its plan leaves
+
+
+def bid(
+    grounder: Grounder, state: State, goal: str, avoid: Collection[str], in_time: bool = False
+) -> Bid | None:
+    """The cost or the time of a plan for the goal that ignores deletes. None if there is none.
 
     A goal that holds already is free to an agent that has a way to restore it. If the agent's
     numbers would not suffice for that plan, it searches briefly for a real one.
@@ -77,7 +93,8 @@ def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> 
     condition = model.goal([goal])
     wanted = model.logic.reads(condition)
     if model.met(goal, state):
-        return 0.0 if any(grounder.achievers(*literal) for literal in wanted.literals()) else None
+        restorable = any(grounder.achievers(*literal) for literal in wanted.literals())
+        return Bid(0.0) if restorable else None
     narrowed = focus(grounder, state, wanted, avoid)
     if not narrowed.layers or not narrowed.allows(condition):
         return None
@@ -92,20 +109,25 @@ def bid(grounder: Grounder, state: State, goal: str, avoid: Collection[str]) -> 
                 never_true ^= added
                 never_false ^= deleted
     # Backwards, collect the relaxed plan.
-    cost, needed = 0.0, condition.literals
+    plan, needed, used_up = {}, condition.literals, 0
     numbers = model.numbers
     for action, first_to_give in reversed(firsts):
         if wanted.overlaps(first_to_give):
             wanted = wanted.union(action.reads.within(~numbers.directions))
-            cost += action.cost
+            plan[action] = action.duration if in_time else action.cost
+            used_up |= action.writes.neg
             if numbers.mask:
                 needed = needed.regress(action.precondition.literals, action.effects)
+    cost = sum(plan.values(), 0.0)
     if needed.within(numbers.mask).holds(state):
-        return cost
+        lasting = {a.text: share for a, share in plan.items() if not a.writes.pos & used_up}
+        return Bid(cost, {} if numbers.directions else lasting)
     budget = Budget(BID_NODES)
-    if plan := cheapest_plan(model, narrowed.actions, state, condition, budget):
-        return sum(transition.cost for transition in model.transitions(plan, state))
-    return None if budget.nodes > 0 else 2 * cost
+    if real := cheapest_plan(model, narrowed.actions, state, condition, budget):
+        if in_time and not model.task.temporal:
+            return Bid(sum(action.duration for action in real))
+        return Bid(sum(transition.cost for transition in model.transitions(real, state)))
+    return None if budget.nodes > 0 else Bid(2 * cost)
 
 
 def allocate(

@@ -47,15 +47,23 @@ def plan_for_owner(
 
 
 def plan_jointly(
-    draft: Draft, solver: Solver, avoid: Collection[str], absent: Mapping[str, str]
+    draft: Draft,
+    solver: Solver,
+    avoid: Collection[str],
+    absent: Mapping[str, str],
+    known: Mapping[str, str],
 ) -> dict[str, str]:
-    """Add every goal that can be added to the draft. Return the others, each with the reason."""
+    """Add every goal that can be added to the draft. Return the others, each with the reason.
+
+    The `known` reasons are used for goals that prove to be out of reach.
+    """
     lost = {}
     team, clock = solver.grounder.actors, draft.clock(at_start=True)
     for goal in draft.open():
         if not solver.may_have_plan(draft.start, goal, avoid):
             lost[goal] = (
-                why_short(solver, draft.start, [goal], avoid, clock)
+                known.get(goal)
+                or why_short(solver, draft.start, [goal], avoid, clock)
                 or why_overlap(solver, draft.start, [goal], avoid)
                 or why_unreachable(solver.grounder, draft.start, goal, avoid, absent)
             )

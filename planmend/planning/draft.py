@@ -16,6 +16,7 @@ from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Member, Step, in_order, justified, progress, surviving
 from planmend.model.timetable import Timing, interleaved, schedule
 from planmend.pddl.task import ANYONE
+from planmend.planning.routing import Router
 
 
 def agents_for(
@@ -54,10 +55,13 @@ class Draft:
         self.goals = list(goals)
         self.new: list[str] = []  # the ids of the steps that this draft has added
         self._label = label
+        self._count = 0
         self._state = state
         self._clock = clock
         self._running = list(running)
         self._steps: list[Step] = []
+        self._end: State | None = None  # a cache
+        self._unrouted: list[Step] = []  # the last of the steps, which take no account of traffic
         self._unmended: dict[str, Partial] = {}
 
     @property
@@ -72,7 +76,16 @@ class Draft:
     @property
     def end(self) -> State:
         """The state after all of the draft's steps."""
-        return progress(self._state, self._running + self._steps)
+        if self._end is None:
+            self._end = progress(self._state, self._running + self._steps)
+        return self._end
+
+    def _replace(self, steps: list[Step]) -> None:
+        self._steps, self._end = steps, None
+
+    def _append(self, step: Step) -> None:
+        self._end = step.effects.apply(self.end)
+        self._steps.append(step)
 
     def secured(self) -> list[str]:
         """The goals that hold at the end of the draft."""
@@ -84,33 +97,41 @@ class Draft:
         end = self.end
         return [goal for goal in self.goals if not self.model.met(goal, end)]
 
-    def loads(self) -> dict[str, float]:
-        """The cost of each agent's steps."""
-        loads: dict[str, float] = {}
+    def loads(self, busy: Mapping[str, float] | None = None) -> dict[str, float]:
+        """The cost of each agent's steps. Given how long each is `busy` first, their time."""
+        loads = dict(busy or {})
         for step in self._steps:
-            loads[step.agent] = loads.get(step.agent, 0) + step.cost
+            amount = step.cost if busy is None else step.length(self.model)
+            loads[step.agent] = loads.get(step.agent, 0) + amount
         return loads
 
     def carry_over(
-        self, pending: Sequence[Step], stuck: Collection[str], mending: Mapping[str, Sequence[str]]
+        self,
+        pending: Sequence[Step],
+        stuck: Collection[str],
+        mending: Mapping[str, Sequence[str]],
+        in_the_way: Collection[str] = (),
     ) -> None:
         """Keep the old plan, less the stuck agents' steps and whatever relied on those.
 
         Other broken steps stay: their agents have cheaper ways to mend them than a planner.
         `mending` has the goals of the agents that are doing so. Those goals stay with them, and the
-        draft makes no plan for them.
+        draft makes no plan for them. Nothing is kept that waits for the running step of an agent
+        that is `in_the_way`.
         """
         planned = in_order(step for step in pending if step.rank < LAST)
         present = {step.id for step in (*self._running, *planned)}
+        stalled = [step.effects for step in self._running if step.agent in in_the_way]
 
         def dropped(step: Step) -> bool:
             """Steps that must overlap go together. Only an earlier one may have ended already."""
             ids = [member.id for member in step.joint]
             later = ids[ids.index(step.id) :] if ids else ()
             agents = {step.agent, *(member.agent for member in step.joint)}
-            return not agents.isdisjoint(stuck) or not present.issuperset(later)
+            waits = any(effects.supplies(step.needs) for effects in stalled)
+            return waits or not agents.isdisjoint(stuck) or not present.issuperset(later)
 
-        self._steps += surviving(self.end, planned, dropped)
+        self._replace(self._steps + surviving(self.end, planned, dropped))
         theirs = {goal for goals in mending.values() for goal in goals} & set(self.open())
         self.goals = [goal for goal in self.goals if goal not in theirs]
         self._unmended = {
@@ -118,29 +139,46 @@ class Draft:
         }
         wanted = reduce(Partial.union, self._unmended.values(), self._witness(self.secured()))
         finish = Step.finish("", wanted)
-        self._steps = justified([*self._steps, finish], lambda step: not step.action)[:-1]
+        self._replace(justified([*self._steps, finish], lambda step: not step.action)[:-1])
 
     def extend(self, actions: Sequence[Action], team: Collection[str], anew: bool = False) -> None:
         """Append a plan that was made for this team. One made `anew` replaces all the others."""
         if anew:
             self.clear()
         transitions = self.model.transitions(actions, self.end)
-        agents = agents_for(actions, team, self.loads())
+        agents = agents_for(actions, team, self.loads() if len(team) > 1 else {})
         for agent, transition in zip(agents, transitions, strict=True):
-            self._steps.append(Step.of(transition, 0, agent, self._new_id()))
+            self._append(Step.of(transition, 0, agent, self._new_id()))
+
+    def extend_unrouted(self, actions: Sequence[Action], agent: str) -> None:
+        """Append a plan that takes its robot to be alone on the floor, until `route` is called."""
+        before = len(self._steps)
+        self.extend(actions, [agent])
+        self._unrouted += self._steps[before:]
+
+    def route(self, router: Router) -> None:
+        """Plan the unrouted steps' moves again, so that the draft is one valid sequence."""
+        if fresh := self._unrouted:
+            goals = self.model.goal(self.secured()).literals
+            kept, self._unrouted = self._steps[: -len(fresh)], []
+            steps = router.routed(self._running, kept, fresh, goals, self._unmended)
+            self._replace([s if s.id else s._replace(id=self._new_id()) for s in steps])
+            present = {step.id for step in self._steps}
+            self.new = [id for id in self.new if id in present]
 
     def extend_jointly(self, group: Sequence[tuple[Transition, str, float]]) -> None:
         """Append a step, or several that must overlap, each with its agent and its offset."""
         joint = tuple(Member(self._new_id(), agent, offset) for _, agent, offset in group)
         for (transition, *_), member in zip(group, joint, strict=True):
-            self._steps.append(
+            self._append(
                 Step.of(transition, 0, member.agent, member.id)._replace(
                     joint=joint if joint[1:] else ()
                 )
             )
 
     def _new_id(self) -> str:
-        self.new.append(f"{self._label}.{len(self.new) + 1}")
+        self._count += 1
+        self.new.append(f"{self._label}.{self._count}")
         return self.new[-1]
 
     def clear(self) -> None:
@@ -153,23 +191,25 @@ class Draft:
             )
             for step in self._running
         ]
-        self._steps = []
+        self._replace([])
 
     def on_time(self, change: Callable[[], object]) -> bool:
         """Make a change, and take it back if it has a step miss its last window."""
-        before, late = (self._running, list(self._steps), list(self.new)), self._late()
+        if not self.model.timeline.changes:
+            change()
+            return True
+        running, steps, new, late = self._running, list(self._steps), list(self.new), self._late()
         change()
         if self._late() <= late:
             return True
-        self._running, self._steps, self.new = before
+        self._running, self.new = running, new
+        self._replace(steps)
         return False
 
     def _forecast(self, steps: Sequence[Step]) -> Forecast:
         return Forecast(self.model, self._state, self._clock, self._running, steps)
 
     def _late(self) -> set[str]:
-        if not self.model.timeline.changes:
-            return set()
         return {late.step.id for late in self._forecast(self._ordered()[len(self._running) :]).late}
 
     def clock(self, at_start: bool = False) -> Clock:
@@ -205,10 +245,12 @@ class Draft:
 
         Goals move only among the `eligible`.
         """
-        owners = {}
-        for goal in self.secured():
+        owners, secured = {}, self.secured()
+        wanted = self._witness(secured)
+        useful = [step for step in self._steps if step.effects.supplies(wanted)]
+        for goal in secured:
             needs = self._witness([goal])
-            suppliers = [s.agent for s in self._steps if s.effects.supplies(needs)]
+            suppliers = [s.agent for s in useful if s.effects.supplies(needs)]
             suppliers = [agent for agent in suppliers if agent in eligible]
             owner = preferred.get(goal) or eligible[0]
             keeps = owner in suppliers or not suppliers or owner not in eligible

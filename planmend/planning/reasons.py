@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from planmend.model.bits import bits
 from planmend.model.grounding.agent_schemas import AgentSchema
@@ -46,9 +46,8 @@ def why_unreachable(
     changed = difference(model.initial, state).mask & ~model.timeline.all_due
     if changed and in_reach(changed):
         # The fewest changes that would have to be undone, blaming a fault before our own doing.
-        for bit in sorted(bits(changed), key=lambda bit: bool(bit & model.facts.rigid)):
-            if changed != bit and in_reach(changed ^ bit):
-                changed ^= bit
+        suspects = sorted(bits(changed), key=lambda bit: bool(bit & model.facts.rigid))
+        changed = _fewest(changed, suspects, in_reach)
         gone = model.facts.texts(literals_in(state, changed).negated())
         verb = "holds" if len(gone) == 1 else "hold"
         return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
@@ -57,6 +56,16 @@ def why_unreachable(
     if root is None or root == goal:
         return f"no action that the team can take makes {goal} true"
     return f"it needs {root}, which is false and which no agent can bring about"
+
+
+def _fewest(facts: int, suspects: list[int], suffices: Callable[[int], bool]) -> int:
+    """The facts less each suspect, in turn, that they suffice without. Halving saves tries."""
+    without = facts & ~sum(suspects)
+    if without and suffices(without):
+        return without
+    if half := len(suspects) // 2:
+        return _fewest(_fewest(facts, suspects[:half], suffices), suspects[half:], suffices)
+    return facts
 
 
 def left_out(

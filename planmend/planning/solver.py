@@ -24,6 +24,7 @@ from planmend.planning.flatten import flatten
 from planmend.planning.mutexes import never_together
 from planmend.planning.numeric import NumericProblem
 from planmend.planning.planners import Planner
+from planmend.planning.shortcuts import with_shortcuts
 from planmend.planning.too_late import too_late
 
 AT_FIRST = Clock()
@@ -39,7 +40,14 @@ POLISH_LENGTH, POLISH_ACTIONS = 8, 100
 class Solver:
     """Finds plans for goals with the actions of one grounder, by calling a planner."""
 
-    def __init__(self, grounder: Grounder, planner: Planner, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        grounder: Grounder,
+        planner: Planner,
+        notify: Callable[[str], None],
+        shortcuts: bool = True,
+    ) -> None:
+        self._shortcuts = shortcuts
         self.grounder = grounder
         self.planner = planner
         self._model = grounder.model
@@ -93,6 +101,8 @@ class Solver:
         if isinstance(plan, NoPlan):
             return plan
         plan = self._trimmed(plan, state, goal)
+        if self._shortcuts and not numeric:
+            plan = with_shortcuts(model, actions, plan, state, goal)
         if optimal or (len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS):
             return plan
         best = cheapest_plan(model, actions, state, goal, Budget(POLISH_NODES / model.logic.effort))

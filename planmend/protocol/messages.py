@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import PlainSerializer
 
+from planmend.fleet.fleet import Fleet, fleet_of
 from planmend.formats.base import MonitorParameter, Record, omitted
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
@@ -16,6 +17,10 @@ from planmend.model.steps import Member
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Task
+
+CONDUCT = 2
+"""How the agents behave. A mission that resumes from its journals keeps the conduct that it began
+with. In conduct 1 there are no fleets, and bids take no account of time."""
 
 
 class Observation(Record):
@@ -81,6 +86,14 @@ class Problem(Record):
     open_ended: bool  # nothing but its agents will stop the mission
     # As `Task.owners`.
     owners: dict[str, int | str] = omitted({})
+    conduct: int = omitted(1)  # see `CONDUCT`
+
+    @property
+    def fleet(self) -> Fleet | None:
+        """None unless its robots travel a large map, and take their goals from the planners."""
+        if self.conduct < 2 or self.systems or self.reserved:
+            return None
+        return fleet_of(self.task, self.agents, self.rules.durations)
 
     @property
     def task(self) -> Task:
@@ -299,6 +312,9 @@ class Status(FipaMessage):
     goals: list[str]
     running: str | None
     end: float | None = omitted(None)  # of the running step, in a mission with timed changes
+    busy: float = omitted(0)  # how much longer the running step is expected to take
+    late: bool = omitted(False)  # the running step is, so nobody can say when it will end
+    releases: bool = omitted(False)  # its other steps may be replaced, and its goals moved
     avoid: list[str]  # actions that keep failing
     barred: list[str]  # those among them that are not worth even a last try
     wishes: list[str] | None = None  # a strategy's goals, best first, if it wants a plan for one
@@ -310,6 +326,7 @@ class Situation(Record):
     changes: list[str]
     avoid: list[str]
     free: dict[str, float] = omitted({})  # when each agent is, in a mission with timed changes
+    wrecks: list[str] = omitted([])  # a fleet's places that are taken, and by no living robot
 
 
 class Auction(FipaMessage):
@@ -321,12 +338,20 @@ class Auction(FipaMessage):
     goals: list[str]
 
 
+class Setup(Record):
+    """What some of a bidder's goals would share, and so what each after the first would save."""
+
+    cost: float
+    goals: list[str]
+
+
 class Bids(FipaMessage):
     """From a planning agent to the coordinator: what each goal of an auction would cost it."""
 
     performative = "propose"
     kind: Literal["bids"] = "bids"
     costs: dict[str, float]  # only the goals that the bidder could reach alone
+    setups: list[Setup] = omitted([])
 
 
 class Award(FipaMessage):

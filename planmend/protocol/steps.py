@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
+from planmend.fleet.fleet import Fleet
 from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
-from planmend.protocol.messages import PlannedStep
+from planmend.protocol.messages import Observation, PlannedStep, TeamPlan
 
 
 def encode_steps(
@@ -58,3 +60,35 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
         )
         for step in steps
     ]
+
+
+def public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:
+    """The steps as a fleet's other robots get them: only the parts that could touch their own."""
+    public = []
+    for step in steps:
+        needs = [need for need in step.needs if fleet.shared(need[0])]
+        effects, passing = ([*filter(fleet.shared, x)] for x in (step.effects, step.passing))
+        if needs or effects or passing or not step.action:
+            public.append(step._replace(needs=needs, effects=effects, passing=passing))
+    return public
+
+
+def own_parts(fleet: Fleet, plan: TeamPlan, agents: Sequence[str]) -> dict[str, TeamPlan]:
+    """The team plan for each of a fleet's robots: its own steps whole, and the others' in part."""
+    whole: dict[str, list[PlannedStep]] = defaultdict(list)
+    for step in plan.steps:
+        whole[step.agent].append(step)
+    seen: dict[str, list[Observation]] = defaultdict(list)
+    for observation in plan.observations:
+        seen[fleet.owner(observation.fact)].append(observation)
+    public, new, parts = public_steps(fleet, plan.steps), set(plan.new), {}
+    for agent in agents:
+        steps = [*whole[agent], *(step for step in public if step.agent != agent)]
+        parts[agent] = plan.model_copy(
+            update={
+                "steps": steps,
+                "new": [step.id for step in steps if step.id in new],
+                "observations": seen[""] + seen[agent],
+            }
+        )
+    return parts

@@ -29,10 +29,12 @@ from planmend.model.steps import Step
 from planmend.model.variables import Variables
 from planmend.pddl.task import Atom
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
-from planmend.recovery.search import Search, targets
+from planmend.recovery.search import WORK_PER_NODE, Search, targets
 from planmend.recovery.transition_system import TransitionSystem
+from planmend.recovery.ways_back import WaysBack
 
 CONTINGENCY_NODES = 400  # for one search
+THRIFTY_WORK_PER_NODE = 12  # a search among hundreds of actions soon turns to the likeliest few
 SHORTAGES = 8  # the most paths for one resource at one step
 FEW_VALUES = 4  # a variable with more values than this has them all covered by one search
 
@@ -42,13 +44,18 @@ SITTING = work.SECOND
 SLICE = 1
 """The work in one turn on the wall clock, so that a turn makes a single search."""
 
-STEP_ALLOWANCE = work.SECOND / 100
-"""What each step adds to the allowance."""
+
+NUMERIC = 4
+"""Where there are numbers the allowance is this many times as large, for their many shortages."""
 
 
-def allowance(agents: int) -> float:
-    """One agent's allowance in simulation, where somebody is waiting for the whole team."""
-    return work.SECOND * max(0.25, min(1, 3 / agents))
+def step_allowance(steps: int, numeric: bool) -> float:
+    """The allowance for each of the team's steps, in simulation.
+
+    Somebody is waiting for the whole team, so it gets about as much as the rest of a mission takes.
+    """
+    team = work.SECOND * min(0.4 + 0.01 * steps, 2)
+    return team * (NUMERIC if numeric else 1) / max(steps, 1)
 
 
 class _Contingency(NamedTuple):
@@ -62,8 +69,9 @@ class _Contingency(NamedTuple):
 class Precomputation:
     """One agent's transition systems, and the work that is left to build them."""
 
-    def __init__(self, grounder: Grounder, allowance: float = math.inf) -> None:
-        """The `allowance` is renewed whenever the world surprises the agent."""
+    def __init__(self, grounder: Grounder, ways: WaysBack | None = None) -> None:
+        """A fleet's robot has `ways` back, which take the place of its steps' contingencies."""
+        self._ways = ways
         self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
         self._grounder = grounder
         self._model = grounder.model
@@ -72,18 +80,32 @@ class Precomputation:
         self._begun: set[str] = set()  # the ids of the steps whose contingencies have been queued
         self._left: deque[_Contingency] = deque()  # what is left to do for the latest of them
         self._cut_short: deque[_Contingency] = deque()
-        self._allowance = allowance
-        self._unspent = allowance
+        self._allowed: set[str] = set()  # the ids of the steps whose allowance has been given
+        self._unspent = 0.0
         self._share = 0.0  # what the contingencies in `_left` may still spend
         # Asked before any work. The explorer replaces it, to skip work that it expects not to use.
         self.should_skip: Callable[[], bool] = lambda: False
+
+    def recover(self, broken_step: BrokenStep, avoid: Collection[str]) -> Patch | None:
+        """The stored path that mends the step, if there is one."""
+        system = self.systems.get(broken_step.remaining.steps[broken_step.index].action)
+        patch = system.recover(broken_step, broken_step.state, avoid) if system else None
+        if (
+            system
+            and self._ways
+            and not patch
+            and (patch := self._ways.recover(broken_step, avoid))
+        ):
+            system.add(broken_step.remaining, patch)
+        return patch
 
     def reconsider(self) -> None:
         """Check every step again, since a change in the world may have closed stored paths."""
         self._begun.clear()
         self._left.clear()
         self._cut_short.clear()
-        self._unspent = self._allowance
+        self._allowed.clear()
+        self._unspent = 0.0
 
     def retain(self, actions: Collection[str]) -> None:
         """Drop the transition systems of all other actions."""
@@ -97,12 +119,23 @@ class Precomputation:
         return all(step.id in self._begun for step in steps)
 
     def advance(
-        self, remaining: RemainingPlan, state: State, avoid: Collection[str], most: float
+        self,
+        remaining: RemainingPlan,
+        state: State,
+        avoid: Collection[str],
+        most: float,
+        allowance: float = math.inf,
     ) -> None:
-        """Go on until this much work is done, or every step is covered."""
+        """Go on until this much work is done, or every step is covered.
+
+        Each step brings the `allowance` with it, and again whenever the world surprises the agent.
+        """
         if self.should_skip():
             return
         pause = self._meter.total + most
+        for step in (step for step in remaining.steps if step.id not in self._allowed):
+            self._allowed.add(step.id)
+            self._unspent += allowance
         waiting = sum(step.id not in self._begun for step in remaining.steps)
         for index, here in enumerate(remaining.states(state)):
             if not self._work(pause):
@@ -110,14 +143,31 @@ class Precomputation:
             if remaining.steps[index].id not in self._begun:
                 self._begun.add(remaining.steps[index].id)
                 # `_unspent` falls below 0 if a single search overdraws it.
-                self._share = STEP_ALLOWANCE + self._unspent / waiting
-                self._unspent += STEP_ALLOWANCE
+                self._share = self._unspent / waiting
                 waiting -= 1
-                self._grounder.learn(here)
-                self._left += self._contingencies(remaining, index, here, set(avoid))
+                self._begin(remaining, index, here, avoid)
         while self._work(pause) and self._cut_short and self._unspent > 0:
             self._left, self._cut_short = self._cut_short, deque()
             self._share = self._unspent
+
+    def _begin(
+        self, remaining: RemainingPlan, index: int, state: State, avoid: Collection[str]
+    ) -> None:
+        step = remaining.steps[index]
+        if not self._ways:
+            self._grounder.learn(state)
+        if step.joint:
+            return
+        system = self.systems.setdefault(step.action, TransitionSystem())
+        if step.action:  # if it changes nothing, it can be tried again
+            again = Transition(
+                step.action, step.needs, step.effects, step.cost, step.passing, step.duration
+            )
+            system.add(remaining, Patch([again], index + 1))
+        if self._ways:
+            self._ways.prepare(remaining, index, state)
+        else:
+            self._left += self._contingencies(system, remaining, index, state, set(avoid))
 
     def _work(self, pause: float) -> bool:
         """Make the queued searches. False if the meter reaches `pause` first."""
@@ -145,19 +195,17 @@ class Precomputation:
             return all(self._meter.total < until for _ in contingency.searches)
 
     def _contingencies(
-        self, remaining: RemainingPlan, index: int, state: State, avoid: set[str]
+        self,
+        system: TransitionSystem,
+        remaining: RemainingPlan,
+        index: int,
+        state: State,
+        avoid: set[str],
     ) -> Iterator[_Contingency]:
         """The ways in which a step may fail: the paper's two, a shortage, and a lost component."""
         step = remaining.steps[index]
         facts, numbers = self._model.facts, self._model.numbers
-        if step.joint:
-            return
-        system = self.systems.setdefault(step.action, TransitionSystem())
-        if step.action:  # it changed nothing: try it again, or go round it
-            again = Transition(
-                step.action, step.needs, step.effects, step.cost, step.passing, step.duration
-            )
-            system.add(remaining, Patch([again], index + 1))
+        if step.action:  # it keeps changing nothing: go round it
             broken_step = BrokenStep(remaining, index, state, banned=True)
             yield _Contingency(
                 step.action, (), self._cover(system, broken_step, 0, {*avoid, step.action})
@@ -195,6 +243,8 @@ class Precomputation:
         """
         wanted = targets(broken_step)
         self._meter.total += work.EVALUATE * len(wanted)
+        thrifty = self._unspent < math.inf and not self._model.numbers.mask
+        work_per_node = THRIFTY_WORK_PER_NODE if thrifty else WORK_PER_NODE
         nodes = CONTINGENCY_NODES / self._model.logic.effort
         states = [all_true(other).apply(broken_step.state) for other in bits(others)]
         if len(states) > FEW_VALUES:
@@ -208,7 +258,8 @@ class Precomputation:
         for state in (*states, broken_step.state):
             self._meter.total += work.EVALUATE + work.TEST * (len(system.nodes) + len(wanted))
             if not system.recover(broken_step, state, avoid):
-                if patch := Search(self._grounder, state, wanted, avoid).run(Budget(nodes)):
+                search = Search(self._grounder, state, wanted, avoid)
+                if patch := search.run(Budget(nodes), work_per_node):
                     self._store(system, broken_step, patch)
                 yield
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from planmend.fleet.navigator import Navigator
 from planmend.model.dijkstra import Budget
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
@@ -15,6 +15,7 @@ from planmend.pddl.task import ANYONE
 from planmend.recovery.precomputation import Precomputation
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
 from planmend.recovery.search import Search, Target, targets
+from planmend.recovery.ways_back import WaysBack
 
 MISS_NODES = 10_000  # to mend a failure that no precomputed path covers
 DETOUR_NODES = 400  # from each step at which a number could be made up
@@ -76,10 +77,17 @@ class _Attempt(NamedTuple):
 class ReactivePlanner:
     """Mends one agent's plan without a planner, by patching each step that cannot run."""
 
-    def __init__(self, grounder: Grounder, agent: str, allowance: float = math.inf) -> None:
-        """`allowance` bounds the work of precomputation."""
+    def __init__(
+        self,
+        grounder: Grounder,
+        agent: str,
+        navigator: Navigator | None = None,
+    ) -> None:
+        """A fleet's robot has a `navigator`."""
         self.grounder = grounder
-        self.precomputation = Precomputation(grounder, allowance)
+        self.navigator = navigator
+        ways = WaysBack(navigator) if navigator else None
+        self.precomputation = Precomputation(grounder, ways)
         self.ids = map(f"{agent}/{{}}".format, itertools.count(1))  # for new steps: agent/1, ...
         self._model = grounder.model
         self._team: Grounder | None = None
@@ -130,8 +138,7 @@ class ReactivePlanner:
         if short and (found := self._stored_detour(attempt, avoid)):
             return found
         broken_step = BrokenStep(remaining, index, here, banned, whole=bool(short))
-        system = self.precomputation.systems.get(step.action)
-        if patch := system and system.recover(broken_step, here, avoid):
+        if patch := self.precomputation.recover(broken_step, avoid):
             return broken_step, patch
         result.precomputed = False
         if short and (found := self._searched_detour(attempt, avoid)):
@@ -157,9 +164,7 @@ class ReactivePlanner:
     def _stored_detour(self, attempt: _Attempt, avoid: Collection[str]) -> _Found | None:
         found = []
         for broken_step in attempt.departures():
-            action = attempt.remaining.steps[broken_step.index].action
-            system = self.precomputation.systems.get(action)
-            if patch := system and system.recover(broken_step, broken_step.state, avoid):
+            if patch := self.precomputation.recover(broken_step, avoid):
                 found.append((broken_step, patch))
         return min(found, key=_extra_cost, default=None)
 
@@ -189,6 +194,8 @@ class ReactivePlanner:
     def search(
         self, state: State, wanted: list[Target], avoid: Collection[str], nodes: int = MISS_NODES
     ) -> Patch | None:
+        if self.navigator:
+            return _navigate(self.navigator, state, wanted, avoid)
         self.grounder.learn(state)
         return Search(self.grounder, state, wanted, avoid).run(self._budget(nodes))
 
@@ -198,8 +205,10 @@ class ReactivePlanner:
         """The agent's own part of a patch in which teammates act too.
 
         The teammates' actions are left out, so the agent has to ask for what they would bring
-        about.
+        about. A fleet's robot knows too little of its teammates for this.
         """
+        if self.navigator:
+            return None
         grounder = self.team(team)
         grounder.learn(state)
         patch = Search(grounder, state, wanted, avoid).run(self._budget(TEAM_NODES))
@@ -217,3 +226,15 @@ class ReactivePlanner:
 
     def _budget(self, nodes: int) -> Budget:
         return Budget(nodes / self._model.logic.effort)
+
+
+def _navigate(
+    navigator: Navigator, state: State, wanted: list[Target], avoid: Collection[str]
+) -> Patch | None:
+    terrain = navigator.terrain(state, avoid)
+    ways = [target for target in wanted if not target.kernel.clashes(target.kernel)]
+    if not ways or not (sketch := navigator.sketch(terrain, [way[1:] for way in ways])):
+        return None
+    if (actions := navigator.plan(terrain, sketch)) is None:
+        return None
+    return Patch(navigator.model.transitions(actions, state), ways[sketch.exit].rejoin)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from planmend.model.actions import Transition
@@ -28,6 +28,19 @@ class Gap(NamedTuple):
     def then(self, later: Gap | Step) -> Gap:
         needs = later.needs.regress(self.needs, self.effects)
         return Gap(needs, self.effects.then(later.effects), max(self.rank, later.rank))
+
+    def then_all(self, steps: Sequence[Step]) -> Gap:
+        """`then` for each step. A fleet has thousands, so those without numbers are done inline."""
+        if self.effects.updates or any(step.effects.updates for step in steps):
+            return reduce(Gap.then, steps, self)
+        (true, false, _), (added, deleted, _), rank = self
+        for step in steps:
+            (pos, neg, _), (adds, deletes, _) = step.needs, step.effects
+            untouched = ~(added | deleted)
+            true, false = true | pos & untouched, false | neg & untouched
+            added, deleted = added & ~deletes | adds, deleted & ~adds | deletes
+            rank = max(rank, step.rank)
+        return Gap(Partial(true, false), Partial(added, deleted), rank)
 
 
 class Patch(NamedTuple):
@@ -64,13 +77,14 @@ class RemainingPlan:
         team_goals = NOTHING
         for step in running:
             gap = gap.then(step._replace(rank=0.0))
+        between: list[Step] = []
         for step in pending:
             if step.agent == agent:
                 steps.append(step)
-                gaps.append(gap)
-                gap = Gap(rank=step.rank)
+                gaps.append(gap.then_all(between))
+                gap, between = Gap(rank=step.rank), []
             elif step.rank < LAST:
-                gap = gap.then(step)
+                between.append(step)
             else:
                 team_goals = team_goals.union(step.needs)
         return cls(steps, gaps, team_goals)

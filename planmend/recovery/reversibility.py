@@ -8,19 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 
-from planmend.model.dijkstra import Budget
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus, within_reach
 from planmend.model.state import NOTHING, Partial, State, literals_in, true_facts
 from planmend.model.steps import Step
-from planmend.recovery.search import Search, Target
+from planmend.recovery.reactive import ReactivePlanner
+from planmend.recovery.search import Target
 
 UNDO_NODES = 500
 
 
 def lost_for_good(
-    grounder: Grounder, state: State, step: Step, goals: Iterable[str], avoid: Collection[str]
+    planner: ReactivePlanner, state: State, step: Step, goals: Iterable[str], avoid: Collection[str]
 ) -> Partial:
     """The useful literals that the step takes away, or nothing if the step can be undone.
 
@@ -28,18 +28,20 @@ def lost_for_good(
     finds a way back to all of them, so that any plan from the state before it still works. A draw
     on a resource is never taken to be undoable.
     """
-    model = grounder.model
+    grounder, model = planner.grounder, planner.grounder.model
     after = step.effects.apply(state)
     if not (spent := _spent(model, step)).empty:
         return spent
-    grounder.learn(state, after)
+    if not planner.navigator:
+        grounder.learn(state, after)
     useful = _useful(model, state, goals)
     if (lost := useful.broken(after)).empty:
         return NOTHING
-    if not (certain := lost.minus(focus(grounder, after, lost, avoid).possible)).empty:
-        return certain
-    way_back = Search(grounder, after, [Target(0, useful, 0)], avoid)
-    return NOTHING if way_back.run(Budget(UNDO_NODES / model.logic.effort)) else lost
+    if not planner.navigator:
+        certain = lost.minus(focus(grounder, after, lost, avoid).possible)
+        if not certain.empty:
+            return certain
+    return NOTHING if planner.search(after, [Target(0, useful, 0)], avoid, UNDO_NODES) else lost
 
 
 def _spent(model: Model, step: Step) -> Partial:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from planmend.model import work
 from planmend.model.actions import Action
+from planmend.model.bits import bits
 from planmend.model.dijkstra import Budget, Route, a_star, dijkstra, routes_from_all
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import Focus, dead_ends, focus, shortlist
@@ -18,6 +19,8 @@ from planmend.model.state import NOTHING, Partial, State
 from planmend.recovery.remaining import BrokenStep, Patch
 
 _Edge = tuple[Action, int, float]
+_Graph = dict[int, list[_Edge]]
+_Exits = Callable[[int], list[tuple[int, float]]]
 
 SHORTLIST_NODES = 100
 
@@ -75,8 +78,8 @@ class Search:
         """Whether it has done all the work that it may."""
         return self._meter.total >= self._limit
 
-    def _allow(self, nodes: float) -> None:
-        self._limit = self._meter.total + nodes * self._model.logic.effort * WORK_PER_NODE
+    def _allow(self, nodes: float, each: float = WORK_PER_NODE) -> None:
+        self._limit = self._meter.total + nodes * self._model.logic.effort * each
 
     def _successors(self, space: StateSpace, budget: Budget) -> Callable[[int], list[_Edge]]:
         """The space's successors, which also end the budget when the work is done."""
@@ -91,12 +94,12 @@ class Search:
 
         return successors
 
-    def run(self, budget: Budget) -> Patch | None:
+    def run(self, budget: Budget, work_per_node: float = WORK_PER_NODE) -> Patch | None:
         """The best patch found within the budget, if any.
 
         If the budget runs out first, a last small search tries only the likeliest actions.
         """
-        self._allow(budget.nodes)
+        self._allow(budget.nodes, work_per_node)
         for kernel, narrowed in self._foci:
             if patch := self._among(narrowed.actions, budget):
                 return patch
@@ -124,7 +127,7 @@ class Search:
 
         If the states lead to few others, as a rover's positions do, one search backwards serves
         them all. If they differ in what no action changes, as in the lander's position, one search
-        with every value true at once gives a lower bound that leads each of the others straight.
+        with every value true at once finds the ways to and from the action that uses each value.
         If the search is `exhausted` afterwards, some of the states may not have been tried.
         """
         self._allow(TOGETHER * budget.nodes)
@@ -140,15 +143,28 @@ class Search:
             graph = _closure(space, starts, 2 * len(starts))
         if not graph:
             return None
-        known = routes_from_all(graph, exits)
         self._meter.total += work.HANDLE * sum(map(len, graph.values()))
-        routes = [known.get(start) for start in starts]
         if fixed:
-            bound = self._bound(known)
-            for number, start in enumerate(starts):
-                each = Budget(0 if self.exhausted else budget.nodes)
-                routes[number] = a_star(start, self._successors(space, each), exits, each, bound)
+            routes = self._for_each_value(space, graph, exits, starts, budget)
+        else:
+            routes = list(map(routes_from_all(graph, exits).get, starts))
         return [self._patch(r, state) for r, state in zip(routes, states, strict=True) if r]
+
+    def _for_each_value(
+        self, space: StateSpace, graph: _Graph, exits: _Exits, starts: Sequence[int], budget: Budget
+    ) -> list[Route[Action] | None]:
+        """The `graph` has every value true at once, and each start has one of them."""
+        unsure, found = self._unsure, list[Route[Action] | None]()
+        once = _using_once(graph, exits, space.start | unsure, unsure)
+        bound = None
+        for start in starts:
+            if start & unsure in once:
+                found.append(once[start & unsure])
+                continue
+            bound = bound or self._bound(routes_from_all(graph, exits))
+            each = Budget(0 if self.exhausted else budget.nodes)
+            found.append(a_star(start, self._successors(space, each), exits, each, bound))
+        return found
 
     def _bound(self, known: Mapping[int, Route[Action]]) -> Callable[[int], float]:
         """A lower bound on a node's cost: that of the same node with every unsure fact true."""
@@ -159,7 +175,7 @@ class Search:
     def _patch(self, route: Route[Action], state: State) -> Patch:
         return Patch(self._model.transitions(route.edges, state), route.exit)
 
-    def _exits(self, space: StateSpace) -> tuple[Callable[[int], list[tuple[int, float]]], float]:
+    def _exits(self, space: StateSpace) -> tuple[_Exits, float]:
         """The ways from a node back onto the plan, and the least that any of them can cost."""
         changing = space.changing
         feasible = [
@@ -189,6 +205,40 @@ def _closure(space: StateSpace, starts: Sequence[int], most: float) -> dict[int,
         graph[node] = space.successors(node)
         todo.update((after, None) for _, after, _ in graph[node] if after not in graph)
     return {} if todo else graph
+
+
+def _using_once(
+    graph: _Graph, exits: _Exits, start: int, unsure: int
+) -> dict[int, Route[Action] | None]:
+    """For each unsure fact, the best route on which at most one action needs it.
+
+    A fact is left out if it has no such route, but might have one that uses it more often.
+    """
+    free: _Graph = {node: [] for node in graph}
+    reverse: _Graph = {node: [] for node in graph}
+    uses: dict[int, list[tuple[int, _Edge]]] = {bit: [] for bit in bits(unsure)}
+    for node, leaving in graph.items():
+        for edge in leaving:
+            action, after, cost = edge
+            if not action.simple:
+                return {}
+            if needed := action.reads.pos & unsure:
+                uses.get(needed, []).append((node, edge))
+            else:
+                free[node].append(edge)
+                reverse[after].append((action, node, cost))
+    back = routes_from_all(free, lambda node: exits(node ^ unsure))
+    there = routes_from_all(reverse, lambda node: [(0, 0.0)] if node == start else [])
+    found: dict[int, Route[Action] | None] = {}
+    for bit, edges in uses.items():
+        routes = [back[start]] if start in back else []
+        for node, (action, after, cost) in edges:
+            if (first := there.get(node)) and (last := back.get(after)):
+                way = [*reversed(first.edges), action, *last.edges]
+                routes.append(Route(way, last.exit, first.cost + cost + last.cost))
+        if routes or not edges:
+            found[bit] = min(routes, key=lambda r: (r.cost, len(r.edges), r.exit), default=None)
+    return found
 
 
 def _foci(

@@ -13,6 +13,7 @@ from planmend.agents.control.percepts import PerceptRouter
 from planmend.agents.control.recorder import Recorder
 from planmend.agents.control.wall_clock import WallClock
 from planmend.errors import InputError, PlatformError
+from planmend.fleet.fleet import Fleet
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Fault, auctioned
 from planmend.mission import Mission
@@ -30,6 +31,7 @@ from planmend.protocol.frames import (
     Tick,
 )
 from planmend.protocol.messages import (
+    CONDUCT,
     Breakdown,
     Briefing,
     Departure,
@@ -42,6 +44,7 @@ from planmend.protocol.messages import (
     Sensing,
     WorldBriefing,
 )
+from planmend.protocol.steps import public_steps
 
 Pacer = Callable[[float], Proceed | None]
 """Is told the time of the next instant, infinite if there is none. None means: ask again later."""
@@ -76,6 +79,8 @@ class ControlAgent:
         self._reports: dict[str, Report] = {}
         self._briefed = False
         self.faults = list(mission.scenario.faults)
+        self.conduct = CONDUCT
+        self._fleet: Fleet | None = None
         self.rounds = 0
         self.pacer = pacer
         self.held: float | None = None  # the time of the instant that it holds back
@@ -226,7 +231,8 @@ class ControlAgent:
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
-        problem = mission.as_problem(wall_clock=self._wall is not None)
+        problem = mission.as_problem(self._wall is not None, self.conduct)
+        self._fleet = problem.fleet
         self.clock.send(
             WORLD,
             WorldBriefing(
@@ -260,7 +266,9 @@ class ControlAgent:
         for message in report.mail:
             if isinstance(message, Sensing):
                 self.recorder.unmet = message.unmet
-                for name, percept in self._percepts.share(message, self._detector.present):
+                for name, percept in self._percepts.share(
+                    message, self._detector.present, self._fleet
+                ):
                     clock.send(execution(name), percept)
                     self._detector.expect(name, clock.now)
             elif isinstance(message, Fired):
@@ -270,6 +278,9 @@ class ControlAgent:
             elif isinstance(message, GoalChange):
                 self._change_goals(message.add, message.remove)
             elif isinstance(message, Intentions):
+                if self._fleet:
+                    public = public_steps(self._fleet, message.steps)
+                    message = message.model_copy(update={"steps": public})
                 for name in self._detector.present:
                     if name != message.agent:
                         clock.send(execution(name), message)

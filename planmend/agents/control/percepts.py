@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from planmend.fleet.fleet import Fleet
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Message, Turn
-from planmend.protocol.messages import Percept, Sensing
+from planmend.protocol.messages import Observation, Percept, Sensing
 
 
 class PerceptRouter:
@@ -24,10 +25,15 @@ class PerceptRouter:
     def watch(self, address: str, facts: list[str] | None) -> None:
         self._watched[address] = facts
 
-    def share(self, sensing: Sensing, agents: Sequence[str]) -> Iterator[tuple[str, Percept]]:
+    def share(
+        self, sensing: Sensing, agents: Sequence[str], fleet: Fleet | None
+    ) -> Iterator[tuple[str, Percept]]:
         """The agents to be told now, each with its percept."""
+        own = _own_parts(sensing.percept, agents, fleet) if fleet else {}
         for name in agents:
-            percept = sensing.blind.get(name, sensing.percept)
+            percept = sensing.blind.get(name) or own.get(name, sensing.percept)
+            if fleet and name in sensing.blind:
+                percept = _own_parts(percept, [name], fleet)[name]
             watched = self._watched.get(execution(name))
             quiet = sensing.routine and watched is not None
             if quiet and {seen.fact for seen in percept.observations}.isdisjoint(watched or ()):
@@ -38,3 +44,22 @@ class PerceptRouter:
     def caught_up(self, address: str, turn: Turn) -> Turn:
         held = self._held.pop(address, None)
         return turn.model_copy(update={"mail": [*held, *turn.mail]}) if held else turn
+
+
+def _own_parts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[str, Percept]:
+    """For each of a fleet's robots, the percept without the facts that concern only another."""
+    seen: dict[str, list[Observation]] = defaultdict(list)  # by owner
+    for observation in percept.observations:
+        seen[fleet.owner(observation.fact)].append(observation)
+    meanwhile: dict[str, list[str]] = defaultdict(list)
+    for literal in percept.meanwhile:
+        meanwhile[fleet.owner(literal)].append(literal)
+    return {
+        name: percept.model_copy(
+            update={
+                "observations": seen[""] + seen[name],
+                "meanwhile": meanwhile[""] + meanwhile[name],
+            }
+        )
+        for name in agents
+    }

@@ -38,7 +38,7 @@ from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.steps import decode_steps
-from planmend.recovery.precomputation import SITTING, SLICE
+from planmend.recovery.precomputation import SITTING, SLICE, step_allowance
 
 
 class ExecutionAgent(Agent):
@@ -46,6 +46,7 @@ class ExecutionAgent(Agent):
 
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
+        "_thrifty",  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky"),  # dealt with before an instant ends
     )
@@ -64,6 +65,8 @@ class ExecutionAgent(Agent):
         self._goal_manager = parts.goal_manager
         self._rules = briefing.problem.rules
         self._wall_clock = briefing.problem.wall_clock
+        # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
+        self._thrifty = briefing.problem.conduct >= 2 and not self._wall_clock
 
         system = self.mind.systems.by_agent.get(self.name)
         self._supervisor = ComponentSupervisor(context, self.mind, system) if system else None
@@ -119,6 +122,8 @@ class ExecutionAgent(Agent):
         for ending in percept.ended:
             if step and ending.step == step.id:
                 self._executor.ended(step, ending, lost)
+                if self._executor.lateness.end():
+                    self._goal_manager.request_plan()
                 if ending.ok:
                     self._announcer.step_done()
                     self._source.step_done(step)
@@ -152,7 +157,8 @@ class ExecutionAgent(Agent):
         before = self._announcer.own_plan()
         steps = decode_steps(self.mind.model.facts, plan.steps)
         self.mind.board.adopt(steps)
-        new = [step.action for step in steps if step.id in plan.new]
+        fresh = set(plan.new)
+        new = [step.action for step in steps if step.id in fresh]
         self._executor.allow(new)  # the planner found no other way
         replaced = self.name in plan.replanned or before.ids != self._announcer.own_plan().ids
         self._goal_manager.assign(plan, new, involved=replaced)
@@ -164,7 +170,7 @@ class ExecutionAgent(Agent):
         self._precompute_soon()
 
     def _status(self, conversation: str) -> m.Status:
-        current = self.mind.current
+        current, lateness = self.mind.current, self._executor.lateness
         return m.Status(
             conversation=conversation,
             agent=self.name,
@@ -175,6 +181,9 @@ class ExecutionAgent(Agent):
             goals=list(self.mind.goals),
             running=current.id if current else None,
             end=self.mind.ends.get(current.id) if current else None,
+            busy=lateness.busy,
+            late=lateness.late,
+            releases=lateness.release(),
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
             wishes=self._source.wishes(self.ladder.replanning),
@@ -190,6 +199,8 @@ class ExecutionAgent(Agent):
             self._precompute()
         elif phase is Phase.OVERDUE:
             self._unchecked = True
+            if self._executor.lateness.lose_patience():
+                self._goal_manager.request_plan()
         else:
             if phase is Phase.DEADLINE:
                 self.requester.deadline()
@@ -276,9 +287,15 @@ class ExecutionAgent(Agent):
             precomputation.retain({step.action for step in mind.plan})
             pending = [step for step in mind.plan if not mind.board.is_running(step.id)]
             if behind := not precomputation.covers(pending):
-                precomputation.advance(mind.remaining, mind.state, self._executor.avoid, most)
+                avoid, allowance = self._executor.avoid, self._allowance()
+                precomputation.advance(mind.remaining, mind.state, avoid, most, allowance)
         if behind and self._wall_clock:
             self.context.set_alarm(Phase.PREPARE)
+
+    def _allowance(self) -> float:
+        board, numeric = self.mind.board, bool(self.mind.model.task.updated)
+        steps = sum(len(board.plan(agent)) for agent in board.agents)
+        return step_allowance(steps, numeric) if self._thrifty else math.inf
 
     # The end of each turn.
 
@@ -297,7 +314,8 @@ class ExecutionAgent(Agent):
         else:
             self.context.cancel_alarm(Phase.ACT)
         look = None if self.ladder.troubled else self._monitor.next_look(now)
-        self.context.set_earliest_alarm(Phase.OVERDUE, [] if look is None else [look])
+        times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
+        self.context.set_earliest_alarm(Phase.OVERDUE, times)
         self.context.watched = self._watched_while_idle()
 
     def _time_to_tick(self, now: float) -> float:

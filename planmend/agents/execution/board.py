@@ -99,6 +99,8 @@ class Board:
         earlier = []
         for agent, plan in self._plans.items():
             for other in plan if agent != step.agent else ():
+                if other.rank > step.rank and other.id not in self._running:
+                    break  # the rest of that plan is later still
                 if (other.rank, agent) < (step.rank, step.agent) or other.id in self._running:
                     if other.conflicts_on_facts(step):
                         return False
@@ -144,8 +146,10 @@ class Board:
 
     def adopt(self, steps: Sequence[Step]) -> None:
         """Replace every agent's plan with its part of a team plan."""
-        for agent in self._plans:
-            self._replace(agent, (step for step in steps if step.agent == agent))
+        self._plans = {agent: [] for agent in self._plans}
+        for step in steps:
+            self._plans.get(step.agent, []).append(step)
+        self._remaining = None
 
     def assign(self, owners: Mapping[str, str]) -> None:
         """Replace every agent's goals with those that a team plan gives it."""

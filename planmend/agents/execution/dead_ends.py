@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from planmend.agents.execution.parts import AgentParts
-from planmend.model.state import Partial, State
+from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, in_order, progress
 from planmend.recovery.reversibility import endangered, lost_for_good, unplanned
 
@@ -30,7 +30,7 @@ class DeadEndGuard:
 
     def _lost(self, step: Step, state: State) -> Partial:
         avoid = self._executor.avoid
-        return lost_for_good(self._planner.grounder, state, step, self._goals, avoid)
+        return lost_for_good(self._planner, state, step, self._goals, avoid)
 
     def irreversible(self, step: Step) -> bool:
         """Whether the step that is due would lose something useful for good."""
@@ -38,6 +38,11 @@ class DeadEndGuard:
         if self._last[0] != question:
             self._last = question, not self._lost(step, self._mind.state).empty
         return self._last[1]
+
+    def _endangered(self, state: State, lost: Partial, goals: list[str]) -> str | None:
+        if self._planner.navigator:  # a fleet's robot cannot tell what its teammates could do
+            return goals[0]
+        return endangered(self._planner.team(self._mind.board.agents), state, lost, goals)
 
     def objection(self, plan: Sequence[Step]) -> str | None:
         """Why the agent should not follow this plan of its own as far as its last promise."""
@@ -53,9 +58,8 @@ class DeadEndGuard:
         for step in steps[: steps.index(promises[-1])]:
             if not step.needs.holds(state):
                 continue
-            if step.agent == mind.agent and not (lost := self._lost(step, state)).empty:
-                team = self._planner.team(board.agents)
-                if goal := endangered(team, state, lost, goals):
-                    return f"{step.action} cannot be undone, and could cost the team {goal}"
+            lost = self._lost(step, state) if step.agent == mind.agent else NOTHING
+            if not lost.empty and (goal := self._endangered(state, lost, goals)):
+                return f"{step.action} cannot be undone, and could cost the team {goal}"
             state = step.effects.apply(state)
         return None

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Set
 
 from planmend.agents.base import Context
 from planmend.agents.execution import overlaps
+from planmend.agents.execution.lateness import Lateness
 from planmend.agents.execution.mental_state import MentalState
 from planmend.formats import trace
 from planmend.model.forecast import Windows
@@ -50,6 +51,7 @@ class Executor:
         self._excuses = Counter[str]()
         self._avoid: set[str] = set()
         self._failed = ""
+        self.lateness = Lateness(context, mind, problem)
 
     @property
     def avoid(self) -> Set[str]:
@@ -77,7 +79,8 @@ class Executor:
 
     def snapshot(self) -> object:
         counters = self._failures, self._overruns, self._excuses
-        return (*(sorted((+counter).items()) for counter in counters), sorted(self._avoid))
+        counts = [sorted((+counter).items()) for counter in counters]
+        return (*counts, sorted(self._avoid), self.lateness.snapshot())
 
     def bans(self, step: Step) -> bool:
         """Whether the step is not to be run, even with all that it needs."""
@@ -114,7 +117,12 @@ class Executor:
             joint=bool(step.joint),
         )
         self._context.send(WORLD, order)
+        self.lateness.begin(duration, self._has_duration(step.action) or not self._wall_clock)
         self._stopping = None
+
+    def _has_duration(self, action: str) -> bool:
+        schema = self._mind.model.task.schemas[to_atom(action)[0]]
+        return bool(schema.durative) or schema.name in self._rules.durations
 
     def _deadline(self, action: str, duration: float) -> float | None:
         """In simulation the default doubles each time it is missed, since every action ends."""
@@ -125,7 +133,7 @@ class Executor:
             return rules.deadlines[schema.name]
         if not self._wall_clock:
             return usual * 2.0 ** self._overruns[action] if schema.durative else None
-        if schema.durative or schema.name in rules.durations:
+        if self._has_duration(action):
             return usual + SLACK_SECONDS / rules.time_unit
         return CLASSICAL_SECONDS / rules.time_unit
 

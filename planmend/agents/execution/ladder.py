@@ -16,6 +16,7 @@ from planmend.model.state import Partial
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
+from planmend.recovery.rerouting import rerouted
 from planmend.recovery.search import targets
 from planmend.recovery.transition_system import TransitionSystem
 
@@ -109,7 +110,9 @@ class Ladder:
         stuck_at: int | None = failure.at
         alone = hopeful and ("reactive" in self._levels or trouble.helpers)
         if alone and not failure.timing:
-            stuck_at = self._mend_alone(trouble)
+            in_passing = failure.in_vain and not self._executor.avoid  # it is simply tried again
+            gone_round = not in_passing and self._go_round(trouble)
+            stuck_at = None if gone_round else self._mend_alone(trouble)
             if stuck_at is None and (late := self._monitor.mistimed(self._context.now)):
                 failure, stuck_at = late, late.at
         if stuck_at is None or (alone and failure.timing and self._hasten(trouble, failure)):
@@ -132,6 +135,24 @@ class Ladder:
         trouble.attempts = mending.attempts
         trouble.precomputed &= mending.precomputed
         return mending.stuck_at
+
+    def _go_round(self, trouble: Trouble) -> bool:
+        """In traffic, look for other moves that mend the plan and hold nobody up."""
+        navigator, board, before = self._planner.navigator, self._mind.board, self._mind.remaining
+        if not navigator or not navigator.fleet.lock:
+            return False
+        state, avoid, ids = self._mind.state, self._executor.avoid, self._planner.ids
+        steps = rerouted(navigator, state, board.running(), board.pending(), avoid, ids)
+        if steps is None:
+            return False
+        board.revise(steps)
+        if self.check():
+            board.revise(before.steps)
+            return False
+        old = {step.id for step in before.steps}
+        trouble.actions += [step.action for step in steps if step.id not in old]
+        trouble.precomputed = False
+        return True
 
     def _hasten(self, trouble: Trouble, failure: Failure) -> bool:
         """Look for a quicker way to a step that would be late. False if there is none."""

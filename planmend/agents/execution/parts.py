@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from planmend.agents.base import Context
@@ -10,10 +9,10 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
+from planmend.fleet.navigator import Navigator
 from planmend.model.grounding.grounder import Grounder
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.messages import Problem
-from planmend.recovery.precomputation import allowance
 from planmend.recovery.reactive import ReactivePlanner
 
 
@@ -35,8 +34,8 @@ class AgentParts:
         mind = MentalState(problem, name)
         monitor = Monitor(mind)
         executor = Executor(context, mind, problem)
-        # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
-        most = math.inf if problem.wall_clock else allowance(len(problem.agents))
-        planner = ReactivePlanner(Grounder(mind.model, [name]), name, most)
+        navigator = Navigator(mind.model, fleet, name) if (fleet := problem.fleet) else None
+        grounder = Grounder(mind.model, [name], lazy=bool(fleet))
+        planner = ReactivePlanner(grounder, name, navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem.rules)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager)

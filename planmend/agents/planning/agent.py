@@ -8,15 +8,18 @@ from planmend.agents.base import Agent, Context
 from planmend.agents.planning.coordinator import Coordinator
 from planmend.agents.planning.library import LibraryRepairer
 from planmend.capabilities.systems import read_systems
+from planmend.fleet.navigator import Navigator
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
 from planmend.model.actions import Action, chosen_durations
 from planmend.model.forecast import Clock
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
-from planmend.planning.auction import bid
+from planmend.planning.auction import Bid, bid, counts_time
 from planmend.planning.child import NoPlan
+from planmend.planning.itinerary import Itinerary
 from planmend.planning.planners import Planner
+from planmend.planning.setups import setups_of
 from planmend.planning.solver import Solver
 from planmend.protocol import addresses
 from planmend.protocol import messages as m
@@ -36,15 +39,19 @@ class PlanningAgent(Agent):
         with context.timing("planning"):
             systems = read_systems(problem)
             self._model = systems.model()
-            self._solver = Solver(
-                Grounder(self._model, [name]), new_planner(problem.rules), self._notify
-            )
+            fleet = problem.fleet
+            self._navigator = fleet and Navigator(self._model, fleet, name)
+            grounder = Grounder(self._model, [name], lazy=bool(fleet))
+            self._thrifty = problem.conduct >= 2
+            self._solver = Solver(grounder, new_planner(problem.rules), self._notify, self._thrifty)
+        self._in_time = counts_time(problem)
         script = briefing.script
         self._repairer = script and LibraryRepairer(name, script.program, self._solver)
         self._coordinator = Coordinator(context, self._model, systems, problem, self._team_solver)
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
-        return Solver(Grounder(self._model, members), self._solver.planner, self._notify)
+        grounder = Grounder(self._model, members)
+        return Solver(grounder, self._solver.planner, self._notify, self._thrifty)
 
     def _notify(self, text: str) -> None:
         self.context.record(trace.Notice(t=self.context.now, text=text))
@@ -69,13 +76,27 @@ class PlanningAgent(Agent):
 
     def _bid(self, auction: m.Auction) -> m.Bids:
         state, avoid = self._state(auction.situation), set(auction.situation.avoid)
-        costs = {goal: bid(self._solver.grounder, state, goal, avoid) for goal in auction.goals}
-        offered = {goal: cost for goal, cost in costs.items() if cost is not None}
-        return m.Bids(conversation=auction.conversation, costs=offered)
+        if self._navigator:
+            itinerary = Itinerary(self._navigator, state, avoid, auction.situation.wrecks)
+            costs = {goal: itinerary.bid(goal, self._in_time) for goal in auction.goals}
+            bids = {goal: Bid(cost) for goal, cost in costs.items() if cost is not None}
+        else:
+            grounder = self._solver.grounder
+            made = {g: bid(grounder, state, g, avoid, self._in_time) for g in auction.goals}
+            bids = {goal: found for goal, found in made.items() if found}
+        plans = {goal: found.lasting for goal, found in bids.items()}
+        return m.Bids(
+            conversation=auction.conversation,
+            costs={goal: found.cost for goal, found in bids.items()},
+            setups=setups_of(plans) if self._thrifty else [],
+        )
 
     def _plan(self, award: m.Award) -> m.OwnPlan:
         state, avoid = self._state(award.situation), set(award.situation.avoid)
         clock = Clock(self.context.now, award.situation.free)
+        if self._navigator:
+            itinerary = Itinerary(self._navigator, state, avoid, award.situation.wrecks)
+            return _own_plan(award, itinerary.plan(award.goals, award.keep))
         if not award.ranked:
             plan = self._solver.solve_most(state, award.goals, award.keep, avoid, clock)
             return _own_plan(award, plan)

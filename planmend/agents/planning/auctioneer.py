@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from planmend.agents.base import Context
 from planmend.planning.auction import panels
 from planmend.protocol.addresses import planning
-from planmend.protocol.messages import Auction, Bids
+from planmend.protocol.messages import Auction, Bids, Setup
 
 
 class Auctioneer:
@@ -19,6 +19,7 @@ class Auctioneer:
         """Each bidder is asked at once about its share of the call's goals."""
         self.lots = call.goals
         self.bids: dict[str, dict[str, float]] = {}
+        self.setups: dict[str, list[Setup]] = {}
         self._context = context
         self._call = call
         self._panels = panels(self.lots, bidders, owners)
@@ -33,6 +34,7 @@ class Auctioneer:
     def hear(self, bidder: str, bids: Bids) -> bool:
         """True once all are in. A goal that none of its panel bid for is put to everybody else."""
         self.bids.setdefault(bidder, {}).update(bids.costs)
+        self.setups.setdefault(bidder, []).extend(bids.setups)
         self._awaited.discard(bidder)
         if not self._awaited:
             unsold = [g for g in self.lots if not any(g in costs for costs in self.bids.values())]

@@ -9,50 +9,38 @@ that moves a round on returns the stage that the round is then in.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from planmend.agents.base import Context
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.goals import MissionGoals
 from planmend.agents.planning.auctioneer import Auctioneer
+from planmend.agents.planning.round import Round, Stock
 from planmend.agents.planning.stages import TRANSITIONS, Stage
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.errors import PlatformError
+from planmend.fleet.fleet import JOINT_SIZE
 from planmend.formats import trace
 from planmend.formats.base import Record
 from planmend.formats.scenario.schema import auctioned
 from planmend.model.actions import Action
 from planmend.model.forecast import Clock
 from planmend.model.ground import Model
-from planmend.model.state import State, difference
-from planmend.model.steps import Step
-from planmend.planning.auction import allocate, in_a_hurry, shares
+from planmend.model.state import difference
+from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
+from planmend.planning.itinerary import why_no_way
+from planmend.planning.routing import Router
+from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import planning
 from planmend.protocol.frames import Message
-from planmend.protocol.steps import decode_steps, encode_steps
+from planmend.protocol.steps import encode_steps, own_parts
 
-
-@dataclass
-class _Round:
-    """What one round has learnt and decided so far."""
-
-    conversation: str
-    draft: Draft
-    owners: dict[str, str]  # by goal
-    observations: list[m.Observation] = field(default_factory=list)
-    askers: list[str] = field(default_factory=list)  # the agents that asked for a plan
-    stuck: list[str] = field(default_factory=list)  # those of them whose own plan has failed
-    avoid: list[str] = field(default_factory=list)
-    barred: list[str] = field(default_factory=list)
-    to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
-    wishes: dict[str, list[str]] = field(default_factory=dict)  # of strategies, not yet planned for
-    granted: dict[str, str | None] = field(default_factory=dict)
+TOO_LARGE = "no robot found a way to it alone, and the fleet is too large to plan for jointly"
 
 
 class Coordinator:
@@ -70,6 +58,8 @@ class Coordinator:
         self._model = model
         self._systems = systems
         self._rules = problem.rules
+        self._fleet = problem.fleet
+        self._in_time = counts_time(problem)
         self._strategies = problem.strategies
         self._independent = problem.reserved  # the agents with a strategy or a program
         self._solver_for = solver_for
@@ -77,12 +67,13 @@ class Coordinator:
         self._agents = sorted(model.agents)  # those still alive
         self._goals = MissionGoals(auctioned(model.task.goals, problem.reserved))
         self._given: dict[str, str] = {}  # the owners that the scenario names, by goal
+        self._owners: dict[str, str] = {}  # the last agent to have had each goal
         self._lost: dict[str, str] = {}  # the goals that the last round left out, and why
         self._stage = Stage.STARTING
         self._requests: set[str] = set()  # the agents that are waiting for a round
         self._statuses: dict[str, m.Status] = {}
         self._rounds = 0
-        self._round: _Round
+        self._round: Round
         self._auctioneer: Auctioneer
 
     @property
@@ -94,6 +85,11 @@ class Coordinator:
     def _team(self) -> Solver:
         self._solver = self._solver or self._solver_for(self._bidders)
         return self._solver
+
+    @property
+    def _jointly(self) -> bool:
+        """Whether the team is small enough for one planner to plan for all of it."""
+        return not self._fleet or self._fleet.size <= JOINT_SIZE
 
     @property
     def wanted(self) -> bool:
@@ -133,7 +129,7 @@ class Coordinator:
 
     def open_round(self) -> None:
         if self._stage is not Stage.IDLE:
-            self._requests.update(self._round.askers)
+            self._requests.update(self._round.stock.askers)
         self._rounds += 1
         self._statuses = {}
         self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
@@ -145,17 +141,17 @@ class Coordinator:
         self._solver = None
         if self._expects(m.Departure):
             if self._stage is not Stage.SURVEYING:  # until then, the requests still stand
-                self._requests.update(self._round.askers or [agent])
+                self._requests.update(self._round.stock.askers or [agent])
             self._move(m.Departure, Stage.IDLE)
 
     def _first_round(self, goals: m.Goals) -> Stage:
         self._given = goals.given
         self._rounds += 1
-        first = self._new_round(Beliefs(self._model).state, [], {}, {})
+        wishes = {}
         for agent, ranked_goals in self._strategies.items():
             strategy = Strategy(self._model, self._systems, agent, ranked_goals)
-            first.wishes[agent] = [r.goal for r in strategy.selectable(self._model.initial)]
-        first.askers = list(first.wishes)
+            wishes[agent] = [r.goal for r in strategy.selectable(self._model.initial)]
+        first = self._new_round(Stock(Beliefs(self._model).state, askers=[*wishes], wishes=wishes))
         if goals.plan is None:
             return self._auction(first)
         first.draft.extend(self._actions(goals.plan, goals.durations), self._agents)
@@ -174,6 +170,9 @@ class Coordinator:
 
     def _hear_plan(self, sender: str, plan: m.OwnPlan) -> Stage:
         draft, actions = self._round.draft, self._actions(plan.actions, plan.durations)
+        if self._round.router:
+            draft.extend_unrouted(actions, sender)
+            return self._award_next(self._round)
         on_time = draft.on_time(lambda: draft.extend(actions, [sender]))
         if self._stage is Stage.GRANTING:
             return self._grant(self._round, sender, plan.goal if on_time else None)
@@ -182,57 +181,36 @@ class Coordinator:
     def _actions(self, texts: list[str], durations: list[float | None]) -> list[Action]:
         return [self._model.action(text, d) for text, d in zip_longest(texts, durations)]
 
-    def _new_round(
-        self, state: State, running: list[Step], owners: dict[str, str], ends: dict[str, float]
-    ) -> _Round:
+    def _new_round(self, stock: Stock) -> Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
+        owners = stock.owners
         goals = [g for g in self._goals if replanning or g in owners or self._goals.is_new(g)]
         goals = goals if self._bidders else []
         goals += [goal for goal, owner in owners.items() if owner in self._independent]
-        self._round = _Round(
-            name,
-            Draft(self._model, name, state, goals, running, Clock(self._context.now, ends)),
-            owners,
-        )
+        clock, state = Clock(self._context.now, stock.ends), stock.state
+        draft = Draft(self._model, name, state, goals, stock.running, clock)
+        self._round = Round(name, draft, stock, owners, dict(stock.wishes))
+        if self._fleet and self._fleet.lock:
+            self._round.router = Router(
+                self._model, self._fleet, self._agents, state, set(stock.avoid), stock.late
+            )
         return self._round
 
-    def _take_stock(self, statuses: list[m.Status]) -> _Round:
+    def _take_stock(self, statuses: list[m.Status]) -> Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
-        pooled = Beliefs(self._model)
-        pooled.learn(seen for status in statuses for seen in status.observations)
-        pooled.pass_time(self._context.now)
-        steps = decode_steps(self._model.facts, (step for s in statuses for step in s.steps))
-        running = {status.running for status in statuses}
-        asking = [status for status in statuses if status.agent in self._requests]
-        wishes = {s.agent: s.wishes for s in asking if s.wishes is not None}
-        owners = {goal: s.agent for s in statuses if s.agent not in wishes for goal in s.goals}
-        restarts = self._systems.restarts(self._model.facts, pooled.state)
-        under_way = [*restarts, *(step for step in steps if step.id in running)]
-        ends = {s.running: s.end for s in statuses if s.running and s.end is not None}
-        this = self._new_round(pooled.state, under_way, owners, ends)
-        this.wishes, this.askers = wishes, [status.agent for status in asking]
-        this.observations = pooled.observations()
-        this.stuck = [status.agent for status in asking if status.stuck]
-        this.avoid = [action for status in statuses for action in status.avoid]
-        this.barred = [action for status in statuses for action in status.barred]
-        hands_off = "replan" not in self._rules.recovery
-        on_their_own = (s for s in statuses if s.troubled or hands_off)
-        mending = {s.agent: s.goals for s in on_their_own if s.agent not in this.stuck}
-        this.draft.carry_over([s for s in steps if s.id not in running], this.stuck, mending)
-        # An independent agent plans again if its steps relied on some that have gone.
-        for goal in this.draft.open():
-            if owners.get(goal) in self._independent:
-                this.wishes[owners.pop(goal)] = [goal]
-                this.draft.goals.remove(goal)
+        stock = Stock.of(self._model, self._systems, self._context.now, statuses, self._requests)
+        this = self._new_round(stock)
+        this.carry_over("replan" in self._rules.recovery, self._independent)
         self._requests.clear()
         return this
 
-    def _situation(self, this: _Round) -> m.Situation:
+    def _situation(self, this: Round) -> m.Situation:
         changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
-        return m.Situation(changes=changes, avoid=this.avoid, free=dict(this.draft.clock().ends))
+        free, wrecks = dict(this.draft.clock().ends), this.router.wrecks if this.router else []
+        return m.Situation(changes=changes, avoid=this.stock.avoid, free=free, wrecks=wrecks)
 
-    def _auction(self, this: _Round) -> Stage:
+    def _auction(self, this: Round) -> Stage:
         if not self._bidders:
             return self._conclude(this)
         settled = set(this.draft.secured()) & set(this.owners)
@@ -243,10 +221,14 @@ class Coordinator:
         self._auctioneer = Auctioneer(self._context, call, self._bidders, self._given | this.owners)
         return Stage.AUCTIONING
 
-    def _allocate(self, this: _Round) -> Stage:
+    def _allocate(self, this: Round) -> Stage:
         lots, bids = self._auctioneer.lots, self._auctioneer.bids
         hurry = in_a_hurry(self._model.task)
-        winners = allocate(lots, bids, self._given | this.owners, this.draft.loads(), hurry)
+        loads = this.draft.loads(this.stock.busy if self._in_time else None)
+        owners, setups = self._given | this.owners, self._auctioneer.setups
+        winners = allocate(lots, bids, owners, loads, hurry)
+        if any(setups.values()):
+            winners = Gathering(bids, setups, loads).winners(winners, owners)
         this.owners |= winners
         for goal in (goal for goal in lots if goal in winners):
             able = sorted(agent for agent in bids if goal in bids[agent])
@@ -257,17 +239,19 @@ class Coordinator:
                 this.to_plan.setdefault(agent, []).append(part)
         return self._award_next(this)
 
-    def _award_next(self, this: _Round) -> Stage:
+    def _award_next(self, this: Round) -> Stage:
         """Each winner plans from where the last one left the world."""
         if this.to_plan:
             winner = min(this.to_plan)
             self._award(this, winner, this.to_plan.pop(winner))
             return Stage.AWARDING
-        if self._form_coalitions(this) and this.draft.open():
+        if this.router:
+            this.draft.route(this.router)
+        if self._jointly and self._form_coalitions(this) and this.draft.open():
             return self._auction(this)  # what they achieve may bring other goals within one's reach
         return self._conclude(this)
 
-    def _award(self, this: _Round, agent: str, goals: list[str]) -> None:
+    def _award(self, this: Round, agent: str, goals: list[str]) -> None:
         award = m.Award(
             conversation=this.conversation,
             situation=self._situation(this),
@@ -277,32 +261,41 @@ class Coordinator:
         )
         self._context.send(planning(agent), award)
 
-    def _form_coalitions(self, this: _Round) -> bool:
+    def _form_coalitions(self, this: Round) -> bool:
         """For agents that cannot reach alone the goals the scenario gave them."""
-        formed = False
+        formed, avoid = False, set(this.stock.avoid)
         for agent in self._agents:
             if goals := [goal for goal in this.draft.open() if self._given.get(goal) == agent]:
-                formed |= plan_for_owner(this.draft, self._team, agent, goals, set(this.avoid))
+                formed |= plan_for_owner(this.draft, self._team, agent, goals, avoid)
         return formed
 
-    def _conclude(self, this: _Round) -> Stage:
+    def _conclude(self, this: Round) -> Stage:
         """Plan for the whole team at once for the goals still open, and report those lost."""
-        draft, now, lost = this.draft, self._context.now, {}
         self._goals.mark_planned()
-        if draft.open():
-            absent = dict.fromkeys(self._independent, "follows a program of its own")
-            absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
-            absent |= dict.fromkeys(self._model.agents.difference(self._agents), "crashed")
-            lost = plan_jointly(draft, self._team, set(this.avoid), absent)
-            if lost and this.avoid != this.barred:
-                lost = plan_jointly(draft, self._team, set(this.barred), absent)
+        now, lost = self._context.now, self._plan_jointly(this) if this.draft.open() else {}
         for goal, reason in lost.items():
             if self._lost.get(goal) != reason:
                 self._context.record(trace.GoalLost(t=now, goal=goal, reason=reason))
         self._lost = lost
         return self._wish_next(this)
 
-    def _wish_next(self, this: _Round) -> Stage:
+    def _plan_jointly(self, this: Round) -> dict[str, str]:
+        draft, known = this.draft, {}
+        avoid, barred = set(this.stock.avoid), set(this.stock.barred)
+        if self._fleet:
+            wrecks = this.router.wrecks if this.router else []
+            known = why_no_way(self._fleet, draft, self._agents, avoid, wrecks, self._owners)
+        if not self._jointly:
+            return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
+        absent = dict.fromkeys(self._independent, "follows a program of its own")
+        absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
+        absent |= dict.fromkeys(self._model.agents.difference(self._agents), "crashed")
+        lost = plan_jointly(draft, self._team, avoid, absent, known)
+        if lost and avoid != barred:
+            lost = plan_jointly(draft, self._team, barred, absent, known)
+        return lost
+
+    def _wish_next(self, this: Round) -> Stage:
         """Let the next independent agent plan, for a goal that no teammate has or will meet."""
         if not this.wishes:
             return self._hand_out(this)
@@ -313,14 +306,14 @@ class Coordinator:
             return Stage.GRANTING
         return self._grant(this, agent, None)
 
-    def _grant(self, this: _Round, agent: str, goal: str | None) -> Stage:
+    def _grant(self, this: Round, agent: str, goal: str | None) -> Stage:
         this.granted[agent] = goal
         if goal:
             this.owners[goal] = agent
             this.draft.goals.append(goal)
         return self._wish_next(this)
 
-    def _hand_out(self, this: _Round) -> Stage:
+    def _hand_out(self, this: Round) -> Stage:
         draft = this.draft
         living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
         owners = draft.owners(living | this.owners, self._bidders)
@@ -329,16 +322,18 @@ class Coordinator:
             for goal, agent in this.owners.items()
             if agent in self._independent or (goal in self._goals and goal not in draft.goals)
         }
+        self._owners |= owners
         steps = draft.merged(self._agents, owners)
-        self._tell_all(
-            m.TeamPlan(
-                conversation=this.conversation,
-                steps=encode_steps(self._model, steps, draft.timings(steps)),
-                owners=owners,
-                replanned=this.stuck,
-                granted=this.granted,
-                new=draft.new,
-                observations=this.observations,
-            )
+        plan = m.TeamPlan(
+            conversation=this.conversation,
+            steps=encode_steps(self._model, steps, draft.timings(steps)),
+            owners=owners,
+            replanned=this.stock.stuck,
+            granted=this.granted,
+            new=draft.new,
+            observations=this.stock.observations,
         )
+        parts = own_parts(self._fleet, plan, self._agents) if self._fleet else {}
+        for agent in self._agents:
+            self._context.send(planning(agent), parts.get(agent, plan))
         return Stage.IDLE

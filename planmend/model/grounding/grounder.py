@@ -54,12 +54,12 @@ class Achievers(NamedTuple):
 class Grounder:
     """Grounds the actions of some agents, the `actors`, as the literals they achieve are wanted."""
 
-    def __init__(self, model: Model, actors: Collection[str]) -> None:
+    def __init__(self, model: Model, actors: Collection[str], lazy: bool = False) -> None:
+        """A `lazy` one does nothing until it is first told to `learn`."""
         self.model = model
         self.actors = actors
         self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
-        awaited = [change.atom for change in model.task.timed if change.value is True]
-        self.relations = Relations([*model.task.init, *awaited])
+        self.relations = Relations()
         self._released = len(model.numbers.released)
         self._learnt = true_facts(model.initial)
         self._achievers: dict[tuple[int, bool], Achievers] = {}
@@ -69,10 +69,20 @@ class Grounder:
         self._fact_count = len(model.task.init)
         self._joins: dict[tuple[AgentSchema, tuple[str, ...]], Join] = {}
         self._users_of: dict[Atom, list[AgentSchema]] = {}
+        self._begun = False
+        if not lazy:
+            self._begin()
+
+    def _begin(self) -> None:
+        task, self._begun = self.model.task, True
+        awaited = [change.atom for change in task.timed if change.value is True]
+        self.relations = Relations([*task.init, *awaited])
         self._explore(self._added((agent_schema, (), [()]) for agent_schema in self.agent_schemas))
 
     def learn(self, *states: State) -> None:
         """Add the facts of these states, and every fact that the actors could reach from them."""
+        if not self._begun:
+            self._begin()
         if self._released != len(self.model.numbers.released):  # the model's actions are new
             self._released = len(self.model.numbers.released)
             self._achievers.clear()

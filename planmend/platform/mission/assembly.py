@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
+from planmend.fleet.fleet import fleet_of
 from planmend.formats.document import Document
 from planmend.formats.plan_check import misstated_durations, sequence
 from planmend.formats.plan_file import read_plan
@@ -43,7 +44,8 @@ def assemble(
         warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
         files = list(dict.fromkeys([document.file, *files]))
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
-    warnings += check_concurrency(task, agents)
+    if not fleet_of(task, agents, scenario.durations):
+        warnings += check_concurrency(task, agents)
     mission = Mission(
         scenario=scenario,
         domain=pddl.domain,

@@ -14,6 +14,7 @@ from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import block_on, race
 from planmend.errors import InputError, unknown
+from planmend.fleet.fleet import MAX_POSITIONS
 from planmend.formats.base import LEVELS, PlannerName
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event
@@ -46,7 +47,16 @@ def configure(
         update["planner"] = one_of("planner", planner, PLANNERS)
     scenario = mission.scenario.model_copy(update=update)
     make_planner(scenario)  # refuses one that is missing
+    _check_size(mission)
     return dataclasses.replace(mission, scenario=scenario)
+
+
+def _check_size(mission: Mission) -> None:
+    """A fleet's actions are never all ground, so the limit on those would not stop it."""
+    if (fleet := mission.as_problem().fleet) and len(fleet.moves) * fleet.places > MAX_POSITIONS:
+        size = f"{len(fleet.moves):,} robots on {fleet.places:,} places"
+        limit = f"robots times places may be at most {MAX_POSITIONS:,}"
+        raise InputError(f"{size} are too many: {limit}", mission.problem.name)
 
 
 def one_of(kind: str, name: str, choices: tuple[str, ...]) -> str:

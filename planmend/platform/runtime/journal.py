@@ -20,6 +20,7 @@ from planmend.errors import InputError, PlatformError
 from planmend.formats.base import Record
 from planmend.planning.child import NoPlan
 from planmend.planning.numeric import Start
+from planmend.protocol.messages import CONDUCT
 from planmend.protocol.packets import Envelope
 from planmend.protocol.stanzas import username
 
@@ -38,6 +39,7 @@ class JournalHeading(Record):
     real: bool = False  # whether the host drives real robots
     inputs: str | None = None  # the control agent's: a digest of the mission's files
     out: str | None = None  # and the run's folder
+    conduct: int = 1  # as `Problem.conduct`
 
 
 class JournalEntry(Record):
@@ -104,6 +106,7 @@ class Journal:
 
     def begin(self, heading: JournalHeading) -> None:
         """Start a new mission. The entries of an earlier one are moved to `finished`."""
+        heading = heading.model_copy(update={"conduct": CONDUCT})
         if self.heading:
             self._file.seek(0)
             self._finished.with_suffix(".abandoned.jsonl").write_bytes(self._file.read())

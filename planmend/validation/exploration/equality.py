@@ -14,6 +14,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 
+from planmend.formats.base import later
 from planmend.formats.scenario.constraints import bounds_of
 from planmend.formats.scenario.schema import ActionFault, Fault, LinkFault, WorldFault
 from planmend.pddl.task import covers
@@ -58,7 +59,8 @@ def _timings(probe: Probe, upcoming: float) -> Iterator[object]:
     """The durations that were chosen or that vary, and the times that windows and overlaps use."""
     timed = bool(probe.world.model.timeline.changes)
     for agent, run in sorted(probe.world.world.running.items()):
-        if timed or run.action.varying or run.phases.flows:
+        late = run.end > later(run.began, run.duration)
+        if timed or late or run.action.varying or run.phases.flows:
             yield agent, run.duration, run.began - upcoming, bool(run.obstacle)
     for mind in (agent.mind for agent in probe.agents):
         for place, step in enumerate(mind.board.steps()):

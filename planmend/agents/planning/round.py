@@ -1,0 +1,115 @@
+"""What a round of planning starts from, and what it has decided so far."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from planmend.agents.beliefs import Beliefs
+from planmend.capabilities.systems import Systems
+from planmend.model.ground import Model
+from planmend.model.state import State
+from planmend.model.steps import Step
+from planmend.planning.draft import Draft
+from planmend.planning.routing import Router
+from planmend.protocol.messages import Observation, Status
+from planmend.protocol.steps import decode_steps
+
+
+@dataclass(frozen=True)
+class Stock:
+    """How the team stands when a round begins."""
+
+    state: State
+    statuses: Sequence[Status] = ()
+    observations: list[Observation] = field(default_factory=list)
+    running: list[Step] = field(default_factory=list)
+    pending: list[Step] = field(default_factory=list)
+    askers: list[str] = field(default_factory=list)  # the agents that asked for a plan
+    wishes: dict[str, list[str]] = field(default_factory=dict)  # of the askers with a strategy
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        systems: Systems,
+        now: float,
+        statuses: Sequence[Status],
+        requests: Collection[str],
+    ) -> Stock:
+        """From the agents' pooled beliefs."""
+        pooled = Beliefs(model)
+        pooled.learn(seen for status in statuses for seen in status.observations)
+        pooled.pass_time(now)
+        steps = decode_steps(model.facts, (step for s in statuses for step in s.steps))
+        running = {status.running for status in statuses}
+        restarts = systems.restarts(model.facts, pooled.state)
+        asking = [status for status in statuses if status.agent in requests]
+        return cls(
+            pooled.state,
+            statuses,
+            pooled.observations(),
+            running=[*restarts, *(step for step in steps if step.id in running)],
+            pending=[step for step in steps if step.id not in running],
+            askers=[status.agent for status in asking],
+            wishes={s.agent: s.wishes for s in asking if s.wishes is not None},
+        )
+
+    @property
+    def owners(self) -> dict[str, str]:
+        return {g: s.agent for s in self.statuses if s.agent not in self.wishes for g in s.goals}
+
+    @property
+    def stuck(self) -> list[str]:
+        """The askers whose own plan has failed."""
+        return [s.agent for s in self.statuses if s.stuck and s.agent in self.askers]
+
+    @property
+    def late(self) -> list[str]:
+        return [status.agent for status in self.statuses if status.late]
+
+    @property
+    def busy(self) -> dict[str, float]:
+        return {status.agent: status.busy for status in self.statuses}
+
+    @property
+    def ends(self) -> dict[str, float]:
+        """Of the running steps, in a mission with timed changes."""
+        return {s.running: s.end for s in self.statuses if s.running and s.end is not None}
+
+    @property
+    def avoid(self) -> list[str]:
+        return [action for status in self.statuses for action in status.avoid]
+
+    @property
+    def barred(self) -> list[str]:
+        return [action for status in self.statuses for action in status.barred]
+
+
+@dataclass
+class Round:
+    """One round's draft, and who is still to plan."""
+
+    conversation: str
+    draft: Draft
+    stock: Stock
+    owners: dict[str, str]  # by goal
+    wishes: dict[str, list[str]]  # of independent agents, not yet planned for
+    to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
+    granted: dict[str, str | None] = field(default_factory=dict)
+    router: Router | None = None  # for a fleet whose robots can be in each other's way
+
+    def carry_over(self, replanning: bool, independent: Collection[str]) -> None:
+        """Keep what is sound of the old plan. Unless `replanning`, every agent keeps its goals."""
+        stock, draft, stuck = self.stock, self.draft, self.stock.stuck
+        on_their_own = (s for s in stock.statuses if s.troubled or not replanning)
+        mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
+        releasing = [s.agent for s in stock.statuses if s.releases and not s.troubled]
+        in_the_way = stock.late if self.router else []
+        draft.carry_over(stock.pending, [*stuck, *releasing], mending, in_the_way)
+        for goal in draft.open():
+            if self.owners.get(goal) in releasing:
+                del self.owners[goal]
+            elif self.owners.get(goal) in independent:  # its steps relied on some that have gone
+                self.wishes[self.owners.pop(goal)] = [goal]
+                draft.goals.remove(goal)

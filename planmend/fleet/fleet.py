@@ -1,0 +1,163 @@
+"""Deciding whether a mission is a fleet's, and what each of its robots need know of the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+
+from planmend.fleet.lookup import Lookup
+from planmend.fleet.moves import Lock, Move, moves_of
+from planmend.fleet.roadmap import Obstacles, Roadmap, domains_of, roadmap
+from planmend.model.relations import TooManyError
+from planmend.pddl.task import Literal, Schema, Task, literals, to_atom
+
+SPAN = 8
+"""A map is large if some shortest way on it has this many edges. It takes twice as many if each
+robot has roads of its own, since nothing is then shared."""
+
+JOINT_SIZE = 25_000
+"""The most robots, times places, times other objects, that a general planner is asked about."""
+
+MAX_POSITIONS = 500_000
+"""The most robots times places. A mission's memory and time grow with that product."""
+
+
+class Fleet:
+    """Each robot's moves, and which facts concern one robot alone."""
+
+    def __init__(
+        self, task: Task, agents: Sequence[str], durations: tuple[tuple[str, float], ...]
+    ) -> None:
+        self.task = task
+        self.moves = {agent: moves_of(task, agents, agent) for agent in agents}
+        self._durations = durations
+        self._every = dict.fromkeys(move for own in self.moves.values() for move in own)
+        self._roads = frozenset(need.atom[0] for move in self._every for need in move.road)
+        self.lock: Lock | None = next((move.lock for move in self._every if move.lock), None)
+        self._private = _private_predicates(task, agents)
+
+    def roadmap(self, agent: str, facts: Lookup) -> Roadmap:
+        moves = self.moves[agent]
+        named = agent if any(move.personal for move in moves) else ""
+        return roadmap(moves, named, facts.about(self._roads), self._durations)
+
+    def _at_first(self) -> dict[Roadmap, bool]:
+        """The robots' roadmaps, and whether each is one robot's own."""
+        facts = Lookup(self.task, (), frozenset())
+        own = self.moves.items()
+        return {self.roadmap(a, facts): any(m.personal for m in moves) for a, moves in own if moves}
+
+    def has_a_large_map(self) -> bool:
+        return any(r.span() >= SPAN * (2 if own else 1) for r, own in self._at_first().items())
+
+    def keeps_its_lock_to_moves(self) -> bool:
+        """Only then can a way be exchanged for another without looking at the other actions."""
+        if self.lock is None:
+            return True
+        moving = {move.name for move in self._every if move.lock == self.lock and move.plain}
+        others = (schema for name, schema in self.task.schemas.items() if name not in moving)
+        same = all(move.name in moving for move in self._every)
+        return same and all(self.lock.predicate not in _predicates(schema) for schema in others)
+
+    def needs_only_roads(self) -> bool:
+        """Whether a robot can get everywhere by moves alone, with no door to open or turn to make
+        on the way, and nothing that moving uses up."""
+        schemas = self.task.schemas
+        given = {_kind(e.literal) for schema in schemas.values() for e in schema.effects}
+        facts = Lookup(self.task, (), frozenset())
+        for agent, move in ((a, move) for a, own in self.moves.items() for move in own):
+            effects = [effect.literal for effect in schemas[move.name].effects]
+            uses_up = any(Literal(x.atom, not x.positive) in effects for x in move.vehicle)
+            opened = given.intersection(map(_kind, move.road))
+            if uses_up or (opened and not self._spans(agent, move, facts)):
+                return False
+        return True
+
+    def _spans(self, agent: str, move: Move, facts: Lookup) -> bool:
+        roads, domains = self.roadmap(agent, facts), domains_of(self.task, move.name)
+        everywhere = math.prod(len(domains.get(term, [term])) for term in move.target)
+        trees = (roads.ways_from, roads.ways_to)
+        start = next(iter(roads.leaving), "")
+        return all(len(tree(start, Obstacles()).distance) == everywhere for tree in trees)
+
+    @cached_property
+    def places(self) -> int:
+        return max(len(roads.leaving) for roads in self._at_first())
+
+    @property
+    def size(self) -> int:
+        """Roughly how many ground actions the whole team has."""
+        things = len(self.task.signature.objects) - self.places - len(self.moves)
+        return len(self.moves) * self.places * max(things, 1)
+
+    def owner(self, literal: str) -> str:
+        """The only agent whose actions read or change the literal's fact, if there is just one."""
+        atom = to_atom(_fact(literal))
+        named = atom[slot] if (slot := self._private.get(atom[0])) else ""
+        return named if named in self.moves else ""
+
+    def shared(self, literal: str) -> bool:
+        """Whether one robot's action could matter to another's through this literal."""
+        return to_atom(_fact(literal))[0] in self.task.fluent and not self.owner(literal)
+
+
+def _kind(literal: Literal) -> tuple[str, bool]:
+    return literal.atom[0], literal.positive
+
+
+def _fact(literal: str) -> str:
+    return literal[5:-1] if literal.startswith("(not (") else literal
+
+
+def _predicates(schema: Schema) -> set[str]:
+    return {atom[0] for atom in _atoms(schema)}
+
+
+def _atoms(schema: Schema) -> list[tuple[str, ...]]:
+    early = schema.durative.start_effects if schema.durative else ()
+    read = (literal for formula in schema.formulas() for literal in literals(formula))
+    return [x.atom for x in (*read, *(effect.literal for effect in (*schema.effects, *early)))]
+
+
+def _private_predicates(task: Task, agents: Sequence[str]) -> dict[str, int]:
+    """Those in which an action names no agent but its own, each with the slot that names it.
+
+    Their facts are the internal ones of Brafman and Domshlak, "From One to Many: Planning for
+    Loosely Coupled Multi-Agent Systems".
+    """
+    members, team = task.signature.members, set(agents)
+    slots: dict[str, set[int]] = {name: set() for name in task.fluent}
+    for schema in task.schemas.values():
+        types, first = dict(schema.parameters), task.owners.get(schema.name, 0)
+        rest = [] if isinstance(first, str) else schema.parameters[first:]
+        own = next((name for name, kinds in rest if team.intersection(members(kinds))), None)
+        for atom in (atom for atom in _atoms(schema) if atom[0] in slots):
+            for slot, term in enumerate(atom[1:], 1):
+                if term == own:
+                    slots[atom[0]].add(slot)
+                elif (term[0] == "?" and term not in types) or team.intersection(
+                    members(types[term]) if term in types else [term]
+                ):  # quantified, so it could be anybody
+                    slots[atom[0]].add(0)
+    return {name: min(found) for name, found in slots.items() if len(found) == 1 and min(found)}
+
+
+def fleet_of(task: Task, agents: Sequence[str], durations: Mapping[str, float]) -> Fleet | None:
+    """None for a mission that is better left to the general planners, or that needs them."""
+    return _fleet_of(task, tuple(agents), tuple(sorted(durations.items())))
+
+
+@lru_cache(maxsize=8)  # every agent in a process asks, and the answer never changes
+def _fleet_of(
+    task: Task, agents: tuple[str, ...], durations: tuple[tuple[str, float], ...]
+) -> Fleet | None:
+    chosen = any(s.durative and s.durative.duration is None for s in task.schemas.values())
+    if task.updated or task.timed or task.axioms or chosen or not task.fixed_metric:
+        return None
+    fleet = Fleet(task, agents, durations)
+    try:
+        suits = fleet.keeps_its_lock_to_moves() and fleet.has_a_large_map()
+        return fleet if suits and fleet.needs_only_roads() else None
+    except TooManyError:
+        return None
