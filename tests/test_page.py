@@ -148,6 +148,19 @@ def test_fifty_agents_and_ten_thousand_events(page, shop):
     expect(page.locator("#doings tr").last).to_contain_text("(work r49 70)")
 
 
+def test_a_warehouse_is_drawn_as_its_grid_with_robots_that_never_overlap(page, tmp_path):
+    show(page, tmp_path, planmend.load("warehouse"))
+    places = "marks => marks.map(m => m.getAttribute('transform').slice(10, -1).split(','))"
+    spots = page.locator(".floor .spot").evaluate_all(places)
+    assert len(set(map(tuple, spots))) == len(spots) > 100
+    assert len({x for x, _ in spots}) * len({y for _, y in spots}) < 1.5 * len(spots)
+    for t in (3, 17, 25):
+        seek(page, t)
+        assert len(set(map(tuple, page.locator(".token").evaluate_all(places)))) == 10
+    expect(page.locator(".way.failure")).to_have_count(1)
+    expect(page.locator("#map p")).to_contain_text("(next c3_3 c4_3) is gone")
+
+
 def test_an_exploration_links_each_outcome_to_a_scenario_that_runs(page, shop):
     explored(shop.load(**shop.mars(*RING)), out := shop.folder / "x", "fail crash")
     show(page, out)

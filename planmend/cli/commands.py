@@ -20,6 +20,7 @@ from planmend.cli.watching import WatchOptions, watched
 from planmend.errors import InputError, listing
 from planmend.formats.scenario.file import json_schema
 from planmend.formats.summary import LadderComparison, Summary
+from planmend.formats.trace import Event
 from planmend.mission import Mission
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
@@ -33,6 +34,7 @@ from planmend.programs.language.parser import parse
 from planmend.robots.file import functions_for, load_robots
 from planmend.view.terminal.events import EventPrinter
 from planmend.view.terminal.outcome import show_outcome
+from planmend.view.terminal.progress import MissionProgress
 from planmend.view.wording.words import count, printable
 
 
@@ -102,11 +104,18 @@ def run(
         console.print(Text(printable(description)))
     if checked_transport == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
-    on_event = None if json else EventPrinter(console).show
+    printer, progress = EventPrinter(console), MissionProgress()
+
+    def on_event(event: Event) -> None:
+        progress.take(event)
+        if not json:
+            printer.show(event)
+
     with watched(watch, name) as controls:
-        summary = runner.run_mission(
-            mission, out, checked_transport, account, robots, on_event, controls
-        )
+        with progress.shown(console if console.is_terminal and not json else Terminal(stderr=True)):
+            summary = runner.run_mission(
+                mission, out, checked_transport, account, robots, on_event, controls
+            )
         if json:
             Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
         return conclude(console, mission, summary, out)
@@ -123,7 +132,8 @@ def check(mission: Mission, robots_file: Path | None) -> None:
     if robots_file:
         functions_for(load_robots(robots_file), mission.task)
     runner.configure(mission, None, None, None)
-    Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
+    if not mission.as_problem().fleet:
+        Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
     advise(mission, flaws=False)
     if mission.flaws:
         for flaw in mission.flaws[:-1]:

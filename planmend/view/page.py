@@ -15,7 +15,7 @@ from planmend.view.scene.reading import Json
 _ASSETS = Path(__file__).parent / "assets"
 _LIBRARIES = ("d3", "dagre")
 _SCRIPTS = (
-    *("common", "timeline", "numbers", "map", "talks", "failure", "panels", "controls"),
+    *("common", "timeline", "numbers", "map", "floor", "talks", "failure", "panels", "controls"),
     *("run", "exploration", "comparison", "main"),
 )
 

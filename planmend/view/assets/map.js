@@ -2,9 +2,12 @@
 
 const STRIDE = 70;
 
+const neighboursOf = (ways) =>
+  d3.rollup(ways.flatMap(({ ends }) => [ends, ends.toReversed()]), (some) => some.map((e) => e[1]), (e) => e[0]);
+
 /** A spring between every two places, as long as the way between them. Far ones pull less. */
 function springs(places, ways) {
-  const neighbours = d3.rollup(ways.flatMap(({ ends }) => [ends, ends.toReversed()]), (some) => some.map((e) => e[1]), (e) => e[0]);
+  const neighbours = neighboursOf(ways);
   const reach = places.length > 120 ? 3 : Infinity;
   return places.flatMap(({ name: source }) => {
     const hops = new Map([[source, 0]]);
@@ -41,13 +44,14 @@ function layOut(places, ways, width, height) {
 }
 
 /** In a large team, long names would bury the map. */
-const isNumbered = ({ lanes }) => lanes.length > 12 && lanes.some((lane) => lane.agent.length > 4);
+const isNumbered = ({ lanes, onFloor }) =>
+  (onFloor || lanes.length > 12) && lanes.some((lane) => lane.agent.length > (onFloor ? 3 : 4));
 
 function map(parent, view) {
   const [box, , body] = panel(parent, "Map", "map");
   const svg = shape(body, "svg", "map", { role: "img", "aria-label": "Places, links and agents at the cursor" });
   const trouble = add(body, "p", "soft");
-  let scene, ways, points, layout, links, spots, tokens, located, trips, crowded;
+  let scene, ways, points, layout, links, spots, tokens, located, trips, crowded, floor, showFloor, unsettled;
   const holds = (fact) => entryAt(fact.history, view.t)?.holds ?? false;
   const changed = (fact) => (fact.role === "barrier") === holds(fact) && (fact.role === "barrier" || entryAt(fact.history, view.t));
 
@@ -64,8 +68,15 @@ function map(parent, view) {
     box.classed("large", places.length > 20 || crowded);
     const grown = Math.max(1, Math.sqrt(places.length / 50));
     const [width, height] = box.classed("large") ? [1240 * grown, 680 * grown] : [620, 340];
-    const key = JSON.stringify([places, [...byEnds.keys()]]);
-    if (key !== layout) [layout, points] = [key, layOut(places, ways, width, height)];
+    unsettled = ways.filter((way) => way.facts.some((fact) => fact.role === "barrier" || fact.history.length > 1));
+    const key = JSON.stringify([places, [...byEnds.keys()], scene.lanes.length]);
+    if (key !== layout) {
+      [layout, floor] = [key, floorPlan(places, ways)];
+      points = floor?.[0] ?? layOut(places, ways, width, height);
+      showFloor = floor && drawFloor(svg, floor, ways, scene.lanes);
+    }
+    scene.onFloor = Boolean(floor);
+    if (floor) return;
     svg.text("").attr("viewBox", `0 0 ${width} ${height}`);
     links = add(svg, "g").selectAll("g").data(ways).join("g").each(function (way) {
       const [a, b] = way.ends.map((end) => points.get(end));
@@ -93,31 +104,43 @@ function map(parent, view) {
     return points.has(trip.to) ? d3.interpolate(points.get(trip.from), points.get(trip.to))(part) : undefined;
   }
 
+  const isDead = (lane) => lane.spans.at(-1)?.text === "has crashed" && lane.spans.at(-1).start <= view.t;
+  const marked = (facts) => facts.filter((fact) => fact.role === "mark" && entryAt(fact.history, view.t).fault);
+
   function seek() {
     if (!scene.map) return;
     const present = located.filter(holds);
-    const closed = [];
+    const shut = unsettled.filter((way) => way.facts.some(changed));
+    const things = d3.group(present.filter((fact) => fact.role !== "agent"), (fact) => fact.place);
+    const standing = new Map(present.filter((fact) => fact.role === "agent").map((fact) => [fact.thing, fact.place]));
+    if (floor) showFloor({ shut, things, whereabouts: (agent) => whereabouts(agent, standing), dead: (row) => isDead(scene.lanes[row]) });
+    else showNamed(things, standing);
+    const closed = [
+      ...shut.flatMap((way) => way.facts.filter(changed)).map((fact) => `${fact.text} ${fact.role === "barrier" ? "holds" : "is gone"}`),
+      ...marked(present).map((fact) => `${fact.text} holds`),
+    ];
+    const numbered = isNumbered(scene) ? " Agents go by their numbers in the table." : "";
+    const key = floor ? " A square is a thing: point at it for its name." : "";
+    trouble.text((closed.length ? `In the way: ${closed.slice(0, 6).join(", ")}${closed.length > 6 ? `, and ${closed.length - 6} more` : ""}.` : "Nothing is in the way.") + numbered + key);
+  }
+
+  function showNamed(things, standing) {
     links.each(function (way) {
       const why = way.facts.filter(changed);
       const opens = !why.length && !way.facts.some((fact) => fact.role === "link" && holds(fact));
-      closed.push(...why.map((fact) => (fact.role === "barrier" ? `${fact.text} holds` : `${fact.text} is gone`)));
       const group = d3.select(this).attr("display", opens ? "none" : null);
       group.select("line").classed("failure", why.length > 0);
       group.select(".cross").attr("display", why.length ? null : "none");
     });
-    const things = d3.group(present.filter((fact) => fact.role !== "agent"), (fact) => fact.place);
     spots.each(function ({ name }) {
       const here = things.get(name) ?? [];
-      const marked = here.filter((fact) => fact.role === "mark" && entryAt(fact.history, view.t).fault);
-      d3.select(this).select("circle").classed("noted", marked.length > 0);
+      d3.select(this).select("circle").classed("noted", marked(here).length > 0);
       d3.select(this).select(".things").text(clip([...new Set(here.map((fact) => fact.thing))].join(", "), 26));
-      closed.push(...marked.map((fact) => `${fact.text} holds`));
     });
-    const standing = new Map(present.filter((fact) => fact.role === "agent").map((fact) => [fact.thing, fact.place]));
     const placed = [];
     tokens.each(function (lane) {
       const point = whereabouts(lane.agent, standing);
-      const dead = lane.spans.at(-1)?.text === "has crashed" && lane.spans.at(-1).start <= view.t;
+      const dead = isDead(lane);
       const token = d3.select(this).attr("display", point ? null : "none").classed("gone", dead);
       token.select("text").attr("text-decoration", dead ? "line-through" : null);
       if (!point) return;
@@ -129,8 +152,6 @@ function map(parent, view) {
       placed.push({ x, y, wide });
       token.attr("transform", `translate(${x},${y})`);
     });
-    const numbered = isNumbered(scene) ? " Agents go by their numbers in the table." : "";
-    trouble.text((closed.length ? `In the way: ${closed.slice(0, 6).join(", ")}${closed.length > 6 ? `, and ${closed.length - 6} more` : ""}.` : "Nothing is in the way.") + numbered);
   }
 
   return { draw, seek };

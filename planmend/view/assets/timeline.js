@@ -5,9 +5,23 @@ function timeAxis(axis, { x, width, ticks }) {
     .attr("class", "soft middle").attr("x", x).attr("y", 13).text(moment);
 }
 
+/** The spans, with each run of the same kind of action as one. A fleet's thousands would be a blur. */
+function runsOf(spans) {
+  const runs = [];
+  for (const span of spans) {
+    const [last, verb] = [runs.at(-1), span.kind === "action" && !span.failed && bare(span.text).split(" ")[0]];
+    if (verb && last?.verb === verb && last.level === span.level && last.end === span.start) {
+      Object.assign(last, { end: span.end, times: last.times + 1, text: `${verb} ×${last.times + 1}` });
+    } else {
+      runs.push({ ...span, verb, times: 1 });
+    }
+  }
+  return runs;
+}
+
 function timeline(main, view) {
   const [, head, body] = panel(main, "Timeline", "timeline");
-  let scene, x, rows, zoom = 1, baseline = "first", cursor, growing, markers;
+  let scene, x, rows, zoom = 1, baseline = "first", cursor, growing, markers, inRuns;
   const plans = [["first", "the first plan"], ["current", "the plan at the cursor"]];
   choice(head, "Beneath each lane", plans, (value) => { baseline = value; drawPlans(); });
   for (const [text, factor] of [["Zoom out", 0.5], ["Zoom in", 2]]) {
@@ -46,6 +60,8 @@ function timeline(main, view) {
     const last = d3.max([scene.now, view.clock, first, intended]) || 1;
     const edges = scene.windows.facts.flatMap((one) => one.scheduled.flat()).filter((t) => t <= 1.5 * last); // a window just missed
     x = d3.scaleLinear([0, d3.max([last, ...edges])], [14, width - 26]);
+    const actions = d3.sum(scene.lanes, (lane) => firstPlan(lane)?.steps.length ?? 0);
+    inRuns = actions > 200 && (width * scene.lanes.length) / actions < 60;
     const ticks = x.ticks(width / 80);
     timeAxis(axis, { x, width, ticks });
     set(names.text(""), { width: margin, height });
@@ -68,7 +84,7 @@ function timeline(main, view) {
 
   function drawLane(group, lane) {
     const [middle, floor] = [rows.top + rows.bar / 2, rows.top + rows.bar - 2];
-    for (const span of lane.spans) {
+    for (const span of inRuns ? runsOf(lane.spans) : lane.spans) {
       const [left, width] = [x(span.start), extent(span)];
       const acting = span.kind === "action";
       const mark = acting
@@ -78,7 +94,7 @@ function timeline(main, view) {
       const remark = span.failed ? ", failed" : span.level ? `, ${OUTCOMES[span.level][0]}` : "";
       add(mark.datum(span).classed("growing", span.end === null), "title", "", `${span.text}, ${when(span)}${remark}`);
       const text = acting ? briefly(span.text, lane.agent) : span.text;
-      const room = span.end === null ? text.length + 3 : Math.floor((width - 6) / 6.4);
+      const room = span.end === null && !inRuns ? text.length + 3 : Math.floor((width - 6) / 6.4);
       if (room >= (acting ? 3 : text.length)) {
         shape(group, "text", acting ? "label" : "label soft", { x: left + 4, y: middle + (acting ? 4 : 2) }).text(clip(text, room));
       }
@@ -92,7 +108,8 @@ function timeline(main, view) {
       if (this.plan === plan) return;
       this.plan = plan;
       const group = d3.select(this).select(".plan").text("");
-      for (const [action, start, end] of plan?.steps ?? []) {
+      const steps = (plan?.steps ?? []).map(([text, start, end]) => ({ kind: "action", text, start, end }));
+      for (const { text: action, start, end } of inRuns ? runsOf(steps) : steps) {
         const box = { x: x(start) + 0.5, y: rows.plan, width: Math.max(1, x(end) - x(start) - 1), height: rows.thin };
         const bar = shape(group, "rect", "planned", { ...box, rx: 2, "pointer-events": "all" });
         add(bar, "title", "", `planned: ${action}, ${when({ start, end })}`);

@@ -10,7 +10,7 @@ from planmend.pddl.task import Atom, match, to_text
 from planmend.view.scene.geography import Geography, ends
 from planmend.view.scene.reading import Json
 
-MAX_PLACES = 1000
+MAX_PLACES = 5000
 
 
 class MapHistory:

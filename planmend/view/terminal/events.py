@@ -12,6 +12,9 @@ from planmend.view.wording.words import count, printable
 
 _MAX_NAME = 16
 
+_CROWD = 20
+"""On a terminal, a larger team's actions and refusals are left out, or they would bury the rest."""
+
 
 class EventPrinter:
     """Prints each event as a sentence, after its time and its agent."""
@@ -19,6 +22,7 @@ class EventPrinter:
     def __init__(self, console: Console) -> None:
         self._console = console
         self._width = 0
+        self._crowded = self._muted = False
         self._time: float | None = None
         self._narrator = Narrator(self._say)
 
@@ -28,9 +32,14 @@ class EventPrinter:
             self._width = min(_MAX_NAME, max(len(name) for name in [*agents, "planners"]))
             team = f"{count(len(agents), 'agent')} ({listing(agents, 8)})"
             self._console.print(Text(printable(f"{team}, {count(len(goals), 'goal')}\n")))
+            self._crowded = len(agents) > _CROWD and self._console.is_terminal
+        routine = isinstance(event, trace.ActionStart) or getattr(event, "kind", "") == "refusal"
+        self._muted = self._crowded and routine
         self._narrator.tell(event)
 
     def _say(self, t: float, who: str, text: str, style: str) -> None:
+        if self._muted:
+            return
         stamp = "" if t == self._time else f"t={t:g}"
         self._time = t
         margin = f"{stamp:<6} {printable(who):<{self._width}}  "
