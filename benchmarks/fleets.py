@@ -21,6 +21,8 @@ from bench import table
 from peers import lama_first_call
 from replay import check_trace
 
+LAMA_SECONDS = 120
+
 
 class Run(NamedTuple):
     seconds: float
@@ -50,15 +52,13 @@ def run(transport, robots, **kind):
 
 def beside_lama(runs):
     for robots in (5, 10):
-        ours, theirs = runs[robots], lama_first_call(warehouse.DOMAIN, warehouse.problem(robots, 1))
-        times = (f"{x:.2f}" for x in (ours.seconds, theirs.seconds, ours.seconds / theirs.seconds))
-        yield (
-            robots,
-            *times,
-            ours.actions,
-            len(theirs.plan),
-            f"{ours.actions / len(theirs.plan):.2f}",
-        )
+        ours, problem = runs[robots], warehouse.problem(robots, 1)
+        theirs = lama_first_call(warehouse.DOMAIN, problem, limit=LAMA_SECONDS)
+        over, under = ("", "") if theirs.plan else ("over ", "under ")
+        times = f"{over}{theirs.seconds:.2f}", f"{under}{ours.seconds / theirs.seconds:.3f}"
+        length = len(theirs.plan or ())
+        lengths = (length, f"{ours.actions / length:.2f}") if length else ("", "")
+        yield robots, f"{ours.seconds:.2f}", *times, ours.actions, *lengths
 
 
 def growth(runs):

@@ -1,6 +1,8 @@
 """The planners that a user would call to replan, timed as whole commands."""
 
 import importlib
+import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -38,10 +40,15 @@ def problem_text(mission, facts):
 
 def timed(command, folder, limit, plan="sas_plan"):
     began = time.perf_counter()
-    try:
-        subprocess.run(command, cwd=folder, capture_output=True, timeout=limit)
-    except subprocess.TimeoutExpired:
-        return Result(limit, None)
+    quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=folder, start_new_session=True, **quiet) as child:
+        try:
+            child.communicate(timeout=limit)
+        except subprocess.TimeoutExpired:
+            return Result(limit, None)
+        finally:
+            if child.returncode is None:  # with the search that it has started
+                os.killpg(child.pid, signal.SIGKILL)
     seconds, file = time.perf_counter() - began, Path(folder, plan)
     lines = file.read_text().splitlines() if file.exists() else None
     file.unlink(missing_ok=True)
@@ -57,14 +64,14 @@ def lama_first(home):
     ]
 
 
-def lama_first_call(domain, problem, folder=None):
+def lama_first_call(domain, problem, folder=None, limit=600):
     with tempfile.TemporaryDirectory() as own:
         folder = folder or own
         Path(folder, "d.pddl").write_text(domain)
         Path(folder, "p.pddl").write_text(problem)
         driver = [sys.executable, str(fast_downward_binary().parents[3] / "fast-downward.py")]
         command = [*driver, "--keep-sas-file", "--alias", "lama-first", "d.pddl", "p.pddl"]
-        return timed(command, folder, 600)
+        return timed(command, folder, limit)
 
 
 def replan(domain, problem, pyperplan_limit=0):
