@@ -21,7 +21,7 @@ from oracle import Oracle
 from random_faults import Saboteur, run_mission, with_settings
 from replay import check_trace
 
-LEVELS = ("none", "reactive", "help", "replan")
+LEVELS = ("none", "reactive", "help", "handover", "replan")
 GOOD = ("all goals met", "no planner could do better")
 
 
@@ -32,7 +32,7 @@ def prepared(problem, kinds):
 
 
 def judge(options, job):
-    """The highest recovery level that one mission used, and the verdict on it."""
+    """One mission's highest recovery level, its verdict, and whether it asked for a plan."""
     number, (problem, kinds) = job
     rng = random.Random(f"{options.seed} {number}")
     mission, saboteur = prepared(problem, kinds)
@@ -47,6 +47,7 @@ def judge(options, job):
         with_settings(mission, planner_time_limit=options.planner_seconds, **harm, **delays),
         LEVELS[0],
     )
+    lines = []
     with tempfile.TemporaryDirectory() as out:
         try:
             summary, lines = run_mission(mission, out=out, transport=options.transport)
@@ -63,7 +64,7 @@ def judge(options, job):
         if verdict not in GOOD:
             print(f"mission {number}, on {problem}: {verdict}", file=sys.stderr)
             shutil.copytree(out, options.keep / str(number), dirs_exist_ok=True)
-    return level, verdict
+    return level, verdict, any(line.get("kind") == "plan-request" for line in lines)
 
 
 def problems(folders, max_bytes):
@@ -84,12 +85,25 @@ def table(results):
         yield f"| {name} | {sum(row)} | " + " | ".join(map(str, row)) + " |"
 
 
+def without_replanning(results):
+    """Of the missions that needed a recovery, and met every goal."""
+    saved = [
+        (level, asked)
+        for level, verdict, asked in results
+        if level != "none" and verdict == GOOD[0]
+    ]
+    lower, unasked = sum(level != "replan" for level, _ in saved), sum(not a for _, a in saved)
+    shares = [f"{part} ({part / max(len(saved), 1):.1%})" for part in (lower, unasked)]
+    return f"Of {len(saved)} saved, {shares[0]} took no new plan, and {shares[1]} asked for none."
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="+", metavar="FOLDER[:AGENT_TYPES]")
     parser.add_argument("--missions", type=int, default=100)
     parser.add_argument("--faults", type=int, nargs=2, default=(1, 3), metavar=("LEAST", "MOST"))
     parser.add_argument("--components", action="store_true", help="break components instead")
+    parser.add_argument("--jobs", type=int, help="by default, one for each core")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--planner-seconds", type=float, default=10)
     parser.add_argument("--transport", choices=("memory", "xmpp"), default="memory")
@@ -101,15 +115,16 @@ def main():
     if not found:
         parser.error("no problems found")
     jobs = [(number, found[number % len(found)]) for number in range(options.missions)]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.jobs) as pool:
         results = []
         for result in pool.map(functools.partial(judge, options), jobs):
             results.append(result)
             if len(results) % 100 == 0:
                 print(f"{len(results)} run", file=sys.stderr)
     print(f"{len(results)} missions over {len(found)} problems\n")
-    print("\n".join(table(results)))
-    return int(any(verdict not in GOOD for _, verdict in results))
+    print("\n".join(table([result[:2] for result in results])))
+    print(f"\n{without_replanning(results)}")
+    return int(any(verdict not in GOOD for _, verdict, _ in results))
 
 
 if __name__ == "__main__":

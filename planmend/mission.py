@@ -10,7 +10,7 @@ from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Owner, Task
 from planmend.pddl.terminal import is_script, read_script
-from planmend.protocol.messages import CONDUCT, Problem, ProgramText
+from planmend.protocol.messages import CONDUCT, Briefing, Goals, Problem, ProgramText
 
 SCRIPT = "problem.script"
 
@@ -114,3 +114,16 @@ class Mission:
             owners=self.owners,
             conduct=conduct,
         )
+
+    def briefing(self, problem: Problem, agent: str, life: int = 0) -> Briefing:
+        script = own.as_text() if (own := self.programs.get(agent)) else None
+        settings = self.scenario.settings(agent)
+        return Briefing(problem=problem, settings=settings, script=script, life=life)
+
+    def first_goals(self) -> Goals:
+        """What the first round of planning starts from."""
+        agents, reserved = self.scenario.agents, self.scenario.reserved()
+        given = {g: name for name in agents if name not in reserved for g in agents[name].goals}
+        if self.plan:
+            return Goals(given=given, plan=self.plan.actions, durations=self.plan.durations)
+        return Goals(given=given)

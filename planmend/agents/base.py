@@ -22,12 +22,18 @@ class Context:
     def __init__(self, address: str) -> None:
         self.address = address
         self.now = 0.0
+        self.life = 0  # as `Briefing.life`
         self.letters: list[tuple[str, Message, float]] = []
         self.events: list[trace.Event] = []
         self.seconds: dict[str, float] = {}
         self.recoveries: list[RecoveryCost] = []
         self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
+
+    @property
+    def signature(self) -> str:
+        """Begins the names of its steps and conversations, so that no two lives share one."""
+        return robot_of(self.address) + (f"~{self.life}" if self.life else "")
 
     def send(self, to: str, message: Message, delay: float = 0) -> None:
         self.letters.append((to, message, delay))

@@ -22,7 +22,7 @@ from planmend.protocol.frames import (
     Sent,
     Turn,
 )
-from planmend.protocol.messages import Kill
+from planmend.protocol.messages import Briefing, Kill
 
 
 class Node(Protocol):
@@ -109,6 +109,8 @@ class Member:
             self.agent = _Dead(self._context)
             self._context.alarms.clear()
             self._context.watched = None
+        if mail and isinstance(mail[0][1], Briefing):  # for the first time, or after a crash
+            self.agent, self._context.life = None, mail[0][1].life
         if self.agent is None:
             self.agent = self._make(self._context, mail.pop(0)[1])
         for sender, message in mail:

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
 
 _T = TypeVar("_T")
 
-Level = Literal["reactive", "help", "replan"]
-LEVELS: tuple[Level, ...] = ("reactive", "help", "replan")
+Level = Literal["reactive", "help", "handover", "replan"]
+LEVELS: tuple[Level, ...] = ("reactive", "help", "handover", "replan")
 
 PlannerName = Literal["auto", "fast-downward", "pyperplan", "kairos"]
 

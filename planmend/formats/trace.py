@@ -174,6 +174,13 @@ class Silent(Timed):
     agent: str
 
 
+class Return(Timed):
+    """An agent that had crashed, or been given up, joined the team again."""
+
+    event: Literal["return"] = "return"
+    agent: str
+
+
 class Link(Timed):
     """A faulty link dropped, delayed or duplicated a message."""
 
@@ -397,6 +404,7 @@ Event = Annotated[
     | Goal
     | Crash
     | Silent
+    | Return
     | Link
     | Failure
     | Message

@@ -28,6 +28,8 @@ Message = Annotated[
     | m.GoalChange
     | m.Heartbeat
     | m.Departure
+    | m.Arrival
+    | m.Revival
     | m.Injection
     | m.Kill
     | m.Breakdown

@@ -10,7 +10,7 @@ from __future__ import annotations
 from enum import Enum
 from typing import Any, Literal
 
-from planmend.formats.base import Record
+from planmend.formats.base import Record, omitted
 from planmend.protocol.messages import FipaMessage, Observation
 
 MAX_DEPTH = 2
@@ -39,6 +39,17 @@ class HelpRequest(FipaMessage):
         return {"facts": self.wants[0].facts if self.wants else []}
 
 
+class HandoverRequest(FipaMessage):
+    """From a requester to each teammate: can you take this goal over?"""
+
+    performative = "cfp"
+    kind: Literal["handover-request"] = "handover-request"
+    goal: str
+
+    def traced_fields(self) -> dict[str, Any]:
+        return {"facts": [self.goal]}
+
+
 class Answer(FipaMessage):
     """From a helper to the requester: it has seen something that the requester cannot sense."""
 
@@ -59,6 +70,7 @@ class Offer(FipaMessage):
     actions: list[str]
     detour: int  # how many actions this adds to the helper's plan
     needs_help: bool = False  # the helper must in turn ask for something
+    takes: float = omitted(0)  # for a handover: how long until the helper would be done
 
     def traced_fields(self) -> dict[str, Any]:
         return {"actions": self.actions}
@@ -103,6 +115,14 @@ class Promise(FipaMessage):
     helpers: list[str] = []  # those who help the helper
 
 
+class Takeover(FipaMessage):
+    """From a helper to the requester: the goal is now its own, and these actions reach it."""
+
+    performative = "agree"
+    kind: Literal["takeover"] = "takeover"
+    actions: list[str]
+
+
 class Done(FipaMessage):
     """From a helper to the requester: the wanted literals hold."""
 
@@ -124,8 +144,9 @@ class Cancel(FipaMessage):
     kind: Literal["cancel"] = "cancel"
 
 
-ToHelper = HelpRequest | Acceptance | Rejection | Cancel
-ToRequester = Answer | Offer | Refusal | Promise | Done | Default
+Request = HelpRequest | HandoverRequest
+ToHelper = Request | Acceptance | Rejection | Cancel
+ToRequester = Answer | Offer | Refusal | Promise | Takeover | Done | Default
 
 
 class Stage(Enum):
@@ -142,6 +163,7 @@ class Stage(Enum):
 
 TRANSITIONS: dict[tuple[Stage, type[FipaMessage]], Stage] = {
     (Stage.NEW, HelpRequest): Stage.ASKED,
+    (Stage.NEW, HandoverRequest): Stage.ASKED,
     (Stage.NEW, Cancel): Stage.CLOSED,
     (Stage.ASKED, Answer): Stage.HELPED,
     (Stage.ASKED, Offer): Stage.OFFERED,
@@ -152,6 +174,7 @@ TRANSITIONS: dict[tuple[Stage, type[FipaMessage]], Stage] = {
     (Stage.OFFERED, Cancel): Stage.CLOSED,
     (Stage.ACCEPTED, Promise): Stage.PROMISED,
     (Stage.ACCEPTED, Done): Stage.HELPED,
+    (Stage.ACCEPTED, Takeover): Stage.HELPED,
     (Stage.ACCEPTED, Default): Stage.CLOSED,
     (Stage.ACCEPTED, Cancel): Stage.CLOSED,
     (Stage.PROMISED, Done): Stage.HELPED,

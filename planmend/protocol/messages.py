@@ -115,6 +115,7 @@ class Briefing(Record):
     problem: Problem
     settings: AgentSettings
     script: ProgramText | None = None
+    life: int = omitted(0)  # another for each time that the agent comes back
 
 
 class WorldBriefing(Record):
@@ -152,6 +153,11 @@ class GoalChange(Record):
     add: list[str]
     remove: list[str]
 
+    @classmethod
+    def between(cls, before: list[str], after: list[str]) -> GoalChange:
+        add, remove = [g for g in after if g not in before], [g for g in before if g not in after]
+        return cls(add=add, remove=remove)
+
 
 class Heartbeat(Record):
     """From an execution agent to the control agent, whenever it senses: it is still alive."""
@@ -163,6 +169,13 @@ class Departure(Record):
     """From the control agent to the team: this agent has been silent too long, and is given up."""
 
     kind: Literal["departure"] = "departure"
+    agent: str
+
+
+class Arrival(Record):
+    """From the control agent to the team: this agent is back, and has no plan."""
+
+    kind: Literal["arrival"] = "arrival"
     agent: str
 
 
@@ -270,6 +283,14 @@ class Sensing(Record):
     unmet: list[str]  # the goals that are false in the true world
 
 
+class Revival(Record):
+    """From the world's agent to the control agent: a crashed agent is back, and senses this."""
+
+    kind: Literal["revival"] = "revival"
+    agent: str
+    percept: Percept
+
+
 # Among planning agents, and between each and its execution agent
 
 
@@ -307,6 +328,7 @@ class Status(FipaMessage):
     agent: str
     troubled: bool  # it has a failure that is not yet mended
     stuck: bool  # and has asked for a new plan
+    sound: bool = omitted(False)  # its steps work, though they do not reach all of its goals
     observations: list[Observation]
     steps: PlannedSteps
     goals: list[str]

@@ -32,6 +32,18 @@ class Call(FipaMessage):
     unaware_of: list[str] = []
 
 
+class HandoverCall(FipaMessage):
+    """From a requester to a helper: a goal to take over, with the state to plan from."""
+
+    performative = help.HandoverRequest.performative
+    kind: Literal["handover-request"] = "handover-request"
+    requester: str
+    helper: str
+    goal: list[str]  # literals
+    state: list[str] = []  # the facts that will be true when the team's plan has been carried out
+    numbers: dict[str, float] = omitted({})
+
+
 class OpenAnswer(FipaMessage):
     """From a helper to the requester: literals that it has seen, and the requester cannot sense."""
 
@@ -68,7 +80,8 @@ class NotUnderstood(FipaMessage):
 
 REPLIES: dict[type[FipaMessage], tuple[type[FipaMessage], ...]] = {
     Call: (help.Offer, help.Refusal, OpenAnswer),
-    help.Acceptance: (help.Promise, help.Default),
+    HandoverCall: (help.Offer, help.Refusal, NotUnderstood),
+    help.Acceptance: (help.Promise, help.Takeover, help.Default),
     Executed: (help.Done,),
 }
 
@@ -76,12 +89,14 @@ KINDS: dict[str, type[FipaMessage]] = {
     shape.model_fields["kind"].default: shape
     for shape in (
         Call,
+        HandoverCall,
         OpenAnswer,
         help.Offer,
         help.Refusal,
         help.Acceptance,
         help.Rejection,
         help.Promise,
+        help.Takeover,
         help.Default,
         help.Cancel,
         Executed,

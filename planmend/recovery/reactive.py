@@ -80,15 +80,15 @@ class ReactivePlanner:
     def __init__(
         self,
         grounder: Grounder,
-        agent: str,
+        signature: str,
         navigator: Navigator | None = None,
     ) -> None:
-        """A fleet's robot has a `navigator`."""
+        """The `signature` begins the ids of new steps. A fleet's robot has a `navigator`."""
         self.grounder = grounder
         self.navigator = navigator
         ways = WaysBack(navigator) if navigator else None
         self.precomputation = Precomputation(grounder, ways)
-        self.ids = map(f"{agent}/{{}}".format, itertools.count(1))  # for new steps: agent/1, ...
+        self.ids = map(f"{signature}/{{}}".format, itertools.count(1))
         self._model = grounder.model
         self._team: Grounder | None = None
 

@@ -8,6 +8,7 @@ from planmend.model.state import NOTHING, State
 from planmend.model.steps import LAST, Step, justified, progress
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.remaining import RemainingPlan
+from planmend.recovery.takeover import literals_of
 
 
 def salvage(
@@ -40,10 +41,9 @@ def salvage(
     if not search:
         return remaining.steps, reached
     for goal in goals:
-        condition = model.goal([goal])
-        if goal in reached or condition.choices or condition.literals.mask & model.logic.derived:
+        if goal in reached or (literals := literals_of(model, goal)) is None:
             continue
-        mending = planner.mend(remaining.also_for(condition.literals), state, avoid)
+        mending = planner.mend(remaining.also_for(literals), state, avoid)
         if mending.stuck_at is None:
             remaining = mending.remaining
             reached.append(goal)

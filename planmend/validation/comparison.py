@@ -17,6 +17,7 @@ LADDERS: tuple[list[Level], ...] = (
     ["replan"],
     ["reactive", "replan"],
     ["reactive", "help", "replan"],
+    ["reactive", "help", "handover", "replan"],
 )
 
 
@@ -28,7 +29,7 @@ def distance(planned: Iterable[str], done: Iterable[str]) -> int:
 
 def compare(mission: Mission, planner: str | None, seed: int | None) -> Iterator[ComparisonRow]:
     runner.check_runnable(mission, None, None)
-    for levels in LADDERS:
+    for levels in LADDERS if "handover" in mission.scenario.recovery else LADDERS[:-1]:
         events: list[trace.Event] = []
         control = ControlAgent(runner.configure(mission, levels, planner, seed), events.append)
         calls = memory.run_mission(control, {})

@@ -27,10 +27,11 @@ from planmend.protocol.messages import (
     GoalChange,
     Injection,
     Kill,
+    Revival,
     WorldBriefing,
 )
 from planmend.world.capability_facts import CapabilityFacts
-from planmend.world.changes import Agenda
+from planmend.world.changes import Agenda, Due
 from planmend.world.components import Components
 from planmend.world.deadlines import Deadlines
 from planmend.world.perception import Perception
@@ -52,7 +53,7 @@ class WorldAgent(Agent):
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
         *("_to_come", "_traced"),  # compared as the time, and as the true state
-        *("_breakdowns", "_unmet", "_stirred"),  # settled before an instant ends
+        *("_breakdowns", "_revived", "_unmet", "_stirred"),  # settled before an instant ends
     )
 
     def __init__(
@@ -78,6 +79,7 @@ class WorldAgent(Agent):
         self._goals = MissionGoals(self.model.task.goals)
         self._told: set[int] = set()  # the fired faults that the control agent knows of
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
+        self._revived: list[str] = []  # in this instant
         self._unmet: list[str] | None = None  # as the control agent was last told
         self._stirred = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
@@ -171,19 +173,22 @@ class WorldAgent(Agent):
         while self._breakdowns:
             self.crash(self._breakdowns.pop(0))
         while (due := self._agenda.upcoming) is not None and due <= self.context.now:
-            number, fault = self._agenda.pop()
-            if self._apply(fault):
-                self.fired.add(number)
+            if self._apply(entry := self._agenda.pop()):
+                self.fired.add(entry.number)
         self._capability_facts.publish(self._alive)
         self._unmet = self._unmet_goals()
         symptoms = self._components.symptoms()
         sensing = self._perception.end_instant(self._alive, self.under_way(), symptoms, self._unmet)
         self.context.send(CONTROL, sensing)
+        for agent in (agent for agent in self._alive if agent in self._revived):
+            percept = self._perception.all_so_far(agent, self.under_way())
+            self.context.send(CONTROL, Revival(agent=agent, percept=percept))
+        self._revived = []
 
-    def _apply(self, fault: CrashFault | WorldFault) -> bool:
+    def _apply(self, due: Due) -> bool:
         """False if the fault changes nothing."""
-        if isinstance(fault, CrashFault):
-            return self.crash(fault.crash)
+        if isinstance(fault := due.fault, CrashFault):
+            return self.revive(fault.crash) if due.back else self.crash(fault.crash)
         return self._change_goals(fault)
 
     def _unmet_goals(self) -> list[str]:
@@ -272,6 +277,15 @@ class WorldAgent(Agent):
         if run := self.world.running.get(agent):
             run.fails = True
             self.finish(agent)
+        return True
+
+    def revive(self, agent: str) -> bool:
+        """False if it is alive already."""
+        if agent in self._alive:
+            return False
+        self._alive.append(agent)
+        self._revived.append(agent)
+        self.context.record(trace.Return(t=self.context.now, agent=agent))
         return True
 
     def _change_goals(self, fault: WorldFault) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.facts import FactTable
@@ -23,21 +23,33 @@ def change_of(
     return Partial(added, facts.mask(exact + matched) & ~added)
 
 
+class Due(NamedTuple):
+    """A fault at the time at which it strikes, or at which a crashed agent is `back`."""
+
+    time: float
+    number: int  # its place in the scenario
+    fault: CrashFault | WorldFault
+    back: bool = False
+
+
 class Agenda:
-    """Crashes and changes to the goals, in the order they are due."""
+    """Crashes, returns and changes to the goals, in the order they are due."""
 
     def __init__(self) -> None:
-        self._due: list[tuple[int, CrashFault | WorldFault]] = []
+        self._due: list[Due] = []
 
     def expect(self, number: int, fault: Fault) -> None:
         if isinstance(fault, CrashFault) or (
             isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals)
         ):
-            bisect.insort(self._due, (number, fault), key=lambda entry: entry[1].at)
+            self._due.append(Due(fault.at, number, fault))
+            if fault.until is not None:
+                self._due.append(Due(fault.until, number, fault, back=True))
+            self._due.sort(key=lambda due: due.time)
 
     @property
     def upcoming(self) -> float | None:
-        return self._due[0][1].at if self._due else None
+        return self._due[0].time if self._due else None
 
-    def pop(self) -> tuple[int, CrashFault | WorldFault]:
+    def pop(self) -> Due:
         return self._due.pop(0)

@@ -37,6 +37,7 @@ class Perception:
         self._felt: dict[str, list[Observation]] = {}  # by one agent, through its own action
         self._routine = True  # all has gone to plan, so idle agents need not be woken
         self._timed: float | None = None
+        self._last_timed: float | None = None  # in any instant
 
     def begin_instant(self) -> None:
         self._endings, self._seen, self._felt = [], [], {}
@@ -77,7 +78,7 @@ class Perception:
 
     def note_timed(self, time: float) -> None:
         """The timed initial literals of this time have taken effect."""
-        self._timed = time
+        self._timed = self._last_timed = time
         self.note_surprise()
         self._sense()
 
@@ -105,6 +106,14 @@ class Perception:
             routine=self._routine,
             unmet=unmet,
         )
+
+    def all_so_far(self, agent: str, running: Iterable[str]) -> Percept:
+        """One percept in place of all that the agent has missed since the mission began."""
+        change, blind = difference(self._world.model.initial, self._shown), self._blind[agent]
+        seen = self._observe(change.mask | (change.updates.directions if change.updates else 0))
+        sensed = self._sensors.readings(agent, (o for o in seen if not covers(blind, o.fact)))
+        update = {"observations": sensed, "ended": [], "timed": self._last_timed}
+        return self._percept(agent, blind, sorted(running), {}).model_copy(update=update)
 
     def _percept(
         self, agent: str, blind: list[str], running: list[str], symptoms: dict[str, Symptoms]

@@ -32,15 +32,16 @@ from planmend.protocol.frames import (
 )
 from planmend.protocol.messages import (
     CONDUCT,
+    Arrival,
     Breakdown,
-    Briefing,
     Departure,
     Fired,
     GoalChange,
-    Goals,
     Heartbeat,
     Injection,
     Intentions,
+    Problem,
+    Revival,
     Sensing,
     WorldBriefing,
 )
@@ -81,6 +82,7 @@ class ControlAgent:
         self.faults = list(mission.scenario.faults)
         self.conduct = CONDUCT
         self._fleet: Fleet | None = None
+        self._problem: Problem
         self.rounds = 0
         self.pacer = pacer
         self.held: float | None = None  # the time of the instant that it holds back
@@ -218,20 +220,40 @@ class ControlAgent:
         self._reserved.pop(name, None)
         self._change_goals([goal for goal in self.recorder.goals if goal not in before], [])
 
+    def _welcome_back(self, revival: Revival) -> None:
+        """The agent starts afresh, and is told all that has changed since the mission began."""
+        name, address = revival.agent, execution(revival.agent)
+        if address in self._gone:
+            return
+        if name in self._detector.present:
+            self._detector.strike(name)
+            self._announce_departure(name)
+        self._percepts.forget(address)
+        self.clock.discard_mail(address)
+        self.clock.send(address, self._mission.briefing(self._problem, name, life=self.rounds))
+        first = auctioned(self._mission.task.goals, self._problem.reserved)
+        now = auctioned(self.recorder.goals, self._reserved)
+        self.clock.send(address, GoalChange.between(first, now))
+        self._detector.admit(name)
+        for absent in sorted(set(self._mission.agents).difference(self._detector.present)):
+            self.clock.send(address, Departure(agent=absent))
+        self.clock.send(address, revival.percept)
+        self._tell_team(Arrival(agent=name))
+
     def _change_goals(self, add: list[str], remove: list[str]) -> None:
         """The planners hear only of goals that no living agent's strategy or program has."""
         add, remove = (auctioned(goals, self._reserved) for goals in (add, remove))
         if add or remove:
             self._tell_team(GoalChange(add=add, remove=remove))
 
-    def _tell_team(self, message: Departure | GoalChange) -> None:
+    def _tell_team(self, message: Arrival | Departure | GoalChange) -> None:
         for address in (self._coordinator, *map(execution, self._detector.present)):
             self.clock.send(address, message)
 
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
-        problem = mission.as_problem(self._wall is not None, self.conduct)
+        problem = self._problem = mission.as_problem(self._wall is not None, self.conduct)
         self._fleet = problem.fleet
         self.clock.send(
             WORLD,
@@ -244,16 +266,10 @@ class ControlAgent:
             ),
         )
         for name in mission.agents:
-            script = own.as_text() if (own := mission.programs.get(name)) else None
-            briefing = Briefing(problem=problem, settings=scenario.settings(name), script=script)
+            briefing = mission.briefing(problem, name)
             self.clock.send(planning(name), briefing)
             self.clock.send(execution(name), briefing)
-        bidders = (name for name in scenario.agents if name not in self._reserved)
-        given = {goal: name for name in bidders for goal in scenario.agents[name].goals}
-        goals = Goals(given=given)
-        if plan := mission.plan:
-            goals = Goals(given=given, plan=plan.actions, durations=plan.durations)
-        self.clock.send(self._coordinator, goals)
+        self.clock.send(self._coordinator, mission.first_goals())
 
     def _read(self, sender: str, report: Report) -> None:
         clock = self.clock
@@ -271,6 +287,8 @@ class ControlAgent:
                 ):
                     clock.send(execution(name), percept)
                     self._detector.expect(name, clock.now)
+            elif isinstance(message, Revival):
+                self._welcome_back(message)
             elif isinstance(message, Fired):
                 self.recorder.fired.update(message.faults)
             elif isinstance(message, Heartbeat):

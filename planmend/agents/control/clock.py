@@ -29,6 +29,9 @@ class Clock:
         """Send a message of the control agent's own with the next round."""
         self._mail[to].append(message)
 
+    def discard_mail(self, to: str) -> None:
+        self._mail.pop(to, None)
+
     def carry(self, to: str, letter: Delivery, delay: float) -> None:
         if delay:
             self._delayed[later(self.now, delay)].append((to, letter))

@@ -34,6 +34,12 @@ class FailureDetector:
     def strike_silent(self, now: float) -> list[str]:
         silent = sorted(agent for agent, deadline in self._deadlines.items() if deadline <= now)
         for agent in silent:
-            self.present.remove(agent)
-            del self._deadlines[agent]
+            self.strike(agent)
         return silent
+
+    def strike(self, agent: str) -> None:
+        self.present.remove(agent)
+        self._deadlines.pop(agent, None)
+
+    def admit(self, agent: str) -> None:
+        self.present = sorted([*self.present, agent])

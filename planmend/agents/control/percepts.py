@@ -25,6 +25,10 @@ class PerceptRouter:
     def watch(self, address: str, facts: list[str] | None) -> None:
         self._watched[address] = facts
 
+    def forget(self, address: str) -> None:
+        self._watched.pop(address, None)
+        self._held.pop(address, None)
+
     def share(
         self, sensing: Sensing, agents: Sequence[str], fleet: Fleet | None
     ) -> Iterator[tuple[str, Percept]]:

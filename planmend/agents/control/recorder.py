@@ -104,9 +104,9 @@ class Recorder:
             case trace.Message(kind="help-request"):
                 parts = {"wanted": event.facts, "refused": [], "offered": [], "helped": []}
                 self._conversations.setdefault(event.conversation, {"asked": event.sender, **parts})
-            case trace.Message() if event.kind in _PARTS:
-                roles, part = self._conversations[event.conversation], _PARTS[event.kind]
-                roles[part] = sorted({*roles[part], event.sender})
+            case trace.Message(kind=kind) if roles := self._conversations.get(event.conversation):
+                if part := _PARTS.get(kind):
+                    roles[part] = sorted({*roles[part], event.sender})
         self._sink(event)
 
     def _pay(self, action: str) -> None:

@@ -48,7 +48,8 @@ class ExecutionAgent(Agent):
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
         "_thrifty",  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
-        *("_unchecked", "_news", "_lucky"),  # dealt with before an instant ends
+        *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
+        "_joining",  # false unless it awaits a plan
     )
 
     def __init__(
@@ -83,6 +84,8 @@ class ExecutionAgent(Agent):
         self._unchecked = False  # something has changed since the monitor last checked the plan
         self._news = False  # the world has surprised the agent since it last thought of lost goals
         self._lucky = False  # and in a way that may have made steps needless
+        self._unplanned_news = False  # and no round of planning has allowed for it
+        self._joining = False  # it has come back, and does not know the team's plan yet
 
     # Messages.
 
@@ -100,6 +103,7 @@ class ExecutionAgent(Agent):
             case m.Library():
                 self._source.adopt(message)
             case m.StatusQuery():
+                self._unplanned_news &= "replan" not in self._rules.recovery
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
                 self._goal_manager.change(message)
@@ -109,6 +113,11 @@ class ExecutionAgent(Agent):
                 self.requester.forget(agent)
                 self.helper.forget(agent)
                 self._hear_news()
+            case m.Arrival(agent=agent):
+                self.mind.board.note_arrival(agent)
+                if agent == self.name:
+                    self._joining = True
+                    self._goal_manager.request_plan()
             case _ if isinstance(message, help.ToHelper):
                 self.helper.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
@@ -148,7 +157,7 @@ class ExecutionAgent(Agent):
         A real robot's number is never taken for luck, or noise could keep undoing a repair.
         """
         self._lucky |= lucky
-        self._unchecked = self._news = True
+        self._unchecked = self._news = self._unplanned_news = True
         self.ladder.forget_relapses()
         self.requester.cancel_promises(only_if_needless=True)
         self._source.hear_news()
@@ -166,7 +175,7 @@ class ExecutionAgent(Agent):
             self.ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
         self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
-        self._unchecked = True
+        self._unchecked, self._joining = True, False
         self._precompute_soon()
 
     def _status(self, conversation: str) -> m.Status:
@@ -176,6 +185,7 @@ class ExecutionAgent(Agent):
             agent=self.name,
             troubled=self.ladder.troubled,
             stuck=self.ladder.replanning,
+            sound=self.ladder.replanning and self.ladder.sound,
             observations=self.mind.beliefs.observations(),
             steps=self._announcer.encoded(),
             goals=list(self.mind.goals),
@@ -220,6 +230,8 @@ class ExecutionAgent(Agent):
             if self._news:
                 self._news = self._lucky = False
                 self._source.after_news()
+                if self._unplanned_news:
+                    self.ladder.offer_lost_goals()
         before = self.mind.plan
         self.helper.serve(troubled, self._why_unable())
         if self.mind.plan != before:
@@ -235,7 +247,7 @@ class ExecutionAgent(Agent):
         """Why the agent cannot help anybody now, if it cannot."""
         if self._supervisor and self._supervisor.standby:
             return "it is in standby"
-        return "it is waiting for a new plan" if self.ladder.replanning else None
+        return "it is waiting for a new plan" if self.ladder.replanning or self._joining else None
 
     @property
     def _circumstances(self) -> Circumstances:

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from planmend.agents.goals import MissionGoals
 from planmend.model.facts import FactTable
 from planmend.model.state import NOTHING, Partial, State
-from planmend.model.steps import Step, enough_for_all, in_order
+from planmend.model.steps import Step, enough_for_all, in_order, progress
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -48,7 +48,7 @@ class Board:
         return bool(self._troubled)
 
     def goals(self, agent: str) -> Sequence[str]:
-        return self._goals[agent]
+        return self._goals.get(agent, [])
 
     def owned(self) -> list[str]:
         return [goal for goals in self._goals.values() for goal in goals]
@@ -108,6 +108,16 @@ class Board:
         rivals = any(other.threatens(step) or step.threatens(other) for other in earlier)
         return not rivals or enough_for_all([step, *earlier], state)
 
+    def stranded(self, state: State) -> set[str]:
+        """The ids of the teammates' steps that will lack something, as the plans stand."""
+        found = set()
+        state = progress(state, self.running())
+        for step in self.pending():
+            if step.agent != self.agent and not step.needs.holds(state):
+                found.add(step.id)
+            state = step.effects.apply(state)
+        return found
+
     def if_revised(self, steps: Iterable[Step]) -> Board:
         """The board as it would be after `revise`, to look at. This one stays as it is."""
         trial = copy.copy(self)
@@ -142,6 +152,12 @@ class Board:
     def note_departure(self, agent: str) -> None:
         del self._plans[agent], self._goals[agent]
         self._troubled.discard(agent)
+        self._remaining = None
+
+    def note_arrival(self, agent: str) -> None:
+        plans = self._plans | {agent: [Step.finish(agent, NOTHING)]}
+        self._plans = dict(sorted(plans.items()))
+        self._goals = {name: self._goals.get(name, []) for name in self._plans}
         self._remaining = None
 
     def adopt(self, steps: Sequence[Step]) -> None:

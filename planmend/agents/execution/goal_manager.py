@@ -11,12 +11,14 @@ from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
+from planmend.model.actions import Transition
 from planmend.model.resources import shortfalls
 from planmend.model.state import Partial
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.salvage import narrowed, salvage
+from planmend.recovery.takeover import Extension, extended, literals_of
 
 
 class GoalManager:
@@ -51,7 +53,7 @@ class GoalManager:
     def calm(self) -> bool:
         return self._waiting_since is None
 
-    def _lost(self) -> list[str]:
+    def lost(self) -> list[str]:
         """The goals that have been planned for, and that no agent has now."""
         return [goal for goal in self._board.unowned() if not self._board.mission.is_new(goal)]
 
@@ -59,7 +61,8 @@ class GoalManager:
         agent = self._mind.agent
         self._requests += 1
         self._waiting_since = time.perf_counter()
-        request = PlanRequest(conversation=f"replan-{agent}-{self._requests}", agent=agent)
+        name = f"replan-{self._context.signature}-{self._requests}"
+        request = PlanRequest(conversation=name, agent=agent)
         self._context.send(planning(agent), request, self._rules.planner_delay)
 
     def assign(self, plan: TeamPlan, new: list[str], involved: bool) -> None:
@@ -70,7 +73,7 @@ class GoalManager:
         mind, board, owners = self._mind, self._board, plan.owners
         met = mind.model.met
         mine = [goal for goal, owner in owners.items() if owner == mind.agent]
-        suspects = [goal for goal in self._lost() if goal in mine]
+        suspects = [goal for goal in self.lost() if goal in mine]
         suspects += [goal for goal in mind.goals if goal in owners and met(goal, mind.state)]
         if involved or mine != mind.goals:
             mind.beliefs.learn(plan.observations)
@@ -114,15 +117,55 @@ class GoalManager:
 
     def take_up_lost(self) -> None:
         """The world or the team has changed, perhaps in favour of the goals that nobody has."""
-        lost = self._lost()
-        if "replan" in self._rules.recovery and (lost or self._monitor.overlooked()):
+        lost, levels = self.lost(), self._rules.recovery
+        if "handover" in levels:  # which deals with them first
+            lost = []
+        if "replan" in levels and (lost or self._monitor.overlooked()):
             self.request_plan()
         elif lost:
             self._salvage([*self._mind.goals, *lost], search=True)
 
+    def price(self, goal: str, first: Sequence[Transition] = ()) -> Extension | None:
+        """The agent's plan with this goal as well, if it finds one that is in time."""
+        mind, board, now = self._mind, self._board, self._context.now
+        if goal not in board.mission or (literals := literals_of(mind.model, goal)) is None:
+            return None
+        before, avoid = mind.remaining, self._executor.avoid
+        if not (found := extended(self._planner, before, literals, mind.state, avoid, first)):
+            return None
+        if mind.model.timeline.after(now):
+            board.revise(found.steps)
+            late = self._monitor.mistimed(now)
+            board.revise(before.steps)
+            if late:
+                return None
+        return found._replace(takes=found.takes + self._executor.lateness.busy)
+
+    def take(self, goal: str, extension: Extension) -> None:
+        self._board.revise(extension.steps, dict.fromkeys([*self._mind.goals, goal]))
+
+    def set_aside(self, search: bool) -> tuple[list[str], list[str]] | None:
+        """Plan only for the goals that the agent can reach, though it keeps them all.
+
+        Returns the other goals, and the actions that it has added. None, and nothing changes, if a
+        teammate relies on a step that would go.
+        """
+        mind, board = self._mind, self._board
+        steps, goals, stranded = mind.remaining.steps, mind.goals, board.stranded(mind.state)
+        added = self._cut_down(goals, search)
+        beyond = [goal for goal in goals if goal not in mind.goals]
+        harmless = board.stranded(mind.state) <= stranded
+        board.revise(mind.remaining.steps if harmless else steps, goals)
+        return (beyond, added) if harmless else None
+
     def _salvage(self, goals: Sequence[str], search: bool) -> None:
+        since = time.perf_counter()
+        if added := self._cut_down(goals, search):
+            self._context.recovered("reactive", since, added)
+
+    def _cut_down(self, goals: Sequence[str], search: bool) -> list[str]:
         mind, board, executor = self._mind, self._board, self._executor
-        since, before = time.perf_counter(), {step.id for step in mind.remaining.steps}
+        before = {step.id for step in mind.remaining.steps}
         late = self._monitor.mistimed(self._context.now)
         hopeless = {executor.failed, mind.remaining.steps[late.at].id if late else ""}
         steps, kept = salvage(
@@ -136,5 +179,4 @@ class GoalManager:
             search=search and "reactive" in self._rules.recovery,
         )
         board.revise(steps, kept)
-        if added := [step.action for step in steps if step.id not in before]:
-            self._context.recovered("reactive", since, added)
+        return [step.action for step in steps if step.id not in before]

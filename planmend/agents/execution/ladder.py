@@ -1,10 +1,11 @@
-"""The recovery ladder: mend alone, else ask teammates, else ask the planning agent."""
+"""The recovery ladder: mend alone, else ask for help, else hand goals over, else replan."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field
 
+from planmend.agents.execution.handover import Handover, Sale
 from planmend.agents.execution.help.helper import Helper
 from planmend.agents.execution.help.requester import HelpResult, Requester
 from planmend.agents.execution.monitor import Failure
@@ -13,6 +14,7 @@ from planmend.capabilities.agent_system import SENSES
 from planmend.formats import trace
 from planmend.formats.base import Level
 from planmend.model.state import Partial
+from planmend.protocol.frames import Phase
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
@@ -44,6 +46,8 @@ class Trouble:
     asked: tuple[str, Partial] | None = None  # the step and its lack, if asking did nothing
     asked_early: bool = False  # for a number, before the steps that would use it up
     rerouted: bool = False
+    sale: Sale | None = None  # of the goals that it is handing over
+    failure: Failure | None = None  # the one that led to that
     replanning: bool = False
 
     def note(self, result: HelpResult) -> None:
@@ -68,6 +72,7 @@ class Ladder:
         self._levels = parts.problem.rules.recovery
         self._requester = requester
         self._helper = helper
+        self._handover = Handover(parts, requester)
         self._relapses = 0
         self._trouble: Trouble | None = None
 
@@ -80,6 +85,11 @@ class Ladder:
     def replanning(self) -> bool:
         return bool(self._trouble and self._trouble.replanning)
 
+    @property
+    def sound(self) -> bool:
+        """Whether it has cut its plan down to steps that work, and wants a plan for the rest."""
+        return bool(self._trouble and self._trouble.failure and not self.check())
+
     def check(self) -> Failure | None:
         return self._monitor.check(self._context.now, self._executor.avoid, self._executor.failed)
 
@@ -90,6 +100,9 @@ class Ladder:
     def climb(self) -> None:
         """Do all that can be done now about a failure, new or old."""
         if self._monitor.doomed() or self.replanning:
+            return
+        if self._trouble and self._trouble.sale:
+            self._sell(self._trouble, self._trouble.sale)
             return
         if self._trouble and (result := self._requester.advance()):
             self._trouble.note(result)
@@ -124,7 +137,7 @@ class Ladder:
             or self._mind.remaining.steps[stuck_at].joint
             or not (hopeful and self._ask_for_help(trouble, stuck_at))
         ):
-            self._replan_or_give_up(trouble, failure)
+            self._let_go(trouble, failure, hopeful)
 
     def _mend_alone(self, trouble: Trouble) -> int | None:
         """Returns the step at which the reactive planner is stuck, if it is."""
@@ -213,11 +226,51 @@ class Ladder:
         trouble.actions += [transition.action for transition in patch.transitions]
         return self.check()
 
-    def _replan_or_give_up(self, trouble: Trouble, failure: Failure) -> None:
+    def _let_go(self, trouble: Trouble, failure: Failure, hopeful: bool) -> None:
+        """The plan cannot be mended as it is."""
         self._requester.cancel_promises(only_if_needless=False)
         if self._helper.default_on_all("its own plan broke") and self.check() is None:
             self._trouble = None  # it was only a favour that could not be done
-        elif "replan" in self._levels and self._relapses <= 2 * MAX_RELAPSES:
+        elif not (hopeful and self._hand_over(trouble, failure)):
+            self._replan_or_give_up(trouble, failure)
+
+    def _hand_over(self, trouble: Trouble, failure: Failure) -> bool:
+        """Keep what is sound of the plan, and put the other goals on offer. False if it may not."""
+        if not self._handover.allowed or any(step.joint for step in self._mind.plan):
+            return False
+        if (kept := self._goal_manager.set_aside(search=not failure.timing)) is None:
+            return False
+        beyond, trouble.actions = kept
+        trouble.sale, trouble.failure = Sale(beyond, orphans=False), failure
+        self._context.set_alarm(Phase.DECIDE)  # the team hears of the shorter plan first
+        return True
+
+    def offer_lost_goals(self) -> None:
+        """After news, look for a taker for each goal that nobody has."""
+        lost = self._goal_manager.lost()
+        if lost and self._handover.allowed and not self._handover.falls_to_another:
+            self._trouble = Trouble(time.perf_counter(), sale=Sale(lost, orphans=True))
+            self._context.set_alarm(Phase.DECIDE)
+
+    def _sell(self, trouble: Trouble, sale: Sale) -> None:
+        if not self._handover.advance(sale):
+            return
+        trouble.sale, actions = None, trouble.actions + sale.actions
+        if sale.takers:
+            others = [name for name in sale.takers if name != self._mind.agent]
+            self._context.recovered("handover", trouble.since, actions, others)
+        elif not sale.orphans and (actions or not sale.unsold):
+            self._context.recovered("reactive", trouble.since, actions)
+        if sale.unsold and trouble.failure:
+            self._replan_or_give_up(trouble, trouble.failure)
+        else:
+            self._trouble = None
+            if sale.unsold and "replan" in self._levels:
+                self._goal_manager.request_plan()
+        self._context.set_alarm(Phase.DECIDE)  # the plan may have broken again meanwhile
+
+    def _replan_or_give_up(self, trouble: Trouble, failure: Failure) -> None:
+        if "replan" in self._levels and self._relapses <= 2 * MAX_RELAPSES:
             trouble.replanning = True
             self._goal_manager.request_plan()
         else:

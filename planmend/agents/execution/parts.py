@@ -36,6 +36,6 @@ class AgentParts:
         executor = Executor(context, mind, problem)
         navigator = Navigator(mind.model, fleet, name) if (fleet := problem.fleet) else None
         grounder = Grounder(mind.model, [name], lazy=bool(fleet))
-        planner = ReactivePlanner(grounder, name, navigator)
+        planner = ReactivePlanner(grounder, context.signature, navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem.rules)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager)

@@ -114,8 +114,10 @@ class Coordinator:
                 self._goals.change(message.add, message.remove)
             case m.PlanRequest():  # it waits for `open_round`, so that one round serves many
                 self._requests.add(message.agent)
-            case m.Departure():
-                self._hear_departure(message.agent)
+            case m.Departure(agent=agent):
+                self._change_team([other for other in self._agents if other != agent], agent)
+            case m.Arrival(agent=agent):
+                self._change_team(sorted({*self._agents, agent}), agent)
             case _ if not self._expects(type(message)):
                 pass
             case m.Goals():
@@ -135,10 +137,9 @@ class Coordinator:
         self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
         self._move(m.PlanRequest, Stage.SURVEYING)
 
-    def _hear_departure(self, agent: str) -> None:
+    def _change_team(self, agents: list[str], agent: str) -> None:
         """Give up any round under way: the agent may never answer, and others' answers are old."""
-        self._agents.remove(agent)
-        self._solver = None
+        self._agents, self._solver = agents, None
         if self._expects(m.Departure):
             if self._stage is not Stage.SURVEYING:  # until then, the requests still stand
                 self._requests.update(self._round.stock.askers or [agent])

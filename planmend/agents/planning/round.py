@@ -106,7 +106,8 @@ class Round:
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
         releasing = [s.agent for s in stock.statuses if s.releases and not s.troubled]
         in_the_way = stock.late if self.router else []
-        draft.carry_over(stock.pending, [*stuck, *releasing], mending, in_the_way)
+        broken = [s.agent for s in stock.statuses if s.agent in stuck and not s.sound]
+        draft.carry_over(stock.pending, [*broken, *releasing], mending, in_the_way)
         for goal in draft.open():
             if self.owners.get(goal) in releasing:
                 del self.owners[goal]

@@ -110,10 +110,10 @@ class WorldFault(_Period):
         return self
 
 
-class CrashFault(Record):
-    """At a given time, an agent crashes and stays silent from then on."""
+class CrashFault(_Period):
+    """At a given time, an agent crashes. It stays silent from then on, or until it is back."""
 
-    at: Moment
+    until: Moment | None = omitted(None, "When the agent is back.")
     crash: str
 
 
@@ -256,7 +256,10 @@ class Rules(Record):
     silence_limit: Span = Field(
         default=2, description="The silence after which an agent is given up."
     )
-    recovery: list[Level] = Field(default=list(LEVELS), description="The levels allowed.")
+    recovery: list[Level] = Field(
+        default_factory=lambda: list(LEVELS),
+        description="The levels allowed. By default all, but in version 1 not handover.",
+    )
     retries: int = Field(
         default=2, ge=0, le=100, description="How often a failing action is tried again."
     )
@@ -327,6 +330,10 @@ class Scenario(CommandTiming, Rules):
     map: MapSettings = Field(default=MapSettings(), description="What the viewer draws as the map.")
     faults: list[Fault] = []
     expect: Expect = Expect()
+
+    def model_post_init(self, context: object) -> None:
+        if self.version == 1 and "recovery" not in self.model_fields_set:
+            self.recovery.remove("handover")
 
     def settings(self, agent: str) -> AgentSettings:
         return self.agents.get(agent, AgentSettings())

@@ -161,6 +161,7 @@ class XmppOutsideAgent:
     def ask(
         self, message: FipaMessage, replies: tuple[type[FipaMessage], ...]
     ) -> FipaMessage | None:
+        name = message.conversation
         self._client.send(message)
         try:
             for body in self._client.bodies(self._timeout):
@@ -169,10 +170,10 @@ class XmppOutsideAgent:
                 except open_help.MalformedError as error:
                     _log.warning("an outside agent's message was not understood: %a", str(error))
                     if "not-understood" not in body:  # or two agents could complain for ever
-                        name = message.conversation
                         self.tell(open_help.NotUnderstood(conversation=name, reason=str(error)))
                     continue
-                if isinstance(reply, replies) and reply.conversation == message.conversation:
+                unread = isinstance(reply, open_help.NotUnderstood)  # it cannot tell which it was
+                if isinstance(reply, replies) and (unread or reply.conversation == name):
                     return reply
                 _log.warning("dropped an outside agent's '%s', out of turn", reply.performative)
         except UnreachableError as error:

@@ -14,7 +14,7 @@ from planmend.formats.scenario.schema import ActionFault, Fault, LinkFault, Scen
 from planmend.formats.summary import Summary
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
-from planmend.protocol.help import TRANSITIONS, Stage
+from planmend.protocol.help import TRANSITIONS, HandoverRequest, HelpRequest, Stage, Takeover
 from planmend.protocol.messages import FipaMessage
 from planmend.simulation.agent import SimulationAgent
 from planmend.validation.exploration import boundaries
@@ -36,11 +36,13 @@ def targets(mission: Mission) -> list[str]:
     for rule in scenario.constraints:
         if rule.token and to_atom(rule.token)[0] in mission.task.schemas:
             timings += boundaries.durations(scenario, rule.token, None)
-    levels = [level for level in scenario.recovery if talks or level != "help"]
+    levels = [level for level in scenario.recovery if talks or level in ("reactive", "replan")]
+    either = {"help", "handover"}
+    only = {HelpRequest: {"help"}, HandoverRequest: {"handover"}, Takeover: {"handover"}}
     return [
         *dict.fromkeys(boundary.target for boundary in timings),
         *(f"recovery: {agent} by {level}" for agent in mission.agents for level in levels),
-        *(_transition(*transition) for transition in TRANSITIONS if "help" in levels),
+        *(_transition(*move) for move in TRANSITIONS if only.get(move[1], either) & {*levels}),
     ]
 
 

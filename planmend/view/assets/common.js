@@ -5,6 +5,7 @@ const OUTCOMES = {
   unharmed: ["no effect", "M-2,0a2,2 0 1,0 4,0a2,2 0 1,0 -4,0"],
   reactive: ["mended alone", "M-6,0a6,6 0 1,0 12,0a6,6 0 1,0 -12,0"],
   help: ["mended with help", "M0,-7.5L7.5,0L0,7.5L-7.5,0Z"],
+  handover: ["mended by a handover", "M-5,-6.5L7,0L-5,6.5Z"],
   replan: ["mended by replanning", "M-5.5,-5.5h11v11h-11Z"],
   restarted: ["mended by a restart", "M5,-3A5.5,5.5 0 1,0 5,3M5,-7V-3H1", "hollow"],
   violation: ["a constraint broken", "M0,-6.5L7,6H-7Z"],
@@ -16,7 +17,7 @@ const OUTCOMES = {
   open: ["open", "M-5,0H5", "hollow"],
   met: ["met", "M-6,0L-2,5L6,-5", "hollow"],
 };
-const LEVELS = ["reactive", "help", "replan"];
+const LEVELS = ["reactive", "help", "handover", "replan"];
 const isMended = (incident) => [...LEVELS, "restarted"].includes(incident.outcome);
 const CHARACTER = 6.9; // the width of a letter in a drawing, roughly
 
@@ -124,7 +125,7 @@ function heading(main, title) {
 /** Arrowheads, and a texture for each level, so that nothing rests on colour alone. */
 function definitions(main) {
   const defs = add(shape(main, "svg", "defs", { "aria-hidden": true }), "defs");
-  const textures = { reactive: "M-1,7L7,-1M5,7L7,5M-1,1L1,-1", help: "M3,0V6", replan: "M0,3H6M3,0V6" };
+  const textures = { reactive: "M-1,7L7,-1M5,7L7,5M-1,1L1,-1", help: "M3,0V6", handover: "M0,3H6", replan: "M0,3H6M3,0V6" };
   for (const [id, d] of Object.entries(textures)) {
     const pattern = shape(defs, "pattern", id, { id, width: 6, height: 6, patternUnits: "userSpaceOnUse" });
     shape(pattern, "rect", "ground", { width: 6, height: 6 });

@@ -1,6 +1,6 @@
 // An exploration: which fault, at which step, led to which outcome.
 
-const GRAVITY = ["unharmed", "reactive", "help", "replan", "violation", "lost", "savable", "defect"];
+const GRAVITY = ["unharmed", "reactive", "help", "handover", "replan", "violation", "lost", "savable", "defect"];
 const VERDICTS = {
   savable: "A central planner could have done better.",
   unsavable: "No planner could have saved it.",

@@ -104,7 +104,7 @@ function map(parent, view) {
     return points.has(trip.to) ? d3.interpolate(points.get(trip.from), points.get(trip.to))(part) : undefined;
   }
 
-  const isDead = (lane) => lane.spans.at(-1)?.text === "has crashed" && lane.spans.at(-1).start <= view.t;
+  const isDead = (lane) => lane.spans.some(({ text, start, end }) => text === "has crashed" && start <= view.t && (view.t < (end ?? Infinity) || end === scene.now));
   const marked = (facts) => facts.filter((fact) => fact.role === "mark" && entryAt(fact.history, view.t).fault);
 
   function seek() {

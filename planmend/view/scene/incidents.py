@@ -48,6 +48,7 @@ def _how(recovery: trace.Recovery, retry: bool) -> str:
     return {
         "reactive": f"{recovery.agent} mended it alone, {'by trying again' if retry else source}",
         "help": f"Mended with help from {listing(recovery.helpers)}",
+        "handover": f"Mended by a handover to {listing(recovery.helpers or [recovery.agent])}",
         "replan": "Mended by replanning",
     }[recovery.by]
 

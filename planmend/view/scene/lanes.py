@@ -126,6 +126,8 @@ class Lanes:
                 lane.delays.pop(f"restart {name}", None)
             case trace.Crash():
                 lane.left, lane.delays = [], {"crash": "has crashed"}
+            case trace.Return():
+                lane.left, lane.delays = [], {}
 
     def dump(self) -> list[Json]:
         return [{"agent": a, "spans": x.spans, "plans": x.plans} for a, x in self._lanes.items()]

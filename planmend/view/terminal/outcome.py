@@ -12,7 +12,12 @@ from planmend.formats.summary import Summary
 from planmend.view.wording.numbers import figure
 from planmend.view.wording.words import LEVEL_STYLES, count, duration, printable
 
-_HOW = {"reactive": "alone", "help": "with help", "replan": "by replanning"}
+_HOW = {
+    "reactive": "alone",
+    "help": "with help",
+    "handover": "by a handover",
+    "replan": "by replanning",
+}
 
 
 def show_outcome(console: Console, summary: Summary, folder: Path) -> None:

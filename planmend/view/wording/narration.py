@@ -69,6 +69,8 @@ class Narrator:
                 self._say(t, agent, "CRASHES", "yellow")
             case trace.Silent(agent=agent):
                 self._say(t, "control", f"hears nothing from {agent}, and gives it up", "red")
+            case trace.Return(agent=agent):
+                self._say(t, agent, "IS BACK, and joins the team again", "yellow")
             case trace.Link(sender=sender, to=to, fate=fate):
                 self._say(t, "link", f"a message from {sender} to {to} is {fate}", "yellow")
             case trace.Failure():
@@ -148,12 +150,13 @@ class Narrator:
                 self._reviewed = message.t
                 self._say(message.t, "planners", "are asked to look at the goals again", "cyan")
             return
-        if message.kind in ("help-request", "plan-request"):
+        if message.kind in ("help-request", "handover-request", "plan-request"):
             if message.conversation in self._asked:
                 return
             self._asked.add(message.conversation)
         text = {
             "help-request": f"cannot mend it alone, and asks its teammates for {wanted}",
+            "handover-request": f"asks who can take over {facts}",
             "answer": f"tells {to} what it has seen: {facts}",
             "offer": f"offers {to}: {_steps(message.actions or [])}",
             "refusal": f"refuses {to}: {message.reason}",
@@ -164,7 +167,8 @@ class Narrator:
             "plan-request": "asks its planning agent for a new plan",
         }.get(message.kind)
         if text:
-            level = "replan" if message.kind == "plan-request" else "help"
+            level = "handover" if message.conversation.startswith("handover") else "help"
+            level = "replan" if message.kind == "plan-request" else level
             self._say(message.t, message.sender, text, LEVEL_STYLES[level])
 
     def _recovery(self, recovery: trace.Recovery) -> None:
@@ -172,6 +176,7 @@ class Narrator:
         how = {
             "reactive": f"MENDED ALONE, {source}",
             "help": f"MENDED WITH HELP from {listing(recovery.helpers)}",
+            "handover": f"MENDED BY A HANDOVER to {listing(recovery.helpers or [recovery.agent])}",
             "replan": "MENDED BY REPLANNING",
         }[recovery.by]
         if recovery.by == "reactive" and recovery.actions == [self._failing.get(recovery.agent)]:

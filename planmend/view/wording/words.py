@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-LEVEL_STYLES = {"reactive": "green", "help": "blue", "replan": "magenta"}
+LEVEL_STYLES = {"reactive": "green", "help": "blue", "handover": "cyan", "replan": "magenta"}
 
 
 def count(number: int, noun: str) -> str:

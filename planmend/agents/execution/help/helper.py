@@ -8,16 +8,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from planmend.agents.execution.board import Board
 from planmend.agents.execution.help.policy import HelpPolicy, IncomingRequest
 from planmend.agents.execution.parts import AgentParts
-from planmend.model.state import State
-from planmend.model.steps import Step, progress
+from planmend.model.steps import Step
 from planmend.protocol import help
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Phase
 from planmend.protocol.help import Stage
 from planmend.recovery.favour import Favour
+from planmend.recovery.takeover import Extension
 
 _FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)
 
@@ -35,7 +34,7 @@ class _Engagement:
 class Helper:
     """Answers teammates' requests, puts each favour into the plan, and sees it through."""
 
-    NOT_COMPARED = ("_inbox", "_said", "_engagements")  # when calm, only of closed conversations
+    NOT_COMPARED = ("_inbox", "_said", "_engagements", "_bids")  # when calm, all are closed
 
     def __init__(self, parts: AgentParts, policy: HelpPolicy) -> None:
         self._context = parts.context
@@ -44,10 +43,13 @@ class Helper:
         self._planner = parts.planner
         self._delay = parts.problem.rules.message_delay
         self._policy = policy
+        self._goal_manager = parts.goal_manager
+        self._independent = parts.mind.agent in parts.problem.reserved
         self.dialogues = help.Dialogues()
         self._inbox: list[tuple[str, help.ToHelper]] = []
         self._said: dict[str, help.ToRequester] = {}  # the last word in each conversation
         self._engagements: dict[str, _Engagement] = {}
+        self._bids: dict[str, tuple[str, help.HandoverRequest]] = {}  # each with its requester
 
     def _undertaken(self) -> dict[str, _Engagement]:
         return {name: e for name, e in self._engagements.items() if e.favour}
@@ -77,7 +79,7 @@ class Helper:
             self._inbox.append((peer, message))
             self._context.set_alarm(Phase.DECIDE)
         elif said := self._said.get(message.conversation):  # our reply may have been lost
-            replied_to = help.HelpRequest if isinstance(said, _FIRST_REPLIES) else help.Acceptance
+            replied_to = help.Request if isinstance(said, _FIRST_REPLIES) else help.Acceptance
             if isinstance(message, replied_to):
                 self._context.send(execution(peer), said, self._delay)
 
@@ -92,8 +94,8 @@ class Helper:
 
     def serve(self, troubled: bool, unable: str | None) -> None:
         """Answer what has come in. An agent with a reason to be `unable` promises nothing."""
-        while self._inbox:
-            peer, message = self._inbox.pop(0)
+        inbox, self._inbox = self._inbox, []
+        for peer, message in inbox:
             name, stage = message.conversation, self.dialogues.stage(message.conversation, peer)
             if stage is Stage.CLOSED:  # it defaulted in the meantime
                 continue
@@ -101,6 +103,10 @@ class Helper:
                 excuse = help.Refusal if stage is Stage.ASKED else help.Default
                 self._say(peer, excuse(conversation=name, reason=unable))
                 self._drop(name)
+            elif isinstance(message, help.HandoverRequest):
+                self._bid(peer, message)
+            elif name in self._bids:
+                self._take_over(*self._bids.pop(name))
             elif isinstance(message, help.HelpRequest):
                 reply = self._policy.reply(incoming := IncomingRequest(peer, message), troubled)
                 if isinstance(reply, help.Offer):
@@ -108,6 +114,26 @@ class Helper:
                 self._say(peer, reply)
             else:
                 self._undertake(name, self._engagements[name], troubled)
+
+    def _bid(self, peer: str, request: help.HandoverRequest) -> None:
+        name = request.conversation
+        found = "it chooses its own goals" if self._independent else self._policy.bid(peer, request)
+        if isinstance(found, Extension):
+            self._bids[name], actions = (peer, request), found.actions
+            offer = {"actions": actions, "detour": len(actions), "takes": found.takes}
+            self._say(peer, help.Offer.model_validate({"conversation": name, **offer}))
+        else:
+            self._say(peer, help.Refusal(conversation=name, reason=found))
+            self._policy.conclude(name, done=False)
+
+    def _take_over(self, peer: str, request: help.HandoverRequest) -> None:
+        name = request.conversation
+        if isinstance(found := self._policy.takeover(peer, request), Extension):
+            self._goal_manager.take(request.goal, found)
+            self._say(peer, help.Takeover(conversation=name, actions=found.actions))
+        else:
+            self._say(peer, help.Default(conversation=name, reason=found))
+            self._policy.conclude(name, done=False)
 
     def _undertake(self, name: str, engagement: _Engagement, troubled: bool) -> None:
         favour = self._policy.favour(engagement.incoming, engagement.want, troubled)
@@ -144,7 +170,8 @@ class Helper:
     def forget(self, peer: str) -> None:
         """Drop what was offered or promised to a peer that has crashed."""
         self._inbox = [(sender, message) for sender, message in self._inbox if sender != peer]
-        for name in [n for n, e in self._engagements.items() if e.incoming.requester == peer]:
+        names = [name for name, e in self._engagements.items() if e.incoming.requester == peer]
+        for name in names + [name for name, bid in self._bids.items() if bid[0] == peer]:
             self.dialogues.close(name, peer)
             self._drop(name)
 
@@ -156,10 +183,9 @@ class Helper:
     def _drop(self, name: str) -> None:
         """Take a favour's steps out of the plan, unless it or a teammate's now rests on them."""
         engagement, mind = self._engagements.pop(name, None), self._mind
-        if engagement is None:
-            return
-        self._policy.conclude(name, done=False)
-        if not mind.board.find(mind.agent, name):
+        if self._bids.pop(name, None) or engagement:
+            self._policy.conclude(name, done=False)
+        if engagement is None or not mind.board.find(mind.agent, name):
             return
         whole = [step for step in mind.remaining.steps if step.id != name]
         without = [step for step in whole if step.id not in engagement.added]
@@ -172,7 +198,7 @@ class Helper:
         if mending.stuck_at is not None:
             return None
         mended = mending.remaining.steps
-        harmless = _stranded(board.if_revised(mended), state) <= _stranded(board, state)
+        harmless = board.if_revised(mended).stranded(state) <= board.stranded(state)
         return mended if harmless else None
 
     def account(self) -> None:
@@ -186,14 +212,3 @@ class Helper:
         for name in self._undertaken():
             if not mind.board.find(mind.agent, name):
                 self._default(name, "its plan was replaced")
-
-
-def _stranded(board: Board, state: State) -> set[str]:
-    """The ids of the teammates' steps that will lack something, as the plans stand."""
-    found = set()
-    state = progress(state, board.running())
-    for step in board.pending():
-        if step.agent != board.agent and not step.needs.holds(state):
-            found.add(step.id)
-        state = step.effects.apply(state)
-    return found

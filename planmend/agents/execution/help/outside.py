@@ -9,14 +9,21 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
+from planmend.agents.execution.help.policy import (
+    NO_WAY,
+    NOT_WAITING,
+    HelpPolicy,
+    IncomingRequest,
+    Reply,
+)
 from planmend.agents.execution.parts import AgentParts
 from planmend.errors import InputError
-from planmend.model.state import true_facts
+from planmend.model.state import State, true_facts
 from planmend.pddl.task import covers, to_text
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import FipaMessage, Observation
 from planmend.recovery.favour import Favour
+from planmend.recovery.takeover import Extension, literals_of
 
 
 class OutsideAgent(Protocol):
@@ -43,6 +50,7 @@ class OutsidePolicy(HelpPolicy):
         super().__init__(parts)
         self._outside = outside
         self._open: dict[str, type[help.Rejection | help.Cancel]] = {}  # how each would be ended
+        self._knows_handovers = True  # until it shows that it does not
 
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply:
         name, model = incoming.request.conversation, self._mind.model
@@ -100,6 +108,55 @@ class OutsidePolicy(HelpPolicy):
         except InputError as error:
             return f"its outside agent's promise is unsound: {error.cause}"
         return search.and_back(there) or "it would find no way back to its own plan"
+
+    def bid(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        name, model = request.conversation, self._mind.model
+        if (literals := literals_of(model, request.goal)) is None:
+            return NO_WAY
+        end = model.timeline.exact(self._end_of_plan())
+        call = open_help.HandoverCall(
+            conversation=name,
+            requester=requester,
+            helper=self._mind.agent,
+            goal=model.facts.texts(literals),
+            state=sorted(map(to_text, model.facts.atoms(true_facts(end)))),
+            numbers=model.values(end).varying(),
+        )
+        replies = open_help.REPLIES[open_help.HandoverCall]
+        reply = self._outside.ask(call, replies) if self._knows_handovers else None
+        if isinstance(reply, help.Refusal):
+            return reply.reason
+        if not isinstance(reply, help.Offer):
+            self._knows_handovers = False
+            return "its outside agent takes no goals over"
+        self._open[name] = help.Rejection
+        return self._extension(request.goal, reply.actions)
+
+    def takeover(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        acceptance = help.Acceptance(conversation=request.conversation)
+        self._open[request.conversation] = help.Cancel
+        reply = self._outside.ask(acceptance, open_help.REPLIES[help.Acceptance])
+        if not isinstance(reply, help.Takeover | help.Default):
+            return _SILENT
+        if isinstance(reply, help.Default):
+            del self._open[request.conversation]
+            return reply.reason
+        if isinstance(extension := self._extension(request.goal, reply.actions), Extension):
+            del self._open[request.conversation]
+        return extension
+
+    def _end_of_plan(self) -> State:
+        remaining = self._mind.remaining
+        return remaining.state_before(len(remaining.steps) - 1, self._mind.state)
+
+    def _extension(self, goal: str, actions: list[str]) -> Extension | str:
+        model = self._mind.model
+        try:
+            wanted = model.goal([goal]).literals
+            there = model.check_plan(self._mind.agent, actions, self._end_of_plan(), wanted)
+        except InputError as error:
+            return f"its outside agent's plan is unsound: {error.cause}"
+        return self._goal_manager.price(goal, there) or "its own goals would then be out of reach"
 
     def conclude(self, conversation: str, done: bool) -> None:
         if ending := self._open.pop(conversation, None):

@@ -14,8 +14,10 @@ from planmend.protocol import help
 from planmend.protocol.messages import Observation
 from planmend.recovery.favour import Favour, FavourSearch, with_promise
 from planmend.recovery.remaining import RemainingPlan
+from planmend.recovery.takeover import Extension
 
 NO_WAY = "it knows no way to do that"
+NEVER = "it never helps"
 NOT_WAITING = "the step is no longer waiting"
 
 Reply = help.Answer | help.Offer | help.Refusal
@@ -35,6 +37,7 @@ class HelpPolicy(ABC):
         self._mind = parts.mind
         self._executor = parts.executor
         self._planner = parts.planner
+        self._goal_manager = parts.goal_manager
 
     @abstractmethod
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply: ...
@@ -42,6 +45,14 @@ class HelpPolicy(ABC):
     @abstractmethod
     def favour(self, incoming: IncomingRequest, want: int, troubled: bool) -> Favour | str:
         """The favour for an offer that was accepted, or the reason why it cannot be done."""
+
+    @abstractmethod
+    def bid(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        """The agent's plan if it took the goal over, or the reason why it would not."""
+
+    @abstractmethod
+    def takeover(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        """The same, once its offer has been accepted."""
 
     @abstractmethod
     def conclude(self, conversation: str, done: bool) -> None:
@@ -70,7 +81,7 @@ class OwnPolicy(HelpPolicy):
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply:
         conversation, reason = incoming.request.conversation, NO_WAY
         if self._helps == "never":
-            return help.Refusal(conversation=conversation, reason="it never helps")
+            return help.Refusal(conversation=conversation, reason=NEVER)
         if news := self._news(incoming.request):
             return help.Answer(conversation=conversation, observations=news)
         for with_help in (False, True):
@@ -92,6 +103,20 @@ class OwnPolicy(HelpPolicy):
         favour = self._find(incoming, want, troubled, with_help=False)
         return self._find(incoming, want, troubled, with_help=True) if favour == NO_WAY else favour
 
+    def bid(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        if self._helps == "never":
+            return NEVER
+        extension = self._goal_manager.price(request.goal)
+        return (self._too_far(len(extension.actions)) or extension) if extension else NO_WAY
+
+    def takeover(self, requester: str, request: help.HandoverRequest) -> Extension | str:
+        return self.bid(requester, request)
+
+    def _too_far(self, detour: int) -> str | None:
+        if isinstance(self._helps, Detour) and detour > self._helps.max_detour:
+            return f"a detour of {detour} is over its limit of {self._helps.max_detour}"
+        return None
+
     def conclude(self, conversation: str, done: bool) -> None:
         """It keeps nothing between one question and the next."""
 
@@ -105,8 +130,8 @@ class OwnPolicy(HelpPolicy):
         favour = search.with_help(self._mind.board.agents) if with_help else search.alone(troubled)
         if favour is None:
             return NO_WAY
-        if isinstance(self._helps, Detour) and favour.detour > self._helps.max_detour:
-            return f"a detour of {favour.detour} is over its limit of {self._helps.max_detour}"
+        if excuse := self._too_far(favour.detour):
+            return excuse
         if favour.needs_help:  # its plan is not whole yet, and is judged when a step is due
             return favour
         return self._guard.objection(favour.steps) or favour

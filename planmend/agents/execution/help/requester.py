@@ -32,12 +32,13 @@ class HelpResult(NamedTuple):
 class _Call:
     """One open request for help, and the replies to it so far."""
 
-    request: help.HelpRequest
+    request: help.Request
     peers: list[str]
+    reserve: float | None = None  # for a handover: an offer must take less time than this
     answers: dict[str, help.Answer] = field(default_factory=dict)
     offers: dict[str, help.Offer] = field(default_factory=dict)
     chosen: str | None = None
-    promise: help.Promise | None = None
+    promise: help.Promise | help.Takeover | None = None
     attempts: int = 0
     overdue: bool = False
 
@@ -108,17 +109,26 @@ class Requester:
         mind = self._mind
         self._calls += 1
         request = help.HelpRequest(
-            conversation=f"help-{mind.agent}-{self._calls}",
+            conversation=f"help-{self._context.signature}-{self._calls}",
             step=mind.remaining.steps[index].id,
             wants=self._wants(index, banned),
             depth=depth,
             unaware_of=list(mind.unaware_of),
             known=mind.beliefs.observations(mind.unaware_of),
         )
-        self._call = _Call(request, self.peers)
-        for peer in self.peers:
-            self._say(peer, request)
-        self._wait(self._call, 1)
+        self._open(_Call(request, self.peers))
+
+    def offer(self, goal: str, reserve: float | None) -> None:
+        """Offer a goal to the teammates that would take less time than `reserve`."""
+        self._calls += 1
+        name = f"handover-{self._context.signature}-{self._calls}"
+        self._open(_Call(help.HandoverRequest(conversation=name, goal=goal), self.peers, reserve))
+
+    def _open(self, call: _Call) -> None:
+        self._call = call
+        for peer in call.peers:
+            self._say(peer, call.request)
+        self._wait(call, 1)
 
     def _wants(self, index: int, banned: bool) -> list[help.Want]:
         """All that the step lacks; else its results; else any one thing it lacks, as a start."""
@@ -154,7 +164,7 @@ class Requester:
             call.answers[peer] = message
         elif isinstance(message, help.Offer):
             call.offers[peer] = message
-        elif isinstance(message, help.Promise):
+        elif isinstance(message, help.Promise | help.Takeover):
             call.promise = message
         self._context.set_alarm(Phase.DECIDE)
 
@@ -192,13 +202,16 @@ class Requester:
             return None
         if tellers := [peer for peer in sorted(call.answers) if self._learn(call.answers[peer])]:
             return self._close(HelpResult(tellers, []))
-        if call.offers:
-            ranked = ((o.needs_help, o.want, o.detour, peer) for peer, o in call.offers.items())
+        if ranked := [
+            (offer.needs_help, offer.want, offer.takes, offer.detour, peer)
+            for peer, offer in call.offers.items()
+            if call.reserve is None or offer.takes < call.reserve
+        ]:
             call.chosen = min(ranked)[-1]
             self._say(call.chosen, help.Acceptance(conversation=call.name))
             self._wait(call, 1)
             return None
-        if silent and self._repeat(call, silent, call.request):
+        if silent and call.reserve is None and self._repeat(call, silent, call.request):
             return None
         return self._close(HelpResult([], []))
 
@@ -206,7 +219,14 @@ class Requester:
         offer = call.offers.pop(helper, None)
         if offer is None:
             return None
-        promise = call.promise or help.Promise(conversation=call.name, actions=offer.actions)
+        if isinstance(call.request, help.HandoverRequest):
+            if call.promise or call.request.goal in self._mind.board.goals(helper):
+                self.dialogues.close(call.name, helper)  # if its word was lost, its plan shows it
+                return HelpResult([helper], (call.promise or offer).actions)
+            self._say(helper, help.Cancel(conversation=call.name))
+            return None
+        promise = help.Promise(conversation=call.name, actions=offer.actions)
+        promise = call.promise if isinstance(call.promise, help.Promise) else promise
         if self._mind.board.find(helper, call.name):  # its word was lost, but its plan shows it
             self.dialogues.advance(helper, promise)
         stage = self.dialogues.stage(call.name, helper)

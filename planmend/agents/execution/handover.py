@@ -1,0 +1,73 @@
+"""The `handover` level: finding a teammate for each goal that an agent cannot reach.
+
+The goals are offered one at a time, so each offer allows for what its maker has already taken. A
+goal stays with the agent until somebody has taken it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from planmend.agents.execution.help.requester import HelpResult, Requester
+from planmend.agents.execution.parts import AgentParts
+
+
+@dataclass
+class Sale:
+    """The goals on offer, and what has become of them."""
+
+    left: list[str]  # the first is the one being offered
+    orphans: bool  # they had no owner, so the agent may take them itself
+    unsold: list[str] = field(default_factory=list)
+    takers: list[str] = field(default_factory=list)
+    actions: list[str] = field(default_factory=list)
+
+
+class Handover:
+    """Offers goals to the team."""
+
+    def __init__(self, parts: AgentParts, requester: Requester) -> None:
+        self._mind = parts.mind
+        self._goal_manager = parts.goal_manager
+        self._requester = requester
+        self._levels = parts.problem.rules.recovery
+        self._independent = parts.problem.reserved
+
+    @property
+    def allowed(self) -> bool:
+        return "handover" in self._levels and self._mind.agent not in self._independent
+
+    @property
+    def falls_to_another(self) -> bool:
+        """Whether an earlier teammate, which senses all there is, sees to goals without owner."""
+        mind = self._mind
+        return any(
+            agent < mind.agent
+            and agent not in self._independent
+            and not mind.blind_spots[agent]
+            and agent not in mind.systems.by_agent
+            for agent in mind.board.agents
+        )
+
+    def advance(self, sale: Sale) -> bool:
+        """Take the sale as far as the replies allow. True once it is over."""
+        while sale.left:
+            if not self._requester.asking:
+                own = self._goal_manager.price(sale.left[0]) if sale.orphans else None
+                self._requester.offer(sale.left[0], own and own.takes)
+            if (result := self._requester.advance()) is None:
+                return False
+            self._conclude(sale, sale.left.pop(0), result)
+        return True
+
+    def _conclude(self, sale: Sale, goal: str, result: HelpResult) -> None:
+        mind, manager = self._mind, self._goal_manager
+        if result.helpers:
+            mind.board.revise(mind.remaining.steps, (own for own in mind.goals if own != goal))
+        elif sale.orphans and (extension := manager.price(goal)):
+            manager.take(goal, extension)
+            result = HelpResult([mind.agent], extension.actions)
+        elif goal in mind.board.mission:
+            sale.unsold.append(goal)
+        sale.takers += [name for name in result.helpers if name not in sale.takers]
+        sale.actions += result.actions
