@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from planmend.model.steps import Step
 from planmend.formats import trace
 from planmend.formats.base import Level, later
 from planmend.formats.summary import RecoveryCost
@@ -29,6 +30,7 @@ class Context:
         self.recoveries: list[RecoveryCost] = []
         self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
+        self.gate: Callable[[Step], bool] | None = None  # on board: whether a step may start
 
     @property
     def signature(self) -> str:

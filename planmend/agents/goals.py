@@ -25,6 +25,11 @@ class MissionGoals:
     def __len__(self) -> int:
         return len(self._goals)
 
+    def effect(self, add: Iterable[str], remove: Iterable[str]) -> tuple[list[str], list[str]]:
+        """Of the goals to add and to remove, those that would make a difference."""
+        gone = [goal for goal in dict.fromkeys(remove) if goal in self._goals]
+        return [g for g in dict.fromkeys(add) if g in gone or g not in self._goals], gone
+
     def change(self, add: Sequence[str], remove: Collection[str]) -> None:
         self._goals = [*(goal for goal in self._goals if goal not in remove), *add]
         self._new.update(add)
@@ -33,5 +38,6 @@ class MissionGoals:
         """Whether no round of planning has dealt with the goal yet."""
         return goal in self._new
 
-    def mark_planned(self) -> None:
-        self._new.clear()
+    def mark_planned(self, goals: Iterable[str] | None = None) -> None:
+        """These, or all of them."""
+        self._new = set() if goals is None else self._new.difference(goals)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
+from planmend.model.privacy import Privacy, atoms_of
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.moves import Lock, Move, moves_of
 from planmend.fleet.roadmap import Obstacles, Roadmap, domains_of, roadmap
@@ -35,7 +36,8 @@ class Fleet:
         self._every = dict.fromkeys(move for own in self.moves.values() for move in own)
         self._roads = frozenset(need.atom[0] for move in self._every for need in move.road)
         self.lock: Lock | None = next((move.lock for move in self._every if move.lock), None)
-        self._private = _private_predicates(task, agents)
+        privacy = Privacy(task, agents)
+        self.owner, self.shared = privacy.owner, privacy.shared
 
     def roadmap(self, agent: str, facts: Lookup) -> Roadmap:
         moves = self.moves[agent]
@@ -91,56 +93,13 @@ class Fleet:
         things = len(self.task.signature.objects) - self.places - len(self.moves)
         return len(self.moves) * self.places * max(things, 1)
 
-    def owner(self, literal: str) -> str:
-        """The only agent whose actions read or change the literal's fact, if there is just one."""
-        atom = to_atom(_fact(literal))
-        named = atom[slot] if (slot := self._private.get(atom[0])) else ""
-        return named if named in self.moves else ""
-
-    def shared(self, literal: str) -> bool:
-        """Whether one robot's action could matter to another's through this literal."""
-        return to_atom(_fact(literal))[0] in self.task.fluent and not self.owner(literal)
-
 
 def _kind(literal: Literal) -> tuple[str, bool]:
     return literal.atom[0], literal.positive
 
 
-def _fact(literal: str) -> str:
-    return literal[5:-1] if literal.startswith("(not (") else literal
-
-
 def _predicates(schema: Schema) -> set[str]:
-    return {atom[0] for atom in _atoms(schema)}
-
-
-def _atoms(schema: Schema) -> list[tuple[str, ...]]:
-    early = schema.durative.start_effects if schema.durative else ()
-    read = (literal for formula in schema.formulas() for literal in literals(formula))
-    return [x.atom for x in (*read, *(effect.literal for effect in (*schema.effects, *early)))]
-
-
-def _private_predicates(task: Task, agents: Sequence[str]) -> dict[str, int]:
-    """Those in which an action names no agent but its own, each with the slot that names it.
-
-    Their facts are the internal ones of Brafman and Domshlak, "From One to Many: Planning for
-    Loosely Coupled Multi-Agent Systems".
-    """
-    members, team = task.signature.members, set(agents)
-    slots: dict[str, set[int]] = {name: set() for name in task.fluent}
-    for schema in task.schemas.values():
-        types, first = dict(schema.parameters), task.owners.get(schema.name, 0)
-        rest = [] if isinstance(first, str) else schema.parameters[first:]
-        own = next((name for name, kinds in rest if team.intersection(members(kinds))), None)
-        for atom in (atom for atom in _atoms(schema) if atom[0] in slots):
-            for slot, term in enumerate(atom[1:], 1):
-                if term == own:
-                    slots[atom[0]].add(slot)
-                elif (term[0] == "?" and term not in types) or team.intersection(
-                    members(types[term]) if term in types else [term]
-                ):  # quantified, so it could be anybody
-                    slots[atom[0]].add(0)
-    return {name: min(found) for name, found in slots.items() if len(found) == 1 and min(found)}
+    return {atom[0] for atom in atoms_of(schema)}
 
 
 def fleet_of(task: Task, agents: Sequence[str], durations: Mapping[str, float]) -> Fleet | None:

@@ -87,6 +87,7 @@ class Problem(Record):
     # As `Task.owners`.
     owners: dict[str, int | str] = omitted({})
     conduct: int = omitted(1)  # see `CONDUCT`
+    on_board: bool = omitted(False)  # there are no rounds: see `onboard`
 
     @property
     def fleet(self) -> Fleet | None:
@@ -337,6 +338,8 @@ class Status(FipaMessage):
     busy: float = omitted(0)  # how much longer the running step is expected to take
     late: bool = omitted(False)  # the running step is, so nobody can say when it will end
     releases: bool = omitted(False)  # its other steps may be replaced, and its goals moved
+    ended: list[str] = omitted([])  # on board: the steps of anybody's that it knows have succeeded
+    started: list[str] = omitted([])  # and those that it knows to be running
     avoid: list[str]  # actions that keep failing
     barred: list[str]  # those among them that are not worth even a last try
     wishes: list[str] | None = None  # a strategy's goals, best first, if it wants a plan for one

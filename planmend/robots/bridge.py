@@ -71,8 +71,8 @@ class RobotBridge(WorldAgent):
             self.expect(number, fault)
         context.send(ROBOTS, signals.Connect(problem=briefing.problem))
 
-    def dispatch(self, agent: str, message: Dispatch) -> None:
-        before, number = self.world.state, next(self._numbers)
+    def begin(self, agent: str, message: Dispatch, number: int) -> _Job:
+        before = self.world.state
         self.start(agent, message, NEVER, fails=False)
         run = self.world.running[agent]
         writes = run.action.writes.mask | run.action.passing.mask | run.start_effects.mask
@@ -80,6 +80,11 @@ class RobotBridge(WorldAgent):
         first = self.model.values(before)
         last = self.model.values(self.model.effects(run.action, before).apply(before))
         job.spans = {term: (first.of(term), value) for term, value in last.differing(first).items()}
+        return job
+
+    def dispatch(self, agent: str, message: Dispatch) -> None:
+        job = self.begin(agent, message, number := next(self._numbers))
+        run = self.world.running[agent]
         if run.fails:
             detail = "its conditions do not hold, so the robot was not told to do it"
             job.outcome = signals.ActionResult(number=number, status="failed", detail=detail)
@@ -182,9 +187,7 @@ class RobotBridge(WorldAgent):
             if outcome.status == "ok" and not self.world.can_finish(agent):
                 detail = "it returned, but had been aborted or had lost a condition"
             ok = self.finish(agent, detail, outcome.result)
-            # After a success, a held report that a fact is as it was is simply out of date.
-            late = late.then(job.held.broken(job.before) if ok else job.held)
-            late = late.then(self._setting(job.late_readings(ok)))
+            late = late.then(self._released_by(job, ok))
             for report in outcome.reports:
                 late = late.then(self._setting(report.set))
                 may_hold = true_facts(self.world.state) | late.pos
@@ -195,6 +198,11 @@ class RobotBridge(WorldAgent):
         for agent, _, outcome in ended:
             if outcome.status == "stuck":
                 self.crash(agent)
+
+    def _released_by(self, job: _Job, ok: bool) -> Partial:
+        """After a success, a held report that a fact is as it was is simply out of date."""
+        facts = job.held.broken(job.before) if ok else job.held
+        return facts.then(self._setting(job.late_readings(ok)))
 
     def upcoming(self) -> float | None:
         if any(job.outcome for job in self._jobs.values()):

@@ -147,6 +147,10 @@ class WorldAgent(Agent):
                 )
             self._traced = values
 
+    @property
+    def next_timed(self) -> float | None:
+        return self._to_come[0].time if self._to_come else None
+
     def keep_time(self) -> None:
         """Let the timed initial literals that are due take effect."""
         while self._to_come and (time := self._to_come[0].time) <= self.context.now:
@@ -289,8 +293,7 @@ class WorldAgent(Agent):
         return True
 
     def _change_goals(self, fault: WorldFault) -> bool:
-        remove = [goal for goal in dict.fromkeys(fault.remove_goals) if goal in self._goals]
-        add = [g for g in dict.fromkeys(fault.add_goals) if g in remove or g not in self._goals]
+        add, remove = self._goals.effect(fault.add_goals, fault.remove_goals)
         if add or remove:
             self._goals.change(add, remove)
             self.context.record(trace.Goal(t=self.context.now, add=add, remove=remove))
@@ -307,7 +310,7 @@ class WorldAgent(Agent):
         if self._stirred or self._breakdowns or self._capability_facts.pending:
             times.append(now)
         timed = [self._to_come[0].time] if self._to_come else []
-        if timed and (times or self._awaits_a_change()):
+        if timed and (times or self.awaits_a_change()):
             times, timed = times + timed, []
         self.context.set_earliest_alarm(Phase.WORLD, times)
         self.context.set_earliest_alarm(Phase.TIMED, timed)
@@ -316,7 +319,7 @@ class WorldAgent(Agent):
         self.timelines.note(now, self.world.state)
         self.context.set_earliest_alarm(Phase.AUDIT, [now] if self.timelines.unaudited else [])
 
-    def _awaits_a_change(self) -> bool:
+    def awaits_a_change(self) -> bool:
         """Whether a goal is false that a timed change to come will make true."""
         hopeful = self.model.timeline.awaiting(self.context.now).apply(self.world.state)
         return any(self.model.met(goal, hopeful) for goal in self._unmet_goals())

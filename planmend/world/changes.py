@@ -51,5 +51,9 @@ class Agenda:
     def upcoming(self) -> float | None:
         return self._due[0].time if self._due else None
 
+    @property
+    def first(self) -> Due | None:
+        return self._due[0] if self._due else None
+
     def pop(self) -> Due:
         return self._due.pop(0)

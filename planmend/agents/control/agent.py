@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, NoReturn
 
 from planmend.agents.control.clock import Clock
 from planmend.agents.control.failure_detector import FailureDetector
@@ -51,6 +51,12 @@ Pacer = Callable[[float], Proceed | None]
 """Is told the time of the next instant, infinite if there is none. None means: ask again later."""
 
 
+def raise_for(error: Crashed, sender: str, mission: Mission) -> NoReturn:
+    if error.bad_input:
+        raise InputError(error.cause, mission.domain.name, error.line)
+    raise PlatformError(f"{addresses.describe(sender)} failed: {error.cause}")
+
+
 class ControlAgent:
     """Gives the other agents their turns, in rounds, and records what they report."""
 
@@ -66,7 +72,8 @@ class ControlAgent:
         self.recorder = Recorder(mission, sink)
         self._mission = mission
         self.clock = Clock()
-        self._links = Links(mission.scenario, self.recorder.record, self.recorder.fired.add)
+        faults = dict(enumerate(mission.scenario.faults))
+        self._links = Links(faults, mission.scenario.seed, self.recorder.record, self.recorder.fired.add)
         self._detector = FailureDetector(mission.agents, mission.scenario.silence_limit)
         self._percepts = PerceptRouter()
         self._reserved = mission.scenario.reserved()
@@ -131,9 +138,7 @@ class ControlAgent:
         if self.finished:
             return news
         if isinstance(frame, Crashed) and sender in self._awaited:
-            if frame.bad_input:
-                raise InputError(frame.cause, self._mission.domain.name, frame.line)
-            raise PlatformError(f"{addresses.describe(sender)} failed: {frame.cause}")
+            raise_for(frame, sender, self._mission)
         if isinstance(frame, Register) and sender in self._awaited and not self._briefed:
             self._awaited.remove(sender)
             if frame.real and sender == WORLD:

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 from planmend.formats import trace
-from planmend.formats.scenario.schema import Fault, LinkFault, Scenario
+from planmend.formats.scenario.schema import Fault, LinkFault
 from planmend.protocol.addresses import execution, robot_of
 from planmend.protocol.frames import Delivery, Sent
 
@@ -25,14 +25,15 @@ class Links:
 
     def __init__(
         self,
-        scenario: Scenario,
+        faults: Mapping[int, Fault],
+        seed: int,
         record: Callable[[trace.Event], None],
         fired: Callable[[int], None],
     ) -> None:
         """`fired` is told the place in the scenario of each fault that has an effect."""
-        self._faults = {n: f for n, f in enumerate(scenario.faults) if isinstance(f, LinkFault)}
+        self._faults = {n: f for n, f in faults.items() if isinstance(f, LinkFault)}
         self._fired = fired
-        self._seed = scenario.seed
+        self._seed = seed
         self._record = record
         self._carried = Counter[tuple[str, str]]()
 

@@ -33,11 +33,11 @@ class PerceptRouter:
         self, sensing: Sensing, agents: Sequence[str], fleet: Fleet | None
     ) -> Iterator[tuple[str, Percept]]:
         """The agents to be told now, each with its percept."""
-        own = _own_parts(sensing.percept, agents, fleet) if fleet else {}
+        own = own_percepts(sensing.percept, agents, fleet) if fleet else {}
         for name in agents:
             percept = sensing.blind.get(name) or own.get(name, sensing.percept)
             if fleet and name in sensing.blind:
-                percept = _own_parts(percept, [name], fleet)[name]
+                percept = own_percepts(percept, [name], fleet)[name]
             watched = self._watched.get(execution(name))
             quiet = sensing.routine and watched is not None
             if quiet and {seen.fact for seen in percept.observations}.isdisjoint(watched or ()):
@@ -50,7 +50,7 @@ class PerceptRouter:
         return turn.model_copy(update={"mail": [*held, *turn.mail]}) if held else turn
 
 
-def _own_parts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[str, Percept]:
+def own_percepts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[str, Percept]:
     """For each of a fleet's robots, the percept without the facts that concern only another."""
     seen: dict[str, list[Observation]] = defaultdict(list)  # by owner
     for observation in percept.observations:

@@ -17,6 +17,7 @@ from planmend.formats.scenario.schema import (
     Fault,
     LinkFault,
     WorldFault,
+    auctioned,
 )
 from planmend.formats.summary import RecoveryCost, Seconds, Summary, unexpected
 from planmend.mission import Mission
@@ -123,6 +124,13 @@ class Recorder:
         metric = self._model.task.metric
         value = evaluate(metric.expression, self._value) if metric else math.nan
         return None if math.isnan(value) else round(value, 6)
+
+    @property
+    def unexplained(self) -> bool:
+        """Whether a goal for the planners is unmet, though nobody has given it up."""
+        unmet = auctioned(self.unmet, self._mission.scenario.reserved())
+        planned = len(self._mission.scenario.reserved()) < len(self._mission.agents)
+        return planned and any(goal not in self._reasons for goal in unmet)
 
     def close(self, now: float, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         reasons = {

@@ -46,7 +46,7 @@ class ExecutionAgent(Agent):
 
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
-        "_thrifty",  # fixed
+        *("_thrifty", "_on_board"),  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         "_joining",  # false unless it awaits a plan
@@ -65,6 +65,7 @@ class ExecutionAgent(Agent):
         self._executor = parts.executor
         self._goal_manager = parts.goal_manager
         self._rules = briefing.problem.rules
+        self._on_board = briefing.problem.on_board
         self._wall_clock = briefing.problem.wall_clock
         # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
         self._thrifty = briefing.problem.conduct >= 2 and not self._wall_clock
@@ -176,7 +177,20 @@ class ExecutionAgent(Agent):
         self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
         self._unchecked, self._joining = True, False
+        if self._on_board:  # the world has gone on while the plan was made
+            self._source.align()
+            self._lucky = True
+            if self._unplanned_news:
+                self._hear_news()
         self._precompute_soon()
+
+    def intentions(self) -> m.Intentions:
+        return self._announcer.intentions(self.ladder.troubled)
+
+    def doubt(self) -> None:
+        """The team has come to a standstill, so the plan cannot be right."""
+        self.ladder.doubt()
+        self._hear_news()
 
     def _status(self, conversation: str) -> m.Status:
         current, lateness = self.mind.current, self._executor.lateness
@@ -277,7 +291,7 @@ class ExecutionAgent(Agent):
         if self.ladder.troubled or standby or self._source.blind:
             return None
         step = self._executor.due()
-        if step is None or not step.action:
+        if step is None or not step.action or (self.context.gate and not self.context.gate(step)):
             return None
         unsettled = self.mind.board.teammate_troubled or self._goal_manager.awaiting_plan
         wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it

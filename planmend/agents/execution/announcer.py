@@ -63,16 +63,17 @@ class PlanAnnouncer:
         timings = timings_of(mind.model, mind.state, clock, running, pending)
         return encode_steps(mind.model, running + pending, timings, self._agent)
 
+    def intentions(self, troubled: bool) -> Intentions:
+        goals = list(self._mind.goals)
+        return Intentions(agent=self._agent, steps=self.encoded(), goals=goals, troubled=troubled)
+
     def announce(self, troubled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
         now, agent = self.own_plan(), self._agent
         if (now, troubled) != (self._known, self._troubled):
             self._revised |= (now.ids, now.goals) != (self._known.ids, self._known.goals)
             self._known, self._troubled = now, troubled
-            news = Intentions(
-                agent=agent, steps=self.encoded(), goals=list(now.goals), troubled=troubled
-            )
-            self._context.send(CONTROL, news)
+            self._context.send(CONTROL, self.intentions(troubled))
         if self._revised and not troubled:
             self._revised = False
             steps = [step for step in self.encoded() if not self._board.is_running(step.id)]

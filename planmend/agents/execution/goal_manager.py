@@ -13,7 +13,7 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import Rules
 from planmend.model.actions import Transition
 from planmend.model.resources import shortfalls
-from planmend.model.state import Partial
+from planmend.model.state import NOTHING, Partial
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
 from planmend.recovery.reactive import ReactivePlanner
@@ -84,6 +84,16 @@ class GoalManager:
             self._context.recovered("replan", self._waiting_since or time.perf_counter(), new)
         board.assign(owners)
         self._waiting_since = None
+
+    def align(self) -> None:
+        """Have the plan's finish need all the agent's goals, so that one left out is a failure."""
+        mind, logic = self._mind, self._mind.model.logic
+        end = mind.remaining.state_before(len(mind.remaining.steps) - 1, mind.state)
+        needs = NOTHING
+        for goal in (mind.model.goal([text]) for text in mind.goals):
+            met = logic.holds(goal, end)
+            needs = needs.union(logic.witness(goal, end) if met else logic.obstacle(goal, end).negated())
+        self._board.pursue(mind.goals, needs)
 
     def change(self, change: GoalChange) -> None:
         """Stop working for withdrawn goals at once. New ones are for the planners to hand out."""

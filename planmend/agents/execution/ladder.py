@@ -245,6 +245,13 @@ class Ladder:
         self._context.set_alarm(Phase.DECIDE)  # the team hears of the shorter plan first
         return True
 
+    def doubt(self) -> None:
+        """Ask for a plan in place of any steps that are left."""
+        if "replan" in self._levels:
+            if len(self._mind.plan) > 1 and not self._trouble:
+                self._trouble = Trouble(time.perf_counter(), replanning=True)
+            self._goal_manager.request_plan()
+
     def offer_lost_goals(self) -> None:
         """After news, look for a taker for each goal that nobody has."""
         lost = self._goal_manager.lost()

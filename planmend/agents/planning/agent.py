@@ -47,7 +47,7 @@ class PlanningAgent(Agent):
         self._in_time = counts_time(problem)
         script = briefing.script
         self._repairer = script and LibraryRepairer(name, script.program, self._solver)
-        self._coordinator = Coordinator(context, self._model, systems, problem, self._team_solver)
+        self.coordinator = Coordinator(context, self._model, systems, problem, self._team_solver)
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
         grounder = Grounder(self._model, members)
@@ -69,7 +69,7 @@ class PlanningAgent(Agent):
             elif isinstance(message, m.Award):
                 self.context.send(sender, self._plan(message))
             else:
-                self._coordinator.receive(addresses.robot_of(sender), message)
+                self.coordinator.receive(addresses.robot_of(sender), message)
 
     def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)
@@ -107,10 +107,10 @@ class PlanningAgent(Agent):
         return _own_plan(award, [])
 
     def on_alarm(self, phase: Phase) -> None:
-        self._coordinator.open_round()
+        self.coordinator.open_round()
 
     def settle(self) -> None:
-        if self._coordinator.wanted:
+        if self.coordinator.wanted:
             self.context.set_alarm(Phase.REPLAN)
 
 

@@ -36,7 +36,7 @@ from planmend.planning.routing import Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import planning
+from planmend.protocol.addresses import execution, planning
 from planmend.protocol.frames import Message
 from planmend.protocol.steps import encode_steps, own_parts
 
@@ -58,13 +58,14 @@ class Coordinator:
         self._model = model
         self._systems = systems
         self._rules = problem.rules
+        self._on_board = problem.on_board
         self._fleet = problem.fleet
         self._in_time = counts_time(problem)
         self._strategies = problem.strategies
         self._independent = problem.reserved  # the agents with a strategy or a program
         self._solver_for = solver_for
         self._solver: Solver | None = None
-        self._agents = sorted(model.agents)  # those still alive
+        self.agents = sorted(model.agents)  # those still alive
         self._goals = MissionGoals(auctioned(model.task.goals, problem.reserved))
         self._given: dict[str, str] = {}  # the owners that the scenario names, by goal
         self._owners: dict[str, str] = {}  # the last agent to have had each goal
@@ -79,7 +80,7 @@ class Coordinator:
     @property
     def _bidders(self) -> list[str]:
         """The agents that take their goals from the planners."""
-        return [agent for agent in self._agents if agent not in self._independent]
+        return [agent for agent in self.agents if agent not in self._independent]
 
     @property
     def _team(self) -> Solver:
@@ -94,11 +95,22 @@ class Coordinator:
     @property
     def wanted(self) -> bool:
         """Whether a round should be opened."""
-        return bool(self._requests and self._agents) and self._expects(m.PlanRequest)
+        return bool(self._requests and self.agents) and self._expects(m.PlanRequest)
 
-    def _tell_all(self, message: Message) -> None:
-        for agent in self._agents:
-            self._context.send(planning(agent), message)
+    @property
+    def conversation(self) -> str | None:
+        """That of the round under way."""
+        if self._stage in (Stage.STARTING, Stage.IDLE):
+            return None
+        return self._name
+
+    @property
+    def _name(self) -> str:
+        return f"plan-{self._context.signature}-{self._rounds}" if self._on_board else f"plan-{self._rounds}"
+
+    def _tell(self, agent: str, message: Message) -> None:
+        """On board, a robot must not depend on its own planning agent to pass this on."""
+        self._context.send(execution(agent) if self._on_board else planning(agent), message)
 
     def _expects(self, kind: type[Record]) -> bool:
         return (self._stage, kind) in TRANSITIONS
@@ -115,10 +127,12 @@ class Coordinator:
             case m.PlanRequest():  # it waits for `open_round`, so that one round serves many
                 self._requests.add(message.agent)
             case m.Departure(agent=agent):
-                self._change_team([other for other in self._agents if other != agent], agent)
+                self._change_team([other for other in self.agents if other != agent], agent)
             case m.Arrival(agent=agent):
-                self._change_team(sorted({*self._agents, agent}), agent)
+                self._change_team(sorted({*self.agents, agent}), agent)
             case _ if not self._expects(type(message)):
+                pass
+            case m.FipaMessage() if self._on_board and message.conversation != self._name:
                 pass
             case m.Goals():
                 self._move(m.Goals, self._first_round(message))
@@ -134,12 +148,25 @@ class Coordinator:
             self._requests.update(self._round.stock.askers)
         self._rounds += 1
         self._statuses = {}
-        self._tell_all(m.StatusQuery(conversation=f"plan-{self._rounds}"))
+        for agent in self.agents:
+            self._tell(agent, m.StatusQuery(conversation=self._name))
         self._move(m.PlanRequest, Stage.SURVEYING)
 
     def _change_team(self, agents: list[str], agent: str) -> None:
         """Give up any round under way: the agent may never answer, and others' answers are old."""
-        self._agents, self._solver = agents, None
+        self.agents, self._solver = agents, None
+        self.abandon_round(agent)
+
+    def note_plan(self, goals: m.Goals, plan: m.TeamPlan) -> None:
+        """Another coordinator has handed this plan out."""
+        self._given = goals.given
+        self._owners |= plan.owners
+        if self._stage in (Stage.STARTING, Stage.IDLE):
+            self._stage = Stage.IDLE
+            self._goals.mark_planned(plan.owners)
+
+    def abandon_round(self, agent: str = "") -> None:
+        """Any round under way is to begin again, if need be for this agent's sake."""
         if self._expects(m.Departure):
             if self._stage is not Stage.SURVEYING:  # until then, the requests still stand
                 self._requests.update(self._round.stock.askers or [agent])
@@ -155,14 +182,14 @@ class Coordinator:
         first = self._new_round(Stock(Beliefs(self._model).state, askers=[*wishes], wishes=wishes))
         if goals.plan is None:
             return self._auction(first)
-        first.draft.extend(self._actions(goals.plan, goals.durations), self._agents)
+        first.draft.extend(self._actions(goals.plan, goals.durations), self.agents)
         return self._conclude(first)
 
     def _hear_status(self, sender: str, status: m.Status) -> Stage:
         self._statuses[sender] = status
-        if len(self._statuses) < len(self._agents):
+        if len(self._statuses) < len(self.agents):
             return Stage.SURVEYING
-        return self._auction(self._take_stock([self._statuses[agent] for agent in self._agents]))
+        return self._auction(self._take_stock([self._statuses[agent] for agent in self.agents]))
 
     def _hear_bids(self, sender: str, bids: m.Bids) -> Stage:
         if self._auctioneer.hear(sender, bids):
@@ -184,7 +211,7 @@ class Coordinator:
 
     def _new_round(self, stock: Stock) -> Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
-        replanning, name = "replan" in self._rules.recovery, f"plan-{self._rounds}"
+        replanning, name = "replan" in self._rules.recovery, self._name
         owners = stock.owners
         goals = [g for g in self._goals if replanning or g in owners or self._goals.is_new(g)]
         goals = goals if self._bidders else []
@@ -194,7 +221,7 @@ class Coordinator:
         self._round = Round(name, draft, stock, owners, dict(stock.wishes))
         if self._fleet and self._fleet.lock:
             self._round.router = Router(
-                self._model, self._fleet, self._agents, state, set(stock.avoid), stock.late
+                self._model, self._fleet, self.agents, state, set(stock.avoid), stock.late
             )
         return self._round
 
@@ -265,7 +292,7 @@ class Coordinator:
     def _form_coalitions(self, this: Round) -> bool:
         """For agents that cannot reach alone the goals the scenario gave them."""
         formed, avoid = False, set(this.stock.avoid)
-        for agent in self._agents:
+        for agent in self.agents:
             if goals := [goal for goal in this.draft.open() if self._given.get(goal) == agent]:
                 formed |= plan_for_owner(this.draft, self._team, agent, goals, avoid)
         return formed
@@ -285,12 +312,12 @@ class Coordinator:
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
         if self._fleet:
             wrecks = this.router.wrecks if this.router else []
-            known = why_no_way(self._fleet, draft, self._agents, avoid, wrecks, self._owners)
+            known = why_no_way(self._fleet, draft, self.agents, avoid, wrecks, self._owners)
         if not self._jointly:
             return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
         absent = dict.fromkeys(self._independent, "follows a program of its own")
         absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
-        absent |= dict.fromkeys(self._model.agents.difference(self._agents), "crashed")
+        absent |= dict.fromkeys(self._model.agents.difference(self.agents), "crashed")
         lost = plan_jointly(draft, self._team, avoid, absent, known)
         if lost and avoid != barred:
             lost = plan_jointly(draft, self._team, barred, absent, known)
@@ -316,7 +343,7 @@ class Coordinator:
 
     def _hand_out(self, this: Round) -> Stage:
         draft = this.draft
-        living = {goal: agent for goal, agent in self._given.items() if agent in self._agents}
+        living = {goal: agent for goal, agent in self._given.items() if agent in self.agents}
         owners = draft.owners(living | this.owners, self._bidders)
         owners |= {
             goal: agent
@@ -324,7 +351,7 @@ class Coordinator:
             if agent in self._independent or (goal in self._goals and goal not in draft.goals)
         }
         self._owners |= owners
-        steps = draft.merged(self._agents, owners)
+        steps = draft.merged(self.agents, owners)
         plan = m.TeamPlan(
             conversation=this.conversation,
             steps=encode_steps(self._model, steps, draft.timings(steps)),
@@ -334,7 +361,7 @@ class Coordinator:
             new=draft.new,
             observations=this.stock.observations,
         )
-        parts = own_parts(self._fleet, plan, self._agents) if self._fleet else {}
-        for agent in self._agents:
-            self._context.send(planning(agent), parts.get(agent, plan))
+        parts = own_parts(self._fleet, plan, self.agents) if self._fleet and not self._on_board else {}
+        for agent in self.agents:
+            self._tell(agent, parts.get(agent, plan))
         return Stage.IDLE

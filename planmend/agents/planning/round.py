@@ -41,8 +41,13 @@ class Stock:
         pooled = Beliefs(model)
         pooled.learn(seen for status in statuses for seen in status.observations)
         pooled.pass_time(now)
-        steps = decode_steps(model.facts, (step for s in statuses for step in s.steps))
+        ended = {id for status in statuses for id in status.ended}
+        steps = decode_steps(model.facts, (x for s in statuses for x in s.steps if x.id not in ended))
         running = {status.running for status in statuses}
+        firsts = {step.agent: step.id for step in reversed(steps)}
+        for status in statuses:  # one that had answered before its step ended may be on the next
+            if status.running in ended and any(firsts[status.agent] in s.started for s in statuses):
+                running.add(firsts[status.agent])
         restarts = systems.restarts(model.facts, pooled.state)
         asking = [status for status in statuses if status.agent in requests]
         return cls(

@@ -323,6 +323,12 @@ class Scenario(CommandTiming, Rules):
         default=None, description="The mission time at which the run is cut off."
     )
     seed: int = Field(default=0, description="For faults left to chance.")
+    lease: float = Field(
+        default=15,
+        ge=0.5,
+        le=86400,
+        description="On board: the seconds of silence after which a robot is given up.",
+    )
     composition: Composition = Field(
         default="separate", description="Which modules share an agent."
     )

@@ -61,6 +61,9 @@ class GoalSource:
         """The goals for the agent's own planner, best first. None if it wants no such plan."""
         return None
 
+    def align(self) -> None:
+        """The agent has taken a plan that may be older than its goals or its steps."""
+
     def adopt(self, answer: TeamPlan | Library) -> None:
         """Take in an answer from the planning agent."""
 
@@ -72,3 +75,6 @@ class PlannerSource(GoalSource):
 
     def after_news(self) -> None:
         self._goal_manager.take_up_lost()
+
+    def align(self) -> None:
+        self._goal_manager.align()

@@ -1,0 +1,158 @@
+"""Keeping two robots from one thing, though each changes its plan when it likes.
+
+A step is *shared* if it reads or writes what a teammate's action could. A robot starts such a step
+only once every teammate has consented to its claim, and no conflicting step that is running or
+ranked earlier is left. Logs keep their order. So whoever consents has either shown its own claim or
+start before, or will see this one before making it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from planmend.agents.execution.board import Board
+from planmend.model.ground import Model
+from planmend.model.privacy import Privacy
+from planmend.model.state import NOTHING, Partial, State
+from planmend.model.steps import Step
+from planmend.protocol import messages as m
+from planmend.protocol.entries import Claim
+from planmend.protocol.steps import decode_steps
+
+RUN_AHEAD = 2
+"""The most locks that a robot takes before its teammates could know of the first."""
+
+
+class _Own(NamedTuple):
+    """One of the robot's own shared steps."""
+
+    step: Step  # with only what it shares, and the rank of its claim
+    planned: float  # its rank in the plan
+    since: int  # the number of the entry that first claimed it
+
+
+class Claims:
+    """Each robot's shared steps, as that robot itself last gave them."""
+
+    def __init__(self, model: Model, problem: m.Problem, robot: str) -> None:
+        self._model = model
+        self._robot = robot
+        self._privacy = Privacy(model.task, problem.agents)
+        self._lock = fleet.lock if (fleet := problem.fleet) else None
+        self._board = Board(robot, problem.agents, [])
+        self._own: dict[str, _Own] = {}
+        self._basis = 0
+        self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
+
+    def _footprint(self, step: Step) -> Step | None:
+        """The step with only the facts that it shares. None if it shares nothing."""
+        facts, numbers = self._model.facts, self._model.numbers
+        mask = (step.needs.mask | step.effects.mask | step.passing.mask) & ~numbers.mask
+        for bit, _ in Partial(mask & ~self._sorted).literals():
+            self._shared |= bit if self._privacy.shared(facts.text(bit)) else 0
+        self._sorted |= mask
+        updates = step.effects.updates
+        terms = [*numbers.terms(step.needs.mask), *(updates.values if updates else ())]
+        draws = any(self._privacy.shared_term(term, step.agent) for term in terms)
+        if not step.action or not (mask & self._shared or draws):
+            return None
+        return step._replace(
+            needs=step.needs.within(self._shared | (numbers.mask if draws else 0)),
+            effects=step.effects.within(self._shared)._replace(updates=updates if draws else None),
+            passing=step.passing.within(self._shared),
+        )
+
+    # The robot's own.
+
+    def claim(self, intentions: m.Intentions, basis: int, number: int) -> Claim:
+        """The entry for the robot's new plan. `number` will be its place in the log."""
+        steps = decode_steps(self._model.facts, intentions.steps)
+        shared = list(filter(None, map(self._footprint, steps)))
+        old, self._own = self._own if basis == self._basis else {}, {}
+        spare = [own for id, own in old.items() if all(step.id != id for step in shared)]
+        for step in shared:
+            kept = [old[step.id]] if step.id in old else spare
+            if heir := next((own for own in kept if self._serves(own, step)), None):
+                kept.remove(heir)
+                self._own[step.id] = _Own(step._replace(rank=heir.step.rank), step.rank, heir.since)
+            else:
+                self._own[step.id] = _Own(step, step.rank, number)
+        self._basis = basis
+        ranks = {id: own.step.rank for id, own in self._own.items()}
+        fresh = any(own.since == number for own in self._own.values())
+        return Claim(intentions=intentions, basis=basis, ranks=ranks, fresh=fresh)
+
+    def _serves(self, own: _Own, step: Step) -> bool:
+        """Whether an old claim covers the step, as it does a second try of the same action."""
+        old = own.step
+        if (old.needs, old.effects, old.passing) != (step.needs, step.effects, step.passing):
+            return False
+        low, high = sorted((old.rank, step.rank))
+        return step.rank == own.planned or not any(
+            low <= other.rank <= high and other.conflicts(step) for other in self._board.steps()
+        )
+
+    def since(self, step: Step) -> int | None:
+        """The entry that teammates must have read before it starts. None if it is not shared."""
+        if (own := self._own.get(step.id)) and own.planned == step.rank:
+            return own.since
+        return 1 << 62 if self._footprint(step) else None
+
+    @property
+    def latest(self) -> int:
+        return max((own.since for own in self._own.values()), default=0)
+
+    def shares(self, id: str) -> bool:
+        return id in self._own
+
+    def takes_a_lock(self, id: str) -> bool:
+        return id in self._own and not self._locks(self._own[id].step).empty
+
+    def _locks(self, step: Step) -> Partial:
+        if (lock := self._lock) is None:
+            return NOTHING
+        taken = Partial(neg=step.effects.neg) if lock.free else Partial(step.effects.pos)
+        atoms = self._model.facts.atoms(taken.mask)
+        return taken.within(self._model.facts.mask(a for a in atoms if a[0] == lock.predicate))
+
+    def clear_for(self, step: Step, state: State) -> bool:
+        return self._board.clear_for(self._own[step.id].step, state)
+
+    def release(self) -> None:
+        self._own = {}
+
+    # The teammates'.
+
+    def note(self, claim: Claim, done: Collection[str]) -> None:
+        wanted = (s for s in claim.intentions.steps if s.id in claim.ranks and s.id not in done)
+        steps = [s._replace(rank=claim.ranks[s.id]) for s in decode_steps(self._model.facts, wanted)]
+        self._set(claim.intentions.agent, steps)
+
+    def _set(self, agent: str, steps: Sequence[Step]) -> None:
+        order = sorted(steps, key=lambda step: (not self._board.is_running(step.id), step.rank))
+        self._board.note_intentions(agent, order, [], troubled=False)
+
+    def note_progress(self, running: Iterable[str], ended: Iterable[m.StepEnd]) -> None:
+        self._board.note_running(running, [])
+        for ending in ended:
+            if ending.ok:
+                self._board.note_done(ending.agent, ending.step)
+                self._own.pop(ending.step, None)
+        for agent in self._board.agents:
+            if any(self._board.is_running(step.id) for step in self._board.plan(agent)[1:]):
+                self._set(agent, self._board.plan(agent))
+
+    def forfeit(self, agent: str, order: Sequence[str]) -> Partial:
+        """Drop a robot's claims. Returns the locks that it may hold without anybody's knowing.
+
+        `order` has the ids of its steps as it planned them.
+        """
+        steps = sorted(self._board.plan(agent), key=lambda s: s.id in order and order.index(s.id))
+        locks = [taken for step in steps if not (taken := self._locks(step)).empty]
+        running = any(self._board.is_running(step.id) for step in steps)
+        self._set(agent, [])
+        found = NOTHING
+        for taken in locks[: RUN_AHEAD + running]:
+            found = found.union(taken)
+        return found

@@ -1,0 +1,236 @@
+"""The control agent's peer. It opens the mission, keeps the record and the roll, and sees the end.
+
+No robot waits for it. All that it decides is written in its log, and it acts on its own entries as
+on any other's, so a restarted control agent has only to read its journal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Literal
+
+from planmend.agents.control.agent import raise_for
+from planmend.agents.control.recorder import Recorder
+from planmend.agents.goals import MissionGoals
+from planmend.formats import trace
+from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault, auctioned
+from planmend.mission import Mission
+from planmend.onboard.peer import Peer, Port
+from planmend.onboard.record import Record
+from planmend.onboard.roll import Roll
+from planmend.protocol import entries as e
+from planmend.protocol import messages as m
+from planmend.protocol.addresses import CONTROL, execution, planning
+from planmend.world.changes import Agenda, Due
+
+HELP_SECONDS = 1
+"""The least that a robot waits for a teammate's reply, however short a unit of mission time is."""
+
+PROBE_SECONDS = 0.015
+"""For each robot: how soon the team is asked again, while lines are waiting to be written."""
+
+MAX_REVIEWS = 3
+"""How often in a row a team that has come to a standstill is told to plan again."""
+
+Operator = Callable[[], list[Fault | e.Pause]]
+"""Returns what the operator has asked for since it was last called."""
+
+
+def opening_of(mission: Mission) -> e.Opening:
+    scenario, problem = mission.scenario, mission.as_problem(wall_clock=True)
+    wait = max(scenario.help_timeout, HELP_SECONDS / scenario.time_unit)
+    rules = problem.rules.model_copy(update={"help_timeout": wait})
+    return e.Opening(
+        problem=problem.model_copy(update={"on_board": True, "rules": rules}),
+        settings={name: scenario.settings(name) for name in mission.agents},
+        scripts={name: own.as_text() for name, own in mission.programs.items()},
+        goals=mission.first_goals(),
+        lease=scenario.lease,
+        time_limit=scenario.time_limit,
+        links={n: f for n, f in enumerate(scenario.faults) if isinstance(f, LinkFault)},
+        seed=scenario.seed,
+    )
+
+
+class ControlPeer(Peer):
+    """The control agent of a mission whose robots run on board."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        recorder: Recorder,
+        life: int,
+        port: Port,
+        now: float,
+        patience: float,
+        operator: Operator | None = None,
+    ) -> None:
+        """A robot that is needed has `patience` seconds to come back, before the mission ends."""
+        super().__init__(CONTROL, life, port, now)
+        self.recorder = recorder
+        self.faults = list(mission.scenario.faults)
+        self.paused: set[str] = set()
+        self.everybody = [*map(planning, mission.agents), *map(execution, mission.agents)]
+        self._mission = mission
+        self._operator = operator
+        self._first = opening_of(mission)
+        self._record = Record(recorder, self._first, mission.scenario.constraints)
+        self._roll = Roll(self, self._first, patience)
+        self._agenda = Agenda()
+        self._struck: set[tuple[int, bool]] = set()
+        self._goals = MissionGoals(mission.task.goals)
+        self._reserved = mission.scenario.reserved()
+        self._told = auctioned(self._goals, self._reserved)  # the goals that the planners know of
+        self._complete: dict[str, int] = {}  # by agent, the stamp up to which its logs are read
+        self._probed = -math.inf
+        self._reviews = 0
+        recorder.real = True
+        for number, fault in enumerate(self.faults):
+            self._agenda.expect(number, fault)
+
+    @property
+    def finished(self) -> bool:
+        return self.recorder.end is not None
+
+    def _announce(self, news: e.News) -> None:
+        if isinstance(news, e.Opening):
+            self.opening = news
+        self.follow(entry := self.write(news))
+        self.read(entry)
+
+    def read(self, entry: e.Entry) -> None:
+        self._roll.read(entry)
+        self._record.hold(entry)
+        match entry.news:
+            case e.Notes(error=error) if error:
+                raise_for(error, entry.writer, self._mission)
+            case e.Ended(ok=True):
+                self._reviews = 0
+            case e.Review():
+                self._reviews += 1
+            case e.Added(fault=fault):
+                self._agenda.expect(len(self.faults), fault)
+                self.faults.append(fault)
+            case e.Struck(number=number, back=back):
+                self._struck.add((number, back))
+                self._apply(entry, number)
+            case e.Pause(agent=agent, paused=paused):
+                (self.paused.add if paused else self.paused.discard)(agent)
+                text = f"{agent} is paused" if paused else f"{agent} goes on"
+                self._record.hold_line(entry, trace.Notice(t=0, text=text))
+            case e.Said(message=m.Departure(agent=agent)):
+                self._reserved.pop(agent, None)
+            case e.Said(message=m.GoalChange(add=add, remove=remove)):
+                self._told = [goal for goal in self._told if goal not in remove] + add
+
+    def _apply(self, entry: e.Entry, number: int) -> None:
+        fault = self.faults[number]
+        if not isinstance(fault, WorldFault):
+            self.recorder.fired.add(number)
+            return
+        add, remove = self._goals.effect(fault.add_goals, fault.remove_goals)
+        if add or remove:
+            self._goals.change(add, remove)
+            self.recorder.fired.add(number)
+            self._record.hold_line(entry, trace.Goal(t=0, add=add, remove=remove))
+
+    def work(self) -> float:
+        if self.finished:
+            return math.inf
+        if self.opening is None:
+            if all(self.contacts[address].life is not None for address in self.everybody):
+                self._announce(self._first)
+            return math.inf
+        for message in self._roll.changes():
+            self._announce(e.Said(message=message))
+        if self.epoch is None and self._roll.all_ready:
+            self._announce(e.Go())
+        for order in self._operator() if self._operator else ():
+            self._announce(order if isinstance(order, e.Pause) else e.Added(fault=order))
+        while (due := self._next_fault()) and self.epoch is not None:
+            if self.moment(due.time) > self.now:
+                break
+            crash = due.fault.crash if isinstance(due.fault, CrashFault) else None
+            self._announce(e.Struck(number=due.number, crash=crash, back=due.back))
+        change = m.GoalChange.between(self._told, auctioned(self._goals, self._reserved))
+        if change.add or change.remove:
+            self._announce(e.Said(message=change))
+        return min(self._keep_record(), self.moment(due.time) if due and due.time else math.inf)
+
+    def _next_fault(self) -> Due | None:
+        while (due := self._agenda.first) and (due.number, due.back) in self._struck:
+            self._agenda.pop()
+        return due
+
+    # The record, and the end.
+
+    def _witnesses(self) -> list[str]:
+        """Those whose lines the trace waits for. No planning agent holds it up for long."""
+        planners = (address for address in self.everybody if address.startswith("planning"))
+        busy = [a for a in planners if self.hears(a) and not self._is_idle(a)]
+        return [*map(execution, self.members), *busy]
+
+    def _is_idle(self, address: str) -> bool:
+        pulse = self.contacts[address].pulse
+        return bool(pulse and pulse.idle_since is not None and self.logs.holds(pulse.have))
+
+    def _keep_record(self) -> float:
+        witnesses, limit = self._witnesses(), self._first.time_limit
+        for address in witnesses if self.logs.all_read else ():
+            contact = self.contacts[address]
+            if self.logs.holds(contact.have):
+                self._complete[address] = contact.stamp
+        complete = min((self._complete.get(a, 0) for a in witnesses), default=self.stamp())
+        self._record.write_until(complete, self.time_at(complete))
+        over = self.moment(limit) if limit is not None and self.epoch is not None else math.inf
+        if self.now >= over + (0 if self.time_at(complete) >= (limit or 0) else 2 * self.period):
+            self.stop("time_limit")
+        elif self._record.oldest is None and self._at_rest(witnesses):
+            self._conclude()
+        waiting = self._record.oldest is not None or self.now >= over
+        if not waiting and not all(map(self._is_idle, witnesses)):
+            return over
+        pause = PROBE_SECONDS * len(self._mission.agents) if waiting else self.period / 4
+        if self.now >= self._probed + pause:
+            self._probed = self.now
+            for address in witnesses:
+                if self.contacts[address].heard >= self.contacts[address].asked:
+                    self.ask(address)
+        return self._probed + pause
+
+    def _at_rest(self, witnesses: list[str]) -> bool:
+        """Whether there was one moment at which all were idle, and had read all that there is."""
+        if self.epoch is None or not all(map(self._is_idle, witnesses)):
+            return False
+        contacts = [self.contacts[address] for address in witnesses]
+        unread = any(not self.logs.level_with(a, self.contacts[a].have) for a in witnesses)
+        since = max((c.pulse.idle_since or 0 for c in contacts if c.pulse), default=0)
+        return not unread and all(since <= contact.stamp for contact in contacts)
+
+    def _conclude(self) -> None:
+        recorder, pulses = self.recorder, [self.contacts[execution(a)].pulse for a in self.members]
+        stalled = any(pulse and pulse.stalled for pulse in pulses)
+        if self._record.world.awaits_a_change():
+            return
+        if self.members and (stalled or recorder.unexplained) and self._reviews < MAX_REVIEWS:
+            self._announce(e.Review())
+        elif not self._next_fault() and not self._roll.expects_somebody(bool(recorder.unmet)):
+            self.stop(None)
+
+    def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
+        if not self.finished:
+            limit = self._first.time_limit
+            self._record.write_until(1 << 62, self._record.t)
+            self._record.close(limit if why == "time_limit" and limit is not None else self.t)
+            self._record.audit()
+            self.recorder.close(self._record.t, why)
+
+    def awaited(self) -> Iterable[str]:
+        return self.everybody if self.opening is None else ()
+
+    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
+        life = self.contacts[other].life
+        grants = asked is not None and life is not None and other in map(execution, self.members)
+        grant = (life or 0, asked or 0) if grants else None
+        return e.Pulse(have=self.logs.lengths(other), grant=grant)

@@ -1,0 +1,136 @@
+"""The planning agents of one process: its own, and a stand-in for each that is out of reach.
+
+All of this may take long, so it runs beside the peer, one message at a time.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from planmend.agents.base import Context
+from planmend.agents.planning.agent import PlanningAgent
+from planmend.formats.scenario.schema import Rules
+from planmend.onboard.petitions import FIRST
+from planmend.planning.planners import Planner
+from planmend.protocol import messages as m
+from planmend.protocol.addresses import CONTROL, planning, robot_of, role
+from planmend.protocol.entries import Handout, Opening
+from planmend.protocol.frames import Message
+
+
+@dataclass
+class Work:
+    """What the agents have done with one message."""
+
+    contexts: list[Context]  # with their events
+    letters: list[tuple[str, Message]] = field(default_factory=list)
+    handout: Handout | None = None
+    leading: bool = False  # a round is under way
+
+
+class Desk:
+    """Passes messages to the right agent, and opens a round when one is wanted."""
+
+    def __init__(
+        self, opening: Opening, address: str, life: int, new_planner: Callable[[Rules], Planner]
+    ) -> None:
+        self._opening = opening
+        self._address = address
+        self._life = life
+        self._new_planner = new_planner
+        self._agents: dict[str, PlanningAgent] = {}
+        self._coordinator = self._agent(address).coordinator
+        self._absent: set[str] = set()  # the planning agents that it stands in for
+        self._planned = False  # the mission has its first plan, or is getting it here
+        self._requests: dict[str, m.PlanRequest] = {}  # each robot's latest, until it is answered
+        self._answers: dict[str, str] = {}  # the requests that the round has a later status for
+
+    def _agent(self, address: str) -> PlanningAgent:
+        if address not in self._agents:
+            context = Context(address)
+            context.life = self._life
+            briefing = self._opening.briefing(robot_of(address))
+            self._agents[address] = PlanningAgent(context, briefing, self._new_planner)
+        return self._agents[address]
+
+    def start_again(self, t: float, absent: set[str], abandon: bool) -> Work:
+        """Some agent has fallen silent or been restarted, or is back."""
+        self._absent = absent
+        if abandon:
+            self._coordinator.abandon_round()
+        return self._run(t)
+
+    def note_plan(self, t: float, handout: Handout) -> Work:
+        """Another leader, or an earlier life, made this plan."""
+        self._planned = True
+        self._coordinator.note_plan(self._opening.goals, handout.plan)
+        return self._run(t)
+
+    def receive(self, t: float, sender: str, message: Message) -> Work:
+        own = self._agent(self._address)
+        own.context.now = t
+        with own.context.timing("planning"):
+            self._route(t, sender, message)
+        return self._run(t)
+
+    def _route(self, t: float, sender: str, message: Message) -> None:
+        coordinator, robot = self._coordinator, robot_of(sender)
+        match message:
+            case m.PlanRequest(conversation=name) if name == FIRST:
+                if not self._planned:
+                    self._planned = True
+                    coordinator.receive(CONTROL, self._opening.goals)
+            case m.LibraryRequest():
+                self._tell(t, sender, planning(robot), message)
+            case m.Auction() | m.Award():
+                self._tell(t, sender, self._address, message)
+            case _:
+                if isinstance(message, m.PlanRequest):
+                    self._requests[robot] = message
+                elif isinstance(message, m.Status) and robot in self._requests:
+                    if message.conversation == coordinator.conversation:
+                        self._answers[robot] = self._requests[robot].conversation
+                coordinator.receive(robot, message)
+
+    def _tell(self, t: float, sender: str, to: str, message: Message) -> None:
+        agent = self._agent(to)
+        agent.context.now = t
+        agent.receive(sender, message)
+
+    def _run(self, t: float) -> Work:
+        """Deliver the agents' letters to each other, until only those for others are left."""
+        work, own = Work([]), self._agent(self._address)
+        own.context.now = t
+        while True:
+            if self._coordinator.wanted and not self._coordinator.conversation:
+                self._answers = {}
+                self._coordinator.open_round()
+            letters = deque[tuple[str, str, Message]]()
+            for address, agent in self._agents.items():
+                letters += ((address, to, message) for to, message, _ in agent.context.letters)
+                agent.context.letters = []
+            if not letters:
+                break
+            for sender, to, message in letters:
+                if isinstance(message, m.TeamPlan):
+                    self._hand_out(work, message)
+                elif role(to) == "planning" and (to == self._address or to in self._absent):
+                    self._tell(t, sender, to, message)
+                else:
+                    work.letters.append((to, message))
+        work.contexts = [agent.context for agent in self._agents.values()]
+        work.leading = bool(self._coordinator.conversation)
+        return work
+
+    def _hand_out(self, work: Work, plan: m.TeamPlan) -> None:
+        """A request that came after its robot's status needs another round."""
+        if work.handout and work.handout.plan is plan:
+            return
+        work.handout = Handout(plan=plan, answers=self._answers)
+        for robot, request in list(self._requests.items()):
+            if self._answers.get(robot) == request.conversation:
+                del self._requests[robot]
+            elif robot in self._coordinator.agents:
+                self._coordinator.receive(robot, request)

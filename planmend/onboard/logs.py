@@ -1,0 +1,135 @@
+"""The logs that one agent holds, its own and others', and the order in which it reads them.
+
+An entry is read only after those that its writer had read, so an effect never comes before its
+cause. Whoever holds an entry can pass it on, so it survives its writer. A restarted agent begins
+new logs under a new *life*, and so can never write two entries with one number.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+from planmend.protocol.addresses import role
+from planmend.protocol.entries import Entry, News
+
+
+def follows(address: str, log: str) -> bool:
+    """Whether the agent reads this log. Planning agents do without the robots' public ones."""
+    writer, _, reader = log.split(" ")
+    if reader:
+        return reader == address
+    return role(address) != "planning" or role(writer) != "execution"
+
+
+def is_public(log: str) -> bool:
+    return log.endswith(" ")
+
+
+class Logs:
+    """One agent's copies."""
+
+    def __init__(self, address: str, life: int) -> None:
+        self._address = address
+        self._life = life
+        self._held: dict[str, list[Entry]] = defaultdict(list)
+        self._since: dict[str, list[float]] = defaultdict(list)  # when each entry came
+        self._early: dict[tuple[str, int], Entry] = {}  # beyond a gap
+        self._read: dict[str, int] = defaultdict(int)
+        self._unread: dict[str, None] = {}  # the logs with entries still to read
+        self._seen: dict[str, int] = {}  # what the next entry written will come after
+        self._declared: dict[str, dict[str, int]] = defaultdict(dict)  # by each of its own logs
+
+    def name(self, reader: str = "") -> str:
+        """Of this life's public log, or of its letters to the reader."""
+        return f"{self._address} {self._life} {reader}"
+
+    @property
+    def all_read(self) -> bool:
+        return not self._unread
+
+    def length(self, log: str) -> int:
+        return len(self._held.get(log, ()))
+
+    def since(self, log: str, count: int) -> list[Entry]:
+        return self._held.get(log, [])[count:]
+
+    def lengths(self, other: str) -> dict[str, int]:
+        """Of the logs that the other agent could hold too."""
+        return {
+            log: len(entries)
+            for log, entries in self._held.items()
+            if follows(other, log) or log.startswith(f"{other} ")
+        }
+
+    def holds(self, lengths: Mapping[str, int]) -> bool:
+        """Whether it has all of these that it follows."""
+        return all(self.length(x) >= n for x, n in lengths.items() if follows(self._address, x))
+
+    def level_with(self, other: str, have: Mapping[str, int]) -> bool:
+        """Whether the other agent has all the public entries that this one has read, and needs."""
+        return all(have.get(log, 0) >= n for log, n in self._seen.items() if follows(other, log))
+
+    def lacking(self, other: str, have: Mapping[str, int], before: float) -> list[Entry]:
+        """What the other agent follows and lacks, of the entries that came before this time."""
+        found = []
+        for log, entries in self._held.items():
+            if (count := have.get(log, 0)) < len(entries) and follows(other, log):
+                times = self._since[log][count:]
+                found += [e for e, time in zip(entries[count:], times, strict=True) if time < before]
+        return sorted(found, key=lambda entry: entry.stamp)
+
+    def write(self, news: News, reader: str, stamp: int, t: float, quiet: bool, now: float) -> Entry:
+        log = self.name(reader)
+        declared = self._declared[log]
+        after = {x: n for x, n in self._seen.items() if declared.get(x) != n and x != log}
+        declared |= after
+        number = self.length(log) + 1
+        entry = Entry(log=log, number=number, stamp=stamp, t=t, after=after, quiet=quiet, news=news)
+        self._held[log].append(entry)
+        self._since[log].append(now)
+        self._mark_read(entry)
+        return entry
+
+    def add(self, entry: Entry, now: float) -> None:
+        log = entry.log
+        if entry.number > self.length(log):
+            self._early[log, entry.number] = entry
+        while following := self._early.pop((log, self.length(log) + 1), None):
+            self._held[log].append(following)
+            self._since[log].append(now)
+            self._unread[log] = None
+
+    def restore(self, entry: Entry) -> None:
+        """Take back an entry that an earlier life wrote or read."""
+        self._held[entry.log].append(entry)
+        self._since[entry.log].append(-1e18)
+        self._mark_read(entry)
+
+    def read(self, wanted: Callable[[Entry], bool]) -> Iterator[Entry]:
+        """The entries whose turn has come, oldest first. One that is not `wanted` yet waits."""
+        while True:
+            heads = sorted((self._held[x][self._read[x]] for x in self._unread), key=_stamp)
+            entry = next((head for head in heads if self._is_due(head) and wanted(head)), None)
+            if entry is None:
+                return
+            self._mark_read(entry)
+            yield entry
+
+    def _is_due(self, entry: Entry) -> bool:
+        firsts = entry.after.items()
+        return all(self._read[x] >= n or not follows(self._address, x) for x, n in firsts)
+
+    def _mark_read(self, entry: Entry) -> None:
+        log, seen = entry.log, self._seen
+        self._read[log] = entry.number
+        if entry.number == self.length(log):
+            self._unread.pop(log, None)
+        for other, number in entry.after.items():
+            seen[other] = max(seen.get(other, 0), number)
+        if is_public(log) and not entry.quiet:
+            seen[log] = entry.number
+
+
+def _stamp(entry: Entry) -> int:
+    return entry.stamp

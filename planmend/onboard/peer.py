@@ -1,0 +1,270 @@
+"""What every agent on board has: a clock, its logs, and the exchange that keeps them level.
+
+A new entry is sent straight to its readers. Whatever is lost on the way is made up later: a pulse
+says what its sender holds, and whoever gets one sends what is missing. Each agent exchanges pulses
+with the control agent, and with anybody else that it is waiting for.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from planmend.agents.base import Context
+from planmend.onboard.logs import Logs, follows, is_public
+from planmend.protocol import addresses
+from planmend.protocol import messages as m
+from planmend.protocol.addresses import CONTROL
+from planmend.protocol.entries import Entry, Go, News, Notes, Opening, Parcel, Pulse, Said
+from planmend.protocol.frames import Message
+
+PULSE_SECONDS = 0.5
+"""Between two pulses. A team of more than 12 takes longer, up to four times as long."""
+
+MISSED_PULSES = 4
+"""After this many, an agent is taken to be out of reach."""
+
+BACKLOG = 300
+"""The most entries in a parcel that makes up for lost ones."""
+
+
+class Port(Protocol):
+    """A peer's only way out."""
+
+    @property
+    def online(self) -> bool:
+        """Whether it has a session with the server."""
+
+    def send(self, to: str, parcel: Parcel) -> None:
+        """It may be lost."""
+
+    def keep(self, entry: Entry) -> None:
+        """Put an entry in the journal, for `Peer.restore` in a later life."""
+
+    def order(self, signal: Message) -> None:
+        """Tell the robot's driver."""
+
+    def start(self, job: Callable[[], Callable[[], None]]) -> None:
+        """Run a long job beside the peer. What it returns is called before the next step."""
+
+
+@dataclass
+class Contact:
+    """How things stand with one other agent. Times are by the peer's own clock."""
+
+    heard: float = -math.inf
+    life: int | None = None
+    pulse: Pulse | None = None  # its latest, and the stamp of that
+    stamp: int = 0
+    have: dict[str, int] = field(default_factory=dict)
+    sent: dict[str, int] = field(default_factory=dict)  # of this life's logs
+    asked: float = -math.inf  # when it was last asked for a pulse
+    resent: float = -math.inf
+
+
+class Peer(ABC):
+    """One agent on board. Its host calls `take` for each parcel, and then `step`."""
+
+    def __init__(self, address: str, life: int, port: Port, now: float) -> None:
+        """`life` is different each time that the agent starts. `now` is by a monotonic clock."""
+        self.address = address
+        self.life = life
+        self.port = port
+        self.now = self.born = now
+        self.logs = Logs(address, life)
+        self.contacts: dict[str, Contact] = defaultdict(Contact)
+        self.opening: Opening | None = None
+        self.members: list[str] = []  # the robots that have not been given up
+        self.epoch: int | None = None  # the stamp at which mission time began
+        self._offset = -now  # from its own clock to the team's
+        self._stamp = 0
+        self.last_active = 0  # the stamp at which it last read or wrote an entry
+        self.restored = False  # from a journal
+        self._pushes: dict[str, None] = {}  # those who are to be sent new entries
+        self._asks: dict[str, None] = {}  # and asked for a pulse
+        self._answers: dict[str, float | None] = {}  # and sent one, with what they had asked
+        self._backlog: dict[str, list[Entry]] = {}
+
+    # Time. The team's clock is that of whoever is furthest ahead.
+
+    def stamp_at(self, now: float) -> int:
+        return round((now + self._offset) * 1e6)
+
+    def stamp(self) -> int:
+        self._stamp = max(self._stamp + 1, self.stamp_at(self.now))
+        return self._stamp
+
+    def _catch_up(self, stamp: int) -> None:
+        self._stamp = max(self._stamp, stamp)
+        self._offset = max(self._offset, stamp / 1e6 - self.now)
+
+    def time_at(self, stamp: int) -> float:
+        """Mission time."""
+        if self.opening is None or self.epoch is None:
+            return 0.0
+        return max(0.0, (stamp - self.epoch) / 1e6 / self.opening.problem.rules.time_unit)
+
+    @property
+    def t(self) -> float:
+        return math.floor(self.time_at(self.stamp_at(self.now)) * 1000 + 1e-6) / 1000
+
+    def moment(self, t: float) -> float:
+        """When mission time `t` comes, by its own clock."""
+        if self.opening is None or self.epoch is None:
+            return math.inf if t > 0 else -math.inf
+        return self.epoch / 1e6 + t * self.opening.problem.rules.time_unit - self._offset + 1e-6
+
+    @property
+    def period(self) -> float:
+        size = len(self.opening.problem.agents) if self.opening else 0
+        lease = self.opening.lease if self.opening else math.inf
+        return min(PULSE_SECONDS * min(max(size / 12, 1), 4), lease / 10)
+
+    def hears(self, address: str, since: float = -math.inf) -> bool:
+        """Whether the agent is within reach. It has had since this time to show that."""
+        return self.now - max(self.contacts[address].heard, since) < MISSED_PULSES * self.period
+
+    # What a kind of agent adds.
+
+    @abstractmethod
+    def read(self, entry: Entry) -> None:
+        """Take in an entry of another agent's, or of an earlier life's."""
+
+    @abstractmethod
+    def work(self) -> float:
+        """Do what is due. Returns when there is next something to do."""
+
+    @abstractmethod
+    def awaited(self) -> Iterable[str]:
+        """The agents that it is to ask for a pulse in every period."""
+
+    def is_wanted(self, entry: Entry) -> bool:
+        """False for an entry that has to wait, though its turn has come."""
+        return True
+
+    def pulse_for(self, other: str, asked: float | None) -> Pulse:
+        """`asked` is from the other's pulse, if this one answers that."""
+        return Pulse(have=self.logs.lengths(other))
+
+    def hear_pulse(self, sender: str, pulse: Pulse) -> None:
+        """Take note of what only this kind of agent needs from a pulse."""
+        return
+
+    # In.
+
+    def restore(self, entries: Iterable[Entry]) -> None:
+        """Take in the journal, before anything else. Letters in it have been dealt with."""
+        for entry in entries:
+            self.restored = True
+            self._catch_up(entry.stamp)
+            self.logs.restore(entry)
+            if is_public(entry.log) or self.address == CONTROL:
+                self.follow(entry)
+                self.read(entry)
+
+    def take(self, now: float, sender: str, parcel: Parcel) -> None:
+        self.now, contact = now, self.contacts[sender]
+        self._catch_up(parcel.stamp)
+        for entry in parcel.entries:
+            self.logs.add(entry, now)
+        if parcel.stamp < contact.stamp and parcel.life == contact.life:
+            return  # overtaken
+        contact.heard, contact.life = now, parcel.life
+        if (pulse := parcel.pulse) is None:
+            return
+        progress = pulse.have != contact.have and now - contact.resent > self.period / 20
+        contact.pulse, contact.stamp, contact.have = pulse, parcel.stamp, pulse.have
+        if pulse.asked is not None:
+            self._answers[sender] = pulse.asked
+        if progress or now - contact.resent > self.period:
+            if lacking := self.logs.lacking(sender, pulse.have, now - self.period / 2):
+                self._backlog[sender], contact.resent = lacking[:BACKLOG], now
+                self.ask(sender)
+        self.hear_pulse(sender, pulse)
+
+    def follow(self, entry: Entry) -> None:
+        """What every kind of agent takes from the control agent's log."""
+        match entry.news:
+            case Opening():
+                self.opening, self.members = entry.news, sorted(entry.news.problem.agents)
+            case Go():
+                self.epoch = entry.stamp
+            case Said(message=m.Departure(agent=agent)):
+                self.members = [name for name in self.members if name != agent]
+            case Said(message=m.Arrival(agent=agent)):
+                self.members = sorted({*self.members, agent})
+
+    def step(self, now: float) -> float:
+        """Returns when to call it again, if nothing arrives before."""
+        self.now = now
+        for entry in self.logs.read(self.is_wanted):
+            self.last_active = self.stamp()
+            self.port.keep(entry)
+            self.follow(entry)
+            self.read(entry)
+        wake = self.work()
+        for other in dict.fromkeys([*self.awaited(), *self.unanswered()]):
+            if now >= self.contacts[other].asked + self.period:
+                self.ask(other)
+            wake = min(wake, self.contacts[other].asked + self.period)
+        self._send()
+        return min(wake, now + self.period)
+
+    # Out.
+
+    def write(self, news: News, reader: str = "", quiet: bool = False) -> Entry:
+        """A public entry, or a letter to one reader. Only the control agent gets a `quiet` one."""
+        entry = self.logs.write(news, reader, self.stamp(), self.t, quiet, self.now)
+        self.last_active = entry.stamp
+        self.port.keep(entry)
+        if reader or quiet:
+            self.push(reader or CONTROL)
+        else:
+            everybody = addresses.members(self.opening.problem.agents) if self.opening else []
+            for other in (CONTROL, *everybody):
+                if other not in (self.address, addresses.WORLD) and follows(other, entry.log):
+                    self.push(other)
+        return entry
+
+    def write_notes(self, context: Context) -> None:
+        """Pass an agent's lines and figures on to the control agent."""
+        if context.events:
+            figures = {"recoveries": context.recoveries, "seconds": context.seconds}
+            self.write(Notes.model_validate({"events": context.events, **figures}), CONTROL)
+            context.events, context.recoveries, context.seconds = [], [], {}
+
+    def push(self, other: str) -> None:
+        self._pushes[other] = None
+
+    def ask(self, other: str) -> None:
+        self._asks[other] = None
+        self.contacts[other].asked = self.now
+
+    def unanswered(self) -> list[str]:
+        """The robots of the team that have not said that they hold all its letters."""
+        robots = (address for address in map(addresses.execution, self.members))
+        return [other for other in robots if not self.has_all(other, self.logs.name(other))]
+
+    def has_all(self, other: str, log: str) -> bool:
+        length = self.logs.length(log)
+        return not length or self.contacts[other].have.get(log, 0) >= length
+
+    def _send(self) -> None:
+        for other in {**self._pushes, **self._asks, **self._answers}:
+            contact, entries = self.contacts[other], self._backlog.pop(other, [])
+            for log in (self.logs.name(), self.logs.name(other)):
+                if follows(other, log):
+                    entries += self.logs.since(log, contact.sent.get(log, 0))
+                    contact.sent[log] = self.logs.length(log)
+            pulse = None
+            if other in self._asks or other in self._answers:
+                pulse = self.pulse_for(other, self._answers.get(other))
+                if other in self._asks:
+                    pulse = pulse.model_copy(update={"asked": self.now})
+            parcel = Parcel(life=self.life, stamp=self.stamp(), entries=entries, pulse=pulse)
+            self.port.send(other, parcel)
+        self._pushes, self._asks, self._answers = {}, {}, {}

@@ -1,0 +1,110 @@
+"""A planning agent's peer. It keeps nothing that the logs do not have, so it needs no journal."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from planmend.agents.turns import crash_report
+from planmend.formats.scenario.schema import Rules
+from planmend.onboard.desk import Desk, Work
+from planmend.onboard.logs import is_public
+from planmend.onboard.peer import Peer, Port
+from planmend.planning.planners import Planner
+from planmend.protocol import entries as e
+from planmend.protocol.addresses import CONTROL, execution, planning
+
+
+class PlannerPeer(Peer):
+    """Feeds the desk, and while that leads a round, watches those whom the round waits for."""
+
+    def __init__(
+        self,
+        address: str,
+        life: int,
+        port: Port,
+        now: float,
+        new_planner: Callable[[Rules], Planner],
+    ) -> None:
+        super().__init__(address, life, port, now)
+        self._new_planner = new_planner
+        self._desk: Desk | None = None  # only its jobs touch it
+        self._opened = 0  # the opening's stamp
+        self._jobs = deque[Callable[[Desk], Work]]()
+        self._busy = False
+        self._leading: float | None = None  # since when
+        self._absent: set[str] = set()
+        self._lives: dict[str, int | None] = {}
+
+    def read(self, entry: e.Entry) -> None:
+        news, t = entry.news, self.t
+        if isinstance(news, e.Opening):
+            self._opened = entry.stamp
+        elif isinstance(news, e.Handout):
+            self._jobs.append(lambda desk: desk.note_plan(t, news))
+        elif isinstance(news, e.Said):
+            if is_public(entry.log) or entry.stamp >= self.stamp_at(self.born):  # or an earlier life's
+                self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
+
+    def work(self) -> float:
+        self._watch_team()
+        if self._jobs and not self._busy and self.opening:
+            self._busy = True
+            self.port.start(self._job(self.opening, self._jobs.popleft()))
+        return math.inf
+
+    def _job(self, opening: e.Opening, job: Callable[[Desk], Work]) -> Callable[[], Callable[[], None]]:
+        born = self.stamp_at(self.born)
+        life = born // 1000 + 1 if born > self._opened else 0
+
+        def run() -> Callable[[], None]:
+            try:
+                self._desk = self._desk or Desk(opening, self.address, life, self._new_planner)
+                work = job(self._desk)
+            except Exception as error:  # whatever it is, the mission must end and say why
+                notes = e.Notes(error=crash_report(error))
+                return lambda: self._fail(notes)
+            return lambda: self._finish(work)
+
+        return run
+
+    def _fail(self, notes: e.Notes) -> None:
+        self.write(notes, CONTROL)
+
+    def _finish(self, work: Work) -> None:
+        self._busy = False
+        for context in work.contexts:
+            self.write_notes(context)
+        if work.handout:
+            self.write(work.handout)
+        for to, message in work.letters:
+            self.write(e.Said(message=message), to)
+        if not work.leading:
+            self._leading = None
+        elif self._leading is None:
+            self._leading = self.now
+
+    def _others(self) -> list[str]:
+        return [address for address in map(planning, self.members) if address != self.address]
+
+    def _watch_team(self) -> None:
+        """A round begins again if an agent that it may be waiting for will never answer."""
+        lives = {other: contact.life for other, contact in self.contacts.items() if other != CONTROL}
+        restarted = any(self._lives.get(other) not in (None, life) for other, life in lives.items())
+        absent = {other for other in self._absent if not self.hears(other)}
+        if self._leading is not None:
+            absent |= {other for other in self._others() if not self.hears(other, self._leading)}
+        abandon = restarted or not absent <= self._absent
+        if abandon or absent != self._absent:
+            self._jobs.append(lambda desk: desk.start_again(self.t, absent, abandon))
+        self._lives, self._absent = lives, absent
+
+    def awaited(self) -> Iterable[str]:
+        yield CONTROL
+        if self._leading is not None:
+            yield from (*self._others(), *map(execution, self.members))
+
+    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
+        idle = not self._busy and not self._jobs and self._leading is None
+        return e.Pulse(have=self.logs.lengths(other), idle_since=self.last_active if idle else None)

@@ -1,0 +1,115 @@
+"""Writing the trace from the logs, in the order of their stamps."""
+
+from __future__ import annotations
+
+import heapq
+
+from planmend.agents.base import Context
+from planmend.agents.control.recorder import Recorder
+from planmend.formats import trace
+from planmend.formats.scenario.constraints import Constraint
+from planmend.onboard.replica import Replica, is_deed
+from planmend.protocol import entries as e
+from planmend.protocol import messages as m
+from planmend.protocol.addresses import WORLD
+from planmend.protocol.frames import Phase, Report
+
+
+class Record:
+    """Holds each entry until no earlier one can come, and then turns it into lines."""
+
+    def __init__(self, recorder: Recorder, opening: e.Opening, constraints: list[Constraint]) -> None:
+        self._recorder = recorder
+        self._limit = opening.time_limit
+        self._context = Context(WORLD)
+        self.world = Replica(self._context, opening, constraints)
+        self._held: list[tuple[int, str, e.Entry | tuple[float, trace.Event]]] = []
+
+    @property
+    def t(self) -> float:
+        return self._context.now
+
+    @property
+    def oldest(self) -> int | None:
+        """The stamp of the first entry that it holds."""
+        return self._held[0][0] if self._held else None
+
+    def hold(self, entry: e.Entry) -> None:
+        heapq.heappush(self._held, (entry.stamp, entry.log, entry))
+
+    def hold_line(self, entry: e.Entry, event: trace.Event) -> None:
+        """A line for an entry of the control agent's own."""
+        heapq.heappush(self._held, (entry.stamp, f"{entry.log}line", (entry.t, event)))
+
+    def write_until(self, stamp: int, t: float) -> None:
+        """An entry that comes later still, from a robot that was given up, is written late."""
+        while self._held and self._held[0][0] <= stamp:
+            _, _, item = heapq.heappop(self._held)
+            when = item.t if isinstance(item, e.Entry) else item[0]
+            if self._limit is None or when <= self._limit:
+                self._advance(when)
+                if isinstance(item, e.Entry):
+                    self._write(item)
+                else:
+                    self._line(item[1])
+        self._pass_time(t if self._limit is None else min(t, self._limit))
+
+    def close(self, t: float) -> None:
+        self._advance(t)
+        self._instant()
+
+    def _pass_time(self, t: float) -> None:
+        while (due := self.world.next_timed) is not None and due < t:
+            self._context.now = max(self.t, due)
+            self._instant()
+
+    def _advance(self, t: float) -> None:
+        self._pass_time(t)
+        if t > self.t and Phase.AUDIT in self._context.alarms:
+            self.world.on_alarm(Phase.AUDIT)
+            self._pass_on()
+        self._context.now = max(self.t, t)
+
+    def _write(self, entry: e.Entry) -> None:
+        world = self.world
+        match entry.news:
+            case e.Notes(events=events, recoveries=recoveries, seconds=seconds, fired=fired):
+                self._recorder.note(Report(recoveries=recoveries, seconds=seconds))
+                self._recorder.fired.update(fired)
+                for event in events:
+                    self._line(event)
+            case e.Said(message=m.Departure(agent=agent)):
+                world.later(lambda: world.crash(agent))
+                self._instant()
+                self._line(trace.Silent(t=0, agent=agent))
+            case e.Said(message=m.Arrival(agent=agent)):
+                world.later(lambda: world.revive(agent))
+                self._instant()
+            case _ if is_deed(entry):
+                world.mirror(entry)
+                self._instant()
+
+    def _line(self, event: trace.Event) -> None:
+        self._recorder.record(event.model_copy(update={"t": self.t}))
+        if isinstance(event, trace.Goal):
+            self.world.change_goals(event.add, event.remove)
+            self._instant()
+
+    def _instant(self) -> None:
+        self.world.on_alarm(Phase.WORLD)
+        self._pass_on()
+
+    def audit(self) -> None:
+        self.world.on_alarm(Phase.AUDIT)
+        self._pass_on()
+
+    def _pass_on(self) -> None:
+        context = self._context
+        self.world.settle()
+        for _, message, _ in context.letters:
+            if isinstance(message, m.Sensing):
+                self._recorder.unmet = message.unmet
+        events, context.events, context.letters = context.events, [], []
+        for event in events:
+            if not isinstance(event, trace.Watch):  # its own robot tells of that
+                self._recorder.record(event)

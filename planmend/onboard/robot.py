@@ -1,0 +1,400 @@
+"""A robot's peer: its execution agent, its copy of the world, and its driver's signals, in one place.
+
+A signal becomes a percept, a repair and the next order within one `step`, and with no message to
+anybody. The team is told afterwards.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from planmend.agents.base import Context
+from planmend.agents.execution.help.outside import OutsideAgent
+from planmend.formats import trace
+from planmend.model.steps import Step
+from planmend.onboard.claims import RUN_AHEAD, Claims
+from planmend.onboard.crew import Crew
+from planmend.onboard.leases import Leases
+from planmend.onboard.logs import is_public
+from planmend.onboard.peer import Peer, Port
+from planmend.onboard.petitions import FIRST, Petitions
+from planmend.onboard.radio import Radio
+from planmend.onboard.replica import is_deed
+from planmend.onboard.surroundings import Surroundings
+from planmend.protocol import entries as e
+from planmend.protocol import messages as m
+from planmend.protocol import signals
+from planmend.protocol.addresses import CONTROL, ROBOTS, WORLD, execution, robot_of, role
+from planmend.protocol.frames import Message, Phase
+
+_RESTARTED = "the robot's process was restarted while it ran"
+_IDLE = (Phase.PREPARE, Phase.TIMED)
+
+
+class RobotPeer(Peer):
+    """All that runs on one robot."""
+
+    def __init__(
+        self, address: str, life: int, port: Port, now: float, outside: OutsideAgent | None = None
+    ) -> None:
+        super().__init__(address, life, port, now)
+        self.robot = robot_of(address)
+        self._outside = outside
+        self._signals: list[tuple[float, Message]] = []
+        self._aboard = False  # it has read enough of the logs to act
+        self._lived = False  # it has read an earlier life's entries
+        self._connected = self._paused = self._crashed = False
+        self._said: str | None = None  # its latest `Standing`, unless the team has acted on that
+        self._blocked = False  # a step waits for consent or for the lease
+        self._consents: dict[str, int] = {}  # how much of its log each teammate has read
+        self._claimers: dict[str, None] = {}  # those who wait for its own consent
+        self._unwitnessed: list[int] = []  # its entries that began a step with a lock
+        self._last_claim = 0
+        self._leaving: set[str] = set()  # teammates that the control agent has given up
+        self._stopped: set[str] = set()  # and those that have stopped of their own accord
+
+    def _open(self, opening: e.Opening) -> None:
+        self._world_context = Context(WORLD)
+        self._world = Surroundings(
+            self._world_context, opening, self.robot, self._publish, self.stamp
+        )
+        self._crew = Crew(opening, self.robot, self._may_start, self._outside)
+        self._claims = Claims(self._world.model, opening.problem, self.robot)
+        self._leases = Leases(opening.lease, -math.inf)
+        self._petitions = Petitions(self, opening.problem.agents)
+        self._radio = Radio(self, opening)
+        self._fleet = opening.problem.fleet
+
+    @property
+    def _teammates(self) -> list[str]:
+        return [execution(name) for name in self.members if name != self.robot]
+
+    def signal(self, at: float, signal: Message) -> None:
+        """From the robot's driver, which gave it at this time."""
+        self._signals.append((at, signal))
+
+    # The team's news.
+
+    def is_wanted(self, entry: e.Entry) -> bool:
+        match entry.news:
+            case e.Said(message=m.Departure(agent=agent)) if agent not in self._stopped:
+                self._leaving.add(agent)
+                return self.now >= self._leases.runs_out(execution(agent))
+        return self._aboard or is_public(entry.log)
+
+    def read(self, entry: e.Entry) -> None:
+        writer, news = robot_of(entry.writer), entry.news
+        if isinstance(news, e.Opening):
+            self._open(news)
+        if role(entry.writer) == "execution" and is_public(entry.log):
+            self._lived |= writer == self.robot
+            read = entry.after.get(self.logs.name(), 0)
+            self._consents[entry.writer] = max(self._consents.get(entry.writer, 0), read)
+        if is_deed(entry):
+            if writer in (*self.members, self.robot) or not isinstance(news, e.Started):
+                self._world.mirror(entry)
+            return
+        self._sense()
+        match news:
+            case e.Claim() if writer in self.members:
+                self._crew.note_claim(news)
+                if writer != self.robot:
+                    self._claims.note(news, self._crew.done)
+                if news.fresh:
+                    self._claimers[entry.writer] = None
+            case e.Handout():
+                self._read_handout(entry, news)
+            case e.Standing(state="stopped"):
+                self._stopped.add(writer)
+            case e.Struck(crash=self.robot):
+                self._crashed = not news.back
+            case e.Pause(agent=self.robot):
+                self._paused = news.paused
+            case e.Review() if self._crew.agent:
+                self._crew.agent.doubt()
+            case e.Said():
+                self._read_message(entry, news.message)
+        self._pass_on()
+
+    def _read_handout(self, entry: e.Entry, handout: e.Handout) -> None:
+        answered = handout.answers.get(self.robot)
+        if not self._crew.note_handout(handout, entry.stamp, self.members):
+            self._petitions.repeat()
+            return
+        self._petitions.close(m.PlanRequest, answered)
+        if not self._petitions.waiting:
+            self._petitions.leader = entry.writer
+        if self._crew.agent:
+            self._claim(self._crew.agent.intentions())
+
+    def _read_message(self, entry: e.Entry, message: Message) -> None:
+        match message:
+            case m.GoalChange():
+                self._crew.change_goals(message)
+            case m.Departure(agent=self.robot):
+                self._crew.claims.pop(self.robot, None)
+                self._leave()
+            case m.Arrival(agent=self.robot):
+                self._said = None
+                if self._aboard:
+                    self._board()
+            case m.Departure(agent=agent):
+                claim = self._crew.claims.pop(agent, None)
+                taken = self._claims.forfeit(agent, [s.id for s in claim.intentions.steps] if claim else [])
+                self._world.later(lambda: self._world.crash(agent))
+                if agent not in self._stopped:
+                    self._world.later(lambda: self._world.fence(agent, taken, entry.stamp))
+                self._sense()
+                self._crew.tell(message)
+            case m.Arrival(agent=agent):
+                self._leaving.discard(agent)
+                self._stopped.discard(agent)
+                self._world.later(lambda: self._world.revive(agent))
+                self._world.later(lambda: self._world.unfence(agent, entry.stamp))
+                self._sense()
+                self._crew.tell(message)
+            case _:
+                if isinstance(message, m.Library):
+                    self._petitions.close(m.LibraryRequest, message.conversation)
+                self._crew.tell(message, entry.writer)
+
+    # Joining and leaving.
+
+    def _go_aboard(self) -> None:
+        """An earlier life's journal is enough to go on from. Without one, it asks what it missed."""
+        pulse = self.contacts[CONTROL].pulse
+        if not self.restored and not (pulse and self.logs.holds(pulse.have)):
+            return
+        self._aboard = True
+        self._sense()
+        if self._lived and self.opening:
+            self._leases = Leases(self.opening.lease, self.born)
+        self._world.later(lambda: self._world.abandon(self.robot, _RESTARTED))
+        self._sense()
+        self._claimers = dict.fromkeys(self._teammates if self._lived else ())
+        if self.robot in self.members:
+            self._board()
+
+    def _board(self) -> None:
+        crew, afresh = self._crew, self._lived or bool(self._crew.basis)
+        life = self.stamp() // 1000 + 1 if afresh else 0
+        self._lived = True
+        crew.board(life, self.members, self._world.percept_so_far())
+        if not crew.basis:
+            self._petitions.make(m.PlanRequest(conversation=FIRST, agent=self.robot))
+        elif self.robot not in crew.claims:
+            crew.tell(m.Arrival(agent=self.robot))
+        elif crew.agent:
+            self._claim(crew.agent.intentions())
+
+    def _leave(self) -> None:
+        self._crew.agent = None
+        self._crew.context.alarms.clear()
+        self._petitions.forget()
+        self._claims.release()
+        self._radio.clear()
+        self._leases.surrender()
+
+    def _see_to_standing(self) -> None:
+        run = self._world.world.running.get(self.robot)
+        down, member = self._crashed or self._world.broken, self.robot in self.members
+        if down and self._crew.agent:
+            self._leave()
+            if run:
+                self._world.receive(self.address, m.Abort(step=run.step))
+        if run:
+            return
+        state = None
+        if not self._crew.agent:
+            state = "stopped" if member else None if down else "rejoining"
+        elif self.epoch is None and self._connected and self._crew.basis:
+            state = "ready" if self._consented(self._claims.latest) else None
+        if state and state != self._said:
+            self._said = state
+            self.write(e.Standing.model_validate({"state": state}))
+
+    # Its own work.
+
+    def work(self) -> float:
+        if self.opening is None:
+            return math.inf
+        if not self._aboard:
+            self._go_aboard()
+            return self.now if self._aboard else math.inf
+        heard, self._signals = self._signals, []
+        for at, signal in heard:
+            self._connected |= isinstance(signal, signals.Connected)
+            if self._world.is_news(signal):
+                self._world.sensed_at = self.stamp_at(at)
+                self._world.receive(ROBOTS, signal)
+                self._world.later(lambda: None)
+        wake = self._run_agents()
+        if self._claimers:
+            self.write(e.Consent(), quiet=True)
+            for claimer in self._claimers.keys() - {self.address}:
+                self.push(claimer)
+            self._claimers = {}
+        self._petitions.pursue()
+        return min(wake, self._radio.transmit())
+
+    def _run_agents(self) -> float:
+        """Until nothing is due but precomputation, of which one slice is done in an idle step."""
+        world, context, idle = self._world_context, self._crew.context, True
+        while True:
+            self._see_to_standing()
+            self._sense()
+            self._settle()
+            alarms = [(t, phase, False) for phase, t in world.alarms.items()]
+            alarms += [(t, phase, True) for phase, t in context.alarms.items()]
+            due = [alarm for alarm in alarms if self.moment(alarm[0]) <= self.now]
+            if not due:
+                return min((self.moment(t) for t, *_ in alarms), default=math.inf)
+            t, phase, own = min(due, key=lambda alarm: alarm[1:])
+            if phase is Phase.PREPARE and not idle:
+                return self.now
+            idle = False
+            world.now = context.now = max(context.now, t)
+            (context if own else world).cancel_alarm(phase)
+            (self._crew.agent if own and self._crew.agent else self._world).on_alarm(phase)
+            self._pass_on()
+            if phase is Phase.PREPARE:
+                return self.now
+
+    def _settle(self) -> None:
+        """A new claim may let a step start, so the agent looks again after making one."""
+        claimed = None
+        while self._crew.agent and claimed != self._last_claim:
+            claimed, self._blocked = self._last_claim, False
+            self._crew.agent.settle()
+            self._pass_on()
+        self._world.settle()
+
+    def _sense(self) -> None:
+        world, context = self._world_context, self._crew.context
+        world.now = context.now = max(context.now, self.t)
+        if self._world.stirred:
+            self._world.on_alarm(Phase.WORLD)
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        """Deliver what the world agent and the execution agent have written."""
+        world, context = self._world_context, self._crew.context
+        while world.letters or context.letters:
+            self._write_events()
+            letters, context.letters = context.letters, []
+            # Teammates must know the plan before they read a request about one of its steps.
+            for to, message, delay in sorted(letters, key=lambda letter: letter[0] != CONTROL):
+                self._post(to, message, delay)
+            letters, world.letters = world.letters, []
+            for to, message, _ in letters:
+                if to == ROBOTS:
+                    self.port.order(message)
+                elif isinstance(message, m.Sensing):
+                    self._claims.note_progress(message.percept.running, message.percept.ended)
+                    self._crew.perceive(message.blind.get(self.robot, message.percept))
+        self._write_events()
+
+    def _write_events(self) -> None:
+        """The control agent works out the world's own lines from the robots' deeds."""
+        world, context = self._world_context, self._crew.context
+        told = (x for x in world.events if isinstance(x, trace.Abort | trace.Progress | trace.Watch))
+        context.events += [event for event in told if event.agent == self.robot and self._aboard]
+        world.events = []
+        self.write_notes(context)
+
+    def _post(self, to: str, message: Message, delay: float) -> None:
+        if to == WORLD:
+            self._world.receive(self.address, message)
+        elif isinstance(message, m.Intentions):
+            self._claim(message)
+        elif isinstance(message, m.Status):
+            self.write(e.Said(message=self._crew.complete(message, self._world.restamped)), to)
+        elif isinstance(message, m.PlanRequest | m.LibraryRequest):
+            self._radio.hold(delay, lambda: self._petitions.make(message))
+        elif to != CONTROL:
+            self._radio.send(to, message, delay)
+
+    def _claim(self, intentions: m.Intentions) -> None:
+        number = self.logs.length(self.logs.name()) + 1
+        claim = self._claims.claim(intentions, self._crew.basis, number)
+        self._last_claim = self.write(claim).number
+        self._crew.note_claim(claim)
+
+    def _publish(self, news: e.News) -> int:
+        """A fleet's robot does not trouble its teammates with what concerns only itself."""
+        self._write_events()
+        quiet, step = False, ""
+        if self._fleet and isinstance(news, e.Started | e.Ended):
+            step = news.step if isinstance(news, e.Ended) else news.order.step
+            facts = news.facts if isinstance(news, e.Ended) else {}
+            quiet = not self._claims.shares(step) and not any(map(self._fleet.shared, facts))
+        entry = self.write(news, quiet=quiet)
+        if isinstance(news, e.Started) and self._claims.takes_a_lock(step):
+            self._unwitnessed.append(entry.number)
+            for other in [CONTROL] if self.hears(CONTROL) else self._teammates:
+                self.ask(other)
+        return entry.stamp
+
+    # Which steps may start.
+
+    def _may_start(self, step: Step) -> bool:
+        limit = self.opening.time_limit if self.opening else None
+        over = limit is not None and self.t >= limit
+        if self.epoch is None or not self._connected or self._paused or over:
+            self._blocked = True
+            return False
+        alone = self.opening and len(self.opening.problem.agents) == 1
+        if alone or (since := self._claims.since(step)) is None:
+            return True
+        covered = self._consented(since) and self._leases.valid(self.now, self._teammates)
+        if not covered or (self._claims.takes_a_lock(step.id) and self._too_far_ahead()):
+            self._blocked = True
+            return False
+        return self._claims.clear_for(step, self._world.world.settled)
+
+    def _consented(self, number: int) -> bool:
+        return all(self._consents.get(other, 0) >= number for other in self._teammates)
+
+    def _too_far_ahead(self) -> bool:
+        """If it were given up now, could its teammates tell which locks it might hold?"""
+        log = self.logs.name()
+        held = (self.contacts[other].have.get(log, 0) for other in self._teammates)
+        witnessed = max(self.contacts[CONTROL].have.get(log, 0), min(held, default=0))
+        self._unwitnessed = [number for number in self._unwitnessed if number > witnessed]
+        unknown = self._last_claim > witnessed and not self._consented(self._last_claim)
+        if unknown and self.now > self.contacts[CONTROL].asked + self.period / 50:
+            self.ask(CONTROL)
+        return unknown or len(self._unwitnessed) >= RUN_AHEAD
+
+    # Pulses.
+
+    def awaited(self) -> Iterable[str]:
+        yield CONTROL
+        if self._aboard and not self.hears(CONTROL, self.born):
+            yield from self._teammates
+        if self._aboard and self._petitions.waiting:
+            yield self._petitions.leader
+
+    def hear_pulse(self, sender: str, pulse: e.Pulse) -> None:
+        if self._aboard and pulse.grant and pulse.grant[0] == self.life:
+            self._leases.receive(sender, pulse.grant[1])
+
+    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
+        have, life = self.logs.lengths(other), self.contacts[other].life
+        if not self._aboard:
+            return e.Pulse(have=have)
+        if other == CONTROL:
+            stalled = bool(self._crew.agent and len(self._crew.agent.mind.plan) > 1)
+            return e.Pulse(have=have, idle_since=self.last_active if self._idle else None, stalled=stalled)
+        deputises = not self.hears(CONTROL, self.born) and robot_of(other) not in self._leaving
+        if asked is not None and life is not None and deputises and other in self._teammates:
+            self._leases.grant(other, self.now)
+            return e.Pulse(have=have, grant=(life, asked))
+        return e.Pulse(have=have)
+
+    @property
+    def _idle(self) -> bool:
+        alarms = {*self._world_context.alarms, *self._crew.context.alarms}
+        waiting = self._blocked or self._petitions.waiting or self._radio.busy or self.unanswered()
+        return bool(self._crew.agent) and self.logs.all_read and not waiting and alarms <= {*_IDLE}

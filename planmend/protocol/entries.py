@@ -1,0 +1,215 @@
+"""What agents on board write in their logs, and the parcels in which logs travel.
+
+Each agent has a public log, and one for its letters to each other agent. A *stamp* is a reading of
+the team's clock in microseconds. It is always later than all that its writer has read.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field, JsonValue
+
+from planmend.formats.base import Record, omitted
+from planmend.formats.scenario.schema import AgentSettings, Fault, LinkFault
+from planmend.formats.summary import RecoveryCost
+from planmend.formats.trace import Event
+from planmend.protocol import messages as m
+from planmend.protocol.frames import Crashed, Message
+
+# In the control agent's public log
+
+
+class Opening(Record):
+    """The mission, as far as agents may know it."""
+
+    news: Literal["opening"] = "opening"
+    problem: m.Problem
+    settings: dict[str, AgentSettings]
+    scripts: dict[str, m.ProgramText]
+    goals: m.Goals
+    lease: float  # seconds
+    time_limit: float | None
+    links: dict[int, LinkFault]  # by their places in the scenario
+    seed: int
+
+    def briefing(self, agent: str, life: int = 0) -> m.Briefing:
+        settings, script = self.settings[agent], self.scripts.get(agent)
+        return m.Briefing(problem=self.problem, settings=settings, script=script, life=life)
+
+
+class Go(Record):
+    """Every robot is ready. Mission time begins at this entry's stamp."""
+
+    news: Literal["go"] = "go"
+
+
+class Added(Record):
+    """A fault that the scenario did not have, from the live page."""
+
+    news: Literal["added"] = "added"
+    fault: Fault
+
+
+class Struck(Record):
+    """A fault is due: a change of goals, or a crash that its robot is to play, or end."""
+
+    news: Literal["struck"] = "struck"
+    number: int
+    crash: str | None = None
+    back: bool = False
+
+
+class Pause(Record):
+    """The robot is to start no more actions, or may do so again."""
+
+    news: Literal["pause"] = "pause"
+    agent: str
+    paused: bool
+
+
+class Review(Record):
+    """Nobody is doing anything, though steps or goals are left. The team is to plan again."""
+
+    news: Literal["review"] = "review"
+
+
+# In a planning agent's
+
+
+class Handout(Record):
+    """The result of a round of planning. Of two that cross, the later stamp stands."""
+
+    news: Literal["handout"] = "handout"
+    plan: m.TeamPlan
+    answers: dict[str, str]  # by agent, the conversation of the request that it answers
+
+
+# In a robot's
+
+
+class Started(Record):
+    """The robot has been given this order."""
+
+    news: Literal["started"] = "started"
+    order: m.Dispatch
+
+
+class Ended(Record):
+    """The robot's action has ended, and made these changes."""
+
+    news: Literal["ended"] = "ended"
+    step: str
+    ok: bool
+    facts: dict[str, bool] = omitted({})
+    gains: dict[str, float] = omitted({})  # as sums, so that two robots' need no order
+    detail: str | None = omitted(None)
+    result: JsonValue = omitted(None)
+
+
+class Changed(Record):
+    """The robot's sensors found these changes, at this stamp."""
+
+    news: Literal["changed"] = "changed"
+    stamp: int
+    facts: dict[str, bool] = omitted({})
+    numbers: dict[str, float] = omitted({})
+
+
+class Claim(Record):
+    """The robot's plan. It lays claim to the steps that touch what teammates use."""
+
+    news: Literal["claim"] = "claim"
+    intentions: m.Intentions
+    basis: int  # the stamp of the handout whose ranks it uses
+    ranks: dict[str, float]  # of the shared steps, by id: who goes first where two conflict
+    fresh: bool  # some of them are new, and need every teammate's consent
+
+
+class Consent(Record):
+    """The robot has read the claims that this entry comes after, and will keep to their order."""
+
+    news: Literal["consent"] = "consent"
+
+
+class Standing(Record):
+    """The robot is ready for the mission to begin, has stopped, or wants to join again."""
+
+    news: Literal["standing"] = "standing"
+    state: Literal["ready", "stopped", "rejoining"]
+
+
+# In any log
+
+
+class Said(Record):
+    """One of the messages that agents use under either scheduler."""
+
+    news: Literal["said"] = "said"
+    message: Message
+
+
+class Notes(Record):
+    """For the control agent: lines for the trace, and figures for the summary."""
+
+    news: Literal["notes"] = "notes"
+    events: list[Event] = omitted([])
+    recoveries: list[RecoveryCost] = omitted([])
+    seconds: dict[str, float] = omitted({})
+    fired: list[int] = omitted([])  # link faults
+    error: Crashed | None = omitted(None)
+
+
+News = Annotated[
+    Opening
+    | Go
+    | Added
+    | Struck
+    | Pause
+    | Review
+    | Handout
+    | Started
+    | Ended
+    | Changed
+    | Claim
+    | Consent
+    | Standing
+    | Said
+    | Notes,
+    Field(discriminator="news"),
+]
+
+
+class Entry(Record):
+    """One piece of news at its place in a log."""
+
+    log: str  # its writer's address, that writer's life, and any one reader, with spaces between
+    number: int  # from 1
+    stamp: int
+    t: float
+    after: dict[str, int] = omitted({})  # the entries to read first, beyond those of the one before
+    quiet: bool = omitted(False)  # nothing else depends on it, so teammates may hear of it late
+    news: News
+
+    @property
+    def writer(self) -> str:
+        return self.log.partition(" ")[0]
+
+
+class Pulse(Record):
+    """How an agent stands. It is heartbeat, receipt and request for a lease in one."""
+
+    have: dict[str, int]  # the length of each log that it holds
+    asked: float | None = omitted(None)  # its own clock, if it wants an answer
+    grant: tuple[int, float] | None = omitted(None)  # a lease: the asker's life, and its `asked`
+    idle_since: int | None = omitted(None)
+    stalled: bool = omitted(False)  # it is idle, with steps left
+
+
+class Parcel(Record):
+    """What one agent sends another. It may be lost, late or repeated."""
+
+    life: int
+    stamp: int
+    entries: list[Entry] = omitted([])
+    pulse: Pulse | None = omitted(None)
