@@ -55,7 +55,10 @@ def prepared(name):
         paths = (DOMAINS / folder / f"{stem}.pddl" for stem in ("domain", problem))
         mission = planmend.load(*paths, agent_types=types)
     else:
-        rng, cells = random.Random(1), warehouse.neighbours((x, y) for x in range(7) for y in range(3))
+        rng, cells = (
+            random.Random(1),
+            warehouse.neighbours((x, y) for x in range(7) for y in range(3)),
+        )
         trips = [rng.sample(list(cells), 2) for _ in range(4)]
         with tempfile.TemporaryDirectory() as path:
             folder = warehouse.write(Path(path), 3, traffic="cell" in name)
@@ -87,8 +90,12 @@ def trouble(run, fixed):
     rng, agents = run.rng, run.mission.agents
     start, seconds = rng.uniform(0.3, 11), rng.choice((1, 3, 3 * LEASE)) * rng.uniform(0.3, 1.5)
     robot = rng.choice(agents)
-    anybody = rng.choice([CONTROL, execution(robot), execution(robot), planning(agents[0]), planning(robot)])
-    kind = rng.choice(("kill", "kill", "lose", "freeze", "range", "link", "split", "server", "pause"))
+    anybody = rng.choice(
+        [CONTROL, execution(robot), execution(robot), planning(agents[0]), planning(robot)]
+    )
+    kind = rng.choice(
+        ("kill", "kill", "lose", "freeze", "range", "link", "split", "server", "pause")
+    )
     if kind == "kill":
         run.kill(anybody, start, seconds)
     elif kind == "lose" and anybody != CONTROL and not run.lost:
@@ -111,7 +118,9 @@ def trouble(run, fixed):
     if fixed and rng.random() < 0.5:
         gone = run.floor.model.facts.partial([rng.choice(fixed)]).negated()
         change, lasts = run.floor.change, rng.choice((math.inf, rng.uniform(0.1, 6)))
-        run.during(rng.uniform(0.3, 10), lasts, lambda: change(gone), lambda: change(gone.negated()))
+        run.during(
+            rng.uniform(0.3, 10), lasts, lambda: change(gone), lambda: change(gone.negated())
+        )
 
 
 def arranged(number, as_text=False):
@@ -144,16 +153,16 @@ def objections(run):
             yield f"{action} was ordered without {atoms}"
     for robot in run.mission.agents:
         told = [x["action"] for x in lines if x["event"] == "action_start" and x["agent"] == robot]
-        ordered = iter(floor.orders[robot])
-        missing = [action for action in floor.orders[robot] if robot not in absent]
-        recorded = iter(told)
-        if not all(action in recorded for action in missing) or (robot in absent and not ordered):
-            yield f"{robot} was ordered {floor.orders[robot]}, and the trace has {told}"
+        orders = floor.orders[robot]
+        if told != (orders[: len(told)] if robot in absent else orders):
+            yield f"{robot} was ordered {orders}, and the trace has {told}"
     replay = Replay(task)
     for line in lines:
         replay.step(line)
     true = set(floor.model.facts.atoms(true_facts(floor.world.settled)))
-    if wrong := [atom for atom in true ^ set(replay.facts) if atom[0] in task.fluent and not absent]:
+    if wrong := [
+        atom for atom in true ^ set(replay.facts) if atom[0] in task.fluent and not absent
+    ]:
         yield f"the trace ends wrong about {sorted(wrong)}"
     if lines[-1]["unmet"] and (verdict := judged(run, replay, absent)) == "lost though savable":
         yield f"{lines[-1]['reasons']}: {verdict}"
@@ -161,7 +170,8 @@ def objections(run):
 
 def judged(run, replay, absent):
     """By the state that the trace ends in. A robot that was given up may be in several cells."""
-    if absent and getattr(run.mission.as_problem().fleet, "lock", None):
+    fenced = absent and getattr(run.mission.as_problem().fleet, "lock", None)
+    if fenced or run.mission.task.numbers:  # which the oracle cannot read
         return "undecided"
     oracle = Oracle(with_settings(run.mission, faults=[{"at": 0, "crash": a} for a in absent]), [])
     oracle.replay, oracle.goals = replay, replay.goals

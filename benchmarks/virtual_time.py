@@ -50,7 +50,8 @@ class Floor:
         elif isinstance(signal, signals.Order):
             self._start(robot, signal)
         elif isinstance(signal, signals.Halt) and self._jobs.get(robot) == signal.number:
-            self._run.after(0.05, lambda: self._end(robot, signal.number, halted=True))
+            self.world.running[robot].fails = True
+            self._run.after(0.05, lambda: self._end(robot, signal.number))
 
     def _connect(self, robot):
         changes = difference(self.model.initial, self.world.settled)
@@ -83,14 +84,13 @@ class Floor:
         slow = rng.uniform(2, 6) if rng.random() < self.slow else 1
         self._run.after(lasts * slow, lambda: self._end(robot, order.number))
 
-    def _end(self, robot, number, halted=False):
+    def _end(self, robot, number):
         if self._jobs.get(robot) != number:
             return
         del self._jobs[robot]
         world = self.world
         world.advance(self._run.now)
         run = world.running[robot]
-        run.fails |= halted
         ok = world.finish(robot).ok
         found = [bit for bit, _ in Partial(run.obstacle & ~self.model.numbers.mask).literals()]
         true = sum(bit for bit in found if is_true(world.settled, bit))
@@ -135,7 +135,9 @@ class Node:
         if self.address == CONTROL:
             run.lines = []
             recorder = Recorder(run.mission, lambda x: run.lines.append(json.loads(x.line())))
-            self.peer = ControlPeer(run.mission, recorder, life, self, self.now, PATIENCE, run.operator)
+            self.peer = ControlPeer(
+                run.mission, recorder, life, self, self.now, PATIENCE, run.operator
+            )
         elif addresses.role(self.address) == "planning":
             planners = HostedAgents([], memo=_ANSWERS).new_planner
             self.peer, self.journal = PlannerPeer(self.address, life, self, self.now, planners), []
@@ -231,7 +233,9 @@ class VirtualRun:
         if self.as_text:
             parcel = Parcel.model_validate_json(parcel.model_dump_json(by_alias=True))
         for _ in range(1 + (rng.random() < self.duplicate)):
-            delay = rng.expovariate(1 / self.delay) + rng.uniform(0, 3) * (rng.random() < self.straggle)
+            delay = rng.expovariate(1 / self.delay) + rng.uniform(0, 3) * (
+                rng.random() < self.straggle
+            )
             self.after(delay, lambda: node.post(lambda: node.peer.take(node.now, sender, parcel)))
 
     # Troubles, each for a while.
@@ -251,7 +255,9 @@ class VirtualRun:
 
     def cut(self, pairs, start, seconds):
         """Each pair is a sender and a recipient."""
-        self.during(start, seconds, lambda: self.cuts.update(pairs), lambda: self.cuts.subtract(pairs))
+        self.during(
+            start, seconds, lambda: self.cuts.update(pairs), lambda: self.cuts.subtract(pairs)
+        )
 
     def split(self, side, start, seconds):
         across = [(a, b) for a in self.nodes for b in self.nodes if (a in side) != (b in side)]

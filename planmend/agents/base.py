@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from planmend.model.steps import Step
 from planmend.formats import trace
 from planmend.formats.base import Level, later
 from planmend.formats.summary import RecoveryCost
+from planmend.model.steps import Step
 from planmend.protocol.addresses import robot_of, traced_name
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import FipaMessage

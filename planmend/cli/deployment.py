@@ -68,29 +68,33 @@ def agent(
     patience: float,
     watch: WatchOptions | None,
     ended: Path | None,
+    on_board: bool,
 ) -> int:
     role = runner.one_of("role", role, _ROLES)
     needs = {CONTROL: "a scenario", WORLD: None, "monitor": None}.get(role, "a robot's name")
     if bool(needs) != bool(target):
         raise InputError(f"after '{role}' comes {needs or 'nothing'}")
     for option, given, owner in (
-        ("--robots", robots, WORLD),
+        ("--on-board", on_board, CONTROL),
         ("--out", out, CONTROL),
         ("--watch", watch, CONTROL),
         ("--ended", ended, CONTROL),
     ):
         if given and role != owner:
             raise InputError(f"{option} is for the {owner} agent")
+    if robots and role not in (WORLD, "execution"):
+        raise InputError(f"--robots is for the {WORLD} agent, or on board for an execution agent")
     logging.getLogger("planmend").setLevel(logging.INFO)
     from planmend.platform.deployment import process
 
     settings = process.HostSettings(place, journals, wait, health)
     if role != CONTROL:
         name = f"{role}.{target.lower()}" if target else role
-        process.serve_follower(settings, name, load_robots(robots) if robots else None)
+        driven = [target.lower()] if target else []
+        process.serve_follower(settings, name, load_robots(robots, driven) if robots else None)
         return 0
     try:
-        return _control(settings, target or "", out, patience, watch, ended)
+        return _control(settings, target or "", out, patience, watch, ended, on_board)
     except Exception:  # but not an interruption: that mission is to be resumed
         if ended:
             touch(ended)
@@ -104,6 +108,7 @@ def _control(
     patience: float,
     watch: WatchOptions | None,
     ended: Path | None,
+    on_board: bool,
 ) -> int:
     from planmend.platform.deployment import process
 
@@ -119,6 +124,7 @@ def _control(
             patience,
             on_event,
             controls,
+            on_board,
         )
         if ended:
             touch(ended)
@@ -146,11 +152,12 @@ def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path 
         time.sleep(_SERVER_LINGER)
 
 
-def compose(mission: Mission, out: Path, publish: bool) -> None:
+def compose(mission: Mission, out: Path, publish: bool, robots: Path | None) -> None:
     from planmend.platform.deployment.compose import COMPOSE_FILE, write_deployment
 
     commands.advise(mission)
-    write_deployment(_deployable(mission), out, publish)
+    runner.check_runnable(mission, None, load_robots(robots, mission.agents) if robots else None)
+    write_deployment(mission, out, publish, robots)
     there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
     print(printable(f"Run it with: {there}docker compose up --build"))

@@ -89,6 +89,10 @@ def agent(
         typer.Option(metavar="FILE", help="Control touches it when the mission is over, or fails."),
     ] = None,
     robots: RobotsFile = None,
+    on_board: Annotated[
+        bool,
+        typer.Option("--on-board", help="For control: each execution agent drives its own robot."),
+    ] = False,
     health: Health = None,
     functions: Functions = None,
 ) -> None:
@@ -101,7 +105,18 @@ def agent(
     place = deployment.endpoint(server, domain, login, ca, secrets)
     raise typer.Exit(
         deployment.agent(
-            role, target, place, journals, wait, health, robots, out, patience, page, ended
+            role,
+            target,
+            place,
+            journals,
+            wait,
+            health,
+            robots,
+            out,
+            patience,
+            page,
+            ended,
+            on_board,
         )
     )
 
@@ -151,13 +166,14 @@ def compose(
     publish: Annotated[
         bool, typer.Option("--publish", help="Publish the XMPP server's port, to loopback.")
     ] = False,
+    robots: RobotsFile = None,
     functions: Functions = None,
 ) -> None:
     """Write a docker-compose.yml that runs the mission, with one container for each agent."""
     from planmend.cli import deployment
 
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
-    deployment.compose(mission, out, publish)
+    deployment.compose(mission, out, publish, robots)
 
 
 @app.command()

@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
-from planmend.model.privacy import Privacy, atoms_of
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.moves import Lock, Move, moves_of
 from planmend.fleet.roadmap import Obstacles, Roadmap, domains_of, roadmap
+from planmend.model.privacy import Privacy, atoms_of
 from planmend.model.relations import TooManyError
-from planmend.pddl.task import Literal, Schema, Task, literals, to_atom
+from planmend.pddl.task import Literal, Schema, Task
 
 SPAN = 8
 """A map is large if some shortest way on it has this many edges. It takes twice as many if each

@@ -69,5 +69,3 @@ def _private_predicates(task: Task, agents: Sequence[str]) -> dict[str, int]:
                 ):  # quantified, so it could be anybody
                     slots[atom[0]].add(0)
     return {name: min(found) for name, found in slots.items() if len(found) == 1 and min(found)}
-
-

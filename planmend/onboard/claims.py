@@ -8,6 +8,7 @@ start before, or will see this one before making it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ class Claims:
         self._lock = fleet.lock if (fleet := problem.fleet) else None
         self._board = Board(robot, problem.agents, [])
         self._own: dict[str, _Own] = {}
+        self._private: set[str] = set()  # the ids of its other steps
         self._basis = 0
         self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
 
@@ -78,7 +80,7 @@ class Claims:
                 self._own[step.id] = _Own(step._replace(rank=heir.step.rank), step.rank, heir.since)
             else:
                 self._own[step.id] = _Own(step, step.rank, number)
-        self._basis = basis
+        self._basis, self._private = basis, {step.id for step in steps} - self._own.keys()
         ranks = {id: own.step.rank for id, own in self._own.items()}
         fresh = any(own.since == number for own in self._own.values())
         return Claim(intentions=intentions, basis=basis, ranks=ranks, fresh=fresh)
@@ -93,18 +95,16 @@ class Claims:
             low <= other.rank <= high and other.conflicts(step) for other in self._board.steps()
         )
 
-    def since(self, step: Step) -> int | None:
-        """The entry that teammates must have read before it starts. None if it is not shared."""
-        if (own := self._own.get(step.id)) and own.planned == step.rank:
-            return own.since
-        return 1 << 62 if self._footprint(step) else None
+    def is_private(self, id: str) -> bool:
+        return id in self._private
+
+    def since(self, id: str) -> float:
+        """The entry that teammates must have read before the shared step starts."""
+        return self._own[id].since if id in self._own else math.inf
 
     @property
     def latest(self) -> int:
         return max((own.since for own in self._own.values()), default=0)
-
-    def shares(self, id: str) -> bool:
-        return id in self._own
 
     def takes_a_lock(self, id: str) -> bool:
         return id in self._own and not self._locks(self._own[id].step).empty
@@ -116,8 +116,8 @@ class Claims:
         atoms = self._model.facts.atoms(taken.mask)
         return taken.within(self._model.facts.mask(a for a in atoms if a[0] == lock.predicate))
 
-    def clear_for(self, step: Step, state: State) -> bool:
-        return self._board.clear_for(self._own[step.id].step, state)
+    def clear_for(self, id: str, state: State) -> bool:
+        return self._board.clear_for(self._own[id].step, state)
 
     def release(self) -> None:
         self._own = {}
@@ -126,7 +126,9 @@ class Claims:
 
     def note(self, claim: Claim, done: Collection[str]) -> None:
         wanted = (s for s in claim.intentions.steps if s.id in claim.ranks and s.id not in done)
-        steps = [s._replace(rank=claim.ranks[s.id]) for s in decode_steps(self._model.facts, wanted)]
+        steps = [
+            s._replace(rank=claim.ranks[s.id]) for s in decode_steps(self._model.facts, wanted)
+        ]
         self._set(claim.intentions.agent, steps)
 
     def _set(self, agent: str, steps: Sequence[Step]) -> None:

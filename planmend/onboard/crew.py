@@ -53,9 +53,9 @@ class Crew:
     def board(self, life: int, members: Sequence[str], percept: m.Percept) -> None:
         """Make a new agent, which takes up any plan that the robot still has a claim to."""
         self.context.life, self.context.alarms, self.context.letters = life, {}, []
-        self.agent = ExecutionAgent(self.context, self._opening.briefing(self._robot), self._outside)
-        if not life:
-            return
+        self.agent = ExecutionAgent(
+            self.context, self._opening.briefing(self._robot), self._outside
+        )
         change = m.GoalChange.between(self._first_goals, self._goals)
         self.agent.mind.board.mission.change(change.add, change.remove)
         for absent in sorted(set(self._opening.problem.agents).difference(members)):

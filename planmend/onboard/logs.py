@@ -76,10 +76,14 @@ class Logs:
         for log, entries in self._held.items():
             if (count := have.get(log, 0)) < len(entries) and follows(other, log):
                 times = self._since[log][count:]
-                found += [e for e, time in zip(entries[count:], times, strict=True) if time < before]
+                found += [
+                    e for e, time in zip(entries[count:], times, strict=True) if time < before
+                ]
         return sorted(found, key=lambda entry: entry.stamp)
 
-    def write(self, news: News, reader: str, stamp: int, t: float, quiet: bool, now: float) -> Entry:
+    def write(
+        self, news: News, reader: str, stamp: int, t: float, quiet: bool, now: float
+    ) -> Entry:
         log = self.name(reader)
         declared = self._declared[log]
         after = {x: n for x, n in self._seen.items() if declared.get(x) != n and x != log}

@@ -54,7 +54,9 @@ class Petitions:
         if not self._open:
             return
         if self._asked and not peer.hears(self.leader, self._since):
-            self.leader = self._planners[(self._planners.index(self.leader) + 1) % len(self._planners)]
+            self.leader = self._planners[
+                (self._planners.index(self.leader) + 1) % len(self._planners)
+            ]
         leader = self.leader, peer.contacts[self.leader].life
         if self._asked == (self.leader, None):  # it has answered for the first time
             self._asked = leader

@@ -44,7 +44,9 @@ class PlannerPeer(Peer):
         elif isinstance(news, e.Handout):
             self._jobs.append(lambda desk: desk.note_plan(t, news))
         elif isinstance(news, e.Said):
-            if is_public(entry.log) or entry.stamp >= self.stamp_at(self.born):  # or an earlier life's
+            if is_public(entry.log) or entry.stamp >= self.stamp_at(
+                self.born
+            ):  # or an earlier life's
                 self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
 
     def work(self) -> float:
@@ -54,7 +56,9 @@ class PlannerPeer(Peer):
             self.port.start(self._job(self.opening, self._jobs.popleft()))
         return math.inf
 
-    def _job(self, opening: e.Opening, job: Callable[[Desk], Work]) -> Callable[[], Callable[[], None]]:
+    def _job(
+        self, opening: e.Opening, job: Callable[[Desk], Work]
+    ) -> Callable[[], Callable[[], None]]:
         born = self.stamp_at(self.born)
         life = born // 1000 + 1 if born > self._opened else 0
 
@@ -90,7 +94,9 @@ class PlannerPeer(Peer):
 
     def _watch_team(self) -> None:
         """A round begins again if an agent that it may be waiting for will never answer."""
-        lives = {other: contact.life for other, contact in self.contacts.items() if other != CONTROL}
+        lives = {
+            other: contact.life for other, contact in self.contacts.items() if other != CONTROL
+        }
         restarted = any(self._lives.get(other) not in (None, life) for other, life in lives.items())
         absent = {other for other in self._absent if not self.hears(other)}
         if self._leading is not None:

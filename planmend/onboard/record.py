@@ -18,7 +18,9 @@ from planmend.protocol.frames import Phase, Report
 class Record:
     """Holds each entry until no earlier one can come, and then turns it into lines."""
 
-    def __init__(self, recorder: Recorder, opening: e.Opening, constraints: list[Constraint]) -> None:
+    def __init__(
+        self, recorder: Recorder, opening: e.Opening, constraints: list[Constraint]
+    ) -> None:
         self._recorder = recorder
         self._limit = opening.time_limit
         self._context = Context(WORLD)

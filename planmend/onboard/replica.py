@@ -11,6 +11,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from planmend.agents.base import Context
+from planmend.formats.scenario.constraints import Constraint
+from planmend.formats.scenario.schema import CommandTiming
 from planmend.model.state import Partial, difference
 from planmend.onboard.ledger import Ledger
 from planmend.pddl.expressions import SLACK
@@ -18,8 +20,6 @@ from planmend.protocol import messages as m
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.entries import Changed, Ended, Entry, Opening, Said, Started
 from planmend.robots.bridge import RobotBridge
-from planmend.formats.scenario.constraints import Constraint
-from planmend.formats.scenario.schema import CommandTiming
 
 DISPUTED = "its robot reports success, but by an earlier report it lacked a condition"
 

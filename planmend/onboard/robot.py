@@ -141,7 +141,9 @@ class RobotPeer(Peer):
                     self._board()
             case m.Departure(agent=agent):
                 claim = self._crew.claims.pop(agent, None)
-                taken = self._claims.forfeit(agent, [s.id for s in claim.intentions.steps] if claim else [])
+                taken = self._claims.forfeit(
+                    agent, [s.id for s in claim.intentions.steps] if claim else []
+                )
                 self._world.later(lambda: self._world.crash(agent))
                 if agent not in self._stopped:
                     self._world.later(lambda: self._world.fence(agent, taken, entry.stamp))
@@ -298,7 +300,9 @@ class RobotPeer(Peer):
     def _write_events(self) -> None:
         """The control agent works out the world's own lines from the robots' deeds."""
         world, context = self._world_context, self._crew.context
-        told = (x for x in world.events if isinstance(x, trace.Abort | trace.Progress | trace.Watch))
+        told = (
+            x for x in world.events if isinstance(x, trace.Abort | trace.Progress | trace.Watch)
+        )
         context.events += [event for event in told if event.agent == self.robot and self._aboard]
         world.events = []
         self.write_notes(context)
@@ -328,7 +332,7 @@ class RobotPeer(Peer):
         if self._fleet and isinstance(news, e.Started | e.Ended):
             step = news.step if isinstance(news, e.Ended) else news.order.step
             facts = news.facts if isinstance(news, e.Ended) else {}
-            quiet = not self._claims.shares(step) and not any(map(self._fleet.shared, facts))
+            quiet = self._claims.is_private(step) and not any(map(self._fleet.shared, facts))
         entry = self.write(news, quiet=quiet)
         if isinstance(news, e.Started) and self._claims.takes_a_lock(step):
             self._unwitnessed.append(entry.number)
@@ -345,16 +349,19 @@ class RobotPeer(Peer):
             self._blocked = True
             return False
         alone = self.opening and len(self.opening.problem.agents) == 1
-        if alone or (since := self._claims.since(step)) is None:
+        if alone or self._claims.is_private(step.id):
             return True
-        covered = self._consented(since) and self._leases.valid(self.now, self._teammates)
+        covered = self._consented(self._claims.since(step.id)) and self._leases.valid(
+            self.now, self._teammates
+        )
         if not covered or (self._claims.takes_a_lock(step.id) and self._too_far_ahead()):
             self._blocked = True
             return False
-        return self._claims.clear_for(step, self._world.world.settled)
+        return self._claims.clear_for(step.id, self._world.world.settled)
 
-    def _consented(self, number: int) -> bool:
-        return all(self._consents.get(other, 0) >= number for other in self._teammates)
+    def _consented(self, number: float) -> bool:
+        reads = (self._consents.get(other, 0) for other in self._teammates)
+        return number < math.inf and all(read >= number for read in reads)
 
     def _too_far_ahead(self) -> bool:
         """If it were given up now, could its teammates tell which locks it might hold?"""
@@ -386,7 +393,9 @@ class RobotPeer(Peer):
             return e.Pulse(have=have)
         if other == CONTROL:
             stalled = bool(self._crew.agent and len(self._crew.agent.mind.plan) > 1)
-            return e.Pulse(have=have, idle_since=self.last_active if self._idle else None, stalled=stalled)
+            return e.Pulse(
+                have=have, idle_since=self.last_active if self._idle else None, stalled=stalled
+            )
         deputises = not self.hears(CONTROL, self.born) and robot_of(other) not in self._leaving
         if asked is not None and life is not None and deputises and other in self._teammates:
             self._leases.grant(other, self.now)

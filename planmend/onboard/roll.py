@@ -32,13 +32,21 @@ class Roll:
                 self._standing[robot_of(entry.writer)] = state
             case e.Struck(crash=str(robot), back=back):
                 (self._down.discard if back else self._down.add)(robot)
-                if back and self._standing.get(robot) == "stopped" and robot not in self._peer.members:
+                if (
+                    back
+                    and self._standing.get(robot) == "stopped"
+                    and robot not in self._peer.members
+                ):
                     del self._standing[robot]
             case e.Said(message=m.Arrival(agent=robot)):
                 self._admitted[robot] = entry.log, entry.number
                 self._standing.pop(robot, None)
             case e.Claim(intentions=plan, ranks=ranks):
-                spans = (s.end - max(n[2] for n in s.needs) for s in plan.steps if s.id in ranks and s.passing and s.needs)
+                spans = (
+                    s.end - max(n[2] for n in s.needs)
+                    for s in plan.steps
+                    if s.id in ranks and s.passing and s.needs
+                )
                 seconds = max(spans, default=0) * self._opening.problem.rules.time_unit
                 self._holding[plan.agent] = min(seconds, self._opening.lease)
 
@@ -48,9 +56,9 @@ class Roll:
 
     def expects_somebody(self, needed: bool) -> bool:
         """Whether an absent robot is about to be back. If it is `needed`, whether it may yet be."""
-        peer = self._peer
+        peer, longest = self._peer, self._opening.lease + self._patience
         return any(
-            peer.hears(execution(robot)) or (needed and self._offline[robot] < self._patience)
+            peer.hears(execution(robot)) or (needed and self._offline[robot] < longest)
             for robot in self._opening.problem.agents
             if robot not in peer.members and robot not in self._down
             if self._standing.get(robot) != "stopped"
@@ -78,10 +86,10 @@ class Roll:
     def _is_lost(self, robot: str) -> bool:
         """A teammate that the robot counts on for its lease must be there to deny it one."""
         peer, lease = self._peer, self._opening.lease * MARGIN + self._holding.get(robot, 0)
-        if self._offline[robot] > max(self._patience, lease) and self._silence[robot] > lease:
+        if self._offline[robot] > lease + 3 * self._patience:
             return True
         if peer.epoch is None or self._silence[robot] <= lease:
-            return self._offline[robot] > 2 * max(self._patience, lease)
+            return False
         known = peer.contacts[execution(robot)].have
         elders = [
             other

@@ -26,7 +26,10 @@ def without_the_past(
 
 
 def with_repairs(
-    planned: Sequence[PlannedStep], reported: Collection[str], present: Sequence[PlannedStep], last: float
+    planned: Sequence[PlannedStep],
+    reported: Collection[str],
+    present: Sequence[PlannedStep],
+    last: float,
 ) -> list[PlannedStep]:
     """A robot's part of the plan, with what the robot has changed since it `reported` its steps.
 
@@ -46,7 +49,9 @@ def with_repairs(
             unranked.append(step)
             continue
         rank = LAST if rank is None else rank
-        start = max(low, last) if step is finish else max(low, rank - 1)  # just before what they serve
+        start = (
+            max(low, last) if step is finish else max(low, rank - 1)
+        )  # just before what they serve
         spread = ranks_between(start, rank, len(unranked))
         merged += [s._replace(rank=r) for s, r in zip(unranked, spread, strict=True)]
         merged.append(step._replace(rank=rank))

@@ -44,12 +44,19 @@ class Surroundings(Replica):
             self._publish(Said(message=message))
         super().receive(sender, message)
 
+    def happen(self) -> None:
+        self._perception.keep_up(self._stamp())
+        super().happen()
+
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
         step, before = self.world.running[agent].step, self.world.settled
         ok = super().finish(agent, detail, result)
         if agent == self._robot:
             after, values = self.world.settled, self.model.values
-            facts, gains = self._texts(difference(before, after)), values(after).gains(values(before))
+            facts, gains = (
+                self._texts(difference(before, after)),
+                values(after).gains(values(before)),
+            )
             ended = Ended(step=step, ok=ok, facts=facts, gains=gains, detail=detail, result=result)
             stamp = self._publish(ended)
             self.ledger.touch(facts, stamp)
@@ -65,7 +72,9 @@ class Surroundings(Replica):
         state, facts = self.world.state, self.model.facts
         change = difference(state, literals.apply(state))
         values = self.model.values(change.apply(state))
-        numbers = {term: values.of(term) for term in change.updates.values} if change.updates else {}
+        numbers = (
+            {term: values.of(term) for term in change.updates.values} if change.updates else {}
+        )
         for stamp, mask, readings in (
             (self.sensed_at, facts.rigid, {}),
             (self._stamp(), ~facts.rigid, numbers),
@@ -115,7 +124,9 @@ class Surroundings(Replica):
         """
         state = self.world.settled
         if isinstance(seen.value, bool):
-            true = is_true(state, self.model.facts.assignment([(seen.fact, True)]).pos) == seen.value
+            true = (
+                is_true(state, self.model.facts.assignment([(seen.fact, True)]).pos) == seen.value
+            )
         else:
             true = self.model.values(state).of(seen.fact) == seen.value
         return seen.model_copy(update={"stamp": self.ledger.stamp(seen.fact) - (not true)})

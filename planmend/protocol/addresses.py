@@ -33,9 +33,17 @@ def members(agents: Sequence[str]) -> list[str]:
     return [WORLD, *map(planning, agents), *map(execution, agents)]
 
 
-def hosts(agents: Sequence[str], composition: Composition) -> dict[str, str]:
-    """The host of each address: one XMPP account and, when deployed, one process."""
+def hosts(
+    agents: Sequence[str], composition: Composition, on_board: bool = False
+) -> dict[str, str]:
+    """The host of each address: one XMPP account and, when deployed, one process.
+
+    On board there is no world agent, and each other agent has a host of its own.
+    """
     found = {address: address for address in [CONTROL, *members(agents)]}
+    if on_board:
+        del found[WORLD]
+        return found
     for name in agents:
         if composition == "combined":
             found[planning(name)] = found[execution(name)] = f"robot.{name}"

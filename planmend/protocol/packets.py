@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from planmend.formats.base import Record
+from planmend.formats.base import Record, omitted
 from planmend.protocol.frames import PROTOCOL_VERSION, Frame
 
 
@@ -40,6 +40,7 @@ class Welcome(_Packet):
     kind: Literal["welcome"] = "welcome"
     version: int = PROTOCOL_VERSION
     hosts: dict[str, str]  # the host of each address
+    on_board: bool = omitted(False)  # parts then carry parcels, and there are no receipts
 
 
 class Part(_Packet):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar, overload
 
 Function = Callable[..., Awaitable[Any]]
@@ -16,6 +17,10 @@ Names = Facts
 
 _F = TypeVar("_F", bound=Function)
 _C = TypeVar("_C", bound=Callable[[], AsyncIterator[Any]])
+
+
+DRIVEN = ContextVar[Sequence[str]]("driven", default=())
+"""The robots that a file is being loaded for."""
 
 
 class ActionFailed(Exception):
@@ -55,6 +60,8 @@ class Robots:
     """An async function for each action, and a way to report what is sensed."""
 
     def __init__(self) -> None:
+        self.agents = list(DRIVEN.get())
+        """The names of the robots that this process drives."""
         self._actions: dict[str, Function] = {}
         self._sensors: list[Function] = []
         self._connections: list[Callable[[], AbstractAsyncContextManager[Any]]] = []

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import contextvars
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from planmend.agents.execution.executor import SLACK_SECONDS
@@ -28,6 +29,9 @@ from planmend.robots.readings import Readings
 
 CONNECT_SECONDS = 60
 PROGRESS_SECONDS = 0.1
+
+ACTING = contextvars.ContextVar[str | None]("acting", default=None)
+"""The robot whose action's function is running."""
 
 _RESTARTED = "the process that drives the robots was restarted while it ran"
 
@@ -56,7 +60,11 @@ class _Command:
 class Driver:
     """Calls the user's functions for a mission's orders, and passes on what they report."""
 
-    def __init__(self, robots: Robots, listener: Callable[[Message], None]) -> None:
+    def __init__(
+        self, robots: Robots, listener: Callable[[Message], None], agents: Sequence[str] = ()
+    ) -> None:
+        """It drives these `agents`, or else all of the mission's."""
+        self._agents = agents
         self._robots = robots
         self._listener = listener
         self._loop = asyncio.get_running_loop()
@@ -118,6 +126,8 @@ class Driver:
     def report_properties(self, agent: str, violated: Names, holding: Names) -> None:
         if (agent_system := self._agent_systems.get(agent.lower())) is None:
             raise InputError(unknown("agent with a system", agent, self._agent_systems))
+        if agent_system.agent not in self._robots.agents:
+            return  # its own process reports those
         known = agent_system.system_model.system.properties
         bad, good = ([n.lower() for n in _listed(names)] for names in (violated, holding))
         if strange := [name for name in (*bad, *good) if name not in known]:
@@ -132,7 +142,7 @@ class Driver:
         systems = read_systems(problem)
         self._task, self._agent_systems = systems.pddl, systems.by_agent
         functions = functions_for(robots, self._task)
-        robots._listener = self
+        robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:
             for connection in robots._connections:
                 await self._connect(connection, stack)
@@ -200,6 +210,7 @@ class Driver:
         self.tell(signals.Restarted(agent=agent, component=component, back=back, detail=detail))
 
     async def _carry_out(self, function: Function, order: signals.Order, unit: float) -> None:
+        ACTING.set(order.agent)
         command = _Command(self, order, order.duration * unit)
         work = asyncio.create_task(calls.call(function, command, *to_atom(order.action)[1:]))
         halted = asyncio.ensure_future(self._halts[order.number].wait())

@@ -6,12 +6,12 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from planmend.errors import InputError, hint
 from planmend.pddl.task import Task
-from planmend.robots.api import Function, Robots
+from planmend.robots.api import DRIVEN, Function, Robots
 
 
 def run_file(path: Path, name: str) -> types.ModuleType:
@@ -34,8 +34,13 @@ def run_file(path: Path, name: str) -> types.ModuleType:
     return module
 
 
-def load_robots(path: Path) -> Robots:
-    module = run_file(path, "planmend_robots")
+def load_robots(path: Path, agents: Sequence[str] = ()) -> Robots:
+    """`agents` are the robots that it will drive, if they are known already."""
+    before = DRIVEN.set(agents)
+    try:
+        module = run_file(path, "planmend_robots")
+    finally:
+        DRIVEN.reset(before)
     found = {value for value in vars(module).values() if isinstance(value, Robots)}
     if len(found) != 1:
         raise InputError(f"expected one planmend.Robots(), found {len(found)}", str(path))

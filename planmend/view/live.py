@@ -47,6 +47,7 @@ class _Control(Record):
     do: Literal["pause", "play", "step", "pace", "fault", "save"]
     pace: float | None = Field(default=None, ge=0, le=1e9)
     fault: dict[str, Any] = {}
+    agent: str | None = None  # the one real robot to pause, or to let go on
 
 
 class LiveServer:
@@ -161,6 +162,8 @@ class LiveServer:
             return {"saved": str(controls.save())}
         if control.do == "fault":
             controls.add(control.fault, self._times_commanded)
+        elif control.agent is not None and control.do in ("pause", "play"):
+            controls.hold(control.agent, paused=control.do == "pause")
         elif control.do == "step":
             controls.step()
         else:

@@ -43,6 +43,10 @@ class Perception:
         self._endings, self._seen, self._felt = [], [], {}
         self._routine, self._timed = True, None
 
+    def keep_up(self, stamp: int) -> None:
+        """On board, stamps follow the team's clock, so that two robots' can be compared."""
+        self._stamp = max(self._stamp, stamp)
+
     def note_surprise(self) -> None:
         """Something has happened that no plan foresaw."""
         self._routine = False

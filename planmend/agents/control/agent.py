@@ -73,7 +73,9 @@ class ControlAgent:
         self._mission = mission
         self.clock = Clock()
         faults = dict(enumerate(mission.scenario.faults))
-        self._links = Links(faults, mission.scenario.seed, self.recorder.record, self.recorder.fired.add)
+        self._links = Links(
+            faults, mission.scenario.seed, self.recorder.record, self.recorder.fired.add
+        )
         self._detector = FailureDetector(mission.agents, mission.scenario.silence_limit)
         self._percepts = PerceptRouter()
         self._reserved = mission.scenario.reserved()

@@ -92,7 +92,9 @@ class GoalManager:
         needs = NOTHING
         for goal in (mind.model.goal([text]) for text in mind.goals):
             met = logic.holds(goal, end)
-            needs = needs.union(logic.witness(goal, end) if met else logic.obstacle(goal, end).negated())
+            needs = needs.union(
+                logic.witness(goal, end) if met else logic.obstacle(goal, end).negated()
+            )
         self._board.pursue(mind.goals, needs)
 
     def change(self, change: GoalChange) -> None:

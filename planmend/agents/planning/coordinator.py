@@ -106,7 +106,11 @@ class Coordinator:
 
     @property
     def _name(self) -> str:
-        return f"plan-{self._context.signature}-{self._rounds}" if self._on_board else f"plan-{self._rounds}"
+        return (
+            f"plan-{self._context.signature}-{self._rounds}"
+            if self._on_board
+            else f"plan-{self._rounds}"
+        )
 
     def _tell(self, agent: str, message: Message) -> None:
         """On board, a robot must not depend on its own planning agent to pass this on."""
@@ -361,7 +365,9 @@ class Coordinator:
             new=draft.new,
             observations=this.stock.observations,
         )
-        parts = own_parts(self._fleet, plan, self.agents) if self._fleet and not self._on_board else {}
+        parts = (
+            own_parts(self._fleet, plan, self.agents) if self._fleet and not self._on_board else {}
+        )
         for agent in self.agents:
             self._tell(agent, parts.get(agent, plan))
         return Stage.IDLE

@@ -42,7 +42,9 @@ class Stock:
         pooled.learn(seen for status in statuses for seen in status.observations)
         pooled.pass_time(now)
         ended = {id for status in statuses for id in status.ended}
-        steps = decode_steps(model.facts, (x for s in statuses for x in s.steps if x.id not in ended))
+        steps = decode_steps(
+            model.facts, (x for s in statuses for x in s.steps if x.id not in ended)
+        )
         running = {status.running for status in statuses}
         firsts = {step.agent: step.id for step in reversed(steps)}
         for status in statuses:  # one that had answered before its step ended may be on the next

@@ -29,17 +29,20 @@ _HEADER = f"""{_MARK}, which replaces this file when it is run again.
 # Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
 # The run is left in {RUN_FOLDER}, and belongs to the owner of this file.
 """
-_SOURCE, _MISSION = ".planmend/source", ".planmend/mission"
+_SOURCE, _MISSION, _ROBOTS = ".planmend/source", ".planmend/mission", ".planmend/robots"
 _HEALTH, _ENDED = "/scratch/healthy", "/ended/mission"
 _ATTRIBUTES = b"# Git must not change the line ends of what the images run.\n* -text\n"
 _PORT, _PAGE_PORT = "${PLANMEND_PORT:-5222}", "${PLANMEND_PAGE_PORT:-8080}"
 _LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to loopback alone
 
 
-def write_deployment(mission: Mission, folder: Path, publish: bool) -> None:
+def write_deployment(
+    mission: Mission, folder: Path, publish: bool, robots: Path | None = None
+) -> None:
     """In planmend's own checkout the images are built from that. Elsewhere it is copied.
 
-    `publish` makes the XMPP server's port reachable from the machine that runs Docker.
+    `publish` makes the XMPP server's port reachable from the machine that runs Docker. With a file
+    of `robots`, they run on board: each execution agent's container gets a copy of it.
     """
     target, files = folder / COMPOSE_FILE, dict[str, bytes]()
     in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
@@ -49,9 +52,13 @@ def write_deployment(mission: Mission, folder: Path, publish: bool) -> None:
     if name is None or mission.scenario != planmend.load(name).scenario:
         name = f"/mission/{SCENARIO}"
         files |= {f"{_MISSION}/{file}": text.encode() for file, text in copies(mission).items()}
+    if robots:
+        files[f"{_ROBOTS}/robots.py"] = robots.read_bytes()
     if files:
         files[".planmend/.gitattributes"] = _ATTRIBUTES
-    document = _document(mission, name, "." if in_checkout else f"./{_SOURCE}", publish)
+    document = _document(
+        mission, name, "." if in_checkout else f"./{_SOURCE}", publish, bool(robots)
+    )
     files[COMPOSE_FILE] = (
         _HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
     ).encode()
@@ -78,8 +85,10 @@ def _source_files() -> Iterator[tuple[str, Path]]:
                 yield f"{folder.name}/{inner.as_posix()}", path
 
 
-def _document(mission: Mission, scenario: str, context: str, publish: bool) -> dict[str, Any]:
-    hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+def _document(
+    mission: Mission, scenario: str, context: str, publish: bool, on_board: bool
+) -> dict[str, Any]:
+    hosts = addresses.hosts(mission.agents, mission.scenario.composition, on_board)
     names = _service_names(dict.fromkeys(hosts.values()))
     # If control cannot begin, `up` ends with its message, and nobody is left waiting for it.
     agent = _common(context, "agent") | {"depends_on": _after(addresses.CONTROL)}
@@ -90,7 +99,9 @@ def _document(mission: Mission, scenario: str, context: str, publish: bool) -> d
     services: dict[str, Any] = {"prosody": _server(context, names, publish)}
     volumes: dict[str, Any] = {"server-key": {}, "ended": {}}
     for host, name in names.items():
-        own = _control(scenario) if host == addresses.CONTROL else _follower(host)
+        own = (
+            _control(scenario, on_board) if host == addresses.CONTROL else _follower(host, on_board)
+        )
         mounts = [f"{name}-secrets:/secrets:ro", f"{name}-journal:/journals"]
         own["volumes"] = [*mounts, *own.get("volumes", [])]
         services[name] = _Merged(agent, **own)
@@ -129,7 +140,7 @@ def _server(context: str, names: Mapping[str, str], publish: bool) -> dict[str, 
     return server
 
 
-def _control(scenario: str) -> dict[str, Any]:
+def _control(scenario: str, on_board: bool) -> dict[str, Any]:
     """It starts as root, to become whoever owns the compose file: see deploy/as-owner.sh."""
     volumes = ["ended:/ended", f"./{COMPOSE_FILE}:/owned:ro", f"./{RUN_FOLDER}:/out"]
     if scenario.startswith("/"):
@@ -141,6 +152,7 @@ def _control(scenario: str) -> dict[str, Any]:
         "entrypoint": ["sh", "/opt/as-owner.sh", "/owned", "/out /journals /ended"],
         "command": [
             *("planmend", "agent", "control", scenario, "--out", "/out", "--ended", _ENDED),
+            *(["--on-board"] if on_board else []),
             *("--watch", "--listen", _LISTEN, "--port", _PAGE_PORT),
             *("--pace", "${PLANMEND_PACE:-1}", "--linger", "${PLANMEND_LINGER:-30}"),
         ],
@@ -150,11 +162,14 @@ def _control(scenario: str) -> dict[str, Any]:
     }
 
 
-def _follower(host: str) -> dict[str, Any]:
-    command = ["planmend", "agent", addresses.role(host)]
+def _follower(host: str, on_board: bool) -> dict[str, Any]:
+    command, more = ["planmend", "agent", addresses.role(host)], {}
+    if on_board and addresses.role(host) == "execution":
+        command += ["--robots", "/robots/robots.py"]
+        more["volumes"] = [f"./{_ROBOTS}:/robots:ro"]
     if robot := addresses.robot_of(host):
         command += ["--", _literal(robot)] if robot.startswith("-") else [_literal(robot)]
-    return {"command": command, "restart": "on-failure:5"}
+    return {"command": command, "restart": "on-failure:5", **more}
 
 
 def _common(context: str, target: str) -> dict[str, Any]:

@@ -18,14 +18,20 @@ from planmend.formats.trace import Event
 from planmend.mission import Mission
 from planmend.platform.mission.controls import LiveControls
 from planmend.platform.mission.folder import copies, touch
-from planmend.platform.mission.mission_run import MissionRun
+from planmend.platform.mission.mission_run import MissionRun, OnBoardRun
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
-from planmend.platform.runtime.journal import Journal, JournalHeading
+from planmend.platform.runtime.journal import (
+    JOURNAL_VERSION,
+    ON_BOARD_VERSION,
+    Journal,
+    JournalHeading,
+)
 from planmend.platform.xmpp.connection import Connection
 from planmend.platform.xmpp.endpoint import Endpoint
 from planmend.platform.xmpp.follower import Follower
 from planmend.platform.xmpp.leader import Leader
+from planmend.platform.xmpp.wire import OnBoardLeader
 from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL
 from planmend.robots.api import Robots
@@ -75,14 +81,19 @@ def serve_control(
     patience: float,
     on_event: Callable[[Event], None] | None,
     controls: LiveControls | None,
+    on_board: bool = False,
 ) -> tuple[Summary, Path]:
     """A mission that is interrupted, or loses its server, keeps its journals and can be resumed."""
     journal, finished = Journal(settings.journals, CONTROL), False
 
     async def lead(connection: Connection) -> None:
         nonlocal finished
-        host = Host(HostedAgents([], mission_run.control), journal)
-        leader = Leader(connection, host, heading, settings.wait, patience)
+        leader: Leader | OnBoardLeader
+        if isinstance(mission_run, OnBoardRun):
+            leader = OnBoardLeader(connection, mission_run.host, heading, settings.wait)
+        else:
+            host = Host(HostedAgents([], mission_run.control), journal)
+            leader = Leader(connection, host, heading, settings.wait, patience)
         try:
             await leader.run()
         except (InputError, PlatformError):
@@ -94,8 +105,15 @@ def serve_control(
 
     try:
         finished = journal.heading is None  # if the folder is refused, there is nothing to resume
-        heading = _heading(journal, mission, bool(controls), new_folder)
-        with MissionRun(mission, out := Path(heading.out or ""), on_event, controls) as mission_run:
+        heading = _heading(journal, mission, bool(controls), on_board, new_folder)
+        mission_run: MissionRun | OnBoardRun
+        out = Path(heading.out or "")
+        if on_board:
+            operator = controls.orders if controls else None
+            mission_run = OnBoardRun(mission, out, on_event, patience, operator, journal)
+        else:
+            mission_run = MissionRun(mission, out, on_event, controls)
+        with mission_run:
             if controls:
                 controls.attach(mission_run)
             finished = False
@@ -110,19 +128,24 @@ def serve_control(
 
 
 def _heading(
-    journal: Journal, mission: Mission, paced: bool, new_folder: Callable[[], Path]
+    journal: Journal, mission: Mission, paced: bool, on_board: bool, new_folder: Callable[[], Path]
 ) -> JournalHeading:
-    inputs = hashlib.sha256(repr((copies(mission), paced)).encode()).hexdigest()
+    inputs = hashlib.sha256(
+        repr((copies(mission), "on board" if on_board else paced)).encode()
+    ).hexdigest()
     if journal.heading and journal.heading.inputs == inputs:
         _log.info("the control agent resumes from its journal")
         return journal.heading
     if journal.heading:
         _log.warning("the journal is of another mission, which is now abandoned")
-    hosts = addresses.hosts(mission.agents, mission.scenario.composition)
-    out = str(new_folder().absolute())
-    journal.begin(
-        heading := JournalHeading(mission=time.time_ns(), hosts=hosts, inputs=inputs, out=out)
+    heading = JournalHeading(
+        version=ON_BOARD_VERSION if on_board else JOURNAL_VERSION,
+        mission=time.time_ns(),
+        hosts=addresses.hosts(mission.agents, mission.scenario.composition, on_board),
+        inputs=inputs,
+        out=str(new_folder().absolute()),
     )
+    journal.begin(heading)
     return heading
 
 

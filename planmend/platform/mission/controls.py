@@ -1,7 +1,7 @@
-"""Steering a simulated mission while it runs: its pace, and faults and goals added on the way.
+"""Steering a mission while it runs: its pace, its robots' pauses, and faults and goals added.
 
-What is added reaches the agents between two instants, just as it would have from the scenario, so
-the mission can be run again from a file.
+In simulation, what is added reaches the agents between two instants, just as it would have from the
+scenario, so the mission can be run again from a file.
 """
 
 from __future__ import annotations
@@ -15,16 +15,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from planmend.errors import InputError
+from planmend.errors import InputError, unknown
 from planmend.formats.document import Document
 from planmend.formats.scenario.file import read_scenario
-from planmend.formats.scenario.schema import ActionFault, Expect, Fault
+from planmend.formats.scenario.schema import ActionFault, CrashFault, Expect, Fault, WorldFault
 from planmend.formats.summary import recorded
 from planmend.mission import Mission, Pddl
 from planmend.pddl.source import Source
 from planmend.platform.mission.assembly import assemble
 from planmend.platform.mission.folder import scenario_text
-from planmend.platform.mission.mission_run import MissionRun
+from planmend.platform.mission.mission_run import MissionRun, OnBoardRun
+from planmend.protocol.entries import Pause
 from planmend.protocol.frames import Proceed
 
 MAX_FAULTS = 1000
@@ -38,43 +39,76 @@ class LiveControls:
         """`pace` is mission time in a second. At 0 nothing waits."""
         self.pace, self.paused = pace, paused
         self.clock = 0.0  # as a viewer should show it; it runs on between instants
-        self.mission_run: MissionRun | None = None
+        self.mission_run: MissionRun | OnBoardRun | None = None
         self._lock = threading.Lock()
         self._adding = threading.Lock()  # so that each fault is checked against all before it
         self._steps = 0
         self._last_called = time.monotonic()
         self._added: list[Fault] = []
         self._sent = 0  # how many of them the control agent has been given
+        self._pauses: list[Pause] = []  # not yet given to it
 
-    def attach(self, mission_run: MissionRun) -> None:
-        """Begin to steer this run, whose pacer these controls are."""
+    def attach(self, mission_run: MissionRun | OnBoardRun) -> None:
+        """Begin to steer this run, whose pacer or operator these controls are."""
         self.mission_run = mission_run
+        if self.paused and isinstance(mission_run, OnBoardRun):
+            self.hold(None, paused=True)
+
+    @property
+    def _now(self) -> float:
+        if isinstance(run := self.mission_run, OnBoardRun):
+            return run.control.t
+        return run.control.now if run else 0
 
     @property
     def open(self) -> bool:
-        """Whether there is a simulated mission to steer."""
-        control = self.mission_run and self.mission_run.control
-        return bool(control and not control.finished and not control.recorder.real)
+        """Whether there is a mission to steer. Real robots can be steered only on board."""
+        if (run := self.mission_run) is None or run.control.finished:
+            return False
+        return isinstance(run, OnBoardRun) or not run.control.recorder.real
 
     def status(self) -> dict[str, object]:
         with self._lock:
-            added, now = self._added[self._sent :], 0.0
-            if mission_run := self.mission_run:
-                added[:0] = mission_run.control.faults[len(mission_run.mission.scenario.faults) :]
-                now = mission_run.control.now
+            added, paused, robots = self._added[self._sent :], self.paused, {}
+            if run := self.mission_run:
+                added[:0] = run.control.faults[len(run.mission.scenario.faults) :]
+            if isinstance(run, OnBoardRun):
+                robots = {"held": sorted(held := set(run.control.paused))}
+                paused = held.issuperset(run.mission.agents)
             return {
                 "open": self.open,
-                "paused": self.paused,
+                "paused": paused,
                 "pace": self.pace,
-                "clock": max(self.clock, now),
+                "clock": max(self.clock, self._now),
                 "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
+                **robots,
             }
 
     def steer(self, paused: bool | None = None, pace: float | None = None) -> None:
+        if paused is not None and isinstance(self.mission_run, OnBoardRun):
+            self.hold(None, paused)
         with self._lock:
             self.paused = self.paused if paused is None else paused
             self.pace = self.pace if pace is None else pace
             self._steps = 0
+
+    def hold(self, agent: str | None, paused: bool) -> None:
+        """Pause a real robot, or all of them, after the action under way. Raises `InputError`."""
+        with self._lock:
+            if not isinstance(run := self._open_run(), OnBoardRun):
+                raise InputError("a single robot can be paused only if it is real")
+            names = [agent.strip().lower()] if agent is not None else run.mission.agents
+            if names[0] not in run.mission.agents:
+                raise InputError(unknown("agent", names[0], run.mission.agents))
+            self._pauses += [Pause(agent=name, paused=paused) for name in names]
+        run.host.post(lambda: None)
+
+    def orders(self) -> list[Fault | Pause]:
+        """As an `Operator`."""
+        with self._lock:
+            faults = [_timed(fault, self._now) for fault in self._added[self._sent :]]
+            pauses, self._pauses, self._sent = self._pauses, [], len(self._added)
+            return [*faults, *pauses]
 
     def step(self) -> None:
         with self._lock:
@@ -95,6 +129,8 @@ class LiveControls:
             if len(self._added) >= MAX_FAULTS:
                 raise InputError(f"a mission takes at most {MAX_FAULTS} faults from its page")
             fault = _checked(given, mission_run.mission, known)
+            if isinstance(mission_run, OnBoardRun) and not _suits_real_robots(fault):
+                raise InputError("with real robots, only goals can be changed, and agents crashed")
             if isinstance(fault, ActionFault):
                 ahead = 1 if fault.occurrence == "all" else fault.occurrence
                 fault = fault.model_copy(update={"occurrence": commanded(fault.action) + ahead})
@@ -102,15 +138,15 @@ class LiveControls:
                 self._open_run()  # it may have ended meanwhile
                 self._added.append(fault)
 
-    def _open_run(self) -> MissionRun:
+    def _open_run(self) -> MissionRun | OnBoardRun:
         if not self.mission_run or not self.open:
-            raise InputError("there is no simulated mission under way")
+            raise InputError("there is no mission under way that can be steered")
         return self.mission_run
 
     def __call__(self, upcoming: float) -> Proceed | None:
         """As a `Pacer`: whether the control agent may go on to the instant `upcoming`."""
         with self._lock:
-            now = self.mission_run.control.now if self.mission_run else 0
+            now = self._now
             then, self._last_called = self._last_called, time.monotonic()
             self.clock = max(self.clock, now)
             if unsent := self._added[self._sent :]:
@@ -163,6 +199,12 @@ def _checked(given: dict[str, Any], mission: Mission, known: list[Fault]) -> Fau
         return assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
     except InputError as error:
         raise InputError(error.cause) from None
+
+
+def _suits_real_robots(fault: Fault) -> bool:
+    if isinstance(fault, WorldFault):
+        return not (fault.add or fault.remove or fault.set or fault.change)
+    return isinstance(fault, CrashFault)
 
 
 def _timed(fault: Fault, at: float) -> Fault:

@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal, get_args
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import block_on, race
 from planmend.errors import InputError, unknown
@@ -21,17 +20,21 @@ from planmend.formats.trace import Event
 from planmend.mission import Mission
 from planmend.planning.planners import make_planner
 from planmend.platform.mission.controls import LiveControls
-from planmend.platform.mission.mission_run import MissionRun
+from planmend.platform.mission.mission_run import MissionRun, OnBoardRun
 from planmend.platform.runtime import memory
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.loop import HostLoop
+from planmend.platform.runtime.on_board import Hosts, run_in_memory
 from planmend.platform.xmpp import transport as xmpp
 from planmend.platform.xmpp.account import Account
 from planmend.robots.api import Robots
 from planmend.robots.file import functions_for
 
 Transport = Literal["xmpp", "memory"]
+PATIENCE_SECONDS = 60
+"""For how long a mission waits for a robot that has fallen silent, if goals are left."""
+
 PLANNERS: tuple[str, ...] = get_args(PlannerName)
 
 
@@ -106,23 +109,29 @@ def run_mission(
     """What `run` does, once its options have been checked."""
     with ExitStack() as stack:
         outside_agents = _connect_outside_agents(mission, account, stack)
-        mission_run = stack.enter_context(MissionRun(mission, out, on_event, controls))
+        stack.enter_context(mission_run := _new_run(mission, out, on_event, robots, controls))
         if controls:
             controls.attach(mission_run)
-        if transport == "memory" and not robots and not controls:
+        if isinstance(mission_run, MissionRun) and transport == "memory" and not controls:
             memory.run_mission(mission_run.control, outside_agents)
         else:
             block_on(
-                _run_in_loop(
-                    mission_run.control,
-                    transport,
-                    account,
-                    outside_agents,
-                    robots,
-                    inline=not robots,
-                )
+                _run_in_loop(mission_run, transport, account, outside_agents, robots, inline=True)
             )
     return mission_run.summary
+
+
+def _new_run(
+    mission: Mission,
+    out: Path | None,
+    on_event: Callable[[Event], object] | None,
+    robots: Robots | None,
+    controls: LiveControls | None,
+) -> MissionRun | OnBoardRun:
+    if robots:
+        operator = controls.orders if controls else None
+        return OnBoardRun(mission, out, on_event, PATIENCE_SECONDS, operator)
+    return MissionRun(mission, out, on_event, controls)
 
 
 async def run_async(
@@ -157,9 +166,7 @@ async def run_async(
                 return
 
     async def run_to_end() -> None:
-        await _run_in_loop(
-            mission_run.control, transport, account, outside_agents, robots, inline=False
-        )
+        await _run_in_loop(mission_run, transport, account, outside_agents, robots, inline=False)
         await telling
 
     async def fail_with_callback() -> None:
@@ -168,9 +175,8 @@ async def run_async(
 
     with ExitStack() as stack:
         outside_agents = await asyncio.to_thread(_connect_outside_agents, mission, account, stack)
-        mission_run = stack.enter_context(
-            MissionRun(mission, None if out is None else Path(out), note)
-        )
+        mission_run = _new_run(mission, None if out is None else Path(out), note, robots, None)
+        stack.enter_context(mission_run)
         telling = asyncio.create_task(tell())
         stack.callback(telling.cancel)
         await race(run_to_end(), fail_with_callback())
@@ -178,18 +184,24 @@ async def run_async(
 
 
 async def _run_in_loop(
-    control: ControlAgent,
+    mission_run: MissionRun | OnBoardRun,
     transport: Transport,
     account: Account | None,
     outside_agents: Mapping[str, OutsideAgent],
     robots: Robots | None,
     inline: bool,
 ) -> None:
-    if transport == "xmpp":
-        await xmpp.run_mission(control, account, outside_agents, robots, inline)
+    if isinstance(mission_run, OnBoardRun):
+        others = Hosts.of_team(mission_run.mission.agents, robots, outside_agents)
+        if transport == "xmpp":
+            await xmpp.run_on_board(mission_run.host, others, account)
+        else:
+            await run_in_memory(mission_run.host, others)
+    elif transport == "xmpp":
+        await xmpp.run_mission(mission_run.control, account, outside_agents, inline)
     else:
-        agents = HostedAgents(control.members, control, outside_agents, real=bool(robots))
-        await HostLoop(Host(agents), None, robots).run()
+        agents = HostedAgents(mission_run.control.members, mission_run.control, outside_agents)
+        await HostLoop(Host(agents), None).run()
 
 
 def _outside_jids(mission: Mission) -> dict[str, str]:

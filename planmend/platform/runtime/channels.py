@@ -7,25 +7,17 @@ than a probe counts, the rest were lost, and only then are they sent again.
 
 from __future__ import annotations
 
-import base64
-import zlib
 from collections import deque
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from planmend.platform.runtime.parts import Assembly, bodies, compressed
 from planmend.protocol.frames import Letter
 from planmend.protocol.messages import FipaMessage
 from planmend.protocol.packets import Envelope, Packet, Part, Receipt, ReceiptRequest, pack
 from planmend.protocol.stanzas import fipa_headers
 
-PART_SIZE = 40_000
-"""Characters in one body. Servers hang up above 256 KiB, and XML escaping can make it six times."""
-
-PACKED_SIZE = 8000
-"""A longer envelope is compressed: slixmpp escapes a body in Python, one character at a time."""
-
-MAX_PARTS = 4000
 PROBE_SECONDS = 0.5
 PROBE_PAUSE = 2  # periods between two probes, if the first has no answer
 
@@ -46,9 +38,7 @@ class _Encoded(NamedTuple):
         text, frame, metadata = envelope.text(), envelope.frame, {}
         if isinstance(frame, Letter) and isinstance(frame.message, FipaMessage):
             metadata = fipa_headers(frame.message)
-        if packed := len(text) > PACKED_SIZE:
-            text = base64.b64encode(zlib.compress(text.encode())).decode()
-        return cls(number, text, packed, metadata)
+        return cls(number, *compressed(text), metadata)
 
 
 @dataclass
@@ -61,7 +51,7 @@ class _Channel:
     pause: int = 0  # periods until the next probe
     received: int = 0
     kept: int = 0  # of those received, how many are in the journal
-    parts: list[str] = field(default_factory=list)
+    assembly: Assembly = field(default_factory=Assembly)
 
 
 class ReliableChannels:
@@ -102,12 +92,8 @@ class ReliableChannels:
 
     def _transmit(self, peer: str, encoded: _Encoded) -> None:
         number, text, packed, metadata = encoded
-        for index, start in enumerate(range(0, len(text), PART_SIZE)):
-            last = start + PART_SIZE >= len(text)
-            part = Part(
-                mission=self.mission, to=peer, number=number, index=index, last=last, packed=packed
-            )
-            self._send(peer, pack(part, text[start : start + PART_SIZE]), metadata)
+        for body in bodies(self.mission, peer, number, text, packed):
+            self._send(peer, body, metadata)
 
     def kept(self, peer: str) -> None:
         """Note that the peer's next envelope has been handled, and may be acknowledged."""
@@ -154,23 +140,11 @@ class ReliableChannels:
                     self._transmit(peer, encoded)
 
     def _assemble(self, peer: str, channel: _Channel, part: Part, text: str) -> Envelope | None:
-        parts, channel.parts = channel.parts if part.index else [], []
-        if len(text) > PART_SIZE or part.index >= MAX_PARTS:
-            raise ValueError("it is too large")
-        if part.index != len(parts):
-            return None
-        parts.append(text)
-        if not part.last:
-            channel.parts = parts
+        if (data := channel.assembly.add(part, text)) is None:
             return None
         try:
-            data = "".join(parts).encode()
-            if part.packed:
-                data = zlib.decompressobj().decompress(
-                    base64.b64decode(data), MAX_PARTS * PART_SIZE
-                )
             envelope = Envelope.model_validate_json(data)
-        except (ValueError, zlib.error):
+        except ValueError:
             raise ValueError("it is not a frame that this version knows") from None
         if (self.hosts.get(envelope.sender), self.hosts.get(envelope.to)) != (peer, self.name):
             raise ValueError("it speaks for another agent")

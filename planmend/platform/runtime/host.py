@@ -33,7 +33,7 @@ class Host:
             self.agents.control.conduct = self._journal.heading.conduct
         with self._busy:
             yield None, self._deliver([(n.address, *sent) for n in nodes for sent in n.start()])
-            for line, entry in self._journal.entries() if self._journal else ():
+            for line, entry in self._journal.entries(JournalEntry) if self._journal else ():
                 self.resumed = True
                 self.agents.replayed.extend(entry.plans)
                 caused = self._handle(entry.envelope)

@@ -6,6 +6,7 @@ before anything that it caused is sent, and before its sender may forget it.
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 from collections.abc import Iterator
@@ -25,6 +26,8 @@ from planmend.protocol.packets import Envelope
 from planmend.protocol.stanzas import username
 
 JOURNAL_VERSION = 1
+ON_BOARD_VERSION = 2
+"""A journal of an agent on board holds the entries of logs, as the agent wrote or read them."""
 
 _R = TypeVar("_R", bound=Record)
 
@@ -40,6 +43,10 @@ class JournalHeading(Record):
     inputs: str | None = None  # the control agent's: a digest of the mission's files
     out: str | None = None  # and the run's folder
     conduct: int = 1  # as `Problem.conduct`
+
+    @property
+    def on_board(self) -> bool:
+        return self.version == ON_BOARD_VERSION
 
 
 class JournalEntry(Record):
@@ -61,6 +68,7 @@ class Journal:
     def __init__(self, folder: Path, host: str) -> None:
         """Open it for this process alone, and read its heading if it has one."""
         self.path = folder / f"{username(host)}.jsonl"
+        self.unsynced = False  # something has been written that may not be on disk yet
         self._finished = finished_path(folder, host)
         self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
         try:
@@ -86,8 +94,9 @@ class Journal:
             version = json.loads(self._lines[0])["version"]
         except (ValueError, TypeError, KeyError):
             version = JOURNAL_VERSION
-        if version != JOURNAL_VERSION:
-            cause = f"journal version {version} is unknown: this planmend reads {JOURNAL_VERSION}"
+        if version not in (JOURNAL_VERSION, ON_BOARD_VERSION):
+            known = f"{JOURNAL_VERSION} and {ON_BOARD_VERSION}"
+            cause = f"journal version {version} is unknown: this planmend reads {known}"
             raise InputError(cause, str(self.path), 1)
         return self._read(JournalHeading, 1)
 
@@ -98,10 +107,10 @@ class Journal:
             cause = "the journal is damaged here; move it away to begin afresh"
             raise InputError(cause, str(self.path), line) from None
 
-    def entries(self) -> Iterator[tuple[int, JournalEntry]]:
+    def entries(self, shape: type[_R]) -> Iterator[tuple[int, _R]]:
         """The entries that were there when it was opened, each with its line number."""
         for line in range(2, len(self._lines) + 1):
-            yield line, self._read(JournalEntry, line)
+            yield line, self._read(shape, line)
         self._lines = []
 
     def begin(self, heading: JournalHeading) -> None:
@@ -114,11 +123,23 @@ class Journal:
         self.heading, self._lines = heading, []
         self.append(heading)
 
-    def append(self, record: JournalHeading | JournalEntry) -> None:
-        try:
+    def append(self, record: Record, sync: bool = True) -> None:
+        with self._writing():
             self._file.write(record.model_dump_json(by_alias=True).encode() + b"\n")
             self._file.flush()
+        self.unsynced = True
+        if sync:
+            self.sync()
+
+    def sync(self) -> None:
+        self.unsynced = False
+        with self._writing():
             os.fsync(self._file.fileno())
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise PlatformError(f"cannot write to {self.path}: {error.strerror}") from None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import ssl
 from collections.abc import Callable, Iterable, Mapping
 from typing import NoReturn
@@ -60,6 +61,10 @@ class Connection:
         except InvalidJID as error:
             raise InputError(f"not a valid XMPP address: {error}") from None
 
+    def persist(self) -> None:
+        """From now on, wait for the server for as long as it takes."""
+        self._wait = math.inf
+
     def send(self, host: str, body: str, metadata: Mapping[str, str]) -> None:
         """The message is dropped if there is no session."""
         if self.online.is_set():
@@ -83,7 +88,8 @@ class Connection:
                 if error.final or endpoint.embedded or loop.time() - since >= self._wait:
                     raise PlatformError(trouble) from None
                 if not warned:
-                    _log.warning("%s; trying for %g s", trouble, self._wait)
+                    limit = f"for {self._wait:g} s" if self._wait < math.inf else "until it is back"
+                    _log.warning("%s; trying %s", trouble, limit)
                 warned = True
             await asyncio.sleep(RETRY_SECONDS)
 

@@ -12,10 +12,17 @@ from planmend.errors import InputError, PlatformError
 from planmend.platform.runtime.channels import PROBE_SECONDS, ReliableChannels
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
-from planmend.platform.runtime.journal import Journal, JournalHeading
+from planmend.platform.runtime.journal import (
+    JOURNAL_VERSION,
+    ON_BOARD_VERSION,
+    Journal,
+    JournalHeading,
+)
 from planmend.platform.runtime.loop import HostLoop
+from planmend.platform.runtime.on_board import Hosts
 from planmend.platform.xmpp.connection import Connection
-from planmend.protocol.addresses import CONTROL, describe
+from planmend.platform.xmpp.wire import Wire
+from planmend.protocol.addresses import CONTROL, WORLD, describe, role
 from planmend.protocol.frames import PROTOCOL_VERSION
 from planmend.protocol.packets import Farewell, Packet, Welcome, pack
 from planmend.robots.api import Robots
@@ -47,6 +54,7 @@ class Follower:
         self._heading = journal.heading if journal else None
         self._mission = self._heading.mission if self._heading else 0
         self._current: tuple[ReliableChannels, HostLoop] | None = None
+        self._wire: Wire | None = None  # on board, in place of that
         self._notices = asyncio.Queue[Welcome | Farewell]()
         self._silence = 0.0
         self._missed_welcome = False  # a newer mission is under way without this host
@@ -56,7 +64,7 @@ class Follower:
 
     def _on_packet(self, peer: str, packet: Packet, text: str) -> None:
         if peer == CONTROL and isinstance(packet, Welcome) and packet.mission > self._mission:
-            self._mission, self._current = packet.mission, None
+            self._mission, self._current, self._wire = packet.mission, None, None
             self._notices.put_nowait(packet)
         if packet.mission != self._mission:
             if packet.mission > self._mission:
@@ -68,6 +76,8 @@ class Follower:
             answer = Farewell(mission=self._mission, to=CONTROL)
             self._connection.send(CONTROL, pack(answer), {})
             self._notices.put_nowait(packet)
+        elif self._wire:
+            self._wire.take(peer, packet, text)
         elif self._current and (envelope := self._current[0].take(peer, packet, text)):
             self._current[1].arrive(peer, envelope)
 
@@ -76,19 +86,38 @@ class Follower:
         if heading := self._heading:
             _log.info("%s resumes from its journal", describe(self._name))
         while True:
-            jobs = [self._watch_control()]
-            if heading:
-                jobs.append(self._run_agents(heading))
+            if heading and heading.on_board:
+                jobs = [self._run_on_board(heading)]
+            else:
+                jobs = [self._watch_control(), *([self._run_agents(heading)] if heading else [])]
             notice = await race(self._notices.get(), *jobs)
             if not isinstance(notice, Welcome):
                 return not (notice and notice.given_up)
             if notice.version != PROTOCOL_VERSION:
                 raise PlatformError(f"the control agent speaks protocol {notice.version}")
+            self._check_robots(notice.on_board)
             heading = JournalHeading(
-                mission=notice.mission, hosts=notice.hosts, real=bool(self._robots)
+                version=ON_BOARD_VERSION if notice.on_board else JOURNAL_VERSION,
+                mission=notice.mission,
+                hosts=notice.hosts,
+                real=bool(self._robots),
             )
             if self._journal:
                 self._journal.begin(heading)
+
+    def _check_robots(self, on_board: bool) -> None:
+        if on_board and role(self._name) == "execution" and not self._robots:
+            raise InputError(f"the mission runs on board, so {describe(self._name)} needs --robots")
+        if not on_board and self._name != WORLD and self._robots:
+            raise InputError("with --robots here, the control agent needs --on-board")
+
+    async def _run_on_board(self, heading: JournalHeading) -> None:
+        """It waits for neither the control agent nor the server, however long they are away."""
+        self._check_robots(on_board=True)
+        self._connection.persist()
+        hosts = Hosts([self._name], self._robots, {}, self._journal)
+        self._wire = Wire(self._connection, hosts.all[self._name], heading)
+        await hosts.run()
 
     async def _run_agents(self, heading: JournalHeading) -> None:
         if self._journal and heading.real != bool(self._robots):

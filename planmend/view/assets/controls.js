@@ -57,7 +57,9 @@ const HARMS = {
   component: ["Break a component", (x) => ({ agent: x.split(/\s+/)[0], component: x.split(/\s+/)[1] ?? "" }),
     (scene) => scene.equipment.filter((part) => part.kind === "component").map((part) => `${part.agent} ${part.name}`)],
   goal: ["Add a goal", (x) => ({ add_goals: [x] }), () => []],
+  withdraw: ["Withdraw a goal", (x) => ({ remove_goals: [x] }), (scene) => scene.goals.map(({ goal }) => goal)],
 };
+const FOR_REAL_ROBOTS = ["goal", "withdraw", "crash"];
 
 function liveControls(main, view, source) {
   const [box, head, body] = panel(main, "Live", "live-controls");
@@ -65,12 +67,13 @@ function liveControls(main, view, source) {
   let scene, status;
   const state = head.select("h2");
   const pause = button(head, "Pause", () => order({ do: status.paused ? "play" : "pause" }));
-  button(head, "Step", () => order({ do: "step" }));
+  const step = button(head, "Step", () => order({ do: "step" }));
   const pace = choice(head, "Pace", [], (value) => order({ do: "pace", pace: Number(value) }));
   const save = button(head, "Save as scenario", async () => {
     const { saved } = await order({ do: "save" });
     if (saved) reply.text(`Saved. Run it again with: planmend run ${saved}`);
   });
+  const robots = add(body, "div", "row");
   const form = add(body, "form", "row");
   const kind = choice(form, "Now", Object.entries(HARMS).map(([key, [text]]) => [key, text]), suggest);
   const input = shape(form, "input", "fact", { type: "text", list: "suggestions", "aria-label": "Which", required: "", autocomplete: "off" });
@@ -97,17 +100,31 @@ function liveControls(main, view, source) {
     suggestions.selectAll("option").data(texts, String).join("option").attr("value", String);
     const numeric = (key) => ["set", "change"].includes(key);
     input.attr("placeholder", texts[0] ?? (numeric(kind.property("value")) ? "(function object ...) 5" : "(predicate object ...)"));
-    kind.selectAll("option").attr("hidden", ([key]) => (numeric(key) && !scene.numeric ? "" : null));
+    const useless = (key) => (status?.held ? !FOR_REAL_ROBOTS.includes(key) : numeric(key) && !scene.numeric);
+    kind.selectAll("option").attr("hidden", ([key]) => (useless(key) ? "" : null));
+  }
+
+  /** Real robots keep to the wall clock, but each can be paused. */
+  function showRobots(held) {
+    for (const part of [step, d3.select(pace.node().parentNode)]) part.style("display", "none");
+    if (!FOR_REAL_ROBOTS.includes(kind.property("value"))) {
+      kind.property("value", FOR_REAL_ROBOTS[0]);
+      suggest();
+    }
+    robots.selectAll("button").data(scene.lanes.map((lane) => lane.agent)).join("button").attr("type", "button")
+      .text((agent) => `${held.includes(agent) ? "Resume" : "Pause"} ${agent}`)
+      .on("click", (_, agent) => order({ do: held.includes(agent) ? "play" : "pause", agent }));
   }
 
   function show(fresh) {
     status = fresh;
+    if (status?.held) showRobots(status.held);
     const steerable = Boolean(status?.open && source.key);
     box.selectAll("button, select, input").property("disabled", !steerable);
     save.property("disabled", !status || !source.key);
     form.attr("hidden", steerable ? null : "");
     if (!status) return state.text("planmend has stopped. The run's folder holds all of this.");
-    const doing = scene.ended ? "The mission is over" : !status.open ? "Live, on the wall clock" : status.paused ? "Paused" : "Live";
+    const doing = scene.ended ? "The mission is over" : !status.open ? "Live, on the wall clock" : status.paused ? "Paused" : status.held ? "Live, on the wall clock" : "Live";
     state.text(source.key || !status.open ? doing : `${doing}. For the controls, open the whole address that planmend printed.`);
     pause.text(status.paused ? "Play" : "Pause");
     const paces = [...d3.sort(new Set([0.25, 0.5, 1, 2, 5, 10, 50, status.pace || 1])), 0];

@@ -1,0 +1,139 @@
+"""Hosting one peer of the free scheduler: its thread, its clock and its journal.
+
+A peer has a thread of its own, so that its searches never hold up the robot's own code, which runs
+in the event loop.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Generic, TypeVar
+
+from planmend.concurrency import race
+from planmend.onboard.peer import Peer, Port
+from planmend.platform.runtime.journal import Journal
+from planmend.protocol.addresses import CONTROL
+from planmend.protocol.entries import Entry, Parcel
+from planmend.protocol.frames import Message
+from planmend.protocol.signals import Order
+
+SWITCH_SECONDS = 0.0002
+"""How long a thread waits for Python's lock while another computes. The default is 5 ms."""
+
+ORDER_SECONDS = 0.002
+"""After an order the thread stands back for this long, so that the robot gets it first."""
+
+SYNC_SECONDS = 0.5
+"""A robot's journal survives the end of its process at once, and a power cut after this long."""
+
+P = TypeVar("P", bound=Peer)
+
+
+@contextlib.contextmanager
+def quick_switching() -> Iterator[None]:
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
+
+
+class PeerHost(Generic[P]):
+    """Runs a peer, and is its port."""
+
+    def __init__(
+        self, make: Callable[[int, Port, float], P], journal: Journal | None = None
+    ) -> None:
+        """`make` is given the life, the port and the time."""
+        self.transmit: Callable[[str, Parcel], None] = lambda to, parcel: None
+        self.is_online: Callable[[], bool] = lambda: True
+        self.drive: Callable[[Message], None] = lambda signal: None
+        self.interrupt: Callable[[], None] = lambda: None  # ends whatever a job waits for
+        self.done: Callable[[], bool] = lambda: False
+        self._journal = journal
+        self._inbox = queue.SimpleQueue[Callable[[], None]]()
+        self._outbox: list[tuple[str, Parcel]] = []
+        self._ordered = self._stopped = self._decided = False
+        self.peer = make(time.time_ns() // 1000, self, time.monotonic())
+
+    def post(self, work: Callable[[], None]) -> None:
+        """Any thread may call this. The work is done in the peer's own."""
+        self._inbox.put(work)
+
+    def arrive(self, sender: str, parcel: Parcel) -> None:
+        self.post(lambda: self.peer.take(time.monotonic(), sender, parcel))
+
+    async def run(self) -> None:
+        """Returns once the peer is `done`."""
+        result = Future[None]()
+        thread = threading.Thread(target=self._serve, args=[result], daemon=True)
+        result.set_running_or_notify_cancel()
+        thread.start()
+        try:
+            await race(asyncio.wrap_future(result), self._sync())
+        finally:
+            self._stopped = True
+            self.interrupt()
+            self.post(lambda: None)
+            thread.join()
+
+    async def _sync(self) -> None:
+        while True:
+            await asyncio.sleep(SYNC_SECONDS)
+            if self._journal and self._journal.unsynced:
+                await asyncio.to_thread(self._journal.sync)
+
+    def _serve(self, result: Future[None]) -> None:
+        try:
+            if self._journal:
+                self.peer.restore(entry for _, entry in self._journal.entries(Entry))
+            while not self._stopped and not self.done():
+                wake = self.peer.step(time.monotonic())
+                self._send()
+                with contextlib.suppress(queue.Empty):
+                    self._inbox.get(timeout=max(0, wake - time.monotonic()))()
+                    for _ in range(self._inbox.qsize()):
+                        self._inbox.get_nowait()()
+        except Exception as error:
+            result.set_exception(error)
+        else:
+            result.set_result(None)
+
+    def _send(self) -> None:
+        outbox, self._outbox = self._outbox, []
+        if self._ordered:
+            time.sleep(ORDER_SECONDS)
+        if self._decided and self._journal:
+            self._journal.sync()
+        self._ordered = self._decided = False
+        for to, parcel in outbox:
+            self.transmit(to, parcel)
+
+    # As the peer's port.
+
+    @property
+    def online(self) -> bool:
+        return self.is_online()
+
+    def send(self, to: str, parcel: Parcel) -> None:
+        self._outbox.append((to, parcel))
+
+    def keep(self, entry: Entry) -> None:
+        if self._journal:
+            self._journal.append(entry, sync=False)
+            self._decided |= self.peer.address == entry.writer == CONTROL
+
+    def order(self, signal: Message) -> None:
+        self._ordered |= isinstance(signal, Order)
+        self.drive(signal)
+
+    def start(self, job: Callable[[], Callable[[], None]]) -> None:
+        threading.Thread(target=lambda: self.post(job()), daemon=True).start()

@@ -1,0 +1,122 @@
+"""Parcels over XMPP, for agents on board, and the control agent's welcome and farewell to them."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+import time
+from collections import defaultdict
+from typing import Any
+
+from planmend.concurrency import race
+from planmend.errors import PlatformError, listing
+from planmend.onboard.control import ControlPeer
+from planmend.platform.runtime.channels import PROBE_SECONDS
+from planmend.platform.runtime.journal import JournalHeading
+from planmend.platform.runtime.parts import Assembly, bodies, compressed
+from planmend.platform.runtime.peer_host import PeerHost
+from planmend.platform.xmpp.connection import Connection
+from planmend.protocol.addresses import describe
+from planmend.protocol.entries import Parcel
+from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
+
+FAREWELL_SECONDS = 10
+"""For how long the control agent tries to tell an agent that the mission is over."""
+
+
+class Wire:
+    """Joins a peer's host to its connection. It repeats nothing: the peers see to that."""
+
+    def __init__(
+        self, connection: Connection, host: PeerHost[Any], heading: JournalHeading
+    ) -> None:
+        self._connection = connection
+        self._host = host
+        self._mission = heading.mission
+        self._loop = asyncio.get_running_loop()
+        self._numbers = itertools.count(1)
+        self._assemblies: dict[str, Assembly] = defaultdict(Assembly)
+        connection.add_peers(heading.hosts.values())
+        host.transmit, host.is_online = self._transmit, connection.online.is_set
+
+    def _transmit(self, to: str, parcel: Parcel) -> None:
+        if self._connection.online.is_set():
+            text = compressed(parcel.model_dump_json(by_alias=True, ensure_ascii=True))
+            for body in bodies(self._mission, to, next(self._numbers), *text):
+                self._loop.call_soon_threadsafe(self._connection.send, to, body, {})
+
+    def take(self, sender: str, packet: Packet, text: str) -> None:
+        """Raises `ValueError` for a bad packet."""
+        if isinstance(packet, Part) and packet.mission == self._mission:
+            if data := self._assemblies[sender].add(packet, text):
+                try:
+                    parcel = Parcel.model_validate_json(data)
+                except ValueError:
+                    raise ValueError("it is not a parcel that this version knows") from None
+                self._host.arrive(sender, parcel)
+
+
+class OnBoardLeader:
+    """The control agent's host, when the others have processes of their own."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        host: PeerHost[ControlPeer],
+        heading: JournalHeading,
+        wait: float,
+    ) -> None:
+        """An agent has `wait` seconds to appear."""
+        self._connection = connection
+        self._host = host
+        self._heading = heading
+        self._wait = wait
+        self._wire = Wire(connection, host, heading)
+        self._heard: dict[str, float] = {}
+        self._left: set[str] = set()
+        connection.listener = self._on_packet
+
+    def _on_packet(self, sender: str, packet: Packet, text: str) -> None:
+        if packet.mission == self._heading.mission:
+            self._heard[sender] = time.monotonic()
+            if isinstance(packet, Farewell):
+                self._left.add(sender)
+            self._wire.take(sender, packet, text)
+
+    async def run(self) -> None:
+        """Returns when the mission has ended."""
+        await race(self._host.run(), self._welcome())
+
+    async def _welcome(self) -> None:
+        """One that is silent may have been restarted without its journal."""
+        peer, heading, waited = self._host.peer, self._heading, 0.0
+        while True:
+            await self._connection.online.wait()
+            if peer.opening:
+                self._connection.persist()
+            elif waited > self._wait and (
+                absent := [a for a in peer.everybody if a not in self._heard]
+            ):
+                names = listing([describe(address) for address in absent], 3)
+                raise PlatformError(f"no word in {self._wait:g} s from {names}")
+            for to in peer.everybody:
+                if time.monotonic() - self._heard.get(to, -1e9) > 2 * peer.period:
+                    welcome = Welcome(
+                        mission=heading.mission, to=to, hosts=heading.hosts, on_board=True
+                    )
+                    self._connection.send(to, pack(welcome), {})
+            await asyncio.sleep(PROBE_SECONDS)
+            waited += PROBE_SECONDS
+
+    async def interrupt(self) -> None:
+        """Tell the agents that the mission is over."""
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        recent = [
+            to for to, heard in self._heard.items() if heard > deadline - 2 * FAREWELL_SECONDS
+        ]
+        while True:
+            for to in set(self._host.peer.everybody) - self._left:
+                self._connection.send(to, pack(Farewell(mission=self._heading.mission, to=to)), {})
+            await asyncio.sleep(PROBE_SECONDS / 2)
+            if self._left.issuperset(recent) or time.monotonic() > deadline:
+                return
