@@ -8,6 +8,9 @@ import pytest
 
 import planmend
 from missions import DELIVERY, ROOT, FinishedRun, cli, shipped
+from planmend.agents.control.agent import ControlAgent
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.agents.control.clock import Clock
 from planmend.agents.control.wall_clock import WallClock
 from planmend.agents.execution import executor
@@ -225,6 +228,7 @@ def test_what_is_reported_on_connecting_is_known_before_any_action(shop):
 
 
 def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
+    """In rounds, as under `planmend agent simulation --robots`."""
     put, queued = loop.HostLoop.put, []
 
     def counting(self, *envelope):
@@ -237,9 +241,10 @@ def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
             await asyncio.sleep(0)
 
     monkeypatch.setattr(loop.HostLoop, "put", counting)
-    robots = team(chatter)
-    assert run_mission(shop, robots).unmet == []
-    assert max(queued) == 1
+    robots, control = team(chatter), ControlAgent(shop.load(**DELIVERY, time_unit=100), [].append)
+    host = Host(HostedAgents(control.members, control, real=True))
+    asyncio.run(loop.HostLoop(host, None, robots).run())
+    assert (control.recorder.unmet, max(queued)) == ([], 1)
 
 
 def test_endless_news_starves_no_agent_and_keeps_no_mission_going():

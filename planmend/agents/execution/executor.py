@@ -117,7 +117,8 @@ class Executor:
             joint=bool(step.joint),
         )
         self._context.send(WORLD, order)
-        self.lateness.begin(duration, self._has_duration(step.action) or not self._wall_clock)
+        known = self._has_duration(step.action) or not self._wall_clock
+        self.lateness.begin(step.action, duration, known)
         self._stopping = None
 
     def _has_duration(self, action: str) -> bool:

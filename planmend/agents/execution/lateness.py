@@ -17,7 +17,8 @@ class Lateness:
 
     A late agent offers its goals to idle teammates. In traffic it also gives way: the others are
     routed round it, and its own steps come after theirs. So it asks for a way of its own again
-    when the late step ends.
+    when the late step ends. An action counts as late on one run only. If it is always slow, each
+    new plan could otherwise lead back to it.
     """
 
     NOT_COMPARED = (
@@ -34,11 +35,14 @@ class Lateness:
         self._traffic = bool(problem.fleet and problem.fleet.lock)
         self._began = self._lasts = self._patience = 0.0  # of the running step
         self._gave_way = self._resumed = False
+        self._slow: set[str] = set()  # the actions that have been late
 
-    def begin(self, duration: float, known: bool) -> None:
+    def begin(self, action: str, duration: float, known: bool) -> None:
         """A step has started. It can be late only if its duration is `known`."""
         self._began, self._lasts = self._context.now, duration
         self._patience = PATIENCE * duration if self._timed and known else 0
+        if action in self._slow:
+            self._patience = 0
 
     def end(self) -> bool:
         """The step has ended. True if the agent should ask for a plan."""
@@ -76,6 +80,8 @@ class Lateness:
     def release(self) -> bool:
         """Whether the round now beginning may replace the agent's steps, and move its goals."""
         resumed, self._resumed = self._resumed, False
+        if self.late and (step := self._mind.current):
+            self._slow.add(step.action)
         self._gave_way |= self.late and self._traffic
         return resumed or (self.late and (self._traffic or self._could_share_out()))
 
@@ -93,4 +99,4 @@ class Lateness:
         return any(s.needs.mask & changed for s in mind.board.pending() if s.agent != mind.agent)
 
     def snapshot(self) -> object:
-        return self._gave_way
+        return self._gave_way, sorted(self._slow)
