@@ -1,79 +1,123 @@
-"""How long a robot stands still after a fault, as the robot sees it.
+"""How long a robot stands still after a fault, as the robot sees it, beside a new plan's time.
 
     python benchmarks/end_to_end.py
 
-The same missions are run by `planmend run --robots` with its defaults, so on the wall clock and
-over XMPP, and again with `--recovery replan`. The robots file does the timing.
+Each mission is run by `planmend run --robots` with its defaults. If Prosody is installed, it is run
+over that too, with a process for each agent. The robots file does the timing. A goal is withdrawn
+and added again every few seconds, so that the team is replanning while the robots work.
 """
 
 import argparse
 import collections
+import contextlib
 import json
 import os
+import random
+import shutil
+import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import planmend
 import warehouse
 from bench import table
+from peers import lama_first_call, problem_text
+from planmend.platform.deployment.prosody import Prosody
+from planmend.protocol.stanzas import username
+from replay import Replay, check_trace
 
 HERE = Path(__file__).parent
-SIDES = {"planmend": [], "replanning alone": ["--recovery", "replan"]}
+COMMAND = [sys.executable, "-m", "planmend"]
+ROBOTS = ["--robots", HERE / "timed_robots.py"]
+ONE, APART = "one process", "a process each, over Prosody"
+REPLANS = 4  # by lama-first, for each mission
 
 
-def run_mission(robots, seed, options, action_seconds=1):
-    """The delays in seconds, by mishap, and the run's summary."""
+def in_one_process(folder, agents, options):
+    subprocess.run([*COMMAND, "run", ".", "--out", "run", *ROBOTS], check=True, **options)
+
+
+def over_prosody(folder, agents, options):
+    hosts = {("control", "."): ["--on-board", "--out", "run"]}
+    hosts |= {("planning", name): [] for name in agents}
+    hosts |= {("execution", name): ROBOTS for name in agents}
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    server = Prosody(secrets=folder / "secrets", state=folder / "state", port=port)
+    accounts = [username(".".join(host).rstrip(".")) for host in hosts]
+    place = ["--server", f"127.0.0.1:{port}", "--secrets", "secrets"]
+    with server.running(accounts), contextlib.ExitStack() as stack:
+        processes = []
+        for host, more in hosts.items():
+            command = [*COMMAND, "agent", *host, *more, *place]
+            processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
+            stack.callback(processes[-1].kill)
+        assert [process.wait() for process in processes] == [0] * len(hosts)
+
+
+def run_mission(robots, seed, arrangement, action_seconds):
+    """The delays in seconds by mishap, the mission, and its trace."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "domain.pddl").write_text(warehouse.DOMAIN)
-        (folder / "problem.pddl").write_text(warehouse.problem(robots, seed))
-        command = [sys.executable, "-m", "planmend", "run", "domain.pddl", "problem.pddl"]
-        command += ["--agent-types", "bot", "--robots", HERE / "timed_robots.py", "--json"]
-        variables = {"PYTHONPATH": str(HERE), "ACTION_SECONDS": str(action_seconds)}
-        result = subprocess.run(
-            [*command, *options],
-            cwd=folder,
-            env=os.environ | variables,
-            stdout=subprocess.PIPE,
-            check=True,  # every goal was met
-        )
+        folder = warehouse.write(Path(name), robots, seed=seed)
+        goal = planmend.load(folder).task.goals[0]
+        faults = [{"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)]
+        with (folder / "scenario.yaml").open("a") as file:
+            file.write(f"time_unit: {action_seconds}\nfaults: {json.dumps(faults)}\n")
+        mission = planmend.load(folder)
+        variables = os.environ | {"PYTHONPATH": str(HERE), "ACTION_SECONDS": str(action_seconds)}
+        arrangement(folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL})
         delays = collections.defaultdict(list)
         for line in map(json.loads, (folder / "delays.jsonl").read_text().splitlines()):
             delays[line["mishap"]].append(line["seconds"])
-    return delays, json.loads(result.stdout)
+        lines = list(map(json.loads, (folder / "run" / "trace.jsonl").read_text().splitlines()))
+    check_trace(mission.task, lines)
+    return delays, mission, lines
 
 
-def spread(seconds):
-    return f"{statistics.median(seconds) * 1000:,.0f} ({max(seconds) * 1000:,.0f}, {len(seconds)})"
+def replans(mission, lines):
+    """lama-first's times, from the states that some of the blocked aisles left."""
+    replay, states = Replay(mission.task), []
+    for line in lines:
+        replay.step(line)
+        if line["event"] == "world" and not line["add"]:
+            states.append(set(replay.facts))
+    for facts in random.Random(0).sample(states, min(REPLANS, len(states))):
+        yield lama_first_call(mission.domain.text, problem_text(mission, facts), limit=60).seconds
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--robots", type=int, default=5)
-    parser.add_argument("--missions", type=int, default=3)
+    parser.add_argument("--missions", type=int, default=5)
+    parser.add_argument("--action-seconds", type=float, default=0.5)
     options = parser.parse_args()
-    found = {side: collections.defaultdict(list) for side in SIDES}
-    mended = collections.Counter()
+    sides = {APART: over_prosody} if shutil.which("prosody") else {}
+    sides[ONE] = in_one_process
+    found, lama, mended = collections.defaultdict(list), [], collections.Counter()
     for seed in range(1, options.missions + 1):
-        for side, flags in SIDES.items():
+        for side, arrangement in sides.items():
             print(f"warehouse {seed}, {side}", file=sys.stderr)
-            delays, summary = run_mission(options.robots, seed, flags)
+            delays, mission, lines = run_mission(options.robots, seed, arrangement, options.action_seconds)
             for mishap, seconds in delays.items():
-                found[side][mishap] += seconds
-                if mishap:
-                    found[side]["either"] += seconds
-            if not flags:
-                mended.update((r["by"], r["precomputed"]) for r in summary["recoveries"])
-    rows = []
-    for mishap in ("aisle blocked", "wrong cell", "either", None):
-        ours, theirs = (found[side][mishap] for side in SIDES)
-        ratio = statistics.median(theirs) / statistics.median(ours)
-        rows.append([mishap or "no fault", spread(ours), spread(theirs), f"{ratio:.1f}"])
-    title = "From a fault to the robot's next order, ms: median (worst, how many)"
-    table(title, ["fault", *SIDES, "ratio"], rows)
-    print("\nMended by, and whether from a precomputed path:", dict(mended))
+                found[side, mishap] += seconds
+            mended.update((x["by"], x["precomputed"]) for x in lines if x["event"] == "recovery")
+        lama += replans(mission, lines)
+    rows, theirs = [], statistics.median(lama)
+    for side in sides:
+        for mishap in ("aisle blocked", "wrong cell", None):
+            ours = found[side, mishap]
+            median, high = statistics.median(ours), statistics.quantiles(ours, n=100, method="inclusive")[-1]
+            times = (f"{seconds * 1000:.1f}" for seconds in (median, high, max(ours)))
+            ratio = f"{theirs / median:.0f}" if mishap else ""
+            rows.append([side, mishap or "no fault", len(ours), *times, ratio])
+    head = ["agents", "fault", "orders", "median, ms", "99th percentile", "worst"]
+    table("From a fault to the robot's next order", [*head, "lama-first ÷ median"], rows)
+    print(f"\nlama-first took {theirs:.2f} s, the median of {len(lama)} replans.")
+    print("Mended by, and whether from a precomputed path:", dict(mended))
 
 
 if __name__ == "__main__":

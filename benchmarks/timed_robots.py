@@ -1,11 +1,12 @@
 """A robots file for the warehouse, which has mishaps and times how long its next order takes.
 
-It knows planmend only by the API for real robots. It appends a line to `delays.jsonl` for each
-order that follows an action: the mishap, if there was one, and the seconds since that action ended.
+It knows planmend only by the API for real robots. When it disconnects, it appends a line to
+`delays.jsonl` for each order that followed an action: the mishap, if there was one, and the seconds
+since the report of that, or else since the action ended.
 """
 
 import asyncio
-import itertools
+import collections
 import json
 import os
 import time
@@ -14,39 +15,52 @@ import planmend
 from warehouse import NEIGHBOURS
 
 ACTION_SECONDS = float(os.environ.get("ACTION_SECONDS", "1"))
-CALM_ACTIONS = 8  # of the whole team, from the order that answers one mishap to the next mishap
-MISHAPS = itertools.cycle(["aisle blocked", "wrong cell"])
+CALM_ACTIONS = 2  # of one robot, between two of its mishaps
 
 robots = planmend.Robots()
 ended = {}  # by robot: when, and with which mishap
-calm = 0
+calm, mishaps = collections.Counter(), collections.Counter()
+delays = []
+
+
+@robots.connection
+async def log():
+    yield
+    with open("delays.jsonl", "a") as file:
+        file.write("".join(json.dumps(delay) + "\n" for delay in delays))
 
 
 async def work(robot):
-    global calm
+    now = time.perf_counter()
     if robot in ended:
         then, mishap = ended.pop(robot)
-        line = json.dumps({"mishap": mishap, "seconds": time.perf_counter() - then})
-        with open("delays.jsonl", "a") as file:
-            print(line, file=file)
-        calm = 0 if mishap else calm + 1
+        delays.append({"mishap": mishap, "seconds": now - then})
+        calm[robot] = 0 if mishap else calm[robot] + 1
     await asyncio.sleep(ACTION_SECONDS)
+
+
+def may_close(origin, target):
+    """Every row and every third column stay open, so that no cell is cut off."""
+    column = origin.partition("_")[0]
+    return target.startswith(f"{column}_") and int(column[1:]) % 3 > 0
 
 
 @robots.action
 async def drive(command, robot, origin, target):
-    global calm
     await work(robot)
     mishap = None
-    if calm >= CALM_ACTIONS:
-        mishap, calm = next(MISHAPS), 0
+    if calm[robot] >= CALM_ACTIONS and mishaps[robot] % 3 == 1:
+        mishap = "wrong cell"
+    elif calm[robot] >= CALM_ACTIONS and may_close(origin, target):
+        mishap = "aisle blocked"
+    mishaps[robot] += bool(mishap)
+    ended[robot] = time.perf_counter(), mishap
     if mishap == "aisle blocked":
-        command.report(remove=f"(next {origin} {target})")
-    elif mishap == "wrong cell":
+        robots.report(remove=[f"(next {origin} {target})", f"(next {target} {origin})"])
+        raise planmend.ActionFailed("the aisle is blocked")
+    if mishap == "wrong cell":
         elsewhere = next(cell for cell in NEIGHBOURS[origin] if cell != target)
         command.report(add=f"(at {robot} {elsewhere})", remove=f"(at {robot} ?cell)")
-    ended[robot] = time.perf_counter(), mishap
-    return mishap != "aisle blocked"
 
 
 async def handle(command, robot, tote, cell):

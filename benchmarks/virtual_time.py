@@ -42,6 +42,7 @@ class Floor:
         self.clashes = []  # two robots that were at one exclusive thing together
         self.misled = []  # orders that lacked a fact which a teammate had taken
         self.failing = self.slow = 0.0  # the chances for each action
+        self.pace = 0.6, 1.1  # the least and the most of its duration that one takes
         self._jobs = {}
 
     def obey(self, robot, signal):
@@ -79,7 +80,7 @@ class Floor:
         world.start(robot, "", action, math.inf, rng.random() < self.failing)
         if lacked := world.running[robot].obstacle & ~facts.rigid:
             self.misled.append((order.action, facts.atoms(lacked)))
-        lasts = order.duration * self._run.mission.scenario.time_unit * rng.uniform(0.6, 1.1)
+        lasts = order.duration * self._run.mission.scenario.time_unit * rng.uniform(*self.pace)
         self._jobs[robot] = order.number
         slow = rng.uniform(2, 6) if rng.random() < self.slow else 1
         self._run.after(lasts * slow, lambda: self._end(robot, order.number))

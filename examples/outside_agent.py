@@ -25,6 +25,7 @@ PERFORMATIVES = {
     "acceptance": "accept-proposal",
     "rejection": "reject-proposal",
     "promise": "agree",
+    "takeover": "agree",
     "done": "inform",
     "not-understood": "not-understood",
 }
@@ -57,6 +58,7 @@ class Agent:
         self.send = send
         self.replies = {}  # as a helper, by conversation: its first reply
         self.offered = {}  # and the actions of each offer that still stands
+        self.handovers = set()  # the conversations that are about taking a goal over
         self.mailboxes = {}  # as a requester, by conversation
         self.tasks = set()
 
@@ -82,6 +84,10 @@ class Agent:
             self.replies[conversation] = self.consider(conversation, request)
         self.say(sender, conversation, **self.replies[conversation])
 
+    def on_handover_request(self, sender, conversation, request):
+        self.handovers.add(conversation)
+        self.on_help_request(sender, conversation, {**request, "wants": [request["goal"]]})
+
     def consider(self, conversation, request):
         for number, wanted in enumerate(request["wants"]):
             if actions := clear_sand(request["helper"], wanted, request["state"]):
@@ -91,7 +97,8 @@ class Agent:
 
     def on_acceptance(self, sender, conversation, _):
         if conversation in self.offered:
-            self.say(sender, conversation, "promise", actions=self.offered[conversation])
+            kind = "takeover" if conversation in self.handovers else "promise"
+            self.say(sender, conversation, kind, actions=self.offered[conversation])
 
     def on_executed(self, sender, conversation, _):
         if self.offered.pop(conversation, None):

@@ -11,6 +11,17 @@ class Sound(Agent):
     pass
 
 
+class KnowsNoHandovers(Agent):
+    """As an agent that was written for release 0.1.0."""
+
+    on_handover_request = None
+
+
+class TakesOverByMagic(Agent):
+    def say(self, to, conversation, kind, **fields):
+        super().say(to, conversation, kind, **({"actions": []} if kind == "takeover" else fields))
+
+
 class ForgetsTheConversation(Agent):
     def say(self, to, conversation, kind, **fields):
         super().say(to, "mine", kind, **fields)

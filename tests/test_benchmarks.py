@@ -31,7 +31,8 @@ def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
 
 
 def test_the_timed_robots_have_both_mishaps_and_an_order_after_each():
-    delays, summary = end_to_end.run_mission(robots=2, seed=1, options=[], action_seconds=0.01)
+    delays, _, lines = end_to_end.run_mission(2, 1, end_to_end.in_one_process, action_seconds=0.02)
+    events = [line["event"] for line in lines]
     assert set(delays) == {None, "aisle blocked", "wrong cell"}
-    assert len(summary["recoveries"]) >= len(delays["aisle blocked"])
-    assert sum(map(len, delays.values())) > summary["actions"] / 2
+    assert events.count("recovery") >= len(delays["aisle blocked"])
+    assert sum(map(len, delays.values())) == events.count("action_start") - 2

@@ -73,7 +73,7 @@ def test_it_helps_one_of_our_rovers(account, tmp_path):
 def test_it_passes_the_conformance_suite(account):
     with online("Sound", account):
         result = command(account, "conform", JID, "--timeout", "3")
-    assert result.stdout.endswith("18 passed, 0 failed, 0 not tried\n")
+    assert result.stdout.endswith("21 passed, 0 failed, 0 not tried\n")
     assert result.returncode == 0
 
 
@@ -87,6 +87,7 @@ def test_it_passes_the_conformance_suite(account):
         ("WorksTwice", "helper", "a repeated acceptance got a different reply"),
         ("DiesOfGarbage", "helper", "no 'offer' or 'refusal' or 'answer' came"),
         ("Babbles", "helper", "it sent a malformed message"),
+        ("TakesOverByMagic", "taker", "does not hold"),
         ("TakesTheWorstOffer", "requester", "it accepted the worse offer"),
         ("WaitsForEver", "requester", "no 'acceptance' came"),
     ],
@@ -139,3 +140,25 @@ def test_an_outside_agent_that_is_not_there_costs_no_goal(account):
 def test_a_login_that_fails_says_why(account, wrong, message):
     with pytest.raises(planmend.PlatformError, match=message):
         planmend.run(planmend.load(SCENARIO), account=dataclasses.replace(account, **wrong))
+
+
+def test_an_agent_that_knows_no_handovers_fails_no_check(account):
+    with online("KnowsNoHandovers", account):
+        result = command(account, "conform", JID, "--timeout", "1", "--role", "taker")
+    assert (result.returncode, result.stdout.endswith("0 failed, 3 not tried\n")) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "level"),
+    [("Sound", "handover"), ("KnowsNoHandovers", "replan"), ("TakesOverByMagic", "replan")],
+)
+def test_it_takes_a_goal_over_or_else_the_planners_move_it(shop, account, name, level):
+    scenario = shop.mars(
+        *("1-2", {"a": 1, "b": 1}, {"k": 2}, "(sand w2) (has_blade a) (has_blade b)", "(not (sand w2))"),
+        agents={"a": {"goals": ["(not (sand w2))"]}, "b": {"jid": JID}},
+        recovery=["handover", "replan"],
+        faults=[{"at": 0, "remove": ["(has_blade a)"]}],
+    )
+    with online(name, account):
+        finished = FinishedRun(shop.load(**scenario), account=dataclasses.replace(account, timeout=2))
+    assert (finished.unmet, finished.levels) == ([], [level])

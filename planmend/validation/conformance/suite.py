@@ -1,10 +1,11 @@
-"""The conformance suite: a user's own agent, at a JID, in both roles of the help protocol."""
+"""The conformance suite: a user's own agent, at a JID, in each role of the help protocol."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
+from planmend.validation.conformance.handover_checks import HandoverChecks
 from planmend.agents.control.agent import ControlAgent
 from planmend.errors import InputError
 from planmend.formats import trace
@@ -19,7 +20,7 @@ from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks
 from planmend.validation.conformance.tester import NotTriedError, ProtocolViolationError, Tester
 
-ROLES = ("helper", "requester")
+ROLES = ("helper", "requester", "taker")
 
 
 class CheckResult(NamedTuple):
@@ -67,11 +68,12 @@ def sample_request(mission: Mission) -> open_help.Call:
 def run_checks(
     jid: str, account: Account, mission: Mission, roles: Collection[str]
 ) -> Iterator[CheckResult]:
-    sample = sample_request(mission)
+    sample, model = sample_request(mission), Model(mission.task, mission.agents)
     with Client(account, jid) as one, Client(account, jid) as other:
         near, far = Tester(one, account.timeout), Tester(other, account.timeout)
         suites = {
-            "helper": HelperChecks(near, sample, Model(mission.task, mission.agents)).all(),
+            "helper": HelperChecks(near, sample, model).all(),
+            "taker": HandoverChecks(near, sample, model).all(),
             "requester": RequesterChecks(near, far, sample, account.timeout / 2).all(),
         }
         for role in roles:

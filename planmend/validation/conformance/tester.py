@@ -59,13 +59,19 @@ class Tester:
                 return message
         return None
 
-    def expect(self, conversation: str | None, *kinds: type[S]) -> S:
+    def await_any(self, conversation: str | None, *kinds: type[S]) -> S | None:
         """The next message of one of these kinds in the conversation; with None, in any."""
         for _ in range(100):
             if found := self._find(conversation, kinds):
                 return found
             if not self._receive(self._timeout):
                 break
+        return None
+
+    def expect(self, conversation: str | None, *kinds: type[S]) -> S:
+        """The same, but it has to come."""
+        if found := self.await_any(conversation, *kinds):
+            return found
         names = " or ".join(f"'{kind.model_fields['kind'].default}'" for kind in kinds)
         where = f" in conversation '{conversation}'" if conversation else ""
         raise ProtocolViolationError(f"no {names} came{where} within {self._timeout:g} s")
