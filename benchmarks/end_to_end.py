@@ -64,12 +64,16 @@ def run_mission(robots, seed, arrangement, action_seconds):
     with tempfile.TemporaryDirectory() as name:
         folder = warehouse.write(Path(name), robots, seed=seed)
         goal = planmend.load(folder).task.goals[0]
-        faults = [{"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)]
+        faults = [
+            {"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)
+        ]
         with (folder / "scenario.yaml").open("a") as file:
             file.write(f"time_unit: {action_seconds}\nfaults: {json.dumps(faults)}\n")
         mission = planmend.load(folder)
         variables = os.environ | {"PYTHONPATH": str(HERE), "ACTION_SECONDS": str(action_seconds)}
-        arrangement(folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL})
+        arrangement(
+            folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL}
+        )
         delays = collections.defaultdict(list)
         for line in map(json.loads, (folder / "delays.jsonl").read_text().splitlines()):
             delays[line["mishap"]].append(line["seconds"])
@@ -101,7 +105,9 @@ def main():
     for seed in range(1, options.missions + 1):
         for side, arrangement in sides.items():
             print(f"warehouse {seed}, {side}", file=sys.stderr)
-            delays, mission, lines = run_mission(options.robots, seed, arrangement, options.action_seconds)
+            delays, mission, lines = run_mission(
+                options.robots, seed, arrangement, options.action_seconds
+            )
             for mishap, seconds in delays.items():
                 found[side, mishap] += seconds
             mended.update((x["by"], x["precomputed"]) for x in lines if x["event"] == "recovery")
@@ -110,7 +116,10 @@ def main():
     for side in sides:
         for mishap in ("aisle blocked", "wrong cell", None):
             ours = found[side, mishap]
-            median, high = statistics.median(ours), statistics.quantiles(ours, n=100, method="inclusive")[-1]
+            median, high = (
+                statistics.median(ours),
+                statistics.quantiles(ours, n=100, method="inclusive")[-1],
+            )
             times = (f"{seconds * 1000:.1f}" for seconds in (median, high, max(ours)))
             ratio = f"{theirs / median:.0f}" if mishap else ""
             rows.append([side, mishap or "no fault", len(ours), *times, ratio])

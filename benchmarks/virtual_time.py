@@ -44,6 +44,7 @@ class Floor:
         self.failing = self.slow = 0.0  # the chances for each action
         self.pace = 0.6, 1.1  # the least and the most of its duration that one takes
         self._jobs = {}
+        self._timed = list(self.model.timeline.changes)
 
     def obey(self, robot, signal):
         if isinstance(signal, signals.Connect):
@@ -67,11 +68,18 @@ class Floor:
         if not literals.empty:
             self._run.signal(robot, self._sensed(literals))
 
+    def _advance(self, robot):
+        """Timed literals keep to the mission's time, as this robot has it."""
+        self.world.advance(self._run.now)
+        now = self._run.nodes[execution(robot)].peer.t
+        while self._timed and self._timed[0].time <= now:
+            self.world.impose(self._timed.pop(0).effect)
+
     def _start(self, robot, order):
         rng, world, facts = self._run.rng, self.world, self.model.facts
         self.orders[robot].append(order.action)
         action = world.action(robot, order.action, order.duration)
-        world.advance(self._run.now)
+        self._advance(robot)
         for other in world.running.values():
             both = action.writes.negated().intersection(other.action.writes.negated())
             both = both.intersection(action.reads).intersection(other.action.reads)
@@ -90,7 +98,7 @@ class Floor:
             return
         del self._jobs[robot]
         world = self.world
-        world.advance(self._run.now)
+        self._advance(robot)
         run = world.running[robot]
         ok = world.finish(robot).ok
         found = [bit for bit, _ in Partial(run.obstacle & ~self.model.numbers.mask).literals()]
@@ -106,7 +114,7 @@ class Floor:
             self.world.finish(robot)
 
     def change(self, literals):
-        """One robot that is running sees it. Any other hears of it, or finds it when it connects."""
+        """A robot that is running sees it. Any other hears of it, or finds it on connecting."""
         self.world.impose(literals)
         up = [r for r in self._run.mission.agents if self._run.nodes[execution(r)].peer]
         for robot in self._run.rng.sample(up, min(len(up), self._run.rng.randint(1, 2))):

@@ -66,7 +66,11 @@ def test_a_crashed_robots_goals_are_shared_out_without_a_planner(shop):
         agents={"c": {"goals": ["(sent k)", "(sent m)"]}},
         faults=[{"at": 0, "crash": "c"}],
     )
-    assert (finished.unmet, finished.levels, asked_for_a_plan(finished)) == ([], ["handover"], False)
+    assert (finished.unmet, finished.levels, asked_for_a_plan(finished)) == (
+        [],
+        ["handover"],
+        False,
+    )
     assert [len(finished.did(agent)) for agent in "ab"] == [3, 3]
 
 
@@ -91,7 +95,9 @@ def test_a_robot_that_comes_back_does_the_work(transport):
 
 
 @pytest.mark.parametrize("until", [1.5, 3, 30])
-@pytest.mark.parametrize("agent", planmend.load(*list(COURIERS.values())[:2], agent_types=["driver", "van"]).agents)
+@pytest.mark.parametrize(
+    "agent", planmend.load(*list(COURIERS.values())[:2], agent_types=["driver", "van"]).agents
+)
 def test_an_agent_may_come_back_before_or_after_it_is_missed(shop, agent, until):
     faults = [{"at": 1, "until": until, "crash": agent}]
     assert shop.run_mission(**COURIERS, version=2, faults=faults).unmet == []

@@ -27,7 +27,7 @@ MISSIONS = ["mars-rovers", "lander-moved", "busy-harbour"]
 
 @pytest.fixture(autouse=True)
 def small_parts_and_no_waiting_for_the_disk(monkeypatch):
-    monkeypatch.setattr("planmend.platform.runtime.channels.PART_SIZE", 900)
+    monkeypatch.setattr("planmend.platform.runtime.parts.PART_SIZE", 900)
     monkeypatch.setattr(os, "fsync", lambda _: None)
 
 

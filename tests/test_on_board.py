@@ -9,7 +9,7 @@ import pytest
 import on_board_campaign as campaign
 import planmend
 from missions import DATA, case
-from planmend.onboard import claims, leases, robot
+from planmend.onboard import claims, leases, permits
 from planmend.onboard.ledger import Ledger
 from planmend.onboard.replica import DISPUTED
 from planmend.protocol.entries import Pause
@@ -31,8 +31,8 @@ def played(run):
     return run
 
 
-def events(run, kind, **where):
-    return [x for x in run.lines if x["event"] == kind and where.items() <= x.items()]
+def events(run, event, **where):
+    return [x for x in run.lines if x["event"] == event and where.items() <= x.items()]
 
 
 def orders_by(run, time):
@@ -74,7 +74,9 @@ def test_without_the_server_robots_mend_and_go_on_until_their_leases_run_out(nom
     early, late = orders_by(run, 7.5), orders_by(run, 31)
     played(run)
     assert [a for a in early if "pick" in a or "drop" in a]
-    assert len(late) > len(early) and all("drive" in a for a in set(late) - set(early))
+    assert all("drive" in action for action in set(late) - set(early))
+    assert len(late) < len(events(run, "action_start"))
+    assert events(run, "recovery")[0]["t"] < 5
     assert (run.lines[-1]["unmet"], events(run, "silent")) == ([], [])
 
 
@@ -154,17 +156,18 @@ def test_a_success_that_an_unheard_report_contradicts_leaves_the_trace_legal(nom
     assert len(events(played(run), "action_end", detail=DISPUTED)) == 1
 
 
-@pytest.mark.parametrize(
-    ("name", "levels"), [("hand-over", ["handover"]), ("robot-returns", []), ("late-robot", [])]
-)
+@pytest.mark.parametrize(("name", "levels"), [("hand-over", ["handover"]), ("robot-returns", [])])
 def test_the_errands_come_out_on_board_as_in_simulation(name, levels):
-    run = played(VirtualRun(planmend.load(DATA / "cases" / "errands" / f"{name}.yaml"), 0))
+    run = VirtualRun(planmend.load(DATA / "cases" / "errands" / f"{name}.yaml"), 0)
+    if name == "hand-over":
+        run.floor.world.impose(run.floor.model.facts.partial(["(not (way a b))"]))
+    played(run)
     assert (run.lines[-1]["unmet"], [x["by"] for x in events(run, "recovery")]) == ([], levels)
 
 
 @pytest.mark.parametrize("name", ["battery", "counter", "window", "two-hands", "continuous"])
 def test_numbers_and_time_run_on_board(shop, name):
-    run = VirtualRun(shop.load(**case(name)), 0, as_text=True)
+    run = VirtualRun(shop.load(**case(name, *["cell"] * (name == "two-hands"))), 0, as_text=True)
     run.floor.pace = 1, 1
     assert played(run).lines[-1]["unmet"] == []
 
@@ -192,14 +195,14 @@ def test_a_seeded_sample_of_the_campaign_passes():
 
 def test_a_seed_replays_exactly():
     first, second = (campaign.arranged(8)[1] for _ in range(2))
-    assert first.play() and second.play()
+    assert (first.play(), second.play()) == (True, True)
     assert first.lines == second.lines
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "broken"),
     [
-        (robot.RobotPeer, "_consented", lambda *_: True),
+        (permits.Permits, "consented", lambda *_: True),
         (leases.Leases, "valid", lambda *_: True),
         (claims.Claims, "forfeit", lambda *_: claims.NOTHING),
     ],

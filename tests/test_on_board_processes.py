@@ -99,7 +99,11 @@ def test_a_dead_robots_goal_moves_with_the_first_planner_dead_too_and_it_comes_b
 @pytest.mark.parametrize(
     ("control", "robot", "message"),
     [
-        (["--on-board"], [], "the mission runs on board, so the execution agent of r1 needs --robots"),
+        (
+            ["--on-board"],
+            [],
+            "the mission runs on board, so the execution agent of r1 needs --robots",
+        ),
         ([], ["--robots", "robots.py"], "with --robots here, the control agent needs --on-board"),
     ],
 )

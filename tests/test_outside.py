@@ -154,11 +154,19 @@ def test_an_agent_that_knows_no_handovers_fails_no_check(account):
 )
 def test_it_takes_a_goal_over_or_else_the_planners_move_it(shop, account, name, level):
     scenario = shop.mars(
-        *("1-2", {"a": 1, "b": 1}, {"k": 2}, "(sand w2) (has_blade a) (has_blade b)", "(not (sand w2))"),
+        *(
+            "1-2",
+            {"a": 1, "b": 1},
+            {"k": 2},
+            "(sand w2) (has_blade a) (has_blade b)",
+            "(not (sand w2))",
+        ),
         agents={"a": {"goals": ["(not (sand w2))"]}, "b": {"jid": JID}},
         recovery=["handover", "replan"],
         faults=[{"at": 0, "remove": ["(has_blade a)"]}],
     )
     with online(name, account):
-        finished = FinishedRun(shop.load(**scenario), account=dataclasses.replace(account, timeout=2))
+        finished = FinishedRun(
+            shop.load(**scenario), account=dataclasses.replace(account, timeout=2)
+        )
     assert (finished.unmet, finished.levels) == ([], [level])

@@ -9,12 +9,12 @@ import pytest
 import planmend
 from missions import DELIVERY, ROOT, FinishedRun, cli, shipped
 from planmend.agents.control.agent import ControlAgent
-from planmend.platform.runtime.host import Host
-from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.agents.control.clock import Clock
 from planmend.agents.control.wall_clock import WallClock
 from planmend.agents.execution import executor
 from planmend.platform.runtime import loop
+from planmend.platform.runtime.host import Host
+from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.frames import Phase
 from planmend.robots import calls
 

@@ -1,4 +1,4 @@
-"""A robot's execution agent on board: making it, telling it the team's news, and hearing its own."""
+"""A robot's execution agent on board: making it, and telling it the team's news."""
 
 from __future__ import annotations
 

@@ -89,9 +89,9 @@ class Desk:
             case _:
                 if isinstance(message, m.PlanRequest):
                     self._requests[robot] = message
-                elif isinstance(message, m.Status) and robot in self._requests:
-                    if message.conversation == coordinator.conversation:
-                        self._answers[robot] = self._requests[robot].conversation
+                status = message.conversation if isinstance(message, m.Status) else ""
+                if status == coordinator.conversation and robot in self._requests:
+                    self._answers[robot] = self._requests[robot].conversation
                 coordinator.receive(robot, message)
 
     def _tell(self, t: float, sender: str, to: str, message: Message) -> None:

@@ -22,10 +22,9 @@ MARGIN = 1.05
 class Leases:
     """The grants that one robot has been given, and those that it has made."""
 
-    def __init__(self, seconds: float, promised: float) -> None:
-        """An earlier life may have `promised` any teammate a lease at that time."""
+    def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._promised = promised
+        self.promised = -math.inf  # until when an earlier life may have made grants
         self._given: dict[str, float] = {}  # until when, by grantor
         self._made: dict[str, float] = {}  # when, by holder
 
@@ -46,4 +45,4 @@ class Leases:
 
     def runs_out(self, holder: str) -> float:
         """When this robot's last grant to the holder does."""
-        return self._made.get(holder, self._promised) + self._seconds * MARGIN
+        return self._made.get(holder, self.promised) + self._seconds * MARGIN

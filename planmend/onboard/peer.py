@@ -36,6 +36,10 @@ class Port(Protocol):
     """A peer's only way out."""
 
     @property
+    def now(self) -> float:
+        """By a monotonic clock, in seconds."""
+
+    @property
     def online(self) -> bool:
         """Whether it has a session with the server."""
 
@@ -180,10 +184,10 @@ class Peer(ABC):
         contact.pulse, contact.stamp, contact.have = pulse, parcel.stamp, pulse.have
         if pulse.asked is not None:
             self._answers[sender] = pulse.asked
-        if progress or now - contact.resent > self.period:
-            if lacking := self.logs.lacking(sender, pulse.have, now - self.period / 2):
-                self._backlog[sender], contact.resent = lacking[:BACKLOG], now
-                self.ask(sender)
+        due = progress or now - contact.resent > self.period
+        if due and (lacking := self.logs.lacking(sender, pulse.have, now - self.period / 2)):
+            self._backlog[sender], contact.resent = lacking[:BACKLOG], now
+            self.ask(sender)
         self.hear_pulse(sender, pulse)
 
     def follow(self, entry: Entry) -> None:

@@ -43,11 +43,11 @@ class PlannerPeer(Peer):
             self._opened = entry.stamp
         elif isinstance(news, e.Handout):
             self._jobs.append(lambda desk: desk.note_plan(t, news))
-        elif isinstance(news, e.Said):
-            if is_public(entry.log) or entry.stamp >= self.stamp_at(
-                self.born
-            ):  # or an earlier life's
-                self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
+        elif isinstance(news, e.Said) and not self._was_for_an_earlier_life(entry):
+            self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
+
+    def _was_for_an_earlier_life(self, entry: e.Entry) -> bool:
+        return not is_public(entry.log) and entry.stamp < self.stamp_at(self.born)
 
     def work(self) -> float:
         self._watch_team()

@@ -1,4 +1,4 @@
-"""A robot's peer: its execution agent, its copy of the world, and its driver's signals, in one place.
+"""A robot's peer: its execution agent, its copy of the world and its driver's signals, together.
 
 A signal becomes a percept, a repair and the next order within one `step`, and with no message to
 anybody. The team is told afterwards.
@@ -13,11 +13,11 @@ from planmend.agents.base import Context
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.formats import trace
 from planmend.model.steps import Step
-from planmend.onboard.claims import RUN_AHEAD, Claims
+from planmend.onboard.claims import Claims
 from planmend.onboard.crew import Crew
-from planmend.onboard.leases import Leases
 from planmend.onboard.logs import is_public
 from planmend.onboard.peer import Peer, Port
+from planmend.onboard.permits import Permits
 from planmend.onboard.petitions import FIRST, Petitions
 from planmend.onboard.radio import Radio
 from planmend.onboard.replica import is_deed
@@ -47,12 +47,7 @@ class RobotPeer(Peer):
         self._connected = self._paused = self._crashed = False
         self._said: str | None = None  # its latest `Standing`, unless the team has acted on that
         self._blocked = False  # a step waits for consent or for the lease
-        self._consents: dict[str, int] = {}  # how much of its log each teammate has read
-        self._claimers: dict[str, None] = {}  # those who wait for its own consent
-        self._unwitnessed: list[int] = []  # its entries that began a step with a lock
-        self._last_claim = 0
-        self._leaving: set[str] = set()  # teammates that the control agent has given up
-        self._stopped: set[str] = set()  # and those that have stopped of their own accord
+        self._stopped: set[str] = set()  # teammates that have stopped of their own accord
 
     def _open(self, opening: e.Opening) -> None:
         self._world_context = Context(WORLD)
@@ -61,14 +56,10 @@ class RobotPeer(Peer):
         )
         self._crew = Crew(opening, self.robot, self._may_start, self._outside)
         self._claims = Claims(self._world.model, opening.problem, self.robot)
-        self._leases = Leases(opening.lease, -math.inf)
+        self._permits = Permits(self, opening, self._claims)
         self._petitions = Petitions(self, opening.problem.agents)
         self._radio = Radio(self, opening)
         self._fleet = opening.problem.fleet
-
-    @property
-    def _teammates(self) -> list[str]:
-        return [execution(name) for name in self.members if name != self.robot]
 
     def signal(self, at: float, signal: Message) -> None:
         """From the robot's driver, which gave it at this time."""
@@ -79,8 +70,8 @@ class RobotPeer(Peer):
     def is_wanted(self, entry: e.Entry) -> bool:
         match entry.news:
             case e.Said(message=m.Departure(agent=agent)) if agent not in self._stopped:
-                self._leaving.add(agent)
-                return self.now >= self._leases.runs_out(execution(agent))
+                self._permits.leaving.add(agent)
+                return self.now >= self._permits.leases.runs_out(execution(agent))
         return self._aboard or is_public(entry.log)
 
     def read(self, entry: e.Entry) -> None:
@@ -89,8 +80,7 @@ class RobotPeer(Peer):
             self._open(news)
         if role(entry.writer) == "execution" and is_public(entry.log):
             self._lived |= writer == self.robot
-            read = entry.after.get(self.logs.name(), 0)
-            self._consents[entry.writer] = max(self._consents.get(entry.writer, 0), read)
+            self._permits.read(entry)
         if is_deed(entry):
             if writer in (*self.members, self.robot) or not isinstance(news, e.Started):
                 self._world.mirror(entry)
@@ -101,8 +91,6 @@ class RobotPeer(Peer):
                 self._crew.note_claim(news)
                 if writer != self.robot:
                     self._claims.note(news, self._crew.done)
-                if news.fresh:
-                    self._claimers[entry.writer] = None
             case e.Handout():
                 self._read_handout(entry, news)
             case e.Standing(state="stopped"):
@@ -141,16 +129,15 @@ class RobotPeer(Peer):
                     self._board()
             case m.Departure(agent=agent):
                 claim = self._crew.claims.pop(agent, None)
-                taken = self._claims.forfeit(
-                    agent, [s.id for s in claim.intentions.steps] if claim else []
-                )
+                order = [step.id for step in claim.intentions.steps] if claim else []
+                taken = self._claims.forfeit(agent, order)
                 self._world.later(lambda: self._world.crash(agent))
                 if agent not in self._stopped:
                     self._world.later(lambda: self._world.fence(agent, taken, entry.stamp))
                 self._sense()
                 self._crew.tell(message)
             case m.Arrival(agent=agent):
-                self._leaving.discard(agent)
+                self._permits.leaving.discard(agent)
                 self._stopped.discard(agent)
                 self._world.later(lambda: self._world.revive(agent))
                 self._world.later(lambda: self._world.unfence(agent, entry.stamp))
@@ -164,17 +151,16 @@ class RobotPeer(Peer):
     # Joining and leaving.
 
     def _go_aboard(self) -> None:
-        """An earlier life's journal is enough to go on from. Without one, it asks what it missed."""
+        """An earlier life's journal is enough to go on from. Without one, it catches up first."""
         pulse = self.contacts[CONTROL].pulse
         if not self.restored and not (pulse and self.logs.holds(pulse.have)):
             return
         self._aboard = True
         self._sense()
-        if self._lived and self.opening:
-            self._leases = Leases(self.opening.lease, self.born)
+        if self._lived:
+            self._permits.leases.promised = self.born
         self._world.later(lambda: self._world.abandon(self.robot, _RESTARTED))
         self._sense()
-        self._claimers = dict.fromkeys(self._teammates if self._lived else ())
         if self.robot in self.members:
             self._board()
 
@@ -196,7 +182,7 @@ class RobotPeer(Peer):
         self._petitions.forget()
         self._claims.release()
         self._radio.clear()
-        self._leases.surrender()
+        self._permits.leases.surrender()
 
     def _see_to_standing(self) -> None:
         run = self._world.world.running.get(self.robot)
@@ -211,7 +197,7 @@ class RobotPeer(Peer):
         if not self._crew.agent:
             state = "stopped" if member else None if down else "rejoining"
         elif self.epoch is None and self._connected and self._crew.basis:
-            state = "ready" if self._consented(self._claims.latest) else None
+            state = "ready" if self._permits.consented(self._claims.latest) else None
         if state and state != self._said:
             self._said = state
             self.write(e.Standing.model_validate({"state": state}))
@@ -232,11 +218,7 @@ class RobotPeer(Peer):
                 self._world.receive(ROBOTS, signal)
                 self._world.later(lambda: None)
         wake = self._run_agents()
-        if self._claimers:
-            self.write(e.Consent(), quiet=True)
-            for claimer in self._claimers.keys() - {self.address}:
-                self.push(claimer)
-            self._claimers = {}
+        self._permits.give_consent()
         self._petitions.pursue()
         return min(wake, self._radio.transmit())
 
@@ -244,6 +226,7 @@ class RobotPeer(Peer):
         """Until nothing is due but precomputation, of which one slice is done in an idle step."""
         world, context, idle = self._world_context, self._crew.context, True
         while True:
+            self.now = self.port.now  # a search may have outlasted the lease
             self._see_to_standing()
             self._sense()
             self._settle()
@@ -266,11 +249,12 @@ class RobotPeer(Peer):
     def _settle(self) -> None:
         """A new claim may let a step start, so the agent looks again after making one."""
         claimed = None
-        while self._crew.agent and claimed != self._last_claim:
-            claimed, self._blocked = self._last_claim, False
+        while self._crew.agent and claimed != self._permits.last_claim:
+            claimed, self._blocked = self._permits.last_claim, False
             self._crew.agent.settle()
             self._pass_on()
         self._world.settle()
+        self._pass_on()
 
     def _sense(self) -> None:
         world, context = self._world_context, self._crew.context
@@ -322,73 +306,45 @@ class RobotPeer(Peer):
     def _claim(self, intentions: m.Intentions) -> None:
         number = self.logs.length(self.logs.name()) + 1
         claim = self._claims.claim(intentions, self._crew.basis, number)
-        self._last_claim = self.write(claim).number
+        self._permits.last_claim = self.write(claim).number
         self._crew.note_claim(claim)
 
     def _publish(self, news: e.News) -> int:
         """A fleet's robot does not trouble its teammates with what concerns only itself."""
         self._write_events()
-        quiet, step = False, ""
+        quiet = False
         if self._fleet and isinstance(news, e.Started | e.Ended):
             step = news.step if isinstance(news, e.Ended) else news.order.step
             facts = news.facts if isinstance(news, e.Ended) else {}
             quiet = self._claims.is_private(step) and not any(map(self._fleet.shared, facts))
         entry = self.write(news, quiet=quiet)
-        if isinstance(news, e.Started) and self._claims.takes_a_lock(step):
-            self._unwitnessed.append(entry.number)
-            for other in [CONTROL] if self.hears(CONTROL) else self._teammates:
-                self.ask(other)
+        if isinstance(news, e.Started):
+            self._permits.note_start(news.order.step, entry.number)
         return entry.stamp
-
-    # Which steps may start.
 
     def _may_start(self, step: Step) -> bool:
         limit = self.opening.time_limit if self.opening else None
-        over = limit is not None and self.t >= limit
-        if self.epoch is None or not self._connected or self._paused or over:
+        held = self.epoch is None or self._paused or (limit is not None and self.t >= limit)
+        if held or not self._connected or not self._permits.has_permit(step.id):
             self._blocked = True
             return False
-        alone = self.opening and len(self.opening.problem.agents) == 1
-        if alone or self._claims.is_private(step.id):
-            return True
-        covered = self._consented(self._claims.since(step.id)) and self._leases.valid(
-            self.now, self._teammates
-        )
-        if not covered or (self._claims.takes_a_lock(step.id) and self._too_far_ahead()):
-            self._blocked = True
-            return False
-        return self._claims.clear_for(step.id, self._world.world.settled)
-
-    def _consented(self, number: float) -> bool:
-        reads = (self._consents.get(other, 0) for other in self._teammates)
-        return number < math.inf and all(read >= number for read in reads)
-
-    def _too_far_ahead(self) -> bool:
-        """If it were given up now, could its teammates tell which locks it might hold?"""
-        log = self.logs.name()
-        held = (self.contacts[other].have.get(log, 0) for other in self._teammates)
-        witnessed = max(self.contacts[CONTROL].have.get(log, 0), min(held, default=0))
-        self._unwitnessed = [number for number in self._unwitnessed if number > witnessed]
-        unknown = self._last_claim > witnessed and not self._consented(self._last_claim)
-        if unknown and self.now > self.contacts[CONTROL].asked + self.period / 50:
-            self.ask(CONTROL)
-        return unknown or len(self._unwitnessed) >= RUN_AHEAD
+        return self._permits.has_its_turn(step.id, self._world.world.settled)
 
     # Pulses.
 
     def awaited(self) -> Iterable[str]:
         yield CONTROL
         if self._aboard and not self.hears(CONTROL, self.born):
-            yield from self._teammates
+            yield from self._permits.teammates
         if self._aboard and self._petitions.waiting:
             yield self._petitions.leader
 
     def hear_pulse(self, sender: str, pulse: e.Pulse) -> None:
         if self._aboard and pulse.grant and pulse.grant[0] == self.life:
-            self._leases.receive(sender, pulse.grant[1])
+            self._permits.leases.receive(sender, pulse.grant[1])
 
     def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
-        have, life = self.logs.lengths(other), self.contacts[other].life
+        have = self.logs.lengths(other)
         if not self._aboard:
             return e.Pulse(have=have)
         if other == CONTROL:
@@ -396,11 +352,7 @@ class RobotPeer(Peer):
             return e.Pulse(
                 have=have, idle_since=self.last_active if self._idle else None, stalled=stalled
             )
-        deputises = not self.hears(CONTROL, self.born) and robot_of(other) not in self._leaving
-        if asked is not None and life is not None and deputises and other in self._teammates:
-            self._leases.grant(other, self.now)
-            return e.Pulse(have=have, grant=(life, asked))
-        return e.Pulse(have=have)
+        return e.Pulse(have=have, grant=self._permits.grant(other, asked))
 
     @property
     def _idle(self) -> bool:

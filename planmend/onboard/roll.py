@@ -78,9 +78,8 @@ class Roll:
             standing = self._standing.get(robot)
             if robot in peer.members and (standing == "stopped" or self._is_lost(robot)):
                 found.append(m.Departure(agent=robot))
-            elif robot not in peer.members and standing == "rejoining":
-                if peer.hears(execution(robot)) and robot not in self._down:
-                    found.append(m.Arrival(agent=robot))
+            elif standing == "rejoining" and robot not in (*peer.members, *self._down):
+                found += [m.Arrival(agent=robot)] if peer.hears(execution(robot)) else []
         return found
 
     def _is_lost(self, robot: str) -> bool:

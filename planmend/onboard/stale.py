@@ -33,8 +33,8 @@ def with_repairs(
 ) -> list[PlannedStep]:
     """A robot's part of the plan, with what the robot has changed since it `reported` its steps.
 
-    `last` is the highest rank in the team's plan. If the planners have dropped any of its steps, the
-    changes were to a plan that is no more.
+    `last` is the highest rank in the team's plan. If the planners have dropped any of its steps,
+    the changes were to a plan that is no more.
     """
     *planned, finish = planned
     ranks, ids = {step.id: step.rank for step in planned}, {step.id for step in present}

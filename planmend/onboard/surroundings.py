@@ -1,4 +1,4 @@
-"""A robot's own copy of the world: it carries out the robot's orders, and tells the team of them."""
+"""A robot's own copy of the world: it carries out the robot's orders, and tells the team."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The hosts of robots and planning agents on board, and the driver that a process's robots share."""
+"""The hosts of robots and planning agents on board, and the driver of a process's robots."""
 
 from __future__ import annotations
 
@@ -102,7 +102,7 @@ class Hosts:
         return list(self._robots)
 
     def _witnesses(self, report: signals.Sensed) -> list[str]:
-        """A fact that an action may change goes to one robot, which knows if its own is doing so."""
+        """A fact that an action may change goes to one robot, which knows if its own does so."""
         atoms = [to_atom(text) for text in (*report.add, *report.remove, *report.set)]
         fixed = self._task and not report.set and all(a[0] not in self._task.fluent for a in atoms)
         if fixed and len(self._robots) <= MAX_WITNESSES:

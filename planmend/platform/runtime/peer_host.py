@@ -120,6 +120,10 @@ class PeerHost(Generic[P]):
     # As the peer's port.
 
     @property
+    def now(self) -> float:
+        return time.monotonic()
+
+    @property
     def online(self) -> bool:
         return self.is_online()
 

@@ -20,7 +20,7 @@ from planmend.protocol.addresses import describe
 from planmend.protocol.entries import Parcel
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
 
-FAREWELL_SECONDS = 10
+FAREWELL_SECONDS = 4
 """For how long the control agent tries to tell an agent that the mission is over."""
 
 
@@ -47,13 +47,14 @@ class Wire:
 
     def take(self, sender: str, packet: Packet, text: str) -> None:
         """Raises `ValueError` for a bad packet."""
-        if isinstance(packet, Part) and packet.mission == self._mission:
-            if data := self._assemblies[sender].add(packet, text):
-                try:
-                    parcel = Parcel.model_validate_json(data)
-                except ValueError:
-                    raise ValueError("it is not a parcel that this version knows") from None
-                self._host.arrive(sender, parcel)
+        if not isinstance(packet, Part) or packet.mission != self._mission:
+            return
+        if data := self._assemblies[sender].add(packet, text):
+            try:
+                parcel = Parcel.model_validate_json(data)
+            except ValueError:
+                raise ValueError("it is not a parcel that this version knows") from None
+            self._host.arrive(sender, parcel)
 
 
 class OnBoardLeader:

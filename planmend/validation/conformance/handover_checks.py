@@ -48,7 +48,9 @@ class HandoverChecks:
         acceptance = help.Acceptance(conversation=self._offer())
         for _ in range(2):
             self._tester.send(acceptance)
-            replies.append(self._tester.expect(acceptance.conversation, help.Takeover, help.Default))
+            replies.append(
+                self._tester.expect(acceptance.conversation, help.Takeover, help.Default)
+            )
         if not isinstance(takeover := replies[0], help.Takeover):
             raise NotTriedError("it went back on its offer")
         require(replies[1] == takeover, "a repeated acceptance got a different reply")

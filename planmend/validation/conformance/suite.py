@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
-from planmend.validation.conformance.handover_checks import HandoverChecks
 from planmend.agents.control.agent import ControlAgent
 from planmend.errors import InputError
 from planmend.formats import trace
@@ -16,6 +15,7 @@ from planmend.platform.xmpp.account import Account
 from planmend.platform.xmpp.client import Client
 from planmend.protocol import open_help
 from planmend.protocol.messages import FipaMessage
+from planmend.validation.conformance.handover_checks import HandoverChecks
 from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks
 from planmend.validation.conformance.tester import NotTriedError, ProtocolViolationError, Tester
