@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from planmend.fleet.lookup import Lookup, unbound
 from planmend.fleet.moves import Move, Place
 from planmend.model.instances import constant_amounts
 from planmend.model.relations import check_size
-from planmend.pddl.task import Binding, Task, bind
+from planmend.pddl.task import Atom, Binding, Task, bind
 
 
 class Edge(NamedTuple):
@@ -71,6 +71,25 @@ class Roadmap:
             self.leaving.setdefault(edge.origin, []).append(edge)
             self.entering.setdefault(edge.target, []).append(edge)
 
+    @cached_property
+    def _resting_on(self) -> dict[Atom, list[Edge]]:
+        found: dict[Atom, list[Edge]] = {}
+        for edge in itertools.chain.from_iterable(self.leaving.values()):
+            for need in edge.move.road:
+                found.setdefault(bind(need.atom, edge.binding), []).append(edge)
+        return found
+
+    def without(self, facts: Iterable[Atom]) -> Roadmap:
+        """The graph that is left when these facts, which edges may need, are gone."""
+        left = Roadmap([])
+        left.leaving, left.entering = dict(self.leaving), dict(self.entering)
+        for edge in (edge for fact in facts for edge in self._resting_on.get(fact, ())):
+            for edges, place in ((left.leaving, edge.origin), (left.entering, edge.target)):
+                edges[place] = [other for other in edges.get(place, ()) if other is not edge]
+                if not edges[place]:
+                    del edges[place]
+        return left
+
     def ways_from(self, place: Place, obstacles: Obstacles) -> Tree:
         return _dijkstra(self, place, obstacles, False, False)
 
@@ -116,6 +135,10 @@ def roadmap(
     moves: tuple[Move, ...], agent: str, facts: Lookup, durations: tuple[tuple[str, float], ...]
 ) -> Roadmap:
     """`agent` is empty unless a move is personal. `durations` replace the domain's own."""
+    barriers = {need.atom[0] for move in moves for need in move.road if not need.positive}
+    if closed := {fact for fact in facts.removed if fact[0] not in barriers}:
+        before = facts._replace(removed=facts.removed - closed)
+        return roadmap(moves, agent, before, durations).without(closed)
     return Roadmap([e for move in moves for e in _edges(move, agent, facts, dict(durations))])
 
 

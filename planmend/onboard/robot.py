@@ -29,6 +29,9 @@ from planmend.protocol.addresses import CONTROL, ROBOTS, WORLD, execution, robot
 from planmend.protocol.frames import Message, Phase
 
 _RESTARTED = "the robot's process was restarted while it ran"
+EARLY_SECONDS = 1
+"""An alarm this near is looked at in every step, since the team's clock may have jumped ahead."""
+
 _IDLE = (Phase.PREPARE, Phase.TIMED)
 
 
@@ -47,6 +50,8 @@ class RobotPeer(Peer):
         self._connected = self._paused = self._crashed = False
         self._said: str | None = None  # its latest `Standing`, unless the team has acted on that
         self._blocked = False  # a step waits for consent or for the lease
+        self._wake = -math.inf  # when its agents' next alarm is
+        self._settled = 0  # `last_active`, when they had last dealt with everything
         self._stopped: set[str] = set()  # teammates that have stopped of their own accord
 
     def _open(self, opening: e.Opening) -> None:
@@ -211,16 +216,19 @@ class RobotPeer(Peer):
             self._go_aboard()
             return self.now if self._aboard else math.inf
         heard, self._signals = self._signals, []
+        stirred = heard or self._blocked or self._settled != self.last_active
         for at, signal in heard:
             self._connected |= isinstance(signal, signals.Connected)
             if self._world.is_news(signal):
                 self._world.sensed_at = self.stamp_at(at)
                 self._world.receive(ROBOTS, signal)
                 self._world.later(lambda: None)
-        wake = self._run_agents()
+        if stirred or self.now >= self._wake - EARLY_SECONDS:  # a mere pulse changes nothing
+            self._wake = self._run_agents()
         self._permits.give_consent()
         self._petitions.pursue()
-        return min(wake, self._radio.transmit())
+        wake, self._settled = min(self._wake, self._radio.transmit()), self.last_active
+        return wake
 
     def _run_agents(self) -> float:
         """Until nothing is due but precomputation, of which one slice is done in an idle step."""

@@ -38,7 +38,7 @@ class PlanAnnouncer:
         self._agent = mind.agent
         self._known = self.own_plan()  # as the team knows it
         self._troubled = False  # as far as the team knows
-        self._adopted: tuple[Sequence[Step], list[PlannedStep]] | None = None  # in this turn
+        self._timed: tuple[Sequence[Step], list[PlannedStep]] | None = None  # in this turn
         self._revised = False  # the plan has changed since the trace last showed it
 
     def own_plan(self) -> PlanAndGoals:
@@ -52,12 +52,12 @@ class PlanAnnouncer:
         """The whole team has had this plan from the coordinator, so only the trace need hear."""
         self._revised |= revised
         self._known = self.own_plan()
-        self._adopted = self._known.steps, [s for s in plan.steps if s.agent == self._agent]
+        self._timed = self._known.steps, [s for s in plan.steps if s.agent == self._agent]
 
     def encoded(self) -> list[PlannedStep]:
         """The agent's steps with their times. A plan just adopted keeps the coordinator's times."""
-        if self._adopted and self._adopted[0] == self._board.plan(self._agent):
-            return self._adopted[1]
+        if self._timed and self._timed[0] == self._board.plan(self._agent):
+            return self._timed[1]
         mind, running, pending = self._mind, self._board.running(), self._board.pending()
         clock = Clock(self._context.now, mind.ends)
         timings = timings_of(mind.model, mind.state, clock, running, pending)
@@ -73,7 +73,8 @@ class PlanAnnouncer:
         if (now, troubled) != (self._known, self._troubled):
             self._revised |= (now.ids, now.goals) != (self._known.ids, self._known.goals)
             self._known, self._troubled = now, troubled
-            self._context.send(CONTROL, self.intentions(troubled))
+            self._context.send(CONTROL, news := self.intentions(troubled))
+            self._timed = now.steps, news.steps
         if self._revised and not troubled:
             self._revised = False
             steps = [step for step in self.encoded() if not self._board.is_running(step.id)]
@@ -90,7 +91,7 @@ class PlanAnnouncer:
                     numbers=self._outlook(times),
                 )
             )
-        self._adopted = None
+        self._timed = None
 
     def _length(self, step: PlannedStep) -> float:
         return self._mind.model.duration(step.action) if step.duration is None else step.duration

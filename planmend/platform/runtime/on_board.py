@@ -10,13 +10,15 @@ from typing import Any
 
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import race
+from planmend.formats import summary, trace
+from planmend.formats.base import Record
 from planmend.onboard.planner import PlannerPeer
 from planmend.onboard.robot import RobotPeer
 from planmend.pddl.task import Task, to_atom
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.journal import Journal
-from planmend.platform.runtime.peer_host import PeerHost, quick_switching
-from planmend.protocol import signals
+from planmend.platform.runtime.peer_host import PeerHost, Precedence, quick_switching
+from planmend.protocol import entries, messages, signals
 from planmend.protocol.addresses import execution, planning, robot_of, role
 from planmend.protocol.frames import Message
 from planmend.robots.api import Robots
@@ -24,6 +26,18 @@ from planmend.robots.driver import ACTING, Driver
 
 MAX_WITNESSES = 12
 """Up to this many robots in one process all get a report that concerns none in particular."""
+
+
+def _build_records() -> None:
+    """Pydantic would build each at its first use, which may be while a robot waits for a repair."""
+    for module in (entries, messages, signals, summary, trace):
+        for shape in vars(module).values():
+            if (
+                isinstance(shape, type)
+                and issubclass(shape, Record)
+                and shape.__module__ == module.__name__
+            ):
+                shape.model_rebuild()
 
 
 class Hosts:
@@ -38,6 +52,7 @@ class Hosts:
     ) -> None:
         self.all: dict[str, PeerHost[Any]] = {}
         self._robots: dict[str, PeerHost[RobotPeer]] = {}
+        self.precedence = Precedence()
         self._file = robots
         self._orders: dict[int, str] = {}  # the robots, by the numbers of their running orders
         self._task: Task | None = None
@@ -52,6 +67,9 @@ class Hosts:
                 own = PeerHost(functools.partial(RobotPeer, address, outside=outside), journal)
                 own.interrupt = outside.hang_up if outside else own.interrupt
                 self.all[address] = self._robots[robot] = own
+            self.all[address].precedence = self.precedence
+        if self._robots:
+            _build_records()
 
     @classmethod
     def of_team(
@@ -87,6 +105,8 @@ class Hosts:
         now = time.monotonic()
         for robot in self._concerned(signal):
             host = self._robots[robot]
+            if isinstance(signal, signals.ActionResult):
+                self.precedence.claim(host)
             host.post(functools.partial(host.peer.signal, now, signal))
 
     def _concerned(self, signal: Message) -> list[str]:
@@ -105,7 +125,7 @@ class Hosts:
         """A fact that an action may change goes to one robot, which knows if its own does so."""
         atoms = [to_atom(text) for text in (*report.add, *report.remove, *report.set)]
         fixed = self._task and not report.set and all(a[0] not in self._task.fluent for a in atoms)
-        if fixed and len(self._robots) <= MAX_WITNESSES:
+        if fixed and not ACTING.get() and len(self._robots) <= MAX_WITNESSES:
             return list(self._robots)
         named = (name for atom in atoms for name in atom[1:] if name in self._robots)
         return [next(named, ACTING.get() or next(iter(self._robots)))]

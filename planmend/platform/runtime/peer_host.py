@@ -30,6 +30,8 @@ SWITCH_SECONDS = 0.0002
 ORDER_SECONDS = 0.002
 """After an order the thread stands back for this long, so that the robot gets it first."""
 
+YIELD_SECONDS = 0.015
+
 SYNC_SECONDS = 0.5
 """A robot's journal survives the end of its process at once, and a power cut after this long."""
 
@@ -46,6 +48,29 @@ def quick_switching() -> Iterator[None]:
         sys.setswitchinterval(before)
 
 
+class Precedence:
+    """Among the peers of one process, lets those go first whose robots are waiting for an order."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._urgent: dict[object, None] = {}  # in the order in which they came
+
+    def claim(self, host: object) -> None:
+        with self._changed:
+            self._urgent[host] = None
+            self._changed.notify_all()
+
+    def release(self, host: object) -> None:
+        with self._changed:
+            self._urgent.pop(host, None)
+            self._changed.notify_all()
+
+    def wait(self, host: object) -> None:
+        """Never for long, so that one robot's search holds up no other."""
+        with self._changed:
+            self._changed.wait_for(lambda: next(iter(self._urgent), host) is host, YIELD_SECONDS)
+
+
 class PeerHost(Generic[P]):
     """Runs a peer, and is its port."""
 
@@ -58,10 +83,11 @@ class PeerHost(Generic[P]):
         self.drive: Callable[[Message], None] = lambda signal: None
         self.interrupt: Callable[[], None] = lambda: None  # ends whatever a job waits for
         self.done: Callable[[], bool] = lambda: False
+        self.precedence = Precedence()
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], None]]()
         self._outbox: list[tuple[str, Parcel]] = []
-        self._ordered = self._stopped = self._decided = False
+        self._stopped = self._decided = False
         self.peer = make(time.time_ns() // 1000, self, time.monotonic())
 
     def post(self, work: Callable[[], None]) -> None:
@@ -97,9 +123,13 @@ class PeerHost(Generic[P]):
                 self.peer.restore(entry for _, entry in self._journal.entries(Entry))
             while not self._stopped and not self.done():
                 wake = self.peer.step(time.monotonic())
+                if self._inbox.empty():
+                    self.precedence.release(self)
                 self._send()
                 with contextlib.suppress(queue.Empty):
-                    self._inbox.get(timeout=max(0, wake - time.monotonic()))()
+                    first = self._inbox.get(timeout=max(0, wake - time.monotonic()))
+                    self.precedence.wait(self)
+                    first()
                     for _ in range(self._inbox.qsize()):
                         self._inbox.get_nowait()()
         except Exception as error:
@@ -109,11 +139,10 @@ class PeerHost(Generic[P]):
 
     def _send(self) -> None:
         outbox, self._outbox = self._outbox, []
-        if self._ordered:
-            time.sleep(ORDER_SECONDS)
+        self.precedence.wait(self)
         if self._decided and self._journal:
             self._journal.sync()
-        self._ordered = self._decided = False
+        self._decided = False
         for to, parcel in outbox:
             self.transmit(to, parcel)
 
@@ -136,8 +165,10 @@ class PeerHost(Generic[P]):
             self._decided |= self.peer.address == entry.writer == CONTROL
 
     def order(self, signal: Message) -> None:
-        self._ordered |= isinstance(signal, Order)
         self.drive(signal)
+        if isinstance(signal, Order):
+            self.precedence.release(self)
+            time.sleep(ORDER_SECONDS)
 
     def start(self, job: Callable[[], Callable[[], None]]) -> None:
         threading.Thread(target=lambda: self.post(job()), daemon=True).start()
