@@ -3,13 +3,14 @@
     python benchmarks/end_to_end.py
 
 Each mission is run by `planmend run --robots` with its defaults. If Prosody is installed, it is run
-over that too, with a process for each agent. The robots file does the timing. A goal is withdrawn
-and added again every few seconds, so that the team is replanning while the robots work.
+over that too, with a process for each agent. The robots file does the timing. Each is run again
+with a goal withdrawn or added after every second action, so that the team keeps replanning.
 """
 
 import argparse
 import collections
 import contextlib
+import itertools
 import json
 import os
 import random
@@ -33,6 +34,7 @@ HERE = Path(__file__).parent
 COMMAND = [sys.executable, "-m", "planmend"]
 ROBOTS = ["--robots", HERE / "timed_robots.py"]
 ONE, APART = "one process", "a process each, over Prosody"
+MISHAPS = ("aisle blocked", "wrong cell", None)
 REPLANS = 4  # by lama-first, for each mission
 
 
@@ -59,7 +61,7 @@ def over_prosody(folder, agents, options):
         assert [process.wait() for process in processes] == [0] * len(hosts)
 
 
-def run_mission(robots, seed, arrangement, action_seconds):
+def run_mission(robots, seed, arrangement, action_seconds, replanning=False):
     """The delays in seconds by mishap, the mission, and its trace."""
     with tempfile.TemporaryDirectory() as name:
         folder = warehouse.write(Path(name), robots, seed=seed)
@@ -68,7 +70,9 @@ def run_mission(robots, seed, arrangement, action_seconds):
             {"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)
         ]
         with (folder / "scenario.yaml").open("a") as file:
-            file.write(f"time_unit: {action_seconds}\nfaults: {json.dumps(faults)}\n")
+            file.write(
+                f"time_unit: {action_seconds}\nfaults: {json.dumps(faults if replanning else [])}\n"
+            )
         mission = planmend.load(folder)
         variables = os.environ | {"PYTHONPATH": str(HERE), "ACTION_SECONDS": str(action_seconds)}
         arrangement(
@@ -96,34 +100,29 @@ def replans(mission, lines):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--robots", type=int, default=5)
-    parser.add_argument("--missions", type=int, default=5)
+    parser.add_argument("--missions", type=int, default=4)
     parser.add_argument("--action-seconds", type=float, default=0.5)
     options = parser.parse_args()
     sides = {APART: over_prosody} if shutil.which("prosody") else {}
     sides[ONE] = in_one_process
     found, lama, mended = collections.defaultdict(list), [], collections.Counter()
     for seed in range(1, options.missions + 1):
-        for side, arrangement in sides.items():
+        for (side, arrangement), busy in itertools.product(sides.items(), (False, True)):
             print(f"warehouse {seed}, {side}", file=sys.stderr)
-            delays, mission, lines = run_mission(
-                options.robots, seed, arrangement, options.action_seconds
-            )
+            run = run_mission(options.robots, seed, arrangement, options.action_seconds, busy)
+            delays, mission, lines = run
             for mishap, seconds in delays.items():
-                found[side, mishap] += seconds
+                found[side, busy, mishap] += seconds
             mended.update((x["by"], x["precomputed"]) for x in lines if x["event"] == "recovery")
         lama += replans(mission, lines)
     rows, theirs = [], statistics.median(lama)
-    for side in sides:
-        for mishap in ("aisle blocked", "wrong cell", None):
-            ours = found[side, mishap]
-            median, high = (
-                statistics.median(ours),
-                statistics.quantiles(ours, n=100, method="inclusive")[-1],
-            )
-            times = (f"{seconds * 1000:.1f}" for seconds in (median, high, max(ours)))
-            ratio = f"{theirs / median:.0f}" if mishap else ""
-            rows.append([side, mishap or "no fault", len(ours), *times, ratio])
-    head = ["agents", "fault", "orders", "median, ms", "99th percentile", "worst"]
+    for side, busy, mishap in itertools.product(sides, (False, True), MISHAPS):
+        ours = found[side, busy, mishap]
+        high = statistics.quantiles(ours, n=100, method="inclusive")[-1]
+        times = (f"{seconds * 1000:.1f}" for seconds in (statistics.median(ours), high))
+        ratio = f"{theirs / statistics.median(ours):.0f}" if mishap else ""
+        rows.append([side, "yes" if busy else "no", mishap or "none", len(ours), *times, ratio])
+    head = ["agents", "replanning", "fault", "orders", "median, ms", "99th percentile"]
     table("From a fault to the robot's next order", [*head, "lama-first ÷ median"], rows)
     print(f"\nlama-first took {theirs:.2f} s, the median of {len(lama)} replans.")
     print("Mended by, and whether from a precomputed path:", dict(mended))

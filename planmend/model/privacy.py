@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 from planmend.pddl.expressions import functions_in
@@ -17,6 +18,7 @@ class Privacy:
         formulas = (formula for schema in task.schemas.values() for formula in schema.formulas())
         sides = (side for f in formulas for c in comparisons(f) for side in (c.left, c.right))
         self._compared = {name for side in sides for name in functions_in(side)}
+        self.shared = functools.cache(self._shared)
         self._private = _private_predicates(task, agents)
 
     def owner(self, literal: str) -> str:
@@ -25,7 +27,7 @@ class Privacy:
         named = atom[slot] if (slot := self._private.get(atom[0])) else ""
         return named if named in self._agents else ""
 
-    def shared(self, literal: str) -> bool:
+    def _shared(self, literal: str) -> bool:
         """Whether one robot's action could matter to another's through this literal."""
         return to_atom(_fact(literal))[0] in self.task.fluent and not self.owner(literal)
 

@@ -146,6 +146,11 @@ class Peer(ABC):
     def awaited(self) -> Iterable[str]:
         """The agents that it is to ask for a pulse in every period."""
 
+    @property
+    def in_a_hurry(self) -> bool:
+        """Whether its work is to come before the entries that are still unread."""
+        return False
+
     def is_wanted(self, entry: Entry) -> bool:
         """False for an entry that has to wait, though its turn has come."""
         return True
@@ -205,12 +210,15 @@ class Peer(ABC):
     def step(self, now: float) -> float:
         """Returns when to call it again, if nothing arrives before."""
         self.now = now
-        for entry in self.logs.read(self.is_wanted):
+        unread = self.logs.read(self.is_wanted)
+        while not (hurried := self.in_a_hurry) and (entry := next(unread, None)):
             self.last_active = self.stamp()
             self.port.keep(entry)
             self.follow(entry)
             self.read(entry)
         wake = self.work()
+        if hurried:
+            wake = now
         for other in dict.fromkeys([*self.awaited(), *self.unanswered()]):
             if now >= self.contacts[other].asked + self.period:
                 self.ask(other)

@@ -7,6 +7,7 @@ anybody. The team is told afterwards.
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable
 
 from planmend.agents.base import Context
@@ -44,7 +45,7 @@ class RobotPeer(Peer):
         super().__init__(address, life, port, now)
         self.robot = robot_of(address)
         self._outside = outside
-        self._signals: list[tuple[float, Message]] = []
+        self._signals = deque[tuple[float, Message]]()
         self._aboard = False  # it has read enough of the logs to act
         self._lived = False  # it has read an earlier life's entries
         self._connected = self._paused = self._crashed = False
@@ -67,8 +68,14 @@ class RobotPeer(Peer):
         self._fleet = opening.problem.fleet
 
     def signal(self, at: float, signal: Message) -> None:
-        """From the robot's driver, which gave it at this time."""
+        """From the robot's driver, which gave it at this time. Any thread may call this."""
         self._signals.append((at, signal))
+
+    @property
+    def in_a_hurry(self) -> bool:
+        """Its robot has ended an action, and waits for the next."""
+        heard = list(self._signals)
+        return self._aboard and any(isinstance(x, signals.ActionResult) for _, x in heard)
 
     # The team's news.
 
@@ -215,7 +222,7 @@ class RobotPeer(Peer):
         if not self._aboard:
             self._go_aboard()
             return self.now if self._aboard else math.inf
-        heard, self._signals = self._signals, []
+        heard = [self._signals.popleft() for _ in range(len(self._signals))]
         stirred = heard or self._blocked or self._settled != self.last_active
         for at, signal in heard:
             self._connected |= isinstance(signal, signals.Connected)

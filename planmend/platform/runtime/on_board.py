@@ -107,7 +107,8 @@ class Hosts:
             host = self._robots[robot]
             if isinstance(signal, signals.ActionResult):
                 self.precedence.claim(host)
-            host.post(functools.partial(host.peer.signal, now, signal))
+            host.peer.signal(now, signal)
+            host.post(lambda: None)
 
     def _concerned(self, signal: Message) -> list[str]:
         match signal:

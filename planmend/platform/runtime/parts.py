@@ -17,9 +17,9 @@ PACKED_SIZE = 8000
 MAX_PARTS = 4000
 
 
-def compressed(text: str) -> tuple[str, bool]:
+def compressed(text: str, beyond: int = PACKED_SIZE) -> tuple[str, bool]:
     """The text as it is sent, and whether that is packed."""
-    if len(text) > PACKED_SIZE:
+    if len(text) > beyond:
         return base64.b64encode(zlib.compress(text.encode())).decode(), True
     return text, False
 

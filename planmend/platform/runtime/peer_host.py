@@ -123,7 +123,7 @@ class PeerHost(Generic[P]):
                 self.peer.restore(entry for _, entry in self._journal.entries(Entry))
             while not self._stopped and not self.done():
                 wake = self.peer.step(time.monotonic())
-                if self._inbox.empty():
+                if not self.peer.in_a_hurry:
                     self.precedence.release(self)
                 self._send()
                 with contextlib.suppress(queue.Empty):

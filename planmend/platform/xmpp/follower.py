@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 from collections.abc import Mapping
 
 from planmend.agents.execution.help.outside import OutsideAgent
@@ -26,6 +27,9 @@ from planmend.protocol.addresses import CONTROL, WORLD, describe, role
 from planmend.protocol.frames import PROTOCOL_VERSION
 from planmend.protocol.packets import Farewell, Packet, Welcome, pack
 from planmend.robots.api import Robots
+
+PLANNING_NICENESS = 10
+"""On board, a planning agent gives way to the robot that it may share a computer with."""
 
 _log = logging.getLogger("planmend")
 
@@ -115,6 +119,8 @@ class Follower:
         """It waits for neither the control agent nor the server, however long they are away."""
         self._check_robots(on_board=True)
         self._connection.persist()
+        if role(self._name) == "planning" and hasattr(os, "nice"):
+            os.nice(max(0, PLANNING_NICENESS - os.nice(0)))
         hosts = Hosts([self._name], self._robots, {}, self._journal)
         self._wire = Wire(self._connection, hosts.all[self._name], heading)
         await hosts.run()

@@ -20,6 +20,9 @@ from planmend.protocol.addresses import describe
 from planmend.protocol.entries import Parcel
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
 
+PACKED_SIZE = 1000
+"""Even short parcels are compressed, since the robot's code waits while a stanza is escaped."""
+
 FAREWELL_SECONDS = 4
 """For how long the control agent tries to tell an agent that the mission is over."""
 
@@ -41,7 +44,7 @@ class Wire:
 
     def _transmit(self, to: str, parcel: Parcel) -> None:
         if self._connection.online.is_set():
-            text = compressed(parcel.model_dump_json(by_alias=True, ensure_ascii=True))
+            text = compressed(parcel.model_dump_json(by_alias=True, ensure_ascii=True), PACKED_SIZE)
             for body in bodies(self._mission, to, next(self._numbers), *text):
                 self._loop.call_soon_threadsafe(self._connection.send, to, body, {})
 
