@@ -1,5 +1,6 @@
 """`--watch`: steering a mission from its page, and who may."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from playwright.sync_api import expect
 import planmend
 from browsing import Server, needs_chromium, watched
 from cluster import Cluster, until
-from missions import FinishedRun, cli, needs_prosody
+from missions import DELIVERY, FinishedRun, cli, needs_prosody
 from planmend.platform.mission import controls as controls_module
 from planmend.platform.mission.controls import LiveControls
 from planmend.platform.mission.mission_run import MissionRun
@@ -245,3 +246,39 @@ def test_a_deployed_mission_keeps_what_was_added_when_control_is_restarted(shop)
         assert cluster.status("control") == 0
     finished, _ = replays(shop.folder / "run", shop.folder / "run")
     assert finished.levels == ["reactive"]
+
+
+SLOW_ROBOTS = """
+import asyncio, planmend
+robots = planmend.Robots()
+
+async def act(command, *arguments):
+    await asyncio.sleep(0.05)
+
+for name in ("move", "pick", "drop"):
+    robots.action(name)(act)
+"""
+
+
+@needs_chromium
+def test_real_robots_can_be_paused_and_given_other_goals(page, shop):
+    shop.load(**DELIVERY)
+    robots, out = shop.write("robots.py", SLOW_ROBOTS), shop.folder / "run"
+    options = "--robots", robots, "--paused", "--transport", "memory", "--out", out
+    with watched(shop.folder / "mission.yaml", *options) as server:
+        page.goto(server.address)
+        assert server.order("fault", fault={"remove": ["(door store lab)"]})[0] == 400
+        assert server.order("pause", agent="nobody")[0] == 400
+        for kind, goal in (("withdraw", "(lies box lab)"), ("goal", "(at r1 hall)")):
+            page.get_by_label("Now").select_option(kind)
+            page.get_by_label("Which").fill(goal)
+            page.get_by_role("button", name="Do it").click()
+            expect(page.locator("#goals")).to_contain_text("withdrawn" if kind == "withdraw" else goal)
+        page.get_by_role("button", name="Resume r2").click()
+        expect(page.locator("#goals")).to_contain_text("met at")
+        assert all(span["kind"] == "wait" for span in server.scene()["lanes"][0]["spans"])
+        page.get_by_role("button", name="Resume r1").click()
+        expect(page.locator(".verdict")).to_contain_text("2 of 2 goals met by")
+    lines = [json.loads(line) for line in (out / "trace.jsonl").read_text().splitlines()]
+    started = [x["action"] for x in lines if x["event"] == "action_start" and x["agent"] == "r1"]
+    assert (server.status, started) == (0, ["(move r1 store hall)"])

@@ -46,7 +46,7 @@ def opening_of(mission: Mission) -> e.Opening:
         settings={name: scenario.settings(name) for name in mission.agents},
         scripts={name: own.as_text() for name, own in mission.programs.items()},
         goals=mission.first_goals(),
-        lease=scenario.lease,
+        lease=scenario.lease_seconds(),
         time_limit=scenario.time_limit,
         links={n: f for n, f in enumerate(scenario.faults) if isinstance(f, LinkFault)},
         seed=scenario.seed,

@@ -358,6 +358,12 @@ class Scenario(CommandTiming, Rules):
             if own.strategy or own.program
         }
 
+    def lease_seconds(self) -> float:
+        """A scenario that says only how long a silence may last gets that as its lease."""
+        if self.model_fields_set & {"silence_limit", "lease"} == {"silence_limit"}:
+            return max(self.silence_limit * self.time_unit, 2)
+        return self.lease
+
     def wiring(self) -> CommandTiming:
         return CommandTiming(**{name: getattr(self, name) for name in CommandTiming.model_fields})
 
