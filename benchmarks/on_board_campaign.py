@@ -4,8 +4,8 @@
     python benchmarks/on_board_campaign.py --only 4711 --show      # replay one
 
 A mission's number is its seed. It passes if it ends, its trace is legal, the trace has every order
-once and the true final state, no two robots were ever at one exclusive thing, and no goal is lost
-that a central planner could still reach.
+once and the true final state, no two robots were ever at one exclusive thing, none began a shared
+step after it was given up, and no goal is lost that a central planner could still reach.
 """
 
 import argparse
@@ -148,6 +148,7 @@ def objections(run):
     absent, lock = absent_at_the_end(lines), getattr(run.mission.as_problem().fleet, "lock", None)
     given_up = any(line["event"] == "silent" for line in lines)
     yield from (f"two robots at one thing: {clash}" for clash in floor.clashes)
+    yield from (f"{action} was ordered after its lease" for action in floor.unleased)
     for action, atoms in floor.misled:  # a robot out of range may have used up what was given away
         if not given_up or any(lock and atom[0] == lock.predicate for atom in atoms):
             yield f"{action} was ordered without {atoms}"

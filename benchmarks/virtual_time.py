@@ -14,6 +14,7 @@ import random
 
 from planmend.agents.control.recorder import Recorder
 from planmend.model.ground import Model
+from planmend.model.privacy import Privacy
 from planmend.model.state import Partial, difference, is_true
 from planmend.onboard.control import ControlPeer
 from planmend.onboard.planner import PlannerPeer
@@ -41,6 +42,8 @@ class Floor:
         self.orders = collections.defaultdict(list)  # actions, by robot
         self.clashes = []  # two robots that were at one exclusive thing together
         self.misled = []  # orders that lacked a fact which a teammate had taken
+        self.unleased = []  # shared steps that were ordered after a teammate gave their robot up
+        self._privacy = Privacy(run.mission.task, run.mission.agents)
         self.failing = self.slow = 0.0  # the chances for each action
         self.pace = 0.6, 1.1  # the least and the most of its duration that one takes
         self._jobs = {}
@@ -80,6 +83,11 @@ class Floor:
         self.orders[robot].append(order.action)
         action = world.action(robot, order.action, order.duration)
         self._advance(robot)
+        team = self._run.nodes[execution(robot)].peer.members
+        peers = (self._run.nodes[execution(name)].peer for name in team)
+        given_up = any(peer and peer.opening and robot not in peer.members for peer in peers)
+        if given_up and any(map(self._privacy.shared, facts.texts(Partial(action.writes.mask)))):
+            self.unleased.append(order.action)
         for other in world.running.values():
             both = action.writes.negated().intersection(other.action.writes.negated())
             both = both.intersection(action.reads).intersection(other.action.reads)

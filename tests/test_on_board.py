@@ -1,5 +1,6 @@
 """The free scheduler in virtual time: what robots do while others are out of reach."""
 
+import functools
 import itertools
 import math
 import random
@@ -9,6 +10,7 @@ import pytest
 import on_board_campaign as campaign
 import planmend
 from missions import DATA, case
+from planmend.model.state import NOTHING
 from planmend.onboard import claims, leases, permits
 from planmend.onboard.ledger import Ledger
 from planmend.onboard.replica import DISPUTED
@@ -199,19 +201,50 @@ def test_a_seed_replays_exactly():
     assert first.lines == second.lines
 
 
+def out_of_range(name, robot, time):
+    run = warehouse(name)
+    run.split({f"execution.{robot}"}, time, 25)
+    return run
+
+
+def slow_and_out_of_range(robot, time):
+    """The robot is stuck in a slow action until its goals have been given away."""
+    run = out_of_range(OPEN, robot, time)
+    run.at(time, lambda: setattr(run.floor, "pace", (9, 9)))
+    run.at(time + 3, lambda: setattr(run.floor, "pace", (1, 1)))
+    return run
+
+
+def crossing_repairs(robot, time):
+    """Every robot's next aisle closes, while none can hear another."""
+    run = warehouse(TRAFFIC)
+    run.stop_server(time, 4)
+
+    def close():
+        for name in run.mission.agents:
+            plan = run.nodes[f"execution.{name}"].peer._crew.agent.mind.remaining.steps
+            if plan[0].action.startswith("(drive") and name != robot:
+                close_an_aisle(run, run.now, plan[0].action)
+
+    run.at(time + 0.01, close)
+    return run
+
+
 @pytest.mark.parametrize(
-    ("owner", "name", "broken"),
+    ("trouble", "owner", "name", "broken"),
     [
-        (permits.Permits, "consented", lambda *_: True),
-        (leases.Leases, "valid", lambda *_: True),
-        (claims.Claims, "forfeit", lambda *_: claims.NOTHING),
+        (slow_and_out_of_range, leases.Leases, "valid", lambda *_: True),
+        (functools.partial(out_of_range, TRAFFIC), claims.Claims, "forfeit", lambda *_: NOTHING),
+        (crossing_repairs, permits.Permits, "consented", lambda _, number: number < math.inf),
     ],
 )
-def test_the_campaign_catches_a_missing_safeguard(monkeypatch, owner, name, broken):
-    def is_caught(number):
-        run = campaign.arranged(number)[1]
-        return not run.play() or any(campaign.objections(run))
+def test_the_campaigns_checks_catch_a_missing_safeguard(monkeypatch, trouble, owner, name, broken):
+    def objection(robot, time):
+        run = trouble(robot, time)
+        return next(campaign.objections(run), None) if run.play() else "it hangs"
 
     monkeypatch.setattr(owner, name, broken)
-    print([n for n in range(1, 1500, 7) if is_caught(n)])
-    assert False
+    cases = itertools.product(("b0", "b1", "b2"), (1 + n / 2 for n in range(16)))
+    caught = next(one for one in cases if objection(*one))
+    monkeypatch.undo()
+    assert objection(*caught) is None
