@@ -4,7 +4,7 @@ import shutil
 
 import planmend
 from missions import DATA
-from planmend.platform.runtime.journal import Journal
+from planmend.platform.runtime.journal import Journal, JournalEntry
 from planmend.view.report import scene_of
 
 FIRST = DATA / "version-1"
@@ -27,7 +27,7 @@ def test_an_exploration_opens_whole():
 def test_a_journal_opens_whole(tmp_path):
     shutil.copy(FIRST / "execution.rover_a.jsonl", tmp_path)
     journal = Journal(tmp_path, "execution.rover_a")
-    lines = [line for line, _ in journal.entries()]
+    lines = [line for line, _ in journal.entries(JournalEntry)]
     journal.close(finished=False)
     assert lines[-1] == len(journal.path.read_bytes().splitlines()) > 10
 

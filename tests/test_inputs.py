@@ -98,7 +98,10 @@ def test_a_name_stays_a_name_in_yaml(shop, name):
         ("agents:\n  rover_a: {jid: nobody}", "5: 'jid' should be an XMPP address"),
         ("deadlines: {navigat: 2}", "4: unknown action 'navigat' (did you mean 'navigate'?)"),
         ("plan: p.pdl", "4: there is no plan file at"),
-        ("recovery: [reactiv]", "4: 'recovery' should be 'reactive', 'help' or 'replan', not"),
+        (
+            "recovery: [reactiv]",
+            "4: 'recovery' should be 'reactive', 'help', 'handover' or 'replan', not",
+        ),
         ("faults:\n- {acton: x, outcome: fail}", "5: unknown key 'acton' (did you mean 'action'?)"),
         ("faults:\n- {outcome: fail, acton: x}", "5: unknown key 'acton' (did you mean 'action'?)"),
         ("faults:\n- {at: 1, crsh: rover_a}", "5: unknown key 'crsh' (did you mean 'crash'?)"),

@@ -1,6 +1,7 @@
 """`--watch`: steering a mission from its page, and who may."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -273,9 +274,8 @@ def test_real_robots_can_be_paused_and_given_other_goals(page, shop):
             page.get_by_label("Now").select_option(kind)
             page.get_by_label("Which").fill(goal)
             page.get_by_role("button", name="Do it").click()
-            expect(page.locator("#goals")).to_contain_text(
-                "withdrawn" if kind == "withdraw" else goal
-            )
+            expect(page.get_by_label("Which")).to_have_value("")
+        expect(page.locator("#goals")).to_contain_text(re.compile("withdrawn.*at r1 hall"))
         page.get_by_role("button", name="Resume r2").click()
         expect(page.locator("#goals")).to_contain_text("met at")
         assert all(span["kind"] == "wait" for span in server.scene()["lanes"][0]["spans"])

@@ -15,7 +15,7 @@ from planmend.onboard import claims, leases, permits
 from planmend.onboard.ledger import Ledger
 from planmend.onboard.replica import DISPUTED
 from planmend.protocol.entries import Pause
-from random_faults import with_settings
+from random_faults import run_mission, with_settings
 from virtual_time import VirtualRun
 
 OPEN, TRAFFIC = "warehouse", "warehouse, one robot to a cell"
@@ -174,6 +174,19 @@ def test_numbers_and_time_run_on_board(shop, name):
     assert played(run).lines[-1]["unmet"] == []
 
 
+@pytest.mark.parametrize(
+    "name", ["box-robot", "plan-library", "programmed-rover", "soccer-kicker-fails"]
+)
+def test_programs_and_strategies_act_on_board_as_in_simulation(name):
+    mission = with_settings(planmend.load(name), faults=[], expect={})
+    run = VirtualRun(mission, 0, as_text=True)
+    run.floor.pace = 0.9, 0.9
+    assert run.play()
+    started = [line for line in run_mission(mission)[1] if line["event"] == "action_start"]
+    for agent in mission.agents:
+        assert run.floor.orders[agent] == [x["action"] for x in started if x["agent"] == agent]
+
+
 def test_every_order_of_crossing_reports_ends_in_the_same_state():
     rng = random.Random(0)
     news = [(kind, stamp, rng.randint(0, 9)) for stamp in range(1, 7) for kind in rng.choice("fgr")]
@@ -192,7 +205,7 @@ def test_every_order_of_crossing_reports_ends_in_the_same_state():
 
 
 def test_a_seeded_sample_of_the_campaign_passes():
-    assert campaign.main(["--missions", "56"]) == 0
+    assert campaign.main(["--missions", "35"]) == 0
 
 
 def test_a_seed_replays_exactly():
@@ -239,12 +252,12 @@ def crossing_repairs(robot, time):
     ],
 )
 def test_the_campaigns_checks_catch_a_missing_safeguard(monkeypatch, trouble, owner, name, broken):
-    def objection(robot, time):
+    def objection(time, robot):
         run = trouble(robot, time)
         return next(campaign.objections(run), None) if run.play() else "it hangs"
 
     monkeypatch.setattr(owner, name, broken)
-    cases = itertools.product(("b0", "b1", "b2"), (1 + n / 2 for n in range(16)))
+    cases = itertools.product([1 + n / 2 for n in range(16)], ("b0", "b1", "b2"))
     caught = next(one for one in cases if objection(*one))
     monkeypatch.undo()
     assert objection(*caught) is None

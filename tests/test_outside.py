@@ -87,7 +87,7 @@ def test_it_passes_the_conformance_suite(account):
         ("WorksTwice", "helper", "a repeated acceptance got a different reply"),
         ("DiesOfGarbage", "helper", "no 'offer' or 'refusal' or 'answer' came"),
         ("Babbles", "helper", "it sent a malformed message"),
-        ("TakesOverByMagic", "taker", "does not hold"),
+        ("TakesOverByMagic", "helper", "would not hold"),
         ("TakesTheWorstOffer", "requester", "it accepted the worse offer"),
         ("WaitsForEver", "requester", "no 'acceptance' came"),
     ],
@@ -144,7 +144,7 @@ def test_a_login_that_fails_says_why(account, wrong, message):
 
 def test_an_agent_that_knows_no_handovers_fails_no_check(account):
     with online("KnowsNoHandovers", account):
-        result = command(account, "conform", JID, "--timeout", "1", "--role", "taker")
+        result = command(account, "conform", JID, "--timeout", "1", "--role", "helper")
     assert (result.returncode, result.stdout.endswith("0 failed, 3 not tried\n")) == (0, True)
 
 

@@ -243,7 +243,11 @@ def test_ticks_never_pile_up_ahead_of_the_robots_news(shop, monkeypatch):
     monkeypatch.setattr(loop.HostLoop, "put", counting)
     robots, control = team(chatter), ControlAgent(shop.load(**DELIVERY, time_unit=100), [].append)
     host = Host(HostedAgents(control.members, control, real=True))
-    asyncio.run(loop.HostLoop(host, None, robots).run())
+
+    async def run():
+        await loop.HostLoop(host, None, robots).run()
+
+    asyncio.run(run())
     assert (control.recorder.unmet, max(queued)) == ([], 1)
 
 

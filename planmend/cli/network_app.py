@@ -185,7 +185,7 @@ def conform(
     scenario: Annotated[
         str, typer.Argument(help="Its first request that gets an offer is used as the test.")
     ] = "mars-rovers",
-    role: Annotated[str, typer.Option(metavar="ROLES")] = "helper,requester,taker",
+    role: Annotated[str, typer.Option(metavar="ROLES")] = "helper,requester",
     server: Server = None,
     ca: Authority = None,
     timeout: Timeout = 5,

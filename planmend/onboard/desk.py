@@ -77,11 +77,12 @@ class Desk:
 
     def _route(self, t: float, sender: str, message: Message) -> None:
         coordinator, robot = self._coordinator, robot_of(sender)
+        if isinstance(message, m.PlanRequest) and not self._planned:
+            self._planned = True
+            coordinator.receive(CONTROL, self._opening.goals)
         match message:
             case m.PlanRequest(conversation=name) if name == FIRST:
-                if not self._planned:
-                    self._planned = True
-                    coordinator.receive(CONTROL, self._opening.goals)
+                pass
             case m.LibraryRequest():
                 self._tell(t, sender, planning(robot), message)
             case m.Auction() | m.Award():

@@ -35,10 +35,13 @@ class Permits:
     def has_permit(self, step: str) -> bool:
         if self._alone or self._claims.is_private(step):
             return True
-        leased = self.leases.valid(self._peer.now, self.teammates)
-        if not (leased and self.consented(self._claims.since(step))):
+        if not self.cover(self._claims.since(step)):
             return False
         return not (self._claims.takes_a_lock(step) and self._too_far_ahead())
+
+    def cover(self, number: float) -> bool:
+        """Whether the robot has its lease, and consent to its claims as far as this entry."""
+        return self.leases.valid(self._peer.now, self.teammates) and self.consented(number)
 
     def has_its_turn(self, step: str, state: State) -> bool:
         return self._alone or self._claims.is_private(step) or self._claims.clear_for(step, state)

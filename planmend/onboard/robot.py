@@ -168,6 +168,7 @@ class RobotPeer(Peer):
         if not self.restored and not (pulse and self.logs.holds(pulse.have)):
             return
         self._aboard = True
+        self.ask(CONTROL)  # for a lease
         self._sense()
         if self._lived:
             self._permits.leases.promised = self.born
@@ -209,7 +210,7 @@ class RobotPeer(Peer):
         if not self._crew.agent:
             state = "stopped" if member else None if down else "rejoining"
         elif self.epoch is None and self._connected and self._crew.basis:
-            state = "ready" if self._permits.consented(self._claims.latest) else None
+            state = "ready" if self._permits.cover(self._claims.latest) else None
         if state and state != self._said:
             self._said = state
             self.write(e.Standing.model_validate({"state": state}))
@@ -223,7 +224,7 @@ class RobotPeer(Peer):
             self._go_aboard()
             return self.now if self._aboard else math.inf
         heard = [self._signals.popleft() for _ in range(len(self._signals))]
-        stirred = heard or self._blocked or self._settled != self.last_active
+        stirred = heard or self._blocked or self.epoch is None or self._settled != self.last_active
         for at, signal in heard:
             self._connected |= isinstance(signal, signals.Connected)
             if self._world.is_news(signal):

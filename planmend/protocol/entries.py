@@ -183,8 +183,8 @@ News = Annotated[
 class Entry(Record):
     """One piece of news at its place in a log."""
 
-    log: str  # its writer's address, that writer's life, and any one reader, with spaces between
-    number: int  # from 1
+    log: str = Field(pattern=r"^[^ ]+ \d+ [^ ]*$")  # its writer and life, and any one reader
+    number: int = Field(ge=1)
     stamp: int
     t: float
     after: dict[str, int] = omitted({})  # the entries to read first, beyond those of the one before

@@ -62,6 +62,8 @@ class Trouble:
 class Ladder:
     """Takes each failure up the levels that the scenario allows, until one of them mends it."""
 
+    NOT_COMPARED = ("_handover",)  # what it is doing is kept in the trouble
+
     def __init__(self, parts: AgentParts, requester: Requester, helper: Helper) -> None:
         self._context = parts.context
         self._mind = parts.mind

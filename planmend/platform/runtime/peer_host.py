@@ -16,10 +16,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
+from planmend.agents.turns import crash_report
 from planmend.concurrency import race
+from planmend.errors import InputError, PlatformError
 from planmend.onboard.peer import Peer, Port
 from planmend.platform.runtime.journal import Journal
-from planmend.protocol.addresses import CONTROL
+from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Entry, Parcel
 from planmend.protocol.frames import Message
 from planmend.protocol.signals import Order
@@ -133,6 +135,9 @@ class PeerHost(Generic[P]):
                     for _ in range(self._inbox.qsize()):
                         self._inbox.get_nowait()()
         except Exception as error:
+            if self.peer.address != CONTROL and not isinstance(error, InputError | PlatformError):
+                cause = crash_report(error).cause
+                error = PlatformError(f"{describe(self.peer.address)} failed: {cause}")
             result.set_exception(error)
         else:
             result.set_result(None)

@@ -1,4 +1,4 @@
-"""The conformance suite: a user's own agent, at a JID, in each role of the help protocol."""
+"""The conformance suite: a user's own agent, at a JID, in both roles of the help protocol."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks
 from planmend.validation.conformance.tester import NotTriedError, ProtocolViolationError, Tester
 
-ROLES = ("helper", "requester", "taker")
+ROLES = ("helper", "requester")
 
 
 class CheckResult(NamedTuple):
@@ -72,8 +72,10 @@ def run_checks(
     with Client(account, jid) as one, Client(account, jid) as other:
         near, far = Tester(one, account.timeout), Tester(other, account.timeout)
         suites = {
-            "helper": HelperChecks(near, sample, model).all(),
-            "taker": HandoverChecks(near, sample, model).all(),
+            "helper": [
+                *HelperChecks(near, sample, model).all(),
+                *HandoverChecks(near, sample, model).all(),
+            ],
             "requester": RequesterChecks(near, far, sample, account.timeout / 2).all(),
         }
         for role in roles:

@@ -34,7 +34,10 @@ class _Engagement:
 class Helper:
     """Answers teammates' requests, puts each favour into the plan, and sees it through."""
 
-    NOT_COMPARED = ("_inbox", "_said", "_engagements", "_bids")  # when calm, all are closed
+    NOT_COMPARED = (
+        "_independent",  # fixed
+        *("_inbox", "_said", "_engagements", "_bids"),  # when calm, only of closed conversations
+    )
 
     def __init__(self, parts: AgentParts, policy: HelpPolicy) -> None:
         self._context = parts.context
