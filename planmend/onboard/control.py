@@ -229,8 +229,6 @@ class ControlPeer(Peer):
     def awaited(self) -> Iterable[str]:
         return self.everybody if self.opening is None else ()
 
-    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
-        life = self.contacts[other].life
-        grants = asked is not None and life is not None and other in map(execution, self.members)
-        grant = (life or 0, asked or 0) if grants else None
-        return e.Pulse(have=self.logs.lengths(other), grant=grant)
+    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
+        member = other in map(execution, self.members)
+        return e.Pulse(have=self.logs.lengths(other), grants=answering and member)

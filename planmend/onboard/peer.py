@@ -1,8 +1,9 @@
 """What every agent on board has: a clock, its logs, and the exchange that keeps them level.
 
 A new entry is sent straight to its readers. Whatever is lost on the way is made up later: a pulse
-says what its sender holds, and whoever gets one sends what is missing. Each agent exchanges pulses
-with the control agent, and with anybody else that it is waiting for.
+says what its sender holds. What is still missing in the answer to a pulse was lost, and not merely
+slow, so only that is sent again. Each agent exchanges pulses with the control agent, and with
+anybody else that it is waiting for.
 """
 
 from __future__ import annotations
@@ -26,7 +27,9 @@ PULSE_SECONDS = 0.5
 """Between two pulses. A team of more than 12 takes longer, up to four times as long."""
 
 MISSED_PULSES = 4
-"""After this many, an agent is taken to be out of reach."""
+"""After this many, an agent is taken to be out of reach. Slow answers lengthen the wait."""
+
+MAX_DELAY_SECONDS = 3
 
 BACKLOG = 300
 """The most entries in a parcel that makes up for lost ones."""
@@ -86,11 +89,12 @@ class Peer(ABC):
         self.epoch: int | None = None  # the stamp at which mission time began
         self._offset = -now  # from its own clock to the team's
         self._stamp = 0
+        self._delay = 0.0  # of the slowest recent answer
         self.last_active = 0  # the stamp at which it last read or wrote an entry
         self.restored = False  # from a journal
         self._pushes: dict[str, None] = {}  # those who are to be sent new entries
         self._asks: dict[str, None] = {}  # and asked for a pulse
-        self._answers: dict[str, float | None] = {}  # and sent one, with what they had asked
+        self._answers: dict[str, tuple[int, float]] = {}  # and sent one, with what they had asked
         self._backlog: dict[str, list[Entry]] = {}
 
     # Time. The team's clock is that of whoever is furthest ahead.
@@ -130,7 +134,8 @@ class Peer(ABC):
 
     def hears(self, address: str, since: float = -math.inf) -> bool:
         """Whether the agent is within reach. It has had since this time to show that."""
-        return self.now - max(self.contacts[address].heard, since) < MISSED_PULSES * self.period
+        silence = self.now - max(self.contacts[address].heard, since)
+        return silence < MISSED_PULSES * self.period + 2 * self._delay
 
     # What a kind of agent adds.
 
@@ -155,12 +160,11 @@ class Peer(ABC):
         """False for an entry that has to wait, though its turn has come."""
         return True
 
-    def pulse_for(self, other: str, asked: float | None) -> Pulse:
-        """`asked` is from the other's pulse, if this one answers that."""
+    def pulse_for(self, other: str, answering: bool) -> Pulse:
         return Pulse(have=self.logs.lengths(other))
 
-    def hear_pulse(self, sender: str, pulse: Pulse) -> None:
-        """Take note of what only this kind of agent needs from a pulse."""
+    def hear_grant(self, grantor: str, asked: float) -> None:
+        """Only a robot is granted a lease."""
         return
 
     # In.
@@ -185,15 +189,25 @@ class Peer(ABC):
         contact.heard, contact.life = now, parcel.life
         if (pulse := parcel.pulse) is None:
             return
-        progress = pulse.have != contact.have and now - contact.resent > self.period / 20
         contact.pulse, contact.stamp, contact.have = pulse, parcel.stamp, pulse.have
         if pulse.asked is not None:
-            self._answers[sender] = pulse.asked
-        due = progress or now - contact.resent > self.period
-        if due and (lacking := self.logs.lacking(sender, pulse.have, now - self.period / 2)):
-            self._backlog[sender], contact.resent = lacking[:BACKLOG], now
+            self._answers[sender] = parcel.life, pulse.asked
+        if pulse.echo and pulse.echo[0] == self.life:
+            self._hear_answer(sender, pulse, asked=pulse.echo[1])
+        elif now > contact.asked + self.period and self._lacking(sender, now):
             self.ask(sender)
-        self.hear_pulse(sender, pulse)
+
+    def _lacking(self, other: str, before: float) -> list[Entry]:
+        return self.logs.lacking(other, self.contacts[other].have, before - self.period / 4)
+
+    def _hear_answer(self, sender: str, pulse: Pulse, asked: float) -> None:
+        contact = self.contacts[sender]
+        self._delay = max(min(self.now - asked, MAX_DELAY_SECONDS), 0.9 * self._delay)
+        if asked >= contact.resent and (lacking := self._lacking(sender, asked)):
+            self._backlog[sender], contact.resent = lacking[:BACKLOG], self.now
+            self.ask(sender)
+        if pulse.grants:
+            self.hear_grant(sender, asked)
 
     def follow(self, entry: Entry) -> None:
         """What every kind of agent takes from the control agent's log."""
@@ -274,9 +288,9 @@ class Peer(ABC):
                     contact.sent[log] = self.logs.length(log)
             pulse = None
             if other in self._asks or other in self._answers:
-                pulse = self.pulse_for(other, self._answers.get(other))
-                if other in self._asks:
-                    pulse = pulse.model_copy(update={"asked": self.now})
+                asked, echo = self.now if other in self._asks else None, self._answers.get(other)
+                pulse = self.pulse_for(other, answering=bool(echo))
+                pulse = pulse.model_copy(update={"asked": asked, "echo": echo})
             parcel = Parcel(life=self.life, stamp=self.stamp(), entries=entries, pulse=pulse)
             self.port.send(other, parcel)
         self._pushes, self._asks, self._answers = {}, {}, {}

@@ -88,12 +88,12 @@ class Permits:
 
     # Leases.
 
-    def grant(self, other: str, asked: float | None) -> tuple[int, float] | None:
-        """A lease for a teammate that has asked, if the control agent is out of reach."""
-        peer, life = self._peer, self._peer.contacts[other].life
-        if asked is None or life is None or peer.hears(CONTROL, peer.born):
-            return None
+    def grant(self, other: str) -> bool:
+        """A teammate that asks gets a lease only if the control agent is out of reach."""
+        peer = self._peer
+        if peer.hears(CONTROL, peer.born):
+            return False
         if other not in self.teammates or robot_of(other) in self.leaving:
-            return None
+            return False
         self.leases.grant(other, peer.now)
-        return life, asked
+        return True

@@ -111,6 +111,6 @@ class PlannerPeer(Peer):
         if self._leading is not None:
             yield from (*self._others(), *map(execution, self.members))
 
-    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
+    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
         idle = not self._busy and not self._jobs and self._leading is None
         return e.Pulse(have=self.logs.lengths(other), idle_since=self.last_active if idle else None)

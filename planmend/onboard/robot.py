@@ -355,11 +355,11 @@ class RobotPeer(Peer):
         if self._aboard and self._petitions.waiting:
             yield self._petitions.leader
 
-    def hear_pulse(self, sender: str, pulse: e.Pulse) -> None:
-        if self._aboard and pulse.grant and pulse.grant[0] == self.life:
-            self._permits.leases.receive(sender, pulse.grant[1])
+    def hear_grant(self, grantor: str, asked: float) -> None:
+        if self._aboard:
+            self._permits.leases.receive(grantor, asked)
 
-    def pulse_for(self, other: str, asked: float | None) -> e.Pulse:
+    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
         have = self.logs.lengths(other)
         if not self._aboard:
             return e.Pulse(have=have)
@@ -368,7 +368,7 @@ class RobotPeer(Peer):
             return e.Pulse(
                 have=have, idle_since=self.last_active if self._idle else None, stalled=stalled
             )
-        return e.Pulse(have=have, grant=self._permits.grant(other, asked))
+        return e.Pulse(have=have, grants=answering and self._permits.grant(other))
 
     @property
     def _idle(self) -> bool:

@@ -201,7 +201,8 @@ class Pulse(Record):
 
     have: dict[str, int]  # the length of each log that it holds
     asked: float | None = omitted(None)  # its own clock, if it wants an answer
-    grant: tuple[int, float] | None = omitted(None)  # a lease: the asker's life, and its `asked`
+    echo: tuple[int, float] | None = omitted(None)  # in an answer: the asker's life and `asked`
+    grants: bool = omitted(False)  # a lease, from when it was asked for
     idle_since: int | None = omitted(None)
     stalled: bool = omitted(False)  # it is idle, with steps left
 

@@ -17,7 +17,8 @@ from planmend.onboard.robot import RobotPeer
 from planmend.pddl.task import Task, to_atom
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.journal import Journal
-from planmend.platform.runtime.peer_host import PeerHost, Precedence, quick_switching
+from planmend.platform.runtime.peer_host import PeerHost, quick_switching
+from planmend.platform.runtime.precedence import Precedence
 from planmend.protocol import entries, messages, signals
 from planmend.protocol.addresses import execution, planning, robot_of, role
 from planmend.protocol.frames import Message
@@ -106,7 +107,7 @@ class Hosts:
         for robot in self._concerned(signal):
             host = self._robots[robot]
             if isinstance(signal, signals.ActionResult):
-                self.precedence.claim(host)
+                self.precedence.hurry(host)
             host.peer.signal(now, signal)
             host.post(lambda: None)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import math
 import queue
 import sys
 import threading
@@ -21,6 +22,7 @@ from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
 from planmend.onboard.peer import Peer, Port
 from planmend.platform.runtime.journal import Journal
+from planmend.platform.runtime.precedence import Precedence
 from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Entry, Parcel
 from planmend.protocol.frames import Message
@@ -31,8 +33,6 @@ SWITCH_SECONDS = 0.0002
 
 ORDER_SECONDS = 0.002
 """After an order the thread stands back for this long, so that the robot gets it first."""
-
-YIELD_SECONDS = 0.015
 
 SYNC_SECONDS = 0.5
 """A robot's journal survives the end of its process at once, and a power cut after this long."""
@@ -48,29 +48,6 @@ def quick_switching() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(before)
-
-
-class Precedence:
-    """Among the peers of one process, lets those go first whose robots are waiting for an order."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._urgent: dict[object, None] = {}  # in the order in which they came
-
-    def claim(self, host: object) -> None:
-        with self._changed:
-            self._urgent[host] = None
-            self._changed.notify_all()
-
-    def release(self, host: object) -> None:
-        with self._changed:
-            self._urgent.pop(host, None)
-            self._changed.notify_all()
-
-    def wait(self, host: object) -> None:
-        """Never for long, so that one robot's search holds up no other."""
-        with self._changed:
-            self._changed.wait_for(lambda: next(iter(self._urgent), host) is host, YIELD_SECONDS)
 
 
 class PeerHost(Generic[P]):
@@ -123,17 +100,19 @@ class PeerHost(Generic[P]):
         try:
             if self._journal:
                 self.peer.restore(entry for _, entry in self._journal.entries(Entry))
+            wake = -math.inf
             while not self._stopped and not self.done():
-                wake = self.peer.step(time.monotonic())
-                if not self.peer.in_a_hurry:
-                    self.precedence.release(self)
-                self._send()
+                arrived = []
                 with contextlib.suppress(queue.Empty):
-                    first = self._inbox.get(timeout=max(0, wake - time.monotonic()))
-                    self.precedence.wait(self)
-                    first()
-                    for _ in range(self._inbox.qsize()):
-                        self._inbox.get_nowait()()
+                    arrived.append(self._inbox.get(timeout=max(0, wake - self.now)))
+                if self.peer.in_a_hurry:
+                    self.precedence.hurry(self)
+                with self.precedence.turn(self):
+                    arrived += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
+                    for work in arrived:
+                        work()
+                    wake = self.peer.step(self.now)
+                    self._send()
         except Exception as error:
             if self.peer.address != CONTROL and not isinstance(error, InputError | PlatformError):
                 cause = crash_report(error).cause
@@ -144,7 +123,6 @@ class PeerHost(Generic[P]):
 
     def _send(self) -> None:
         outbox, self._outbox = self._outbox, []
-        self.precedence.wait(self)
         if self._decided and self._journal:
             self._journal.sync()
         self._decided = False
@@ -172,7 +150,7 @@ class PeerHost(Generic[P]):
     def order(self, signal: Message) -> None:
         self.drive(signal)
         if isinstance(signal, Order):
-            self.precedence.release(self)
+            self.precedence.give_way(self)
             time.sleep(ORDER_SECONDS)
 
     def start(self, job: Callable[[], Callable[[], None]]) -> None:
