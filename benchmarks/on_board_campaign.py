@@ -25,6 +25,7 @@ import warehouse
 from bench import table
 from oracle import Oracle
 from planmend.model.state import true_facts
+from planmend.onboard import peer
 from planmend.onboard.replica import DISPUTED
 from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import CONTROL, execution, planning
@@ -196,6 +197,8 @@ def refereed(path, run):
 
 
 def play(options, number):
+    if options.relayed:
+        peer.SMALL_TEAM = 1
     name, run = arranged(number, as_text=number % 10 == 0)
     try:
         wrong = list(objections(run)) if run.play() else ["it hangs"]
@@ -223,6 +226,7 @@ def main(arguments=None):
     parser.add_argument("--first", type=int, default=0, help="the first mission's number")
     parser.add_argument("--only", type=int, nargs="+", metavar="NUMBER")
     parser.add_argument("--show", action="store_true", help="print each trace")
+    parser.add_argument("--relayed", action="store_true", help="treat each team as a large one")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--referee", help="a script with a function judge(domain, problem, lines)")
     options, totals = parser.parse_args(arguments), collections.defaultdict(collections.Counter)

@@ -11,7 +11,7 @@ import on_board_campaign as campaign
 import planmend
 from missions import DATA, case
 from planmend.model.state import NOTHING
-from planmend.onboard import claims, leases, permits
+from planmend.onboard import claims, leases, peer, permits
 from planmend.onboard.ledger import Ledger
 from planmend.onboard.replica import DISPUTED
 from planmend.protocol.entries import Pause
@@ -136,6 +136,16 @@ def test_a_dead_robots_last_deeds_reach_the_record_through_its_teammates():
     run.kill("execution.b0", 4, math.inf)
     played(run)
     assert len(events(run, "action_start", agent="b0")) == len(run.floor.orders["b0"]) > 3
+
+
+def test_a_large_team_is_relayed_by_the_control_agent_and_does_without_it(monkeypatch):
+    monkeypatch.setattr(peer, "SMALL_TEAM", 2)
+    run = warehouse(TRAFFIC)
+    run.freeze("control", 3, 30)
+    given = orders_by(run, 30)
+    assert played(run).lines[-1]["unmet"] == []
+    assert len(given) == len(events(run, "action_start"))
+    assert campaign.main(["--missions", "14", "--first", "100"]) == 0
 
 
 def test_the_mission_waits_for_a_paused_robot():

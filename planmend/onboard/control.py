@@ -30,6 +30,9 @@ HELP_SECONDS = 1
 PROBE_SECONDS = 0.015
 """For each robot: how soon the team is asked again, while lines are waiting to be written."""
 
+RELAY_SECONDS = 0.005
+"""For each robot: the time between two batches of a large team's entries."""
+
 MAX_REVIEWS = 3
 """How often in a row a team that has come to a standstill is told to plan again."""
 
@@ -83,7 +86,8 @@ class ControlPeer(Peer):
         self._reserved = mission.scenario.reserved()
         self._told = auctioned(self._goals, self._reserved)  # the goals that the planners know of
         self._complete: dict[str, int] = {}  # by agent, the stamp up to which its logs are read
-        self._probed = -math.inf
+        self._probed = self._relayed = -math.inf
+        self._relayed_until = 0  # `last_active` at that time
         self._reviews = 0
         recorder.real = True
         for number, fault in enumerate(self.faults):
@@ -156,7 +160,19 @@ class ControlPeer(Peer):
         change = m.GoalChange.between(self._told, auctioned(self._goals, self._reserved))
         if change.add or change.remove:
             self._announce(e.Said(message=change))
-        return min(self._keep_record(), self.moment(due.time) if due and due.time else math.inf)
+        struck = self.moment(due.time) if due and due.time else math.inf
+        return min(self._keep_record(), self._relay(), struck)
+
+    def _relay(self) -> float:
+        """Returns when to do so next."""
+        if not self.is_large or self._relayed_until == self.last_active:
+            return math.inf
+        if self.now < (due := self._relayed + RELAY_SECONDS * len(self.members)):
+            return due
+        self._relayed, self._relayed_until = self.now, self.last_active
+        for robot in self.members:
+            self.relay(execution(robot))
+        return math.inf
 
     def _next_fault(self) -> Due | None:
         while (due := self._agenda.first) and (due.number, due.back) in self._struck:

@@ -29,6 +29,9 @@ PULSE_SECONDS = 0.5
 MISSED_PULSES = 4
 """After this many, an agent is taken to be out of reach. Slow answers lengthen the wait."""
 
+SMALL_TEAM = 8
+"""In a larger one, the control agent passes the robots' entries on in batches, while it is up."""
+
 MAX_DELAY_SECONDS = 3
 
 BACKLOG = 300
@@ -68,7 +71,7 @@ class Contact:
     pulse: Pulse | None = None  # its latest, and the stamp of that
     stamp: int = 0
     have: dict[str, int] = field(default_factory=dict)
-    sent: dict[str, int] = field(default_factory=dict)  # of this life's logs
+    sent: dict[str, int] = field(default_factory=dict)  # the length of each log, as last sent to it
     asked: float = -math.inf  # when it was last asked for a pulse
     resent: float = -math.inf
 
@@ -204,7 +207,8 @@ class Peer(ABC):
         contact = self.contacts[sender]
         self._delay = max(min(self.now - asked, MAX_DELAY_SECONDS), 0.9 * self._delay)
         if asked >= contact.resent and (lacking := self._lacking(sender, asked)):
-            self._backlog[sender], contact.resent = lacking[:BACKLOG], self.now
+            self._backlog.setdefault(sender, []).extend(lacking[:BACKLOG])
+            contact.resent = self.now
             self.ask(sender)
         if pulse.grants:
             self.hear_grant(sender, asked)
@@ -242,12 +246,21 @@ class Peer(ABC):
 
     # Out.
 
+    @property
+    def is_large(self) -> bool:
+        return self.opening is not None and len(self.opening.problem.agents) > SMALL_TEAM
+
+    @property
+    def is_relayed(self) -> bool:
+        """Whether its public entries go by way of the control agent."""
+        return self.is_large and addresses.role(self.address) == "execution" and self.hears(CONTROL)
+
     def write(self, news: News, reader: str = "", quiet: bool = False) -> Entry:
         """A public entry, or a letter to one reader. Only the control agent gets a `quiet` one."""
         entry = self.logs.write(news, reader, self.stamp(), self.t, quiet, self.now)
         self.last_active = entry.stamp
         self.port.keep(entry)
-        if reader or quiet:
+        if reader or quiet or self.is_relayed:
             self.push(reader or CONTROL)
         else:
             everybody = addresses.members(self.opening.problem.agents) if self.opening else []
@@ -255,6 +268,9 @@ class Peer(ABC):
                 if other not in (self.address, addresses.WORLD) and follows(other, entry.log):
                     self.push(other)
         return entry
+
+    def say(self, to: str, message: Message) -> None:
+        self.write(Said(message=message, life=self.contacts[to].life), to)
 
     def write_notes(self, context: Context) -> None:
         """Pass an agent's lines and figures on to the control agent."""
@@ -279,12 +295,26 @@ class Peer(ABC):
         length = self.logs.length(log)
         return not length or self.contacts[other].have.get(log, 0) >= length
 
+    def _leaves_to_relay(self, other: str) -> bool:
+        return other != CONTROL and self.is_relayed
+
+    def relay(self, other: str) -> None:
+        """Send the robot the teammates' public entries that it has not been sent."""
+        contact = self.contacts[other]
+        for log, length in self.logs.lengths(other).items():
+            sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
+            if sent < length and log.startswith("execution") and not log.startswith(f"{other} "):
+                self._backlog.setdefault(other, []).extend(self.logs.since(log, sent))
+                contact.sent[log] = length
+                self.push(other)
+
     def _send(self) -> None:
         for other in {**self._pushes, **self._asks, **self._answers}:
             contact, entries = self.contacts[other], self._backlog.pop(other, [])
             for log in (self.logs.name(), self.logs.name(other)):
-                if follows(other, log):
-                    entries += self.logs.since(log, contact.sent.get(log, 0))
+                if follows(other, log) and not (is_public(log) and self._leaves_to_relay(other)):
+                    sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
+                    entries += self.logs.since(log, sent)
                     contact.sent[log] = self.logs.length(log)
             pulse = None
             if other in self._asks or other in self._answers:

@@ -63,7 +63,7 @@ class Permits:
     def give_consent(self) -> None:
         if claimers := [other for other in self._claimers if other != self._peer.address]:
             self._peer.write(e.Consent(), quiet=True)
-            for other in claimers:
+            for other in () if self._peer.is_relayed else claimers:
                 self._peer.push(other)
         self._claimers = {}
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 from planmend.onboard.peer import Peer
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import planning
-from planmend.protocol.entries import Said
 
 FIRST = "first"
 """The conversation in which robots ask for the mission's first plan."""
@@ -37,7 +36,7 @@ class Petitions:
             self._asked = None
         self._open[type(request)] = request
         if self._asked:
-            self._peer.write(Said(message=request), self._asked[0])
+            self._peer.say(self._asked[0], request)
 
     def close(self, kind: type[_Request], conversation: str | None) -> None:
         if (request := self._open.get(kind)) and request.conversation in (conversation, FIRST):
@@ -63,5 +62,5 @@ class Petitions:
         if self._asked != leader:
             self._asked, self._since = leader, peer.now
             for request in self._open.values():
-                peer.write(Said(message=request), self.leader)
+                peer.say(self.leader, request)
             peer.ask(self.leader)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 from planmend.agents.turns import crash_report
 from planmend.formats.scenario.schema import Rules
 from planmend.onboard.desk import Desk, Work
-from planmend.onboard.logs import is_public
 from planmend.onboard.peer import Peer, Port
 from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
@@ -43,11 +42,8 @@ class PlannerPeer(Peer):
             self._opened = entry.stamp
         elif isinstance(news, e.Handout):
             self._jobs.append(lambda desk: desk.note_plan(t, news))
-        elif isinstance(news, e.Said) and not self._was_for_an_earlier_life(entry):
+        elif isinstance(news, e.Said) and news.life in (None, self.life):
             self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
-
-    def _was_for_an_earlier_life(self, entry: e.Entry) -> bool:
-        return not is_public(entry.log) and entry.stamp < self.stamp_at(self.born)
 
     def work(self) -> float:
         self._watch_team()
@@ -83,7 +79,7 @@ class PlannerPeer(Peer):
         if work.handout:
             self.write(work.handout)
         for to, message in work.letters:
-            self.write(e.Said(message=message), to)
+            self.say(to, message)
         if not work.leading:
             self._leading = None
         elif self._leading is None:

@@ -12,7 +12,7 @@ from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.onboard.peer import Peer
 from planmend.protocol.addresses import CONTROL
-from planmend.protocol.entries import Notes, Opening, Said
+from planmend.protocol.entries import Notes, Opening
 from planmend.protocol.frames import Message, Sent
 
 
@@ -41,7 +41,7 @@ class Radio:
                 self.hold(wait, functools.partial(self._write, to, message))
 
     def _write(self, to: str, message: Message) -> None:
-        self._peer.write(Said(message=message), to)
+        self._peer.say(to, message)
         self._peer.ask(to)
 
     def hold(self, delay: float, send: Callable[[], None]) -> None:

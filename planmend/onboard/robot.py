@@ -94,7 +94,8 @@ class RobotPeer(Peer):
             self._lived |= writer == self.robot
             self._permits.read(entry)
         if is_deed(entry):
-            if writer in (*self.members, self.robot) or not isinstance(news, e.Started):
+            concerns_it = writer == self.robot or (writer in self.members and not entry.quiet)
+            if concerns_it or not isinstance(news, e.Started):
                 self._world.mirror(entry)
             return
         self._sense()
@@ -313,7 +314,7 @@ class RobotPeer(Peer):
         elif isinstance(message, m.Intentions):
             self._claim(message)
         elif isinstance(message, m.Status):
-            self.write(e.Said(message=self._crew.complete(message, self._world.restamped)), to)
+            self.say(to, self._crew.complete(message, self._world.restamped))
         elif isinstance(message, m.PlanRequest | m.LibraryRequest):
             self._radio.hold(delay, lambda: self._petitions.make(message))
         elif to != CONTROL:

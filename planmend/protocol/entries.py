@@ -147,6 +147,7 @@ class Said(Record):
 
     news: Literal["said"] = "said"
     message: Message
+    life: int | None = omitted(None)  # the reader's that it is for, if the writer knew of one
 
 
 class Notes(Record):
