@@ -2,10 +2,14 @@
 
 import shutil
 
+import pytest
+
 import planmend
-from missions import DATA
+from missions import DATA, ROOT
 from planmend.platform.runtime.journal import Journal, JournalEntry
+from planmend.protocol.entries import Entry
 from planmend.view.report import scene_of
+from virtual_time import VirtualRun
 
 FIRST = DATA / "version-1"
 
@@ -30,6 +34,25 @@ def test_a_journal_opens_whole(tmp_path):
     lines = [line for line, _ in journal.entries(JournalEntry)]
     journal.close(finished=False)
     assert lines[-1] == len(journal.path.read_bytes().splitlines()) > 10
+
+
+@pytest.mark.parametrize("host", ["control", "execution.r1"])
+def test_a_journal_from_on_board_opens_whole_and_gives_the_final_state(tmp_path, host):
+    shutil.copy(FIRST.with_name("version-2") / f"{host}.jsonl", tmp_path)
+    journal = Journal(tmp_path, host)
+    entries = [entry for _, entry in journal.entries(Entry)]
+    journal.close(finished=False)
+    assert len(entries) + 1 == len(journal.path.read_bytes().splitlines())
+    run = VirtualRun(planmend.load(ROOT / "examples" / "robots"), 0)
+    (node := run.nodes[host]).journal = entries
+    node.boot()
+    node.peer.step(node.now)
+    if host == "control":
+        node.peer.stop(None)
+        assert (run.lines[-1]["unmet"], node.peer.recorder.summary(0).actions) == ([], 7)
+    else:
+        assert len(node.peer._crew.agent.mind.plan) == 1
+        assert run.floor.orders == {}
 
 
 def test_the_public_names_stay():

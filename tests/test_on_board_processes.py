@@ -6,7 +6,7 @@ import pytest
 
 import warehouse
 from cluster import Cluster, until
-from missions import DELIVERY, cli, needs_prosody
+from missions import DELIVERY, needs_prosody
 from replay import check_trace
 
 pytestmark = needs_prosody
@@ -115,12 +115,3 @@ def test_half_of_the_arrangement_is_refused(shop, control, robot, message):
         cluster.serve()
         cluster.start("control", "execution.r1")
         assert (cluster.status("execution.r1"), message in cluster.log("execution.r1")) == (2, True)
-
-
-def test_compose_gives_each_robot_its_file_and_has_no_simulator(shop):
-    Fleet(shop)
-    shop.write("robots.py", ROBOTS.replace("[own] = ", "own, _ = "))
-    assert cli("compose", "mission.yaml", "--robots", "robots.py", cwd=shop.folder).returncode == 0
-    text = (shop.folder / "docker-compose.yml").read_text()
-    assert ("simulation" in text, text.count("--on-board"), text.count("--robots")) == (False, 1, 2)
-    assert (shop.folder / ".planmend" / "robots" / "robots.py").exists()

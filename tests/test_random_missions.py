@@ -8,6 +8,7 @@ import pytest
 
 from missions import FinishedRun, needs_fast_downward
 from oracle import Oracle
+from planmend.formats.base import LEVELS
 from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, load_random, reachable_goal_sets
 
@@ -65,6 +66,7 @@ def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
         message_delay=rng.choice([0, 1]),
         planner_delay=rng.choice([0, 2]),
         planner="pyperplan" if seed % 10 == 0 else "auto",
+        recovery=[level for level in LEVELS if level != "handover" or seed % 2 == 0],
     )
     assert_nothing_to_add(finished, Oracle(finished.mission, finished.lines))
 
@@ -73,7 +75,7 @@ def test_no_goal_is_lost_that_could_be_added(shop, seed, durative):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_with_blind_spots_and_fewer_levels_it_still_ends_and_tells_the_truth(shop, seed, durative):
     rng = random.Random(-1 - seed)
-    levels = [level for level in ("reactive", "help", "replan") if rng.random() < 0.6]
+    levels = [level for level in LEVELS if rng.random() < 0.6]
     blind = {robot: {"unaware_of": rng.sample(FACTS, rng.randint(0, 5))} for robot in ROBOTS}
     finished = run_random(
         shop, rng, durative, agents=blind, recovery=levels, message_delay=rng.choice([0, 1])

@@ -56,6 +56,30 @@ def test_any_missions_services_run_it_and_end_with_its_status(shop):
     assert (odd / "runs" / "compose" / "report.html").exists()
 
 
+ROBOTS = """
+import planmend
+robots = planmend.Robots()
+
+async def act(command, rover, *more):
+    return robots.agents
+
+for name in {names}:
+    robots.action(name)(act)
+"""
+
+
+@needs_prosody
+def test_real_robots_run_on_board_in_their_containers(shop):
+    mission = shop.load(**shop.mars("1-2", {"a": 1}, {"k": 2}))
+    shop.write("robots.py", ROBOTS.format(names=list(mission.task.schemas)))
+    options = "--robots", "robots.py", "--out", "site"
+    assert cli("compose", "mission.yaml", *options, cwd=shop.folder).returncode == 0
+    command, site = [sys.executable, ROOT / "deploy" / "compose_local.py"], shop.folder / "site"
+    result = subprocess.run(command, cwd=site, capture_output=True, text=True, timeout=180)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert [line["result"] for line in trace(site) if line["event"] == "action_end"] == [["a"]] * 3
+
+
 @needs_prosody
 @needs_bubblewrap
 def test_any_user_can_restart_a_service_and_come_up_a_second_time(site, monkeypatch, capsys):

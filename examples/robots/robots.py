@@ -51,7 +51,7 @@ class Link:
 @robots.connection
 async def connect():
     firmware, pipe = Path(__file__).with_name("firmware.py"), asyncio.subprocess.PIPE
-    for name in ("r1", "r2"):
+    for name in robots.agents:
         process = await asyncio.create_subprocess_exec(
             sys.executable, firmware, stdin=pipe, stdout=pipe
         )
