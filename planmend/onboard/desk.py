@@ -15,9 +15,12 @@ from planmend.formats.scenario.schema import Rules
 from planmend.onboard.petitions import FIRST
 from planmend.planning.planners import Planner
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import CONTROL, planning, robot_of, role
+from planmend.protocol.addresses import CONTROL, planning, robot_of
 from planmend.protocol.entries import Handout, Opening
 from planmend.protocol.frames import Message
+
+_Task = m.Auction | m.Award
+"""What a stand-in deals with. A reply to another leader must reach that leader itself."""
 
 
 @dataclass
@@ -117,7 +120,7 @@ class Desk:
             for sender, to, message in letters:
                 if isinstance(message, m.TeamPlan):
                     self._hand_out(work, message)
-                elif role(to) == "planning" and (to == self._address or to in self._absent):
+                elif to == self._address or (to in self._absent and isinstance(message, _Task)):
                     self._tell(t, sender, to, message)
                 else:
                     work.letters.append((to, message))

@@ -244,8 +244,8 @@ class RobotPeer(Peer):
         world, context, idle = self._world_context, self._crew.context, True
         while True:
             self.now = self.port.now  # a search may have outlasted the lease
-            self._see_to_standing()
             self._sense()
+            self._see_to_standing()
             self._settle()
             alarms = [(t, phase, False) for phase, t in world.alarms.items()]
             alarms += [(t, phase, True) for phase, t in context.alarms.items()]

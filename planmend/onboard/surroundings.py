@@ -35,10 +35,12 @@ class Surroundings(Replica):
         self._stamp = stamp
         self._fences: dict[str, dict[str, bool]] = {}  # by robot: what the facts really are
         self.sensed_at = 0  # the stamp of its sensors' latest report
+        self._aborted = ""  # the id of the running step, if it was
         self.broken = False  # the robot ignored an order to stop
 
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
+            self._aborted = ""
             self._publish(Started(order=message))
         elif isinstance(message, m.ComponentReport):
             self._publish(Said(message=message))
@@ -47,6 +49,19 @@ class Surroundings(Replica):
     def happen(self) -> None:
         self._perception.keep_up(self._stamp())
         super().happen()
+
+    def abort(self, agent: str, message: m.Abort) -> None:
+        self._aborted = message.step
+        super().abort(agent, message)
+
+    def returns(self, agent: str) -> bool:
+        """News may come late, so a condition that was lost and is back may never have been lost."""
+        run = self.world.running[agent]
+        if run.step != self._aborted and self.model.logic.holds(
+            run.phases.over_all, self.world.state
+        ):
+            run.fails = False
+        return super().returns(agent)
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
         step, before = self.world.running[agent].step, self.world.settled

@@ -181,10 +181,10 @@ class RobotBridge(WorldAgent):
         late = NOTHING
         for agent, job, outcome in ended:
             del self._jobs[agent]
-            run = self.world.running[agent]
-            run.fails |= outcome.status != "ok"
             detail = outcome.detail
-            if outcome.status == "ok" and not self.world.can_finish(agent):
+            if outcome.status != "ok":
+                self.world.running[agent].fails = True
+            elif not self.returns(agent):
                 detail = "it returned, but had been aborted or had lost a condition"
             ok = self.finish(agent, detail, outcome.result)
             late = late.then(self._released_by(job, ok))
@@ -198,6 +198,10 @@ class RobotBridge(WorldAgent):
         for agent, _, outcome in ended:
             if outcome.status == "stuck":
                 self.crash(agent)
+
+    def returns(self, agent: str) -> bool:
+        """The action's function has returned. False if the action has failed all the same."""
+        return self.world.can_finish(agent)
 
     def _released_by(self, job: _Job, ok: bool) -> Partial:
         """After a success, a held report that a fact is as it was is simply out of date."""
