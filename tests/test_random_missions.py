@@ -13,7 +13,7 @@ from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, load_random, reachable_goal_sets
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))
-IRREVERSIBLE = [231, 935, 1425]  # in these a step that cannot be undone would cost a goal
+IRREVERSIBLE = [22, 231, 935, 1425]  # in these a step that cannot be undone would cost a goal
 
 
 def random_fault(rng, actions):

@@ -57,9 +57,8 @@ class Surroundings(Replica):
     def returns(self, agent: str) -> bool:
         """News may come late, so a condition that was lost and is back may never have been lost."""
         run = self.world.running[agent]
-        if run.step != self._aborted and self.model.logic.holds(
-            run.phases.over_all, self.world.state
-        ):
+        holds = self.model.logic.holds(run.phases.over_all, self.world.state)
+        if holds and run.step != self._aborted:
             run.fails = False
         return super().returns(agent)
 

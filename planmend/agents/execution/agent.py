@@ -185,7 +185,7 @@ class ExecutionAgent(Agent):
         self._precompute_soon()
 
     def intentions(self) -> m.Intentions:
-        return self._announcer.intentions(self.ladder.troubled)
+        return self._announcer.intentions(self.ladder.unsettled)
 
     def doubt(self) -> None:
         """The team has come to a standstill, so the plan cannot be right."""
@@ -333,7 +333,7 @@ class ExecutionAgent(Agent):
         self.helper.account()
         if self._source.due(self._circumstances):
             self.context.set_alarm(Phase.DECIDE)
-        self._announcer.announce(self.ladder.troubled)
+        self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
         step, now = self._next_action(), self.context.now
         if step and (start := self._executor.start_time(step)) < math.inf:
             self.context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))

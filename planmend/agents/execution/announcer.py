@@ -67,13 +67,13 @@ class PlanAnnouncer:
         goals = list(self._mind.goals)
         return Intentions(agent=self._agent, steps=self.encoded(), goals=goals, troubled=troubled)
 
-    def announce(self, troubled: bool) -> None:
+    def announce(self, troubled: bool, unsettled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
         now, agent = self.own_plan(), self._agent
-        if (now, troubled) != (self._known, self._troubled):
+        if (now, unsettled) != (self._known, self._troubled):
             self._revised |= (now.ids, now.goals) != (self._known.ids, self._known.goals)
-            self._known, self._troubled = now, troubled
-            self._context.send(CONTROL, news := self.intentions(troubled))
+            self._known, self._troubled = now, unsettled
+            self._context.send(CONTROL, news := self.intentions(unsettled))
             self._timed = now.steps, news.steps
         if self._revised and not troubled:
             self._revised = False

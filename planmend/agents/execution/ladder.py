@@ -62,7 +62,7 @@ class Trouble:
 class Ladder:
     """Takes each failure up the levels that the scenario allows, until one of them mends it."""
 
-    NOT_COMPARED = ("_handover",)  # what it is doing is kept in the trouble
+    NOT_COMPARED = ("_handover", "_unsold")  # they matter only until the agent is calm
 
     def __init__(self, parts: AgentParts, requester: Requester, helper: Helper) -> None:
         self._context = parts.context
@@ -75,6 +75,7 @@ class Ladder:
         self._requester = requester
         self._helper = helper
         self._handover = Handover(parts, requester)
+        self._unsold = False  # it has asked the planners about goals that nobody took
         self._relapses = 0
         self._trouble: Trouble | None = None
 
@@ -82,6 +83,12 @@ class Ladder:
     def troubled(self) -> bool:
         """Whether a failure is being mended."""
         return self._trouble is not None
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether teammates should put off what they could not undo."""
+        self._unsold &= self._goal_manager.awaiting_plan
+        return self.troubled or self._unsold
 
     @property
     def replanning(self) -> bool:
@@ -275,6 +282,7 @@ class Ladder:
         else:
             self._trouble = None
             if sale.unsold and "replan" in self._levels:
+                self._unsold = True
                 self._goal_manager.request_plan()
         self._context.set_alarm(Phase.DECIDE)  # the plan may have broken again meanwhile
 
