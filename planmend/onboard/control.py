@@ -17,8 +17,8 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault, auctioned
 from planmend.mission import Mission
 from planmend.onboard.peer import Peer, Port
-from planmend.onboard.record import Record
 from planmend.onboard.roll import Roll
+from planmend.onboard.trace_writer import TraceWriter
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, execution, planning
@@ -78,7 +78,7 @@ class ControlPeer(Peer):
         self._mission = mission
         self._operator = operator
         self._first = opening_of(mission)
-        self._record = Record(recorder, self._first, mission.scenario.constraints)
+        self._writer = TraceWriter(recorder, self._first, mission.scenario.constraints)
         self._roll = Roll(self, self._first, patience)
         self._agenda = Agenda()
         self._struck: set[tuple[int, bool]] = set()
@@ -105,7 +105,7 @@ class ControlPeer(Peer):
 
     def read(self, entry: e.Entry) -> None:
         self._roll.read(entry)
-        self._record.hold(entry)
+        self._writer.hold(entry)
         match entry.news:
             case e.Notes(error=error) if error:
                 raise_for(error, entry.writer, self._mission)
@@ -122,7 +122,7 @@ class ControlPeer(Peer):
             case e.Pause(agent=agent, paused=paused):
                 (self.paused.add if paused else self.paused.discard)(agent)
                 text = f"{agent} is paused" if paused else f"{agent} goes on"
-                self._record.hold_line(entry, trace.Notice(t=0, text=text))
+                self._writer.hold_line(entry, trace.Notice(t=0, text=text))
             case e.Said(message=m.Departure(agent=agent)):
                 self._reserved.pop(agent, None)
             case e.Said(message=m.GoalChange(add=add, remove=remove)):
@@ -137,7 +137,7 @@ class ControlPeer(Peer):
         if add or remove:
             self._goals.change(add, remove)
             self.recorder.fired.add(number)
-            self._record.hold_line(entry, trace.Goal(t=0, add=add, remove=remove))
+            self._writer.hold_line(entry, trace.Goal(t=0, add=add, remove=remove))
 
     def work(self) -> float:
         if self.finished:
@@ -198,13 +198,13 @@ class ControlPeer(Peer):
             if self.logs.holds(contact.have):
                 self._complete[address] = contact.stamp
         complete = min((self._complete.get(a, 0) for a in witnesses), default=self.stamp())
-        self._record.write_until(complete, self.time_at(complete))
+        self._writer.write_until(complete, self.time_at(complete))
         over = self.moment(limit) if limit is not None and self.epoch is not None else math.inf
         if self.now >= over + (0 if self.time_at(complete) >= (limit or 0) else 2 * self.period):
             self.stop("time_limit")
-        elif self._record.oldest is None and self._at_rest(witnesses):
+        elif self._writer.oldest is None and self._at_rest(witnesses):
             self._conclude()
-        waiting = self._record.oldest is not None or self.now >= over
+        waiting = self._writer.oldest is not None or self.now >= over
         if not waiting and not all(map(self._is_idle, witnesses)):
             return over
         pause = PROBE_SECONDS * len(self._mission.agents) if waiting else self.period / 4
@@ -227,7 +227,7 @@ class ControlPeer(Peer):
     def _conclude(self) -> None:
         recorder, pulses = self.recorder, [self.contacts[execution(a)].pulse for a in self.members]
         stalled = any(pulse and pulse.stalled for pulse in pulses)
-        if self._record.world.awaits_a_change():
+        if self._writer.world.awaits_a_change():
             return
         if self.members and (stalled or recorder.unexplained) and self._reviews < MAX_REVIEWS:
             self._announce(e.Review())
@@ -237,10 +237,10 @@ class ControlPeer(Peer):
     def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         if not self.finished:
             limit = self._first.time_limit
-            self._record.write_until(1 << 62, self._record.t)
-            self._record.close(limit if why == "time_limit" and limit is not None else self.t)
-            self._record.audit()
-            self.recorder.close(self._record.t, why)
+            self._writer.write_until(1 << 62, self._writer.t)
+            self._writer.close(limit if why == "time_limit" and limit is not None else self.t)
+            self._writer.audit()
+            self.recorder.close(self._writer.t, why)
 
     def awaited(self) -> Iterable[str]:
         return self.everybody if self.opening is None else ()

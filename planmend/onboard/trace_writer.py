@@ -15,7 +15,7 @@ from planmend.protocol.addresses import WORLD
 from planmend.protocol.frames import Phase, Report
 
 
-class Record:
+class TraceWriter:
     """Holds each entry until no earlier one can come, and then turns it into lines."""
 
     def __init__(
