@@ -275,7 +275,7 @@ class Ladder:
         if sale.takers:
             others = [name for name in sale.takers if name != self._mind.agent]
             self._context.recovered("handover", trouble.since, actions, others)
-        elif not sale.orphans and (actions or not sale.unsold):
+        elif not sale.orphans and "reactive" in self._levels and (actions or not sale.unsold):
             self._context.recovered("reactive", trouble.since, actions)
         if sale.unsold and trouble.failure:
             self._replan_or_give_up(trouble, trouble.failure)
