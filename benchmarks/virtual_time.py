@@ -15,7 +15,7 @@ import random
 from planmend.agents.control.recorder import Recorder
 from planmend.model.ground import Model
 from planmend.model.privacy import Privacy
-from planmend.model.state import Partial, difference, is_true
+from planmend.model.state import Partial, difference, is_true, literals_in
 from planmend.onboard.control import ControlPeer
 from planmend.onboard.planner import PlannerPeer
 from planmend.onboard.robot import RobotPeer
@@ -47,6 +47,7 @@ class Floor:
         self.failing = self.slow = 0.0  # the chances for each action
         self.pace = 0.6, 1.1  # the least and the most of its duration that one takes
         self._jobs = {}
+        self._untold = {}  # by robot: the facts written by an action whose end it has not heard
         self._timed = list(self.model.timeline.changes)
 
     def obey(self, robot, signal):
@@ -61,6 +62,7 @@ class Floor:
     def _connect(self, robot):
         changes = difference(self.model.initial, self.world.settled)
         self.report(robot, changes.within(self.model.facts.rigid))
+        self.report(robot, literals_in(self.world.settled, self._untold.pop(robot, 0)))
         self._run.signal(robot, signals.Connected())
 
     def _sensed(self, literals):
@@ -109,6 +111,7 @@ class Floor:
         self._advance(robot)
         run = world.running[robot]
         ok = world.finish(robot).ok
+        self._untold[robot] = run.action.writes.mask
         found = [bit for bit, _ in Partial(run.obstacle & ~self.model.numbers.mask).literals()]
         true = sum(bit for bit in found if is_true(world.settled, bit))
         reports = [self._sensed(Partial(true, sum(found) & ~true))] if found else []
@@ -116,7 +119,9 @@ class Floor:
         self._run.signal(robot, signals.ActionResult(number=number, status=status, reports=reports))
 
     def stop(self, robot):
-        """Its process has died."""
+        """Its process has died. It reports on connecting what a lost result would have told."""
+        if not self._run.nodes[execution(robot)].frozen:
+            self._untold.pop(robot, None)
         if self._jobs.pop(robot, None):
             self.world.running[robot].fails = True
             self.world.finish(robot)
