@@ -101,7 +101,7 @@ def trouble(run, fixed):
         run.kill(anybody, start, seconds)
     elif kind == "lose" and anybody != CONTROL and not run.lost:
         run.lost = anybody
-        run.kill(anybody, max(start, 2), math.inf)
+        run.lose(anybody, max(start, 2))
     elif kind == "freeze":
         run.freeze(anybody, start, seconds)
     elif kind == "range":

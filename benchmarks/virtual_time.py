@@ -271,6 +271,17 @@ class VirtualRun:
         node = self.nodes[address]
         self.during(start, seconds, node.kill, lambda: node.peer or node.boot())
 
+    def lose(self, address, start):
+        """Kill for good, once the mission is open: none opens until every agent has joined."""
+
+        def kill():
+            if any(node.peer and node.peer.opening for node in self.nodes.values()):
+                self.nodes[address].kill()
+            else:
+                self.at(self.now + 1, kill)
+
+        self.at(start, kill)
+
     def freeze(self, address, start, seconds):
         node = self.nodes[address]
         self.during(start, seconds, lambda: setattr(node, "frozen", True), node.thaw)
