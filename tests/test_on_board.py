@@ -148,6 +148,13 @@ def test_a_large_team_is_relayed_by_the_control_agent_and_does_without_it(monkey
     assert campaign.main(["--missions", "14", "--first", "100"]) == 0
 
 
+def test_the_team_goes_on_when_only_a_planning_agent_heard_a_dead_robots_last_words():
+    _, run = campaign.arranged(5894)
+    played(run)
+    assert [line["agent"] for line in events(run, "silent")] == ["b1"]
+    assert run.lines[-1]["unmet"] == []
+
+
 def test_the_mission_waits_for_a_paused_robot():
     run = warehouse()
     for time, paused in ((2, True), (40, False)):

@@ -39,6 +39,7 @@ class Logs:
         self._unread: dict[str, None] = {}  # the logs with entries still to read
         self._seen: dict[str, int] = {}  # what the next entry written will come after
         self._declared: dict[str, dict[str, int]] = defaultdict(dict)  # by each of its own logs
+        self.given_up: set[str] = set()  # the execution agents of the robots that have left
 
     def name(self, reader: str = "") -> str:
         """Of this life's public log, or of its letters to the reader."""
@@ -121,8 +122,18 @@ class Logs:
             yield entry
 
     def _is_due(self, entry: Entry) -> bool:
-        firsts = entry.after.items()
-        return all(self._read[x] >= n or not follows(self._address, x) for x, n in firsts)
+        return all(
+            self._read[log] >= number or not follows(self._address, log) or self._lost(entry, log)
+            for log, number in entry.after.items()
+        )
+
+    def _lost(self, entry: Entry, log: str) -> bool:
+        """Whether the entry would wait for a part of this log that may have died with its writer.
+
+        A planning agent cannot pass on a robot's public entries, though its own come after them.
+        """
+        gone = log.split(" ")[0] in self.given_up and log not in self._unread
+        return gone and role(entry.writer) == "planning"
 
     def _mark_read(self, entry: Entry) -> None:
         log, seen = entry.log, self._seen
@@ -130,7 +141,8 @@ class Logs:
         if entry.number == self.length(log):
             self._unread.pop(log, None)
         for other, number in entry.after.items():
-            seen[other] = max(seen.get(other, 0), number)
+            reached = min(number, self._read[other]) if follows(self._address, other) else number
+            seen[other] = max(seen.get(other, 0), reached)
         if is_public(log) and not entry.quiet:
             seen[log] = entry.number
 

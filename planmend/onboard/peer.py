@@ -222,8 +222,10 @@ class Peer(ABC):
                 self.epoch = entry.stamp
             case Said(message=m.Departure(agent=agent)):
                 self.members = [name for name in self.members if name != agent]
+                self.logs.given_up.add(addresses.execution(agent))
             case Said(message=m.Arrival(agent=agent)):
                 self.members = sorted({*self.members, agent})
+                self.logs.given_up.discard(addresses.execution(agent))
 
     def step(self, now: float) -> float:
         """Returns when to call it again, if nothing arrives before."""
