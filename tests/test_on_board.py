@@ -155,6 +155,11 @@ def test_the_team_goes_on_when_only_a_planning_agent_heard_a_dead_robots_last_wo
     assert run.lines[-1]["unmet"] == []
 
 
+def test_a_request_from_a_robots_earlier_life_does_not_hide_its_present_one():
+    _, run = campaign.arranged(7868)
+    assert played(run).lines[-1]["unmet"] == []
+
+
 def test_the_mission_waits_for_a_paused_robot():
     run = warehouse()
     for time, paused in ((2, True), (40, False)):

@@ -13,6 +13,7 @@ from planmend.onboard.peer import Peer, Port
 from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL, execution, planning
+from planmend.protocol.messages import PlanRequest
 
 
 class PlannerPeer(Peer):
@@ -35,6 +36,7 @@ class PlannerPeer(Peer):
         self._leading: float | None = None  # since when
         self._absent: set[str] = set()
         self._lives: dict[str, int | None] = {}
+        self._requested: dict[str, int] = {}  # the stamp of each robot's latest request
 
     def read(self, entry: e.Entry) -> None:
         news, t = entry.news, self.t
@@ -43,6 +45,10 @@ class PlannerPeer(Peer):
         elif isinstance(news, e.Handout):
             self._jobs.append(lambda desk: desk.note_plan(t, news))
         elif isinstance(news, e.Said) and news.life in (None, self.life):
+            if isinstance(news.message, PlanRequest):
+                if entry.stamp < self._requested.get(entry.writer, 0):
+                    return  # from the robot's earlier life, and overtaken by its present request
+                self._requested[entry.writer] = entry.stamp
             self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
 
     def work(self) -> float:
