@@ -8,6 +8,7 @@ import operator
 from dataclasses import dataclass, field
 
 from planmend.pddl import sexpr
+from planmend.pddl.changes import with_objects
 from planmend.pddl.expressions import DURATION, ELAPSED, RELATIONS, Comparison, evaluate
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.source import Source
@@ -225,7 +226,11 @@ class Replay:
             self.facts -= set(map(to_atom, line["remove"]))
             self.facts |= set(map(to_atom, line["add"]))
             self._watch()
+        elif event == "objects":
+            self.task = with_objects(self.task, line["add"], line.get("remove", []))
         elif event == "goal":
+            for goal in line["remove"] if line.get("done") else ():
+                self._require(goal not in self.unmet(), line, f"{goal} is not done")
             self.goals = [g for g in self.goals if g not in line["remove"]] + line["add"]
         elif event == "action_start":
             self._require(line["agent"] not in self.running, line, "the agent is busy")

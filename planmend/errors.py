@@ -16,8 +16,20 @@ class InputError(Exception):
         self.line = line
 
 
+class ReplayError(InputError):
+    """An agent, given its journal again, acts otherwise than it did."""
+
+
 class PlatformError(Exception):
     """The server, a connection, a planner or an agent broke down."""
+
+
+class AgentError(PlatformError):
+    """An agent raised an error that it should not have."""
+
+
+class DiskError(PlatformError):
+    """A file that has to be kept could not be written."""
 
 
 def located(cause: str, file: str | None = None, line: int | None = None) -> str:

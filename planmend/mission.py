@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from planmend.formats.scenario.schema import Scenario
+from planmend.formats.world import WorldSnapshot
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Owner, Task
@@ -91,10 +92,24 @@ class Mission:
     owners: dict[str, Owner] = field(default_factory=dict)  # as `Task.owners`
     decision: str | None = None  # who the agents are, if that had to be worked out
     originals: dict[str, Source] = field(default_factory=dict)  # as `Pddl.originals`
+    agent_types: tuple[str, ...] = ()  # whose objects are agents
+    newcomers: tuple[str, ...] = ()  # the robots that join by the scenario's faults
+    origin: WorldSnapshot | None = None  # where it begins, if not as the problem says
+    standing: bool = False  # as `Problem.standing`
 
     @property
     def task(self) -> Task:
-        return read_task(self.domain, self.problem, self.owners)
+        task = read_task(self.domain, self.problem, self.owners)
+        return self.origin.task(task) if self.origin else task
+
+    @property
+    def everybody(self) -> tuple[str, ...]:
+        """All the robots that will have been in the team."""
+        return (*self.agents, *self.newcomers)
+
+    @property
+    def start(self) -> float:
+        return self.origin.t if self.origin else 0.0
 
     def as_problem(self, wall_clock: bool = False, conduct: int = CONDUCT) -> Problem:
         """The part of the mission that every agent is told in its briefing."""
@@ -113,6 +128,9 @@ class Mission:
             rules=scenario.rules(),
             owners=self.owners,
             conduct=conduct,
+            origin=self.origin,
+            standing=self.standing,
+            agent_types=list(self.agent_types) if self.newcomers or self.standing else [],
         )
 
     def briefing(self, problem: Problem, agent: str, life: int = 0) -> Briefing:

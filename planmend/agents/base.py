@@ -28,6 +28,7 @@ class Context:
         self.events: list[trace.Event] = []
         self.seconds: dict[str, float] = {}
         self.recoveries: list[RecoveryCost] = []
+        self.planner_calls = 0
         self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
         self.gate: Callable[[Step], bool] | None = None  # on board: whether a step may start

@@ -140,7 +140,9 @@ class Member:
             watched=context.watched,
             seconds=context.seconds,
             recoveries=context.recoveries,
+            planner_calls=context.planner_calls,
         )
+        context.planner_calls = 0
         context.letters, context.events, context.seconds, context.recoveries = [], [], {}, []
         return [*outgoing, (CONTROL, report)]
 

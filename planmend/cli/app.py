@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import planmend
-from planmend.cli import network_app
+from planmend.cli import network_app, service_app
 from planmend.cli.options import (
     AgentTypes,
     Authority,
@@ -30,6 +30,7 @@ from planmend.cli.options import (
     Server,
     Timeout,
     Watch,
+    levels,
     names,
 )
 
@@ -40,10 +41,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-def _levels(text: str | None) -> list[str] | None:
-    return None if text is None else [name for name in names(text) if name.lower() != "none"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -90,13 +87,13 @@ def run(
     from planmend.cli import commands, watching
 
     page = watching.checked_options(watch, watching.WatchOptions(port, pace, paused, linger))
-    levels = _levels(recovery)
+    allowed = levels(recovery)
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     if (server or ca) and not login:
         raise planmend.InputError("--server and --ca are for your own server, which needs --login")
     account = commands.account(login, server, ca, timeout) if login else None
     raise typer.Exit(
-        commands.run(mission, out, transport, levels, planner, seed, json, account, robots, page)
+        commands.run(mission, out, transport, allowed, planner, seed, json, account, robots, page)
     )
 
 
@@ -209,7 +206,7 @@ def explore(
     from planmend.validation.exploration.explorer import Effort
 
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
-    mission = configure(mission, _levels(recovery), planner, seed)
+    mission = configure(mission, levels(recovery), planner, seed)
     window = since, float("inf") if until is None else until
     scope = validation.scope_of(mission, names(only), names(agents), match or [], window)
     effort = Effort(faults, exhaustive, samples)
@@ -289,3 +286,4 @@ def schema() -> None:
 
 
 app.add_typer(network_app.app)
+app.add_typer(service_app.app)

@@ -89,7 +89,7 @@ def run(
 ) -> int:
     checked_transport = runner.check_transport(transport)
     mission = runner.configure(mission, recovery, planner, seed)
-    robots = load_robots(robots_file, mission.agents) if robots_file else None
+    robots = load_robots(robots_file, mission.everybody) if robots_file else None
     runner.check_runnable(mission, account, robots)
     advise(mission)
     name = title(mission)
@@ -130,7 +130,7 @@ def conclude(console: Console, mission: Mission, summary: Summary, out: Path) ->
 
 def check(mission: Mission, robots_file: Path | None) -> None:
     if robots_file:
-        functions_for(load_robots(robots_file, mission.agents), mission.task)
+        functions_for(load_robots(robots_file, mission.everybody), mission.task)
     runner.configure(mission, None, None, None)
     if not mission.as_problem().fleet:
         Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large

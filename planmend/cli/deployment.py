@@ -152,12 +152,16 @@ def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path 
         time.sleep(_SERVER_LINGER)
 
 
-def compose(mission: Mission, out: Path, publish: bool, robots: Path | None) -> None:
+def compose(mission: Mission, out: Path, publish: bool, robots: Path | None, serve: bool) -> None:
     from planmend.platform.deployment.compose import COMPOSE_FILE, write_deployment
 
     commands.advise(mission)
     runner.check_runnable(mission, None, load_robots(robots, mission.agents) if robots else None)
-    write_deployment(mission, out, publish, robots)
+    if serve:
+        from planmend.service.folder import check_servable
+
+        commands.warn(check_servable(mission))
+    write_deployment(mission, out, publish, robots, serve)
     there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "
     print(printable(f"Wrote {out / COMPOSE_FILE}"))
     print(printable(f"Run it with: {there}docker compose up --build"))

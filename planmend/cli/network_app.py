@@ -11,6 +11,7 @@ import planmend
 from planmend.cli.options import (
     AgentTypes,
     Authority,
+    Domain,
     Functions,
     Health,
     Linger,
@@ -21,9 +22,11 @@ from planmend.cli.options import (
     Problem,
     RobotsFile,
     Scenario,
+    Secrets,
     Server,
     Timeout,
     Watch,
+    XmppServer,
     names,
 )
 
@@ -39,25 +42,9 @@ def agent(
         str | None,
         typer.Argument(metavar="[SCENARIO|NAME]", help="Control's scenario, or the robot's name."),
     ] = None,
-    server: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", envvar="PLANMEND_SERVER", help="Default: the domain."),
-    ] = None,
-    domain: Annotated[
-        str | None,
-        typer.Option(
-            "--domain",
-            metavar="DOMAIN",
-            envvar="PLANMEND_DOMAIN",
-            help="Of the JIDs. Default: localhost.",
-        ),
-    ] = None,
-    secrets: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", envvar="PLANMEND_SECRETS", help="As `planmend server` writes it."
-        ),
-    ] = None,
+    server: XmppServer = None,
+    domain: Domain = None,
+    secrets: Secrets = None,
     login: Login = None,
     ca: Authority = None,
     journals: Annotated[
@@ -167,13 +154,16 @@ def compose(
         bool, typer.Option("--publish", help="Publish the XMPP server's port, to loopback.")
     ] = False,
     robots: RobotsFile = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="A fleet that stays up, as `planmend serve` runs it.")
+    ] = False,
     functions: Functions = None,
 ) -> None:
     """Write a docker-compose.yml that runs the mission, with one container for each agent."""
     from planmend.cli import deployment
 
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
-    deployment.compose(mission, out, publish, robots)
+    deployment.compose(mission, out, publish, robots, serve)
 
 
 @app.command()

@@ -40,6 +40,23 @@ Login = Annotated[
 Server = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Its server. Default: the JID's domain.")
 ]
+XmppServer = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", envvar="PLANMEND_SERVER", help="Default: the domain."),
+]
+Domain = Annotated[
+    str | None,
+    typer.Option(
+        "--domain",
+        metavar="DOMAIN",
+        envvar="PLANMEND_DOMAIN",
+        help="Of the JIDs. Default: localhost.",
+    ),
+]
+Secrets = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", envvar="PLANMEND_SECRETS", help="As `planmend server` writes it."),
+]
 Authority = Annotated[
     Path | None,
     typer.Option("--ca", metavar="FILE", help="A certificate to trust for that server."),
@@ -106,3 +123,7 @@ Linger = Annotated[
 
 def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def levels(text: str | None) -> list[str] | None:
+    return None if text is None else [name for name in names(text) if name.lower() != "none"]

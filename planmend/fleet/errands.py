@@ -17,7 +17,7 @@ from planmend.model.conditions import NEVER
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
 from planmend.model.state import NOTHING, Partial, State
-from planmend.pddl.task import Atom, Binding, bind, match
+from planmend.pddl.task import Atom, Binding, Task, bind, match
 
 CHOICES = 6
 """Of the ways to bring about one fact, this many are kept: the nearest."""
@@ -37,7 +37,8 @@ class Errands:
         self._agent = agent
         self._position = position
         self._travel = travel
-        self._schemas = list(agent_schemas(model.task, model.agents, [agent]))
+        self._task: Task | None = None  # the one that the schemas are of
+        self._schemas: list[AgentSchema] = []
 
     def needed(
         self,
@@ -51,6 +52,9 @@ class Errands:
     ) -> list[Action]:
         """The actions for what is false now. With `restoring`, also for what those could undo."""
         model, found, done = self._model, dict[Action, None](), NOTHING
+        if self._task is not model.task:
+            self._task = model.task
+            self._schemas = list(agent_schemas(model.task, model.agents, [self._agent]))
         todo, undone = wanted.broken(state), NOTHING
         while todo.mask and len(found) < MOST_ACTIONS:
             done = done.union(todo)

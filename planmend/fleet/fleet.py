@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.moves import Lock, Move, moves_of
-from planmend.fleet.roadmap import Obstacles, Roadmap, domains_of, roadmap
+from planmend.fleet.roadmap import CACHES, Obstacles, Roadmap, domains_of, roadmap
 from planmend.model.privacy import Privacy, atoms_of
 from planmend.model.relations import TooManyError
 from planmend.pddl.task import Literal, Schema, Task
@@ -42,7 +42,10 @@ class Fleet:
     def roadmap(self, agent: str, facts: Lookup) -> Roadmap:
         moves = self.moves[agent]
         named = agent if any(move.personal for move in moves) else ""
-        return roadmap(moves, named, facts.about(self._roads), self._durations)
+        roads = facts.about(self._roads)
+        if facts.task.earlier and not named and _same_map(facts.task, moves):
+            roads = roads._replace(task=facts.task.earlier)  # whose roadmap is there already
+        return roadmap(moves, named, roads, self._durations)
 
     def _at_first(self) -> dict[Roadmap, bool]:
         """The robots' roadmaps, and whether each is one robot's own."""
@@ -90,8 +93,20 @@ class Fleet:
     @property
     def size(self) -> int:
         """Roughly how many ground actions the whole team has."""
-        things = len(self.task.signature.objects) - self.places - len(self.moves)
+        things = len(self.task.signature.members(("object",))) - self.places - len(self.moves)
         return len(self.moves) * self.places * max(things, 1)
+
+
+@lru_cache(maxsize=16)
+def _same_map(task: Task, moves: tuple[Move, ...]) -> bool:
+    """Whether the objects that have come and gone play no part in these moves."""
+    now, before = task.signature, task.first.signature
+    return all(
+        now.members(types) == before.members(types)
+        for move in moves
+        for name, types in task.schemas[move.name].parameters
+        if name != move.driver
+    )
 
 
 def _kind(literal: Literal) -> tuple[str, bool]:
@@ -107,6 +122,14 @@ def fleet_of(task: Task, agents: Sequence[str], durations: Mapping[str, float]) 
     return _fleet_of(task, tuple(agents), tuple(sorted(durations.items())))
 
 
+def fleet_later(task: Task, agents: Sequence[str], durations: Mapping[str, float]) -> Fleet:
+    """A fleet stays one, whichever objects and robots come and go."""
+    return _fleet_later(task, tuple(agents), tuple(sorted(durations.items())))
+
+
+_fleet_later = lru_cache(maxsize=8)(Fleet)
+
+
 @lru_cache(maxsize=8)  # every agent in a process asks, and the answer never changes
 def _fleet_of(
     task: Task, agents: tuple[str, ...], durations: tuple[tuple[str, float], ...]
@@ -120,3 +143,9 @@ def _fleet_of(
         return fleet if suits and fleet.needs_only_roads() else None
     except TooManyError:
         return None
+
+
+def forget_fleets() -> None:
+    """Let go of all that is kept for the process, when its tasks will not be asked about again."""
+    for cache in (_fleet_of, _fleet_later, _same_map, *CACHES):
+        cache.cache_clear()

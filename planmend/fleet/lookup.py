@@ -13,7 +13,7 @@ from planmend.pddl.task import Atom, Binding, Task, bind, match
 
 
 @lru_cache(maxsize=256)  # every agent in a process asks the same of the same task
-def _index(task: Task, predicate: str, slots: tuple[int, ...]) -> dict[Atom, list[Atom]]:
+def initial_index(task: Task, predicate: str, slots: tuple[int, ...]) -> dict[Atom, list[Atom]]:
     """The predicate's initial facts, by their arguments in these slots."""
     index: dict[Atom, list[Atom]] = {}
     for atom in task.init:
@@ -43,9 +43,8 @@ class Lookup(NamedTuple):
     def matching(self, pattern: Atom) -> list[Atom]:
         slots = tuple([slot for slot, term in enumerate(pattern) if slot and term[0] != "?"])
         key = tuple([pattern[slot] for slot in slots])
-        found = [
-            a for a in _index(self.task, pattern[0], slots).get(key, ()) if a not in self.removed
-        ]
+        at_first = initial_index(self.task.first, pattern[0], slots).get(key, ())
+        found = [atom for atom in at_first if atom not in self.removed]
         for atom in self.added:
             if atom[0] == pattern[0] and all(atom[slot] == pattern[slot] for slot in slots):
                 found.append(atom)

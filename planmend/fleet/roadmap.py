@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from planmend.fleet.lookup import Lookup, unbound
+from planmend.fleet.lookup import Lookup, initial_index, unbound
 from planmend.fleet.moves import Move, Place
 from planmend.model.instances import constant_amounts
 from planmend.model.relations import check_size
@@ -166,3 +166,6 @@ def domains_of(task: Task, action: str) -> dict[str, dict[str, None]]:
     """The objects that each of the action's parameters may stand for."""
     parameters = task.schemas[action].parameters
     return {p.name: dict.fromkeys(task.signature.members(p.types)) for p in parameters}
+
+
+CACHES = (_dijkstra, roadmap, domains_of, initial_index)

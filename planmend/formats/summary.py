@@ -33,6 +33,7 @@ class Summary(Record):
 
     version: int = SUMMARY_VERSION
     goals: int
+    done: int = omitted(0)  # the goals that a service has retired, which are not among `goals`
     unmet: list[str]
     reasons: dict[str, str]  # why, for each unmet goal
     makespan: Time

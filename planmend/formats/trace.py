@@ -158,6 +158,17 @@ class Goal(Timed):
     event: Literal["goal"] = "goal"
     add: list[str]
     remove: list[str]
+    done: bool = omitted(False)  # the removed goals hold, and the service retires them
+    id: str | None = omitted(None)  # by which the service knows them
+
+
+class Objects(Timed):
+    """Objects came into the world, each with its type, or left it."""
+
+    event: Literal["objects"] = "objects"
+    add: dict[str, str]
+    remove: list[str] = omitted([])
+    agents: list[str] = omitted([])  # the robots among the new ones
 
 
 class Crash(Timed):
@@ -402,6 +413,7 @@ Event = Annotated[
     | Foreseen
     | Numbers
     | Goal
+    | Objects
     | Crash
     | Silent
     | Return

@@ -87,7 +87,7 @@ class Logic:
     """Grounds formulas and evaluates them. States never hold derived facts: they are inferred."""
 
     def __init__(self, task: Task, facts: FactTable, timeline: Timeline) -> None:
-        self._task = task
+        self.task = task
         self._facts = facts
         self._numbers = facts.numbers
         self._timeline = timeline
@@ -115,7 +115,7 @@ class Logic:
             if atom[0] == "=":
                 return ALWAYS if (atom[1] == atom[2]) == formula.positive else NEVER
             bit = self._facts.bit(atom)
-            if atom[0] in self._task.strata and not bit & self.derived:
+            if atom[0] in self.task.strata and not bit & self.derived:
                 self.derived |= bit
                 self._undefined.append(atom)
             literal = Condition(Partial(bit, 0) if formula.positive else Partial(0, bit))
@@ -127,7 +127,7 @@ class Logic:
         if isinstance(formula, Junction):
             parts = [self._ground(part, binding) for part in formula.parts]
         else:
-            bindings = self._task.signature.bindings(formula.variables, binding)
+            bindings = self.task.signature.bindings(formula.variables, binding)
             parts = [self._ground(formula.body, inner) for inner in bindings]
         return all_of(parts) if formula.every else any_of(parts)
 
@@ -175,10 +175,10 @@ class Logic:
     def _define(self, atom: Atom) -> None:
         """Ground the axioms of a derived fact into its rule."""
         bodies = []
-        for axiom in self._task.axioms:
+        for axiom in self.task.axioms:
             if axiom.predicate == atom[0]:
                 pairs = list(zip(axiom.parameters, atom[1:], strict=True))
-                if all(value in self._task.signature.members(p.types) for p, value in pairs):
+                if all(value in self.task.signature.members(p.types) for p, value in pairs):
                     bodies.append(self._ground(axiom.body, {p.name: value for p, value in pairs}))
         bit = self._facts.bit(atom)
         self.rules[bit] = any_of(bodies)
@@ -192,7 +192,7 @@ class Logic:
         return 1 + len(self.rules) / 20
 
     def stratum(self, bit: int) -> int:
-        return self._task.strata[self._facts.atom(bit)[0]]
+        return self.task.strata[self._facts.atom(bit)[0]]
 
     def _infer(self, state: State) -> tuple[int, dict[int, int]]:
         """The true facts, derived ones included, and for each of those what was known before it."""

@@ -15,6 +15,7 @@ from planmend.model.numbers import Plenty, Values
 from planmend.model.state import NOTHING, Partial, State, state_of, true_facts, values_in
 from planmend.model.timeline import Timeline
 from planmend.pddl import sexpr
+from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.source import Source
 from planmend.pddl.task import ANYONE, Atom, Task, to_atom
@@ -45,8 +46,21 @@ class Model:
         self._phases: dict[tuple[Action, float | None], Phases] = {}
         self._goals: dict[str, Condition] = {}
 
+    def change_objects(
+        self, added: Mapping[str, str], removed: Sequence[str], robots: Sequence[str]
+    ) -> None:
+        """What is ground stays so, unless a quantifier or the lone agent's part in it changes."""
+        alone = len(self.agents) == 1
+        self.task = with_objects(self.task, added, removed)
+        self.agents = self.agents.union(robots)
+        self.logic.task = self._instances.task = self.task
+        self._instances.agents = self.agents
+        self._goals.clear()
+        if self.task.quantified or (alone and robots):
+            self._reground()
+
     def _reground(self) -> None:
-        """A number that was taken for a constant has changed."""
+        """The objects have changed, or a number that was taken for a constant."""
         for cache in (self._actions, self._decided, self._phases, self._goals):
             cache.clear()
         self.logic.reground()

@@ -66,8 +66,8 @@ class Instances:
         meter: work.Meter,
     ) -> None:
         """`durations`, by action name, replace the domain's own."""
-        self._task = task
-        self._agents = agents
+        self.task = task
+        self.agents = agents
         self._durations = durations
         self._facts = facts
         self._numbers = facts.numbers
@@ -78,13 +78,13 @@ class Instances:
     def action(self, call: Atom, duration: float | None = None) -> Action:
         """`duration` is the one chosen, where the domain leaves that open."""
         self._meter.total += work.GROUND
-        schema = self._task.schemas[call[0]]
+        schema = self.task.schemas[call[0]]
         if call[0] not in self._templates:
-            self._templates[call[0]] = Template.of(schema, self._task)
+            self._templates[call[0]] = Template.of(schema, self.task)
         template = None if self._numbers.released else self._templates[call[0]]
         action = self._fill(template, schema, call) if template else None
         action = action or self._instantiate(schema, call, duration)
-        if self._task.equipment.needs:
+        if self.task.equipment.needs:
             equipment = self._equipment(call[0], action)
             if not equipment.empty:
                 action.precondition = all_of([action.precondition, Condition(equipment)])
@@ -93,7 +93,7 @@ class Instances:
 
     def _equipment(self, name: str, action: Action) -> Partial:
         """The capabilities that the action needs throughout, and those it must lack at first."""
-        needs = self._task.equipment.needs.get((name, action.agent), ())
+        needs = self.task.equipment.needs.get((name, action.agent), ())
         true = self._facts.mask(need.atom for need in needs if need.positive)
         false = self._facts.mask(need.atom for need in needs if not need.positive)
         return Partial(true, false)
@@ -102,7 +102,7 @@ class Instances:
         """What `_instantiate` gives, in a fifth of the time. None if the action can never run."""
         amounts = None
         if template.timed:
-            amounts = constant_amounts(self._task, schema, schema.binding(call), self._durations)
+            amounts = constant_amounts(self.task, schema, schema.binding(call), self._durations)
         pos, neg, adds, deletes, early_adds, early_deletes = template.masks(call, self._facts)
         if pos & neg or (template.timed and not amounts):
             return None
@@ -111,7 +111,7 @@ class Instances:
         needs = Partial(pos, neg)
         return Action(  # in the order of its fields, since keywords are slower
             to_text(call),
-            self._task.owner(call, self._agents),
+            self.task.owner(call, self.agents),
             cost,
             duration,
             Condition(needs),
@@ -126,7 +126,7 @@ class Instances:
     def _amount(self, expression: Expression, binding: Binding) -> Polynomial:
         """A duration or a cost. It is undefined if it reads a gap in a table of constants."""
         for atom in (bind(function, binding) for function in applications(expression)):
-            gap = atom[0] in self._task.tables and atom not in self._task.numbers
+            gap = atom[0] in self.task.tables and atom not in self.task.numbers
             if gap and not self._numbers.varies(to_text(atom)):
                 return Polynomial(math.nan)
         return self._logic.polynomial(expression, binding)
@@ -151,7 +151,7 @@ class Instances:
         for update in schema.updates:
             self._add_update(conditional, update, binding, moments, _READS_AT[update.moment])
         effects = add_beats_delete(conditional.pop(ALWAYS, NOTHING))
-        paid = [self._amount(c, binding) for c in schema.costs if self._task.minimises_cost]
+        paid = [self._amount(c, binding) for c in schema.costs if self.task.minimises_cost]
         cost = self._cost(lasts, paid, effects.updates)
         sensible = all_of(
             logic.comparing(amount, relation, Polynomial(limit))
@@ -182,7 +182,7 @@ class Instances:
         numeric = varies or (reads.mask | writes.pos) & numbers.directions
         return Action(
             text=to_text(call),
-            agent=self._task.owner(call, self._agents),
+            agent=self.task.owner(call, self.agents),
             cost=self.priced(self._estimate(cost)) if sensible != NEVER else 0.0,
             duration=self._estimate(lasts) if sensible != NEVER else 0.0,
             precondition=precondition,
@@ -200,13 +200,13 @@ class Instances:
         return round(value, 9) if value > 0 else 0.0
 
     def priced(self, cost: float) -> float:
-        return max(0.0 if self._task.fixed_metric else LEAST_COST, round(cost, 9))
+        return max(0.0 if self.task.fixed_metric else LEAST_COST, round(cost, 9))
 
     def _cost(
         self, lasts: Polynomial, paid: list[Polynomial], updates: Updates | None
     ) -> Polynomial:
         """What the action adds to the metric. With no metric that is its time, or else 1."""
-        task = self._task
+        task = self.task
         time = lasts if task.temporal else _ONE
         if task.minimises_cost:
             return sum(paid, Polynomial())
@@ -242,7 +242,7 @@ class Instances:
         at: str,
     ) -> None:
         """File what the update adds to each term, when it reads the numbers of the moment `at`."""
-        for binding in self._task.signature.bindings(update.variables, outer):
+        for binding in self.task.signature.bindings(update.variables, outer):
             self._meter.total += 3 * work.GROUND
             if (condition := self._logic.ground(update.condition, binding, moments)) == NEVER:
                 continue
@@ -259,7 +259,7 @@ class Instances:
         """The ground effects, grouped by the condition under which they happen."""
         found: dict[Condition, Partial] = {}
         for effect in effects:
-            for binding in self._task.signature.bindings(effect.variables, outer):
+            for binding in self.task.signature.bindings(effect.variables, outer):
                 self._meter.total += work.EVALUATE
                 always = effect.condition is TRUE
                 condition = (
@@ -273,7 +273,7 @@ class Instances:
 
     def phases(self, call: Atom, action: Action, duration: float | None) -> Phases:
         """`duration` is the value of `?duration`, if that varies and is known."""
-        schema = self._task.schemas[call[0]]
+        schema = self.task.schemas[call[0]]
         equipment = self._equipment(schema.name, action)
         kept = Condition(Partial(equipment.pos))
         if (parts := schema.durative) is None:

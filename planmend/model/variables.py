@@ -18,20 +18,24 @@ class Variables:
     """A task's state variables, which tell what other values may take a fact's place."""
 
     def __init__(self, task: Task) -> None:
-        self._task = task
+        self.task = task
         self._init: dict[str, list[Atom]] = {name: [] for name in task.signature.predicates}
         self._kinds: dict[str, set[str]] = {name: set() for name in task.signature.objects}
         for atom in task.init:
             self._init[atom[0]].append(atom)
             if len(atom) == 2 and atom[0] not in task.fluent:
                 self._kinds[atom[1]].add(atom[0])
-        self._invariants = [*find_invariants(task), *self._functions(), *self._object_fluents()]
+        self._invariants = [
+            *find_invariants(task.first),
+            *self._functions(),
+            *self._object_fluents(),
+        ]
         self._domains: dict[Atom, tuple[Atom, ...]] = {}
 
     def _functions(self) -> Iterator[Invariant]:
         """The unchanging predicates in which the other arguments determine one argument."""
         for name, atoms in self._init.items():
-            if name in self._task.fluent or not atoms:
+            if name in self.task.fluent or not atoms:
                 continue
             for place in reversed(range(1, len(atoms[0]))):
                 if max(Counter(a[:place] + a[place + 1 :] for a in atoms).values()) == 1:
@@ -40,8 +44,8 @@ class Variables:
                     break
 
     def _object_fluents(self) -> Iterator[Invariant]:
-        for name in sorted(self._task.signature.object_fluents):
-            arguments = range(len(self._task.signature.predicates[name]) - 1)
+        for name in sorted(self.task.signature.object_fluents):
+            arguments = range(len(self.task.signature.predicates[name]) - 1)
             yield ((name, *(f"?{number}" for number in arguments), "?"),)
 
     def domain(self, atom: Atom) -> tuple[Atom, ...]:
@@ -63,8 +67,8 @@ class Variables:
         if "?" not in pattern:
             return [pattern]
         place = pattern.index("?")
-        types = self._task.signature.predicates[pattern[0]][place - 1].types
-        members = self._task.signature.members(types)
+        types = self.task.signature.predicates[pattern[0]][place - 1].types
+        members = self.task.signature.members(types)
         if types == ("object",) and pattern[0] == like[0]:  # untyped: unary facts stand for types
             members = tuple(m for m in members if self._kinds[m] == self._kinds[like[place]])
         return [bind(pattern, {"?": member}) for member in members]

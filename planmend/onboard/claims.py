@@ -47,6 +47,11 @@ class Claims:
         self._basis = 0
         self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
 
+    def admit(self, agents: Sequence[str]) -> None:
+        """Robots have been added, and these are all that there are."""
+        self._privacy = Privacy(self._model.task, agents)
+        self._shared = self._sorted = 0
+
     def _footprint(self, step: Step) -> Step | None:
         """The step with only the facts that it shares. None if it shares nothing."""
         facts, numbers = self._model.facts, self._model.numbers

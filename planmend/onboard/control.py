@@ -16,13 +16,14 @@ from planmend.agents.goals import MissionGoals
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault, auctioned
 from planmend.mission import Mission
+from planmend.model.state import true_facts
 from planmend.onboard.peer import Peer, Port
 from planmend.onboard.roll import Roll
 from planmend.onboard.trace_writer import TraceWriter
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import CONTROL, execution, planning
-from planmend.world.changes import Agenda, Due
+from planmend.protocol.addresses import CONTROL, execution, planning, role
+from planmend.world.changes import Agenda, Due, change_of, object_change
 
 HELP_SECONDS = 1
 """The least that a robot waits for a teammate's reply, however short a unit of mission time is."""
@@ -74,7 +75,6 @@ class ControlPeer(Peer):
         self.recorder = recorder
         self.faults = list(mission.scenario.faults)
         self.paused: set[str] = set()
-        self.everybody = [*map(planning, mission.agents), *map(execution, mission.agents)]
         self._mission = mission
         self._operator = operator
         self._first = opening_of(mission)
@@ -84,11 +84,12 @@ class ControlPeer(Peer):
         self._struck: set[tuple[int, bool]] = set()
         self._goals = MissionGoals(mission.task.goals)
         self._reserved = mission.scenario.reserved()
-        self._told = auctioned(self._goals, self._reserved)  # the goals that the planners know of
+        self._told = MissionGoals(auctioned(self._goals, self._reserved))  # to the planners
         self._complete: dict[str, int] = {}  # by agent, the stamp up to which its logs are read
         self._probed = self._relayed = -math.inf
         self._relayed_until = 0  # `last_active` at that time
         self._reviews = 0
+        self.recorded = mission.start  # the time up to which the trace is whole
         recorder.real = True
         for number, fault in enumerate(self.faults):
             self._agenda.expect(number, fault)
@@ -97,11 +98,30 @@ class ControlPeer(Peer):
     def finished(self) -> bool:
         return self.recorder.end is not None
 
-    def _announce(self, news: e.News) -> None:
+    @property
+    def everybody(self) -> list[str]:
+        robots = (self.opening or self._first).problem.agents
+        return [*map(planning, robots), *map(execution, robots)]
+
+    def _announce(self, news: e.News) -> e.Entry:
         if isinstance(news, e.Opening):
             self.opening = news
         self.follow(entry := self.write(news))
         self.read(entry)
+        return entry
+
+    def _patch(self, fault: WorldFault) -> e.Entry:
+        """Tell the team of the change. Its patterns match among the facts of the record."""
+        world, problem = self._writer.world, (self.opening or self._first).problem
+        facts = world.model.facts
+        change = change_of(facts, fault.add, fault.remove, true_facts(world.world.state))
+        return self._announce(
+            e.Patched(
+                objects=object_change(problem, fault),
+                facts={facts.text(bit): value for bit, value in change.literals()},
+                numbers={term: float(value) for term, value in fault.set.items()},
+            )
+        )
 
     def read(self, entry: e.Entry) -> None:
         self._roll.read(entry)
@@ -126,25 +146,36 @@ class ControlPeer(Peer):
             case e.Said(message=m.Departure(agent=agent)):
                 self._reserved.pop(agent, None)
             case e.Said(message=m.GoalChange(add=add, remove=remove)):
-                self._told = [goal for goal in self._told if goal not in remove] + add
+                self._told.change(add, remove)
 
     def _apply(self, entry: e.Entry, number: int) -> None:
         fault = self.faults[number]
         if not isinstance(fault, WorldFault):
             self.recorder.fired.add(number)
             return
-        add, remove = self._goals.effect(fault.add_goals, fault.remove_goals)
-        if add or remove:
-            self._goals.change(add, remove)
+        add, remove = self._change_goals(fault)
+        if add or remove or fault.changes_objects:
             self.recorder.fired.add(number)
+        if add or remove:
             self._writer.hold_line(entry, trace.Goal(t=0, add=add, remove=remove))
+
+    def _change_goals(self, fault: WorldFault) -> tuple[list[str], list[str]]:
+        """Returns those that it has added, and those removed."""
+        add, remove = self._goals.effect(fault.add_goals, fault.remove_goals)
+        self._goals.change(add, remove)
+        return add, remove
+
+    def _direct_team(self) -> None:
+        """Tell the team what has changed in what is wanted of it."""
+        change = m.GoalChange.between(list(self._told), auctioned(self._goals, self._reserved))
+        if change.add or change.remove:
+            self._announce(e.Said(message=change))
 
     def work(self) -> float:
         if self.finished:
             return math.inf
         if self.opening is None:
-            if all(self.contacts[address].life is not None for address in self.everybody):
-                self._announce(self._first)
+            self._open()
             return math.inf
         for message in self._roll.changes():
             self._announce(e.Said(message=message))
@@ -156,12 +187,16 @@ class ControlPeer(Peer):
             if self.moment(due.time) > self.now:
                 break
             crash = due.fault.crash if isinstance(due.fault, CrashFault) else None
+            if isinstance(due.fault, WorldFault) and due.fault.changes_objects:
+                self._patch(due.fault)
             self._announce(e.Struck(number=due.number, crash=crash, back=due.back))
-        change = m.GoalChange.between(self._told, auctioned(self._goals, self._reserved))
-        if change.add or change.remove:
-            self._announce(e.Said(message=change))
-        struck = self.moment(due.time) if due and due.time else math.inf
+        self._direct_team()
+        struck = self.moment(due.time) if due and due.time > self.start else math.inf
         return min(self._keep_record(), self._relay(), struck)
+
+    def _open(self) -> None:
+        if all(self.contacts[address].life is not None for address in self.everybody):
+            self._announce(self._first)
 
     def _relay(self) -> float:
         """Returns when to do so next."""
@@ -183,7 +218,7 @@ class ControlPeer(Peer):
 
     def _witnesses(self) -> list[str]:
         """Those whose lines the trace waits for. No planning agent holds it up for long."""
-        planners = (address for address in self.everybody if address.startswith("planning"))
+        planners = (address for address in self.everybody if role(address) == "planning")
         busy = [a for a in planners if self.hears(a) and not self._is_idle(a)]
         return [*map(execution, self.members), *busy]
 
@@ -199,6 +234,7 @@ class ControlPeer(Peer):
                 self._complete[address] = contact.stamp
         complete = min((self._complete.get(a, 0) for a in witnesses), default=self.stamp())
         self._writer.write_until(complete, self.time_at(complete))
+        self.recorded = self.time_at(complete)
         over = self.moment(limit) if limit is not None and self.epoch is not None else math.inf
         if self.now >= over + (0 if self.time_at(complete) >= (limit or 0) else 2 * self.period):
             self.stop("time_limit")
@@ -224,9 +260,14 @@ class ControlPeer(Peer):
         since = max((c.pulse.idle_since or 0 for c in contacts if c.pulse), default=0)
         return not unread and all(since <= contact.stamp for contact in contacts)
 
+    @property
+    def _stalled(self) -> bool:
+        """Whether a robot is idle, with steps left."""
+        pulses = (self.contacts[execution(robot)].pulse for robot in self.members)
+        return any(pulse and pulse.stalled for pulse in pulses)
+
     def _conclude(self) -> None:
-        recorder, pulses = self.recorder, [self.contacts[execution(a)].pulse for a in self.members]
-        stalled = any(pulse and pulse.stalled for pulse in pulses)
+        recorder, stalled = self.recorder, self._stalled
         if self._writer.world.awaits_a_change():
             return
         if self.members and (stalled or recorder.unexplained) and self._reviews < MAX_REVIEWS:

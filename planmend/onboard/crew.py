@@ -8,6 +8,7 @@ from planmend.agents.base import Context
 from planmend.agents.control.percepts import own_percepts
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.agents.execution.help.outside import OutsideAgent
+from planmend.agents.goals import MissionGoals
 from planmend.formats.scenario.schema import auctioned
 from planmend.model.steps import LAST, Step
 from planmend.onboard.stale import with_repairs, without_the_past
@@ -40,7 +41,8 @@ class Crew:
         self._outside = outside
         self._fleet = opening.problem.fleet
         self._first_goals = auctioned(opening.problem.task.goals, opening.problem.reserved)
-        self._goals = list(self._first_goals)
+        self._goals = MissionGoals(self._first_goals)
+        self._availability: m.Availability | None = None
         self._withdrawn: set[str] = set()
         self._handout: Handout | None = None
         self._running: list[str] = []
@@ -56,10 +58,12 @@ class Crew:
         self.agent = ExecutionAgent(
             self.context, self._opening.briefing(self._robot), self._outside
         )
-        change = m.GoalChange.between(self._first_goals, self._goals)
+        change = m.GoalChange.between(self._first_goals, list(self._goals))
         self.agent.mind.board.mission.change(change.add, change.remove)
         for absent in sorted(set(self._opening.problem.agents).difference(members)):
             self.tell(m.Departure(agent=absent))
+        if self._availability:
+            self.tell(self._availability)
         self.perceive(percept)
         for claim in self.claims.values():
             self._tell_intentions(claim.intentions)
@@ -75,9 +79,18 @@ class Crew:
         self.tell(own_percepts(percept, [robot], fleet)[robot] if fleet else percept)
 
     def change_goals(self, change: m.GoalChange) -> None:
-        self._goals = [goal for goal in self._goals if goal not in change.remove] + change.add
+        self._goals.change(change.add, change.remove)
         self._withdrawn = self._withdrawn.union(change.remove).difference(change.add)
         self.tell(change)
+
+    def change_objects(self, change: m.ObjectChange) -> None:
+        self._opening = self._opening.after(change)
+        self._fleet = self._opening.problem.fleet
+        self.tell(change)
+
+    def note_availability(self, availability: m.Availability) -> None:
+        self._availability = availability
+        self.tell(availability)
 
     def note_claim(self, claim: Claim) -> None:
         """One that was made before its robot had the latest plan has the wrong ranks."""

@@ -86,6 +86,10 @@ class Desk:
         match message:
             case m.PlanRequest(conversation=name) if name == FIRST:
                 pass
+            case m.ObjectChange():
+                self._opening = self._opening.after(message)
+                for address in self._agents:
+                    self._tell(t, sender, address, message)
             case m.LibraryRequest():
                 self._tell(t, sender, planning(robot), message)
             case m.Auction() | m.Award():
@@ -124,6 +128,8 @@ class Desk:
                     self._tell(t, sender, to, message)
                 else:
                     work.letters.append((to, message))
+        for agent in self._agents.values():
+            agent.count_calls()
         work.contexts = [agent.context for agent in self._agents.values()]
         work.leading = bool(self._coordinator.conversation)
         return work

@@ -22,6 +22,10 @@ def follows(address: str, log: str) -> bool:
     return role(address) != "planning" or role(writer) != "execution"
 
 
+def writer_of(log: str) -> str:
+    return log.partition(" ")[0]
+
+
 def is_public(log: str) -> bool:
     return log.endswith(" ")
 
@@ -60,7 +64,7 @@ class Logs:
         return {
             log: len(entries)
             for log, entries in self._held.items()
-            if follows(other, log) or log.startswith(f"{other} ")
+            if follows(other, log) or writer_of(log) == other
         }
 
     def holds(self, lengths: Mapping[str, int]) -> bool:
@@ -132,7 +136,7 @@ class Logs:
 
         A planning agent cannot pass on a robot's public entries, though its own come after them.
         """
-        gone = log.split(" ")[0] in self.given_up and log not in self._unread
+        gone = writer_of(log) in self.given_up and log not in self._unread
         return gone and role(entry.writer) == "planning"
 
     def _mark_read(self, entry: Entry) -> None:

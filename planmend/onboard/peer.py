@@ -16,11 +16,11 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from planmend.agents.base import Context
-from planmend.onboard.logs import Logs, follows, is_public
+from planmend.onboard.logs import Logs, follows, is_public, writer_of
 from planmend.protocol import addresses
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL
-from planmend.protocol.entries import Entry, Go, News, Notes, Opening, Parcel, Pulse, Said
+from planmend.protocol.entries import Entry, Go, News, Notes, Opening, Parcel, Patched, Pulse, Said
 from planmend.protocol.frames import Message
 
 PULSE_SECONDS = 0.5
@@ -113,11 +113,17 @@ class Peer(ABC):
         self._stamp = max(self._stamp, stamp)
         self._offset = max(self._offset, stamp / 1e6 - self.now)
 
+    @property
+    def start(self) -> float:
+        """The mission time of the `epoch`."""
+        return self.opening.problem.start if self.opening else 0.0
+
     def time_at(self, stamp: int) -> float:
         """Mission time."""
         if self.opening is None or self.epoch is None:
-            return 0.0
-        return max(0.0, (stamp - self.epoch) / 1e6 / self.opening.problem.rules.time_unit)
+            return self.start
+        seconds = max(0.0, (stamp - self.epoch) / 1e6)
+        return self.start + seconds / self.opening.problem.rules.time_unit
 
     @property
     def t(self) -> float:
@@ -126,8 +132,9 @@ class Peer(ABC):
     def moment(self, t: float) -> float:
         """When mission time `t` comes, by its own clock."""
         if self.opening is None or self.epoch is None:
-            return math.inf if t > 0 else -math.inf
-        return self.epoch / 1e6 + t * self.opening.problem.rules.time_unit - self._offset + 1e-6
+            return math.inf if t > self.start else -math.inf
+        seconds = (t - self.start) * self.opening.problem.rules.time_unit
+        return self.epoch / 1e6 + seconds - self._offset + 1e-6
 
     @property
     def period(self) -> float:
@@ -218,6 +225,8 @@ class Peer(ABC):
         match entry.news:
             case Opening():
                 self.opening, self.members = entry.news, sorted(entry.news.problem.agents)
+            case Patched(objects=change) if self.opening:
+                self.opening = self.opening.after(change)
             case Go():
                 self.epoch = entry.stamp
             case Said(message=m.Departure(agent=agent)):
@@ -277,9 +286,15 @@ class Peer(ABC):
     def write_notes(self, context: Context) -> None:
         """Pass an agent's lines and figures on to the control agent."""
         if context.events:
-            figures = {"recoveries": context.recoveries, "seconds": context.seconds}
-            self.write(Notes.model_validate({"events": context.events, **figures}), CONTROL)
+            notes = Notes(
+                events=context.events,
+                recoveries=context.recoveries,
+                seconds=context.seconds,
+                planner_calls=context.planner_calls,
+            )
+            self.write(notes, CONTROL)
             context.events, context.recoveries, context.seconds = [], [], {}
+            context.planner_calls = 0
 
     def push(self, other: str) -> None:
         self._pushes[other] = None
@@ -305,7 +320,7 @@ class Peer(ABC):
         contact = self.contacts[other]
         for log, length in self.logs.lengths(other).items():
             sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
-            if sent < length and log.startswith("execution") and not log.startswith(f"{other} "):
+            if sent < length and addresses.role(log) == "execution" and writer_of(log) != other:
                 self._backlog.setdefault(other, []).extend(self.logs.since(log, sent))
                 contact.sent[log] = length
                 self.push(other)

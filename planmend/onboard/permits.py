@@ -18,13 +18,16 @@ class Permits:
     def __init__(self, peer: Peer, opening: e.Opening, claims: Claims) -> None:
         self._peer = peer
         self._claims = claims
-        self._alone = len(opening.problem.agents) == 1
         self.leases = Leases(opening.lease)
         self.leaving: set[str] = set()  # teammates that the control agent has given up
         self.last_claim = 0  # the number of the robot's latest
         self._consents: dict[str, int] = {}  # how much of its log each teammate has read
         self._claimers: dict[str, None] = {}  # those who wait for its own consent
         self._unwitnessed: list[int] = []  # its entries that began a step with a lock
+
+    @property
+    def _alone(self) -> bool:
+        return self._peer.opening is not None and len(self._peer.opening.problem.agents) == 1
 
     @property
     def teammates(self) -> list[str]:

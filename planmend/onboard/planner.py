@@ -12,7 +12,7 @@ from planmend.onboard.desk import Desk, Work
 from planmend.onboard.peer import Peer, Port
 from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
-from planmend.protocol.addresses import CONTROL, execution, planning
+from planmend.protocol.addresses import CONTROL, execution, planning, robot_of
 from planmend.protocol.messages import PlanRequest
 
 
@@ -42,6 +42,8 @@ class PlannerPeer(Peer):
         news, t = entry.news, self.t
         if isinstance(news, e.Opening):
             self._opened = entry.stamp
+        elif isinstance(news, e.Patched):
+            self._jobs.append(lambda desk: desk.receive(t, CONTROL, news.objects))
         elif isinstance(news, e.Handout):
             self._jobs.append(lambda desk: desk.note_plan(t, news))
         elif isinstance(news, e.Said) and news.life in (None, self.life):
@@ -53,7 +55,8 @@ class PlannerPeer(Peer):
 
     def work(self) -> float:
         self._watch_team()
-        if self._jobs and not self._busy and self.opening:
+        added = self.opening and robot_of(self.address) in self.opening.problem.agents
+        if self._jobs and not self._busy and self.opening and added:
             self._busy = True
             self.port.start(self._job(self.opening, self._jobs.popleft()))
         return math.inf

@@ -18,7 +18,7 @@ from planmend.onboard.ledger import Ledger
 from planmend.pddl.expressions import SLACK
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import robot_of
-from planmend.protocol.entries import Changed, Ended, Entry, Opening, Said, Started
+from planmend.protocol.entries import Changed, Ended, Entry, Opening, Patched, Said, Started
 from planmend.robots.bridge import RobotBridge
 
 DISPUTED = "its robot reports success, but by an earlier report it lacked a condition"
@@ -28,7 +28,7 @@ def is_deed(entry: Entry) -> bool:
     """Whether the entry tells of the world."""
     news = entry.news
     fitness = isinstance(news, Said) and isinstance(news.message, m.ComponentReport)
-    return fitness or isinstance(news, Started | Ended | Changed)
+    return fitness or isinstance(news, Started | Ended | Changed | Patched)
 
 
 class Replica(RobotBridge):
@@ -74,7 +74,12 @@ class Replica(RobotBridge):
                 self._mirror_end(agent, entry.news, entry.stamp)
             case Changed(stamp=stamp, facts=facts, numbers=numbers):
                 readings = self._setting(self.ledger.readings(numbers, stamp))
-                self.correct(self.accepted(agent, facts, stamp).then(readings))
+                self.impose(self.accepted(agent, facts, stamp).then(readings))
+            case Patched(objects=objects, facts=facts, numbers=numbers):
+                self.add_objects(objects)
+                readings = self._setting(self.ledger.readings(numbers, entry.stamp))
+                self.impose(self.accepted(agent, facts, entry.stamp).then(readings))
+                self.remove_objects(objects.remove)
             case Said(message=m.ComponentReport() as report):
                 components = self._hardware.agent_systems[agent].components
                 self._hardware.running[agent] = set(components).difference(report.off)
@@ -87,10 +92,6 @@ class Replica(RobotBridge):
 
     def change_goals(self, add: list[str], remove: list[str]) -> None:
         self._goals.change(add, remove)
-
-    def correct(self, literals: Partial) -> None:
-        """Make these hold, on another's word."""
-        super().change(literals)
 
     def _mirror_start(self, agent: str, order: m.Dispatch) -> None:
         if self._capability_facts.is_watch(order):
@@ -119,6 +120,6 @@ class Replica(RobotBridge):
             self._sensed = self._sensed.then(self._released_by(self._jobs.pop(agent), ended.ok))
         short = self.model.values(after).gains(self.model.values(world.settled))
         amounts = numbers.adding({t: gain for t, gain in short.items() if abs(gain) > SLACK})
-        self.correct(difference(world.settled, after)._replace(updates=amounts))
+        self.impose(difference(world.settled, after)._replace(updates=amounts))
         if reply:
             self.tell(reply._replace(ok=ended.ok))

@@ -133,6 +133,8 @@ class RobotPeer(Peer):
         match message:
             case m.GoalChange():
                 self._crew.change_goals(message)
+            case m.Availability():
+                self._crew.note_availability(message)
             case m.Departure(agent=self.robot):
                 self._crew.claims.pop(self.robot, None)
                 self._leave()
@@ -168,6 +170,8 @@ class RobotPeer(Peer):
         pulse = self.contacts[CONTROL].pulse
         if not self.restored and not (pulse and self.logs.holds(pulse.have)):
             return
+        if not self.opening or self.robot not in self.opening.problem.agents:
+            return  # it is yet to be added
         self._aboard = True
         self.ask(CONTROL)  # for a lease
         self._sense()
@@ -293,10 +297,18 @@ class RobotPeer(Peer):
             for to, message, _ in letters:
                 if to == ROBOTS:
                     self.port.order(message)
+                elif isinstance(message, m.ObjectChange):
+                    self._change_objects(message)
                 elif isinstance(message, m.Sensing):
                     self._claims.note_progress(message.percept.running, message.percept.ended)
                     self._crew.perceive(message.blind.get(self.robot, message.percept))
         self._write_events()
+
+    def _change_objects(self, change: m.ObjectChange) -> None:
+        self._crew.change_objects(change)
+        if change.robots:
+            self._fleet = self._world.problem.fleet
+            self._claims.admit(self._world.problem.agents)
 
     def _write_events(self) -> None:
         """The control agent works out the world's own lines from the robots' deeds."""

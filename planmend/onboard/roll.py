@@ -51,6 +51,10 @@ class Roll:
                 self._holding[plan.agent] = min(seconds, self._opening.lease)
 
     @property
+    def _robots(self) -> list[str]:
+        return (self._peer.opening or self._opening).problem.agents
+
+    @property
     def all_ready(self) -> bool:
         return all(self._standing.get(robot) == "ready" for robot in self._peer.members)
 
@@ -59,7 +63,7 @@ class Roll:
         peer, longest = self._peer, self._opening.lease + self._patience
         return any(
             peer.hears(execution(robot)) or (needed and self._offline[robot] < longest)
-            for robot in self._opening.problem.agents
+            for robot in self._robots
             if robot not in peer.members and robot not in self._down
             if self._standing.get(robot) != "stopped"
         )
@@ -69,7 +73,7 @@ class Roll:
         peer, found = self._peer, list[m.Departure | m.Arrival]()
         passed, self._last = min(peer.now - self._last, 2 * peer.period), peer.now
         listening = any(peer.now - c.heard < 2 * peer.period for c in peer.contacts.values())
-        for robot in self._opening.problem.agents:
+        for robot in self._robots:
             if peer.contacts[execution(robot)].heard >= peer.now - passed:
                 self._silence[robot] = self._offline[robot] = 0
             else:

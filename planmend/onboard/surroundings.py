@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from pydantic import JsonValue
 
@@ -13,6 +13,8 @@ from planmend.onboard.replica import Replica
 from planmend.protocol import messages as m
 from planmend.protocol.entries import Changed, Ended, News, Opening, Said, Started
 from planmend.protocol.frames import Message
+
+MAX_TEAM = 100_000
 
 
 class Surroundings(Replica):
@@ -28,8 +30,7 @@ class Surroundings(Replica):
     ) -> None:
         """`publish` writes in the robot's log, and returns the entry's stamp."""
         super().__init__(context, opening, [])
-        agents = opening.problem.agents
-        self._numbers = itertools.count(agents.index(robot) + 1, len(agents))  # unlike teammates'
+        self._numbers = self._order_numbers()
         self._robot = robot
         self._publish = publish
         self._stamp = stamp
@@ -37,6 +38,10 @@ class Surroundings(Replica):
         self.sensed_at = 0  # the stamp of its sensors' latest report
         self._aborted = ""  # the id of the running step, if it was
         self.broken = False  # the robot ignored an order to stop
+
+    def _order_numbers(self) -> Iterator[int]:
+        """Unlike any teammate's, since they may share a driver."""
+        yield from itertools.count(self.problem.agents.index(self._robot) + 1, MAX_TEAM)
 
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
@@ -96,7 +101,7 @@ class Surroundings(Replica):
             news = self.accepted(self._robot, self._texts(change.within(mask)), stamp)
             if not news.empty or readings:
                 self._publish(Changed(stamp=stamp, facts=self._texts(news), numbers=readings))
-                self.correct(news.then(self._setting(self.ledger.readings(readings, stamp))))
+                self.impose(news.then(self._setting(self.ledger.readings(readings, stamp))))
 
     def _texts(self, literals: Partial) -> dict[str, bool]:
         return {self.model.facts.text(bit): value for bit, value in literals.literals()}
@@ -113,12 +118,12 @@ class Surroundings(Replica):
         """Take these literals to hold until the robot is back, or a sensor says otherwise."""
         self._fences[agent] = self._texts(literals_in(self.world.state, taken.mask))
         self.ledger.touch(self._fences[agent], stamp)
-        self.correct(taken)
+        self.impose(taken)
 
     def unfence(self, agent: str, stamp: int) -> None:
         facts = self._fences.pop(agent, {})
         self.ledger.touch(facts, stamp)
-        self.correct(self.model.facts.assignment(facts.items()))
+        self.impose(self.model.facts.assignment(facts.items()))
 
     def accepted(self, agent: str, facts: Mapping[str, bool], stamp: int) -> Partial:
         own = self._fences.get(agent, {})

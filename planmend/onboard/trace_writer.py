@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Mapping
 
 from planmend.agents.base import Context
 from planmend.agents.control.recorder import Recorder
@@ -24,8 +25,10 @@ class TraceWriter:
         self._recorder = recorder
         self._limit = opening.time_limit
         self._context = Context(WORLD)
+        self._context.now = opening.problem.start
         self.world = Replica(self._context, opening, constraints)
-        self._held: list[tuple[int, str, e.Entry | tuple[float, trace.Event]]] = []
+        self.written: dict[str, int] = {}  # how much of each log has become lines
+        self._held: list[tuple[int, str, int, e.Entry | tuple[float, trace.Event]]] = []
 
     @property
     def t(self) -> float:
@@ -37,24 +40,37 @@ class TraceWriter:
         return self._held[0][0] if self._held else None
 
     def hold(self, entry: e.Entry) -> None:
-        heapq.heappush(self._held, (entry.stamp, entry.log, entry))
+        heapq.heappush(self._held, (entry.stamp, entry.log, entry.number, entry))
 
     def hold_line(self, entry: e.Entry, event: trace.Event) -> None:
         """A line for an entry of the control agent's own."""
-        heapq.heappush(self._held, (entry.stamp, f"{entry.log}line", (entry.t, event)))
+        item = entry.stamp, f"{entry.log}line", entry.number, (entry.t, event)
+        heapq.heappush(self._held, item)
 
     def write_until(self, stamp: int, t: float) -> None:
         """An entry that comes later still, from a robot that was given up, is written late."""
         while self._held and self._held[0][0] <= stamp:
-            _, _, item = heapq.heappop(self._held)
-            when = item.t if isinstance(item, e.Entry) else item[0]
-            if self._limit is None or when <= self._limit:
-                self._advance(when)
-                if isinstance(item, e.Entry):
-                    self._write(item)
-                else:
-                    self._line(item[1])
+            self._take(*heapq.heappop(self._held)[1:])
         self._pass_time(t if self._limit is None else min(t, self._limit))
+
+    def write_again(self, written: Mapping[str, int]) -> None:
+        """Write just what an earlier life had, before anything else."""
+        held, self._held = sorted(self._held), []
+        for item in held:
+            if item[2] <= written.get(item[1], 0):
+                self._take(*item[1:])
+            else:
+                self._held.append(item)
+
+    def _take(self, log: str, number: int, item: e.Entry | tuple[float, trace.Event]) -> None:
+        self.written[log] = number
+        when = item.t if isinstance(item, e.Entry) else item[0]
+        if self._limit is None or when <= self._limit:
+            self._advance(when)
+            if isinstance(item, e.Entry):
+                self._write(item)
+            else:
+                self._line(item[1])
 
     def close(self, t: float) -> None:
         self._advance(t)
@@ -76,7 +92,10 @@ class TraceWriter:
         world = self.world
         match entry.news:
             case e.Notes(events=events, recoveries=recoveries, seconds=seconds, fired=fired):
-                self._recorder.note(Report(recoveries=recoveries, seconds=seconds))
+                calls = entry.news.planner_calls
+                self._recorder.note(
+                    Report(recoveries=recoveries, seconds=seconds, planner_calls=calls)
+                )
                 self._recorder.fired.update(fired)
                 for event in events:
                     self._line(event)
@@ -93,7 +112,7 @@ class TraceWriter:
 
     def _line(self, event: trace.Event) -> None:
         self._recorder.record(event.model_copy(update={"t": self.t}))
-        if isinstance(event, trace.Goal):
+        if isinstance(event, trace.Goal) and not self.world.problem.standing:
             self.world.change_goals(event.add, event.remove)
             self._instant()
 

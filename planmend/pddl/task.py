@@ -99,6 +99,12 @@ def _leaves(formula: Formula) -> list[Literal | Comparison]:
     return [leaf for part in parts for leaf in _leaves(part)]
 
 
+def _quantifies(formula: Formula) -> bool:
+    if isinstance(formula, Junction):
+        return any(map(_quantifies, formula.parts))
+    return isinstance(formula, Quantified)
+
+
 def literals(formula: Formula) -> list[Literal]:
     """Every literal in the formula, at any depth."""
     return [leaf for leaf in _leaves(formula) if isinstance(leaf, Literal)]
@@ -204,6 +210,14 @@ class Signature:
     predicates: Mapping[str, tuple[Parameter, ...]]
     functions: Mapping[str, tuple[Parameter, ...]]
     object_fluents: frozenset[str] = frozenset()  # predicates whose last argument is a value
+    removed: frozenset[str] = frozenset()  # objects that have left, though a message may name them
+
+    def has(self, name: str) -> bool:
+        return name in self.objects and name not in self.removed
+
+    def type_of(self, name: str) -> str:
+        """The object's narrowest type."""
+        return max(sorted(self.objects[name]), key=lambda kind: len(self.supertypes[kind]))
 
     @cached_property
     def _members(self) -> dict[tuple[str, ...], tuple[str, ...]]:
@@ -213,7 +227,9 @@ class Signature:
         """The objects that have one of the types, in the order declared."""
         if types not in self._members:
             self._members[types] = tuple(
-                name for name, has in self.objects.items() if not has.isdisjoint(types)
+                name
+                for name, has in self.objects.items()
+                if not has.isdisjoint(types) and name not in self.removed
             )
         return self._members[types]
 
@@ -266,6 +282,21 @@ class Task:
     equipment: Equipment = field(default_factory=Equipment)
     # By action name. Any other action belongs to its first argument that is an agent, if any.
     owners: Mapping[str, Owner] = field(default_factory=dict)
+    earlier: Task | None = None  # the same task, before any object came or went
+
+    @property
+    def first(self) -> Task:
+        return self.earlier or self
+
+    @cached_property
+    def quantified(self) -> bool:
+        """Whether what a ground action needs or does can depend on which objects there are."""
+        for schema in self.schemas.values():
+            early = schema.durative.start_effects if schema.durative else ()
+            changes: tuple[Effect | Update, ...] = (*schema.effects, *schema.updates, *early)
+            if any(c.variables for c in changes) or any(map(_quantifies, schema.formulas())):
+                return True
+        return bool(self.axioms)
 
     @cached_property
     def calls(self) -> dict[str, tuple[Parameter, ...]]:

@@ -137,6 +137,14 @@ class Draft:
         self._unmended = {
             s.agent: s.needs for s in pending if s.rank >= LAST and s.agent in mending
         }
+        self._drop_needless()
+
+    def leave_out(self, goals: Collection[str]) -> None:
+        """Take these goals out of the draft, with the steps that serve nothing else."""
+        self.goals = [goal for goal in self.goals if goal not in goals]
+        self._drop_needless()
+
+    def _drop_needless(self) -> None:
         wanted = reduce(Partial.union, self._unmended.values(), self._witness(self.secured()))
         finish = Step.finish("", wanted)
         self._replace(justified([*self._steps, finish], lambda step: not step.action)[:-1])

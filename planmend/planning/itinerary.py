@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 
@@ -130,11 +131,7 @@ def why_no_way(
     owners: Mapping[str, str],
 ) -> dict[str, str]:
     """Reasons for those of the open goals that have a plain one. `owners` had the goals last."""
-    model = draft.model
-
-    def could(agent: str, goal: str, taken: Collection[Place], barred: Collection[str]) -> bool:
-        itinerary = Itinerary(Navigator(model, fleet, agent), draft.end, barred, taken)
-        return itinerary.bid(goal, in_time=False) is not None
+    could = functools.partial(_could, fleet, draft)
 
     def reason(goal: str) -> str | None:
         if any(could(agent, goal, wrecks, avoid) for agent in living):
@@ -153,3 +150,32 @@ def why_no_way(
         return None
 
     return {goal: why for goal in draft.open() if (why := reason(goal))}
+
+
+def needs_paused(
+    fleet: Fleet,
+    draft: Draft,
+    active: Sequence[str],
+    paused: Sequence[str],
+    avoid: Collection[str],
+    wrecks: Sequence[Place],
+) -> dict[str, str]:
+    """Reasons for those of the open goals that only a paused robot has a way to."""
+    reasons = {}
+    for goal in draft.open() if paused else ():
+        able = (a for a in (*active, *paused) if _could(fleet, draft, a, goal, wrecks, avoid))
+        if (first := next(able, None)) in paused:
+            reasons[goal] = f"it needs {first}, which is paused"
+    return reasons
+
+
+def _could(
+    fleet: Fleet,
+    draft: Draft,
+    agent: str,
+    goal: str,
+    taken: Collection[Place],
+    barred: Collection[str],
+) -> bool:
+    itinerary = Itinerary(Navigator(draft.model, fleet, agent), draft.end, barred, taken)
+    return itinerary.bid(goal, in_time=False) is not None

@@ -108,7 +108,7 @@ def _add(
     suppliers = focus(solver.grounder, state, _compared(model, texts, goal), avoid).actions
     actions = list(dict.fromkeys([*map(model.action, texts), *suppliers]))
     problem = NumericProblem(model, actions, state, goal, draft.clock(at_start=anew))
-    if not actions or isinstance(starts := solver.planner.numeric.solve(problem), NoPlan):
+    if not actions or isinstance(starts := solver.planner.solve_numeric(problem), NoPlan):
         return False
     if (groups := untangle(problem, starts, solver.grounder.actors)) is None:
         return False

@@ -16,7 +16,7 @@ from planmend.planning.child import Launcher, Limits, NoPlan
 from planmend.planning.flat import OUT_OF_MEMORY_STATUS, FlatProblem, Literals
 from planmend.planning.greedy import GreedySearch
 from planmend.planning.kairos import Kairos, kairos_binary
-from planmend.planning.numeric import NumericPlanner
+from planmend.planning.numeric import NumericPlanner, NumericProblem, Start
 
 # Fast Downward's exit statuses, as its driver's `returncodes.py` lists them. 30 to 39 are errors.
 _PLAN_FOUND = (0, 1, 2, 3)  # all but 0: and then it ran out of memory or time
@@ -41,6 +41,7 @@ class Planner(ABC):
         self.limits = limits
         self.numeric: NumericPlanner = GreedySearch(limits)  # for problems with numbers or time
         self.defers = False  # it leaves classical problems to that planner too
+        self.calls = 0
         self._launcher = Launcher(name, limits)
 
     def solve(self, problem: FlatProblem) -> list[int] | NoPlan:
@@ -49,8 +50,13 @@ class Planner(ABC):
         useful = [n for n, operator in enumerate(problem.operators) if operator.effects]
         if not useful:
             return NoPlan.IMPOSSIBLE
+        self.calls += 1
         plan = self._solve(problem._replace(operators=[problem.operators[n] for n in useful]))
         return plan if isinstance(plan, NoPlan) else [useful[n] for n in plan]
+
+    def solve_numeric(self, problem: NumericProblem) -> list[Start] | NoPlan:
+        self.calls += 1
+        return self.numeric.solve(problem)
 
     @abstractmethod
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan: ...

@@ -48,6 +48,7 @@ class Router:
         late: Collection[str],
     ) -> None:
         """`agents` are those still alive, and `state` lacks the effects of any running step."""
+        self.parked: Collection[str] = ()  # the robots that must not be moved
         self._late = late
         self._model = model
         self._state = state
@@ -75,6 +76,7 @@ class Router:
 
         New moves have no id. Robots that are to stay `still` get none.
         """
+        still = [*still, *self.parked]
         running = [s._replace(duration=NEVER) if s.agent in self._late else s for s in running]
         timings = schedule(self._model, [*running, *kept], 0)
         spare = self._spare_moves(kept, {step.agent for step in fresh}.difference(still))

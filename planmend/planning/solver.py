@@ -124,7 +124,7 @@ class Solver:
     def _numeric(self, problem: NumericProblem) -> list[Action] | NoPlan:
         """The planner's actions as a sequence: in the order of their starts, or of their ends."""
         self.asked = self.planner.numeric.name
-        starts = self.planner.numeric.solve(problem)
+        starts = self.planner.solve_numeric(problem)
         if isinstance(starts, NoPlan):
             return starts
         for ordered in (starts, sorted(starts, key=lambda start: start.time + start.duration)):

@@ -34,8 +34,11 @@ class Opening(Record):
     seed: int
 
     def briefing(self, agent: str, life: int = 0) -> m.Briefing:
-        settings, script = self.settings[agent], self.scripts.get(agent)
+        settings, script = self.settings.get(agent, AgentSettings()), self.scripts.get(agent)
         return m.Briefing(problem=self.problem, settings=settings, script=script, life=life)
+
+    def after(self, change: m.ObjectChange) -> Opening:
+        return self.model_copy(update={"problem": self.problem.after(change)})
 
 
 class Go(Record):
@@ -58,6 +61,15 @@ class Struck(Record):
     number: int
     crash: str | None = None
     back: bool = False
+
+
+class Patched(Record):
+    """The world is otherwise than the robots have it: objects come, these hold, objects go."""
+
+    news: Literal["patched"] = "patched"
+    objects: m.ObjectChange
+    facts: dict[str, bool] = omitted({})
+    numbers: dict[str, float] = omitted({})
 
 
 class Pause(Record):
@@ -157,6 +169,7 @@ class Notes(Record):
     events: list[Event] = omitted([])
     recoveries: list[RecoveryCost] = omitted([])
     seconds: dict[str, float] = omitted({})
+    planner_calls: int = omitted(0)
     fired: list[int] = omitted([])  # link faults
     error: Crashed | None = omitted(None)
 
@@ -166,6 +179,7 @@ News = Annotated[
     | Go
     | Added
     | Struck
+    | Patched
     | Pause
     | Review
     | Handout

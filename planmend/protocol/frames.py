@@ -11,7 +11,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from planmend.formats.base import Record
+from planmend.formats.base import Record, omitted
 from planmend.formats.scenario.schema import Fault
 from planmend.formats.summary import RecoveryCost
 from planmend.formats.trace import Event
@@ -26,6 +26,8 @@ Message = Annotated[
     | m.WorldBriefing
     | m.Goals
     | m.GoalChange
+    | m.ObjectChange
+    | m.Availability
     | m.Heartbeat
     | m.Departure
     | m.Arrival
@@ -126,6 +128,7 @@ class Report(Record):
     watched: list[str] | None = None  # it is idle, unless one of these facts changes
     seconds: dict[str, float] = {}
     recoveries: list[RecoveryCost] = []
+    planner_calls: int = omitted(0)  # counted only for a service
 
 
 class Crashed(Record):
@@ -160,6 +163,16 @@ class Proceed(Record):
     faults: list[Fault] = []
 
 
+class Directive(Record):
+    """To a service's control agent, from its own host: all that is wanted of the team now."""
+
+    frame: Literal["directive"] = "directive"
+    t: float  # no later than the instant that a simulation holds back
+    goals: dict[str, m.Terms]
+    availability: m.Availability
+    faults: list[Fault] = []  # all that this mission has been given, the new ones last
+
+
 class Gone(Record):
     """To the control agent from its host, and on to the others: these agents are lost for good.
 
@@ -171,7 +184,7 @@ class Gone(Record):
 
 
 Frame = Annotated[
-    Register | Letter | Turn | Report | Crashed | Nudge | Tick | Proceed | Gone,
+    Register | Letter | Turn | Report | Crashed | Nudge | Tick | Proceed | Directive | Gone,
     Field(discriminator="frame"),
 ]
 Outgoing = list[tuple[str, Frame]]

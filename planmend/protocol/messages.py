@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import PlainSerializer
 
-from planmend.fleet.fleet import Fleet, fleet_of
+from planmend.fleet.fleet import Fleet, fleet_later, fleet_of
 from planmend.formats.base import MonitorParameter, Record, omitted
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
 from planmend.formats.scenario.system import RankedGoal, System
 from planmend.formats.trace import PlanChange
+from planmend.formats.world import WorldSnapshot
 from planmend.model.polynomials import number_text
 from planmend.model.steps import Member
+from planmend.pddl.changes import with_objects
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import Task
@@ -70,6 +73,22 @@ PlannedSteps = Annotated[list[PlannedStep], PlainSerializer(_as_sent)]
 # Between the control agent and the others
 
 
+class ObjectChange(Record):
+    """From the world's agent, by way of the control agent, to the team: objects came, then went."""
+
+    kind: Literal["object-change"] = "object-change"
+    add: dict[str, str] = {}  # each with its type
+    remove: list[str] = []
+    robots: list[str] = []  # among those added. Each is in the team only from its `Arrival`.
+
+    def then(self, later: ObjectChange) -> ObjectChange:
+        return ObjectChange(
+            add=self.add | later.add,
+            remove=[*(name for name in self.remove if name not in later.add), *later.remove],
+            robots=list(dict.fromkeys([*self.robots, *later.robots])),
+        )
+
+
 class Problem(Record):
     """What every agent is told of the mission: the PDDL text, the team, and the rules."""
 
@@ -88,18 +107,40 @@ class Problem(Record):
     owners: dict[str, int | str] = omitted({})
     conduct: int = omitted(1)  # see `CONDUCT`
     on_board: bool = omitted(False)  # there are no rounds: see `onboard`
+    origin: WorldSnapshot | None = omitted(None)  # where it begins, if not as the PDDL says
+    standing: bool = omitted(False)  # a service gives it goals, and it does not end by itself
+    agent_types: list[str] = omitted([])  # if robots may join
+    # What has come and gone since it began. Robots that have joined are last among `agents`.
+    objects: ObjectChange = omitted(ObjectChange())
+
+    @property
+    def start(self) -> float:
+        return self.origin.t if self.origin else 0.0
 
     @property
     def fleet(self) -> Fleet | None:
         """None unless its robots travel a large map, and take their goals from the planners."""
         if self.conduct < 2 or self.systems or self.reserved:
             return None
-        return fleet_of(self.task, self.agents, self.rules.durations)
+        task, durations = self.task, self.rules.durations
+        founders = [agent for agent in self.agents if agent not in self.objects.robots]
+        fleet = fleet_of(task.first, founders, durations)
+        return fleet_later(task, self.agents, durations) if fleet and task.earlier else fleet
 
     @property
     def task(self) -> Task:
         domain, problem = Source("domain", self.domain), Source("problem", self.problem)
-        return read_task(domain, problem, self.owners)
+        task = read_task(domain, problem, self.owners)
+        task = self.origin.task(task) if self.origin else task
+        return with_objects(task, self.objects.add, self.objects.remove)
+
+    def after(self, change: ObjectChange) -> Problem:
+        update = {
+            "objects": self.objects.then(change),
+            "agents": list(dict.fromkeys([*self.agents, *change.robots])),
+            "unaware_of": {name: [] for name in change.robots} | self.unaware_of,
+        }
+        return self.model_copy(update=update)
 
 
 class ProgramText(Record):
@@ -147,17 +188,39 @@ class Goals(Record):
     durations: list[float | None] = omitted([])  # its actions', where the domain leaves any open
 
 
+class Terms(Record):
+    """How a goal is wanted: how urgently, by when, and of which robot."""
+
+    priority: int = 0
+    deadline: float | None = None
+    agent: str | None = None
+
+    @property
+    def precedence(self) -> tuple[int, float]:
+        """The lower comes first."""
+        return -self.priority, math.inf if self.deadline is None else self.deadline
+
+
 class GoalChange(Record):
     """From the world's agent, by way of the control agent, to the team: the goals have changed."""
 
     kind: Literal["goal-change"] = "goal-change"
     add: list[str]
     remove: list[str]
+    terms: dict[str, Terms] = omitted({})  # of the goals that a service adds
 
     @classmethod
     def between(cls, before: list[str], after: list[str]) -> GoalChange:
         add, remove = [g for g in after if g not in before], [g for g in before if g not in after]
         return cls(add=add, remove=remove)
+
+
+class Availability(Record):
+    """From a service's control agent to the team: who is to start no more actions."""
+
+    kind: Literal["availability"] = "availability"
+    paused: list[str] = []  # their goals go to others
+    held: bool = False  # everybody waits, and keeps its plan
 
 
 class Heartbeat(Record):

@@ -15,7 +15,7 @@ import math
 import operator
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import NamedTuple
 
 from planmend.model import work
@@ -81,6 +81,7 @@ class Precomputation:
         self._left: deque[_Contingency] = deque()  # what is left to do for the latest of them
         self._cut_short: deque[_Contingency] = deque()
         self._allowed: set[str] = set()  # the ids of the steps whose allowance has been given
+        self._variables: Variables | None = None
         self._unspent = 0.0
         self._share = 0.0  # what the contingencies in `_left` may still spend
         # Asked before any work. The explorer replaces it, to skip work that it expects not to use.
@@ -230,9 +231,11 @@ class Precomputation:
                 step.action, domain, self._cover(system, broken_step, others & ~bit, avoid)
             )
 
-    @cached_property
+    @property
     def variables(self) -> Variables:
-        return Variables(self._model.task)
+        if self._variables is None or self._variables.task is not self._model.task:
+            self._variables = Variables(self._model.task)
+        return self._variables
 
     def _cover(
         self, system: TransitionSystem, broken_step: BrokenStep, others: int, avoid: Collection[str]

@@ -9,7 +9,7 @@ So is a reading that lies between a number's value before the action and its val
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from planmend.agents.base import Context
@@ -20,7 +20,7 @@ from planmend.pddl.expressions import SLACK
 from planmend.protocol import signals
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
-from planmend.protocol.messages import Abort, Dispatch, WorldBriefing
+from planmend.protocol.messages import Abort, Dispatch, ObjectChange, WorldBriefing
 from planmend.robots.components import RealComponents
 from planmend.world.agent import WorldAgent
 from planmend.world.changes import change_of
@@ -64,12 +64,17 @@ class RobotBridge(WorldAgent):
         systems = read_systems(briefing.problem)
         self._hardware = RealComponents(context, systems.by_agent)
         super().__init__(context, briefing, systems, self._hardware)
-        self._numbers = itertools.count(1)
+        self._numbers: Iterator[int] = itertools.count(1)
         self._jobs: dict[str, _Job] = {}
         self._sensed = NOTHING  # since the last instant, and not held
         for number, fault in enumerate(briefing.faults):
             self.expect(number, fault)
         context.send(ROBOTS, signals.Connect(problem=briefing.problem))
+
+    def add_objects(self, change: ObjectChange) -> bool:
+        if change.add:  # so that the robots may report on them
+            self.context.send(ROBOTS, change)
+        return super().add_objects(change)
 
     def begin(self, agent: str, message: Dispatch, number: int) -> _Job:
         before = self.world.state
@@ -193,6 +198,7 @@ class RobotBridge(WorldAgent):
                 may_hold = true_facts(self.world.state) | late.pos
                 late = late.then(change_of(self.model.facts, report.add, report.remove, may_hold))
         self.keep_time()
+        self.admit_objects()
         self.change(late.then(self._sensed))
         self._sensed = NOTHING
         for agent, _, outcome in ended:

@@ -18,10 +18,12 @@ from planmend.errors import InputError, PlatformError, unknown
 from planmend.formats.scenario.schema import Rules
 from planmend.formats.scenario.texts import displaced, read_fact, read_pattern, read_setting
 from planmend.pddl import sexpr
+from planmend.pddl.changes import with_objects
 from planmend.pddl.source import Source
 from planmend.pddl.task import Task, bind, covers, to_atom, to_text
 from planmend.protocol import signals
 from planmend.protocol.frames import Message
+from planmend.protocol.messages import ObjectChange
 from planmend.robots import calls
 from planmend.robots.api import Facts, Function, Names, Robots, Values
 from planmend.robots.file import describe_error, functions_for
@@ -74,12 +76,21 @@ class Driver:
         self._jobs: set[asyncio.Task[None]] = set()
         self._restarts: dict[tuple[str, str], asyncio.Task[None]] = {}
         self._readings = Readings()
-        self._task: Task
+        self._written: Task  # the mission's, without the objects that have come since
+        self._objects: dict[str, str] = {}
         self._agent_systems: dict[str, AgentSystem]
+
+    @property
+    def _task(self) -> Task:
+        return with_objects(self._written, self._objects)
 
     def take(self, message: Message, live: bool) -> None:
         """An order that is not `live` comes from the journal, and is never carried out again."""
-        if live or isinstance(message, signals.Connect):
+        if isinstance(message, ObjectChange):
+            self._objects = self._objects | message.add
+            if not self._agents:
+                self._robots.agents = list(dict.fromkeys([*self._robots.agents, *message.robots]))
+        elif live or isinstance(message, signals.Connect):
             self._inbox.put_nowait(message)
         elif isinstance(message, signals.Order):
             self._interrupted[message.agent] = message.number
@@ -140,7 +151,7 @@ class Driver:
         assert isinstance(first, signals.Connect)
         problem = first.problem
         systems = read_systems(problem)
-        self._task, self._agent_systems = systems.pddl, systems.by_agent
+        self._written, self._agent_systems = systems.pddl, systems.by_agent
         functions = functions_for(robots, self._task)
         robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:

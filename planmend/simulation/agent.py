@@ -127,6 +127,7 @@ class SimulationAgent(WorldAgent):
         for reply in self.replies.due(now):
             self.tell(reply)
         self.keep_time()
+        self.admit_objects()
         while self._extras:
             self.change(Partial(updates=self.model.numbers.adding(self._extras.pop(0))))
         while (due := self._world_faults.upcoming) is not None and due <= now:

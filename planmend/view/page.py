@@ -16,7 +16,7 @@ _ASSETS = Path(__file__).parent / "assets"
 _LIBRARIES = ("d3", "dagre")
 _SCRIPTS = (
     *("common", "timeline", "numbers", "map", "floor", "talks", "failure", "panels", "controls"),
-    *("run", "exploration", "comparison", "main"),
+    *("run", "exploration", "comparison", "console", "main"),
 )
 
 
@@ -44,7 +44,7 @@ def page(title: str, scene: Json) -> str:
         f"default-src 'none'; script-src {' '.join(map(_digest, scripts))};"
         f" style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
     )
-    if scene["kind"] == "live":
+    if scene["kind"] in ("live", "console"):
         policy += "; connect-src 'self'"
     data = json.dumps(scene, separators=(",", ":")).replace("<", "\\u003c")
     name = html.escape(title.encode(errors="replace").decode())

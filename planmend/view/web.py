@@ -78,12 +78,17 @@ async def same_origin_only(request: web.Request, handler: Handler) -> web.Stream
 
 
 async def read_body(request: web.Request, limit: int) -> bytes:
-    """The request must state its length, which may be at most `limit` bytes."""
-    if request.content_length is None or request.content_length > limit:
-        raise RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {limit} bytes")
+    """It may have at most `limit` bytes. One that says that it has more is not read at all."""
+    too_large = RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {limit} bytes")
+    if (request.content_length or 0) > limit:
+        raise too_large
     try:
         async with asyncio.timeout(IDLE_SECONDS):
-            return await request.read()
+            body = b""
+            while more := await request.content.read(limit + 1 - len(body)):
+                if len(body := body + more) > limit:
+                    raise too_large
+            return body
     except TimeoutError:
         request.protocol.force_close()
         raise
@@ -111,7 +116,7 @@ def serving(app: web.Application, listen: str, port: int) -> Iterator[int]:
 
 def _listener(listen: str, port: int) -> socket.socket:
     """Bound in the caller's thread, so that a port that is taken stops the command at once."""
-    listener = socket.socket()
+    listener = socket.socket(socket.AF_INET6 if ":" in listen else socket.AF_INET)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((listen, port))

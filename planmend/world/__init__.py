@@ -2,5 +2,5 @@
 
 This is the part that `simulation` and `robots` share. On the wire its address is `simulation`.
 
-May import: errors, pddl, model, formats, protocol, capabilities, agents.
+May import: errors, pddl, model, formats, protocol, mission, capabilities, agents.
 """

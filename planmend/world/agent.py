@@ -15,7 +15,7 @@ from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.actions import Action
-from planmend.model.state import NOTHING, Partial, difference
+from planmend.model.state import NOTHING, Partial, difference, true_facts
 from planmend.protocol.addresses import CONTROL, execution, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
@@ -27,11 +27,12 @@ from planmend.protocol.messages import (
     GoalChange,
     Injection,
     Kill,
+    ObjectChange,
     Revival,
     WorldBriefing,
 )
 from planmend.world.capability_facts import CapabilityFacts
-from planmend.world.changes import Agenda, Due
+from planmend.world.changes import Agenda, Due, facts_about, object_change
 from planmend.world.components import Components
 from planmend.world.deadlines import Deadlines
 from planmend.world.perception import Perception
@@ -48,6 +49,7 @@ class WorldAgent(Agent):
     """
 
     NOT_COMPARED: tuple[str, ...] = (
+        *("problem", "_blind_spots", "_newcomers"),  # they follow from the faults so far
         *("model", "_perception"),  # fixed, or only for the present instant
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
@@ -60,6 +62,7 @@ class WorldAgent(Agent):
         self, context: Context, briefing: WorldBriefing, systems: Systems, components: Components
     ) -> None:
         super().__init__(context)
+        self.problem = briefing.problem
         self.model = systems.model()
         self.world = TrueState(self.model)
         self.replies = Replies()
@@ -68,7 +71,7 @@ class WorldAgent(Agent):
         self.announced: dict[str, str] = {}  # the actions whose replies the trace shows, by step
         self._components = components
         sensors = Sensors(systems, self.model.facts, components)
-        blind_spots = briefing.problem.unaware_of
+        blind_spots = self._blind_spots = dict(briefing.problem.unaware_of)
         self._perception = Perception(self.world, self.replies, sensors, blind_spots)
         self._capability_facts = CapabilityFacts(
             context, self.world, components, sensors, self._perception
@@ -80,6 +83,7 @@ class WorldAgent(Agent):
         self._told: set[int] = set()  # the fired faults that the control agent knows of
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
         self._revived: list[str] = []  # in this instant
+        self._newcomers: set[str] = set()  # robots that have been added, and are yet to join
         self._unmet: list[str] | None = None  # as the control agent was last told
         self._stirred = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
@@ -93,7 +97,7 @@ class WorldAgent(Agent):
 
     @abstractmethod
     def happen(self) -> None:
-        """End the actions that are due, then `keep_time`, and then change the world."""
+        """End the actions that are due, `keep_time`, `admit_objects`, and change the world."""
 
     @abstractmethod
     def upcoming(self) -> float | None:
@@ -160,6 +164,39 @@ class WorldAgent(Agent):
             self._record_change(self.world.impose(effect), trace.Foreseen)
             self._perception.note_timed(time)
 
+    def admit_objects(self) -> None:
+        """Add the objects of the faults that are due, before anything names them."""
+        for due in self._agenda.until(self.context.now):
+            if isinstance(due.fault, WorldFault):
+                change = object_change(self.problem, due.fault)
+                if self.add_objects(change):
+                    self.fired.add(due.number)
+                for robot in change.robots:
+                    self.revive(robot)
+
+    def add_objects(self, change: ObjectChange) -> bool:
+        """False if it has none to add."""
+        self._blind_spots |= {robot: [] for robot in change.robots}
+        self._newcomers.update(change.robots)
+        return self._change_objects(ObjectChange(add=change.add, robots=change.robots))
+
+    def remove_objects(self, names: list[str]) -> bool:
+        if names:
+            about = facts_about(self.model.facts, names, true_facts(self.world.state))
+            self.impose(Partial(neg=about))
+        return self._change_objects(ObjectChange(remove=names))
+
+    def _change_objects(self, change: ObjectChange) -> bool:
+        add, remove, robots = change.add, change.remove, change.robots
+        if add or remove:
+            self.problem = self.problem.after(change)
+            self.model.change_objects(add, remove, robots)
+            self._perception.note_surprise()
+            now = self.context.now
+            self.context.record(trace.Objects(t=now, add=add, remove=remove, agents=robots))
+            self.context.send(CONTROL, change)
+        return bool(add or remove)
+
     def _abort_overdue(self) -> None:
         now = self.context.now
         for agent in self._deadlines.expire(now):
@@ -193,7 +230,8 @@ class WorldAgent(Agent):
         """False if the fault changes nothing."""
         if isinstance(fault := due.fault, CrashFault):
             return self.revive(fault.crash) if due.back else self.crash(fault.crash)
-        return self._change_goals(fault)
+        removed = self.remove_objects(object_change(self.problem, fault).remove)
+        return self._change_goals(fault) or removed
 
     def _unmet_goals(self) -> list[str]:
         return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
@@ -257,6 +295,10 @@ class WorldAgent(Agent):
 
     def change(self, literals: Partial) -> None:
         """Make these hold, as a fault or a robot's report does."""
+        self.impose(literals)
+
+    def impose(self, literals: Partial) -> None:
+        """The same, for a change that no robot of this agent's has to pass on."""
         change = self.world.impose(literals)
         self._perception.note_change(change)
         self._record_change(change)
@@ -289,10 +331,16 @@ class WorldAgent(Agent):
             return False
         self._alive.append(agent)
         self._revived.append(agent)
-        self.context.record(trace.Return(t=self.context.now, agent=agent))
+        if agent not in self._newcomers:
+            self.context.record(trace.Return(t=self.context.now, agent=agent))
+        self._newcomers.discard(agent)
         return True
 
     def _change_goals(self, fault: WorldFault) -> bool:
+        if self.problem.standing and fault.changes_goals:  # the service keeps the goals
+            now = self.context.now
+            self.context.record(trace.Goal(t=now, add=fault.add_goals, remove=fault.remove_goals))
+            return True
         add, remove = self._goals.effect(fault.add_goals, fault.remove_goals)
         if add or remove:
             self._goals.change(add, remove)
@@ -310,7 +358,7 @@ class WorldAgent(Agent):
         if self._stirred or self._breakdowns or self._capability_facts.pending:
             times.append(now)
         timed = [self._to_come[0].time] if self._to_come else []
-        if timed and (times or self.awaits_a_change()):
+        if timed and (times or self.problem.standing or self.awaits_a_change()):
             times, timed = times + timed, []
         self.context.set_earliest_alarm(Phase.WORLD, times)
         self.context.set_earliest_alarm(Phase.TIMED, timed)

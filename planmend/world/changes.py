@@ -1,14 +1,16 @@
-"""Changes that befall a simulated and a real world alike: to facts, to goals, and crashes."""
+"""Changes that befall a simulated and a real world alike: facts, objects, goals and crashes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from planmend.formats.scenario.objects import robots_among
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.facts import FactTable
 from planmend.model.state import Partial
 from planmend.pddl.task import match, to_atom
+from planmend.protocol.messages import ObjectChange, Problem
 
 
 def change_of(
@@ -23,6 +25,19 @@ def change_of(
     return Partial(added, facts.mask(exact + matched) & ~added)
 
 
+def facts_about(facts: FactTable, objects: Collection[str], among: int) -> int:
+    return facts.mask(a for a in facts.atoms(among) if any(name in objects for name in a[1:]))
+
+
+def object_change(problem: Problem, fault: WorldFault) -> ObjectChange:
+    """Without what is so already."""
+    signature = problem.task.signature
+    add = {name: kind for name, kind in fault.add_objects.items() if not signature.has(name)}
+    robots = robots_among(problem.task, problem.agent_types, [fault])
+    remove = [name for name in fault.remove_objects if signature.has(name) or name in add]
+    return ObjectChange(add=add, remove=remove, robots=[name for name in robots if name in add])
+
+
 class Due(NamedTuple):
     """A fault at the time at which it strikes, or at which a crashed agent is `back`."""
 
@@ -33,14 +48,14 @@ class Due(NamedTuple):
 
 
 class Agenda:
-    """Crashes, returns and changes to the goals, in the order they are due."""
+    """Crashes, returns and changes to the goals or the objects, in the order they are due."""
 
     def __init__(self) -> None:
         self._due: list[Due] = []
 
     def expect(self, number: int, fault: Fault) -> None:
         if isinstance(fault, CrashFault) or (
-            isinstance(fault, WorldFault) and (fault.add_goals or fault.remove_goals)
+            isinstance(fault, WorldFault) and (fault.changes_goals or fault.changes_objects)
         ):
             self._due.append(Due(fault.at, number, fault))
             if fault.until is not None:
@@ -54,6 +69,9 @@ class Agenda:
     @property
     def first(self) -> Due | None:
         return self._due[0] if self._due else None
+
+    def until(self, time: float) -> list[Due]:
+        return [due for due in self._due if due.time <= time]
 
     def pop(self) -> Due:
         return self._due.pop(0)

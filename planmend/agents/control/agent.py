@@ -11,16 +11,19 @@ from planmend.agents.control.failure_detector import FailureDetector
 from planmend.agents.control.links import Links
 from planmend.agents.control.percepts import PerceptRouter
 from planmend.agents.control.recorder import Recorder
+from planmend.agents.control.standing import StandingOrders
 from planmend.agents.control.wall_clock import WallClock
-from planmend.errors import InputError, PlatformError
+from planmend.errors import AgentError, InputError, PlatformError
 from planmend.fleet.fleet import Fleet
 from planmend.formats import trace
+from planmend.formats.base import later
 from planmend.formats.scenario.schema import Fault, auctioned
 from planmend.mission import Mission
 from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL, WORLD, execution, planning
 from planmend.protocol.frames import (
     Crashed,
+    Directive,
     Frame,
     Gone,
     Nudge,
@@ -33,6 +36,7 @@ from planmend.protocol.frames import (
 from planmend.protocol.messages import (
     CONDUCT,
     Arrival,
+    Availability,
     Breakdown,
     Departure,
     Fired,
@@ -40,6 +44,7 @@ from planmend.protocol.messages import (
     Heartbeat,
     Injection,
     Intentions,
+    ObjectChange,
     Problem,
     Revival,
     Sensing,
@@ -52,9 +57,15 @@ Pacer = Callable[[float], Proceed | None]
 
 
 def raise_for(error: Crashed, sender: str, mission: Mission) -> NoReturn:
-    if error.bad_input:
+    if error.bad_input and not mission.standing:  # a service's input is checked before it is taken
         raise InputError(error.cause, mission.domain.name, error.line)
-    raise PlatformError(f"{addresses.describe(sender)} failed: {error.cause}")
+    raise AgentError(f"{addresses.describe(sender)} failed: {error.cause}")
+
+
+def _from_now(fault: Fault, now: float) -> Fault:
+    """A directive's faults have their times counted from the moment that it is given."""
+    times = {key: getattr(fault, key, None) for key in ("at", "until")}
+    return fault.model_copy(update={k: later(now, t) for k, t in times.items() if t is not None})
 
 
 class ControlAgent:
@@ -71,7 +82,7 @@ class ControlAgent:
         """
         self.recorder = Recorder(mission, sink)
         self._mission = mission
-        self.clock = Clock()
+        self.clock = Clock(mission.start)
         faults = dict(enumerate(mission.scenario.faults))
         self._links = Links(
             faults, mission.scenario.seed, self.recorder.record, self.recorder.fired.add
@@ -80,8 +91,8 @@ class ControlAgent:
         self._percepts = PerceptRouter()
         self._reserved = mission.scenario.reserved()
         self._coordinator = addresses.coordinator(mission.agents)
-        self.members = addresses.members(mission.agents)
-        self.hosts = addresses.hosts(mission.agents, mission.scenario.composition)
+        self.members = addresses.members(mission.everybody)
+        self.hosts = addresses.hosts(mission.everybody, mission.scenario.composition)
         self.time_unit = mission.scenario.time_unit
         self._awaited = set(self.members)
         self._gone: set[str] = set()
@@ -90,6 +101,7 @@ class ControlAgent:
         self._briefed = False
         self.faults = list(mission.scenario.faults)
         self.conduct = CONDUCT
+        self.orders = StandingOrders()
         self._fleet: Fleet | None = None
         self._problem: Problem
         self.rounds = 0
@@ -128,7 +140,7 @@ class ControlAgent:
             upcoming = self.clock.upcoming()
             t = upcoming[0] if upcoming else math.inf
             if self._cleared < 0:
-                t = 0
+                t = self._mission.start
             self.held = t if t > self._cleared else None
         return self.held is not None
 
@@ -159,6 +171,13 @@ class ControlAgent:
             self._cleared = self._cleared if frame.faults else self.held
             for fault in frame.faults:
                 self._inject(fault)
+        elif isinstance(frame, Directive) and sender == CONTROL and self.held is not None:
+            self.clock.now = self._cleared = max(self.clock.now, frame.t)
+            for fault in frame.faults:
+                self._inject(_from_now(fault, self.clock.now))
+            for message in self.orders.towards(frame):
+                self.orders.note(message)
+                self._tell_team(message)
         elif isinstance(frame, Gone) and sender == CONTROL:
             news = self._give_up(frame.addresses)
         else:
@@ -239,10 +258,12 @@ class ControlAgent:
         self.clock.discard_mail(address)
         self.clock.send(address, self._mission.briefing(self._problem, name, life=self.rounds))
         first = auctioned(self._mission.task.goals, self._problem.reserved)
-        now = auctioned(self.recorder.goals, self._reserved)
-        self.clock.send(address, GoalChange.between(first, now))
+        now = [] if self._mission.standing else auctioned(self.recorder.goals, self._reserved)
+        self.clock.send(address, GoalChange.between(first, [*now, *self.orders.goals]))
+        if self._mission.standing:
+            self.clock.send(address, self.orders.availability)
         self._detector.admit(name)
-        for absent in sorted(set(self._mission.agents).difference(self._detector.present)):
+        for absent in sorted(set(self._problem.agents).difference(self._detector.present)):
             self.clock.send(address, Departure(agent=absent))
         self.clock.send(address, revival.percept)
         self._tell_team(Arrival(agent=name))
@@ -253,7 +274,19 @@ class ControlAgent:
         if add or remove:
             self._tell_team(GoalChange(add=add, remove=remove))
 
-    def _tell_team(self, message: Arrival | Departure | GoalChange) -> None:
+    def _change_objects(self, change: ObjectChange) -> None:
+        """A new robot's execution agent is briefed when its first percept comes."""
+        for address in (
+            *map(planning, self._problem.agents),
+            *map(execution, self._detector.present),
+        ):
+            self.clock.send(address, change)
+        self._problem = self._problem.after(change)
+        self._fleet = self._problem.fleet
+        for name in change.robots:
+            self.clock.send(planning(name), self._mission.briefing(self._problem, name))
+
+    def _tell_team(self, message: Arrival | Departure | GoalChange | Availability) -> None:
         for address in (self._coordinator, *map(execution, self._detector.present)):
             self.clock.send(address, message)
 
@@ -302,6 +335,8 @@ class ControlAgent:
                 self._detector.heard(addresses.robot_of(sender))
             elif isinstance(message, GoalChange):
                 self._change_goals(message.add, message.remove)
+            elif isinstance(message, ObjectChange):
+                self._change_objects(message)
             elif isinstance(message, Intentions):
                 if self._fleet:
                     public = public_steps(self._fleet, message.steps)

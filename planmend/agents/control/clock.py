@@ -18,8 +18,8 @@ _IDLE = (Phase.PREPARE, Phase.TIMED)
 class Clock:
     """The mission's time, with the letters and alarms that are still to come."""
 
-    def __init__(self) -> None:
-        self.now = 0.0
+    def __init__(self, now: float = 0.0) -> None:
+        self.now = now
         self._mail: dict[str, list[Message]] = defaultdict(list)
         self._due: dict[str, list[Delivery]] = defaultdict(list)
         self._delayed: dict[float, list[tuple[str, Delivery]]] = defaultdict(list)

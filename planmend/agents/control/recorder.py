@@ -58,16 +58,31 @@ class Recorder:
         self._stalled: dict[str, str] = {}
         self._makespan = 0.0
         self._actions = 0
-        self._seconds: dict[str, float] = defaultdict(float)
-        self._recoveries: list[RecoveryCost] = []
-        sink(trace.Start(t=0, agents=list(mission.agents), goals=list(self.goals)))
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.recoveries: list[RecoveryCost] = []
+        self.planner_calls = 0
+        if mission.origin is None:  # or else its trace has begun already
+            sink(trace.Start(t=0, agents=list(mission.agents), goals=list(self.goals)))
 
     def note(self, report: Report) -> None:
-        self._recoveries += report.recoveries
+        self.recoveries += report.recoveries
+        self.planner_calls += report.planner_calls
         for activity, seconds in report.seconds.items():
-            self._seconds[activity] += seconds
+            self.seconds[activity] += seconds
         for event in report.events:
             self.record(event)
+
+    def recall(self, past: Report, more: list[trace.Event]) -> None:
+        """Record what came before the mission's origin, whose goals have its changes already."""
+        goals = list(self.goals)
+        self.note(past.model_copy(update={"events": [*past.events, *more]}))
+        self.goals = MissionGoals(goals)
+
+    def take_figures(self) -> tuple[list[RecoveryCost], dict[str, float], int]:
+        """The recoveries, seconds and planner calls since this was last called."""
+        figures = self.recoveries, dict(self.seconds), self.planner_calls
+        self.recoveries, self.seconds, self.planner_calls = [], defaultdict(float), 0
+        return figures
 
     def record(self, event: trace.Event) -> None:
         match event:
@@ -157,7 +172,7 @@ class Recorder:
 
     def _why_idle(self, fault: Fault) -> str:
         end = self.end.t if self.end else 0
-        world = isinstance(fault, WorldFault) and not (fault.add_goals or fault.remove_goals)
+        world = isinstance(fault, WorldFault) and not (fault.changes_goals or fault.changes_objects)
         if self.real and (world or isinstance(fault, ActionFault | ComponentFault)):
             return "only the simulator can apply it"
         if isinstance(fault, ActionFault):
@@ -179,7 +194,7 @@ class Recorder:
             makespan=self._makespan,
             actions=self._actions,
             metric=self._metric(),
-            recoveries=self._recoveries,
+            recoveries=self.recoveries,
             conversations=[Conversation(**parts) for parts in self._conversations.values()],
             achieved=self._achieved,
             gone=self._gone,
@@ -187,8 +202,8 @@ class Recorder:
             violated=list(self._violated),
             warnings=[*self._mission.warnings, *self._never_fired()],
             seconds=Seconds(
-                planning=round(self._seconds["planning"], 6),
-                precompute=round(self._seconds["precompute"], 6),
+                planning=round(self.seconds["planning"], 6),
+                precompute=round(self.seconds["precompute"], 6),
                 total=round(total_seconds, 6),
             ),
         )

@@ -50,6 +50,7 @@ class ExecutionAgent(Agent):
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         "_joining",  # false unless it awaits a plan
+        "_availability",  # only a service changes it
     )
 
     def __init__(
@@ -87,6 +88,7 @@ class ExecutionAgent(Agent):
         self._lucky = False  # and in a way that may have made steps needless
         self._unplanned_news = False  # and no round of planning has allowed for it
         self._joining = False  # it has come back, and does not know the team's plan yet
+        self._availability = m.Availability()
 
     # Messages.
 
@@ -109,6 +111,16 @@ class ExecutionAgent(Agent):
             case m.GoalChange():
                 self._goal_manager.change(message)
                 self._hear_news()
+            case m.ObjectChange():
+                self._goal_manager.change_objects(message)
+                if self.mind.model.task.quantified:  # stored paths have the old conditions
+                    self.planner.precomputation.systems.clear()
+                    self.planner.precomputation.reconsider()
+                self._hear_news()
+            case m.Availability():
+                was_paused, self._availability = self._paused, message
+                if was_paused != self._paused:
+                    self._goal_manager.request_plan()
             case m.Departure(agent=agent):
                 self.mind.board.note_departure(agent)
                 self.requester.forget(agent)
@@ -123,6 +135,10 @@ class ExecutionAgent(Agent):
                 self.helper.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
                 self.requester.receive(robot_of(sender), message)
+
+    @property
+    def _paused(self) -> bool:
+        return self.name in self._availability.paused
 
     def _perceive(self, percept: m.Percept) -> None:
         step = self.mind.current
@@ -207,7 +223,7 @@ class ExecutionAgent(Agent):
             end=self.mind.ends.get(current.id) if current else None,
             busy=lateness.busy,
             late=lateness.late,
-            releases=lateness.release(),
+            releases=lateness.release() | self._goal_manager.take_doubts(),
             avoid=sorted(self._executor.avoid),
             barred=self._executor.barred,
             wishes=self._source.wishes(self.ladder.replanning),
@@ -261,6 +277,8 @@ class ExecutionAgent(Agent):
         """Why the agent cannot help anybody now, if it cannot."""
         if self._supervisor and self._supervisor.standby:
             return "it is in standby"
+        if self._paused:
+            return "it is paused"
         return "it is waiting for a new plan" if self.ladder.replanning or self._joining else None
 
     @property
@@ -291,11 +309,18 @@ class ExecutionAgent(Agent):
         if self.ladder.troubled or standby or self._source.blind:
             return None
         step = self._executor.due()
-        if step is None or not step.action or (self.context.gate and not self.context.gate(step)):
+        if step is None or not step.action or self._waits_with(step):
+            return None
+        if self.context.gate and not self.context.gate(step):
             return None
         unsettled = self.mind.board.teammate_troubled or self._goal_manager.awaiting_plan
         wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
         return None if wary and self._guard.irreversible(step) else step
+
+    def _waits_with(self, step: Step) -> bool:
+        """Even a robot that is to wait goes on with an action that a running one depends on."""
+        begun = any(member.id in self.mind.began for member in step.joint)
+        return (self._paused or self._availability.held) and not begun
 
     def _precompute_soon(self) -> None:
         """On the wall clock it comes last, in thin slices, so that all else can go first."""

@@ -10,12 +10,12 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.formats import trace
-from planmend.formats.scenario.schema import Rules
 from planmend.model.actions import Transition
 from planmend.model.resources import shortfalls
 from planmend.model.state import NOTHING, Partial
+from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import planning
-from planmend.protocol.messages import GoalChange, PlanRequest, TeamPlan
+from planmend.protocol.messages import GoalChange, ObjectChange, PlanRequest, Problem, TeamPlan
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.salvage import narrowed, salvage
 from planmend.recovery.takeover import Extension, extended, literals_of
@@ -24,7 +24,10 @@ from planmend.recovery.takeover import Extension, extended, literals_of
 class GoalManager:
     """Decides which goals the agent keeps, and asks its planning agent for a plan when it must."""
 
-    NOT_COMPARED = ("_requests",)  # it only names conversations
+    NOT_COMPARED = (
+        "_requests",  # it only names conversations
+        *("_standing", "_doubts"),  # fixed, and false unless it awaits a plan
+    )
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class GoalManager:
         monitor: Monitor,
         executor: Executor,
         planner: ReactivePlanner,
-        rules: Rules,
+        problem: Problem,
     ) -> None:
         self._context = context
         self._mind = mind
@@ -41,7 +44,9 @@ class GoalManager:
         self._monitor = monitor
         self._executor = executor
         self._planner = planner
-        self._rules = rules
+        self._rules = problem.rules
+        self._standing = problem.standing
+        self._doubts = False  # its steps may no longer do what they were planned to
         self._requests = 0
         self._waiting_since: float | None = None  # for a plan, on the wall clock
 
@@ -99,9 +104,28 @@ class GoalManager:
 
     def change(self, change: GoalChange) -> None:
         """Stop working for withdrawn goals at once. New ones are for the planners to hand out."""
+        mind, withdrawn = self._mind, set(change.remove) - set(change.add)
         self._board.mission.change(change.add, change.remove)
-        if self.release(set(change.remove) - set(change.add)) or change.add:
+        retired = self._standing and all(mind.model.met(goal, mind.state) for goal in withdrawn)
+        if (self.release(withdrawn) and not retired) or change.add:
             self.request_plan()
+
+    def change_objects(self, change: ObjectChange) -> None:
+        """Under a quantifier, a goal or an action may now need more than its plan allows for."""
+        mind, model = self._mind, self._mind.model
+        before = model.goal(mind.goals)
+        model.change_objects(change.add, change.remove, change.robots)
+        mind.blind_spots = {robot: [] for robot in change.robots} | mind.blind_spots
+        named = any(name in change.remove for s in mind.plan for name in to_atom(s.action)[1:])
+        acting = model.task.quantified and len(mind.plan) > 1
+        if named or acting or model.goal(mind.goals) != before:
+            self._doubts = True
+            self.request_plan()
+
+    def take_doubts(self) -> bool:
+        """Whether the round now beginning should replace the agent's steps."""
+        doubts, self._doubts = self._doubts, False
+        return doubts
 
     def release(self, withdrawn: Collection[str]) -> bool:
         """Drop the steps that served only these goals. False if none of them was this agent's."""

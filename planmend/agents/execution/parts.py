@@ -37,5 +37,5 @@ class AgentParts:
         navigator = Navigator(mind.model, fleet, name) if (fleet := problem.fleet) else None
         grounder = Grounder(mind.model, [name], lazy=bool(fleet))
         planner = ReactivePlanner(grounder, context.signature, navigator)
-        goal_manager = GoalManager(context, mind, monitor, executor, planner, problem.rules)
+        goal_manager = GoalManager(context, mind, monitor, executor, planner, problem)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager)

@@ -43,7 +43,10 @@ class PlanningAgent(Agent):
             self._navigator = fleet and Navigator(self._model, fleet, name)
             grounder = Grounder(self._model, [name], lazy=bool(fleet))
             self._thrifty = problem.conduct >= 2
-            self._solver = Solver(grounder, new_planner(problem.rules), self._notify, self._thrifty)
+            planner = new_planner(problem.rules)
+            self._solver = Solver(grounder, planner, self._notify, self._thrifty)
+        self._counted = 0 if problem.standing else None  # the planner's calls that it has reported
+        self._searches = 0
         self._in_time = counts_time(problem)
         script = briefing.script
         self._repairer = script and LibraryRepairer(name, script.program, self._solver)
@@ -60,6 +63,9 @@ class PlanningAgent(Agent):
         with self.context.timing("planning"):
             if isinstance(message, m.LibraryRequest) and self._repairer:
                 self.context.send(sender, self._repairer.answer(message))
+            elif isinstance(message, m.ObjectChange):
+                self._model.change_objects(message.add, message.remove, message.robots)
+                self.coordinator.receive(sender, message)
             elif sender == self._executor:
                 self.context.send(self._coordinator_address, message)
             elif isinstance(message, m.StatusQuery | m.TeamPlan):
@@ -70,6 +76,13 @@ class PlanningAgent(Agent):
                 self.context.send(sender, self._plan(message))
             else:
                 self.coordinator.receive(addresses.robot_of(sender), message)
+
+    def count_calls(self) -> None:
+        """For a service's metrics. A fleet's search on its roadmap counts as a call too."""
+        if self._counted is not None:
+            calls = self._solver.planner.calls + self._searches
+            self.context.planner_calls += calls - self._counted
+            self._counted = calls
 
     def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)
@@ -95,6 +108,7 @@ class PlanningAgent(Agent):
         state, avoid = self._state(award.situation), set(award.situation.avoid)
         clock = Clock(self.context.now, award.situation.free)
         if self._navigator:
+            self._searches += 1
             itinerary = Itinerary(self._navigator, state, avoid, award.situation.wrecks)
             return _own_plan(award, itinerary.plan(award.goals, award.keep))
         if not award.ranked:
@@ -110,6 +124,7 @@ class PlanningAgent(Agent):
         self.coordinator.open_round()
 
     def settle(self) -> None:
+        self.count_calls()
         if self.coordinator.wanted:
             self.context.set_alarm(Phase.REPLAN)
 

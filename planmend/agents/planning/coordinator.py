@@ -2,8 +2,9 @@
 
 A round goes: ask how everybody stands, keep what is sound of the old plan, auction the open goals,
 let each winner plan in turn, plan jointly for what is left, let each agent with a strategy plan for
-the best goal that it can, and hand out the merged plan. `stages` has the table of this. Each method
-that moves a round on returns the stage that the round is then in.
+the best goal that it can, and hand out the merged plan. Where goals differ in urgency, the part
+from the auction to the joint plan is gone through for each degree. `stages` has the table of this.
+Each method that moves a round on returns the stage that the round is then in.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ from planmend.model.state import difference
 from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.draft import Draft
-from planmend.planning.itinerary import why_no_way
+from planmend.planning.itinerary import needs_paused, why_no_way
 from planmend.planning.routing import Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
@@ -41,6 +42,8 @@ from planmend.protocol.frames import Message
 from planmend.protocol.steps import encode_steps, own_parts
 
 TOO_LARGE = "no robot found a way to it alone, and the fleet is too large to plan for jointly"
+
+_USUAL = m.Terms()
 
 
 class Coordinator:
@@ -57,6 +60,7 @@ class Coordinator:
         self._context = context
         self._model = model
         self._systems = systems
+        self._problem = problem
         self._rules = problem.rules
         self._on_board = problem.on_board
         self._fleet = problem.fleet
@@ -68,6 +72,8 @@ class Coordinator:
         self.agents = sorted(model.agents)  # those still alive
         self._goals = MissionGoals(auctioned(model.task.goals, problem.reserved))
         self._given: dict[str, str] = {}  # the owners that the scenario names, by goal
+        self._terms: dict[str, m.Terms] = {}  # of a service's goals
+        self._paused: list[str] = []
         self._owners: dict[str, str] = {}  # the last agent to have had each goal
         self._lost: dict[str, str] = {}  # the goals that the last round left out, and why
         self._stage = Stage.STARTING
@@ -80,7 +86,7 @@ class Coordinator:
     @property
     def _bidders(self) -> list[str]:
         """The agents that take their goals from the planners."""
-        return [agent for agent in self.agents if agent not in self._independent]
+        return [a for a in self.agents if a not in self._independent and a not in self._paused]
 
     @property
     def _team(self) -> Solver:
@@ -127,7 +133,14 @@ class Coordinator:
     def receive(self, sender: str, message: Message) -> None:
         match message:
             case m.GoalChange():
-                self._goals.change(message.add, message.remove)
+                self._change_goals(message)
+            case m.ObjectChange():
+                self._problem = self._problem.after(message)
+                self._fleet = self._problem.fleet
+                self.agents = [agent for agent in self.agents if agent not in message.robots]
+            case m.Availability(paused=paused) if paused != self._paused:
+                self._paused = paused
+                self._change_team(self.agents, "")
             case m.PlanRequest():  # it waits for `open_round`, so that one round serves many
                 self._requests.add(message.agent)
             case m.Departure(agent=agent):
@@ -147,6 +160,17 @@ class Coordinator:
             case m.OwnPlan():
                 self._move(m.OwnPlan, self._hear_plan(sender, message))
 
+    def _change_goals(self, change: m.GoalChange) -> None:
+        self._goals.change(change.add, change.remove)
+        for goal in change.remove if self._problem.standing else ():
+            for table in (self._terms, self._given, self._owners, self._lost):
+                table.pop(goal, None)
+        self._terms |= change.terms
+        self._given |= {goal: terms.agent for goal, terms in change.terms.items() if terms.agent}
+
+    def _precedence(self, goal: str) -> tuple[int, float]:
+        return self._terms.get(goal, _USUAL).precedence
+
     def open_round(self) -> None:
         if self._stage is not Stage.IDLE:
             self._requests.update(self._round.stock.askers)
@@ -163,7 +187,7 @@ class Coordinator:
 
     def note_plan(self, goals: m.Goals, plan: m.TeamPlan) -> None:
         """Another coordinator has handed this plan out."""
-        self._given = goals.given
+        self._given = goals.given | self._given
         self._owners |= plan.owners
         if self._stage in (Stage.STARTING, Stage.IDLE):
             self._stage = Stage.IDLE
@@ -177,7 +201,7 @@ class Coordinator:
             self._move(m.Departure, Stage.IDLE)
 
     def _first_round(self, goals: m.Goals) -> Stage:
-        self._given = goals.given
+        self._given = goals.given | self._given
         self._rounds += 1
         wishes = {}
         for agent, ranked_goals in self._strategies.items():
@@ -227,13 +251,15 @@ class Coordinator:
             self._round.router = Router(
                 self._model, self._fleet, self.agents, state, set(stock.avoid), stock.late
             )
+            self._round.router.parked = self._paused
         return self._round
 
     def _take_stock(self, statuses: list[m.Status]) -> Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
         stock = Stock.of(self._model, self._systems, self._context.now, statuses, self._requests)
         this = self._new_round(stock)
-        this.carry_over("replan" in self._rules.recovery, self._independent)
+        this.carry_over("replan" in self._rules.recovery, self._independent, self._paused)
+        this.put_urgent_first(self._precedence)
         self._requests.clear()
         return this
 
@@ -261,7 +287,7 @@ class Coordinator:
         winners = allocate(lots, bids, owners, loads, hurry)
         if any(setups.values()):
             winners = Gathering(bids, setups, loads).winners(winners, owners)
-        this.owners |= winners
+        this.award(winners)
         for goal in (goal for goal in lots if goal in winners):
             able = sorted(agent for agent in bids if goal in bids[agent])
             parts = shares(self._model, this.draft.end, goal, len(able))
@@ -296,7 +322,7 @@ class Coordinator:
     def _form_coalitions(self, this: Round) -> bool:
         """For agents that cannot reach alone the goals the scenario gave them."""
         formed, avoid = False, set(this.stock.avoid)
-        for agent in self.agents:
+        for agent in (agent for agent in self.agents if agent not in self._paused):
             if goals := [goal for goal in this.draft.open() if self._given.get(goal) == agent]:
                 formed |= plan_for_owner(this.draft, self._team, agent, goals, avoid)
         return formed
@@ -304,11 +330,13 @@ class Coordinator:
     def _conclude(self, this: Round) -> Stage:
         """Plan for the whole team at once for the goals still open, and report those lost."""
         self._goals.mark_planned()
-        now, lost = self._context.now, self._plan_jointly(this) if this.draft.open() else {}
-        for goal, reason in lost.items():
+        this.lost |= self._plan_jointly(this) if this.draft.open() else {}
+        if this.take_up_next():
+            return self._auction(this)
+        for goal, reason in this.lost.items():
             if self._lost.get(goal) != reason:
-                self._context.record(trace.GoalLost(t=now, goal=goal, reason=reason))
-        self._lost = lost
+                self._context.record(trace.GoalLost(t=self._context.now, goal=goal, reason=reason))
+        self._lost = this.lost
         return self._wish_next(this)
 
     def _plan_jointly(self, this: Round) -> dict[str, str]:
@@ -316,11 +344,13 @@ class Coordinator:
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
         if self._fleet:
             wrecks = this.router.wrecks if this.router else []
-            known = why_no_way(self._fleet, draft, self.agents, avoid, wrecks, self._owners)
+            known = why_no_way(self._fleet, draft, self._bidders, avoid, wrecks, self._owners)
+            known |= needs_paused(self._fleet, draft, self._bidders, self._paused, avoid, wrecks)
         if not self._jointly:
             return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
         absent = dict.fromkeys(self._independent, "follows a program of its own")
         absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
+        absent |= dict.fromkeys(self._paused, "is paused")
         absent |= dict.fromkeys(self._model.agents.difference(self.agents), "crashed")
         lost = plan_jointly(draft, self._team, avoid, absent, known)
         if lost and avoid != barred:
@@ -348,6 +378,7 @@ class Coordinator:
     def _hand_out(self, this: Round) -> Stage:
         draft = this.draft
         living = {goal: agent for goal, agent in self._given.items() if agent in self.agents}
+        living = {goal: agent for goal, agent in living.items() if agent not in self._paused}
         owners = draft.owners(living | this.owners, self._bidders)
         owners |= {
             goal: agent

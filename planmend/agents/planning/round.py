@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from planmend.agents.beliefs import Beliefs
@@ -105,13 +106,47 @@ class Round:
     to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
     granted: dict[str, str | None] = field(default_factory=dict)
     router: Router | None = None  # for a fleet whose robots can be in each other's way
+    lesser: list[list[str]] = field(default_factory=list)  # goals put off, the most urgent first
+    lost: dict[str, str] = field(default_factory=dict)  # goals without a plan, and why
 
-    def carry_over(self, replanning: bool, independent: Collection[str]) -> None:
+    def put_urgent_first(self, precedence: Callable[[str], tuple[int, float]]) -> None:
+        """Put off every goal that is less urgent than one which has no plan yet.
+
+        The steps for those goals go, though not the ones that are running.
+        """
+        best = min(map(precedence, self.draft.open()), default=None)
+        later = [goal for goal in self.draft.goals if best and precedence(goal) > best]
+        if later:
+            self.draft.leave_out(later)
+            degrees = itertools.groupby(sorted(later, key=precedence), precedence)
+            self.lesser = [list(goals) for _, goals in degrees]
+
+    def award(self, winners: Mapping[str, str]) -> None:
+        """A robot that takes on an urgent goal lets its lesser ones go to whoever is quickest."""
+        taken = {agent for goal, agent in winners.items() if self.owners.get(goal) != agent}
+        for goal in itertools.chain(*self.lesser):
+            if self.owners.get(goal) in taken:
+                del self.owners[goal]
+        self.owners |= winners
+
+    def take_up_next(self) -> bool:
+        """Add the most urgent of the goals that were put off. False if none is left."""
+        if not self.lesser:
+            return False
+        self.owners = {goal: agent for goal, agent in self.owners.items() if goal not in self.lost}
+        kept = [goal for goal in self.draft.goals if goal not in self.lost]
+        self.draft.goals = kept + self.lesser.pop(0)
+        return True
+
+    def carry_over(
+        self, replanning: bool, independent: Collection[str], paused: Collection[str]
+    ) -> None:
         """Keep what is sound of the old plan. Unless `replanning`, every agent keeps its goals."""
         stock, draft, stuck = self.stock, self.draft, self.stock.stuck
         on_their_own = (s for s in stock.statuses if s.troubled or not replanning)
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
         releasing = [s.agent for s in stock.statuses if s.releases and not s.troubled]
+        releasing += [agent for agent in paused if agent not in mending]
         in_the_way = stock.late if self.router else []
         broken = [s.agent for s in stock.statuses if s.agent in stuck and not s.sound]
         draft.carry_over(stock.pending, [*broken, *releasing], mending, in_the_way)

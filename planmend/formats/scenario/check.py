@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +11,7 @@ from planmend.errors import InputError, unknown
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario.chart import VARIABLES, MapSettings
 from planmend.formats.scenario.constraints import Constraint
+from planmend.formats.scenario.objects import check_removable, read_object, robots_among
 from planmend.formats.scenario.patterns import Patterns
 from planmend.formats.scenario.roster import find_agents
 from planmend.formats.scenario.schema import (
@@ -31,6 +34,7 @@ from planmend.formats.scenario.texts import (
     variables_of,
 )
 from planmend.pddl import sexpr
+from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader, conjunct_nodes
 from planmend.pddl.reader import with_owners
 from planmend.pddl.source import Source
@@ -49,6 +53,7 @@ class Checker:
         self.roster = find_agents(task, agent_types, option, self._mistake)
         self.agents = self.roster.agents
         self._task = with_owners(task, tuple(self.roster.owners.items()))
+        self.newcomers: tuple[str, ...] = ()  # the robots that faults add
 
     def _mistake(self, key: Key, cause: str) -> InputError:
         return self._document.mistake(key, cause) if self._document else InputError(cause)
@@ -64,8 +69,8 @@ class Checker:
                 raise self._mistake(
                     ("open_loop", number), unknown("action", name, self._task.schemas)
                 )
+        faults = self._faults(scenario)
         constraints = [self._constraint(n, rule) for n, rule in enumerate(scenario.constraints)]
-        faults = [self._fault(("faults", i), fault) for i, fault in enumerate(scenario.faults)]
         for number, fault in enumerate(faults):  # only now are all the goals known
             if isinstance(fault, WorldFault):
                 withdrawn = self._lists(("faults", number), fault, remove_goals=self._goal)
@@ -90,6 +95,46 @@ class Checker:
         optional = {"constraints": constraints, "map": self._chart(scenario.map)}
         update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
         return scenario.model_copy(update=update)
+
+    def _faults(self, scenario: Scenario) -> list[Fault]:
+        """Each is read with the objects that there are at its time. Later texts may name any."""
+        faults = list(scenario.faults)
+        times = [math.inf if isinstance(f, ActionFault | LinkFault) else f.at for f in faults]
+        changing = [n for n, f in enumerate(faults) if isinstance(f, WorldFault) and f.add_objects]
+        for number in sorted(range(len(faults)), key=lambda n: (times[n], n not in changing)):
+            faults[number] = self._fault(("faults", number), faults[number])
+            if self.newcomers and scenario.systems:
+                cause = "a robot cannot join a mission that has 'systems'"
+                raise self._mistake(("faults", number, "add_objects"), cause)
+        if (signature := self._task.signature).removed:
+            signature = dataclasses.replace(signature, removed=frozenset())
+            self.use(dataclasses.replace(self._task, signature=signature))
+        return faults
+
+    def use(self, task: Task) -> None:
+        """From now on, read texts with this task's objects."""
+        self._task, self._reader = task, FormulaReader(task.signature)
+
+    def _admit(self, key: Key, fault: WorldFault) -> WorldFault:
+        """Take in the fault's new objects."""
+        objects, facts = {}, []
+        for given, kind in fault.add_objects.items():
+            name = given.strip().lower()
+            try:
+                objects[name], own = read_object(self._task, name, kind)
+            except InputError as error:
+                raise self._mistake((*key, "add_objects", given), error.cause) from None
+            facts += own
+        self.use(with_objects(self._task, objects))
+        return fault.model_copy(update={"add_objects": objects, "add": [*fault.add, *facts]})
+
+    def _dismiss(self, key: Key, fault: WorldFault) -> None:
+        for number, name in enumerate(fault.remove_objects):
+            try:
+                check_removable(self._task, name, (*self.agents, *self.newcomers))
+            except InputError as error:
+                raise self._mistake((*key, "remove_objects", number), error.cause) from None
+        self.use(with_objects(self._task, {}, fault.remove_objects))
 
     def _chart(self, chart: MapSettings) -> MapSettings:
         given = chart.model_fields_set & set(VARIABLES)
@@ -117,6 +162,14 @@ class Checker:
     def token(self, text: str) -> str:
         """A constraint's token, which is a pattern of actions or of facts, in canonical form."""
         return self._read((), text, self._token)[0]
+
+    def conjuncts(self, text: str) -> list[str]:
+        """The parts of a goal, in canonical form."""
+        return self._read((), text, self._conjuncts)
+
+    def change(self, fault: WorldFault) -> WorldFault:
+        """A change of the world, in canonical form. The checker then has its objects too."""
+        return self._world_fault((), fault)
 
     def _token(self, tree: sexpr.Group) -> list[str]:
         names = [*self._task.schemas, *self._task.signature.predicates]
@@ -157,7 +210,7 @@ class Checker:
     def _require_targets(self, faults: Sequence[Fault]) -> None:
         """Refuse a fault that can do nothing. One that can do only a part gets a warning."""
         added = [to_atom(a) for f in faults if isinstance(f, WorldFault) for a in f.add]
-        patterns = Patterns(self._task, self.agents, added)
+        patterns = Patterns(self._task, (*self.agents, *self.newcomers), added)
         for number, fault in enumerate(faults):
             if isinstance(fault, ActionFault):
                 if why := patterns.hopeless_action(to_atom(fault.action)):
@@ -168,16 +221,15 @@ class Checker:
                     for place, text in enumerate(fault.remove)
                     if (why := patterns.hopeless_fact(to_atom(text)))
                 ]
-                more = (
-                    fault.add or fault.set or fault.change or fault.add_goals or fault.remove_goals
-                )
+                lasting = fault.changes_goals or fault.changes_objects
+                more = fault.add or fault.set or fault.change or lasting
                 if errors and len(errors) == len(fault.remove) and not more:
                     raise errors[0]
                 self.warnings += map(str, errors)
 
     def _require_agents(self, key: Key, names: Iterable[str | None]) -> None:
         for name in names:
-            if name is not None and name not in self.agents:
+            if name is not None and name not in (*self.agents, *self.newcomers):
                 raise self._mistake(key, unknown("agent", name, self.agents))
 
     def _settings(self, scenario: Scenario) -> dict[str, AgentSettings]:
@@ -186,6 +238,8 @@ class Checker:
         for name, given in scenario.agents.items():
             key = ("agents", name)
             self._require_agents(key, [name])
+            if name in self.newcomers:
+                raise self._mistake(key, f"'{name}' joins later, so it has the usual settings")
             update = self._lists(key, given, goals=self._goal, unaware_of=self._sensed)
             for goal in update["goals"]:
                 if owners.setdefault(goal, name) != name:
@@ -249,27 +303,37 @@ class Checker:
                 changes["returns"] = self._returns(key, action, fault.returns)
             return fault.model_copy(update=changes)
         if isinstance(fault, WorldFault):
-            readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
-            update = self._lists(key, fault, **readers)
-            self._goals += update["add_goals"]
-            numbers: dict[str, dict[str, float]] = {"set": {}, "change": {}}
-            for field, values in numbers.items():
-                for term, value in getattr(fault, field).items():
-                    try:
-                        facts, terms = read_setting(self._task, term, value, field == "set")
-                    except InputError as error:
-                        raise self._mistake((*key, field, term), error.cause) from None
-                    update["add"] += facts
-                    values |= terms
-            old = displaced(self._task, update["add"])
-            update["remove"] = [*update["remove"], *(p for p in old if p not in update["remove"])]
-            return fault.model_copy(update=update | numbers)
+            return self._world_fault(key, fault)
         if isinstance(fault, ComponentFault):
             self._require_agents(key, [fault.agent])
         elif isinstance(fault, CrashFault):
             self._require_agents(key, [fault.crash])
         else:
             self._require_agents(key, fault.link)
+        return fault
+
+    def _world_fault(self, key: Key, fault: WorldFault) -> WorldFault:
+        before = self._task.signature
+        fault = self._admit(key, fault) if fault.add_objects else fault
+        readers = {"add": self._fact, "remove": self._pattern, "add_goals": self._conjuncts}
+        update = self._lists(key, fault, **readers)
+        update["add"] = list(dict.fromkeys(update["add"])) if fault.add_objects else update["add"]
+        self._goals += update["add_goals"]
+        numbers: dict[str, dict[str, float]] = {"set": {}, "change": {}}
+        for field, values in numbers.items():
+            for term, value in getattr(fault, field).items():
+                try:
+                    facts, terms = read_setting(self._task, term, value, field == "set")
+                except InputError as error:
+                    raise self._mistake((*key, field, term), error.cause) from None
+                update["add"] += facts
+                values |= terms
+        old = displaced(self._task, update["add"])
+        update["remove"] = [*update["remove"], *(p for p in old if p not in update["remove"])]
+        fault = fault.model_copy(update=update | numbers)
+        robots = robots_among(self._task, self.roster.kinds, [fault])
+        self.newcomers += tuple(name for name in robots if not before.has(name))
+        self._dismiss(key, fault)
         return fault
 
     def _lists(
@@ -287,7 +351,10 @@ class Checker:
 
     def _read(self, key: Key, text: str, reader: Callable[[sexpr.Group], list[str]]) -> list[str]:
         try:
-            return reader(sexpr.parse(Source("", text)))
+            tree = sexpr.parse(Source("", text))
+            if gone := self._task.signature.removed.intersection(sexpr.words_in(tree)):
+                raise InputError(f"the object '{min(gone)}' has been removed")
+            return reader(tree)
         except InputError as error:
             raise self._mistake(key, error.cause) from None
 

@@ -29,6 +29,7 @@ class Roster(NamedTuple):
     types: list[str]  # as given, or as worked out
     owners: dict[str, Owner]  # for the actions that are not simply their first agent's
     decision: str | None  # a line for the user, if the types were worked out
+    kinds: list[str]  # all the types whose objects are agents, MA-PDDL's included
 
 
 def find_agents(
@@ -56,7 +57,7 @@ def find_agents(
         if (owner := _owner(task, schema, kinds, agents)) is not None
     }
     decision = None if given or declared else _decision(agents, kinds, option)
-    return Roster(agents, types, owners, decision)
+    return Roster(agents, types, owners, decision, kinds)
 
 
 def _owner(task: Task, schema: Schema, kinds: list[str], agents: Sequence[str]) -> Owner | None:

@@ -87,7 +87,7 @@ class _Period(Record):
 
 
 class WorldFault(_Period):
-    """At a given time, facts or numbers of the world, or goals of the mission change."""
+    """At a given time, facts, numbers or objects of the world, or goals of the mission change."""
 
     add: list[str] = Field(default=[], description="Facts that become true.")
     remove: list[str] = Field(default=[], description="Patterns of facts that become false.")
@@ -95,18 +95,31 @@ class WorldFault(_Period):
         {}, "Functions, each with the number or the object that becomes its value."
     )
     change: dict[str, Number] = omitted({}, "Numeric functions, each with what is added to it.")
+    add_objects: dict[str, str] = omitted(
+        {}, "New objects, each with its type. One of an agent's type joins the team."
+    )
+    remove_objects: list[str] = omitted([], "Objects that leave, along with all their facts.")
     add_goals: list[str] = []
     remove_goals: list[str] = []
 
+    @property
+    def changes_goals(self) -> bool:
+        return bool(self.add_goals or self.remove_goals)
+
+    @property
+    def changes_objects(self) -> bool:
+        return bool(self.add_objects or self.remove_objects)
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        goals = self.add_goals or self.remove_goals
-        if not (self.add or self.remove or self.set or self.change or goals):
+        lasting = self.changes_goals or self.changes_objects
+        if not (self.add or self.remove or self.set or self.change or lasting):
             raise ValueError(
                 "this fault changes nothing: give it 'add', 'remove', 'set' or 'change'"
             )
-        if goals and self.until is not None:
-            raise ValueError("'until' does not undo goals: change them back in a later fault")
+        if lasting and self.until is not None:
+            what = "goals" if self.changes_goals else "objects"
+            raise ValueError(f"'until' does not undo {what}: change them back in a later fault")
         return self
 
 

@@ -59,6 +59,7 @@ class Grounder:
         self.model = model
         self.actors = actors
         self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
+        self._task = model.task  # the one that the schemas are of
         self.relations = Relations()
         self._released = len(model.numbers.released)
         self._learnt = true_facts(model.initial)
@@ -81,6 +82,8 @@ class Grounder:
 
     def learn(self, *states: State) -> None:
         """Add the facts of these states, and every fact that the actors could reach from them."""
+        if self._task is not self.model.task:
+            self._follow_objects()
         if not self._begun:
             self._begin()
         if self._released != len(self.model.numbers.released):  # the model's actions are new
@@ -92,6 +95,23 @@ class Grounder:
         if fresh := true & ~self._learnt:
             self._learnt |= fresh
             self._explore(list(map(self.model.facts.atom, bits(fresh))))
+
+    def _follow_objects(self) -> None:
+        """Objects have come or gone. Only what the new ones make reachable is explored."""
+        before, task = self._task.signature, self.model.task
+        self._task = task
+        self.agent_schemas = list(agent_schemas(task, self.model.agents, self.actors))
+        for cache in (self._achievers, self._cached_from, self._joins, self._users_of):
+            cache.clear()
+        starts: list[tuple[AgentSchema, Sequence[str], list[Row]]] = [
+            (own, (name,), [(member,) for member in members if not before.has(member)])
+            for own in self.agent_schemas
+            for name, members in own.domains.items()
+        ]
+        if task.quantified:
+            starts, self._action_count = [(own, (), [()]) for own in self.agent_schemas], 0
+        if self._begun:
+            self._explore(self._added(starts))
 
     @contextmanager
     def supposing(self, atoms: Sequence[Atom]) -> Iterator[None]:

@@ -29,6 +29,14 @@ _HEADER = f"""{_MARK}, which replaces this file when it is run again.
 # Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
 # The run is left in {RUN_FOLDER}, and belongs to the owner of this file.
 """
+_SERVICE_HEADER = f"""{_MARK}, which replaces this file when it is run again.
+#
+#   docker compose up --build --detach
+#   planmend status {RUN_FOLDER}
+#
+# It takes goals at http://127.0.0.1:8080. Its key and state are in {RUN_FOLDER}, which belongs to
+# the owner of this file.
+"""
 _SOURCE, _MISSION, _ROBOTS = ".planmend/source", ".planmend/mission", ".planmend/robots"
 _HEALTH, _ENDED = "/scratch/healthy", "/ended/mission"
 _ATTRIBUTES = b"# Git must not change the line ends of what the images run.\n* -text\n"
@@ -37,12 +45,13 @@ _LISTEN = "${PLANMEND_LISTEN:-0.0.0.0}"  # within a container, whose ports go to
 
 
 def write_deployment(
-    mission: Mission, folder: Path, publish: bool, robots: Path | None = None
+    mission: Mission, folder: Path, publish: bool, robots: Path | None = None, serve: bool = False
 ) -> None:
     """In planmend's own checkout the images are built from that. Elsewhere it is copied.
 
     `publish` makes the XMPP server's port reachable from the machine that runs Docker. With a file
-    of `robots`, they run on board: each execution agent's container gets a copy of it.
+    of `robots`, they run on board: each execution agent's container gets a copy of it. To `serve`
+    is to put the service in the control agent's place. If that simulates, it is all there is.
     """
     target, files = folder / COMPOSE_FILE, dict[str, bytes]()
     in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
@@ -56,12 +65,12 @@ def write_deployment(
         files[f"{_ROBOTS}/robots.py"] = robots.read_bytes()
     if files:
         files[".planmend/.gitattributes"] = _ATTRIBUTES
-    document = _document(
-        mission, name, "." if in_checkout else f"./{_SOURCE}", publish, bool(robots)
-    )
-    files[COMPOSE_FILE] = (
-        _HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
-    ).encode()
+    context = "." if in_checkout else f"./{_SOURCE}"
+    document = _document(mission, name, context, publish, bool(robots))
+    if serve:
+        document = _as_service(document, name, bool(robots))
+    text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
+    files[COMPOSE_FILE] = ((_SERVICE_HEADER if serve else _HEADER) + text).encode()
     try:
         if os.path.lexists(target) and not target.read_bytes().startswith(_MARK.encode()):
             raise InputError("this is not ours to replace: choose another --out", str(target))
@@ -88,7 +97,7 @@ def _source_files() -> Iterator[tuple[str, Path]]:
 def _document(
     mission: Mission, scenario: str, context: str, publish: bool, on_board: bool
 ) -> dict[str, Any]:
-    hosts = addresses.hosts(mission.agents, mission.scenario.composition, on_board)
+    hosts = addresses.hosts(mission.everybody, mission.scenario.composition, on_board)
     names = _service_names(dict.fromkeys(hosts.values()))
     # If control cannot begin, `up` ends with its message, and nobody is left waiting for it.
     agent = _common(context, "agent") | {"depends_on": _after(addresses.CONTROL)}
@@ -107,6 +116,24 @@ def _document(
         services[name] = _Merged(agent, **own)
         volumes |= {f"{name}-secrets": {}, f"{name}-journal": {}}
     return {"x-agent": agent, "services": services, "volumes": volumes}
+
+
+def _as_service(document: dict[str, Any], scenario: str, on_board: bool) -> dict[str, Any]:
+    """Whatever fails is started again, however often. After `POST /v1/stop` it all stays down."""
+    services, control = document["services"], document["services"][addresses.CONTROL].own
+    control["command"] = [
+        *("planmend", "serve", scenario, "--out", "/out", "--ended", _ENDED),
+        *("--listen", _LISTEN, "--port", _PAGE_PORT),
+        *(["--on-board"] if on_board else ["--pace", "${PLANMEND_PACE:-1}"]),
+    ]
+    control["stop_grace_period"] = "2m"  # for the running actions to end
+    for service in services.values():
+        (service.own if isinstance(service, _Merged) else service)["restart"] = "on-failure"
+    if on_board:
+        return document
+    del control["depends_on"], document["x-agent"]["depends_on"]
+    volumes: dict[str, Any] = {name: {} for name in ("ended", "control-secrets", "control-journal")}
+    return document | {"services": {"control": services["control"]}, "volumes": volumes}
 
 
 def _service_names(hosts: Iterable[str]) -> dict[str, str]:

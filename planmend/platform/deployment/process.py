@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import hashlib
 import logging
 import time
@@ -11,13 +12,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
+import planmend
 from planmend.concurrency import race
-from planmend.errors import InputError, PlatformError
+from planmend.errors import InputError, PlatformError, ReplayError
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event
 from planmend.mission import Mission
 from planmend.platform.mission.controls import LiveControls
 from planmend.platform.mission.folder import copies, touch
+from planmend.platform.mission.loading import SCENARIO, load
 from planmend.platform.mission.mission_run import MissionRun, OnBoardRun
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
@@ -65,7 +68,7 @@ def serve_follower(settings: HostSettings, name: str, robots: Robots | None) -> 
         return wanted
 
     try:
-        if not asyncio.run(_online(settings, name, follow)):
+        if not run_online(settings, name, follow):
             raise PlatformError(f"the mission has gone on without {addresses.describe(name)}")
     except KeyboardInterrupt:
         if not finished:
@@ -83,7 +86,37 @@ def serve_control(
     controls: LiveControls | None,
     on_board: bool = False,
 ) -> tuple[Summary, Path]:
-    """A mission that is interrupted, or loses its server, keeps its journals and can be resumed."""
+    """A mission that is interrupted, or loses its server, keeps its journals and can be resumed.
+
+    If a journal no longer replays, as after an upgrade, new agents take the mission over.
+    """
+    attempt = functools.partial(_lead, settings, mission, new_folder, patience, on_event, controls)
+    while True:
+        try:
+            return attempt(on_board)
+        except ReplayError as error:
+            _log.warning("%s, so the mission goes on from the state that was recorded", error)
+            _take_over(Journal(settings.journals, CONTROL))
+
+
+def _take_over(journal: Journal) -> None:
+    try:
+        if heading := journal.heading:
+            update = {"mission": time.time_ns(), "past": journal.past()}
+            journal.begin(heading.model_copy(update=update | {"written_by": planmend.__version__}))
+    finally:
+        journal.close(finished=False)
+
+
+def _lead(
+    settings: HostSettings,
+    mission: Mission,
+    new_folder: Callable[[], Path],
+    patience: float,
+    on_event: Callable[[Event], None] | None,
+    controls: LiveControls | None,
+    on_board: bool,
+) -> tuple[Summary, Path]:
     journal, finished = Journal(settings.journals, CONTROL), False
 
     async def lead(connection: Connection) -> None:
@@ -96,6 +129,8 @@ def serve_control(
             leader = Leader(connection, host, heading, settings.wait, patience)
         try:
             await leader.run()
+        except ReplayError:
+            raise
         except (InputError, PlatformError):
             finished = True
             await leader.interrupt()
@@ -112,13 +147,13 @@ def serve_control(
             operator = controls.orders if controls else None
             mission_run = OnBoardRun(mission, out, on_event, patience, operator, journal)
         else:
-            mission_run = MissionRun(mission, out, on_event, controls)
+            mission_run = MissionRun(mission, out, on_event, controls, heading.past)
         with mission_run:
             if controls:
                 controls.attach(mission_run)
             finished = False
             try:
-                asyncio.run(_online(settings, CONTROL, lead))
+                run_online(settings, CONTROL, lead)
             except KeyboardInterrupt:
                 if not mission_run.control.finished:
                     raise
@@ -130,23 +165,38 @@ def serve_control(
 def _heading(
     journal: Journal, mission: Mission, paced: bool, on_board: bool, new_folder: Callable[[], Path]
 ) -> JournalHeading:
-    inputs = hashlib.sha256(
-        repr((copies(mission), "on board" if on_board else paced)).encode()
-    ).hexdigest()
-    if journal.heading and journal.heading.inputs == inputs:
+    def digest(files: dict[str, str]) -> str:
+        return hashlib.sha256(repr((files, "on board" if on_board else paced)).encode()).hexdigest()
+
+    inputs, earlier = digest(copies(mission)), journal.heading
+    if earlier and earlier.inputs in (inputs, digest(_as_copied_then(mission, earlier))):
         _log.info("the control agent resumes from its journal")
-        return journal.heading
-    if journal.heading:
+        return earlier
+    if earlier:
         _log.warning("the journal is of another mission, which is now abandoned")
     heading = JournalHeading(
         version=ON_BOARD_VERSION if on_board else JOURNAL_VERSION,
         mission=time.time_ns(),
-        hosts=addresses.hosts(mission.agents, mission.scenario.composition, on_board),
+        hosts=addresses.hosts(mission.everybody, mission.scenario.composition, on_board),
         inputs=inputs,
         out=str(new_folder().absolute()),
     )
     journal.begin(heading)
     return heading
+
+
+def _as_copied_then(mission: Mission, heading: JournalHeading) -> dict[str, str]:
+    """The files in the run's folder, if they are this mission's as an earlier release wrote it."""
+    folder, files = Path(heading.out or ""), copies(mission)
+    try:
+        same = copies(load(folder / SCENARIO)) == files
+        return {name: (folder / name).read_bytes().decode() for name in files} if same else {}
+    except (InputError, OSError, UnicodeError):
+        return {}
+
+
+def run_online(settings: HostSettings, name: str, job: Callable[[Connection], Awaitable[T]]) -> T:
+    return asyncio.run(_online(settings, name, job))
 
 
 async def _online(

@@ -55,6 +55,8 @@ def assemble(
         warnings=tuple(warnings),
         fault_lines=lines,
         owners=owners,
+        agent_types=tuple(checker.roster.kinds),
+        newcomers=checker.newcomers,
         decision=checker.roster.decision,
         originals=pddl.originals,
     )

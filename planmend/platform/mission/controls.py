@@ -196,9 +196,12 @@ def _checked(given: dict[str, Any], mission: Mission, known: list[Fault]) -> Fau
     try:
         document = Document(Source("", json.dumps(data, ensure_ascii=False)))
         pddl = Pddl(mission.domain, mission.problem, mission.files, [])
-        return assemble(read_scenario(document), pddl, None, document).scenario.faults[-1]
+        changed = assemble(read_scenario(document), pddl, None, document)
     except InputError as error:
         raise InputError(error.cause) from None
+    if set(changed.newcomers) != set(mission.newcomers):
+        raise InputError("a robot can join only by the scenario, or through `planmend serve`")
+    return changed.scenario.faults[-1]
 
 
 def _suits_real_robots(fault: Fault) -> bool:

@@ -131,6 +131,10 @@ class RunFolder:
             (fresh := self.path / f".{SCENARIO}").write_bytes(scenario.encode())
             fresh.replace(self.path / SCENARIO)
 
+    def release(self) -> None:
+        """Leave the trace to another writer."""
+        self._trace.close()
+
     def close(self, summary: Summary) -> None:
         with self._writing():
             self._trace.close()

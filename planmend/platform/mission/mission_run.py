@@ -11,12 +11,14 @@ from typing import Generic, Self, TypeVar
 from planmend.agents.control.agent import ControlAgent, Pacer
 from planmend.agents.control.recorder import Recorder
 from planmend.formats.summary import Summary
-from planmend.formats.trace import Event
+from planmend.formats.trace import Event, Start
 from planmend.mission import Mission
 from planmend.onboard.control import ControlPeer, Operator
 from planmend.platform.mission.folder import RunFolder, scenario_text
+from planmend.platform.mission.takeover import taken_over
 from planmend.platform.runtime.journal import Journal
 from planmend.platform.runtime.peer_host import PeerHost
+from planmend.protocol.frames import Report
 
 C = TypeVar("C", ControlAgent, ControlPeer)
 
@@ -70,9 +72,16 @@ class MissionRun(Run[ControlAgent]):
         out: Path | None,
         on_event: Callable[[Event], object] | None,
         pacer: Pacer | None = None,
+        past: Report | None = None,
     ) -> None:
+        """With a `past`, it takes the mission over from there."""
         super().__init__(mission, out, on_event, bool(pacer))
-        self.control = ControlAgent(mission, self._record, pacer)
+        left, interruptions = taken_over(mission, past.events) if past else (mission, [])
+        self._kept = len(left.scenario.faults)
+        self.control = ControlAgent(left, self._record, pacer)
+        if past:
+            self._record(Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals)))
+            self.control.recorder.recall(past, interruptions)
 
 
 class OnBoardRun(Run[ControlPeer]):

@@ -192,7 +192,7 @@ async def _run_in_loop(
     inline: bool,
 ) -> None:
     if isinstance(mission_run, OnBoardRun):
-        others = Hosts.of_team(mission_run.mission.agents, robots, outside_agents)
+        others = Hosts.of_team(mission_run.mission.everybody, robots, outside_agents)
         mission_run.host.precedence = others.precedence
         if transport == "xmpp":
             await xmpp.run_on_board(mission_run.host, others, account)

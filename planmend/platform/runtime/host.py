@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 
-from planmend.errors import InputError
+from planmend.errors import ReplayError
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.journal import Journal, JournalEntry
 from planmend.protocol.addresses import ROBOTS
@@ -42,7 +42,7 @@ class Host:
                 if self._journal and _digest(caused) != entry.caused:
                     version = self._journal.heading and self._journal.heading.written_by
                     cause = f"the agent now acts otherwise than planmend {version} did here"
-                    raise InputError(f"cannot resume: {cause}", str(self._journal.path), line)
+                    raise ReplayError(f"cannot resume: {cause}", str(self._journal.path), line)
                 yield entry.origin, caused
 
     def take(self, origin: str | None, envelope: Envelope) -> list[Envelope]:

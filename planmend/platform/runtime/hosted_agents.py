@@ -49,16 +49,18 @@ class HostedAgents:
         self._real = real
         self.memo = memo
         self.control = control
-        self.members = {
-            address: Member(address, self._make, real and address == addresses.WORLD)
-            for address in members
-            if address != addresses.CONTROL
-        }
+        self.members: dict[str, Member] = {}
         self.nodes: dict[str, Node] = {control.address: control} if control else {}
-        self.nodes |= self.members
+        for address in members:
+            if address != addresses.CONTROL:
+                self.add(address)
         self._planners: list[Planner] = []
         self.answers: list[Answer] = []  # the planners', for a journal to take
         self.replayed = deque[Answer]()  # from a journal, to stand in for the planners' next ones
+
+    def add(self, address: str) -> None:
+        member = Member(address, self._make, self._real and address == addresses.WORLD)
+        self.nodes[address] = self.members[address] = member
 
     def _make(self, context: Context, briefing: Message) -> Agent:
         if isinstance(briefing, WorldBriefing):

@@ -17,10 +17,11 @@ import filelock
 from pydantic import ValidationError
 
 import planmend
-from planmend.errors import InputError, PlatformError
-from planmend.formats.base import Record
+from planmend.errors import DiskError, InputError
+from planmend.formats.base import Record, omitted
 from planmend.planning.child import NoPlan
 from planmend.planning.numeric import Start
+from planmend.protocol.frames import Report
 from planmend.protocol.messages import CONDUCT
 from planmend.protocol.packets import Envelope
 from planmend.protocol.stanzas import username
@@ -43,6 +44,7 @@ class JournalHeading(Record):
     inputs: str | None = None  # the control agent's: a digest of the mission's files
     out: str | None = None  # and the run's folder
     conduct: int = 1  # as `Problem.conduct`
+    past: Report | None = omitted(None)  # the control agent's, if it took the mission over
 
     @property
     def on_board(self) -> bool:
@@ -113,6 +115,18 @@ class Journal:
             yield line, self._read(shape, line)
         self._lines = []
 
+    def past(self) -> Report:
+        """All that the agents have reported to the control agent whose journal this is."""
+        self._file.seek(0)
+        self._lines = self._file.read().split(b"\n")[:-1]
+        frames: list[object] = [self.heading and self.heading.past]
+        frames += [entry.envelope.frame for _, entry in self.entries(JournalEntry)]
+        reports = [frame for frame in frames if isinstance(frame, Report)]
+        return Report(
+            events=[event for report in reports for event in report.events],
+            recoveries=[recovery for report in reports for recovery in report.recoveries],
+        )
+
     def begin(self, heading: JournalHeading) -> None:
         """Start a new mission. The entries of an earlier one are moved to `finished`."""
         heading = heading.model_copy(update={"conduct": CONDUCT})
@@ -141,7 +155,7 @@ class Journal:
         try:
             yield
         except OSError as error:
-            raise PlatformError(f"cannot write to {self.path}: {error.strerror}") from None
+            raise DiskError(f"cannot write to {self.path}: {error.strerror}") from None
 
     def close(self, finished: bool) -> None:
         """A finished journal is moved aside, so that the next start is a new mission."""

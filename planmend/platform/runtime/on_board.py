@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import functools
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from planmend.agents.execution.help.outside import OutsideAgent
@@ -49,7 +49,7 @@ class Hosts:
         addresses: Sequence[str],
         robots: Robots | None,
         outside_agents: Mapping[str, OutsideAgent],
-        journal: Journal | None = None,
+        journal_of: Callable[[str], Journal | None] = lambda address: None,
     ) -> None:
         self.all: dict[str, PeerHost[Any]] = {}
         self._robots: dict[str, PeerHost[RobotPeer]] = {}
@@ -57,20 +57,38 @@ class Hosts:
         self._file = robots
         self._orders: dict[int, str] = {}  # the robots, by the numbers of their running orders
         self._task: Task | None = None
+        self._outside_agents = outside_agents
+        self._journal_of = journal_of
+        self._added = asyncio.Queue[PeerHost[Any]]()  # and not yet running
+        self._driver: Driver | None = None
+        self._connected = False
         for address in addresses:
-            if role(address) == "planning":
-                planners = HostedAgents([])
-                make = functools.partial(PlannerPeer, address, new_planner=planners.new_planner)
-                host = self.all[address] = PeerHost(make)
-                host.interrupt = planners.interrupt
-            else:
-                outside = outside_agents.get(robot := robot_of(address))
-                own = PeerHost(functools.partial(RobotPeer, address, outside=outside), journal)
-                own.interrupt = outside.hang_up if outside else own.interrupt
-                self.all[address] = self._robots[robot] = own
-            self.all[address].precedence = self.precedence
+            self.add(address)
         if self._robots:
             _build_records()
+
+    def add(self, address: str) -> PeerHost[Any]:
+        """Host one more agent. While the others run, call this in their event loop."""
+        host: PeerHost[Any]
+        if role(address) == "planning":
+            planners = HostedAgents([])
+            host = PeerHost(
+                functools.partial(PlannerPeer, address, new_planner=planners.new_planner)
+            )
+            host.interrupt = planners.interrupt
+        else:
+            outside = self._outside_agents.get(robot := robot_of(address))
+            make = functools.partial(RobotPeer, address, outside=outside)
+            host = self._robots[robot] = PeerHost(make, self._journal_of(address))
+            host.interrupt = outside.hang_up if outside else host.interrupt
+            if self._connected:
+                host.peer.signal(time.monotonic(), signals.Connected())
+            if self._file and self._driver:
+                self._file.agents = list(self._robots)
+        host.precedence = self.precedence
+        self.all[address] = host
+        self._added.put_nowait(host)
+        return host
 
     @classmethod
     def of_team(
@@ -83,27 +101,36 @@ class Hosts:
 
     async def run(self) -> None:
         """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""
-        jobs, loop = [host.run() for host in self.all.values()], asyncio.get_running_loop()
+        jobs = [self._run_hosts()]
         if self._file and self._robots:
-            driver = Driver(self._file, self._hear, list(self._robots))
-            jobs.append(driver.run())
-            for robot, host in self._robots.items():
-                order = functools.partial(self._order, driver, robot)
-                host.drive = functools.partial(loop.call_soon_threadsafe, order)  # type: ignore[assignment]
+            self._driver = Driver(self._file, self._hear, list(self._robots))
+            jobs.append(self._driver.run())
         with quick_switching():
             await race(*jobs)
 
-    def _order(self, driver: Driver, robot: str, signal: Message) -> None:
+    async def _run_hosts(self) -> None:
+        """Each time that one is added, it runs beside a wait for the next."""
+        hosts = [await self._added.get()]
+        hosts += [self._added.get_nowait() for _ in range(self._added.qsize())]
+        loop = asyncio.get_running_loop()
+        for host in (host for host in hosts if self._driver and isinstance(host.peer, RobotPeer)):
+            order = functools.partial(self._order, host.peer.robot)
+            host.drive = functools.partial(loop.call_soon_threadsafe, order)  # type: ignore[assignment]
+        await race(*(host.run() for host in hosts), self._run_hosts())
+
+    def _order(self, robot: str, signal: Message) -> None:
         if isinstance(signal, signals.Order):
             self._orders[signal.number] = robot
         elif isinstance(signal, signals.Connect):
             if self._task:
                 return
             self._task = signal.problem.task
-        driver.take(signal, live=True)
+        if self._driver:
+            self._driver.take(signal, live=True)
 
     def _hear(self, signal: Message) -> None:
         now = time.monotonic()
+        self._connected |= isinstance(signal, signals.Connected)
         for robot in self._concerned(signal):
             host = self._robots[robot]
             if isinstance(signal, signals.ActionResult):
@@ -133,9 +160,24 @@ class Hosts:
         return [next(named, ACTING.get() or next(iter(self._robots)))]
 
 
+class MemoryLink:
+    """Carries parcels from thread to thread, with no server."""
+
+    def __init__(self, hosts: Iterable[PeerHost[Any]]) -> None:
+        self._hosts: dict[str, PeerHost[Any]] = {}
+        for host in hosts:
+            self.join(host)
+
+    def join(self, host: PeerHost[Any]) -> None:
+        self._hosts[host.peer.address] = host
+        host.transmit = functools.partial(self._carry, host.peer.address)
+
+    def _carry(self, sender: str, to: str, parcel: entries.Parcel) -> None:
+        if host := self._hosts.get(to):
+            host.arrive(sender, parcel)
+
+
 async def run_in_memory(control: PeerHost[Any], others: Hosts) -> None:
-    """Until the mission ends. Parcels go from thread to thread, with no server."""
-    hosts = {control.peer.address: control, **others.all}
-    for address, host in hosts.items():
-        host.transmit = lambda to, parcel, sender=address: hosts[to].arrive(sender, parcel)  # type: ignore[misc]
+    """Until the mission ends."""
+    MemoryLink([control, *others.all.values()])
     await race(control.run(), others.run())

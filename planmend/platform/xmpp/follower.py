@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import os
 from collections.abc import Mapping
 
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import race
-from planmend.errors import InputError, PlatformError
+from planmend.errors import InputError, PlatformError, ReplayError
 from planmend.platform.runtime.channels import PROBE_SECONDS, ReliableChannels
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
@@ -121,7 +122,7 @@ class Follower:
         self._connection.persist()
         if role(self._name) == "planning" and hasattr(os, "nice"):
             os.nice(max(0, PLANNING_NICENESS - os.nice(0)))
-        hosts = Hosts([self._name], self._robots, {}, self._journal)
+        hosts = Hosts([self._name], self._robots, {}, lambda address: self._journal)
         self._wire = Wire(self._connection, hosts.all[self._name], heading)
         await hosts.run()
 
@@ -139,7 +140,23 @@ class Follower:
             self._name, heading.mission, heading.hosts, self._connection.send
         )
         self._current = channels, HostLoop(host, channels, self._robots, self._inline)
-        await self._current[1].run()
+        try:
+            await self._current[1].run()
+        except ReplayError as error:
+            await self._await_takeover(heading, error)
+
+    async def _await_takeover(self, heading: JournalHeading, error: ReplayError) -> None:
+        """Ask the control agent to go on from the state that it has, as a new mission."""
+        _log.warning("%s", error)
+        self._current, giving_up = (
+            None,
+            Farewell(mission=heading.mission, to=CONTROL, given_up=True),
+        )
+        for _ in range(math.ceil(self._wait / PROBE_SECONDS)):
+            await self._connection.online.wait()
+            self._connection.send(CONTROL, pack(giving_up), {})
+            await asyncio.sleep(PROBE_SECONDS)
+        raise error
 
     async def _watch_control(self) -> None:
         while self._silence <= self._wait:

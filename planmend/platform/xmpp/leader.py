@@ -7,7 +7,7 @@ import logging
 import time
 
 from planmend.concurrency import race
-from planmend.errors import PlatformError, listing
+from planmend.errors import PlatformError, ReplayError, listing
 from planmend.platform.runtime.channels import PROBE_SECONDS, ReliableChannels
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.journal import JournalHeading
@@ -43,6 +43,7 @@ class Leader:
         self._patience = patience
         self._silence = dict.fromkeys(self._channels.peers, 0.0)  # seconds, while we were online
         self._left: set[str] = set()
+        self._unable = asyncio.Queue[str]()  # the hosts whose journals no longer replay
         connection.add_peers(heading.hosts.values())
         connection.listener = self._on_packet
 
@@ -52,6 +53,8 @@ class Leader:
             return
         if isinstance(packet, Farewell):
             self._left.add(peer)
+            if packet.given_up:
+                self._unable.put_nowait(peer)
         elif peer in channels.peers:
             self._silence[peer] = 0
             if envelope := channels.take(peer, packet, text):
@@ -61,7 +64,10 @@ class Leader:
 
     async def run(self) -> None:
         """Returns when the mission has ended."""
-        await race(self._loop.run(), self._watch_peers())
+        await race(self._loop.run(), self._watch_peers(), self._watch_replays())
+
+    async def _watch_replays(self) -> None:
+        raise ReplayError(f"{describe(await self._unable.get())} cannot replay its journal")
 
     async def _pause(self) -> None:
         await self._connection.online.wait()

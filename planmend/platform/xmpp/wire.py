@@ -11,12 +11,13 @@ from typing import Any
 from planmend.concurrency import race
 from planmend.errors import PlatformError, listing
 from planmend.onboard.control import ControlPeer
+from planmend.onboard.standing import StandingControl
 from planmend.platform.runtime.channels import PROBE_SECONDS
 from planmend.platform.runtime.journal import JournalHeading
 from planmend.platform.runtime.parts import Assembly, bodies, compressed
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.platform.xmpp.connection import Connection
-from planmend.protocol.addresses import describe
+from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Parcel
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
 
@@ -39,10 +40,14 @@ class Wire:
         self._loop = asyncio.get_running_loop()
         self._numbers = itertools.count(1)
         self._assemblies: dict[str, Assembly] = defaultdict(Assembly)
-        connection.add_peers(heading.hosts.values())
+        self._peers = set(heading.hosts.values())
+        connection.add_peers(self._peers)
         host.transmit, host.is_online = self._transmit, connection.online.is_set
 
     def _transmit(self, to: str, parcel: Parcel) -> None:
+        if to not in self._peers:  # a robot that has been added since
+            self._peers.add(to)
+            self._loop.call_soon_threadsafe(self._connection.add_peers, [to])
         if self._connection.online.is_set():
             text = compressed(parcel.model_dump_json(by_alias=True, ensure_ascii=True), PACKED_SIZE)
             for body in bodies(self._mission, to, next(self._numbers), *text):
@@ -66,7 +71,7 @@ class OnBoardLeader:
     def __init__(
         self,
         connection: Connection,
-        host: PeerHost[ControlPeer],
+        host: PeerHost[ControlPeer] | PeerHost[StandingControl],
         heading: JournalHeading,
         wait: float,
     ) -> None:
@@ -103,11 +108,11 @@ class OnBoardLeader:
             ):
                 names = listing([describe(address) for address in absent], 3)
                 raise PlatformError(f"no word in {self._wait:g} s from {names}")
-            for to in peer.everybody:
+            hosts = heading.hosts | {address: address for address in peer.everybody}
+            self._connection.add_peers(hosts.values())
+            for to in (address for address in hosts if address != CONTROL):
                 if time.monotonic() - self._heard.get(to, -1e9) > 2 * peer.period:
-                    welcome = Welcome(
-                        mission=heading.mission, to=to, hosts=heading.hosts, on_board=True
-                    )
+                    welcome = Welcome(mission=heading.mission, to=to, hosts=hosts, on_board=True)
                     self._connection.send(to, pack(welcome), {})
             await asyncio.sleep(PROBE_SECONDS)
             waited += PROBE_SECONDS
@@ -119,7 +124,7 @@ class OnBoardLeader:
             to for to, heard in self._heard.items() if heard > deadline - 2 * FAREWELL_SECONDS
         ]
         while True:
-            for to in set(self._host.peer.everybody) - self._left:
+            for to in {*self._heading.hosts, *self._host.peer.everybody} - {CONTROL, *self._left}:
                 self._connection.send(to, pack(Farewell(mission=self._heading.mission, to=to)), {})
             await asyncio.sleep(PROBE_SECONDS / 2)
             if self._left.issuperset(recent) or time.monotonic() > deadline:

@@ -33,6 +33,7 @@ async function watch(main) {
   const main = d3.select("main");
   definitions(main);
   if (scene.kind === "live") watch(main);
+  if (scene.kind === "console") serviceConsole(main, scene.title);
   if (scene.kind === "run") runPage(main, scene, { graph: (number) => scene.graphs[number] })(scene);
   if (scene.kind === "exploration") explorationPage(main, scene);
   if (scene.kind === "comparison") heading(main, scene.title);

@@ -70,7 +70,7 @@ class Lanes:
         self._now = event.t
         if event.t > 0 or event.event in ("world", "failure", "goal", "crash"):
             self._begun = True
-        if isinstance(event, trace.Start):
+        if isinstance(event, trace.Start | trace.Objects):
             self._lanes |= {agent: _Lane() for agent in event.agents}
         elif isinstance(event, trace.End):
             for lane in self._lanes.values():

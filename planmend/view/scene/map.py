@@ -18,7 +18,7 @@ class MapHistory:
 
     def __init__(self, mission: Mission) -> None:
         task, self._chart = mission.task, mission.scenario.map
-        self._agents = mission.agents
+        self._agents = mission.everybody
         self._geography = geography = Geography.of(task, self._chart)
         pairs = [pair for way in geography.links for atom in task.init if (pair := ends(way, atom))]
         self._places = dict.fromkeys(

@@ -45,6 +45,9 @@ class Replay:
             case trace.World() | trace.Foreseen():
                 add, remove = (facts.mask(map(self._atom, x)) for x in (event.add, event.remove))
                 self._change(event.t, Partial(add, remove), fault=isinstance(event, trace.World))
+            case trace.Objects():
+                model.change_objects(event.add, event.remove, event.agents)
+                self._judge(event.t)
             case trace.Numbers():
                 self._state = facts.assignment(event.values.items()).apply(self._state)
                 self._judge(event.t)

@@ -59,6 +59,10 @@ class Narrator:
                 self._world(event)
             case trace.Goal(add=add, remove=remove):
                 self._say(t, "world", f"GOALS: {_parts(withdrawn=remove, added=add)}", "yellow")
+            case trace.Objects(add=add, remove=remove, agents=robots):
+                new = [f"{name} ({kind})" for name, kind in add.items()]
+                self._say(t, "world", f"OBJECTS: {_parts(added=new, removed=remove)}", "yellow")
+                self._agents = [*self._agents, *robots]
             case trace.Command(agent=agent, action=action):
                 self._say(t, agent, f"sends the command {action}", "dim")
             case trace.Reply(agent=agent, action=action):

@@ -1,0 +1,147 @@
+"""The commands for a fleet that stays up, and their options."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import planmend
+from planmend.cli.options import (
+    AgentTypes,
+    Authority,
+    Domain,
+    Health,
+    Login,
+    Planner,
+    Problem,
+    Recovery,
+    RobotsFile,
+    Scenario,
+    Secrets,
+    Seed,
+    XmppServer,
+    levels,
+    names,
+)
+
+FOLDER = Path("runs/service")
+PORT = 8470
+
+Folder = Annotated[
+    Path,
+    typer.Option("--out", metavar="DIR", envvar="PLANMEND_SERVICE", help="The service's folder."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the service's reply as it is.")]
+
+app = typer.Typer()
+goal = typer.Typer(
+    help="Add, list and cancel the goals of a running service.", no_args_is_help=True
+)
+app.add_typer(goal, name="goal")
+
+
+@app.command()
+def serve(
+    scenario: Scenario,
+    problem: Problem = None,
+    agent_types: AgentTypes = "",
+    out: Folder = FOLDER,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
+    ] = PORT,
+    listen: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1",
+    pace: Annotated[
+        float, typer.Option(metavar="N", help="Simulated time in a second. At 0 nothing waits.")
+    ] = 2,
+    recovery: Recovery = None,
+    planner: Planner = None,
+    seed: Seed = None,
+    robots: RobotsFile = None,
+    on_board: Annotated[
+        bool, typer.Option("--on-board", help="Each robot runs `planmend agent` for itself.")
+    ] = False,
+    server: XmppServer = None,
+    domain: Domain = None,
+    secrets: Secrets = None,
+    login: Login = None,
+    ca: Authority = None,
+    health: Health = None,
+    ended: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="It is touched after POST /v1/stop.")
+    ] = None,
+) -> None:
+    """Keep a fleet at work on goals that come over HTTP. In the same folder, it resumes."""
+    from planmend.cli import serving
+    from planmend.platform.mission.runner import configure
+
+    mission = planmend.load(scenario, problem, agent_types=names(agent_types))
+    mission = configure(mission, levels(recovery), planner, seed)
+    if not 0 <= pace <= 1e9:
+        raise planmend.InputError("--pace should be from 0 to 1e9")
+    if on_board and robots:
+        raise planmend.InputError("with --on-board, give --robots to each robot's own agent")
+    place = None
+    if on_board:
+        from planmend.cli import deployment
+
+        place = deployment.endpoint(server, domain, login, ca, secrets)
+    serving.serve(mission, out, listen, port, pace, robots, place, health, ended)
+
+
+@goal.command()
+def add(
+    condition: Annotated[str, typer.Argument(metavar="GOAL", help='Such as "(on t1 c2_3)".')],
+    id: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="Default: a new one.")
+    ] = None,
+    priority: Annotated[int, typer.Option(metavar="N", help="Higher goes first.")] = 0,
+    deadline: Annotated[float | None, typer.Option(metavar="T", help="In mission time.")] = None,
+    agent: Annotated[str | None, typer.Option(metavar="NAME", help="The robot to do it.")] = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Until it is done. Exits 1 if blocked or cancelled.")
+    ] = False,
+    out: Folder = FOLDER,
+    json: AsJson = False,
+) -> None:
+    """Add a goal."""
+    from planmend.cli import remote
+
+    new = {"goal": condition, "id": id, "priority": priority, "deadline": deadline, "agent": agent}
+    raise typer.Exit(remote.add_goal(out, new, wait, json))
+
+
+@goal.command("list")
+def list_goals(
+    state: Annotated[
+        str | None, typer.Option(metavar="waiting|active|done|blocked|cancelled")
+    ] = None,
+    closed: Annotated[int, typer.Option(metavar="N", help="How many closed goals to show.")] = 50,
+    out: Folder = FOLDER,
+    json: AsJson = False,
+) -> None:
+    """List the open goals, and the latest closed ones."""
+    from planmend.cli import remote
+
+    remote.list_goals(out, state, closed, json)
+
+
+@goal.command()
+def cancel(id: str, out: Folder = FOLDER, json: AsJson = False) -> None:
+    """Cancel a goal."""
+    from planmend.cli import remote
+
+    remote.cancel_goal(out, id, json)
+
+
+@app.command()
+def status(
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Or give --out.")] = None,
+    out: Folder = FOLDER,
+    json: AsJson = False,
+) -> None:
+    """Show a running service's goals and robots, and its console's address."""
+    from planmend.cli import remote
+
+    remote.status(folder or out, json)

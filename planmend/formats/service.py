@@ -1,0 +1,102 @@
+"""What a service keeps on disk: a snapshot of its state, and a journal of the changes since.
+
+Both are plain data. Reading them takes no agent and no planner, so any later release can.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from planmend.formats.base import Level, Number, Record, Time, omitted
+from planmend.formats.scenario.schema import Fault
+from planmend.formats.summary import RecoveryCost
+from planmend.formats.world import WorldSnapshot
+
+SERVICE_VERSION = 1
+
+GoalState = Literal["waiting", "active", "done", "blocked", "cancelled"]
+GOAL_STATES: tuple[GoalState, ...] = ("waiting", "active", "done", "blocked", "cancelled")
+
+
+class Ticket(Record):
+    """One goal that the service has accepted, and how it stands."""
+
+    id: str
+    number: int  # in order of arrival
+    goal: str
+    parts: list[str]  # its conjuncts, which are what the agents are given
+    priority: int = 0
+    deadline: Time | None = None
+    asked: str | None = None  # the robot that it was posted for
+    state: GoalState = "waiting"
+    agent: str | None = None  # the robot that has it, or had it last
+    reason: str | None = None
+    opened: Time
+    closed: Time | None = None  # when it was done, was cancelled, or missed its deadline
+
+
+class RobotRecord(Record):
+    """How one robot stands."""
+
+    action: str | None = None  # the running one
+    paused: bool = False
+    absent: bool = False  # it has crashed, been given up, or not yet joined
+
+
+class Totals(Record):
+    """Counts over the service's whole life."""
+
+    tickets: int = 0
+    closed: dict[GoalState, int] = {}
+    actions: int = 0  # those that succeeded
+    makespan: Time = 0
+    recoveries: dict[Level, int] = {}
+    planner_calls: int = 0
+    seconds: dict[str, float] = {}
+
+
+class Shift(Record):
+    """One run of the agents, which begins from a snapshot of the world."""
+
+    id: int
+    origin: WorldSnapshot
+    agents: list[str]
+    faults: list[Fault]
+    on_board: bool  # its robots go on without the service, so it is resumed and not replaced
+    over: bool = False
+
+
+class Change(Record):
+    """One line of the journal. It holds only what has changed."""
+
+    number: int
+    t: Time
+    lines: list[str] = omitted([])  # of the trace
+    tickets: list[Ticket] = omitted([])
+    robots: dict[str, RobotRecord] = omitted({})
+    facts: dict[str, bool] = omitted({})
+    numbers: dict[str, Number] = omitted({})
+    objects: dict[str, str] | None = omitted(None)  # these two as in a `WorldSnapshot`
+    removed: list[str] | None = omitted(None)
+    faults: list[Fault] | None = omitted(None)
+    totals: Totals | None = omitted(None)
+    recoveries: list[RecoveryCost] = omitted([])
+    shift: Shift | None = omitted(None)
+    written: dict[str, int] = omitted({})
+
+
+class Snapshot(Record):
+    """The service's whole state, apart from the goals that are closed."""
+
+    version: int = SERVICE_VERSION
+    number: int = 0  # of the last change that it includes
+    trace_lines: int = 0  # the length of the trace by then
+    trace_bytes: int = 0
+    world: WorldSnapshot
+    tickets: list[Ticket] = []
+    robots: dict[str, RobotRecord]
+    faults: list[Fault] = []  # the scenario's, as far as they are still to come or in force
+    totals: Totals = Totals()
+    recoveries: list[RecoveryCost] = []  # the latest
+    shift: Shift | None = None
+    written: dict[str, int] = {}  # on board: how much of each of the shift's logs is in the trace

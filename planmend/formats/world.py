@@ -1,0 +1,28 @@
+"""The world at one moment, as plain data from which a mission can begin."""
+
+from __future__ import annotations
+
+from planmend.formats.base import Number, Record, Time
+from planmend.pddl.changes import beginning_at, with_objects
+from planmend.pddl.task import Task, to_text
+
+
+class WorldSnapshot(Record):
+    """All facts and numbers at time `t`, as they would be if every running action failed."""
+
+    t: Time
+    objects: dict[str, str] = {}  # those that the problem file lacks, each with its type
+    removed: list[str] = []  # those of the problem file that are gone
+    facts: list[str]
+    numbers: dict[str, Number] = {}
+    goals: list[str] = []
+
+    @classmethod
+    def initial(cls, task: Task) -> WorldSnapshot:
+        numbers = {to_text(term): value for term, value in task.numbers.items()}
+        return cls(t=0, facts=list(map(to_text, task.init)), numbers=numbers)
+
+    def task(self, written: Task) -> Task:
+        """The task of the PDDL files, made to begin here."""
+        task = with_objects(written, self.objects, self.removed)
+        return beginning_at(task, self.t, self.facts, self.numbers, self.goals)

@@ -1,0 +1,69 @@
+"""The goals that are closed, and where to find a line of the trace. Neither is held in memory."""
+
+from __future__ import annotations
+
+import contextlib
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from planmend.errors import DiskError
+from planmend.formats.service import GoalState, Ticket
+
+_TABLES = """
+CREATE TABLE IF NOT EXISTS tickets (
+    number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, state TEXT NOT NULL, ticket TEXT NOT NULL
+);
+CREATE INDEX IF NOT EXISTS by_state ON tickets (state, number);
+CREATE TABLE IF NOT EXISTS marks (lines INTEGER PRIMARY KEY, bytes INTEGER NOT NULL);
+"""
+
+
+class Archive:
+    """An SQLite file. One thread at a time may use it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._using():
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            self._database.executescript(_TABLES)
+
+    @contextlib.contextmanager
+    def _using(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise DiskError(f"cannot use {self._path}: {error}") from None
+
+    def add(self, tickets: Iterable[Ticket], trace_lines: int, trace_bytes: int) -> None:
+        """Keep these tickets, and that the trace's first lines take this many bytes."""
+        rows = [(t.number, t.id, t.state, t.model_dump_json()) for t in tickets]
+        with self._using(), self._database as database:
+            database.executemany("INSERT OR REPLACE INTO tickets VALUES (?, ?, ?, ?)", rows)
+            database.execute(
+                "INSERT OR REPLACE INTO marks VALUES (?, ?)", (trace_lines, trace_bytes)
+            )
+
+    def find(self, id: str) -> Ticket | None:
+        return next(iter(self._select("id = ?", id)), None)
+
+    def latest(self, state: GoalState | None, before: int, most: int) -> list[Ticket]:
+        order = "number < ? ORDER BY number DESC LIMIT ?"
+        if state:
+            return self._select(f"state = ? AND {order}", state, before, most)
+        return self._select(order, before, most)
+
+    def _select(self, condition: str, *values: object) -> list[Ticket]:
+        with self._using():
+            rows = self._database.execute(f"SELECT ticket FROM tickets WHERE {condition}", values)
+            return [Ticket.model_validate_json(text) for (text,) in rows]
+
+    def mark(self, lines: int) -> tuple[int, int]:
+        """The nearest known length of the trace that is at most this, in lines and in bytes."""
+        query = "SELECT lines, bytes FROM marks WHERE lines <= ? ORDER BY lines DESC LIMIT 1"
+        with self._using():
+            found: tuple[int, int] | None = self._database.execute(query, (lines,)).fetchone()
+        return found or (0, 0)
+
+    def close(self) -> None:
+        self._database.close()

@@ -1,0 +1,206 @@
+"""Which of the queued goals the team has now, and how each goal stands.
+
+The team gets only the first few of the queue, so that a round of planning takes no longer when the
+queue is long. A goal that it cannot reach is taken back, and given to it again when the world has
+changed.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from planmend.formats import trace
+from planmend.formats.service import GoalState, Ticket
+from planmend.pddl.invariants import find_invariants
+from planmend.pddl.task import Atom, match
+from planmend.protocol.messages import Terms
+from planmend.service.books import Books, place
+from planmend.world.chronicle import Chronicle
+
+GOALS_A_ROBOT = 2
+LEAST_GOALS = 8
+
+RETRY_SECONDS = 0.25, 60
+"""The least and the most between two tries of a blocked goal. The wait doubles with each try, but
+only while nothing changes other than by the robots' own actions and numbers."""
+
+UNDONE = "it and a goal before it in the queue cannot hold together"
+UNNOTICED = "no robot has a plan for it, and none has noticed that it does not hold"
+
+_Value = tuple[object, object]
+"""A state variable or a fact, with the value that a goal wants of it."""
+
+
+@dataclass
+class _Try:
+    """The last one of a blocked goal: when it was, and how much had changed by then."""
+
+    at: float
+    changes: int
+    news: int
+    wait: float
+
+
+class Dispatcher:
+    """Goes through the queue after each instant of one shift."""
+
+    def __init__(self, chronicle: Chronicle) -> None:
+        self._chronicle = chronicle
+        self._invariants = find_invariants(chronicle.model.task)
+        self.given: dict[str, Terms] = {}  # the team's goals
+        self._released: dict[str, None] = {}  # the ids of their tickets
+        self._owners: dict[str, str] = {}  # by goal
+        self._lost: dict[str, str] = {}  # the reasons, by goal
+        self._tries: dict[str, _Try] = {}  # by id
+        self._values: dict[str, list[_Value]] = {}  # by goal
+        self._changes = self._news = 0
+
+    def note(self, event: trace.Event) -> None:
+        match event:
+            case trace.Plan(agent=agent, goals=goals):
+                self._disown(agent)
+                self._owners |= {goal: agent for goal in goals if goal in self.given}
+                self._lost = {g: reason for g, reason in self._lost.items() if g not in goals}
+            case trace.GoalLost(goal=goal, reason=reason) if goal in self.given:
+                self._lost[goal] = reason
+            case trace.ActionEnd(status="ok"):
+                self._changes += 1
+            case trace.World(add=[], remove=[]):
+                self._changes += 1
+            case trace.Silent(agent=agent):
+                self._disown(agent)
+            case trace.World() | trace.Foreseen() | trace.Objects() | trace.Return():
+                self.hear_news()
+            case trace.Capabilities(gained=gained) if gained:
+                self.hear_news()
+
+    def hear_news(self) -> None:
+        """Something has happened that may have put a blocked goal within reach."""
+        self._news += 1
+
+    def _disown(self, agent: str) -> None:
+        self._owners = {goal: owner for goal, owner in self._owners.items() if owner != agent}
+
+    def review(self, books: Books, now: float, at_rest: bool) -> None:
+        """`now` is in seconds. A team `at_rest` has done all that it will for the `given` goals."""
+        self._expire(books)
+        self._changes += any(id not in books.open for id in self._released)
+        most = max(GOALS_A_ROBOT * len(books.robots), LEAST_GOALS)
+        wanted: dict[object, set[object]] = defaultdict(set)
+        chosen: list[Ticket] = []
+        for ticket in self._candidates(books, chosen, most):
+            values = [value for part in ticket.parts for value in self._wants(part)]
+            undoes = any(wanted[name] - {value} for name, value in values)
+            if not undoes and all(map(self._chronicle.holds, ticket.parts)):
+                self._finish(books, ticket)
+            elif not undoes and self._is_blocked(books, ticket, now, at_rest):
+                continue
+            elif reason := UNDONE if undoes else _why_wait(books, ticket):
+                if ticket.state == "blocked" and undoes and ticket.id not in self._released:
+                    continue  # it holds up no later goal
+                _set(books, ticket, "waiting", ticket.asked, reason)
+            else:
+                chosen.append(ticket)
+            for name, value in values if ticket.id in books.open else ():
+                wanted[name].add(value)
+        self._release(books, chosen)
+
+    def _candidates(self, books: Books, chosen: list[Ticket], most: int) -> Iterator[Ticket]:
+        """The queue until enough are `chosen`, and then the goals that the team has already."""
+        left = {id: books.open[id] for id in self._released if id in books.open}
+        for ticket in books.queue():
+            if len(chosen) >= most:
+                break
+            left.pop(ticket.id, None)
+            yield ticket
+        yield from sorted(left.values(), key=place)
+
+    def _expire(self, books: Books) -> None:
+        for ticket in [books.open[id] for id in books.with_deadline]:
+            if ticket.deadline is not None and books.t > ticket.deadline:
+                if ticket.id in self._released and all(map(self._chronicle.holds, ticket.parts)):
+                    continue
+                reason = f"its deadline, t={ticket.deadline:g}, has passed"
+                if ticket.state == "blocked":
+                    reason += f". Until then, {ticket.reason}"
+                books.record(trace.GoalLost(t=books.t, goal=ticket.goal, reason=reason))
+                books.close(ticket, "blocked", reason)
+
+    def _finish(self, books: Books, ticket: Ticket) -> None:
+        agent = self._owner(ticket) or (ticket.agent if ticket.state == "active" else None)
+        books.close(ticket.model_copy(update={"agent": agent}), "done")
+        self._changes += 1
+
+    def _owner(self, ticket: Ticket) -> str | None:
+        return next((self._owners[part] for part in ticket.parts if part in self._owners), None)
+
+    def _is_blocked(self, books: Books, ticket: Ticket, now: float, at_rest: bool) -> bool:
+        """Whether the team has just given it up, or it is too soon for another try."""
+        last, (least, most) = self._tries.get(ticket.id), RETRY_SECONDS
+        reason = _why_nobody(books)
+        if ticket.id in self._released:
+            lost = (self._lost[part] for part in ticket.parts if part in self._lost)
+            reason = reason or next(lost, UNNOTICED if at_rest else None)
+        if reason:
+            wait = min(2 * last.wait, most) if last and last.news == self._news else least
+            self._tries[ticket.id] = _Try(now, self._changes, self._news, wait)
+            _set(books, ticket, "blocked", ticket.asked, reason)
+            return True
+        if last is None or ticket.id in self._released:
+            return False
+        if last.news == self._news and last.changes == self._changes:
+            return True
+        return now < last.at + (least if at_rest or last.news != self._news else last.wait)
+
+    def _release(self, books: Books, chosen: list[Ticket]) -> None:
+        """A goal that is being tried again stays `blocked` until a robot has a plan for it."""
+        self.given = {}
+        for ticket in chosen:
+            terms = Terms(priority=ticket.priority, deadline=ticket.deadline, agent=ticket.asked)
+            self.given = dict.fromkeys(ticket.parts, terms) | self.given
+            if owner := self._owner(ticket):
+                _set(books, ticket, "active", owner, None)
+            elif ticket.state != "blocked":
+                _set(books, ticket, "waiting", ticket.asked, None)
+        self.given = {part: self.given[part] for ticket in chosen for part in ticket.parts}
+        self._released = dict.fromkeys(ticket.id for ticket in chosen)
+        self._owners = {goal: agent for goal, agent in self._owners.items() if goal in self.given}
+        self._lost = {goal: reason for goal, reason in self._lost.items() if goal in self.given}
+        self._tries = {id: last for id, last in self._tries.items() if id in books.open}
+
+    def _wants(self, goal: str) -> list[_Value]:
+        if goal not in self._values:
+            model, values = self._chronicle.model, list[_Value]()
+            for bit, holds in model.goal([goal]).literals.literals():
+                values.append((atom := model.facts.atom(bit), holds))
+                values += ((variable, atom) for variable in self._variables(atom) if holds)
+            self._values[goal] = values
+        return self._values[goal]
+
+    def _variables(self, atom: Atom) -> Iterator[object]:
+        for number, invariant in enumerate(self._invariants):
+            for pattern in invariant:
+                if (key := match(pattern, atom)) is not None:
+                    yield number, *sorted(key.items())
+
+
+def _why_wait(books: Books, ticket: Ticket) -> str | None:
+    if ticket.asked and books.robots[ticket.asked].paused:
+        return f"{ticket.asked} is paused"
+    if all(robot.paused or robot.absent for robot in books.robots.values()):
+        return "every robot is paused"
+    return None
+
+
+def _why_nobody(books: Books) -> str | None:
+    absent = all(robot.absent for robot in books.robots.values())
+    return "every robot has crashed, or is out of reach" if absent else None
+
+
+def _set(
+    books: Books, ticket: Ticket, state: GoalState, agent: str | None, reason: str | None
+) -> None:
+    if (ticket.state, ticket.agent, ticket.reason) != (state, agent, reason):
+        books.revise(ticket, state=state, agent=agent, reason=reason)

@@ -1,0 +1,144 @@
+"""A service's folder: its first state, its key and address, and what a stop leaves in it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from planmend.errors import InputError
+from planmend.formats import trace
+from planmend.formats.service import RobotRecord, Snapshot
+from planmend.formats.summary import Seconds, Summary
+from planmend.mission import Mission
+from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_results
+from planmend.platform.mission.takeover import chronicle_of, has_pddl_of
+from planmend.service.books import Books
+from planmend.service.client import ADDRESS
+from planmend.service.service import Service
+from planmend.service.shift import interrupt_actions
+from planmend.service.store import Store, replace, writing
+from planmend.view.scene.reading import TraceReader
+
+MIN_KEY = 16
+
+
+def check_servable(mission: Mission) -> list[str]:
+    """Returns warnings. Raises `InputError` for a mission that cannot take goals from outside."""
+    scenario, file = mission.scenario, mission.files[0]
+    for name, own in scenario.agents.items():
+        for key in ("strategy", "program", "jid"):
+            if getattr(own, key):
+                raise InputError(f"a service cannot run {name}, which has a '{key}'", file)
+    unused = [key for key in ("time_limit", "plan") if getattr(scenario, key) is not None]
+    return [f"{file}: a service does not use '{key}'" for key in unused]
+
+
+@contextlib.contextmanager
+def opened(folder: Path, mission: Mission) -> Iterator[Service]:
+    """The folder's service as it was left, or a new one."""
+    with contextlib.closing(Store(folder)) as store:
+        with writing(folder):
+            (folder / ADDRESS).unlink(missing_ok=True)
+        if is_new := store.is_new:
+            _begin(store, mission)
+        elif not has_pddl_of(folder, mission):
+            cause = "the service here has another domain or problem: choose another --out"
+            raise InputError(cause, str(folder))
+        books = store.open()
+        with writing(folder):
+            clear_results(folder)
+        if not is_new:  # in the place of any `end` line, so that later lines keep their numbers
+            books.record(trace.Notice(t=books.t, text="the service has started again"))
+        try:
+            yield Service(mission, store, books)
+        finally:
+            (folder / ADDRESS).unlink(missing_ok=True)
+
+
+def _begin(store: Store, mission: Mission) -> None:
+    """The problem's goals are the first in the queue."""
+    events = _earlier_run(store.folder, mission)
+    if not events:
+        RunFolder(store.folder, mission, may_amend=False).release()
+        events = [trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))]
+    chronicle = chronicle_of(mission, events)
+    running = chronicle.running
+    snapshot = Snapshot(
+        world=chronicle.snapshot().model_copy(update={"goals": []}),
+        robots={a: RobotRecord(action=running.get(a)) for a in sorted(chronicle.model.agents)},
+        faults=chronicle.faults,
+    )
+    books, given = Books(snapshot), mission.first_goals().given
+    for number, goal in enumerate(dict.fromkeys(chronicle.goals), 1):
+        books.accept(f"g{number}", [goal], announce=False, asked=given.get(goal))
+    ends = [event for event in events if isinstance(event, trace.ActionEnd)]
+    done = sum(end.status == "ok" for end in ends)
+    books.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
+    lines = "".join(event.line() for event in events)
+    replace(store.folder / TRACE, lines)
+    store.begin(books.snapshot(len(events), len(lines)))
+
+
+def _earlier_run(folder: Path, mission: Mission) -> list[trace.Event]:
+    """The events of a mission that was cut short in this folder. The service goes on from them."""
+    events = list(TraceReader(folder / TRACE).read()) if (folder / TRACE).exists() else []
+    if len(events) <= 1:
+        return []
+    last = events[-1]
+    if not has_pddl_of(folder, mission) or (isinstance(last, trace.End) and not last.stopped):
+        raise InputError("there is another run here: choose another --out", str(folder))
+    return events[:-1] if isinstance(last, trace.End) else events
+
+
+def key_of(store: Store) -> str:
+    """PLANMEND_KEY, or else one that is made for the folder and kept."""
+    path = store.state / "key"
+    if (key := os.environ.get("PLANMEND_KEY")) is not None:
+        if len(key) < MIN_KEY or not (key.isascii() and key.isprintable()) or " " in key:
+            raise InputError(f"PLANMEND_KEY needs {MIN_KEY} or more ASCII characters, and no space")
+        return key
+    with contextlib.suppress(OSError, UnicodeError):
+        if len(key := path.read_text("ascii").strip()) >= MIN_KEY:
+            return key
+    replace(path, key := secrets.token_urlsafe(24), private=True)
+    return key
+
+
+def announce(folder: Path, url: str, key: str) -> None:
+    replace(folder / ADDRESS, json.dumps({"url": url, "key": key}) + "\n", private=True)
+
+
+def conclude(service: Service, seconds: float) -> Summary:
+    """Write the trace's `end` line, and the summary. `seconds` are this process's."""
+    with service.changing() as books:
+        interrupt_actions(books)
+    with service.reading() as books:
+        keeper = service.keeper
+        unmet = [goal for goal in books.wanted if not (keeper and keeper.chronicle.holds(goal))]
+        service.store.compact(books)
+        why = {part: t.reason for t in books.open.values() for part in t.parts if t.reason}
+        reasons = {goal: why.get(goal, "the service was stopped") for goal in unmet}
+        service.store.finish_trace(trace.End(t=books.t, unmet=unmet, reasons=reasons).line())
+        totals = books.totals
+        planning, precompute = (
+            round(totals.seconds.get(k, 0), 6) for k in ("planning", "precompute")
+        )
+        summary = Summary(
+            goals=len(books.wanted),
+            done=totals.closed.get("done", 0),
+            unmet=unmet,
+            reasons=reasons,
+            makespan=totals.makespan,
+            actions=totals.actions,
+            recoveries=list(books.recoveries),
+            conversations=[],
+            warnings=list(service.written.warnings),
+            seconds=Seconds(planning=planning, precompute=precompute, total=round(seconds, 6)),
+        )
+    replace(service.store.folder / SUMMARY, summary.model_dump_json(indent=2) + "\n")
+    service.tell_listeners()
+    return summary

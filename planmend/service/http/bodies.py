@@ -1,0 +1,139 @@
+"""What requests and replies hold. The OpenAPI document is made from these."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field, StringConstraints, field_validator
+
+from planmend.formats.base import Moment, Number, Record, Time
+from planmend.formats.service import GoalState, Ticket
+from planmend.service.metrics import RobotState
+
+MAX_BODY = 1 << 20
+MAX_GOAL = 10_000
+MAX_ITEMS = 10_000
+"""In each list or mapping of a patch."""
+
+Id = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Text = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
+
+
+class _Request(Record):
+    """A body that is not to be guessed at."""
+
+    model_config = ConfigDict(strict=True)
+
+
+class NewGoal(_Request):
+    """A goal for the fleet."""
+
+    goal: str = Field(min_length=1, max_length=MAX_GOAL, description="A condition, in PDDL.")
+    id: Id | None = Field(default=None, description="Give your own, and it is safe to send twice.")
+    priority: int = Field(default=0, ge=-1_000_000, le=1_000_000, description="Higher goes first.")
+    deadline: Moment | None = Field(default=None, description="In mission time.")
+    agent: Text | None = Field(default=None, description="The robot that is to do it.")
+
+    @field_validator("id")
+    @classmethod
+    def _fits_a_path(cls, id: str | None) -> str | None:
+        if id in (".", ".."):
+            raise ValueError("it cannot be a part of a URL")
+        return id
+
+
+class Goal(Record):
+    """A goal, and how it stands."""
+
+    id: str
+    number: int = Field(description="Its place in the order of arrival.")
+    goal: str
+    state: GoalState
+    agent: str | None = Field(description="The robot that has it, did it, or is asked to.")
+    reason: str | None = Field(description="Why it is blocked, or has to wait.")
+    priority: int
+    deadline: Time | None
+    opened: Time
+    closed: Time | None = Field(description="When it was done, cancelled, or too late.")
+
+    @classmethod
+    def of(cls, ticket: Ticket) -> Goal:
+        return cls.model_construct(**{name: getattr(ticket, name) for name in cls.model_fields})
+
+
+class GoalQuery(Record):
+    """Which goals to list."""
+
+    state: GoalState | None = None
+    closed: int = Field(default=1000, ge=0, le=10_000, description="How many closed ones.")
+    before: int | None = Field(default=None, ge=1, le=2**53, description="Only lower numbers.")
+
+
+class Goals(Record):
+    """Every open goal and the latest closed ones, in order of arrival."""
+
+    goals: list[Goal]
+
+
+class World(Record):
+    """The world, without what the starts of the running actions have done."""
+
+    t: Time
+    facts: list[str]
+    numbers: dict[str, Number]
+    objects: dict[str, str] = Field(description="Each with its type.")
+
+
+class Patch(_Request):
+    """A change to the world. Objects are added first, and removed last."""
+
+    add: list[Text] = Field(default=[], max_length=MAX_ITEMS, description="Facts.")
+    remove: list[Text] = Field(default=[], max_length=MAX_ITEMS, description="Facts or patterns.")
+    set: dict[Text, float | Text] = Field(default={}, max_length=MAX_ITEMS)
+    add_objects: dict[Text, Text] = Field(default={}, max_length=MAX_ITEMS)
+    remove_objects: list[Text] = Field(default=[], max_length=MAX_ITEMS)
+
+
+class Agent(Record):
+    """A robot, and what it is doing."""
+
+    name: str
+    state: RobotState
+    action: str | None = Field(description="The running one.")
+    plan: list[str] = Field(description="The actions that it has left, the running one included.")
+
+
+class Agents(Record):
+    """Every robot."""
+
+    agents: list[Agent]
+
+
+class Status(Record):
+    """The service at a glance."""
+
+    version: str
+    t: Time
+    goals: dict[GoalState, int]
+    agents: list[Agent]
+    events: int = Field(description="The id of the latest.")
+    stopping: bool
+    trouble: str | None = Field(description="Why changes are refused.")
+
+
+class EventQuery(Record):
+    """Where the stream begins, unless `Last-Event-ID` says."""
+
+    after: int = Field(default=0, ge=0, le=2**53, description="The id of the last event seen.")
+
+
+class Health(Record):
+    """The process is up."""
+
+    status: Literal["ok", "stopping", "read-only"]
+
+
+class Refusal(Record):
+    """Why a request was not carried out."""
+
+    error: str

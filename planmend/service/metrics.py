@@ -1,0 +1,80 @@
+"""The service's figures, for Prometheus."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Literal, get_args
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from planmend.formats.base import LEVELS
+from planmend.formats.service import GOAL_STATES, RobotRecord
+from planmend.formats.summary import RecoveryCost
+from planmend.service.books import Books
+
+RobotState = Literal["idle", "busy", "paused", "absent"]
+_SECONDS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+
+
+def robot_state(robot: RobotRecord, has_plan: bool) -> RobotState:
+    if robot.absent or robot.paused:
+        return "absent" if robot.absent else "paused"
+    return "busy" if robot.action or has_plan else "idle"
+
+
+class Metrics:
+    """Counts are the books', and so outlast a restart. Times are this process's."""
+
+    def __init__(self) -> None:
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        self._reaction = Histogram(
+            "planmend_reaction_seconds",
+            "From a failure to a mended plan, by recovery level.",
+            ["level"],
+            buckets=_SECONDS,
+            registry=self._registry,
+        )
+        for level in LEVELS:
+            self._reaction.labels(level)
+
+    def observe(self, recoveries: Iterable[RecoveryCost]) -> None:
+        for recovery in recoveries:
+            self._reaction.labels(recovery.by).observe(recovery.seconds)
+
+    def text(self, books: Books, robots: Iterable[str], t: float, writable: bool) -> bytes:
+        """`robots` are their states."""
+        own = _Fixed(list(_families(books, Counter(robots), t, writable)))
+        return generate_latest(own) + generate_latest(self._registry)
+
+
+class _Fixed:
+    """A collector of figures that are worked out already."""
+
+    def __init__(self, families: list[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> list[Metric]:
+        return self._families
+
+
+def _families(books: Books, robots: Counter[str], t: float, writable: bool) -> Iterator[Metric]:
+    totals, count = books.totals, books.count()
+    goals = GaugeMetricFamily("planmend_goals", "Goals, by state.", labels=["state"])
+    for state in GOAL_STATES:
+        goals.add_metric([state], count[state])
+    agents = GaugeMetricFamily("planmend_agents", "Robots, by state.", labels=["state"])
+    for name in get_args(RobotState):
+        agents.add_metric([name], robots[name])
+    recoveries = CounterMetricFamily(
+        "planmend_recoveries", "Recoveries, by level.", labels=["level"]
+    )
+    for level in LEVELS:
+        recoveries.add_metric([level], totals.recoveries.get(level, 0))
+    yield from (goals, agents, recoveries)
+    yield CounterMetricFamily("planmend_actions", "Actions that succeeded.", totals.actions)
+    yield CounterMetricFamily("planmend_planner_calls", "Calls of a planner.", totals.planner_calls)
+    yield GaugeMetricFamily("planmend_mission_time", "The mission's clock.", t)
+    yield GaugeMetricFamily("planmend_writable", "1 unless the disk refuses writes.", int(writable))

@@ -1,0 +1,98 @@
+"""Checking what is asked of the service against the mission, as it stands."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from planmend.errors import InputError, unknown
+from planmend.formats.scenario.check import Checker
+from planmend.formats.scenario.schema import WorldFault
+from planmend.mission import Mission
+from planmend.pddl import sexpr
+from planmend.pddl.changes import with_objects
+from planmend.pddl.formulas import FormulaReader
+from planmend.pddl.source import Source
+from planmend.pddl.task import Formula, Junction, Quantified, Task
+from planmend.service.books import Books
+
+MAX_NESTING = 20
+MAX_CONDITIONS = 10_000
+"""In one goal, once its quantifiers are written out."""
+
+MAX_OBJECTS = 50_000
+MAX_ROBOTS = 500
+
+
+class ConflictError(InputError):
+    """A request that is sound, but not as things stand."""
+
+
+def task_now(books: Books, written: Mission) -> Task:
+    """It has the present objects, though not the present state."""
+    return with_objects(written.task, books.objects, books.removed)
+
+
+def _checker(books: Books, written: Mission) -> Checker:
+    checker = Checker(written.task, written.scenario.agent_types, None)
+    checker.newcomers = tuple(name for name in books.robots if name not in checker.agents)
+    checker.use(task_now(books, written))
+    return checker
+
+
+def read_goal(books: Books, written: Mission, text: str, leaving: Collection[str]) -> list[str]:
+    """The goal's conjuncts. It may not name an object that is `leaving`."""
+    tree = sexpr.parse(Source("", text))
+    if _depth(tree) > MAX_NESTING:
+        raise InputError(f"a goal's parentheses may be nested at most {MAX_NESTING} deep")
+    parts = list(dict.fromkeys(_checker(books, written).conjuncts(text)))
+    task = task_now(books, written)
+    if _size(task, FormulaReader(task.signature).condition(tree, {})) > MAX_CONDITIONS:
+        raise InputError(f"a goal may have at most {MAX_CONDITIONS:,} ground conditions")
+    if gone := set(leaving).intersection(sexpr.words_in(tree)):
+        raise InputError(f"the object '{min(gone)}' has been removed")
+    if not parts:
+        raise InputError("the goal is empty")
+    return parts
+
+
+def _depth(node: sexpr.Node) -> int:
+    return 1 + max(map(_depth, node), default=0) if isinstance(node, sexpr.Group) else 0
+
+
+def _size(task: Task, formula: Formula) -> int:
+    if isinstance(formula, Junction):
+        return max(1, sum(_size(task, part) for part in formula.parts))
+    if isinstance(formula, Quantified):
+        choices = (len(task.signature.members(variable.types)) for variable in formula.variables)
+        return math.prod(choices) * _size(task, formula.body)
+    return 1
+
+
+def read_robot(books: Books, name: str) -> str:
+    if (robot := name.strip().lower()) not in books.robots:
+        raise InputError(unknown("agent", robot, books.robots))
+    return robot
+
+
+def read_patch(books: Books, written: Mission, fault: WorldFault) -> WorldFault:
+    checker = _checker(books, written)
+    before, fault = checker.newcomers, checker.change(fault)
+    if checker.newcomers != before and written.scenario.systems:
+        raise InputError("a robot cannot join a mission that has 'systems'")
+    if checker.newcomers != before and len(checker.agents + checker.newcomers) > MAX_ROBOTS:
+        raise InputError(f"a service takes at most {MAX_ROBOTS} robots")
+    if len(books.objects | fault.add_objects) > MAX_OBJECTS:
+        raise InputError(f"a service takes at most {MAX_OBJECTS:,} more objects: remove some")
+    leaving = set(fault.remove_objects)
+    for ticket in books.open.values() if leaving else ():
+        if named := leaving.intersection(_words(ticket.goal)):
+            raise ConflictError(f"goal '{ticket.id}' names '{min(named)}': cancel it first")
+    for robot, action in books.running.items():
+        if named := leaving.intersection(_words(action)):
+            raise ConflictError(f"'{min(named)}' is in use: {robot} is at {action}")
+    return fault
+
+
+def _words(text: str) -> list[str]:
+    return text.replace("(", " ").replace(")", " ").split()
