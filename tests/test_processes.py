@@ -1,8 +1,11 @@
 """One process for each agent, and the platform's own faults."""
 
+import hashlib
 import json
 import os
+import shutil
 import signal
+import tarfile
 import time
 
 import pytest
@@ -10,7 +13,7 @@ import pytest
 import planmend
 from cluster import Cluster, until
 from local_prosody import free_port, prosody
-from missions import DELIVERY, FinishedRun, cli, needs_prosody, noise
+from missions import DATA, DELIVERY, FinishedRun, cli, needs_prosody, noise
 from planmend.platform.xmpp.client import Client
 from planmend.protocol.packets import Farewell, pack
 from replay import check_trace
@@ -36,6 +39,43 @@ def test_killing_each_agent_and_the_server_changes_nothing(tmp_path):
         assert cluster.lines() == FinishedRun(cluster.mission).lines
         assert all("resumes from its journal" in cluster.log(v) for v in victims if v != "server")
         assert list((tmp_path / "journals").glob("*.jsonl")) == []
+
+
+@pytest.mark.parametrize("changed", ["control", "execution.rover_a"])
+def test_a_half_done_mission_of_the_first_release_goes_on_though_it_no_longer_replays(
+    tmp_path, changed
+):
+    """Its journals hold a repair, a favour and a new plan."""
+    first = DATA / "version-1"
+    shutil.copytree(first / "run", tmp_path / "run")
+    (tmp_path / "journals").mkdir()
+    with tarfile.open(first / "journals.tar.xz") as journals:
+        for name in journals.getnames():
+            heading, rest = journals.extractfile(name).read().split(b"\n", 1)
+            if name == f"{changed}.jsonl":
+                rest = rest.replace(b'"caused":"', b'"caused":"0', 1)
+            if name == "control.jsonl":
+                files = {
+                    x: (first / "run" / x).read_text()
+                    for x in ("domain.pddl", "problem.pddl", "scenario.yaml")
+                }
+                inputs = hashlib.sha256(repr((files, False)).encode()).hexdigest()
+                heading = json.dumps(
+                    json.loads(heading) | {"inputs": inputs, "out": "run"}
+                ).encode()
+            (tmp_path / "journals" / name).write_bytes(heading + b"\n" + rest)
+    with Cluster(tmp_path, first / "run") as cluster:
+        cluster.serve()
+        cluster.start()
+        assert cluster.status("control") == 0, cluster.log("control")
+        assert "goes on from the state that was recorded" in cluster.log("control")
+    check_trace(cluster.mission.task, lines := cluster.lines())
+    before = list(map(json.loads, (first / "run" / "trace.jsonl").read_text().splitlines()))
+    deeds = [
+        [x for x in whole if x["event"] in ("world", "action_end")] for whole in (lines, before)
+    ]
+    assert [x for x in deeds[0] if x["t"] < 16] == [x for x in deeds[1] if x["t"] < 16]
+    assert lines[-1]["unmet"] == []
 
 
 def restart_server(cluster):

@@ -186,7 +186,7 @@ class Silent(Timed):
 
 
 class Return(Timed):
-    """An agent that had crashed, or been given up, joined the team again."""
+    """An agent joined the team: a new one, or one that had crashed or been given up."""
 
     event: Literal["return"] = "return"
     agent: str

@@ -67,7 +67,7 @@ class Books:
             t=self.t, objects=self.objects, removed=self.removed, facts=facts, numbers=self.numbers
         )
 
-    def snapshot(self, trace_lines: int, trace_bytes: int) -> Snapshot:
+    def as_snapshot(self, trace_lines: int, trace_bytes: int) -> Snapshot:
         return Snapshot(
             number=self.number,
             trace_lines=trace_lines,

@@ -7,6 +7,7 @@ changed.
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -158,13 +159,12 @@ class Dispatcher:
         """A goal that is being tried again stays `blocked` until a robot has a plan for it."""
         self.given = {}
         for ticket in chosen:
-            terms = Terms(priority=ticket.priority, deadline=ticket.deadline, agent=ticket.asked)
-            self.given = dict.fromkeys(ticket.parts, terms) | self.given
+            for part in ticket.parts:
+                self.given.setdefault(part, _terms(ticket.priority, ticket.deadline, ticket.asked))
             if owner := self._owner(ticket):
                 _set(books, ticket, "active", owner, None)
             elif ticket.state != "blocked":
                 _set(books, ticket, "waiting", ticket.asked, None)
-        self.given = {part: self.given[part] for ticket in chosen for part in ticket.parts}
         self._released = dict.fromkeys(ticket.id for ticket in chosen)
         self._owners = {goal: agent for goal, agent in self._owners.items() if goal in self.given}
         self._lost = {goal: reason for goal, reason in self._lost.items() if goal in self.given}
@@ -186,9 +186,16 @@ class Dispatcher:
                     yield number, *sorted(key.items())
 
 
+@functools.lru_cache(maxsize=1024)  # the same object compares quickly, after every instant
+def _terms(priority: int, deadline: float | None, agent: str | None) -> Terms:
+    return Terms(priority=priority, deadline=deadline, agent=agent)
+
+
 def _why_wait(books: Books, ticket: Ticket) -> str | None:
     if ticket.asked and books.robots[ticket.asked].paused:
         return f"{ticket.asked} is paused"
+    if ticket.asked and books.robots[ticket.asked].absent:
+        return f"{ticket.asked} is absent"
     if all(robot.paused or robot.absent for robot in books.robots.values()):
         return "every robot is paused"
     return None

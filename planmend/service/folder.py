@@ -68,7 +68,7 @@ def _begin(store: Store, mission: Mission) -> None:
     chronicle = chronicle_of(mission, events)
     running = chronicle.running
     snapshot = Snapshot(
-        world=chronicle.snapshot().model_copy(update={"goals": []}),
+        world=chronicle.world().model_copy(update={"goals": []}),
         robots={a: RobotRecord(action=running.get(a)) for a in sorted(chronicle.model.agents)},
         faults=chronicle.faults,
     )
@@ -80,7 +80,7 @@ def _begin(store: Store, mission: Mission) -> None:
     books.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
     lines = "".join(event.line() for event in events)
     replace(store.folder / TRACE, lines)
-    store.begin(books.snapshot(len(events), len(lines)))
+    store.begin(books.as_snapshot(len(events), len(lines)))
 
 
 def _earlier_run(folder: Path, mission: Mission) -> list[trace.Event]:

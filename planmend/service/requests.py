@@ -20,6 +20,7 @@ MAX_NESTING = 20
 MAX_CONDITIONS = 10_000
 """In one goal, once its quantifiers are written out."""
 
+MAX_PATTERNS = 100
 MAX_OBJECTS = 50_000
 MAX_ROBOTS = 500
 
@@ -76,6 +77,8 @@ def read_robot(books: Books, name: str) -> str:
 
 
 def read_patch(books: Books, written: Mission, fault: WorldFault) -> WorldFault:
+    if sum("?" in text for text in (*fault.remove, *fault.set)) > MAX_PATTERNS:
+        raise InputError(f"a patch may have at most {MAX_PATTERNS} patterns with variables")
     checker = _checker(books, written)
     before, fault = checker.newcomers, checker.change(fault)
     if checker.newcomers != before and written.scenario.systems:

@@ -93,7 +93,7 @@ class ShiftKeeper:
         for event in events:
             self._follow(event)
         chronicle, t = self.chronicle, books.t
-        world, running = chronicle.snapshot(), chronicle.running
+        world, running = chronicle.world(), chronicle.running
         for agent, action in books.running.items():
             if running.get(agent) != action:
                 self._write(books, interrupted(t, agent, action))
@@ -149,8 +149,8 @@ class ShiftKeeper:
 
     def _write(self, books: Books, event: trace.Event) -> None:
         match event:
-            case trace.Crash(agent=agent) | trace.Silent(agent=agent):
-                if isinstance(event, trace.Crash) and books.robots[agent].absent:
+            case trace.Crash(agent=agent):
+                if books.robots[agent].absent:
                     return  # in an earlier shift
                 books.set_robot(agent, absent=True)
             case trace.Return(agent=agent):
@@ -165,7 +165,7 @@ class ShiftKeeper:
             case trace.Objects(agents=robots):
                 books.set_objects(self.chronicle.objects, self.chronicle.removed)
                 for robot in robots:
-                    books.set_robot(robot)
+                    books.set_robot(robot, absent=True)  # until it is heard from
         books.record(event)
 
     def _copy_world(self, books: Books) -> None:

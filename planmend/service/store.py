@@ -197,7 +197,7 @@ class Store:
         self._journal.append(b"", sync=True)
         lengths = self.trace_lines, self._trace.size
         self.archive.add(books.closed.values(), *lengths)
-        replace(self.state / SNAPSHOT, books.snapshot(*lengths).model_dump_json())
+        replace(self.state / SNAPSHOT, books.as_snapshot(*lengths).model_dump_json())
         books.closed = {}
         self._journal.cut(0)
         self._limit = JOURNAL_BYTES

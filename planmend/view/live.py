@@ -126,6 +126,8 @@ class LiveServer:
         return await self._reply_from_scene(read)
 
     async def _post_control(self, request: web.Request) -> web.Response:
+        if request.content_length is None:
+            raise RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {MAX_BODY} bytes")
         try:
             control = _Control.model_validate_json(await read_body(request, MAX_BODY))
             return json_reply(json.dumps(await in_daemon_thread(lambda: self._apply(control))))

@@ -49,7 +49,7 @@ class WorldAgent(Agent):
     """
 
     NOT_COMPARED: tuple[str, ...] = (
-        *("problem", "_blind_spots", "_newcomers"),  # they follow from the faults so far
+        *("problem", "_blind_spots"),  # they follow from the faults so far
         *("model", "_perception"),  # fixed, or only for the present instant
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
@@ -83,7 +83,6 @@ class WorldAgent(Agent):
         self._told: set[int] = set()  # the fired faults that the control agent knows of
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
         self._revived: list[str] = []  # in this instant
-        self._newcomers: set[str] = set()  # robots that have been added, and are yet to join
         self._unmet: list[str] | None = None  # as the control agent was last told
         self._stirred = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
@@ -177,7 +176,6 @@ class WorldAgent(Agent):
     def add_objects(self, change: ObjectChange) -> bool:
         """False if it has none to add."""
         self._blind_spots |= {robot: [] for robot in change.robots}
-        self._newcomers.update(change.robots)
         return self._change_objects(ObjectChange(add=change.add, robots=change.robots))
 
     def remove_objects(self, names: list[str]) -> bool:
@@ -331,9 +329,7 @@ class WorldAgent(Agent):
             return False
         self._alive.append(agent)
         self._revived.append(agent)
-        if agent not in self._newcomers:
-            self.context.record(trace.Return(t=self.context.now, agent=agent))
-        self._newcomers.discard(agent)
+        self.context.record(trace.Return(t=self.context.now, agent=agent))
         return True
 
     def _change_goals(self, fault: WorldFault) -> bool:

@@ -19,8 +19,9 @@ def change_of(
     """`remove` has patterns, which match among `may_hold`. A fact in both lists ends up true."""
     patterns = [to_atom(text) for text in remove]
     exact = [pattern for pattern in patterns if not any(term[0] == "?" for term in pattern)]
-    held = facts.atoms(may_hold) if len(exact) < len(patterns) else []
-    matched = [atom for atom in held if any(match(p, atom) is not None for p in patterns)]
+    loose = [pattern for pattern in patterns if any(term[0] == "?" for term in pattern)]
+    held = facts.atoms(may_hold) if loose else []
+    matched = [atom for atom in held if any(match(p, atom) is not None for p in loose)]
     added = facts.mask(map(to_atom, add))
     return Partial(added, facts.mask(exact + matched) & ~added)
 

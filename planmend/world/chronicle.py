@@ -125,7 +125,7 @@ class Chronicle:
         """The lines that end the running actions, when no word of them is to be expected."""
         return [interrupted(self.t, *running) for running in self.running.items()]
 
-    def snapshot(self) -> WorldSnapshot:
+    def world(self) -> WorldSnapshot:
         task, has = self.model.task, self.model.task.signature.has
         atoms = self.model.facts.atoms(self.facts)
         numbers = {to_text(term): value for term, value in task.numbers.items()} | self.numbers

@@ -44,8 +44,8 @@ class StandingOrders:
         wanted, messages = directive.goals, list[GoalChange | Availability]()
         if directive.availability != self.availability:
             messages.append(directive.availability)
+        if wanted == self.goals:
+            return messages
         remove = [goal for goal, terms in self.goals.items() if wanted.get(goal) != terms]
         add = {goal: terms for goal, terms in wanted.items() if self.goals.get(goal) != terms}
-        if add or remove:
-            messages.append(GoalChange(add=list(add), remove=remove, terms=add))
-        return messages
+        return [*messages, GoalChange(add=list(add), remove=remove, terms=add)]

@@ -46,7 +46,7 @@ class ExecutionAgent(Agent):
 
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
-        *("_thrifty", "_on_board"),  # fixed
+        *("_thrifty", "_on_board", "_standing"),  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         "_joining",  # false unless it awaits a plan
@@ -67,6 +67,7 @@ class ExecutionAgent(Agent):
         self._goal_manager = parts.goal_manager
         self._rules = briefing.problem.rules
         self._on_board = briefing.problem.on_board
+        self._standing = briefing.problem.standing
         self._wall_clock = briefing.problem.wall_clock
         # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
         self._thrifty = briefing.problem.conduct >= 2 and not self._wall_clock
@@ -110,13 +111,13 @@ class ExecutionAgent(Agent):
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
                 self._goal_manager.change(message)
-                self._hear_news()
+                self._hear_news(lucky=not self._standing)
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)
                 if self.mind.model.task.quantified:  # stored paths have the old conditions
                     self.planner.precomputation.systems.clear()
                     self.planner.precomputation.reconsider()
-                self._hear_news()
+                self._hear_news(lucky=False)
             case m.Availability():
                 was_paused, self._availability = self._paused, message
                 if was_paused != self._paused:

@@ -10,7 +10,7 @@ from planmend.pddl import sexpr
 from planmend.pddl.formulas import FormulaReader, Scope
 from planmend.pddl.initial import refuse_derived
 from planmend.pddl.source import Source
-from planmend.pddl.task import Parameter, Task, bind, to_atom, to_text
+from planmend.pddl.task import MAX_FACTS, Parameter, Task, bind, to_atom, to_text
 
 MAX_NUMBER = 1e15
 
@@ -59,6 +59,8 @@ def read_setting(
     atom = FormulaReader(signature).function(tree, variables_of(tree))
     places = zip(atom[1:], signature.functions[atom[0]], strict=True)
     free = {name: Parameter(name, p.types) for name, p in places if name.startswith("?")}
+    if math.prod(len(signature.members(p.types)) for p in free.values()) > MAX_FACTS:
+        raise InputError(f"{to_text(atom)} matches more than {MAX_FACTS:,} numbers")
     terms = (to_text(bind(atom, b)) for b in signature.bindings(tuple(free.values()), {}))
     return [], dict.fromkeys(terms, _number(to_text(atom), value))
 

@@ -38,7 +38,7 @@ def taken_over(
         scenario=mission.scenario.model_copy(update={"faults": chronicle.faults}),
         agents=agents,
         newcomers=tuple(name for name in mission.newcomers if name not in agents),
-        origin=chronicle.snapshot(),
+        origin=chronicle.world(),
         plan=None,
         fault_lines={},
     )

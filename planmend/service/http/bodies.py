@@ -12,8 +12,6 @@ from planmend.service.metrics import RobotState
 
 MAX_BODY = 1 << 20
 MAX_GOAL = 10_000
-MAX_ITEMS = 10_000
-"""In each list or mapping of a patch."""
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Text = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
@@ -87,11 +85,11 @@ class World(Record):
 class Patch(_Request):
     """A change to the world. Objects are added first, and removed last."""
 
-    add: list[Text] = Field(default=[], max_length=MAX_ITEMS, description="Facts.")
-    remove: list[Text] = Field(default=[], max_length=MAX_ITEMS, description="Facts or patterns.")
-    set: dict[Text, float | Text] = Field(default={}, max_length=MAX_ITEMS)
-    add_objects: dict[Text, Text] = Field(default={}, max_length=MAX_ITEMS)
-    remove_objects: list[Text] = Field(default=[], max_length=MAX_ITEMS)
+    add: list[Text] = Field(default=[], description="Facts.")
+    remove: list[Text] = Field(default=[], description="Facts, or patterns with variables.")
+    set: dict[Text, float | Text] = Field(default={}, description="Functions, and their values.")
+    add_objects: dict[Text, Text] = Field(default={}, description="Names, and their types.")
+    remove_objects: list[Text] = Field(default=[], description="Their facts go with them.")
 
 
 class Agent(Record):

@@ -59,10 +59,9 @@ class Narrator:
                 self._world(event)
             case trace.Goal(add=add, remove=remove):
                 self._say(t, "world", f"GOALS: {_parts(withdrawn=remove, added=add)}", "yellow")
-            case trace.Objects(add=add, remove=remove, agents=robots):
+            case trace.Objects(add=add, remove=remove):
                 new = [f"{name} ({kind})" for name, kind in add.items()]
                 self._say(t, "world", f"OBJECTS: {_parts(added=new, removed=remove)}", "yellow")
-                self._agents = [*self._agents, *robots]
             case trace.Command(agent=agent, action=action):
                 self._say(t, agent, f"sends the command {action}", "dim")
             case trace.Reply(agent=agent, action=action):
@@ -73,6 +72,9 @@ class Narrator:
                 self._say(t, agent, "CRASHES", "yellow")
             case trace.Silent(agent=agent):
                 self._say(t, "control", f"hears nothing from {agent}, and gives it up", "red")
+            case trace.Return(agent=agent) if agent not in self._agents:
+                self._agents = [*self._agents, agent]
+                self._say(t, agent, "JOINS the team", "yellow")
             case trace.Return(agent=agent):
                 self._say(t, agent, "IS BACK, and joins the team again", "yellow")
             case trace.Link(sender=sender, to=to, fate=fate):
