@@ -64,6 +64,8 @@ def unknown_words(line):
     command = [word for word in line.split()[:1] if not word.startswith("-")]
     if not listed("Commands").issuperset(command):
         return command
+    if command and (inner := listed("Commands", *command)):
+        command += [word for word in line.split()[1:2] if word in inner]
     return [option for option in OPTION.findall(line) if option not in listed("Options", *command)]
 
 

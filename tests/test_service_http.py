@@ -81,6 +81,14 @@ def test_a_bad_goal_is_refused_with_its_cause(service, body, status, cause):
     assert service.get("/v1/goals") == before
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_body_as_windows_writes_it_is_read(service, encoding):
+    body = '{"goal": "(DOCK a)\\r\\n"}\r\n'.encode(encoding)
+    status, goal = service.ask("POST", "/v1/goals", body)
+    assert (status, goal["goal"]) == (201, "(dock a)")
+    service.settles()
+
+
 def test_a_body_that_says_it_is_too_long_is_refused_unread(service):
     headers = {"Authorization": f"Bearer {service.key}", "Content-Length": str(10**12)}
     assert service.ask("PATCH", "/v1/world", b"", headers)[0] == 413

@@ -10,6 +10,7 @@ import pytest
 import planmend
 from cluster import odd_site, until
 from missions import ROOT, FinishedRun, cli, needs_prosody
+from planmend.service.client import Client
 from stand_in import NotModelledError
 from stand_in.project import Project
 from stand_in.sandbox import bubblewrap_works
@@ -78,6 +79,25 @@ def test_real_robots_run_on_board_in_their_containers(shop):
     result = subprocess.run(command, cwd=site, capture_output=True, text=True, timeout=180)
     assert (result.returncode, result.stderr) == (0, "")
     assert [line["result"] for line in trace(site) if line["event"] == "action_end"] == [["a"]] * 3
+
+
+@needs_prosody
+@needs_bubblewrap
+def test_a_service_takes_goals_for_robots_in_their_containers_until_it_is_stopped(shop):
+    mission = shop.load(**shop.mars("1-2", {"a": 1}, {"k": 2}))
+    shop.write("robots.py", ROBOTS.format(names=list(mission.task.schemas)))
+    options = "--serve", "--robots", "robots.py", "--out", "site"
+    assert cli("compose", "mission.yaml", *options, cwd=shop.folder).returncode == 0
+    out = shop.folder / "site" / "runs" / "compose"
+    with project(shop.folder / "site") as up:
+        up.start()
+        assert (
+            cli("goal", "add", "(at a w2)", "--priority", -1, "--wait", "--out", out).returncode
+            == 0
+        )
+        Client(out).ask("POST", "/v1/stop")
+        assert up.wait() == 0
+    assert trace(shop.folder / "site")[-1]["event"] == "end"
 
 
 @needs_prosody

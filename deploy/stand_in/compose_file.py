@@ -15,7 +15,7 @@ from stand_in import NotModelledError
 _KEYS = {
     *("build", "cap_add", "cap_drop", "command", "depends_on", "entrypoint", "environment"),
     *("healthcheck", "init", "ports", "read_only", "restart", "security_opt", "tmpfs", "user"),
-    "volumes",
+    *("stop_grace_period", "volumes"),
 }
 _INNER_KEYS = {
     "build": {"context", "dockerfile", "target", "args"},
@@ -56,7 +56,7 @@ class Service:
     tmpfs: list[str]
     mounts: list[Mount]
     after: list[str]
-    restarts: int
+    restarts: float
 
 
 def read_services(file: Path, variables: Mapping[str, str]) -> list[Service]:
@@ -114,6 +114,7 @@ def _service(name: str, spec: dict[str, Any], file: Path, volumes: Collection[st
         match("ports", r"127\.0\.0\.1:(\d+):\1", port)
     for condition in spec.get("depends_on", {}).values():
         match("depends_on", r"\{'condition': 'service_healthy'\}", condition)
+    restart = match("restart", r"no|on-failure(?::(\d+))?", spec.get("restart", "no"))
     user = match("user", r"(\d+):(\d+)", spec.get("user"))
     return Service(
         name=name,
@@ -132,5 +133,5 @@ def _service(name: str, spec: dict[str, Any], file: Path, volumes: Collection[st
         tmpfs=[match("tmpfs", "/[^:]+", point)[0] for point in spec.get("tmpfs", [])],
         mounts=[mount(text) for text in spec.get("volumes", [])],
         after=list(spec.get("depends_on", {})),
-        restarts=int(match("restart", r"no|on-failure:(\d+)", spec.get("restart", "no"))[1] or 0),
+        restarts=0 if restart[0] == "no" else float(restart[1] or "inf"),
     )

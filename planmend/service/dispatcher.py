@@ -24,8 +24,10 @@ GOALS_A_ROBOT = 2
 LEAST_GOALS = 8
 
 RETRY_SECONDS = 0.25, 60
-"""The least and the most between two tries of a blocked goal. The wait doubles with each try, but
-only while nothing changes other than by the robots' own actions and numbers."""
+"""The least and the most between two tries of a blocked goal. The wait doubles with each try."""
+
+RETRY_SHARE = 0.1
+"""After news, or with the team idle, the wait only keeps such tries to this share of the time."""
 
 UNDONE = "it and a goal before it in the queue cannot hold together"
 UNNOTICED = "no robot has a plan for it, and none has noticed that it does not hold"
@@ -42,6 +44,7 @@ class _Try:
     changes: int
     news: int
     wait: float
+    took: float
 
 
 class Dispatcher:
@@ -51,7 +54,7 @@ class Dispatcher:
         self._chronicle = chronicle
         self._invariants = find_invariants(chronicle.model.task)
         self.given: dict[str, Terms] = {}  # the team's goals
-        self._released: dict[str, None] = {}  # the ids of their tickets
+        self._released: dict[str, float] = {}  # the ids of their tickets, each with since when
         self._owners: dict[str, str] = {}  # by goal
         self._lost: dict[str, str] = {}  # the reasons, by goal
         self._tries: dict[str, _Try] = {}  # by id
@@ -106,7 +109,7 @@ class Dispatcher:
                 chosen.append(ticket)
             for name, value in values if ticket.id in books.open else ():
                 wanted[name].add(value)
-        self._release(books, chosen)
+        self._release(books, chosen, now)
 
     def _candidates(self, books: Books, chosen: list[Ticket], most: int) -> Iterator[Ticket]:
         """The queue until enough are `chosen`, and then the goals that the team has already."""
@@ -145,17 +148,19 @@ class Dispatcher:
             lost = (self._lost[part] for part in ticket.parts if part in self._lost)
             reason = reason or next(lost, UNNOTICED if at_rest else None)
         if reason:
-            wait = min(2 * last.wait, most) if last and last.news == self._news else least
-            self._tries[ticket.id] = _Try(now, self._changes, self._news, wait)
+            wait = min(2 * last.wait, most) if last else least
+            took = now - self._released.get(ticket.id, now) if ticket.state != "active" else 0
+            self._tries[ticket.id] = _Try(now, self._changes, self._news, wait, took)
             _set(books, ticket, "blocked", ticket.asked, reason)
             return True
         if last is None or ticket.id in self._released:
             return False
         if last.news == self._news and last.changes == self._changes:
             return True
-        return now < last.at + (least if at_rest or last.news != self._news else last.wait)
+        soon = min(last.wait, max(least, last.took / RETRY_SHARE))
+        return now < last.at + (soon if at_rest or last.news != self._news else last.wait)
 
-    def _release(self, books: Books, chosen: list[Ticket]) -> None:
+    def _release(self, books: Books, chosen: list[Ticket], now: float) -> None:
         """A goal that is being tried again stays `blocked` until a robot has a plan for it."""
         self.given = {}
         for ticket in chosen:
@@ -165,7 +170,7 @@ class Dispatcher:
                 _set(books, ticket, "active", owner, None)
             elif ticket.state != "blocked":
                 _set(books, ticket, "waiting", ticket.asked, None)
-        self._released = dict.fromkeys(ticket.id for ticket in chosen)
+        self._released = {ticket.id: self._released.get(ticket.id, now) for ticket in chosen}
         self._owners = {goal: agent for goal, agent in self._owners.items() if goal in self.given}
         self._lost = {goal: reason for goal, reason in self._lost.items() if goal in self.given}
         self._tries = {id: last for id, last in self._tries.items() if id in books.open}

@@ -74,6 +74,7 @@ class Coordinator:
         self._given: dict[str, str] = {}  # the owners that the scenario names, by goal
         self._terms: dict[str, m.Terms] = {}  # of a service's goals
         self._paused: list[str] = []
+        self._newcomers: set[str] = set()  # robots that have been added, and are yet to join
         self._owners: dict[str, str] = {}  # the last agent to have had each goal
         self._lost: dict[str, str] = {}  # the goals that the last round left out, and why
         self._stage = Stage.STARTING
@@ -138,6 +139,7 @@ class Coordinator:
                 self._problem = self._problem.after(message)
                 self._fleet = self._problem.fleet
                 self.agents = [agent for agent in self.agents if agent not in message.robots]
+                self._newcomers.update(message.robots)
             case m.Availability(paused=paused) if paused != self._paused:
                 self._paused = paused
                 self._change_team(self.agents, "")
@@ -146,6 +148,7 @@ class Coordinator:
             case m.Departure(agent=agent):
                 self._change_team([other for other in self.agents if other != agent], agent)
             case m.Arrival(agent=agent):
+                self._newcomers.discard(agent)
                 self._change_team(sorted({*self.agents, agent}), agent)
             case _ if not self._expects(type(message)):
                 pass
@@ -344,7 +347,8 @@ class Coordinator:
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
         if self._fleet:
             wrecks = this.router.wrecks if this.router else []
-            known = why_no_way(self._fleet, draft, self._bidders, avoid, wrecks, self._owners)
+            owners = {g: agent for g, agent in self._owners.items() if agent not in self._paused}
+            known = why_no_way(self._fleet, draft, self._bidders, avoid, wrecks, owners)
             known |= needs_paused(self._fleet, draft, self._bidders, self._paused, avoid, wrecks)
         if not self._jointly:
             return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
@@ -352,6 +356,7 @@ class Coordinator:
         absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
         absent |= dict.fromkeys(self._paused, "is paused")
         absent |= dict.fromkeys(self._model.agents.difference(self.agents), "crashed")
+        absent |= dict.fromkeys(self._newcomers, "has not joined yet")
         lost = plan_jointly(draft, self._team, avoid, absent, known)
         if lost and avoid != barred:
             lost = plan_jointly(draft, self._team, barred, absent, known)

@@ -7,6 +7,7 @@ before anything that it caused is sent, and before its sender may forget it.
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ import filelock
 from pydantic import ValidationError
 
 import planmend
-from planmend.errors import DiskError, InputError
+from planmend.errors import DiskError, InputError, located
 from planmend.formats.base import Record, omitted
 from planmend.planning.child import NoPlan
 from planmend.planning.numeric import Start
@@ -81,7 +82,10 @@ class Journal:
             raise InputError("this agent is running already", str(self.path)) from None
         except OSError as error:
             self._lock.release()
-            raise InputError(f"cannot keep a journal here: {error.strerror}", str(folder)) from None
+            cause = f"cannot keep a journal here: {error.strerror}"
+            if error.errno == errno.ENOSPC:
+                raise DiskError(located(cause, str(folder))) from None
+            raise InputError(cause, str(folder)) from None
         self._file.seek(0)
         *self._lines, torn = self._file.read().split(b"\n")
         self._file.truncate(self._file.tell() - len(torn))  # never acted on, and sent again
@@ -159,7 +163,8 @@ class Journal:
 
     def close(self, finished: bool) -> None:
         """A finished journal is moved aside, so that the next start is a new mission."""
-        self._file.close()
+        with contextlib.suppress(OSError):  # what is left to write has been reported as lost
+            self._file.close()
         try:
             if finished:
                 self.path.replace(self._finished)

@@ -224,8 +224,11 @@ def _reply(body: Record, status: HTTPStatus = HTTPStatus.OK) -> web.Response:
 
 
 async def _body(request: web.Request, shape: type[R]) -> R:
+    data = await read_body(request, b.MAX_BODY)
     try:
-        return shape.model_validate_json(await read_body(request, b.MAX_BODY))
+        return shape.model_validate_json(data.decode(json.detect_encoding(data)))
+    except UnicodeError:
+        raise RequestError(HTTPStatus.BAD_REQUEST, "Invalid JSON: it is not UTF-8") from None
     except ValidationError as error:
         unreadable = error.errors()[0]["type"] == "json_invalid"
         status = HTTPStatus.BAD_REQUEST if unreadable else HTTPStatus.UNPROCESSABLE_ENTITY
