@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test compose-local bench lint lock
+.PHONY: run test ros compose-local bench lint lock
 
 run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
@@ -10,6 +10,13 @@ run: .venv/.run
 test: .venv/.dev
 	@$(BIN)/python -m compileall -q planmend
 	$(BIN)/pytest -n 2
+
+# A ROS 2 of the tests' own. It needs Linux x86-64, Python 3.11, CMake and a C++ compiler.
+ros: .venv-ros/.ready
+
+.venv-ros/.ready: $(shell find tests/ros/interfaces -type f) tests/ros/install.sh tests/ros/requirements.lock
+	PYTHON=$(PYTHON) sh tests/ros/install.sh .venv-ros
+	@touch $@
 
 compose-local:
 	PYTHON=$(PYTHON) sh deploy/install.sh .venv-compose

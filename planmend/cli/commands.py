@@ -28,10 +28,11 @@ from planmend.platform.mission import runner
 from planmend.platform.mission.dry_run import dry_run
 from planmend.platform.mission.folder import COMPARISON, new_folder, write
 from planmend.platform.mission.loading import SCENARIO
+from planmend.platform.mission.robots_file import load_robots
 from planmend.platform.mission.starter import write_starter
 from planmend.platform.xmpp.account import Account, checked_jid
 from planmend.programs.language.parser import parse
-from planmend.robots.file import functions_for, load_robots
+from planmend.robots.file import functions_for
 from planmend.view.terminal.events import EventPrinter
 from planmend.view.terminal.outcome import show_outcome
 from planmend.view.terminal.progress import MissionProgress
@@ -130,7 +131,7 @@ def conclude(console: Console, mission: Mission, summary: Summary, out: Path) ->
 
 def check(mission: Mission, robots_file: Path | None) -> None:
     if robots_file:
-        functions_for(load_robots(robots_file, mission.everybody), mission.task)
+        functions_for(load_robots(robots_file, mission.everybody), mission.task, mission.everybody)
     runner.configure(mission, None, None, None)
     if not mission.as_problem().fleet:
         Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large

@@ -16,11 +16,12 @@ from planmend.mission import Mission
 from planmend.platform.mission import runner
 from planmend.platform.mission.folder import new_folder, touch
 from planmend.platform.mission.loading import load
+from planmend.platform.mission.robots_file import load_robots
 from planmend.platform.xmpp.account import split_server
 from planmend.platform.xmpp.endpoint import CERTIFICATE, Endpoint, password_file
 from planmend.protocol.addresses import CONTROL, WORLD
 from planmend.protocol.stanzas import username
-from planmend.robots.file import load_robots
+from planmend.ros.mapping import is_mapping
 from planmend.view.terminal.events import EventPrinter
 from planmend.view.wording.words import printable
 
@@ -155,6 +156,8 @@ def server(prosody: Prosody, hosts: list[str], health: Path | None, until: Path 
 def compose(mission: Mission, out: Path, publish: bool, robots: Path | None, serve: bool) -> None:
     from planmend.platform.deployment.compose import COMPOSE_FILE, write_deployment
 
+    if robots and is_mapping(robots):
+        raise InputError("the images have no ROS: run `planmend agent execution` on each robot")
     commands.advise(mission)
     runner.check_runnable(mission, None, load_robots(robots, mission.agents) if robots else None)
     if serve:

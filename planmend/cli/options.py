@@ -64,7 +64,9 @@ Authority = Annotated[
 RobotsFile = Annotated[
     Path | None,
     typer.Option(
-        "--robots", metavar="FILE", help="Python for real robots, in the simulator's place."
+        "--robots",
+        metavar="FILE",
+        help="Real robots: your Python, a mapping to ROS 2, or the word plansys2.",
     ),
 ]
 Health = Annotated[

@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING
 from planmend.cli import commands
 from planmend.mission import Mission
 from planmend.platform.mission.folder import touch
-from planmend.robots.file import functions_for, load_robots
+from planmend.platform.mission.robots_file import load_robots
+from planmend.robots.file import functions_for
 from planmend.service import folder, running
 from planmend.service.http.server import served
 from planmend.view.wording.words import count, printable
@@ -44,7 +45,8 @@ def serve(
         if place:
             staffing = _remote(place, out, health, dismissed.is_set)
         elif robots_file:
-            functions_for(robots := load_robots(robots_file, service.robots), mission.task)
+            robots = load_robots(robots_file, service.robots)
+            functions_for(robots, mission.task, service.robots)
             staffing = running.in_this_process(robots)
         else:
             staffing = running.simulated(pace)

@@ -10,6 +10,8 @@ from planmend.agents.execution.agent import ExecutionAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.agents.goals import MissionGoals
 from planmend.formats.scenario.schema import auctioned
+from planmend.model.ground import Model
+from planmend.model.state import State
 from planmend.model.steps import LAST, Step
 from planmend.onboard.stale import with_repairs, without_the_past
 from planmend.pddl.task import covers
@@ -17,6 +19,7 @@ from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, execution
 from planmend.protocol.entries import Claim, Handout, Opening
 from planmend.protocol.frames import Message
+from planmend.protocol.signals import Outlook
 from planmend.protocol.steps import own_parts, public_steps
 
 
@@ -77,6 +80,25 @@ class Crew:
         self.done.update(ending.step for ending in percept.ended if ending.ok)
         robot, fleet = self._robot, self._fleet
         self.tell(own_percepts(percept, [robot], fleet)[robot] if fleet else percept)
+
+    def outlook(self, t: float, state: State, model: Model) -> Outlook:
+        """The mission's goals are judged in this state."""
+        unmet = [goal for goal in self._goals if not model.met(goal, state)]
+        outlook = Outlook(
+            agent=self._robot, t=t, in_team=False, wanted=len(self._goals), unmet=unmet
+        )
+        if not self.agent:
+            return outlook
+        mind, board = self.agent.mind, self.agent.mind.board
+        unowned = {goal for goal in board.unowned() if not board.mission.is_new(goal)}
+        own = {
+            "in_team": True,
+            "troubled": self.agent.ladder.troubled,
+            "plan": [step.action for step in mind.plan if step.action],
+            "goals": list(mind.goals),
+            "lost": [goal for goal in unmet if goal in unowned],
+        }
+        return outlook.model_copy(update=own)
 
     def change_goals(self, change: m.GoalChange) -> None:
         self._goals.change(change.add, change.remove)

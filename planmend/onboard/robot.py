@@ -49,6 +49,7 @@ class RobotPeer(Peer):
         self._aboard = False  # it has read enough of the logs to act
         self._lived = False  # it has read an earlier life's entries
         self._connected = self._paused = self._crashed = False
+        self._observed = False  # its driver wants to know how it stands
         self._said: str | None = None  # its latest `Standing`, unless the team has acted on that
         self._blocked = False  # a step waits for consent or for the lease
         self._wake = -math.inf  # when its agents' next alarm is
@@ -231,13 +232,18 @@ class RobotPeer(Peer):
         heard = [self._signals.popleft() for _ in range(len(self._signals))]
         stirred = heard or self._blocked or self.epoch is None or self._settled != self.last_active
         for at, signal in heard:
-            self._connected |= isinstance(signal, signals.Connected)
+            if isinstance(signal, signals.Connected):
+                self._connected, self._observed = True, signal.observes
             if self._world.is_news(signal):
                 self._world.sensed_at = self.stamp_at(at)
                 self._world.receive(ROBOTS, signal)
                 self._world.later(lambda: None)
         if stirred or self.now >= self._wake - EARLY_SECONDS:  # a mere pulse changes nothing
             self._wake = self._run_agents()
+            if self._observed:
+                self.port.order(
+                    self._crew.outlook(self.t, self._world.world.settled, self._world.model)
+                )
         self._permits.give_consent()
         self._petitions.pursue()
         wake, self._settled = min(self._wake, self._radio.transmit()), self.last_active

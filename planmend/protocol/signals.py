@@ -69,6 +69,23 @@ class Connected(Record):
     """From the driver to the bridge: it has started, or started again, and takes orders."""
 
     kind: Literal["connected"] = "connected"
+    own_deadlines: list[str] = omitted([])  # the actions that need none unless the scenario says
+    observes: bool = omitted(False)  # it wants each robot's `Outlook`
+
+
+class Outlook(Record):
+    """On board, from a robot's peer to its driver: how the robot and the mission stand."""
+
+    kind: Literal["outlook"] = "outlook"
+    agent: str
+    t: float
+    in_team: bool
+    troubled: bool = False
+    plan: list[str] = []
+    goals: list[str] = []  # its own
+    wanted: int = 0  # the number of the mission's
+    unmet: list[str] = []
+    lost: list[str] = []  # of those, the ones that no robot has
 
 
 class Sensed(Record):
@@ -100,5 +117,5 @@ class ActionResult(Record):
     reports: list[Sensed] = []  # how things stand after it, whatever its effects say
 
 
-ToRobots = Connect | Order | Halt | Restart
+ToRobots = Connect | Order | Halt | Restart | Outlook
 FromRobots = Connected | Sensed | Progress | ActionResult | Properties | Restarted

@@ -6,7 +6,11 @@ import inspect
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from contextvars import ContextVar
-from typing import Any, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, overload
+
+if TYPE_CHECKING:
+    from planmend.pddl.task import Task
+    from planmend.protocol.signals import Outlook
 
 Function = Callable[..., Awaitable[Any]]
 Values = Mapping[str, float | str]
@@ -51,6 +55,9 @@ class Command(Protocol):
 class Listener(Protocol):
     """Where `Robots` sends its reports while a mission runs."""
 
+    @property
+    def task(self) -> Task: ...
+
     def report(self, add: Facts, remove: Facts, values: Values) -> None: ...
 
     def report_properties(self, agent: str, violated: Names, holding: Names) -> None: ...
@@ -67,6 +74,8 @@ class Robots:
         self._connections: list[Callable[[], AbstractAsyncContextManager[Any]]] = []
         self._restart: Function | None = None
         self._listener: Listener | None = None
+        self._own_deadlines: list[str] = []  # the actions whose functions give up by themselves
+        self._observer: Callable[[Outlook], None] | None = None
 
     @overload
     def action(self, target: str, /) -> Callable[[_F], _F]: ...
@@ -125,6 +134,9 @@ class Robots:
         Any thread may call it, as often as it likes. Raises `InputError` for an unknown name.
         """
         self._mission().report_properties(agent, violated, holding)
+
+    def _prepare(self, task: Task, agents: Sequence[str]) -> None:
+        """For a subclass that makes its functions from the task. Raises `InputError`."""
 
     def _mission(self) -> Listener:
         if self._listener is None:

@@ -17,6 +17,7 @@ from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
 from planmend.model.state import NOTHING, Partial, State, true_facts
 from planmend.pddl.expressions import SLACK
+from planmend.pddl.task import to_atom
 from planmend.protocol import signals
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
@@ -48,6 +49,10 @@ class _Job:
         span = self.spans.get(term)
         return bool(span and not self.outcome and min(span) <= value <= max(span))
 
+    def overshoots(self, term: str, value: float) -> bool:
+        before, after = self.spans[term]
+        return (value - after) * (after - before) > 0
+
     def late_readings(self, ok: bool) -> dict[str, float]:
         """After a success, a reading that has hardly moved is simply out of date."""
         return {t: v for t, v in self.readings.items() if not ok or self._has_moved(t, v)}
@@ -66,6 +71,7 @@ class RobotBridge(WorldAgent):
         super().__init__(context, briefing, systems, self._hardware)
         self._numbers: Iterator[int] = itertools.count(1)
         self._jobs: dict[str, _Job] = {}
+        self._own_deadlines: set[str] = set()  # the actions that the driver times itself
         self._sensed = NOTHING  # since the last instant, and not held
         for number, fault in enumerate(briefing.faults):
             self.expect(number, fault)
@@ -88,6 +94,8 @@ class RobotBridge(WorldAgent):
         return job
 
     def dispatch(self, agent: str, message: Dispatch) -> None:
+        if to_atom(message.action)[0] in self._own_deadlines:
+            message = message.model_copy(update={"deadline": None})
         job = self.begin(agent, message, number := next(self._numbers))
         run = self.world.running[agent]
         if run.fails:
@@ -119,6 +127,8 @@ class RobotBridge(WorldAgent):
                 if job.number == message.number and not job.outcome:
                     self._hear(agent, job, message)
         elif isinstance(message, signals.Properties | signals.Restarted | signals.Connected):
+            if isinstance(message, signals.Connected):
+                self._own_deadlines = {*message.own_deadlines} - {*self.problem.rules.deadlines}
             self._hardware.hear(message)
         else:
             super().receive(sender, message)
@@ -150,12 +160,14 @@ class RobotBridge(WorldAgent):
                 literals = literals.within(~job.writes)
         news = {}
         for term, value in report.set.items():
-            for job in self._jobs.values():
-                job.readings.pop(term, None)
-            if holder := next((j for j in self._jobs.values() if j.explains(term, value)), None):
+            jobs = self._jobs.values()
+            followed = [job for job in jobs if job.readings.pop(term, None) is not None]
+            if holder := next((job for job in jobs if job.explains(term, value)), None):
                 holder.readings[term] = value
             else:
                 news[term] = value
+                for job in (job for job in followed if job.overshoots(term, value)):
+                    job.readings[term] = value  # or its effect would be counted a second time
         self._sensed = self._sensed.then(literals).then(self._setting(news))
 
     def _setting(self, values: Mapping[str, float]) -> Partial:

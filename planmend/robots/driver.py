@@ -81,7 +81,7 @@ class Driver:
         self._agent_systems: dict[str, AgentSystem]
 
     @property
-    def _task(self) -> Task:
+    def task(self) -> Task:
         return with_objects(self._written, self._objects)
 
     def take(self, message: Message, live: bool) -> None:
@@ -90,6 +90,9 @@ class Driver:
             self._objects = self._objects | message.add
             if not self._agents:
                 self._robots.agents = list(dict.fromkeys([*self._robots.agents, *message.robots]))
+        elif isinstance(message, signals.Outlook):
+            if self._robots._observer:
+                self._robots._observer(message)
         elif live or isinstance(message, signals.Connect):
             self._inbox.put_nowait(message)
         elif isinstance(message, signals.Order):
@@ -102,21 +105,19 @@ class Driver:
     def sensed(self, add: Facts, remove: Facts, values: Values) -> signals.Sensed:
         def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
             try:
-                return [
-                    reader(self._task, sexpr.parse(Source("", text))) for text in _listed(texts)
-                ]
+                return [reader(self.task, sexpr.parse(Source("", text))) for text in _listed(texts)]
             except InputError as error:
                 raise InputError(error.cause) from None
 
         added, numbers = read(add, read_fact), dict[str, float]()
         for term, value in values.items():
             try:
-                facts, terms = read_setting(self._task, term, value)
+                facts, terms = read_setting(self.task, term, value)
             except InputError as error:
                 raise InputError(error.cause) from None
             added += facts
             numbers |= terms
-        removed = [*read(remove, read_pattern), *displaced(self._task, added)]
+        removed = [*read(remove, read_pattern), *displaced(self.task, added)]
         return signals.Sensed(add=added, remove=removed, set=numbers)
 
     def report(self, add: Facts, remove: Facts, values: Values) -> None:
@@ -127,7 +128,7 @@ class Driver:
 
     def _flush_readings(self, action: str) -> None:
         call = to_atom(action)
-        schema = self._task.schemas[call[0]]
+        schema = self.task.schemas[call[0]]
         changed = [
             to_text(bind(update.function, schema.binding(call))) for update in schema.updates
         ]
@@ -152,7 +153,7 @@ class Driver:
         problem = first.problem
         systems = read_systems(problem)
         self._written, self._agent_systems = systems.pddl, systems.by_agent
-        functions = functions_for(robots, self._task)
+        functions = functions_for(robots, self.task, problem.agents)
         robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:
             for connection in robots._connections:
@@ -170,9 +171,8 @@ class Driver:
             async with asyncio.timeout(CONNECT_SECONDS):
                 await manager.__aenter__()
         except Exception as error:
-            raise PlatformError(
-                f"the robots did not connect: {describe_error(error, connection)}"
-            ) from None
+            cause = error if isinstance(error, PlatformError) else describe_error(error, connection)
+            raise PlatformError(f"the robots did not connect: {cause}") from None
         stack.push_async_callback(manager.__aexit__, None, None, None)
 
     async def _watch(self, sensor: Function) -> None:
@@ -188,7 +188,10 @@ class Driver:
         await asyncio.sleep(0)  # what the sensors know at once comes first
         for number in self._interrupted.values():
             self.tell(signals.ActionResult(number=number, status="failed", detail=_RESTARTED))
-        self.tell(signals.Connected())
+        robots = self._robots
+        self.tell(
+            signals.Connected(own_deadlines=robots._own_deadlines, observes=bool(robots._observer))
+        )
         while True:
             message = await self._inbox.get()
             if isinstance(message, signals.Order):

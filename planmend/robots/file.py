@@ -34,7 +34,7 @@ def run_file(path: Path, name: str) -> types.ModuleType:
     return module
 
 
-def load_robots(path: Path, agents: Sequence[str] = ()) -> Robots:
+def load_python(path: Path, agents: Sequence[str] = ()) -> Robots:
     """`agents` are the robots that it will drive, if they are known already."""
     before = DRIVEN.set(agents)
     try:
@@ -47,8 +47,9 @@ def load_robots(path: Path, agents: Sequence[str] = ()) -> Robots:
     return found.pop()
 
 
-def functions_for(robots: Robots, task: Task) -> dict[str, Function]:
+def functions_for(robots: Robots, task: Task, agents: Sequence[str]) -> dict[str, Function]:
     """By action name. Raises `InputError` unless each action has one that takes its arguments."""
+    robots._prepare(task, agents)
     given, found = robots._actions, {}
     for name, schema in task.schemas.items():
         function = given.get(name) or given.get(name.replace("-", "_"))

@@ -215,7 +215,7 @@ def check_runnable(mission: Mission, account: Account | None, robots: Robots | N
     if (jids := _outside_jids(mission)) and account is None:
         raise InputError(f"{min(jids)} is an outside agent: it needs `planmend run` with --login")
     if robots:
-        functions_for(robots, mission.task)
+        functions_for(robots, mission.task, mission.everybody)
     return mission
 
 

@@ -61,7 +61,7 @@ class Hosts:
         self._journal_of = journal_of
         self._added = asyncio.Queue[PeerHost[Any]]()  # and not yet running
         self._driver: Driver | None = None
-        self._connected = False
+        self._connected: signals.Connected | None = None
         for address in addresses:
             self.add(address)
         if self._robots:
@@ -82,7 +82,7 @@ class Hosts:
             host = self._robots[robot] = PeerHost(make, self._journal_of(address))
             host.interrupt = outside.hang_up if outside else host.interrupt
             if self._connected:
-                host.peer.signal(time.monotonic(), signals.Connected())
+                host.peer.signal(time.monotonic(), self._connected)
             if self._file and self._driver:
                 self._file.agents = list(self._robots)
         host.precedence = self.precedence
@@ -130,7 +130,8 @@ class Hosts:
 
     def _hear(self, signal: Message) -> None:
         now = time.monotonic()
-        self._connected |= isinstance(signal, signals.Connected)
+        if isinstance(signal, signals.Connected):
+            self._connected = signal
         for robot in self._concerned(signal):
             host = self._robots[robot]
             if isinstance(signal, signals.ActionResult):
