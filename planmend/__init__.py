@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from planmend.programs.language.selections import Choice, selection
     from planmend.robots.api import ActionFailed, Command, Robots
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Account",
     "ActionFailed",

@@ -74,15 +74,16 @@ def test_a_noisy_battery_causes_no_repairs_and_few_lines(shop):
     assert len(finished.events("world")) < 20
 
 
-def test_a_drain_beyond_the_models_is_not_counted_twice(shop):
+def test_a_reading_beyond_an_actions_effect_is_not_counted_twice(shop):
     async def fly(command, drone, origin, target):
-        for charge in (56, 50, 46) if origin == "west" else ():  # the model says 48
-            robots.report(set={"(charge ada)": charge})
+        for metres in (3, 6, 10) if origin == "west" else ():  # the model adds 8 at the end
+            robots.report(set={"(flown)": metres})
             await asyncio.sleep(0.05)
 
     finished = run(shop, robots := drones(fly))
-    assert [line["set"] for line in finished.events("world")] == [{"(charge ada)": 46}] * 2
-    assert finished.events("failure") == []
+    first = finished.events("action_end", agent="ada")[0]
+    later = finished.lines[finished.lines.index(first) :]
+    assert [line["set"] for line in later if line["event"] == "world"] == [{"(flown)": 10}]
 
 
 def test_a_report_of_an_unknown_function_fails_the_action_with_the_cause(shop):
