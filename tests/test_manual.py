@@ -7,7 +7,7 @@ import pytest
 
 from missions import ROOT, cli
 
-PAGES = [*ROOT.glob("README.md"), *ROOT.glob("CONTRIBUTING.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.S | re.M)
 OPTION = re.compile(r"(?<![\w-])--[a-z][\w-]*")
 COMMAND_LINE = re.compile(
