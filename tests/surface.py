@@ -32,10 +32,16 @@ def callables():
     return {name: parameters(function) for name, function in found.items()}
 
 
+def every_command(group, prefix=""):
+    for name, command in getattr(group, "commands", {}).items():
+        yield prefix + name, command
+        yield from every_command(command, f"{prefix}{name} ")
+
+
 def commands():
     """For each command, its arguments by position and its options by every spelling."""
     found = {}
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in every_command(typer.main.get_command(app)):
         takes = found[name] = {}
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         for p in command.params:

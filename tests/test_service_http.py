@@ -59,6 +59,7 @@ def test_another_site_cannot_read_it_by_pointing_its_name_here(service):
         ([], 422, "should be an object"),
         ({"gaol": "(lies box b)"}, 422, "unknown key 'gaol' (did you mean 'goal'?)"),
         ({"goal": "(lies box b)", "priority": "high"}, 422, "'priority'"),
+        ({"goal": "(lies box b)", "priority": 1.5}, 422, "'priority'"),
         ({"goal": "(lies box b)", "deadline": -1}, 422, "'deadline'"),
         ({"goal": "(lies box b)", "agent": "naer"}, 422, "did you mean 'near'?"),
         ({"goal": "(lies box b)", "id": "a\nb"}, 422, "'id'"),

@@ -30,7 +30,7 @@ def test_a_sample_of_services_under_kills_loses_nothing(tmp_path, number):
 def test_a_killed_service_keeps_its_key_its_queue_and_its_pauses(shop):
     with service_of(shop, "--pace", 0.01) as service:
         pause(service, "far")
-        service.post("(lies box d)", id="mine", priority=-3, deadline=500)
+        service.post("(lies box d)", id="mine", priority=-3.0, deadline=500)
         service.until(lambda: robot(service, "near")["action"], "an action")
         key = service.key
         assert (

@@ -32,6 +32,12 @@ class NewGoal(_Request):
     deadline: Moment | None = Field(default=None, description="In mission time.")
     agent: Text | None = Field(default=None, description="The robot that is to do it.")
 
+    @field_validator("priority", mode="before")
+    @classmethod
+    def _may_have_a_point(cls, number: object) -> object:
+        """To JSON Schema, 5.0 is an integer."""
+        return int(number) if isinstance(number, float) and number.is_integer() else number
+
     @field_validator("id")
     @classmethod
     def _fits_a_path(cls, id: str | None) -> str | None:
