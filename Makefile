@@ -7,9 +7,10 @@ run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
 
 # The tests start hundreds of processes, which would each compile the source where Python keeps no cache.
+# Many tests wait for a lease or a server, so it takes four workers to keep two cores busy.
 test: .venv/.dev
 	@$(BIN)/python -m compileall -q planmend
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 4 --dist worksteal
 
 # A ROS 2 of the tests' own. It needs Linux x86-64, Python 3.11, CMake and a C++ compiler.
 ros: .venv-ros/.ready

@@ -47,6 +47,7 @@ def sourced(hub="older"):
     packages = [next(prefix.glob("lib/python*/site-packages")) for prefix in prefixes]
     libraries = [*(prefix / "lib" for prefix in prefixes), *packages[-1].glob("ros_*.libs")]
     own = {k: v for k, v in os.environ.items() if not k.startswith(("ROS_", "RMW_", "FAST"))}
+    own.pop("PYTHONDONTWRITEBYTECODE", None)  # or each node would compile all of rclpy
     return own | {
         "PYTHONPATH": os.pathsep.join(map(str, [*packages, ROOT / "examples" / "nav2"])),
         "LD_LIBRARY_PATH": os.pathsep.join(map(str, libraries)),

@@ -15,6 +15,7 @@ def fleet(shop, domain, starts, trips):
 
 def test_a_goal_that_is_done_is_retired_so_a_later_one_may_undo_it(shop):
     with service_of(shop) as service:
+        service.reaches("g1", "done")  # the problem's own
         pause(service, "near", "far")
         ids = [service.post(f"(lies box {place})") for place in "bcbd"]
         service.until(lambda: service.get(f"/v1/goals/{ids[1]}")["reason"], "a reason")
@@ -23,7 +24,7 @@ def test_a_goal_that_is_done_is_retired_so_a_later_one_may_undo_it(shop):
         assert service.settles() == {"done": 5}
         assert "(lies box d)" in service.get("/v1/world")["facts"]
         lines = stopped(service)
-    assert [id for id in done(lines) if id != "g1"] == ids
+    assert done(lines) == ["g1", *ids]
     summary = json.loads((service.out / "summary.json").read_text())
     assert (summary["done"], summary["unmet"], summary["actions"]) == (
         5,
