@@ -188,6 +188,11 @@ class Goals(Record):
     durations: list[float | None] = omitted([])  # its actions', where the domain leaves any open
 
 
+def precedence(priority: int, deadline: float | None) -> tuple[int, float]:
+    """Of a goal, in a service's queue and in a round of planning. The lower comes first."""
+    return -priority, math.inf if deadline is None else deadline
+
+
 class Terms(Record):
     """How a goal is wanted: how urgently, by when, and of which robot."""
 
@@ -197,8 +202,7 @@ class Terms(Record):
 
     @property
     def precedence(self) -> tuple[int, float]:
-        """The lower comes first."""
-        return -self.priority, math.inf if self.deadline is None else self.deadline
+        return precedence(self.priority, self.deadline)
 
 
 class GoalChange(Record):

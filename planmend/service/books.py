@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import math
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from planmend.formats.service import Change, GoalState, RobotRecord, Shift, Snap
 from planmend.formats.summary import RecoveryCost
 from planmend.formats.world import WorldSnapshot
 from planmend.pddl.task import to_atom
+from planmend.protocol.messages import precedence
 
 MAX_RECOVERIES = 1000
 """The summary lists this many, the latest."""
@@ -23,8 +23,7 @@ Place = tuple[int, float, int, str]
 
 def place(ticket: Ticket) -> Place:
     """In the queue: by priority, then by deadline, then by arrival."""
-    deadline = math.inf if ticket.deadline is None else ticket.deadline
-    return -ticket.priority, deadline, ticket.number, ticket.id
+    return *precedence(ticket.priority, ticket.deadline), ticket.number, ticket.id
 
 
 class Books:

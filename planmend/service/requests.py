@@ -34,10 +34,10 @@ def task_now(books: Books, written: Mission) -> Task:
     return with_objects(written.task, books.objects, books.removed)
 
 
-def _checker(books: Books, written: Mission) -> Checker:
+def _checker(books: Books, written: Mission, task: Task) -> Checker:
     checker = Checker(written.task, written.scenario.agent_types, None)
     checker.newcomers = tuple(name for name in books.robots if name not in checker.agents)
-    checker.use(task_now(books, written))
+    checker.use(task)
     return checker
 
 
@@ -46,8 +46,8 @@ def read_goal(books: Books, written: Mission, text: str, leaving: Collection[str
     tree = sexpr.parse(Source("", text))
     if _depth(tree) > MAX_NESTING:
         raise InputError(f"a goal's parentheses may be nested at most {MAX_NESTING} deep")
-    parts = list(dict.fromkeys(_checker(books, written).conjuncts(text)))
     task = task_now(books, written)
+    parts = list(dict.fromkeys(_checker(books, written, task).conjuncts(text)))
     if _size(task, FormulaReader(task.signature).condition(tree, {})) > MAX_CONDITIONS:
         raise InputError(f"a goal may have at most {MAX_CONDITIONS:,} ground conditions")
     if gone := set(leaving).intersection(sexpr.words_in(tree)):
@@ -79,7 +79,7 @@ def read_robot(books: Books, name: str) -> str:
 def read_patch(books: Books, written: Mission, fault: WorldFault) -> WorldFault:
     if sum("?" in text for text in (*fault.remove, *fault.set)) > MAX_PATTERNS:
         raise InputError(f"a patch may have at most {MAX_PATTERNS} patterns with variables")
-    checker = _checker(books, written)
+    checker = _checker(books, written, task_now(books, written))
     before, fault = checker.newcomers, checker.change(fault)
     if checker.newcomers != before and written.scenario.systems:
         raise InputError("a robot cannot join a mission that has 'systems'")
