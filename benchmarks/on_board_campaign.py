@@ -146,12 +146,12 @@ def objections(run):
     """What is wrong with a mission that has ended."""
     lines, floor, task = run.lines, run.floor, run.mission.task
     check_trace(task, lines)
-    absent, lock = absent_at_the_end(lines), getattr(run.mission.as_problem().fleet, "lock", None)
+    absent, lock = absent_at_the_end(lines), getattr(run.mission.as_problem().fleet, "locks", None)
     given_up = any(line["event"] == "silent" for line in lines)
     yield from (f"two robots at one thing: {clash}" for clash in floor.clashes)
     yield from (f"{action} was ordered after its lease" for action in floor.unleased)
     for action, atoms in floor.misled:  # a robot out of range may have used up what was given away
-        if not given_up or any(lock and atom[0] == lock.predicate for atom in atoms):
+        if not given_up or any(lock and atom[0] in lock for atom in atoms):
             yield f"{action} was ordered without {atoms}"
     for robot in run.mission.agents:
         told = [x["action"] for x in lines if x["event"] == "action_start" and x["agent"] == robot]
@@ -172,7 +172,7 @@ def objections(run):
 
 def judged(run, replay, absent):
     """By the state that the trace ends in. A robot that was given up may be in several cells."""
-    fenced = absent and getattr(run.mission.as_problem().fleet, "lock", None)
+    fenced = absent and getattr(run.mission.as_problem().fleet, "locks", None)
     if fenced or run.mission.task.numbers:  # which the oracle cannot read
         return "undecided"
     oracle = Oracle(with_settings(run.mission, faults=[{"at": 0, "crash": a} for a in absent]), [])

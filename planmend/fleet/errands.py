@@ -8,16 +8,18 @@ can miss a plan, as when one tote has to be set aside somewhere else for another
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Collection, Container, Iterator
+import math
+from collections.abc import Callable, Collection, Container, Iterable, Iterator
 
-from planmend.fleet.lookup import Lookup, best_known, unbound
-from planmend.fleet.moves import Place, Position
+from planmend.fleet.lookup import Lookup, best_known, domains_of, unbound
+from planmend.fleet.travel import Place, Travel, changeable
 from planmend.model.actions import Action
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
+from planmend.model.relations import Domains
 from planmend.model.state import NOTHING, Partial, State
-from planmend.pddl.task import Atom, Binding, Task, bind, match
+from planmend.pddl.task import Atom, Binding, Task, bind, match, to_atom
 
 CHOICES = 6
 """Of the ways to bring about one fact, this many are kept: the nearest."""
@@ -25,95 +27,174 @@ CHOICES = 6
 MOST_ACTIONS = 120
 MOST_BINDINGS = 2000
 
+_Call = tuple[Atom, Place | None]
+"""An action's name and arguments, and where it is done."""
+
+Nearness = Callable[[Collection[Place]], dict[Place, float]]
+"""Gives the distances to the nearest few of some places."""
+
 
 class Errands:
     """Grounds one agent's errands."""
 
-    def __init__(
-        self, model: Model, agent: str, position: Position | None, travel: Collection[str]
-    ) -> None:
-        """`travel` are the predicates that are seen to by moving, and not by an errand."""
+    def __init__(self, model: Model, agent: str, travel: Travel) -> None:
         self._model = model
         self._agent = agent
-        self._position = position
         self._travel = travel
+        self._moves = {move.rule.name: move for move in travel.moves}
         self._task: Task | None = None  # the one that the schemas are of
-        self._schemas: list[AgentSchema] = []
+        self._own: list[AgentSchema] = []
+        self._changeable = changeable(model.task)
+
+    @property
+    def _schemas(self) -> list[AgentSchema]:
+        if self._task is not (task := self._model.task):
+            self._task, self._own = (
+                task,
+                list(agent_schemas(task, self._model.agents, [self._agent])),
+            )
+        return self._own
 
     def needed(
         self,
         state: State,
-        facts: Lookup,
         wanted: Partial,
         avoid: Container[str],
         here: Place | None,
-        distance: Callable[[Place], float],
+        nearness: Nearness,
+        ignored: Callable[[Partial], int],
         restoring: bool,
     ) -> list[Action]:
-        """The actions for what is false now. With `restoring`, also for what those could undo."""
-        model, found, done = self._model, dict[Action, None](), NOTHING
-        if self._task is not model.task:
-            self._task = model.task
-            self._schemas = list(agent_schemas(model.task, model.agents, [self._agent]))
-        todo, undone = wanted.broken(state), NOTHING
-        while todo.mask and len(found) < MOST_ACTIONS:
+        """The actions for what is false now. With `restoring`, also for what those could undo.
+
+        Nothing is sought for the `ignored` among some literals, which travel sees to.
+        """
+        model, numbers, facts = self._model, self._model.numbers, Lookup.of(self._model, state)
+        found, done, undone = dict[Action, None](), NOTHING, NOTHING
+        while len(found) < MOST_ACTIONS:
+            wanted = wanted.within(~numbers.directions)
+            todo = wanted.broken(state)
+            if restoring:
+                falsified = numbers.moved(wanted.pos, undone.neg)[1]
+                todo = todo.union(wanted.intersection(undone)).union(Partial(falsified))
+            todo = todo.within(~ignored(todo))
+            todo = model.logic.with_directions(todo).within(~numbers.mask).minus(done)
+            if todo.empty:
+                break
             done = done.union(todo)
-            atoms = sorted((model.facts.atom(bit), value) for bit, value in todo.literals())
-            for atom, value in atoms:
-                calls = sorted(self._calls(facts, atom, value, here), key=self._by(distance))
-                actions = (model.instance(call) for call, _ in calls)
+            for bit, value in sorted(todo.literals(), key=lambda pair: model.facts.atom(pair[0])):
+                actions = map(
+                    model.instance, _nearest(self._calls(facts, bit, value, here), nearness)
+                )
                 usable = (a for a in actions if a.text not in avoid and a.precondition != NEVER)
-                for action in itertools.islice(usable, CHOICES):
+                helpful = (a for a in usable if not bit & numbers.directions & ~a.writes.pos)
+                for action in itertools.islice(helpful, CHOICES):
                     found[action] = None
                     wanted = wanted.union(action.reads)
                     undone = undone.union(action.writes.negated())
-            todo = wanted.broken(state)
-            todo = (todo.union(wanted.intersection(undone)) if restoring else todo).minus(done)
         return list(found)
 
-    @staticmethod
-    def _by(distance: Callable[[Place], float]) -> Callable[[tuple[Atom, Place | None]], float]:
-        return lambda call: 0 if call[1] is None else distance(call[1])
+    def refills(self, state: State, here: Place | None) -> list[Action]:
+        """The actions that may give back what travel uses up, at every place that has one."""
+        own = [own for own in self._schemas if self.refill(own.schema.name)]
+        facts = Lookup.of(self._model, state) if own else None
+        calls = (
+            call for each in own if facts for call, _ in self._completed(facts, each, {}, here)
+        )
+        return [a for a in map(self._model.instance, calls) if a.precondition != NEVER]
 
-    def _calls(
-        self, facts: Lookup, atom: Atom, value: bool, here: Place | None
-    ) -> Iterator[tuple[Atom, Place | None]]:
-        """The actions that may give the fact this value, each with where it is done."""
-        if atom[0] in self._travel and not self._anothers(atom):
-            return
+    def refill(self, name: str) -> bool:
+        """Whether an action of this name may give back what travel uses up."""
+        travel, schemas = self._travel, self._model.task.schemas
+        if name in self._moves:
+            return False
+        uses = {(u.function[0], u.operation) for move in self._moves for u in schemas[move].updates}
+        changes = {(u.function[0], u.operation) for u in schemas[name].updates}
+        if any(function in travel.consumed for function, _ in changes - uses):
+            return True
+        effects = [effect.literal for effect in schemas[name].effects]
+        counted = [x.atom for x in effects if x.atom[0] in travel.counters]
+        terms = {term for atom in counted for term in atom[1:]}
+        alone = all(terms.issuperset(x.atom[1:]) for x in effects)
+        return alone and any(x.positive and x.atom in counted for x in effects)
+
+    def variants(self, action: Action, state: State, fixed: Container[str]) -> Iterator[Action]:
+        """The same errand with other objects in place of those that are not `fixed`.
+
+        Which hitch a cart goes on, or how full the robot is by then, depends on the tour.
+        """
+        call = to_atom(action.text)
+        binding = self._model.task.schemas[call[0]].binding(call)
+        kept = {name: o for name, o in binding.items() if o in fixed or o == self._agent}
+        if len(kept) < len(binding):
+            yield from self.instances(state, call[0], kept)
+
+    def instances(self, state: State, name: str, binding: Binding) -> Iterator[Action]:
+        """The actions of this name whose other parameters fit the facts that hold."""
+        model, domains = self._model, domains_of(self._model.task, name)
+        own = next(own for own in self._schemas if own.schema.name == name)
+        needs = [need for need in own.requires if unbound(need, binding)]
+        among = model.facts.of_predicates(frozenset(need[0] for need in needs))
+        for row in Lookup.of(model, state, among).join(binding, needs, domains)[:CHOICES]:
+            yield from (model.instance(call) for call in _filled(name, domains, row))
+
+    def _calls(self, facts: Lookup, bit: int, value: bool, here: Place | None) -> Iterator[_Call]:
+        """The actions that may give the fact this value, or move the term in this direction."""
+        numbers = self._model.numbers
+        numeric = bit & numbers.directions
+        atom = to_atom(numbers.term_of(bit)) if numeric else self._model.facts.atom(bit)
         for own in self._schemas:
-            for pattern in own.changes(atom[0], value):
+            updated = [update.function for update in own.schema.updates]
+            for pattern in updated if numeric else own.changes(atom[0], value):
                 if (matched := match(pattern, atom)) is None:
                     continue
                 start = {name: o for name, o in matched.items() if name in own.domains}
                 if all(o in own.domains[name] for name, o in start.items()):
-                    start |= {name: min(o) for name, o in own.domains.items() if len(o) == 1}
-                    yield from self._completed(facts, own, start, here)
+                    for row in self._from_where_it_is(facts, own, pattern, start):
+                        yield from self._completed(facts, own, row, here)
 
-    def _anothers(self, atom: Atom) -> bool:
-        """One predicate may say where robots are, and where things are too."""
-        position = self._position
-        shares = position is not None and atom[0] == position.predicate
-        return shares and position is not None and position.place(self._agent, atom) is None
+    def _from_where_it_is(
+        self, facts: Lookup, own: AgentSchema, effect: Atom, start: Binding
+    ) -> Iterable[Binding]:
+        """If a move takes a thing along, the errand is its first move. Travel does the rest."""
+        move = self._moves.get(own.schema.name)
+        for before, after in move.rule.shifts() if move else ():
+            if move and after == effect:
+                things = {name: o for name, o in start.items() if name not in move.variables}
+                return facts.extended(things, before, own.domains)
+        return [start]
 
     def _completed(
         self, facts: Lookup, own: AgentSchema, start: Binding, here: Place | None
-    ) -> Iterator[tuple[Atom, Place | None]]:
-        position, fluent = self._position, self._model.task.fluent
+    ) -> Iterator[_Call]:
+        position, fluent = self._travel.position, self._changeable
+        start = {**start, **{name: min(o) for name, o in own.domains.items() if len(o) == 1}}
         needs = [bind(need, start) for need in own.requires]
-        where = next((n for n in needs if position and position.place(self._agent, n)), None)
+        where = next((need for need in needs if position.place(self._agent, need)), None)
         rows = facts.join(start, [need for need in needs if need[0] not in fluent], own.domains)
         left = [need for need in needs if need[0] in fluent and need != where]
         while rows and (left := [need for need in left if unbound(need, rows[0])]):
             left.remove(need := best_known(left, rows[0]))
             rows = [more for row in rows for more in facts.extended(row, need, own.domains)] or rows
         for row in rows[:MOST_BINDINGS]:
-            if position and where and here and unbound(where, row):
+            if where and here and unbound(where, row):
                 at = zip(position.terms(where), here.split(), strict=True)
                 row = {**{t: o for t, o in at if o in own.domains.get(t, ())}, **row}
-            free = [name for name in own.domains if name not in row]
-            choices = itertools.product(*(own.domains[name] for name in free))
-            for chosen in itertools.islice(choices, CHOICES):
-                binding = {**row, **dict(zip(free, chosen, strict=True))}
-                place = position and where and position.place(self._agent, bind(where, binding))
-                yield (own.schema.name, *map(binding.__getitem__, own.domains)), place or None
+            for call in _filled(own.schema.name, own.domains, row):
+                place = where and position.place(self._agent, bind(where, own.schema.binding(call)))
+                yield call, place or None
+
+
+def _filled(name: str, domains: Domains, row: Binding) -> Iterator[Atom]:
+    """The first few calls that give the remaining parameters some object."""
+    choices = ((row[name],) if name in row else objects for name, objects in domains.items())
+    return ((name, *chosen) for chosen in itertools.islice(itertools.product(*choices), CHOICES))
+
+
+def _nearest(calls: Iterable[_Call], nearness: Nearness) -> list[Atom]:
+    listed = list(calls)
+    places = {place for _, place in listed if place}
+    if len(listed) > CHOICES and len(places) > 1:
+        far = nearness(places)
+        listed.sort(key=lambda call: far.get(call[1], math.inf) if call[1] else 0)
+    return [call for call, _ in listed]

@@ -1,21 +1,25 @@
-"""Deciding whether a mission is a fleet's, and what each of its robots need know of the others."""
+"""A team's roadmaps, whether its mission is planned on them, and what its robots share."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
-from planmend.fleet.lookup import Lookup
-from planmend.fleet.moves import Lock, Move, moves_of
-from planmend.fleet.roadmap import CACHES, Obstacles, Roadmap, domains_of, roadmap
-from planmend.model.privacy import Privacy, atoms_of
-from planmend.model.relations import TooManyError
-from planmend.pddl.task import Literal, Schema, Task
+from planmend.fleet.configurations import Configuration
+from planmend.fleet.lookup import Lookup, domains_of, initial_index
+from planmend.fleet.operators import Survey
+from planmend.fleet.roadmap import CACHES, Roadmap, roadmap
+from planmend.fleet.travel import SELF, STATIONARY, LeftOutError, Travel, travel_of
+from planmend.model.grounding.agent_schemas import agent_schemas
+from planmend.model.privacy import Privacy
+from planmend.pddl.expressions import Function, applications
+from planmend.pddl.task import Atom, Task, atoms_of, bind
 
 SPAN = 8
-"""A map is large if some shortest way on it has this many edges. It takes twice as many if each
-robot has roads of its own, since nothing is then shared."""
+"""A map is large if some shortest way on it passes this many places. It takes twice as many if
+each robot has roads of its own, since nothing is then shared."""
 
 JOINT_SIZE = 25_000
 """The most robots, times places, times other objects, that a general planner is asked about."""
@@ -23,129 +27,221 @@ JOINT_SIZE = 25_000
 MAX_POSITIONS = 500_000
 """The most robots times places. A mission's memory and time grow with that product."""
 
+_Durations = tuple[tuple[str, float], ...]
+
+
+class _Kind(NamedTuple):
+    """The robots that share a roadmap."""
+
+    travel: Travel
+    robot: str  # the first of them
+    firsts: tuple[Configuration, ...]
+    roads: frozenset[str]  # the predicates whose becoming true can add an edge
+    barriers: frozenset[str]  # those whose becoming false can
+    constants: frozenset[str]  # the functions that its edges are priced and tested by
+
 
 class Fleet:
-    """Each robot's moves, and which facts concern one robot alone."""
+    """How each robot travels, and which facts concern one robot alone."""
 
     def __init__(
-        self, task: Task, agents: Sequence[str], durations: tuple[tuple[str, float], ...]
+        self, task: Task, agents: Sequence[str], durations: _Durations, independent: tuple[str, ...]
     ) -> None:
+        """`independent` robots follow a strategy or a program, which may ask about anything."""
         self.task = task
-        self.moves = {agent: moves_of(task, agents, agent) for agent in agents}
-        self._durations = durations
-        self._every = dict.fromkeys(move for own in self.moves.values() for move in own)
-        self._roads = frozenset(need.atom[0] for move in self._every for need in move.road)
-        self.lock: Lock | None = next((move.lock for move in self._every if move.lock), None)
-        privacy = Privacy(task, agents)
-        self.owner, self.shared = privacy.owner, privacy.shared
+        self.independent = independent
+        self.durations = durations
+        self.travel = _travel_by_agent(task, agents)
+        kinds = list(dict.fromkeys(self.travel.values()))
+        self.locks = {name: free for travel in kinds for name, free in travel.locks}
+        moves = {move.rule.name for travel in kinds for move in travel.moves}
+        odometers = {u.function[0] for name in moves for u in task.schemas[name].updates}
+        privacy = Privacy(task, agents, odometers)
+        self.owner, self.shared, self.unheeded = privacy.owner, privacy.shared, privacy.unheeded
+        self.private = privacy.names
 
-    def roadmap(self, agent: str, facts: Lookup) -> Roadmap:
-        moves = self.moves[agent]
-        named = agent if any(move.personal for move in moves) else ""
-        roads = facts.about(self._roads)
-        if facts.task.earlier and not named and _same_map(facts.task, moves):
-            roads = roads._replace(task=facts.task.earlier)  # whose roadmap is there already
-        return roadmap(moves, named, roads, self._durations)
+    @cached_property
+    def _kinds(self) -> dict[str, _Kind]:
+        own: dict[str, list[tuple[Atom, float]]] = defaultdict(list)
+        for atom, value in (*((a, 1.0) for a in self.task.init), *self.task.numbers.items()):
+            for agent in self.travel.keys() & atom[1:]:
+                own[agent].append((bind(atom, {agent: SELF}), value))
+        alike: dict[object, list[str]] = defaultdict(list)
+        for agent, travel in self.travel.items():
+            read = frozenset().union(*_read_by(self.task.first, travel))
+            alike[travel, frozenset(pair for pair in own[agent] if pair[0][0] in read)].append(
+                agent
+            )
+        kinds: dict[str, _Kind] = {}
+        for agents in alike.values():
+            travel, facts = self.travel[agents[0]], Lookup(self.task, (), frozenset())
+            firsts = tuple(dict.fromkeys(self.configuration(agent, facts) for agent in agents))
+            kind = _Kind(travel, agents[0], firsts, *_read_by(self.task.first, travel))
+            kinds |= dict.fromkeys(agents, kind)
+        return kinds
 
-    def _at_first(self) -> dict[Roadmap, bool]:
-        """The robots' roadmaps, and whether each is one robot's own."""
-        facts = Lookup(self.task, (), frozenset())
-        own = self.moves.items()
-        return {self.roadmap(a, facts): any(m.personal for m in moves) for a, moves in own if moves}
+    def configuration(self, agent: str, facts: Lookup) -> Configuration:
+        travel, predicates = self.travel[agent], self.task.signature.predicates
+        if travel == STATIONARY:
+            return frozenset()
+        position, found = travel.position, []
+        for name in (position.predicate, *travel.pose):
+            pattern = (name, *(f"?{slot}" for slot in range(len(predicates[name]))))
+            own = [atom for atom in facts.matching(pattern) if travel.configures(agent, atom)]
+            found += own[:1] if name == position.predicate else own
+        return frozenset(bind(atom, {agent: SELF}) for atom in found)
+
+    def roadmap(self, agent: str, facts: Lookup, numbers: Mapping[Function, float]) -> Roadmap:
+        """One that has every edge there is now. `numbers` are those that the world has changed."""
+        kind, others = self._kinds[agent], self.travel.keys() - {agent}
+
+        def matters(atom: Atom, names: Collection[str]) -> bool:
+            return atom[0] in names and others.isdisjoint(atom)
+
+        added = tuple(atom for atom in facts.added if matters(atom, kind.roads))
+        removed = frozenset(atom for atom in facts.removed if matters(atom, kind.barriers))
+        changed = tuple(
+            sorted(pair for pair in numbers.items() if matters(pair[0], kind.constants))
+        )
+        personal = any(agent in atom for atom in (*added, *removed, *dict(changed)))
+        task = self.task.first if _same_map(self.task, kind.travel) else self.task
+        if task is self.task and task.earlier:  # a new lift's cabin is somewhere, say
+            new = task.signature.objects.keys() - task.first.signature.objects.keys()
+            set_up = {x.atom[0] for move in kind.travel.moves for x in move.facilities}
+            added += tuple(a for a in facts.added if a[0] in set_up and not new.isdisjoint(a))
+        robot = agent if personal else kind.robot
+        survey = Survey(kind.travel, robot, Lookup(task, added, removed), changed, self.durations)
+        found = roadmap(survey, kind.firsts)
+        if (configuration := self.configuration(agent, facts)) not in found.node:
+            return roadmap(survey, (*kind.firsts, configuration))
+        return found
+
+    @cached_property
+    def at_first(self) -> list[Roadmap]:
+        """The roadmaps of the robots that move."""
+        facts, kinds = Lookup(self.task, (), frozenset()), self._kinds.values()
+        robots = dict.fromkeys(kind.robot for kind in kinds if kind.travel.moves)
+        return [self.roadmap(robot, facts, {}) for robot in robots]
 
     def has_a_large_map(self) -> bool:
-        return any(r.span() >= SPAN * (2 if own else 1) for r, own in self._at_first().items())
+        for each in self.at_first:
+            personal = any(SELF in need.atom for move in each.travel.moves for need in move.roads)
+            if each.span() >= SPAN * (2 if personal else 1):
+                return True
+        return False
 
-    def keeps_its_lock_to_moves(self) -> bool:
-        """Only then can a way be exchanged for another without looking at the other actions."""
-        if self.lock is None:
-            return True
-        moving = {move.name for move in self._every if move.lock == self.lock and move.plain}
-        others = (schema for name, schema in self.task.schemas.items() if name not in moving)
-        same = all(move.name in moving for move in self._every)
-        return same and all(self.lock.predicate not in _predicates(schema) for schema in others)
-
-    def needs_only_roads(self) -> bool:
-        """Whether a robot can get everywhere by moves alone, with no door to open or turn to make
-        on the way, and nothing that moving uses up."""
-        schemas = self.task.schemas
-        given = {_kind(e.literal) for schema in schemas.values() for e in schema.effects}
-        facts = Lookup(self.task, (), frozenset())
-        for agent, move in ((a, move) for a, own in self.moves.items() for move in own):
-            effects = [effect.literal for effect in schemas[move.name].effects]
-            uses_up = any(Literal(x.atom, not x.positive) in effects for x in move.vehicle)
-            opened = given.intersection(map(_kind, move.road))
-            if uses_up or (opened and not self._spans(agent, move, facts)):
-                return False
-        return True
-
-    def _spans(self, agent: str, move: Move, facts: Lookup) -> bool:
-        roads, domains = self.roadmap(agent, facts), domains_of(self.task, move.name)
-        everywhere = math.prod(len(domains.get(term, [term])) for term in move.target)
-        trees = (roads.ways_from, roads.ways_to)
-        start = next(iter(roads.leaving), "")
-        return all(len(tree(start, Obstacles()).distance) == everywhere for tree in trees)
+    def check_facilities(self) -> None:
+        """Raises `LeftOutError` if a way is shut that only a teammate could open."""
+        task, true = self.task, set(self.task.init)
+        for each in self.at_first:
+            robots = [agent for agent, travel in self.travel.items() if travel == each.travel]
+            own = {own.schema.name for own in agent_schemas(task, self.travel, robots[:1])}
+            for atom, value in {x: 0 for c in each.crossings for x in c.move.facilities}:
+                if (bind(atom, {SELF: robots[0]}) in true) != value:
+                    setters = _setters(task, atom[0], value)
+                    if setters and own.isdisjoint(setters):
+                        what = f"opens a way that {robots[0]} cannot open itself"
+                        raise LeftOutError(task.schemas[setters[0]], what)
 
     @cached_property
     def places(self) -> int:
-        return max(len(roads.leaving) for roads in self._at_first())
+        return max((len(each.nodes_at) for each in self.at_first), default=0)
 
     @property
     def size(self) -> int:
         """Roughly how many ground actions the whole team has."""
-        things = len(self.task.signature.members(("object",))) - self.places - len(self.moves)
-        return len(self.moves) * self.places * max(things, 1)
+        things = len(self.task.signature.members(("object",))) - self.places - len(self.travel)
+        return len(self.travel) * self.places * max(things, 1)
 
 
-@lru_cache(maxsize=16)
-def _same_map(task: Task, moves: tuple[Move, ...]) -> bool:
-    """Whether the objects that have come and gone play no part in these moves."""
-    now, before = task.signature, task.first.signature
-    return all(
-        now.members(types) == before.members(types)
-        for move in moves
-        for name, types in task.schemas[move.name].parameters
-        if name != move.driver
+def _setters(task: Task, predicate: str, value: bool) -> list[str]:
+    return [
+        name
+        for name, schema in task.schemas.items()
+        if any(
+            e.literal.atom[0] == predicate and e.literal.positive == value for e in schema.effects
+        )
+    ]
+
+
+def _travel_by_agent(task: Task, agents: Sequence[str]) -> dict[str, Travel]:
+    """Robots of one type travel alike, unless the domain names them."""
+    named = {term for s in task.schemas.values() for atom in atoms_of(s) for term in atom[1:]}
+    named.update(owner for owner in task.owners.values() if isinstance(owner, str))
+    found: dict[object, Travel] = {}
+    keys = {a: a if a in named else task.signature.objects.get(a) for a in agents}
+    for agent, key in keys.items():
+        if key not in found:
+            found[key] = travel_of(task, agents, agent)
+    return {agent: found[key] for agent, key in keys.items()}
+
+
+@lru_cache(maxsize=64)
+def _read_by(task: Task, travel: Travel) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
+    """As the last three fields of `_Kind`."""
+    moves = (*travel.moves, *travel.preparations)
+    roads = [need for move in moves for need in move.roads]
+    schemas = [task.schemas[move.rule.name] for move in moves]
+    terms: Iterable[Atom] = (
+        *(atom for schema in schemas for atom in atoms_of(schema)),
+        *(term for schema in schemas for cost in schema.costs for term in applications(cost)),
+    )
+    return (
+        frozenset(need.atom[0] for need in roads if need.positive),
+        frozenset(need.atom[0] for need in roads if not need.positive),
+        frozenset({term[0] for term in terms} & task.signature.functions.keys()) - task.updated,
     )
 
 
-def _kind(literal: Literal) -> tuple[str, bool]:
-    return literal.atom[0], literal.positive
+@lru_cache(maxsize=16)
+def _same_map(task: Task, travel: Travel) -> bool:
+    """Whether the objects that have come and gone play no part in the edges."""
+    now, before = task.signature, task.first.signature
+    return all(
+        now.members(types) == before.members(types)
+        for move in (*travel.moves, *travel.preparations)
+        for name, types in move.rule.variables
+        if name in move.variables
+    )
 
 
-def _predicates(schema: Schema) -> set[str]:
-    return {atom[0] for atom in atoms_of(schema)}
+class Abstraction(NamedTuple):
+    """What was made of a task."""
+
+    fleet: Fleet | None  # none if the mission is planned with its ground actions
+    left_out: LeftOutError | None = None  # why, unless its map is small
 
 
-def fleet_of(task: Task, agents: Sequence[str], durations: Mapping[str, float]) -> Fleet | None:
-    """None for a mission that is better left to the general planners, or that needs them."""
-    return _fleet_of(task, tuple(agents), tuple(sorted(durations.items())))
+def abstraction(
+    task: Task, agents: Sequence[str], durations: Mapping[str, float], independent: Iterable[str]
+) -> Abstraction:
+    return _abstraction(task, tuple(agents), tuple(sorted(durations.items())), tuple(independent))
 
 
-def fleet_later(task: Task, agents: Sequence[str], durations: Mapping[str, float]) -> Fleet:
+def fleet_later(fleet: Fleet, task: Task, agents: Sequence[str]) -> Fleet:
     """A fleet stays one, whichever objects and robots come and go."""
-    return _fleet_later(task, tuple(agents), tuple(sorted(durations.items())))
+    return _fleet_later(task, tuple(agents), fleet.durations, fleet.independent)
 
 
 _fleet_later = lru_cache(maxsize=8)(Fleet)
 
 
 @lru_cache(maxsize=8)  # every agent in a process asks, and the answer never changes
-def _fleet_of(
-    task: Task, agents: tuple[str, ...], durations: tuple[tuple[str, float], ...]
-) -> Fleet | None:
-    chosen = any(s.durative and s.durative.duration is None for s in task.schemas.values())
-    if task.updated or task.timed or task.axioms or chosen or not task.fixed_metric:
-        return None
-    fleet = Fleet(task, agents, durations)
+def _abstraction(
+    task: Task, agents: tuple[str, ...], durations: _Durations, independent: tuple[str, ...]
+) -> Abstraction:
     try:
-        suits = fleet.keeps_its_lock_to_moves() and fleet.has_a_large_map()
-        return fleet if suits and fleet.needs_only_roads() else None
-    except TooManyError:
-        return None
+        fleet = Fleet(task, agents, durations, independent)
+        if not fleet.has_a_large_map():
+            return Abstraction(None)
+        fleet.check_facilities()
+    except LeftOutError as error:
+        return Abstraction(None, error)
+    return Abstraction(fleet)
 
 
 def forget_fleets() -> None:
     """Let go of all that is kept for the process, when its tasks will not be asked about again."""
-    for cache in (_fleet_of, _fleet_later, _same_map, *CACHES):
+    own = _abstraction, _fleet_later, _same_map, _read_by
+    for cache in (*own, domains_of, initial_index, *CACHES):
         cache.cache_clear()

@@ -22,6 +22,13 @@ def initial_index(task: Task, predicate: str, slots: tuple[int, ...]) -> dict[At
     return index
 
 
+@lru_cache(maxsize=256)
+def domains_of(task: Task, action: str) -> dict[str, dict[str, None]]:
+    """The objects that each of the action's parameters may stand for."""
+    parameters = task.schemas[action].parameters
+    return {p.name: dict.fromkeys(task.signature.members(p.types)) for p in parameters}
+
+
 class Lookup(NamedTuple):
     """A state, as the task's initial facts and what has changed since."""
 
@@ -30,15 +37,12 @@ class Lookup(NamedTuple):
     removed: frozenset[Atom]
 
     @staticmethod
-    def of(model: Model, state: State) -> Lookup:
+    def of(model: Model, state: State, among: int = -1) -> Lookup:
+        """Facts that are not `among` these count as they were at first."""
         first, now = true_facts(model.initial), true_facts(state)
-        added, removed = model.facts.atoms(now & ~first), model.facts.atoms(first & ~now)
+        changed = (first ^ now) & among
+        added, removed = model.facts.atoms(changed & now), model.facts.atoms(changed & first)
         return Lookup(model.task, tuple(sorted(added)), frozenset(removed))
-
-    def about(self, predicates: frozenset[str]) -> Lookup:
-        """The same, but with every other predicate as it was at first."""
-        added = tuple(atom for atom in self.added if atom[0] in predicates)
-        return Lookup(self.task, added, frozenset(a for a in self.removed if a[0] in predicates))
 
     def matching(self, pattern: Atom) -> list[Atom]:
         slots = tuple([slot for slot, term in enumerate(pattern) if slot and term[0] != "?"])

@@ -10,24 +10,43 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
-from planmend.fleet.moves import Place
-from planmend.fleet.roadmap import Edge
-from planmend.fleet.traffic import Trip
+from planmend.fleet.roadmap import Obstacles, Roadmap
+from planmend.fleet.travel import Place
 
 NODES = 3000
 BLOCKER = 4  # a robot on the way counts as this many edges
 
 Standing = dict[Place, str]
-Moves = list[tuple[str, Edge]]
+Moves = list[tuple[str, Place, Place]]
+"""Each robot that moves, from one place to the next."""
+
+
+class Floor(NamedTuple):
+    """One robot's roadmap as places alone. Turning on the spot is in nobody's way."""
+
+    roadmap: Roadmap
+    obstacles: Obstacles
+
+    def beside(self, place: Place) -> Collection[Place]:
+        nodes = self.roadmap.nodes_at.get(place)
+        return self.roadmap.neighbours(nodes[0], self.obstacles) if nodes else ()
+
+    def way(self, origin: Place, target: Place) -> list[Place]:
+        """The places after the origin. Empty if there is no way."""
+        roadmap = self.roadmap
+        tree = roadmap.ways_to(roadmap.nodes_at.get(target, ()), self.obstacles)
+        node = min(roadmap.nodes_at[origin], key=tree.distance.__getitem__)
+        places = (roadmap.places[edge.target] for edge in tree.path_from(node))
+        return list(dict.fromkeys(place for place in places if place and place != origin))
 
 
 def make_way(
-    trips: Mapping[str, Trip], standing: Standing, robot: str, destination: Place
+    floors: Mapping[str, Floor], standing: Standing, robot: str, destination: Place
 ) -> Moves | None:
-    """Moves, in order, that bring the robot to the destination. Only the `trips`' maps are read."""
-    trip = trips[robot]
-    tree = trip.roadmap.ways_to(destination, trip.obstacles)
+    """Moves, in order, that bring the robot to the destination."""
+    floor = floors[robot]
     here = next(place for place, name in standing.items() if name == robot)
     queue: list[tuple[int, int, Place, Standing, Moves]] = [(0, 0, here, standing, [])]
     seen, order = set[object](), itertools.count(1)
@@ -35,14 +54,15 @@ def make_way(
         _, _, here, standing, moves = heapq.heappop(queue)
         if here == destination:
             return moves
-        if (key := (here, frozenset(standing))) in seen or here not in tree.distance:
+        if (key := (here, frozenset(standing))) in seen or not (
+            path := floor.way(here, destination)
+        ):
             continue
         seen.add(key)
-        path = [edge.target for edge in tree.path_from(here)]
-        for more in _options(trips, standing, here, path):
+        for more in _options(floors, standing, here, path):
             after = moved(standing, more)
-            place = more[-1][1].target if more[-1][0] == robot else here
-            ahead = [edge.target for edge in tree.path_from(place)]
+            place = more[-1][2] if more[-1][0] == robot else here
+            ahead = floor.way(place, destination)
             left = len(ahead) + BLOCKER * sum(other in after for other in ahead)
             heapq.heappush(queue, (left, next(order), place, after, moves + more))
     return None
@@ -50,30 +70,28 @@ def make_way(
 
 def moved(standing: Standing, moves: Moves) -> Standing:
     after = dict(standing)
-    for _, edge in moves:
-        after[edge.target] = after.pop(edge.origin)
+    for _, origin, target in moves:
+        after[target] = after.pop(origin)
     return after
 
 
 def _options(
-    trips: Mapping[str, Trip], standing: Standing, here: Place, path: list[Place]
+    floors: Mapping[str, Floor], standing: Standing, here: Place, path: list[Place]
 ) -> Iterator[Moves]:
     """The first robot on the path leaves it, or this one takes a step, pushing whoever is there."""
     robot = standing[here]
     blocker = next((place for place in path if place in standing), None)
-    if blocker and (shift := _shift(trips, standing, blocker, here, path)):
+    if blocker and (shift := _shift(floors, standing, blocker, here, path)):
         yield shift
-    for edge in trips[robot].roadmap.leaving.get(here, ()):
-        if trips[robot].obstacles.bar(edge):
-            continue
-        if edge.target not in standing:
-            yield [(robot, edge)]
-        elif shift := _shift(trips, standing, edge.target, here, ()):
-            yield [*shift, (robot, edge)]
+    for place in floors[robot].beside(here):
+        if place not in standing:
+            yield [(robot, here, place)]
+        elif shift := _shift(floors, standing, place, here, ()):
+            yield [*shift, (robot, here, place)]
 
 
 def _shift(
-    trips: Mapping[str, Trip],
+    floors: Mapping[str, Floor],
     standing: Standing,
     origin: Place,
     behind: Place,
@@ -87,11 +105,11 @@ def _shift(
     todo = deque([(origin, standing[origin])])
     while todo:
         place, robot = todo.popleft()
-        for edge in trips[robot].roadmap.leaving.get(place, ()):
-            if edge.target not in ways and not trips[robot].obstacles.bar(edge):
-                way = ways[edge.target] = [*ways[place], (robot, edge)]
-                if edge.target not in standing and edge.target not in busy:
+        for target in floors[robot].beside(place):
+            if target not in ways:
+                way = ways[target] = [*ways[place], (robot, place, target)]
+                if target not in standing and target not in busy:
                     runs = [list(run) for _, run in itertools.groupby(way, lambda move: move[0])]
                     return [move for run in reversed(runs) for move in run]
-                todo.append((edge.target, standing.get(edge.target, robot)))
+                todo.append((target, standing.get(target, robot)))
     return None

@@ -1,35 +1,26 @@
-"""One robot's search for a plan, in which getting from place to place is a single step."""
+"""One robot on its roadmap: where it is, what stands in its way, and the actions along an edge."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from planmend.fleet.configurations import Edge, Node
+from planmend.fleet.consumption import passes
+from planmend.fleet.crossings import Crossing, Passage
 from planmend.fleet.errands import Errands
 from planmend.fleet.fleet import Fleet
-from planmend.fleet.lookup import Lookup
-from planmend.fleet.moves import Place
-from planmend.fleet.roadmap import Edge, Obstacles, Roadmap, domains_of
+from planmend.fleet.lookup import Lookup, domains_of, unbound
+from planmend.fleet.operators import Operator
+from planmend.fleet.roadmap import Destination, Obstacles, Roadmap
+from planmend.fleet.travel import SELF, Move, Place
 from planmend.model.actions import Action
-from planmend.model.dijkstra import Budget, dijkstra
+from planmend.model.bits import bits
 from planmend.model.ground import Model
-from planmend.model.state import NOTHING, Partial, State
-from planmend.pddl.task import bind, to_atom
-
-NODES = 1000
-
-_Node = tuple[State, Place | None]
-
-
-class Sketch(NamedTuple):
-    """A plan without its moves."""
-
-    errands: list[Action]
-    end: Place | None  # where the robot is left
-    exit: int  # the number of the target that it reaches
-    cost: float
-    state: State  # after it
+from planmend.model.state import NOTHING, Partial, State, true_facts
+from planmend.model.steps import Step
+from planmend.pddl.expressions import Comparison, Function, applications
+from planmend.pddl.task import Atom, bind, to_atom, to_text
 
 
 class Terrain(NamedTuple):
@@ -37,274 +28,360 @@ class Terrain(NamedTuple):
 
     state: State
     facts: Lookup
-    here: Place | None  # none for an agent that does not move, or that is nowhere
     roadmap: Roadmap
-    obstacles: Obstacles
+    here: Node
     avoid: Collection[str]
-    traffic: bool  # its teammates stand where they are. Otherwise it takes them to make way.
-
-    def distance(self, origin: Place | None, target: Place | None) -> float:
-        if target is None or origin == target:
-            return 0.0
-        if origin is None:
-            return math.inf
-        return self.roadmap.ways_from(origin, self.obstacles).distance.get(target, math.inf)
+    unusable: frozenset[Operator]  # their roads are gone, or they keep failing
+    taken: frozenset[Atom]  # the locks that it cannot have
+    alone: bool  # it takes its teammates to make way. Otherwise they stand where they are.
+    now: float = 0.0
+    ready: float = 0.0  # when it can set off
 
 
 class Navigator:
-    """Plans one robot's errands, and the ways between them."""
+    """Translates between one robot's ground model and its roadmap."""
 
     def __init__(self, model: Model, fleet: Fleet, agent: str) -> None:
         self.model = model
         self.fleet = fleet
         self.agent = agent
-        self._moves = {move.name: move for move in fleet.moves[agent]}
-        self.position = next((move.position for move in self._moves.values()), None)
-        travel = [part.predicate for part in (self.position, fleet.lock) if part]
-        self._errands = Errands(model, agent, self.position, travel)
-        self._roadworthy = [self._vehicle(name) for name in self._moves]
+        self.travel = travel = fleet.travel[agent]
+        self.errands = Errands(model, agent, travel)
+        self._named = {SELF: agent}
+        self._moving = {move.rule.name for move in travel.moves}
+        self.vehicle = {move: self._vehicle(move) for move in (*travel.moves, *travel.preparations)}
+        self._sorted = self._configuration = self._locks = self._consumable = 0  # sets of bits
+        self._roadmap: Roadmap | None = None  # the one that the rest is about
+        self._watched = 0
+        self._obstacles: dict[object, Obstacles] = {}
+        self._destinations: dict[Partial, Destination] = {}
+        self._at: dict[Node, tuple[int, Partial]] = {}
 
-    def _vehicle(self, name: str) -> Partial:
-        """What the robot needs for this kind of move, wherever it goes."""
-        move, facts = self._moves[name], self.model.facts
-        needs = [(bind(n.atom, {move.driver or "": self.agent}), n.positive) for n in move.vehicle]
-        ground = [(a, value) for a, value in needs if not any(t[0] in "?=" for t in a)]
-        true, false = (facts.mask(a for a, v in ground if v == value) for value in (True, False))
-        return Partial(true, false)
+    def _vehicle(self, move: Move) -> Partial:
+        """What the robot needs for this kind of move wherever it goes, and does not use up."""
+        equipment = self.model.task.equipment.needs.get((move.rule.name, self.agent), ())
+        needs = [
+            (self.named(need.atom), need.positive)
+            for need in (*move.vehicle, *equipment)
+            if not unbound(need.atom, {}) and need.atom[0] not in ("=", *self.travel.counters)
+        ]
+        true, false = ([atom for atom, v in needs if v == value] for value in (True, False))
+        return Partial(self.model.facts.mask(true), self.model.facts.mask(false))
 
-    def can_move(self, state: State) -> bool:
-        return any(needs.holds(state) for needs in self._roadworthy)
+    def named(self, atom: Atom) -> Atom:
+        return bind(atom, self._named) if SELF in atom else atom
+
+    # What kind of thing each bit of the model is.
+
+    def _sort(self, mask: int) -> None:
+        travel, numbers = self.travel, self.model.numbers
+        for bit in bits(mask & ~self._sorted):
+            atom = self.model.facts.atom(bit)
+            if bit & (numbers.mask | numbers.directions):
+                names = (to_atom(term)[0] for term in numbers.terms(bit))
+                self._consumable |= 0 if travel.consumed.isdisjoint(names) else bit
+            elif travel.configures(self.agent, atom):
+                self._configuration |= bit
+            elif atom[0] in self.fleet.locks:
+                self._locks |= bit
+            elif atom[0] in travel.counters:
+                self._consumable |= bit
+        self._sorted |= mask
+
+    def positional(self, literals: Partial) -> int:
+        """Those among them that are about the robot's configuration, or about locks."""
+        self._sort(literals.mask)
+        return literals.mask & (self._configuration | self._locks)
+
+    def configuration(self, literals: Partial) -> int:
+        """Those among them that are about the robot's configuration."""
+        self._sort(literals.mask)
+        return literals.mask & self._configuration
+
+    def consumable(self, literals: Partial) -> int:
+        """Those among them that are about what travel uses up."""
+        self._sort(literals.mask)
+        return literals.mask & self._consumable
+
+    # The map in one state.
 
     def terrain(
         self,
         state: State,
         avoid: Collection[str],
-        wrecks: Collection[Place] | None = None,
+        wrecks: Collection[Atom] | None = None,
         facts: Lookup | None = None,
     ) -> Terrain:
-        """With `wrecks`, only those places are taken: every other robot will make way."""
-        facts = facts or Lookup.of(self.model, state)
-        roadmap = self.fleet.roadmap(self.agent, facts)
-        here = self.where(facts)
-        taken = self.taken(facts, roadmap) - {here} if wrecks is None else wrecks
-        closed = frozenset(ends for action in avoid if (ends := self.ends(action)))
-        obstacles = Obstacles(frozenset(taken), closed)
-        return Terrain(state, facts, here, roadmap, obstacles, avoid, wrecks is None)
-
-    def where(self, facts: Lookup) -> Place | None:
-        if self.position is None:
-            return None
-        anywhere = " ".join(f"?{n}" for n, _ in enumerate(next(iter(self._moves.values())).origin))
-        found = facts.matching(self.position.fact(self.agent, anywhere))
-        return self.position.place(self.agent, found[0]) if found else None
-
-    def taken(self, facts: Lookup, roadmap: Roadmap) -> set[Place]:
-        """The places whose lock is held."""
-        if (lock := self.fleet.lock) is None:
-            return set()
-        slots = range(len(facts.task.signature.predicates[lock.predicate]))
-        listed = facts.matching((lock.predicate, *(f"?{slot}" for slot in slots)))
-        places = {" ".join(atom[1:]) for atom in listed}
-        return set(roadmap.entering) - places if lock.free else places
-
-    def ends(self, action: str) -> tuple[Place, Place] | None:
-        """Where a move of this robot's begins and ends. None for any other action."""
-        call = to_atom(action)
-        if not call or (move := self._moves.get(call[0])) is None:
-            return None
-        binding = self.model.task.schemas[move.name].binding(call)
-        return (
-            move.ends(binding) if binding.get(move.driver or "", self.agent) == self.agent else None
+        """With `wrecks`, only those locks are taken: every other robot will make way."""
+        facts, numbers = facts or Lookup.of(self.model, state), self.model.numbers
+        values = self.model.values(state)
+        changed = {to_atom(t): values.of(t) for t in numbers.released if t in values.changed}
+        roadmap = self.fleet.roadmap(self.agent, facts, changed)
+        here = roadmap.node[self.fleet.configuration(self.agent, facts)]
+        self._follow(roadmap)
+        taken = self.taken(facts, roadmap) if wrecks is None else set(wrecks)
+        taken.difference_update(roadmap.locks[here])
+        unusable = [each for action in avoid for each in self.operators(roadmap, action)]
+        unusable += self._off_their_roads(facts, roadmap)
+        alone = wrecks is not None
+        return Terrain(
+            state, facts, roadmap, here, avoid, frozenset(unusable), frozenset(taken), alone
         )
 
-    def places(self, facts: int) -> list[Place]:
-        """The robot's positions among these facts."""
-        if self.position is None:
-            return []
-        found = (self.position.place(self.agent, atom) for atom in self.model.facts.atoms(facts))
-        return [place for place in found if place]
+    def _off_their_roads(self, facts: Lookup, roadmap: Roadmap) -> Iterator[Operator]:
+        fluent, own = self.model.task.fluent, {self.agent: SELF}
+        for atoms, value in ((facts.removed, True), (facts.added, False)):
+            for atom in (atom for atom in atoms if atom[0] not in fluent):
+                yield from roadmap.resting_on.get((bind(atom, own), value), ())
 
-    def place_for(self, needs: Partial) -> Place | None:
-        """Where the robot must be, if the needs say."""
-        return min(self.places(needs.pos), default=None)
+    def _follow(self, roadmap: Roadmap) -> None:
+        if roadmap is not self._roadmap:
+            self._roadmap, self._obstacles, self._destinations, self._at = roadmap, {}, {}, {}
+            self._watched = self.model.facts.mask(map(self.named, roadmap.facilities))
+            self._watched |= self.model.timeline.all_due
+            for needs in self.vehicle.values():
+                self._watched |= needs.mask
 
-    def kept_free(self, needs: Partial) -> set[Place]:
-        """Where the robot must not be."""
-        found = set(self.places(needs.neg))
-        if lock := self.fleet.lock:
-            atoms = self.model.facts.atoms(needs.pos if lock.free else needs.neg)
-            found.update(" ".join(atom[1:]) for atom in atoms if atom[0] == lock.predicate)
+    def taken(self, facts: Lookup, roadmap: Roadmap) -> set[Atom]:
+        """The locks that are not free."""
+        found = set()
+        for name, free in self.travel.locks:
+            slots = range(len(facts.task.signature.predicates[name]))
+            true = set(facts.matching((name, *(f"?{slot}" for slot in slots))))
+            found |= {a for a in roadmap.taking if a[0] == name and a not in true} if free else true
         return found
 
-    def _moved(self, state: State, origin: Place | None, target: Place | None) -> State:
-        if origin is None or target is None or origin == target or self.position is None:
+    def value_of(self, state: State, term: Function) -> float:
+        return self.model.values(state).of(to_text(self.named(term)))
+
+    def obstacles(self, terrain: Terrain, state: State) -> Obstacles:
+        """In a state that errands may have changed since the terrain's."""
+        roadmap = terrain.roadmap
+        self._follow(roadmap)
+        limits = tuple(self.value_of(state, term) for term in roadmap.limiting)
+        key = true_facts(state) & self._watched, limits, terrain.unusable, terrain.taken
+        if key not in self._obstacles:
+            self._obstacles[key] = self._find_obstacles(terrain, state)
+        return self._obstacles[key]
+
+    def _find_obstacles(self, terrain: Terrain, state: State) -> Obstacles:
+        roadmap, unusable = terrain.roadmap, terrain.unusable
+        every = (*roadmap.moves, *roadmap.preparations)
+        if unfit := [move for move, needs in self.vehicle.items() if not needs.holds(state)]:
+            unusable = unusable.union(e for e in every if any(e.move is move for move in unfit))
+        if roadmap.limiting:
+            failed = {
+                c for c in roadmap.consumptions if not self._within_limits(roadmap, c.tests, state)
+            }
+            unusable = unusable.union(each for each in every if each.consumption in failed)
+        closed = roadmap.closing(unusable, terrain.taken)
+        for crossing, edges in roadmap.crossings.items():
+            if not self.passage(crossing, state, unusable):
+                closed.update(edges)
+        return Obstacles(frozenset(closed), unusable)
+
+    def _within_limits(self, roadmap: Roadmap, tests: Iterable[Comparison], state: State) -> bool:
+        """Only the comparisons count that travel does not change."""
+        return all(
+            passes(test, lambda term: self.value_of(state, term))
+            for test in tests
+            if {*applications(test.left), *applications(test.right)} <= {*roadmap.limiting}
+        )
+
+    def holding(self, atoms: Iterable[Atom], state: State) -> frozenset[Atom]:
+        """Those of a roadmap's atoms that are true."""
+        true, bit = true_facts(state), self.model.facts.bit
+        return frozenset(atom for atom in atoms if true & bit(self.named(atom)))
+
+    def passage(
+        self, crossing: Crossing, state: State, unusable: frozenset[Operator]
+    ) -> Passage | None:
+        """From the state as it is, or else as the timed changes that are due will make it."""
+        true, timeline = self.holding(crossing.facts, state), self.model.timeline
+        if (found := crossing.passage(true, unusable)) or not timeline.changes:
+            return found
+        due = true_facts(state) & timeline.all_due
+        texts = {atom: to_text(self.named(atom)) for atom in crossing.facts}
+        changing = (a for a in texts if due & timeline.due_fact(texts[a], a not in true))
+        return crossing.passage(true.symmetric_difference(changing), unusable)
+
+    # Nodes, and the facts that they stand for.
+
+    def at(self, roadmap: Roadmap, node: Node) -> tuple[int, Partial]:
+        """The facts of a node's configuration, and the literals that say its locks are taken."""
+        self._follow(roadmap)
+        if node not in self._at:
+            facts = self.model.facts.mask(map(self.named, roadmap.configurations[node]))
+            self._at[node] = facts, self.freeing(roadmap.locks[node]).negated()
+        return self._at[node]
+
+    def freeing(self, locks: Collection[Atom]) -> Partial:
+        free, mask = self.fleet.locks, self.model.facts.mask
+        return Partial(
+            mask(a for a in locks if free[a[0]]), mask(a for a in locks if not free[a[0]])
+        )
+
+    def moved(self, roadmap: Roadmap, state: State, origin: Node, target: Node) -> State:
+        if origin == target:
             return state
-        bit, fact = self.model.facts.bit, self.position.fact
-        effect = Partial(bit(fact(self.agent, target)), bit(fact(self.agent, origin)))
-        if lock := self.fleet.lock:
-            passed_on = Partial(bit(lock.fact(origin)), bit(lock.fact(target)))
-            effect = effect.union(passed_on if lock.free else passed_on.negated())
-        return effect.apply(state)
+        (left, given), (entered, taken) = self.at(roadmap, origin), self.at(roadmap, target)
+        return Partial(given.neg, left | given.pos).then(Partial(entered).union(taken)).apply(state)
 
-    def sketch(self, terrain: Terrain, targets: Sequence[tuple[Partial, float]]) -> Sketch | None:
-        """The cheapest way to any target, counting what each says is still to pay after it."""
-        wanted = NOTHING
-        for needs in (*(kernel for kernel, _ in targets), *self._roadworthy):
-            wanted = wanted.union(needs)
-        state, facts, here, *_ = terrain
-        tried = None
-        for restoring in (False, True):
-            errands = self._errands.needed(
-                state,
-                facts,
-                wanted,
-                terrain.avoid,
-                here,
-                lambda p: terrain.distance(here, p),
-                restoring,
-            )
-            if errands != tried and (found := self._search(terrain, errands, targets)):
-                return found
-            tried = errands
-        return None
-
-    def _hopeless(
-        self,
-        terrain: Terrain,
-        stops: Sequence[tuple[Action, Place | None]],
-        targets: Sequence[tuple[Partial, float]],
-    ) -> bool:
-        """Whether no target could be reached even if the errands undid nothing."""
-        if any(self.places(action.writes.pos) for action, _ in stops):
-            return False  # an errand that moves the robot may open ways
-        lock, state = self.fleet.lock, terrain.state
-
-        def within_reach(needs: Partial) -> bool:
-            return all(
-                (lock and atom[0] == lock.predicate)
-                or (self.position and self.position.place(self.agent, atom))
-                for atom in self.model.facts.atoms(needs.broken(state).pos)
-            )
-
-        left = [a for a, place in stops if terrain.distance(terrain.here, place) < math.inf]
-        while ready := [action for action in left if within_reach(action.precondition.literals)]:
-            for action in ready:
-                left.remove(action)
-                state = Partial(action.writes.pos).apply(state)
-        return not any(within_reach(kernel) for kernel, _ in targets)
-
-    def _search(
-        self, terrain: Terrain, errands: list[Action], targets: Sequence[tuple[Partial, float]]
-    ) -> Sketch | None:
-        model = self.model
-        stops = [(action, self.place_for(action.precondition.literals)) for action in errands]
-        if self._hopeless(terrain, stops, targets):
+    def destination(self, roadmap: Roadmap, needs: Partial) -> Destination | None:
+        """Where the robot must be for these needs. None if they do not say."""
+        self._sort(needs.pos)
+        if not (wanted := needs.pos & self._configuration):
             return None
-        homes = [self.place_for(kernel) for kernel, _ in targets]
-        ends: dict[tuple[_Node, int], _Node] = {}
+        self._follow(roadmap)
+        if (key := Partial(wanted, needs.neg & self.positional(needs))) not in self._destinations:
+            place = self.place_for(needs)
+            nodes = roadmap.nodes_at.get(place, ()) if place else range(len(roadmap.places))
+            own, atoms = {self.agent: SELF}, self.model.facts.atoms
+            true, false = ({bind(atom, own) for atom in atoms(mask)} for mask in key[:2])
+            fitting = ((node, roadmap.configurations[node]) for node in nodes)
+            self._destinations[key] = tuple(n for n, c in fitting if true <= c and not false & c)
+        return self._destinations[key]
 
-        def travel(node: _Node, place: Place | None) -> tuple[State, float]:
-            state, here = node
-            cost = terrain.distance(here, place)
-            stuck = place not in (None, here) and not self.can_move(state)
-            return self._moved(state, here, place), math.inf if stuck else cost
+    def place_for(self, needs: Partial) -> Place | None:
+        self._sort(needs.pos)
+        atoms = self.model.facts.atoms(needs.pos & self._configuration)
+        return min(
+            filter(None, (self.travel.position.place(self.agent, a) for a in atoms)), default=None
+        )
 
-        def successors(node: _Node) -> Iterator[tuple[Action, _Node, float]]:
-            for action, place in stops:
-                if model.applicable(action, self._moved(node[0], node[1], place)):
-                    state, cost = travel(node, place)
-                    effects = model.effects(action, state)
-                    after = self.place_for(effects) or place or node[1]
-                    if cost < math.inf:
-                        yield action, (effects.apply(state), after), cost + action.cost
+    def kept_free(self, needs: Partial) -> set[Atom]:
+        """The locks that must be free for these needs."""
+        self._sort(needs.mask)
+        free, atoms = self.fleet.locks, self.model.facts.atoms
+        true, false = atoms(needs.pos & self._locks), atoms(needs.neg & self._locks)
+        return {a for a in true if free[a[0]]} | {a for a in false if not free[a[0]]}
 
-        def exits(node: _Node) -> Iterator[tuple[int, float]]:
-            for number, ((kernel, left), home) in enumerate(zip(targets, homes, strict=True)):
-                place = home or self._aside(terrain, node, kernel)
-                if kernel.holds(self._moved(node[0], node[1], place)):
-                    state, cost = travel(node, place)
-                    ends[node, number] = state, place or node[1]
-                    if cost < math.inf:
-                        yield number, cost + left
+    # Actions, and the operators that they stand for.
 
-        start, least = (terrain.state, terrain.here), min(left for _, left in targets)
-        if (route := dijkstra([start], successors, exits, Budget(NODES), least)) is None:
-            return None
-        node = start
-        for action in route.edges:
-            node = next(after for taken, after, _ in successors(node) if taken is action)
-        state, end = ends[node, route.exit]
-        return Sketch(route.edges, end, route.exit, route.cost, state)
+    def operators(self, roadmap: Roadmap, action: str) -> list[Operator]:
+        """Nothing for an action that is neither a move nor a preparation of this robot's."""
+        call = to_atom(action)
+        if not call or call[0] not in roadmap.called:
+            return []
+        binding, found = self.model.task.schemas[call[0]].binding(call), list[Operator]()
+        for names, index in roadmap.called[call[0]].items():
+            found += index.get(tuple([binding[name] for name in names]), ())
+        return [e for e in found if binding.get(e.move.rule.driver or "", self.agent) == self.agent]
 
-    def _aside(self, terrain: Terrain, node: _Node, kernel: Partial) -> Place | None:
-        """The nearest place that is out of the kernel's way, if the robot is in it."""
-        here = node[1]
-        if here is None or kernel.holds(node[0]) or here not in (busy := self.kept_free(kernel)):
-            return None
-        distance = terrain.roadmap.ways_from(here, terrain.obstacles).distance
-        return min((p for p in distance if p not in busy), key=distance.__getitem__, default=None)
+    def is_move(self, action: str) -> bool:
+        return action[1:-1].partition(" ")[0] in self._moving
 
-    def lasts(self, terrain: Terrain, sketch: Sketch) -> float:
-        """How long the sketch would take on empty roads."""
-        time, here = sum(action.duration for action in sketch.errands), terrain.here
-        for place in (
-            *(self.place_for(a.precondition.literals) for a in sketch.errands),
-            sketch.end,
-        ):
-            if here and place and place != here:
-                path = terrain.roadmap.ways_from(here, terrain.obstacles).path_to(place)
-                time, here = time + sum(edge.duration for edge in path), place
-        return time
+    def only_moves(self, step: Step) -> bool:
+        """Whether the step is a move that no teammate's door or lift is any the different for."""
+        facts = step.effects.within(~self.positional(step.effects) & ~self.consumable(step.effects))
+        places = self.place_for(step.needs), self.place_for(step.effects)
+        return self.is_move(step.action) and facts.empty and (all(places) or not any(places))
 
-    def plan(self, terrain: Terrain, sketch: Sketch) -> list[Action] | None:
-        """The sketch with its moves. None if one of them turns out to be impossible."""
-        model, state, here, plan = self.model, terrain.state, terrain.here, list[Action]()
-        stops = [(self.place_for(a.precondition.literals), a) for a in sketch.errands]
-        for place, errand in (*stops, (sketch.end, None)):
-            if here and place and place != here:
-                path = terrain.roadmap.ways_from(here, terrain.obstacles).path_to(place)
-                for action, after in self.drive(terrain, state, path):
-                    plan.append(action)
-                    state, here = after, (self.ends(action.text) or (here, here))[1]
-                if here != place:
-                    return None
-            if errand:
-                if not model.applicable(errand, state):
-                    return None
-                plan.append(errand)
-                effects = model.effects(errand, state)
-                state, here = effects.apply(state), self.place_for(effects) or here
-        return plan
+    def is_travel(self, roadmap: Roadmap, action: str) -> bool:
+        """Whether it is a move, or a preparation that is made where its move begins."""
+        return self.is_move(action) or not roadmap.on_the_spot.isdisjoint(
+            self.operators(roadmap, action)
+        )
+
+    def after(self, roadmap: Roadmap, node: Node, action: str) -> Node:
+        """Where the robot is once it has done the action from this node."""
+        if not self.is_move(action):
+            return node
+        operators = self.operators(roadmap, action)
+        return next((e.target for e in roadmap.leaving[node] if e.operator in operators), node)
 
     def drive(
         self, terrain: Terrain, state: State, path: Iterable[Edge]
-    ) -> Iterator[tuple[Action, State]]:
-        """The moves along a path, each with the state after it, for as far as they can run."""
+    ) -> Iterator[tuple[Edge, list[Action], State]]:
+        """Each edge of a path with its actions and the state after it, as far as they can run."""
+        roadmap = terrain.roadmap
         for edge in path:
-            if (lock := self.fleet.lock) and not terrain.traffic:
-                free = Partial(self.model.facts.bit(lock.fact(edge.target)))
-                state = (free if lock.free else free.negated()).apply(state)
-            if (action := self.move(terrain, state, edge)) is None:
+            if terrain.alone and self.travel.locks:
+                held = roadmap.locks[edge.origin]
+                needed = [a for a in (*roadmap.locks[edge.target], *edge.passing) if a not in held]
+                state = self.freeing(needed).apply(state)
+            if (found := self.cross(terrain, state, edge)) is None:
                 return
-            state = action.effects.apply(state)
-            yield action, state
+            yield edge, *found
+            state = found[1]
 
-    def move(self, terrain: Terrain, state: State, edge: Edge) -> Action | None:
-        """An action that takes the robot along the edge from this state, if there is one."""
-        model = self.model
-        for other in terrain.roadmap.leaving.get(edge.origin, ()):
-            if other.target == edge.target:
-                for action in self._instances(state, other):
-                    if action.text not in terrain.avoid and model.applicable(action, state):
-                        return action
+    def cross(
+        self, terrain: Terrain, state: State, edge: Edge
+    ) -> tuple[list[Action], State] | None:
+        """The actions from one end of the edge to the other, and the state after them.
+
+        Of several such moves it prefers one that takes along what the robot has with it.
+        """
+        parallel = [e for e in terrain.roadmap.leaving[edge.origin] if e.target == edge.target]
+        if parallel[1:]:
+            parallel.sort(key=lambda e: (not e.operator.move.drags, e is not edge))
+        for each in parallel:
+            operators: Iterable[Operator] = (each.operator,)
+            if each.crossing:
+                unusable = self.obstacles(terrain, state).operators
+                if not (passage := self.passage(each.crossing, state, unusable)):
+                    continue
+                operators = passage.operators
+            if found := self._run(terrain, state, operators):
+                return found
         return None
 
-    def _instances(self, state: State, edge: Edge) -> Iterator[Action]:
-        model, move = self.model, edge.move
-        domains = domains_of(model.task, move.name)
-        rows = [{**edge.binding, move.driver or "": self.agent}]
-        if not domains.keys() <= rows[0].keys():  # such as the load that it carries
-            needs = [n.atom for n in move.vehicle if n.positive and n.atom[0] != "="]
-            rows = [dict(row) for row in Lookup.of(model, state).join(rows[0], needs, domains)]
-        for row in rows:
-            yield model.instance((move.name, *(row.get(n) or min(o) for n, o in domains.items())))
+    def _run(
+        self, terrain: Terrain, state: State, operators: Iterable[Operator]
+    ) -> tuple[list[Action], State] | None:
+        model, actions = self.model, []
+        for operator in operators:
+            usable = (a for a in self._instances(state, operator) if a.text not in terrain.avoid)
+            if (action := next((a for a in usable if model.applicable(a, state)), None)) is None:
+                return None
+            actions.append(action)
+            state = model.effects(action, state).apply(state)
+        return actions, state
+
+    def _instances(self, state: State, operator: Operator) -> Iterator[Action]:
+        rule = operator.move.rule
+        binding = {**operator.binding, rule.driver or "": self.agent}
+        names = domains_of(self.model.task, rule.name)
+        if names.keys() <= binding.keys():
+            yield self.model.instance((rule.name, *map(binding.__getitem__, names)))
+        else:  # such as the load that it carries, or its battery's level
+            yield from self.errands.instances(state, rule.name, binding)
+
+    def variants(self, action: Action, state: State, fixed: Collection[str]) -> Iterator[Action]:
+        """As `Errands.variants`, at the same place."""
+        place = self.place_for(action.precondition.literals) or ""
+        yield from self.errands.variants(action, state, {*fixed, *place.split()})
+
+    def can_move(self, terrain: Terrain) -> bool:
+        """Whether the robot could get to another place, were nobody in its way."""
+        alone = terrain._replace(taken=frozenset(), alone=True)
+        ways = terrain.roadmap.neighbours(terrain.here, self.obstacles(alone, terrain.state))
+        return any(
+            len(list(self.drive(alone, terrain.state, way))) == len(way) for way in ways.values()
+        )
+
+    def held_for(self, terrain: Terrain, goal: str) -> list[str]:
+        """The robot's own facts that name a thing of the goal's, such as the load that it has."""
+        facts, true = self.model.facts, true_facts(terrain.state)
+        things = {
+            name for atom in facts.atoms(self.model.goal([goal]).literals.mask) for name in atom[1:]
+        }
+        things = {
+            name for name in things if name != self.agent and name not in terrain.roadmap.nodes_at
+        }
+        own = facts.atoms(true & facts.of_predicates(self.fleet.private))
+        return [
+            to_text(atom) for atom in own if self.agent in atom and not things.isdisjoint(atom[1:])
+        ]
+
+    def prepared(self) -> int:
+        """The facts that preparations set, which a robot can put right where it stands."""
+        names = {atom[0] for move in self.travel.preparations for atom in move.rule.written()}
+        return self.model.facts.of_predicates(frozenset(names))
+
+    def fitness(self) -> Partial:
+        """All that the robot needs to make every kind of move."""
+        found = NOTHING
+        for needs in self.vehicle.values():
+            found = found.union(needs)
+        return found

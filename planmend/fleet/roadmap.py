@@ -1,171 +1,283 @@
-"""The graph that an agent's moves make of the places, and the shortest ways through it.
+"""The shortest ways through the graph of a robot's configurations, and what stands in them.
 
-Agents that are alike have one graph between them. It and its trees never change, so they are kept
-for the whole process.
+Robots that are alike have one roadmap between them. It and its trees never change, so they are
+kept for the whole process.
 """
 
 from __future__ import annotations
 
 import heapq
-import itertools
-from collections.abc import Iterable, Iterator, Mapping
+import math
+import operator
+from array import array
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from planmend.fleet.lookup import Lookup, initial_index, unbound
-from planmend.fleet.moves import Move, Place
-from planmend.model.instances import constant_amounts
-from planmend.model.relations import check_size
-from planmend.pddl.task import Atom, Binding, Task, bind
+from planmend.fleet.configurations import Configuration, Edge, Graph, Node
+from planmend.fleet.consumption import Gauge, Levels
+from planmend.fleet.crossings import Crossing
+from planmend.fleet.operators import Fact, Operator, Survey
+from planmend.fleet.travel import Place
+from planmend.pddl.expressions import Function, applications
+from planmend.pddl.task import Atom
 
+Destination = tuple[Node, ...]
+"""The nodes of which any one will do."""
 
-class Edge(NamedTuple):
-    """One way from a place to a neighbour."""
-
-    origin: Place
-    target: Place
-    cost: float
-    duration: float
-    move: Move
-    binding: Binding
+Measure = Literal["cost", "duration", "drawn"]
 
 
 class Obstacles(NamedTuple):
-    """What a search must keep off."""
+    """What a search must do without."""
 
-    places: frozenset[Place] = frozenset()
-    edges: frozenset[tuple[Place, Place]] = frozenset()
-
-    def bar(self, edge: Edge) -> bool:
-        return edge.target in self.places or edge[:2] in self.edges
+    edges: frozenset[Edge] = frozenset()
+    operators: frozenset[Operator] = frozenset()  # which crossings cannot count on
 
 
 class Tree(NamedTuple):
-    """The shortest ways from one place to all others, or from all others to it."""
+    """The shortest ways from all nodes to a destination."""
 
-    distance: dict[Place, float]
-    edge: dict[Place, Edge]  # the one next to each place, on its way
+    distance: array[float]  # by node
+    edge: list[Edge | None]  # the first on each node's way
 
-    def path_to(self, place: Place) -> list[Edge]:
-        """In a tree of the ways from its root."""
+    def path_from(self, node: Node) -> list[Edge]:
         path = []
-        while edge := self.edge.get(place):
+        while edge := self.edge[node]:
             path.append(edge)
-            place = edge.origin
-        return path[::-1]
-
-    def path_from(self, place: Place) -> Iterator[Edge]:
-        """In a tree of the ways to its root."""
-        while edge := self.edge.get(place):
-            yield edge
-            place = edge.target
+            node = edge.target
+        return path
 
 
-class Roadmap:
-    """A directed graph of places."""
-
-    def __init__(self, edges: list[Edge]) -> None:
-        self.leaving: dict[Place, list[Edge]] = {}
-        self.entering: dict[Place, list[Edge]] = {}
-        for edge in edges:
-            self.leaving.setdefault(edge.origin, []).append(edge)
-            self.entering.setdefault(edge.target, []).append(edge)
+class Roadmap(Graph):
+    """The graph, with its indexes and its searches."""
 
     @cached_property
-    def _resting_on(self) -> dict[Atom, list[Edge]]:
-        found: dict[Atom, list[Edge]] = {}
-        for edge in itertools.chain.from_iterable(self.leaving.values()):
-            for need in edge.move.road:
-                found.setdefault(bind(need.atom, edge.binding), []).append(edge)
+    def edges(self) -> list[Edge]:
+        return [edge for leaving in self.leaving for edge in leaving]
+
+    @cached_property
+    def nodes_at(self) -> dict[Place, Destination]:
+        found: dict[Place, Destination] = {}
+        for node, place in enumerate(self.places):
+            if place:
+                found[place] = (*found.get(place, ()), node)
         return found
 
-    def without(self, facts: Iterable[Atom]) -> Roadmap:
-        """The graph that is left when these facts, which edges may need, are gone."""
-        left = Roadmap([])
-        left.leaving, left.entering = dict(self.leaving), dict(self.entering)
-        for edge in (edge for fact in facts for edge in self._resting_on.get(fact, ())):
-            for edges, place in ((left.leaving, edge.origin), (left.entering, edge.target)):
-                edges[place] = [other for other in edges.get(place, ()) if other is not edge]
-                if not edges[place]:
-                    del edges[place]
-        return left
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge(self.consumptions)
 
-    def ways_from(self, place: Place, obstacles: Obstacles) -> Tree:
-        return _dijkstra(self, place, obstacles, False, False)
+    @cached_property
+    def limiting(self) -> list[Function]:
+        """The terms that edges compare and do not change, such as the weight of a load."""
+        tests = [test for each in self.consumptions for test in each.tests]
+        read = [{*applications(test.left), *applications(test.right)} for test in tests]
+        consumed = self.travel.consumed
+        return sorted(
+            {t for terms in read if consumed.isdisjoint(x[0] for x in terms) for t in terms}
+        )
 
-    def ways_to(self, place: Place, obstacles: Obstacles, quickest: bool = False) -> Tree:
-        return _dijkstra(self, place, obstacles, True, quickest)
+    @cached_property
+    def crossings(self) -> dict[Crossing, list[Edge]]:
+        found = defaultdict(list)
+        for edge in self.edges:
+            if edge.crossing:
+                found[edge.crossing].append(edge)
+        return dict(found)
+
+    @cached_property
+    def facilities(self) -> list[Atom]:
+        return list(dict.fromkeys(atom for crossing in self.crossings for atom in crossing.facts))
+
+    @cached_property
+    def on_the_spot(self) -> set[Operator]:
+        """The preparations that can be done where their moves begin."""
+        return {each for crossing in self.crossings for each in crossing.preparations}
+
+    @cached_property
+    def edges_of(self) -> dict[Operator, list[Edge]]:
+        found = defaultdict(list)
+        for edge in self.edges:
+            found[edge.operator].append(edge)
+        return dict(found)
+
+    @cached_property
+    def resting_on(self) -> dict[Fact, list[Operator]]:
+        """By road."""
+        found = defaultdict(list)
+        for each in (*self.moves, *self.preparations):
+            for road in each.roads():
+                found[road].append(each)
+        return dict(found)
+
+    @cached_property
+    def called(self) -> dict[str, dict[tuple[str, ...], dict[Atom, list[Operator]]]]:
+        """By the name of their action, then the parameters that they bind, then those values."""
+        found: dict[str, dict[tuple[str, ...], dict[Atom, list[Operator]]]] = {}
+        for each in (*self.moves, *self.preparations):
+            parameters = self._task.calls[each.move.rule.name]
+            names = tuple([name for name, _ in parameters if name in each.binding])
+            index = found.setdefault(each.move.rule.name, {}).setdefault(names, {})
+            index.setdefault(tuple([each.binding[name] for name in names]), []).append(each)
+        return found
+
+    @cached_property
+    def taking(self) -> dict[Atom, list[Edge]]:
+        """By lock: the edges that need it to be free."""
+        found = defaultdict(list)
+        for edge in self.edges:
+            for lock in (*self.locks[edge.target], *edge.passing):
+                if lock not in self.locks[edge.origin]:
+                    found[lock].append(edge)
+        return dict(found)
+
+    @cached_property
+    def thoroughfares(self) -> set[Node]:
+        """Where a robot that stayed would hold up a lift, a door or a whole zone."""
+        spread: dict[Atom, set[Place | None]] = defaultdict(set)
+        for place, locks in zip(self.places, self.locks, strict=True):
+            for lock in locks:
+                spread[lock].add(place)
+        edges = [edge for edges in self.crossings.values() for edge in edges]
+        ends = {self.places[node] for edge in edges for node in (edge.origin, edge.target)}
+        return {
+            node
+            for node, (place, locks) in enumerate(zip(self.places, self.locks, strict=True))
+            if place is None
+            or (locks and place in ends)
+            or any(len(spread[lock]) > 1 for lock in locks)
+        }
+
+    @cached_property
+    def costs_are_times(self) -> bool:
+        return all(edge.cost == edge.duration for edge in self.edges)
+
+    @cached_property
+    def usual_edge(self) -> Edge | None:
+        """One that draws as much as most do."""
+        drawing = sorted((edge for edge in self.edges if edge.drawn), key=lambda edge: edge.drawn)
+        return drawing[len(drawing) // 2] if drawing else None
+
+    def levels_after(self, levels: Levels, path: Iterable[Edge], spare: int = 0) -> Levels | None:
+        """None if the numbers do not last for the path, and for `spare` usual edges after it."""
+        after, found = self.gauge.after, levels
+        for edge in path:
+            for number in edge.consumptions:
+                if (left := after(number, found)) is None:
+                    return None
+                found = left
+        if (
+            spare
+            and (usual := self.usual_edge)
+            and self.levels_after(found, [usual] * spare) is None
+        ):
+            return None
+        return found
+
+    def ways_to(
+        self, destination: Destination, obstacles: Obstacles, measure: Measure = "cost"
+    ) -> Tree:
+        if measure == "duration" and self.costs_are_times:
+            measure = "cost"
+        return _ways_to(self, destination, obstacles.edges, measure)
+
+    def outwards(self, origin: Node, obstacles: Obstacles) -> Iterator[tuple[float, Node]]:
+        """The nodes that can be reached, the nearest first, each with its cost."""
+        queue, seen = [(0.0, origin)], set()
+        while queue:
+            far, node = heapq.heappop(queue)
+            if node not in seen:
+                seen.add(node)
+                yield far, node
+                for edge in self.leaving[node]:
+                    if edge.target not in seen and edge not in obstacles.edges:
+                        heapq.heappush(queue, (far + edge.cost, edge.target))
+
+    def neighbours(self, origin: Node, obstacles: Obstacles) -> dict[Place, list[Edge]]:
+        """The places next to this one, each with the fewest edges that lead there."""
+        ways: dict[Node, list[Edge]] = {origin: []}
+        todo, found = [origin], dict[Place, list[Edge]]()
+        for node in todo:  # which grows meanwhile
+            for edge in self.leaving[node]:
+                if edge.target not in ways and edge not in obstacles.edges:
+                    ways[edge.target] = [*ways[node], edge]
+                    place = self.places[edge.target]
+                    if place is None or place == self.places[origin]:
+                        todo.append(edge.target)
+                    else:
+                        found.setdefault(place, ways[edge.target])
+        return found
 
     def span(self) -> int:
-        """A lower bound on the most edges that a shortest way has: two sweeps from end to end."""
-        place, longest = next(iter(self.leaving), ""), 0
-        for _ in range(2):
-            tree = self.ways_from(place, Obstacles())
-            place = max(tree.distance, key=tree.distance.__getitem__)
-            longest = max(longest, len(tree.path_to(place)))
+        """A lower bound on the most places that a shortest way passes: two sweeps of each part."""
+        longest, seen = 0, set[Node]()
+        for node in (node for node in range(len(self.places)) if node not in seen):
+            for _ in range(2):
+                tree = _ways_to.__wrapped__(self, (node,), frozenset(), "cost")
+                reached = [n for n, far in enumerate(tree.distance) if far < math.inf]
+                seen.update(reached)
+                node = max(reached, key=tree.distance.__getitem__)
+                passed = {self.places[edge.target] for edge in tree.path_from(node)}
+                longest = max(longest, len(passed - {None, self.places[node]}))
+            if 2 * len(seen) > len(self.places):
+                break
         return longest
 
+    def closing(self, operators: Collection[Operator], locks: Iterable[Atom]) -> set[Edge]:
+        """The edges that are shut without these operators, and while others hold these locks."""
+        closed = {edge for each in operators for edge in self.edges_of.get(each, ())}
+        return closed.union(edge for lock in locks for edge in self.taking.get(lock, ()))
 
-@lru_cache(maxsize=1024)
-def _dijkstra(
-    roadmap: Roadmap, root: Place, obstacles: Obstacles, backwards: bool, quickest: bool
+    @cached_property
+    def _arcs(self) -> dict[Measure, list[list[tuple[Node, float, Edge]]]]:
+        return {}
+
+    def arcs(self, measure: Measure) -> list[list[tuple[Node, float, Edge]]]:
+        """By node: the entering edges, each with its origin and its weight."""
+        if measure not in self._arcs:
+            weight = operator.attrgetter(measure)
+            self._arcs[measure] = [
+                [(e.origin, weight(e), e) for e in into] for into in self.entering
+            ]
+        return self._arcs[measure]
+
+
+@lru_cache(maxsize=2048)
+def _ways_to(
+    roadmap: Roadmap, destination: Destination, closed: frozenset[Edge], measure: Measure
 ) -> Tree:
-    """Among equal ways it takes the one with the fewest edges, so edges that cost nothing work."""
-    adjacent = roadmap.entering if backwards else roadmap.leaving
-    barred = bool(obstacles.places or obstacles.edges)
-    distance, came_by = {root: 0.0}, {}
-    queue, order = [(0.0, 0, root)], itertools.count(1)
+    """Dijkstra's algorithm, with one list for all the nodes at each distance.
+
+    Among equal ways it keeps the first, so edges that cost nothing work.
+    """
+    arcs = roadmap.arcs(measure)
+    distance = [math.inf] * len(arcs)
+    first: list[Edge | None] = [None] * len(arcs)
+    for node in destination:
+        distance[node] = 0.0
+    waiting, queue = {0.0: list(destination)}, [0.0]
     while queue:
-        far, _, place = heapq.heappop(queue)
-        if far > distance[place]:
-            continue
-        for edge in adjacent.get(place, ()):
-            other = edge.origin if backwards else edge.target
-            further = far + (edge.duration if quickest else edge.cost)
-            if (other not in distance or further < distance[other]) and not (
-                barred and obstacles.bar(edge)
-            ):
-                distance[other], came_by[other] = further, edge
-                heapq.heappush(queue, (further, next(order), other))
-    return Tree(distance, came_by)
+        far = heapq.heappop(queue)
+        for node in waiting[far]:  # which grows meanwhile, by edges that cost nothing
+            if distance[node] < far:
+                continue
+            for origin, weight, edge in arcs[node]:
+                if (further := far + weight) < distance[origin] and edge not in closed:
+                    distance[origin], first[origin] = further, edge
+                    if further in waiting:
+                        waiting[further].append(origin)
+                    else:
+                        waiting[further] = [origin]
+                        heapq.heappush(queue, further)
+        del waiting[far]
+    return Tree(array("d", distance), first)
 
 
 @lru_cache(maxsize=256)
-def roadmap(
-    moves: tuple[Move, ...], agent: str, facts: Lookup, durations: tuple[tuple[str, float], ...]
-) -> Roadmap:
-    """`agent` is empty unless a move is personal. `durations` replace the domain's own."""
-    barriers = {need.atom[0] for move in moves for need in move.road if not need.positive}
-    if closed := {fact for fact in facts.removed if fact[0] not in barriers}:
-        before = facts._replace(removed=facts.removed - closed)
-        return roadmap(moves, agent, before, durations).without(closed)
-    return Roadmap([e for move in moves for e in _edges(move, agent, facts, dict(durations))])
+def roadmap(survey: Survey, firsts: tuple[Configuration, ...]) -> Roadmap:
+    return Roadmap(survey, firsts)
 
 
-def _edges(move: Move, agent: str, facts: Lookup, durations: Mapping[str, float]) -> Iterator[Edge]:
-    task = facts.task
-    schema, domains = task.schemas[move.name], domains_of(task, move.name)
-    roads = [need.atom for need in move.road if need.positive and need.atom[0] != "="]
-    tests = [need for need in move.road if need.atom not in roads]
-    rows = facts.join({move.driver: agent} if agent and move.driver else {}, roads, domains)
-    named = (*move.origin, *move.target, *(term for need in tests for term in need.atom))
-    free = list(dict.fromkeys(unbound(named, rows[0]))) if rows else []
-    for name in free:
-        check_size(len(rows) * len(domains[name]))
-        rows = [{**row, name: value} for row in rows for value in domains[name]]
-    for row in rows:
-        origin, target = move.ends(row)
-        passable = all(facts.holds(bind(test.atom, row)) == test.positive for test in tests)
-        amounts = constant_amounts(task, schema, row, durations)
-        if origin != target and passable and amounts:
-            yield Edge(origin, target, *amounts, move, row)
-
-
-@lru_cache(maxsize=256)
-def domains_of(task: Task, action: str) -> dict[str, dict[str, None]]:
-    """The objects that each of the action's parameters may stand for."""
-    parameters = task.schemas[action].parameters
-    return {p.name: dict.fromkeys(task.signature.members(p.types)) for p in parameters}
-
-
-CACHES = (_dijkstra, roadmap, domains_of, initial_index)
+CACHES = (_ways_to, roadmap)

@@ -1,248 +1,180 @@
-"""Ways for many robots, on which no two are ever at one place.
+"""Ways for many robots, on which no two ever hold one shared thing.
 
-Robots are planned one after another, each around the times at which the others hold each place.
-The search is that of Phillips and Likhachev, "SIPP: Safe Interval Path Planning for Dynamic
-Environments". A robot holds both ends of an edge while it is on it, as the domain's lock demands.
+Robots are planned one after another, each around the reservations of those before it.
 """
 
 from __future__ import annotations
 
-import bisect
-import heapq
-import itertools
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
-from planmend.fleet.moves import Place
-from planmend.fleet.roadmap import Edge, Obstacles, Roadmap
+from planmend.fleet.configurations import Node
+from planmend.fleet.reservations import Commitments, Hold, Reservations, Setting
+from planmend.fleet.safe_intervals import Leg, Limit, Search, Trip
+from planmend.pddl.task import Atom
 
 PROMOTIONS = 2
 """How often a robot that finds no way is tried again ahead of the others."""
 
-_SLACK = 1e-9
-
-
-class Stop(NamedTuple):
-    """An errand, as far as traffic goes."""
-
-    place: Place | None  # none if it can be done anywhere
-    duration: float
-
-
-class Trip(NamedTuple):
-    """What one robot has to do. One with no stops and no home only keeps out of the way."""
-
-    roadmap: Roadmap
-    obstacles: Obstacles
-    origin: Place
-    ready: float  # when it is at its origin, and free
-    stops: Sequence[Stop]
-    home: Place | None  # where it must end
-
-
-class Leg(NamedTuple):
-    """One step of a trip: a move, or else the next stop."""
-
-    start: float
-    edge: Edge | None
-
-
-class Hold(NamedTuple):
-    """A span of time for which a robot has a place to itself."""
-
-    place: Place
-    start: float
-    end: float
-
-
-class Reservations:
-    """The times at which each place is held."""
-
-    def __init__(self, holds: Iterable[Hold]) -> None:
-        self._held: dict[Place, list[tuple[float, float]]] = {}
-        self._safe: dict[Place, list[tuple[float, float]]] = {}
-        self.add(holds)
-
-    def add(self, holds: Iterable[Hold]) -> None:
-        for place, start, end in holds:
-            bisect.insort(self._held.setdefault(place, []), (start, end))
-            self._safe.pop(place, None)
-
-    def remove(self, hold: Hold) -> None:
-        self._held[hold.place].remove(hold[1:])
-        self._safe.pop(hold.place, None)
-
-    def safe(self, place: Place) -> list[tuple[float, float]]:
-        """The place's safe intervals, in order."""
-        if (found := self._safe.get(place)) is None:
-            found, since = [], 0.0
-            for start, end in self._held.get(place, ()):
-                if start > since:
-                    found.append((since, start))
-                since = max(since, end)
-            found += [(since, math.inf)] if since < math.inf else []
-            self._safe[place] = found
-        return found
-
-
-def holds(origin: Place, since: float, moves: Iterable[tuple[Place, float, float]]) -> list[Hold]:
-    """Those of a robot that makes these moves, each to a place from a start to an end."""
-    found, place = [], origin
-    for target, start, end in moves:
-        found.append(Hold(place, since, end))
-        place, since = target, start
-    return [*found, Hold(place, since, math.inf)]
+DETOURS = (4, 2, 0)
+"""A robot that cannot afford the quickest way tries those with at most this many extra moves."""
 
 
 def route(
-    trips: Mapping[str, Trip], fixed: Collection[Hold], keep_free: Collection[Place]
+    trips: Mapping[str, Trip], commitments: Commitments, keep_free: Collection[Atom]
 ) -> tuple[dict[str, list[Leg]], set[str]]:
     """Each robot's legs, and the robots for whose stops no way was found.
 
     The longest trip goes first. A robot that finds no way is moved to the front. If that does not
     help it only keeps out of the way, and if it cannot even do that, it stays where it is.
     """
-    trips, fixed, keep_free = dict(trips), list(fixed), set(keep_free)
-    order = sorted(trips, key=lambda robot: -trips[robot].ready - _Search(trips[robot]).length)
+    searches, keep_free = {robot: Search(trip) for robot, trip in trips.items()}, set(keep_free)
+    order = sorted(trips, key=lambda robot: -trips[robot].ready - searches[robot].length)
     failures, left_out = Counter[str](), set[str]()
-    while isinstance(found := _in_turn(trips, order, fixed, keep_free), str):
-        failures[found] += 1
-        trip = trips[found]
+    while isinstance(found := _in_turn(searches, order, commitments, keep_free), str):
+        search = searches[found]
+        trip = search.trip
+        failures[found] += 1 if search.length < math.inf else PROMOTIONS + 1
         order.remove(found)
         if failures[found] <= PROMOTIONS:
-            keep_free.update(_Search(trip).shortest())
+            keep_free.update(_locks(trip, search.shortest()))
             order.insert(0, found)
-        elif trip.stops or trip.home:
+        elif trip.stops or trip.home.destination is not None:
             left_out.add(found)
-            trips[found] = trip._replace(stops=(), home=None)
+            idle = trip._replace(stops=(), home=trip.home._replace(destination=None))
+            searches[found] = Search(idle)
             order.append(found)
         else:
-            fixed.append(Hold(trip.origin, trip.ready, math.inf))
+            stays = [Hold(lock, trip.ready, math.inf) for lock in _locks(trip, [trip.origin])]
+            commitments = commitments._replace(holds=[*commitments.holds, *stays])
     return found, left_out
 
 
 def _in_turn(
-    trips: Mapping[str, Trip], order: Sequence[str], fixed: Iterable[Hold], keep_free: set[Place]
+    searches: Mapping[str, Search],
+    order: Sequence[str],
+    commitments: Commitments,
+    keep_free: set[Atom],
 ) -> dict[str, list[Leg]] | str:
     """Everybody's legs, or the first robot that finds no way."""
-    leaving = {robot: _time_to_leave(trips[robot]) for robot in order}
-    reservations = Reservations([*fixed, *leaving.values()])
-    wanted = Counter(place for robot in order for place in _destinations(trips[robot]))
-    standing = {trips[robot].origin for robot in order}
-    found = {}
-    for robot in order:
+    trips = {robot: searches[robot].trip for robot in order}
+    reservations = Reservations(commitments)
+    leaving = {robot: _time_to_leave(trip) for robot, trip in trips.items()}
+    reservations.add(hold for holds in leaving.values() for hold in holds)
+    wanted = Counter(lock for trip in trips.values() for lock in _destinations(trip))
+    standing = {hold.fact for holds in leaving.values() for hold in holds}
+    found: dict[str, list[Leg]] = {}
+    ends: dict[tuple[str, int], float] = {}  # of the stops
+    for robot in _after_those_awaited(trips):
         trip = trips[robot]
         reservations.remove(leaving[robot])
         wanted -= Counter(_destinations(trip))
-        standing.discard(trip.origin)
-        search = _Search(trip)
-        legs = search.run(reservations, standing, keep_free | wanted.keys())
-        if legs is None and (legs := search.run(reservations, standing, ())) is None:
+        standing.difference_update(hold.fact for hold in leaving[robot])
+        not_before = [
+            max([stop.not_before, *(ends.get(other, math.inf) for other in stop.after)])
+            for stop in trip.stops
+        ]
+        busy = keep_free | wanted.keys()
+        legs = (
+            None
+            if math.inf in not_before
+            else _way(searches[robot], reservations, not_before, standing, busy)
+        )
+        if legs is None:
             return robot
-        moves = ((e.target, start, start + e.duration) for start, e in legs if e)
-        reservations.add(holds(trip.origin, trip.ready, moves))
+        reservations.add(_holds(trip, legs), _settings(trip, legs))
+        ends |= {(robot, n): leg.end for n, leg in enumerate(leg for leg in legs if not leg.edge)}
         found[robot] = legs
     return found
 
 
-def _destinations(trip: Trip) -> list[Place]:
-    return [place for place in (*(stop.place for stop in trip.stops), trip.home) if place]
+def _after_those_awaited(trips: Mapping[str, Trip]) -> list[str]:
+    """The robots in their order, but each after those whose stops its own must follow."""
+    found: dict[str, None] = {}
+
+    def add(robot: str, waiting: tuple[str, ...]) -> None:
+        if robot in trips and robot not in found and robot not in waiting:
+            for other, _ in (other for stop in trips[robot].stops for other in stop.after):
+                add(other, (*waiting, robot))
+            found[robot] = None
+
+    for robot in trips:
+        add(robot, ())
+    return list(found)
 
 
-def _time_to_leave(trip: Trip) -> Hold:
-    """A robot that is still to be planned for keeps its place until it could have left."""
-    longest = max((edge.duration for edge in trip.roadmap.leaving.get(trip.origin, ())), default=0)
-    return Hold(trip.origin, trip.ready, trip.ready + longest)
+def _way(
+    search: Search,
+    reservations: Reservations,
+    not_before: Sequence[float],
+    standing: set[Atom],
+    busy: set[Atom],
+) -> list[Leg] | None:
+    """The quickest that the robot can afford. If it can, it ends where it is in nobody's way."""
+    trip, roadmap = search.trip, search.trip.roadmap
+
+    def out_of_the_way(node: Node) -> bool:
+        return node not in roadmap.thoroughfares and busy.isdisjoint(roadmap.locks[node])
+
+    limits: list[Limit | None] = [None] if roadmap.costs_are_times else [Limit("cost", 0), None]
+    if trip.lasts and roadmap.usual_edge:
+        limits += [Limit("drawn", moves * roadmap.usual_edge.drawn) for moves in DETOURS]
+    for may_rest in (out_of_the_way, lambda _: True):
+        for limit in limits:
+            legs = search.run(reservations, not_before, standing, may_rest, limit)
+            if legs is not None and (not trip.lasts or trip.lasts(legs)):
+                return legs
+            if legs is None and (limit is None or limit.measure == "drawn"):
+                break  # the limits after it are tighter
+    return None
 
 
-_Node = tuple[Place, float, int]
-"""A place, the end of one of its safe intervals, and how many stops are done."""
+def _locks(trip: Trip, nodes: Iterable[Node]) -> list[Atom]:
+    return [lock for node in nodes for lock in trip.roadmap.locks[node]]
 
 
-class _Search:
-    """A* for one trip. Its estimate is the time that the rest would take on empty roads."""
-
-    def __init__(self, trip: Trip) -> None:
-        self._trip = trip
-        self._stops = stops = [*trip.stops, Stop(trip.home, 0.0)]
-        # For each stop: the ways to the next one that has a place, and the time from there on.
-        self._ahead = []
-        tree, rest = None, 0.0
-        for place, duration in reversed(stops):
-            if place:
-                rest += tree.distance.get(place, math.inf) if tree else 0
-                tree = trip.roadmap.ways_to(place, trip.obstacles, quickest=True)
-            rest += duration
-            self._ahead.append((tree, rest))
-        self._ahead.reverse()
-        self.length = self._estimate(trip.origin, 0)
-
-    def _estimate(self, place: Place, done: int) -> float:
-        tree, rest = self._ahead[done]
-        return tree.distance.get(place, math.inf) + rest if tree else rest
-
-    def shortest(self) -> Iterator[Place]:
-        """The places that the trip would pass on empty roads."""
-        place = self._trip.origin
-        for tree, _ in self._ahead:
-            for edge in tree.path_from(place) if tree else ():
-                yield (place := edge.target)
-
-    def run(
-        self, reservations: Reservations, standing: Collection[Place], busy: Collection[Place]
-    ) -> list[Leg] | None:
-        """It ends where it can stay for good, and not in a `busy` place unless that is its home.
-
-        Among equally quick ways it takes the one that disturbs the fewest `standing` robots.
-        """
-        trip, last = self._trip, len(self._stops) - 1
-        safe = reservations.safe(trip.origin)
-        until = next((end for start, end in safe if start <= trip.ready + _SLACK < end), None)
-        if until is None or self.length == math.inf:
-            return None
-        first: _Node = (trip.origin, until, 0)
-        best, came_by = {first: (trip.ready, 0)}, dict[_Node, tuple[_Node, Leg]]()
-        queue, order = [(0.0, 0, -trip.ready, 0, first)], itertools.count(1)
-        while queue:
-            _, bumps, negated, _, node = heapq.heappop(queue)
-            (place, until, done), now = node, -negated
-            if best[node] != (now, bumps):
-                continue
-            resting = place == trip.home if trip.home else place not in busy
-            if done == last and until == math.inf and resting:
-                return _legs(came_by, node)
-            for leg, after, time in self._successors(reservations, node, now):
-                reached = time, bumps + (after[0] in standing)
-                left = self._estimate(after[0], after[2])
-                if left < math.inf and (after not in best or reached < best[after]):
-                    best[after], came_by[after] = reached, (node, leg)
-                    rank = round(time + left, 6), reached[1], -time, next(order), after
-                    heapq.heappush(queue, rank)
-        return None
-
-    def _successors(
-        self, reservations: Reservations, node: _Node, now: float
-    ) -> Iterator[tuple[Leg, _Node, float]]:
-        trip, (place, until, done) = self._trip, node
-        if done < len(trip.stops):
-            where, duration = trip.stops[done]
-            if where in (None, place) and now + duration <= until + _SLACK:
-                yield Leg(now, None), (place, until, done + 1), now + duration
-        for edge in trip.roadmap.leaving.get(place, ()):
-            if not trip.obstacles.bar(edge):
-                for opens, closes in reservations.safe(edge.target):
-                    end = (start := max(now, opens)) + edge.duration
-                    if end > until + _SLACK:
-                        break
-                    if end <= closes + _SLACK:
-                        yield Leg(start, edge), (edge.target, closes, done), end
+def _destinations(trip: Trip) -> list[Atom]:
+    return _locks(
+        trip, (stop.destination[0] for stop in (*trip.stops, trip.home) if stop.destination)
+    )
 
 
-def _legs(came_by: Mapping[_Node, tuple[_Node, Leg]], node: _Node) -> list[Leg]:
-    legs = []
-    while node in came_by:
-        node, leg = came_by[node]
-        legs.append(leg)
-    return legs[::-1]
+def _time_to_leave(trip: Trip) -> list[Hold]:
+    """A robot that is still to be planned for keeps each lock until it could have given it up."""
+    roadmap, holds = trip.roadmap, []
+    for lock in roadmap.locks[trip.origin]:
+        times, todo, latest = {trip.origin: 0.0}, [trip.origin], 0.0
+        for node in todo:  # which grows meanwhile
+            for edge in (edge for edge in roadmap.leaving[node] if edge.target not in times):
+                times[edge.target] = times[node] + edge.duration
+                if lock in roadmap.locks[edge.target]:
+                    todo.append(edge.target)
+                elif not (edge.crossing and latest):
+                    latest = max(latest, times[edge.target])
+        holds.append(Hold(lock, trip.ready, trip.ready + latest))
+    return holds
+
+
+def _holds(trip: Trip, legs: Sequence[Leg]) -> Iterator[Hold]:
+    locks, stops = trip.roadmap.locks, iter(trip.stops)
+    since = dict.fromkeys(locks[trip.origin], trip.ready)
+    for start, end, edge, passage in legs:
+        if edge is None:
+            yield from (Hold(fact, start, end) for fact in next(stops).borrows)
+            continue
+        yield from (
+            Hold(fact, start, end)
+            for fact in (*edge.passing, *(passage.effects if passage else ()))
+        )
+        for lock in [lock for lock in since if lock not in locks[edge.target]]:
+            yield Hold(lock, since.pop(lock), end)
+        since = dict.fromkeys(locks[edge.target], start) | since
+    yield from (Hold(lock, start, math.inf) for lock, start in since.items())
+
+
+def _settings(trip: Trip, legs: Sequence[Leg]) -> Iterator[Setting]:
+    stops = iter(trip.stops)
+    for _, end, edge, passage in legs:
+        values = next(stops).sets if edge is None else passage.effects if passage else {}
+        yield from (Setting(fact, end, value) for fact, value in values.items())

@@ -34,6 +34,7 @@ class FactTable:
         self._changeable = changeable
         self._atoms = list(first)
         self._index = {atom: index for index, atom in enumerate(first)}
+        self._of_predicates: dict[frozenset[str], tuple[int, int]] = {}
         # The facts of the predicates that are not `changeable`, which only a fault can change.
         # Parsing binary digits takes linear time, unlike setting the bits one by one.
         digits = ["0" if atom[0] in changeable else "1" for atom in reversed(first)]
@@ -65,6 +66,15 @@ class FactTable:
         for atom in atoms:
             index = known(atom)
             mask |= self.bit(atom) if index is None else 1 << index
+        return mask
+
+    def of_predicates(self, names: frozenset[str]) -> int:
+        """All the facts of these predicates that have been mentioned so far."""
+        looked_at, mask = self._of_predicates.get(names, (0, 0))
+        if fresh := self._atoms[looked_at:]:
+            digits = ["1" if atom[0] in names else "0" for atom in reversed(fresh)]
+            mask |= int("".join(digits), 2) << looked_at
+            self._of_predicates[names] = len(self._atoms), mask
         return mask
 
     def atom(self, bit: int) -> Atom:

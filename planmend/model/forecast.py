@@ -19,7 +19,7 @@ JUST_AFTER = 0.001
 
 
 class Clock(NamedTuple):
-    """The time, and when each running step or busy agent is expected to be done."""
+    """The time, and when steps or busy agents are expected to be done at the earliest."""
 
     now: float = 0.0
     ends: Mapping[str, float] = {}  # by step id, or by agent
@@ -58,7 +58,10 @@ class Forecast:
             since = dict.fromkeys(step.needs.literals(), clock.now)
             self._place(step, Timing(end - step.length(model), end, since))
         for step in pending:
-            self._place(step, self._fitted(step, timetable.earliest(step)))
+            timing = timetable.earliest(step)
+            if (delay := clock.ends.get(step.id, 0) - timing.end) > 0:
+                timing = timing.moved(round(timing.start + delay, 9), timing.end - timing.start)
+            self._place(step, self._fitted(step, timing))
 
     def free(self, agent: str, default: float) -> float:
         """When the agent will have done its steps."""
@@ -77,7 +80,7 @@ class Forecast:
         self._hopeful = step.effects.apply(self._hopeful)
 
     def _fitted(self, step: Step, earliest: Timing) -> Timing:
-        if not step.action or step.joint:
+        if step.joint or not self._model.timeline.affects(step.action):
             return earliest
         windows = Windows(self._model, step, self._state, self._future)
         if (start := windows.opening(earliest.start)) is None:

@@ -33,7 +33,7 @@ LEAST_COST = 0.001
 _ONE = Polynomial(1.0)
 
 
-def constant_amounts(
+def _constant_amounts(
     task: Task, schema: Schema, binding: Binding, durations: Mapping[str, float]
 ) -> tuple[float, float] | None:
     """The cost and the duration, where every number is a constant. None if either is undefined."""
@@ -50,7 +50,7 @@ def constant_amounts(
     duration = durations.get(schema.name, own)
     if task.minimises_cost:
         return sum(paid), duration
-    return duration if task.temporal else 1.0, duration
+    return duration, duration
 
 
 class Instances:
@@ -102,12 +102,12 @@ class Instances:
         """What `_instantiate` gives, in a fifth of the time. None if the action can never run."""
         amounts = None
         if template.timed:
-            amounts = constant_amounts(self.task, schema, schema.binding(call), self._durations)
+            amounts = _constant_amounts(self.task, schema, schema.binding(call), self._durations)
         pos, neg, adds, deletes, early_adds, early_deletes = template.masks(call, self._facts)
         if pos & neg or (template.timed and not amounts):
             return None
         deletes &= ~adds
-        cost, duration = amounts or (1.0, self._durations.get(call[0], 1.0))
+        cost, duration = amounts or (self._durations.get(call[0], 1.0),) * 2
         needs = Partial(pos, neg)
         return Action(  # in the order of its fields, since keywords are slower
             to_text(call),
@@ -205,15 +205,14 @@ class Instances:
     def _cost(
         self, lasts: Polynomial, paid: list[Polynomial], updates: Updates | None
     ) -> Polynomial:
-        """What the action adds to the metric. With no metric that is its time, or else 1."""
+        """What the action adds to the metric. With no metric that is its time."""
         task = self.task
-        time = lasts if task.temporal else _ONE
         if task.minimises_cost:
             return sum(paid, Polynomial())
         if task.metric is None or task.fixed_metric:
-            return time
+            return lasts
         metric, clock = self._logic.polynomial(task.metric.expression, {}), to_text(TOTAL_TIME)
-        after = {**(updates.values if updates else {}), clock: Polynomial.of(clock) + time}
+        after = {**(updates.values if updates else {}), clock: Polynomial.of(clock) + lasts}
         return (metric.substitute(after) - metric).times(1 if task.metric.minimise else -1)
 
     def _moments(

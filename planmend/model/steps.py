@@ -91,6 +91,8 @@ class Step(NamedTuple):
         """How long it is expected to take."""
         if self.duration is not None:
             return self.duration
+        if self.cost and model.task.costs_are_times:  # which spares grounding a teammate's action
+            return self.cost
         return model.duration(self.action) if self.action else 0
 
 

@@ -8,13 +8,15 @@ has it. Whether the steps really fit their windows is decided by `forecast`.
 from __future__ import annotations
 
 import bisect
+import math
 from typing import NamedTuple
 
 from planmend.model.facts import FactTable
 from planmend.model.state import NOTHING, Partial, State
-from planmend.pddl.task import Task, to_text
+from planmend.pddl.task import Task, atoms_of, to_atom, to_text
 
-_DUE = {True: ("due:",), False: ("due:", "not"), None: ("due:", "new")}
+DUE = "due:"
+_DUE = {True: (DUE,), False: (DUE, "not"), None: (DUE, "new")}
 
 
 class Change(NamedTuple):
@@ -46,6 +48,26 @@ class Timeline:
             self._last[bit] = time
             self.mask |= change.touches
         self.all_due = sum(self._last)
+        timed = {change.atom[0] for change in task.timed}.union(task.strata if task.timed else ())
+        self._affected = {
+            name
+            for name, schema in task.schemas.items()
+            if timed and any(atom[0] in timed for atom in atoms_of(schema))
+        }
+        self._either_way = task.negated
+
+    def affects(self, action: str) -> bool:
+        """Whether a timed change may matter to the action."""
+        return action[1:-1].partition(" ")[0] in self._affected
+
+    def open_period(self, now: float) -> tuple[float, float]:
+        """From the last change to come that may open a window, to the first that may close one."""
+        opens, closes = now, math.inf
+        for change in self.after(now):
+            either_way = not change.effect.mask or to_atom(change.subject)[0] in self._either_way
+            opens = change.time if change.effect.pos or either_way else opens
+            closes = min(closes, change.time) if change.effect.neg or either_way else closes
+        return opens, closes
 
     def due_fact(self, subject: str, value: bool | None) -> int:
         """The fact that says this literal is due, or 0. For a term, `value` is None."""

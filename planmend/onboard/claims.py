@@ -40,7 +40,7 @@ class Claims:
         self._model = model
         self._robot = robot
         self._privacy = Privacy(model.task, problem.agents)
-        self._lock = fleet.lock if (fleet := problem.fleet) else None
+        self._free = fleet.locks if (fleet := problem.fleet) else {}
         self._board = Board(robot, problem.agents, [])
         self._own: dict[str, _Own] = {}
         self._private: set[str] = set()  # the ids of its other steps
@@ -115,11 +115,9 @@ class Claims:
         return id in self._own and not self._locks(self._own[id].step).empty
 
     def _locks(self, step: Step) -> Partial:
-        if (lock := self._lock) is None:
-            return NOTHING
-        taken = Partial(neg=step.effects.neg) if lock.free else Partial(step.effects.pos)
-        atoms = self._model.facts.atoms(taken.mask)
-        return taken.within(self._model.facts.mask(a for a in atoms if a[0] == lock.predicate))
+        atom, literals = self._model.facts.atom, step.effects.literals()
+        taken = sum(bit for bit, value in literals if self._free.get(atom(bit)[0], value) != value)
+        return step.effects.within(taken)
 
     def clear_for(self, id: str, state: State) -> bool:
         return self._board.clear_for(self._own[id].step, state)

@@ -20,7 +20,7 @@ from planmend.protocol.addresses import CONTROL, execution
 from planmend.protocol.entries import Claim, Handout, Opening
 from planmend.protocol.frames import Message
 from planmend.protocol.signals import Outlook
-from planmend.protocol.steps import own_parts, public_steps
+from planmend.protocol.steps import own_intentions, own_parts
 
 
 class Crew:
@@ -122,9 +122,9 @@ class Crew:
 
     def _tell_intentions(self, intentions: m.Intentions) -> None:
         steps = [step for step in intentions.steps if step.id not in self.done]
-        if self._fleet and intentions.agent != self._robot:
-            steps = public_steps(self._fleet, steps)
-        self.tell(intentions.model_copy(update={"steps": steps}))
+        fleet = None if intentions.agent == self._robot else self._fleet
+        left = intentions.model_copy(update={"steps": steps})
+        self.tell(own_intentions(fleet, left, [self._robot])[self._robot])
 
     def complete(
         self, status: m.Status, restamped: Callable[[m.Observation], m.Observation]

@@ -348,7 +348,7 @@ class RobotPeer(Peer):
         """A fleet's robot does not trouble its teammates with what concerns only itself."""
         self._write_events()
         quiet = False
-        if self._fleet and isinstance(news, e.Started | e.Ended):
+        if self._fleet and not self._fleet.independent and isinstance(news, e.Started | e.Ended):
             step = news.step if isinstance(news, e.Ended) else news.order.step
             facts = news.facts if isinstance(news, e.Ended) else {}
             quiet = self._claims.is_private(step) and not any(map(self._fleet.shared, facts))

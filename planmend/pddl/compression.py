@@ -106,7 +106,7 @@ class _Regression:
             names = {v.name: f"{v.name}?{next(self._fresh)}" for v in effect.variables}
             variables = tuple(Parameter(names[v.name], v.types) for v in effect.variables)
             same = self._same(bind(atom, names), literal.atom, {**types, **dict(variables)})
-            case = _join(True, [same, _renamed(effect.condition, names)])
+            case = _join(True, [same, with_names(effect.condition, names)])
             cases.append(Quantified(False, variables, case) if variables else case)
         return _join(False, cases)
 
@@ -149,13 +149,14 @@ def _negated(formula: Formula) -> Formula:
     return Quantified(not formula.every, formula.variables, _negated(formula.body))
 
 
-def _renamed(formula: Formula, names: Binding) -> Formula:
+def with_names(formula: Formula, names: Binding) -> Formula:
+    """The formula with these in place of its free variables."""
     if isinstance(formula, Literal):
         return Literal(bind(formula.atom, names), formula.positive)
     if isinstance(formula, Comparison):
         left, right = (renamed(side, names) for side in (formula.left, formula.right))
         return dataclasses.replace(formula, left=left, right=right)
     if isinstance(formula, Junction):
-        return Junction(formula.every, tuple(_renamed(part, names) for part in formula.parts))
+        return Junction(formula.every, tuple(with_names(part, names) for part in formula.parts))
     free = {old: new for old, new in names.items() if old not in dict(formula.variables)}
-    return Quantified(formula.every, formula.variables, _renamed(formula.body, free))
+    return Quantified(formula.every, formula.variables, with_names(formula.body, free))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from planmend.pddl.expressions import TOTAL_COST, TOTAL_TIME, Comparison, Expression
+from planmend.pddl.expressions import TOTAL_COST, TOTAL_TIME, Comparison, Expression, applications
 
 MAX_FACTS = 200_000
 
@@ -192,6 +192,18 @@ class Schema:
         return {p.name: value for p, value in zip(self.parameters, call[1:], strict=True)}
 
 
+def atoms_of(schema: Schema) -> list[Atom]:
+    """The facts and the terms that it reads or changes."""
+    early = schema.durative.start_effects if schema.durative else ()
+    read = (literal for formula in schema.formulas() for literal in literals(formula))
+    facts = [x.atom for x in (*read, *(effect.literal for effect in (*schema.effects, *early)))]
+    tests = (test for formula in schema.formulas() for test in comparisons(formula))
+    amounts = [side for test in tests for side in (test.left, test.right)]
+    amounts += [side for update in schema.updates for side in (update.function, update.amount)]
+    amounts += [schema.durative.duration or 0.0] if schema.durative else []
+    return facts + [term for amount in amounts for term in applications(amount)]
+
+
 @dataclass(frozen=True)
 class Axiom:
     """A rule for a derived predicate, which holds of the parameters wherever the body does."""
@@ -356,6 +368,11 @@ class Task:
     def tables(self) -> frozenset[str]:
         """The functions that the problem gives values, and that no action changes."""
         return frozenset(atom[0] for atom in self.numbers) - self.updated
+
+    @cached_property
+    def costs_are_times(self) -> bool:
+        """Whether an action's cost is just its duration."""
+        return self.fixed_metric and not self.minimises_cost
 
     @cached_property
     def fixed_metric(self) -> bool:

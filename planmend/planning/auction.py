@@ -31,7 +31,7 @@ def in_a_hurry(task: Task) -> bool:
 
 def counts_time(problem: Problem) -> bool:
     """Whether bids and loads are times. Otherwise they are costs, which the metric defines."""
-    return problem.conduct >= 2 and problem.task.fixed_metric and not problem.task.minimises_cost
+    return problem.conduct >= 2 and problem.task.costs_are_times
 
 
 def shares(model: Model, state: State, goal: str, parts: int) -> list[str]:

@@ -164,10 +164,10 @@ class Draft:
         self.extend(actions, [agent])
         self._unrouted += self._steps[before:]
 
-    def route(self, router: Router) -> None:
+    def route(self, router: Router, also: Sequence[str] = ()) -> None:
         """Plan the unrouted steps' moves again, so that the draft is one valid sequence."""
         if fresh := self._unrouted:
-            goals = self.model.goal(self.secured()).literals
+            goals = self._witness([*self.secured(), *also])
             kept, self._unrouted = self._steps[: -len(fresh)], []
             steps = router.routed(self._running, kept, fresh, goals, self._unmended)
             self._replace([s if s.id else s._replace(id=self._new_id()) for s in steps])
@@ -224,7 +224,8 @@ class Draft:
         """When each agent is free: after all of the draft's steps, or after the running ones."""
         if not self.model.timeline.changes:
             return Clock(self._clock.now)
-        forecast, now = self._forecast(() if at_start else self._steps), self._clock.now
+        routed = self._steps[: len(self._steps) - len(self._unrouted)]
+        forecast, now = self._forecast(() if at_start else routed), self._clock.now
         return Clock(now, {agent: forecast.free(agent, now) for agent in sorted(self.model.agents)})
 
     def _ordered(self) -> list[Step]:

@@ -1,181 +1,178 @@
-"""A fleet's robot bids and plans for its goals on the roadmap, with no planner."""
+"""A fleet's robot bids and plans for its goals on its roadmap."""
 
 from __future__ import annotations
 
-import functools
-import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from planmend.errors import listing
-from planmend.fleet.fleet import Fleet
-from planmend.fleet.moves import Place
-from planmend.fleet.navigator import Navigator, Sketch, Terrain
+from planmend.fleet.navigator import Navigator, Terrain
+from planmend.fleet.projection import Point
+from planmend.fleet.sketches import sketch
+from planmend.fleet.tours import Refuelling, Tour, merged, objects_in
 from planmend.model.actions import Action
-from planmend.model.state import NOTHING, Partial, State
-from planmend.planning.draft import Draft
+from planmend.model.resources import shortfalls
+from planmend.model.state import NOTHING, Partial
+from planmend.protocol.messages import Job
 
-EVERY_ORDER = 3
-"""Up to this many goals are tried in every order. Of more, the nearest comes first."""
+MOST_LOADS = 4
+"""A robot finds out whether it can have up to this many goals under way at once."""
+
+
+class _Errands(NamedTuple):
+    """Errands from some point, with all that they are to leave true."""
+
+    actions: list[Action]
+    kernel: Partial
+    end: Point
 
 
 class Itinerary:
-    """Bids and plans from one state, as if every teammate would make way."""
+    """Bids and plans from one terrain, as if every teammate would make way."""
 
-    def __init__(
-        self, navigator: Navigator, state: State, avoid: Collection[str], wrecks: Collection[Place]
-    ) -> None:
+    def __init__(self, navigator: Navigator, terrain: Terrain) -> None:
         self._navigator = navigator
         self._model = navigator.model
-        self._terrain = navigator.terrain(state, avoid, wrecks)
-        self._wrecks = wrecks
+        self._terrain = terrain
+        self._refuelling = Refuelling(navigator, terrain)
+        self._relaxed = self._refuelling.relaxed
+        self._alone: dict[str, _Errands | None] = {}
 
-    def bid(self, goal: str, in_time: bool) -> float | None:
+    def _for_goal(self, goal: str) -> _Errands | None:
+        if goal not in self._alone:
+            self._alone[goal] = self._reach(_Errands([], NOTHING, self._relaxed.start), goal)
+        return self._alone[goal]
+
+    def _tour(self, errands: _Errands) -> Tour | None:
+        fixed = objects_in(self._navigator, errands.kernel)
+        return self._refuelling.tour(errands.actions, errands.kernel, fixed)
+
+    def bid(self, goal: str, in_time: bool) -> tuple[float, Job] | None:
         """What the goal alone would cost, or take. None if the robot finds no way to it."""
-        condition, terrain = self._model.goal([goal]), self._terrain
-        if self._model.met(goal, terrain.state):
-            atoms = self._model.facts.atoms(condition.literals.mask)
-            named = {name for atom in atoms for name in atom[1:]} & self._model.agents
-            return 0.0 if not named or self._navigator.agent in named else None
-        sketches = self._reach(terrain, goal, NOTHING)
-        if in_time and sketches:
-            return sum(self._navigator.lasts(*pair) for pair in sketches)
-        return sum(sketch.cost for _, sketch in sketches) if sketches else None
+        model, navigator, start = self._model, self._navigator, self._relaxed.start
+        if model.met(goal, start.state):
+            atoms = model.facts.atoms(model.goal([goal]).literals.mask)
+            named = {name for atom in atoms for name in atom[1:]} & model.agents
+            return (0.0, Job()) if not named or navigator.agent in named else None
+        if not (errands := self._for_goal(goal)) or not (tour := self._tour(errands)):
+            return None
+        needs = [*(action.precondition.literals for action in errands.actions), errands.kernel]
+        job = Job(
+            places=list(filter(None, map(navigator.place_for, needs))),
+            work=sum(action.duration for action in errands.actions),
+            refills=round(max(0.0, tour.end.time - errands.end.time), 9),
+        )
+        return round(tour.end.time - start.time if in_time else tour.end.cost, 9), job
+
+    def shortfall(self, goal: str) -> str | None:
+        """What the robot has too little of, if only that keeps it from the goal."""
+        model, navigator, state = self._model, self._navigator, self._terrain.state
+        if not (errands := self._for_goal(goal)) or self._tour(errands):
+            return None
+        needs, actions = errands.kernel, self._relaxed.actions(errands.actions, (errands.end.node,))
+        for action in reversed(actions or ()):
+            needs = needs.regress(action.precondition.literals, action.effects)
+        lacks = " and ".join(shortfalls(needs, model.values(state)))
+        lacks = (
+            lacks
+            or f"more of '{listing(sorted(navigator.travel.consumed | navigator.travel.counters), 3)}'"
+        )
+        return (
+            f"by {navigator.agent}'s shortest way it needs {lacks}, and no refill is within reach"
+        )
+
+    def capacity(self, goals: Sequence[str]) -> int:
+        """For how many of these goals it could do the first errand before it does any second."""
+        point, count = self._relaxed.start, 0
+        jobs = [found for goal in goals if (found := self._alone.get(goal)) and found.actions[1:]]
+        for errands in jobs[:MOST_LOADS]:
+            fixed = objects_in(self._navigator, errands.kernel)
+            if (done := self._relaxed.do(point, errands.actions[0], fixed)) is None:
+                break
+            point, count = done[1], count + 1
+        return max(count, 1)
 
     def plan(self, goals: Sequence[str], keep: Sequence[str]) -> list[Action]:
-        """A plan for as many of the goals as it can reach, after which those to `keep` hold."""
-        model, navigator, terrain = self._model, self._navigator, self._terrain
-        kept = model.logic.witness(model.goal(keep), terrain.state)
-        home = navigator.place_for(model.goal([*goals, *keep]).literals)
-        parked = NOTHING
-        if home and navigator.position:
-            parked = Partial(model.facts.bit(navigator.position.fact(navigator.agent, home)))
-        kept = kept.minus(parked)
-        if lock := navigator.fleet.lock:  # where robots come to rest is the traffic's business
-            atoms = model.facts.atoms(kept.mask)
-            kept = kept.within(~model.facts.mask(a for a in atoms if a[0] == lock.predicate))
-        errands = [goal for goal in goals if model.goal([goal]).literals != parked]
-        orders = itertools.permutations(errands) if len(errands) <= EVERY_ORDER else [errands]
-        _, _, sketches, kept = min(
-            (self._tour(order, kept, len(errands) > EVERY_ORDER) for order in orders),
-            key=lambda tour: tour[:2],
-        )
-        end = self._after(sketches[-1][1]) if sketches else terrain
-        if home and (last := navigator.sketch(end, [(kept.union(parked), 0)])):
-            sketches.append((end, last))
-        plan = []
-        for before, sketch in sketches:
-            if (part := navigator.plan(before, sketch)) is None:
-                break
-            plan += part
-        return plan
+        """A plan for as many of the goals as it can reach, after which those to `keep` hold.
 
-    def _tour(
-        self, goals: Sequence[str], kept: Partial, nearest_first: bool
-    ) -> tuple[int, float, list[tuple[Terrain, Sketch]], Partial]:
-        """How many goals it misses, its cost, its sketches, and all that it leaves true."""
-        model, terrain, left = self._model, self._terrain, list(goals)
-        tour, missed = list[tuple[Terrain, Sketch]](), 0
-        while left:
-            options = [
-                (g, self._reach(terrain, g, kept)) for g in left[: None if nearest_first else 1]
-            ]
-            goal, sketches = min(options, key=lambda option: self._approach(option[1]))
-            left.remove(goal)
-            if sketches:
-                tour += sketches
-                terrain = self._after(sketches[-1][1])
-                kept = kept.union(model.logic.witness(model.goal([goal]), terrain.state))
-            else:
-                missed += 1
-        return missed, sum(sketch.cost for _, sketch in tour), tour, kept
+        Each goal's errands are put into the tour where they cost least.
+        """
+        model, navigator, start = self._model, self._navigator, self._relaxed.start
+        kept = model.logic.witness(model.goal(keep), start.state)
+        home = model.goal([*goals, *keep]).literals
+        home = home.within(navigator.configuration(home))
+        errands = _Errands([], kept.within(~navigator.positional(kept)), start)
+        todo = [
+            goal
+            for goal in goals
+            if not model.goal([goal]).literals.within(~home.mask).empty
+            or model.goal([goal]).choices
+        ]
+        todo.sort(key=self._not_begun)
+        tour = None
+        for _ in range(2):  # one goal may open the way to another
+            for goal in list(todo):
+                if found := self._with_goal(errands, goal):
+                    errands, tour = found
+                    todo.remove(goal)
+        if not home.empty:
+            at_home = errands._replace(kernel=errands.kernel.union(home))
+            if last := sketch(self._relaxed, errands.end, [(at_home.kernel, 0)]):
+                at_home = at_home._replace(actions=errands.actions + last.errands)
+                tour = self._tour(self._cheapest(errands, at_home)) or self._tour(at_home) or tour
+        return (tour and tour.actions()) or []
 
-    def _approach(self, sketches: list[tuple[Terrain, Sketch]]) -> float:
-        """How far the first errand is. A goal out of reach comes last, since others may open it."""
-        if not sketches:
-            return float("inf")
-        terrain, sketch = sketches[0]
-        needs = sketch.errands[0].precondition.literals if sketch.errands else NOTHING
-        return terrain.distance(terrain.here, self._navigator.place_for(needs))
+    def _not_begun(self, goal: str) -> bool:
+        """A load that the robot has with it is planned for first, or it would be set down."""
+        return not self._navigator.held_for(self._terrain, goal)
 
-    def _after(self, sketch: Sketch) -> Terrain:
-        return self._navigator.terrain(sketch.state, self._terrain.avoid, self._wrecks)
-
-    def _reach(self, terrain: Terrain, goal: str, kept: Partial) -> list[tuple[Terrain, Sketch]]:
-        """Sketches for one goal: one for each fact that it lacks, or for a choice of facts."""
-        model, condition = self._model, self._model.goal([goal])
-        lacking = condition.literals.broken(terrain.state)
-        kept = kept.union(condition.literals.minus(lacking))
-        facts = sorted(model.facts.texts(lacking), key=self._is_a_position)
-        parts = [[option.literals for option in choice] for choice in condition.choices]
-        parts += [[model.facts.partial([fact])] for fact in facts]
-        found: list[tuple[Terrain, Sketch]] = []
-        for options in parts or [[NOTHING]]:
-            terrain = self._after(found[-1][1]) if found else terrain
-            sketch = self._navigator.sketch(terrain, [(kept.union(o), 0) for o in options])
-            if sketch is None:
-                return []
-            found.append((terrain, sketch))
-            kept = kept.union(options[sketch.exit])
-        return found if model.logic.holds(condition, found[-1][1].state) else []
-
-    def _is_a_position(self, literal: str) -> bool:
-        return bool(self._navigator.place_for(self._model.facts.partial([literal])))
-
-
-def why_no_way(
-    fleet: Fleet,
-    draft: Draft,
-    living: Sequence[str],
-    avoid: Collection[str],
-    wrecks: Sequence[Place],
-    owners: Mapping[str, str],
-) -> dict[str, str]:
-    """Reasons for those of the open goals that have a plain one. `owners` had the goals last."""
-    could = functools.partial(_could, fleet, draft)
-
-    def reason(goal: str) -> str | None:
-        if any(could(agent, goal, wrecks, avoid) for agent in living):
-            return "a robot could do it alone, but no way was found past its teammates"
-        if avoid and any(could(agent, goal, wrecks, ()) for agent in living):
-            return "no robot found a way to it without the actions that kept failing"
-        if wrecks and (able := next((a for a in living if could(a, goal, (), avoid)), None)):
-            harmless: list[Place] = []
-            for place in wrecks:
-                if could(able, goal, [*harmless, place], avoid):
-                    harmless.append(place)
-            blocking = listing([place for place in wrecks if place not in harmless], 3)
-            return f"it needs a way through {blocking}, which no living robot can clear"
-        if (owner := owners.get(goal)) and owner not in living:  # its own facts went with it
-            return f"{owner} crashed with it unfinished, and no other robot found a way to it"
+    def _with_goal(self, before: _Errands, goal: str) -> tuple[_Errands, Tour] | None:
+        if (appended := self._reach(before, goal)) is None:
+            return self._before_all(before, goal)
+        for errands in (self._cheapest(before, appended), appended):
+            if tour := self._tour(errands):
+                return errands, tour
         return None
 
-    return {goal: why for goal in draft.open() if (why := reason(goal))}
+    def _before_all(self, before: _Errands, goal: str) -> tuple[_Errands, Tour] | None:
+        """After the tour it may be too late for the goal, or there may be no way back."""
+        if not before.actions or (alone := self._for_goal(goal)) is None:
+            return None
+        kernel = before.kernel.union(alone.kernel)
+        fixed = objects_in(self._navigator, kernel)
+        found = merged(self._relaxed, before.actions, alone.actions, kernel, fixed)
+        errands = found and _Errands(found.errands, kernel, found.end)
+        return (errands, tour) if errands and (tour := self._tour(errands)) else None
 
+    def _cheapest(self, before: _Errands, appended: _Errands) -> _Errands:
+        """The errands that were appended, each moved to where it costs least."""
+        more, kernel = appended.actions[len(before.actions) :], appended.kernel
+        if not before.actions or not more:
+            return appended
+        found = merged(
+            self._relaxed, before.actions, more, kernel, objects_in(self._navigator, kernel)
+        )
+        return _Errands(found.errands, kernel, found.end) if found else appended
 
-def needs_paused(
-    fleet: Fleet,
-    draft: Draft,
-    active: Sequence[str],
-    paused: Sequence[str],
-    avoid: Collection[str],
-    wrecks: Sequence[Place],
-) -> dict[str, str]:
-    """Reasons for those of the open goals that only a paused robot has a way to."""
-    reasons = {}
-    for goal in draft.open() if paused else ():
-        able = (a for a in (*active, *paused) if _could(fleet, draft, a, goal, wrecks, avoid))
-        if (first := next(able, None)) in paused:
-            reasons[goal] = f"it needs {first}, which is paused"
-    return reasons
-
-
-def _could(
-    fleet: Fleet,
-    draft: Draft,
-    agent: str,
-    goal: str,
-    taken: Collection[Place],
-    barred: Collection[str],
-) -> bool:
-    itinerary = Itinerary(Navigator(draft.model, fleet, agent), draft.end, barred, taken)
-    return itinerary.bid(goal, in_time=False) is not None
+    def _reach(self, before: _Errands, goal: str) -> _Errands | None:
+        """More errands for one goal: a sketch for each fact that it lacks, or for each choice."""
+        model, condition = self._model, self._model.goal([goal])
+        actions, kernel, point = before
+        lacking = condition.literals.broken(point.state)
+        kernel = kernel.union(condition.literals.minus(lacking))
+        facts = [model.facts.partial([fact]) for fact in model.facts.texts(lacking)]
+        parts = [[option.literals for option in choice] for choice in condition.choices]
+        parts += [
+            [fact] for fact in sorted(facts, key=lambda f: bool(self._navigator.positional(f)))
+        ]
+        for options in parts or [[NOTHING]]:
+            found = sketch(self._relaxed, point, [(kernel.union(option), 0) for option in options])
+            if found is None:
+                return None
+            actions, point = actions + found.errands, found.end
+            kernel = kernel.union(options[found.exit])
+        return (
+            _Errands(actions, kernel, point)
+            if self._relaxed.holds(condition, point.state)
+            else None
+        )

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import PlainSerializer
 
-from planmend.fleet.fleet import Fleet, fleet_later, fleet_of
+from planmend.fleet.fleet import Fleet, abstraction, fleet_later
 from planmend.formats.base import MonitorParameter, Record, omitted
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
@@ -119,13 +119,13 @@ class Problem(Record):
 
     @property
     def fleet(self) -> Fleet | None:
-        """None unless its robots travel a large map, and take their goals from the planners."""
-        if self.conduct < 2 or self.systems or self.reserved:
+        """None unless its robots travel a large map."""
+        if self.conduct < 2:
             return None
-        task, durations = self.task, self.rules.durations
+        task = self.task
         founders = [agent for agent in self.agents if agent not in self.objects.robots]
-        fleet = fleet_of(task.first, founders, durations)
-        return fleet_later(task, self.agents, durations) if fleet and task.earlier else fleet
+        fleet = abstraction(task.first, founders, self.rules.durations, self.reserved).fleet
+        return fleet_later(fleet, task, self.agents) if fleet and task.earlier else fleet
 
     @property
     def task(self) -> Task:
@@ -418,7 +418,7 @@ class Situation(Record):
     changes: list[str]
     avoid: list[str]
     free: dict[str, float] = omitted({})  # when each agent is, in a mission with timed changes
-    wrecks: list[str] = omitted([])  # a fleet's places that are taken, and by no living robot
+    wrecks: list[str] = omitted([])  # a fleet's locks that are taken, and by no living robot
 
 
 class Auction(FipaMessage):
@@ -437,6 +437,14 @@ class Setup(Record):
     goals: list[str]
 
 
+class Job(Record):
+    """What a goal asks of a fleet's robot, so that it can be fitted in with the robot's others."""
+
+    places: list[str] = []  # of its errands, in order
+    work: float = 0  # the time that they take
+    refills: float = 0  # the time that refills add, if the robot does nothing else
+
+
 class Bids(FipaMessage):
     """From a planning agent to the coordinator: what each goal of an auction would cost it."""
 
@@ -444,6 +452,8 @@ class Bids(FipaMessage):
     kind: Literal["bids"] = "bids"
     costs: dict[str, float]  # only the goals that the bidder could reach alone
     setups: list[Setup] = omitted([])
+    jobs: dict[str, Job] = omitted({})  # by goal, on a roadmap
+    capacity: int = omitted(1)  # how many of them it can have under way at once
 
 
 class Award(FipaMessage):

@@ -10,7 +10,7 @@ from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
-from planmend.protocol.messages import Observation, PlannedStep, TeamPlan
+from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
 
 
 def encode_steps(
@@ -62,7 +62,7 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
     ]
 
 
-def public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:
+def _public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:
     """The steps as a fleet's other robots get them: only the parts that could touch their own."""
     public = []
     for step in steps:
@@ -73,6 +73,16 @@ def public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep
     return public
 
 
+def own_intentions(
+    fleet: Fleet | None, intentions: Intentions, teammates: Sequence[str]
+) -> dict[str, Intentions]:
+    """A robot's changed plan as each of its teammates gets it."""
+    if fleet is None:
+        return dict.fromkeys(teammates, intentions)
+    public = intentions.model_copy(update={"steps": _public_steps(fleet, intentions.steps)})
+    return {name: intentions if name in fleet.independent else public for name in teammates}
+
+
 def own_parts(fleet: Fleet, plan: TeamPlan, agents: Sequence[str]) -> dict[str, TeamPlan]:
     """The team plan for each of a fleet's robots: its own steps whole, and the others' in part."""
     whole: dict[str, list[PlannedStep]] = defaultdict(list)
@@ -81,8 +91,11 @@ def own_parts(fleet: Fleet, plan: TeamPlan, agents: Sequence[str]) -> dict[str, 
     seen: dict[str, list[Observation]] = defaultdict(list)
     for observation in plan.observations:
         seen[fleet.owner(observation.fact)].append(observation)
-    public, new, parts = public_steps(fleet, plan.steps), set(plan.new), {}
+    public, new, parts = _public_steps(fleet, plan.steps), set(plan.new), {}
     for agent in agents:
+        if agent in fleet.independent:
+            parts[agent] = plan
+            continue
         steps = [*whole[agent], *(step for step in public if step.agent != agent)]
         parts[agent] = plan.model_copy(
             update={

@@ -166,7 +166,7 @@ class Precomputation:
             )
             system.add(remaining, Patch([again], index + 1))
         if self._ways:
-            self._ways.prepare(remaining, index, state)
+            self._ways.prepare(remaining, index, state, avoid)
         else:
             self._left += self._contingencies(system, remaining, index, state, set(avoid))
 

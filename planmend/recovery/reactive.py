@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from planmend.fleet.navigator import Navigator
+from planmend.fleet.sketches import sketch
+from planmend.fleet.tours import Refuelling, objects_in
 from planmend.model.dijkstra import Budget
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
@@ -86,8 +88,8 @@ class ReactivePlanner:
         """The `signature` begins the ids of new steps. A fleet's robot has a `navigator`."""
         self.grounder = grounder
         self.navigator = navigator
-        ways = WaysBack(navigator) if navigator else None
-        self.precomputation = Precomputation(grounder, ways)
+        self._ways = WaysBack(navigator) if navigator else None
+        self.precomputation = Precomputation(grounder, self._ways)
         self.ids = map(f"{signature}/{{}}".format, itertools.count(1))
         self._model = grounder.model
         self._team: Grounder | None = None
@@ -135,6 +137,14 @@ class ReactivePlanner:
         remaining, first, _, index, here, banned = attempt
         step = remaining.steps[index]
         short = not banned and step.needs.broken(here).mask & self._model.numbers.mask
+        if self.navigator and self._ways:
+            used_up = not banned and self.navigator.consumable(step.needs.broken(here))
+            state = attempt.state(first)
+            if used_up and (detour := self._ways.detour(remaining, first, state, avoid)):
+                result.precomputed &= detour.precomputed
+                state = attempt.state(detour.start)
+                return BrokenStep(remaining, detour.start, state, False, whole=True), detour.patch
+            short = 0  # a search on the roadmap can reach back as far as it has to
         if short and (found := self._stored_detour(attempt, avoid)):
             return found
         broken_step = BrokenStep(remaining, index, here, banned, whole=bool(short))
@@ -231,10 +241,18 @@ class ReactivePlanner:
 def _navigate(
     navigator: Navigator, state: State, wanted: list[Target], avoid: Collection[str]
 ) -> Patch | None:
-    terrain = navigator.terrain(state, avoid)
-    ways = [target for target in wanted if not target.kernel.clashes(target.kernel)]
-    if not ways or not (sketch := navigator.sketch(terrain, [way[1:] for way in ways])):
+    model, refuelling = navigator.model, Refuelling(navigator, navigator.terrain(state, avoid))
+    relaxed, ways = (
+        refuelling.relaxed,
+        [way for way in wanted if not way.kernel.clashes(way.kernel)],
+    )
+    if not ways or not (found := sketch(relaxed, relaxed.start, [way[1:] for way in ways])):
         return None
-    if (actions := navigator.plan(terrain, sketch)) is None:
+    rejoin, kernel, _ = ways[found.exit]
+    tour = refuelling.tour(found.errands, kernel, objects_in(navigator, kernel))
+    if (actions := tour and tour.actions()) is None:
         return None
-    return Patch(navigator.model.transitions(actions, state), ways[sketch.exit].rejoin)
+    transitions = model.transitions(actions, state)
+    for transition in transitions:
+        state = transition.effects.apply(state)
+    return Patch(transitions, rejoin) if kernel.holds(state) else None

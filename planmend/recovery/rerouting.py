@@ -1,4 +1,4 @@
-"""A robot in traffic finds a new way between its errands, through the gaps that teammates leave.
+"""A fleet's robot finds a new way between its errands, through the gaps that teammates leave.
 
 A patch would be put in at one rank, and every teammate that crosses it later would wait for it.
 These steps are ranked by when they can run, so that nobody else need wait.
@@ -7,110 +7,119 @@ These steps are ranked by when they can run, so that nobody else need wait.
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from planmend.fleet.moves import Lock, Place
 from planmend.fleet.navigator import Navigator
-from planmend.fleet.traffic import Hold, Stop, Trip, route
+from planmend.fleet.scheduler import Kept, Scheduler
+from planmend.fleet.tours import Refuelling, objects_in
+from planmend.fleet.visits import errands_among
 from planmend.model.ground import Model
-from planmend.model.state import State
+from planmend.model.state import Partial, State
 from planmend.model.steps import LAST, Step, progress
 from planmend.model.timetable import Timetable, Timing
+from planmend.pddl.task import Atom
 from planmend.recovery.remaining import ranks_between
+
+
+class TeamSteps(NamedTuple):
+    """What one robot's board has."""
+
+    running: Sequence[Step]
+    pending: Sequence[Step]
+    ends: Mapping[str, float]  # when each step was planned to end, by its id
 
 
 def rerouted(
     navigator: Navigator,
     state: State,
-    running: Sequence[Step],
-    pending: Sequence[Step],
+    now: float,
+    team: TeamSteps,
     avoid: Collection[str],
     ids: Iterator[str],
+    displacing: bool,
 ) -> list[Step] | None:
-    """The robot's pending steps with other moves. None if that does not mend its plan."""
-    model, agent, lock = navigator.model, navigator.agent, navigator.fleet.lock
-    *own, finish = (step for step in pending if step.agent == agent)
-    errands = [step for step in own if not navigator.ends(step.action)]
-    others = [step for step in pending if step.agent != agent and step.rank < LAST]
-    teammates = [step for step in running if step.agent != agent] + others
-    if lock is None or any(_entangled(errand, teammates) for errand in errands):
+    """The robot's pending steps with other ways and refills. None if there are none.
+
+    If `displacing`, it may leave a door or a lift otherwise than a teammate counts on.
+    """
+    model, agent = navigator.model, navigator.agent
+    *own, finish = (step for step in team.pending if step.agent == agent)
+    if any(not step.action or step.joint for step in own):
         return None
-    current = [step for step in running if step.agent == agent]
-    terrain = navigator.terrain(progress(state, current), avoid, wrecks=())
-    if terrain.here is None:
+    others = [step for step in team.pending if step.agent != agent and step.rank < LAST]
+    timings = _timings(model, now, team.running, others, team.ends)
+    kept = Kept(state, now, team.running, others, timings)
+    wrecks = _wrecks(navigator, kept, avoid)
+    if (fresh := _alone(navigator, kept, own, finish.needs, avoid, wrecks)) is None:
         return None
-    timings = _timings(model, running, pending)
-    taken = navigator.taken(terrain.facts, terrain.roadmap) - {terrain.here}
-    stops = [Stop(navigator.place_for(step.needs), step.length(model)) for step in errands]
-    ready, home = max((timings[s.id].end for s in current), default=0), finish.needs
-    trip = Trip(*terrain[3:5], terrain.here, ready, stops, navigator.place_for(home))
-    keep_free = {p for s in pending if s.rank >= LAST for p in navigator.kept_free(s.needs)}
-    held = list(_holds(model, lock, taken, teammates, timings))
-    legs, left_out = route({agent: trip}, held, keep_free)
-    if left_out or agent not in legs:
+    goals = finish.needs
+    for step in (step for step in team.pending if step.rank >= LAST and step.agent != agent):
+        goals = goals.union(step.needs.within(navigator.positional(step.needs)))
+    scheduler = Scheduler(model, {agent: navigator}, kept, goals, avoid, wrecks)
+    steps, left_out, stranded = scheduler.schedule(fresh, displacing)
+    if left_out or stranded:
         return None
-    timed = [*((timings[s.id].start, s) for s in others), *legs[agent]]
-    todo, state, merged = iter(errands), progress(state, running), []
-    for _, entry in sorted(timed, key=lambda pair: round(pair[0], 6)):
-        if isinstance(entry, Step):
-            step = entry
-        elif entry is None:
-            step = next(todo)
-        elif action := navigator.move(terrain, state, entry):
-            step = Step.of(model.transition(action, state), 0, agent, next(ids))
-        else:
-            return None
-        if step.agent == agent and (step.action in avoid or not step.needs.holds(state)):
-            return None
-        merged.append(step)
-        state = step.effects.apply(state)
-    return [*_ranked(merged, agent), finish] if finish.needs.holds(state) else None
+    steps = [step if step.id else step._replace(id=next(ids)) for step in steps]
+    return [*_ranked(steps, agent), finish]
 
 
-def _entangled(errand: Step, teammates: Sequence[Step]) -> bool:
-    """Whether its place in the team's order matters. A checkpoint's always does."""
-    needs, effects = errand.needs.mask, errand.effects.mask
-    return not errand.action or any(
-        effects & other.needs.mask or (needs | effects) & other.effects.mask for other in teammates
+def _wrecks(navigator: Navigator, kept: Kept, avoid: Collection[str]) -> list[Atom]:
+    """The locks that are taken now, and that no teammate is going to give back."""
+    taken, changed = navigator.terrain(kept.state, avoid).taken, 0
+    for step in (*kept.running, *kept.pending):
+        changed |= step.effects.mask
+    return sorted(lock for lock in taken if not navigator.model.facts.bit(lock) & changed)
+
+
+def _alone(
+    navigator: Navigator,
+    kept: Kept,
+    own: Sequence[Step],
+    goals: Partial,
+    avoid: Collection[str],
+    wrecks: Collection[Atom],
+) -> list[Step] | None:
+    """Its errands with the shortest ways between them, as if every teammate would make way."""
+    model, agent = navigator.model, navigator.agent
+    end = progress(kept.state, [*kept.running, *kept.pending])
+    ready = max(
+        (kept.timings[s.id].end for s in kept.running if s.agent == agent), default=kept.now
     )
+    terrain = navigator.terrain(end, avoid, wrecks)._replace(now=kept.now, ready=ready)
+    errands = [
+        own[index] for index in sorted(errands_among(navigator, terrain.roadmap, own, goals))
+    ]
+    refuelling = Refuelling(navigator, terrain)
+    actions = refuelling.without_refills([step.action_in(model) for step in errands])
+    kernel = goals.within(~navigator.positional(goals) | navigator.configuration(goals))
+    tour = refuelling.tour(actions, kernel, objects_in(navigator, kernel))
+    if (plan := tour and tour.actions()) is None:
+        return None
+    old = {step.action: step.id for step in errands}
+    transitions = model.transitions(plan, end)
+    return [Step.of(each, 0, agent, old.pop(each.action, "")) for each in transitions]
 
 
-def _timings(model: Model, running: Sequence[Step], pending: Sequence[Step]) -> dict[str, Timing]:
-    """The earliest times, from now, at which no step starts before one of a lower rank."""
-    timetable, start = Timetable(model, 0), 0.0
-    timings = {step.id: timetable.place(step) for step in running}
-    for step in (step for step in pending if step.rank < LAST):
-        timing = timetable.earliest(step)
-        start = max(start, timing.start)
-        timings[step.id] = timetable.place(step, timing.moved(start, timing.end - timing.start))
-    return timings
-
-
-def _holds(
+def _timings(
     model: Model,
-    lock: Lock,
-    taken: Collection[Place],
-    steps: Sequence[Step],
-    timings: Mapping[str, Timing],
-) -> Iterator[Hold]:
-    """The teammates', read from what their steps do to the lock, and the places `taken` now."""
-    until = dict.fromkeys(taken, math.inf)
-    since: dict[tuple[Place, str], float] = {}
-    for step in steps:
-        for bit, value in step.effects.literals():
-            predicate, *terms = model.facts.atom(bit)
-            key = place, _ = " ".join(terms), step.agent
-            if predicate != lock.predicate:
-                continue
-            if value != lock.free:
-                since[key] = timings[step.id].start
-            elif key in since:
-                yield Hold(place, since.pop(key), timings[step.id].end)
-            else:
-                until[place] = timings[step.id].end
-    yield from (Hold(place, 0, end) for place, end in until.items())
-    yield from (Hold(place, start, math.inf) for (place, _), start in since.items())
+    now: float,
+    running: Sequence[Step],
+    pending: Sequence[Step],
+    ends: Mapping[str, float],
+) -> dict[str, Timing]:
+    """The earliest times at which no step starts before one of a lower rank, or before its plan.
+
+    The board lacks the teammates' private steps, and only the planned times allow for those.
+    """
+    timetable, start = Timetable(model, now), now
+    timings = {step.id: timetable.place(step) for step in running}
+    for step in pending:
+        timing = timetable.earliest(step)
+        length = timing.end - timing.start
+        start = max(start, timing.start, ends.get(step.id, now) - length)
+        timings[step.id] = timetable.place(step, timing.moved(start, length))
+    return timings
 
 
 def _ranked(steps: Sequence[Step], agent: str) -> Iterator[Step]:

@@ -50,7 +50,7 @@ from planmend.protocol.messages import (
     Sensing,
     WorldBriefing,
 )
-from planmend.protocol.steps import public_steps
+from planmend.protocol.steps import own_intentions
 
 Pacer = Callable[[float], Proceed | None]
 """Is told the time of the next instant, infinite if there is none. None means: ask again later."""
@@ -338,9 +338,6 @@ class ControlAgent:
             elif isinstance(message, ObjectChange):
                 self._change_objects(message)
             elif isinstance(message, Intentions):
-                if self._fleet:
-                    public = public_steps(self._fleet, message.steps)
-                    message = message.model_copy(update={"steps": public})
-                for name in self._detector.present:
-                    if name != message.agent:
-                        clock.send(execution(name), message)
+                teammates = [name for name in self._detector.present if name != message.agent]
+                for name, news in own_intentions(self._fleet, message, teammates).items():
+                    clock.send(execution(name), news)

@@ -66,4 +66,5 @@ def own_percepts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[
             }
         )
         for name in agents
-    }
+        if name not in fleet.independent
+    } | {name: percept for name in agents if name in fleet.independent}

@@ -100,6 +100,7 @@ class ExecutionAgent(Agent):
                 self.context.send(CONTROL, m.Heartbeat())
             case m.Intentions(agent=agent):
                 steps = decode_steps(self.mind.model.facts, message.steps)
+                self.mind.planned_ends |= {step.id: step.end for step in message.steps}
                 self.mind.board.note_intentions(agent, steps, message.goals, message.troubled)
                 self._unchecked = True
             case m.TeamPlan():
@@ -166,7 +167,10 @@ class ExecutionAgent(Agent):
             self.planner.precomputation.reconsider()
         if not surprise.empty:
             self._hear_news(lucky=bool(surprise.mask) or not self._wall_clock)
-        if self.mind.ends or percept.timed is not None or self.mind.began:
+        if not surprise.empty or percept.timed is not None:
+            self._monitor.punctuality.forget()
+        in_doubt = self.mind.ends and self._monitor.punctuality.in_doubt(self.context.now)
+        if in_doubt or percept.timed is not None or self.mind.began:
             self._unchecked = True
 
     def _hear_news(self, lucky: bool = True) -> None:
@@ -184,6 +188,7 @@ class ExecutionAgent(Agent):
         before = self._announcer.own_plan()
         steps = decode_steps(self.mind.model.facts, plan.steps)
         self.mind.board.adopt(steps)
+        self.mind.planned_ends = {step.id: step.end for step in plan.steps}
         fresh = set(plan.new)
         new = [step.action for step in steps if step.id in fresh]
         self._executor.allow(new)  # the planner found no other way
@@ -239,7 +244,8 @@ class ExecutionAgent(Agent):
         elif phase is Phase.PREPARE:
             self._precompute()
         elif phase is Phase.OVERDUE:
-            self._unchecked = True
+            in_doubt = self._monitor.punctuality.in_doubt(self.context.now)
+            self._unchecked |= in_doubt or bool(self.mind.began)
             if self._executor.lateness.lose_patience():
                 self._goal_manager.request_plan()
         else:
@@ -365,7 +371,7 @@ class ExecutionAgent(Agent):
             self.context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))
         else:
             self.context.cancel_alarm(Phase.ACT)
-        look = None if self.ladder.troubled else self._monitor.next_look(now)
+        look = None if self.ladder.troubled else self._monitor.punctuality.next_look(now)
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)
         self.context.watched = self._watched_while_idle()

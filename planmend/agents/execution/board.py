@@ -23,7 +23,7 @@ class Board:
     NOT_COMPARED = (
         "mission",  # the control agent's copy is compared
         "_troubled",  # empty while every agent is calm
-        "_remaining",  # a cache
+        *("_remaining", "revisions"),  # for caches
     )
 
     def __init__(self, agent: str, agents: Iterable[str], goals: Iterable[str]) -> None:
@@ -36,6 +36,7 @@ class Board:
         self._restarts: list[Step] = []  # of components: they run beside their agents' own steps
         self._troubled: set[str] = set()  # teammates with a failure that is not yet mended
         self._remaining: RemainingPlan | None = None
+        self.revisions = 0  # how often plans have changed, other than by being carried out
 
     # What is on the board.
 
@@ -108,12 +109,12 @@ class Board:
         rivals = any(other.threatens(step) or step.threatens(other) for other in earlier)
         return not rivals or enough_for_all([step, *earlier], state)
 
-    def stranded(self, state: State) -> set[str]:
-        """The ids of the teammates' steps that will lack something, as the plans stand."""
+    def stranded(self, state: State, excused: int = 0) -> set[str]:
+        """The ids of the teammates' steps that will lack something other than `excused` facts."""
         found = set()
         state = progress(state, self.running())
         for step in self.pending():
-            if step.agent != self.agent and not step.needs.holds(state):
+            if step.agent != self.agent and step.needs.broken(state).mask & ~excused:
                 found.add(step.id)
             state = step.effects.apply(state)
         return found
@@ -136,7 +137,8 @@ class Board:
         self._remaining = None
 
     def note_done(self, agent: str, id: str) -> None:
-        self._replace(agent, (step for step in self.plan(agent) if step.id != id))
+        self._plans[agent] = [step for step in self.plan(agent) if step.id != id]
+        self._remaining = None
 
     def note_intentions(
         self, agent: str, steps: Iterable[Step], goals: Iterable[str], troubled: bool
@@ -163,6 +165,7 @@ class Board:
     def adopt(self, steps: Sequence[Step]) -> None:
         """Replace every agent's plan with its part of a team plan."""
         self._plans = {agent: [] for agent in self._plans}
+        self.revisions += 1
         for step in steps:
             self._plans.get(step.agent, []).append(step)
         self._remaining = None
@@ -215,4 +218,5 @@ class Board:
 
     def _replace(self, agent: str, steps: Iterable[Step]) -> None:
         self._plans[agent] = list(steps)
+        self.revisions += 1
         self._remaining = None

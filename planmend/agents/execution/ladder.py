@@ -18,7 +18,7 @@ from planmend.protocol.frames import Phase
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
-from planmend.recovery.rerouting import rerouted
+from planmend.recovery.rerouting import TeamSteps, rerouted
 from planmend.recovery.search import targets
 from planmend.recovery.transition_system import TransitionSystem
 
@@ -133,8 +133,7 @@ class Ladder:
         alone = hopeful and ("reactive" in self._levels or trouble.helpers)
         if alone and not failure.timing:
             in_passing = failure.in_vain and not self._executor.avoid  # it is simply tried again
-            gone_round = not in_passing and self._go_round(trouble)
-            stuck_at = None if gone_round else self._mend_alone(trouble)
+            stuck_at = self._mend_alone(trouble, may_reroute=not in_passing)
             if stuck_at is None and (late := self._monitor.mistimed(self._context.now)):
                 failure, stuck_at = late, late.at
         if stuck_at is None or (alone and failure.timing and self._hasten(trouble, failure)):
@@ -148,27 +147,48 @@ class Ladder:
         ):
             self._let_go(trouble, failure, hopeful)
 
-    def _mend_alone(self, trouble: Trouble) -> int | None:
-        """Returns the step at which the reactive planner is stuck, if it is."""
-        mind, executor = self._mind, self._executor
+    def _mend_alone(self, trouble: Trouble, may_reroute: bool) -> int | None:
+        """Returns the step at which the reactive planner is stuck, if it is.
+
+        On a roadmap, new ways through the gaps that teammates leave are tried too. In traffic they
+        come first, since a patch would hold others up. Elsewhere they come after a stored patch.
+        """
+        mind, executor, navigator = self._mind, self._executor, self._planner.navigator
+        travel = navigator.travel if navigator and may_reroute else None
+        traffic = travel and travel.cells
+        if traffic and self._go_round(trouble, displacing=False):
+            return None
         mending = self._planner.mend(mind.remaining, mind.state, executor.avoid, executor.failed)
+        stuck = mending.stuck_at is not None
+        searched = travel and not mending.precomputed and (travel.locks or travel.counters)
+        if travel and not traffic and (stuck or searched) and self._go_round(trouble, False):
+            return None
+        if travel and stuck and travel.preparations and self._go_round(trouble, displacing=True):
+            return None
         mind.board.revise(mending.remaining.steps)
         trouble.actions += mending.actions
         trouble.attempts = mending.attempts
         trouble.precomputed &= mending.precomputed
         return mending.stuck_at
 
-    def _go_round(self, trouble: Trouble) -> bool:
-        """In traffic, look for other moves that mend the plan and hold nobody up."""
-        navigator, board, before = self._planner.navigator, self._mind.board, self._mind.remaining
-        if not navigator or not navigator.fleet.lock:
+    def _go_round(self, trouble: Trouble, displacing: bool) -> bool:
+        """Look for other ways that mend the plan, and that leave the teammates what they need.
+
+        If `displacing`, a teammate may have to call a lift or open a door that it had not meant to.
+        """
+        mind, navigator, board = self._mind, self._planner.navigator, self._mind.board
+        assert navigator
+        before, team = (
+            mind.remaining,
+            TeamSteps(board.running(), board.pending(), mind.planned_ends),
+        )
+        avoid, ids, now = self._executor.avoid, self._planner.ids, self._context.now
+        if (steps := rerouted(navigator, mind.state, now, team, avoid, ids, displacing)) is None:
             return False
-        state, avoid, ids = self._mind.state, self._executor.avoid, self._planner.ids
-        steps = rerouted(navigator, state, board.running(), board.pending(), avoid, ids)
-        if steps is None:
-            return False
+        spared = navigator.prepared() if displacing else 0
+        stranded = board.stranded(mind.state, spared)
         board.revise(steps)
-        if self.check():
+        if self.check() or not board.stranded(mind.state, spared) <= stranded:
             board.revise(before.steps)
             return False
         old = {step.id for step in before.steps}

@@ -32,7 +32,7 @@ class Lateness:
         self._mind = mind
         self._timed = problem.conduct >= 2
         self._replans = "replan" in problem.rules.recovery and mind.agent not in problem.reserved
-        self._traffic = bool(problem.fleet and problem.fleet.lock)
+        self._traffic = bool(problem.fleet and problem.fleet.locks)
         self._began = self._lasts = self._patience = 0.0  # of the running step
         self._gave_way = self._resumed = False
         self._slow: set[str] = set()  # the actions that have been late

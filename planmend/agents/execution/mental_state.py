@@ -20,7 +20,8 @@ class MentalState:
     """One agent's model of the domain, its beliefs about the world, and its board."""
 
     NOT_COMPARED = (
-        "systems",  # fixed
+        *("systems", "_fleet"),  # fixed
+        "planned_ends",  # it only guides a search
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -34,6 +35,8 @@ class MentalState:
         self.board = Board(agent, self.model.agents, goals)
         self._meanwhile = NOTHING  # what the starts of the running actions have done
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
+        self.planned_ends: dict[str, float] = {}  # of the team's steps, as they were announced
+        self._fleet = problem.fleet
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
 
@@ -68,10 +71,11 @@ class MentalState:
         return self.board.remaining
 
     def forecast(self, now: float) -> Forecast:
-        board = self.board
-        return Forecast(
-            self.model, self.state, Clock(now, self.ends), board.running(), board.pending()
-        )
+        """A fleet's board lacks the teammates' private steps. Their planned times stand in."""
+        running, pending = self.board.running(), self.board.pending()
+        planned = self.planned_ends if self._fleet else {}
+        ends = {s.id: planned[s.id] for s in pending if s.id in planned and s.agent != self.agent}
+        return Forecast(self.model, self.state, Clock(now, ends | self.ends), running, pending)
 
     def perceive(self, percept: Percept, now: float, lost: Collection[str] = ()) -> Partial:
         """Update beliefs and board. Returns the changes that neither steps nor time explain.
@@ -101,7 +105,14 @@ class MentalState:
         for step in self.board.running():
             if step.joint:
                 self.began.setdefault(step.id, now)
-        return NOTHING if self.state == expected else difference(expected, self.state)
+        return NOTHING if self.state == expected else self._heeded(difference(expected, self.state))
+
+    def _heeded(self, change: Partial) -> Partial:
+        """A fleet's robot is not told of the teammates' moves that add to an odometer."""
+        if not self._fleet or not change.updates:
+            return change
+        values = {t: v for t, v in change.updates.values.items() if not self._fleet.unheeded(t)}
+        return change._replace(updates=self.model.numbers.updates(values))
 
     def _spurious(self, percept: Percept, lost: Collection[str]) -> set[str]:
         """The predicates whose readings come from a dead sensor, and are not to be trusted."""

@@ -6,15 +6,12 @@ kernel of the next step holds, nothing is wrong, however else the world has chan
 
 from __future__ import annotations
 
-import bisect
-import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.overlaps import fallen_apart
-from planmend.formats.base import later
-from planmend.model.forecast import JUST_AFTER
+from planmend.agents.execution.punctuality import Punctuality
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.pddl.task import covers
@@ -37,6 +34,7 @@ class Monitor:
         self._model = mind.model
         self._board = mind.board
         self._released = 0
+        self.punctuality = Punctuality(mind)
 
     def check(self, now: float, avoid: Collection[str], failed: str) -> Failure | None:
         """The first failure in the pending steps.
@@ -55,29 +53,9 @@ class Monitor:
         for index, step in enumerate(steps):
             if step.joint and (lack := fallen_apart(mind, step, now)) is not None:
                 return Failure(index, lack, in_vain=False, timing=True)
-        if len(steps) > 1 and self._model.timeline.after(now):
-            for late in mind.forecast(now).late:
-                if late.step.agent == mind.agent:
-                    return Failure(steps.index(late.step), late.missed, in_vain=False, timing=True)
+        if len(steps) > 1 and (late := self.punctuality.late(now)):
+            return Failure(steps.index(late.step), late.missed, in_vain=False, timing=True)
         return None
-
-    def next_look(self, now: float) -> float | None:
-        """When a running step's delay could next be news: at its planned end, or once it has gone
-        on for so long that a step of this agent's would be late."""
-        mind, changes = self._mind, self._model.timeline.after(now)
-        if not changes or not mind.ends or len(mind.remaining.steps) == 1:
-            return None
-        if (end := min(mind.ends.values())) > now:
-            return end
-
-        def too_late(ticks: int) -> bool:
-            late = mind.forecast(later(now, ticks * JUST_AFTER)).late
-            return any(lateness.step.agent == mind.agent for lateness in late)
-
-        # The next timed change brings a percept, and so another look.
-        ticks = range(1, math.ceil((changes[0].time - now) / JUST_AFTER))
-        first = bisect.bisect(ticks, False, key=too_late)
-        return later(now, ticks[first] * JUST_AFTER) if first < len(ticks) else None
 
     def _first_broken(self, avoid: Collection[str], failed: str) -> Failure | None:
         mind = self._mind

@@ -15,7 +15,8 @@ from planmend.model.actions import Action, chosen_durations
 from planmend.model.forecast import Clock
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
-from planmend.planning.auction import Bid, bid, counts_time
+from planmend.pddl.task import to_atom
+from planmend.planning.auction import bid, counts_time
 from planmend.planning.child import NoPlan
 from planmend.planning.itinerary import Itinerary
 from planmend.planning.planners import Planner
@@ -40,7 +41,7 @@ class PlanningAgent(Agent):
             systems = read_systems(problem)
             self._model = systems.model()
             fleet = problem.fleet
-            self._navigator = fleet and Navigator(self._model, fleet, name)
+            self._navigator = Navigator(self._model, fleet, name) if fleet else None
             grounder = Grounder(self._model, [name], lazy=bool(fleet))
             self._thrifty = problem.conduct >= 2
             planner = new_planner(problem.rules)
@@ -66,6 +67,8 @@ class PlanningAgent(Agent):
             elif isinstance(message, m.ObjectChange):
                 self._model.change_objects(message.add, message.remove, message.robots)
                 self.coordinator.receive(sender, message)
+                if self._navigator and (fleet := self.coordinator.fleet):
+                    self._navigator.fleet = fleet
             elif sender == self._executor:
                 self.context.send(self._coordinator_address, message)
             elif isinstance(message, m.StatusQuery | m.TeamPlan):
@@ -87,16 +90,28 @@ class PlanningAgent(Agent):
     def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)
 
+    def _itinerary(self, situation: m.Situation) -> Itinerary | None:
+        if (navigator := self._navigator) is None:
+            return None
+        wrecks, now = [to_atom(lock) for lock in situation.wrecks], self.context.now
+        terrain = navigator.terrain(self._state(situation), set(situation.avoid), wrecks)
+        ready = max(now, situation.free.get(navigator.agent, now))
+        return Itinerary(navigator, terrain._replace(now=now, ready=ready))
+
     def _bid(self, auction: m.Auction) -> m.Bids:
+        if itinerary := self._itinerary(auction.situation):
+            offers = {g: found for g in auction.goals if (found := itinerary.bid(g, self._in_time))}
+            return m.Bids(
+                conversation=auction.conversation,
+                costs={goal: cost for goal, (cost, _) in offers.items()},
+                jobs={goal: job for goal, (_, job) in offers.items()},
+                capacity=itinerary.capacity(list(offers)),
+            )
         state, avoid = self._state(auction.situation), set(auction.situation.avoid)
-        if self._navigator:
-            itinerary = Itinerary(self._navigator, state, avoid, auction.situation.wrecks)
-            costs = {goal: itinerary.bid(goal, self._in_time) for goal in auction.goals}
-            bids = {goal: Bid(cost) for goal, cost in costs.items() if cost is not None}
-        else:
-            grounder = self._solver.grounder
-            made = {g: bid(grounder, state, g, avoid, self._in_time) for g in auction.goals}
-            bids = {goal: found for goal, found in made.items() if found}
+        made = {
+            g: bid(self._solver.grounder, state, g, avoid, self._in_time) for g in auction.goals
+        }
+        bids = {goal: found for goal, found in made.items() if found}
         plans = {goal: found.lasting for goal, found in bids.items()}
         return m.Bids(
             conversation=auction.conversation,
@@ -105,12 +120,15 @@ class PlanningAgent(Agent):
         )
 
     def _plan(self, award: m.Award) -> m.OwnPlan:
+        if itinerary := self._itinerary(award.situation):
+            self._searches += 1
+            if not award.ranked:
+                return _own_plan(award, itinerary.plan(award.goals, award.keep))
+            plans = ((goal, itinerary.plan([goal], award.keep)) for goal in award.goals)
+            goal, plan = next((pair for pair in plans if pair[1]), (None, []))
+            return _own_plan(award, plan, goal)
         state, avoid = self._state(award.situation), set(award.situation.avoid)
         clock = Clock(self.context.now, award.situation.free)
-        if self._navigator:
-            self._searches += 1
-            itinerary = Itinerary(self._navigator, state, avoid, award.situation.wrecks)
-            return _own_plan(award, itinerary.plan(award.goals, award.keep))
         if not award.ranked:
             plan = self._solver.solve_most(state, award.goals, award.keep, avoid, clock)
             return _own_plan(award, plan)

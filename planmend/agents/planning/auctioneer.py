@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from planmend.agents.base import Context
 from planmend.planning.auction import panels
 from planmend.protocol.addresses import planning
-from planmend.protocol.messages import Auction, Bids, Setup
+from planmend.protocol.messages import Auction, Bids, Job, Setup
 
 
 class Auctioneer:
@@ -20,6 +20,8 @@ class Auctioneer:
         self.lots = call.goals
         self.bids: dict[str, dict[str, float]] = {}
         self.setups: dict[str, list[Setup]] = {}
+        self.jobs: dict[str, dict[str, Job]] = {}
+        self.capacities: dict[str, int] = {}
         self._context = context
         self._call = call
         self._panels = panels(self.lots, bidders, owners)
@@ -35,6 +37,8 @@ class Auctioneer:
         """True once all are in. A goal that none of its panel bid for is put to everybody else."""
         self.bids.setdefault(bidder, {}).update(bids.costs)
         self.setups.setdefault(bidder, []).extend(bids.setups)
+        self.jobs.setdefault(bidder, {}).update(bids.jobs)
+        self.capacities.setdefault(bidder, bids.capacity)
         self._awaited.discard(bidder)
         if not self._awaited:
             unsold = [g for g in self.lots if not any(g in costs for costs in self.bids.values())]

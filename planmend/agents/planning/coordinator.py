@@ -9,7 +9,7 @@ Each method that moves a round on returns the stage that the round is then in.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import zip_longest
 
 from planmend.agents.base import Context
@@ -21,7 +21,8 @@ from planmend.agents.planning.stages import TRANSITIONS, Stage
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.errors import PlatformError
-from planmend.fleet.fleet import JOINT_SIZE
+from planmend.fleet.fleet import JOINT_SIZE, Fleet
+from planmend.fleet.navigator import Navigator
 from planmend.formats import trace
 from planmend.formats.base import Record
 from planmend.formats.scenario.schema import auctioned
@@ -29,10 +30,12 @@ from planmend.model.actions import Action
 from planmend.model.forecast import Clock
 from planmend.model.ground import Model
 from planmend.model.state import difference
+from planmend.pddl.task import to_text
 from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
+from planmend.planning.dispatching import Bidder, dispatch
 from planmend.planning.draft import Draft
-from planmend.planning.itinerary import needs_paused, why_no_way
+from planmend.planning.relays import relay, why_no_way
 from planmend.planning.routing import Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
@@ -63,10 +66,11 @@ class Coordinator:
         self._problem = problem
         self._rules = problem.rules
         self._on_board = problem.on_board
-        self._fleet = problem.fleet
+        self.fleet = problem.fleet
         self._in_time = counts_time(problem)
         self._strategies = problem.strategies
         self._independent = problem.reserved  # the agents with a strategy or a program
+        self._navigators: dict[str, Navigator] = {}
         self._solver_for = solver_for
         self._solver: Solver | None = None
         self.agents = sorted(model.agents)  # those still alive
@@ -97,7 +101,7 @@ class Coordinator:
     @property
     def _jointly(self) -> bool:
         """Whether the team is small enough for one planner to plan for all of it."""
-        return not self._fleet or self._fleet.size <= JOINT_SIZE
+        return not self.fleet or self.fleet.size <= JOINT_SIZE
 
     @property
     def wanted(self) -> bool:
@@ -137,7 +141,7 @@ class Coordinator:
                 self._change_goals(message)
             case m.ObjectChange():
                 self._problem = self._problem.after(message)
-                self._fleet = self._problem.fleet
+                self.fleet = self._problem.fleet
                 self.agents = [agent for agent in self.agents if agent not in message.robots]
                 self._newcomers.update(message.robots)
             case m.Availability(paused=paused) if paused != self._paused:
@@ -229,10 +233,14 @@ class Coordinator:
 
     def _hear_plan(self, sender: str, plan: m.OwnPlan) -> Stage:
         draft, actions = self._round.draft, self._actions(plan.actions, plan.durations)
-        if self._round.router:
+        if router := self._round.router:
             draft.extend_unrouted(actions, sender)
-            return self._award_next(self._round)
-        on_time = draft.on_time(lambda: draft.extend(actions, [sender]))
+            if self._stage is Stage.AWARDING:
+                return self._award_next(self._round)
+            draft.route(router, also=[plan.goal] if plan.goal else [])
+            on_time = bool(plan.goal and self._model.met(plan.goal, draft.end))
+        else:
+            on_time = draft.on_time(lambda: draft.extend(actions, [sender]))
         if self._stage is Stage.GRANTING:
             return self._grant(self._round, sender, plan.goal if on_time else None)
         return self._award_next(self._round)
@@ -250,12 +258,18 @@ class Coordinator:
         clock, state = Clock(self._context.now, stock.ends), stock.state
         draft = Draft(self._model, name, state, goals, stock.running, clock)
         self._round = Round(name, draft, stock, owners, dict(stock.wishes))
-        if self._fleet and self._fleet.lock:
-            self._round.router = Router(
-                self._model, self._fleet, self.agents, state, set(stock.avoid), stock.late
-            )
-            self._round.router.parked = self._paused
+        if self.fleet:
+            navigators = {agent: self._navigator(self.fleet, agent) for agent in self.agents}
+            router = Router(self._model, navigators, state, clock, set(stock.avoid), stock.late)
+            router.parked = [*self._paused, *self._independent]
+            self._round.router = router
         return self._round
+
+    def _navigator(self, fleet: Fleet, agent: str) -> Navigator:
+        if agent not in self._navigators:
+            self._navigators[agent] = Navigator(self._model, fleet, agent)
+        self._navigators[agent].fleet = fleet
+        return self._navigators[agent]
 
     def _take_stock(self, statuses: list[m.Status]) -> Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
@@ -268,7 +282,8 @@ class Coordinator:
 
     def _situation(self, this: Round) -> m.Situation:
         changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
-        free, wrecks = dict(this.draft.clock().ends), this.router.wrecks if this.router else []
+        free = dict(this.draft.clock().ends)
+        wrecks = list(map(to_text, this.router.wrecks)) if this.router else []
         return m.Situation(changes=changes, avoid=this.stock.avoid, free=free, wrecks=wrecks)
 
     def _auction(self, this: Round) -> Stage:
@@ -276,6 +291,7 @@ class Coordinator:
             return self._conclude(this)
         settled = set(this.draft.secured()) & set(this.owners)
         lots = [goal for goal in this.draft.goals if goal not in settled]
+        this.unplanned.append(this.draft.open())
         call = m.Auction(
             conversation=this.conversation, situation=self._situation(this), goals=lots
         )
@@ -287,10 +303,16 @@ class Coordinator:
         hurry = in_a_hurry(self._model.task)
         loads = this.draft.loads(this.stock.busy if self._in_time else None)
         owners, setups = self._given | this.owners, self._auctioneer.setups
-        winners = allocate(lots, bids, owners, loads, hurry)
+        if this.router and self._in_time:
+            winners = dispatch(lots, self._fleet_bidders(this, this.router, loads), owners)
+            lots = list(winners)
+        else:
+            winners = allocate(lots, bids, owners, loads, hurry)
         if any(setups.values()):
             winners = Gathering(bids, setups, loads).winners(winners, owners)
         this.award(winners)
+        if this.router:  # a goal that travel undoes is seen to afterwards
+            lots = [goal for goal in lots if goal in this.unplanned[-1]]
         for goal in (goal for goal in lots if goal in winners):
             able = sorted(agent for agent in bids if goal in bids[agent])
             parts = shares(self._model, this.draft.end, goal, len(able))
@@ -300,6 +322,15 @@ class Coordinator:
                 this.to_plan.setdefault(agent, []).append(part)
         return self._award_next(this)
 
+    def _fleet_bidders(
+        self, this: Round, router: Router, loads: Mapping[str, float]
+    ) -> dict[str, Bidder]:
+        terrains, capacities = router.terrains(this.draft.end), self._auctioneer.capacities
+        return {
+            a: Bidder(router.navigators[a], terrains[a], jobs, capacities[a], loads.get(a, 0))
+            for a, jobs in self._auctioneer.jobs.items()
+        }
+
     def _award_next(self, this: Round) -> Stage:
         """Each winner plans from where the last one left the world."""
         if this.to_plan:
@@ -308,6 +339,11 @@ class Coordinator:
             return Stage.AWARDING
         if this.router:
             this.draft.route(this.router)
+            if this.worth_another_auction() or (
+                relay(this.draft, this.router, self._bidders) and this.worth_another_auction()
+            ):
+                this.disown_open_goals()
+                return self._auction(this)
         if self._jointly and self._form_coalitions(this) and this.draft.open():
             return self._auction(this)  # what they achieve may bring other goals within one's reach
         return self._conclude(this)
@@ -345,11 +381,9 @@ class Coordinator:
     def _plan_jointly(self, this: Round) -> dict[str, str]:
         draft, known = this.draft, {}
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
-        if self._fleet:
-            wrecks = this.router.wrecks if this.router else []
-            owners = {g: agent for g, agent in self._owners.items() if agent not in self._paused}
-            known = why_no_way(self._fleet, draft, self._bidders, avoid, wrecks, owners)
-            known |= needs_paused(self._fleet, draft, self._bidders, self._paused, avoid, wrecks)
+        if this.router:
+            paused = [agent for agent in self._paused if agent in self.agents]
+            known = why_no_way(draft, this.router, self._bidders, paused, self._owners)
         if not self._jointly:
             return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
         absent = dict.fromkeys(self._independent, "follows a program of its own")
@@ -402,7 +436,7 @@ class Coordinator:
             observations=this.stock.observations,
         )
         parts = (
-            own_parts(self._fleet, plan, self.agents) if self._fleet and not self._on_board else {}
+            own_parts(self.fleet, plan, self.agents) if self.fleet and not self._on_board else {}
         )
         for agent in self.agents:
             self._tell(agent, parts.get(agent, plan))

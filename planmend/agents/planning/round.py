@@ -105,7 +105,8 @@ class Round:
     wishes: dict[str, list[str]]  # of independent agents, not yet planned for
     to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
     granted: dict[str, str | None] = field(default_factory=dict)
-    router: Router | None = None  # for a fleet whose robots can be in each other's way
+    router: Router | None = None  # for a fleet
+    unplanned: list[list[str]] = field(default_factory=list)  # the open goals, at each auction
     lesser: list[list[str]] = field(default_factory=list)  # goals put off, the most urgent first
     lost: dict[str, str] = field(default_factory=dict)  # goals without a plan, and why
 
@@ -129,6 +130,18 @@ class Round:
                 del self.owners[goal]
         self.owners |= winners
 
+    def worth_another_auction(self) -> bool:
+        """Whether goals are open, and not just those that an earlier auction began with.
+
+        Travel may have undone a goal, or a winner may have found no room for one in its tour.
+        """
+        left = self.draft.open()
+        return bool(left) and left not in self.unplanned
+
+    def disown_open_goals(self) -> None:
+        for goal in self.draft.open():
+            self.owners.pop(goal, None)
+
     def take_up_next(self) -> bool:
         """Add the most urgent of the goals that were put off. False if none is left."""
         if not self.lesser:
@@ -147,7 +160,7 @@ class Round:
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
         releasing = [s.agent for s in stock.statuses if s.releases and not s.troubled]
         releasing += [agent for agent in paused if agent not in mending]
-        in_the_way = stock.late if self.router else []
+        in_the_way = stock.late if self.router and self.router.traffic else []
         broken = [s.agent for s in stock.statuses if s.agent in stuck and not s.sound]
         draft.carry_over(stock.pending, [*broken, *releasing], mending, in_the_way)
         for goal in draft.open():

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
-from planmend.fleet.fleet import fleet_of
+from planmend.fleet.fleet import abstraction
 from planmend.formats.document import Document
 from planmend.formats.plan_check import misstated_durations, sequence
 from planmend.formats.plan_file import read_plan
@@ -44,7 +44,7 @@ def assemble(
         warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
         files = list(dict.fromkeys([document.file, *files]))
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
-    if not fleet_of(task, agents, scenario.durations):
+    if not abstraction(task, agents, scenario.durations, scenario.reserved()).fleet:
         warnings += check_concurrency(task, agents)
     mission = Mission(
         scenario=scenario,

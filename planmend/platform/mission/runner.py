@@ -56,8 +56,8 @@ def configure(
 
 def _check_size(mission: Mission) -> None:
     """A fleet's actions are never all ground, so the limit on those would not stop it."""
-    if (fleet := mission.as_problem().fleet) and len(fleet.moves) * fleet.places > MAX_POSITIONS:
-        size = f"{len(fleet.moves):,} robots on {fleet.places:,} places"
+    if (fleet := mission.as_problem().fleet) and len(fleet.travel) * fleet.places > MAX_POSITIONS:
+        size = f"{len(fleet.travel):,} robots on {fleet.places:,} places"
         limit = f"robots times places may be at most {MAX_POSITIONS:,}"
         raise InputError(f"{size} are too many: {limit}", mission.problem.name)
 
