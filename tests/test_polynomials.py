@@ -12,7 +12,7 @@ from planmend.model.state import NOTHING, Partial, state_of
 from planmend.pddl import sexpr
 from planmend.pddl.expressions import Arithmetic, evaluate
 from planmend.pddl.source import Source
-from planmend.pddl.task import to_text
+from planmend.pddl.task import Signature, Task, to_text
 
 FUNCTIONS = [("x",), ("y",), ("z",)]
 
@@ -43,7 +43,8 @@ def test_the_normal_form_and_its_text_keep_the_value(seed):
 def test_a_kernel_holds_exactly_if_the_steps_then_work(seed):
     luck, outcomes = random.Random(seed), set()
     for _ in range(40):
-        facts = FactTable(numbers={f: luck.randint(0, 9) for f in FUNCTIONS}, changing="xyz")
+        numbers = {f: luck.randint(0, 9) for f in FUNCTIONS}
+        facts = FactTable(Task(Signature({}, {}, {}, {}), {}, (), {}, (), numbers, ()), "xyz")
         numbers, steps = facts.numbers, []
         for _ in range(3):
             left, bound = normal(expression(luck, 1, "+-*")), Polynomial(luck.randint(-9, 9))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from planmend.model.ground import Model
-from planmend.model.state import Partial
 from planmend.pddl.task import covers
 from planmend.protocol.messages import Observation
 
@@ -26,12 +25,14 @@ class Beliefs:
             self.state = self._timeline.awaiting(now).apply(self.state)
 
     def learn(self, observations: Iterable[Observation]) -> None:
+        news = {}
         for seen in observations:
             known = self._latest.get(seen.fact)
             if known is None or known.stamp < seen.stamp:
                 self._latest[seen.fact] = seen
-                change: Partial = self._facts.assignment([(seen.fact, seen.value)])
-                self.state = change.apply(self.state)
+                news[seen.fact] = seen.value
+        if news:
+            self.state = self._facts.assignment(news.items()).apply(self.state)
 
     def observations(self, patterns: Sequence[str] | None = None) -> list[Observation]:
         """All of them, or those on facts that match the patterns."""

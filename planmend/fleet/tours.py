@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from planmend.fleet.navigator import Navigator, Terrain
 from planmend.fleet.projection import Point, Projection
-from planmend.fleet.roadmap import Destination, Measure
+from planmend.fleet.roadmap import Destination, Measure, Obstacles
 from planmend.fleet.sketches import Sketch, best_first, sketch
 from planmend.model.actions import Action
 from planmend.model.state import Partial, State, difference, state_of, true_facts
@@ -21,6 +21,10 @@ STATIONS = 3
 
 SPARE = 4
 """In traffic, a robot keeps enough for this many moves if it can, so that it can make way."""
+
+
+_Station = tuple[Action, Destination | None, Sequence[float] | None]
+"""A refill, where it is, and how far that is from each node."""
 
 
 class Tour(NamedTuple):
@@ -147,17 +151,18 @@ class Refuelling:
     def _stations(
         self, projection: Projection, point: Point, ahead: _Ahead, done: int
     ) -> Iterator[tuple[list[Action], Point]]:
-        def detour(refill: Action) -> float:
-            there = projection.destination(refill.precondition.literals)
-            if there is None:
-                return ahead.cost(done, point.node)
-            onwards = min((ahead.cost(done, node) for node in there), default=math.inf)
-            return projection.distances(point, there)[point.node] + onwards
-
+        if (key := self._navigator.obstacles(self._terrain, point.state)) not in ahead.stations:
+            stops = [projection.destination(each.precondition.literals) for each in self.refills]
+            trees = [
+                None if there is None else projection.distances(point, there) for there in stops
+            ]
+            ahead.stations[key] = list(zip(self.refills, stops, trees, strict=True))
+        options = []
+        for refill, there, tree in ahead.stations[key]:
+            far = tree[point.node] if tree else 0.0
+            options.append((far + ahead.least(done, there or (point.node,)), far, refill, there))
         found, too_far = 0, math.inf
-        for refill in sorted(self.refills, key=detour):
-            there = projection.destination(refill.precondition.literals)
-            far = projection.distances(point, there)[point.node] if there else 0.0
+        for _, far, refill, there in sorted(options, key=lambda option: option[0]):
             if far >= too_far:
                 continue
             if (arrival := projection.go(point, there)) is None:
@@ -230,6 +235,8 @@ class _Ahead:
     def __init__(
         self, projection: Projection, stops: Sequence[Destination | None], errands: Sequence[Action]
     ) -> None:
+        self.stations: dict[Obstacles, list[_Station]] = {}
+        self._least: dict[tuple[int, Destination], float] = {}
         self._rest: list[tuple[Sequence[float] | None, float]] = []
         distances, rest = None, 0.0
         costs = [*(errand.cost for errand in errands), 0.0]
@@ -246,3 +253,8 @@ class _Ahead:
         """A way that is shut now counts as nothing, since an errand before it may open it."""
         distances, rest = self._rest[done]
         return rest + (distances[node] if distances and distances[node] < math.inf else 0.0)
+
+    def least(self, done: int, nodes: Destination) -> float:
+        if (done, nodes) not in self._least:
+            self._least[done, nodes] = min(self.cost(done, node) for node in nodes)
+        return self._least[done, nodes]

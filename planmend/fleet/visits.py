@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from planmend.fleet.configurations import Node
 from planmend.fleet.navigator import Navigator
 from planmend.fleet.roadmap import Destination, Roadmap
-from planmend.model.bits import bits
+from planmend.model.bits import indices
 from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step
@@ -149,9 +149,9 @@ def order_visits(
 
 
 def _file(index: dict[int, list[Step | Visit]], item: Step | Visit, mask: int) -> None:
-    for bit in bits(mask):
-        index[bit].append(item)
+    for fact in indices(mask):
+        index[fact].append(item)
 
 
 def _filed(index: Mapping[int, Iterable[Step | Visit]], mask: int) -> Iterator[Step | Visit]:
-    return (item for bit in bits(mask) for item in index.get(bit, ()))
+    return (item for fact in indices(mask) for item in index.get(fact, ()))

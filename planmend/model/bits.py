@@ -11,3 +11,15 @@ def bits(mask: int) -> Iterator[int]:
         bit = mask & -mask
         yield bit
         mask ^= bit
+
+
+def indices(mask: int) -> list[int]:
+    """The place of each set bit, highest first.
+
+    These make better keys than the bits: Python has only 61 different hashes for powers of two.
+    """
+    found = []
+    while mask:
+        found.append(index := mask.bit_length() - 1)
+        mask ^= 1 << index
+    return found

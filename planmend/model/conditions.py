@@ -211,6 +211,8 @@ class Logic:
         return self._last[1:]
 
     def holds(self, condition: Condition, state: State) -> bool:
+        if not condition.choices and not self.derived:
+            return condition.literals.holds(state)
         true = self._infer(state)[0] if self.derived else true_facts(state)
         if self._numbers.mask:
             true |= truths(state, condition.mentions().mask)

@@ -6,39 +6,69 @@ Every agent numbers facts for itself, so bits never leave an agent: messages car
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
 
 from planmend.errors import InputError
 from planmend.model.bits import bits
 from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial
 from planmend.pddl.expressions import RELATIONS
-from planmend.pddl.task import MAX_FACTS, Atom, to_atom, to_text
+from planmend.pddl.task import MAX_FACTS, Atom, Task, to_atom, to_text
 
 _INEQUALITIES = tuple(f"({relation} " for relation in RELATIONS)
 _UPDATES = ("(assign (", "(increase (", "(decrease (")
 
 
+MANY = 50
+"""A changeable predicate of one argument is numbered whole if it has this many facts."""
+
+
+class Numbering:
+    """The bits that every model of one task begins with.
+
+    A set of facts takes as much room and time as its highest bit. So those that actions change come
+    first, and among them the ones that a whole team shares, such as which cells are free.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.changeable = changeable = task.fluent | set(task.strata)
+        unary = ((n, p[0].types) for n, p in task.signature.predicates.items() if len(p) == 1)
+        large = {n: task.signature.members(types) for n, types in unary if n in task.fluent}
+        whole = [(n, o) for n, objects in large.items() if len(objects) >= MANY for o in objects]
+        in_order = (
+            sorted(task.init, key=lambda atom: atom[0] not in changeable) if whole else task.init
+        )
+        self.atoms = list(dict.fromkeys([*whole[: MAX_FACTS // 10], *in_order]))
+        self.index = {atom: index for index, atom in enumerate(self.atoms)}
+        true = set(task.init)
+        self.initial = _mask(atom in true for atom in self.atoms)
+        self.rigid = _mask(atom[0] not in changeable for atom in self.atoms)
+
+
+def _mask(members: Iterable[bool]) -> int:
+    """Parsing binary digits takes linear time, unlike setting the bits one by one."""
+    return int("0" + "".join(["01"[member] for member in members])[::-1], 2)
+
+
+@lru_cache(maxsize=8)
+def _numbering(task: Task) -> Numbering:
+    return Numbering(task)
+
+
 class FactTable:
     """Gives each fact a bit when it is first mentioned. A fact never mentioned is false."""
 
-    def __init__(
-        self,
-        changeable: Collection[str] = (),
-        first: Sequence[Atom] = (),
-        numbers: Mapping[Atom, float] | None = None,
-        changing: Collection[str] = (),
-    ) -> None:
-        """The `first` atoms, all different, get the lowest bits. The rest is as for `Numbers`."""
-        self.numbers = Numbers(numbers or {}, changing, self._numeric_bit)
-        self._changeable = changeable
-        self._atoms = list(first)
-        self._index = {atom: index for index, atom in enumerate(first)}
+    def __init__(self, task: Task, changing: Collection[str]) -> None:
+        """`changing` is as for `Numbers`."""
+        self.numbers = Numbers(task.numbers, changing, self._numeric_bit)
+        self.common = common = _numbering(task if task.equipment.actions else task.first)
+        self._changeable = common.changeable
+        self._atoms = list(common.atoms)
+        self._index = dict(common.index)
+        self._by_text: dict[str, int] = {}
         self._of_predicates: dict[frozenset[str], tuple[int, int]] = {}
-        # The facts of the predicates that are not `changeable`, which only a fault can change.
-        # Parsing binary digits takes linear time, unlike setting the bits one by one.
-        digits = ["0" if atom[0] in changeable else "1" for atom in reversed(first)]
-        self.rigid = int("0" + "".join(digits), 2)
+        self.rigid = common.rigid  # the facts that only a fault can change
 
     def __iter__(self) -> Iterator[Atom]:
         return iter(self._atoms)
@@ -72,8 +102,7 @@ class FactTable:
         """All the facts of these predicates that have been mentioned so far."""
         looked_at, mask = self._of_predicates.get(names, (0, 0))
         if fresh := self._atoms[looked_at:]:
-            digits = ["1" if atom[0] in names else "0" for atom in reversed(fresh)]
-            mask |= int("".join(digits), 2) << looked_at
+            mask |= _mask(atom[0] in names for atom in fresh) << looked_at
             self._of_predicates[names] = len(self._atoms), mask
         return mask
 
@@ -118,8 +147,11 @@ class FactTable:
             if not isinstance(value, bool):
                 numbers[text] = value
                 continue
-            compares = text.startswith(_INEQUALITIES)
-            bit = self.numbers.read_inequality(text) if compares else self.bit(to_atom(text))
+            if (index := self._by_text.get(text)) is None:
+                compares = text.startswith(_INEQUALITIES)
+                bit = self.numbers.read_inequality(text) if compares else self.bit(to_atom(text))
+                index = self._by_text[text] = bit.bit_length() - 1
+            bit = 1 << index
             if value:
                 pos |= bit
             else:

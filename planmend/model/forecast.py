@@ -13,7 +13,7 @@ from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step
 from planmend.model.timeline import Change
-from planmend.model.timetable import Timetable, Timing, schedule
+from planmend.model.timetable import Timetable, Timing, literals_of, schedule
 
 JUST_AFTER = 0.001
 
@@ -55,7 +55,7 @@ class Forecast:
         self.late: list[Lateness] = []
         for step in running:
             end = max(clock.now, clock.ends.get(step.id, clock.now + step.length(model)))
-            since = dict.fromkeys(step.needs.literals(), clock.now)
+            since = dict.fromkeys(literals_of(step.needs), clock.now)
             self._place(step, Timing(end - step.length(model), end, since))
         for step in pending:
             timing = timetable.earliest(step)

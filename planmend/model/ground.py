@@ -32,12 +32,12 @@ class Model:
         self.agents = frozenset(agents)
         self.meter = work.Meter()
         changing = task.updated | {c.atom[0] for c in task.timed if not isinstance(c.value, bool)}
-        self.facts = FactTable(task.fluent | set(task.strata), task.init, task.numbers, changing)
+        self.facts = FactTable(task, changing)
         self.numbers = self.facts.numbers
         self.numbers.on_release = self._reground
         self.timeline = Timeline(task, self.facts)
         self.logic = Logic(task, self.facts, self.timeline)
-        self.initial = state_of((1 << len(task.init)) - 1, self.numbers.start if changing else None)
+        self.initial = state_of(self.facts.common.initial, self.numbers.start if changing else None)
         self._instances = Instances(
             task, self.agents, durations or {}, self.facts, self.logic, self.meter
         )

@@ -17,11 +17,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from planmend.model.bits import bits
-from planmend.model.polynomials import Polynomial, number_text, read_polynomial
+from planmend.model.polynomials import REMEMBERED, Polynomial, number_text, read_polynomial
 from planmend.pddl import sexpr
 from planmend.pddl.expressions import DURATION, RELATIONS, SLACK
 from planmend.pddl.source import Source
@@ -41,6 +41,7 @@ class Inequality(NamedTuple):
     bound: float
 
     @staticmethod
+    @lru_cache(maxsize=REMEMBERED)
     def of(left: Polynomial, relation: str, right: Polynomial) -> Inequality:
         difference = left - right
         if math.isnan(difference.constant):
@@ -62,6 +63,23 @@ class Inequality(NamedTuple):
         return f"({self.relation} {self.body.text(name)} {number_text(self.bound)})"
 
 
+@lru_cache(maxsize=REMEMBERED)
+def _read_inequality(text: str) -> Inequality:
+    tree = sexpr.parse(Source("", text))
+    left, right = map(read_polynomial, tree[1:])
+    return Inequality.of(left, tree.head, right)
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _read_update(text: str) -> tuple[str, Polynomial]:
+    """The term, and its new value."""
+    operation, target, amount = sexpr.parse(Source("", text))
+    term, value = sexpr.render(target), read_polynomial(amount)
+    if operation != "assign":
+        value = Polynomial.of(term) + value.times(1 if operation == "increase" else -1)
+    return term, value
+
+
 class Numbers:
     """One model's terms, inequalities and directions."""
 
@@ -81,6 +99,7 @@ class Numbers:
         self._helped_by: dict[int, tuple[int, int]] = {}  # the directions towards false, and true
         self.directions = 0
         self._term_of: dict[int, str] = {}  # by direction
+        self._updates: dict[tuple[tuple[str, Polynomial], ...], Updates | None] = {}
         self.start = Values(self, {})
 
     def initial(self, term: str) -> float:
@@ -162,19 +181,11 @@ class Numbers:
 
     def read_inequality(self, text: str) -> int:
         """The inverse of `Inequality.text`."""
-        tree = sexpr.parse(Source("", text))
-        left, right = map(read_polynomial, tree[1:])
-        return self.inequality(Inequality.of(left, tree.head, right))
+        return self.inequality(_read_inequality(text))
 
     def read_updates(self, texts: Iterable[str]) -> Updates | None:
         """The inverse of `Updates.texts`."""
-        values = {}
-        for operation, target, amount in (sexpr.parse(Source("", text)) for text in texts):
-            term, value = sexpr.render(target), read_polynomial(amount)
-            if operation != "assign":
-                value = Polynomial.of(term) + value.times(1 if operation == "increase" else -1)
-            values[term] = value
-        return self.updates(values)
+        return self.updates(dict(map(_read_update, texts)))
 
     def setting(self, values: Mapping[str, float]) -> Updates | None:
         return self.updates({term: Polynomial(value) for term, value in values.items()})
@@ -187,8 +198,12 @@ class Numbers:
         if fresh := [term for term in values if not self.varies(term)]:
             self.released.update(fresh)
             self.on_release()
-        real = {term: v for term, v in sorted(values.items()) if v != Polynomial.of(term)}
-        return Updates(self, real) if real else None
+        if (key := tuple(values.items())) not in self._updates:
+            if len(self._updates) > REMEMBERED:
+                self._updates.clear()
+            real = {term: v for term, v in sorted(key) if v != Polynomial.of(term)}
+            self._updates[key] = Updates(self, real) if real else None
+        return self._updates[key]
 
 
 class Values:

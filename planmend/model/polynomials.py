@@ -9,11 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import TypeAlias
 
 from planmend.pddl.expressions import OPERATIONS, Arithmetic, Expression, Function
 from planmend.pddl.sexpr import Node, Word, render
+
+REMEMBERED = 2**14
+"""Each move of a robot does the same few sums, so this many results of each kind are kept."""
 
 Factor: TypeAlias = "str | Polynomial"
 """A term, or a sum that is divided by."""
@@ -35,7 +38,15 @@ class Polynomial:
     constant: float = 0.0
     parts: tuple[tuple[Monomial, float], ...] = ()
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.constant, self.parts))
+
     @staticmethod
+    @lru_cache(maxsize=REMEMBERED)
     def of(term: str) -> Polynomial:
         return Polynomial(0.0, ((((term, 1),), 1.0),))
 
@@ -48,10 +59,10 @@ class Polynomial:
         return (((), self.constant), *self.parts)
 
     def __add__(self, other: Polynomial) -> Polynomial:
-        return _sum((*self._all_parts(), *other._all_parts()))
+        return _plus(self, other, 1)
 
     def __sub__(self, other: Polynomial) -> Polynomial:
-        return self + other.times(-1)
+        return _plus(self, other, -1)
 
     def __mul__(self, other: Polynomial) -> Polynomial:
         pairs = ((one, two) for one in self._all_parts() for two in other._all_parts())
@@ -66,7 +77,7 @@ class Polynomial:
         return self * _sum([(tuple((f, -power) for f, power in monomial), 1 / coefficient)])
 
     def times(self, factor: float) -> Polynomial:
-        return _sum((monomial, c * factor) for monomial, c in self._all_parts())
+        return _plus(_ZERO, self, factor)
 
     def slope(self, term: str) -> float | None:
         """How much it grows with the term. None if that is not constant."""
@@ -81,6 +92,9 @@ class Polynomial:
     def substitute(self, values: Mapping[str, Polynomial]) -> Polynomial:
         if self.terms.isdisjoint(values):
             return self
+        return _substituted(self, tuple([(t, values[t]) for t in self.terms if t in values]))
+
+    def _substitute(self, values: Mapping[str, Polynomial]) -> Polynomial:
         total = Polynomial(self.constant)
         for monomial, coefficient in self.parts:
             part = Polynomial(coefficient)
@@ -120,6 +134,17 @@ class Polynomial:
 
 
 UNDEFINED = Polynomial(math.nan)
+_ZERO = Polynomial()
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _plus(one: Polynomial, other: Polynomial, factor: float) -> Polynomial:
+    return _sum((*one._all_parts(), *((m, c * factor) for m, c in other._all_parts())))
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _substituted(whole: Polynomial, values: tuple[tuple[str, Polynomial], ...]) -> Polynomial:
+    return whole._substitute(dict(values))
 
 
 def _monomial_text(monomial: Monomial, coefficient: float, name: Callable[[str], str]) -> str:

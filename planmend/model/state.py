@@ -43,7 +43,8 @@ def values_in(state: State) -> Values | None:
 def truths(state: State, among: int) -> int:
     """The true facts, and those inequalities `among` these bits that hold."""
     if isinstance(state, Valued):
-        return state.facts | state.values.holding(among)
+        compared = among & state.values.numbers.mask
+        return state.facts | state.values.holding(compared) if compared else state.facts
     return state  # type: ignore[return-value]
 
 

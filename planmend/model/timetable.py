@@ -8,14 +8,20 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from planmend.model.bits import bits
+from planmend.model.bits import indices
 from planmend.model.ground import Model
-from planmend.model.state import NOTHING
+from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import Step
 
 LONG_PLAN = 500
 
 _Literal = tuple[int, bool]
+"""A fact's index, and its value."""
+
+
+def literals_of(partial: Partial) -> list[_Literal]:
+    true = [(index, True) for index in indices(partial.pos)]
+    return true + [(index, False) for index in indices(partial.neg)] if partial.neg else true
 
 
 class Timing(NamedTuple):
@@ -38,15 +44,17 @@ class Timetable:
         self.free: dict[str, float] = {}  # by agent
         self._set_at: dict[_Literal, float] = {}
         self._used_until: dict[_Literal, float] = {}
-        self._moved_until: dict[int, float] = {}  # by direction
+        self._moved_until: dict[int, float] = {}  # by the direction's index
         self._feared_until: dict[int, float] = {}
         self._starts: dict[str, float] = {}  # of the steps that must overlap
 
     def earliest(self, step: Step) -> Timing:
         now = self._now
         changes = step.effects.union(step.passing)
-        since = {literal: self._set_at.get(literal, now) for literal in step.needs.literals()}
-        undone = (self._used_until.get((bit, not value), now) for bit, value in changes.literals())
+        since = {literal: self._set_at.get(literal, now) for literal in literals_of(step.needs)}
+        undone = (
+            self._used_until.get((index, not value), now) for index, value in literals_of(changes)
+        )
         start = max(self.free.get(step.agent, now), now, *since.values(), *undone)
         if self._moved_until or self._feared_until:
             start = max(start, self._numbers_settled(step))
@@ -57,8 +65,10 @@ class Timetable:
     def _numbers_settled(self, step: Step) -> float:
         numbers, updates = self._model.numbers, step.effects.updates
         awaited = step.feared(numbers) | numbers.helping(step.needs.pos, step.needs.neg)
-        times = [self._moved_until.get(bit, 0) for bit in bits(awaited)]
-        times += [self._feared_until.get(b, 0) for b in bits(updates.directions if updates else 0)]
+        times = [self._moved_until.get(index, 0) for index in indices(awaited)]
+        times += [
+            self._feared_until.get(i, 0) for i in indices(updates.directions if updates else 0)
+        ]
         return max(times, default=0)
 
     def _jointly(self, step: Step, start: float) -> float:
@@ -73,11 +83,11 @@ class Timetable:
         """By default, at its earliest."""
         timing = timing or self.earliest(step)
         end = self.free[step.agent] = timing.end
-        effects = list(step.effects.literals())
-        passing = list(step.passing.literals())
+        effects = literals_of(step.effects)
+        passing = literals_of(step.passing)
         for literal in (*timing.since, *effects, *passing):
             self._used_until[literal] = max(end, self._used_until.get(literal, end))
-        for literal in (*effects, *((bit, not value) for bit, value in passing)):
+        for literal in (*effects, *((index, not value) for index, value in passing)):
             self._set_at[literal] = max(end, self._set_at.get(literal, end))
         if (numbers := self._model.numbers).directions:
             moved = step.effects.updates.directions if step.effects.updates else 0
@@ -85,7 +95,7 @@ class Timetable:
                 (self._moved_until, moved),
                 (self._feared_until, step.feared(numbers)),
             ):
-                times.update({bit: max(end, times.get(bit, end)) for bit in bits(mask)})
+                times.update({i: max(end, times.get(i, end)) for i in indices(mask)})
         if step.joint:
             self._starts[step.id] = timing.start
         return timing

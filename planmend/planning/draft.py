@@ -62,6 +62,7 @@ class Draft:
         self._steps: list[Step] = []
         self._end: State | None = None  # a cache
         self._unrouted: list[Step] = []  # the last of the steps, which take no account of traffic
+        self._routed = False
         self._unmended: dict[str, Partial] = {}
 
     @property
@@ -153,6 +154,7 @@ class Draft:
         """Append a plan that was made for this team. One made `anew` replaces all the others."""
         if anew:
             self.clear()
+        self._routed = False
         transitions = self.model.transitions(actions, self.end)
         agents = agents_for(actions, team, self.loads() if len(team) > 1 else {})
         for agent, transition in zip(agents, transitions, strict=True):
@@ -160,8 +162,9 @@ class Draft:
 
     def extend_unrouted(self, actions: Sequence[Action], agent: str) -> None:
         """Append a plan that takes its robot to be alone on the floor, until `route` is called."""
-        before = len(self._steps)
+        before, routed = len(self._steps), self._routed
         self.extend(actions, [agent])
+        self._routed = routed
         self._unrouted += self._steps[before:]
 
     def route(self, router: Router, also: Sequence[str] = ()) -> None:
@@ -171,7 +174,7 @@ class Draft:
             kept, self._unrouted = self._steps[: -len(fresh)], []
             steps = router.routed(self._running, kept, fresh, goals, self._unmended)
             self._replace([s if s.id else s._replace(id=self._new_id()) for s in steps])
-            present = {step.id for step in self._steps}
+            self._routed, present = True, {step.id for step in self._steps}
             self.new = [id for id in self.new if id in present]
 
     def extend_jointly(self, group: Sequence[tuple[Transition, str, float]]) -> None:
@@ -232,6 +235,8 @@ class Draft:
         """The steps in the order in which they can start, unless that would make one late."""
         written = [*self._running, *self._steps]
         if any(step.joint for step in written):
+            return written
+        if self._routed:  # which has settled who has each lock first, and allowed for the windows
             return written
         steps = interleaved(self.model, self._running, self._steps)
         if self.model.timeline.changes:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from planmend.fleet.fleet import Fleet
-from planmend.model.facts import FactTable
+from planmend.model.facts import FactTable, Numbering
 from planmend.model.ground import Model
+from planmend.model.state import NOTHING
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
 from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
+
+REMEMBERED = 30_000
 
 
 def encode_steps(
@@ -24,7 +28,8 @@ def encode_steps(
         if agent in (None, step.agent):
             timing = timings[step.id]
             needs = [
-                (facts.text(bit), value, since) for (bit, value), since in timing.since.items()
+                (facts.text(1 << index), value, since)
+                for (index, value), since in timing.since.items()
             ]
             encoded.append(
                 PlannedStep(
@@ -45,21 +50,40 @@ def encode_steps(
 
 
 def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
-    return [
-        Step(
-            step.rank,
-            step.agent,
-            step.id,
-            step.action,
-            facts.assignment(need[:2] for need in step.needs),
-            facts.partial(step.effects),
-            step.cost,
-            facts.partial(step.passing),
-            step.duration,
-            step.joint,
-        )
-        for step in steps
-    ]
+    """Every agent in a process is sent the same steps, and numbers the common facts alike. So a
+    step that has only those is decoded once for them all."""
+    common, found = _common(facts.common), []
+    if len(common) > REMEMBERED:
+        common.clear()
+    for step in steps:
+        if (known := common.get(id(step))) is None:
+            known = step, (new := _decoded(facts, step))
+            mentioned = new.needs.mask | new.effects.mask | new.passing.mask
+            if mentioned.bit_length() <= len(facts.common.atoms) and not new.effects.updates:
+                common[id(step)] = known
+        found.append(known[1])
+    return found
+
+
+@lru_cache(maxsize=2)
+def _common(numbering: Numbering) -> dict[int, tuple[PlannedStep, Step]]:
+    """By the identity of the step as it was sent, which the entry keeps alive."""
+    return {}
+
+
+def _decoded(facts: FactTable, step: PlannedStep) -> Step:
+    return Step(
+        step.rank,
+        step.agent,
+        step.id,
+        step.action,
+        facts.assignment([need[:2] for need in step.needs]),
+        facts.partial(step.effects),
+        step.cost,
+        facts.partial(step.passing) if step.passing else NOTHING,
+        step.duration,
+        step.joint,
+    )
 
 
 def _public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:

@@ -50,7 +50,7 @@ class WorldAgent(Agent):
 
     NOT_COMPARED: tuple[str, ...] = (
         *("problem", "_blind_spots"),  # they follow from the faults so far
-        *("model", "_perception"),  # fixed, or only for the present instant
+        *("model", "_perception", "_read_by_goals"),  # fixed, or only for the present instant
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
@@ -83,6 +83,7 @@ class WorldAgent(Agent):
         self._told: set[int] = set()  # the fired faults that the control agent knows of
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
         self._revived: list[str] = []  # in this instant
+        self._read_by_goals: tuple[object, int] = None, 0  # with what they were worked out from
         self._unmet: list[str] | None = None  # as the control agent was last told
         self._stirred = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
@@ -234,6 +235,16 @@ class WorldAgent(Agent):
     def _unmet_goals(self) -> list[str]:
         return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
 
+    def _goals_may_change(self, change: Partial) -> bool:
+        if change.empty:
+            return False
+        goals, model = list(self._goals), self.model
+        if self._read_by_goals[0] != (key := (goals, model.task, len(model.numbers.released))):
+            read = model.logic.reads(model.goal(goals)).mask
+            self._read_by_goals = key, read | model.numbers.either_way(model.numbers.terms(read))
+        moved = change.updates.directions if change.updates else 0
+        return bool((change.mask | moved) & self._read_by_goals[1])
+
     def start(self, agent: str, message: Dispatch, end: float, fails: bool) -> None:
         now = self.context.now
         action = self.world.action(agent, message.action, message.duration)
@@ -245,7 +256,7 @@ class WorldAgent(Agent):
         self.timelines.begin(now, agent, message.action, message.deadline)
         if message.deadline:
             self._deadlines.add(agent, later(now, message.deadline))
-        if not changed.empty and self._unmet != self._unmet_goals():
+        if self._goals_may_change(changed) and self._unmet != self._unmet_goals():
             self._stirred = True
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from planmend.errors import PlatformError
 from planmend.model.actions import Action, Changes, Phases
-from planmend.model.conditions import Condition
+from planmend.model.conditions import ALWAYS, Condition
 from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State, difference
 
@@ -70,7 +70,8 @@ class TrueState:
             for run in self.running.values():
                 run.phases = self.model.phases(self.model.action(run.action.text), run.duration)
         for run in self.running.values():
-            self._require(run, run.phases.over_all)
+            if run.phases.over_all != ALWAYS:
+                self._require(run, run.phases.over_all)
 
     def impose(self, literals: Partial) -> Partial:
         """Make these hold. Returns those that did not."""

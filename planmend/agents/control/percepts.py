@@ -53,7 +53,8 @@ class PerceptRouter:
 def own_percepts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[str, Percept]:
     """For each of a fleet's robots, the percept without the facts that concern only another."""
     seen: dict[str, list[Observation]] = defaultdict(list)  # by owner
-    for observation in percept.observations:
+    latest = {observation.fact: observation for observation in percept.observations}
+    for observation in latest.values():
         seen[fleet.owner(observation.fact)].append(observation)
     meanwhile: dict[str, list[str]] = defaultdict(list)
     for literal in percept.meanwhile:

@@ -100,7 +100,7 @@ class ExecutionAgent(Agent):
                 self.context.send(CONTROL, m.Heartbeat())
             case m.Intentions(agent=agent):
                 steps = decode_steps(self.mind.model.facts, message.steps)
-                self.mind.planned_ends |= {step.id: step.end for step in message.steps}
+                self.mind.note_times(message.steps)
                 self.mind.board.note_intentions(agent, steps, message.goals, message.troubled)
                 self._unchecked = True
             case m.TeamPlan():
@@ -188,7 +188,7 @@ class ExecutionAgent(Agent):
         before = self._announcer.own_plan()
         steps = decode_steps(self.mind.model.facts, plan.steps)
         self.mind.board.adopt(steps)
-        self.mind.planned_ends = {step.id: step.end for step in plan.steps}
+        self.mind.note_times(plan.steps, anew=True)
         fresh = set(plan.new)
         new = [step.action for step in steps if step.id in fresh]
         self._executor.allow(new)  # the planner found no other way

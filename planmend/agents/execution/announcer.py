@@ -9,7 +9,7 @@ from planmend.agents.base import Context
 from planmend.agents.execution.mental_state import MentalState
 from planmend.formats import trace
 from planmend.formats.base import later
-from planmend.model.forecast import Clock, timings_of
+from planmend.model.forecast import Clock, Forecast, timings_of
 from planmend.model.resources import threshold
 from planmend.model.steps import LAST, Step
 from planmend.protocol.addresses import CONTROL
@@ -59,9 +59,19 @@ class PlanAnnouncer:
         if self._timed and self._timed[0] == self._board.plan(self._agent):
             return self._timed[1]
         mind, running, pending = self._mind, self._board.running(), self._board.pending()
-        clock = Clock(self._context.now, mind.ends)
-        timings = timings_of(mind.model, mind.state, clock, running, pending)
-        return encode_steps(mind.model, running + pending, timings, self._agent)
+        now, planned = self._context.now, mind.planned_ends
+        if mind.fleet and all(step.id in planned for step in mind.plan):
+            # A fleet has thousands of steps, and the times that were announced allow for them.
+            running, pending = (
+                [s for s in x if s.agent == self._agent] for x in (running, pending)
+            )
+            clock = Clock(now, {step.id: planned[step.id] for step in pending} | mind.ends)
+            timings = Forecast(mind.model, mind.state, clock, running, pending).timings
+        else:
+            timings = timings_of(mind.model, mind.state, Clock(now, mind.ends), running, pending)
+        encoded = encode_steps(mind.model, running + pending, timings, self._agent)
+        mind.note_times(encoded)
+        return encoded
 
     def intentions(self, troubled: bool) -> Intentions:
         goals = list(self._mind.goals)
@@ -70,6 +80,8 @@ class PlanAnnouncer:
     def announce(self, troubled: bool, unsettled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
         now, agent = self.own_plan(), self._agent
+        if self._mind.fleet and now != self._known and self._only_windows_opened(now):
+            self._known = now
         if (now, unsettled) != (self._known, self._troubled):
             self._revised |= (now.ids, now.goals) != (self._known.ids, self._known.goals)
             self._known, self._troubled = now, unsettled
@@ -92,6 +104,16 @@ class PlanAnnouncer:
                 )
             )
         self._timed = None
+
+    def _only_windows_opened(self, now: PlanAndGoals) -> bool:
+        """Whether the steps differ only in needing what was due. No teammate cares about that."""
+        timeline, (steps, goals) = self._mind.model.timeline, self._known
+        untimed = ~(timeline.mask | timeline.all_due)
+        return (len(steps), goals) == (len(now.steps), now.goals) and all(
+            old._replace(needs=old.needs.within(untimed))
+            == new._replace(needs=new.needs.within(untimed))
+            for old, new in zip(steps, now.steps, strict=True)
+        )
 
     def _length(self, step: PlannedStep) -> float:
         return self._mind.model.duration(step.action) if step.duration is None else step.duration

@@ -23,7 +23,7 @@ class Board:
     NOT_COMPARED = (
         "mission",  # the control agent's copy is compared
         "_troubled",  # empty while every agent is calm
-        *("_remaining", "revisions"),  # for caches
+        *("_remaining", "_clear", "revisions", "has_joint_steps"),  # for caches
     )
 
     def __init__(self, agent: str, agents: Iterable[str], goals: Iterable[str]) -> None:
@@ -36,6 +36,8 @@ class Board:
         self._restarts: list[Step] = []  # of components: they run beside their agents' own steps
         self._troubled: set[str] = set()  # teammates with a failure that is not yet mended
         self._remaining: RemainingPlan | None = None
+        self._clear: tuple[Step | None, list[Step] | None] = None, None  # for `clear_for`
+        self.has_joint_steps = False  # or has had
         self.revisions = 0  # how often plans have changed, other than by being carried out
 
     # What is on the board.
@@ -97,17 +99,31 @@ class Board:
 
         Steps that only draw on the same numbers need not wait, if there is enough for them all.
         """
-        earlier = []
+        if self._clear[0] is not step:
+            self._clear = step, self._earlier_unless_conflicting(step)
+        if (earlier := self._clear[1]) is None:
+            return False
+        compared = step.effects.updates.numbers.mask if step.effects.updates else 0
+        numeric = [o for o in earlier if o.effects.updates or o.needs.mask & compared]
+        rivals = any(other.threatens(step) or step.threatens(other) for other in numeric)
+        return not rivals or enough_for_all([step, *earlier], state)
+
+    def _earlier_unless_conflicting(self, step: Step) -> list[Step] | None:
+        earlier, running = [], self._running
+        touched = step.needs.mask | step.effects.mask | step.passing.mask
         for agent, plan in self._plans.items():
             for other in plan if agent != step.agent else ():
-                if other.rank > step.rank and other.id not in self._running:
-                    break  # the rest of that plan is later still
-                if (other.rank, agent) < (step.rank, step.agent) or other.id in self._running:
-                    if other.conflicts_on_facts(step):
-                        return False
-                    earlier.append(other)
-        rivals = any(other.threatens(step) or step.threatens(other) for other in earlier)
-        return not rivals or enough_for_all([step, *earlier], state)
+                if other.rank >= step.rank and other.id not in running:
+                    if other.rank > step.rank:
+                        break  # the rest of that plan is later still
+                    if agent > step.agent:
+                        continue
+                (pos, neg, _), (adds, deletes, _) = other.needs, other.effects
+                meets = (pos | neg | adds | deletes) & touched or other.passing is not NOTHING
+                if meets and other.conflicts_on_facts(step):
+                    return None
+                earlier.append(other)
+        return earlier
 
     def stranded(self, state: State, excused: int = 0) -> set[str]:
         """The ids of the teammates' steps that will lack something other than `excused` facts."""
@@ -134,11 +150,13 @@ class Board:
     def note_running(self, ids: Iterable[str], restarts: Iterable[Step]) -> None:
         self._running = set(ids)
         self._restarts = list(restarts)
-        self._remaining = None
+        self._changed()
 
     def note_done(self, agent: str, id: str) -> None:
-        self._plans[agent] = [step for step in self.plan(agent) if step.id != id]
-        self._remaining = None
+        plan = self._plans.get(agent, [])
+        in_turn = plan and plan[0].id == id
+        self._plans[agent] = plan[1:] if in_turn else [step for step in plan if step.id != id]
+        self._changed()
 
     def note_intentions(
         self, agent: str, steps: Iterable[Step], goals: Iterable[str], troubled: bool
@@ -154,21 +172,22 @@ class Board:
     def note_departure(self, agent: str) -> None:
         del self._plans[agent], self._goals[agent]
         self._troubled.discard(agent)
-        self._remaining = None
+        self._changed()
 
     def note_arrival(self, agent: str) -> None:
         plans = self._plans | {agent: [Step.finish(agent, NOTHING)]}
         self._plans = dict(sorted(plans.items()))
         self._goals = {name: self._goals.get(name, []) for name in self._plans}
-        self._remaining = None
+        self._changed()
 
     def adopt(self, steps: Sequence[Step]) -> None:
         """Replace every agent's plan with its part of a team plan."""
         self._plans = {agent: [] for agent in self._plans}
+        self.has_joint_steps |= any(step.joint for step in steps)
         self.revisions += 1
         for step in steps:
             self._plans.get(step.agent, []).append(step)
-        self._remaining = None
+        self._changed()
 
     def assign(self, owners: Mapping[str, str]) -> None:
         """Replace every agent's goals with those that a team plan gives it."""
@@ -184,7 +203,7 @@ class Board:
 
     def start(self, step: Step) -> None:
         self._running.add(step.id)
-        self._remaining = None
+        self._changed()
 
     def revise(self, steps: Iterable[Step], goals: Iterable[str] | None = None) -> None:
         """Follow these steps after any that is running, and perhaps for other goals."""
@@ -218,5 +237,9 @@ class Board:
 
     def _replace(self, agent: str, steps: Iterable[Step]) -> None:
         self._plans[agent] = list(steps)
+        self.has_joint_steps |= any(step.joint for step in self._plans[agent])
         self.revisions += 1
-        self._remaining = None
+        self._changed()
+
+    def _changed(self) -> None:
+        self._remaining, self._clear = None, (None, None)

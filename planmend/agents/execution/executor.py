@@ -108,7 +108,7 @@ class Executor:
     def dispatch(self, step: Step) -> None:
         mind, action = self._mind, step.action_in(self._mind.model)
         mind.board.start(step)
-        duration = mind.model.lasts(action, mind.state_now)
+        duration = mind.model.lasts(action, mind.state_now) if action.varying else action.duration
         order = Dispatch(
             step=step.id,
             action=step.action,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
@@ -12,7 +12,7 @@ from planmend.model.forecast import Clock, Forecast
 from planmend.model.state import NOTHING, Partial, State, difference
 from planmend.model.steps import Step
 from planmend.pddl.task import covers, to_atom
-from planmend.protocol.messages import Observation, Percept, Problem
+from planmend.protocol.messages import Observation, Percept, PlannedStep, Problem
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -20,7 +20,7 @@ class MentalState:
     """One agent's model of the domain, its beliefs about the world, and its board."""
 
     NOT_COMPARED = (
-        *("systems", "_fleet"),  # fixed
+        *("systems", "fleet"),  # fixed
         "planned_ends",  # it only guides a search
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
@@ -33,10 +33,10 @@ class MentalState:
         self.beliefs = Beliefs(self.model)
         goals = auctioned(self.model.task.goals, problem.reserved)
         self.board = Board(agent, self.model.agents, goals)
-        self._meanwhile = NOTHING  # what the starts of the running actions have done
+        self._meanwhile: Sequence[str] = ()  # what the starts of the running actions have done
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
-        self.planned_ends: dict[str, float] = {}  # of the team's steps, as they were announced
-        self._fleet = problem.fleet
+        self.planned_ends: dict[str, float] = {}  # of a fleet's steps, as they were announced
+        self.fleet = problem.fleet
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
 
@@ -48,7 +48,8 @@ class MentalState:
     @property
     def state_now(self) -> State:
         """The same, with the start effects of the running actions, and with nothing due."""
-        return self._meanwhile.apply(self.model.timeline.exact(self.state))
+        started = self.model.facts.partial(self._meanwhile)
+        return started.apply(self.model.timeline.exact(self.state))
 
     @property
     def unaware_of(self) -> Sequence[str]:
@@ -70,10 +71,15 @@ class MentalState:
     def remaining(self) -> RemainingPlan:
         return self.board.remaining
 
+    def note_times(self, steps: Iterable[PlannedStep], anew: bool = False) -> None:
+        known = {} if anew else self.planned_ends
+        known.update((step.id, step.end) for step in steps if self.fleet)
+        self.planned_ends = known
+
     def forecast(self, now: float) -> Forecast:
         """A fleet's board lacks the teammates' private steps. Their planned times stand in."""
         running, pending = self.board.running(), self.board.pending()
-        planned = self.planned_ends if self._fleet else {}
+        planned = self.planned_ends
         ends = {s.id: planned[s.id] for s in pending if s.id in planned and s.agent != self.agent}
         return Forecast(self.model, self.state, Clock(now, ends | self.ends), running, pending)
 
@@ -91,7 +97,8 @@ class MentalState:
             if ending.ok and (step := self.board.find(ending.agent, ending.step)):
                 expected = step.effects.apply(expected)
                 self.board.note_done(ending.agent, ending.step)
-                self.beliefs.learn(self._unseen_effects(step, expected, ending.stamp, spurious))
+                if spurious or self.unaware_of:
+                    self.beliefs.learn(self._unseen_effects(step, expected, ending.stamp, spurious))
         if percept.timed is not None:
             timeline = self.model.timeline
             changes = timeline.between(self._timed, percept.timed)
@@ -100,18 +107,18 @@ class MentalState:
             self.beliefs.pass_time(percept.timed)
         restarts = self.systems.restarts(self.model.facts, self.state)
         self.board.note_running(percept.running, restarts)
-        self._meanwhile = self.model.facts.partial(percept.meanwhile)
+        self._meanwhile = percept.meanwhile
         self.ends = percept.ends
-        for step in self.board.running():
+        for step in self.board.running() if self.board.has_joint_steps else ():
             if step.joint:
                 self.began.setdefault(step.id, now)
         return NOTHING if self.state == expected else self._heeded(difference(expected, self.state))
 
     def _heeded(self, change: Partial) -> Partial:
         """A fleet's robot is not told of the teammates' moves that add to an odometer."""
-        if not self._fleet or not change.updates:
+        if not self.fleet or not change.updates:
             return change
-        values = {t: v for t, v in change.updates.values.items() if not self._fleet.unheeded(t)}
+        values = {t: v for t, v in change.updates.values.items() if not self.fleet.unheeded(t)}
         return change._replace(updates=self.model.numbers.updates(values))
 
     def _spurious(self, percept: Percept, lost: Collection[str]) -> set[str]:
@@ -127,8 +134,6 @@ class MentalState:
         self, step: Step, expected: State, stamp: int, spurious: set[str]
     ) -> Iterator[Observation]:
         """The effects of a finished step that the agent cannot sense, and takes on trust."""
-        if not self.unaware_of and not spurious:
-            return
         for bit, value in step.effects.literals():
             fact = self.model.facts.text(bit)
             if to_atom(fact)[0] in spurious or covers(self.unaware_of, fact):

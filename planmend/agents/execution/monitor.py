@@ -12,6 +12,7 @@ from typing import NamedTuple
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.overlaps import fallen_apart
 from planmend.agents.execution.punctuality import Punctuality
+from planmend.model.conditions import ALWAYS
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, progress, surviving
 from planmend.pddl.task import covers
@@ -49,7 +50,10 @@ class Monitor:
 
     def mistimed(self, now: float) -> Failure | None:
         """The first step that would miss its last window, or the steps that it must overlap."""
-        mind, steps = self._mind, self._mind.remaining.steps
+        mind = self._mind
+        if not mind.board.has_joint_steps and not self.punctuality.in_doubt(now):
+            return None
+        steps = mind.remaining.steps
         for index, step in enumerate(steps):
             if step.joint and (lack := fallen_apart(mind, step, now)) is not None:
                 return Failure(index, lack, in_vain=False, timing=True)
@@ -82,9 +86,9 @@ class Monitor:
         """What the running action needs over all and has lost, if anything."""
         if (step := self._mind.current) is None:
             return None
-        model, now = self._model, self._mind.state_now
+        model = self._model
         over_all = model.phases(model.action(step.action), step.duration).over_all
-        if model.logic.holds(over_all, now):
+        if over_all == ALWAYS or model.logic.holds(over_all, now := self._mind.state_now):
             return None
         return model.logic.obstacle(over_all, now).negated()
 

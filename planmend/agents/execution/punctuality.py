@@ -35,7 +35,8 @@ class Punctuality:
         mind = self._mind
         if self._revisions != mind.board.revisions:
             self._revisions, self._in_time = mind.board.revisions, None
-            self._in_sequence = sum(step.length(mind.model) for step in mind.board.steps())
+            steps = (step for agent in mind.board.agents for step in mind.board.plan(agent))
+            self._in_sequence = sum(step.length(mind.model) for step in steps)
         if not any(self._timeline.affects(step.action) for step in mind.plan):
             return math.inf
         opens, closes = self._timeline.open_period(now)

@@ -63,7 +63,7 @@ class Grounder:
         self.relations = Relations()
         self._released = len(model.numbers.released)
         self._learnt = true_facts(model.initial)
-        self._achievers: dict[tuple[int, bool], Achievers] = {}
+        self._achievers: dict[tuple[int, bool], Achievers] = {}  # by a bit's length, and a value
         # By schema: the literals whose cached achievers include instances of it.
         self._cached_from: dict[AgentSchema, set[tuple[int, bool]]] = defaultdict(set)
         self._action_count = 0
@@ -223,9 +223,9 @@ class Grounder:
 
     def means(self, bit: int, value: bool) -> Achievers:
         """The achievers of a literal, with all that they read and write."""
-        found = self._achievers.get((bit, value))
+        found = self._achievers.get((bit.bit_length(), value))
         if found is None:
-            found = self._achievers[bit, value] = self.summarise(
+            found = self._achievers[bit.bit_length(), value] = self.summarise(
                 action
                 for action in map(self.model.instance, self._calls(bit, value))
                 if bit & (action.writes.pos if value else action.writes.neg)
@@ -273,5 +273,5 @@ class Grounder:
 
     def _calls(self, bit: int, value: bool) -> Iterator[Atom]:
         for agent_schema, start in self._matching_effects(bit, value):
-            self._cached_from[agent_schema].add((bit, value))
+            self._cached_from[agent_schema].add((bit.bit_length(), value))
             yield from self._complete(agent_schema, tuple(start), [tuple(start.values())])
