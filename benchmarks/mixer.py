@@ -16,7 +16,6 @@ import random
 from dataclasses import dataclass
 from pathlib import Path
 
-
 FEATURES = {
     "timed": "durative actions, and lanes of two lengths",
     "traffic": "a spot holds one robot",

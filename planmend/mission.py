@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from planmend.fleet.description import describe
 from planmend.formats.scenario.schema import Scenario
 from planmend.formats.world import WorldSnapshot
 from planmend.pddl.reader import read_task
@@ -110,6 +111,11 @@ class Mission:
     @property
     def start(self) -> float:
         return self.origin.t if self.origin else 0.0
+
+    @property
+    def method(self) -> str:
+        """One line on how it is planned."""
+        return describe(self.as_problem().abstraction, self.task, self.domain.name)
 
     def as_problem(self, wall_clock: bool = False, conduct: int = CONDUCT) -> Problem:
         """The part of the mission that every agent is told in its briefing."""

@@ -103,6 +103,7 @@ def run(
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
+    console.print(Text(printable(mission.method)))
     if checked_transport == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     printer, progress = EventPrinter(console), MissionProgress()
@@ -148,6 +149,7 @@ def check(mission: Mission, robots_file: Path | None) -> None:
         plans = sum(bool(rule.post) for program in programs for rule in program.rules)
         own += f", {count(len(programs), 'program')} with {count(plans, 'plan specification')}"
     print(printable(f"{mission.files[0]} is valid: {agents}, {goals}, {faults}{own}"))
+    print(printable(mission.method))
 
 
 def plan(mission: Mission, planner: str | None) -> int:

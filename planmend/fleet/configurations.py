@@ -109,7 +109,8 @@ class Graph:
         held = [(atom, True) for atom in configuration if atom[0] in bookings]
         if drives(move):
             unused = [fact for fact in held if fact not in move.configuration]
-            return not any(fact in each.configuration for fact in unused for each in near)
+            instead = (e for e in near if drives(e) or _hold(e.configuration, configuration))
+            return not any(fact in each.configuration for each in instead for fact in unused)
         gained = [(atom, value) for atom, value in move.effects if value and atom[0] in bookings]
         useful = all(any(drives(e) and fact in e.configuration for e in near) for fact in gained)
         return useful and (not gained or len(held) < MOST_BOOKINGS)

@@ -12,10 +12,12 @@ from planmend.fleet.lookup import Lookup, domains_of, initial_index
 from planmend.fleet.operators import Survey
 from planmend.fleet.roadmap import CACHES, Roadmap, roadmap
 from planmend.fleet.travel import SELF, STATIONARY, LeftOutError, Travel, travel_of
+from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import agent_schemas
 from planmend.model.privacy import Privacy
+from planmend.model.state import State, true_facts
 from planmend.pddl.expressions import Function, applications
-from planmend.pddl.task import Atom, Task, atoms_of, bind
+from planmend.pddl.task import Atom, Task, atoms_of, bind, to_text
 
 SPAN = 8
 """A map is large if some shortest way on it passes this many places. It takes twice as many if
@@ -142,6 +144,23 @@ class Fleet:
                     if setters and own.isdisjoint(setters):
                         what = f"opens a way that {robots[0]} cannot open itself"
                         raise LeftOutError(task.schemas[setters[0]], what)
+
+    def held_for(self, model: Model, state: State, agent: str, goal: str) -> list[str]:
+        """The robot's own facts that name a thing of the goal's, such as the load that it has."""
+        facts = model.facts
+        named = {
+            name for atom in facts.atoms(model.goal([goal]).literals.mask) for name in atom[1:]
+        }
+        things = {
+            n for n in named if n != agent and not any(n in r.nodes_at for r in self.at_first)
+        }
+        own = facts.atoms(true_facts(state) & facts.of_predicates(self.private))
+        return [to_text(atom) for atom in own if agent in atom and not things.isdisjoint(atom[1:])]
+
+    @property
+    def consumes(self) -> bool:
+        """Whether travel uses anything up."""
+        return any(travel.consumed or travel.counters for travel in self.travel.values())
 
     @cached_property
     def places(self) -> int:

@@ -360,20 +360,6 @@ class Navigator:
             len(list(self.drive(alone, terrain.state, way))) == len(way) for way in ways.values()
         )
 
-    def held_for(self, terrain: Terrain, goal: str) -> list[str]:
-        """The robot's own facts that name a thing of the goal's, such as the load that it has."""
-        facts, true = self.model.facts, true_facts(terrain.state)
-        things = {
-            name for atom in facts.atoms(self.model.goal([goal]).literals.mask) for name in atom[1:]
-        }
-        things = {
-            name for name in things if name != self.agent and name not in terrain.roadmap.nodes_at
-        }
-        own = facts.atoms(true & facts.of_predicates(self.fleet.private))
-        return [
-            to_text(atom) for atom in own if self.agent in atom and not things.isdisjoint(atom[1:])
-        ]
-
     def prepared(self) -> int:
         """The facts that preparations set, which a robot can put right where it stands."""
         names = {atom[0] for move in self.travel.preparations for atom in move.rule.written()}

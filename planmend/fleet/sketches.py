@@ -12,10 +12,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial, reduce
 from typing import NamedTuple, TypeVar
 
+from planmend.fleet.navigator import Navigator
 from planmend.fleet.projection import Point, Projection
 from planmend.fleet.roadmap import Obstacles
 from planmend.model.actions import Action
-from planmend.model.state import NOTHING, Partial
+from planmend.model.state import NOTHING, Partial, State
 
 NODES = 1000
 OPENINGS = 4
@@ -139,7 +140,14 @@ def hopeless(
         near = partial(projection.within_reach, start)
         errands = [a for a in errands if near(projection.destination(a.precondition.literals))]
         kernels = [kernel for kernel in kernels if near(projection.destination(kernel))]
-    written = 0
+    return unreachable(navigator, state, errands, kernels)
+
+
+def unreachable(
+    navigator: Navigator, state: State, errands: Sequence[Action], kernels: Iterable[Partial]
+) -> bool:
+    """As `hopeless`, but as if the robot could get anywhere."""
+    model, written = navigator.model, 0
 
     def possible(needs: Partial) -> bool:
         missing = Partial(needs.broken(state).pos & ~written & ~model.logic.derived)

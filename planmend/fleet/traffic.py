@@ -69,13 +69,13 @@ def _in_turn(
     for robot in _after_those_awaited(trips):
         trip = trips[robot]
         reservations.remove(leaving[robot])
-        wanted -= Counter(_destinations(trip))
         standing.difference_update(hold.fact for hold in leaving[robot])
         not_before = [
             max([stop.not_before, *(ends.get(other, math.inf) for other in stop.after)])
             for stop in trip.stops
         ]
-        busy = keep_free | wanted.keys()
+        # Even where a teammate will have been and gone, since it may be delayed.
+        busy = keep_free | (wanted - Counter(_destinations(trip))).keys()
         legs = (
             None
             if math.inf in not_before

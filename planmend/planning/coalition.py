@@ -52,15 +52,17 @@ def plan_jointly(
     avoid: Collection[str],
     absent: Mapping[str, str],
     known: Mapping[str, str],
+    final: Mapping[str, str],
 ) -> dict[str, str]:
     """Add every goal that can be added to the draft. Return the others, each with the reason.
 
-    The `known` reasons are used for goals that prove to be out of reach.
+    The `known` reasons are used for goals that prove to be out of reach. Goals that have a
+    `final` one are not tried.
     """
-    lost = {}
+    lost = dict(final)
     team, clock = solver.grounder.actors, draft.clock(at_start=True)
     for goal in draft.open():
-        if not solver.may_have_plan(draft.start, goal, avoid):
+        if goal not in lost and not solver.may_have_plan(draft.start, goal, avoid):
             lost[goal] = (
                 known.get(goal)
                 or why_short(solver, draft.start, [goal], avoid, clock)

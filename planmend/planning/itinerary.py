@@ -124,7 +124,8 @@ class Itinerary:
 
     def _not_begun(self, goal: str) -> bool:
         """A load that the robot has with it is planned for first, or it would be set down."""
-        return not self._navigator.held_for(self._terrain, goal)
+        fleet, agent = self._navigator.fleet, self._navigator.agent
+        return not fleet.held_for(self._model, self._terrain.state, agent, goal)
 
     def _with_goal(self, before: _Errands, goal: str) -> tuple[_Errands, Tour] | None:
         if (appended := self._reach(before, goal)) is None:

@@ -13,6 +13,7 @@ from planmend.model.ground import Model
 from planmend.model.state import Partial, State
 from planmend.model.steps import Step, progress
 from planmend.pddl.task import Atom
+from planmend.planning.itinerary import Itinerary
 
 TRIES = 3
 """How often robots are routed afresh, before they all keep the moves that they had."""
@@ -39,10 +40,9 @@ class Router:
         self.avoid = avoid
         self.traffic = any(navigator.fleet.locks for navigator in navigators.values())
         self._late = late
-        self._model = model
+        self.model = model
         self._state = state
         self._clock = clock
-        self.now = clock.now
         self.wrecks: list[Atom] = []  # the locks that are taken for good
         terrains, taken = self.terrains(state), set[Atom]()
         for roadmap, agent in {terrain.roadmap: a for a, terrain in terrains.items()}.items():
@@ -53,9 +53,22 @@ class Router:
         self.wrecks = sorted(taken.difference(held))
 
     def terrains(self, state: State) -> dict[str, Terrain]:
-        facts = Lookup.of(self._model, state)
+        facts = Lookup.of(self.model, state)
         own = self.navigators.items()
         return {agent: n.terrain(state, self.avoid, self.wrecks, facts) for agent, n in own}
+
+    def itinerary(
+        self,
+        agent: str,
+        state: State,
+        wrecks: Collection[Atom] | None = None,
+        avoid: Collection[str] | None = None,
+    ) -> Itinerary:
+        """By default with the wrecks that there are, and without the actions that keep failing."""
+        navigator, now = self.navigators[agent], self._clock.now
+        avoid = self.avoid if avoid is None else avoid
+        terrain = navigator.terrain(state, avoid, self.wrecks if wrecks is None else wrecks)
+        return Itinerary(navigator, terrain._replace(now=now, ready=now))
 
     def routed(
         self,
@@ -74,7 +87,7 @@ class Router:
         running = [s._replace(duration=NEVER) if s.id in late else s for s in running]
         ends = {id: end for id, end in self._clock.ends.items() if id not in late}
         timings = timings_of(
-            self._model, self._state, self._clock._replace(ends=ends), running, kept
+            self.model, self._state, self._clock._replace(ends=ends), running, kept
         )
         terrains = self.terrains(progress(self._state, [*running, *kept]))
         idle = self.navigators.keys() - busy - {*still, *self.parked}
@@ -88,7 +101,7 @@ class Router:
             given_up = {id for ids in spare.values() for id in ids}
             needed = [step for step in kept if step.id not in given_up]
             before = Kept(self._state, self._clock.now, running, needed, timings)
-            scheduler = Scheduler(self._model, movable, before, goals, self.avoid, self.wrecks)
+            scheduler = Scheduler(self.model, movable, before, goals, self.avoid, self.wrecks)
             steps, _, stranded = scheduler.schedule(fresh)
             if stranded.isdisjoint(spare):
                 break

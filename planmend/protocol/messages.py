@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import PlainSerializer
 
-from planmend.fleet.fleet import Fleet, abstraction, fleet_later
+from planmend.fleet.fleet import Abstraction, Fleet, abstraction, fleet_later
 from planmend.formats.base import MonitorParameter, Record, omitted
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import AgentSettings, CommandTiming, Fault, Rules
@@ -118,13 +118,17 @@ class Problem(Record):
         return self.origin.t if self.origin else 0.0
 
     @property
-    def fleet(self) -> Fleet | None:
-        """None unless its robots travel a large map."""
+    def abstraction(self) -> Abstraction:
+        """What was made of the task that the mission began with."""
         if self.conduct < 2:
-            return None
-        task = self.task
+            return Abstraction(None)
         founders = [agent for agent in self.agents if agent not in self.objects.robots]
-        fleet = abstraction(task.first, founders, self.rules.durations, self.reserved).fleet
+        return abstraction(self.task.first, founders, self.rules.durations, self.reserved)
+
+    @property
+    def fleet(self) -> Fleet | None:
+        """None unless the mission is planned on a roadmap."""
+        fleet, task = self.abstraction.fleet, self.task
         return fleet_later(fleet, task, self.agents) if fleet and task.earlier else fleet
 
     @property

@@ -35,7 +35,8 @@ from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.dispatching import Bidder, dispatch
 from planmend.planning.draft import Draft
-from planmend.planning.relays import relay, why_no_way
+from planmend.planning.lost_ways import LostWays, Reason
+from planmend.planning.relays import relay
 from planmend.planning.routing import Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
@@ -379,21 +380,24 @@ class Coordinator:
         return self._wish_next(this)
 
     def _plan_jointly(self, this: Round) -> dict[str, str]:
-        draft, known = this.draft, {}
+        draft, reasons = this.draft, dict[str, Reason]()
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
-        if this.router:
+        if this.router and self.fleet:
             paused = [agent for agent in self._paused if agent in self.agents]
-            known = why_no_way(draft, this.router, self._bidders, paused, self._owners)
-        if not self._jointly:
+            lost_ways = LostWays(self.fleet, this.router, draft.end, self._bidders, paused)
+            reasons = lost_ways.reasons(draft.open(), self._owners)
+        known = {goal: reason.text for goal, reason in reasons.items()}
+        final = {goal: reason.text for goal, reason in reasons.items() if reason.final}
+        if not self._jointly or len(final) == len(draft.open()):
             return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
         absent = dict.fromkeys(self._independent, "follows a program of its own")
         absent |= dict.fromkeys(self._strategies, "follows a strategy of its own")
         absent |= dict.fromkeys(self._paused, "is paused")
         absent |= dict.fromkeys(self._model.agents.difference(self.agents), "crashed")
         absent |= dict.fromkeys(self._newcomers, "has not joined yet")
-        lost = plan_jointly(draft, self._team, avoid, absent, known)
+        lost = plan_jointly(draft, self._team, avoid, absent, known, final)
         if lost and avoid != barred:
-            lost = plan_jointly(draft, self._team, barred, absent, known)
+            lost = plan_jointly(draft, self._team, barred, absent, known, final)
         return lost
 
     def _wish_next(self, this: Round) -> Stage:

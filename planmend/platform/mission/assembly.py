@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
-from planmend.fleet.fleet import abstraction
 from planmend.formats.document import Document
 from planmend.formats.plan_check import misstated_durations, sequence
 from planmend.formats.plan_file import read_plan
@@ -44,8 +43,6 @@ def assemble(
         warnings += [*document.warnings, *check_systems(scenario, task, agents, document)]
         files = list(dict.fromkeys([document.file, *files]))
         lines = {n: document.line(("faults", n)) for n in range(len(scenario.faults))}
-    if not abstraction(task, agents, scenario.durations, scenario.reserved()).fleet:
-        warnings += check_concurrency(task, agents)
     mission = Mission(
         scenario=scenario,
         domain=pddl.domain,
@@ -60,6 +57,9 @@ def assemble(
         decision=checker.roster.decision,
         originals=pddl.originals,
     )
+    if not mission.as_problem().fleet:
+        warnings += check_concurrency(task, agents)
+        mission = dataclasses.replace(mission, warnings=tuple(warnings))
     mission = _with_programs(mission, programs) if programs else mission
     return _with_plan(mission, plan) if plan else mission
 
