@@ -24,10 +24,11 @@ compose-local:
 	.venv-compose/bin/python deploy/compose_local.py docker-compose.yml
 
 # PROBLEMS is a list of FOLDER:AGENT_TYPES, each perhaps with :NAME,NAME to choose among its problems.
-# Without it, only the warehouses are measured.
+# Without it, only the generated sites are measured.
 bench: .venv/.run
 	$(BIN)/python benchmarks/end_to_end.py
 	$(BIN)/python benchmarks/fleets.py
+	$(BIN)/python benchmarks/mixed_sites.py
 	$(if $(PROBLEMS),$(BIN)/python benchmarks/bench.py $(PROBLEMS))
 
 lint: .venv/.dev

@@ -35,16 +35,20 @@ class Run(NamedTuple):
 
 def run(transport, robots, **kind):
     with tempfile.TemporaryDirectory() as name:
-        folder = warehouse.write(Path(name), robots, **kind)
-        command = [sys.executable, "-m", "planmend", "run", folder, "--transport", transport]
-        began = time.perf_counter()
-        child = subprocess.Popen([*command, "--out", folder / "out"], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - began, status
-        assert status == 0, f"{robots} robots, {kind}: not every goal was met"
-        lines = (folder / "out" / "trace.jsonl").read_text().splitlines()
-        check_trace(planmend.load(folder).task, list(map(json.loads, lines)))
-        summary = json.loads((folder / "out" / "summary.json").read_text())
+        return timed(warehouse.write(Path(name), robots, **kind), transport)
+
+
+def timed(folder, transport):
+    """The mission in the folder, which must meet every goal."""
+    command = [sys.executable, "-m", "planmend", "run", folder, "--transport", transport]
+    began = time.perf_counter()
+    child = subprocess.Popen([*command, "--out", folder / "out"], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    seconds, child.returncode = time.perf_counter() - began, status
+    assert status == 0, "not every goal was met"
+    lines = (folder / "out" / "trace.jsonl").read_text().splitlines()
+    check_trace(planmend.load(folder).task, list(map(json.loads, lines)))
+    summary = json.loads((folder / "out" / "summary.json").read_text())
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     figures = summary["actions"], summary["makespan"], summary["seconds"]["precompute"]
     return Run(seconds, usage.ru_utime + usage.ru_stime, megabytes, *figures)

@@ -96,7 +96,7 @@ def draw(kind, mission, nominal, rng):
 
 
 def after_the_faults(task, lines):
-    """The world once the last fault has struck, and the actions that were then running have ended."""
+    """The world once the last fault has struck, and the actions then running have ended."""
     replay = Replay(task)
     struck = [
         number

@@ -2,9 +2,9 @@
 
     python benchmarks/mixer.py DIR --robots 10 --with traffic,battery,doors [--seed 1]
 
-`--with all` has every feature. It prints the makespan of a plain dispatcher: the robot that is free first takes the nearest
-pallet, one at a time, by the shortest way, and charges when it could not get back to a charger.
-That dispatcher ignores traffic.
+`--with all` has every feature. It prints the makespan of a plain dispatcher: the robot that is free
+first takes the nearest pallet, one at a time, by the shortest way, and charges when it could not
+get back to a charger. That dispatcher ignores traffic.
 """
 
 import argparse
@@ -41,7 +41,8 @@ def domain(has, full):
         needs, first, last = ([x for x in part if x] for part in (needs, first, last))
         if "timed" not in has:
             return (
-                f"  (:action {name} :parameters ({parameters})\n    :precondition (and {' '.join(needs)})\n"
+                f"  (:action {name} :parameters ({parameters})\n"
+                f"    :precondition (and {' '.join(needs)})\n"
                 f"    :effect (and {' '.join(first + last)}))\n"
             )
         effects = [f"(at start {x})" for x in first] + [f"(at end {x})" for x in last]
@@ -165,9 +166,11 @@ def domain(has, full):
     return f"""(define (domain site)
   (:requirements :strips :typing{needs})
   (:types robot spot pallet door lift way - object tug - robot parcel crate - pallet)
-  (:predicates (at ?r - robot ?a - spot) (lane ?a ?b - spot) (free ?a - spot) (lies ?p - pallet ?a - spot)
+  (:predicates (at ?r - robot ?a - spot) (lane ?a ?b - spot) (free ?a - spot)
+    (lies ?p - pallet ?a - spot)
     (carries ?r - robot ?p - pallet) (empty ?r - robot) (charger ?a - spot) (receiving)
-    (doorway ?a ?b - spot ?d - door) (open ?d - door) (facing ?r - robot ?w - way) (points ?a ?b - spot ?w - way)
+    (doorway ?a ?b - spot ?d - door) (open ?d - door) (facing ?r - robot ?w - way)
+    (points ?a ?b - spot ?w - way)
     (square ?v ?w - way) (stop ?l - lift ?a - spot) (cabin ?l - lift ?a - spot) (vacant ?l - lift)
     (inside ?r - robot ?l - lift))
 {numbers and f"  (:functions{numbers})"}
@@ -255,7 +258,8 @@ class Site:
             "heading": [f"(square {v} {w})" for v in WAYS for w in WAYS if turns(v, w) == [w]],
             "odometer": ["(= (driven) 0)"],
             "lift": [
-                f"(stop {lift} {spot((0, *at))}) (stop {lift} {spot((1, *at))}) (cabin {lift} {spot((0, *at))}) (vacant {lift})"
+                f"(stop {lift} {spot((0, *at))}) (stop {lift} {spot((1, *at))}) "
+                f"(cabin {lift} {spot((0, *at))}) (vacant {lift})"
                 for lift, at in self.lifts.items()
             ],
         }
@@ -312,7 +316,7 @@ def turns(way, wanted):
 
 
 def dispatch(site):
-    """The plain dispatcher's steps, each (start, end, robot, action). It moves the site's robots."""
+    """The plain dispatcher's steps, each (start, end, robot, action). It moves the robots."""
     has, steps, opened, left = site.has, [], {}, dict(site.pallets)
     cabins = {lift: (0, (0, *at)) for lift, at in site.lifts.items()}
 
@@ -386,7 +390,8 @@ def write(folder, robots, has, seed=1):
     (folder / "problem.pddl").write_text(site.problem())
     durations = {name: t for name, t in SECONDS.items() if f"(:action {name} " in text}
     (folder / "scenario.yaml").write_text(
-        f"version: 2\ndomain: domain.pddl\nproblem: problem.pddl\nagent_types: [robot]\ndurations: {json.dumps(durations)}\n"
+        f"version: 2\ndomain: domain.pddl\nproblem: problem.pddl\nagent_types: [robot]\n"
+        f"durations: {json.dumps(durations)}\n"
     )
     return max(end for _, end, _, _ in dispatch(site))
 

@@ -8,7 +8,7 @@ agent_types: [robot]
 faults:
   - {at: 3, set: {"(charge ada)": 22}}
   - {at: 8, remove: ["(doorway g3s g4s fire_gs)", "(doorway g4s g3s fire_gs)"]}
-  - {at: 12, until: 40, remove: ["(stop east g_east)", "(stop east u_east)"]}
+  - {at: 30, until: 58, remove: ["(stop west g_west)", "(stop west u_west)"]}
 expect:
   recovered_by: [reactive]
 map:

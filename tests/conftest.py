@@ -41,3 +41,11 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("PLANMEND_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def no_planner(monkeypatch):
+    def refuse(*_, **__):
+        raise AssertionError("a general planner was called")
+
+    monkeypatch.setattr("planmend.planning.solver.Solver.solve", refuse)

@@ -152,12 +152,15 @@ SITES = {
                "(increase (charge ?r) 10)"),
         init=f"(charger s4_0) (charger s8_2) {each_robot('(= (charge {0}) 9) (= (mass {0}) 1)')}",
         functions="(charge ?r - robot) (mass ?r - robot)",
-        go=move("go", "", "(lane ?a ?b) (>= (charge ?r) (mass ?r))", "(decrease (charge ?r) (mass ?r))"),
-        loads=handling("", ("(< (mass ?r) 3)", "(increase (mass ?r) 1)"), ("", "(decrease (mass ?r) 1)")),
+        go=move("go", "", "(lane ?a ?b) (>= (charge ?r) (mass ?r))",
+            "(decrease (charge ?r) (mass ?r))"),
+        loads=handling("", ("(< (mass ?r) 3)", "(increase (mass ?r) 1)"), ("",
+            "(decrease (mass ?r) 1)")),
     ),
     "charge as successor objects": Site(
         "(charge ?r - robot ?n - level) (full ?n - level) (charger ?s - spot)",
-        action("charge", "?s - spot ?m ?n - level", "(at ?r ?s) (charger ?s) (charge ?r ?m) (full ?n)",
+        action("charge", "?s - spot ?m ?n - level",
+            "(at ?r ?s) (charger ?s) (charge ?r ?m) (full ?n)",
                "(not (charge ?r ?m)) (charge ?r ?n)"),
         levels(40)[0],
         f"{levels(40)[1]} (full n40) (charger s5_0) {each_robot('(charge {} n9)')}",
@@ -187,7 +190,8 @@ SITES = {
     "a lift that is booked and released": Site(LIFT, BOOKING, init=STOPS, **SHAFT),
     "a lift as one move": Site(
         LIFT,
-        move("ride", "?l - thing", "(stop ?l ?a) (stop ?l ?b) (cabin ?l ?a)", "(not (cabin ?l ?a)) (cabin ?l ?b)")
+        move("ride", "?l - thing", "(stop ?l ?a) (stop ?l ?b) (cabin ?l ?a)",
+            "(not (cabin ?l ?a)) (cabin ?l ?b)")
         + action("call", "?l - thing ?a ?b - spot", "(at ?r ?b) (stop ?l ?b) (cabin ?l ?a)",
                  "(not (cabin ?l ?a)) (cabin ?l ?b)"),
         init=STOPS,
@@ -197,8 +201,10 @@ SITES = {
         "(landing ?s ?car - spot ?n - level) (car-at ?car - spot ?n - level)",
         move("enter", "?n - level", "(landing ?a ?b ?n) (car-at ?b ?n)")
         + move("leave", "?n - level", "(landing ?b ?a ?n) (car-at ?a ?n)")
-        + action("up", "?c - spot ?m ?n - level", "(car-at ?c ?m) (next ?m ?n)", "(not (car-at ?c ?m)) (car-at ?c ?n)")
-        + action("down", "?c - spot ?m ?n - level", "(car-at ?c ?n) (next ?m ?n)", "(not (car-at ?c ?n)) (car-at ?c ?m)"),
+        + action("up", "?c - spot ?m ?n - level", "(car-at ?c ?m) (next ?m ?n)",
+            "(not (car-at ?c ?m)) (car-at ?c ?n)")
+        + action("down", "?c - spot ?m ?n - level", "(car-at ?c ?n) (next ?m ?n)",
+            "(not (car-at ?c ?n)) (car-at ?c ?m)"),
         f"car - spot {levels(2)[0]}",
         f"{levels(2)[1]} (landing s5_1 car n0) (landing s6_1 car n2) (car-at car n1) (vacant car)",
         wall=(5,),
@@ -208,8 +214,7 @@ SITES = {
         move("enter", "?z - thing", "(entrance ?a ?b ?z) (idle ?z)", "(not (idle ?z))")
         + move("leave", "?z - thing", "(exit ?a ?b ?z)", "(idle ?z)"),
         init=f"(idle k) {ENDS} " + " ".join(both_ways("(lane {} {})", *pair) for pair in INSIDE),
-        **{**CORRIDOR, "wall": (3, 4, 5, 6, 7)},
-        lane="(lane {0} {1})",
+        **CORRIDOR,
     ),
     "a corridor that is reserved first": Site(
         ZONE,
@@ -218,7 +223,8 @@ SITES = {
                  "(idle ?z) (not (holds ?r ?z))")
         + move("pass", "?z - thing", "(within ?a ?b ?z) (holds ?r ?z)"),
         init=f"(idle k) {ENDS} " + " ".join(
-            both_ways("(within {} {} k)", *pair) for pair in [("s3_1", "s4_1"), *INSIDE, ("s7_1", "s8_1")]
+            both_ways("(within {} {} k)", *pair) for pair in [("s3_1", "s4_1"), *INSIDE, ("s7_1",
+                "s8_1")]
         ),
         **CORRIDOR,
     ),
@@ -247,7 +253,8 @@ SITES = {
     ),
     "a bin that is due early": Site(
         "(wanted ?x - bin)",
-        init="(wanted w) (wanted x) (wanted y) (wanted z) (at 17 (not (wanted z))) (at 20 (not (wanted w)))",
+        init="(wanted w) (wanted x) (wanted y) (wanted z) "
+        "(at 17 (not (wanted z))) (at 20 (not (wanted w)))",
         loads=handling(puts=("(wanted ?x)", "(unladen ?r)")),
     ),
     "lanes that count both ways, by a derived predicate": Site(
@@ -263,8 +270,9 @@ SITES = {
     "a cart that each robot tows": Site(
         "(cart ?c - thing ?s - spot) (owns ?r - robot ?c - thing) (on ?x - bin ?c - thing)",
         objects="ka kb kc - thing",
-        init=" ".join(f"(owns {robot} k{robot}) (cart k{robot} {s})" for robot, s in ROBOTS.items()),
-        go=move("go", "?c - thing", "(lane ?a ?b) (owns ?r ?c) (cart ?c ?a)", "(not (cart ?c ?a)) (cart ?c ?b)"),
+        init=" ".join(f"(owns {r} k{r}) (cart k{r} {s})" for r, s in ROBOTS.items()),
+        go=move("go", "?c - thing", "(lane ?a ?b) (owns ?r ?c) (cart ?c ?a)",
+            "(not (cart ?c ?a)) (cart ?c ?b)"),
         loads=handling(
             "?c - thing",
             ("(owns ?r ?c) (cart ?c ?s)", "(on ?x ?c)"),
@@ -285,6 +293,7 @@ SITES = {
     "one stock of labels for all bins": Site(
         init="(= (labels) 4)",
         functions="(labels)",
-        loads=handling(takes=("(unladen ?r) (>= (labels) 1)", "(not (unladen ?r)) (decrease (labels) 1)")),
+        loads=handling(takes=("(unladen ?r) (>= (labels) 1)",
+            "(not (unladen ?r)) (decrease (labels) 1)")),
     ),
 }  # fmt: skip

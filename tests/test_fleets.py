@@ -21,14 +21,6 @@ OPEN = warehouse.floor(10)
 CORRIDOR = [(x, 0) for x in range(12)]
 
 
-@pytest.fixture
-def no_planner(monkeypatch):
-    def refuse(*_, **__):
-        raise AssertionError("a general planner was called")
-
-    monkeypatch.setattr("planmend.planning.solver.Solver.solve", refuse)
-
-
 def floor(shop, cells, starts, trips, more=(), domain=warehouse.TRAFFIC, **scenario):
     problem = warehouse.layout(cells, starts, trips, more)
     return shop.run_mission(**shop.pddl(domain, problem, agent_types=["bot"], **scenario))
@@ -190,12 +182,13 @@ GATED = warehouse.DOMAIN.replace("(next ?c ?d))", "(next ?c ?d) (not (shut ?d)))
 )
 
 
-@pytest.mark.parametrize(("gate", "is_a_fleet"), [("", True), ("(shut c10_0)", False)])
-def test_robots_that_must_open_their_way_are_left_to_the_general_planners(shop, gate, is_a_fleet):
+@pytest.mark.parametrize("gate", ["", "(shut c10_0)"])
+def test_a_robot_opens_its_way_only_where_that_is_shut(shop, no_planner, gate):
     problem = warehouse.layout(warehouse.neighbours(CORRIDOR), ["c0_0"], [("c1_0", "c11_0")])
     problem = problem.replace("(:init", f"(:init {gate}")
     run = shop.run_mission(**shop.pddl(GATED, problem, agent_types=["bot"]))
-    assert (run.unmet, bool(run.mission.as_problem().fleet)) == ([], is_a_fleet)
+    assert run.unmet == []
+    assert [a for a in run.did("b0") if "open" in a] == ["(open b0 c9_0 c10_0)"] * bool(gate)
 
 
 def test_a_seeded_sample_of_the_campaign_loses_no_savable_tote(tmp_path, capsys):

@@ -4,7 +4,6 @@ import collections
 import json
 import os
 import random
-import tarfile
 
 import pytest
 
@@ -143,18 +142,6 @@ def test_the_world_and_the_coordinator_cannot_be_done_without(tmp_path, address)
     gone = Envelope(sender="control", to="control", frame=Gone(addresses=[address]))
     with pytest.raises(planmend.PlatformError, match="is gone, and has no stand-in"):
         network.take("control", None, gone)
-
-
-def test_a_mission_that_the_first_release_left_half_done_is_finished(tmp_path):
-    """Its journals hold a repair, a favour and a new plan."""
-    first = DATA / "version-1"
-    with tarfile.open(first / "journals.tar.xz") as journals:
-        for name in journals.getnames():
-            (tmp_path / name).write_bytes(journals.extractfile(name).read())
-    network = Network(planmend.load(first / "run"), tmp_path, random.Random(0))
-    assert network.control.now > 16
-    lines = (first / "run" / "trace.jsonl").read_text().splitlines()
-    assert network.finish() == list(map(json.loads, lines))
 
 
 def test_a_host_cannot_speak_for_another():

@@ -41,7 +41,7 @@ def test_killing_each_agent_and_the_server_changes_nothing(tmp_path):
         assert list((tmp_path / "journals").glob("*.jsonl")) == []
 
 
-@pytest.mark.parametrize("changed", ["control", "execution.rover_a"])
+@pytest.mark.parametrize("changed", [None, "control", "execution.rover_a"])
 def test_a_half_done_mission_of_the_first_release_goes_on_though_it_no_longer_replays(
     tmp_path, changed
 ):

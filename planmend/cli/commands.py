@@ -103,7 +103,7 @@ def run(
     console.print(Text(printable(f"{name}: {where}"), "bold"))
     if description := mission.scenario.description.strip():
         console.print(Text(printable(description)))
-    console.print(Text(printable(mission.method)))
+    console.print(Text(printable(mission.method)), soft_wrap=True)
     if checked_transport == "memory" and not robots and not watch:
         gc.disable()  # such a run leaves next to no cycles, and looking for them takes 8% of it
     printer, progress = EventPrinter(console), MissionProgress()

@@ -6,7 +6,7 @@ ever ground. In the order in which they build on each other:
 
     travel, operators, configurations, roadmap    from action schemas to the graph
     navigator, errands, sketches, tours           one robot's plan, as if it were alone
-    reservations, traffic, making_way             fitting it in among its teammates'
+    visits, reservations, traffic, scheduler      fitting it in among its teammates'
 
-May import: pddl, model.
+May import: errors, pddl, model.
 """

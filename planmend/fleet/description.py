@@ -18,7 +18,8 @@ def describe(abstraction: Abstraction, task: Task, domain_file: str) -> str:
     if (fleet := abstraction.fleet) is None:
         error = abstraction.left_out
         if error and len(task.signature.objects) > 2 * SPAN:
-            return f"Planned with ground actions, which is slow on a large map: {located(error.schema)} {error.what}"
+            cause = f"{located(error.schema)} {error.what}"
+            return f"Planned with ground actions, which is slow on a large map: {cause}"
         return "Planned with ground actions, since there is no large map"
     moves = [
         move for travel in fleet.travel.values() for move in (*travel.moves, *travel.preparations)

@@ -2,7 +2,7 @@
 
 They are found backwards from the wanted facts. An action's open parameters are filled in from the
 facts that hold, so a tote is picked up only where it is, and not at each of a thousand places. That
-can miss a plan, as when one tote has to be set aside somewhere else for another.
+can miss a plan, as when a tote has to be set aside at a place that no other errand is about.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from planmend.model.conditions import NEVER
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import AgentSchema, agent_schemas
 from planmend.model.relations import Domains
-from planmend.model.state import NOTHING, Partial, State
+from planmend.model.state import NOTHING, Partial, State, is_true, true_facts
 from planmend.pddl.task import Atom, Binding, Task, bind, match, to_atom
 
 CHOICES = 6
@@ -45,6 +45,7 @@ class Errands:
         self._task: Task | None = None  # the one that the schemas are of
         self._own: list[AgentSchema] = []
         self._changeable = changeable(model.task)
+        self._near: tuple[State, Nearness] | None = None  # for the errands that are being sought
 
     @property
     def _schemas(self) -> list[AgentSchema]:
@@ -64,12 +65,17 @@ class Errands:
         nearness: Nearness,
         ignored: Callable[[Partial], int],
         restoring: bool,
+        supposed: int = 0,
     ) -> list[Action]:
         """The actions for what is false now. With `restoring`, also for what those could undo.
 
-        Nothing is sought for the `ignored` among some literals, which travel sees to.
+        Nothing is sought for the `ignored` among some literals, which travel sees to. Parameters
+        are filled in from the `supposed` facts too.
         """
-        model, numbers, facts = self._model, self._model.numbers, Lookup.of(self._model, state)
+        model, numbers = self._model, self._model.numbers
+        facts = Lookup.of(model, Partial(supposed & ~numbers.directions).apply(state))
+        most = 2 * CHOICES if supposed else CHOICES
+        self._near = state, nearness
         found, done, undone = dict[Action, None](), NOTHING, NOTHING
         while len(found) < MOST_ACTIONS:
             wanted = wanted.within(~numbers.directions)
@@ -83,16 +89,24 @@ class Errands:
                 break
             done = done.union(todo)
             for bit, value in sorted(todo.literals(), key=lambda pair: model.facts.atom(pair[0])):
-                actions = map(
-                    model.instance, _nearest(self._calls(facts, bit, value, here), nearness)
-                )
+                calls = _nearest(self._calls(facts, bit, value, here), nearness)
+                if is_true(state, bit) == value:  # it is only to be restored: with the same things
+                    named = {name for action in found for name in to_atom(action.text)[1:]}
+                    calls = [call for call in calls if named.issuperset(call[1:])] or calls
+                actions = map(model.instance, calls)
                 usable = (a for a in actions if a.text not in avoid and a.precondition != NEVER)
                 helpful = (a for a in usable if not bit & numbers.directions & ~a.writes.pos)
-                for action in itertools.islice(helpful, CHOICES):
+                for action in itertools.islice(helpful, 1 if self._towed(bit) else most):
                     found[action] = None
                     wanted = wanted.union(action.reads)
                     undone = undone.union(action.writes.negated())
         return list(found)
+
+    def _towed(self, bit: int) -> bool:
+        """Whether the fact may say where something is that a move takes along."""
+        atom = self._model.facts.atom(bit)
+        shifts = (after for m in self._moves.values() if m.drags for _, after in m.rule.shifts())
+        return any(after[0] == atom[0] != self._travel.position.predicate for after in shifts)
 
     def refills(self, state: State, here: Place | None) -> list[Action]:
         """The actions that may give back what travel uses up, at every place that has one."""
@@ -172,17 +186,50 @@ class Errands:
         needs = [bind(need, start) for need in own.requires]
         where = next((need for need in needs if position.place(self._agent, need)), None)
         rows = facts.join(start, [need for need in needs if need[0] not in fluent], own.domains)
-        left = [need for need in needs if need[0] in fluent and need != where]
+        changing = [need for need in needs if need[0] in fluent and need != where]
+        open_rows, left = rows, changing
         while rows and (left := [need for need in left if unbound(need, rows[0])]):
             left.remove(need := best_known(left, rows[0]))
             rows = [more for row in rows for more in facts.extended(row, need, own.domains)] or rows
+        # The box that happens to lie there is no better than another, unless it is ready for use.
+        things = rows[0].keys() - open_rows[0].keys() - set(where or ()) if rows else set()
+        about = [need for need in changing if things.intersection(need)]
+        if things and not any(all(facts.matching(bind(n, row)) for n in about) for row in rows):
+            kept = ({name: o for name, o in row.items() if name not in things} for row in rows[:1])
+            rows = [*rows[: CHOICES // 2], *kept]
         for row in rows[:MOST_BINDINGS]:
             if where and here and unbound(where, row):
                 at = zip(position.terms(where), here.split(), strict=True)
                 row = {**{t: o for t, o in at if o in own.domains.get(t, ())}, **row}
-            for call in _filled(own.schema.name, own.domains, row):
+            for call in _filled(own.schema.name, self._nearest_first(own.domains, row), row):
                 place = where and position.place(self._agent, bind(where, own.schema.binding(call)))
                 yield call, place or None
+
+    def _nearest_first(self, domains: Domains, row: Binding) -> Domains:
+        """Where any box will do, those come first that the robot has with it, or that are near."""
+        many = [
+            name for name, objects in domains.items() if name not in row and len(objects) > CHOICES
+        ]
+        if not many or not self._near:
+            return domains
+        (state, nearness), facts = self._near, self._model.facts
+        atoms = facts.atoms(true_facts(state) & facts.of_predicates(self._model.task.fluent))
+        things = {o for name in many for o in domains[name]}
+        beside = [
+            (o, other)
+            for a in atoms
+            for o in things.intersection(a[1:])
+            for other in a[1:]
+            if other != o
+        ]
+        far = nearness({other for _, other in beside}) | {self._agent: 0.0}
+        nearest = dict.fromkeys(things, math.inf)
+        for thing, other in beside:
+            nearest[thing] = min(nearest[thing], far.get(other, math.inf))
+        return {
+            **domains,
+            **{n: dict.fromkeys(sorted(domains[n], key=nearest.__getitem__)) for n in many},
+        }
 
 
 def _filled(name: str, domains: Domains, row: Binding) -> Iterator[Atom]:
@@ -192,7 +239,7 @@ def _filled(name: str, domains: Domains, row: Binding) -> Iterator[Atom]:
 
 
 def _nearest(calls: Iterable[_Call], nearness: Nearness) -> list[Atom]:
-    listed = list(calls)
+    listed = list(dict.fromkeys(calls))
     places = {place for _, place in listed if place}
     if len(listed) > CHOICES and len(places) > 1:
         far = nearness(places)

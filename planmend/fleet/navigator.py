@@ -20,7 +20,7 @@ from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State, true_facts
 from planmend.model.steps import Step
 from planmend.pddl.expressions import Comparison, Function, applications
-from planmend.pddl.task import Atom, bind, to_atom, to_text
+from planmend.pddl.task import Atom, bind, match, to_atom, to_text
 
 
 class Terrain(NamedTuple):
@@ -51,6 +51,7 @@ class Navigator:
         self._moving = {move.rule.name for move in travel.moves}
         self.vehicle = {move: self._vehicle(move) for move in (*travel.moves, *travel.preparations)}
         self._sorted = self._configuration = self._locks = self._consumable = 0  # sets of bits
+        self._dragged = 0
         self._roadmap: Roadmap | None = None  # the one that the rest is about
         self._watched = 0
         self._obstacles: dict[object, Obstacles] = {}
@@ -86,7 +87,35 @@ class Navigator:
                 self._locks |= bit
             elif atom[0] in travel.counters:
                 self._consumable |= bit
+            elif self._goes_along(atom):
+                self._dragged |= bit
         self._sorted |= mask
+
+    def _goes_along(self, atom: Atom) -> bool:
+        for rule in (move.rule for move in self.travel.moves if move.drags):
+            types, objects = dict(rule.variables), self.model.task.signature.objects
+            for pattern in rule.written():
+                found = match(self.named(pattern), atom)
+                typed = (
+                    not objects[o].isdisjoint(types[v])
+                    for v, o in (found or {}).items()
+                    if v in types
+                )
+                if found is not None and all(typed):
+                    return True
+        return False
+
+    def dragged(self, literals: Partial) -> int:
+        """Those among them that moves may change along the way, such as where a trailer is."""
+        self._sort(literals.mask)
+        return literals.mask & self._dragged
+
+    def left_to_travel(self, literals: Partial) -> int:
+        """Those among them that getting about may change."""
+        self._sort(literals.mask)
+        return literals.mask & (
+            self._configuration | self._locks | self._consumable | self._dragged
+        )
 
     def positional(self, literals: Partial) -> int:
         """Those among them that are about the robot's configuration, or about locks."""

@@ -15,9 +15,9 @@ from planmend.fleet.travel import Place
 from planmend.model.actions import Action
 from planmend.model.conditions import Condition
 from planmend.model.forecast import Windows
-from planmend.model.state import Partial, State, literals_in
+from planmend.model.state import Partial, State, literals_in, true_facts
 from planmend.model.steps import Step
-from planmend.pddl.task import to_text
+from planmend.pddl.task import atoms_of, to_text
 
 
 class Point(NamedTuple):
@@ -53,9 +53,15 @@ class Projection:
         self._model = navigator.model
         self._roadmap = terrain.roadmap
         travel = navigator.travel
-        self.drags = any(move.drags for move in travel.moves)
-        self._by_actions = self.drags or bool(travel.counters and not relaxed)
+        drags = any(move.drags for move in travel.moves)
+        self._by_actions = drags or bool(travel.counters and not relaxed)
         self._terms = [to_text(navigator.named(term)) for term in self._roadmap.gauge.terms]
+        schemas = (
+            self._model.task.schemas[m.rule.name] for m in (*travel.moves, *travel.preparations)
+        )
+        read = {atom[0] for schema in schemas for atom in atoms_of(schema)} if drags else set()
+        self._read_by_moves = self._model.task.fluent.intersection(read)
+        self._ways: dict[object, Partial | None] = {}
         self._future = self._model.timeline.after(terrain.now)
 
     def destination(self, needs: Partial) -> Destination | None:
@@ -120,12 +126,26 @@ class Projection:
         return Partial(updates=self._model.numbers.setting(changed)).apply(state)
 
     def _driven(self, point: Point, path: list[Edge]) -> State | None:
-        state = point.state
+        """Action by action. A relaxed way is driven once for all states that differ in nothing
+        that a move reads."""
+        if not self._relaxed:
+            driven = list(self.navigator.drive(self.terrain, point.state, path))
+            return driven[-1][2] if len(driven) == len(path) else None
+        facts = true_facts(point.state) & self._model.facts.of_predicates(self._read_by_moves)
+        if (key := (facts, *path)) not in self._ways:
+            self._ways[key] = self._effects(self._model.carefree(point.state), path)
+        effects = self._ways[key]
+        return None if effects is None else effects.apply(point.state)
+
+    def _effects(self, start: State, path: list[Edge]) -> Partial | None:
+        state = start
         for edge in path:
             if (driven := next(self.navigator.drive(self.terrain, state, [edge]), None)) is None:
                 return None
-            state = self._restored(state, driven[2], driven[1]) if self._relaxed else driven[2]
-        return state
+            _, actions, after = driven
+            used = self.navigator.consumable(actions[-1].writes) & ~self._model.numbers.directions
+            state = literals_in(state, used).apply(after)
+        return literals_in(state, true_facts(start) ^ true_facts(state))
 
     def _restored(self, before: State, after: State, actions: Sequence[Action]) -> State:
         """The state after the actions, but with what travel uses up as it was before them."""
@@ -147,14 +167,13 @@ class Projection:
 
     def _could_hold(self, needs: Partial, state: State) -> bool:
         """Whether all holds that travel will not change."""
-        navigator, derived = self.navigator, self._model.logic.derived
-        changing = navigator.positional(needs) | navigator.consumable(needs) | derived
-        return self.drags or needs.within(~changing).holds(state)
+        changing = self.navigator.left_to_travel(needs) | self._model.logic.derived
+        return needs.within(~changing).holds(state)
 
     def do(
         self, point: Point, action: Action, fixed: Collection[str] | None = None
     ) -> tuple[Action, Point] | None:
-        """Go to the errand's place and do it. Given the `fixed` objects, a variant of it will do."""
+        """Go to the errand's place and do it, or a variant that keeps the `fixed` objects."""
         needs = action.precondition.literals
         if fixed is None and not self._could_hold(needs, point.state):
             return None

@@ -97,6 +97,15 @@ class Roadmap(Graph):
         return {each for crossing in self.crossings for each in crossing.preparations}
 
     @cached_property
+    def opened_from_afar(self) -> bool:
+        """Whether anything but travel may set a facility, as a switch in another room does."""
+        names, task = {atom[0] for atom in self.facilities}, self._task
+        travel = {each.move.rule.name for each in (*self.moves, *self.on_the_spot)}
+        errands = (schema for name, schema in task.schemas.items() if name not in travel)
+        written = [effect.literal.atom for schema in errands for effect in schema.effects]
+        return any(atom[0] in names for atom in (*written, *(c.atom for c in task.timed)))
+
+    @cached_property
     def edges_of(self) -> dict[Operator, list[Edge]]:
         found = defaultdict(list)
         for edge in self.edges:

@@ -14,8 +14,8 @@ from planmend.model.actions import Action
 from planmend.model.state import Partial, State, difference, state_of, true_facts
 from planmend.pddl.task import to_atom
 
-MERGE_NODES = 2000
-REFILL_NODES = 300
+MERGE_NODES = 3000
+REFILL_NODES = 1000
 STATIONS = 3
 """From each point, this many of the refills that are least out of the way are tried."""
 
@@ -54,7 +54,7 @@ def merged(
     kernel: Partial,
     fixed: Collection[str],
 ) -> Sketch | None:
-    """The cheapest way to do both lists of errands, each in its order, and leave the kernel true."""
+    """The cheapest way to do both lists of errands, each in order, and leave the kernel true."""
 
     def successors(
         done: tuple[int, int], point: Point

@@ -16,6 +16,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from planmend.errors import InputError
 from planmend.fleet.disjuncts import disjuncts
 from planmend.model.grounding.agent_schemas import agent_schemas
 from planmend.model.privacy import compared_functions
@@ -43,11 +44,11 @@ Place = str
 """An object's name. Where a position has several arguments, such as x and y, they are joined."""
 
 
-class LeftOutError(Exception):
+class LeftOutError(InputError):
     """An action does something that a roadmap cannot express."""
 
     def __init__(self, schema: Schema, what: str) -> None:
-        super().__init__(what)
+        super().__init__(f"action '{schema.name}' {what}", schema.file, schema.line)
         self.schema = schema
         self.what = what
 

@@ -153,7 +153,7 @@ def _relief(
     bidders: Mapping[str, Bidder],
     able: Mapping[str, Sequence[str]],
 ) -> dict[str, Route]:
-    """A goal for the agent to move, hand over or swap, so that both robots beat its present time."""
+    """A goal for the agent to move, hand over or swap, so that both beat its present time."""
     own, best, least = bidders[agent], {}, routes[agent].time - 1e-6
     for goal in (stop.goal for stop in routes[agent].stops if stop.begins):
         shorter = own.without(routes[agent], goal)

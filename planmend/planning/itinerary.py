@@ -72,14 +72,9 @@ class Itinerary:
         needs, actions = errands.kernel, self._relaxed.actions(errands.actions, (errands.end.node,))
         for action in reversed(actions or ()):
             needs = needs.regress(action.precondition.literals, action.effects)
-        lacks = " and ".join(shortfalls(needs, model.values(state)))
-        lacks = (
-            lacks
-            or f"more of '{listing(sorted(navigator.travel.consumed | navigator.travel.counters), 3)}'"
-        )
-        return (
-            f"by {navigator.agent}'s shortest way it needs {lacks}, and no refill is within reach"
-        )
+        names = listing(sorted(navigator.travel.consumed | navigator.travel.counters), 3)
+        lacks = " and ".join(shortfalls(needs, model.values(state))) or f"more of '{names}'"
+        return f"by {navigator.agent}'s shortest way it needs {lacks}, and no refill is in reach"
 
     def capacity(self, goals: Sequence[str]) -> int:
         """For how many of these goals it could do the first errand before it does any second."""

@@ -1,4 +1,4 @@
-"""Why no robot of a fleet has a way to a goal, and whether a general planner could still find one."""
+"""Why no robot of a fleet has a way to a goal, and whether a planner could still find one."""
 
 from __future__ import annotations
 
@@ -9,15 +9,16 @@ from typing import NamedTuple
 from planmend.errors import listing
 from planmend.fleet.fleet import JOINT_SIZE, Fleet
 from planmend.fleet.projection import Projection
+from planmend.fleet.relaxed_plans import RelaxedPlans
 from planmend.fleet.roadmap import Obstacles
-from planmend.fleet.sketches import errands_for, unreachable
+from planmend.fleet.sketches import errands_for
 from planmend.fleet.travel import Place
 from planmend.model.state import State
 from planmend.pddl.task import Atom
 from planmend.planning.routing import Router
 
 SHORTAGE_SIZE = JOINT_SIZE // 10
-"""Up to this size, a numeric planner is asked whether robots that all run short could take turns."""
+"""Up to this size, a numeric planner is asked whether robots that run short could take turns."""
 
 
 class Reason(NamedTuple):
@@ -43,6 +44,7 @@ class LostWays:
         self._state = state
         self._active = active
         self._paused = paused
+        self._usual = {agent: router.itinerary(agent, state) for agent in (*active, *paused)}
         travels = [travel for travel in fleet.travel.values() if travel.moves]
         own = {name for t in travels for name in (t.position.predicate, *t.consumed, *t.counters)}
         self._uncoupled = own <= fleet.private  # no robot can tow another, or charge it
@@ -59,8 +61,13 @@ class LostWays:
         wrecks: Collection[Atom] | None = None,
         avoid: Collection[str] | None = None,
     ) -> bool:
-        itinerary = self._router.itinerary(agent, self._state, wrecks, avoid)
-        return itinerary.bid(goal, in_time=False) is not None
+        usual = wrecks is None and avoid is None
+        own = (
+            self._usual[agent]
+            if usual
+            else self._router.itinerary(agent, self._state, wrecks, avoid)
+        )
+        return own.bid(goal, in_time=False) is not None
 
     def _reasons(self, goal: str, owner: str | None) -> Iterator[Reason]:
         router, active = self._router, self._active
@@ -81,7 +88,7 @@ class LostWays:
             text = f"{owner} crashed with it unfinished, and no other robot found a way to it"
             yield Reason(text, bool(self._fleet.held_for(router.model, self._state, owner, goal)))
         for agent in active:
-            if shortfall := router.itinerary(agent, self._state).shortfall(goal):
+            if shortfall := self._usual[agent].shortfall(goal):
                 yield Reason(shortfall, self._uncoupled and self._fleet.size > SHORTAGE_SIZE)
         if self._uncoupled and (places := self._cut_off(goal)):
             yield Reason(f"no robot that could do it has a way to {listing(places, 3)}", True)
@@ -97,12 +104,15 @@ class LostWays:
 
     @cached_property
     def _regions(self) -> dict[str, set[Place]]:
-        """Where each robot could get a thing to, with every door open and teammates to pass it on."""
+        """Where each robot could get a thing to, with teammates to open ways and pass it on."""
         regions: dict[str, set[Place]] = {}
         terrains = self._router.terrains(self._state)
         for agent in self._active:
             roadmap, here = terrains[agent].roadmap, terrains[agent].here
-            gone = Obstacles(frozenset(roadmap.closing(terrains[agent].unusable, ())))
+            navigator, terrain = self._router.navigators[agent], terrains[agent]
+            gone = navigator.obstacles(terrain._replace(taken=frozenset()), self._state)
+            if roadmap.opened_from_afar:
+                gone = Obstacles(frozenset(roadmap.closing(terrain.unusable, ())))
             region = {p for _, node in roadmap.outwards(here, gone) if (p := roadmap.places[node])}
             meeting = [other for other in regions if not region.isdisjoint(regions[other])]
             region.update(*(regions[other] for other in meeting))
@@ -117,7 +127,7 @@ class LostWays:
             navigator, region = self._router.navigators[agent], self._regions[agent]
             relaxed = Projection(navigator, terrains[agent], relaxed=True)
             errands = errands_for(relaxed, relaxed.start, condition.literals, restoring=True)
-            if unreachable(navigator, self._state, errands, [condition.literals]):
+            if RelaxedPlans(navigator, errands, [condition.literals]).of(self._state) is None:
                 continue
             places = [navigator.place_for(action.precondition.literals) for action in errands]
             near = [
@@ -129,7 +139,10 @@ class LostWays:
                 if p and p not in region
             }
             home = navigator.place_for(condition.literals) not in away
-            if home and not unreachable(navigator, self._state, near, [condition.literals]):
+            if (
+                home
+                and RelaxedPlans(navigator, near, [condition.literals]).of(self._state) is not None
+            ):
                 return []
             missed.append(away)
         return sorted(min(missed, key=len, default=()))
