@@ -228,6 +228,54 @@ SITES = {
         ),
         **CORRIDOR,
     ),
+    "a corridor in which a robot has no spot": Site(
+        "(mouth ?s - spot ?z - thing) (taken ?z - thing) (in ?r - robot ?z - thing)",
+        action("enter", "?s - spot ?z - thing", "(at ?r ?s) (mouth ?s ?z) (not (taken ?z))",
+               "(not (at ?r ?s)) (vacant ?s) (in ?r ?z) (taken ?z)")
+        + action("leave", "?s - spot ?z - thing", "(in ?r ?z) (mouth ?s ?z) (vacant ?s)",
+                 "(at ?r ?s) (not (vacant ?s)) (not (in ?r ?z)) (not (taken ?z))"),
+        init="(mouth s3_1 k) (mouth s8_1 k)",
+        **CORRIDOR,
+    ),
+    "a corridor that names the robot in it": Site(
+        ZONE,
+        move("enter", "?z - thing", "(entrance ?a ?b ?z) (idle ?z)",
+             "(not (idle ?z)) (holds ?r ?z)")
+        + move("pass", "?z - thing", "(within ?a ?b ?z) (holds ?r ?z)")
+        + move("leave", "?z - thing", "(exit ?a ?b ?z) (holds ?r ?z)",
+               "(idle ?z) (not (holds ?r ?z))"),
+        init=f"(idle k) {ENDS} " + " ".join(both_ways("(within {} {} k)", *p) for p in INSIDE),
+        **CORRIDOR,
+    ),
+    "a lift that is booked for one floor": Site(
+        f"{LIFT} (bound ?l - thing ?s - spot)",
+        action("book", "?l - thing ?a ?b - spot",
+               "(at ?r ?a) (stop ?l ?a) (stop ?l ?b) (unbooked ?l)",
+               "(booked ?l ?r) (not (unbooked ?l)) (bound ?l ?b)")
+        + move("ride", "?l - thing", "(booked ?l ?r) (stop ?l ?a) (bound ?l ?b)",
+               "(not (booked ?l ?r)) (unbooked ?l) (not (bound ?l ?b))"),
+        init=STOPS,
+        **SHAFT,
+    ),
+    "a lift that is booked from anywhere": Site(
+        LIFT,
+        action("book", "?l - thing", "(unbooked ?l)", "(booked ?l ?r) (not (unbooked ?l))")
+        + move("ride", "?l - thing", "(booked ?l ?r) (stop ?l ?a) (stop ?l ?b)")
+        + action("release", "?l - thing", "(booked ?l ?r)", "(not (booked ?l ?r)) (unbooked ?l)"),
+        init=STOPS,
+        **SHAFT,
+    ),
+    "robots that are busy while they drive, and undock first": Site(
+        "(available ?r - robot) (docked ?r - robot)",
+        action("undock", "", "(docked ?r)", "(not (docked ?r))"),
+        init=each_robot("(available {0}) (docked {0})"),
+        go="""(:durative-action go :parameters (?r - robot ?a ?b - spot) :duration (= ?duration 1)
+          :condition (and (at start (at ?r ?a)) (over all (lane ?a ?b)) (at start (vacant ?b))
+            (at start (available ?r)) (over all (not (docked ?r))))
+          :effect (and (at start (not (at ?r ?a))) (at end (at ?r ?b)) (at start (vacant ?a))
+            (at start (not (vacant ?b))) (at start (not (available ?r)))
+            (at end (available ?r))))""",
+    ),
     "a door that shuts behind each robot": Site(
         DOOR,
         move("pass", "?d - thing", "(doorway ?a ?b ?d) (open ?d)", "(not (open ?d))")

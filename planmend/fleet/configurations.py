@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from planmend.fleet.crossings import Crossing
 from planmend.fleet.operators import Fact, Operator, Survey, operators
-from planmend.fleet.travel import SELF, LeftOutError, Place
+from planmend.fleet.rules import SELF
+from planmend.fleet.travel import LeftOutError, Place
 from planmend.model.relations import MAX_ACTIONS
 from planmend.pddl.task import Atom, to_text
 

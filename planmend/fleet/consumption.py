@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from planmend.pddl.expressions import (
     RELATIONS,
+    UPDATES,
     Arithmetic,
     Comparison,
     Expression,
@@ -45,7 +46,9 @@ class Consumption(NamedTuple):
         after: dict[Function, float] = {}
         for term, operation, amount in self.changes:
             old = after.get(term, value_of(term))
-            after[term] = round(_updated(operation, old, evaluate(amount, value_of)), 9)
+            new = Arithmetic(UPDATES[operation], (old, amount)) if operation in UPDATES else amount
+            value = evaluate(new, value_of)
+            after[term] = old if math.isnan(value) else round(value, 9)
         return after
 
     def drawn(self, value_of: Callable[[Function], float]) -> float:
@@ -94,16 +97,3 @@ def folded(expression: Expression, leaf: Callable[[Function], Expression]) -> Ex
         return expression
     whole = Arithmetic(expression.operation, tuple(folded(x, leaf) for x in expression.operands))
     return whole if any(applications(whole)) else evaluate(whole, lambda _: math.nan)
-
-
-def _updated(operation: str, old: float, amount: float) -> float:
-    match operation:
-        case "increase":
-            return old + amount
-        case "decrease":
-            return old - amount
-        case "scale-up":
-            return old * amount
-        case "scale-down":
-            return old / amount if amount else old
-    return amount

@@ -11,7 +11,8 @@ from planmend.fleet.configurations import Configuration
 from planmend.fleet.lookup import Lookup, domains_of, initial_index
 from planmend.fleet.operators import Survey
 from planmend.fleet.roadmap import CACHES, Roadmap, roadmap
-from planmend.fleet.travel import SELF, STATIONARY, LeftOutError, Travel, travel_of
+from planmend.fleet.rules import SELF
+from planmend.fleet.travel import STATIONARY, LeftOutError, Travel, travel_of
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import agent_schemas
 from planmend.model.privacy import Privacy

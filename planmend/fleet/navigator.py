@@ -9,11 +9,12 @@ from planmend.fleet.configurations import Edge, Node
 from planmend.fleet.consumption import passes
 from planmend.fleet.crossings import Crossing, Passage
 from planmend.fleet.errands import Errands
-from planmend.fleet.fleet import Fleet
+from planmend.fleet.fleet import Fleet, fleet_later
 from planmend.fleet.lookup import Lookup, domains_of, unbound
 from planmend.fleet.operators import Operator
 from planmend.fleet.roadmap import Destination, Obstacles, Roadmap
-from planmend.fleet.travel import SELF, Move, Place
+from planmend.fleet.rules import SELF
+from planmend.fleet.travel import Move, Place
 from planmend.model.actions import Action
 from planmend.model.bits import bits
 from planmend.model.ground import Model
@@ -57,6 +58,12 @@ class Navigator:
         self._obstacles: dict[object, Obstacles] = {}
         self._destinations: dict[Partial, Destination] = {}
         self._at: dict[Node, tuple[int, Partial]] = {}
+
+    def follow_objects(self) -> None:
+        """The model's objects have changed, and with them perhaps its places or its robots."""
+        newcomers = sorted(self.model.agents.difference(self.fleet.travel))
+        task = self.model.task
+        self.fleet = fleet_later(self.fleet, task, [*self.fleet.travel, *newcomers])
 
     def _vehicle(self, move: Move) -> Partial:
         """What the robot needs for this kind of move wherever it goes, and does not use up."""

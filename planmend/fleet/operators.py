@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from planmend.fleet.consumption import Change, Consumption, folded, passes
 from planmend.fleet.lookup import Lookup, best_known, unbound
-from planmend.fleet.travel import SELF, LeftOutError, Move, Travel
+from planmend.fleet.rules import SELF
+from planmend.fleet.travel import LeftOutError, Move, Travel
 from planmend.model.instances import LEAST_COST
 from planmend.model.relations import Domains, TooManyError, check_size
 from planmend.pddl.expressions import (

@@ -21,10 +21,10 @@ from planmend.fleet.navigator import Navigator, Terrain
 from planmend.fleet.projection import Projection
 from planmend.fleet.reservations import Commitments
 from planmend.fleet.roadmap import Destination
+from planmend.fleet.rules import SELF
 from planmend.fleet.safe_intervals import Leg, Stop, Trip
 from planmend.fleet.tours import objects_in
 from planmend.fleet.traffic import route
-from planmend.fleet.travel import SELF
 from planmend.fleet.visits import Visit, order_visits, visits_of
 from planmend.model.forecast import Windows
 from planmend.model.ground import Model

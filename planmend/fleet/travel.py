@@ -13,32 +13,23 @@ configuration. The other facts that a move needs are of four kinds:
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.errors import InputError
-from planmend.fleet.disjuncts import disjuncts
-from planmend.model.grounding.agent_schemas import agent_schemas
+from planmend.fleet.rules import SELF, Rule, rules_of
 from planmend.model.privacy import compared_functions
-from planmend.pddl.compression import with_names
-from planmend.pddl.expressions import Comparison, applications
+from planmend.pddl.expressions import applications
 from planmend.pddl.task import (
     Atom,
-    Effect,
-    Formula,
     Literal,
-    Parameter,
     Schema,
     Task,
-    bind,
     comparisons,
     conjuncts,
     literals,
     to_atom,
 )
-
-SELF = "(self)"
-"""Stands for the robot, so that robots that are alike share one analysis and one roadmap."""
 
 Place = str
 """An object's name. Where a position has several arguments, such as x and y, they are joined."""
@@ -67,32 +58,6 @@ class Position(NamedTuple):
         """None unless the atom is this agent's position."""
         own = atom[0] == self.predicate and (self.slot is None or atom[self.slot] == agent)
         return " ".join(self.terms(atom)) if own else None
-
-
-class Rule(NamedTuple):
-    """One of a robot's action schemas, with one alternative of its precondition, about `SELF`."""
-
-    name: str
-    driver: str | None  # the parameter that names the robot
-    variables: tuple[Parameter, ...]  # all the others
-    needs: tuple[Literal, ...]
-    tests: tuple[Comparison, ...]
-    unread: tuple[Formula, ...]  # the conditions that are neither
-    effects: tuple[Literal, ...]
-    passing: tuple[Literal, ...]  # what its start does
-    conditional: tuple[Literal, ...]  # the effects under a `when` or a `forall`
-
-    def shifts(self) -> Iterator[tuple[Atom, Atom]]:
-        """Each fact that it needs and deletes, with one of the same predicate that it adds."""
-        for need in self.needs:
-            if need.positive and Literal(need.atom, False) in self.effects:
-                for effect in self.effects:
-                    alike = effect.atom[0] == need.atom[0] and effect.atom != need.atom
-                    if effect.positive and alike:
-                        yield need.atom, effect.atom
-
-    def written(self) -> list[Atom]:
-        return [x.atom for x in (*self.effects, *self.conditional)]
 
 
 class Move(NamedTuple):
@@ -138,7 +103,7 @@ STATIONARY = Travel(Position("", None))
 
 def travel_of(task: Task, agents: Collection[str], agent: str) -> Travel:
     """Raises `LeftOutError`."""
-    rules = list(_rules(task, agents, agent))
+    rules = list(rules_of(task, agents, agent))
     if (position := _position(task, rules, alone=len(agents) == 1)) is None:
         return STATIONARY
     travel = _with_pose(task, rules, Travel(position))
@@ -162,53 +127,6 @@ def travel_of(task: Task, agents: Collection[str], agent: str) -> Travel:
 def changeable(task: Task) -> frozenset[str]:
     """The predicates that an action or a timed initial literal changes."""
     return task.fluent.union(change.atom[0] for change in task.timed)
-
-
-def _rules(task: Task, agents: Collection[str], agent: str) -> Iterator[Rule]:
-    for own in agent_schemas(task, agents, [agent]):
-        schema = own.schema
-        driver = next(
-            (name for name, objects in own.domains.items() if [*objects] == [agent]), None
-        )
-        names = {agent: SELF, driver or agent: SELF}
-
-        def about_self(
-            effects: Iterable[Effect], names: dict[str, str] = names
-        ) -> Iterator[Literal]:
-            return (Literal(bind(e.literal.atom, names), e.literal.positive) for e in effects)
-
-        plain = [e for e in own.effects if not e.variables and _only_differences(e.condition)]
-        effects = tuple(about_self(plain))
-        conditional = tuple(about_self(e for e in own.effects if e not in plain))
-        passing = tuple(about_self(schema.durative.start_effects if schema.durative else ()))
-        parameters = tuple(p for p in schema.parameters if p.name != driver)
-        for option in _alternatives(task, with_names(schema.precondition, names)):
-            parts = dict.fromkeys(option[0])
-            needs = [x for x in parts if isinstance(x, Literal) and x.atom[0] not in task.strata]
-            tests = [x for x in parts if isinstance(x, Comparison)]
-            unread = [x for x in parts if x not in needs and x not in tests]
-            conditions = tuple(needs), tuple(tests), tuple(unread)
-            variables = parameters + option[1]
-            yield Rule(schema.name, driver, variables, *conditions, effects, passing, conditional)
-
-
-def _alternatives(
-    task: Task, precondition: Formula
-) -> Iterator[tuple[tuple[Formula, ...], tuple[Parameter, ...]]]:
-    """Compression allows for two variables that are one object. An edge's two ends never are."""
-    options = disjuncts(task, precondition)
-    for option in options:
-        same = [
-            x for x in option.parts if isinstance(x, Literal) and x.atom[0] == "=" and x.positive
-        ]
-        if len(options) == 1 or not any(x.atom[1][0] == x.atom[2][0] == "?" for x in same):
-            yield option
-
-
-def _only_differences(condition: Formula) -> bool:
-    """As where a durative action's end would undo its start, were the two places the same."""
-    plain = all(part.atom[0] == "=" and not part.positive for part in literals(condition))
-    return plain and not comparisons(condition)
 
 
 def _variables(*atoms: Atom) -> set[str]:

@@ -14,13 +14,14 @@ from planmend.model.actions import Action, Changes, Phases, Varying
 from planmend.model.conditions import ALWAYS, NEVER, Condition, Logic, Moments, all_of
 from planmend.model.facts import FactTable
 from planmend.model.numbers import CHOSEN, Updates
-from planmend.model.polynomials import Polynomial
+from planmend.model.polynomials import Polynomial, combined
 from planmend.model.state import NOTHING, Partial
 from planmend.model.templates import Template
 from planmend.pddl.expressions import (
     ELAPSED,
     LONGEST,
     TOTAL_TIME,
+    UPDATES,
     Expression,
     applications,
     evaluate,
@@ -316,16 +317,7 @@ _READS_AT = {"start": "", "flow": "started", "latched": "ending", "end": "ending
 
 
 def _updated(operation: str, old: Polynomial, amount: Polynomial) -> Polynomial:
-    match operation:
-        case "increase":
-            return old + amount
-        case "decrease":
-            return old - amount
-        case "scale-up":
-            return old * amount
-        case "scale-down":
-            return old / amount
-    return amount
+    return combined(UPDATES[operation], (old, amount)) if operation in UPDATES else amount
 
 
 def add_beats_delete(effects: Partial) -> Partial:

@@ -179,7 +179,7 @@ def _sum(parts: Iterable[tuple[Monomial, float]]) -> Polynomial:
     return Polynomial(constant, tuple(sorted(left, key=repr) if len(left) > 1 else left))
 
 
-def _combined(operation: str, operands: Iterable[Polynomial]) -> Polynomial:
+def combined(operation: str, operands: Iterable[Polynomial]) -> Polynomial:
     combine: Callable[..., Polynomial] = OPERATIONS[operation]  # type: ignore[assignment]
     return reduce(combine, operands)
 
@@ -187,7 +187,7 @@ def _combined(operation: str, operands: Iterable[Polynomial]) -> Polynomial:
 def polynomial(expression: Expression, leaf: Callable[[Function], Polynomial]) -> Polynomial:
     """The expression in normal form. `leaf` gives each of its functions."""
     if isinstance(expression, Arithmetic):
-        return _combined(expression.operation, (polynomial(e, leaf) for e in expression.operands))
+        return combined(expression.operation, (polynomial(e, leaf) for e in expression.operands))
     return leaf(expression) if isinstance(expression, tuple) else Polynomial(float(expression))
 
 
@@ -196,5 +196,5 @@ def read_polynomial(node: Node) -> Polynomial:
     if isinstance(node, Word):
         return Polynomial(float(node))
     if node.head in OPERATIONS:
-        return _combined(node.head, map(read_polynomial, node[1:]))
+        return combined(node.head, map(read_polynomial, node[1:]))
     return Polynomial.of(render(node))

@@ -16,6 +16,9 @@ OPERATIONS: dict[str, Callable[[float, float], float]] = {
     "/": operator.truediv,
 }
 
+UPDATES = {"increase": "+", "decrease": "-", "scale-up": "*", "scale-down": "/"}
+"""The operation on the old value that each numeric effect stands for, other than `assign`."""
+
 SLACK = 1e-6
 """What `<=`, `>=` and `=` allow for rounding."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 
+from planmend.fleet.fleet import Fleet
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.navigator import Navigator, Terrain
 from planmend.fleet.scheduler import Kept, Scheduler
@@ -20,6 +21,21 @@ TRIES = 3
 
 NEVER = 1e6
 """How long a late step is taken to last, so that nobody who could go round it waits for it."""
+
+
+class Navigators:
+    """A navigator for each robot, kept from one round to the next."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._made: dict[str, Navigator] = {}
+
+    def of(self, fleet: Fleet, agents: Sequence[str]) -> dict[str, Navigator]:
+        for agent in agents:
+            if agent not in self._made:
+                self._made[agent] = Navigator(self._model, fleet, agent)
+            self._made[agent].fleet = fleet
+        return {agent: self._made[agent] for agent in agents}
 
 
 class Router:

@@ -115,6 +115,8 @@ class ExecutionAgent(Agent):
                 self._hear_news(lucky=not self._standing)
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)
+                if navigator := self.planner.navigator:
+                    navigator.follow_objects()
                 if self.mind.model.task.quantified:  # stored paths have the old conditions
                     self.planner.precomputation.systems.clear()
                     self.planner.precomputation.reconsider()

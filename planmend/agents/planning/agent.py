@@ -67,8 +67,8 @@ class PlanningAgent(Agent):
             elif isinstance(message, m.ObjectChange):
                 self._model.change_objects(message.add, message.remove, message.robots)
                 self.coordinator.receive(sender, message)
-                if self._navigator and (fleet := self.coordinator.fleet):
-                    self._navigator.fleet = fleet
+                if self._navigator:
+                    self._navigator.follow_objects()
             elif sender == self._executor:
                 self.context.send(self._coordinator_address, message)
             elif isinstance(message, m.StatusQuery | m.TeamPlan):

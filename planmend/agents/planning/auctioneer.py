@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from planmend.agents.base import Context
+from planmend.model.state import State
 from planmend.planning.auction import panels
+from planmend.planning.dispatching import Bidder
+from planmend.planning.routing import Router
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import Auction, Bids, Job, Setup
 
@@ -20,8 +23,8 @@ class Auctioneer:
         self.lots = call.goals
         self.bids: dict[str, dict[str, float]] = {}
         self.setups: dict[str, list[Setup]] = {}
-        self.jobs: dict[str, dict[str, Job]] = {}
-        self.capacities: dict[str, int] = {}
+        self._jobs: dict[str, dict[str, Job]] = {}
+        self._capacities: dict[str, int] = {}
         self._context = context
         self._call = call
         self._panels = panels(self.lots, bidders, owners)
@@ -37,8 +40,8 @@ class Auctioneer:
         """True once all are in. A goal that none of its panel bid for is put to everybody else."""
         self.bids.setdefault(bidder, {}).update(bids.costs)
         self.setups.setdefault(bidder, []).extend(bids.setups)
-        self.jobs.setdefault(bidder, {}).update(bids.jobs)
-        self.capacities.setdefault(bidder, bids.capacity)
+        self._jobs.setdefault(bidder, {}).update(bids.jobs)
+        self._capacities.setdefault(bidder, bids.capacity)
         self._awaited.discard(bidder)
         if not self._awaited:
             unsold = [g for g in self.lots if not any(g in costs for costs in self.bids.values())]
@@ -46,3 +49,11 @@ class Auctioneer:
             self._panels = {}
             self._ask({agent: goals for agent, goals in rest.items() if goals})
         return not self._awaited
+
+    def bidders(self, router: Router, state: State, busy: Mapping[str, float]) -> dict[str, Bidder]:
+        """What a fleet's bids tell of each robot, setting off from this state."""
+        terrains, navigators = router.terrains(state), router.navigators
+        return {
+            a: Bidder(navigators[a], terrains[a], jobs, self._capacities[a], busy.get(a, 0))
+            for a, jobs in self._jobs.items()
+        }

@@ -9,7 +9,7 @@ Each method that moves a round on returns the stage that the round is then in.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 from planmend.agents.base import Context
@@ -21,8 +21,7 @@ from planmend.agents.planning.stages import TRANSITIONS, Stage
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.errors import PlatformError
-from planmend.fleet.fleet import JOINT_SIZE, Fleet
-from planmend.fleet.navigator import Navigator
+from planmend.fleet.fleet import JOINT_SIZE
 from planmend.formats import trace
 from planmend.formats.base import Record
 from planmend.formats.scenario.schema import auctioned
@@ -33,11 +32,11 @@ from planmend.model.state import difference
 from planmend.pddl.task import to_text
 from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
-from planmend.planning.dispatching import Bidder, dispatch
+from planmend.planning.dispatching import dispatch
 from planmend.planning.draft import Draft
 from planmend.planning.lost_ways import LostWays, Reason
 from planmend.planning.relays import relay
-from planmend.planning.routing import Router
+from planmend.planning.routing import Navigators, Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
@@ -67,11 +66,11 @@ class Coordinator:
         self._problem = problem
         self._rules = problem.rules
         self._on_board = problem.on_board
-        self.fleet = problem.fleet
+        self._fleet = problem.fleet
         self._in_time = counts_time(problem)
         self._strategies = problem.strategies
         self._independent = problem.reserved  # the agents with a strategy or a program
-        self._navigators: dict[str, Navigator] = {}
+        self._navigators = Navigators(model)
         self._solver_for = solver_for
         self._solver: Solver | None = None
         self.agents = sorted(model.agents)  # those still alive
@@ -102,7 +101,7 @@ class Coordinator:
     @property
     def _jointly(self) -> bool:
         """Whether the team is small enough for one planner to plan for all of it."""
-        return not self.fleet or self.fleet.size <= JOINT_SIZE
+        return not self._fleet or self._fleet.size <= JOINT_SIZE
 
     @property
     def wanted(self) -> bool:
@@ -142,7 +141,7 @@ class Coordinator:
                 self._change_goals(message)
             case m.ObjectChange():
                 self._problem = self._problem.after(message)
-                self.fleet = self._problem.fleet
+                self._fleet = self._problem.fleet
                 self.agents = [agent for agent in self.agents if agent not in message.robots]
                 self._newcomers.update(message.robots)
             case m.Availability(paused=paused) if paused != self._paused:
@@ -259,18 +258,12 @@ class Coordinator:
         clock, state = Clock(self._context.now, stock.ends), stock.state
         draft = Draft(self._model, name, state, goals, stock.running, clock)
         self._round = Round(name, draft, stock, owners, dict(stock.wishes))
-        if self.fleet:
-            navigators = {agent: self._navigator(self.fleet, agent) for agent in self.agents}
+        if self._fleet:
+            navigators = self._navigators.of(self._fleet, self.agents)
             router = Router(self._model, navigators, state, clock, set(stock.avoid), stock.late)
             router.parked = [*self._paused, *self._independent]
             self._round.router = router
         return self._round
-
-    def _navigator(self, fleet: Fleet, agent: str) -> Navigator:
-        if agent not in self._navigators:
-            self._navigators[agent] = Navigator(self._model, fleet, agent)
-        self._navigators[agent].fleet = fleet
-        return self._navigators[agent]
 
     def _take_stock(self, statuses: list[m.Status]) -> Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
@@ -305,7 +298,9 @@ class Coordinator:
         loads = this.draft.loads(this.stock.busy if self._in_time else None)
         owners, setups = self._given | this.owners, self._auctioneer.setups
         if this.router and self._in_time:
-            winners = dispatch(lots, self._fleet_bidders(this, this.router, loads), owners)
+            winners = dispatch(
+                lots, self._auctioneer.bidders(this.router, this.draft.end, loads), owners
+            )
             lots = list(winners)
         else:
             winners = allocate(lots, bids, owners, loads, hurry)
@@ -322,15 +317,6 @@ class Coordinator:
             for agent, part in zip(able, parts, strict=True):
                 this.to_plan.setdefault(agent, []).append(part)
         return self._award_next(this)
-
-    def _fleet_bidders(
-        self, this: Round, router: Router, loads: Mapping[str, float]
-    ) -> dict[str, Bidder]:
-        terrains, capacities = router.terrains(this.draft.end), self._auctioneer.capacities
-        return {
-            a: Bidder(router.navigators[a], terrains[a], jobs, capacities[a], loads.get(a, 0))
-            for a, jobs in self._auctioneer.jobs.items()
-        }
 
     def _award_next(self, this: Round) -> Stage:
         """Each winner plans from where the last one left the world."""
@@ -382,9 +368,9 @@ class Coordinator:
     def _plan_jointly(self, this: Round) -> dict[str, str]:
         draft, reasons = this.draft, dict[str, Reason]()
         avoid, barred = set(this.stock.avoid), set(this.stock.barred)
-        if this.router and self.fleet:
+        if this.router and self._fleet:
             paused = [agent for agent in self._paused if agent in self.agents]
-            lost_ways = LostWays(self.fleet, this.router, draft.end, self._bidders, paused)
+            lost_ways = LostWays(self._fleet, this.router, draft.end, self._bidders, paused)
             reasons = lost_ways.reasons(draft.open(), self._owners)
         known = {goal: reason.text for goal, reason in reasons.items()}
         final = {goal: reason.text for goal, reason in reasons.items() if reason.final}
@@ -440,7 +426,7 @@ class Coordinator:
             observations=this.stock.observations,
         )
         parts = (
-            own_parts(self.fleet, plan, self.agents) if self.fleet and not self._on_board else {}
+            own_parts(self._fleet, plan, self.agents) if self._fleet and not self._on_board else {}
         )
         for agent in self.agents:
             self._tell(agent, parts.get(agent, plan))
