@@ -137,16 +137,19 @@ class Join:
             if not checks:
                 rows = [row for row in rows if index.get(key(row))]
                 continue
-            matches = [index.get(key(row), ()) for row in rows]
-            check_size(sum(map(len, matches)))
-            extended = []
-            for row, atoms in zip(rows, matches, strict=True):
+            keys = list(map(key, rows))
+            extensions = {}
+            for each in dict.fromkeys(keys):
+                atoms = index.get(each, [])
                 for place, members in checks:
                     atoms = [atom for atom in atoms if atom[place] in members]
                 for place, first in twins:
                     atoms = [atom for atom in atoms if atom[place] == atom[first]]
-                extended += [row + fresh(atom) for atom in atoms]
-            if not (rows := extended):
+                extensions[each] = list(map(fresh, atoms))
+            matches = list(map(extensions.__getitem__, keys))
+            check_size(sum(map(len, matches)))
+            rows = [row + more for row, found in zip(rows, matches, strict=True) for more in found]
+            if not rows:
                 break
         return rows
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from planmend.model.actions import Action
@@ -13,13 +14,25 @@ from planmend.model.state import State
 
 
 def cheapest_plan(
-    model: Model, actions: Sequence[Action], state: State, goal: Condition, budget: Budget
+    model: Model,
+    actions: Sequence[Action],
+    state: State,
+    goal: Condition,
+    budget: Budget,
+    most_work: float = math.inf,
 ) -> list[Action] | None:
     """The best plan that Dijkstra's algorithm finds within the budget, if it finds any."""
     space = space_for(model, actions, state, model.logic.reads(goal))
+    limit = model.meter.total + most_work
+
+    def successors(node: int) -> list[tuple[Action, int, float]]:
+        if model.meter.total >= limit:
+            budget.nodes = 0
+        return space.successors(node)
+
     route = dijkstra(
         [space.start],
-        space.successors,
+        successors,
         lambda node: [(0, 0.0)] if model.logic.holds(goal, space.state(node)) else [],
         budget,
     )

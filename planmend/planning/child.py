@@ -19,6 +19,7 @@ from planmend.errors import PlatformError
 
 POLL_SECONDS = 0.1
 MEGABYTE = 2**20
+BRIEF_SECONDS = 3
 
 
 class NoPlan(Enum):
@@ -41,6 +42,11 @@ class Limits(NamedTuple):
 
     seconds: float
     megabytes: int
+
+    def of(self, brief: bool) -> Limits:
+        """A `brief` call has another to fall back on, so it gets a tenth of the time."""
+        seconds = min(self.seconds, max(self.seconds / 10, BRIEF_SECONDS))
+        return self._replace(seconds=seconds) if brief else self
 
     @property
     def orphan_seconds(self) -> int:
@@ -86,9 +92,9 @@ class Launcher:
             if self._child:
                 self._child.kill()
 
-    def run(self, command: list[str], task: str) -> Exit | NoPlan:
+    def run(self, command: list[str], task: str, brief: bool = False) -> Exit | NoPlan:
         """Run the command with `task` as its standard input, until it ends or reaches a limit."""
-        deadline = time.monotonic() + self._limits.seconds
+        deadline = time.monotonic() + self._limits.of(brief).seconds
         with self._start(command, task) as child:
             try:
                 ending = self._watch(child, deadline)

@@ -61,8 +61,9 @@ def plan_jointly(
     """
     lost = dict(final)
     team, clock = solver.grounder.actors, draft.clock(at_start=True)
+    spare = draft.spare(1, team)
     for goal in draft.open():
-        if goal not in lost and not solver.may_have_plan(draft.start, goal, avoid):
+        if goal not in lost and not solver.may_have_plan(draft.start, goal, avoid, spare):
             lost[goal] = (
                 known.get(goal)
                 or why_short(solver, draft.start, [goal], avoid, clock)
@@ -131,5 +132,6 @@ def _append(
     draft: Draft, solver: Solver, goals: Sequence[str], avoid: Container[str], team: Collection[str]
 ) -> bool:
     """Extend the draft to reach these goals as well. Return whether a plan was found."""
-    plan = solver.solve(draft.end, [*draft.secured(), *goals], avoid, clock=draft.clock())
+    wanted, spare = [*draft.secured(), *goals], draft.spare(len(goals), team)
+    plan = solver.solve(draft.end, wanted, avoid, clock=draft.clock(), spare=spare)
     return not isinstance(plan, NoPlan) and draft.on_time(partial(draft.extend, plan, team))

@@ -12,6 +12,7 @@ from functools import reduce
 from planmend.model.actions import Action, Transition
 from planmend.model.forecast import Clock, Forecast
 from planmend.model.ground import Model
+from planmend.model.grounding import symmetry
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Member, Step, in_order, justified, progress, surviving
 from planmend.model.timetable import Timing, interleaved, schedule
@@ -61,6 +62,7 @@ class Draft:
         self._running = list(running)
         self._steps: list[Step] = []
         self._end: State | None = None  # a cache
+        self._classes: tuple[list[str], list[list[str]]] | None = None  # a cache, with its goals
         self._unrouted: list[Step] = []  # the last of the steps, which take no account of traffic
         self._routed = False
         self._unmended: dict[str, Partial] = {}
@@ -105,6 +107,22 @@ class Draft:
             amount = step.cost if busy is None else step.length(self.model)
             loads[step.agent] = loads.get(step.agent, 0) + amount
         return loads
+
+    def spare(self, wanted: int, team: Collection[str]) -> list[str]:
+        """The objects that a team's plan can do without, if it wants this many of each class.
+
+        They include those that other agents use, so that it need not wait for them.
+        """
+        if self._classes is None or self._classes[0] != self.goals:
+            self._classes = (
+                [*self.goals],
+                symmetry.interchangeable(self.model, self.start, self.goals),
+            )
+        if not (classes := self._classes[1]):
+            return []
+        own = symmetry.uses(step.action for step in self._steps if step.agent in team)
+        taken = symmetry.uses(step.action for step in self._steps)
+        return [name for name in symmetry.spare(classes, wanted, taken) if not own[name]]
 
     def carry_over(
         self,

@@ -37,6 +37,7 @@ class FlatProblem(NamedTuple):
     operators: list[Operator]
     rules: list[FlatAxiom]
     optimal: bool = False  # the cheapest plan is wanted. Otherwise costs are ignored
+    brief: bool = False  # it is a first attempt: see `Limits.of`
 
     @property
     def strips(self) -> bool:

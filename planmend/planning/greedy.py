@@ -39,7 +39,7 @@ class GreedySearch(NumericPlanner):
 
     def solve(self, problem: NumericProblem) -> list[Start] | NoPlan:
         """First with pruning, which is quicker. Only a search without it can prove anything."""
-        deadline = time.monotonic() + self.limits.seconds
+        deadline = time.monotonic() + self.limits.of(problem.brief).seconds
         plan = NoPlan.IMPOSSIBLE if problem.clock else self._search(problem, deadline, prune=True)
         if plan is NoPlan.IMPOSSIBLE:
             plan = self._search(problem, deadline, prune=False)

@@ -50,7 +50,7 @@ class Kairos(NumericPlanner):
             command = [self._binary, *files, "--no-anytime", "--threads", 1, "--format", "json"]
             command += ["--epsilon", SEPARATION, "--timeout", self.limits.orphan_seconds]
             command += ["--memory", self.limits.megabytes]
-            ending = self._launcher.run(list(map(str, command)), "")
+            ending = self._launcher.run(list(map(str, command)), "", problem.brief)
         if isinstance(ending, NoPlan):
             return ending
         if ending.status in _NO_PLAN:

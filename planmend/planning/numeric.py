@@ -24,6 +24,7 @@ class NumericProblem:
     state: State
     goal: Condition
     clock: Clock | None = None
+    brief: bool = False  # it is a first attempt: see `Limits.of`
 
 
 class Start(NamedTuple):

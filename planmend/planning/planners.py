@@ -88,7 +88,8 @@ class FastDownward(Planner):
                 heuristic = "lmcut" if problem.strips else "blind"
                 search = f"astar({heuristic}(), max_time={seconds})"
             command = [str(self._binary), "--search", search, "--internal-plan-file", str(plan)]
-            ending = self._launcher.run(command, "\n".join(map(str, _sas(problem))) + "\n")
+            task = "\n".join(map(str, _sas(problem))) + "\n"
+            ending = self._launcher.run(command, task, problem.brief)
             if isinstance(ending, NoPlan):
                 return ending
             if ending.status in _NO_PLAN:
@@ -131,7 +132,7 @@ class Pyperplan(Planner):
     def _solve(self, problem: FlatProblem) -> list[int] | NoPlan:
         module = "planmend.planning.pyperplan_child"
         command = [sys.executable, "-P", "-m", module, str(self.limits.orphan_seconds)]
-        ending = self._launcher.run(command, json.dumps(problem))
+        ending = self._launcher.run(command, json.dumps(problem), problem.brief)
         if isinstance(ending, NoPlan):
             return ending
         if ending.status == OUT_OF_MEMORY_STATUS:

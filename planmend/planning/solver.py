@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Collection, Container, Sequence
+from functools import partial
 
 from planmend.errors import PlatformError
+from planmend.model import work
 from planmend.model.actions import Action
 from planmend.model.conditions import Condition
 from planmend.model.dijkstra import Budget
@@ -33,6 +35,7 @@ RESCUE_NODES = 20_000
 """For a search of our own, when a planner has neither found a plan nor proved there is none."""
 
 POLISH_NODES = 2000
+POLISH_WORK = work.SECOND / 10
 POLISH_LENGTH, POLISH_ACTIONS = 8, 100
 """With a longer plan among more actions than this, those nodes would be spent in vain."""
 
@@ -46,8 +49,11 @@ class Solver:
         planner: Planner,
         notify: Callable[[str], None],
         shortcuts: bool = True,
+        brief: bool = False,
     ) -> None:
+        """A `brief` one makes first attempts: its planner gets only a part of the time limit."""
         self._shortcuts = shortcuts
+        self._brief = brief
         self.grounder = grounder
         self.planner = planner
         self._model = grounder.model
@@ -61,8 +67,16 @@ class Solver:
         avoid: Container[str],
         optimal: bool = False,
         clock: Clock = AT_FIRST,
+        spare: Collection[str] = (),
     ) -> list[Action] | NoPlan:
-        """The plan is first made as if time did not matter, since it often fits its windows."""
+        """The plan is first made as if time did not matter, since it often fits its windows.
+
+        If objects are `spare`, a first attempt does without them.
+        """
+        if spare:
+            found = self._briefly(spare).solve(state, goals, avoid, optimal, clock)
+            if not isinstance(found, NoPlan) or (self._brief and found is NoPlan.OUT_OF_TIME):
+                return found
         model = self._model
         goal = model.goal(goals)
         if model.logic.holds(goal, state):
@@ -70,7 +84,7 @@ class Solver:
         actions = within_reach(self.grounder, state, goal, avoid)
         if not actions or never_together(goal.literals.pos, actions, state):
             return NoPlan.IMPOSSIBLE
-        problem = NumericProblem(model, actions, state, goal)
+        problem = NumericProblem(model, actions, state, goal, brief=self._brief)
         plan = self._untimed(problem, optimal)
         if not isinstance(plan, NoPlan) and self.late(plan, state, clock):
             if too_late(problem, clock):
@@ -81,10 +95,15 @@ class Solver:
                 on_time = (p for p in (shorter, plan) if not self.late(p, state, clock))
                 plan = next(on_time, NoPlan.UNDECIDED)
         if plan in (NoPlan.OUT_OF_TIME, NoPlan.OUT_OF_MEMORY):
-            limit, size = self.planner.limits.reached(plan)
+            limit, size = self.planner.limits.of(self._brief).reached(plan)
             stopped = f"{self.asked} was stopped at its {limit} of {size}"
-            self._notify(f"{stopped}, planning for {_brief(goals)}")
+            attempt = " in a first attempt" if self._brief else ""
+            self._notify(f"{stopped}, planning for {_in_short(goals)}{attempt}")
         return plan
+
+    def _briefly(self, spare: Collection[str] = ()) -> Solver:
+        grounder = self.grounder.without(spare)
+        return Solver(grounder, self.planner, self._notify, self._shortcuts, brief=True)
 
     def _untimed(self, problem: NumericProblem, optimal: bool) -> list[Action] | NoPlan:
         model, actions, state, goal = self._model, problem.actions, problem.state, problem.goal
@@ -105,7 +124,8 @@ class Solver:
             plan = with_shortcuts(model, actions, plan, state, goal)
         if optimal or (len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS):
             return plan
-        best = cheapest_plan(model, actions, state, goal, Budget(POLISH_NODES / model.logic.effort))
+        budget = Budget(POLISH_NODES / model.logic.effort)
+        best = cheapest_plan(model, actions, state, goal, budget, POLISH_WORK)
         if best and numeric:  # that search prunes, so its plan may not be the better one
             return min(best, plan, key=lambda p: sum(t.cost for t in model.transitions(p, state)))
         return best or plan
@@ -113,7 +133,8 @@ class Solver:
     def _classical(self, problem: NumericProblem, optimal: bool) -> list[Action] | NoPlan:
         actions, state, goal = problem.actions, problem.state, problem.goal
         self.asked = self.planner.name
-        numbers = self.planner.solve(flatten(self._model, actions, state, goal, optimal))
+        flat = flatten(self._model, actions, state, goal, optimal)
+        numbers = self.planner.solve(flat._replace(brief=self._brief))
         if isinstance(numbers, NoPlan):
             return numbers
         plan = [actions[number] for number in numbers]
@@ -145,11 +166,14 @@ class Solver:
         steps = [Step.of(t, n, agent, str(n)) for n, (t, agent) in enumerate(transitions)]
         return Forecast(self._model, state, clock, (), steps).late
 
-    def may_have_plan(self, state: State, goal: str, avoid: Container[str]) -> bool:
+    def may_have_plan(
+        self, state: State, goal: str, avoid: Container[str], spare: Collection[str] = ()
+    ) -> bool:
         """Whether the goal may have a plan: False only if it surely has none. No planner runs."""
         condition = self._model.goal([goal])
-        return self._model.met(goal, state) or bool(
-            within_reach(self.grounder, state, condition, avoid)
+        grounders = dict.fromkeys([self.grounder.without(spare), self.grounder])
+        return self._model.met(goal, state) or any(
+            within_reach(grounder, state, condition, avoid) for grounder in grounders
         )
 
     def _usable(self, plan: Sequence[Action], state: State, goal: Condition) -> list[Action] | None:
@@ -180,9 +204,14 @@ class Solver:
         keep: Sequence[str],
         avoid: Container[str],
         clock: Clock,
+        spare: Collection[str] = (),
     ) -> list[Action]:
-        """A plan for all the goals or, failing that, for as many as can be added one by one."""
-        whole = self.solve(state, [*keep, *goals], avoid, clock=clock)
+        """A plan for all the goals or, failing that, for as many as can be added one by one.
+
+        These are first attempts, since the team plans jointly for whatever is left.
+        """
+        solve = partial(self._briefly().solve, avoid=avoid, clock=clock, spare=spare)
+        whole = solve(state, [*keep, *goals])
         if not isinstance(whole, NoPlan):
             return whole
         if len(goals) <= 1:
@@ -190,7 +219,7 @@ class Solver:
         plan: list[Action] = []
         first = state
         for goal in goals:
-            part = self.solve(state, [*keep, goal], avoid, clock=clock)
+            part = solve(state, [*keep, goal])
             if not isinstance(part, NoPlan) and not self.late(plan + part, first, clock):
                 plan += part
                 keep = [*keep, goal]
@@ -199,7 +228,7 @@ class Solver:
         return plan
 
 
-def _brief(goals: Sequence[str]) -> str:
+def _in_short(goals: Sequence[str]) -> str:
     return goals[0] if len(goals) == 1 else f"{len(goals)} goals"
 
 

@@ -432,6 +432,7 @@ class Auction(FipaMessage):
     kind: Literal["auction"] = "auction"
     situation: Situation
     goals: list[str]
+    spare: list[str] = omitted([])  # objects to do without, if others will serve as well
 
 
 class Setup(Record):
@@ -467,6 +468,7 @@ class Award(FipaMessage):
     kind: Literal["award"] = "award"
     situation: Situation
     goals: list[str]
+    spare: list[str] = omitted([])  # as in `Auction`
     keep: list[str]  # teammates' goals, which must still hold afterwards
     ranked: bool = False  # only the first of the goals that has a plan is wanted
 

@@ -22,6 +22,7 @@ from planmend.model import work
 from planmend.model.actions import Transition
 from planmend.model.bits import bits
 from planmend.model.dijkstra import Budget
+from planmend.model.grounding import symmetry
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.resources import just_short, resources
 from planmend.model.state import State, all_false, all_true, literals_in, true_facts
@@ -37,6 +38,7 @@ CONTINGENCY_NODES = 400  # for one search
 THRIFTY_WORK_PER_NODE = 12  # a search among hundreds of actions soon turns to the likeliest few
 SHORTAGES = 8  # the most paths for one resource at one step
 FEW_VALUES = 4  # a variable with more values than this has them all covered by one search
+MANY_ACTIONS = 3000  # grounding more than this would use up an agent's allowance
 
 SITTING = work.SECOND
 """The work at one instant of simulated time."""
@@ -45,17 +47,12 @@ SLICE = 1
 """The work in one turn on the wall clock, so that a turn makes a single search."""
 
 
-NUMERIC = 4
-"""Where there are numbers the allowance is this many times as large, for their many shortages."""
-
-
-def step_allowance(steps: int, numeric: bool) -> float:
+def step_allowance(steps: int) -> float:
     """The allowance for each of the team's steps, in simulation.
 
     Somebody is waiting for the whole team, so it gets about as much as the rest of a mission takes.
     """
-    team = work.SECOND * min(0.4 + 0.01 * steps, 2)
-    return team * (NUMERIC if numeric else 1) / max(steps, 1)
+    return work.SECOND * min(0.4 + 0.01 * steps, 2) / max(steps, 1)
 
 
 class _Contingency(NamedTuple):
@@ -73,7 +70,7 @@ class Precomputation:
         """A fleet's robot has `ways` back, which take the place of its steps' contingencies."""
         self._ways = ways
         self.systems: dict[str, TransitionSystem] = {}  # by the action they protect
-        self._grounder = grounder
+        self._whole = self._grounder = grounder  # the second may leave spare objects out
         self._model = grounder.model
         self._meter = grounder.model.meter
         self._losses = [self._model.facts.mask(loss) for loss in self._model.task.equipment.losses]
@@ -134,9 +131,10 @@ class Precomputation:
         if self.should_skip():
             return
         pause = self._meter.total + most
-        for step in (step for step in remaining.steps if step.id not in self._allowed):
-            self._allowed.add(step.id)
-            self._unspent += allowance
+        if new := [step.id for step in remaining.steps if step.id not in self._allowed]:
+            self._allowed.update(new)
+            self._unspent += allowance * len(new)
+            self._leave_out_spare_objects(remaining, state)
         waiting = sum(step.id not in self._begun for step in remaining.steps)
         for index, here in enumerate(remaining.states(state)):
             if not self._work(pause):
@@ -150,6 +148,15 @@ class Precomputation:
         while self._work(pause) and self._cut_short and self._unspent > 0:
             self._left, self._cut_short = self._cut_short, deque()
             self._share = self._unspent
+
+    def _leave_out_spare_objects(self, remaining: RemainingPlan, state: State) -> None:
+        """Among many actions, prepare with the plan's own objects and one more of each class."""
+        if self._whole.size > MANY_ACTIONS:
+            own = symmetry.uses(step.action for step in remaining.steps)
+            classes = symmetry.interchangeable(self._model, state, ())
+            spare = [name for name in symmetry.spare(classes, 1, own) if not own[name]]
+            self._grounder = self._whole.without(spare)
+            self._grounder.learn(state)
 
     def _begin(
         self, remaining: RemainingPlan, index: int, state: State, avoid: Collection[str]
@@ -203,7 +210,7 @@ class Precomputation:
         state: State,
         avoid: set[str],
     ) -> Iterator[_Contingency]:
-        """The ways in which a step may fail: the paper's two, a shortage, and a lost component."""
+        """The ways in which a step may fail: the paper's two, a lost component, and a shortage."""
         step = remaining.steps[index]
         facts, numbers = self._model.facts, self._model.numbers
         if step.action:  # it keeps changing nothing: go round it
@@ -211,10 +218,6 @@ class Precomputation:
             yield _Contingency(
                 step.action, (), self._cover(system, broken_step, 0, {*avoid, step.action})
             )
-        if numbers.mask:  # there is less of something than the rest of the plan needs
-            for term, sign in resources(numbers, remaining.kernels[index]):
-                searches = self._cover_shortage(system, remaining, index, state, term, sign, avoid)
-                yield _Contingency(step.action, (), searches)
         losses = [loss for loss in self._losses if loss & step.needs.pos]
         for loss in losses:  # a component failed
             broken_step = BrokenStep(remaining, index, all_false(loss).apply(state), banned=False)
@@ -230,6 +233,11 @@ class Precomputation:
             yield _Contingency(
                 step.action, domain, self._cover(system, broken_step, others & ~bit, avoid)
             )
+        if numbers.mask:  # there is less of something than the rest of the plan needs
+            # It comes last, and so gets all of the step's share that the others leave.
+            for term, sign in resources(numbers, remaining.kernels[index]):
+                searches = self._cover_shortage(system, remaining, index, state, term, sign, avoid)
+                yield _Contingency(step.action, (), searches)
 
     @property
     def variables(self) -> Variables:
@@ -246,8 +254,7 @@ class Precomputation:
         """
         wanted = targets(broken_step)
         self._meter.total += work.EVALUATE * len(wanted)
-        thrifty = self._unspent < math.inf and not self._model.numbers.mask
-        work_per_node = THRIFTY_WORK_PER_NODE if thrifty else WORK_PER_NODE
+        work_per_node = THRIFTY_WORK_PER_NODE if self._unspent < math.inf else WORK_PER_NODE
         nodes = CONTINGENCY_NODES / self._model.logic.effort
         states = [all_true(other).apply(broken_step.state) for other in bits(others)]
         if len(states) > FEW_VALUES:

@@ -353,9 +353,9 @@ class ExecutionAgent(Agent):
             self.context.set_alarm(Phase.PREPARE)
 
     def _allowance(self) -> float:
-        board, numeric = self.mind.board, bool(self.mind.model.task.updated)
+        board = self.mind.board
         steps = sum(len(board.plan(agent)) for agent in board.agents)
-        return step_allowance(steps, numeric) if self._thrifty else math.inf
+        return step_allowance(steps) if self._thrifty else math.inf
 
     # The end of each turn.
 

@@ -108,9 +108,11 @@ class PlanningAgent(Agent):
                 capacity=itinerary.capacity(list(offers)),
             )
         state, avoid = self._state(auction.situation), set(auction.situation.avoid)
-        made = {
-            g: bid(self._solver.grounder, state, g, avoid, self._in_time) for g in auction.goals
-        }
+        whole = self._solver.grounder
+        narrow = whole.without(auction.spare)
+        made = {goal: bid(narrow, state, goal, avoid, self._in_time) for goal in auction.goals}
+        for goal in (goal for goal in auction.goals if not made[goal] and narrow is not whole):
+            made[goal] = bid(whole, state, goal, avoid, self._in_time)
         bids = {goal: found for goal, found in made.items() if found}
         plans = {goal: found.lasting for goal, found in bids.items()}
         return m.Bids(
@@ -130,7 +132,9 @@ class PlanningAgent(Agent):
         state, avoid = self._state(award.situation), set(award.situation.avoid)
         clock = Clock(self.context.now, award.situation.free)
         if not award.ranked:
-            plan = self._solver.solve_most(state, award.goals, award.keep, avoid, clock)
+            plan = self._solver.solve_most(
+                state, award.goals, award.keep, avoid, clock, award.spare
+            )
             return _own_plan(award, plan)
         for goal in award.goals:
             found = self._solver.solve(state, [*award.keep, goal], avoid, clock=clock)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from planmend.agents.base import Context
 from planmend.model.state import State
@@ -17,7 +17,12 @@ class Auctioneer:
     """Asks each bidder about its panel of goals, and collects the bids."""
 
     def __init__(
-        self, context: Context, call: Auction, bidders: Sequence[str], owners: Mapping[str, str]
+        self,
+        context: Context,
+        call: Auction,
+        bidders: Sequence[str],
+        owners: Mapping[str, str],
+        spare: Callable[[str], list[str]],
     ) -> None:
         """Each bidder is asked at once about its share of the call's goals."""
         self.lots = call.goals
@@ -27,6 +32,7 @@ class Auctioneer:
         self._capacities: dict[str, int] = {}
         self._context = context
         self._call = call
+        self._spare = spare
         self._panels = panels(self.lots, bidders, owners)
         self._awaited: set[str] = set()
         self._ask(self._panels)
@@ -34,7 +40,8 @@ class Auctioneer:
     def _ask(self, lots: Mapping[str, list[str]]) -> None:
         self._awaited = set(lots)
         for agent, goals in lots.items():
-            self._context.send(planning(agent), self._call.model_copy(update={"goals": goals}))
+            own = {"goals": goals, "spare": self._spare(agent)}
+            self._context.send(planning(agent), self._call.model_copy(update=own))
 
     def hear(self, bidder: str, bids: Bids) -> bool:
         """True once all are in. A goal that none of its panel bid for is put to everybody else."""

@@ -28,8 +28,6 @@ from planmend.formats.scenario.schema import auctioned
 from planmend.model.actions import Action
 from planmend.model.forecast import Clock
 from planmend.model.ground import Model
-from planmend.model.state import difference
-from planmend.pddl.task import to_text
 from planmend.planning.auction import allocate, counts_time, in_a_hurry, shares
 from planmend.planning.coalition import plan_for_owner, plan_jointly
 from planmend.planning.dispatching import dispatch
@@ -274,26 +272,21 @@ class Coordinator:
         self._requests.clear()
         return this
 
-    def _situation(self, this: Round) -> m.Situation:
-        changes = self._model.facts.texts(difference(self._model.initial, this.draft.end))
-        free = dict(this.draft.clock().ends)
-        wrecks = list(map(to_text, this.router.wrecks)) if this.router else []
-        return m.Situation(changes=changes, avoid=this.stock.avoid, free=free, wrecks=wrecks)
-
     def _auction(self, this: Round) -> Stage:
         if not self._bidders:
             return self._conclude(this)
         settled = set(this.draft.secured()) & set(this.owners)
         lots = [goal for goal in this.draft.goals if goal not in settled]
         this.unplanned.append(this.draft.open())
-        call = m.Auction(
-            conversation=this.conversation, situation=self._situation(this), goals=lots
-        )
-        self._auctioneer = Auctioneer(self._context, call, self._bidders, self._given | this.owners)
+        call = m.Auction(conversation=this.conversation, situation=this.situation(), goals=lots)
+        owners = self._given | this.owners
+        self._auctioneer = Auctioneer(self._context, call, self._bidders, owners, this.spare)
         return Stage.AUCTIONING
 
     def _allocate(self, this: Round) -> Stage:
         lots, bids = self._auctioneer.lots, self._auctioneer.bids
+        for agent, goal in this.failed:
+            bids.get(agent, {}).pop(goal, None)
         hurry = in_a_hurry(self._model.task)
         loads = this.draft.loads(this.stock.busy if self._in_time else None)
         owners, setups = self._given | this.owners, self._auctioneer.setups
@@ -326,11 +319,11 @@ class Coordinator:
             return Stage.AWARDING
         if this.router:
             this.draft.route(this.router)
-            if this.worth_another_auction() or (
-                relay(this.draft, this.router, self._bidders) and this.worth_another_auction()
-            ):
-                this.disown_open_goals()
-                return self._auction(this)
+            if not this.worth_another_auction():
+                relay(this.draft, this.router, self._bidders)
+        if this.worth_another_auction():
+            this.disown_open_goals()
+            return self._auction(this)
         if self._jointly and self._form_coalitions(this) and this.draft.open():
             return self._auction(this)  # what they achieve may bring other goals within one's reach
         return self._conclude(this)
@@ -338,8 +331,9 @@ class Coordinator:
     def _award(self, this: Round, agent: str, goals: list[str]) -> None:
         award = m.Award(
             conversation=this.conversation,
-            situation=self._situation(this),
+            situation=this.situation(),
             goals=goals,
+            spare=this.spare(agent, len(goals)),
             keep=this.draft.secured(),
             ranked=agent in self._independent,
         )

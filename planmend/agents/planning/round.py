@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from planmend.agents.beliefs import Beliefs
 from planmend.capabilities.systems import Systems
 from planmend.model.ground import Model
-from planmend.model.state import State
+from planmend.model.state import State, difference
 from planmend.model.steps import Step
+from planmend.pddl.task import to_text
 from planmend.planning.draft import Draft
 from planmend.planning.routing import Router
-from planmend.protocol.messages import Observation, Status
+from planmend.protocol.messages import Observation, Situation, Status
 from planmend.protocol.steps import decode_steps
 
 
@@ -107,8 +108,23 @@ class Round:
     granted: dict[str, str | None] = field(default_factory=dict)
     router: Router | None = None  # for a fleet
     unplanned: list[list[str]] = field(default_factory=list)  # the open goals, at each auction
+    failed: list[tuple[str, str]] = field(default_factory=list)  # winners, with a goal not planned
     lesser: list[list[str]] = field(default_factory=list)  # goals put off, the most urgent first
     lost: dict[str, str] = field(default_factory=dict)  # goals without a plan, and why
+
+    def situation(self) -> Situation:
+        """Where the draft leaves the world."""
+        draft, model = self.draft, self.draft.model
+        return Situation(
+            changes=model.facts.texts(difference(model.initial, draft.end)),
+            avoid=self.stock.avoid,
+            free=dict(draft.clock().ends),
+            wrecks=list(map(to_text, self.router.wrecks)) if self.router else [],
+        )
+
+    def spare(self, agent: str, goals: int = 1) -> list[str]:
+        """The objects that the agent can do without, for this many goals. A fleet grounds none."""
+        return [] if self.router else self.draft.spare(goals, [agent])
 
     def put_urgent_first(self, precedence: Callable[[str], tuple[int, float]]) -> None:
         """Put off every goal that is less urgent than one which has no plan yet.
@@ -133,14 +149,16 @@ class Round:
     def worth_another_auction(self) -> bool:
         """Whether goals are open, and not just those that an earlier auction began with.
 
-        Travel may have undone a goal, or a winner may have found no room for one in its tour.
+        Travel may have undone a goal, or an earlier winner may have taken what a later one needed.
         """
         left = self.draft.open()
         return bool(left) and left not in self.unplanned
 
     def disown_open_goals(self) -> None:
+        """A fleet's robot may win the same goal again, since its tour may have room by then."""
         for goal in self.draft.open():
-            self.owners.pop(goal, None)
+            if (owner := self.owners.pop(goal, None)) and not self.router:
+                self.failed.append((owner, goal))
 
     def take_up_next(self) -> bool:
         """Add the most urgent of the goals that were put off. False if none is left."""

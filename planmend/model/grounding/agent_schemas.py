@@ -36,9 +36,9 @@ class AgentSchema:
 
 
 def agent_schemas(
-    task: Task, agents: Collection[str], actors: Collection[str]
+    task: Task, agents: Collection[str], actors: Collection[str], without: Collection[str] = ()
 ) -> Iterator[AgentSchema]:
-    """The schemas of the `actors`, who are some of the task's `agents`."""
+    """The schemas of the `actors`, who are some of the task's `agents`, `without` some objects."""
     for schema in task.schemas.values():
         requires = tuple(
             part.atom
@@ -47,7 +47,8 @@ def agent_schemas(
             if part.atom[0] != "=" and part.atom[0] not in task.strata
         )
         for domains in _domains(task, schema, requires, agents, actors):
-            yield AgentSchema(schema, domains, requires)
+            kept = {n: {o: None for o in all_ if o not in without} for n, all_ in domains.items()}
+            yield AgentSchema(schema, kept, requires)
 
 
 def _domains(

@@ -54,11 +54,18 @@ class Achievers(NamedTuple):
 class Grounder:
     """Grounds the actions of some agents, the `actors`, as the literals they achieve are wanted."""
 
-    def __init__(self, model: Model, actors: Collection[str], lazy: bool = False) -> None:
-        """A `lazy` one does nothing until it is first told to `learn`."""
+    def __init__(
+        self,
+        model: Model,
+        actors: Collection[str],
+        lazy: bool = False,
+        spare: frozenset[str] = frozenset(),
+    ) -> None:
+        """A `lazy` one does nothing until told to `learn`. No action names a `spare` object."""
+        self.spare = spare
         self.model = model
         self.actors = actors
-        self.agent_schemas = list(agent_schemas(model.task, model.agents, actors))
+        self.agent_schemas = list(agent_schemas(model.task, model.agents, actors, spare))
         self._task = model.task  # the one that the schemas are of
         self.relations = Relations()
         self._released = len(model.numbers.released)
@@ -70,9 +77,23 @@ class Grounder:
         self._fact_count = len(model.task.init)
         self._joins: dict[tuple[AgentSchema, tuple[str, ...]], Join] = {}
         self._users_of: dict[Atom, list[AgentSchema]] = {}
+        self._narrowed: Grounder | None = None  # the last that `without` made
         self._begun = False
         if not lazy:
             self._begin()
+
+    @property
+    def size(self) -> int:
+        """How many actions it has found within reach."""
+        return self._action_count
+
+    def without(self, spare: Collection[str]) -> Grounder:
+        """A lazy grounder for the same actors that leaves out these objects, and no others."""
+        if self.spare == frozenset(spare):
+            return self
+        if self._narrowed is None or self._narrowed.spare != frozenset(spare):
+            self._narrowed = Grounder(self.model, self.actors, lazy=True, spare=frozenset(spare))
+        return self._narrowed
 
     def _begin(self) -> None:
         task, self._begun = self.model.task, True
@@ -100,7 +121,7 @@ class Grounder:
         """Objects have come or gone. Only what the new ones make reachable is explored."""
         before, task = self._task.signature, self.model.task
         self._task = task
-        self.agent_schemas = list(agent_schemas(task, self.model.agents, self.actors))
+        self.agent_schemas = list(agent_schemas(task, self.model.agents, self.actors, self.spare))
         for cache in (self._achievers, self._cached_from, self._joins, self._users_of):
             cache.clear()
         starts: list[tuple[AgentSchema, Sequence[str], list[Row]]] = [

@@ -131,7 +131,7 @@ class _JournalledNumeric(NumericPlanner):
 
     def solve(self, problem: NumericProblem) -> list[Start] | NoPlan:
         return self._agents.answer(
-            lambda: (self.name, self.limits, write_pddl(problem)),
+            lambda: (self.name, self.limits.of(problem.brief), write_pddl(problem)),
             lambda: self._planner.solve(problem),
         )
 
