@@ -7,6 +7,7 @@ from missions import DATA, FinishedRun
 
 CASES = DATA / "cases"
 MAKESPANS = {
+    "misread/valid-file.yaml": 2,
     "script/terminal.yaml": 6.5,
     "state-variables/drifts.yaml": 3,
     "two-hands/hold-and-weld.yaml": 6,

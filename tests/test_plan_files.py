@@ -145,3 +145,21 @@ def test_a_duration_that_is_not_the_domains_gets_a_warning(shop):
     mission = shop.load(**own(shop, BY_ONE_ROBOT.replace("[4.000]", "[3]"), DELIVERY))
     [warning] = mission.warnings
     assert warning.endswith("own.plan:3: (move r1 store lab) takes 4 in the domain, not 3")
+
+
+@pytest.mark.parametrize(
+    ("second", "warned"), [("1: (wave a)", 1), ("2: (wave a)", 0), ("1: (wave b)", 0)]
+)
+def test_one_robot_doing_two_things_at_once_gets_a_warning(shop, second, warned):
+    domain = """(define (domain d) (:requirements :durative-actions)
+      (:predicates (bot ?b) (sung) (waved))
+      (:durative-action sing :parameters (?b) :duration (= ?duration 2)
+        :condition (at start (bot ?b)) :effect (at end (sung)))
+      (:durative-action wave :parameters (?b) :duration (= ?duration 2)
+        :condition (at start (bot ?b)) :effect (at end (waved))))"""
+    problem = """(define (problem p) (:domain d) (:objects a b)
+      (:init (bot a) (bot b)) (:goal (and (sung) (waved))))"""
+    files = shop.pddl(domain, problem, agent_types=["bot"])
+    warnings = shop.load(**own(shop, f"0: (sing a)\n{second}", files)).warnings
+    said = "own.plan:2: (wave a) overlaps (sing a) of line 1, but a does one action at a time"
+    assert [said in warning for warning in warnings] == [True] * warned

@@ -64,6 +64,11 @@ ONE_READING = [
     ("p.pddl:2", "hall den - room", "hall den den - room", "'den' is declared twice"),
     ("p.pddl:3", "(= (size den) 4)", "(= (size den) 4) (= (size den) 4)", "given twice"),
     ("p.pddl:3", "(= (size den) 4)", "(= (height den) 4)", "has no function 'height'"),
+    ("p.pddl:3", "(= (size den) 4)", "(= (sizes den) 4)", "'sizes' (did you mean 'size'?), so"),
+    ("p.pddl:3", "(= (size den) 4)", "(= (room den) 4)", "has no function 'room'"),
+    ("p.pddl:3", "(= (size den) 4)", "(at 3 (= (height den) 4))", "has no function 'height'"),
+    ("p.pddl:2", "pip - bot", "pip-bot", "'pip-bot' is taken as 'pip - bot'"),
+    ("p.pddl:2", "pip - bot", "pip- bot", "'pip-' is taken as 'pip -'"),
     ("p.pddl:4", "(and (swept den) (swept hall))", "(swept den) (swept hall)", "joined with"),
     ("p.pddl:6", "hall)))\n)", "hall)))\n)\nto do: (sweep", "what follows the problem's last"),
 ]
@@ -84,7 +89,6 @@ def test_a_file_with_one_reading_runs_with_a_warning_at_its_line(shop, place, ol
         ("p.pddl:3", "(door hall", "(doors hall", "did you mean 'door'?); or if it is new"),
         ("d.pddl:8", "?r - room)\n:pre", "?r - rooms)\n:pre", "'room'?); or if it is new"),
         ("d.pddl:3", "(awake))\n(:f", "(awake) (awake ?b))\n(:f", "with 0 or the one with 1"),
-        ("d.pddl:8", "action sweep", "action go", "here and on line 5"),
         (
             "d.pddl:6",
             "(door ?x ?y) (awake))",
@@ -123,3 +127,30 @@ def test_the_runs_folder_has_the_repaired_file_and_the_users_own(shop):
     planmend.run(mission, out=out, transport="memory")
     assert (out / "domain.original.pddl").read_text() == (shop.folder / "d.pddl").read_text()
     assert planmend.load(out / "domain.pddl", out / "problem.pddl").warnings == ()
+
+
+def test_two_actions_with_one_name_both_run(shop):
+    run = shop.run_mission(**edited(shop, "d", "action sweep", "action go"))
+    assert run.did("pip") == [action.replace("sweep", "go-2") for action in PLAN]
+    (warning,) = run.mission.warnings
+    assert warning.endswith(
+        "d.pddl:8: the action on line 5 is called 'go' too, so this one goes by 'go-2'"
+    )
+
+
+def test_a_function_that_only_lacks_its_declaration_keeps_its_values(shop):
+    domain = DOMAIN.replace("(:functions (size ?r - room))", "")
+    domain = domain.replace(":precondition (in ?b ?r)", ":precondition (> (size ?r) 3)")
+    run = shop.run_mission(**shop.pddl(domain, PROBLEM))
+    assert run.summary.unmet == ["(swept hall)"]
+    assert "the function 'size' is never declared" in run.mission.warnings[0]
+
+
+def test_one_name_that_must_be_split_leaves_the_others_whole(shop):
+    mission = shop.load(**edited(shop, "p", "pip - bot hall", "pip-bot hall den-room in-bot"))
+    assert mission.task.signature.members(("room",)) == ("hall", "den-room", "in-bot", "den")
+
+
+def test_a_requirement_for_what_is_not_used_is_no_mistake(shop):
+    mission = shop.load(**edited(shop, "d", ":strips", ":strips :constraints :preferences"))
+    assert mission.warnings == ()

@@ -14,6 +14,7 @@ from planmend.model.actions import Action
 from planmend.model.conditions import NEVER
 from planmend.model.ground import Model
 from planmend.model.state import State
+from planmend.pddl.task import ANYONE
 
 REFUSAL = "actions that must overlap (required concurrency) are not supported in a plan file"
 MAX_DEAD_ENDS = 2000
@@ -35,6 +36,25 @@ def misstated_durations(
             cause = f"{action.text} takes {action.duration:g} in the domain, not {stated:g}"
             return [located(cause, file, line)]
     return []
+
+
+def overlaps_of_one_agent(model: Model, entries: Sequence[PlanLine], file: str) -> list[str]:
+    """A warning for each agent that the plan has do two things at once."""
+    last: dict[str, tuple[float, float, PlanLine]] = {}
+    found: dict[str, str] = {}
+    for entry in sorted(entries, key=lambda entry: entry.start or 0):
+        action, start, stated, line = entry
+        if start is None or action.agent == ANYONE:
+            continue
+        if action.agent in last:
+            began, end, other = last[action.agent]
+            if start < end - TOLERANCE or (start == began and not model.task.temporal):
+                cause = f"{action.text} overlaps {other.action.text} of line {other.line}, but "
+                cause += f"{action.agent} does one action at a time, so its actions run in sequence"
+                found.setdefault(action.agent, located(cause, file, line))
+        lasts = action.duration if stated is None else stated
+        last[action.agent] = start, start + (lasts if model.task.temporal else 0), entry
+    return list(found.values())
 
 
 def sequence(model: Model, entries: Sequence[PlanLine], file: str) -> list[Action]:

@@ -9,7 +9,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from planmend.errors import located, unknown
+from planmend.errors import InputError, located, unknown
 from planmend.pddl.compression import FALSE
 from planmend.pddl.declarations import read_signature
 from planmend.pddl.expressions import TOTAL_COST
@@ -33,7 +33,7 @@ from planmend.pddl.task import (
     Task,
     literals,
 )
-from planmend.pddl.tidying.tidy import tidy
+from planmend.pddl.tidying.tidy import Tidied, tidy
 
 Sections = dict[str, list[Group]]
 """The sections of a domain and a problem by keyword, in whatever order they were written."""
@@ -71,10 +71,19 @@ def read_task(domain: Source, problem: Source, owners: Mapping[str, Owner] | Non
 
 @lru_cache(maxsize=8)  # every agent in a process reads the same text, and a task never changes
 def _read_task(domain: Source, problem: Source) -> Task:
-    tidied = tidy(domain, problem)
-    task = task_of(tidied.domain, tidied.problem)
+    tidied, task = read_trees(domain, problem)
     warnings = (*tidied.warnings, *task.warnings)
     return dataclasses.replace(task, warnings=warnings, repaired=tidied.repaired)
+
+
+def read_trees(domain: Source, problem: Source) -> tuple[Tidied, Task]:
+    """Names are taken as they stand, unless the files can only be read with some of them split."""
+    try:
+        tidied = tidy(domain, problem)
+        return tidied, task_of(tidied.domain, tidied.problem)
+    except InputError:
+        tidied = tidy(domain, problem, split_names=True)
+        return tidied, task_of(tidied.domain, tidied.problem)
 
 
 @lru_cache(maxsize=8)

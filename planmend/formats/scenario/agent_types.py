@@ -86,11 +86,32 @@ class _Inference:
     def agent_types(self) -> list[str]:
         chosen = self._called_agents()
         for candidates in (self._movers(), self._handlers()):
-            for kind in sorted(candidates, key=lambda kind: (-len(self._actions_of(kind)), kind)):
+            for kind in sorted(candidates, key=self._busiest_first):
                 covered = {name for other in chosen for name in self._actions_of(other)}
-                if not self._actions_of(kind) <= covered:
+                if not self._actions_of(kind) <= covered or self._acts_like(kind, chosen):
+                    chosen = [other for other in chosen if not self._of(other) < self._of(kind)]
                     chosen.append(kind)
         return chosen or self._unused_robot()
+
+    def _busiest_first(self, kind: str) -> tuple[int, int, str]:
+        return -len(self._actions_of(kind)), -len(self._of(kind)), kind
+
+    def _acts_like(self, kind: str, chosen: list[str]) -> bool:
+        """Whether the type has objects that can take an agent's part in an action."""
+        known = _union(map(self._of, chosen))
+        others = self._of(kind) - known
+        for schema in self._schemas if others else ():
+            for term in self._things(schema)[:1]:
+                agents = self._objects(schema, term) & known
+                needs = [x.atom for x in literals(schema.precondition) if x.positive]
+                holders = [self._holders(a[0], a.index(term, 1)) for a in needs if term in a[1:]]
+                alike = all(others <= some for some in holders if some & agents)
+                if agents and alike and others <= self._objects(schema, term):
+                    return True
+        return False
+
+    def _holders(self, predicate: str, place: int) -> Objects:
+        return frozenset(atom[place] for atom in self._task.init if atom[0] == predicate)
 
     def _of(self, kind: str) -> Objects:
         if kind not in self._members:
@@ -204,10 +225,11 @@ class _Inference:
         return False
 
     def _handlers(self) -> set[str]:
-        """Types that lead every action they are in, and that no goal is about."""
+        """Types that no goal is about, and that are led in no action but by their own like."""
         if self._unnamed_moves():
             return set()
         found, ruled_out = set(), set(re.findall(r"[^\s()]+", " ".join(self._task.goals)))
+        led = []
         for schema in self._schemas:
             leader, *others = self._things(schema) or [""]
             if not leader:
@@ -217,8 +239,17 @@ class _Inference:
                 ruled_out |= own
             elif self._handles(schema, leader, others):
                 found.update(self._kinds(schema, leader))
-            ruled_out |= _union(self._objects(schema, other) for other in others) - own
+            led += [(own, self._objects(schema, other) - own) for other in others]
+        leaders = _union(map(self._of, found))
+        for own, objects in led:
+            if not (objects <= leaders and self._of_one_kind(own | objects, leaders)):
+                ruled_out |= objects
         return {kind for kind in found if kind not in ruled_out and not self._of(kind) & ruled_out}
+
+    def _of_one_kind(self, objects: Objects, among: Objects) -> bool:
+        """Whether a type has all of these objects, and none from outside `among`."""
+        types = (kind for kind in self._task.signature.supertypes if kind != "object")
+        return any(objects <= self._of(kind) <= among for kind in types)
 
     def _handles(self, schema: Schema, leader: str, others: list[str]) -> bool:
         """Whether the action moves something else, or makes its leader take hold of it.

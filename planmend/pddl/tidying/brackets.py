@@ -26,7 +26,8 @@ _OF_ITEMS = (":init", ":predicates", ":functions", ":goal")  # the sections that
 def parse_file(source: Source, kind: str, notes: Notes) -> Group:
     """The file's first `(define (KIND ...) ...)`. `kind` is "domain" or "problem"."""
     tokens = sexpr.tokens(_without_foreign_comments(source, notes))
-    starts = [n - 1 for n, token in enumerate(tokens) if token == "define" and tokens[n - 1] == "("]
+    defines = (n for n, token in enumerate(tokens) if token == "define")
+    starts = [n - 1 for n in defines if tokens[n - 1 : n + 2] == ["(", "define", "("]]
     if not starts:
         return sexpr.parse(source)  # for its error
     first = next((n for n in starts if tokens[n + 3 : n + 4] == [kind]), starts[0])

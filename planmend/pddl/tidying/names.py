@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from planmend.errors import hint
 from planmend.pddl.expressions import RELATIONS
 from planmend.pddl.formulas import typed_list
 from planmend.pddl.keywords import FIELDS, MOMENTS, UPDATES
-from planmend.pddl.sexpr import Group, Node, Word, group_at, groups_in, mistake, render, words_in
+from planmend.pddl.sexpr import Group, Node, Word, group_at, groups_in, mistake, render, word_at
 from planmend.pddl.tidying.notes import Notes
 from planmend.pddl.tidying.spelling import sections
 from planmend.pddl.tidying.typed_lists import typed_lists
@@ -86,6 +86,22 @@ def tidy_duplicates(domain: Group, problem: Group, notes: Notes) -> None:
         if action in actions[:number]:
             notes.warn(action, f"the action '{render(action[1])}' is defined twice in the same way")
             domain[:] = [node for node in domain if node is not action]
+    _rename_namesakes(sections(domain, *FIELDS), notes)
+
+
+def _rename_namesakes(actions: list[Group], notes: Notes) -> None:
+    """Traces, scenarios and robots know an action by its name, so each needs one of its own."""
+    named = [action for action in actions if action[1:] and isinstance(action[1], Word)]
+    taken = {render(action[1]) for action in named}
+    firsts: dict[str, Group] = {}
+    for action in named:
+        name = render(action[1])
+        if (first := firsts.setdefault(name, action)) is not action:
+            new = next(f"{name}-{n}" for n in itertools.count(2) if f"{name}-{n}" not in taken)
+            taken.add(new)
+            action[1] = word_at(action[1], new)
+            text = f"the action on line {first.line} is called '{name}' too"
+            notes.repair(action, f"{text}, so this one goes by '{new}'")
 
 
 def _check_objects(names: list[Node], notes: Notes) -> None:
@@ -97,7 +113,7 @@ def _check_objects(names: list[Node], notes: Notes) -> None:
 
 
 def tidy_predicates(domain: Group, problem: Group, notes: Notes) -> None:
-    """Declare the predicates that only lack their declaration, and drop unread numbers."""
+    """Declare the predicates that only lack their declaration."""
     declared = {node.head for node in declarations(domain, ":predicates")}
     functions = {node.head for node in declarations(domain, ":functions")}
     uses: dict[str, list[_Use]] = defaultdict(list)
@@ -119,22 +135,37 @@ def tidy_predicates(domain: Group, problem: Group, notes: Notes) -> None:
             )
             arguments = (f"?x{number}" for number in range(1, len(first)))
             _declare(domain, ":predicates", group_at(domain[1], name, *arguments))
-    _drop_unread_numbers(domain, problem, functions, notes)
 
 
-def _drop_unread_numbers(
-    domain: Group, problem: Group, declared: Collection[str], notes: Notes
-) -> None:
-    known = {"total-cost", *declared, *words_in(domain)}
+def tidy_values(domain: Group, problem: Group, notes: Notes) -> None:
+    """A function that has values and no declaration is declared if it is read, or else dropped."""
+    functions = {node.head for node in declarations(domain, ":functions")}
+    predicates = {node.head for node in declarations(domain, ":predicates")}
+    formulas = (*sections(domain, *FIELDS, ":derived"), *sections(problem, ":goal", ":metric"))
+    read = {group.head for section in formulas for group in groups_in(section)} - predicates
+    known = {"total-cost", *functions}
+
+    def stays(node: Node) -> bool:
+        if isinstance(node, Group) and node.head == "at" and len(node) == 3:
+            return stays(node[2])
+        term = node[1] if isinstance(node, Group) and node.head == "=" and node[1:] else None
+        if not isinstance(term, Group) or not term.head or term.head in known:
+            return True
+        if term.head in read:
+            notes.warn(node, f"the function '{term.head}' is never declared, and is taken as new")
+            arguments = (f"?x{number}" for number in range(1, len(term)))
+            _declare(
+                domain, ":functions", group_at(domain[1], term.head, *arguments), "-", "number"
+            )
+            notes.rewritten.add(domain.file)
+            known.add(term.head)
+            return True
+        near = hint(term.head, functions)
+        notes.warn(node, f"the domain has no function '{term.head}'{near}, so this is left out")
+        return False
+
     for init in sections(problem, ":init"):
-        kept = []
-        for node in init:
-            term = node[1] if isinstance(node, Group) and node.head == "=" and node[1:] else None
-            if isinstance(term, Group) and term.head not in known and not hint(term.head, declared):
-                notes.warn(node, f"the domain has no function '{term.head}', so this is left out")
-            else:
-                kept.append(node)
-        init[:] = kept
+        init[:] = filter(stays, init)
 
 
 def _uses(domain: Group, problem: Group) -> Iterator[_Use]:

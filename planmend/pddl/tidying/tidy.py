@@ -29,8 +29,11 @@ class Tidied(NamedTuple):
     repaired: dict[str, str]  # the new text of the "domain" or the "problem", if it needed any
 
 
-def tidy(domain_file: Source, problem_file: Source) -> Tidied:
-    """Raises `InputError` for what has no reading or two, and for features that are not read."""
+def tidy(domain_file: Source, problem_file: Source, split_names: bool = False) -> Tidied:
+    """Raises `InputError` for what has no reading or two, and for features that are not read.
+
+    Without `split_names`, no rule applies to anything that valid PDDL can hold.
+    """
     notes = Notes()
     domain = parse_file(domain_file, "domain", notes)
     problem = parse_file(problem_file, "problem", notes)
@@ -45,10 +48,11 @@ def tidy(domain_file: Source, problem_file: Source) -> Tidied:
     _refuse_foreign(domain, problem, predicates)
     check_requirements(domain, problem, notes)
     FormulaTidier(predicates, notes).tidy(domain, problem)
-    tidy_typed_lists(domain, problem, notes)
+    tidy_typed_lists(domain, problem, notes, split_names)
     names.tidy_duplicates(domain, problem, notes)
     names.tidy_types(domain, problem, notes)
     names.tidy_predicates(domain, problem, notes)
+    names.tidy_values(domain, problem, notes)
     repaired = {kind: layout(tree) for kind, tree in trees.items() if tree.file in notes.rewritten}
     return Tidied(domain, problem, notes.warnings(), repaired)
 
@@ -57,7 +61,7 @@ def _refuse_foreign(domain: Group, problem: Group, predicates: set[str]) -> None
     """This comes before any other mistake, since no other correction would let the files run."""
     init = [id(section) for section in sections(problem, ":init")]
     for section in (s for tree in (domain, problem) for s in tree[2:] if isinstance(s, Group)):
-        for word in section:
+        for word in section if section.head != ":requirements" else ():
             if isinstance(word, Word) and word in keywords.FOREIGN_KEYWORDS:
                 _refuse(word, word, keywords.FOREIGN_KEYWORDS[word])
         table = keywords.FOREIGN_IN_INIT if id(section) in init else keywords.FOREIGN_FORMULAS

@@ -39,19 +39,31 @@ def typed_lists(domain: Group, problem: Group) -> Iterator[TypedList]:
                 yield TypedList(group[1], 0, "variable")
 
 
-def tidy_typed_lists(domain: Group, problem: Group, notes: Notes) -> None:
+def tidy_typed_lists(domain: Group, problem: Group, notes: Notes, split_names: bool) -> None:
+    """A name may hold a dash, so `split_names` is only for files that cannot be read otherwise."""
     lists = list(typed_lists(domain, problem))
     types = {word.strip("-") for s in sections(domain, ":types") for word in words_in(s)}
-    declared = {id(word) for group, _, _ in lists for word in group}
-    used = {w for tree in (domain, problem) for w in words_in(tree) if id(w) not in declared}
+    declaring = {id(word) for group, _, _ in lists for word in group}
+    used = {w for tree in (domain, problem) for w in words_in(tree) if id(w) not in declaring}
+    lacking = _undeclared(domain, problem, lists, declaring) if split_names else {}
     for group, start, declares in lists:
         nodes: list[Node] = []
-        for node in group[start:]:
-            is_name = isinstance(node, Word) and node != "-" and nodes[-1:] != ["-"]
-            if isinstance(node, Word) and is_name:
-                nodes += _name(node, declares, types, used, notes)
-            else:
+        for node, following in itertools.zip_longest(group[start:], group[start + 1 :]):
+            if not isinstance(node, Word) or node == "-" or nodes[-1:] == ["-"]:
                 nodes.append(node)
+                continue
+            parts = [str(node) if node in used else node.removesuffix(",")]
+            typed = isinstance(following, Group) or following in (*types, "object")
+            if (
+                split_names
+                and node.endswith("-")
+                and node not in used
+                and (typed or declares != "object")
+            ):
+                parts = [node[:-1], "-"]
+            elif split_names and node not in used:
+                parts = _split(parts[0], types, lacking.get(id(group), set()))
+            nodes += _name(node, list(filter(None, parts)), declares, notes)
         group[start:] = nodes
     for section in sections(domain, ":predicates", ":functions"):
         for declaration in (node for node in section if isinstance(node, Group) and node.head):
@@ -61,14 +73,37 @@ def tidy_typed_lists(domain: Group, problem: Group, notes: Notes) -> None:
             _check_name(action, action[1], notes)
 
 
-def _name(word: Word, declares: str, types: set[str], used: set[Word], notes: Notes) -> list[Word]:
-    """A word that stands where a name should, as the words that it is meant for."""
+def _undeclared(
+    domain: Group, problem: Group, lists: list[TypedList], declaring: set[int]
+) -> dict[int, set[str]]:
+    """By the id of a list: the arguments that lack a declaration, and could have one in it."""
+
+    def arguments(*trees: Group) -> set[str]:
+        atoms = (g for t in trees for g in groups_in(t) if not g.head.startswith(":"))
+        return {w for g in atoms for w in g[1:] if isinstance(w, Word) and id(w) not in declaring}
+
+    def declared(some: list[TypedList]) -> set[str]:
+        return {word for own in some for word in own.group if isinstance(word, Word)}
+
+    objects = [own for own in lists if own.declares == "object"]
+    formulas = (*sections(domain, *FIELDS, ":derived"), *sections(problem, ":init", ":goal"))
+    found = dict.fromkeys(
+        (id(own.group) for own in objects), arguments(*formulas) - declared(objects)
+    )
+    for section in formulas:
+        inside = set(map(id, groups_in(section)))
+        variables = [own for own in lists if id(own.group) in inside]
+        if variables:
+            free = arguments(section) - declared(variables)
+            found |= {id(own.group): free for own in variables}
+    return found
+
+
+def _name(word: Word, parts: list[str], declares: str, notes: Notes) -> list[Word]:
+    """A word that stands where a name should, as the `parts` that it is meant for."""
     if word.startswith("-"):
         notes.warn(word, f"'{word}' is taken as '- {word[1:]}'")
         return [word_at(word, "-"), word_at(word, word[1:])]
-    parts = [str(word)]
-    if word not in used:
-        parts = _split(word, declares, types, used)
     if declares == "argument" and parts and not parts[0].startswith("?"):
         parts[0] = f"?{parts[0]}"
     if parts != [word]:
@@ -78,16 +113,12 @@ def _name(word: Word, declares: str, types: set[str], used: set[Word], notes: No
     return [word_at(word, part) for part in parts]
 
 
-def _split(word: str, declares: str, types: set[str], used: set[Word]) -> list[str]:
-    """Take a comma, a dash, or a dash and a type off the end of a name."""
-    word = word.removesuffix(",")
-    if word.endswith("-"):
-        return [word[:-1], "-"]
-    if declares in ("object", "variable"):
-        for place in (n for n, character in enumerate(word) if character == "-"):
-            if word[:place] in used and word[place + 1 :] in types and word not in used:
-                return [word[:place], "-", word[place + 1 :]]
-    return [word] if word else []
+def _split(word: str, types: set[str], lacking: set[str]) -> list[str]:
+    """Take a dash and a type off the end of a name that is `lacking`."""
+    for place in (n for n, character in enumerate(word) if character == "-"):
+        if word[:place] in lacking and word[place + 1 :] in types:
+            return [word[:place], "-", word[place + 1 :]]
+    return [word]
 
 
 def _check_name(place: Node, name: str, notes: Notes) -> None:

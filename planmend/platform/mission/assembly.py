@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from planmend.capabilities.declaration import check_systems
 from planmend.capabilities.systems import read_systems
 from planmend.formats.document import Document
-from planmend.formats.plan_check import misstated_durations, sequence
+from planmend.formats.plan_check import misstated_durations, overlaps_of_one_agent, sequence
 from planmend.formats.plan_file import read_plan
 from planmend.formats.scenario.check import Checker
 from planmend.formats.scenario.schema import Scenario
@@ -113,6 +113,7 @@ def _with_plan(mission: Mission, plan: Source) -> Mission:
     model, replaced = domain_model(mission), list(mission.scenario.durations)
     entries = read_plan(plan, model)
     warnings = misstated_durations(entries, plan.name, replaced) if mission.task.temporal else []
+    warnings += overlaps_of_one_agent(model, entries, plan.name)
     actions = sequence(model, entries, plan.name)
     return dataclasses.replace(
         mission,

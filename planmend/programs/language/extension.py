@@ -10,10 +10,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from planmend.pddl.reader import by_keyword, read_task, task_of
+from planmend.pddl.reader import by_keyword, read_task, read_trees, task_of
 from planmend.pddl.sexpr import Group, Node, Word, group_at, mistake, render
 from planmend.pddl.source import Source
-from planmend.pddl.tidying.tidy import tidy
 from planmend.programs.language import terms as t
 from planmend.programs.language.checking import require_flat, same_arity
 from planmend.programs.language.parser import parse
@@ -43,7 +42,7 @@ class _Extension:
 
     def __init__(self, domain: Source, problem: Source) -> None:
         self._task = read_task(domain, problem)
-        self._domain, self._problem, *_ = tidy(domain, problem)
+        self._domain, self._problem, *_ = read_trees(domain, problem)[0]
         sections = by_keyword(self._domain, self._problem)
         self._actions = {str(node[1]): node for node in sections[":action"]}
         self._predicates: dict[str, Compound] = {}  # the new ones
