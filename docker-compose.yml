@@ -4,6 +4,7 @@
 #
 # Watch it at http://127.0.0.1:8080. `--exit-code-from control` gives the mission's status.
 # The run is left in runs/compose, and belongs to the owner of this file.
+name: planmend
 x-agent: &agent
   build:
     context: .

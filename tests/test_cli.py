@@ -162,3 +162,9 @@ def test_compare_runs_three_ladders():
     assert [row["planner_calls"] for row in rows] == [2, 1, 1]
     assert rows[0]["messages"] > rows[1]["messages"]
     assert "reactive,help,replan  1 of 1" in cli("compare", "blocked-path").stdout
+
+
+def test_levels_may_be_given_as_one_text_in_python_too():
+    mission = planmend.load("blocked-path")
+    summary = planmend.run(mission, transport="memory", recovery="help, replan")
+    assert {recovery.by for recovery in summary.recoveries} == {"replan"}

@@ -1,6 +1,7 @@
 """The deployment that `planmend compose` writes. No image is built here."""
 
 import collections
+import re
 import shutil
 import subprocess
 
@@ -17,7 +18,9 @@ needs_compose = pytest.mark.skipif(
 
 def test_the_checked_in_file_is_the_commands_output(tmp_path):
     assert cli("compose", "mars-rovers", "--out", tmp_path).returncode == 0
-    written = (tmp_path / "docker-compose.yml").read_text()
+    written = re.sub(
+        r"(?m)^name: .*", "name: planmend", (tmp_path / "docker-compose.yml").read_text()
+    )
     assert written.replace("./.planmend/source", ".") == (ROOT / "docker-compose.yml").read_text()
     for line in (ROOT / "deploy" / "Dockerfile").read_text().splitlines():
         if line.startswith("COPY") and "--from" not in line:
@@ -92,3 +95,17 @@ def test_compose_accepts_it(shop):
     for folder in (ROOT, odd_site(shop)):
         result = subprocess.run(["docker-compose", "config", "-q"], cwd=folder, capture_output=True)
         assert (result.returncode, result.stderr) == (0, b"")
+
+
+def test_each_folder_has_volumes_of_its_own_and_keeps_them(tmp_path):
+    def name_in(folder):
+        assert cli("compose", "blocked-path", "--out", folder).returncode == 0
+        return yaml.safe_load((folder / "docker-compose.yml").read_text())["name"]
+
+    first, second = tmp_path / "one" / "My Site", tmp_path / "two" / "My Site"
+    name = name_in(first)
+    assert name_in(second) != name
+    assert name_in(first.rename(tmp_path / "moved")) == name
+    file = second / "docker-compose.yml"
+    file.write_text(re.sub(r"(?m)^name: .*", "", file.read_text()))  # as release 0.2.0 wrote it
+    assert name_in(second) == "mysite"

@@ -226,6 +226,10 @@ def test_every_order_of_crossing_reports_ends_in_the_same_state():
     assert len(endings) == 1
 
 
+def test_word_of_a_lost_condition_that_crosses_the_actions_end_loses_nothing():
+    assert campaign.main(["--only", "3464"]) == 0
+
+
 def test_a_seeded_sample_of_the_campaign_passes():
     assert campaign.main(["--missions", "35"]) == 0
 

@@ -1,5 +1,6 @@
 """The accounts that `planmend server` gives Prosody."""
 
+import datetime
 import os
 import shutil
 
@@ -9,6 +10,7 @@ import planmend
 from local_prosody import free_port
 from missions import needs_prosody
 from planmend.platform.deployment.prosody import Prosody
+from planmend.platform.xmpp import certificate
 from planmend.platform.xmpp.client import Client
 
 pytestmark = needs_prosody
@@ -64,3 +66,25 @@ def test_a_failure_to_make_the_accounts_is_reported(server, tmp_path, monkeypatc
         server.running(["control"]),
     ):
         pass
+
+
+def test_the_certificate_never_expires_and_a_spoilt_one_is_replaced(server):
+    files = server.state / "localhost.crt", server.state / "localhost.key"
+    for _ in range(2):
+        with server.running(["one"]):
+            assert certificate.expiry(*files).year == 9999
+        files[1].write_text("")
+
+
+@pytest.mark.parametrize(("days", "kept"), [(200, True), (30, False)])
+def test_one_of_an_earlier_release_is_kept_while_it_has_time_left(
+    server, monkeypatch, caplog, days, kept
+):
+    server.state.mkdir()
+    files = server.state / "localhost.crt", server.state / "localhost.key"
+    with monkeypatch.context() as patch:
+        soon = datetime.datetime.now(datetime.UTC) + datetime.timedelta(days)
+        patch.setattr(certificate, "NEVER", soon)
+        certificate.write_certificate("localhost", *files)
+    with server.running(["one"]):
+        assert (certificate.expiry(*files).year < 9999, "expires on" in caplog.text) == (kept, kept)

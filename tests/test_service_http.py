@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import shutil
 import socket
 import stat
 import subprocess
@@ -12,7 +13,7 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from missions import Workshop
+from missions import Workshop, cli
 from planmend.service import service as service_module
 from planmend.service.folder import opened
 from serving import ERRANDS, pause, service_of, stopped
@@ -107,7 +108,7 @@ def test_the_queue_has_a_limit(shop, monkeypatch):
 @pytest.mark.parametrize("id", ["<b>é</b>", "a/b?c#d%20{e}", "'; DROP TABLE tickets; --", "g9"])
 def test_the_same_id_again_is_no_second_goal(service, id):
     service.post("(dock a)", id=id)
-    status, again = service.ask("POST", "/v1/goals", {"goal": "(dock b)", "id": id})
+    status, again = service.ask("POST", "/v1/goals", {"goal": "(DOCK a)", "id": id})
     assert (status, again["id"], again["goal"]) == (200, id, "(dock a)")
     assert service.reaches(quote(id, safe=""), "done")["id"] == id
     ids = [goal["id"] for goal in service.get("/v1/goals")["goals"]]
@@ -185,3 +186,60 @@ def test_schemathesis_finds_nothing_wrong_by_the_services_own_document(shop):
         assert result.returncode == 0, result.stdout + result.stderr
         assert "Tested: 12" in result.stdout, result.stdout
         stopped(service)
+
+
+def test_an_id_that_is_taken_by_another_goal_is_refused(service):
+    service.post("(and (lies box a) (lies bag b))", id="taken")
+    again = {"id": "taken", "goal": "(AND (lies  bag b) (lies box a))"}
+    assert service.ask("POST", "/v1/goals", again)[0] == 200
+    status, body = service.ask("POST", "/v1/goals", {"id": "taken", "goal": "(lies box a)"})
+    assert (status, "belongs to another goal" in body["error"]) == (409, True)
+    status, body = service.ask("POST", "/v1/goals", {"id": "g1", "goal": "(lies box d)"})
+    assert (status, "the service gives such ids itself" in body["error"]) == (409, True)
+
+
+@pytest.mark.parametrize("path", ["/", "/healthz", "/metrics", "/v1/goals", "/v1/events"])
+def test_whatever_takes_get_takes_head(service, path):
+    with service.request("HEAD", path) as reply:
+        assert (reply.status, reply.read()) == (200, b"")
+
+
+def test_an_event_beyond_the_last_is_refused(service):
+    status, body = service.ask("GET", "/v1/events?after=1000000")
+    assert (status, "there is no event 1000000" in body["error"]) == (400, True)
+    headers = {"Authorization": f"Bearer {service.key}", "Last-Event-ID": "1000000"}
+    assert service.ask("GET", "/v1/events", headers=headers)[0] == 400
+
+
+def test_the_events_alone_take_the_key_in_the_query(service):
+    with service.request("GET", f"/v1/events?key={service.key}", headers={}) as reply:
+        assert reply.readline() == b"id: 1\n"
+    assert service.ask("GET", "/v1/events?key=wrong", headers={})[0] == 401
+    assert service.ask("GET", f"/v1/goals?key={service.key}", headers={})[0] == 401
+
+
+def test_a_copy_of_the_folder_does_not_reach_the_service(service, tmp_path):
+    pause(service, "near", "far")
+    id = service.post("(lies box c)")
+    result = cli("goal", "cancel", id, "--out", shutil.copytree(service.out, tmp_path / "copy"))
+    assert (result.returncode, "this folder is a copy" in result.stderr) == (2, True)
+    assert service.get(f"/v1/goals/{id}")["closed"] is None
+    assert "cancelled" in cli("goal", "cancel", id, "--out", service.out).stdout
+    pause(service, "near", "far", verb="resume")
+
+
+def test_a_proxy_is_answered_under_its_public_address(shop):
+    with service_of(shop, "--public-url", "https://Fleet.example:443/") as service:
+        own, public = urlsplit(service.url).netloc, "https://fleet.example"
+        for host, origin, status in [
+            ("fleet.example", None, 200),
+            ("fleet.example", public, 200),
+            (own, public, 200),
+            (own, None, 200),
+            ("other.example", None, 403),
+            ("fleet.example", "https://other.example", 403),
+        ]:
+            headers = {"Host": host} | ({"Origin": origin} if origin else {})
+            assert service.ask("GET", "/healthz", headers=headers)[0] == status, headers
+    refused = cli("serve", "warehouse", "--public-url", "fleet.example", cwd=shop.folder)
+    assert (refused.returncode, "should be like https://" in refused.stderr) == (2, True)

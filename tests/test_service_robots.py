@@ -147,4 +147,48 @@ def test_compose_writes_a_deployment_of_the_service(shop, real):
     command = services["control"]["command"]
     assert (command[1], "--on-board" in command, len(services)) == ("serve", real, 6 if real else 1)
     assert services["control"]["ports"][0].startswith("127.0.0.1:")
-    assert {service["restart"] for service in services.values()} == {"on-failure"}
+    assert {service["restart"] for service in services.values()} == {"unless-stopped"}
+
+
+def test_a_report_on_an_unknown_object_is_a_notice_and_the_rest_of_it_counts(shop):
+    code = (
+        ROBOTS
+        + """
+@robots.sensor
+async def camera():
+    for _ in range(3):
+        robots.report(add=["(at far attic)", "(dock d)"], remove=["(at far ?x)", "(lies ghost a)"])
+"""
+    )
+    options = "--robots", shop.write("robots.py", code)
+    with service_of(shop, *options, popen={"cwd": shop.folder}) as service:
+        service.reaches(service.post("(lies box b)"), "done")
+        assert {"(at far d)", "(dock d)"} <= set(service.get("/v1/world")["facts"])
+        notices = [line["text"] for line in events(stopped(service), "notice")]
+    assert notices == [
+        f"there is no object '{name}', so reports on it are left out" for name in ("attic", "ghost")
+    ]
+
+
+@needs_prosody
+def test_a_service_that_is_stopping_gives_up_robots_that_die(shop):
+    shop.load(**ERRANDS, version=2, lease=2)
+    file = ["--robots", shop.write("robots.py", ROBOTS)]
+    options = {f"execution.{name}": file for name in ("near", "far")}
+    with Cluster(shop.folder, shop.folder / "mission.yaml", **options) as cluster:
+        cluster.host_names = ["control", *(hosts := ["planning.near", *options])]
+        cluster.serve()
+        cluster.start(*hosts)
+        place = ["--server", f"127.0.0.1:{cluster.prosody.port}", "--domain", "team.test"]
+        place += ["--secrets", shop.folder / "secrets", "--on-board"]
+        service = cluster.enter_context(
+            RunningService(shop.folder / "mission.yaml", shop.folder / "service", *place)
+        )
+        shop.write("hold", "")
+        service.post("(lies box b)")
+        service.until(lambda: robot(service, "near")["action"] == "(put near box b)", "the order")
+        service.process.send_signal(signal.SIGTERM)
+        for host in hosts:
+            cluster.kill(host)
+        assert service.process.wait(40) == 0
+    assert "near" in [line["agent"] for line in events(service.lines(), "silent")]

@@ -83,7 +83,7 @@ def test_real_robots_run_on_board_in_their_containers(shop):
 
 @needs_prosody
 @needs_bubblewrap
-def test_a_service_takes_goals_for_robots_in_their_containers_until_it_is_stopped(shop):
+def test_a_service_takes_goals_for_robots_in_their_containers_until_it_is_stopped(shop, capsys):
     mission = shop.load(**shop.mars("1-2", {"a": 1}, {"k": 2}))
     shop.write("robots.py", ROBOTS.format(names=list(mission.task.schemas)))
     options = "--serve", "--robots", "robots.py", "--out", "site"
@@ -97,7 +97,39 @@ def test_a_service_takes_goals_for_robots_in_their_containers_until_it_is_stoppe
         )
         Client(out).ask("POST", "/v1/stop")
         assert up.wait() == 0
+        (control := up.containers["control"]).start()  # as Docker does
+        until(lambda: "It was told to stop" in capsys.readouterr().out, "it to say why it waits")
+        assert (control.running(), (out / "service.json").exists()) == (True, False)
     assert trace(shop.folder / "site")[-1]["event"] == "end"
+
+
+SLOW = ROBOTS.replace("    return robots.agents", "    await __import__('asyncio').sleep(2)")
+
+
+@needs_prosody
+def test_stopping_a_services_containers_lets_the_running_action_end(shop):
+    mission = shop.load(**shop.mars("1-2", {"a": 1}, {"k": 2}))
+    shop.write("robots.py", SLOW.format(names=list(mission.task.schemas)))
+    options = "--serve", "--robots", "robots.py", "--out", "site"
+    assert cli("compose", "mission.yaml", *options, cwd=shop.folder).returncode == 0
+    site = shop.folder / "site"
+    with project(site, bubblewrap_works()) as up:
+        up.start()
+        until(lambda: any(line["event"] == "action_start" for line in trace(site)), "an action")
+    assert up.containers["control"].process.returncode == 0
+    assert {line["status"] for line in trace(site) if line["event"] == "action_end"} == {"ok"}
+
+
+@needs_prosody
+def test_the_example_robots_bring_their_firmware_along(tmp_path):
+    example = ROOT / "examples" / "robots"
+    options = "--robots", example / "robots.py", "--out", tmp_path
+    assert cli("compose", example / "scenario.yaml", *options).returncode == 0
+    copied = sorted(path.name for path in (tmp_path / ".planmend" / "robots").iterdir())
+    assert copied == ["firmware.py", "robots.py"]
+    command = [sys.executable, ROOT / "deploy" / "compose_local.py"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=180)
+    assert (result.returncode, result.stderr) == (0, "")
 
 
 @needs_prosody

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import graphlib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -55,18 +56,25 @@ class Service:
     read_only: bool
     tmpfs: list[str]
     mounts: list[Mount]
-    after: list[str]
+    after: list[str]  # the services that must be healthy first
+    needs: list[str]  # all that start before it, and stop after it
+    stays_up: bool  # it is started again after a success too
     restarts: float
 
 
 def read_services(file: Path, variables: Mapping[str, str]) -> list[Service]:
+    """In the order of their starts."""
     document = _interpolated(yaml.safe_load(file.read_text("utf-8")), variables)
     keys = [key for key in document if not key.startswith("x-")]
-    _refuse_others(keys, {"services", "volumes"}, file.name)
+    _refuse_others(keys, {"name", "services", "volumes"}, file.name)
     volumes = document.get("volumes", {})
     for name, options in volumes.items():
         _refuse_others(options or (), (), f"{file.name}: volume {name}")
-    return [_service(name, spec, file, volumes) for name, spec in document["services"].items()]
+    found = {
+        name: _service(name, spec, file, volumes) for name, spec in document["services"].items()
+    }
+    order = graphlib.TopologicalSorter({name: service.needs for name, service in found.items()})
+    return [found[name] for name in order.static_order()]
 
 
 def _interpolated(value: Any, variables: Mapping[str, str]) -> Any:
@@ -113,8 +121,10 @@ def _service(name: str, spec: dict[str, Any], file: Path, volumes: Collection[st
     for port in spec.get("ports", []):  # the services share this machine's loopback
         match("ports", r"127\.0\.0\.1:(\d+):\1", port)
     for condition in spec.get("depends_on", {}).values():
-        match("depends_on", r"\{'condition': 'service_healthy'\}", condition)
-    restart = match("restart", r"no|on-failure(?::(\d+))?", spec.get("restart", "no"))
+        match("depends_on", r"\{'condition': 'service_(healthy|started)'\}", condition)
+    restart = match(
+        "restart", r"no|unless-stopped|on-failure(?::(\d+))?", spec.get("restart", "no")
+    )
     user = match("user", r"(\d+):(\d+)", spec.get("user"))
     return Service(
         name=name,
@@ -132,6 +142,8 @@ def _service(name: str, spec: dict[str, Any], file: Path, volumes: Collection[st
         read_only=spec.get("read_only", False),
         tmpfs=[match("tmpfs", "/[^:]+", point)[0] for point in spec.get("tmpfs", [])],
         mounts=[mount(text) for text in spec.get("volumes", [])],
-        after=list(spec.get("depends_on", {})),
+        after=[n for n, c in spec.get("depends_on", {}).items() if "healthy" in c["condition"]],
+        needs=list(spec.get("depends_on", {})),
+        stays_up=restart[0] == "unless-stopped",
         restarts=0 if restart[0] == "no" else float(restart[1] or "inf"),
     )

@@ -111,12 +111,15 @@ class Project:
             container.start()
 
     def wait(self) -> int:
-        """Control's exit status, once all the containers have ended by themselves."""
+        """Control's exit status, once all the containers have ended by themselves.
+
+        Those that Docker would then start again are not waited for.
+        """
         control = self.containers["control"]
         while control.service.name in self._running():
             time.sleep(0.1)
         deadline = time.monotonic() + EXIT_SECONDS
-        while left := self._running():
+        while left := [n for n in self._running() if not self.containers[n].service.stays_up]:
             if time.monotonic() > deadline:
                 print(f"{', '.join(left)} did not end", file=sys.stderr)
                 return FAILED

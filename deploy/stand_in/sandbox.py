@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import secrets
 import shutil
 import stat
 import subprocess
@@ -43,6 +44,7 @@ class Sandbox(ABC):
             for mount in service.mounts
         }
         self.tmpfs: dict[str, Path] = {}
+        self._id = secrets.token_hex(6)  # each `up` makes new containers
         for source in self.sources.values():
             if not source.exists():
                 source.mkdir(parents=True)
@@ -53,7 +55,12 @@ class Sandbox(ABC):
         self.tmpfs = {point: Path(tempfile.mkdtemp(dir=self.home)) for point in self.service.tmpfs}
 
     def environment(self) -> dict[str, str]:
-        return {**self.image.environment, **self.service.environment, "PATH": _PATH}
+        return {
+            **self.image.environment,
+            **self.service.environment,
+            "PATH": _PATH,
+            "HOSTNAME": self._id,
+        }
 
     def main_command(self) -> list[str]:
         return [*self.service.entrypoint, *self.service.command]

@@ -100,7 +100,7 @@ Recovery = Annotated[
     str | None,
     typer.Option(
         metavar="LEVELS",
-        help="Any of reactive,help,replan, or none. Default: the scenario's, or all.",
+        help="Any of reactive,help,handover,replan, or none. Default: the scenario's, or all.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")]
@@ -128,4 +128,4 @@ def names(text: str) -> list[str]:
 
 
 def levels(text: str | None) -> list[str] | None:
-    return None if text is None else [name for name in names(text) if name.lower() != "none"]
+    return None if text is None else names(text)

@@ -52,6 +52,13 @@ def serve(
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
     ] = PORT,
     listen: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1",
+    public_url: Annotated[
+        str | None,
+        typer.Option(metavar="URL", envvar="PLANMEND_PUBLIC_URL", help="That of a proxy in front."),
+    ] = None,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="If the folder is damaged, save what can be saved.")
+    ] = False,
     pace: Annotated[
         float, typer.Option(metavar="N", help="Simulated time in a second. At 0 nothing waits.")
     ] = 2,
@@ -71,11 +78,17 @@ def serve(
     ended: Annotated[
         Path | None, typer.Option(metavar="FILE", help="It is touched after POST /v1/stop.")
     ] = None,
+    stay_stopped: Annotated[
+        bool, typer.Option("--stay-stopped", help="After that, only wait in the same container.")
+    ] = False,
 ) -> None:
     """Keep a fleet at work on goals that come over HTTP. In the same folder, it resumes."""
     from planmend.cli import serving
     from planmend.platform.mission.runner import configure
+    from planmend.service.http.server import Address, public_origin
 
+    if stay_stopped and ended:
+        serving.wait_if_stopped(ended)
     mission = planmend.load(scenario, problem, agent_types=names(agent_types))
     mission = configure(mission, levels(recovery), planner, seed)
     if not 0 <= pace <= 1e9:
@@ -87,7 +100,8 @@ def serve(
         from planmend.cli import deployment
 
         place = deployment.endpoint(server, domain, login, ca, secrets)
-    serving.serve(mission, out, listen, port, pace, robots, place, health, ended)
+    address = Address(listen, port, public_origin(public_url) if public_url else None)
+    serving.serve(mission, out, address, pace, robots, place, health, ended, rebuild)
 
 
 @goal.command()

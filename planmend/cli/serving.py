@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import os
 import signal
 import sys
 import threading
@@ -15,11 +16,12 @@ from typing import TYPE_CHECKING
 
 from planmend.cli import commands
 from planmend.mission import Mission
+from planmend.platform.files import replace, writing
 from planmend.platform.mission.folder import touch
 from planmend.platform.mission.robots_file import load_robots
 from planmend.robots.file import functions_for
 from planmend.service import folder, running
-from planmend.service.http.server import served
+from planmend.service.http.server import Address, served
 from planmend.view.wording.words import count, printable
 
 if TYPE_CHECKING:
@@ -29,19 +31,19 @@ if TYPE_CHECKING:
 def serve(
     mission: Mission,
     out: Path,
-    listen: str,
-    port: int,
+    address: Address,
     pace: float,
     robots_file: Path | None,
     place: Endpoint | None,
     health: Path | None,
     ended: Path | None,
+    rebuild: bool,
 ) -> None:
     """With a `place`, the robots' agents meet on that server."""
     began, dismissed = time.perf_counter(), threading.Event()
     commands.advise(mission)
     commands.warn(folder.check_servable(mission))
-    with folder.opened(out, mission) as service:
+    with folder.opened(out, mission, rebuild) as service:
         if place:
             staffing = _remote(place, out, health, dismissed.is_set)
         elif robots_file:
@@ -57,20 +59,35 @@ def serve(
 
         key, title = folder.key_of(service.store), commands.title(mission)
         with (
-            served(service, title, listen, port, key, dismiss) as url,
+            served(service, title, address, key, dismiss) as url,
             _stopped_by_signal(service.stop),
         ):
             folder.announce(out, url, key)
             _tell(f"{title}: {count(len(service.robots), 'robot')}, taking goals at {url}")
             _tell(f"Key, trace and state: {out}")
-            _tell(f"Console: {url}/#{key}" if sys.stdout.isatty() else f"Console: {url}/#KEY")
+            _tell(f"Console: {address.public or url}/#{key if sys.stdout.isatty() else 'KEY'}")
             with _showing_health(None if place else health):
                 running.keep_working(service, staffing)
             summary = folder.conclude(service, time.perf_counter() - began)
     if ended and dismissed.is_set():
-        touch(ended)
+        with writing(ended):
+            replace(ended, _container())
     done, left = count(summary.done, "goal"), len(summary.unmet)
     _tell(f"Stopped with {done} done and {left} unmet. In the same folder, it resumes.")
+
+
+def _container() -> str:
+    """Docker's name for it. It lasts through restarts and reboots."""
+    return os.environ.get("HOSTNAME", "this container")
+
+
+def wait_if_stopped(ended: Path) -> None:
+    """Docker starts a container again however it ended, and a request to stop must still hold."""
+    if ended.exists() and ended.read_text("utf-8", "replace") == _container():
+        _tell("It was told to stop. To go on, run: docker compose up --detach --force-recreate")
+        with contextlib.suppress(KeyboardInterrupt):
+            threading.Event().wait()
+        sys.exit(0)
 
 
 def _tell(text: str) -> None:

@@ -160,6 +160,7 @@ class Goal(Timed):
     remove: list[str]
     done: bool = omitted(False)  # the removed goals hold, and the service retires them
     id: str | None = omitted(None)  # by which the service knows them
+    parts: list[str] = omitted([])  # a new one's conjuncts, if some were goals already
 
 
 class Objects(Timed):

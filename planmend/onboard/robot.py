@@ -323,6 +323,7 @@ class RobotPeer(Peer):
             x for x in world.events if isinstance(x, trace.Abort | trace.Progress | trace.Watch)
         )
         context.events += [event for event in told if event.agent == self.robot and self._aboard]
+        context.events += [x for x in world.events if isinstance(x, trace.Notice) and self._aboard]
         world.events = []
         self.write_notes(context)
 

@@ -25,6 +25,7 @@ class Roll:
         self._admitted: dict[str, tuple[str, int]] = {}  # the entry of each robot's return
         self._holding: dict[str, float] = {}  # for how long its steps may hold something
         self._down: set[str] = set()  # crashed by a fault
+        self.stopping = False  # no robot is to start another action, so none needs a lease
 
     def read(self, entry: e.Entry) -> None:
         match entry.news:
@@ -90,6 +91,11 @@ class Roll:
         """A teammate that the robot counts on for its lease must be there to deny it one."""
         peer, lease = self._peer, self._opening.lease * MARGIN + self._holding.get(robot, 0)
         if self._offline[robot] > lease + 3 * self._patience:
+            return True
+        if (
+            self.stopping
+            and peer.now - max(peer.contacts[execution(robot)].heard, peer.born) > lease
+        ):
             return True
         if peer.epoch is None or self._silence[robot] <= lease:
             return False

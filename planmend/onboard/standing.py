@@ -99,6 +99,7 @@ class StandingControl(ControlPeer):
             self._absent = ()
         directive = self._report(self._bulletin())
         self.over = directive is None
+        self._roll.stopping = bool(directive and directive.stopping)
         if directive and self.epoch is not None and self._obey(directive):
             return self.now
         return min(wake, self.now + REPORT_SECONDS)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pydantic import JsonValue
 
 from planmend.agents.base import Context
+from planmend.model.conditions import ALWAYS, all_of
 from planmend.model.state import Partial, difference, is_true, literals_in
 from planmend.onboard.replica import Replica
 from planmend.protocol import messages as m
@@ -37,6 +38,7 @@ class Surroundings(Replica):
         self._fences: dict[str, dict[str, bool]] = {}  # by robot: what the facts really are
         self.sensed_at = 0  # the stamp of its sensors' latest report
         self._aborted = ""  # the id of the running step, if it was
+        self._first_hand = 0  # the facts that its own sensors have changed since that step began
         self.broken = False  # the robot ignored an order to stop
 
     def _order_numbers(self) -> Iterator[int]:
@@ -45,7 +47,7 @@ class Surroundings(Replica):
 
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
-            self._aborted = ""
+            self._aborted, self._first_hand = "", 0
             self._publish(Started(order=message))
         elif isinstance(message, m.ComponentReport):
             self._publish(Said(message=message))
@@ -55,17 +57,23 @@ class Surroundings(Replica):
         self._perception.keep_up(self._stamp())
         super().happen()
 
+    def returns(self, agent: str) -> bool:
+        """The robot has done the action, unless its own sensors say that a condition is lost.
+
+        Word from others may come late, or be out of date, and it has no say in that.
+        """
+        run, logic = self.world.running[agent], self.model.logic
+        needed = all_of([run.phases.over_all, run.phases.at_end])
+        lost = run.obstacle if self._aborted == run.step else 0
+        if not logic.holds(needed, self.world.state):
+            lost |= logic.obstacle(needed, self.world.state).mask
+        if not lost & self._first_hand:
+            run.fails, run.phases = False, run.phases._replace(over_all=ALWAYS, at_end=ALWAYS)
+        return super().returns(agent)
+
     def abort(self, agent: str, message: m.Abort) -> None:
         self._aborted = message.step
         super().abort(agent, message)
-
-    def returns(self, agent: str) -> bool:
-        """News may come late, so a condition that was lost and is back may never have been lost."""
-        run = self.world.running[agent]
-        holds = self.model.logic.holds(run.phases.over_all, self.world.state)
-        if holds and run.step != self._aborted:
-            run.fails = False
-        return super().returns(agent)
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
         step, before = self.world.running[agent].step, self.world.settled
@@ -90,6 +98,7 @@ class Surroundings(Replica):
         """
         state, facts = self.world.state, self.model.facts
         change = difference(state, literals.apply(state))
+        self._first_hand |= change.mask | (self.model.numbers.mask if change.updates else 0)
         values = self.model.values(change.apply(state))
         numbers = (
             {term: values.of(term) for term in change.updates.values} if change.updates else {}

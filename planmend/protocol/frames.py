@@ -171,6 +171,7 @@ class Directive(Record):
     goals: dict[str, m.Terms]
     availability: m.Availability
     faults: list[Fault] = []  # all that this mission has been given, the new ones last
+    stopping: bool = False  # the service waits only for the running actions to end
 
 
 class Gone(Record):

@@ -12,6 +12,8 @@ from pydantic import JsonValue
 from planmend.formats.base import Record, omitted
 from planmend.protocol.messages import Problem
 
+RETURNED_IN_VAIN = "it returned, but had been aborted or had lost a condition"
+
 
 class Connect(Record):
     """From the bridge to the driver: the mission begins, so connect to the robots."""
@@ -95,6 +97,7 @@ class Sensed(Record):
     add: list[str]
     remove: list[str]  # patterns
     set: dict[str, float] = omitted({})
+    notices: list[str] = omitted([])  # about what was left out of the report
 
 
 class Progress(Record):

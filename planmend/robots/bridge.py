@@ -9,22 +9,26 @@ So is a reading that lies between a number's value before the action and its val
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from planmend.agents.base import Context
 from planmend.capabilities.systems import read_systems
 from planmend.formats import trace
+from planmend.model.conditions import all_of
 from planmend.model.state import NOTHING, Partial, State, true_facts
-from planmend.pddl.expressions import SLACK
-from planmend.pddl.task import to_atom
+from planmend.pddl.expressions import SLACK, functions_in
+from planmend.pddl.task import Task, comparisons, to_atom
+from planmend.pddl.task import literals as literals_of
 from planmend.protocol import signals
 from planmend.protocol.addresses import ROBOTS
 from planmend.protocol.frames import Message
 from planmend.protocol.messages import Abort, Dispatch, ObjectChange, WorldBriefing
 from planmend.robots.components import RealComponents
+from planmend.robots.occupancy import Occupancy
 from planmend.world.agent import WorldAgent
 from planmend.world.changes import change_of
+from planmend.world.true_state import Run
 
 NEVER = 1e15
 """When an action or a restart is due to end, until its robot says otherwise."""
@@ -62,6 +66,17 @@ class _Job:
         return abs(value - before) > HARDLY * abs(after - before)
 
 
+def _read_by_effects(task: Task, action: str) -> frozenset[str]:
+    """The predicates and functions that decide what the action does."""
+    schema = task.schemas[action]
+    conditions = [effect.condition for effect in schema.effects]
+    conditions += [update.condition for update in schema.updates]
+    amounts = [update.amount for update in schema.updates]
+    amounts += [side for c in conditions for x in comparisons(c) for side in (x.left, x.right)]
+    predicates = task.beneath(x.atom[0] for condition in conditions for x in literals_of(condition))
+    return frozenset(predicates.union(*map(functions_in, amounts)))
+
+
 class RobotBridge(WorldAgent):
     """The world agent of a mission with real robots."""
 
@@ -72,6 +87,7 @@ class RobotBridge(WorldAgent):
         self._numbers: Iterator[int] = itertools.count(1)
         self._jobs: dict[str, _Job] = {}
         self._own_deadlines: set[str] = set()  # the actions that the driver times itself
+        self._occupancy = Occupancy(self.model)
         self._sensed = NOTHING  # since the last instant, and not held
         for number, fault in enumerate(briefing.faults):
             self.expect(number, fault)
@@ -153,6 +169,7 @@ class RobotBridge(WorldAgent):
         return change_of(self.model.facts, report.add, report.remove, may_hold)
 
     def _sense_facts(self, report: signals.Sensed) -> None:
+        self._notify(report.notices)
         literals = self._literals(report)
         for job in self._jobs.values():
             if not job.outcome:
@@ -179,7 +196,7 @@ class RobotBridge(WorldAgent):
     def is_news(self, message: Message) -> bool:
         if isinstance(message, signals.Properties):
             return self._hardware.is_news(message)
-        if not isinstance(message, signals.Sensed):
+        if not isinstance(message, signals.Sensed) or message.notices:
             return True
         values = self.model.values(self.world.state)
         if self._sensed.updates and message.set:
@@ -195,27 +212,61 @@ class RobotBridge(WorldAgent):
 
     def happen(self) -> None:
         ended = [(a, job, job.outcome) for a, job in sorted(self._jobs.items()) if job.outcome]
-        late = NOTHING
+        late, first = NOTHING, self.world.state
         for agent, job, outcome in ended:
             del self._jobs[agent]
             detail = outcome.detail
             if outcome.status != "ok":
                 self.world.running[agent].fails = True
-            elif not self.returns(agent):
-                detail = "it returned, but had been aborted or had lost a condition"
+            elif self.returns(agent):
+                self._apply_what_decides(self.world.running[agent], job, outcome.reports)
+            else:
+                detail = signals.RETURNED_IN_VAIN
             ok = self.finish(agent, detail, outcome.result)
-            late = late.then(self._released_by(job, ok))
-            for report in outcome.reports:
-                late = late.then(self._setting(report.set))
-                may_hold = true_facts(self.world.state) | late.pos
-                late = late.then(change_of(self.model.facts, report.add, report.remove, may_hold))
+            late = self._with_reports(late.then(self._released_by(job, ok)), outcome.reports)
         self.keep_time()
         self.admit_objects()
-        self.change(late.then(self._sensed))
+        self._apply_reports(first, late.then(self._sensed), bool(ended))
         self._sensed = NOTHING
         for agent, _, outcome in ended:
             if outcome.status == "stuck":
                 self.crash(agent)
+
+    def _with_reports(self, literals: Partial, reports: Iterable[signals.Sensed]) -> Partial:
+        for report in reports:
+            literals = literals.then(self._setting(report.set))
+            may_hold = true_facts(self.world.state) | literals.pos
+            literals = literals.then(
+                change_of(self.model.facts, report.add, report.remove, may_hold)
+            )
+        return literals
+
+    def _apply_what_decides(self, run: Run, job: _Job, reports: list[signals.Sensed]) -> None:
+        """Of all that is reported as an action ends, what its effects depend on comes first."""
+        model, state = self.model, self.world.state
+        if not (read := _read_by_effects(model.task, to_atom(run.action.text)[0])):
+            return
+        reported = self._with_reports(NOTHING, reports).then(self._sensed)
+        values = model.values(reported.apply(state)).differing(model.values(state))
+        values = {t: x for t, x in values.items() if to_atom(t)[0] in read and t not in job.spans}
+        facts = model.facts.of_predicates(read) & ~job.writes
+        early = Partial(reported.pos & facts, reported.neg & facts).then(self._setting(values))
+        needed = all_of([run.phases.over_all, run.phases.at_end])
+        if model.logic.holds(needed, early.apply(state)):
+            self.change(early)
+
+    def _apply_reports(self, first: State, reported: Partial, ended: bool) -> None:
+        """`first` is the state before any action `ended` in this instant."""
+        if reported.empty and not ended:
+            return
+        before, after = self.world.state, reported.apply(self.world.state)
+        self.change(reported.then(self._occupancy.wrongly_free(first, after)))
+        if reported.pos:
+            self._notify(self._occupancy.clashes(before, after))
+
+    def _notify(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.context.record(trace.Notice(t=self.context.now, text=text))
 
     def returns(self, agent: str) -> bool:
         """The action's function has returned. False if the action has failed all the same."""

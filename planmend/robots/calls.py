@@ -43,7 +43,7 @@ async def call(function: Function, *arguments: object) -> dict[str, Any]:
         result = await function(*arguments)
     except ActionFailed as failure:
         return {"status": "failed", "detail": as_text(failure) or None}
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return {"status": "failed", "detail": as_text(describe_error(error, function))}
     if result is False:
         return {"status": "failed", "detail": "it returned False"}

@@ -14,12 +14,9 @@ from planmend.agents.execution.executor import SLACK_SECONDS
 from planmend.capabilities.agent_system import AgentSystem
 from planmend.capabilities.systems import read_systems
 from planmend.concurrency import race
-from planmend.errors import InputError, PlatformError, unknown
+from planmend.errors import InputError, PlatformError, brief, unknown
 from planmend.formats.scenario.schema import Rules
-from planmend.formats.scenario.texts import displaced, read_fact, read_pattern, read_setting
-from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
-from planmend.pddl.source import Source
 from planmend.pddl.task import Task, bind, covers, to_atom, to_text
 from planmend.protocol import signals
 from planmend.protocol.frames import Message
@@ -28,6 +25,7 @@ from planmend.robots import calls
 from planmend.robots.api import Facts, Function, Names, Robots, Values
 from planmend.robots.file import describe_error, functions_for
 from planmend.robots.readings import Readings
+from planmend.robots.reports import Report, read_report, without_unknown_objects
 
 CONNECT_SECONDS = 60
 PROGRESS_SECONDS = 0.1
@@ -78,6 +76,8 @@ class Driver:
         self._readings = Readings()
         self._written: Task  # the mission's, without the objects that have come since
         self._objects: dict[str, str] = {}
+        self._standing = False  # it works for a service
+        self._unknown: set[str] = set()  # the objects that it has told of
         self._agent_systems: dict[str, AgentSystem]
 
     @property
@@ -103,22 +103,17 @@ class Driver:
             self._loop.call_soon_threadsafe(self._listener, signal)
 
     def sensed(self, add: Facts, remove: Facts, values: Values) -> signals.Sensed:
-        def read(texts: Facts, reader: Callable[[Task, sexpr.Group], str]) -> list[str]:
-            try:
-                return [reader(self.task, sexpr.parse(Source("", text))) for text in _listed(texts)]
-            except InputError as error:
-                raise InputError(error.cause) from None
-
-        added, numbers = read(add, read_fact), dict[str, float]()
-        for term, value in values.items():
-            try:
-                facts, terms = read_setting(self.task, term, value)
-            except InputError as error:
-                raise InputError(error.cause) from None
-            added += facts
-            numbers |= terms
-        removed = [*read(remove, read_pattern), *displaced(self.task, added)]
-        return signals.Sensed(add=added, remove=removed, set=numbers)
+        """A service's objects come and go, so there a report may name one that it does not have."""
+        report = Report(list(_listed(add)), list(_listed(remove)), values)
+        if self._standing:
+            report, names = without_unknown_objects(self.task, report)
+            if new := sorted(names - self._unknown):
+                self._unknown.update(new)
+                notices = [
+                    f"there is no object '{brief(n)}', so reports on it are left out" for n in new
+                ]
+                self.tell(signals.Sensed(add=[], remove=[], notices=notices))
+        return read_report(self.task, report)
 
     def report(self, add: Facts, remove: Facts, values: Values) -> None:
         sensed = self.sensed(add, remove, values)
@@ -153,6 +148,7 @@ class Driver:
         problem = first.problem
         systems = read_systems(problem)
         self._written, self._agent_systems = systems.pddl, systems.by_agent
+        self._standing = problem.standing
         functions = functions_for(robots, self.task, problem.agents)
         robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:
@@ -170,7 +166,7 @@ class Driver:
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
                 await manager.__aenter__()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             cause = error if isinstance(error, PlatformError) else describe_error(error, connection)
             raise PlatformError(f"the robots did not connect: {cause}") from None
         stack.push_async_callback(manager.__aexit__, None, None, None)
@@ -178,7 +174,7 @@ class Driver:
     async def _watch(self, sensor: Function) -> None:
         try:
             await sensor()
-        except Exception as error:  # a monitor that has gone blind must not carry on
+        except (Exception, SystemExit) as error:  # a monitor that has gone blind must not go on
             raise PlatformError(
                 f"sensor '{sensor.__name__}' failed: {describe_error(error, sensor)}"
             ) from None
@@ -230,6 +226,7 @@ class Driver:
         halted = asyncio.ensure_future(self._halts[order.number].wait())
         await asyncio.wait([work, halted], return_when=asyncio.FIRST_COMPLETED)
         halted.cancel()
+        cut_short = not work.done()
         stopped = await calls.stop(work)
         del self._halts[order.number]
         if not stopped:
@@ -241,6 +238,8 @@ class Driver:
             result = (
                 {"status": "failed", "detail": "cancelled"} if work.cancelled() else work.result()
             )
+            if cut_short and result["status"] == "ok":  # it has caught its cancellation
+                result |= {"status": "failed", "detail": signals.RETURNED_IN_VAIN}
         self._flush_readings(order.action)
         self.tell(
             signals.ActionResult.model_validate(

@@ -27,7 +27,7 @@ def run_file(path: Path, name: str) -> types.ModuleType:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
         raise InputError(error.msg, error.filename or str(path), error.lineno) from None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         line = frames[-1].lineno if frames else None
         raise InputError(f"{type(error).__name__}: {error}", str(path), line) from None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from planmend.errors import DiskError
 from planmend.formats.service import GoalState, Ticket
@@ -17,6 +19,35 @@ CREATE TABLE IF NOT EXISTS tickets (
 CREATE INDEX IF NOT EXISTS by_state ON tickets (state, number);
 CREATE TABLE IF NOT EXISTS marks (lines INTEGER PRIMARY KEY, bytes INTEGER NOT NULL);
 """
+
+
+def count(path: Path, without: Container[str]) -> int | None:
+    """How many sound tickets the file has, other than these. None if it is damaged."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    try:
+        with _opened(path) as database:
+            if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
+                return None
+            rows = database.execute("SELECT id FROM tickets WHERE json_valid(ticket)")
+            return sum(id not in without for (id,) in rows)
+    except sqlite3.Error as error:
+        return 0 if "no such table" in str(error) else None
+
+
+def readable(path: Path) -> list[Ticket]:
+    """The tickets that can be made out in a file that may be damaged."""
+    found = []
+    with contextlib.suppress(sqlite3.Error), _opened(path) as database:
+        for (text,) in database.execute("SELECT CAST(ticket AS BLOB) FROM tickets"):
+            with contextlib.suppress(ValidationError):
+                found.append(Ticket.model_validate_json(text))
+    return found
+
+
+def _opened(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    """For writing too, since SQLite may have to roll back what a kill left half done."""
+    return contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True))
 
 
 class Archive:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from planmend.formats import trace
@@ -24,6 +24,17 @@ Place = tuple[int, float, int, str]
 def place(ticket: Ticket) -> Place:
     """In the queue: by priority, then by deadline, then by arrival."""
     return *precedence(ticket.priority, ticket.deadline), ticket.number, ticket.id
+
+
+def conjunction(parts: list[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"({' '.join(['and', *parts])})"
+
+
+def announcement(t: float, ticket: Ticket, wanted: Container[str]) -> trace.Goal:
+    """The trace's line for a new ticket. It adds only the parts that are not `wanted` already."""
+    new = [part for part in ticket.parts if part not in wanted]
+    parts = [] if new == ticket.parts else ticket.parts
+    return trace.Goal(t=t, add=new, remove=[], id=ticket.id, parts=parts)
 
 
 class Books:
@@ -167,14 +178,13 @@ class Books:
     # Changing the tickets.
 
     def accept(self, id: str, parts: list[str], announce: bool = True, **terms: Any) -> Ticket:
-        goal = parts[0] if len(parts) == 1 else f"({' '.join(['and', *parts])})"
+        goal = conjunction(parts)
         self.set_totals(tickets=self.totals.tickets + 1)
         ticket = Ticket(
             id=id, number=self.totals.tickets, goal=goal, parts=parts, opened=self.t, **terms
         )
         if announce:
-            new = [part for part in parts if not self.wanted[part]]
-            self.record(trace.Goal(t=self.t, add=new, remove=[], id=id))
+            self.record(announcement(self.t, ticket, self.wanted))
         return self.revise(ticket, agent=ticket.asked)
 
     def revise(self, ticket: Ticket, **fields: object) -> Ticket:

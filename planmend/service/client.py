@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import http.client
 import json
+import re
+import tempfile
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -14,11 +17,24 @@ ADDRESS = "service.json"
 TIMEOUT_SECONDS = 60
 
 
+FOLDER_HEADER = "Planmend-Folder"
+"""A copy of a folder names the same service as the original. So a client makes a file in the folder
+that it was given, and sends its name. The service answers only if it can see that file."""
+
+_PREFIX = ".request-"
+
+
+def is_asked_from(folder: Path, name: str | None) -> bool:
+    return name is None or bool(
+        re.fullmatch(rf"\{_PREFIX}\w{{1,32}}", name, re.ASCII) and (folder / name).exists()
+    )
+
+
 class Client:
     """It goes straight to the service, whatever proxy the environment names."""
 
     def __init__(self, folder: Path) -> None:
-        path = folder / ADDRESS
+        self._folder, path = folder, folder / ADDRESS
         try:
             address = json.loads(path.read_bytes())
             self.url, self.key = str(address["url"]), str(address["key"])
@@ -33,6 +49,15 @@ class Client:
     def ask(self, method: str, path: str, body: object = None) -> Any:
         """Raises `InputError` if the request is refused as wrong, and else `PlatformError`."""
         headers = {"Authorization": f"Bearer {self.key}", "Content-Type": "application/json"}
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):  # a folder that is read-only cannot be checked
+                file = stack.enter_context(
+                    tempfile.NamedTemporaryFile(prefix=_PREFIX, dir=self._folder)
+                )
+                headers[FOLDER_HEADER] = Path(file.name).name
+            return self._exchange(method, path, body, headers)
+
+    def _exchange(self, method: str, path: str, body: object, headers: dict[str, str]) -> Any:
         try:
             connection = http.client.HTTPConnection(
                 urlsplit(self.url).netloc, timeout=TIMEOUT_SECONDS

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from planmend.errors import InputError
+from planmend.errors import DiskError, InputError, counted
 from planmend.formats import trace
 from planmend.formats.service import RobotRecord, Snapshot
 from planmend.formats.summary import Seconds, Summary
 from planmend.mission import Mission
-from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_results
-from planmend.platform.mission.takeover import chronicle_of, has_pddl_of
+from planmend.platform.files import PRIVATE, replace, writing
+from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_results, keep_copies
+from planmend.platform.mission.takeover import chronicle_of, has_pddl_of, is_copy_of, is_spoilt
+from planmend.service import stored
 from planmend.service.books import Books
 from planmend.service.client import ADDRESS
+from planmend.service.rebuilding import rebuild
 from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
-from planmend.service.store import Store, replace, writing
+from planmend.service.store import Store
+from planmend.service.stored import DamageError, Stored
 from planmend.view.scene.reading import TraceReader
 
 MIN_KEY = 16
+
+_log = logging.getLogger("planmend")
 
 
 def check_servable(mission: Mission) -> list[str]:
@@ -38,25 +45,57 @@ def check_servable(mission: Mission) -> list[str]:
 
 
 @contextlib.contextmanager
-def opened(folder: Path, mission: Mission) -> Iterator[Service]:
-    """The folder's service as it was left, or a new one."""
+def opened(folder: Path, mission: Mission, may_rebuild: bool = False) -> Iterator[Service]:
+    """The folder's service as it was left, or a new one. Damage is refused, or else rebuilt."""
     with contextlib.closing(Store(folder)) as store:
         with writing(folder):
             (folder / ADDRESS).unlink(missing_ok=True)
-        if is_new := store.is_new:
+        if is_new := stored.is_new(folder):
             _begin(store, mission)
-        elif not has_pddl_of(folder, mission):
-            cause = "the service here has another domain or problem: choose another --out"
-            raise InputError(cause, str(folder))
-        books = store.open()
+        found, notes = _checked(store, mission, may_rebuild)
+        books = store.open(found)
         with writing(folder):
             clear_results(folder)
+        with contextlib.suppress(OSError):  # on a full disk, the service is still to start
+            keep_copies(folder, mission)
+        service = Service(mission, store, books)
         if not is_new:  # in the place of any `end` line, so that later lines keep their numbers
-            books.record(trace.Notice(t=books.t, text="the service has started again"))
+            with contextlib.suppress(DiskError), service.changing(sync=False):
+                books.record(trace.Notice(t=books.t, text="the service has started again"))
+        for note in notes:
+            _log.warning("%s", note)
         try:
-            yield Service(mission, store, books)
+            yield service
         finally:
             (folder / ADDRESS).unlink(missing_ok=True)
+
+
+def _checked(store: Store, mission: Mission, may_rebuild: bool) -> tuple[Stored, list[str]]:
+    """The folder's state, and what the user should know of it."""
+    folder, notes = store.folder, []
+    for name, text in (
+        ("domain.pddl", mission.domain.text),
+        ("problem.pddl", mission.problem.text),
+    ):
+        if is_copy_of(folder / name, text):
+            continue
+        if not is_spoilt(folder / name):
+            cause = "the service here has another domain or problem: choose another --out"
+            raise InputError(cause, str(folder))
+        if not may_rebuild:
+            raise DamageError("this copy of the PDDL is missing or damaged", folder / name)
+        notes.append(f"{folder / name} is written again")
+    try:
+        stored.check(folder, found := stored.read(folder))
+    except DamageError as error:
+        if not may_rebuild:
+            raise
+        notes += [error.damage, *rebuild(store, mission)]
+        found = stored.read(folder)
+    if found.dropped:
+        lost = counted(found.dropped, "line")
+        notes.append(f"a power cut took the journal's last {lost}, none of which was acknowledged")
+    return found, notes
 
 
 def _begin(store: Store, mission: Mission) -> None:
@@ -78,9 +117,7 @@ def _begin(store: Store, mission: Mission) -> None:
     ends = [event for event in events if isinstance(event, trace.ActionEnd)]
     done = sum(end.status == "ok" for end in ends)
     books.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
-    lines = "".join(event.line() for event in events)
-    replace(store.folder / TRACE, lines)
-    store.begin(books.as_snapshot(len(events), len(lines)))
+    store.begin(books.as_snapshot(0, 0), events)
 
 
 def _earlier_run(folder: Path, mission: Mission) -> list[trace.Event]:
@@ -98,18 +135,26 @@ def key_of(store: Store) -> str:
     """PLANMEND_KEY, or else one that is made for the folder and kept."""
     path = store.state / "key"
     if (key := os.environ.get("PLANMEND_KEY")) is not None:
-        if len(key) < MIN_KEY or not (key.isascii() and key.isprintable()) or " " in key:
+        if not _is_key(key):
             raise InputError(f"PLANMEND_KEY needs {MIN_KEY} or more ASCII characters, and no space")
         return key
     with contextlib.suppress(OSError, UnicodeError):
-        if len(key := path.read_text("ascii").strip()) >= MIN_KEY:
+        if _is_key(key := path.read_text("ascii").strip()):
             return key
-    replace(path, key := secrets.token_urlsafe(24), private=True)
+    if path.exists() or store.trace_lines > 1:
+        _log.warning("%s had no key that could be used, so clients need the new one", path)
+    with writing(path):
+        replace(path, key := secrets.token_urlsafe(24), PRIVATE)
     return key
 
 
+def _is_key(text: str) -> bool:
+    return len(text) >= MIN_KEY and text.isascii() and text.isprintable() and " " not in text
+
+
 def announce(folder: Path, url: str, key: str) -> None:
-    replace(folder / ADDRESS, json.dumps({"url": url, "key": key}) + "\n", private=True)
+    with writing(folder / ADDRESS):
+        replace(folder / ADDRESS, json.dumps({"url": url, "key": key}) + "\n", PRIVATE)
 
 
 def conclude(service: Service, seconds: float) -> Summary:
@@ -139,6 +184,7 @@ def conclude(service: Service, seconds: float) -> Summary:
             warnings=list(service.written.warnings),
             seconds=Seconds(planning=planning, precompute=precompute, total=round(seconds, 6)),
         )
-    replace(service.store.folder / SUMMARY, summary.model_dump_json(indent=2) + "\n")
+    with writing(path := service.store.folder / SUMMARY):
+        replace(path, summary.model_dump_json(indent=2) + "\n")
     service.tell_listeners()
     return summary

@@ -66,7 +66,8 @@ class Foreman:
         service, dispatcher = self.service, self._keeper.dispatcher
         with service.reading():
             applied = [x for x in service.amendments[: bulletin.applied] if not x.done.done()]
-            with service.changing(sync=bool(applied)) as books:
+            new_goals = any(isinstance(event, trace.Goal) for event in bulletin.events)
+            with service.changing(sync=bool(applied) or new_goals) as books:
                 for change in self._keeper.take(books, bulletin):
                     self._change_goals(books, change)
                 books.t = max(books.t, service.team.recorded() if service.team else 0)
@@ -83,6 +84,7 @@ class Foreman:
                 goals=dispatcher.given,
                 availability=Availability(paused=paused, held=self._draining),
                 faults=[amendment.fault for amendment in service.amendments],
+                stopping=service.stopping,
             )
         return None if over else directive
 

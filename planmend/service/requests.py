@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection
 
-from planmend.errors import InputError, unknown
+from planmend.errors import InputError, brief, unknown
 from planmend.formats.scenario.check import Checker
 from planmend.formats.scenario.schema import WorldFault
+from planmend.formats.service import Ticket
 from planmend.mission import Mission
 from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
-from planmend.pddl.formulas import FormulaReader
+from planmend.pddl.formulas import FormulaReader, conjunct_nodes
 from planmend.pddl.source import Source
 from planmend.pddl.task import Formula, Junction, Quantified, Task
 from planmend.service.books import Books
@@ -55,6 +57,16 @@ def read_goal(books: Books, written: Mission, text: str, leaving: Collection[str
     if not parts:
         raise InputError("the goal is empty")
     return parts
+
+
+def repeated(known: Ticket, text: str) -> Ticket:
+    """The ticket, if the text is its goal again. Its objects may have gone since."""
+    parts = map(sexpr.render, conjunct_nodes(sexpr.parse(Source("", text))))
+    if set(parts) != set(known.parts):
+        cause = f"the id '{brief(known.id)}' belongs to another goal, {brief(known.goal)}"
+        ours = re.fullmatch(r"g\d+x*", known.id)
+        raise ConflictError(cause + (": the service gives such ids itself" if ours else ""))
+    return known
 
 
 def _depth(node: sexpr.Node) -> int:

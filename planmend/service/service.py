@@ -170,10 +170,10 @@ class Service:
     ) -> tuple[Ticket, bool]:
         """The ticket, and whether it is new. Raises `InputError` or `PlatformError`."""
         if id is not None and (known := self.find(id)):
-            return known, False
+            return requests.repeated(known, text), False
         with self._request() as books:
             if id is not None and (known := self.find(id)):
-                return known, False
+                return requests.repeated(known, text), False
             if len(books.open) >= MAX_QUEUE:
                 raise BusyError(f"the queue is full: it takes at most {MAX_QUEUE:,} open goals")
             faults = (amendment.fault for amendment in self.amendments if not amendment.done.done())

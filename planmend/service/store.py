@@ -7,23 +7,22 @@ the journal too, so a trace that a kill or a power cut left behind is put right 
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
 
 import filelock
-from pydantic import ValidationError
 
 from planmend.errors import DiskError, InputError
-from planmend.formats.service import SERVICE_VERSION, Change, Snapshot
+from planmend.formats import trace
+from planmend.formats.service import Snapshot, Ticket
+from planmend.platform.files import replace, writing
 from planmend.platform.mission.folder import TRACE
+from planmend.service import stored
 from planmend.service.archive import Archive
 from planmend.service.books import Books
-
-STATE = "state"
-SNAPSHOT, JOURNAL, ARCHIVE = "snapshot.json", "journal.jsonl", "goals.sqlite"
+from planmend.service.stored import ARCHIVE, JOURNAL, SNAPSHOT, STATE, SYNCED, Stored
 
 JOURNAL_BYTES = 1 << 20
 """A journal that has grown beyond this is replaced by a snapshot."""
@@ -32,34 +31,6 @@ SYNC_SECONDS = 0.5
 """What the robots did survives a power cut after this long. A request does before its reply."""
 
 _PROBE_BYTES = 1 << 16
-
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise DiskError(f"cannot write to {path}: {error.strerror}") from None
-
-
-def replace(path: Path, text: str, private: bool = False) -> None:
-    """The file has its old text or the new, whenever the power goes."""
-    fresh = path.with_name(f".{path.name}")
-    with writing(path):
-        try:
-            fresh.unlink(missing_ok=True)
-            flags, mode = os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666
-            with open(os.open(fresh, flags, mode), "wb") as file:
-                file.write(text.encode())
-                file.flush()
-                os.fsync(file.fileno())
-            fresh.replace(path)
-        finally:
-            fresh.unlink(missing_ok=True)
-        if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
 
 
 class _Log:
@@ -115,59 +86,52 @@ class Store:
         self.archive: Archive
 
     @property
-    def is_new(self) -> bool:
-        return not (self.state / SNAPSHOT).exists()
-
-    @property
     def trace_bytes(self) -> int:
         return self._trace.size
 
-    def begin(self, snapshot: Snapshot) -> None:
-        """Give a new folder its state. Until the snapshot is there, it is still new."""
-        replace(self.state / JOURNAL, "")
-        replace(self.state / SNAPSHOT, snapshot.model_dump_json())
+    def begin(
+        self, snapshot: Snapshot, events: Sequence[trace.Event], closed: Sequence[Ticket] = ()
+    ) -> None:
+        """Give the folder this state and trace, in place of any that it has."""
+        lines = "".join(event.line() for event in events).encode()
+        lengths = {"number": 0, "trace_lines": len(events), "trace_bytes": len(lines)}
+        with writing(self.state):
+            if not stored.is_new(self.folder):  # so that one that is cut short is still damaged
+                replace(self.state / SYNCED, str(2**62))
+            for name in (ARCHIVE, f"{ARCHIVE}-journal"):
+                (self.state / name).unlink(missing_ok=True)
+            replace(self.folder / TRACE, lines)
+            replace(self.state / JOURNAL, "")
+            replace(self.state / SNAPSHOT, snapshot.model_copy(update=lengths).model_dump_json())
+            with contextlib.closing(Archive(self.state / ARCHIVE)) as archive:
+                archive.add(closed, 0, 0)
+            (self.state / SYNCED).unlink(missing_ok=True)
 
-    def open(self) -> Books:
-        """Raises `InputError` if the state is damaged, or of a later release."""
-        snapshot, changes, whole = self._read()
-        closing, path = contextlib.closing, self.folder / TRACE
+    def open(self, found: Stored) -> Books:
+        """Go on from the state that was `found`, and checked."""
+        snapshot, books, closing = found.snapshot, found.books(), contextlib.closing
         self._journal = self._opened.enter_context(closing(_Log(self.state / JOURNAL)))
-        self._trace = self._opened.enter_context(closing(_Log(path)))
+        self._trace = self._opened.enter_context(closing(_Log(self.folder / TRACE)))
         self.archive = self._opened.enter_context(closing(Archive(self.state / ARCHIVE)))
-        if self._trace.size < snapshot.trace_bytes:
-            cause = f"the trace should have at least {snapshot.trace_lines:,} lines: put it back"
-            raise InputError(cause, str(path))
-        self._journal.cut(whole)
+        self._journal.cut(found.journal_bytes)
         self._trace.cut(snapshot.trace_bytes)
         self.trace_lines = snapshot.trace_lines
-        self._behind = [line for change in changes for line in change.lines]
+        self._behind = [line for change in found.changes for line in change.lines]
         with contextlib.suppress(DiskError):  # the first change will be refused, and say why
             self._catch_up()
-        return _books(snapshot, changes)
+        return books
 
     def reread(self) -> Books:
         """The books without the changes that could not be kept."""
-        return _books(*self._read()[:2])
+        return stored.read(self.folder).books()
 
-    def _read(self) -> tuple[Snapshot, list[Change], int]:
-        """Along with the size of the journal's whole lines."""
-        path = self.state / SNAPSHOT
-        snapshot = _read_snapshot(path, _content(path))
-        path, changes, whole = self.state / JOURNAL, list[Change](), 0
-        *lines, _ = _content(path).split(b"\n")
-        for place, line in enumerate(lines, 1):
-            try:
-                change = Change.model_validate_json(line)
-            except ValidationError:
-                if b"\0" in line:  # a power cut has left a hole, and nothing after it was synced
-                    break
-                raise InputError("the journal is damaged here", str(path), place) from None
-            if change.number > snapshot.number:
-                if change.number != snapshot.number + len(changes) + 1:
-                    raise InputError("a line is missing before this one", str(path), place)
-                changes.append(change)
-            whole += len(line) + 1
-        return snapshot, changes, whole
+    def _note_synced(self, number: int) -> None:
+        """In place, and not synced itself: a number that is too low does no harm."""
+        with contextlib.suppress(OSError):
+            flags = os.O_WRONLY | os.O_CREAT
+            with open(os.open(self.state / SYNCED, flags, 0o666), "wb", buffering=0) as file:
+                file.write(b"%20d" % number)
+                file.truncate()
 
     def keep(self, books: Books, sync: bool) -> None:
         """Write what has changed. If that raises `DiskError`, nothing of it was kept."""
@@ -177,6 +141,8 @@ class Store:
             self._catch_up()
             self._journal.append(change.model_dump_json().encode() + b"\n" if change else b"", due)
             self._unsynced, self._synced = not due, now if due else self._synced
+            if due:
+                self._note_synced(books.number)
         if change:
             self._behind += change.lines
             with contextlib.suppress(DiskError):  # the next change will be refused
@@ -197,7 +163,9 @@ class Store:
         self._journal.append(b"", sync=True)
         lengths = self.trace_lines, self._trace.size
         self.archive.add(books.closed.values(), *lengths)
-        replace(self.state / SNAPSHOT, books.as_snapshot(*lengths).model_dump_json())
+        with writing(self.state / SNAPSHOT):
+            replace(self.state / SNAPSHOT, books.as_snapshot(*lengths).model_dump_json())
+        self._note_synced(books.number)
         books.closed = {}
         self._journal.cut(0)
         self._limit = JOURNAL_BYTES
@@ -218,28 +186,3 @@ class Store:
     def close(self) -> None:
         self._opened.close()
         self._lock.release()
-
-
-def _books(snapshot: Snapshot, changes: list[Change]) -> Books:
-    books = Books(snapshot)
-    for change in changes:
-        books.apply(change)
-    return books
-
-
-def _content(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}", str(path)) from None
-
-
-def _read_snapshot(path: Path, data: bytes) -> Snapshot:
-    try:
-        given = json.loads(data)
-        if (version := given["version"]) != SERVICE_VERSION:
-            cause = f"version {version} is unknown: this planmend reads {SERVICE_VERSION}"
-            raise InputError(cause, str(path), 1)
-        return Snapshot.model_validate(given)
-    except (ValueError, TypeError, KeyError):
-        raise InputError("the snapshot is damaged", str(path), 1) from None

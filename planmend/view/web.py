@@ -67,12 +67,21 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return json_reply(json.dumps({"error": str(error)}), error.status)
 
 
+def is_same_origin(request: web.Request, public: str | None = None) -> bool:
+    """`Host` must be a loopback name, and any `Origin` must be that same name and port.
+
+    A proxy's `public` origin will do for either, since a proxy may or may not pass the host on.
+    """
+    host = request.headers.get("Host", "").lower()
+    scheme, _, name = (public or "").partition("://")
+    default = {"http": ":80", "https": ":443"}.get(scheme, "")
+    known = _LOOPBACK.fullmatch(host) or (name and host in (name, name + default))
+    return bool(known) and request.headers.get("Origin") in (None, f"http://{host}", public)
+
+
 @web.middleware
 async def same_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """`Host` must be a loopback name, and any `Origin` must be that same name and port."""
-    host = request.headers.get("Host", "")
-    origin = request.headers.get("Origin", f"http://{host}")
-    if not _LOOPBACK.fullmatch(host) or origin != f"http://{host}":
+    if not is_same_origin(request):
         raise RequestError(HTTPStatus.FORBIDDEN, "this page is served only to itself, on localhost")
     return await handler(request)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +14,7 @@ import yaml
 import planmend
 from planmend.errors import InputError
 from planmend.mission import Mission
+from planmend.platform.deployment.robot_files import files_beside
 from planmend.platform.mission.folder import copies
 from planmend.platform.mission.loading import SCENARIO, bundled, bundled_folder
 from planmend.protocol import addresses
@@ -50,8 +52,9 @@ def write_deployment(
     """In planmend's own checkout the images are built from that. Elsewhere it is copied.
 
     `publish` makes the XMPP server's port reachable from the machine that runs Docker. With a file
-    of `robots`, they run on board: each execution agent's container gets a copy of it. To `serve`
-    is to put the service in the control agent's place. If that simulates, it is all there is.
+    of `robots`, they run on board: each execution agent's container gets a copy of it, and of the
+    files that it needs. To `serve` is to put the service in the control agent's place. If that
+    simulates, it is all there is.
     """
     target, files = folder / COMPOSE_FILE, dict[str, bytes]()
     in_checkout = folder.resolve() == bundled_folder("deploy").parent.resolve()
@@ -62,6 +65,9 @@ def write_deployment(
         name = f"/mission/{SCENARIO}"
         files |= {f"{_MISSION}/{file}": text.encode() for file, text in copies(mission).items()}
     if robots:
+        for path in files_beside(robots):
+            inner = path.relative_to(robots.absolute().parent).as_posix()
+            files[f"{_ROBOTS}/{inner}"] = path.read_bytes()
         files[f"{_ROBOTS}/robots.py"] = robots.read_bytes()
     if files:
         files[".planmend/.gitattributes"] = _ATTRIBUTES
@@ -69,6 +75,7 @@ def write_deployment(
     document = _document(mission, name, context, publish, bool(robots))
     if serve:
         document = _as_service(document, name, bool(robots))
+    document = {"name": "planmend" if in_checkout else _project_name(target), **document}
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=100)
     files[COMPOSE_FILE] = ((_SERVICE_HEADER if serve else _HEADER) + text).encode()
     try:
@@ -80,6 +87,20 @@ def write_deployment(
             (folder / file).write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write here: {error.strerror}", str(folder)) from None
+
+
+def _project_name(target: Path) -> str:
+    """Compose names the volumes by it, so a file that is written again keeps the one that it had.
+
+    With no name, Compose takes the folder's, which other missions' folders may have too.
+    """
+    folder = target.absolute().parent.resolve()
+    plain = re.sub(r"[^a-z0-9_-]", "", folder.name.lower()).lstrip("_-")
+    try:
+        given = re.search(r"^name: '?([\w-]+)", target.read_text("utf-8", "replace"), re.M)
+        return given[1] if given else plain or "planmend"
+    except OSError:
+        return f"{plain or 'planmend'}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
 
 
 def _source_files() -> Iterator[tuple[str, Path]]:
@@ -119,17 +140,27 @@ def _document(
 
 
 def _as_service(document: dict[str, Any], scenario: str, on_board: bool) -> dict[str, Any]:
-    """Whatever fails is started again, however often. After `POST /v1/stop` it all stays down."""
+    """It all comes back after a failure or a reboot, but takes no goal after `POST /v1/stop`.
+
+    Compose stops a container before those that it depends on. So the service depends on the
+    robots' agents, which then stay up until their running actions have ended.
+    """
     services, control = document["services"], document["services"][addresses.CONTROL].own
     control["command"] = [
-        *("planmend", "serve", scenario, "--out", "/out", "--ended", _ENDED),
+        *("planmend", "serve", scenario, "--out", "/out", "--ended", _ENDED, "--stay-stopped"),
         *("--listen", _LISTEN, "--port", _PAGE_PORT),
         *(["--on-board"] if on_board else ["--pace", "${PLANMEND_PACE:-1}"]),
     ]
     control["stop_grace_period"] = "2m"  # for the running actions to end
     for service in services.values():
-        (service.own if isinstance(service, _Merged) else service)["restart"] = "on-failure"
+        (service.own if isinstance(service, _Merged) else service)["restart"] = "unless-stopped"
     if on_board:
+        services[addresses.CONTROL] = services.pop(
+            addresses.CONTROL
+        )  # in the order of their starts
+        document["x-agent"]["depends_on"] = _after("prosody")
+        agents = (name for name in services if name not in ("prosody", addresses.CONTROL))
+        control["depends_on"] |= {name: {"condition": "service_started"} for name in agents}
         return document
     del control["depends_on"], document["x-agent"]["depends_on"]
     volumes: dict[str, Any] = {name: {} for name in ("ended", "control-secrets", "control-journal")}

@@ -7,8 +7,9 @@ temporary folder, where `prosodyctl` makes the accounts from those passwords at 
 from __future__ import annotations
 
 import contextlib
+import datetime
 import json
-import os
+import logging
 import re
 import secrets
 import shutil
@@ -22,12 +23,15 @@ from pathlib import Path
 from string import Template
 
 from planmend.errors import InputError, PlatformError
+from planmend.platform.files import replace
 from planmend.platform.mission.loading import bundled_folder
-from planmend.platform.xmpp.certificate import write_certificate
+from planmend.platform.xmpp.certificate import NEVER, expiry, write_certificate
 from planmend.platform.xmpp.endpoint import CERTIFICATE, password_file
 
 START_SECONDS = 30
-RENEW_SECONDS = 300 * 86400  # a certificate is good for a year
+RENEWAL = datetime.timedelta(days=65)
+
+_log = logging.getLogger("planmend")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +57,7 @@ class Prosody:
             raise PlatformError(f"port {self.port} is taken")
         with tempfile.TemporaryDirectory(prefix="planmend-") as name:
             try:
-                certificate = self._renew_certificate()
+                certificate = self._own_certificate()
                 passwords = {user: self._write_secrets(user, certificate) for user in accounts}
                 config = self._write_config(Path(name))
             except OSError as error:
@@ -95,14 +99,21 @@ class Prosody:
     def _key(self) -> Path:
         return self.state / f"{self.domain}.key"
 
-    def _renew_certificate(self) -> str:
-        """Make one if there is none or it is old, and return its text."""
+    def _own_certificate(self) -> str:
+        """Make one if there is none that will do, and return its text.
+
+        Releases up to 0.2.0 made ones that last a year. Agents on other computers have copies, so
+        such a one is kept while it has time left, unless they get theirs from here.
+        """
         for folder in (self.secrets, self.state):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        certificate = self._certificate
-        if not certificate.exists() or time.time() - certificate.stat().st_mtime > RENEW_SECONDS:
-            self._key.touch(mode=0o600)
+        certificate, now = self._certificate, datetime.datetime.now(datetime.UTC)
+        ends = expiry(certificate, self._key)
+        if ends is None or (ends < NEVER and (self.apart or ends < now + RENEWAL)):
             write_certificate(self.domain, certificate, self._key)
+        elif ends < NEVER:
+            advice = "delete it, start again, and give the agents the new one, which never does"
+            _log.warning("%s expires on %s: %s", certificate, ends.date(), advice)
         return certificate.read_text()
 
     def _write_config(self, data: Path) -> Path:
@@ -139,19 +150,10 @@ class Prosody:
         """Write what the account needs to log in, and return its password."""
         folder, mode = (self.secrets / account, 0o640) if self.apart else (self.secrets, 0o600)
         folder.mkdir(mode=0o750, exist_ok=True)
-        _write_atomically(folder / CERTIFICATE, certificate, mode)
+        replace(folder / CERTIFICATE, certificate, mode)
         if not (file := password_file(folder, account)).exists():
-            _write_atomically(file, secrets.token_urlsafe(32), mode)
+            replace(file, secrets.token_urlsafe(32), mode)
         return file.read_text().strip()
-
-
-def _write_atomically(path: Path, text: str, mode: int) -> None:
-    """Agents may be waiting for the file, and must not read half of it."""
-    handle, name = tempfile.mkstemp(dir=path.parent)
-    with os.fdopen(handle, "w") as file:
-        file.write(text)
-    os.chmod(name, mode)
-    os.replace(name, path)
 
 
 def _start_failure(output: str) -> PlatformError:

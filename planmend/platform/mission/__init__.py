@@ -1,4 +1,4 @@
 """One run of a mission: loading its files, running it, and writing its folder.
 
-May import, from within `platform`: runtime, xmpp.
+May import, from within `platform`: files, runtime, xmpp.
 """

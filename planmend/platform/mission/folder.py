@@ -6,15 +6,14 @@ import dataclasses
 import itertools
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from planmend.errors import InputError, PlatformError
+from planmend.errors import InputError
 from planmend.formats.scenario.file import write_scenario
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event
 from planmend.mission import Mission
+from planmend.platform.files import replace, writing
 from planmend.platform.mission.loading import SCENARIO
 
 TRACE, SUMMARY, COMPARISON = "trace.jsonl", "summary.json", "comparison.json"
@@ -94,6 +93,14 @@ def _is_input(path: Path, mission: Mission) -> bool:
     return path.exists() and any(os.path.exists(f) and path.samefile(f) for f in mission.files)
 
 
+def keep_copies(folder: Path, mission: Mission) -> None:
+    """Bring the folder's `copies` up to date, unless they are the mission's own files."""
+    for name, text in copies(mission).items():
+        path = folder / name
+        if not (path.exists() and (path.read_bytes() == text.encode() or _is_input(path, mission))):
+            replace(path, text)
+
+
 class RunFolder:
     """The folder of one run, open for writing."""
 
@@ -105,8 +112,7 @@ class RunFolder:
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._refuse_to_overwrite(files, mission)
-            for name, text in files.items():
-                (path / name).write_bytes(text.encode())
+            keep_copies(path, mission)
             clear_results(path)
             self._trace = (path / TRACE).open("wb", buffering=0)
         except OSError as error:
@@ -123,26 +129,18 @@ class RunFolder:
 
     def record(self, event: Event) -> None:
         """One write a line, unbuffered, so a run that is cut short leaves whole lines."""
-        with self._writing():
+        with writing(self.path):
             self._trace.write(event.line().encode())
 
     def amend(self, scenario: str) -> None:
-        with self._writing():
-            (fresh := self.path / f".{SCENARIO}").write_bytes(scenario.encode())
-            fresh.replace(self.path / SCENARIO)
+        with writing(self.path):
+            replace(self.path / SCENARIO, scenario)
 
     def release(self) -> None:
         """Leave the trace to another writer."""
         self._trace.close()
 
     def close(self, summary: Summary) -> None:
-        with self._writing():
+        with writing(self.path):
             self._trace.close()
-            (self.path / SUMMARY).write_bytes(summary.model_dump_json(indent=2).encode() + b"\n")
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise PlatformError(f"cannot write to {self.path}: {error.strerror}") from None
+            replace(self.path / SUMMARY, summary.model_dump_json(indent=2) + "\n")

@@ -44,7 +44,8 @@ def configure(
     """The mission with these options in its scenario, where the run's folder will keep them."""
     update: dict[str, object] = {} if seed is None else {"seed": seed}
     if recovery is not None:
-        levels = [one_of("recovery level", level, LEVELS) for level in recovery]
+        names = recovery.replace(",", " ").split() if isinstance(recovery, str) else recovery
+        levels = [one_of("recovery level", n, LEVELS) for n in names if n.lower() != "none"]
         update["recovery"] = [level for level in LEVELS if level in levels]
     if planner is not None:
         update["planner"] = one_of("planner", planner, PLANNERS)

@@ -47,16 +47,27 @@ def taken_over(
 
 def has_pddl_of(folder: Path, mission: Mission) -> bool:
     """Whether the folder has the same domain and problem, however they are laid out."""
-    for name, source in (("domain.pddl", mission.domain), ("problem.pddl", mission.problem)):
-        try:
-            kept = (folder / name).read_bytes().decode(errors="replace")
-        except OSError as error:
-            raise InputError(
-                f"cannot read the file: {error.strerror}", str(folder / name)
-            ) from None
-        if _tokens(kept) != _tokens(source.text):
-            return False
-    return True
+    sources = {"domain.pddl": mission.domain, "problem.pddl": mission.problem}
+    return all(is_copy_of(folder / name, source.text) for name, source in sources.items())
+
+
+def is_copy_of(path: Path, pddl: str) -> bool:
+    return _tokens(_text_of(path)) == _tokens(pddl)
+
+
+def is_spoilt(path: Path) -> bool:
+    """Whether a file of PDDL is missing, empty, cut short, or has a hole."""
+    tokens = _tokens(text := _text_of(path))
+    return not tokens or "\0" in text or tokens.count("(") > tokens.count(")")
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_bytes().decode(errors="replace")
+    except FileNotFoundError:
+        return ""
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}", str(path)) from None
 
 
 def _tokens(text: str) -> list[str]:

@@ -61,8 +61,12 @@ class JournalEntry(Record):
     caused: str  # a digest of what was sent because of it
 
 
+def journal_path(folder: Path, host: str) -> Path:
+    return folder / f"{username(host)}.jsonl"
+
+
 def finished_path(folder: Path, host: str) -> Path:
-    return folder / "finished" / f"{username(host)}.jsonl"
+    return journal_path(folder / "finished", host)
 
 
 class Journal:
@@ -70,7 +74,7 @@ class Journal:
 
     def __init__(self, folder: Path, host: str) -> None:
         """Open it for this process alone, and read its heading if it has one."""
-        self.path = folder / f"{username(host)}.jsonl"
+        self.path = journal_path(folder, host)
         self.unsynced = False  # something has been written that may not be on disk yet
         self._finished = finished_path(folder, host)
         self._lock = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)

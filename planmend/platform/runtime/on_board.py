@@ -155,7 +155,7 @@ class Hosts:
         """A fact that an action may change goes to one robot, which knows if its own does so."""
         atoms = [to_atom(text) for text in (*report.add, *report.remove, *report.set)]
         fixed = self._task and not report.set and all(a[0] not in self._task.fluent for a in atoms)
-        if fixed and not ACTING.get() and len(self._robots) <= MAX_WITNESSES:
+        if fixed and atoms and not ACTING.get() and len(self._robots) <= MAX_WITNESSES:
             return list(self._robots)
         named = (name for atom in atoms for name in atom[1:] if name in self._robots)
         return [next(named, ACTING.get() or next(iter(self._robots)))]

@@ -1,4 +1,4 @@
 """The XMPP transport: SPADE, logins, and the hosts' conversation with each other.
 
-May import, from within `platform`: runtime.
+May import, from within `platform`: files, runtime.
 """

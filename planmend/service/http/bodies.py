@@ -129,6 +129,7 @@ class EventQuery(Record):
     """Where the stream begins, unless `Last-Event-ID` says."""
 
     after: int = Field(default=0, ge=0, le=2**53, description="The id of the last event seen.")
+    key: str | None = Field(default=None, description="For a client that cannot set headers.")
 
 
 class Health(Record):

@@ -43,9 +43,9 @@ class Routes:
         self._patching = asyncio.Lock()  # so that waiting patches hold no thread
         self.stream = EventStream(service)
         goal = {"goal": next(iter(service.written.task.goals), "(and)")}
-        created = {201: "It is on disk.", 200: "A goal with this id was there already."}
+        created = {201: "It is on disk.", 200: "This goal was there already, with this id."}
         self.table = [
-            Route("POST", "/v1/goals", self.add_goal, b.Goal, (429, *_CHANGES), b.NewGoal,
+            Route("POST", "/v1/goals", self.add_goal, b.Goal, (409, 429, *_CHANGES), b.NewGoal,
                   example=goal, successes=created),
             Route("GET", "/v1/goals", self.list_goals, b.Goals, query=b.GoalQuery),
             Route("GET", "/v1/goals/{id}", self.get_goal, b.Goal, (404,)),
@@ -189,6 +189,9 @@ class Routes:
             if not (last.isascii() and last.isdigit() and len(last) < 16):
                 raise RequestError(HTTPStatus.BAD_REQUEST, "Last-Event-ID should be a whole number")
             after = int(last)
+        if after > (lines := self._service.store.trace_lines):
+            cause = f"there is no event {after}: the last is {lines}, so this may be another trace"
+            raise RequestError(HTTPStatus.BAD_REQUEST, cause)
         return await self.stream.serve(request, after)
 
     async def stop(self, request: web.Request) -> web.Response:

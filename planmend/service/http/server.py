@@ -10,17 +10,20 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from yarl import URL
 
-from planmend.errors import DiskError, InputError, PlatformError
+from planmend.errors import DiskError, InputError, PlatformError, brief
+from planmend.service.client import FOLDER_HEADER, is_asked_from
 from planmend.service.http.bodies import MAX_BODY
 from planmend.service.http.routes import Routes
 from planmend.service.requests import ConflictError
 from planmend.service.service import BusyError, Service
 from planmend.view.page import page
-from planmend.view.web import RequestError, json_reply, same_origin_only, security_headers, serving
+from planmend.view.web import RequestError, is_same_origin, json_reply, security_headers, serving
 
 LINGER_SECONDS = 1
 """For readers of the events to get the last of them."""
@@ -36,19 +39,48 @@ _STATUSES = {
 _log = logging.getLogger("planmend")
 
 
+class Address(NamedTuple):
+    """Where the service listens, and where a proxy in front of it does."""
+
+    listen: str
+    port: int
+    public: str | None = None  # as `public_origin` gives it
+
+
+def public_origin(url: str) -> str:
+    """The URL as a browser writes it in `Origin`. Raises `InputError`."""
+    try:
+        parsed = URL(url)
+        if parsed.scheme in ("http", "https") and parsed.raw_host and parsed.path_qs in ("", "/"):
+            return str(parsed.origin())
+    except ValueError:
+        pass
+    raise InputError(f"--public-url should be like https://fleet.example, not '{brief(url)}'")
+
+
 @contextlib.contextmanager
 def served(
-    service: Service, title: str, listen: str, port: int, key: str, stop: Callable[[], None]
+    service: Service, title: str, address: Address, key: str, stop: Callable[[], None]
 ) -> Iterator[str]:
     """Yields the service's URL."""
+    listen, port, public = address
 
     @web.middleware
     async def key_required(request: web.Request, handler: Handler) -> web.StreamResponse:
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        right = secrets.compare_digest(given.strip().encode(errors="replace"), key.encode())
-        if f"{request.path}/".startswith("/v1/") and not (right and scheme.lower() == "bearer"):
+        right = secrets.compare_digest(_key_in(request).encode(errors="replace"), key.encode())
+        if f"{request.path}/".startswith("/v1/") and not right:
             cause = "send the key from service.json, as 'Authorization: Bearer KEY'"
             return _refusal(HTTPStatus.UNAUTHORIZED, cause, {"WWW-Authenticate": "Bearer"})
+        if not is_asked_from(service.store.folder, request.headers.get(FOLDER_HEADER)):
+            cause = "this folder is a copy, or out of date: the service that it names uses another"
+            return _refusal(HTTPStatus.CONFLICT, cause)
+        return await handler(request)
+
+    @web.middleware
+    async def known_origin(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not is_same_origin(request, public):
+            cause = "this name is not the service's: behind a proxy, start it with --public-url"
+            return _refusal(HTTPStatus.FORBIDDEN, cause)
         return await handler(request)
 
     async def console(request: web.Request) -> web.Response:
@@ -56,7 +88,7 @@ def served(
             text=page(title, {"kind": "console", "title": title}), content_type="text/html"
         )
 
-    guards = [same_origin_only] if _is_loopback(listen) else []
+    guards = [known_origin] if _is_loopback(listen) else []
     middlewares = [security_headers, _refusals_as_json, *guards, key_required]
     app, routes = (
         web.Application(middlewares=middlewares, client_max_size=MAX_BODY),
@@ -64,7 +96,8 @@ def served(
     )
     app.router.add_get("/", console)
     for route in routes.table:
-        app.router.add_route(route.method, route.path.replace("{id}", "{id:[^/]+}"), route.handler)
+        for method in ("GET", "HEAD") if route.method == "GET" else (route.method,):
+            app.router.add_route(method, route.path.replace("{id}", "{id:[^/]+}"), route.handler)
     with serving(app, listen, port) as bound:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(listen, listen)
         yield f"http://{f'[{host}]' if ':' in host else host}:{bound}"
@@ -72,6 +105,14 @@ def served(
         routes.stream.wake()
         while routes.stream.has_readers and time.monotonic() < deadline:
             time.sleep(0.01)
+
+
+def _key_in(request: web.Request) -> str:
+    """A browser's `EventSource` sets no headers, so the events take the key in the query too."""
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return given.strip()
+    return request.query.get("key", "") if request.path == "/v1/events" else ""
 
 
 def _is_loopback(listen: str) -> bool:

@@ -55,6 +55,8 @@ class EventStream:
             raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, cause)
         self._loop, woken = asyncio.get_running_loop(), asyncio.Event()
         response = web.StreamResponse(headers={"Content-Type": STREAM, "Cache-Control": "no-store"})
+        if request.method == "HEAD":
+            return response
         self._readers.add(woken)
         try:
             await response.prepare(request)

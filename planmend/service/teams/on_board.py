@@ -18,6 +18,7 @@ from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL
 from planmend.robots.api import Robots
 from planmend.service.foreman import Foreman
+from planmend.service.stored import AGENTS
 
 PATIENCE_SECONDS = 60
 
@@ -33,7 +34,7 @@ class OnBoardTeam:
     def __init__(self, foreman: Foreman) -> None:
         self._foreman, shift = foreman, foreman.shift
         self._mission = mission = foreman.mission
-        self._folder = foreman.service.store.state / "agents" / str(shift.id)
+        self._folder = foreman.service.store.state / AGENTS / str(shift.id)
         self._journals = contextlib.ExitStack()
         hosts = addresses.hosts(mission.agents, "separate", on_board=True)
         self.heading = JournalHeading(version=ON_BOARD_VERSION, mission=shift.id, hosts=hosts)

@@ -13,10 +13,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 import planmend
-from planmend.errors import PlatformError
 from planmend.formats.exploration import Heading, Outcome
 from planmend.formats.scenario.schema import Fault
 from planmend.mission import Mission
+from planmend.platform.files import replace, writing
 from planmend.platform.mission.folder import copies
 
 LOGBOOK, SCENARIOS = "missions.jsonl", "scenarios"
@@ -47,22 +47,14 @@ class Logbook:
     def write(self, outcomes: list[Outcome]) -> None:
         self.outcomes |= {key_of(outcome.faults): outcome for outcome in outcomes}
         if self._path:
-            _put(self._path, "ab", _lines(outcomes))
+            with writing(self._path), self._path.open("ab") as file:
+                file.write(_lines(outcomes).encode())
 
     def rewrite(self, outcomes: Iterable[Outcome]) -> None:
         if self._path:
-            fresh = self._path.with_suffix(".new")
-            _put(fresh, "wb", f"{self._heading}\n{_lines(outcomes)}")
-            fresh.replace(self._path)
+            with writing(self._path):
+                replace(self._path, f"{self._heading}\n{_lines(outcomes)}")
 
 
 def _lines(outcomes: Iterable[Outcome]) -> str:
     return "".join(outcome.model_dump_json(exclude_defaults=True) + "\n" for outcome in outcomes)
-
-
-def _put(path: Path, mode: str, text: str) -> None:
-    try:
-        with path.open(mode) as file:
-            file.write(text.encode())
-    except OSError as error:
-        raise PlatformError(f"cannot write to {path}: {error.strerror}") from None

@@ -1,0 +1,204 @@
+"""Making a sound state out of what is left of a damaged one.
+
+Most things are stored twice. The trace has the world, and each goal's id and text. The snapshot and
+the journal have the world too, and with the archive they have the goals in full.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import shutil
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from planmend.errors import InputError, counted, listing
+from planmend.formats import trace
+from planmend.formats.service import Change, RobotRecord, Snapshot, Ticket, Totals
+from planmend.formats.world import WorldSnapshot
+from planmend.mission import Mission
+from planmend.platform.files import writing
+from planmend.platform.mission.folder import TRACE, new_folder
+from planmend.platform.mission.takeover import chronicle_of
+from planmend.service import archive, stored
+from planmend.service.books import announcement, conjunction
+from planmend.service.store import Store
+from planmend.service.stored import DamageError
+
+_EVENTS: TypeAdapter[trace.Event] = TypeAdapter(trace.Event)
+_PAUSE = re.compile(r"(\S+) (is paused|goes on)")
+
+
+def rebuild(store: Store, mission: Mission) -> list[str]:
+    """Returns what the user should know. The files as they were are kept in a new folder."""
+    folder, snapshot = store.folder, None
+    with contextlib.suppress(DamageError):
+        snapshot = stored.read_snapshot(folder)
+    changes = [
+        c for c in stored.readable_changes(folder) if not snapshot or c.number > snapshot.number
+    ]
+    books = stored.Stored(snapshot, changes, 0, 0).books() if snapshot else None
+    events, whole = _events(folder, snapshot, changes)
+    if whole:
+        state = _as_traced(mission, events)
+    elif books:
+        for name in books.running:
+            books.set_robot(name, action=None)
+        state = books.as_snapshot(0, 0)
+    else:
+        raise InputError("both the snapshot and the trace are damaged: use a copy", str(folder))
+    known = archive.readable(store.state / stored.ARCHIVE)
+    known += [*(snapshot.tickets if snapshot else ()), *(t for c in changes for t in c.tickets)]
+    tickets, guessed = _tickets(mission, known, events)
+    totals = _totals(books.totals if books else Totals(), tickets, events if whole else [])
+    lost = (books.totals.tickets if books else 0) - len(tickets)
+    update = {"tickets": [t for t in tickets if t.closed is None], "totals": totals}
+    state = state.model_copy(update={**update, "shift": None, "written": {}})
+
+    kept = _keep_aside(store)
+    lines = events if whole else list(_opening(mission, state))
+    lines += list(_goals_put_right(lines, state))
+    store.begin(state, lines, closed=[t for t in tickets if t.closed is not None])
+    notes = [f"the state is rebuilt with {counted(len(tickets), 'goal')}, and the old is in {kept}"]
+    if guessed:
+        notes.append(f"any priority, deadline or agent is lost of {listing(guessed, 20)}")
+    if lost > 0:
+        notes.append(f"nothing is left of {counted(lost, 'goal')}")
+    if not whole:
+        notes.append("the trace begins anew, from the world as it was last stored: check that")
+    return notes
+
+
+def _events(
+    folder: Path, snapshot: Snapshot | None, changes: list[Change]
+) -> tuple[list[trace.Event], bool]:
+    """Those that can be read, and whether no line is missing among them."""
+    path = folder / TRACE
+    *lines, _ = (path.read_bytes() if path.exists() else b"").split(b"\n")
+    whole = bool(lines) and len(lines) >= (snapshot.trace_lines if snapshot else 0)
+    with contextlib.suppress(DamageError):  # a sound journal has the latest lines for certain
+        sound = stored.read(folder)
+        latest = [line.encode() for change in sound.changes for line in change.lines]
+        lines[sound.snapshot.trace_lines : sound.snapshot.trace_lines + len(latest)] = latest
+    events = []
+    for line in lines:
+        try:
+            events.append(_EVENTS.validate_json(line))
+        except ValidationError:
+            whole = False
+    events = [event for event in events if not isinstance(event, trace.End)]
+    last = next((change.lines[-1] for change in reversed(changes) if change.lines), None)
+    return events, whole and (last is None or last.encode().strip() in map(bytes.strip, lines))
+
+
+def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
+    """The state after these events, but for the goals."""
+    chronicle = chronicle_of(mission, events)
+    paused, absent = dict[str, bool](), dict[str, bool]()
+    for event in events:
+        if isinstance(event, trace.Notice) and (said := _PAUSE.fullmatch(event.text)):
+            paused[said[1]] = said[2] == "is paused"
+        elif isinstance(event, trace.Crash | trace.Return):
+            absent[event.agent] = isinstance(event, trace.Crash)
+    robots = {
+        name: RobotRecord(
+            action=chronicle.running.get(name),
+            paused=paused.get(name, False),
+            absent=absent.get(name, False),
+        )
+        for name in sorted(chronicle.model.agents)
+    }
+    world = chronicle.world().model_copy(update={"goals": []})
+    return Snapshot(world=world, robots=robots, faults=chronicle.faults)
+
+
+def _tickets(
+    mission: Mission, known: list[Ticket], events: list[trace.Event]
+) -> tuple[list[Ticket], list[str]]:
+    """All in order of arrival, and the ids of the open ones that only the trace has."""
+    records = {ticket.id: ticket for ticket in sorted(known, key=lambda t: t.closed is not None)}
+    own = enumerate(dict.fromkeys(mission.task.goals), 1)
+    lines = [trace.Goal(t=0, add=[goal], remove=[], id=f"g{n}") for n, goal in own]
+    lines += [event for event in events if isinstance(event, trace.Goal)]
+    found: dict[str, Ticket] = {}
+    for line in lines:
+        id, parts = line.id, line.parts or line.add or line.remove
+        if id is None or not (parts or id in found):
+            continue
+        ends = id in found or bool(line.remove)
+        new = Ticket(id=id, number=0, goal=conjunction(parts), parts=parts, opened=line.t)
+        ticket = found.setdefault(id, records.get(id, new))
+        if ends and ticket.closed is None:
+            ending = {"state": "done" if line.done else "cancelled", "closed": line.t}
+            found[id] = ticket.model_copy(update=ending)
+    places = {id: place for place, id in enumerate(found)}
+    tickets = sorted(
+        (records | found).values(), key=lambda t: (t.opened, places.get(t.id, t.number))
+    )
+    posted = (
+        t for t in tickets if t.closed is None and places.get(t.id, 0) >= len(mission.task.goals)
+    )
+    guessed = [ticket.id for ticket in posted if ticket.id not in records]
+    return [t.model_copy(update={"number": n}) for n, t in enumerate(tickets, 1)], guessed
+
+
+def _totals(totals: Totals, tickets: list[Ticket], events: list[trace.Event]) -> Totals:
+    ends = [event for event in events if isinstance(event, trace.ActionEnd)]
+    figures = {
+        "tickets": len(tickets),
+        "closed": dict(Counter(t.state for t in tickets if t.closed is not None)),
+        "actions": max(totals.actions, sum(end.status == "ok" for end in ends)),
+        "makespan": max([totals.makespan, *(end.t for end in ends)]),
+    }
+    return totals.model_copy(update=figures)
+
+
+def _opening(mission: Mission, state: Snapshot) -> Iterator[trace.Event]:
+    """The lines that lead from the problem to the state's world."""
+    world, first = state.world, WorldSnapshot.initial(mission.task)
+    yield trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))
+    if world.objects:
+        robots = [name for name in world.objects if name in state.robots]
+        yield trace.Objects(t=world.t, add=world.objects, agents=robots)
+    now, before = set(world.facts), set(first.facts)
+    numbers = {term: x for term, x in world.numbers.items() if x != first.numbers.get(term)}
+    yield trace.World(t=world.t, add=sorted(now - before), remove=sorted(before - now), set=numbers)
+    if world.removed:
+        yield trace.Objects(t=world.t, add={}, remove=world.removed)
+    for name, robot in state.robots.items():
+        if robot.paused:
+            yield trace.Notice(t=world.t, text=f"{name} is paused")
+        if robot.absent:
+            yield trace.Crash(t=world.t, agent=name)
+
+
+def _goals_put_right(events: list[trace.Event], state: Snapshot) -> Iterator[trace.Event]:
+    """The lines that give the trace the state's goals."""
+    goals, ids = set[str](), set[str | None]()
+    for event in events:
+        if isinstance(event, trace.Start):
+            goals.update(event.goals)
+            ids.update(f"g{n}" for n, _ in enumerate(event.goals, 1))
+        elif isinstance(event, trace.Goal):
+            goals = goals.difference(event.remove).union(event.add)
+            ids.add(event.id)
+    t, wanted = state.world.t, {part for ticket in state.tickets for part in ticket.parts}
+    if goals - wanted:
+        yield trace.Goal(t=t, add=[], remove=sorted(goals - wanted))
+    for ticket in (ticket for ticket in state.tickets if ticket.id not in ids):
+        yield announcement(t, ticket, goals)
+        goals.update(ticket.parts)
+
+
+def _keep_aside(store: Store) -> Path:
+    kept = new_folder(store.folder / "damaged", "state")
+    with writing(kept):
+        shutil.copytree(
+            store.state, kept, dirs_exist_ok=True, ignore=shutil.ignore_patterns("lock")
+        )
+        if (store.folder / TRACE).exists():
+            shutil.copy(store.folder / TRACE, kept)
+    return kept
