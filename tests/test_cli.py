@@ -10,6 +10,7 @@ import time
 import psutil
 import pytest
 
+import planmend
 from missions import COMMAND, MARS, ROOT, cli
 from test_planners import ALL_ON, PARITY
 

@@ -27,9 +27,13 @@ def test_a_report_comes_before_the_effects_that_depend_on_it(shop, through):
 
     mission = shop.load(**shop.pddl(LOOKS, ROCKS, agent_types=["bot"]))
     run = FinishedRun(mission, robots=robots, transport="memory")
-    [world], [end] = run.events("world"), run.events("action_end")
-    assert (world["add"], world["set"], end["status"]) == (["(rich k)"], {"(mass k)": 7}, "ok")
-    assert run.lines.index(world) < run.lines.index(end)
+    [end] = run.events("action_end", status="ok")
+    before = [x for x in run.lines[: run.lines.index(end)] if x["event"] == "world"]
+    assert before == run.events("world")
+    assert [(x["add"], x.get("set")) for x in before] == [
+        (["(rich k)"], None),
+        ([], {"(mass k)": 7}),
+    ]
     assert run.events("numbers")[-1]["values"]["(total)"] == 7
 
 

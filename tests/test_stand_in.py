@@ -91,6 +91,7 @@ def test_a_service_takes_goals_for_robots_in_their_containers_until_it_is_stoppe
     out = shop.folder / "site" / "runs" / "compose"
     with project(shop.folder / "site") as up:
         up.start()
+        until(up.containers["control"].healthy, "the service")
         assert (
             cli("goal", "add", "(at a w2)", "--priority", -1, "--wait", "--out", out).returncode
             == 0
