@@ -16,8 +16,11 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import help_figures
 import planmend
+from mendable import Mender
 from oracle import Oracle
+from planmend.pddl.task import to_atom
 from random_faults import Saboteur, run_mission, with_settings
 from replay import check_trace
 
@@ -29,6 +32,15 @@ GOOD = ("all goals met", "no planner could do better")
 def prepared(problem, kinds):
     mission = planmend.load(problem.with_name("domain.pddl"), problem, agent_types=kinds)
     return mission, Saboteur(mission, run_mission(mission)[1])
+
+
+def offers_due(mission, lines):
+    """For each request that one teammate could meet within six actions: whether it got an offer."""
+    mender = Mender(mission)
+    for line, world, asked, offered in help_figures.requests(mission, lines):
+        wanted = frozenset(map(to_atom, line["facts"]))
+        if not wanted <= world.facts and any(mender.reaches(a, world.facts, wanted) for a in asked):
+            yield offered
 
 
 def judge(options, job):
@@ -47,7 +59,7 @@ def judge(options, job):
         with_settings(mission, planner_time_limit=options.planner_seconds, **harm, **delays),
         LEVELS[0],
     )
-    lines = []
+    lines, offers, ratio = [], [], None
     with tempfile.TemporaryDirectory() as out:
         try:
             summary, lines = run_mission(mission, out=out, transport=options.transport)
@@ -58,13 +70,16 @@ def judge(options, job):
                 command = [sys.executable, options.referee, *files]
                 subprocess.run(command, check=True, capture_output=True)
             verdict = Oracle(mission, lines).verdict(summary.unmet)
+            if options.help_figures:
+                offers = list(offers_due(mission, lines))
+                ratio = help_figures.against_replanning(mission, summary)
         except Exception as error:
             print(f"mission {number}: {error!r}", file=sys.stderr)
             verdict = "error"
-        if verdict not in GOOD:
-            print(f"mission {number}, on {problem}: {verdict}", file=sys.stderr)
+        if verdict not in GOOD or not all(offers) or (ratio or 0) > 1.5:
+            print(f"mission {number}, on {problem}: {verdict}, {offers}, {ratio}", file=sys.stderr)
             shutil.copytree(out, options.keep / str(number), dirs_exist_ok=True)
-    return level, verdict, any(line.get("kind") == "plan-request" for line in lines)
+    return level, verdict, any(line.get("kind") == "plan-request" for line in lines), offers, ratio
 
 
 def problems(folders, max_bytes):
@@ -103,6 +118,9 @@ def main():
     parser.add_argument("--missions", type=int, default=100)
     parser.add_argument("--faults", type=int, nargs=2, default=(1, 3), metavar=("LEAST", "MOST"))
     parser.add_argument("--components", action="store_true", help="break components instead")
+    parser.add_argument(
+        "--help-figures", action="store_true", help="for STRIPS: judge the help too"
+    )
     parser.add_argument("--jobs", type=int, help="by default, one for each core")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--planner-seconds", type=float, default=10)
@@ -123,8 +141,10 @@ def main():
                 print(f"{len(results)} run", file=sys.stderr)
     print(f"{len(results)} missions over {len(found)} problems\n")
     print("\n".join(table([result[:2] for result in results])))
-    print(f"\n{without_replanning(results)}")
-    return int(any(verdict not in GOOD for _, verdict, _ in results))
+    print(f"\n{without_replanning([result[:3] for result in results])}")
+    offers = [offer for result in results for offer in result[3]]
+    print("\n".join(help_figures.sentences(offers, [result[4] for result in results])))
+    return int(any(result[1] not in GOOD for result in results))
 
 
 if __name__ == "__main__":

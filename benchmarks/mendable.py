@@ -99,6 +99,10 @@ class Mender:
                     return True
         return False
 
+    def reaches(self, agent, facts, goal):
+        fixed = tuple((p, frozenset(f for f in facts if f[0] == p)) for p in sorted(self._fixed))
+        return self._reaches(agent, frozenset(facts), goal, fixed)
+
     def _reaches(self, agent, state, goal, fixed):
         ops, wanted, unsettled, seen = set(), set(goal), set(), set()
         while todo := {f for f in wanted - seen if f not in state or f in unsettled}:

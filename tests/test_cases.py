@@ -7,6 +7,9 @@ from missions import DATA, FinishedRun
 
 CASES = DATA / "cases"
 MAKESPANS = {
+    "deliver/no-round-trip.yaml": 4,
+    "tow/idle-helper.yaml": 2,
+    "two-helpers/together.yaml": 4,
     "misread/valid-file.yaml": 2,
     "script/terminal.yaml": 6.5,
     "state-variables/drifts.yaml": 3,

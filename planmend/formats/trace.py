@@ -284,6 +284,41 @@ class Skip(Timed):
     actions: list[str]
 
 
+class Improvement(Timed):
+    """An agent took steps out of its plan that nobody needed, or that had a cheaper way round."""
+
+    event: Literal["improvement"] = "improvement"
+    agent: str
+    dropped: list[str]
+    added: list[str]
+
+
+WaitCause = Literal[
+    "teammate",
+    "window",
+    "partners",
+    "replies",
+    "plan",
+    "caution",
+    "paused",
+    "components",
+    "consent",
+]
+
+
+class Wait(Timed):
+    """A robot has work to do, and stands still."""
+
+    event: Literal["wait"] = "wait"
+    agent: str
+    action: str | None = None  # its next one
+    cause: WaitCause
+    agents: list[str] = omitted([])  # those that it waits for
+    facts: list[str] = omitted([])  # what its step still lacks
+    goal: str | None = None  # the one that its step could cost
+    until: Time | None = None
+
+
 class Diagnosis(Timed):
     """An agent worked out which components could explain its violated properties."""
 
@@ -424,6 +459,8 @@ Event = Annotated[
     | Recovery
     | Transitions
     | Skip
+    | Improvement
+    | Wait
     | Diagnosis
     | Component
     | Capabilities

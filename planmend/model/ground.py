@@ -12,6 +12,7 @@ from planmend.model.durations import worth_trying
 from planmend.model.facts import FactTable
 from planmend.model.instances import Instances, add_beats_delete
 from planmend.model.numbers import Plenty, Values
+from planmend.model.resources import shortfalls
 from planmend.model.state import NOTHING, Partial, State, state_of, true_facts, values_in
 from planmend.model.timeline import Timeline
 from planmend.pddl import sexpr
@@ -210,9 +211,19 @@ class Model:
         for text in texts:
             action = self.own_action(agent, text)
             if not self.applicable(action, state):
-                raise InputError(f"{action.text} cannot run")
+                lack = self.logic.obstacle(action.precondition, state).negated()
+                raise InputError(
+                    f"{action.text} cannot run: it needs {self._in_words(lack, state)}"
+                )
             found.append(self.transition(action, state))
             state = found[-1].effects.apply(state)
         if missing := self.facts.texts(wanted.broken(state)):
-            raise InputError(f"{' and '.join(missing)} would not hold")
+            short = "".join(f": it takes {x}" for x in shortfalls(wanted, self.values(state))[:1])
+            raise InputError(f"{' and '.join(missing)} would not hold{short}")
         return found
+
+    def _in_words(self, lack: Partial, state: State) -> str:
+        facts = self.facts.texts(self.timeline.plain(lack).within(~self.numbers.mask))
+        return (
+            " and ".join([*facts, *shortfalls(lack, self.values(state))]) or "what can never hold"
+        )

@@ -121,6 +121,25 @@ def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], boo
     return kept
 
 
+def without_step(
+    state: State, steps: Sequence[Step], may_go: Callable[[Step], bool]
+) -> list[Step] | None:
+    """The steps less the first and those that rest on it. None if one of these may not go."""
+    first, *later = steps
+    if not may_go(first):
+        return None
+    with_all, kept = first.effects.apply(state), []
+    for step in later:
+        lack = step.needs.broken(state)
+        if lack.empty or lack.minus(step.needs.broken(with_all)).empty:
+            state = step.effects.apply(state)
+            kept.append(step)
+        elif not may_go(step):
+            return None
+        with_all = step.effects.apply(with_all)
+    return kept
+
+
 def justified(steps: Sequence[Step], keep: Callable[[Step], bool]) -> list[Step]:
     """The steps to keep, and those that supply them with something."""
     needed = NOTHING

@@ -33,7 +33,7 @@ _RESTARTED = "the robot's process was restarted while it ran"
 EARLY_SECONDS = 1
 """An alarm this near is looked at in every step, since the team's clock may have jumped ahead."""
 
-_IDLE = (Phase.PREPARE, Phase.TIMED)
+_IDLE = (Phase.PREPARE, Phase.TIMED, Phase.AUDIT)
 
 
 class RobotPeer(Peer):

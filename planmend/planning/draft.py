@@ -14,7 +14,16 @@ from planmend.model.forecast import Clock, Forecast
 from planmend.model.ground import Model
 from planmend.model.grounding import symmetry
 from planmend.model.state import NOTHING, Partial, State
-from planmend.model.steps import LAST, Member, Step, in_order, justified, progress, surviving
+from planmend.model.steps import (
+    LAST,
+    Member,
+    Step,
+    in_order,
+    justified,
+    progress,
+    surviving,
+    without_step,
+)
 from planmend.model.timetable import Timing, interleaved, schedule
 from planmend.pddl.task import ANYONE
 from planmend.planning.routing import Router
@@ -167,6 +176,26 @@ class Draft:
         wanted = reduce(Partial.union, self._unmended.values(), self._witness(self.secured()))
         finish = Step.finish("", wanted)
         self._replace(justified([*self._steps, finish], lambda step: not step.action)[:-1])
+
+    def drop_detours(self) -> None:
+        """Take out an agent's steps from its first new one on, as far as nothing needs them.
+
+        It may have been sent out of the way of a robot whose goal has since been given up.
+        """
+        wanted = reduce(Partial.union, self._unmended.values(), self._witness(self.secured()))
+        steps, new = [*self._steps, Step.finish("", wanted)], set(self.new)
+        state, tried, index = progress(self._state, self._running), set[str](), 0
+        while index < len(steps):
+            step, rest = steps[index], None
+            if step.id in new and step.agent not in tried:
+                rest = without_step(state, steps[index:], lambda s: bool(s.action) and not s.joint)
+                tried.update([step.agent] if rest is None else [])
+            if rest is None:
+                state, index = step.effects.apply(state), index + 1
+            else:
+                steps[index:] = rest
+        self._replace(steps[:-1])
+        self.new = [step.id for step in steps if step.id in new]
 
     def extend(self, actions: Sequence[Action], team: Collection[str], anew: bool = False) -> None:
         """Append a plan that was made for this team. One made `anew` replaces all the others."""

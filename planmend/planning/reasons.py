@@ -52,7 +52,7 @@ def why_unreachable(
         verb = "holds" if len(gone) == 1 else "hold"
         return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
     missing = condition.literals.minus(now.possible).within(~model.numbers.mask)
-    root = _blocker(team, state, missing)
+    root = blocker(team, state, missing)
     if root is None or root == goal:
         return f"no action that the team can take makes {goal} true"
     return f"it needs {root}, which is false and which no agent can bring about"
@@ -93,7 +93,7 @@ def _some(texts: list[str], word: str) -> str:
     return f" {word} ".join(texts[:MAX_NAMED]) + (f" ({word} {more} more)" if more > 0 else "")
 
 
-def _blocker(team: Grounder, state: State, missing: Partial) -> str | None:
+def blocker(team: Grounder, state: State, missing: Partial) -> str | None:
     """The nearest literal behind the missing ones that is out of reach and has no achiever."""
     facts = team.model.facts
     seen = missing
@@ -146,7 +146,8 @@ def _unmet(team: Grounder, agent_schema: AgentSchema, wanted: Atom) -> Iterator[
         needs = sorted(agent_schema.requires, key=lambda pattern: pattern[0] in fluent)
         for number, pattern in enumerate(needs, 1):
             settled = {v: o for v, o in rows[0].items() if all(row[v] == o for row in rows)}
+            only = {v: min(all_) for v, all_ in agent_schema.domains.items() if len(all_) == 1}
             rows = possible.join(binding, needs[:number], agent_schema.domains)
             if not rows:
-                yield bind(pattern, settled)
+                yield bind(pattern, only | settled)
                 break

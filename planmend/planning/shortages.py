@@ -9,6 +9,7 @@ from planmend.model.conditions import Condition
 from planmend.model.dijkstra import Budget, dijkstra
 from planmend.model.forecast import Clock, Lateness
 from planmend.model.ground import Model
+from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import within_reach
 from planmend.model.polynomials import number_text
 from planmend.model.resources import shortfalls
@@ -30,37 +31,50 @@ def why_short(
     hopeful = Partial(model.timeline.all_due).apply(state)
     if (plan := _carefree_plan(solver, hopeful, goal, avoid)) is None:
         return None
-    needed = goal.literals
-    for action in reversed(plan):
-        needed = needed.regress(action.precondition.literals, action.effects)
-    if short := shortfalls(needed, model.values(state)):
-        return f"it needs {short[0]}"
+    if short := short_of(model, plan, goal.literals, state):
+        return f"it needs {short}"
     late = solver.late(plan, hopeful, clock)
-    return _missed_window(model, late[0]) if late else None
+    return missed_window(model, late[0]) if late else None
+
+
+def short_of(model: Model, plan: Sequence[Action], goal: Partial, state: State) -> str | None:
+    """In words, the first number that is not enough for the plan."""
+    for action in reversed(plan):
+        goal = goal.regress(action.precondition.literals, action.effects)
+    return next(iter(shortfalls(goal, model.values(state))), None)
+
+
+def carefree_search(
+    grounder: Grounder, state: State, goal: Condition, avoid: Collection[str]
+) -> tuple[list[Action], list[Action] | None]:
+    """With numbers and time ignored: the actions that matter, and a plan if one is soon found."""
+    model = grounder.model
+    state = model.carefree(state)
+    if model.logic.holds(goal, state):
+        return [], []
+    actions = within_reach(grounder, state, goal, avoid)
+    space = StateSpace(model, actions, state)
+    route = dijkstra(
+        [space.start],
+        space.successors,
+        lambda node: [(0, 0.0)] if model.logic.holds(goal, space.state(node)) else [],
+        Budget(POLISH_NODES / model.logic.effort),
+    )
+    return actions, route.edges if route else None
 
 
 def _carefree_plan(
     solver: Solver, state: State, goal: Condition, avoid: Collection[str]
 ) -> list[Action] | None:
     model = solver.grounder.model
-    state = model.carefree(state)
-    if model.logic.holds(goal, state):
-        return []
-    if not (actions := within_reach(solver.grounder, state, goal, avoid)):
-        return None
-    space = StateSpace(model, actions, state)
-    if route := dijkstra(
-        [space.start],
-        space.successors,
-        lambda node: [(0, 0.0)] if model.logic.holds(goal, space.state(node)) else [],
-        Budget(POLISH_NODES / model.logic.effort),
-    ):
-        return route.edges
-    numbers = solver.planner.solve(flatten(model, actions, state, goal))
+    actions, plan = carefree_search(solver.grounder, state, goal, avoid)
+    if plan is not None or not actions:
+        return plan
+    numbers = solver.planner.solve(flatten(model, actions, model.carefree(state), goal))
     return None if isinstance(numbers, NoPlan) else [actions[number] for number in numbers]
 
 
-def _missed_window(model: Model, late: Lateness) -> str:
+def missed_window(model: Model, late: Lateness) -> str:
     needs = " and ".join(model.facts.texts(late.missed))
     reason = f"{late.step.action} needs {needs}, and cannot start before t={_time(late.ready)}"
     for bit, value in late.missed.literals():

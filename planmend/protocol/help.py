@@ -50,6 +50,29 @@ class HandoverRequest(FipaMessage):
         return {"facts": [self.goal]}
 
 
+class Part(Record):
+    """One of the actions that are to run together."""
+
+    agent: str
+    action: str
+    duration: float | None = None  # where the domain leaves it open
+
+
+class TeamworkRequest(FipaMessage):
+    """From a helper to each of its partners: will you do your part of these, together with me?"""
+
+    performative = "cfp"
+    kind: Literal["teamwork-request"] = "teamwork-request"
+    parts: list[Part]  # in the order of their starts
+    rank: float  # of them all, in the team's plan
+
+    def step_of(self, agent: str) -> str:
+        return f"{self.conversation}/{agent}"
+
+    def traced_fields(self) -> dict[str, Any]:
+        return {"actions": [part.action for part in self.parts]}
+
+
 class Answer(FipaMessage):
     """From a helper to the requester: it has seen something that the requester cannot sense."""
 
@@ -144,7 +167,7 @@ class Cancel(FipaMessage):
     kind: Literal["cancel"] = "cancel"
 
 
-Request = HelpRequest | HandoverRequest
+Request = HelpRequest | HandoverRequest | TeamworkRequest
 ToHelper = Request | Acceptance | Rejection | Cancel
 ToRequester = Answer | Offer | Refusal | Promise | Takeover | Done | Default
 
@@ -164,6 +187,7 @@ class Stage(Enum):
 TRANSITIONS: dict[tuple[Stage, type[FipaMessage]], Stage] = {
     (Stage.NEW, HelpRequest): Stage.ASKED,
     (Stage.NEW, HandoverRequest): Stage.ASKED,
+    (Stage.NEW, TeamworkRequest): Stage.ASKED,
     (Stage.NEW, Cancel): Stage.CLOSED,
     (Stage.ASKED, Answer): Stage.HELPED,
     (Stage.ASKED, Offer): Stage.OFFERED,

@@ -15,33 +15,48 @@ from planmend.formats.base import omitted
 from planmend.protocol import help
 from planmend.protocol.messages import FipaMessage
 
-PROTOCOL = "planmend-help/1"
+PROTOCOL, WITH_TEAMWORK = "planmend-help/1", "planmend-help/2"
+"""Version 2 adds one kind of message, and only that is sent under its name."""
+
 MAX_BODY = 200_000
 
 
-class Call(FipaMessage):
-    """From a requester to a helper: a request for help that carries the state to plan from."""
+class Situated(FipaMessage):
+    """A request that carries the state in which its recipient's actions would begin."""
+
+    requester: str
+    helper: str  # the robot that the recipient speaks for
+    state: list[str] = []  # the true facts
+    numbers: dict[str, float] = omitted({})  # the values of the terms that can change
+    now: float = omitted(0)  # the mission's time, if a timed change is still to come
+    timed: list[tuple[float, str]] = omitted([])  # the first of those changes
+
+
+class Call(Situated):
+    """From a requester to a helper: a request for help."""
 
     performative = help.HelpRequest.performative
     kind: Literal["help-request"] = "help-request"
-    requester: str
-    helper: str  # the robot that the recipient speaks for
     wants: list[list[str]]  # each a set of literals; any one set would help, best first
-    state: list[str] = []  # the facts that will be true where the favour would begin
-    numbers: dict[str, float] = omitted({})  # the values there of the terms that can change
     unaware_of: list[str] = []
 
 
-class HandoverCall(FipaMessage):
-    """From a requester to a helper: a goal to take over, with the state to plan from."""
+class HandoverCall(Situated):
+    """From a requester to a helper: a goal to take over, after the team's plan."""
 
     performative = help.HandoverRequest.performative
     kind: Literal["handover-request"] = "handover-request"
-    requester: str
-    helper: str
     goal: list[str]  # literals
-    state: list[str] = []  # the facts that will be true when the team's plan has been carried out
-    numbers: dict[str, float] = omitted({})
+
+
+class TeamworkCall(Situated):
+    """From a helper that leads to a partner: an action to do together with others."""
+
+    performative = help.TeamworkRequest.performative
+    kind: Literal["teamwork-request"] = "teamwork-request"
+    action: str  # the recipient's part
+    together: list[str]  # all the parts, in the order of their starts
+    needs: list[str]  # the literals that the recipient has to bring about before its part
 
 
 class OpenAnswer(FipaMessage):
@@ -81,6 +96,7 @@ class NotUnderstood(FipaMessage):
 REPLIES: dict[type[FipaMessage], tuple[type[FipaMessage], ...]] = {
     Call: (help.Offer, help.Refusal, OpenAnswer),
     HandoverCall: (help.Offer, help.Refusal, NotUnderstood),
+    TeamworkCall: (help.Offer, help.Refusal, NotUnderstood),
     help.Acceptance: (help.Promise, help.Takeover, help.Default),
     Executed: (help.Done,),
 }
@@ -90,6 +106,7 @@ KINDS: dict[str, type[FipaMessage]] = {
     for shape in (
         Call,
         HandoverCall,
+        TeamworkCall,
         OpenAnswer,
         help.Offer,
         help.Refusal,
@@ -111,8 +128,12 @@ class MalformedError(ValueError):
     """A peer's message breaks the protocol's format. It is the peer's mistake, not ours."""
 
 
+def protocol_of(message: FipaMessage) -> str:
+    return WITH_TEAMWORK if isinstance(message, TeamworkCall) else PROTOCOL
+
+
 def encode(message: FipaMessage) -> str:
-    head = {"protocol": PROTOCOL, "performative": message.performative}
+    head = {"protocol": protocol_of(message), "performative": message.performative}
     return json.dumps(head | message.model_dump(mode="json"))
 
 
@@ -124,8 +145,8 @@ def decode(body: str) -> FipaMessage:
         data = json.loads(body)
     except (ValueError, RecursionError):
         raise MalformedError("the body is not JSON") from None
-    if not isinstance(data, dict) or data.get("protocol") != PROTOCOL:
-        raise MalformedError(f"'protocol' should be '{PROTOCOL}'")
+    if not isinstance(data, dict) or data.get("protocol") not in (PROTOCOL, WITH_TEAMWORK):
+        raise MalformedError(f"'protocol' should be '{PROTOCOL}' or '{WITH_TEAMWORK}'")
     shape = KINDS.get(str(data.get("kind")))
     if shape is None:
         raise MalformedError(f"'kind' should be one of {', '.join(KINDS)}")

@@ -65,7 +65,7 @@ class RemainingPlan:
     def __init__(self, steps: list[Step], gaps: list[Gap], team_goals: Partial) -> None:
         self.steps = steps
         self.gaps = gaps
-        self._team_goals = team_goals
+        self.team_goals = team_goals
         self._promised: list[Partial] = []  # from the last step backwards
         self._skipped: dict[int, list[Gap]] = {}
 
@@ -118,7 +118,7 @@ class RemainingPlan:
         """
         found, steps = self._promised, self.steps
         while (number := len(steps) - 1 - len(found)) >= index:
-            later = self._team_goals
+            later = self.team_goals
             if found:
                 needs, effects, _ = self.gaps[number + 1]
                 later = found[-1].regress(needs, effects)
@@ -158,7 +158,7 @@ class RemainingPlan:
     def also_for(self, goal: Partial) -> RemainingPlan:
         """The same plan, with one more goal among the needs of its finish."""
         finish = self.steps[-1]._replace(needs=self.steps[-1].needs.union(goal))
-        return RemainingPlan([*self.steps[:-1], finish], self.gaps, self._team_goals)
+        return RemainingPlan([*self.steps[:-1], finish], self.gaps, self.team_goals)
 
     def spliced(self, index: int, patch: Patch, ids: Iterator[str]) -> RemainingPlan:
         """The plan with the patch in place of the steps from `index` up to its `rejoin`."""
@@ -174,7 +174,7 @@ class RemainingPlan:
         return RemainingPlan(
             self.steps[:index] + steps + self.steps[patch.rejoin :],
             self.gaps[:index] + gaps + self.gaps[patch.rejoin + 1 :],
-            self._team_goals,
+            self.team_goals,
         )
 
 

@@ -6,17 +6,30 @@ has none, the step may take away the only way to it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus, within_reach
+from planmend.model.resources import threshold
 from planmend.model.state import NOTHING, Partial, State, literals_in, true_facts
 from planmend.model.steps import Step
+from planmend.planning.auction import bid
 from planmend.recovery.reactive import ReactivePlanner
 from planmend.recovery.search import Target
 
 UNDO_NODES = 500
+
+
+class Draw(NamedTuple):
+    """What a step uses of a number."""
+
+    term: str
+    amount: float  # that it adds
+    spare: float  # how much is left after the agent's whole plan
+    empty: float  # the term's value when nothing is left
 
 
 def lost_for_good(
@@ -25,13 +38,11 @@ def lost_for_good(
     """The useful literals that the step takes away, or nothing if the step can be undone.
 
     A literal is useful if an action or a goal may need it. The step can be undone if a short search
-    finds a way back to all of them, so that any plan from the state before it still works. A draw
-    on a resource is never taken to be undoable.
+    finds a way back to all of them, so that any plan from the state before it still works. Numbers
+    are left to `unaffordable`.
     """
     grounder, model = planner.grounder, planner.grounder.model
     after = step.effects.apply(state)
-    if not (spent := _spent(model, step)).empty:
-        return spent
     if not planner.navigator:
         grounder.learn(state, after)
     useful = _useful(model, state, goals)
@@ -44,11 +55,45 @@ def lost_for_good(
     return NOTHING if planner.search(after, [Target(0, useful, 0)], avoid, UNDO_NODES) else lost
 
 
-def _spent(model: Model, step: Step) -> Partial:
-    """The directions that would undo the step's draws on numbers that its own needs compare."""
-    updates, numbers = step.effects.updates, model.numbers
+def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[Draw]:
+    """The numbers that the step moves against its own needs. Its plan needs the `kernel`."""
+    updates, numbers, values = step.effects.updates, model.numbers, model.values(state)
     drawn = updates.directions & numbers.helping(step.needs.neg, step.needs.pos) if updates else 0
-    return Partial(numbers.either_way(numbers.terms(drawn)) & ~drawn)
+    after, found = model.values(step.effects.apply(state)), []
+    for term in numbers.terms(drawn):
+        amount, now = after.of(term) - values.of(term), values.of(term)
+        sign = 1 if amount < 0 else -1
+        for_step, for_plan = (
+            threshold(needs, values, term, sign) for needs in (step.needs, kernel)
+        )
+        spare = 0.0 if for_plan is None else max(0.0, sign * (now - for_plan))
+        found.append(Draw(term, amount, spare, (now if for_step is None else for_step) + amount))
+    return [draw for draw in found if draw.amount]
+
+
+def unaffordable(
+    team: Grounder, state: State, drawn: Sequence[Draw], goals: Iterable[str]
+) -> str | None:
+    """The first goal that the team could reach now, but hardly with what the agent has to spare.
+
+    Only half of that counts, since a helper has to come back too.
+    """
+    lean = {d.term: d.empty - math.copysign(d.spare / 2, d.amount) for d in drawn}
+    poorer = Partial(updates=team.model.numbers.setting(lean)).apply(state)
+    for goal in goals if drawn else ():
+        if with_all := bid(team, state, goal, ()):
+            with_less = bid(team, poorer, goal, ())
+            if with_less is None or with_less.cost >= 2 * with_all.cost > 0:
+                return goal
+    return None
+
+
+def is_scarce(planner: ReactivePlanner, draw: Draw, places: int) -> bool:
+    """For a fleet's robot: whether it has no refill, and too little to spare to cross the map."""
+    refill = planner.grounder.model.numbers.direction(draw.term, -draw.amount)
+    return draw.spare < places * abs(draw.amount) and not planner.grounder.might_achieve(
+        refill, True
+    )
 
 
 def _useful(model: Model, state: State, goals: Iterable[str]) -> Partial:
@@ -72,7 +117,7 @@ def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable
 
 def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]) -> str | None:
     """The first of the goals that is within the team's reach, by a way that may need `lost`."""
-    for goal in goals:
+    for goal in () if lost.empty else goals:
         condition = team.model.goal([goal])
         if actions := within_reach(team, state, condition, ()):
             needed = team.summarise(actions).reads.union(team.model.logic.reads(condition))

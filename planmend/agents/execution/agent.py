@@ -25,11 +25,14 @@ from planmend.agents.execution.goals.source import (
 from planmend.agents.execution.goals.strategy import StrategySource
 from planmend.agents.execution.help.helper import Helper
 from planmend.agents.execution.help.outside import OutsideAgent, OutsidePolicy
-from planmend.agents.execution.help.policy import HelpPolicy, OwnPolicy
+from planmend.agents.execution.help.own_policy import OwnPolicy
+from planmend.agents.execution.help.policy import HelpPolicy
 from planmend.agents.execution.help.requester import Requester
+from planmend.agents.execution.improver import Improver
 from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.parts import AgentParts
 from planmend.agents.execution.supervisor import ComponentSupervisor
+from planmend.agents.execution.waits import Obstacle, Waits
 from planmend.formats import trace
 from planmend.model.state import Partial
 from planmend.model.steps import Step
@@ -49,6 +52,7 @@ class ExecutionAgent(Agent):
         *("_thrifty", "_on_board", "_standing"),  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
+        *("_improver", "_improvable", "_waits"),  # the same, or only for the trace
         "_joining",  # false unless it awaits a plan
         "_availability",  # only a service changes it
     )
@@ -82,12 +86,15 @@ class ExecutionAgent(Agent):
         self.requester = Requester(context, self.mind, self._rules)
         self.ladder = Ladder(parts, self.requester, self.helper)
         self._source = _goal_source(parts, briefing)
+        self._improver = Improver(parts)
+        self._waits = Waits(parts)
         self._announcer = PlanAnnouncer(context, self.mind)
 
         self._unchecked = False  # something has changed since the monitor last checked the plan
         self._news = False  # the world has surprised the agent since it last thought of lost goals
         self._lucky = False  # and in a way that may have made steps needless
         self._unplanned_news = False  # and no round of planning has allowed for it
+        self._improvable = False  # its plan has been mended, or has lost a goal
         self._joining = False  # it has come back, and does not know the team's plan yet
         self._availability = m.Availability()
 
@@ -111,7 +118,7 @@ class ExecutionAgent(Agent):
                 self._unplanned_news &= "replan" not in self._rules.recovery
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
-                self._goal_manager.change(message)
+                self._improvable |= self._goal_manager.change(message)
                 self._hear_news(lucky=not self._standing)
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)
@@ -138,6 +145,7 @@ class ExecutionAgent(Agent):
             case _ if isinstance(message, help.ToHelper):
                 self.helper.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
+                self.helper.hear_partner(robot_of(sender), message)
                 self.requester.receive(robot_of(sender), message)
 
     @property
@@ -244,7 +252,10 @@ class ExecutionAgent(Agent):
             self._act()
             self._precompute_soon()
         elif phase is Phase.PREPARE:
+            self._improve()
             self._precompute()
+        elif phase is Phase.AUDIT:
+            self._waits.record()
         elif phase is Phase.OVERDUE:
             in_doubt = self._monitor.punctuality.in_doubt(self.context.now)
             self._unchecked |= in_doubt or bool(self.mind.began)
@@ -257,12 +268,14 @@ class ExecutionAgent(Agent):
 
     def _decide(self) -> None:
         """See to its own plan first, and then to its teammates' requests."""
-        self.helper.release()
+        self._improvable |= self.helper.release()
         if self._lucky and not self.ladder.troubled and not self._monitor.doomed():
             self._skip_needless_steps()
         if self._source.review(self._circumstances):
             self.ladder.forget_relapses()
+        steps = self.mind.plan
         self.ladder.climb()
+        self._improvable |= self.mind.plan != steps
         troubled = self.ladder.troubled
         if not troubled and not self._monitor.doomed():
             self.helper.confirm(self.requester.helpers)
@@ -274,7 +287,17 @@ class ExecutionAgent(Agent):
         before = self.mind.plan
         self.helper.serve(troubled, self._why_unable())
         if self.mind.plan != before:
-            self._unchecked = True
+            self._unchecked = self._improvable = True
+        if self._improvable and self._wall_clock:  # the robot is not to wait for this
+            self.context.set_alarm(Phase.PREPARE)
+        else:
+            self._improve()
+
+    def _improve(self) -> None:
+        if self._improvable and not self.ladder.troubled and not self._monitor.doomed():
+            self._improvable = False
+            if self._source.improvable and "reactive" in self._rules.recovery:
+                self._improver.improve()
 
     def _skip_needless_steps(self) -> None:
         if needless := self._monitor.needless():
@@ -301,7 +324,7 @@ class ExecutionAgent(Agent):
 
     def _act(self) -> None:
         step = self._next_action()
-        if step is None or self._executor.start_time(step) > self.context.now:
+        if not isinstance(step, Step) or self._executor.start_time(step) > self.context.now:
             return
         if step.joint and self._monitor.mistimed(self.context.now):
             self._unchecked = True
@@ -312,19 +335,28 @@ class ExecutionAgent(Agent):
         else:
             self._executor.dispatch(step)
 
-    def _next_action(self) -> Step | None:
-        """The step that the agent would start now."""
-        standby = self._supervisor and self._supervisor.standby
-        if self.ladder.troubled or standby or self._source.blind:
+    def _next_action(self) -> Step | Obstacle | None:
+        """The step that the agent would start now, or what keeps it from that if it has work."""
+        if self.mind.current or not (len(self.mind.plan) > 1 or self.ladder.troubled):
             return None
-        step = self._executor.due()
-        if step is None or not step.action or self._waits_with(step):
+        if self.ladder.replanning:
+            return Obstacle("plan")
+        if self.ladder.troubled:
+            return Obstacle("replies", tuple(self.requester.awaited))
+        if (self._supervisor and self._supervisor.standby) or self._source.blind:
+            return Obstacle("components")
+        if self._waits_with(self.mind.plan[0]):
+            return Obstacle("paused")
+        if (step := self._executor.due()) is None:
+            return Obstacle("teammate")
+        if not step.action:
             return None
         if self.context.gate and not self.context.gate(step):
-            return None
-        unsettled = self.mind.board.teammate_troubled or self._goal_manager.awaiting_plan
+            return Obstacle("consent")
+        unsettled = self.mind.board.troubled or self._goal_manager.awaiting_plan
         wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
-        return None if wary and self._guard.irreversible(step) else step
+        goal = self._guard.at_stake(step) if wary else None
+        return Obstacle("caution", goal=goal) if goal else step
 
     def _waits_with(self, step: Step) -> bool:
         """Even a robot that is to wait goes on with an action that a running one depends on."""
@@ -369,10 +401,12 @@ class ExecutionAgent(Agent):
             self.context.set_alarm(Phase.DECIDE)
         self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
         step, now = self._next_action(), self.context.now
-        if step and (start := self._executor.start_time(step)) < math.inf:
+        start = self._executor.start_time(step) if isinstance(step, Step) else math.inf
+        if start < math.inf:
             self.context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))
         else:
             self.context.cancel_alarm(Phase.ACT)
+        self._waits.note(step, in_time=start <= now)
         look = None if self.ladder.troubled else self._monitor.punctuality.next_look(now)
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from planmend.agents.goals import MissionGoals
 from planmend.model.facts import FactTable
 from planmend.model.state import NOTHING, Partial, State
-from planmend.model.steps import Step, enough_for_all, in_order, progress
+from planmend.model.steps import Member, Step, enough_for_all, in_order, progress
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -22,7 +22,7 @@ class Board:
 
     NOT_COMPARED = (
         "mission",  # the control agent's copy is compared
-        "_troubled",  # empty while every agent is calm
+        *("_troubled", "_expected"),  # empty while every agent is calm
         *("_remaining", "_clear", "revisions", "has_joint_steps"),  # for caches
     )
 
@@ -37,6 +37,7 @@ class Board:
         self._troubled: set[str] = set()  # teammates with a failure that is not yet mended
         self._remaining: RemainingPlan | None = None
         self._clear: tuple[Step | None, list[Step] | None] = None, None  # for `clear_for`
+        self._expected: set[str] = set()  # ids of the steps that partners are yet to announce
         self.has_joint_steps = False  # or has had
         self.revisions = 0  # how often plans have changed, other than by being carried out
 
@@ -47,8 +48,8 @@ class Board:
         return list(self._plans)
 
     @property
-    def teammate_troubled(self) -> bool:
-        return bool(self._troubled)
+    def troubled(self) -> list[str]:
+        return sorted(self._troubled)
 
     def goals(self, agent: str) -> Sequence[str]:
         return self._goals.get(agent, [])
@@ -66,6 +67,9 @@ class Board:
 
     def find(self, agent: str, id: str) -> Step | None:
         return next((step for step in self.plan(agent) if step.id == id), None)
+
+    def is_expected(self, member: Member) -> bool:
+        return member.id in self._expected and member.agent in self._plans
 
     def is_running(self, id: str) -> bool:
         return id in self._running
@@ -212,6 +216,10 @@ class Board:
         if goals is not None:
             self._goals[self.agent] = list(goals)
 
+    def expect(self, members: Iterable[Member]) -> None:
+        """Its partners have been asked to put these steps into their plans."""
+        self._expected |= {each.id for each in members if not self.find(each.agent, each.id)}
+
     def revise_current(self, step: Step) -> None:
         """The running step has turned out to have other needs or effects."""
         self._replace(self.agent, [step, *self.plan(self.agent)[1:]])
@@ -237,6 +245,8 @@ class Board:
 
     def _replace(self, agent: str, steps: Iterable[Step]) -> None:
         self._plans[agent] = list(steps)
+        if self._expected:
+            self._expected = self._expected - {step.id for step in self._plans[agent]}
         self.has_joint_steps |= any(step.joint for step in self._plans[agent])
         self.revisions += 1
         self._changed()

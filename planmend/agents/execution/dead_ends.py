@@ -5,9 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from planmend.agents.execution.parts import AgentParts
-from planmend.model.state import NOTHING, Partial, State
+from planmend.model.state import Partial, State
 from planmend.model.steps import LAST, Step, in_order, progress
-from planmend.recovery.reversibility import endangered, lost_for_good, unplanned
+from planmend.recovery.reversibility import (
+    draws,
+    endangered,
+    is_scarce,
+    lost_for_good,
+    unaffordable,
+    unplanned,
+)
 
 
 class DeadEndGuard:
@@ -21,28 +28,40 @@ class DeadEndGuard:
         self._executor = parts.executor
         self._planner = parts.planner
         self._replanning = "replan" in parts.problem.rules.recovery
-        self._last: tuple[object, bool] = None, False  # a waiting agent asks the same each turn
+        self._last: tuple[object, str | None] = None, None  # it is asked the same each turn
 
     @property
     def _goals(self) -> list[str]:
         board = self._mind.board
         return [*board.unowned(), *board.owned()]
 
-    def _lost(self, step: Step, state: State) -> Partial:
-        avoid = self._executor.avoid
-        return lost_for_good(self._planner, state, step, self._goals, avoid)
-
-    def irreversible(self, step: Step) -> bool:
-        """Whether the step that is due would lose something useful for good."""
-        question = step, self._mind.state, self._goals, sorted(self._executor.avoid)
+    def at_stake(self, step: Step) -> str | None:
+        """A goal with no working plan that the step which is due could put out of reach."""
+        mind, board = self._mind, self._mind.board
+        question = step, mind.state, board.revisions, self._goals, sorted(self._executor.avoid)
         if self._last[0] != question:
-            self._last = question, not self._lost(step, self._mind.state).empty
+            goals = unplanned(
+                mind.model, progress(mind.state, board.running()), board.pending(), self._goals
+            )
+            goals += [goal for agent in board.troubled for goal in board.goals(agent)]
+            goals = [goal for goal in dict.fromkeys(goals) if not mind.model.met(goal, mind.state)]
+            self._last = question, self._cost(step, mind.state, mind.remaining.kernels[0], goals)
         return self._last[1]
 
-    def _endangered(self, state: State, lost: Partial, goals: list[str]) -> str | None:
-        if self._planner.navigator:  # a fleet's robot cannot tell what its teammates could do
-            return goals[0]
-        return endangered(self._planner.team(self._mind.board.agents), state, lost, goals)
+    def _cost(self, step: Step, state: State, kernel: Partial, goals: list[str]) -> str | None:
+        """The first of the goals that the step could cost. The agent's plan needs the `kernel`."""
+        if not goals:
+            return None
+        planner, model = self._planner, self._mind.model
+        lost = lost_for_good(planner, state, step, self._goals, self._executor.avoid)
+        drawn = draws(model, state, step, kernel)
+        if planner.navigator:  # a fleet's robot cannot tell what its teammates could do
+            scarce = any(is_scarce(planner, draw, planner.navigator.fleet.places) for draw in drawn)
+            return goals[0] if scarce or not lost.empty else None
+        if lost.empty and not drawn:
+            return None
+        team = planner.team(self._mind.board.agents)
+        return endangered(team, state, lost, goals) or unaffordable(team, state, drawn, goals)
 
     def objection(self, plan: Sequence[Step]) -> str | None:
         """Why the agent should not follow this plan of its own as far as its last promise."""
@@ -55,11 +74,14 @@ class DeadEndGuard:
         goals = unplanned(mind.model, state, steps, self._goals)
         if not goals:
             return None
+        remaining = board.if_revised(s for s in plan if not board.is_running(s.id)).remaining
+        kernels = {
+            s.id: k for s, k in zip(remaining.steps, remaining.kernels, strict=True) if s.action
+        }
         for step in steps[: steps.index(promises[-1])]:
             if not step.needs.holds(state):
                 continue
-            lost = self._lost(step, state) if step.agent == mind.agent else NOTHING
-            if not lost.empty and (goal := self._endangered(state, lost, goals)):
+            if step.id in kernels and (goal := self._cost(step, state, kernels[step.id], goals)):
                 return f"{step.action} cannot be undone, and could cost the team {goal}"
             state = step.effects.apply(state)
         return None

@@ -14,6 +14,7 @@ from planmend.model.actions import Transition
 from planmend.model.resources import shortfalls
 from planmend.model.state import NOTHING, Partial
 from planmend.pddl.task import to_atom
+from planmend.planning.shortages import missed_window
 from planmend.protocol.addresses import planning
 from planmend.protocol.messages import GoalChange, ObjectChange, PlanRequest, Problem, TeamPlan
 from planmend.recovery.reactive import ReactivePlanner
@@ -102,13 +103,18 @@ class GoalManager:
             )
         self._board.pursue(mind.goals, needs)
 
-    def change(self, change: GoalChange) -> None:
-        """Stop working for withdrawn goals at once. New ones are for the planners to hand out."""
+    def change(self, change: GoalChange) -> bool:
+        """Stop working for withdrawn goals at once. True if the agent had one of them."""
         mind, withdrawn = self._mind, set(change.remove) - set(change.add)
         self._board.mission.change(change.add, change.remove)
         retired = self._standing and all(mind.model.met(goal, mind.state) for goal in withdrawn)
-        if (self.release(withdrawn) and not retired) or change.add:
+        relieved = self.release(withdrawn) and not retired
+        if relieved or change.add:
             self.request_plan()
+        # Only the planners can give a fleet's robot other errands, such as putting a load down.
+        replanning = mind.fleet and "replan" in self._rules.recovery
+        self._doubts |= bool(relieved and replanning and len(mind.remaining.steps) > 1)
+        return relieved
 
     def change_objects(self, change: ObjectChange) -> None:
         """Under a quantifier, a goal or an action may now need more than its plan allows for."""
@@ -161,20 +167,16 @@ class GoalManager:
         elif lost:
             self._salvage([*self._mind.goals, *lost], search=True)
 
-    def price(self, goal: str, first: Sequence[Transition] = ()) -> Extension | None:
-        """The agent's plan with this goal as well, if it finds one that is in time."""
+    def price(self, goal: str, first: Sequence[Transition] = ()) -> Extension | str | None:
+        """The agent's plan with this goal as well, or the window that it would then miss."""
         mind, board, now = self._mind, self._board, self._context.now
         if goal not in board.mission or (literals := literals_of(mind.model, goal)) is None:
             return None
         before, avoid = mind.remaining, self._executor.avoid
         if not (found := extended(self._planner, before, literals, mind.state, avoid, first)):
             return None
-        if mind.model.timeline.after(now):
-            board.revise(found.steps)
-            late = self._monitor.mistimed(now)
-            board.revise(before.steps)
-            if late:
-                return None
+        if late := mind.would_be_late(found.steps, now):
+            return missed_window(mind.model, late)
         return found._replace(takes=found.takes + self._executor.lateness.busy)
 
     def take(self, goal: str, extension: Extension) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from planmend.agents.execution.help.requester import HelpResult, Requester
 from planmend.agents.execution.parts import AgentParts
+from planmend.recovery.takeover import Extension
 
 
 @dataclass
@@ -54,7 +55,9 @@ class Handover:
         while sale.left:
             if not self._requester.asking:
                 own = self._goal_manager.price(sale.left[0]) if sale.orphans else None
-                self._requester.offer(sale.left[0], own and own.takes)
+                self._requester.offer(
+                    sale.left[0], own.takes if isinstance(own, Extension) else None
+                )
             if (result := self._requester.advance()) is None:
                 return False
             self._conclude(sale, sale.left.pop(0), result)
@@ -64,7 +67,7 @@ class Handover:
         mind, manager = self._mind, self._goal_manager
         if result.helpers:
             mind.board.revise(mind.remaining.steps, (own for own in mind.goals if own != goal))
-        elif sale.orphans and (extension := manager.price(goal)):
+        elif sale.orphans and isinstance(extension := manager.price(goal), Extension):
             manager.take(goal, extension)
             result = HelpResult([mind.agent], extension.actions)
         elif goal in mind.board.mission:

@@ -8,7 +8,7 @@ from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
 from planmend.capabilities.systems import read_systems
 from planmend.formats.scenario.schema import auctioned
-from planmend.model.forecast import Clock, Forecast
+from planmend.model.forecast import Clock, Forecast, Lateness
 from planmend.model.state import NOTHING, Partial, State, difference
 from planmend.model.steps import Step
 from planmend.pddl.task import covers, to_atom
@@ -76,9 +76,17 @@ class MentalState:
         known.update((step.id, step.end) for step in steps if self.fleet)
         self.planned_ends = known
 
-    def forecast(self, now: float) -> Forecast:
+    def would_be_late(self, steps: Sequence[Step], now: float) -> Lateness | None:
+        """The first of these steps that would miss its last window, as the agent's plan."""
+        if not self.model.timeline.after(now):
+            return None
+        late = self.forecast(now, self.board.if_revised(steps)).late
+        return next((each for each in late if each.step.agent == self.agent), None)
+
+    def forecast(self, now: float, board: Board | None = None) -> Forecast:
         """A fleet's board lacks the teammates' private steps. Their planned times stand in."""
-        running, pending = self.board.running(), self.board.pending()
+        board = board or self.board
+        running, pending = board.running(), board.pending()
         planned = self.planned_ends
         ends = {s.id: planned[s.id] for s in pending if s.id in planned and s.agent != self.agent}
         return Forecast(self.model, self.state, Clock(now, ends | self.ends), running, pending)

@@ -30,7 +30,8 @@ def _all_ready(mind: MentalState, first: Step) -> bool:
     heads = (board.plan(member.agent)[:1] for member in first.joint)
     members = (board.find(member.agent, member.id) for member in first.joint)
     return all(head and head[0].joint == first.joint for head in heads) and all(
-        step and board.clear_for(step, mind.state) for step in members
+        step and board.clear_for(step, mind.state) and step.needs.holds(mind.state)
+        for step in members
     )
 
 
@@ -51,7 +52,7 @@ def fallen_apart(mind: MentalState, step: Step, now: float) -> Partial | None:
     for member in step.joint:
         planned = board.find(member.agent, member.id) is not None
         failed = planned and member.id in mind.began and not board.is_running(member.id)
-        if failed or not (planned or member.id in mind.began):
+        if failed or not (planned or member.id in mind.began or board.is_expected(member)):
             return lacking(mind, step)
     follows = step.id != step.joint[0].id and step is board.plan(mind.agent)[0]
     if follows and start_time(mind, step, now) <= now and not (lack := lacking(mind, step)).empty:

@@ -356,6 +356,8 @@ class Coordinator:
         for goal, reason in this.lost.items():
             if self._lost.get(goal) != reason:
                 self._context.record(trace.GoalLost(t=self._context.now, goal=goal, reason=reason))
+        if this.lost and this.router:
+            this.draft.drop_detours()
         self._lost = this.lost
         return self._wish_next(this)
 

@@ -149,21 +149,25 @@ def dead_ends(
     It stops at the first wanted fact that is dead. Most hopeless repairs are this plain, and
     `focus` would first collect every way to drive about.
     """
-    false = ~(true_facts(state) | unsure | grounder.model.logic.derived)
-    false &= ~grounder.model.numbers.mask
+    model, untrue = grounder.model, ~(true_facts(state) | unsure)
+
+    def false() -> int:
+        """Grounding an action may bring new inequalities and derived facts, so it is asked anew."""
+        return untrue & ~(model.logic.derived | model.numbers.mask)
 
     def is_dead(bit: int, depth: int) -> bool:
         nonlocal dead
-        for action in grounder.achievers(bit, True):
-            grounder.model.meter.total += work.HANDLE
-            missing = action.precondition.literals.pos & false
-            ruled_out = missing & (dead | grounder.model.facts.rigid) or action.text in avoid
+        achievers, plain = grounder.achievers(bit, True), false()
+        for action in achievers:
+            model.meter.total += work.HANDLE
+            missing = action.precondition.literals.pos & plain
+            ruled_out = missing & (dead | model.facts.rigid) or action.text in avoid
             if not ruled_out and not (depth and any(is_dead(b, depth - 1) for b in bits(missing))):
                 return False
         dead |= bit
         return True
 
-    for bit in bits(wanted & false):
+    for bit in bits(wanted & false()):
         if is_dead(bit, 2):
             break
     return dead

@@ -127,7 +127,10 @@ class Client:
         if isinstance(message, FipaMessage):  # the form in which SPADE looks for metadata
             form = Form()
             form["title"] = "spade:x:metadata"
-            for name, value in {"protocol": open_help.PROTOCOL, **fipa_headers(message)}.items():
+            for name, value in {
+                "protocol": open_help.protocol_of(message),
+                **fipa_headers(message),
+            }.items():
                 form.add_field(var=name, ftype="text-single", value=value)
             stanza.append(form)
         stanza.send()

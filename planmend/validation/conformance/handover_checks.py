@@ -5,11 +5,10 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable
 
-from planmend.errors import InputError
 from planmend.model.ground import Model
-from planmend.model.state import state_of
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import FipaMessage
+from planmend.validation.conformance.soundness import require_sound
 from planmend.validation.conformance.tester import NotTriedError, Tester, require
 
 _UNKNOWN = "it takes no goals over, which is allowed"
@@ -28,7 +27,9 @@ class HandoverChecks:
         return [self.takes_over_soundly, self.refuses_the_impossible, self.heeds_rejection]
 
     def _reply(self, goal: list[str]) -> FipaMessage:
-        shared = self._sample.model_dump(include={"requester", "helper", "state", "numbers"})
+        shared = self._sample.model_dump(
+            include=set(open_help.Situated.model_fields) - {"conversation", "kind"}
+        )
         call = open_help.HandoverCall(conversation=secrets.token_hex(6), goal=goal, **shared)
         if self._known:
             self._tester.send(call)
@@ -54,12 +55,7 @@ class HandoverChecks:
         if not isinstance(takeover := replies[0], help.Takeover):
             raise NotTriedError("it went back on its offer")
         require(replies[1] == takeover, "a repeated acceptance got a different reply")
-        facts, sample = self._model.facts, self._sample
-        start, goal = state_of(facts.partial(sample.state).pos), facts.partial(sample.wants[0])
-        try:
-            self._model.check_plan(sample.helper, takeover.actions, start, goal)
-        except InputError as error:
-            require(False, error.cause)
+        require_sound(self._model, self._sample, takeover.actions, self._sample.wants[0])
 
     def refuses_the_impossible(self) -> None:
         """does not offer to take an impossible goal"""

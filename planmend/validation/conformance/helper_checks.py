@@ -5,11 +5,10 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable
 
-from planmend.errors import InputError
 from planmend.model.ground import Model
-from planmend.model.state import state_of
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import FipaMessage
+from planmend.validation.conformance.soundness import require_sound
 from planmend.validation.conformance.tester import GARBAGE, NotTriedError, Tester, require
 
 
@@ -97,17 +96,7 @@ class HelperChecks:
         offer, promise = self._promise()
         self._close(promise)
         require(0 <= offer.want < len(self._sample.wants), f"there is no want number {offer.want}")
-        facts = self._model.facts
-        start, wanted = (
-            state_of(facts.partial(self._sample.state).pos),
-            self._sample.wants[offer.want],
-        )
-        try:
-            self._model.check_plan(
-                self._sample.helper, promise.actions, start, facts.partial(wanted)
-            )
-        except InputError as error:
-            require(False, error.cause)
+        require_sound(self._model, self._sample, promise.actions, self._sample.wants[offer.want])
 
     def repeats_its_promise(self) -> None:
         """promises only once, however often it is accepted"""

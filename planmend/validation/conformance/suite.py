@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from planmend.agents.control.agent import ControlAgent
 from planmend.errors import InputError
@@ -18,9 +18,12 @@ from planmend.protocol.messages import FipaMessage
 from planmend.validation.conformance.handover_checks import HandoverChecks
 from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks
+from planmend.validation.conformance.teamwork_checks import TeamworkChecks
 from planmend.validation.conformance.tester import NotTriedError, ProtocolViolationError, Tester
 
 ROLES = ("helper", "requester")
+
+_C = TypeVar("_C", bound=open_help.Situated)
 
 
 class CheckResult(NamedTuple):
@@ -36,10 +39,10 @@ class _CallRecorder:
     """A stand-in for an outside agent, which records the calls for help and answers none."""
 
     def __init__(self) -> None:
-        self.calls: dict[str, open_help.Call] = {}
+        self.calls: dict[str, open_help.Situated] = {}
 
     def tell(self, message: FipaMessage) -> None:
-        if isinstance(message, open_help.Call):
+        if isinstance(message, open_help.Situated):
             self.calls[message.conversation] = message
 
     def ask(
@@ -52,29 +55,41 @@ class _CallRecorder:
         """There is no connection to close."""
 
 
-def sample_request(mission: Mission) -> open_help.Call:
-    """A real request from the mission: the first that one of our own agents makes an offer for."""
+def sample_requests(mission: Mission) -> tuple[open_help.Call, open_help.TeamworkCall | None]:
+    """From the mission: of each kind, the first that one of our agents makes an offer for."""
     events: list[trace.Event] = []
     memory.run_mission(ControlAgent(mission, events.append), {})
-    for event in events:
-        if isinstance(event, trace.Message) and event.kind == "offer":
+    offers = [
+        event for event in events if isinstance(event, trace.Message) and event.kind == "offer"
+    ]
+
+    def first(kind: type[_C], prefix: str) -> _C | None:
+        for offer in (offer for offer in offers if offer.conversation.startswith(prefix)):
             recorder = _CallRecorder()
-            memory.run_mission(ControlAgent(mission, lambda _: None), {event.sender: recorder})
-            if call := recorder.calls.get(event.conversation):
+            memory.run_mission(ControlAgent(mission, lambda _: None), {offer.sender: recorder})
+            if isinstance(call := recorder.calls.get(offer.conversation), kind):
                 return call
-    raise InputError("nobody offers help in this mission, so it gives no test", mission.files[0])
+        return None
+
+    if (sample := first(open_help.Call, "help")) is None:
+        raise InputError(
+            "nobody offers help in this mission, so it gives no test", mission.files[0]
+        )
+    return sample, first(open_help.TeamworkCall, "teamwork")
 
 
 def run_checks(
     jid: str, account: Account, mission: Mission, roles: Collection[str]
 ) -> Iterator[CheckResult]:
-    sample, model = sample_request(mission), Model(mission.task, mission.agents)
+    model = Model(mission.task, mission.agents)
+    sample, teamwork = sample_requests(mission)
     with Client(account, jid) as one, Client(account, jid) as other:
         near, far = Tester(one, account.timeout), Tester(other, account.timeout)
         suites = {
             "helper": [
                 *HelperChecks(near, sample, model).all(),
                 *HandoverChecks(near, sample, model).all(),
+                *(TeamworkChecks(near, teamwork, model).all() if teamwork else ()),
             ],
             "requester": RequesterChecks(near, far, sample, account.timeout / 2).all(),
         }

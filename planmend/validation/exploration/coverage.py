@@ -14,8 +14,16 @@ from planmend.formats.scenario.schema import ActionFault, Fault, LinkFault, Scen
 from planmend.formats.summary import Summary
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
-from planmend.protocol.help import TRANSITIONS, HandoverRequest, HelpRequest, Stage, Takeover
+from planmend.protocol.help import (
+    TRANSITIONS,
+    HandoverRequest,
+    HelpRequest,
+    Stage,
+    Takeover,
+    TeamworkRequest,
+)
 from planmend.protocol.messages import FipaMessage
+from planmend.recovery.teamwork import takes_teamwork
 from planmend.simulation.agent import SimulationAgent
 from planmend.validation.exploration import boundaries
 
@@ -39,6 +47,7 @@ def targets(mission: Mission) -> list[str]:
     levels = [level for level in scenario.recovery if talks or level in ("reactive", "replan")]
     either = {"help", "handover"}
     only = {HelpRequest: {"help"}, HandoverRequest: {"handover"}, Takeover: {"handover"}}
+    only[TeamworkRequest] = {"help"} if takes_teamwork(mission.task) else set()
     return [
         *dict.fromkeys(boundary.target for boundary in timings),
         *(f"recovery: {agent} by {level}" for agent in mission.agents for level in levels),

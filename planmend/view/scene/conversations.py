@@ -21,7 +21,9 @@ class Conversations:
     def take(self, event: trace.Event) -> None:
         if isinstance(event, trace.Link) and (said := self._last.get((event.sender, event.to))):
             said["fate"] = event.fate
-        elif isinstance(event, trace.Message) and event.conversation.startswith("help"):
+        elif isinstance(event, trace.Message) and event.conversation.startswith(
+            ("help", "teamwork")
+        ):
             messages = self._messages.setdefault(event.conversation, [])
             asker = messages[0]["asker"] if messages else event.sender
             facts = list(map(plainly, event.facts or ()))

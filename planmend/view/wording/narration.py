@@ -95,6 +95,13 @@ class Narrator:
                 self._say(
                     t, agent, f"is further on than planned, and skips {listing(actions)}", "cyan"
                 )
+            case trace.Improvement(agent=agent, dropped=dropped, added=added):
+                instead = f", for {listing(added)}" if added else ""
+                self._say(
+                    t, agent, f"shortens its plan: it drops {listing(dropped)}{instead}", "cyan"
+                )
+            case trace.Wait():
+                self._say(t, event.agent, _waiting(event), "dim")
             case trace.Diagnosis() | trace.Component() | trace.Capabilities() | trace.Watch():
                 self._say(t, event.agent, *components.sentence(event))
             case trace.Revision() | trace.Program() | trace.Reconfiguration():
@@ -163,6 +170,7 @@ class Narrator:
         text = {
             "help-request": f"cannot mend it alone, and asks its teammates for {wanted}",
             "handover-request": f"asks who can take over {facts}",
+            "teamwork-request": f"asks {to} to act together: {listing(message.actions or [])}",
             "answer": f"tells {to} what it has seen: {facts}",
             "offer": f"offers {to}: {_steps(message.actions or [])}",
             "refusal": f"refuses {to}: {message.reason}",
@@ -189,6 +197,23 @@ class Narrator:
             how = "MENDED ALONE, by trying again"
         style = f"bold {LEVEL_STYLES[recovery.by]}"
         self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
+
+
+def _waiting(wait: trace.Wait) -> str:
+    who, facts = listing(wait.agents), _wanted(wait.facts)
+    until = "" if wait.until is None else f", at t={numbers.figure(wait.until)}"
+    return {
+        "teammate": f"waits for {who or 'a teammate'}"
+        + (f" to bring about {facts}" if facts else ""),
+        "window": f"waits for {facts or 'its window'}{until}",
+        "partners": f"waits to act together with {who}",
+        "replies": f"waits for a reply from {who or 'its teammates'}",
+        "plan": "waits for a new plan",
+        "caution": f"holds {wait.action} back, since that could cost the team {wait.goal}",
+        "paused": "waits to be let go on",
+        "components": "waits for a component or a sensor",
+        "consent": "waits for its teammates' consent, or for its lease",
+    }[wait.cause]
 
 
 def _parts(**parts: list[str]) -> str:

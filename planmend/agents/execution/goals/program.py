@@ -51,6 +51,8 @@ class _Commitment:
 class ProgramSource(GoalSource):
     """Runs the agent's program, and turns each action that it chooses into a step and a goal."""
 
+    improvable = False
+
     def __init__(self, parts: AgentParts, script: ProgramText) -> None:
         super().__init__(parts)
         self._agent = agent = parts.mind.agent

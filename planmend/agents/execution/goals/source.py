@@ -28,6 +28,9 @@ class GoalSource:
     watchful = True
     """Whether it wants every percept, even while the agent has nothing to do."""
 
+    improvable = True
+    """Whether steps may be dropped or replaced just because there is a cheaper way."""
+
     def __init__(self, parts: AgentParts) -> None:
         self._context = parts.context
         self._mind = parts.mind

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from planmend.agents.execution.help.policy import HelpPolicy, IncomingRequest
+from planmend.agents.execution.help.leader import PREFIX, Leader, Team
+from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
 from planmend.agents.execution.parts import AgentParts
 from planmend.model.steps import Step
 from planmend.protocol import help
@@ -18,6 +19,7 @@ from planmend.protocol.help import Stage
 from planmend.recovery.favour import Favour
 from planmend.recovery.takeover import Extension
 
+_TROUBLED = "its own plan is broken"
 _FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)
 
 
@@ -25,17 +27,20 @@ _FIRST_REPLIES = (help.Answer, help.Offer, help.Refusal)
 class _Engagement:
     """One request that the agent has offered to help with, until the favour is done or dropped."""
 
-    incoming: IncomingRequest
-    want: int
+    requester: str
+    request: help.HelpRequest | help.TeamworkRequest
+    want: int = 0
     favour: Favour | None = None  # once it is in the plan
     added: set[str] = field(default_factory=set)  # the ids of the steps that it put there
+    team: Team | None = None  # if it leads partners
+    unwilling: dict[str, str] = field(default_factory=dict)  # former partners, with their reasons
 
 
 class Helper:
     """Answers teammates' requests, puts each favour into the plan, and sees it through."""
 
     NOT_COMPARED = (
-        "_independent",  # fixed
+        *("_independent", "_leader"),  # fixed, and without a team when it is calm
         *("_inbox", "_said", "_engagements", "_bids"),  # when calm, only of closed conversations
     )
 
@@ -49,6 +54,7 @@ class Helper:
         self._goal_manager = parts.goal_manager
         self._independent = parts.mind.agent in parts.problem.reserved
         self.dialogues = help.Dialogues()
+        self._leader = Leader(parts.context, self._delay)
         self._inbox: list[tuple[str, help.ToHelper]] = []
         self._said: dict[str, help.ToRequester] = {}  # the last word in each conversation
         self._engagements: dict[str, _Engagement] = {}
@@ -68,7 +74,12 @@ class Helper:
     @property
     def depth(self) -> int:
         """The depth of a request that this agent makes now."""
-        return max((e.incoming.request.depth + 1 for e in self._undertaken().values()), default=0)
+        requests = (engagement.request for engagement in self._undertaken().values())
+        deepest = help.MAX_DEPTH  # a partner asks nobody
+        return max(
+            (r.depth + 1 if isinstance(r, help.HelpRequest) else deepest + 1 for r in requests),
+            default=0,
+        )
 
     def _say(self, peer: str, message: help.ToRequester) -> None:
         if self.dialogues.advance(peer, message):
@@ -85,15 +96,47 @@ class Helper:
             replied_to = help.Request if isinstance(said, _FIRST_REPLIES) else help.Acceptance
             if isinstance(message, replied_to):
                 self._context.send(execution(peer), said, self._delay)
+            elif isinstance(message, help.Acceptance) and (
+                team := self._team(message.conversation)
+            ):
+                self._leader.remind(team)
+                self._context.set_alarm(Phase.DECIDE)
 
-    def release(self) -> None:
-        """Drop what has been rejected or cancelled."""
-        inbox, self._inbox = self._inbox, []
+    def _team(self, name: str) -> Team | None:
+        return self._engagements[name].team if name in self._engagements else None
+
+    def hear_partner(self, peer: str, message: help.ToRequester) -> None:
+        if message.conversation.startswith(PREFIX):
+            self._leader.receive(peer, message)
+            self._context.set_alarm(Phase.DECIDE)
+
+    def release(self) -> bool:
+        """Drop what has been rejected or cancelled. True if that has changed the plan."""
+        inbox, self._inbox, plan = self._inbox, [], self._mind.plan
         for peer, message in inbox:
             if self.dialogues.stage(message.conversation, peer) is Stage.CLOSED:
                 self._drop(message.conversation)
             else:
                 self._inbox.append((peer, message))
+        for name, engagement in list(self._engagements.items()):
+            if engagement.team:
+                self._see_to_team(name, engagement, engagement.team)
+        return self._mind.plan != plan
+
+    def _see_to_team(self, name: str, engagement: _Engagement, team: Team) -> None:
+        """Promise once all the partners have. Until then, others may take the place of one."""
+        outcome = self._leader.advance(team)
+        if outcome == "formed" and engagement.favour:
+            actions = [*team.actions, *engagement.favour.actions]
+            promise = help.Promise(conversation=name, actions=actions, helpers=team.partners)
+            self._say(engagement.requester, promise)
+        elif outcome == "failed":
+            engagement.unwilling |= team.excuses
+            self._take_out(name, engagement)
+            promised = self.dialogues.stage(name, engagement.requester) is Stage.PROMISED
+            if promised or not self._lead(engagement):
+                partner, excuse = next(iter(team.excuses.items()))
+                self._default(name, f"it needs {partner} to act together with it, but {excuse}")
 
     def serve(self, troubled: bool, unable: str | None) -> None:
         """Answer what has come in. An agent with a reason to be `unable` promises nothing."""
@@ -110,13 +153,25 @@ class Helper:
                 self._bid(peer, message)
             elif name in self._bids:
                 self._take_over(*self._bids.pop(name))
-            elif isinstance(message, help.HelpRequest):
-                reply = self._policy.reply(incoming := IncomingRequest(peer, message), troubled)
+            elif isinstance(message, help.HelpRequest | help.TeamworkRequest):
+                reply = self._reply(peer, message, troubled)
                 if isinstance(reply, help.Offer):
-                    self._engagements[name] = _Engagement(incoming, reply.want)
+                    self._engagements[name] = _Engagement(peer, message, reply.want)
                 self._say(peer, reply)
             else:
                 self._undertake(name, self._engagements[name], troubled)
+
+    def _reply(
+        self, peer: str, request: help.HelpRequest | help.TeamworkRequest, troubled: bool
+    ) -> Reply:
+        name = request.conversation
+        if isinstance(request, help.HelpRequest):
+            return self._policy.reply(IncomingRequest(peer, request), troubled)
+        part = _TROUBLED if troubled else self._policy.part(peer, request, accepted=False)
+        if isinstance(part, Favour):
+            return help.Offer(conversation=name, actions=part.actions, detour=part.detour)
+        self._policy.conclude(name, done=False)
+        return help.Refusal(conversation=name, reason=part)
 
     def _bid(self, peer: str, request: help.HandoverRequest) -> None:
         name = request.conversation
@@ -139,29 +194,54 @@ class Helper:
             self._policy.conclude(name, done=False)
 
     def _undertake(self, name: str, engagement: _Engagement, troubled: bool) -> None:
-        favour = self._policy.favour(engagement.incoming, engagement.want, troubled)
-        if not isinstance(favour, Favour):
-            self._default(name, favour)
+        peer, request = engagement.requester, engagement.request
+        if isinstance(request, help.HelpRequest):
+            favour = self._policy.favour(IncomingRequest(peer, request), engagement.want, troubled)
+        elif self._mind.board.find(peer, request.step_of(peer)):
+            favour = _TROUBLED if troubled else self._policy.part(peer, request, accepted=True)
+        else:
+            favour = NOT_WAITING
+        if isinstance(favour, str):
+            if troubled or not self._lead(engagement):
+                self._default(name, favour)
             return
-        engagement.favour = favour
-        before = {step.id for step in self._mind.remaining.steps}
-        engagement.added = {step.id for step in favour.steps} - before
-        self._mind.board.revise(favour.steps)
+        self._put_in(engagement, favour)
         if favour.needs_help:  # the monitor will find what is missing; the promise waits for it
             self._context.set_alarm(Phase.DECIDE)
         else:
-            self._say(
-                engagement.incoming.requester,
-                help.Promise(conversation=name, actions=favour.actions),
-            )
+            self._say(peer, help.Promise(conversation=name, actions=favour.actions))
+
+    def _lead(self, engagement: _Engagement) -> bool:
+        """Put the favour into the plan as teamwork, and ask partners. False if it finds none."""
+        if not isinstance(engagement.request, help.HelpRequest):
+            return False
+        incoming = IncomingRequest(engagement.requester, engagement.request)
+        led = self._policy.lead(
+            incoming, engagement.want, self._leader.new_name(), engagement.unwilling
+        )
+        if led is None:
+            return False
+        favour, request = led
+        self._put_in(engagement, favour)
+        partners = [part.agent for part in request.parts if part.agent != self._mind.agent]
+        engagement.team = self._leader.gather(request, partners)
+        return True
+
+    def _put_in(self, engagement: _Engagement, favour: Favour) -> None:
+        engagement.favour, board = favour, self._mind.board
+        before = {step.id for step in board.remaining.steps}
+        new = [step for step in favour.steps if step.id not in before]
+        engagement.added = {step.id for step in new}
+        board.revise(favour.steps)
+        board.expect(member for step in new for member in step.joint)
 
     def confirm(self, helpers: list[str]) -> None:
         """The plan is whole, so the promises that waited for help can be given."""
         for name, engagement in self._engagements.items():
-            if engagement.favour:
+            if engagement.favour and not engagement.team:
                 actions = engagement.favour.actions
                 promise = help.Promise(conversation=name, actions=actions, helpers=helpers)
-                self._say(engagement.incoming.requester, promise)
+                self._say(engagement.requester, promise)
 
     def default_on_all(self, reason: str) -> bool:
         """Go back on every promise. False if there is none."""
@@ -173,26 +253,37 @@ class Helper:
     def forget(self, peer: str) -> None:
         """Drop what was offered or promised to a peer that has crashed."""
         self._inbox = [(sender, message) for sender, message in self._inbox if sender != peer]
-        names = [name for name, e in self._engagements.items() if e.incoming.requester == peer]
+        self._leader.forget(peer)
+        names = [name for name, e in self._engagements.items() if e.requester == peer]
         for name in names + [name for name, bid in self._bids.items() if bid[0] == peer]:
             self.dialogues.close(name, peer)
             self._drop(name)
 
     def _default(self, name: str, reason: str) -> None:
-        requester = self._engagements[name].incoming.requester
+        requester = self._engagements[name].requester
         self._say(requester, help.Default(conversation=name, reason=reason))
         self._drop(name)
 
     def _drop(self, name: str) -> None:
-        """Take a favour's steps out of the plan, unless it or a teammate's now rests on them."""
-        engagement, mind = self._engagements.pop(name, None), self._mind
+        engagement = self._engagements.pop(name, None)
         if self._bids.pop(name, None) or engagement:
             self._policy.conclude(name, done=False)
-        if engagement is None or not mind.board.find(mind.agent, name):
-            return
-        whole = [step for step in mind.remaining.steps if step.id != name]
-        without = [step for step in whole if step.id not in engagement.added]
-        mind.board.revise(self._harmless(without) or self._harmless(whole) or without)
+        if engagement:
+            self._take_out(name, engagement)
+
+    def _take_out(self, name: str, engagement: _Engagement) -> None:
+        """Take a favour's steps out of the plan, unless it or a teammate's now rests on them."""
+        mind = self._mind
+        if engagement.team:
+            self._leader.disband(engagement.team, done=False)
+        engagement.team = engagement.favour = None
+        if mind.board.find(mind.agent, name):
+            gone = {name, *(s.id for s in mind.plan if s.joint and s.id in engagement.added)}
+            whole = [step for step in mind.remaining.steps if step.id not in gone]
+            without = [step for step in whole if step.id not in engagement.added]
+            shorter = self._harmless(without)
+            kept = self._harmless(whole) if not shorter and gone == {name} else None
+            mind.board.revise(shorter or kept or without)
 
     def _harmless(self, steps: list[Step]) -> list[Step] | None:
         """These steps, mended if need be, unless they would strand a teammate's step."""
@@ -211,7 +302,9 @@ class Helper:
             mind.board.skip(1)
             if engagement := self._engagements.pop(step.id, None):
                 self._policy.conclude(step.id, done=True)
-                self._say(engagement.incoming.requester, help.Done(conversation=step.id))
+                self._say(engagement.requester, help.Done(conversation=step.id))
+                if engagement.team:
+                    self._leader.disband(engagement.team, done=True)
         for name in self._undertaken():
             if not mind.board.find(mind.agent, name):
                 self._default(name, "its plan was replaced")

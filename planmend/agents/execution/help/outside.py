@@ -7,10 +7,10 @@ agent thinks.
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from planmend.agents.execution.help.policy import (
-    NO_WAY,
+    NO_WAY_BACK,
     NOT_WAITING,
     HelpPolicy,
     IncomingRequest,
@@ -22,7 +22,8 @@ from planmend.model.state import State, true_facts
 from planmend.pddl.task import covers, to_text
 from planmend.protocol import help, open_help
 from planmend.protocol.messages import FipaMessage, Observation
-from planmend.recovery.favour import Favour
+from planmend.recovery.favour import Favour, FavourSearch
+from planmend.recovery.refusals import NO_WAY
 from planmend.recovery.takeover import Extension, literals_of
 
 
@@ -40,6 +41,8 @@ class OutsideAgent(Protocol):
         """Stop any wait for a reply. Any thread may call this."""
 
 
+MAX_TIMED = 200
+
 _SILENT = "its outside agent gave no valid reply in time"
 
 
@@ -50,21 +53,17 @@ class OutsidePolicy(HelpPolicy):
         super().__init__(parts)
         self._outside = outside
         self._open: dict[str, type[help.Rejection | help.Cancel]] = {}  # how each would be ended
-        self._knows_handovers = True  # until it shows that it does not
+        self._knows_handovers = self._knows_teamwork = True  # until it shows that it does not
 
     def reply(self, incoming: IncomingRequest, troubled: bool) -> Reply:
-        name, model = incoming.request.conversation, self._mind.model
+        name = incoming.request.conversation
         search = self._search(incoming, 0) if incoming.request.wants else None
         if search is None:
             return help.Refusal(conversation=name, reason=NOT_WAITING)
-        here = model.timeline.exact(search.here)
         call = open_help.Call(
             conversation=name,
-            requester=incoming.requester,
-            helper=self._mind.agent,
             wants=[want.facts for want in incoming.request.wants],
-            state=sorted(map(to_text, model.facts.atoms(true_facts(here)))),
-            numbers=model.values(here).varying(),
+            **self._situation(incoming.requester, search.here),
             unaware_of=incoming.request.unaware_of,
         )
         reply = self._outside.ask(call, open_help.REPLIES[open_help.Call])
@@ -77,6 +76,19 @@ class OutsidePolicy(HelpPolicy):
             return reply.model_copy(update={"needs_help": False})
         self._outside.tell(help.Cancel(conversation=name))
         return help.Refusal(conversation=name, reason=_SILENT)
+
+    def _situation(self, requester: str, state: State) -> dict[str, Any]:
+        """The keys of `Situated`."""
+        model, now = self._mind.model, self._context.now
+        state, changes = model.timeline.exact(state), model.timeline.after(now)[:MAX_TIMED]
+        return {
+            "requester": requester,
+            "helper": self._mind.agent,
+            "state": sorted(map(to_text, model.facts.atoms(true_facts(state)))),
+            "numbers": model.values(state).varying(),
+            "now": now if changes else 0,
+            "timed": [(x.time, text) for x in changes for text in model.facts.texts(x.effect)],
+        }
 
     def _answer(self, incoming: IncomingRequest, word: open_help.OpenAnswer) -> Reply:
         """Only what the robot has indeed seen is passed on."""
@@ -94,33 +106,72 @@ class OutsidePolicy(HelpPolicy):
         name, search = incoming.request.conversation, self._search(incoming, want)
         if search is None:
             return NOT_WAITING
+        if isinstance(reply := self._accept(name), str):
+            return reply
+        try:
+            model, wanted = self._mind.model, search.one_way.kernel
+            there = model.check_plan(self._mind.agent, reply.actions, search.here, wanted)
+        except InputError as error:
+            return f"its outside agent's promise is unsound: {error.cause}"
+        if (favour := search.and_back(there)) is None:
+            return NO_WAY_BACK
+        return self._too_late(favour) or favour
+
+    def part(self, leader: str, request: help.TeamworkRequest, accepted: bool) -> Favour | str:
+        name, model, agent = request.conversation, self._mind.model, self._mind.agent
+        search = self._search_for_part(request, name)
+        own = next(part.action for part in request.parts if part.agent == agent)
+        reply = self._accept(name) if accepted else self._ask_to_join(leader, request, search, own)
+        if isinstance(reply, str):
+            return reply
+        if reply.actions[-1:] != [own]:
+            return f"its outside agent's actions do not end with {own}"
+        try:
+            there = model.check_plan(agent, reply.actions[:-1], search.here, search.one_way.kernel)
+        except InputError as error:
+            return f"its outside agent's promise is unsound: {error.cause}"
+        return self._with_part(search, there, request)
+
+    def _ask_to_join(
+        self, leader: str, request: help.TeamworkRequest, search: FavourSearch, own: str
+    ) -> help.Offer | str:
+        model = self._mind.model
+        call = open_help.TeamworkCall(
+            conversation=request.conversation,
+            action=own,
+            together=[part.action for part in request.parts],
+            needs=model.facts.texts(model.timeline.plain(search.wanted)),
+            **self._situation(leader, search.here),
+        )
+        replies = open_help.REPLIES[open_help.TeamworkCall]
+        reply = self._outside.ask(call, replies) if self._knows_teamwork else None
+        if isinstance(reply, help.Offer):
+            self._open[request.conversation] = help.Rejection
+            return reply
+        self._knows_teamwork = isinstance(reply, help.Refusal)
+        return (
+            reply.reason
+            if isinstance(reply, help.Refusal)
+            else "its outside agent knows no teamwork"
+        )
+
+    def _accept(self, name: str) -> help.Promise | str:
         self._open[name] = help.Cancel
         acceptance = help.Acceptance(conversation=name)
         reply = self._outside.ask(acceptance, open_help.REPLIES[help.Acceptance])
         if isinstance(reply, help.Default):
             del self._open[name]
             return reply.reason
-        if not isinstance(reply, help.Promise):
-            return _SILENT
-        try:
-            model, wanted = self._mind.model, search.one_way.kernel
-            there = model.check_plan(self._mind.agent, reply.actions, search.here, wanted)
-        except InputError as error:
-            return f"its outside agent's promise is unsound: {error.cause}"
-        return search.and_back(there) or "it would find no way back to its own plan"
+        return reply if isinstance(reply, help.Promise) else _SILENT
 
     def bid(self, requester: str, request: help.HandoverRequest) -> Extension | str:
         name, model = request.conversation, self._mind.model
         if (literals := literals_of(model, request.goal)) is None:
             return NO_WAY
-        end = model.timeline.exact(self._end_of_plan())
         call = open_help.HandoverCall(
             conversation=name,
-            requester=requester,
-            helper=self._mind.agent,
             goal=model.facts.texts(literals),
-            state=sorted(map(to_text, model.facts.atoms(true_facts(end)))),
-            numbers=model.values(end).varying(),
+            **self._situation(requester, self._end_of_plan()),
         )
         replies = open_help.REPLIES[open_help.HandoverCall]
         reply = self._outside.ask(call, replies) if self._knows_handovers else None

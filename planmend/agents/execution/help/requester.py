@@ -32,7 +32,7 @@ class HelpResult(NamedTuple):
 class _Call:
     """One open request for help, and the replies to it so far."""
 
-    request: help.Request
+    request: help.HelpRequest | help.HandoverRequest
     peers: list[str]
     reserve: float | None = None  # for a handover: an offer must take less time than this
     answers: dict[str, help.Answer] = field(default_factory=dict)
@@ -79,6 +79,12 @@ class Requester:
     @property
     def awaiting_promise(self) -> bool:
         return bool(self._call and self._call.chosen)
+
+    @property
+    def awaited(self) -> list[str]:
+        """Those whose reply the open request is waiting for."""
+        call = self._call
+        return [*self._at(call, Stage.ASKED), *self._at(call, Stage.ACCEPTED)] if call else []
 
     @property
     def helpers(self) -> list[str]:
@@ -140,7 +146,7 @@ class Requester:
             lack = lack._replace(pos=numbers.tightest(lack.pos | more))
         elif lack.empty and not banned:  # it is a later step that would run short
             lack = remaining.kernels[index].broken(here).within(numbers.mask)
-        needs = [] if banned else texts(lack)
+        needs = [] if banned else texts(self._mind.model.timeline.plain(lack))
         wants = [(needs, False)]
         if step.action:
             wanted = remaining.target(index, index + 1).broken(here)

@@ -1,0 +1,108 @@
+"""An execution agent's second look at its plan, after a repair or the loss of a goal."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from planmend.agents.execution.board import Board
+from planmend.agents.execution.parts import AgentParts
+from planmend.formats import trace
+from planmend.model.forecast import Clock, timings_of
+from planmend.model.steps import Step
+from planmend.recovery.improvement import postponements, shortcuts, without_needless_steps
+from planmend.recovery.rerouting import TeamSteps, rerouted
+
+MOST_SHORTCUTS = 10
+MOST_POSTPONEMENTS = 60  # that are tried
+
+
+class Improver:
+    """Drops the steps that nobody needs, and looks for cheaper ways between the rest."""
+
+    def __init__(self, parts: AgentParts) -> None:
+        self._context = parts.context
+        self._mind = parts.mind
+        self._monitor = parts.monitor
+        self._executor = parts.executor
+        self._planner = parts.planner
+
+    def improve(self) -> None:
+        mind = self._mind
+        before = mind.remaining.steps
+        if len(before) < 2 or self._is_broken():
+            return
+        self._try(without_needless_steps(mind.remaining, mind.state))
+        if navigator := self._planner.navigator:
+            board, avoid, ids = mind.board, self._executor.avoid, self._planner.ids
+            team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
+            self._try(rerouted(navigator, mind.state, self._context.now, team, avoid, ids, False))
+        else:
+            for _ in range(MOST_SHORTCUTS):
+                found = shortcuts(self._planner, mind.remaining, mind.state, self._executor.avoid)
+                if not any(self._try(plan.steps, timed=True) for plan in found):
+                    break
+            self._postpone()
+        self._record(before, mind.remaining.steps)
+
+    def _postpone(self) -> None:
+        """Get on with other work while a window is closed, if the team is then done sooner."""
+        mind, board, tries = self._mind, self._mind.board, MOST_POSTPONEMENTS
+        while tries > 0 and mind.model.timeline.after(self._context.now):
+            before, (best, stranded) = (
+                mind.remaining.steps,
+                (self._ends(board), board.stranded(mind.state)),
+            )
+            for steps in itertools.islice(postponements(mind.model, before), tries):
+                trial, tries = board.if_revised(steps), tries - 1
+                works = (
+                    trial.remaining.broken(mind.state).empty
+                    and trial.stranded(mind.state) <= stranded
+                )
+                if (
+                    works
+                    and self._ends(trial) < best
+                    and not mind.would_be_late(steps, self._context.now)
+                ):
+                    board.revise(steps)
+                    break
+            else:
+                return
+
+    def _is_broken(self) -> bool:
+        executor = self._executor
+        return bool(self._monitor.check(self._context.now, executor.avoid, executor.failed))
+
+    def _try(self, steps: Sequence[Step] | None, timed: bool = False) -> bool:
+        """Follow these steps if they cost less and work. If `timed`, they must delay nobody."""
+        mind, board = self._mind, self._mind.board
+        before = mind.remaining.steps
+        if steps is None or (_cost(steps), len(steps)) >= (_cost(before), len(before)):
+            return False
+        stranded, end = board.stranded(mind.state), self._ends(board)[0] if timed else 0
+        board.revise(steps)
+        worse = not board.stranded(mind.state) <= stranded or (timed and self._ends(board)[0] > end)
+        if worse or self._is_broken():
+            board.revise(before)
+            return False
+        return True
+
+    def _ends(self, board: Board) -> tuple[float, float]:
+        """When the team would be done, and the sum of the times at which its steps would be."""
+        mind, clock = self._mind, Clock(self._context.now, self._mind.ends)
+        timings = timings_of(mind.model, mind.state, clock, board.running(), board.pending())
+        ends = [timing.end for timing in timings.values()]
+        return round(max(ends), 6), round(sum(ends), 6)
+
+    def _record(self, before: Sequence[Step], after: Sequence[Step]) -> None:
+        old, new = ({step.id: step.action for step in steps} for steps in (before, after))
+        if dropped := [action for id, action in old.items() if id not in new]:
+            added = [action for id, action in new.items() if id not in old]
+            now, agent = self._context.now, self._mind.agent
+            self._context.record(
+                trace.Improvement(t=now, agent=agent, dropped=dropped, added=added)
+            )
+
+
+def _cost(steps: Sequence[Step]) -> float:
+    return round(sum(step.cost for step in steps), 6)

@@ -1,0 +1,64 @@
+"""A quick repair is not left as a silly one."""
+
+import pytest
+
+import mixer
+import planmend
+from missions import DATA, FinishedRun, case, changed
+from serving import did, pause, robot, service_of, stopped
+
+DELIVER = case("deliver", "rover") | {"version": 2}
+
+
+def test_the_rover_does_not_visit_the_place_where_the_lander_was():
+    run = FinishedRun(
+        planmend.load(DATA / "cases" / "deliver" / "no-round-trip.yaml"), transport="memory"
+    )
+    assert run.summary.makespan == 4
+    assert run.summary.recoveries[0].precomputed
+    assert len(run.events("improvement")[0]["dropped"]) == 4
+
+
+def test_a_way_that_the_repair_has_made_roundabout_is_replaced(shop):
+    ring = "(path w0 w1) (path w0 w3) (path w2 w3) (path w3 w2)"
+    files = changed(shop, "deliver", "w0 w1 w2", "w0 w1 w2 w3", "(path w0 w1)", ring)
+    faults = [{"at": 0, "remove": ["(lander w0)"], "add": ["(lander w3)"]}]
+    run = shop.run_mission(**DELIVER | files, faults=faults)
+    assert (run.did("a")[-2:], run.summary.makespan) == (["(drive a w2 w3)", "(deliver a w3)"], 5)
+
+
+def test_work_is_done_while_a_window_is_closed():
+    run = FinishedRun(planmend.load("crater"), transport="memory")
+    assert (run.levels, run.summary.makespan) == (["help", "help", "handover"], 52)
+
+
+@pytest.mark.parametrize("features", [set(), {"traffic"}, {"traffic", "battery", "doors"}])
+def test_a_load_whose_goal_is_withdrawn_is_not_delivered(tmp_path, features):
+    mixer.write(tmp_path, 2, features, 1)
+    mission = planmend.load(tmp_path / "scenario.yaml")
+    nominal = FinishedRun(mission, transport="memory")
+    loads = {goal.split()[1]: goal for goal in mission.task.goals}
+    first = next(
+        x for x in nominal.events("action_end") if loads.keys() & set(x["action"][1:-1].split())
+    )
+    [goal] = [loads[name] for name in first["action"][1:-1].split() if name in loads]
+    with (tmp_path / "scenario.yaml").open("a") as file:
+        file.write(f'\nfaults: [{{at: {first["t"]}, remove_goals: ["{goal}"]}}]\n')
+    run = FinishedRun(planmend.load(tmp_path / "scenario.yaml"), transport="memory")
+    _, load, place = goal[1:-1].split()
+    assert run.unmet == []
+    assert not [
+        x for x in run.events("action_end") if {load, place} <= set(x["action"][1:-1].split())
+    ]
+
+
+def test_a_services_cancelled_order_is_not_delivered(shop):
+    with service_of(shop, "--pace", 5) as service:
+        service.settles()
+        pause(service, "far")
+        order = service.post("(lies box d)")
+        service.post("(lies bag a)", id="other", priority=-1)
+        service.until(lambda: "(go near" in (robot(service, "near")["action"] or ""), "a drive")
+        service.ask("DELETE", f"/v1/goals/{order}")
+        service.reaches("other", "done")
+        assert "(put near box d)" not in did(stopped(service), "near")
