@@ -29,7 +29,7 @@ def mars(page, tmp_path):
 
 def test_the_first_screen_says_what_broke_who_mended_it_and_how(mars):
     expect(mars.locator(".verdict")).to_have_text(
-        "3 of 3 goals met by t=24. 3 failures, all mended."
+        "3 of 3 goals met by t=22. 3 failures, all mended."
     )
     told = ["(path w2 w1) does not hold", "with help from rover_b", "by replanning at t=16"]
     expect(mars.locator(".card")).to_contain_text(told)
@@ -54,7 +54,7 @@ def test_the_scrubber_moves_the_map_the_goals_and_the_agents(mars):
     assert rows(mars, "doings")[1] == ["rover_a", "waits for its turn"]
     assert rows(mars, "goals")[1] == ["(sent rock2)", "rover_a", "open"]
     seek(mars, 24)
-    assert rows(mars, "goals")[1] == ["(sent rock2)", "rover_a \u2192 rover_b", "met at t=24"]
+    assert rows(mars, "goals")[1] == ["(sent rock2)", "rover_a \u2192 rover_b", "met at t=22"]
 
 
 def test_it_works_by_keyboard(mars):

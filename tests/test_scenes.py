@@ -35,7 +35,7 @@ def test_each_failure_has_its_mender_its_conversation_and_its_actions_in_the_lan
     assert (9, 10, "(clear_sand rover_b w3 w4)", "help") in spans(drawn, "rover_b")
     assert drawn["lanes"][1]["plans"][0]["steps"][0] == ["(navigate rover_a w2 w1)", 0, 2]
     rock2 = [(x["t"], x["owner"], x["fate"]) for x in drawn["goals"][1]["history"][1:]]
-    assert rock2 == [(0, "rover_a", "open"), (16, "rover_b", "open"), (24, "rover_b", "met")]
+    assert rock2 == [(0, "rover_a", "open"), (16, "rover_b", "open"), (22, "rover_b", "met")]
 
 
 def test_the_chosen_path_leads_from_what_was_sensed_back_to_the_plan(shop):
@@ -98,7 +98,8 @@ def test_teammates_who_refuse_alike_share_a_column(shop):
     talk = scene(shop, "busy-harbour")["talks"][0]
     assert talk["columns"] == ["heron", "crane_e and 2 more", "otter"]
     refusals = [m["details"] for m in talk["messages"] if m["kind"] == "refusal"]
-    assert refusals == [["it knows no way to do that"]]
+    why = "none of its actions makes (not (silted east north)) true"
+    assert refusals == [[f"it knows no way to do that: {why}"]]
 
 
 @pytest.mark.parametrize(

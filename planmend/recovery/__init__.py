@@ -2,5 +2,5 @@
 
 Start with `remaining`, and then `reactive`, `transition_system` and `search`.
 
-May import: pddl, model, fleet, formats.
+May import: pddl, model, fleet, formats, planning.
 """

@@ -45,22 +45,43 @@ def _may_go(step: Step) -> bool:
 def shortcuts(
     planner: ReactivePlanner, remaining: RemainingPlan, state: State, avoid: Collection[str]
 ) -> Iterator[RemainingPlan]:
-    """For each step that has a cheaper way to a later one: the plan with that way."""
+    """For each step that has a cheaper way to a later one: the plan with that way.
+
+    A way replaces steps that reach one goal at most, so that goals are met in the planned order.
+    """
     meter = planner.grounder.model.meter
     limit = meter.total + MOST_WORK
+    reaching = _reaching_goals(remaining, state)
     for index, here in enumerate(remaining.states(state)):
         if meter.total >= limit:
             return
         if not _may_go(remaining.steps[index]):
             continue
         leaving = BrokenStep(remaining, index, here, banned=False, whole=True)
-        ways = [way for way in targets(leaving) if not leaving.undone_on_the_way(way.rejoin)]
+        second = [n for n in reaching if n >= index][1:]
+        ways = [
+            way
+            for way in targets(leaving)
+            if way.rejoin <= min(second, default=way.rejoin)
+            and not leaving.undone_on_the_way(way.rejoin)
+        ]
         # The furthest comes first, since its actions are the ones that the search is given.
         patch = planner.search(here, ways[::-1], avoid, LATER_NODES if index else FIRST_NODES)
         skipped = remaining.steps[index : patch.rejoin] if patch else []
         saved = sum(step.cost for step in skipped)
         if patch and sum(transition.cost for transition in patch.transitions) < saved - 1e-6:
             yield remaining.spliced(index, patch, planner.ids)
+
+
+def _reaching_goals(remaining: RemainingPlan, state: State) -> list[int]:
+    """The steps that make a part of the agent's goals true for good."""
+    goals, found = remaining.steps[-1].needs, {}
+    for index, (step, here) in enumerate(
+        zip(remaining.steps, remaining.states(state), strict=True)
+    ):
+        reached = goals.broken(here).minus(goals.broken(step.effects.apply(here)))
+        found |= dict.fromkeys(reached.literals(), index)
+    return sorted(set(found.values()))
 
 
 def postponements(model: Model, steps: Sequence[Step]) -> Iterator[list[Step]]:

@@ -119,7 +119,8 @@ def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]
     """The first of the goals that is within the team's reach, by a way that may need `lost`."""
     for goal in () if lost.empty else goals:
         condition = team.model.goal([goal])
-        if actions := within_reach(team, state, condition, ()):
+        actions = within_reach(team, state, condition, ())
+        if actions or team.model.met(goal, state):
             needed = team.summarise(actions).reads.union(team.model.logic.reads(condition))
             if lost.overlaps(needed):
                 return goal

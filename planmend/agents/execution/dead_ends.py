@@ -43,8 +43,9 @@ class DeadEndGuard:
             goals = unplanned(
                 mind.model, progress(mind.state, board.running()), board.pending(), self._goals
             )
-            goals += [goal for agent in board.troubled for goal in board.goals(agent)]
-            goals = [goal for goal in dict.fromkeys(goals) if not mind.model.met(goal, mind.state)]
+            doubtful = (goal for agent in board.troubled for goal in board.goals(agent))
+            goals += [goal for goal in doubtful if not mind.model.met(goal, mind.state)]
+            goals = list(dict.fromkeys(goals))
             self._last = question, self._cost(step, mind.state, mind.remaining.kernels[0], goals)
         return self._last[1]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 
 from planmend.agents.execution.board import Board
@@ -95,9 +96,9 @@ class Improver:
         return round(max(ends), 6), round(sum(ends), 6)
 
     def _record(self, before: Sequence[Step], after: Sequence[Step]) -> None:
-        old, new = ({step.id: step.action for step in steps} for steps in (before, after))
-        if dropped := [action for id, action in old.items() if id not in new]:
-            added = [action for id, action in new.items() if id not in old]
+        old, new = (Counter(step.action for step in steps) for steps in (before, after))
+        if dropped := list((old - new).elements()):
+            added = list((new - old).elements())
             now, agent = self._context.now, self._mind.agent
             self._context.record(
                 trace.Improvement(t=now, agent=agent, dropped=dropped, added=added)

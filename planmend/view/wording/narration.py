@@ -96,7 +96,7 @@ class Narrator:
                     t, agent, f"is further on than planned, and skips {listing(actions)}", "cyan"
                 )
             case trace.Improvement(agent=agent, dropped=dropped, added=added):
-                instead = f", for {listing(added)}" if added else ""
+                instead = f", and adds {listing(added)}" if added else ""
                 self._say(
                     t, agent, f"shortens its plan: it drops {listing(dropped)}{instead}", "cyan"
                 )
