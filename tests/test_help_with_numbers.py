@@ -11,6 +11,7 @@ from planmend.model.ground import Model
 from planmend.validation.conformance.soundness import require_sound
 from planmend.validation.conformance.suite import sample_requests
 from planmend.validation.conformance.tester import ProtocolViolationError
+from random_faults import with_settings
 
 STUCK = {"at": 0, "remove": ["(free chem)"]}
 TOW = case("tow", "rover") | {"version": 2, "faults": [STUCK]}
@@ -57,6 +58,12 @@ def test_a_favour_that_would_cost_a_window_is_refused_with_its_times(shop):
     run = tow(shop, *gate, MULE_LEAVES, recovery=["reactive", "help"], durations={"tow": 5})
     reason = run.events("message", kind="refusal", **{"from": "mule"})[0]["reason"]
     assert reason.endswith("cannot start before t=5: the last window is from 0 to 3")
+
+
+def test_a_favour_that_only_makes_itself_needless_is_not_held_back():
+    faults = [{"at": 0, "remove": ["(awake chem)", "(spectrometer scout)"]}]
+    mission = with_settings(planmend.load("crater"), faults=faults)
+    assert FinishedRun(mission, transport="memory").did("beacon") == ["(wake beacon chem)"]
 
 
 def first_start(run, agent):

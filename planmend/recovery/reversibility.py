@@ -115,12 +115,19 @@ def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable
     return [goal for goal in goals if not model.met(goal, state)]
 
 
-def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]) -> str | None:
-    """The first of the goals that is within the team's reach, by a way that may need `lost`."""
+def endangered(
+    team: Grounder, state: State, step: Step, lost: Partial, goals: Iterable[str]
+) -> str | None:
+    """The first of the goals that is within the team's reach, by a way that may need `lost`.
+
+    An action that does only what the step does is not needed afterwards, unless that is undone.
+    """
     for goal in () if lost.empty else goals:
         condition = team.model.goal([goal])
         actions = within_reach(team, state, condition, ())
         if actions or team.model.met(goal, state):
+            if not team.summarise(actions).writes.clashes(step.effects):
+                actions = [a for a in actions if not a.writes.minus(step.effects).empty]
             needed = team.summarise(actions).reads.union(team.model.logic.reads(condition))
             if lost.overlaps(needed):
                 return goal

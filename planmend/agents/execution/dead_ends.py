@@ -62,7 +62,8 @@ class DeadEndGuard:
         if lost.empty and not drawn:
             return None
         team = planner.team(self._mind.board.agents)
-        return endangered(team, state, lost, goals) or unaffordable(team, state, drawn, goals)
+        goal = endangered(team, state, step, lost, goals)
+        return goal or unaffordable(team, state, drawn, goals)
 
     def objection(self, plan: Sequence[Step]) -> str | None:
         """Why the agent should not follow this plan of its own as far as its last promise."""
