@@ -75,7 +75,7 @@ def shortcuts(
 
 def _reaching_goals(remaining: RemainingPlan, state: State) -> list[int]:
     """The steps that make a part of the agent's goals true for good."""
-    goals, found = remaining.steps[-1].needs, {}
+    goals, found = remaining.steps[-1].needs, dict[tuple[int, bool], int]()
     for index, (step, here) in enumerate(
         zip(remaining.steps, remaining.states(state), strict=True)
     ):
