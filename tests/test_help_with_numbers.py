@@ -66,6 +66,11 @@ def test_a_favour_that_only_makes_itself_needless_is_not_held_back():
     assert FinishedRun(mission, transport="memory").did("beacon") == ["(wake beacon chem)"]
 
 
+def test_a_helper_may_leave_a_site_that_it_would_have_to_clear_to_come_back_to(tmp_path, capsys):
+    assert help_campaign.main(["--only", "46", "--keep", str(tmp_path)]) == 0
+    assert "1 (100.0%) got an offer" in capsys.readouterr().out
+
+
 def first_start(run, agent):
     return run.events("action_start", agent=agent)[0]["t"]
 

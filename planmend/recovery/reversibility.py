@@ -38,8 +38,8 @@ def lost_for_good(
     """The useful literals that the step takes away, or nothing if the step can be undone.
 
     A literal is useful if an action or a goal may need it. The step can be undone if a short search
-    finds a way back to all of them, so that any plan from the state before it still works. Numbers
-    are left to `unaffordable`.
+    finds a way back to all of them, so that any plan from the state before it still works. If the
+    way back takes others away, those are returned instead. Numbers are left to `unaffordable`.
     """
     grounder, model = planner.grounder, planner.grounder.model
     after = step.effects.apply(state)
@@ -52,7 +52,15 @@ def lost_for_good(
         certain = lost.minus(focus(grounder, after, lost, avoid).possible)
         if not certain.empty:
             return certain
-    return NOTHING if planner.search(after, [Target(0, useful, 0)], avoid, UNDO_NODES) else lost
+    if planner.search(after, [Target(0, useful, 0)], avoid, UNDO_NODES):
+        return NOTHING
+    if planner.navigator:
+        return lost
+    if (back := planner.search(after, [Target(0, lost, 0)], avoid, UNDO_NODES)) is None:
+        return lost
+    for transition in back.transitions:
+        after = transition.effects.apply(after)
+    return useful.broken(after)
 
 
 def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[Draw]:
@@ -115,20 +123,19 @@ def unplanned(model: Model, state: State, steps: Sequence[Step], goals: Iterable
     return [goal for goal in goals if not model.met(goal, state)]
 
 
-def endangered(
-    team: Grounder, state: State, step: Step, lost: Partial, goals: Iterable[str]
-) -> str | None:
+def endangered(team: Grounder, state: State, lost: Partial, goals: Iterable[str]) -> str | None:
     """The first of the goals that is within the team's reach, by a way that may need `lost`.
 
-    An action that does only what the step does is not needed afterwards, unless that is undone.
+    An action whose only use is to end what is lost, such as clearing an obstacle, needs none of it.
     """
     for goal in () if lost.empty else goals:
         condition = team.model.goal([goal])
         actions = within_reach(team, state, condition, ())
         if actions or team.model.met(goal, state):
-            if not team.summarise(actions).writes.clashes(step.effects):
-                actions = [a for a in actions if not a.writes.minus(step.effects).empty]
-            needed = team.summarise(actions).reads.union(team.model.logic.reads(condition))
-            if lost.overlaps(needed):
+            wanted, summary = team.model.logic.reads(condition), team.summarise(actions)
+            if not summary.writes.overlaps(lost):
+                still_wanted = summary.reads.union(wanted).minus(lost.negated())
+                actions = [action for action in actions if action.writes.overlaps(still_wanted)]
+            if lost.overlaps(team.summarise(actions).reads.union(wanted)):
                 return goal
     return None

@@ -62,8 +62,7 @@ class DeadEndGuard:
         if lost.empty and not drawn:
             return None
         team = planner.team(self._mind.board.agents)
-        goal = endangered(team, state, step, lost, goals)
-        return goal or unaffordable(team, state, drawn, goals)
+        return endangered(team, state, lost, goals) or unaffordable(team, state, drawn, goals)
 
     def objection(self, plan: Sequence[Step]) -> str | None:
         """Why the agent should not follow this plan of its own as far as its last promise."""
