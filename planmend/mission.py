@@ -117,7 +117,7 @@ class Mission:
         """One line on how it is planned."""
         return describe(self.as_problem().abstraction, self.task, self.domain.name)
 
-    def as_problem(self, wall_clock: bool = False, conduct: int = CONDUCT) -> Problem:
+    def as_problem(self, wall_clock: bool = False) -> Problem:
         """The part of the mission that every agent is told in its briefing."""
         scenario = self.scenario
         return Problem(
@@ -133,7 +133,7 @@ class Mission:
             open_ended=scenario.time_limit is None and not wall_clock,
             rules=scenario.rules(),
             owners=self.owners,
-            conduct=conduct,
+            conduct=CONDUCT,
             origin=self.origin,
             standing=self.standing,
             agent_types=list(self.agent_types) if self.newcomers or self.standing else [],

@@ -162,3 +162,14 @@ def changed(shop, folder, *pairs):
         assert any(old in text for text in texts), old
         texts = [text.replace(old, new) for text in texts]
     return shop.pddl(*texts)
+
+
+# No plan exists, and a planner takes very long to find that out.
+PARITY = """(define (domain parity) (:requirements :adl) (:types hand switch)
+  (:predicates (on ?s - switch))
+  (:action flip :parameters (?h - hand ?a ?b - switch) :precondition (not (= ?a ?b))
+    :effect (and (when (on ?a) (not (on ?a))) (when (not (on ?a)) (on ?a))
+                 (when (on ?b) (not (on ?b))) (when (not (on ?b)) (on ?b)))))"""
+SWITCHES = " ".join(f"s{n}" for n in range(31))
+ALL_ON = f"""(define (problem p) (:domain parity) (:objects h - hand {SWITCHES} - switch) (:init)
+  (:goal (forall (?s - switch) (on ?s))))"""

@@ -45,13 +45,13 @@ def serve(
     commands.warn(folder.check_servable(mission))
     with folder.opened(out, mission, rebuild) as service:
         if place:
-            staffing = _remote(place, out, health, dismissed.is_set)
+            team_kind = _remote(place, out, health, dismissed.is_set)
         elif robots_file:
             robots = load_robots(robots_file, service.robots)
             functions_for(robots, mission.task, service.robots)
-            staffing = running.in_this_process(robots)
+            team_kind = running.in_this_process(robots)
         else:
-            staffing = running.simulated(pace)
+            team_kind = running.simulated(pace)
 
         def dismiss() -> None:
             dismissed.set()
@@ -67,7 +67,7 @@ def serve(
             _tell(f"Key, trace and state: {out}")
             _tell(f"Console: {address.public or url}/#{key if sys.stdout.isatty() else 'KEY'}")
             with _showing_health(None if place else health):
-                running.keep_working(service, staffing)
+                running.keep_working(service, team_kind)
             summary = folder.conclude(service, time.perf_counter() - began)
     if ended and dismissed.is_set():
         with writing(ended):
@@ -97,12 +97,12 @@ def _tell(text: str) -> None:
 
 def _remote(
     place: Endpoint, out: Path, health: Path | None, dismisses: Callable[[], bool]
-) -> running.Staffing:
+) -> running.TeamKind:
     from planmend.platform.deployment.process import HostSettings
     from planmend.service.teams.remote import lead
 
     work = functools.partial(lead, HostSettings(place, out, math.inf, health), dismisses)
-    return running.Staffing(True, running.REAL_SHIFT._replace(needs_everybody=True), work)
+    return running.TeamKind(True, running.REAL_SHIFT._replace(needs_everybody=True), work)
 
 
 @contextlib.contextmanager

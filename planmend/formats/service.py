@@ -18,7 +18,7 @@ GoalState = Literal["waiting", "active", "done", "blocked", "cancelled"]
 GOAL_STATES: tuple[GoalState, ...] = ("waiting", "active", "done", "blocked", "cancelled")
 
 
-class Ticket(Record):
+class GoalRecord(Record):
     """One goal that the service has accepted, and how it stands."""
 
     id: str
@@ -72,7 +72,7 @@ class Change(Record):
     number: int
     t: Time
     lines: list[str] = omitted([])  # of the trace
-    tickets: list[Ticket] = omitted([])
+    tickets: list[GoalRecord] = omitted([])
     robots: dict[str, RobotRecord] = omitted({})
     facts: dict[str, bool] = omitted({})
     numbers: dict[str, Number] = omitted({})
@@ -93,7 +93,7 @@ class Snapshot(Record):
     trace_lines: int = 0  # the length of the trace by then
     trace_bytes: int = 0
     world: WorldSnapshot
-    tickets: list[Ticket] = []
+    tickets: list[GoalRecord] = []
     robots: dict[str, RobotRecord]
     faults: list[Fault] = []  # the scenario's, as far as they are still to come or in force
     totals: Totals = Totals()

@@ -1,4 +1,4 @@
-"""The control agent's peer. It opens the mission, keeps the record and the roll, and sees the end.
+"""The control agent's peer. It opens and ends the mission, and keeps its trace and membership.
 
 No robot waits for it. All that it decides is written in its log, and it acts on its own entries as
 on any other's, so a restarted control agent has only to read its journal.
@@ -17,8 +17,8 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault, auctioned
 from planmend.mission import Mission
 from planmend.model.state import true_facts
+from planmend.onboard.membership import Membership
 from planmend.onboard.peer import Peer, Port
-from planmend.onboard.roll import Roll
 from planmend.onboard.trace_writer import TraceWriter
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
@@ -79,7 +79,7 @@ class ControlPeer(Peer):
         self._operator = operator
         self._first = opening_of(mission)
         self._writer = TraceWriter(recorder, self._first, mission.scenario.constraints)
-        self._roll = Roll(self, self._first, patience)
+        self._membership = Membership(self, self._first, patience)
         self._agenda = Agenda()
         self._struck: set[tuple[int, bool]] = set()
         self._goals = MissionGoals(mission.task.goals)
@@ -124,7 +124,7 @@ class ControlPeer(Peer):
         )
 
     def read(self, entry: e.Entry) -> None:
-        self._roll.read(entry)
+        self._membership.read(entry)
         self._writer.hold(entry)
         match entry.news:
             case e.Notes(error=error) if error:
@@ -133,10 +133,10 @@ class ControlPeer(Peer):
                 self._reviews = 0
             case e.Review():
                 self._reviews += 1
-            case e.Added(fault=fault):
+            case e.FaultAdded(fault=fault):
                 self._agenda.expect(len(self.faults), fault)
                 self.faults.append(fault)
-            case e.Struck(number=number, back=back):
+            case e.FaultDue(number=number, back=back):
                 self._struck.add((number, back))
                 self._apply(entry, number)
             case e.Pause(agent=agent, paused=paused):
@@ -177,19 +177,19 @@ class ControlPeer(Peer):
         if self.opening is None:
             self._open()
             return math.inf
-        for message in self._roll.changes():
+        for message in self._membership.changes():
             self._announce(e.Said(message=message))
-        if self.epoch is None and self._roll.all_ready:
+        if self.epoch is None and self._membership.all_ready:
             self._announce(e.Go())
         for order in self._operator() if self._operator else ():
-            self._announce(order if isinstance(order, e.Pause) else e.Added(fault=order))
+            self._announce(order if isinstance(order, e.Pause) else e.FaultAdded(fault=order))
         while (due := self._next_fault()) and self.epoch is not None:
             if self.moment(due.time) > self.now:
                 break
             crash = due.fault.crash if isinstance(due.fault, CrashFault) else None
             if isinstance(due.fault, WorldFault) and due.fault.changes_objects:
                 self._patch(due.fault)
-            self._announce(e.Struck(number=due.number, crash=crash, back=due.back))
+            self._announce(e.FaultDue(number=due.number, crash=crash, back=due.back))
         self._direct_team()
         struck = self.moment(due.time) if due and due.time > self.start else math.inf
         return min(self._keep_record(), self._relay(), struck)
@@ -223,8 +223,10 @@ class ControlPeer(Peer):
         return [*map(execution, self.members), *busy]
 
     def _is_idle(self, address: str) -> bool:
-        pulse = self.contacts[address].pulse
-        return bool(pulse and pulse.idle_since is not None and self.logs.holds(pulse.have))
+        heartbeat = self.contacts[address].heartbeat
+        return bool(
+            heartbeat and heartbeat.idle_since is not None and self.logs.holds(heartbeat.have)
+        )
 
     def _keep_record(self) -> float:
         witnesses, limit = self._witnesses(), self._first.time_limit
@@ -257,14 +259,14 @@ class ControlPeer(Peer):
             return False
         contacts = [self.contacts[address] for address in witnesses]
         unread = any(not self.logs.level_with(a, self.contacts[a].have) for a in witnesses)
-        since = max((c.pulse.idle_since or 0 for c in contacts if c.pulse), default=0)
+        since = max((c.heartbeat.idle_since or 0 for c in contacts if c.heartbeat), default=0)
         return not unread and all(since <= contact.stamp for contact in contacts)
 
     @property
     def _stalled(self) -> bool:
         """Whether a robot is idle, with steps left."""
-        pulses = (self.contacts[execution(robot)].pulse for robot in self.members)
-        return any(pulse and pulse.stalled for pulse in pulses)
+        heartbeats = (self.contacts[execution(robot)].heartbeat for robot in self.members)
+        return any(heartbeat and heartbeat.stalled for heartbeat in heartbeats)
 
     def _conclude(self) -> None:
         recorder, stalled = self.recorder, self._stalled
@@ -272,7 +274,7 @@ class ControlPeer(Peer):
             return
         if self.members and (stalled or recorder.unexplained) and self._reviews < MAX_REVIEWS:
             self._announce(e.Review())
-        elif not self._next_fault() and not self._roll.expects_somebody(bool(recorder.unmet)):
+        elif not self._next_fault() and not self._membership.expects_somebody(bool(recorder.unmet)):
             self.stop(None)
 
     def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
@@ -286,6 +288,6 @@ class ControlPeer(Peer):
     def awaited(self) -> Iterable[str]:
         return self.everybody if self.opening is None else ()
 
-    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
+    def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         member = other in map(execution, self.members)
-        return e.Pulse(have=self.logs.lengths(other), grants=answering and member)
+        return e.Heartbeat(have=self.logs.lengths(other), grants=answering and member)

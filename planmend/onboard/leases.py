@@ -1,6 +1,6 @@
 """A robot's lease on its shared steps and goals.
 
-The control agent grants it, with each answer to a pulse. While that agent is out of reach, all the
+The control agent grants it when it answers a heartbeat. While that agent is out of reach, all the
 other robots together grant it instead. Only the control agent gives a robot up, once its own grant
 has run out, and a teammate acts on that only once its own has too. So however the team is split, a
 robot's steps are never given away while it may still start them.

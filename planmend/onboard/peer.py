@@ -1,9 +1,9 @@
 """What every agent on board has: a clock, its logs, and the exchange that keeps them level.
 
-A new entry is sent straight to its readers. Whatever is lost on the way is made up later: a pulse
-says what its sender holds. What is still missing in the answer to a pulse was lost, and not merely
-slow, so only that is sent again. Each agent exchanges pulses with the control agent, and with
-anybody else that it is waiting for.
+A new entry is sent straight to its readers. Whatever is lost on the way is made up later: a
+heartbeat says what its sender holds. What is still missing in the answer to one was lost, and not
+merely slow, so only that is sent again. Each agent exchanges heartbeats with the control agent, and
+with anybody else that it is waiting for.
 """
 
 from __future__ import annotations
@@ -20,13 +20,23 @@ from planmend.onboard.logs import Logs, follows, is_public, writer_of
 from planmend.protocol import addresses
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL
-from planmend.protocol.entries import Entry, Go, News, Notes, Opening, Parcel, Patched, Pulse, Said
+from planmend.protocol.entries import (
+    Entry,
+    Go,
+    Heartbeat,
+    News,
+    Notes,
+    Opening,
+    Parcel,
+    Patched,
+    Said,
+)
 from planmend.protocol.frames import Message
 
-PULSE_SECONDS = 0.5
-"""Between two pulses. A team of more than 12 takes longer, up to four times as long."""
+HEARTBEAT_SECONDS = 0.5
+"""Between two heartbeats. A team of more than 12 takes longer, up to four times as long."""
 
-MISSED_PULSES = 4
+MISSED_HEARTBEATS = 4
 """After this many, an agent is taken to be out of reach. Slow answers lengthen the wait."""
 
 SMALL_TEAM = 8
@@ -68,11 +78,11 @@ class Contact:
 
     heard: float = -math.inf
     life: int | None = None
-    pulse: Pulse | None = None  # its latest, and the stamp of that
+    heartbeat: Heartbeat | None = None  # its latest, and the stamp of that
     stamp: int = 0
     have: dict[str, int] = field(default_factory=dict)
     sent: dict[str, int] = field(default_factory=dict)  # the length of each log, as last sent to it
-    asked: float = -math.inf  # when it was last asked for a pulse
+    asked: float = -math.inf  # when it was last asked for a heartbeat
     resent: float = -math.inf
 
 
@@ -96,7 +106,7 @@ class Peer(ABC):
         self.last_active = 0  # the stamp at which it last read or wrote an entry
         self.restored = False  # from a journal
         self._pushes: dict[str, None] = {}  # those who are to be sent new entries
-        self._asks: dict[str, None] = {}  # and asked for a pulse
+        self._asks: dict[str, None] = {}  # and asked for a heartbeat
         self._answers: dict[str, tuple[int, float]] = {}  # and sent one, with what they had asked
         self._backlog: dict[str, list[Entry]] = {}
 
@@ -140,12 +150,12 @@ class Peer(ABC):
     def period(self) -> float:
         size = len(self.opening.problem.agents) if self.opening else 0
         lease = self.opening.lease if self.opening else math.inf
-        return min(PULSE_SECONDS * min(max(size / 12, 1), 4), lease / 10)
+        return min(HEARTBEAT_SECONDS * min(max(size / 12, 1), 4), lease / 10)
 
     def hears(self, address: str, since: float = -math.inf) -> bool:
         """Whether the agent is within reach. It has had since this time to show that."""
         silence = self.now - max(self.contacts[address].heard, since)
-        return silence < MISSED_PULSES * self.period + 2 * self._delay
+        return silence < MISSED_HEARTBEATS * self.period + 2 * self._delay
 
     # What a kind of agent adds.
 
@@ -159,7 +169,7 @@ class Peer(ABC):
 
     @abstractmethod
     def awaited(self) -> Iterable[str]:
-        """The agents that it is to ask for a pulse in every period."""
+        """The agents that it is to ask for a heartbeat in every period."""
 
     @property
     def in_a_hurry(self) -> bool:
@@ -170,8 +180,8 @@ class Peer(ABC):
         """False for an entry that has to wait, though its turn has come."""
         return True
 
-    def pulse_for(self, other: str, answering: bool) -> Pulse:
-        return Pulse(have=self.logs.lengths(other))
+    def heartbeat_for(self, other: str, answering: bool) -> Heartbeat:
+        return Heartbeat(have=self.logs.lengths(other))
 
     def hear_grant(self, grantor: str, asked: float) -> None:
         """Only a robot is granted a lease."""
@@ -197,27 +207,27 @@ class Peer(ABC):
         if parcel.stamp < contact.stamp and parcel.life == contact.life:
             return  # overtaken
         contact.heard, contact.life = now, parcel.life
-        if (pulse := parcel.pulse) is None:
+        if (heartbeat := parcel.pulse) is None:
             return
-        contact.pulse, contact.stamp, contact.have = pulse, parcel.stamp, pulse.have
-        if pulse.asked is not None:
-            self._answers[sender] = parcel.life, pulse.asked
-        if pulse.echo and pulse.echo[0] == self.life:
-            self._hear_answer(sender, pulse, asked=pulse.echo[1])
+        contact.heartbeat, contact.stamp, contact.have = heartbeat, parcel.stamp, heartbeat.have
+        if heartbeat.asked is not None:
+            self._answers[sender] = parcel.life, heartbeat.asked
+        if heartbeat.echo and heartbeat.echo[0] == self.life:
+            self._hear_answer(sender, heartbeat, asked=heartbeat.echo[1])
         elif now > contact.asked + self.period and self._lacking(sender, now):
             self.ask(sender)
 
     def _lacking(self, other: str, before: float) -> list[Entry]:
         return self.logs.lacking(other, self.contacts[other].have, before - self.period / 4)
 
-    def _hear_answer(self, sender: str, pulse: Pulse, asked: float) -> None:
+    def _hear_answer(self, sender: str, heartbeat: Heartbeat, asked: float) -> None:
         contact = self.contacts[sender]
         self._delay = max(min(self.now - asked, MAX_DELAY_SECONDS), 0.9 * self._delay)
         if asked >= contact.resent and (lacking := self._lacking(sender, asked)):
             self._backlog.setdefault(sender, []).extend(lacking[:BACKLOG])
             contact.resent = self.now
             self.ask(sender)
-        if pulse.grants:
+        if heartbeat.grants:
             self.hear_grant(sender, asked)
 
     def follow(self, entry: Entry) -> None:
@@ -333,11 +343,11 @@ class Peer(ABC):
                     sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
                     entries += self.logs.since(log, sent)
                     contact.sent[log] = self.logs.length(log)
-            pulse = None
+            heartbeat = None
             if other in self._asks or other in self._answers:
                 asked, echo = self.now if other in self._asks else None, self._answers.get(other)
-                pulse = self.pulse_for(other, answering=bool(echo))
-                pulse = pulse.model_copy(update={"asked": asked, "echo": echo})
-            parcel = Parcel(life=self.life, stamp=self.stamp(), entries=entries, pulse=pulse)
+                heartbeat = self.heartbeat_for(other, answering=bool(echo))
+                heartbeat = heartbeat.model_copy(update={"asked": asked, "echo": echo})
+            parcel = Parcel(life=self.life, stamp=self.stamp(), entries=entries, pulse=heartbeat)
             self.port.send(other, parcel)
         self._pushes, self._asks, self._answers = {}, {}, {}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 
 from planmend.agents.turns import crash_report
 from planmend.formats.scenario.schema import Rules
-from planmend.onboard.desk import Desk, Work
+from planmend.onboard.local_planners import LocalPlanners, Work
 from planmend.onboard.peer import Peer, Port
 from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
@@ -29,9 +29,9 @@ class PlannerPeer(Peer):
     ) -> None:
         super().__init__(address, life, port, now)
         self._new_planner = new_planner
-        self._desk: Desk | None = None  # only its jobs touch it
+        self._planners: LocalPlanners | None = None  # only its jobs touch it
         self._opened = 0  # the opening's stamp
-        self._jobs = deque[Callable[[Desk], Work]]()
+        self._jobs = deque[Callable[[LocalPlanners], Work]]()
         self._busy = False
         self._leading: float | None = None  # since when
         self._absent: set[str] = set()
@@ -43,15 +43,15 @@ class PlannerPeer(Peer):
         if isinstance(news, e.Opening):
             self._opened = entry.stamp
         elif isinstance(news, e.Patched):
-            self._jobs.append(lambda desk: desk.receive(t, CONTROL, news.objects))
-        elif isinstance(news, e.Handout):
-            self._jobs.append(lambda desk: desk.note_plan(t, news))
+            self._jobs.append(lambda planners: planners.receive(t, CONTROL, news.objects))
+        elif isinstance(news, e.NewPlan):
+            self._jobs.append(lambda planners: planners.note_plan(t, news))
         elif isinstance(news, e.Said) and news.life in (None, self.life):
             if isinstance(news.message, PlanRequest):
                 if entry.stamp < self._requested.get(entry.writer, 0):
                     return  # from the robot's earlier life, and overtaken by its present request
                 self._requested[entry.writer] = entry.stamp
-            self._jobs.append(lambda desk: desk.receive(self.t, entry.writer, news.message))
+            self._jobs.append(lambda planners: planners.receive(self.t, entry.writer, news.message))
 
     def work(self) -> float:
         self._watch_team()
@@ -62,15 +62,17 @@ class PlannerPeer(Peer):
         return math.inf
 
     def _job(
-        self, opening: e.Opening, job: Callable[[Desk], Work]
+        self, opening: e.Opening, job: Callable[[LocalPlanners], Work]
     ) -> Callable[[], Callable[[], None]]:
         born = self.stamp_at(self.born)
         life = born // 1000 + 1 if born > self._opened else 0
 
         def run() -> Callable[[], None]:
             try:
-                self._desk = self._desk or Desk(opening, self.address, life, self._new_planner)
-                work = job(self._desk)
+                self._planners = self._planners or LocalPlanners(
+                    opening, self.address, life, self._new_planner
+                )
+                work = job(self._planners)
             except Exception as error:  # whatever it is, the mission must end and say why
                 notes = e.Notes(error=crash_report(error))
                 return lambda: self._fail(notes)
@@ -85,8 +87,8 @@ class PlannerPeer(Peer):
         self._busy = False
         for context in work.contexts:
             self.write_notes(context)
-        if work.handout:
-            self.write(work.handout)
+        if work.new_plan:
+            self.write(work.new_plan)
         for to, message in work.letters:
             self.say(to, message)
         if not work.leading:
@@ -108,7 +110,7 @@ class PlannerPeer(Peer):
             absent |= {other for other in self._others() if not self.hears(other, self._leading)}
         abandon = restarted or not absent <= self._absent
         if abandon or absent != self._absent:
-            self._jobs.append(lambda desk: desk.start_again(self.t, absent, abandon))
+            self._jobs.append(lambda planners: planners.start_again(self.t, absent, abandon))
         self._lives, self._absent = lives, absent
 
     def awaited(self) -> Iterable[str]:
@@ -116,6 +118,8 @@ class PlannerPeer(Peer):
         if self._leading is not None:
             yield from (*self._others(), *map(execution, self.members))
 
-    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
+    def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         idle = not self._busy and not self._jobs and self._leading is None
-        return e.Pulse(have=self.logs.lengths(other), idle_since=self.last_active if idle else None)
+        return e.Heartbeat(
+            have=self.logs.lengths(other), idle_since=self.last_active if idle else None
+        )

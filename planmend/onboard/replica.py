@@ -14,7 +14,7 @@ from planmend.agents.base import Context
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import CommandTiming
 from planmend.model.state import Partial, difference
-from planmend.onboard.ledger import Ledger
+from planmend.onboard.last_writer_wins import LastWriterWins
 from planmend.pddl.expressions import SLACK
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import robot_of
@@ -24,7 +24,7 @@ from planmend.robots.bridge import RobotBridge
 DISPUTED = "its robot reports success, but by an earlier report it lacked a condition"
 
 
-def is_deed(entry: Entry) -> bool:
+def changes_world(entry: Entry) -> bool:
     """Whether the entry tells of the world."""
     news = entry.news
     fitness = isinstance(news, Said) and isinstance(news.message, m.ComponentReport)
@@ -32,7 +32,7 @@ def is_deed(entry: Entry) -> bool:
 
 
 class Replica(RobotBridge):
-    """A world agent in which other robots' deeds are mirrored."""
+    """A world agent in which other robots' changes to the world are mirrored."""
 
     def __init__(self, context: Context, opening: Opening, constraints: list[Constraint]) -> None:
         briefing = m.WorldBriefing(
@@ -43,7 +43,7 @@ class Replica(RobotBridge):
             constraints=constraints,
         )
         super().__init__(context, briefing)
-        self.ledger = Ledger()
+        self.writes = LastWriterWins()
         self._due: list[Callable[[], object]] = []  # in the next instant
 
     @property
@@ -73,11 +73,11 @@ class Replica(RobotBridge):
             case Ended():
                 self._mirror_end(agent, entry.news, entry.stamp)
             case Changed(stamp=stamp, facts=facts, numbers=numbers):
-                readings = self._setting(self.ledger.readings(numbers, stamp))
+                readings = self._setting(self.writes.readings(numbers, stamp))
                 self.impose(self.accepted(agent, facts, stamp).then(readings))
             case Patched(objects=objects, facts=facts, numbers=numbers):
                 self.add_objects(objects)
-                readings = self._setting(self.ledger.readings(numbers, entry.stamp))
+                readings = self._setting(self.writes.readings(numbers, entry.stamp))
                 self.impose(self.accepted(agent, facts, entry.stamp).then(readings))
                 self.remove_objects(objects.remove)
             case Said(message=m.ComponentReport() as report):
@@ -88,7 +88,7 @@ class Replica(RobotBridge):
 
     def accepted(self, agent: str, facts: Mapping[str, bool], stamp: int) -> Partial:
         """Of the facts that a robot wrote, those that count."""
-        return self.model.facts.assignment(self.ledger.facts(facts, stamp).items())
+        return self.model.facts.assignment(self.writes.facts(facts, stamp).items())
 
     def change_goals(self, add: list[str], remove: list[str]) -> None:
         self._goals.change(add, remove)
@@ -110,7 +110,7 @@ class Replica(RobotBridge):
 
     def _mirror_end(self, agent: str, ended: Ended, stamp: int) -> None:
         world, numbers = self.world, self.model.numbers
-        gains = Partial(updates=numbers.adding(self.ledger.gains(ended.gains, stamp)))
+        gains = Partial(updates=numbers.adding(self.writes.gains(ended.gains, stamp)))
         after = self.accepted(agent, ended.facts, stamp).then(gains).apply(world.settled)
         reply = None
         if (run := world.running.get(agent)) and run.step == ended.step:

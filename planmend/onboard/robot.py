@@ -15,14 +15,14 @@ from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.formats import trace
 from planmend.model.steps import Step
 from planmend.onboard.claims import Claims
-from planmend.onboard.crew import Crew
+from planmend.onboard.local_execution import LocalExecution
+from planmend.onboard.local_world import LocalWorld
 from planmend.onboard.logs import is_public
 from planmend.onboard.peer import Peer, Port
 from planmend.onboard.permits import Permits
-from planmend.onboard.petitions import FIRST, Petitions
+from planmend.onboard.plan_requests import FIRST, PlanRequests
 from planmend.onboard.radio import Radio
-from planmend.onboard.replica import is_deed
-from planmend.onboard.surroundings import Surroundings
+from planmend.onboard.replica import changes_world
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol import signals
@@ -50,7 +50,7 @@ class RobotPeer(Peer):
         self._lived = False  # it has read an earlier life's entries
         self._connected = self._paused = self._crashed = False
         self._observed = False  # its driver wants to know how it stands
-        self._said: str | None = None  # its latest `Standing`, unless the team has acted on that
+        self._said: str | None = None  # its latest `RobotStatus`, unless the team has acted on that
         self._blocked = False  # a step waits for consent or for the lease
         self._wake = -math.inf  # when its agents' next alarm is
         self._settled = 0  # `last_active`, when they had last dealt with everything
@@ -58,13 +58,13 @@ class RobotPeer(Peer):
 
     def _open(self, opening: e.Opening) -> None:
         self._world_context = Context(WORLD)
-        self._world = Surroundings(
+        self._world = LocalWorld(
             self._world_context, opening, self.robot, self._publish, self.stamp
         )
-        self._crew = Crew(opening, self.robot, self._may_start, self._outside)
+        self._local = LocalExecution(opening, self.robot, self._may_start, self._outside)
         self._claims = Claims(self._world.model, opening.problem, self.robot)
         self._permits = Permits(self, opening, self._claims)
-        self._petitions = Petitions(self, opening.problem.agents)
+        self._requests = PlanRequests(self, opening.problem.agents)
         self._radio = Radio(self, opening)
         self._fleet = opening.problem.fleet
 
@@ -94,7 +94,7 @@ class RobotPeer(Peer):
         if role(entry.writer) == "execution" and is_public(entry.log):
             self._lived |= writer == self.robot
             self._permits.read(entry)
-        if is_deed(entry):
+        if changes_world(entry):
             concerns_it = writer == self.robot or (writer in self.members and not entry.quiet)
             if concerns_it or not isinstance(news, e.Started):
                 self._world.mirror(entry)
@@ -102,74 +102,74 @@ class RobotPeer(Peer):
         self._sense()
         match news:
             case e.Claim() if writer in self.members:
-                self._crew.note_claim(news)
+                self._local.note_claim(news)
                 if writer != self.robot:
-                    self._claims.note(news, self._crew.done)
-            case e.Handout():
-                self._read_handout(entry, news)
-            case e.Standing(state="stopped"):
+                    self._claims.note(news, self._local.done)
+            case e.NewPlan():
+                self._read_plan(entry, news)
+            case e.RobotStatus(state="stopped"):
                 self._stopped.add(writer)
-            case e.Struck(crash=self.robot):
+            case e.FaultDue(crash=self.robot):
                 self._crashed = not news.back
             case e.Pause(agent=self.robot):
                 self._paused = news.paused
-            case e.Review() if self._crew.agent:
-                self._crew.agent.doubt()
+            case e.Review() if self._local.agent:
+                self._local.agent.doubt()
             case e.Said():
                 self._read_message(entry, news.message)
         self._pass_on()
 
-    def _read_handout(self, entry: e.Entry, handout: e.Handout) -> None:
-        answered = handout.answers.get(self.robot)
-        if not self._crew.note_handout(handout, entry.stamp, self.members):
-            self._petitions.repeat()
+    def _read_plan(self, entry: e.Entry, new_plan: e.NewPlan) -> None:
+        answered = new_plan.answers.get(self.robot)
+        if not self._local.note_plan(new_plan, entry.stamp, self.members):
+            self._requests.repeat()
             return
-        self._petitions.close(m.PlanRequest, answered)
-        if not self._petitions.waiting:
-            self._petitions.leader = entry.writer
-        if self._crew.agent:
-            self._claim(self._crew.agent.intentions())
+        self._requests.close(m.PlanRequest, answered)
+        if not self._requests.waiting:
+            self._requests.leader = entry.writer
+        if self._local.agent:
+            self._claim(self._local.agent.intentions())
 
     def _read_message(self, entry: e.Entry, message: Message) -> None:
         match message:
             case m.GoalChange():
-                self._crew.change_goals(message)
+                self._local.change_goals(message)
             case m.Availability():
-                self._crew.note_availability(message)
+                self._local.note_availability(message)
             case m.Departure(agent=self.robot):
-                self._crew.claims.pop(self.robot, None)
+                self._local.claims.pop(self.robot, None)
                 self._leave()
             case m.Arrival(agent=self.robot):
                 self._said = None
                 if self._aboard:
                     self._board()
             case m.Departure(agent=agent):
-                claim = self._crew.claims.pop(agent, None)
+                claim = self._local.claims.pop(agent, None)
                 order = [step.id for step in claim.intentions.steps] if claim else []
                 taken = self._claims.forfeit(agent, order)
                 self._world.later(lambda: self._world.crash(agent))
                 if agent not in self._stopped:
                     self._world.later(lambda: self._world.fence(agent, taken, entry.stamp))
                 self._sense()
-                self._crew.tell(message)
+                self._local.tell(message)
             case m.Arrival(agent=agent):
                 self._permits.leaving.discard(agent)
                 self._stopped.discard(agent)
                 self._world.later(lambda: self._world.revive(agent))
                 self._world.later(lambda: self._world.unfence(agent, entry.stamp))
                 self._sense()
-                self._crew.tell(message)
+                self._local.tell(message)
             case _:
                 if isinstance(message, m.Library):
-                    self._petitions.close(m.LibraryRequest, message.conversation)
-                self._crew.tell(message, entry.writer)
+                    self._requests.close(m.LibraryRequest, message.conversation)
+                self._local.tell(message, entry.writer)
 
     # Joining and leaving.
 
     def _go_aboard(self) -> None:
         """An earlier life's journal is enough to go on from. Without one, it catches up first."""
-        pulse = self.contacts[CONTROL].pulse
-        if not self.restored and not (pulse and self.logs.holds(pulse.have)):
+        heartbeat = self.contacts[CONTROL].heartbeat
+        if not self.restored and not (heartbeat and self.logs.holds(heartbeat.have)):
             return
         if not self.opening or self.robot not in self.opening.problem.agents:
             return  # it is yet to be added
@@ -184,42 +184,42 @@ class RobotPeer(Peer):
             self._board()
 
     def _board(self) -> None:
-        crew, afresh = self._crew, self._lived or bool(self._crew.basis)
+        local, afresh = self._local, self._lived or bool(self._local.basis)
         life = self.stamp() // 1000 + 1 if afresh else 0
         self._lived = True
-        crew.board(life, self.members, self._world.percept_so_far())
-        if not crew.basis:
-            self._petitions.make(m.PlanRequest(conversation=FIRST, agent=self.robot))
-        elif self.robot not in crew.claims:
-            crew.tell(m.Arrival(agent=self.robot))
-        elif crew.agent:
-            self._claim(crew.agent.intentions())
+        local.board(life, self.members, self._world.percept_so_far())
+        if not local.basis:
+            self._requests.make(m.PlanRequest(conversation=FIRST, agent=self.robot))
+        elif self.robot not in local.claims:
+            local.tell(m.Arrival(agent=self.robot))
+        elif local.agent:
+            self._claim(local.agent.intentions())
 
     def _leave(self) -> None:
-        self._crew.agent = None
-        self._crew.context.alarms.clear()
-        self._petitions.forget()
+        self._local.agent = None
+        self._local.context.alarms.clear()
+        self._requests.forget()
         self._claims.release()
         self._radio.clear()
         self._permits.leases.surrender()
 
-    def _see_to_standing(self) -> None:
+    def _report_status(self) -> None:
         run = self._world.world.running.get(self.robot)
         down, member = self._crashed or self._world.broken, self.robot in self.members
-        if down and self._crew.agent:
+        if down and self._local.agent:
             self._leave()
             if run:
                 self._world.receive(self.address, m.Abort(step=run.step))
         if run:
             return
         state = None
-        if not self._crew.agent:
+        if not self._local.agent:
             state = "stopped" if member else None if down else "rejoining"
-        elif self.epoch is None and self._connected and self._crew.basis:
+        elif self.epoch is None and self._connected and self._local.basis:
             state = "ready" if self._permits.cover(self._claims.latest) else None
         if state and state != self._said:
             self._said = state
-            self.write(e.Standing.model_validate({"state": state}))
+            self.write(e.RobotStatus.model_validate({"state": state}))
 
     # Its own work.
 
@@ -238,24 +238,24 @@ class RobotPeer(Peer):
                 self._world.sensed_at = self.stamp_at(at)
                 self._world.receive(ROBOTS, signal)
                 self._world.later(lambda: None)
-        if stirred or self.now >= self._wake - EARLY_SECONDS:  # a mere pulse changes nothing
+        if stirred or self.now >= self._wake - EARLY_SECONDS:  # a mere heartbeat changes nothing
             self._wake = self._run_agents()
             if self._observed:
                 self.port.order(
-                    self._crew.outlook(self.t, self._world.world.settled, self._world.model)
+                    self._local.outlook(self.t, self._world.world.settled, self._world.model)
                 )
         self._permits.give_consent()
-        self._petitions.pursue()
+        self._requests.pursue()
         wake, self._settled = min(self._wake, self._radio.transmit()), self.last_active
         return wake
 
     def _run_agents(self) -> float:
         """Until nothing is due but precomputation, of which one slice is done in an idle step."""
-        world, context, idle = self._world_context, self._crew.context, True
+        world, context, idle = self._world_context, self._local.context, True
         while True:
             self.now = self.port.now  # a search may have outlasted the lease
             self._sense()
-            self._see_to_standing()
+            self._report_status()
             self._settle()
             alarms = [(t, phase, False) for phase, t in world.alarms.items()]
             alarms += [(t, phase, True) for phase, t in context.alarms.items()]
@@ -268,7 +268,7 @@ class RobotPeer(Peer):
             idle = False
             world.now = context.now = max(context.now, t)
             (context if own else world).cancel_alarm(phase)
-            (self._crew.agent if own and self._crew.agent else self._world).on_alarm(phase)
+            (self._local.agent if own and self._local.agent else self._world).on_alarm(phase)
             self._pass_on()
             if phase is Phase.PREPARE:
                 return self.now
@@ -276,15 +276,15 @@ class RobotPeer(Peer):
     def _settle(self) -> None:
         """A new claim may let a step start, so the agent looks again after making one."""
         claimed = None
-        while self._crew.agent and claimed != self._permits.last_claim:
+        while self._local.agent and claimed != self._permits.last_claim:
             claimed, self._blocked = self._permits.last_claim, False
-            self._crew.agent.settle()
+            self._local.agent.settle()
             self._pass_on()
         self._world.settle()
         self._pass_on()
 
     def _sense(self) -> None:
-        world, context = self._world_context, self._crew.context
+        world, context = self._world_context, self._local.context
         world.now = context.now = max(context.now, self.t)
         if self._world.stirred:
             self._world.on_alarm(Phase.WORLD)
@@ -292,7 +292,7 @@ class RobotPeer(Peer):
 
     def _pass_on(self) -> None:
         """Deliver what the world agent and the execution agent have written."""
-        world, context = self._world_context, self._crew.context
+        world, context = self._world_context, self._local.context
         while world.letters or context.letters:
             self._write_events()
             letters, context.letters = context.letters, []
@@ -307,18 +307,18 @@ class RobotPeer(Peer):
                     self._change_objects(message)
                 elif isinstance(message, m.Sensing):
                     self._claims.note_progress(message.percept.running, message.percept.ended)
-                    self._crew.perceive(message.blind.get(self.robot, message.percept))
+                    self._local.perceive(message.blind.get(self.robot, message.percept))
         self._write_events()
 
     def _change_objects(self, change: m.ObjectChange) -> None:
-        self._crew.change_objects(change)
+        self._local.change_objects(change)
         if change.robots:
             self._fleet = self._world.problem.fleet
             self._claims.admit(self._world.problem.agents)
 
     def _write_events(self) -> None:
-        """The control agent works out the world's own lines from the robots' deeds."""
-        world, context = self._world_context, self._crew.context
+        """The control agent works out the world's own lines from the robots' entries."""
+        world, context = self._world_context, self._local.context
         told = (
             x for x in world.events if isinstance(x, trace.Abort | trace.Progress | trace.Watch)
         )
@@ -333,17 +333,17 @@ class RobotPeer(Peer):
         elif isinstance(message, m.Intentions):
             self._claim(message)
         elif isinstance(message, m.Status):
-            self.say(to, self._crew.complete(message, self._world.restamped))
+            self.say(to, self._local.complete(message, self._world.restamped))
         elif isinstance(message, m.PlanRequest | m.LibraryRequest):
-            self._radio.hold(delay, lambda: self._petitions.make(message))
+            self._radio.hold(delay, lambda: self._requests.make(message))
         elif to != CONTROL:
             self._radio.send(to, message, delay)
 
     def _claim(self, intentions: m.Intentions) -> None:
         number = self.logs.length(self.logs.name()) + 1
-        claim = self._claims.claim(intentions, self._crew.basis, number)
+        claim = self._claims.claim(intentions, self._local.basis, number)
         self._permits.last_claim = self.write(claim).number
-        self._crew.note_claim(claim)
+        self._local.note_claim(claim)
 
     def _publish(self, news: e.News) -> int:
         """A fleet's robot does not trouble its teammates with what concerns only itself."""
@@ -366,32 +366,32 @@ class RobotPeer(Peer):
             return False
         return self._permits.has_its_turn(step.id, self._world.world.settled)
 
-    # Pulses.
+    # Heartbeats.
 
     def awaited(self) -> Iterable[str]:
         yield CONTROL
         if self._aboard and not self.hears(CONTROL, self.born):
             yield from self._permits.teammates
-        if self._aboard and self._petitions.waiting:
-            yield self._petitions.leader
+        if self._aboard and self._requests.waiting:
+            yield self._requests.leader
 
     def hear_grant(self, grantor: str, asked: float) -> None:
         if self._aboard:
             self._permits.leases.receive(grantor, asked)
 
-    def pulse_for(self, other: str, answering: bool) -> e.Pulse:
+    def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         have = self.logs.lengths(other)
         if not self._aboard:
-            return e.Pulse(have=have)
+            return e.Heartbeat(have=have)
         if other == CONTROL:
-            stalled = bool(self._crew.agent and len(self._crew.agent.mind.plan) > 1)
-            return e.Pulse(
+            stalled = bool(self._local.agent and len(self._local.agent.mind.plan) > 1)
+            return e.Heartbeat(
                 have=have, idle_since=self.last_active if self._idle else None, stalled=stalled
             )
-        return e.Pulse(have=have, grants=answering and self._permits.grant(other))
+        return e.Heartbeat(have=have, grants=answering and self._permits.grant(other))
 
     @property
     def _idle(self) -> bool:
-        alarms = {*self._world_context.alarms, *self._crew.context.alarms}
-        waiting = self._blocked or self._petitions.waiting or self._radio.busy or self.unanswered()
-        return bool(self._crew.agent) and self.logs.all_read and not waiting and alarms <= {*_IDLE}
+        alarms = {*self._world_context.alarms, *self._local.context.alarms}
+        waiting = self._blocked or self._requests.waiting or self._radio.busy or self.unanswered()
+        return bool(self._local.agent) and self.logs.all_read and not waiting and alarms <= {*_IDLE}

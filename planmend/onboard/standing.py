@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 
 from planmend.agents.control.recorder import Recorder
-from planmend.agents.control.standing import Bulletin, StandingOrders
+from planmend.agents.control.standing import StandingOrders, TeamReport
 from planmend.formats.scenario.schema import WorldFault
 from planmend.formats.trace import Event, Return
 from planmend.mission import Mission
@@ -19,7 +19,7 @@ from planmend.protocol.addresses import execution, role
 from planmend.protocol.frames import Directive
 
 REPORT_SECONDS = 0.25
-"""The most between two bulletins."""
+"""The most between two reports."""
 
 
 class StandingControl(ControlPeer):
@@ -36,7 +36,7 @@ class StandingControl(ControlPeer):
         absent: Collection[str],
         written: Mapping[str, int],
         catch_up: Callable[[list[Event]], None],
-        report: Callable[[Bulletin], Directive | None],
+        report: Callable[[TeamReport], Directive | None],
     ) -> None:
         """The mission opens without waiting for the robots that are known to be `absent`.
 
@@ -97,9 +97,9 @@ class StandingControl(ControlPeer):
             back = (robot for robot in self._absent if robot in self.members)
             self._events += [Return(t=self._writer.t, agent=robot) for robot in back]
             self._absent = ()
-        directive = self._report(self._bulletin())
+        directive = self._report(self._team_report())
         self.over = directive is None
-        self._roll.stopping = bool(directive and directive.stopping)
+        self._membership.stopping = bool(directive and directive.stopping)
         if directive and self.epoch is not None and self._obey(directive):
             return self.now
         return min(wake, self.now + REPORT_SECONDS)
@@ -109,10 +109,10 @@ class StandingControl(ControlPeer):
         self._events.clear()
         return events
 
-    def _bulletin(self) -> Bulletin:
+    def _team_report(self) -> TeamReport:
         written, due = self._writer.written, self._next_fault()
         held = self._orders.availability.held
-        return Bulletin(
+        return TeamReport(
             self._take_events(),
             *self.recorder.take_figures(),
             horizon=min(due.time if due else math.inf, self.recorded),

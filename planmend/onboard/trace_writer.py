@@ -9,7 +9,7 @@ from planmend.agents.base import Context
 from planmend.agents.control.recorder import Recorder
 from planmend.formats import trace
 from planmend.formats.scenario.constraints import Constraint
-from planmend.onboard.replica import Replica, is_deed
+from planmend.onboard.replica import Replica, changes_world
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import WORLD
@@ -106,7 +106,7 @@ class TraceWriter:
             case e.Said(message=m.Arrival(agent=agent)):
                 world.later(lambda: world.revive(agent))
                 self._instant()
-            case _ if is_deed(entry):
+            case _ if changes_world(entry):
                 world.mirror(entry)
                 self._instant()
 

@@ -14,7 +14,6 @@ from planmend.model.state import Partial, State, true_facts
 from planmend.pddl.expressions import TOTAL_TIME, applications, functions_in
 from planmend.pddl.task import Task, comparisons, to_atom
 from planmend.planning.cheapest import cheapest_plan
-from planmend.protocol.messages import Problem
 
 BID_NODES = 1000
 
@@ -27,11 +26,6 @@ def in_a_hurry(task: Task) -> bool:
     return task.fixed_metric or TOTAL_TIME in applications(
         task.metric.expression if task.metric else 0
     )
-
-
-def counts_time(problem: Problem) -> bool:
-    """Whether bids and loads are times. Otherwise they are costs, which the metric defines."""
-    return problem.conduct >= 2 and problem.task.costs_are_times
 
 
 def shares(model: Model, state: State, goal: str, parts: int) -> list[str]:

@@ -48,11 +48,9 @@ class Solver:
         grounder: Grounder,
         planner: Planner,
         notify: Callable[[str], None],
-        shortcuts: bool = True,
         brief: bool = False,
     ) -> None:
         """A `brief` one makes first attempts: its planner gets only a part of the time limit."""
-        self._shortcuts = shortcuts
         self._brief = brief
         self.grounder = grounder
         self.planner = planner
@@ -103,7 +101,7 @@ class Solver:
 
     def _briefly(self, spare: Collection[str] = ()) -> Solver:
         grounder = self.grounder.without(spare)
-        return Solver(grounder, self.planner, self._notify, self._shortcuts, brief=True)
+        return Solver(grounder, self.planner, self._notify, brief=True)
 
     def _untimed(self, problem: NumericProblem, optimal: bool) -> list[Action] | NoPlan:
         model, actions, state, goal = self._model, problem.actions, problem.state, problem.goal
@@ -120,7 +118,7 @@ class Solver:
         if isinstance(plan, NoPlan):
             return plan
         plan = self._trimmed(plan, state, goal)
-        if self._shortcuts and not numeric:
+        if not numeric:
             plan = with_shortcuts(model, actions, plan, state, goal)
         if optimal or (len(plan) > POLISH_LENGTH and len(actions) > POLISH_ACTIONS):
             return plan

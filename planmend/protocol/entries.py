@@ -47,14 +47,14 @@ class Go(Record):
     news: Literal["go"] = "go"
 
 
-class Added(Record):
+class FaultAdded(Record):
     """A fault that the scenario did not have, from the live page."""
 
     news: Literal["added"] = "added"
     fault: Fault
 
 
-class Struck(Record):
+class FaultDue(Record):
     """A fault is due: a change of goals, or a crash that its robot is to play, or end."""
 
     news: Literal["struck"] = "struck"
@@ -89,7 +89,7 @@ class Review(Record):
 # In a planning agent's
 
 
-class Handout(Record):
+class NewPlan(Record):
     """The result of a round of planning. Of two that cross, the later stamp stands."""
 
     news: Literal["handout"] = "handout"
@@ -133,7 +133,7 @@ class Claim(Record):
 
     news: Literal["claim"] = "claim"
     intentions: m.Intentions
-    basis: int  # the stamp of the handout whose ranks it uses
+    basis: int  # the stamp of the team plan whose ranks it uses
     ranks: dict[str, float]  # of the shared steps, by id: who goes first where two conflict
     fresh: bool  # some of them are new, and need every teammate's consent
 
@@ -144,7 +144,7 @@ class Consent(Record):
     news: Literal["consent"] = "consent"
 
 
-class Standing(Record):
+class RobotStatus(Record):
     """The robot is ready for the mission to begin, has stopped, or wants to join again."""
 
     news: Literal["standing"] = "standing"
@@ -177,18 +177,18 @@ class Notes(Record):
 News = Annotated[
     Opening
     | Go
-    | Added
-    | Struck
+    | FaultAdded
+    | FaultDue
     | Patched
     | Pause
     | Review
-    | Handout
+    | NewPlan
     | Started
     | Ended
     | Changed
     | Claim
     | Consent
-    | Standing
+    | RobotStatus
     | Said
     | Notes,
     Field(discriminator="news"),
@@ -211,8 +211,8 @@ class Entry(Record):
         return self.log.partition(" ")[0]
 
 
-class Pulse(Record):
-    """How an agent stands. It is heartbeat, receipt and request for a lease in one."""
+class Heartbeat(Record):
+    """How an agent stands. It is also a receipt, and a request for a lease."""
 
     have: dict[str, int]  # the length of each log that it holds
     asked: float | None = omitted(None)  # its own clock, if it wants an answer
@@ -228,4 +228,4 @@ class Parcel(Record):
     life: int
     stamp: int
     entries: list[Entry] = omitted([])
-    pulse: Pulse | None = omitted(None)
+    pulse: Heartbeat | None = omitted(None)

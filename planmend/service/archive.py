@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from planmend.errors import DiskError
-from planmend.formats.service import GoalState, Ticket
+from planmend.formats.service import GoalRecord, GoalState
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS tickets (
@@ -22,7 +22,7 @@ CREATE TABLE IF NOT EXISTS marks (lines INTEGER PRIMARY KEY, bytes INTEGER NOT N
 
 
 def count(path: Path, without: Container[str]) -> int | None:
-    """How many sound tickets the file has, other than these. None if it is damaged."""
+    """How many sound goals the file has, other than these. None if it is damaged."""
     if not path.exists() or not path.stat().st_size:
         return 0
     try:
@@ -35,13 +35,13 @@ def count(path: Path, without: Container[str]) -> int | None:
         return 0 if "no such table" in str(error) else None
 
 
-def readable(path: Path) -> list[Ticket]:
-    """The tickets that can be made out in a file that may be damaged."""
+def readable(path: Path) -> list[GoalRecord]:
+    """The goals that can be made out in a file that may be damaged."""
     found = []
     with contextlib.suppress(sqlite3.Error), _opened(path) as database:
         for (text,) in database.execute("SELECT CAST(ticket AS BLOB) FROM tickets"):
             with contextlib.suppress(ValidationError):
-                found.append(Ticket.model_validate_json(text))
+                found.append(GoalRecord.model_validate_json(text))
     return found
 
 
@@ -66,28 +66,28 @@ class Archive:
         except sqlite3.Error as error:
             raise DiskError(f"cannot use {self._path}: {error}") from None
 
-    def add(self, tickets: Iterable[Ticket], trace_lines: int, trace_bytes: int) -> None:
-        """Keep these tickets, and that the trace's first lines take this many bytes."""
-        rows = [(t.number, t.id, t.state, t.model_dump_json()) for t in tickets]
+    def add(self, records: Iterable[GoalRecord], trace_lines: int, trace_bytes: int) -> None:
+        """Keep these goals, and that the trace's first lines take this many bytes."""
+        rows = [(t.number, t.id, t.state, t.model_dump_json()) for t in records]
         with self._using(), self._database as database:
             database.executemany("INSERT OR REPLACE INTO tickets VALUES (?, ?, ?, ?)", rows)
             database.execute(
                 "INSERT OR REPLACE INTO marks VALUES (?, ?)", (trace_lines, trace_bytes)
             )
 
-    def find(self, id: str) -> Ticket | None:
+    def find(self, id: str) -> GoalRecord | None:
         return next(iter(self._select("id = ?", id)), None)
 
-    def latest(self, state: GoalState | None, before: int, most: int) -> list[Ticket]:
+    def latest(self, state: GoalState | None, before: int, most: int) -> list[GoalRecord]:
         order = "number < ? ORDER BY number DESC LIMIT ?"
         if state:
             return self._select(f"state = ? AND {order}", state, before, most)
         return self._select(order, before, most)
 
-    def _select(self, condition: str, *values: object) -> list[Ticket]:
+    def _select(self, condition: str, *values: object) -> list[GoalRecord]:
         with self._using():
             rows = self._database.execute(f"SELECT ticket FROM tickets WHERE {condition}", values)
-            return [Ticket.model_validate_json(text) for (text,) in rows]
+            return [GoalRecord.model_validate_json(text) for (text,) in rows]
 
     def mark(self, lines: int) -> tuple[int, int]:
         """The nearest known length of the trace that is at most this, in lines and in bytes."""

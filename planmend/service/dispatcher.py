@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from planmend.formats import trace
-from planmend.formats.service import GoalState, Ticket
+from planmend.formats.service import GoalRecord, GoalState
 from planmend.pddl.invariants import find_invariants
 from planmend.pddl.task import Atom, match
 from planmend.protocol.messages import Terms
-from planmend.service.books import Books, place
+from planmend.service.state import ServiceState, place
 from planmend.world.chronicle import Chronicle
 
 GOALS_A_ROBOT = 2
@@ -54,7 +54,7 @@ class Dispatcher:
         self._chronicle = chronicle
         self._invariants = find_invariants(chronicle.model.task)
         self.given: dict[str, Terms] = {}  # the team's goals
-        self._released: dict[str, float] = {}  # the ids of their tickets, each with since when
+        self._released: dict[str, float] = {}  # the ids of their goals, each with since when
         self._owners: dict[str, str] = {}  # by goal
         self._lost: dict[str, str] = {}  # the reasons, by goal
         self._tries: dict[str, _Try] = {}  # by id
@@ -87,93 +87,97 @@ class Dispatcher:
     def _disown(self, agent: str) -> None:
         self._owners = {goal: owner for goal, owner in self._owners.items() if owner != agent}
 
-    def review(self, books: Books, now: float, at_rest: bool) -> None:
+    def review(self, state: ServiceState, now: float, at_rest: bool) -> None:
         """`now` is in seconds. A team `at_rest` has done all that it will for the `given` goals."""
-        self._expire(books)
-        self._changes += any(id not in books.open for id in self._released)
-        most = max(GOALS_A_ROBOT * len(books.robots), LEAST_GOALS)
+        self._expire(state)
+        self._changes += any(id not in state.open for id in self._released)
+        most = max(GOALS_A_ROBOT * len(state.robots), LEAST_GOALS)
         wanted: dict[object, set[object]] = defaultdict(set)
-        chosen: list[Ticket] = []
-        for ticket in self._candidates(books, chosen, most):
-            values = [value for part in ticket.parts for value in self._wants(part)]
+        chosen: list[GoalRecord] = []
+        for record in self._candidates(state, chosen, most):
+            values = [value for part in record.parts for value in self._wants(part)]
             undoes = any(wanted[name] - {value} for name, value in values)
-            if not undoes and all(map(self._chronicle.holds, ticket.parts)):
-                self._finish(books, ticket)
-            elif not undoes and self._is_blocked(books, ticket, now, at_rest):
+            if not undoes and all(map(self._chronicle.holds, record.parts)):
+                self._finish(state, record)
+            elif not undoes and self._is_blocked(state, record, now, at_rest):
                 continue
-            elif reason := UNDONE if undoes else _why_wait(books, ticket):
-                if ticket.state == "blocked" and undoes and ticket.id not in self._released:
+            elif reason := UNDONE if undoes else _why_wait(state, record):
+                if record.state == "blocked" and undoes and record.id not in self._released:
                     continue  # it holds up no later goal
-                _set(books, ticket, "waiting", ticket.asked, reason)
+                _set(state, record, "waiting", record.asked, reason)
             else:
-                chosen.append(ticket)
-            for name, value in values if ticket.id in books.open else ():
+                chosen.append(record)
+            for name, value in values if record.id in state.open else ():
                 wanted[name].add(value)
-        self._release(books, chosen, now)
+        self._release(state, chosen, now)
 
-    def _candidates(self, books: Books, chosen: list[Ticket], most: int) -> Iterator[Ticket]:
+    def _candidates(
+        self, state: ServiceState, chosen: list[GoalRecord], most: int
+    ) -> Iterator[GoalRecord]:
         """The queue until enough are `chosen`, and then the goals that the team has already."""
-        left = {id: books.open[id] for id in self._released if id in books.open}
-        for ticket in books.queue():
+        left = {id: state.open[id] for id in self._released if id in state.open}
+        for record in state.queue():
             if len(chosen) >= most:
                 break
-            left.pop(ticket.id, None)
-            yield ticket
+            left.pop(record.id, None)
+            yield record
         yield from sorted(left.values(), key=place)
 
-    def _expire(self, books: Books) -> None:
-        for ticket in [books.open[id] for id in books.with_deadline]:
-            if ticket.deadline is not None and books.t > ticket.deadline:
-                if ticket.id in self._released and all(map(self._chronicle.holds, ticket.parts)):
+    def _expire(self, state: ServiceState) -> None:
+        for record in [state.open[id] for id in state.with_deadline]:
+            if record.deadline is not None and state.t > record.deadline:
+                if record.id in self._released and all(map(self._chronicle.holds, record.parts)):
                     continue
-                reason = f"its deadline, t={ticket.deadline:g}, has passed"
-                if ticket.state == "blocked":
-                    reason += f". Until then, {ticket.reason}"
-                books.record(trace.GoalLost(t=books.t, goal=ticket.goal, reason=reason))
-                books.close(ticket, "blocked", reason)
+                reason = f"its deadline, t={record.deadline:g}, has passed"
+                if record.state == "blocked":
+                    reason += f". Until then, {record.reason}"
+                state.add_line(trace.GoalLost(t=state.t, goal=record.goal, reason=reason))
+                state.close(record, "blocked", reason)
 
-    def _finish(self, books: Books, ticket: Ticket) -> None:
-        agent = self._owner(ticket) or (ticket.agent if ticket.state == "active" else None)
-        books.close(ticket.model_copy(update={"agent": agent}), "done")
+    def _finish(self, state: ServiceState, record: GoalRecord) -> None:
+        agent = self._owner(record) or (record.agent if record.state == "active" else None)
+        state.close(record.model_copy(update={"agent": agent}), "done")
         self._changes += 1
 
-    def _owner(self, ticket: Ticket) -> str | None:
-        return next((self._owners[part] for part in ticket.parts if part in self._owners), None)
+    def _owner(self, record: GoalRecord) -> str | None:
+        return next((self._owners[part] for part in record.parts if part in self._owners), None)
 
-    def _is_blocked(self, books: Books, ticket: Ticket, now: float, at_rest: bool) -> bool:
+    def _is_blocked(
+        self, state: ServiceState, record: GoalRecord, now: float, at_rest: bool
+    ) -> bool:
         """Whether the team has just given it up, or it is too soon for another try."""
-        last, (least, most) = self._tries.get(ticket.id), RETRY_SECONDS
-        reason = _why_nobody(books)
-        if ticket.id in self._released:
-            lost = (self._lost[part] for part in ticket.parts if part in self._lost)
+        last, (least, most) = self._tries.get(record.id), RETRY_SECONDS
+        reason = _why_nobody(state)
+        if record.id in self._released:
+            lost = (self._lost[part] for part in record.parts if part in self._lost)
             reason = reason or next(lost, UNNOTICED if at_rest else None)
         if reason:
             wait = min(2 * last.wait, most) if last else least
-            took = now - self._released.get(ticket.id, now) if ticket.state != "active" else 0
-            self._tries[ticket.id] = _Try(now, self._changes, self._news, wait, took)
-            _set(books, ticket, "blocked", ticket.asked, reason)
+            took = now - self._released.get(record.id, now) if record.state != "active" else 0
+            self._tries[record.id] = _Try(now, self._changes, self._news, wait, took)
+            _set(state, record, "blocked", record.asked, reason)
             return True
-        if last is None or ticket.id in self._released:
+        if last is None or record.id in self._released:
             return False
         if last.news == self._news and last.changes == self._changes:
             return True
         soon = min(last.wait, max(least, last.took / RETRY_SHARE))
         return now < last.at + (soon if at_rest or last.news != self._news else last.wait)
 
-    def _release(self, books: Books, chosen: list[Ticket], now: float) -> None:
+    def _release(self, state: ServiceState, chosen: list[GoalRecord], now: float) -> None:
         """A goal that is being tried again stays `blocked` until a robot has a plan for it."""
         self.given = {}
-        for ticket in chosen:
-            for part in ticket.parts:
-                self.given.setdefault(part, _terms(ticket.priority, ticket.deadline, ticket.asked))
-            if owner := self._owner(ticket):
-                _set(books, ticket, "active", owner, None)
-            elif ticket.state != "blocked":
-                _set(books, ticket, "waiting", ticket.asked, None)
-        self._released = {ticket.id: self._released.get(ticket.id, now) for ticket in chosen}
+        for record in chosen:
+            for part in record.parts:
+                self.given.setdefault(part, _terms(record.priority, record.deadline, record.asked))
+            if owner := self._owner(record):
+                _set(state, record, "active", owner, None)
+            elif record.state != "blocked":
+                _set(state, record, "waiting", record.asked, None)
+        self._released = {record.id: self._released.get(record.id, now) for record in chosen}
         self._owners = {goal: agent for goal, agent in self._owners.items() if goal in self.given}
         self._lost = {goal: reason for goal, reason in self._lost.items() if goal in self.given}
-        self._tries = {id: last for id, last in self._tries.items() if id in books.open}
+        self._tries = {id: last for id, last in self._tries.items() if id in state.open}
 
     def _wants(self, goal: str) -> list[_Value]:
         if goal not in self._values:
@@ -196,23 +200,23 @@ def _terms(priority: int, deadline: float | None, agent: str | None) -> Terms:
     return Terms(priority=priority, deadline=deadline, agent=agent)
 
 
-def _why_wait(books: Books, ticket: Ticket) -> str | None:
-    if ticket.asked and books.robots[ticket.asked].paused:
-        return f"{ticket.asked} is paused"
-    if ticket.asked and books.robots[ticket.asked].absent:
-        return f"{ticket.asked} is absent"
-    if all(robot.paused or robot.absent for robot in books.robots.values()):
+def _why_wait(state: ServiceState, record: GoalRecord) -> str | None:
+    if record.asked and state.robots[record.asked].paused:
+        return f"{record.asked} is paused"
+    if record.asked and state.robots[record.asked].absent:
+        return f"{record.asked} is absent"
+    if all(robot.paused or robot.absent for robot in state.robots.values()):
         return "every robot is paused"
     return None
 
 
-def _why_nobody(books: Books) -> str | None:
-    absent = all(robot.absent for robot in books.robots.values())
+def _why_nobody(state: ServiceState) -> str | None:
+    absent = all(robot.absent for robot in state.robots.values())
     return "every robot has crashed, or is out of reach" if absent else None
 
 
 def _set(
-    books: Books, ticket: Ticket, state: GoalState, agent: str | None, reason: str | None
+    state: ServiceState, record: GoalRecord, new: GoalState, agent: str | None, reason: str | None
 ) -> None:
-    if (ticket.state, ticket.agent, ticket.reason) != (state, agent, reason):
-        books.revise(ticket, state=state, agent=agent, reason=reason)
+    if (record.state, record.agent, record.reason) != (new, agent, reason):
+        state.revise(record, state=new, agent=agent, reason=reason)

@@ -19,11 +19,11 @@ from planmend.platform.files import PRIVATE, replace, writing
 from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_results, keep_copies
 from planmend.platform.mission.takeover import chronicle_of, has_pddl_of, is_copy_of, is_spoilt
 from planmend.service import stored
-from planmend.service.books import Books
 from planmend.service.client import ADDRESS
 from planmend.service.rebuilding import rebuild
 from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
+from planmend.service.state import ServiceState
 from planmend.service.store import Store
 from planmend.service.stored import DamageError, Stored
 from planmend.view.scene.reading import TraceReader
@@ -53,15 +53,15 @@ def opened(folder: Path, mission: Mission, may_rebuild: bool = False) -> Iterato
         if is_new := stored.is_new(folder):
             _begin(store, mission)
         found, notes = _checked(store, mission, may_rebuild)
-        books = store.open(found)
+        state = store.open(found)
         with writing(folder):
             clear_results(folder)
         with contextlib.suppress(OSError):  # on a full disk, the service is still to start
             keep_copies(folder, mission)
-        service = Service(mission, store, books)
+        service = Service(mission, store, state)
         if not is_new:  # in the place of any `end` line, so that later lines keep their numbers
             with contextlib.suppress(DiskError), service.changing(sync=False):
-                books.record(trace.Notice(t=books.t, text="the service has started again"))
+                state.add_line(trace.Notice(t=state.t, text="the service has started again"))
         for note in notes:
             _log.warning("%s", note)
         try:
@@ -111,13 +111,13 @@ def _begin(store: Store, mission: Mission) -> None:
         robots={a: RobotRecord(action=running.get(a)) for a in sorted(chronicle.model.agents)},
         faults=chronicle.faults,
     )
-    books, given = Books(snapshot), mission.first_goals().given
+    state, given = ServiceState(snapshot), mission.first_goals().given
     for number, goal in enumerate(dict.fromkeys(chronicle.goals), 1):
-        books.accept(f"g{number}", [goal], announce=False, asked=given.get(goal))
+        state.accept(f"g{number}", [goal], announce=False, asked=given.get(goal))
     ends = [event for event in events if isinstance(event, trace.ActionEnd)]
     done = sum(end.status == "ok" for end in ends)
-    books.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
-    store.begin(books.as_snapshot(0, 0), events)
+    state.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
+    store.begin(state.as_snapshot(0, 0), events)
 
 
 def _earlier_run(folder: Path, mission: Mission) -> list[trace.Event]:
@@ -159,27 +159,27 @@ def announce(folder: Path, url: str, key: str) -> None:
 
 def conclude(service: Service, seconds: float) -> Summary:
     """Write the trace's `end` line, and the summary. `seconds` are this process's."""
-    with service.changing() as books:
-        interrupt_actions(books)
-    with service.reading() as books:
-        keeper = service.keeper
-        unmet = [goal for goal in books.wanted if not (keeper and keeper.chronicle.holds(goal))]
-        service.store.compact(books)
-        why = {part: t.reason for t in books.open.values() for part in t.parts if t.reason}
+    with service.changing() as state:
+        interrupt_actions(state)
+    with service.reading() as state:
+        recorder = service.recorder
+        unmet = [goal for goal in state.wanted if not (recorder and recorder.chronicle.holds(goal))]
+        service.store.compact(state)
+        why = {part: t.reason for t in state.open.values() for part in t.parts if t.reason}
         reasons = {goal: why.get(goal, "the service was stopped") for goal in unmet}
-        service.store.finish_trace(trace.End(t=books.t, unmet=unmet, reasons=reasons).line())
-        totals = books.totals
+        service.store.finish_trace(trace.End(t=state.t, unmet=unmet, reasons=reasons).line())
+        totals = state.totals
         planning, precompute = (
             round(totals.seconds.get(k, 0), 6) for k in ("planning", "precompute")
         )
         summary = Summary(
-            goals=len(books.wanted),
+            goals=len(state.wanted),
             done=totals.closed.get("done", 0),
             unmet=unmet,
             reasons=reasons,
             makespan=totals.makespan,
             actions=totals.actions,
-            recoveries=list(books.recoveries),
+            recoveries=list(state.recoveries),
             conversations=[],
             warnings=list(service.written.warnings),
             seconds=Seconds(planning=planning, precompute=precompute, total=round(seconds, 6)),

@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from planmend.formats.base import LEVELS
 from planmend.formats.service import GOAL_STATES, RobotRecord
 from planmend.formats.summary import RecoveryCost
-from planmend.service.books import Books
+from planmend.service.state import ServiceState
 
 RobotState = Literal["idle", "busy", "paused", "absent"]
 _SECONDS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
@@ -25,7 +25,7 @@ def robot_state(robot: RobotRecord, has_plan: bool) -> RobotState:
 
 
 class Metrics:
-    """Counts are the books', and so outlast a restart. Times are this process's."""
+    """Counts are stored, and so outlast a restart. Times are this process's."""
 
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
@@ -44,9 +44,9 @@ class Metrics:
         for recovery in recoveries:
             self._reaction.labels(recovery.by).observe(recovery.seconds)
 
-    def text(self, books: Books, robots: Iterable[str], t: float, writable: bool) -> bytes:
+    def text(self, state: ServiceState, robots: Iterable[str], t: float, writable: bool) -> bytes:
         """`robots` are their states."""
-        own = _Fixed(list(_families(books, Counter(robots), t, writable)))
+        own = _Fixed(list(_families(state, Counter(robots), t, writable)))
         return generate_latest(own) + generate_latest(self._registry)
 
 
@@ -60,11 +60,13 @@ class _Fixed:
         return self._families
 
 
-def _families(books: Books, robots: Counter[str], t: float, writable: bool) -> Iterator[Metric]:
-    totals, count = books.totals, books.count()
+def _families(
+    state: ServiceState, robots: Counter[str], t: float, writable: bool
+) -> Iterator[Metric]:
+    totals, count = state.totals, state.count()
     goals = GaugeMetricFamily("planmend_goals", "Goals, by state.", labels=["state"])
-    for state in GOAL_STATES:
-        goals.add_metric([state], count[state])
+    for name in GOAL_STATES:
+        goals.add_metric([name], count[name])
     agents = GaugeMetricFamily("planmend_agents", "Robots, by state.", labels=["state"])
     for name in get_args(RobotState):
         agents.add_metric([name], robots[name])

@@ -17,14 +17,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from planmend.errors import InputError, counted, listing
 from planmend.formats import trace
-from planmend.formats.service import Change, RobotRecord, Snapshot, Ticket, Totals
+from planmend.formats.service import Change, GoalRecord, RobotRecord, Snapshot, Totals
 from planmend.formats.world import WorldSnapshot
 from planmend.mission import Mission
 from planmend.platform.files import writing
 from planmend.platform.mission.folder import TRACE, new_folder
 from planmend.platform.mission.takeover import chronicle_of
 from planmend.service import archive, stored
-from planmend.service.books import announcement, conjunction
+from planmend.service.state import announcement, conjunction
 from planmend.service.store import Store
 from planmend.service.stored import DamageError
 
@@ -40,29 +40,31 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     changes = [
         c for c in stored.readable_changes(folder) if not snapshot or c.number > snapshot.number
     ]
-    books = stored.Stored(snapshot, changes, 0, 0).books() if snapshot else None
+    known_state = stored.Stored(snapshot, changes, 0, 0).state() if snapshot else None
     events, whole = _events(folder, snapshot, changes)
     if whole:
         state = _as_traced(mission, events)
-    elif books:
-        for name in books.running:
-            books.set_robot(name, action=None)
-        state = books.as_snapshot(0, 0)
+    elif known_state:
+        for name in known_state.running:
+            known_state.set_robot(name, action=None)
+        state = known_state.as_snapshot(0, 0)
     else:
         raise InputError("both the snapshot and the trace are damaged: use a copy", str(folder))
     known = archive.readable(store.state / stored.ARCHIVE)
     known += [*(snapshot.tickets if snapshot else ()), *(t for c in changes for t in c.tickets)]
-    tickets, guessed = _tickets(mission, known, events)
-    totals = _totals(books.totals if books else Totals(), tickets, events if whole else [])
-    lost = (books.totals.tickets if books else 0) - len(tickets)
-    update = {"tickets": [t for t in tickets if t.closed is None], "totals": totals}
+    records, guessed = _goal_records(mission, known, events)
+    totals = _totals(
+        known_state.totals if known_state else Totals(), records, events if whole else []
+    )
+    lost = (known_state.totals.tickets if known_state else 0) - len(records)
+    update = {"tickets": [t for t in records if t.closed is None], "totals": totals}
     state = state.model_copy(update={**update, "shift": None, "written": {}})
 
     kept = _keep_aside(store)
     lines = events if whole else list(_opening(mission, state))
     lines += list(_goals_put_right(lines, state))
-    store.begin(state, lines, closed=[t for t in tickets if t.closed is not None])
-    notes = [f"the state is rebuilt with {counted(len(tickets), 'goal')}, and the old is in {kept}"]
+    store.begin(state, lines, closed=[t for t in records if t.closed is not None])
+    notes = [f"the state is rebuilt with {counted(len(records), 'goal')}, and the old is in {kept}"]
     if guessed:
         notes.append(f"any priority, deadline or agent is lost of {listing(guessed, 20)}")
     if lost > 0:
@@ -115,41 +117,39 @@ def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
     return Snapshot(world=world, robots=robots, faults=chronicle.faults)
 
 
-def _tickets(
-    mission: Mission, known: list[Ticket], events: list[trace.Event]
-) -> tuple[list[Ticket], list[str]]:
+def _goal_records(
+    mission: Mission, known: list[GoalRecord], events: list[trace.Event]
+) -> tuple[list[GoalRecord], list[str]]:
     """All in order of arrival, and the ids of the open ones that only the trace has."""
-    records = {ticket.id: ticket for ticket in sorted(known, key=lambda t: t.closed is not None)}
+    by_id = {record.id: record for record in sorted(known, key=lambda t: t.closed is not None)}
     own = enumerate(dict.fromkeys(mission.task.goals), 1)
     lines = [trace.Goal(t=0, add=[goal], remove=[], id=f"g{n}") for n, goal in own]
     lines += [event for event in events if isinstance(event, trace.Goal)]
-    found: dict[str, Ticket] = {}
+    found: dict[str, GoalRecord] = {}
     for line in lines:
         id, parts = line.id, line.parts or line.add or line.remove
         if id is None or not (parts or id in found):
             continue
         ends = id in found or bool(line.remove)
-        new = Ticket(id=id, number=0, goal=conjunction(parts), parts=parts, opened=line.t)
-        ticket = found.setdefault(id, records.get(id, new))
-        if ends and ticket.closed is None:
+        new = GoalRecord(id=id, number=0, goal=conjunction(parts), parts=parts, opened=line.t)
+        record = found.setdefault(id, by_id.get(id, new))
+        if ends and record.closed is None:
             ending = {"state": "done" if line.done else "cancelled", "closed": line.t}
-            found[id] = ticket.model_copy(update=ending)
+            found[id] = record.model_copy(update=ending)
     places = {id: place for place, id in enumerate(found)}
-    tickets = sorted(
-        (records | found).values(), key=lambda t: (t.opened, places.get(t.id, t.number))
-    )
+    records = sorted((by_id | found).values(), key=lambda t: (t.opened, places.get(t.id, t.number)))
     posted = (
-        t for t in tickets if t.closed is None and places.get(t.id, 0) >= len(mission.task.goals)
+        t for t in records if t.closed is None and places.get(t.id, 0) >= len(mission.task.goals)
     )
-    guessed = [ticket.id for ticket in posted if ticket.id not in records]
-    return [t.model_copy(update={"number": n}) for n, t in enumerate(tickets, 1)], guessed
+    guessed = [record.id for record in posted if record.id not in by_id]
+    return [t.model_copy(update={"number": n}) for n, t in enumerate(records, 1)], guessed
 
 
-def _totals(totals: Totals, tickets: list[Ticket], events: list[trace.Event]) -> Totals:
+def _totals(totals: Totals, records: list[GoalRecord], events: list[trace.Event]) -> Totals:
     ends = [event for event in events if isinstance(event, trace.ActionEnd)]
     figures = {
-        "tickets": len(tickets),
-        "closed": dict(Counter(t.state for t in tickets if t.closed is not None)),
+        "tickets": len(records),
+        "closed": dict(Counter(t.state for t in records if t.closed is not None)),
         "actions": max(totals.actions, sum(end.status == "ok" for end in ends)),
         "makespan": max([totals.makespan, *(end.t for end in ends)]),
     }
@@ -185,12 +185,12 @@ def _goals_put_right(events: list[trace.Event], state: Snapshot) -> Iterator[tra
         elif isinstance(event, trace.Goal):
             goals = goals.difference(event.remove).union(event.add)
             ids.add(event.id)
-    t, wanted = state.world.t, {part for ticket in state.tickets for part in ticket.parts}
+    t, wanted = state.world.t, {part for record in state.tickets for part in record.parts}
     if goals - wanted:
         yield trace.Goal(t=t, add=[], remove=sorted(goals - wanted))
-    for ticket in (ticket for ticket in state.tickets if ticket.id not in ids):
-        yield announcement(t, ticket, goals)
-        goals.update(ticket.parts)
+    for record in (record for record in state.tickets if record.id not in ids):
+        yield announcement(t, record, goals)
+        goals.update(record.parts)
 
 
 def _keep_aside(store: Store) -> Path:

@@ -9,14 +9,14 @@ from collections.abc import Collection
 from planmend.errors import InputError, brief, unknown
 from planmend.formats.scenario.check import Checker
 from planmend.formats.scenario.schema import WorldFault
-from planmend.formats.service import Ticket
+from planmend.formats.service import GoalRecord
 from planmend.mission import Mission
 from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader, conjunct_nodes
 from planmend.pddl.source import Source
 from planmend.pddl.task import Formula, Junction, Quantified, Task
-from planmend.service.books import Books
+from planmend.service.state import ServiceState
 
 MAX_NESTING = 20
 MAX_CONDITIONS = 10_000
@@ -31,25 +31,27 @@ class ConflictError(InputError):
     """A request that is sound, but not as things stand."""
 
 
-def task_now(books: Books, written: Mission) -> Task:
+def task_now(state: ServiceState, written: Mission) -> Task:
     """It has the present objects, though not the present state."""
-    return with_objects(written.task, books.objects, books.removed)
+    return with_objects(written.task, state.objects, state.removed)
 
 
-def _checker(books: Books, written: Mission, task: Task) -> Checker:
+def _checker(state: ServiceState, written: Mission, task: Task) -> Checker:
     checker = Checker(written.task, written.scenario.agent_types, None)
-    checker.newcomers = tuple(name for name in books.robots if name not in checker.agents)
+    checker.newcomers = tuple(name for name in state.robots if name not in checker.agents)
     checker.use(task)
     return checker
 
 
-def read_goal(books: Books, written: Mission, text: str, leaving: Collection[str]) -> list[str]:
+def read_goal(
+    state: ServiceState, written: Mission, text: str, leaving: Collection[str]
+) -> list[str]:
     """The goal's conjuncts. It may not name an object that is `leaving`."""
     tree = sexpr.parse(Source("", text))
     if _depth(tree) > MAX_NESTING:
         raise InputError(f"a goal's parentheses may be nested at most {MAX_NESTING} deep")
-    task = task_now(books, written)
-    parts = list(dict.fromkeys(_checker(books, written, task).conjuncts(text)))
+    task = task_now(state, written)
+    parts = list(dict.fromkeys(_checker(state, written, task).conjuncts(text)))
     if _size(task, FormulaReader(task.signature).condition(tree, {})) > MAX_CONDITIONS:
         raise InputError(f"a goal may have at most {MAX_CONDITIONS:,} ground conditions")
     if gone := set(leaving).intersection(sexpr.words_in(tree)):
@@ -59,8 +61,8 @@ def read_goal(books: Books, written: Mission, text: str, leaving: Collection[str
     return parts
 
 
-def repeated(known: Ticket, text: str) -> Ticket:
-    """The ticket, if the text is its goal again. Its objects may have gone since."""
+def repeated(known: GoalRecord, text: str) -> GoalRecord:
+    """The record, if the text is its goal again. Its objects may have gone since."""
     parts = map(sexpr.render, conjunct_nodes(sexpr.parse(Source("", text))))
     if set(parts) != set(known.parts):
         cause = f"the id '{brief(known.id)}' belongs to another goal, {brief(known.goal)}"
@@ -82,28 +84,28 @@ def _size(task: Task, formula: Formula) -> int:
     return 1
 
 
-def read_robot(books: Books, name: str) -> str:
-    if (robot := name.strip().lower()) not in books.robots:
-        raise InputError(unknown("agent", robot, books.robots))
+def read_robot(state: ServiceState, name: str) -> str:
+    if (robot := name.strip().lower()) not in state.robots:
+        raise InputError(unknown("agent", robot, state.robots))
     return robot
 
 
-def read_patch(books: Books, written: Mission, fault: WorldFault) -> WorldFault:
+def read_patch(state: ServiceState, written: Mission, fault: WorldFault) -> WorldFault:
     if sum("?" in text for text in (*fault.remove, *fault.set)) > MAX_PATTERNS:
         raise InputError(f"a patch may have at most {MAX_PATTERNS} patterns with variables")
-    checker = _checker(books, written, task_now(books, written))
+    checker = _checker(state, written, task_now(state, written))
     before, fault = checker.newcomers, checker.change(fault)
     if checker.newcomers != before and written.scenario.systems:
         raise InputError("a robot cannot join a mission that has 'systems'")
     if checker.newcomers != before and len(checker.agents + checker.newcomers) > MAX_ROBOTS:
         raise InputError(f"a service takes at most {MAX_ROBOTS} robots")
-    if len(books.objects | fault.add_objects) > MAX_OBJECTS:
+    if len(state.objects | fault.add_objects) > MAX_OBJECTS:
         raise InputError(f"a service takes at most {MAX_OBJECTS:,} more objects: remove some")
     leaving = set(fault.remove_objects)
-    for ticket in books.open.values() if leaving else ():
-        if named := leaving.intersection(_words(ticket.goal)):
-            raise ConflictError(f"goal '{ticket.id}' names '{min(named)}': cancel it first")
-    for robot, action in books.running.items():
+    for record in state.open.values() if leaving else ():
+        if named := leaving.intersection(_words(record.goal)):
+            raise ConflictError(f"goal '{record.id}' names '{min(named)}': cancel it first")
+    for robot, action in state.running.items():
         if named := leaving.intersection(_words(action)):
             raise ConflictError(f"'{min(named)}' is in use: {robot} is at {action}")
     return fault

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from planmend.errors import AgentError, DiskError, PlatformError
 from planmend.fleet.fleet import forget_fleets
 from planmend.robots.api import Robots
-from planmend.service.foreman import Foreman, ShiftLength, refuse_amendments
 from planmend.service.service import Service
+from planmend.service.shift_controller import ShiftController, ShiftLength, refuse_patches
 from planmend.service.teams.on_board import OnBoardTeam
 from planmend.service.teams.simulated import SimulatedTeam
 
@@ -26,36 +26,36 @@ MAX_FAILURES = 3
 _log = logging.getLogger("planmend")
 
 
-class Staffing(NamedTuple):
+class TeamKind(NamedTuple):
     """What kind of team a service has."""
 
     on_board: bool
     length: ShiftLength
-    work: Callable[[Foreman], None]  # for one shift
+    work: Callable[[ShiftController], None]  # for one shift
 
 
-def simulated(pace: float) -> Staffing:
-    def work(foreman: Foreman) -> None:
-        with foreman.staffed(team := SimulatedTeam(foreman, pace)):
+def simulated(pace: float) -> TeamKind:
+    def work(controller: ShiftController) -> None:
+        with controller.with_team(team := SimulatedTeam(controller, pace)):
             team.run()
 
-    return Staffing(False, ShiftLength(500, 3000), work)
+    return TeamKind(False, ShiftLength(500, 3000), work)
 
 
 REAL_SHIFT = ShiftLength(2000, 10_000)
 """It is longer, since its end makes the robots wait for each other, and connect again."""
 
 
-def in_this_process(robots: Robots) -> Staffing:
-    def work(foreman: Foreman) -> None:
-        team = OnBoardTeam(foreman)
-        with team.hosted(), foreman.staffed(team):
+def in_this_process(robots: Robots) -> TeamKind:
+    def work(controller: ShiftController) -> None:
+        team = OnBoardTeam(controller)
+        with team.hosted(), controller.with_team(team):
             asyncio.run(team.run_here(robots))
 
-    return Staffing(True, REAL_SHIFT, work)
+    return TeamKind(True, REAL_SHIFT, work)
 
 
-def keep_working(service: Service, staffing: Staffing) -> None:
+def keep_working(service: Service, team_kind: TeamKind) -> None:
     """Returns once the service has been stopped, and its robots are still."""
     failures = 0
     try:
@@ -63,10 +63,10 @@ def keep_working(service: Service, staffing: Staffing) -> None:
             try:
                 if service.trouble:
                     service.check_room()
-                failures = _work_a_shift(service, staffing, failures)
+                failures = _work_a_shift(service, team_kind, failures)
             except DiskError as error:
                 service.note_trouble(str(error))
-                refuse_amendments(service, error)
+                refuse_patches(service, error)
                 if service.stopping:
                     raise
                 time.sleep(RETRY_SECONDS)
@@ -76,18 +76,18 @@ def keep_working(service: Service, staffing: Staffing) -> None:
             gc.collect()
     finally:
         service.stop()
-        refuse_amendments(service, PlatformError("the service has stopped"))
+        refuse_patches(service, PlatformError("the service has stopped"))
 
 
-def _work_a_shift(service: Service, staffing: Staffing, failures: int) -> int:
+def _work_a_shift(service: Service, team_kind: TeamKind, failures: int) -> int:
     """Returns how many have now failed in a row."""
-    foreman = Foreman(service, staffing.on_board, staffing.length)
+    controller = ShiftController(service, team_kind.on_board, team_kind.length)
     try:
-        staffing.work(foreman)
+        team_kind.work(controller)
     except AgentError as error:
         _log.warning("the agents begin again: %s", error)
-        refuse_amendments(service, error)
-        failures += not foreman.abandon(str(error))
+        refuse_patches(service, error)
+        failures += not controller.abandon(str(error))
         if failures >= MAX_FAILURES:
             raise
         return failures

@@ -1,4 +1,4 @@
-"""The service as its users see it: its books behind a lock, and what may be asked of them.
+"""The service as its users see it: its state behind a lock, and what may be asked of them.
 
 Any thread may call it. A request is answered only once its change is on disk, and never waits for
 a planner, unless it changes the world.
@@ -16,12 +16,12 @@ from typing import NamedTuple, Protocol
 from planmend.errors import DiskError, PlatformError
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
-from planmend.formats.service import GoalState, Ticket
+from planmend.formats.service import GoalRecord, GoalState
 from planmend.mission import Mission
 from planmend.service import requests
-from planmend.service.books import Books
 from planmend.service.metrics import Metrics
-from planmend.service.shift import ShiftKeeper
+from planmend.service.shift import ShiftRecorder
+from planmend.service.state import ServiceState
 from planmend.service.store import Store
 
 MAX_QUEUE = 10_000
@@ -46,7 +46,7 @@ class Team(Protocol):
         """A time that none of its events to come will be before."""
 
 
-class Amendment(NamedTuple):
+class PendingPatch(NamedTuple):
     """A change to the world that a request is waiting for."""
 
     fault: Fault
@@ -54,9 +54,9 @@ class Amendment(NamedTuple):
 
 
 class Service:
-    """One service's books, behind a lock."""
+    """One service's state, behind a lock."""
 
-    def __init__(self, written: Mission, store: Store, books: Books) -> None:
+    def __init__(self, written: Mission, store: Store, state: ServiceState) -> None:
         """`written` is the mission as its files have it."""
         self.written = written
         self.store = store
@@ -64,31 +64,31 @@ class Service:
         self.listeners: list[Callable[[], None]] = []  # told when the trace has grown
         self.trouble: str | None = None  # why nothing can be kept
         self.stopping = False
-        self._books = books
+        self._state = state
         self._lock = threading.RLock()
         self._patching = threading.Lock()  # so that each patch is checked against all before it
         self.team: Team | None = None
-        self.keeper: ShiftKeeper | None = None
-        self.amendments: list[Amendment] = []  # of this shift
+        self.recorder: ShiftRecorder | None = None
+        self.patches: list[PendingPatch] = []  # of this shift
 
     @contextlib.contextmanager
-    def reading(self) -> Iterator[Books]:
+    def reading(self) -> Iterator[ServiceState]:
         with self._lock:
-            yield self._books
+            yield self._state
 
     @contextlib.contextmanager
-    def changing(self, sync: bool = True) -> Iterator[Books]:
+    def changing(self, sync: bool = True) -> Iterator[ServiceState]:
         """Raises `DiskError` if the change cannot be kept, and it is then undone."""
         with self._lock:
-            lines, number = self.store.trace_lines, self._books.number
-            yield self._books
+            lines, number = self.store.trace_lines, self._state.number
+            yield self._state
             try:
-                self.store.keep(self._books, sync)
+                self.store.keep(self._state, sync)
             except DiskError as error:
-                self._books = self.store.reread()
+                self._state = self.store.reread()
                 self.note_trouble(str(error))
                 raise
-            if self._books.number != number:
+            if self._state.number != number:
                 self.note_trouble(None)
         if self.store.trace_lines != lines:
             self.tell_listeners()
@@ -108,11 +108,11 @@ class Service:
             return self.store.archive.mark(lines)
 
     @contextlib.contextmanager
-    def _request(self) -> Iterator[Books]:
-        with self.changing() as books:
+    def _request(self) -> Iterator[ServiceState]:
+        with self.changing() as state:
             self._require_running()
-            books.t = max(books.t, self.team.recorded() if self.team else 0)
-            yield books
+            state.t = max(state.t, self.team.recorded() if self.team else 0)
+            yield state
         self._wake_team()
 
     def _wake_team(self) -> None:
@@ -135,87 +135,89 @@ class Service:
     @property
     def t(self) -> float:
         team = self.team
-        return max(self._books.t, team.clock() if team else 0)
+        return max(self._state.t, team.clock() if team else 0)
 
     @property
     def robots(self) -> list[str]:
         with self._lock:
-            return list(self._books.robots)
+            return list(self._state.robots)
 
     def plan(self, robot: str) -> list[str]:
         with self._lock:
-            return list(self.keeper.plans.get(robot, ())) if self.keeper else []
+            return list(self.recorder.plans.get(robot, ())) if self.recorder else []
 
-    def find(self, id: str) -> Ticket | None:
-        with self.reading() as books:
-            return books.open.get(id) or books.closed.get(id) or self.store.archive.find(id)
+    def find(self, id: str) -> GoalRecord | None:
+        with self.reading() as state:
+            return state.open.get(id) or state.closed.get(id) or self.store.archive.find(id)
 
-    def tickets(self, state: GoalState | None, before: int | None, most: int) -> list[Ticket]:
+    def goal_records(
+        self, only: GoalState | None, before: int | None, most: int
+    ) -> list[GoalRecord]:
         """In order of arrival: every open one, and the latest `most` of those that are closed."""
-        with self.reading() as books:
-            last = books.totals.tickets + 1 if before is None else before
-            known = {t.id: t for t in self.store.archive.latest(state, last, most)} | books.closed
+        with self.reading() as state:
+            last = state.totals.tickets + 1 if before is None else before
+            known = {t.id: t for t in self.store.archive.latest(only, last, most)} | state.closed
             fitting = [
-                ticket
-                for ticket in (known | books.open).values()
-                if state in (None, ticket.state) and ticket.number < last
+                record
+                for record in (known | state.open).values()
+                if only in (None, record.state) and record.number < last
             ]
-        fitting.sort(key=lambda ticket: ticket.number)
-        closed = [ticket.id for ticket in fitting if ticket.closed is not None]
+        fitting.sort(key=lambda record: record.number)
+        closed = [record.id for record in fitting if record.closed is not None]
         left_out = set(closed[: max(0, len(closed) - most)])
-        return [ticket for ticket in fitting if ticket.id not in left_out]
+        return [record for record in fitting if record.id not in left_out]
 
     def add_goal(
         self, text: str, id: str | None, priority: int, deadline: float | None, agent: str | None
-    ) -> tuple[Ticket, bool]:
-        """The ticket, and whether it is new. Raises `InputError` or `PlatformError`."""
+    ) -> tuple[GoalRecord, bool]:
+        """Its record, and whether it is new. Raises `InputError` or `PlatformError`."""
         if id is not None and (known := self.find(id)):
             return requests.repeated(known, text), False
-        with self._request() as books:
+        with self._request() as state:
             if id is not None and (known := self.find(id)):
                 return requests.repeated(known, text), False
-            if len(books.open) >= MAX_QUEUE:
+            if len(state.open) >= MAX_QUEUE:
                 raise BusyError(f"the queue is full: it takes at most {MAX_QUEUE:,} open goals")
-            faults = (amendment.fault for amendment in self.amendments if not amendment.done.done())
+            faults = (patch.fault for patch in self.patches if not patch.done.done())
             leaving = [n for f in faults if isinstance(f, WorldFault) for n in f.remove_objects]
-            parts = requests.read_goal(books, self.written, text, leaving)
-            asked = None if agent is None else requests.read_robot(books, agent)
+            parts = requests.read_goal(state, self.written, text, leaving)
+            asked = None if agent is None else requests.read_robot(state, agent)
             id = self.new_id() if id is None else id
-            ticket = books.accept(id, parts, priority=priority, deadline=deadline, asked=asked)
-        return ticket, True
+            record = state.accept(id, parts, priority=priority, deadline=deadline, asked=asked)
+        return record, True
 
     def new_id(self) -> str:
-        id = f"g{self._books.totals.tickets + 1}"
+        id = f"g{self._state.totals.tickets + 1}"
         while self.find(id):
             id += "x"
         return id
 
-    def cancel(self, id: str) -> Ticket | None:
+    def cancel(self, id: str) -> GoalRecord | None:
         """None if there is no such goal. One that is closed already stays as it is."""
-        with self._request() as books:
-            ticket = self.find(id)
-            if ticket and ticket.closed is None:
-                ticket = books.close(ticket, "cancelled")
-        return ticket
+        with self._request() as state:
+            record = self.find(id)
+            if record and record.closed is None:
+                record = state.close(record, "cancelled")
+        return record
 
     def pause(self, name: str, paused: bool) -> str:
         """Returns the robot's name. To resume a simulated robot that has crashed revives it."""
-        with self._request() as books:
-            robot = requests.read_robot(books, name)
-            if books.robots[robot].paused != paused:
-                books.set_robot(robot, paused=paused)
+        with self._request() as state:
+            robot = requests.read_robot(state, name)
+            if state.robots[robot].paused != paused:
+                state.set_robot(robot, paused=paused)
                 text = f"{robot} is paused" if paused else f"{robot} goes on"
-                books.record(trace.Notice(t=books.t, text=text))
-                if self.keeper and not paused:
-                    self.keeper.dispatcher.hear_news()
-            revives = books.robots[robot].absent and books.shift and not books.shift.on_board
+                state.add_line(trace.Notice(t=state.t, text=text))
+                if self.recorder and not paused:
+                    self.recorder.dispatcher.hear_news()
+            revives = state.robots[robot].absent and state.shift and not state.shift.on_board
         if revives and not paused:
             self._amend(lambda: CrashFault(at=0, until=0.001, crash=robot))
         return robot
 
     def patch(self, fault: WorldFault) -> None:
         """Returns once the team has the change, and it is on disk."""
-        self._amend(lambda: requests.read_patch(self._books, self.written, fault))
+        self._amend(lambda: requests.read_patch(self._state, self.written, fault))
 
     def _amend(self, check: Callable[[], Fault]) -> None:
         with self._patching:
@@ -223,9 +225,9 @@ class Service:
                 self._require_running()
                 if self.trouble:
                     self.check_room()
-                self.amendments.append(amendment := Amendment(check(), Future()))
+                self.patches.append(patch := PendingPatch(check(), Future()))
             self._wake_team()
-            amendment.done.result()
+            patch.done.result()
 
     def stop(self) -> None:
         self.stopping = True

@@ -1,7 +1,7 @@
-"""One shift: a run of the agents that begins from the books, and is written into them.
+"""One shift: a run of the agents that begins from the service's state, and is written into it.
 
 An agent remembers more the longer it runs. So from time to time the robots finish the actions that
-they are at, and new agents take over from the state that the books have. That keeps the service
+they are at, and new agents take over from the stored state. That keeps the service
 flat, and is the same as what happens after a restart.
 """
 
@@ -11,45 +11,45 @@ import dataclasses
 import time
 from collections import Counter
 
-from planmend.agents.control.standing import Bulletin
+from planmend.agents.control.standing import TeamReport
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Expect
 from planmend.formats.service import Shift
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
-from planmend.service.books import Books
 from planmend.service.dispatcher import Dispatcher
+from planmend.service.state import ServiceState
 from planmend.world.chronicle import Chronicle, interrupted
 
-OBJECT_WEAR = 10
+OBJECT_WEIGHT = 10
 """An object that comes or goes counts as this many actions towards the end of a shift."""
 
 
-def interrupt_actions(books: Books) -> None:
-    for agent, action in books.running.items():
-        books.record(interrupted(books.t, agent, action))
-        books.set_robot(agent, action=None)
+def interrupt_actions(state: ServiceState) -> None:
+    for agent, action in state.running.items():
+        state.add_line(interrupted(state.t, agent, action))
+        state.set_robot(agent, action=None)
 
 
-def open_shift(books: Books, written: Mission, on_board: bool) -> Shift:
+def open_shift(state: ServiceState, written: Mission, on_board: bool) -> Shift:
     """Begin a new one. Nothing more will be heard of the actions that were running."""
-    interrupt_actions(books)
-    down = {f.crash for f in books.faults if isinstance(f, CrashFault) and f.at <= books.t}
-    for name, robot in books.robots.items():
+    interrupt_actions(state)
+    down = {f.crash for f in state.faults if isinstance(f, CrashFault) and f.at <= state.t}
+    for name, robot in state.robots.items():
         if robot.absent and not on_board and name not in down:  # it was, as a real robot
-            books.record(trace.Return(t=books.t, agent=name))
-            books.set_robot(name, absent=False)
-    has = books.world().task(written.task).signature.has
-    strays = {fact: False for fact in books.facts if not all(map(has, to_atom(fact)[1:]))}
-    books.change_world(strays, {})
+            state.add_line(trace.Return(t=state.t, agent=name))
+            state.set_robot(name, absent=False)
+    has = state.world().task(written.task).signature.has
+    strays = {fact: False for fact in state.facts if not all(map(has, to_atom(fact)[1:]))}
+    state.change_world(strays, {})
     shift = Shift(
-        id=max(time.time_ns(), books.shift.id + 1 if books.shift else 0),
-        origin=books.world(),
-        agents=sorted(books.robots),
-        faults=books.faults,
+        id=max(time.time_ns(), state.shift.id + 1 if state.shift else 0),
+        origin=state.world(),
+        agents=sorted(state.robots),
+        faults=state.faults,
         on_board=on_board,
     )
-    books.set_shift(shift)
+    state.set_shift(shift)
     return shift
 
 
@@ -75,58 +75,58 @@ def mission_of(shift: Shift, written: Mission) -> Mission:
     )
 
 
-class ShiftKeeper:
-    """Turns what one shift's team reports into lines of the trace, and changes to the books."""
+class ShiftRecorder:
+    """Turns what one shift's team reports into lines of the trace, and changes to the state."""
 
     def __init__(self, mission: Mission) -> None:
         self.chronicle = Chronicle(mission)
         self.dispatcher = Dispatcher(self.chronicle)
         self.plans: dict[str, list[str]] = {}  # what each robot has left to do
-        self.wear = 0  # in actions
+        self.length = 0  # in actions
         self._facts, self._numbers = self.chronicle.facts, self.chronicle.numbers
 
-    def catch_up(self, books: Books, events: list[trace.Event]) -> None:
+    def catch_up(self, state: ServiceState, events: list[trace.Event]) -> None:
         """The shift is resumed, and these events are in the trace already.
 
         After a power cut they may be fewer than the trace has. It is then brought into line.
         """
         for event in events:
             self._follow(event)
-        chronicle, t = self.chronicle, books.t
+        chronicle, t = self.chronicle, state.t
         world, running = chronicle.world(), chronicle.running
-        for agent, action in books.running.items():
+        for agent, action in state.running.items():
             if running.get(agent) != action:
-                self._write(books, interrupted(t, agent, action))
-        add, remove = sorted(set(world.facts) - books.facts), sorted(books.facts - set(world.facts))
+                self._write(state, interrupted(t, agent, action))
+        add, remove = sorted(set(world.facts) - state.facts), sorted(state.facts - set(world.facts))
         numbers = {
-            k: v for k, v in world.numbers.items() if abs(v - books.numbers.get(k, 0)) > 1e-6
+            k: v for k, v in world.numbers.items() if abs(v - state.numbers.get(k, 0)) > 1e-6
         }
         if add or remove or numbers:
-            books.record(trace.World(t=t, add=add, remove=remove, set=numbers))
-            books.change_world(dict.fromkeys(add, True) | dict.fromkeys(remove, False), numbers)
+            state.add_line(trace.World(t=t, add=add, remove=remove, set=numbers))
+            state.change_world(dict.fromkeys(add, True) | dict.fromkeys(remove, False), numbers)
         for agent, action in running.items():
-            if books.running.get(agent) != action:
-                self._write(books, trace.ActionStart(t=t, agent=agent, action=action))
+            if state.running.get(agent) != action:
+                self._write(state, trace.ActionStart(t=t, agent=agent, action=action))
         self._facts, self._numbers = chronicle.facts, chronicle.numbers
 
-    def take(self, books: Books, bulletin: Bulletin) -> list[trace.Goal]:
+    def take(self, state: ServiceState, report: TeamReport) -> list[trace.Goal]:
         """Returns the changes that the scenario's faults make to the goals."""
-        for event in bulletin.events:
+        for event in report.events:
             if not isinstance(event, trace.Goal):
                 self._follow(event)
                 self.dispatcher.note(event)
-                self._write(books, event)
-        self.chronicle.pass_faults(bulletin.horizon)
-        books.set_faults(self.chronicle.faults)
-        if bulletin.events:
-            self._copy_world(books)
-        if bulletin.recoveries:
-            books.add_recoveries(bulletin.recoveries)
-        if bulletin.seconds or bulletin.planner_calls:
-            seconds = Counter(books.totals.seconds) + Counter(bulletin.seconds)
-            calls = books.totals.planner_calls + bulletin.planner_calls
-            books.set_totals(seconds=dict(seconds), planner_calls=calls)
-        return [event for event in bulletin.events if isinstance(event, trace.Goal)]
+                self._write(state, event)
+        self.chronicle.pass_faults(report.horizon)
+        state.set_faults(self.chronicle.faults)
+        if report.events:
+            self._copy_world(state)
+        if report.recoveries:
+            state.add_recoveries(report.recoveries)
+        if report.seconds or report.planner_calls:
+            seconds = Counter(state.totals.seconds) + Counter(report.seconds)
+            calls = state.totals.planner_calls + report.planner_calls
+            state.set_totals(seconds=dict(seconds), planner_calls=calls)
+        return [event for event in report.events if isinstance(event, trace.Goal)]
 
     def _follow(self, event: trace.Event) -> None:
         self.chronicle.take(event)
@@ -134,7 +134,7 @@ class ShiftKeeper:
             case trace.Plan(agent=agent, actions=actions):
                 self.plans[agent] = list(actions)
             case trace.ActionEnd(agent=agent, action=action, status=status):
-                self.wear += 1
+                self.length += 1
                 if status == "ok" and self.plans.get(agent, [])[:1] == [action]:
                     del self.plans[agent][0]
             case trace.Skip(agent=agent, actions=actions):
@@ -143,32 +143,32 @@ class ShiftKeeper:
             case trace.Crash(agent=agent):
                 self.plans.pop(agent, None)
             case trace.Objects(add=add, remove=remove):
-                self.wear += OBJECT_WEAR * (len(add) + len(remove))
+                self.length += OBJECT_WEIGHT * (len(add) + len(remove))
             case trace.World() | trace.Goal() | trace.GoalLost():
-                self.wear += 1
+                self.length += 1
 
-    def _write(self, books: Books, event: trace.Event) -> None:
+    def _write(self, state: ServiceState, event: trace.Event) -> None:
         match event:
             case trace.Crash(agent=agent):
-                if books.robots[agent].absent:
+                if state.robots[agent].absent:
                     return  # in an earlier shift
-                books.set_robot(agent, absent=True)
+                state.set_robot(agent, absent=True)
             case trace.Return(agent=agent):
-                if not books.robots[agent].absent:
+                if not state.robots[agent].absent:
                     return
-                books.set_robot(agent, absent=False)
+                state.set_robot(agent, absent=False)
             case trace.ActionStart(agent=agent, action=action):
-                books.set_robot(agent, action=action)
+                state.set_robot(agent, action=action)
             case trace.ActionEnd(agent=agent, status=status):
-                books.set_robot(agent, action=None)
-                books.set_totals(actions=books.totals.actions + (status == "ok"), makespan=event.t)
+                state.set_robot(agent, action=None)
+                state.set_totals(actions=state.totals.actions + (status == "ok"), makespan=event.t)
             case trace.Objects(agents=robots):
-                books.set_objects(self.chronicle.objects, self.chronicle.removed)
+                state.set_objects(self.chronicle.objects, self.chronicle.removed)
                 for robot in robots:
-                    books.set_robot(robot, absent=True)  # until it is heard from
-        books.record(event)
+                    state.set_robot(robot, absent=True)  # until it is heard from
+        state.add_line(event)
 
-    def _copy_world(self, books: Books) -> None:
+    def _copy_world(self, state: ServiceState) -> None:
         chronicle, model = self.chronicle, self.chronicle.model
         facts, numbers, has = chronicle.facts, chronicle.numbers, model.task.signature.has
         added, removed = (
@@ -178,8 +178,8 @@ class ShiftKeeper:
             term: value
             for term in {*numbers, *self._numbers}
             if all(map(has, to_atom(term)[1:]))
-            if (value := numbers.get(term, model.numbers.initial(term))) != books.numbers.get(term)
+            if (value := numbers.get(term, model.numbers.initial(term))) != state.numbers.get(term)
         }
         literals = {to_text(atom): True for atom in added} | {to_text(a): False for a in removed}
-        books.change_world(literals, changed)
+        state.change_world(literals, changed)
         self._facts, self._numbers = facts, numbers

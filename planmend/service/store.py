@@ -16,12 +16,12 @@ import filelock
 
 from planmend.errors import DiskError, InputError
 from planmend.formats import trace
-from planmend.formats.service import Snapshot, Ticket
+from planmend.formats.service import GoalRecord, Snapshot
 from planmend.platform.files import replace, writing
 from planmend.platform.mission.folder import TRACE
 from planmend.service import stored
 from planmend.service.archive import Archive
-from planmend.service.books import Books
+from planmend.service.state import ServiceState
 from planmend.service.stored import ARCHIVE, JOURNAL, SNAPSHOT, STATE, SYNCED, Stored
 
 JOURNAL_BYTES = 1 << 20
@@ -90,7 +90,7 @@ class Store:
         return self._trace.size
 
     def begin(
-        self, snapshot: Snapshot, events: Sequence[trace.Event], closed: Sequence[Ticket] = ()
+        self, snapshot: Snapshot, events: Sequence[trace.Event], closed: Sequence[GoalRecord] = ()
     ) -> None:
         """Give the folder this state and trace, in place of any that it has."""
         lines = "".join(event.line() for event in events).encode()
@@ -107,9 +107,9 @@ class Store:
                 archive.add(closed, 0, 0)
             (self.state / SYNCED).unlink(missing_ok=True)
 
-    def open(self, found: Stored) -> Books:
+    def open(self, found: Stored) -> ServiceState:
         """Go on from the state that was `found`, and checked."""
-        snapshot, books, closing = found.snapshot, found.books(), contextlib.closing
+        snapshot, state, closing = found.snapshot, found.state(), contextlib.closing
         self._journal = self._opened.enter_context(closing(_Log(self.state / JOURNAL)))
         self._trace = self._opened.enter_context(closing(_Log(self.folder / TRACE)))
         self.archive = self._opened.enter_context(closing(Archive(self.state / ARCHIVE)))
@@ -119,11 +119,11 @@ class Store:
         self._behind = [line for change in found.changes for line in change.lines]
         with contextlib.suppress(DiskError):  # the first change will be refused, and say why
             self._catch_up()
-        return books
+        return state
 
-    def reread(self) -> Books:
-        """The books without the changes that could not be kept."""
-        return stored.read(self.folder).books()
+    def reread(self) -> ServiceState:
+        """The state without the changes that could not be kept."""
+        return stored.read(self.folder).state()
 
     def _note_synced(self, number: int) -> None:
         """In place, and not synced itself: a number that is too low does no harm."""
@@ -133,40 +133,40 @@ class Store:
                 file.write(b"%20d" % number)
                 file.truncate()
 
-    def keep(self, books: Books, sync: bool) -> None:
+    def keep(self, state: ServiceState, sync: bool) -> None:
         """Write what has changed. If that raises `DiskError`, nothing of it was kept."""
-        change, now = books.flush(), time.monotonic()
+        change, now = state.flush(), time.monotonic()
         due = sync or now > self._synced + SYNC_SECONDS
         if change or (due and self._unsynced):
             self._catch_up()
             self._journal.append(change.model_dump_json().encode() + b"\n" if change else b"", due)
             self._unsynced, self._synced = not due, now if due else self._synced
             if due:
-                self._note_synced(books.number)
+                self._note_synced(state.number)
         if change:
             self._behind += change.lines
             with contextlib.suppress(DiskError):  # the next change will be refused
                 self._catch_up()
                 if self._journal.size > self._limit:
-                    self.compact(books)
+                    self.compact(state)
 
     def _catch_up(self) -> None:
         if self._behind:
             self._trace.append("".join(self._behind).encode())
             self.trace_lines, self._behind = self.trace_lines + len(self._behind), []
 
-    def compact(self, books: Books) -> None:
+    def compact(self, state: ServiceState) -> None:
         """Put a snapshot in the journal's place."""
         self._limit = self._journal.size + JOURNAL_BYTES // 8  # if there is no room for it now
         self._catch_up()
         self._trace.append(b"", sync=True)
         self._journal.append(b"", sync=True)
         lengths = self.trace_lines, self._trace.size
-        self.archive.add(books.closed.values(), *lengths)
+        self.archive.add(state.closed.values(), *lengths)
         with writing(self.state / SNAPSHOT):
-            replace(self.state / SNAPSHOT, books.as_snapshot(*lengths).model_dump_json())
-        self._note_synced(books.number)
-        books.closed = {}
+            replace(self.state / SNAPSHOT, state.as_snapshot(*lengths).model_dump_json())
+        self._note_synced(state.number)
+        state.closed = {}
         self._journal.cut(0)
         self._limit = JOURNAL_BYTES
 

@@ -17,7 +17,7 @@ from planmend.platform.mission.folder import TRACE
 from planmend.platform.runtime.journal import journal_path
 from planmend.protocol.addresses import CONTROL
 from planmend.service import archive
-from planmend.service.books import Books
+from planmend.service.state import ServiceState
 
 STATE = "state"
 SNAPSHOT, JOURNAL, ARCHIVE = "snapshot.json", "journal.jsonl", "goals.sqlite"
@@ -49,11 +49,11 @@ class Stored(NamedTuple):
     journal_bytes: int  # of the lines that count
     dropped: int  # whole lines after those, which a power cut has spoilt
 
-    def books(self) -> Books:
-        books = Books(self.snapshot)
+    def state(self) -> ServiceState:
+        state = ServiceState(self.snapshot)
         for change in self.changes:
-            books.apply(change)
-        return books
+            state.apply(change)
+        return state
 
 
 def is_new(folder: Path) -> bool:
@@ -109,16 +109,16 @@ def readable_changes(folder: Path) -> list[Change]:
 
 def check(folder: Path, stored: Stored) -> None:
     """Hold the other files against the state. Raises `DamageError`."""
-    books, path = stored.books(), folder / STATE / ARCHIVE
+    state, path = stored.state(), folder / STATE / ARCHIVE
     check_trace(folder, stored.snapshot)
-    in_memory = {*books.open, *books.closed}
-    if archive.count(path, without=in_memory) != books.totals.tickets - len(in_memory):
+    in_memory = {*state.open, *state.closed}
+    if archive.count(path, without=in_memory) != state.totals.tickets - len(in_memory):
         raise DamageError("closed goals have been lost from this file", path)
     for id in _goal_ids(folder / TRACE, stored.snapshot.trace_bytes):
         if id not in in_memory:
             cause = f"the journal has lost the goal '{id}', which the trace has"
             raise DamageError(cause, folder / STATE / JOURNAL)
-    _check_agents(folder, books)
+    _check_agents(folder, state)
 
 
 def check_trace(folder: Path, snapshot: Snapshot) -> None:
@@ -134,11 +134,11 @@ def check_trace(folder: Path, snapshot: Snapshot) -> None:
         raise DamageError(f"the trace should have at least {snapshot.trace_lines:,} lines", path)
 
 
-def _check_agents(folder: Path, books: Books) -> None:
+def _check_agents(folder: Path, state: ServiceState) -> None:
     """A shift on board is resumed from its journals. The control agent syncs what it decides."""
-    if not (books.shift and books.shift.on_board and books.written) or books.shift.over:
+    if not (state.shift and state.shift.on_board and state.written) or state.shift.over:
         return
-    control = journal_path(folder / STATE / AGENTS / str(books.shift.id), CONTROL)
+    control = journal_path(folder / STATE / AGENTS / str(state.shift.id), CONTROL)
     for path in sorted({control, *control.parent.glob("*.jsonl")}):
         logs = Counter[str]()
         for place, line in enumerate(_content(path).split(b"\n")[:-1], 1):
@@ -146,8 +146,8 @@ def _check_agents(folder: Path, books: Books) -> None:
                 logs[json.loads(line).get("log", "")] += 1
             except (ValueError, AttributeError):
                 raise DamageError("the journal is damaged here", path, place) from None
-        own = (log for log in books.written if log.startswith(CONTROL) and log.endswith(" "))
-        if not logs or (path == control and any(logs[log] < books.written[log] for log in own)):
+        own = (log for log in state.written if log.startswith(CONTROL) and log.endswith(" "))
+        if not logs or (path == control and any(logs[log] < state.written[log] for log in own)):
             raise DamageError("the journal has lost its end", path, logs.total() + 1)
 
 

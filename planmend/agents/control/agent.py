@@ -34,7 +34,6 @@ from planmend.protocol.frames import (
     Tick,
 )
 from planmend.protocol.messages import (
-    CONDUCT,
     Arrival,
     Availability,
     Breakdown,
@@ -100,7 +99,6 @@ class ControlAgent:
         self._reports: dict[str, Report] = {}
         self._briefed = False
         self.faults = list(mission.scenario.faults)
-        self.conduct = CONDUCT
         self.orders = StandingOrders()
         self._fleet: Fleet | None = None
         self._problem: Problem
@@ -293,7 +291,7 @@ class ControlAgent:
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
-        problem = self._problem = mission.as_problem(self._wall is not None, self.conduct)
+        problem = self._problem = mission.as_problem(self._wall is not None)
         self._fleet = problem.fleet
         self.clock.send(
             WORLD,

@@ -11,8 +11,8 @@ from planmend.protocol.frames import Directive
 from planmend.protocol.messages import Availability, GoalChange, Terms
 
 
-class Bulletin(NamedTuple):
-    """What a team has to report since its last bulletin."""
+class TeamReport(NamedTuple):
+    """What a team has to report since its last report."""
 
     events: list[Event]
     recoveries: list[RecoveryCost]

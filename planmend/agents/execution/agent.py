@@ -49,7 +49,7 @@ class ExecutionAgent(Agent):
 
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
-        *("_thrifty", "_on_board", "_standing"),  # fixed
+        *("_on_board", "_standing"),  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         *("_improver", "_improvable", "_waits"),  # the same, or only for the trace
@@ -73,8 +73,6 @@ class ExecutionAgent(Agent):
         self._on_board = briefing.problem.on_board
         self._standing = briefing.problem.standing
         self._wall_clock = briefing.problem.wall_clock
-        # On the wall clock an agent precomputes only when it is idle, so nobody waits for that.
-        self._thrifty = briefing.problem.conduct >= 2 and not self._wall_clock
 
         system = self.mind.systems.by_agent.get(self.name)
         self._supervisor = ComponentSupervisor(context, self.mind, system) if system else None
@@ -385,9 +383,10 @@ class ExecutionAgent(Agent):
             self.context.set_alarm(Phase.PREPARE)
 
     def _allowance(self) -> float:
+        """On the wall clock an agent precomputes only when it is idle, so nobody waits for that."""
         board = self.mind.board
         steps = sum(len(board.plan(agent)) for agent in board.agents)
-        return step_allowance(steps) if self._thrifty else math.inf
+        return math.inf if self._wall_clock else step_allowance(steps)
 
     # The end of each turn.
 

@@ -22,7 +22,7 @@ class Lateness:
     """
 
     NOT_COMPARED = (
-        *("_timed", "_replans", "_traffic"),  # fixed
+        *("_replans", "_traffic"),  # fixed
         *("_began", "_lasts", "_patience"),  # compared as the world's running actions
         "_resumed",  # false unless the agent awaits a plan
     )
@@ -30,7 +30,6 @@ class Lateness:
     def __init__(self, context: Context, mind: MentalState, problem: Problem) -> None:
         self._context = context
         self._mind = mind
-        self._timed = problem.conduct >= 2
         self._replans = "replan" in problem.rules.recovery and mind.agent not in problem.reserved
         self._traffic = bool(problem.fleet and problem.fleet.locks)
         self._began = self._lasts = self._patience = 0.0  # of the running step
@@ -40,7 +39,7 @@ class Lateness:
     def begin(self, action: str, duration: float, known: bool) -> None:
         """A step has started. It can be late only if its duration is `known`."""
         self._began, self._lasts = self._context.now, duration
-        self._patience = PATIENCE * duration if self._timed and known else 0
+        self._patience = PATIENCE * duration if known else 0
         if action in self._slow:
             self._patience = 0
 
@@ -53,7 +52,7 @@ class Lateness:
     @property
     def busy(self) -> float:
         """How much longer the running step should take: once overdue, as long again."""
-        if not self._timed or not self._mind.current:
+        if not self._mind.current:
             return 0.0
         spent = self._context.now - self._began
         return round(self._lasts - spent if spent < self._lasts else spent, 9)

@@ -16,7 +16,7 @@ from planmend.model.forecast import Clock
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.state import State
 from planmend.pddl.task import to_atom
-from planmend.planning.auction import bid, counts_time
+from planmend.planning.auction import bid
 from planmend.planning.child import NoPlan
 from planmend.planning.itinerary import Itinerary
 from planmend.planning.planners import Planner
@@ -43,19 +43,18 @@ class PlanningAgent(Agent):
             fleet = problem.fleet
             self._navigator = Navigator(self._model, fleet, name) if fleet else None
             grounder = Grounder(self._model, [name], lazy=bool(fleet))
-            self._thrifty = problem.conduct >= 2
             planner = new_planner(problem.rules)
-            self._solver = Solver(grounder, planner, self._notify, self._thrifty)
+            self._solver = Solver(grounder, planner, self._notify)
         self._counted = 0 if problem.standing else None  # the planner's calls that it has reported
         self._searches = 0
-        self._in_time = counts_time(problem)
+        self._in_time = problem.task.costs_are_times
         script = briefing.script
         self._repairer = script and LibraryRepairer(name, script.program, self._solver)
         self.coordinator = Coordinator(context, self._model, systems, problem, self._team_solver)
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
         grounder = Grounder(self._model, members)
-        return Solver(grounder, self._solver.planner, self._notify, self._thrifty)
+        return Solver(grounder, self._solver.planner, self._notify)
 
     def _notify(self, text: str) -> None:
         self.context.record(trace.Notice(t=self.context.now, text=text))
@@ -118,7 +117,7 @@ class PlanningAgent(Agent):
         return m.Bids(
             conversation=auction.conversation,
             costs={goal: found.cost for goal, found in bids.items()},
-            setups=setups_of(plans) if self._thrifty else [],
+            setups=setups_of(plans),
         )
 
     def _plan(self, award: m.Award) -> m.OwnPlan:

@@ -29,8 +29,6 @@ class Host:
     def resume(self) -> Iterator[tuple[str | None, list[Envelope]]]:
         """Start the agents, and replay any journal. Yields each origin, and what it caused."""
         nodes = self.agents.nodes.values()
-        if self.agents.control and self._journal and self._journal.heading:
-            self.agents.control.conduct = self._journal.heading.conduct
         with self._busy:
             yield None, self._deliver([(n.address, *sent) for n in nodes for sent in n.start()])
             for line, entry in self._journal.entries(JournalEntry) if self._journal else ():

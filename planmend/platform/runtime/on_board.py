@@ -36,7 +36,7 @@ def _build_records() -> None:
             if (
                 isinstance(shape, type)
                 and issubclass(shape, Record)
-                and shape.__module__ == module.__name__
+                and shape.__module__.startswith(module.__name__)
             ):
                 shape.model_rebuild()
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, StringConstraints, field_validator
 
 from planmend.formats.base import Moment, Number, Record, Time
-from planmend.formats.service import GoalState, Ticket
+from planmend.formats.service import GoalRecord, GoalState
 from planmend.service.metrics import RobotState
 
 MAX_BODY = 1 << 20
@@ -61,8 +61,8 @@ class Goal(Record):
     closed: Time | None = Field(description="When it was done, cancelled, or too late.")
 
     @classmethod
-    def of(cls, ticket: Ticket) -> Goal:
-        return cls.model_construct(**{name: getattr(ticket, name) for name in cls.model_fields})
+    def of(cls, record: GoalRecord) -> Goal:
+        return cls.model_construct(**{name: getattr(record, name) for name in cls.model_fields})
 
 
 class GoalQuery(Record):

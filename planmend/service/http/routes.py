@@ -16,7 +16,7 @@ import planmend
 from planmend.errors import brief, unknown
 from planmend.formats.base import Record
 from planmend.formats.scenario.schema import WorldFault
-from planmend.formats.service import GOAL_STATES, Ticket
+from planmend.formats.service import GOAL_STATES, GoalRecord
 from planmend.service import requests
 from planmend.service.http import bodies as b
 from planmend.service.http.openapi import JSON, Route, document
@@ -67,34 +67,36 @@ class Routes:
         """Add a goal."""
         new = await _body(request, b.NewGoal)
         terms = new.id, new.priority, new.deadline, new.agent
-        ticket, is_new = await asyncio.to_thread(self._service.add_goal, new.goal, *terms)
-        return _reply(b.Goal.of(ticket), HTTPStatus.CREATED if is_new else HTTPStatus.OK)
+        record, is_new = await asyncio.to_thread(self._service.add_goal, new.goal, *terms)
+        return _reply(b.Goal.of(record), HTTPStatus.CREATED if is_new else HTTPStatus.OK)
 
     async def list_goals(self, request: web.Request) -> web.Response:
         """List the open goals, and the latest of those that are closed."""
         query = _query(request, b.GoalQuery)
 
         def work() -> web.Response:
-            tickets = self._service.tickets(query.state, query.before, query.closed)
-            return _reply(b.Goals.model_construct(goals=list(map(b.Goal.of, tickets))))
+            records = self._service.goal_records(query.state, query.before, query.closed)
+            return _reply(b.Goals.model_construct(goals=list(map(b.Goal.of, records))))
 
         return await asyncio.to_thread(work)
 
     async def get_goal(self, request: web.Request) -> web.Response:
         """Get one goal, however long ago it was closed."""
-        return _reply(b.Goal.of(await self._ticket(request, self._service.find)))
+        return _reply(b.Goal.of(await self._goal_record(request, self._service.find)))
 
     async def cancel_goal(self, request: web.Request) -> web.Response:
         """Cancel a goal. Its robot stops after the action that it is at."""
-        ticket = await self._ticket(request, self._service.cancel)
-        if ticket.state == "done":
-            raise RequestError(HTTPStatus.CONFLICT, f"goal '{ticket.id}' is done already")
-        return _reply(b.Goal.of(ticket))
+        record = await self._goal_record(request, self._service.cancel)
+        if record.state == "done":
+            raise RequestError(HTTPStatus.CONFLICT, f"goal '{record.id}' is done already")
+        return _reply(b.Goal.of(record))
 
-    async def _ticket(self, request: web.Request, find: Callable[[str], Ticket | None]) -> Ticket:
+    async def _goal_record(
+        self, request: web.Request, find: Callable[[str], GoalRecord | None]
+    ) -> GoalRecord:
         id = request.match_info["id"].encode(errors="replace").decode()
-        if ticket := await asyncio.to_thread(find, id):
-            return ticket
+        if record := await asyncio.to_thread(find, id):
+            return record
         raise RequestError(HTTPStatus.NOT_FOUND, f"there is no goal '{brief(id)}'")
 
     async def get_world(self, request: web.Request) -> web.Response:
@@ -102,9 +104,9 @@ class Routes:
         return await asyncio.to_thread(self._world)
 
     def _world(self) -> web.Response:
-        with self._service.reading() as books:
-            signature = requests.task_now(books, self._service.written).signature
-            facts, numbers = sorted(books.facts), dict(books.numbers)
+        with self._service.reading() as state:
+            signature = requests.task_now(state, self._service.written).signature
+            facts, numbers = sorted(state.facts), dict(state.numbers)
         objects = {name: signature.type_of(name) for name in signature.members(("object",))}
         t = self._service.t
         return _reply(b.World.model_construct(t=t, facts=facts, numbers=numbers, objects=objects))
@@ -137,13 +139,13 @@ class Routes:
         return _reply(b.Agents(agents=await asyncio.to_thread(self._agents)))
 
     def _agents(self) -> list[b.Agent]:
-        with self._service.reading() as books:
-            plans = {name: self._service.plan(name) for name in sorted(books.robots)}
+        with self._service.reading() as state:
+            plans = {name: self._service.plan(name) for name in sorted(state.robots)}
             return [
                 b.Agent(
                     name=name,
-                    state=robot_state(books.robots[name], bool(plan)),
-                    action=books.robots[name].action,
+                    state=robot_state(state.robots[name], bool(plan)),
+                    action=state.robots[name].action,
                     plan=plan,
                 )
                 for name, plan in plans.items()
@@ -169,12 +171,12 @@ class Routes:
 
     def _status(self) -> web.Response:
         service = self._service
-        with service.reading() as books:
-            count = books.count()
+        with service.reading() as state:
+            count = state.count()
             status = b.Status(
                 version=planmend.__version__,
                 t=service.t,
-                goals={state: count[state] for state in GOAL_STATES},
+                goals={name: count[name] for name in GOAL_STATES},
                 agents=self._agents(),
                 events=service.store.trace_lines,
                 stopping=service.stopping,
@@ -210,9 +212,9 @@ class Routes:
         service = self._service
 
         def work() -> bytes:
-            with service.reading() as books:
+            with service.reading() as state:
                 robots = [agent.state for agent in self._agents()]
-                return service.metrics.text(books, robots, service.t, not service.trouble)
+                return service.metrics.text(state, robots, service.t, not service.trouble)
 
         headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
         return web.Response(body=await asyncio.to_thread(work), headers=headers)

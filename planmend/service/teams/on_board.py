@@ -17,7 +17,7 @@ from planmend.platform.runtime.peer_host import PeerHost
 from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL
 from planmend.robots.api import Robots
-from planmend.service.foreman import Foreman
+from planmend.service.shift_controller import ShiftController
 from planmend.service.stored import AGENTS
 
 PATIENCE_SECONDS = 60
@@ -31,10 +31,10 @@ _WATCH_SECONDS = 0.02
 class OnBoardTeam:
     """The control agent's host, with the journals that let a shift be resumed."""
 
-    def __init__(self, foreman: Foreman) -> None:
-        self._foreman, shift = foreman, foreman.shift
-        self._mission = mission = foreman.mission
-        self._folder = foreman.service.store.state / AGENTS / str(shift.id)
+    def __init__(self, controller: ShiftController) -> None:
+        self._controller, shift = controller, controller.shift
+        self._mission = mission = controller.mission
+        self._folder = controller.service.store.state / AGENTS / str(shift.id)
         self._journals = contextlib.ExitStack()
         hosts = addresses.hosts(mission.agents, "separate", on_board=True)
         self.heading = JournalHeading(version=ON_BOARD_VERSION, mission=shift.id, hosts=hosts)
@@ -42,7 +42,7 @@ class OnBoardTeam:
 
     @contextlib.contextmanager
     def hosted(self) -> Iterator[None]:
-        foreman = self._foreman
+        controller = self._controller
         for earlier in self._folder.parent.glob("*"):
             if earlier != self._folder:
                 shutil.rmtree(earlier, ignore_errors=True)
@@ -50,10 +50,10 @@ class OnBoardTeam:
             StandingControl,
             self._mission,
             patience=PATIENCE_SECONDS,
-            absent=foreman.absent,
-            written=foreman.written,
-            catch_up=foreman.catch_up,
-            report=foreman.report,
+            absent=controller.absent,
+            written=controller.written,
+            catch_up=controller.catch_up,
+            report=controller.report,
         )
         with self._journals:
             self.host = PeerHost(make, self._journal(CONTROL))
@@ -79,7 +79,7 @@ class OnBoardTeam:
 
     async def run_here(self, robots: Robots) -> None:
         """With every agent in this process, until the service ends the shift."""
-        team = self._foreman.service.robots
+        team = self._controller.service.robots
         everybody = [*map(addresses.planning, team), *map(addresses.execution, team)]
         others = Hosts(everybody, robots, {}, self._journal)
         self.host.precedence = others.precedence

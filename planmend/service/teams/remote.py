@@ -9,13 +9,15 @@ from planmend.platform.deployment.process import HostSettings, run_online
 from planmend.platform.xmpp.connection import Connection
 from planmend.platform.xmpp.wire import OnBoardLeader
 from planmend.protocol.addresses import CONTROL
-from planmend.service.foreman import Foreman
+from planmend.service.shift_controller import ShiftController
 from planmend.service.teams.on_board import OnBoardTeam
 
 
-def lead(settings: HostSettings, dismisses: Callable[[], bool], foreman: Foreman) -> None:
+def lead(
+    settings: HostSettings, dismisses: Callable[[], bool], controller: ShiftController
+) -> None:
     """The agents stay up for the next shift, unless the service `dismisses` them."""
-    team = OnBoardTeam(foreman)
+    team = OnBoardTeam(controller)
 
     async def work(connection: Connection) -> None:
         connection.persist()
@@ -24,5 +26,5 @@ def lead(settings: HostSettings, dismisses: Callable[[], bool], foreman: Foreman
         if dismisses():
             await leader.interrupt()
 
-    with team.hosted(), foreman.staffed(team):
+    with team.hosted(), controller.with_team(team):
         run_online(settings, CONTROL, work)

@@ -7,17 +7,17 @@ import threading
 import time
 
 from planmend.agents.control.agent import ControlAgent
-from planmend.agents.control.standing import Bulletin
+from planmend.agents.control.standing import TeamReport
 from planmend.formats.trace import Event
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.addresses import CONTROL
 from planmend.protocol.frames import Directive, Frame, Proceed
 from planmend.protocol.packets import Envelope
-from planmend.service.foreman import Foreman
+from planmend.service.shift_controller import ShiftController
 
 REPORT_SECONDS = 0.25
-"""The most between two bulletins."""
+"""The most between two reports."""
 
 CATCH_UP_SECONDS = 0.5
 """After a long planner call, the clock makes up at most this much."""
@@ -31,9 +31,9 @@ TICK = 0.001
 class SimulatedTeam:
     """All the agents on one host, in the caller's thread."""
 
-    def __init__(self, foreman: Foreman, pace: float) -> None:
+    def __init__(self, controller: ShiftController, pace: float) -> None:
         """`pace` is mission time in a second. At 0 nothing waits, and idle time does not count."""
-        mission, self._foreman = foreman.mission, foreman
+        mission, self._controller = controller.mission, controller
         self._pace = pace
         self._events: list[Event] = []
         self._control = ControlAgent(mission, self._events.append, pacer=lambda upcoming: None)
@@ -59,16 +59,16 @@ class SimulatedTeam:
             list(self._host.resume())
             self._since = time.monotonic()
             self._take(Proceed(), self._t)
-            while directive := self._foreman.report(self._bulletin()):
+            while directive := self._controller.report(self._team_report()):
                 self._obey(directive)
         finally:
             self._host.stop()
 
-    def _bulletin(self) -> Bulletin:
+    def _team_report(self) -> TeamReport:
         self._woken.clear()
         events = list(self._events)
         self._events.clear()
-        return Bulletin(
+        return TeamReport(
             events,
             *self._control.recorder.take_figures(),
             horizon=self._next,
