@@ -136,7 +136,7 @@ def test_a_dead_robots_totes_are_taken_over_and_its_wreck_is_driven_round(shop, 
 def test_a_tote_that_a_wreck_covers_or_holds_is_lost_with_the_reason(
     shop, monkeypatch, joint_size, at, reason
 ):
-    monkeypatch.setattr("planmend.agents.planning.coordinator.JOINT_SIZE", joint_size)
+    monkeypatch.setattr("planmend.agents.planning.joint_planning.JOINT_SIZE", joint_size)
     run = floor(
         shop, OPEN, ["c0_4", "c9_9"], [("c2_4", "c9_4")], faults=[{"at": at, "crash": "b0"}]
     )
