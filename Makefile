@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test ros compose-local bench lint lock
+.PHONY: run quick test ros compose-local bench lint lock
 
 run: .venv/.run
 	@$(BIN)/planmend run mars-rovers
@@ -11,6 +11,15 @@ run: .venv/.run
 test: .venv/.dev
 	@$(BIN)/python -m compileall -q planmend
 	$(BIN)/pytest -n 4 --dist worksteal
+
+# The tests that need no server, browser or long campaign.
+QUICK := tests/pddl tests/formats tests/model tests/recovery tests/capabilities tests/simulation \
+	tests/planning tests/agents tests/project/test_layout.py tests/validation/test_equality.py
+SLOW := agents bundled fuzz help_with_numbers limits numbers plan_files planners \
+	random_missions random_systems val
+
+quick: .venv/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal $(SLOW:%=--ignore-glob='*/test_%.py') $(QUICK)
 
 # A ROS 2 of the tests' own. It needs Linux x86-64, Python 3.11, CMake and a C++ compiler.
 ros: .venv-ros/.ready

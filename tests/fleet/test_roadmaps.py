@@ -210,3 +210,11 @@ def test_a_move_that_makes_the_roadmap_slower_is_named_with_its_line(shop):
     site = SITES["charge as successor objects"]
     slower = f"slower because action 'go' (d.pddl:{line_of(site, 'go')}) counts in the objects of"
     assert slower in load(shop, site).method.replace(f"{shop.folder}/", "")
+
+
+def test_the_last_try_at_doors_that_will_not_open_is_planned_on_the_roadmap(tmp_path, no_planner):
+    mixer.write(tmp_path, 2, {"doors"}, 1)
+    faults = [{"action": "(open-door ?r ?a ?b ?d)", "occurrence": "all", "outcome": "fail"}]
+    mission = with_settings(planmend.load(tmp_path / "scenario.yaml"), faults=faults)
+    run = FinishedRun(mission, transport="memory")
+    assert 0 < len(run.unmet) < len(mission.task.goals)

@@ -275,7 +275,7 @@ class Coordinator:
             this.draft.route(this.router)
             if not this.worth_another_auction():
                 relay(this.draft, this.router, self.team.bidders)
-        if this.worth_another_auction():
+        if this.worth_another_auction() or this.begin_last_try():
             this.disown_open_goals()
             return self._auction(this)
         if form_coalitions(this, self.team, self._goals) and this.draft.open():

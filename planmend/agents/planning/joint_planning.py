@@ -18,7 +18,7 @@ def _is_small(team: Team) -> bool:
 
 def form_coalitions(this: Round, team: Team, goals: TeamGoals) -> bool:
     """For agents that cannot reach alone the goals that they were given. True if any formed."""
-    formed, avoid = False, set(this.stock.avoid)
+    formed, avoid = False, set(this.avoid)
     for agent in team.available if _is_small(team) else ():
         if own := [goal for goal in this.draft.open() if goals.given.get(goal) == agent]:
             formed |= plan_for_owner(this.draft, team.solver, agent, own, avoid)
@@ -28,7 +28,7 @@ def form_coalitions(this: Round, team: Team, goals: TeamGoals) -> bool:
 def plan_open_goals(this: Round, team: Team, goals: TeamGoals) -> dict[str, str]:
     """Plan for the whole team. Returns the goals that are still left out, each with the reason."""
     draft, reasons = this.draft, dict[str, Reason]()
-    avoid, barred = set(this.stock.avoid), set(this.stock.barred)
+    avoid, barred = set(this.avoid), set(this.stock.barred)
     if this.router and team.fleet:
         paused = [agent for agent in team.paused if agent in team.agents]
         lost_ways = LostWays(team.fleet, this.router, draft.end, team.bidders, paused)

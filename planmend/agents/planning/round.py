@@ -111,13 +111,28 @@ class Round:
     failed: list[tuple[str, str]] = field(default_factory=list)  # winners, with a goal not planned
     lesser: list[list[str]] = field(default_factory=list)  # goals put off, the most urgent first
     lost: dict[str, str] = field(default_factory=dict)  # goals without a plan, and why
+    last_try: bool = False  # actions that keep failing may be used, unless they are barred
+
+    @property
+    def avoid(self) -> list[str]:
+        return self.stock.barred if self.last_try else self.stock.avoid
+
+    def begin_last_try(self) -> bool:
+        """Whether a fleet has open goals, and failing actions that are worth one more try.
+
+        That try is planned on the roadmap, since a general planner could take minutes over it.
+        """
+        if not self.router or not self.draft.open() or set(self.avoid) == set(self.stock.barred):
+            return False
+        self.last_try, self.router.avoid = True, set(self.stock.barred)
+        return True
 
     def situation(self) -> Situation:
         """Where the draft leaves the world."""
         draft, model = self.draft, self.draft.model
         return Situation(
             changes=model.facts.texts(difference(model.initial, draft.end)),
-            avoid=self.stock.avoid,
+            avoid=self.avoid,
             free=dict(draft.clock().ends),
             wrecks=list(map(to_text, self.router.wrecks)) if self.router else [],
         )
