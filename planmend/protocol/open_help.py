@@ -21,7 +21,7 @@ PROTOCOL, WITH_TEAMWORK = "planmend-help/1", "planmend-help/2"
 MAX_BODY = 200_000
 
 
-class Situated(FipaMessage):
+class RequestWithState(FipaMessage):
     """A request that carries the state in which its recipient's actions would begin."""
 
     requester: str
@@ -32,7 +32,7 @@ class Situated(FipaMessage):
     timed: list[tuple[float, str]] = omitted([])  # the first of those changes
 
 
-class Call(Situated):
+class Call(RequestWithState):
     """From a requester to a helper: a request for help."""
 
     performative = help.HelpRequest.performative
@@ -41,7 +41,7 @@ class Call(Situated):
     unaware_of: list[str] = []
 
 
-class HandoverCall(Situated):
+class HandoverCall(RequestWithState):
     """From a requester to a helper: a goal to take over, after the team's plan."""
 
     performative = help.HandoverRequest.performative
@@ -49,7 +49,7 @@ class HandoverCall(Situated):
     goal: list[str]  # literals
 
 
-class TeamworkCall(Situated):
+class TeamworkCall(RequestWithState):
     """From a helper that leads to a partner: an action to do together with others."""
 
     performative = help.TeamworkRequest.performative

@@ -23,7 +23,7 @@ from planmend.recovery.search import Target
 UNDO_NODES = 500
 
 
-class Draw(NamedTuple):
+class ResourceUse(NamedTuple):
     """What a step uses of a number."""
 
     term: str
@@ -63,7 +63,7 @@ def lost_for_good(
     return useful.broken(after)
 
 
-def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[Draw]:
+def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[ResourceUse]:
     """The numbers that the step moves against its own needs. Its plan needs the `kernel`."""
     updates, numbers, values = step.effects.updates, model.numbers, model.values(state)
     drawn = updates.directions & numbers.helping(step.needs.neg, step.needs.pos) if updates else 0
@@ -75,12 +75,14 @@ def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[Draw]
             threshold(needs, values, term, sign) for needs in (step.needs, kernel)
         )
         spare = 0.0 if for_plan is None else max(0.0, sign * (now - for_plan))
-        found.append(Draw(term, amount, spare, (now if for_step is None else for_step) + amount))
+        found.append(
+            ResourceUse(term, amount, spare, (now if for_step is None else for_step) + amount)
+        )
     return [draw for draw in found if draw.amount]
 
 
 def unaffordable(
-    team: Grounder, state: State, drawn: Sequence[Draw], goals: Iterable[str]
+    team: Grounder, state: State, drawn: Sequence[ResourceUse], goals: Iterable[str]
 ) -> str | None:
     """The first goal that the team could reach now, but hardly with what the agent has to spare.
 
@@ -96,7 +98,7 @@ def unaffordable(
     return None
 
 
-def is_scarce(planner: ReactivePlanner, draw: Draw, places: int) -> bool:
+def is_scarce(planner: ReactivePlanner, draw: ResourceUse, places: int) -> bool:
     """For a fleet's robot: whether it has no refill, and too little to spare to cross the map."""
     refill = planner.grounder.model.numbers.direction(draw.term, -draw.amount)
     return draw.spare < places * abs(draw.amount) and not planner.grounder.might_achieve(

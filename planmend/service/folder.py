@@ -25,7 +25,7 @@ from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
 from planmend.service.state import ServiceState
 from planmend.service.store import Store
-from planmend.service.stored import DamageError, Stored
+from planmend.service.stored import DamageError, StoredState
 from planmend.view.scene.reading import TraceReader
 
 MIN_KEY = 16
@@ -70,7 +70,7 @@ def opened(folder: Path, mission: Mission, may_rebuild: bool = False) -> Iterato
             (folder / ADDRESS).unlink(missing_ok=True)
 
 
-def _checked(store: Store, mission: Mission, may_rebuild: bool) -> tuple[Stored, list[str]]:
+def _checked(store: Store, mission: Mission, may_rebuild: bool) -> tuple[StoredState, list[str]]:
     """The folder's state, and what the user should know of it."""
     folder, notes = store.folder, []
     for name, text in (

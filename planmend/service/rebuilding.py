@@ -40,7 +40,7 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     changes = [
         c for c in stored.readable_changes(folder) if not snapshot or c.number > snapshot.number
     ]
-    known_state = stored.Stored(snapshot, changes, 0, 0).state() if snapshot else None
+    known_state = stored.StoredState(snapshot, changes, 0, 0).state() if snapshot else None
     events, whole = _events(folder, snapshot, changes)
     if whole:
         state = _as_traced(mission, events)

@@ -22,7 +22,7 @@ from planmend.platform.mission.folder import TRACE
 from planmend.service import stored
 from planmend.service.archive import Archive
 from planmend.service.state import ServiceState
-from planmend.service.stored import ARCHIVE, JOURNAL, SNAPSHOT, STATE, SYNCED, Stored
+from planmend.service.stored import ARCHIVE, JOURNAL, SNAPSHOT, STATE, SYNCED, StoredState
 
 JOURNAL_BYTES = 1 << 20
 """A journal that has grown beyond this is replaced by a snapshot."""
@@ -107,7 +107,7 @@ class Store:
                 archive.add(closed, 0, 0)
             (self.state / SYNCED).unlink(missing_ok=True)
 
-    def open(self, found: Stored) -> ServiceState:
+    def open(self, found: StoredState) -> ServiceState:
         """Go on from the state that was `found`, and checked."""
         snapshot, state, closing = found.snapshot, found.state(), contextlib.closing
         self._journal = self._opened.enter_context(closing(_Log(self.state / JOURNAL)))

@@ -41,7 +41,7 @@ class DamageError(InputError):
         self.damage = str(InputError(cause, str(path), line))
 
 
-class Stored(NamedTuple):
+class StoredState(NamedTuple):
     """The state as its two files have it."""
 
     snapshot: Snapshot
@@ -64,7 +64,7 @@ def is_new(folder: Path) -> bool:
     return not _size(state / JOURNAL) and not any(_goal_ids(folder / TRACE, 0))
 
 
-def read(folder: Path) -> Stored:
+def read(folder: Path) -> StoredState:
     """Raises `DamageError`, or `InputError` for the state of a later release."""
     snapshot, path = read_snapshot(folder), folder / STATE / JOURNAL
     changes, size = list[Change](), 0
@@ -84,7 +84,7 @@ def read(folder: Path) -> Stored:
         size += len(line) + 1
     if snapshot.number + len(changes) < (synced or 0):
         raise DamageError("the journal has lost its end", path, len(lines) - dropped + 1)
-    return Stored(snapshot, changes, size, dropped)
+    return StoredState(snapshot, changes, size, dropped)
 
 
 def read_snapshot(folder: Path) -> Snapshot:
@@ -107,7 +107,7 @@ def readable_changes(folder: Path) -> list[Change]:
     return []
 
 
-def check(folder: Path, stored: Stored) -> None:
+def check(folder: Path, stored: StoredState) -> None:
     """Hold the other files against the state. Raises `DamageError`."""
     state, path = stored.state(), folder / STATE / ARCHIVE
     check_trace(folder, stored.snapshot)

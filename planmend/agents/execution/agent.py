@@ -32,7 +32,7 @@ from planmend.agents.execution.improver import Improver
 from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.parts import AgentParts
 from planmend.agents.execution.supervisor import ComponentSupervisor
-from planmend.agents.execution.waits import Obstacle, Waits
+from planmend.agents.execution.waits import WaitReason, Waits
 from planmend.formats import trace
 from planmend.model.state import Partial
 from planmend.model.steps import Step
@@ -333,28 +333,28 @@ class ExecutionAgent(Agent):
         else:
             self._executor.dispatch(step)
 
-    def _next_action(self) -> Step | Obstacle | None:
+    def _next_action(self) -> Step | WaitReason | None:
         """The step that the agent would start now, or what keeps it from that if it has work."""
         if self.mind.current or not (len(self.mind.plan) > 1 or self.ladder.troubled):
             return None
         if self.ladder.replanning:
-            return Obstacle("plan")
+            return WaitReason("plan")
         if self.ladder.troubled:
-            return Obstacle("replies", tuple(self.requester.awaited))
+            return WaitReason("replies", tuple(self.requester.awaited))
         if (self._supervisor and self._supervisor.standby) or self._source.blind:
-            return Obstacle("components")
+            return WaitReason("components")
         if self._waits_with(self.mind.plan[0]):
-            return Obstacle("paused")
+            return WaitReason("paused")
         if (step := self._executor.due()) is None:
-            return Obstacle("teammate")
+            return WaitReason("teammate")
         if not step.action:
             return None
         if self.context.gate and not self.context.gate(step):
-            return Obstacle("consent")
+            return WaitReason("consent")
         unsettled = self.mind.board.troubled or self._goal_manager.awaiting_plan
         wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
         goal = self._guard.at_stake(step) if wary else None
-        return Obstacle("caution", goal=goal) if goal else step
+        return WaitReason("caution", goal=goal) if goal else step
 
     def _waits_with(self, step: Step) -> bool:
         """Even a robot that is to wait goes on with an action that a running one depends on."""

@@ -14,7 +14,7 @@ BRIEF_SECONDS = 0.25
 """On the wall clock a shorter wait is not worth a line. Messages alone cause many."""
 
 
-class Obstacle(NamedTuple):
+class WaitReason(NamedTuple):
     """What keeps a robot from its next step."""
 
     cause: trace.WaitCause
@@ -31,16 +31,16 @@ class Waits:
         self._executor = parts.executor
         rules = parts.problem.rules
         self._patience = BRIEF_SECONDS / rules.time_unit if parts.problem.wall_clock else 0
-        self._present: tuple[str, Obstacle] | None = None  # with the id of the step
-        self._told: tuple[str, Obstacle] | None = None
+        self._present: tuple[str, WaitReason] | None = None  # with the id of the step
+        self._told: tuple[str, WaitReason] | None = None
 
-    def note(self, next_step: Step | Obstacle | None, in_time: bool) -> None:
+    def note(self, next_step: Step | WaitReason | None, in_time: bool) -> None:
         """At the end of each turn. A step that is not `in_time` cannot start yet."""
-        obstacle = next_step if isinstance(next_step, Obstacle) else None
+        reason = next_step if isinstance(next_step, WaitReason) else None
         if isinstance(next_step, Step) and not in_time:
             others = tuple(x.agent for x in next_step.joint if x.agent != next_step.agent)
-            obstacle = Obstacle("partners" if others else "window", others)
-        present = (self._mind.plan[0].id, obstacle) if obstacle else None
+            reason = WaitReason("partners" if others else "window", others)
+        present = (self._mind.plan[0].id, reason) if reason else None
         if present is None or present == self._told:
             self._context.cancel_alarm(Phase.AUDIT)
         elif present != self._present:

@@ -28,7 +28,7 @@ class HandoverChecks:
 
     def _reply(self, goal: list[str]) -> FipaMessage:
         shared = self._sample.model_dump(
-            include=set(open_help.Situated.model_fields) - {"conversation", "kind"}
+            include=set(open_help.RequestWithState.model_fields) - {"conversation", "kind"}
         )
         call = open_help.HandoverCall(conversation=secrets.token_hex(6), goal=goal, **shared)
         if self._known:

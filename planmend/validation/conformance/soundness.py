@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from planmend.errors import InputError
 from planmend.model.ground import Model
 from planmend.model.state import state_of, values_in
-from planmend.protocol.open_help import Situated
+from planmend.protocol.open_help import RequestWithState
 from planmend.validation.conformance.tester import ProtocolViolationError
 
 
 def require_sound(
-    model: Model, call: Situated, actions: Sequence[str], wanted: Sequence[str]
+    model: Model, call: RequestWithState, actions: Sequence[str], wanted: Sequence[str]
 ) -> None:
     """An action may wait for a window that is still to come."""
     state = state_of(model.facts.partial(call.state).pos, values_in(model.initial))

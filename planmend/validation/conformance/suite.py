@@ -23,7 +23,7 @@ from planmend.validation.conformance.tester import NotTriedError, ProtocolViolat
 
 ROLES = ("helper", "requester")
 
-_C = TypeVar("_C", bound=open_help.Situated)
+_C = TypeVar("_C", bound=open_help.RequestWithState)
 
 
 class CheckResult(NamedTuple):
@@ -39,10 +39,10 @@ class _CallRecorder:
     """A stand-in for an outside agent, which records the calls for help and answers none."""
 
     def __init__(self) -> None:
-        self.calls: dict[str, open_help.Situated] = {}
+        self.calls: dict[str, open_help.RequestWithState] = {}
 
     def tell(self, message: FipaMessage) -> None:
-        if isinstance(message, open_help.Situated):
+        if isinstance(message, open_help.RequestWithState):
             self.calls[message.conversation] = message
 
     def ask(

@@ -78,7 +78,7 @@ class OutsidePolicy(HelpPolicy):
         return help.Refusal(conversation=name, reason=_SILENT)
 
     def _situation(self, requester: str, state: State) -> dict[str, Any]:
-        """The keys of `Situated`."""
+        """The keys of `RequestWithState`."""
         model, now = self._mind.model, self._context.now
         state, changes = model.timeline.exact(state), model.timeline.after(now)[:MAX_TIMED]
         return {
