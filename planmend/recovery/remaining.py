@@ -34,13 +34,17 @@ class Gap(NamedTuple):
         if self.effects.updates or any(step.effects.updates for step in steps):
             return reduce(Gap.then, steps, self)
         (true, false, _), (added, deleted, _), rank = self
+        written = added | deleted
         for step in steps:
             (pos, neg, _), (adds, deletes, _) = step.needs, step.effects
-            untouched = ~(added | deleted)
-            true, false = true | pos & untouched, false | neg & untouched
-            added, deleted = added & ~deletes | adds, deleted & ~adds | deletes
-            rank = max(rank, step.rank)
-        return Gap(Partial(true, false), Partial(added, deleted), rank)
+            # `a ^ a & b` is `a & ~b`, without the slow negative number.
+            true |= pos ^ pos & written
+            if neg:
+                false |= neg ^ neg & written
+            added = added ^ added & deletes | adds
+            written |= adds | deletes
+        rank = max([rank, *(step.rank for step in steps)])
+        return Gap(Partial(true, false), Partial(added, written ^ added), rank)
 
 
 class Patch(NamedTuple):

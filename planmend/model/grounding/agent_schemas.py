@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from planmend.model.relations import Domains
 from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
@@ -47,8 +47,15 @@ def agent_schemas(
             if part.atom[0] != "=" and part.atom[0] not in task.strata
         )
         for domains in _domains(task, schema, requires, agents, actors):
-            kept = {n: {o: None for o in all_ if o not in without} for n, all_ in domains.items()}
+            kept = {name: _except(members, without) for name, members in domains.items()}
             yield AgentSchema(schema, kept, requires)
+
+
+def _except(members: Mapping[str, None], others: Collection[str]) -> Mapping[str, None]:
+    """A large floor has thousands of places, so they are copied only if some must go."""
+    if not any(other in members for other in others):
+        return members
+    return {member: None for member in members if member not in others}
 
 
 def _domains(
@@ -59,7 +66,9 @@ def _domains(
     actors: Collection[str],
 ) -> Iterator[Domains]:
     """The parameters' values, once for each parameter that could name the agent, and for none."""
-    domains = {p.name: dict.fromkeys(task.signature.members(p.types)) for p in schema.parameters}
+    domains: Domains = {
+        p.name: _ordered_set(task.signature.members(p.types)) for p in schema.parameters
+    }
     owner = task.owners.get(schema.name, 0)
     if isinstance(owner, str):
         if owner in actors:
@@ -69,11 +78,16 @@ def _domains(
         members = domains[name]
         if own := {member: None for member in members if member in actors}:
             yield {**domains, name: own}
-        domains = {**domains, name: {m: None for m in members if m not in agents}}
+        domains = {**domains, name: _except(members, agents)}
         if not domains[name] or _only_agents(task, name, requires, agents):
             return
     if actors:
         yield domains
+
+
+@lru_cache(maxsize=256)
+def _ordered_set(members: tuple[str, ...]) -> Mapping[str, None]:
+    return dict.fromkeys(members)
 
 
 def _only_agents(

@@ -66,10 +66,13 @@ class Connection:
         self._wait = math.inf
 
     def send(self, host: str, body: str, metadata: Mapping[str, str]) -> None:
-        """The message is dropped if there is no session."""
+        """The message is dropped if there is no session.
+
+        SPADE's form for metadata is slow to build and to read, so only FIPA messages get one.
+        """
         if self.online.is_set():
-            jid, headers = self._endpoint.jid(host), {"ontology": ONTOLOGY, **metadata}
-            self._outbox.put_nowait(Message(jid, body=body, metadata=headers))
+            headers = {"ontology": ONTOLOGY, **metadata} if metadata else {}
+            self._outbox.put_nowait(Message(self._endpoint.jid(host), body=body, metadata=headers))
 
     async def stay_online(self) -> NoReturn:
         """Runs until it is cancelled, or raises `PlatformError`."""
