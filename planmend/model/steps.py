@@ -87,6 +87,11 @@ class Step(NamedTuple):
         phases = model.phases(model.action(self.action), self.duration)
         return model.logic.holds(phases.lasting, state)
 
+    @property
+    def movable(self) -> bool:
+        """Whether it is an action that its agent may drop or put off without asking partners."""
+        return bool(self.action) and not self.joint
+
     def length(self, model: Model) -> float:
         """How long it is expected to take."""
         if self.duration is not None:

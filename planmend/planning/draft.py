@@ -13,6 +13,7 @@ from planmend.model.actions import Action, Transition
 from planmend.model.forecast import Clock, Forecast
 from planmend.model.ground import Model
 from planmend.model.grounding import symmetry
+from planmend.model.postponement import postponed
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import (
     LAST,
@@ -326,3 +327,11 @@ class Draft:
             kept = self._unmended.get(agent, NOTHING).within(~needs.mask)
             steps.append(Step.finish(agent, needs.union(kept)))
         return steps
+
+    def postponing(self, merged: list[Step], agents: Collection[str]) -> list[Step]:
+        """Each of these agents that has new steps does other work while a window is closed."""
+        running, pending = merged[: len(self._running)], merged[len(self._running) :]
+        new = set(self.new)
+        for agent in sorted({step.agent for step in pending if step.id in new} & set(agents)):
+            pending = postponed(self.model, self._state, self._clock, running, pending, agent)
+        return [*running, *pending]

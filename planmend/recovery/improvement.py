@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 from planmend.model import work
-from planmend.model.ground import Model
 from planmend.model.state import State
 from planmend.model.steps import Step, without_step
 from planmend.recovery.reactive import ReactivePlanner
@@ -30,16 +29,12 @@ def without_needless_steps(remaining: RemainingPlan, state: State) -> list[Step]
     steps.append(Step.finish(_TEAMMATES, remaining.team_goals))
     index = 0
     while index < len(steps):
-        if (rest := without_step(state, steps[index:], _may_go)) is None:
+        if (rest := without_step(state, steps[index:], lambda step: step.movable)) is None:
             state = steps[index].effects.apply(state)
             index += 1
         else:
             steps[index:] = rest
     return [step for step in steps if step.agent != _TEAMMATES]
-
-
-def _may_go(step: Step) -> bool:
-    return bool(step.action) and not step.joint
 
 
 def shortcuts(
@@ -55,7 +50,7 @@ def shortcuts(
     for index, here in enumerate(remaining.states(state)):
         if meter.total >= limit:
             return
-        if not _may_go(remaining.steps[index]):
+        if not remaining.steps[index].movable:
             continue
         leaving = BrokenStep(remaining, index, here, banned=False, whole=True)
         second = [n for n in reaching if n >= index][1:]
@@ -82,20 +77,3 @@ def _reaching_goals(remaining: RemainingPlan, state: State) -> list[int]:
         reached = goals.broken(here).minus(goals.broken(step.effects.apply(here)))
         found |= dict.fromkeys(reached.literals(), index)
     return sorted(set(found.values()))
-
-
-def postponements(model: Model, steps: Sequence[Step]) -> Iterator[list[Step]]:
-    """The plan with a step that may have to wait for a window put further on, the furthest first.
-
-    The steps in between take the ranks of those before them, so the robot does them meanwhile.
-    """
-    for index, step in enumerate(steps):
-        if _may_go(step) and model.timeline.affects(step.action):
-            last = next(n for n in range(index, len(steps)) if not _may_go(steps[n]))
-            for end in range(last, index + 1, -1):
-                moved = [*steps[index + 1 : end], step]
-                ranked = (
-                    new._replace(rank=old.rank)
-                    for new, old in zip(moved, steps[index:end], strict=True)
-                )
-                yield [*steps[:index], *ranked, *steps[end:]]

@@ -1,5 +1,7 @@
 """A quick repair is not left as a silly one."""
 
+import json
+
 import pytest
 
 import mixer
@@ -30,6 +32,33 @@ def test_a_way_that_the_repair_has_made_roundabout_is_replaced(shop):
 def test_work_is_done_while_a_window_is_closed():
     run = FinishedRun(planmend.load("crater"), transport="memory")
     assert (run.levels, run.summary.makespan) == (["help", "help", "handover"], 52)
+
+
+THREE_ROCKS = """(define (problem p) (:domain crater) (:objects r - rover a b c - site x y z - rock)
+ (:init (at r a) (awake r) (mobile r) (spectrometer r) (= (energy r) 90) (= (capacity r) 90)
+  (trail a b) (trail b c) (= (length a b) 2) (= (length b c) 2) (lies x a) (lies y b) (lies z c)
+  (at 20 (overhead)) (at 24 (not (overhead))) (at 40 (overhead)))
+ (:goal (and (reported x) (reported y) (reported z))))"""
+
+
+def three_rocks(folder, **more):
+    (folder / "problem.pddl").write_text(THREE_ROCKS)
+    domain = DATA.parents[1] / "domains" / "crater" / "domain.pddl"
+    scenario = {"version": 2, "domain": str(domain), "problem": "problem.pddl", **more}
+    (folder / "scenario.yaml").write_text(json.dumps(scenario | {"agent_types": ["rover"]}))
+    return FinishedRun(planmend.load(folder / "scenario.yaml"), transport="memory")
+
+
+def test_a_first_plan_does_not_wait_for_a_window_while_there_is_other_work(tmp_path):
+    run = three_rocks(tmp_path)
+    assert (run.summary.makespan, len(run.events("plan"))) == (23, 1)
+
+
+def test_a_users_own_plan_keeps_its_order(tmp_path):
+    plan = ["(analyse r x a)", "(report r x)", "(drive r a b)", "(analyse r y b)", "(report r y)"]
+    plan += ["(drive r b c)", "(analyse r z c)", "(report r z)"]
+    (tmp_path / "own.plan").write_text("\n".join(plan))
+    assert three_rocks(tmp_path, plan="own.plan").did("r") == plan
 
 
 @pytest.mark.parametrize("features", [set(), {"traffic"}, {"traffic", "battery", "doors"}])

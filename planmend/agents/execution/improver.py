@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 
-from planmend.agents.execution.board import Board
 from planmend.agents.execution.parts import AgentParts
 from planmend.formats import trace
 from planmend.model.forecast import Clock, timings_of
+from planmend.model.postponement import postponed
 from planmend.model.steps import Step
-from planmend.recovery.improvement import postponements, shortcuts, without_needless_steps
+from planmend.recovery.improvement import shortcuts, without_needless_steps
 from planmend.recovery.rerouting import TeamSteps, rerouted
 
 MOST_SHORTCUTS = 10
-MOST_POSTPONEMENTS = 60  # that are tried
 
 
 class Improver:
@@ -47,28 +45,11 @@ class Improver:
         self._record(before, mind.remaining.steps)
 
     def _postpone(self) -> None:
-        """Get on with other work while a window is closed, if the team is then done sooner."""
-        mind, board, tries = self._mind, self._mind.board, MOST_POSTPONEMENTS
-        while tries > 0 and mind.model.timeline.after(self._context.now):
-            before, (best, stranded) = (
-                mind.remaining.steps,
-                (self._ends(board), board.stranded(mind.state)),
-            )
-            for steps in itertools.islice(postponements(mind.model, before), tries):
-                trial, tries = board.if_revised(steps), tries - 1
-                works = (
-                    trial.remaining.broken(mind.state).empty
-                    and trial.stranded(mind.state) <= stranded
-                )
-                if (
-                    works
-                    and self._ends(trial) < best
-                    and not mind.would_be_late(steps, self._context.now)
-                ):
-                    board.revise(steps)
-                    break
-            else:
-                return
+        mind, board = self._mind, self._mind.board
+        clock, pending = Clock(self._context.now, mind.ends), board.pending()
+        steps = postponed(mind.model, mind.state, clock, board.running(), pending, mind.agent)
+        if steps != pending:
+            board.revise(step for step in steps if step.agent == mind.agent)
 
     def _is_broken(self) -> bool:
         executor = self._executor
@@ -80,20 +61,20 @@ class Improver:
         before = mind.remaining.steps
         if steps is None or (_cost(steps), len(steps)) >= (_cost(before), len(before)):
             return False
-        stranded, end = board.stranded(mind.state), self._ends(board)[0] if timed else 0
+        stranded, end = board.stranded(mind.state), self._end() if timed else 0
         board.revise(steps)
-        worse = not board.stranded(mind.state) <= stranded or (timed and self._ends(board)[0] > end)
+        worse = not board.stranded(mind.state) <= stranded or (timed and self._end() > end)
         if worse or self._is_broken():
             board.revise(before)
             return False
         return True
 
-    def _ends(self, board: Board) -> tuple[float, float]:
-        """When the team would be done, and the sum of the times at which its steps would be."""
-        mind, clock = self._mind, Clock(self._context.now, self._mind.ends)
+    def _end(self) -> float:
+        """When the team would be done."""
+        mind, board = self._mind, self._mind.board
+        clock = Clock(self._context.now, mind.ends)
         timings = timings_of(mind.model, mind.state, clock, board.running(), board.pending())
-        ends = [timing.end for timing in timings.values()]
-        return round(max(ends), 6), round(sum(ends), 6)
+        return round(max(timing.end for timing in timings.values()), 6)
 
     def _record(self, before: Sequence[Step], after: Sequence[Step]) -> None:
         old, new = (Counter(step.action for step in steps) for steps in (before, after))

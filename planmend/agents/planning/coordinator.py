@@ -163,6 +163,7 @@ class Coordinator:
         first = self._new_round(Stock(Beliefs(self._model).state, askers=[*wishes], wishes=wishes))
         if goals.plan is None:
             return self._auction(first)
+        first.given = True
         first.draft.extend(self._actions(goals.plan, goals.durations), self.team.agents)
         return self._conclude(first)
 
@@ -338,6 +339,8 @@ class Coordinator:
         }
         self._goals.owners |= owners
         steps = draft.merged(self.team.agents, owners)
+        if self._model.timeline.changes and not this.router and not this.given:
+            steps = draft.postponing(steps, self.team.bidders)
         plan = m.TeamPlan(
             conversation=this.conversation,
             steps=encode_steps(self._model, steps, draft.timings(steps)),

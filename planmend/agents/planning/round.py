@@ -111,6 +111,7 @@ class Round:
     failed: list[tuple[str, str]] = field(default_factory=list)  # winners, with a goal not planned
     lesser: list[list[str]] = field(default_factory=list)  # goals put off, the most urgent first
     lost: dict[str, str] = field(default_factory=dict)  # goals without a plan, and why
+    given: bool = False  # the plan is the user's own, and keeps its order
     last_try: bool = False  # actions that keep failing may be used, unless they are barred
 
     @property
