@@ -20,6 +20,7 @@ import help_figures
 import planmend
 from mendable import Mender
 from oracle import Oracle
+from planmend.formats.scenario.schema import LinkFault
 from planmend.pddl.task import to_atom
 from random_faults import Saboteur, run_mission, with_settings
 from replay import check_trace
@@ -79,7 +80,9 @@ def judge(options, job):
         if verdict not in GOOD or not all(offers) or (ratio or 0) > 1.5:
             print(f"mission {number}, on {problem}: {verdict}, {offers}, {ratio}", file=sys.stderr)
             shutil.copytree(out, options.keep / str(number), dirs_exist_ok=True)
-    return level, verdict, any(line.get("kind") == "plan-request" for line in lines), offers, ratio
+    asked = any(line.get("kind") == "plan-request" for line in lines)
+    slow = delays["message_delay"] or any(isinstance(f, LinkFault) for f in mission.scenario.faults)
+    return level, verdict, asked, offers, ratio, bool(slow)
 
 
 def problems(folders, max_bytes):
@@ -144,6 +147,9 @@ def main():
     print(f"\n{without_replanning([result[:3] for result in results])}")
     offers = [offer for result in results for offer in result[3]]
     print("\n".join(help_figures.sentences(offers, [result[4] for result in results])))
+    for name, slow in (("Messages take no time", False), ("Messages are slow or lost", True)):
+        ratios = [result[4] for result in results if result[5] == slow]
+        print(*(f"{name}. {line}" for line in help_figures.sentences([], ratios)))
     return int(any(result[1] not in GOOD for result in results))
 
 

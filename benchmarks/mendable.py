@@ -55,13 +55,17 @@ class Mender:
                         for atom in ([pattern] if pattern in tables[need[0]] else tables[need[0]])
                         if (more := match(pattern, atom)) is not None
                     ]
-                for row in rows:
+                for row in (row for row in rows if self._well_typed(schema, row)):
                     free = tuple(p for p in schema.parameters if p.name not in row)
                     for binding in signature.bindings(free, row):
                         op = self.op((schema.name, *(binding[p.name] for p in schema.parameters)))
                         if op.agent == agent and fact not in op.needs:
                             found.append(op)
         return found
+
+    def _well_typed(self, schema, row):
+        members = self._task.signature.members
+        return all(row[p.name] in members(p.types) for p in schema.parameters if p.name in row)
 
     def needed_now(self, agent, plan, goals):
         """The facts that must hold now for the agent's steps in the team's plan, and its goals."""

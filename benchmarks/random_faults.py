@@ -90,9 +90,15 @@ class Saboteur:
         fault = self.lose(rng)
         if "remove" not in fault:
             return fault
-        values = [to_text(a) for a in self._variables.domain(to_atom(fault["remove"][0]))]
+        values = self._variables.domain(to_atom(fault["remove"][0]))
+        values = [to_text(atom) for atom in values if self._well_typed(atom)]
         others = [value for value in values if value not in fault["remove"]]
         return fault | {"remove": values, "add": [rng.choice(others)]} if others else fault
+
+    def _well_typed(self, atom):
+        signature = self._mission.task.signature
+        kinds = (parameter.types for parameter in signature.predicates[atom[0]])
+        return all(name in signature.members(k) for name, k in zip(atom[1:], kinds, strict=True))
 
     def fail_once(self, rng):
         return self.fail_always(rng) | {"occurrence": 1}

@@ -1,5 +1,7 @@
 """Goals that move to a teammate with no planner, and robots that come back."""
 
+import json
+
 import pytest
 
 import planmend
@@ -116,3 +118,54 @@ def test_an_action_that_is_always_late_leads_to_one_new_plan_at_most(shop):
     faults = [{"action": "(go near a b)", "duration": 9}, {"at": 1, "add_goals": ["(lies box b)"]}]
     finished = shop.run_mission(**BAG, faults=faults, time_limit=500)
     assert (finished.unmet, finished.lines[-1].get("stopped")) == ([], None)
+
+
+CHORES = """(define (domain chores) (:requirements :typing) (:types bot chore)
+ (:predicates (able ?b - bot ?c - chore) (done ?c - chore))
+ (:action do :parameters (?b - bot ?c - chore) :precondition (able ?b ?c) :effect (done ?c)))"""
+
+
+def chores(folder, lost, **scenario):
+    """`a` is given six chores, and at once becomes unable to do some."""
+    names = [f"c{n}" for n in range(6)]
+    goals = [f"(done {name})" for name in names]
+    (folder / "domain.pddl").write_text(CHORES)
+    (folder / "problem.pddl").write_text(
+        f"""(define (problem p) (:domain chores) (:objects a b - bot {" ".join(names)} - chore)
+        (:init {" ".join(f"(able a {name}) (able b {name})" for name in names)})
+        (:goal (and {" ".join(goals)})))"""
+    )
+    faults = [{"at": 0, "remove": [f"(able a {name})" for name in names[:lost]]}]
+    scenario |= {"version": 2, "domain": "domain.pddl", "problem": "problem.pddl"}
+    scenario |= {"agents": {"a": {"goals": goals}}, "faults": faults + scenario.get("faults", [])}
+    scenario.setdefault("recovery", ["reactive", "handover", "replan"])
+    (folder / "scenario.yaml").write_text(json.dumps(scenario))
+    return FinishedRun(planmend.load(folder / "scenario.yaml"), transport="memory")
+
+
+def test_a_robot_gets_on_with_its_other_goals_while_it_offers_one(tmp_path):
+    finished = chores(tmp_path, 1, message_delay=1)
+    assert (finished.unmet, finished.levels, finished.summary.makespan) == ([], ["handover"], 5)
+
+
+@pytest.mark.parametrize(
+    ("delays", "levels", "makespan"),
+    [
+        ({"message_delay": 0}, ["handover"], 6),
+        ({"message_delay": 1}, ["handover", "replan"], 9),
+        ({"message_delay": 1, "planner_delay": 30}, ["handover"], 24),
+    ],
+)
+def test_a_long_list_of_goals_goes_to_the_planners_if_that_is_quicker(
+    tmp_path, delays, levels, makespan
+):
+    finished = chores(tmp_path, 6, **delays)
+    assert (finished.unmet, finished.levels, finished.summary.makespan) == ([], levels, makespan)
+
+
+def test_a_teammate_that_stayed_silent_is_not_waited_for_three_times_again(tmp_path):
+    levels, cut = ["reactive", "help", "handover", "replan"], [{"link": ["a", "b"], "drop": 1}]
+    finished = chores(tmp_path, 1, recovery=levels, faults=cut)
+    kinds = "help-request", "handover-request"
+    assert [len(finished.events("message", kind=kind)) for kind in kinds] == [3, 1]
+    assert finished.unmet == []

@@ -339,7 +339,7 @@ class ExecutionAgent(Agent):
             return None
         if self.ladder.replanning:
             return WaitReason("plan")
-        if self.ladder.troubled:
+        if self.ladder.troubled and not (len(self.mind.plan) > 1 and self.ladder.only_offering):
             return WaitReason("replies", tuple(self.requester.awaited))
         if (self._supervisor and self._supervisor.standby) or self._source.blind:
             return WaitReason("components")
@@ -351,7 +351,9 @@ class ExecutionAgent(Agent):
             return None
         if self.context.gate and not self.context.gate(step):
             return WaitReason("consent")
-        unsettled = self.mind.board.troubled or self._goal_manager.awaiting_plan
+        unsettled = (
+            self.ladder.troubled or self.mind.board.troubled or self._goal_manager.awaiting_plan
+        )
         wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
         goal = self._guard.at_stake(step) if wary else None
         return WaitReason("caution", goal=goal) if goal else step

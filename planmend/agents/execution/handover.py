@@ -19,6 +19,7 @@ class Sale:
 
     left: list[str]  # the first is the one being offered
     orphans: bool  # they had no owner, so the agent may take them itself
+    offered_at: float = 0.0  # when the first of those left was
     unsold: list[str] = field(default_factory=list)
     takers: list[str] = field(default_factory=list)
     actions: list[str] = field(default_factory=list)
@@ -28,15 +29,16 @@ class Handover:
     """Offers goals to the team."""
 
     def __init__(self, parts: AgentParts, requester: Requester) -> None:
+        self._context = parts.context
         self._mind = parts.mind
+        self._rules = parts.problem.rules
         self._goal_manager = parts.goal_manager
         self._requester = requester
-        self._levels = parts.problem.rules.recovery
         self._independent = parts.problem.reserved
 
     @property
     def allowed(self) -> bool:
-        return "handover" in self._levels and self._mind.agent not in self._independent
+        return "handover" in self._rules.recovery and self._mind.agent not in self._independent
 
     @property
     def falls_to_another(self) -> bool:
@@ -54,6 +56,7 @@ class Handover:
         """Take the sale as far as the replies allow. True once it is over."""
         while sale.left:
             if not self._requester.asking:
+                sale.offered_at = self._context.now
                 own = self._goal_manager.price(sale.left[0]) if sale.orphans else None
                 self._requester.offer(
                     sale.left[0], own.takes if isinstance(own, Extension) else None
@@ -61,7 +64,14 @@ class Handover:
             if (result := self._requester.advance()) is None:
                 return False
             self._conclude(sale, sale.left.pop(0), result)
+            if self._too_slow(sale):
+                sale.unsold, sale.left = sale.unsold + sale.left, []
         return True
+
+    def _too_slow(self, sale: Sale) -> bool:
+        """Whether a new plan would come much sooner than takers for the rest, at the last rate."""
+        rules, rest = self._rules, len(sale.left) * (self._context.now - sale.offered_at)
+        return "replan" in rules.recovery and rest > rules.planner_delay + 2 * rules.reply_time
 
     def _conclude(self, sale: Sale, goal: str, result: HelpResult) -> None:
         mind, manager = self._mind, self._goal_manager

@@ -95,6 +95,11 @@ class Ladder:
         return bool(self._trouble and self._trouble.replanning)
 
     @property
+    def only_offering(self) -> bool:
+        """Whether its steps all work, and it is merely looking for takers of other goals."""
+        return bool(self._trouble and self._trouble.sale and not self.check())
+
+    @property
     def sound(self) -> bool:
         """Whether it has cut its plan down to steps that work, and wants a plan for the rest."""
         return bool(self._trouble and self._trouble.failure and not self.check())
@@ -285,6 +290,7 @@ class Ladder:
         """After news, look for a taker for each goal that nobody has."""
         lost = self._goal_manager.lost()
         if lost and self._handover.allowed and not self._handover.falls_to_another:
+            self._requester.forget_silences()
             self._trouble = Trouble(time.perf_counter(), sale=Sale(lost, orphans=True))
             self._context.set_alarm(Phase.DECIDE)
 
@@ -324,6 +330,7 @@ class Ladder:
     def _open(self, failure: Failure) -> Trouble:
         mind = self._mind
         self._relapses += 1
+        self._requester.forget_silences()
         values = mind.model.values(mind.state)
         self._context.record(
             trace.Failure(

@@ -296,6 +296,11 @@ class Rules(Record):
         exclude_if=lambda megabytes: megabytes == PLANNER_MEGABYTES,
     )
 
+    @property
+    def reply_time(self) -> float:
+        """For how long an agent first waits for a teammate's reply."""
+        return 2 * self.message_delay + self.help_timeout
+
 
 def auctioned(goals: Iterable[str], reserved: Mapping[str, Sequence[str]]) -> list[str]:
     """The goals that go to auction: those that no agent's strategy or program has reserved."""

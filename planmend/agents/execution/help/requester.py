@@ -52,7 +52,7 @@ class Requester:
 
     NOT_COMPARED = (
         "_calls",  # it only names conversations
-        *("_call", "_promised"),  # empty when it is calm
+        *("_call", "_promised", "_unreachable"),  # empty when it is calm
     )
 
     def __init__(self, context: Context, mind: MentalState, rules: Rules) -> None:
@@ -63,6 +63,7 @@ class Requester:
         self._calls = 0
         self._call: _Call | None = None
         self._promised: dict[tuple[str, str], Partial] = {}  # by conversation and helper
+        self._unreachable: set[str] = set()  # silent through a whole request about this failure
 
     @property
     def peers(self) -> list[str]:
@@ -97,8 +98,7 @@ class Requester:
 
     def _wait(self, call: _Call, attempt: int) -> None:
         call.attempts, call.overdue = attempt, False
-        patience = 2 * self._rules.message_delay + self._rules.help_timeout
-        self._context.set_alarm(Phase.DEADLINE, after=patience * 2 ** (attempt - 1))
+        self._context.set_alarm(Phase.DEADLINE, after=self._rules.reply_time * 2 ** (attempt - 1))
 
     def _repeat(self, call: _Call, peers: list[str], message: help.ToHelper) -> bool:
         """False if it has been said often enough."""
@@ -160,6 +160,7 @@ class Requester:
 
     def receive(self, peer: str, message: help.ToRequester) -> None:
         call = self._call
+        self._unreachable.discard(peer)
         if not self.dialogues.advance(peer, message):
             return
         if isinstance(message, help.Done | help.Default):
@@ -217,8 +218,11 @@ class Requester:
             self._say(call.chosen, help.Acceptance(conversation=call.name))
             self._wait(call, 1)
             return None
-        if silent and call.reserve is None and self._repeat(call, silent, call.request):
+        doubtful = [peer for peer in silent if peer not in self._unreachable]
+        if doubtful and call.reserve is None and self._repeat(call, silent, call.request):
             return None
+        if call.attempts > 1 and "replan" in self._rules.recovery:
+            self._unreachable.update(silent)
         return self._close(HelpResult([], []))
 
     def _promise_of(self, call: _Call, helper: str) -> HelpResult | None:
@@ -264,6 +268,10 @@ class Requester:
                     self._say(peer, help.Cancel(conversation=call.name))
         self._call = None
         self._context.cancel_alarm(Phase.DEADLINE)
+
+    def forget_silences(self) -> None:
+        """The failure is over. With the next, every teammate is given all its tries again."""
+        self._unreachable.clear()
 
     def cancel_promises(self, only_if_needless: bool) -> None:
         """A promise is needless once its facts hold anyway, or the plan has no use for them."""
