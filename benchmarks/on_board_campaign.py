@@ -26,7 +26,7 @@ from bench import table
 from oracle import Oracle
 from planmend.model.state import true_facts
 from planmend.onboard import peer
-from planmend.onboard.replica import DISPUTED
+from planmend.onboard.local_world import DISPUTED
 from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import CONTROL, execution, planning
 from planmend.protocol.entries import Pause

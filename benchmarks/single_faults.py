@@ -7,13 +7,13 @@ import sys
 from typing import NamedTuple
 
 from mendable import Mender
-from planmend.agents.control.agent import ControlAgent
 from planmend.formats.scenario.schema import WorldFault
 from planmend.model.variables import Variables
 from planmend.pddl.task import to_text
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.addresses import WORLD, execution
+from planmend.rounds.control import ControlAgent
 from replay import Replay
 
 KINDS = ("fact lost", "variable moved")

@@ -1,6 +1,6 @@
 """Robots on board, in one process and in virtual time. A seed decides all that goes wrong.
 
-Every agent has its own clock, which starts anywhere and runs a little fast or slow. Parcels are
+Every agent has its own clock, which starts anywhere and runs a little fast or slow. Datagrams are
 delayed, repeated and dropped, links are cut, and agents are frozen or killed. `Floor` plays the
 robots, and is the only one to know the true state.
 """
@@ -22,7 +22,7 @@ from planmend.onboard.robot import RobotPeer
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol import addresses, signals
 from planmend.protocol.addresses import CONTROL, execution, robot_of
-from planmend.protocol.entries import Parcel
+from planmend.protocol.entries import Datagram
 from planmend.world.true_state import TrueState
 
 PATIENCE = 30
@@ -85,9 +85,9 @@ class Floor:
         self.orders[robot].append(order.action)
         action = world.action(robot, order.action, order.duration)
         self._advance(robot)
-        team = self._run.nodes[execution(robot)].peer.members
+        team = self._run.nodes[execution(robot)].peer.team.members
         peers = (self._run.nodes[execution(name)].peer for name in team)
-        given_up = any(peer and peer.opening and robot not in peer.members for peer in peers)
+        given_up = any(peer and peer.briefing and robot not in peer.team.members for peer in peers)
         if given_up and any(map(self._privacy.shared, facts.texts(Partial(action.writes.mask)))):
             self.unleased.append(order.action)
         for other in world.running.values():
@@ -198,8 +198,8 @@ class Node:
             wait = (self.peer.step(self.now) - self.now) / self._rate
             self._wake_at(self._run.now + max(wait, 0) + 0.0005)
 
-    def send(self, to, parcel):
-        self._run.carry(self.address, to, parcel)
+    def send(self, to, datagram):
+        self._run.carry(self.address, to, datagram)
 
     def keep(self, entry):
         self.journal.append(entry)
@@ -216,7 +216,7 @@ class VirtualRun:
     """One mission. Schedule its troubles with `at`, and then `play` it."""
 
     def __init__(self, mission, seed, as_text=False):
-        """With `as_text`, every parcel goes through its JSON."""
+        """With `as_text`, every datagram goes through its JSON."""
         self.mission, self.rng, self.as_text = mission, random.Random(seed), as_text
         self.now, self.lines, self.orders = 0.0, [], []
         self.lives = itertools.count(1)
@@ -248,17 +248,17 @@ class VirtualRun:
         at = node.peer and node.now
         node.post(lambda: node.peer.signal(at, signal))
 
-    def carry(self, sender, to, parcel):
+    def carry(self, sender, to, datagram):
         rng, node = self.rng, self.nodes[to]
         if self.server_down or self.cuts[sender, to] or rng.random() < self.drop:
             return
         if self.as_text:
-            parcel = Parcel.model_validate_json(parcel.model_dump_json(by_alias=True))
+            datagram = Datagram.model_validate_json(datagram.model_dump_json(by_alias=True))
         for _ in range(1 + (rng.random() < self.duplicate)):
             delay = rng.expovariate(1 / self.delay) + rng.uniform(0, 3) * (
                 rng.random() < self.straggle
             )
-            self.after(delay, lambda: node.post(lambda: node.peer.take(node.now, sender, parcel)))
+            self.after(delay, lambda: node.post(lambda: node.peer.take(node.now, sender, datagram)))
 
     # Troubles, each for a while.
 
@@ -275,7 +275,7 @@ class VirtualRun:
         """Kill for good, once the mission is open: none opens until every agent has joined."""
 
         def kill():
-            if any(node.peer and node.peer.opening for node in self.nodes.values()):
+            if any(node.peer and node.peer.briefing for node in self.nodes.values()):
                 self.nodes[address].kill()
             else:
                 self.at(self.now + 1, kill)

@@ -96,7 +96,7 @@ class Mission:
     agent_types: tuple[str, ...] = ()  # whose objects are agents
     newcomers: tuple[str, ...] = ()  # the robots that join by the scenario's faults
     origin: WorldSnapshot | None = None  # where it begins, if not as the problem says
-    standing: bool = False  # as `Problem.standing`
+    served: bool = False  # as `Problem.served`
 
     @property
     def task(self) -> Task:
@@ -135,8 +135,8 @@ class Mission:
             owners=self.owners,
             conduct=CONDUCT,
             origin=self.origin,
-            standing=self.standing,
-            agent_types=list(self.agent_types) if self.newcomers or self.standing else [],
+            served=self.served,
+            agent_types=list(self.agent_types) if self.newcomers or self.served else [],
         )
 
     def briefing(self, problem: Problem, agent: str, life: int = 0) -> Briefing:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from planmend.agents.environment import Environment
 from planmend.formats import trace
 from planmend.formats.base import Level, later
 from planmend.formats.summary import RecoveryCost
@@ -31,7 +32,8 @@ class Context:
         self.planner_calls = 0
         self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
-        self.gate: Callable[[Step], bool] | None = None  # on board: whether a step may start
+        self.environment = Environment()
+        self.gate: Callable[[Step], bool] | None = None  # whether its scheduler lets a step start
 
     @property
     def signature(self) -> str:

@@ -18,7 +18,7 @@ from planmend.fleet.travel import Place
 NODES = 3000
 BLOCKER = 4  # a robot on the way counts as this many edges
 
-Standing = dict[Place, str]
+Occupants = dict[Place, str]
 Moves = list[tuple[str, Place, Place]]
 """Each robot that moves, from one place to the next."""
 
@@ -43,24 +43,24 @@ class Floor(NamedTuple):
 
 
 def make_way(
-    floors: Mapping[str, Floor], standing: Standing, robot: str, destination: Place
+    floors: Mapping[str, Floor], occupants: Occupants, robot: str, destination: Place
 ) -> Moves | None:
     """Moves, in order, that bring the robot to the destination."""
     floor = floors[robot]
-    here = next(place for place, name in standing.items() if name == robot)
-    queue: list[tuple[int, int, Place, Standing, Moves]] = [(0, 0, here, standing, [])]
+    here = next(place for place, name in occupants.items() if name == robot)
+    queue: list[tuple[int, int, Place, Occupants, Moves]] = [(0, 0, here, occupants, [])]
     seen, order = set[object](), itertools.count(1)
     while queue and len(seen) < NODES:
-        _, _, here, standing, moves = heapq.heappop(queue)
+        _, _, here, occupants, moves = heapq.heappop(queue)
         if here == destination:
             return moves
-        if (key := (here, frozenset(standing))) in seen or not (
+        if (key := (here, frozenset(occupants))) in seen or not (
             path := floor.way(here, destination)
         ):
             continue
         seen.add(key)
-        for more in _options(floors, standing, here, path):
-            after = moved(standing, more)
+        for more in _options(floors, occupants, here, path):
+            after = moved(occupants, more)
             place = more[-1][2] if more[-1][0] == robot else here
             ahead = floor.way(place, destination)
             left = len(ahead) + BLOCKER * sum(other in after for other in ahead)
@@ -68,31 +68,31 @@ def make_way(
     return None
 
 
-def moved(standing: Standing, moves: Moves) -> Standing:
-    after = dict(standing)
+def moved(occupants: Occupants, moves: Moves) -> Occupants:
+    after = dict(occupants)
     for _, origin, target in moves:
         after[target] = after.pop(origin)
     return after
 
 
 def _options(
-    floors: Mapping[str, Floor], standing: Standing, here: Place, path: list[Place]
+    floors: Mapping[str, Floor], occupants: Occupants, here: Place, path: list[Place]
 ) -> Iterator[Moves]:
     """The first robot on the path leaves it, or this one takes a step, pushing whoever is there."""
-    robot = standing[here]
-    blocker = next((place for place in path if place in standing), None)
-    if blocker and (shift := _shift(floors, standing, blocker, here, path)):
+    robot = occupants[here]
+    blocker = next((place for place in path if place in occupants), None)
+    if blocker and (shift := _shift(floors, occupants, blocker, here, path)):
         yield shift
     for place in floors[robot].beside(here):
-        if place not in standing:
+        if place not in occupants:
             yield [(robot, here, place)]
-        elif shift := _shift(floors, standing, place, here, ()):
+        elif shift := _shift(floors, occupants, place, here, ()):
             yield [*shift, (robot, here, place)]
 
 
 def _shift(
     floors: Mapping[str, Floor],
-    standing: Standing,
+    occupants: Occupants,
     origin: Place,
     behind: Place,
     busy: Collection[Place],
@@ -102,14 +102,14 @@ def _shift(
     Each robot on the way there moves up to where the next one stood. None passes `behind`.
     """
     ways: dict[Place, Moves] = {origin: [], behind: []}
-    todo = deque([(origin, standing[origin])])
+    todo = deque([(origin, occupants[origin])])
     while todo:
         place, robot = todo.popleft()
         for target in floors[robot].beside(place):
             if target not in ways:
                 way = ways[target] = [*ways[place], (robot, place, target)]
-                if target not in standing and target not in busy:
+                if target not in occupants and target not in busy:
                     runs = [list(run) for _, run in itertools.groupby(way, lambda move: move[0])]
                     return [move for run in reversed(runs) for move in run]
-                todo.append((target, standing.get(target, robot)))
+                todo.append((target, occupants.get(target, robot)))
     return None

@@ -119,14 +119,14 @@ class Search:
         self,
         reservations: Reservations,
         not_before: Sequence[float],
-        standing: Set[Atom],
+        occupied: Set[Atom],
         may_rest: Callable[[Node], bool],
         limit: Limit | None,
     ) -> list[Leg] | None:
         """It ends where it can stay for good: at its home, or else where it `may_rest`.
 
         Among equally quick ways it takes the one that disturbs the fewest robots, whose locks are
-        `standing`, and then the one with the fewest edges.
+        `occupied`, and then the one with the fewest edges.
         """
         trip, last, locks = self.trip, len(self.trip.stops), self.trip.roadmap.locks
         safe = reservations.safe(locks[trip.origin])
@@ -160,7 +160,7 @@ class Search:
                     more = excess + _excess(edge, bounds[done][0], limit.measure) if limit else 0.0
                     if limit and not more <= limit.excess + 1e-6:
                         continue
-                    bumps = label.bumps + (not standing.isdisjoint(locks[edge.target]))
+                    bumps = label.bumps + (not occupied.isdisjoint(locks[edge.target]))
                     after = edge.target, closes, done, round(more, 6)
                     reached = _Label(leg.end, bumps, label.edges + 1)
                 left = self._estimate(after[0], after[2])

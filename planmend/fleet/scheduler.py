@@ -293,14 +293,14 @@ def _through(
 ) -> list[tuple[str, Edge]] | None:
     """The edges, each with its robot, by which this one gets there while the others make way."""
     nodes, moves = dict(nodes), list[tuple[str, Edge]]()
-    standing = {
+    occupants = {
         place: agent
         for agent, node in nodes.items()
         if (place := floors[agent].roadmap.places[node]) and floors[agent].roadmap.locks[node]
     }
     roadmap, obstacles = floors[robot]
-    if destination and robot in standing.values() and (place := roadmap.places[destination[0]]):
-        if (shifts := make_way(floors, standing, robot, place)) is None:
+    if destination and robot in occupants.values() and (place := roadmap.places[destination[0]]):
+        if (shifts := make_way(floors, occupants, robot, place)) is None:
             return None
         for agent, _, target in shifts:
             own = floors[agent]

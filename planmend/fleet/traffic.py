@@ -63,13 +63,13 @@ def _in_turn(
     leaving = {robot: _time_to_leave(trip) for robot, trip in trips.items()}
     reservations.add(hold for holds in leaving.values() for hold in holds)
     wanted = Counter(lock for trip in trips.values() for lock in _destinations(trip))
-    standing = {hold.fact for holds in leaving.values() for hold in holds}
+    occupied = {hold.fact for holds in leaving.values() for hold in holds}
     found: dict[str, list[Leg]] = {}
     ends: dict[tuple[str, int], float] = {}  # of the stops
     for robot in _after_those_awaited(trips):
         trip = trips[robot]
         reservations.remove(leaving[robot])
-        standing.difference_update(hold.fact for hold in leaving[robot])
+        occupied.difference_update(hold.fact for hold in leaving[robot])
         not_before = [
             max([stop.not_before, *(ends.get(other, math.inf) for other in stop.after)])
             for stop in trip.stops
@@ -79,7 +79,7 @@ def _in_turn(
         legs = (
             None
             if math.inf in not_before
-            else _way(searches[robot], reservations, not_before, standing, busy)
+            else _way(searches[robot], reservations, not_before, occupied, busy)
         )
         if legs is None:
             return robot
@@ -108,7 +108,7 @@ def _way(
     search: Search,
     reservations: Reservations,
     not_before: Sequence[float],
-    standing: set[Atom],
+    occupied: set[Atom],
     busy: set[Atom],
 ) -> list[Leg] | None:
     """The quickest that the robot can afford. If it can, it ends where it is in nobody's way."""
@@ -122,7 +122,7 @@ def _way(
         limits += [Limit("drawn", moves * roadmap.usual_edge.drawn) for moves in DETOURS]
     for may_rest in (out_of_the_way, lambda _: True):
         for limit in limits:
-            legs = search.run(reservations, not_before, standing, may_rest, limit)
+            legs = search.run(reservations, not_before, occupied, may_rest, limit)
             if legs is not None and (not trip.lasts or trip.lasts(legs)):
                 return legs
             if legs is None and (limit is None or limit.measure == "drawn"):

@@ -425,6 +425,10 @@ class Notice(Timed):
     event: Literal["notice"] = "notice"
     text: str
 
+    @classmethod
+    def of_pause(cls, t: float, robot: str, paused: bool) -> Notice:
+        return cls(t=t, text=f"{robot} is paused" if paused else f"{robot} goes on")
+
 
 class End(Timed):
     """The mission ended, with these goals unmet. `stopped` says why, if it was cut short."""

@@ -80,9 +80,11 @@ class Claims:
         spare = [own for id, own in old.items() if all(step.id != id for step in shared)]
         for step in shared:
             kept = [old[step.id]] if step.id in old else spare
-            if heir := next((own for own in kept if self._serves(own, step)), None):
-                kept.remove(heir)
-                self._own[step.id] = _Own(step._replace(rank=heir.step.rank), step.rank, heir.since)
+            if inherited := next((own for own in kept if self._serves(own, step)), None):
+                kept.remove(inherited)
+                self._own[step.id] = _Own(
+                    step._replace(rank=inherited.step.rank), step.rank, inherited.since
+                )
             else:
                 self._own[step.id] = _Own(step, step.rank, number)
         self._basis, self._private = basis, {step.id for step in steps} - self._own.keys()

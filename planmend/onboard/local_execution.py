@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 from planmend.agents.base import Context
 from planmend.agents.control.percepts import own_percepts
+from planmend.agents.control.team_view import TeamView
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.agents.execution.help.outside import OutsideAgent
-from planmend.agents.goals import MissionGoals
-from planmend.formats.scenario.schema import auctioned
 from planmend.model.ground import Model
 from planmend.model.state import State
 from planmend.model.steps import LAST, Step
-from planmend.onboard.stale import with_repairs, without_the_past
+from planmend.onboard.plan_update import with_repairs, without_the_past
 from planmend.pddl.task import covers
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, execution
-from planmend.protocol.entries import Claim, NewPlan, Opening
+from planmend.protocol.entries import Claim, NewPlan, TeamBriefing
 from planmend.protocol.frames import Message
 from planmend.protocol.signals import Outlook
 from planmend.protocol.steps import own_intentions, own_parts
+from planmend.robots.environment import RealEnvironment
 
 
 class LocalExecution:
@@ -28,25 +28,24 @@ class LocalExecution:
 
     def __init__(
         self,
-        opening: Opening,
+        briefing: TeamBriefing,
         robot: str,
+        team: TeamView,
         gate: Callable[[Step], bool],
         outside: OutsideAgent | None,
     ) -> None:
         self.agent: ExecutionAgent | None = None
         self.context = Context(execution(robot))
-        self.context.gate = gate
+        self.context.gate, self.context.environment = gate, RealEnvironment()
+        self.has_past = False  # the robot has had an agent before
         self.basis = 0  # the stamp of the latest team plan
         self.claims: dict[str, Claim] = {}  # each member's latest
         self.done: set[str] = set()  # the ids of the steps that have succeeded
-        self._opening = opening
+        self._briefing = briefing
         self._robot = robot
         self._outside = outside
-        self._fleet = opening.problem.fleet
-        self._first_goals = auctioned(opening.problem.task.goals, opening.problem.reserved)
-        self._goals = MissionGoals(self._first_goals)
-        self._availability: m.Availability | None = None
-        self._withdrawn: set[str] = set()
+        self.fleet = briefing.problem.fleet
+        self._team = team
         self._new_plan: NewPlan | None = None
         self._running: list[str] = []
         self._reported: dict[str, set[str]] = {}  # the ids in its status, by round
@@ -55,37 +54,39 @@ class LocalExecution:
         if self.agent:
             self.agent.receive(sender, message)
 
-    def board(self, life: int, members: Sequence[str], percept: m.Percept) -> None:
-        """Make a new agent, which takes up any plan that the robot still has a claim to."""
-        self.context.life, self.context.alarms, self.context.letters = life, {}, []
-        self.agent = ExecutionAgent(
-            self.context, self._opening.briefing(self._robot), self._outside
-        )
-        change = m.GoalChange.between(self._first_goals, list(self._goals))
-        self.agent.mind.board.mission.change(change.add, change.remove)
-        for absent in sorted(set(self._opening.problem.agents).difference(members)):
-            self.tell(m.Departure(agent=absent))
-        if self._availability:
-            self.tell(self._availability)
+    def start_agent(self, life: int, percept: m.Percept) -> ExecutionAgent:
+        """It takes up any plan that the robot still has a claim to. A first one's life is 0."""
+        context, team = self.context, self._team
+        context.life, context.letters = life if self.has_past or self.basis else 0, []
+        agent = ExecutionAgent(context, self._briefing.for_agent(self._robot), self._outside)
+        self.agent, self.has_past = agent, True
+        agent.mind.board.mission.change(team.goal_change.add, team.goal_change.remove)
+        for message in team.absences(self._robot, self._briefing.problem.agents):
+            self.tell(message)
         self.perceive(percept)
         for claim in self.claims.values():
             self._tell_intentions(claim.intentions)
         if self._new_plan and (own := self.claims.get(self._robot)):
-            self.agent.mind.board.mission.mark_planned()
+            agent.mind.board.mission.mark_planned()
             if own.basis < self.basis:
-                self._adopt(self.agent, self._new_plan.plan, members)
+                self._adopt(agent, self._new_plan.plan)
+        return agent
+
+    def stop_agent(self) -> None:
+        self.agent = None
+        self.context.alarms.clear()
 
     def perceive(self, percept: m.Percept) -> None:
         self._running = percept.running
         self.done.update(ending.step for ending in percept.ended if ending.ok)
-        robot, fleet = self._robot, self._fleet
+        robot, fleet = self._robot, self.fleet
         self.tell(own_percepts(percept, [robot], fleet)[robot] if fleet else percept)
 
     def outlook(self, t: float, state: State, model: Model) -> Outlook:
         """The mission's goals are judged in this state."""
-        unmet = [goal for goal in self._goals if not model.met(goal, state)]
+        unmet = [goal for goal in self._team.goals if not model.met(goal, state)]
         outlook = Outlook(
-            agent=self._robot, t=t, in_team=False, wanted=len(self._goals), unmet=unmet
+            agent=self._robot, t=t, in_team=False, wanted=len(self._team.goals), unmet=unmet
         )
         if not self.agent:
             return outlook
@@ -100,19 +101,10 @@ class LocalExecution:
         }
         return outlook.model_copy(update=own)
 
-    def change_goals(self, change: m.GoalChange) -> None:
-        self._goals.change(change.add, change.remove)
-        self._withdrawn = self._withdrawn.union(change.remove).difference(change.add)
-        self.tell(change)
-
     def change_objects(self, change: m.ObjectChange) -> None:
-        self._opening = self._opening.after(change)
-        self._fleet = self._opening.problem.fleet
+        self._briefing = self._briefing.after(change)
+        self.fleet = self._briefing.problem.fleet
         self.tell(change)
-
-    def note_availability(self, availability: m.Availability) -> None:
-        self._availability = availability
-        self.tell(availability)
 
     def note_claim(self, claim: Claim) -> None:
         """One that was made before its robot had the latest plan has the wrong ranks."""
@@ -122,7 +114,7 @@ class LocalExecution:
 
     def _tell_intentions(self, intentions: m.Intentions) -> None:
         steps = [step for step in intentions.steps if step.id not in self.done]
-        fleet = None if intentions.agent == self._robot else self._fleet
+        fleet = None if intentions.agent == self._robot else self.fleet
         left = intentions.model_copy(update={"steps": steps})
         self.tell(own_intentions(fleet, left, [self._robot])[self._robot])
 
@@ -138,17 +130,17 @@ class LocalExecution:
         update = {"observations": seen, "ended": ended, "started": self._running}
         return status.model_copy(update=update)
 
-    def note_plan(self, new_plan: NewPlan, stamp: int, members: Sequence[str]) -> bool:
+    def note_plan(self, new_plan: NewPlan, stamp: int) -> bool:
         """False if a later one has come before it."""
         if stamp < self.basis:
             return False
         self.basis, self._new_plan = stamp, new_plan
         if self.agent:
-            self._adopt(self.agent, new_plan.plan, members)
+            self._adopt(self.agent, new_plan.plan)
         return True
 
-    def _adopt(self, agent: ExecutionAgent, plan: m.TeamPlan, members: Sequence[str]) -> None:
-        robot, present = self._robot, agent.intentions().steps
+    def _adopt(self, agent: ExecutionAgent, plan: m.TeamPlan) -> None:
+        robot, members, present = self._robot, self._team.members, agent.intentions().steps
         plans = {name: claim.intentions.steps for name, claim in self.claims.items()}
         plan = without_the_past(plan, self.done, self._currents(plans | {robot: present}), members)
         steps = [step for step in plan.steps if step.agent == robot]
@@ -158,12 +150,13 @@ class LocalExecution:
             steps = with_repairs(steps, reported, present, last)
         update = {
             "steps": steps + [step for step in plan.steps if step.agent != robot],
-            "owners": {g: name for g, name in plan.owners.items() if g not in self._withdrawn},
+            "owners": {g: name for g, name in plan.owners.items() if g not in self._team.withdrawn},
             "replanned": [a for a in plan.replanned if a != robot or agent.ladder.replanning],
             "observations": [o for o in plan.observations if covers(agent.mind.unaware_of, o.fact)],
         }
         plan = plan.model_copy(update=update)
-        self.tell(own_parts(self._fleet, plan, [robot])[robot] if self._fleet else plan)
+        self.tell(own_parts(self.fleet, plan, [robot])[robot] if self.fleet else plan)
+        agent.catch_up()
 
     def _currents(self, plans: Mapping[str, list[m.PlannedStep]]) -> dict[str, m.PlannedStep]:
         own = self.agent and self.agent.mind.current

@@ -6,25 +6,41 @@ All of this may take long, so it runs beside the peer, one message at a time.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from planmend.agents.base import Context
 from planmend.agents.planning.agent import PlanningAgent
+from planmend.agents.planning.team_link import TeamLink
+from planmend.fleet.fleet import Fleet
 from planmend.formats.scenario.schema import Rules
 from planmend.onboard.plan_requests import FIRST
 from planmend.planning.planners import Planner
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import CONTROL, planning, robot_of
-from planmend.protocol.entries import NewPlan, Opening
+from planmend.protocol.addresses import CONTROL, execution, planning, robot_of
+from planmend.protocol.entries import NewPlan, TeamBriefing
 from planmend.protocol.frames import Message
 
 _Task = m.Auction | m.Award
 """What a stand-in deals with. A reply to another leader must reach that leader itself."""
 
 
+class DirectLink(TeamLink):
+    """Any planning agent may lead a round, and no robot depends on its own to pass things on."""
+
+    def conversation(self, context: Context, number: int) -> str:
+        return f"plan-{context.signature}-{number}"
+
+    def address(self, robot: str) -> str:
+        return execution(robot)
+
+    def parts(self, fleet: Fleet, plan: m.TeamPlan, robots: Sequence[str]) -> dict[str, m.TeamPlan]:
+        """The whole plan goes into the log, where each robot finds its part."""
+        return {}
+
+
 @dataclass
-class Work:
+class PlanningOutput:
     """What the agents have done with one message."""
 
     contexts: list[Context]  # with their events
@@ -37,9 +53,13 @@ class LocalPlanners:
     """Passes messages to the right agent, and opens a round when one is wanted."""
 
     def __init__(
-        self, opening: Opening, address: str, life: int, new_planner: Callable[[Rules], Planner]
+        self,
+        briefing: TeamBriefing,
+        address: str,
+        life: int,
+        new_planner: Callable[[Rules], Planner],
     ) -> None:
-        self._opening = opening
+        self._briefing = briefing
         self._address = address
         self._life = life
         self._new_planner = new_planner
@@ -54,24 +74,26 @@ class LocalPlanners:
         if address not in self._agents:
             context = Context(address)
             context.life = self._life
-            briefing = self._opening.briefing(robot_of(address))
-            self._agents[address] = PlanningAgent(context, briefing, self._new_planner)
+            briefing = self._briefing.for_agent(robot_of(address))
+            self._agents[address] = PlanningAgent(
+                context, briefing, self._new_planner, DirectLink()
+            )
         return self._agents[address]
 
-    def start_again(self, t: float, absent: set[str], abandon: bool) -> Work:
+    def start_again(self, t: float, absent: set[str], abandon: bool) -> PlanningOutput:
         """Some agent has fallen silent or been restarted, or is back."""
         self._absent = absent
         if abandon:
             self._coordinator.abandon_round()
         return self._run(t)
 
-    def note_plan(self, t: float, new_plan: NewPlan) -> Work:
+    def note_plan(self, t: float, new_plan: NewPlan) -> PlanningOutput:
         """Another leader, or an earlier life, made this plan."""
         self._planned = True
-        self._coordinator.note_plan(self._opening.goals, new_plan.plan)
+        self._coordinator.note_plan(self._briefing.goals, new_plan.plan)
         return self._run(t)
 
-    def receive(self, t: float, sender: str, message: Message) -> Work:
+    def receive(self, t: float, sender: str, message: Message) -> PlanningOutput:
         own = self._agent(self._address)
         own.context.now = t
         with own.context.timing("planning"):
@@ -82,12 +104,12 @@ class LocalPlanners:
         coordinator, robot = self._coordinator, robot_of(sender)
         if isinstance(message, m.PlanRequest) and not self._planned:
             self._planned = True
-            coordinator.receive(CONTROL, self._opening.goals)
+            coordinator.receive(CONTROL, self._briefing.goals)
         match message:
             case m.PlanRequest(conversation=name) if name == FIRST:
                 pass
             case m.ObjectChange():
-                self._opening = self._opening.after(message)
+                self._briefing = self._briefing.after(message)
                 for address in self._agents:
                     self._tell(t, sender, address, message)
             case m.LibraryRequest():
@@ -107,9 +129,9 @@ class LocalPlanners:
         agent.context.now = t
         agent.receive(sender, message)
 
-    def _run(self, t: float) -> Work:
+    def _run(self, t: float) -> PlanningOutput:
         """Deliver the agents' letters to each other, until only those for others are left."""
-        work, own = Work([]), self._agent(self._address)
+        work, own = PlanningOutput([]), self._agent(self._address)
         own.context.now = t
         while True:
             if self._coordinator.wanted and not self._coordinator.conversation:
@@ -134,7 +156,7 @@ class LocalPlanners:
         work.leading = bool(self._coordinator.conversation)
         return work
 
-    def _hand_out(self, work: Work, plan: m.TeamPlan) -> None:
+    def _hand_out(self, work: PlanningOutput, plan: m.TeamPlan) -> None:
         """A request that came after its robot's status needs another round."""
         if work.new_plan and work.new_plan.plan is plan:
             return

@@ -1,36 +1,75 @@
-"""A robot's own copy of the world: it carries out the robot's orders, and tells the team."""
+"""A copy of the world, kept level with what the robots write in their logs.
+
+A robot's copy also carries out the robot's orders, and tells the team. The control agent's copy
+writes the trace. A robot knows best how its own action ended. If a copy holds that the action could
+not have worked, because news of a change had not reached that robot, it is recorded as failed, and
+its effects as a change of the world. So the trace stays legal, and every copy ends in one state.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from pydantic import JsonValue
 
 from planmend.agents.base import Context
+from planmend.formats.scenario.constraints import Constraint
+from planmend.formats.scenario.schema import CommandTiming
 from planmend.model.conditions import ALWAYS, all_of
 from planmend.model.state import Partial, difference, is_true, literals_in
-from planmend.onboard.replica import Replica
+from planmend.onboard.last_writer_wins import LastWriterWins
+from planmend.pddl.expressions import SLACK
 from planmend.protocol import messages as m
-from planmend.protocol.entries import Changed, Ended, News, Opening, Said, Started
+from planmend.protocol.addresses import robot_of
+from planmend.protocol.entries import (
+    AgentMessage,
+    Changed,
+    Ended,
+    Entry,
+    News,
+    Started,
+    TeamBriefing,
+    WorldPatch,
+)
 from planmend.protocol.frames import Message
+from planmend.robots.bridge import RobotBridge
 
 MAX_TEAM = 100_000
 
+DISPUTED = "its robot reports success, but by an earlier report it lacked a condition"
 
-class LocalWorld(Replica):
-    """The world agent that one robot has on board."""
+
+def changes_world(entry: Entry) -> bool:
+    """Whether the entry tells of the world."""
+    news = entry.news
+    fitness = isinstance(news, AgentMessage) and isinstance(news.message, m.ComponentReport)
+    return fitness or isinstance(news, Started | Ended | Changed | WorldPatch)
+
+
+class LocalWorld(RobotBridge):
+    """The world agent that one peer has."""
 
     def __init__(
         self,
         context: Context,
-        opening: Opening,
-        robot: str,
-        publish: Callable[[News], int],
-        stamp: Callable[[], int],
+        briefing: TeamBriefing,
+        robot: str = "",
+        publish: Callable[[News], int] = lambda news: 0,
+        stamp: Callable[[], int] = lambda: 0,
+        constraints: Sequence[Constraint] = (),
     ) -> None:
         """`publish` writes in the robot's log, and returns the entry's stamp."""
-        super().__init__(context, opening, [])
+        own = m.WorldBriefing(
+            problem=briefing.problem,
+            faults=[],
+            seed=briefing.seed,
+            wiring=CommandTiming(),
+            constraints=list(constraints),
+        )
+        super().__init__(context, own)
+        self.writes = LastWriterWins()
+        self._due: list[Callable[[], object]] = []  # in the next instant
         self._numbers = self._order_numbers()
         self._robot = robot
         self._publish = publish
@@ -45,17 +84,34 @@ class LocalWorld(Replica):
         """Unlike any teammate's, since they may share a driver."""
         yield from itertools.count(self.problem.agents.index(self._robot) + 1, MAX_TEAM)
 
+    @property
+    def has_changes(self) -> bool:
+        """Whether it wants an instant now."""
+        return bool(self._due)
+
+    def later(self, change: Callable[[], object]) -> None:
+        """Make this change in the next instant, so that the agent senses it."""
+        self._due.append(change)
+
+    def happen(self) -> None:
+        self._perception.keep_up(self._stamp())
+        due, self._due = self._due, []
+        for change in due:
+            change()
+        super().happen()
+
+    def change_goals(self, add: list[str], remove: list[str]) -> None:
+        self._goals.change(add, remove)
+
+    # What the robot itself does and senses.
+
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
             self._aborted, self._first_hand = "", 0
             self._publish(Started(order=message))
         elif isinstance(message, m.ComponentReport):
-            self._publish(Said(message=message))
+            self._publish(AgentMessage(message=message))
         super().receive(sender, message)
-
-    def happen(self) -> None:
-        self._perception.keep_up(self._stamp())
-        super().happen()
 
     def returns(self, agent: str) -> bool:
         """The robot has done the action, unless its own sensors say that a condition is lost.
@@ -107,7 +163,7 @@ class LocalWorld(Replica):
             (self.sensed_at, facts.rigid, {}),
             (self._stamp(), ~facts.rigid, numbers),
         ):
-            news = self.accepted(self._robot, self._texts(change.within(mask)), stamp)
+            news = self._accepted(self._robot, self._texts(change.within(mask)), stamp)
             if not news.empty or readings:
                 self._publish(Changed(stamp=stamp, facts=self._texts(news), numbers=readings))
                 self.impose(news.then(self._setting(self.writes.readings(readings, stamp))))
@@ -120,6 +176,64 @@ class LocalWorld(Replica):
             self.broken = True
             return True
         return super().crash(agent)
+
+    # What the logs tell.
+
+    def mirror(self, entry: Entry) -> None:
+        self.later(lambda: self._mirror(robot_of(entry.writer), entry))
+
+    def _mirror(self, agent: str, entry: Entry) -> None:
+        if not isinstance(entry.news, Ended):
+            self.keep_time()
+        match entry.news:
+            case Started(order=order):
+                self._mirror_start(agent, order)
+            case Ended():
+                self._mirror_end(agent, entry.news, entry.stamp)
+            case Changed(stamp=stamp, facts=facts, numbers=numbers):
+                readings = self._setting(self.writes.readings(numbers, stamp))
+                self.impose(self._accepted(agent, facts, stamp).then(readings))
+            case WorldPatch(objects=objects, facts=facts, numbers=numbers):
+                self.add_objects(objects)
+                readings = self._setting(self.writes.readings(numbers, entry.stamp))
+                self.impose(self._accepted(agent, facts, entry.stamp).then(readings))
+                self.remove_objects(objects.remove)
+            case AgentMessage(message=m.ComponentReport() as report):
+                components = self._hardware.agent_systems[agent].components
+                self._hardware.running[agent] = set(components).difference(report.off)
+                without_restarts = report.model_copy(update={"restart": []})
+                self._capability_facts.hold_report(agent, without_restarts)
+
+    def _mirror_start(self, agent: str, order: m.Dispatch) -> None:
+        if self._capability_facts.is_watch(order):
+            self._capability_facts.hold_watch(agent, order)
+            return
+        self.abandon(agent)
+        self.begin(agent, order, number=0)
+        self._deadlines.cancel(agent)  # that is for its own robot to watch
+
+    def abandon(self, agent: str, detail: str | None = None) -> None:
+        """End any action of the agent's as failed: no word of its end is to be expected."""
+        if run := self.world.running.get(agent):
+            self._jobs.pop(agent, None)
+            run.fails = True
+            self.finish(agent, detail)
+
+    def _mirror_end(self, agent: str, ended: Ended, stamp: int) -> None:
+        world, numbers = self.world, self.model.numbers
+        gains = Partial(updates=numbers.adding(self.writes.gains(ended.gains, stamp)))
+        after = self._accepted(agent, ended.facts, stamp).then(gains).apply(world.settled)
+        reply = None
+        if (run := world.running.get(agent)) and run.step == ended.step:
+            run.fails |= not ended.ok
+            disputed = ended.ok and not world.can_finish(agent)
+            reply = self.conclude(agent, DISPUTED if disputed else ended.detail, ended.result)
+            self._sensed = self._sensed.then(self._released_by(self._jobs.pop(agent), ended.ok))
+        short = self.model.values(after).gains(self.model.values(world.settled))
+        amounts = numbers.adding({t: gain for t, gain in short.items() if abs(gain) > SLACK})
+        self.impose(difference(world.settled, after)._replace(updates=amounts))
+        if reply:
+            self.tell(reply._replace(ok=ended.ok))
 
     # A robot that was given up may have gone a little further than anybody has heard.
 
@@ -134,13 +248,14 @@ class LocalWorld(Replica):
         self.writes.touch(facts, stamp)
         self.impose(self.model.facts.assignment(facts.items()))
 
-    def accepted(self, agent: str, facts: Mapping[str, bool], stamp: int) -> Partial:
+    def _accepted(self, agent: str, facts: Mapping[str, bool], stamp: int) -> Partial:
+        """Of the facts that a robot wrote, those that count."""
         own = self._fences.get(agent, {})
         own |= {fact: value for fact, value in facts.items() if fact in own}
-        news = super().accepted(agent, {f: v for f, v in facts.items() if f not in own}, stamp)
-        for fence, fact in itertools.product(self._fences.values(), self._texts(news)):
+        news = self.writes.facts({f: v for f, v in facts.items() if f not in own}, stamp)
+        for fence, fact in itertools.product(self._fences.values(), news):
             fence.pop(fact, None)
-        return news
+        return self.model.facts.assignment(news.items())
 
     def percept_so_far(self) -> m.Percept:
         return self._perception.all_so_far(self._robot, self.under_way())

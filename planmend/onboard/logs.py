@@ -33,7 +33,7 @@ def is_public(log: str) -> bool:
 class Logs:
     """One agent's copies."""
 
-    def __init__(self, address: str, life: int) -> None:
+    def __init__(self, address: str, life: int, is_given_up: Callable[[str], bool]) -> None:
         self._address = address
         self._life = life
         self._held: dict[str, list[Entry]] = defaultdict(list)
@@ -43,7 +43,7 @@ class Logs:
         self._unread: dict[str, None] = {}  # the logs with entries still to read
         self._seen: dict[str, int] = {}  # what the next entry written will come after
         self._declared: dict[str, dict[str, int]] = defaultdict(dict)  # by each of its own logs
-        self.given_up: set[str] = set()  # the execution agents of the robots that have left
+        self._is_given_up = is_given_up
 
     def name(self, reader: str = "") -> str:
         """Of this life's public log, or of its letters to the reader."""
@@ -136,7 +136,7 @@ class Logs:
 
         A planning agent cannot pass on a robot's public entries, though its own come after them.
         """
-        gone = writer_of(log) in self.given_up and log not in self._unread
+        gone = self._is_given_up(writer_of(log)) and log not in self._unread
         return gone and role(entry.writer) == "planning"
 
     def _mark_read(self, entry: Entry) -> None:

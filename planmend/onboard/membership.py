@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
+from collections.abc import Collection
 
+from planmend.agents.control.failure_detector import FailureDetector
 from planmend.onboard.leases import MARGIN
 from planmend.onboard.peer import Peer
 from planmend.protocol import entries as e
@@ -14,13 +16,14 @@ from planmend.protocol.addresses import execution, robot_of
 class Membership:
     """Gives up the robots that have stopped or fallen silent, and takes back those that return."""
 
-    def __init__(self, peer: Peer, opening: e.Opening, patience: float) -> None:
+    def __init__(self, peer: Peer, briefing: e.TeamBriefing, patience: float) -> None:
         self._peer = peer
-        self._opening = opening
+        self._briefing = briefing
         self._patience = patience
         self._last = peer.now
-        self._silence: dict[str, float] = defaultdict(float)  # seconds, while others were heard
-        self._offline: dict[str, float] = defaultdict(float)  # and while the server was there
+        self._first_heard = math.inf
+        self._listening = self._online = 0.0  # seconds with anybody heard, and with the server
+        self._silent, self._offline = FailureDetector(), FailureDetector()  # by those two clocks
         self._statuses: dict[str, str] = {}
         self._admitted: dict[str, tuple[str, int]] = {}  # the entry of each robot's return
         self._holding: dict[str, float] = {}  # for how long its steps may hold something
@@ -36,10 +39,10 @@ class Membership:
                 if (
                     back
                     and self._statuses.get(robot) == "stopped"
-                    and robot not in self._peer.members
+                    and robot not in self._peer.team.members
                 ):
                     del self._statuses[robot]
-            case e.Said(message=m.Arrival(agent=robot)):
+            case e.AgentMessage(message=m.Arrival(agent=robot)):
                 self._admitted[robot] = entry.log, entry.number
                 self._statuses.pop(robot, None)
             case e.Claim(intentions=plan, ranks=ranks):
@@ -48,24 +51,32 @@ class Membership:
                     for s in plan.steps
                     if s.id in ranks and s.passing and s.needs
                 )
-                seconds = max(spans, default=0) * self._opening.problem.rules.time_unit
-                self._holding[plan.agent] = min(seconds, self._opening.lease)
+                seconds = max(spans, default=0) * self._briefing.problem.rules.time_unit
+                self._holding[plan.agent] = min(seconds, self._briefing.lease)
 
     @property
     def _robots(self) -> list[str]:
-        return (self._peer.opening or self._opening).problem.agents
+        return (self._peer.briefing or self._briefing).problem.agents
 
     @property
     def all_ready(self) -> bool:
-        return all(self._statuses.get(robot) == "ready" for robot in self._peer.members)
+        return all(self._statuses.get(robot) == "ready" for robot in self._peer.team.members)
+
+    def may_open_without(self, missing: Collection[str], known_absent: Collection[str]) -> bool:
+        """Once some agents are there, a service waits for a robot no longer than its lease."""
+        peer, lease = self._peer, self._briefing.lease * MARGIN
+        self._first_heard = min(self._first_heard, peer.now)
+        waits = (4 * peer.period if robot in known_absent else lease for robot in missing)
+        return all(peer.now - self._first_heard > wait for wait in waits)
 
     def expects_somebody(self, needed: bool) -> bool:
         """Whether an absent robot is about to be back. If it is `needed`, whether it may yet be."""
-        peer, longest = self._peer, self._opening.lease + self._patience
+        peer, longest = self._peer, self._briefing.lease + self._patience
         return any(
-            peer.hears(execution(robot)) or (needed and self._offline[robot] < longest)
+            peer.hears(execution(robot))
+            or (needed and self._offline.silence(robot, self._online) < longest)
             for robot in self._robots
-            if robot not in peer.members and robot not in self._down
+            if robot not in peer.team.members and robot not in self._down
             if self._statuses.get(robot) != "stopped"
         )
 
@@ -76,34 +87,38 @@ class Membership:
         listening = any(peer.now - c.heard < 2 * peer.period for c in peer.contacts.values())
         for robot in self._robots:
             if peer.contacts[execution(robot)].heard >= peer.now - passed:
-                self._silence[robot] = self._offline[robot] = 0
+                self._silent.heard(robot)
+                self._offline.heard(robot)
             else:
-                self._silence[robot] += passed * listening
-                self._offline[robot] += passed * peer.port.online
+                self._silent.expect(robot, self._listening)
+                self._offline.expect(robot, self._online)
+        self._listening += passed * listening
+        self._online += passed * peer.port.online
+        for robot in self._robots:
             status = self._statuses.get(robot)
-            if robot in peer.members and (status == "stopped" or self._is_lost(robot)):
+            if robot in peer.team.members and (status == "stopped" or self._is_lost(robot)):
                 found.append(m.Departure(agent=robot))
-            elif status == "rejoining" and robot not in (*peer.members, *self._down):
+            elif status == "rejoining" and robot not in (*peer.team.members, *self._down):
                 found += [m.Arrival(agent=robot)] if peer.hears(execution(robot)) else []
         return found
 
     def _is_lost(self, robot: str) -> bool:
         """A teammate that the robot counts on for its lease must be there to deny it one."""
-        peer, lease = self._peer, self._opening.lease * MARGIN + self._holding.get(robot, 0)
-        if self._offline[robot] > lease + 3 * self._patience:
+        peer, lease = self._peer, self._briefing.lease * MARGIN + self._holding.get(robot, 0)
+        if self._offline.silence(robot, self._online) > lease + 3 * self._patience:
             return True
         if (
             self.stopping
             and peer.now - max(peer.contacts[execution(robot)].heard, peer.born) > lease
         ):
             return True
-        if peer.epoch is None or self._silence[robot] <= lease:
+        if peer.epoch is None or self._silent.silence(robot, self._listening) <= lease:
             return False
         known = peer.contacts[execution(robot)].have
-        elders = [
+        grantors = [
             other
-            for other in peer.members
+            for other in peer.team.members
             if other != robot
             if not (back := self._admitted.get(other)) or known.get(back[0], 0) >= back[1]
         ]
-        return not elders or any(peer.hears(execution(other)) for other in elders)
+        return not grantors or any(peer.hears(execution(other)) for other in grantors)

@@ -16,20 +16,21 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from planmend.agents.base import Context
+from planmend.agents.control.team_view import Announcement, TeamView
 from planmend.onboard.logs import Logs, follows, is_public, writer_of
 from planmend.protocol import addresses
-from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL
 from planmend.protocol.entries import (
+    AgentMessage,
+    Datagram,
     Entry,
-    Go,
     Heartbeat,
+    MissionStart,
     News,
-    Notes,
-    Opening,
-    Parcel,
-    Patched,
-    Said,
+    Pause,
+    TeamBriefing,
+    TraceReport,
+    WorldPatch,
 )
 from planmend.protocol.frames import Message
 
@@ -45,7 +46,7 @@ SMALL_TEAM = 8
 MAX_DELAY_SECONDS = 3
 
 BACKLOG = 300
-"""The most entries in a parcel that makes up for lost ones."""
+"""The most entries in a datagram that makes up for lost ones."""
 
 
 class Port(Protocol):
@@ -59,7 +60,7 @@ class Port(Protocol):
     def online(self) -> bool:
         """Whether it has a session with the server."""
 
-    def send(self, to: str, parcel: Parcel) -> None:
+    def send(self, to: str, datagram: Datagram) -> None:
         """It may be lost."""
 
     def keep(self, entry: Entry) -> None:
@@ -87,7 +88,7 @@ class Contact:
 
 
 class Peer(ABC):
-    """One agent on board. Its host calls `take` for each parcel, and then `step`."""
+    """One agent on board. Its host calls `take` for each datagram, and then `step`."""
 
     def __init__(self, address: str, life: int, port: Port, now: float) -> None:
         """`life` is different each time that the agent starts. `now` is by a monotonic clock."""
@@ -95,10 +96,10 @@ class Peer(ABC):
         self.life = life
         self.port = port
         self.now = self.born = now
-        self.logs = Logs(address, life)
+        self.logs = Logs(address, life, self._is_given_up)
         self.contacts: dict[str, Contact] = defaultdict(Contact)
-        self.opening: Opening | None = None
-        self.members: list[str] = []  # the robots that have not been given up
+        self.briefing: TeamBriefing | None = None
+        self.team = TeamView()
         self.epoch: int | None = None  # the stamp at which mission time began
         self._offset = -now  # from its own clock to the team's
         self._stamp = 0
@@ -126,14 +127,14 @@ class Peer(ABC):
     @property
     def start(self) -> float:
         """The mission time of the `epoch`."""
-        return self.opening.problem.start if self.opening else 0.0
+        return self.briefing.problem.start if self.briefing else 0.0
 
     def time_at(self, stamp: int) -> float:
         """Mission time."""
-        if self.opening is None or self.epoch is None:
+        if self.briefing is None or self.epoch is None:
             return self.start
         seconds = max(0.0, (stamp - self.epoch) / 1e6)
-        return self.start + seconds / self.opening.problem.rules.time_unit
+        return self.start + seconds / self.briefing.problem.rules.time_unit
 
     @property
     def t(self) -> float:
@@ -141,15 +142,15 @@ class Peer(ABC):
 
     def moment(self, t: float) -> float:
         """When mission time `t` comes, by its own clock."""
-        if self.opening is None or self.epoch is None:
+        if self.briefing is None or self.epoch is None:
             return math.inf if t > self.start else -math.inf
-        seconds = (t - self.start) * self.opening.problem.rules.time_unit
+        seconds = (t - self.start) * self.briefing.problem.rules.time_unit
         return self.epoch / 1e6 + seconds - self._offset + 1e-6
 
     @property
     def period(self) -> float:
-        size = len(self.opening.problem.agents) if self.opening else 0
-        lease = self.opening.lease if self.opening else math.inf
+        size = len(self.briefing.problem.agents) if self.briefing else 0
+        lease = self.briefing.lease if self.briefing else math.inf
         return min(HEARTBEAT_SECONDS * min(max(size / 12, 1), 4), lease / 10)
 
     def hears(self, address: str, since: float = -math.inf) -> bool:
@@ -172,7 +173,7 @@ class Peer(ABC):
         """The agents that it is to ask for a heartbeat in every period."""
 
     @property
-    def in_a_hurry(self) -> bool:
+    def has_urgent_work(self) -> bool:
         """Whether its work is to come before the entries that are still unread."""
         return False
 
@@ -199,19 +200,19 @@ class Peer(ABC):
                 self.follow(entry)
                 self.read(entry)
 
-    def take(self, now: float, sender: str, parcel: Parcel) -> None:
+    def take(self, now: float, sender: str, datagram: Datagram) -> None:
         self.now, contact = now, self.contacts[sender]
-        self._catch_up(parcel.stamp)
-        for entry in parcel.entries:
+        self._catch_up(datagram.stamp)
+        for entry in datagram.entries:
             self.logs.add(entry, now)
-        if parcel.stamp < contact.stamp and parcel.life == contact.life:
+        if datagram.stamp < contact.stamp and datagram.life == contact.life:
             return  # overtaken
-        contact.heard, contact.life = now, parcel.life
-        if (heartbeat := parcel.pulse) is None:
+        contact.heard, contact.life = now, datagram.life
+        if (heartbeat := datagram.pulse) is None:
             return
-        contact.heartbeat, contact.stamp, contact.have = heartbeat, parcel.stamp, heartbeat.have
+        contact.heartbeat, contact.stamp, contact.have = heartbeat, datagram.stamp, heartbeat.have
         if heartbeat.asked is not None:
-            self._answers[sender] = parcel.life, heartbeat.asked
+            self._answers[sender] = datagram.life, heartbeat.asked
         if heartbeat.echo and heartbeat.echo[0] == self.life:
             self._hear_answer(sender, heartbeat, asked=heartbeat.echo[1])
         elif now > contact.asked + self.period and self._lacking(sender, now):
@@ -233,30 +234,36 @@ class Peer(ABC):
     def follow(self, entry: Entry) -> None:
         """What every kind of agent takes from the control agent's log."""
         match entry.news:
-            case Opening():
-                self.opening, self.members = entry.news, sorted(entry.news.problem.agents)
-            case Patched(objects=change) if self.opening:
-                self.opening = self.opening.after(change)
-            case Go():
+            case TeamBriefing():
+                self.briefing = entry.news
+                self.team.begin(entry.news.problem)
+            case WorldPatch(objects=change) if self.briefing:
+                self.briefing = self.briefing.after(change)
+            case MissionStart():
                 self.epoch = entry.stamp
-            case Said(message=m.Departure(agent=agent)):
-                self.members = [name for name in self.members if name != agent]
-                self.logs.given_up.add(addresses.execution(agent))
-            case Said(message=m.Arrival(agent=agent)):
-                self.members = sorted({*self.members, agent})
-                self.logs.given_up.discard(addresses.execution(agent))
+            case Pause(agent=robot, paused=paused):
+                (self.team.held.add if paused else self.team.held.discard)(robot)
+            case AgentMessage(message=message) if isinstance(message, Announcement):
+                self.note(message)
+
+    def note(self, message: Announcement) -> None:
+        self.team.note(message)
+
+    def _is_given_up(self, address: str) -> bool:
+        robot = addresses.robot_of(address)
+        return address == addresses.execution(robot) and robot not in self.team.members
 
     def step(self, now: float) -> float:
         """Returns when to call it again, if nothing arrives before."""
         self.now = now
         unread = self.logs.read(self.is_wanted)
-        while not (hurried := self.in_a_hurry) and (entry := next(unread, None)):
+        while not (urgent := self.has_urgent_work) and (entry := next(unread, None)):
             self.last_active = self.stamp()
             self.port.keep(entry)
             self.follow(entry)
             self.read(entry)
         wake = self.work()
-        if hurried:
+        if urgent:
             wake = now
         for other in dict.fromkeys([*self.awaited(), *self.unanswered()]):
             if now >= self.contacts[other].asked + self.period:
@@ -269,7 +276,7 @@ class Peer(ABC):
 
     @property
     def is_large(self) -> bool:
-        return self.opening is not None and len(self.opening.problem.agents) > SMALL_TEAM
+        return self.briefing is not None and len(self.briefing.problem.agents) > SMALL_TEAM
 
     @property
     def is_relayed(self) -> bool:
@@ -284,19 +291,19 @@ class Peer(ABC):
         if reader or quiet or self.is_relayed:
             self.push(reader or CONTROL)
         else:
-            everybody = addresses.members(self.opening.problem.agents) if self.opening else []
+            everybody = addresses.members(self.briefing.problem.agents) if self.briefing else []
             for other in (CONTROL, *everybody):
                 if other not in (self.address, addresses.WORLD) and follows(other, entry.log):
                     self.push(other)
         return entry
 
-    def say(self, to: str, message: Message) -> None:
-        self.write(Said(message=message, life=self.contacts[to].life), to)
+    def send_to(self, to: str, message: Message) -> None:
+        self.write(AgentMessage(message=message, life=self.contacts[to].life), to)
 
-    def write_notes(self, context: Context) -> None:
+    def report_events(self, context: Context) -> None:
         """Pass an agent's lines and figures on to the control agent."""
         if context.events:
-            notes = Notes(
+            notes = TraceReport(
                 events=context.events,
                 recoveries=context.recoveries,
                 seconds=context.seconds,
@@ -315,7 +322,7 @@ class Peer(ABC):
 
     def unanswered(self) -> list[str]:
         """The robots of the team that have not said that they hold all its letters."""
-        robots = (address for address in map(addresses.execution, self.members))
+        robots = (address for address in map(addresses.execution, self.team.members))
         return [other for other in robots if not self.has_all(other, self.logs.name(other))]
 
     def has_all(self, other: str, log: str) -> bool:
@@ -325,29 +332,34 @@ class Peer(ABC):
     def _leaves_to_relay(self, other: str) -> bool:
         return other != CONTROL and self.is_relayed
 
+    def _unsent(self, other: str, log: str) -> list[Entry]:
+        """The entries that the other agent has not been sent, which now count as sent."""
+        contact = self.contacts[other]
+        entries = self.logs.since(log, max(contact.sent.get(log, 0), contact.have.get(log, 0)))
+        contact.sent[log] = self.logs.length(log)
+        return entries
+
     def relay(self, other: str) -> None:
         """Send the robot the teammates' public entries that it has not been sent."""
-        contact = self.contacts[other]
-        for log, length in self.logs.lengths(other).items():
-            sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
-            if sent < length and addresses.role(log) == "execution" and writer_of(log) != other:
-                self._backlog.setdefault(other, []).extend(self.logs.since(log, sent))
-                contact.sent[log] = length
+        for log in self.logs.lengths(other):
+            teammates = addresses.role(log) == "execution" and writer_of(log) != other
+            if teammates and (entries := self._unsent(other, log)):
+                self._backlog.setdefault(other, []).extend(entries)
                 self.push(other)
 
     def _send(self) -> None:
         for other in {**self._pushes, **self._asks, **self._answers}:
-            contact, entries = self.contacts[other], self._backlog.pop(other, [])
+            entries = self._backlog.pop(other, [])
             for log in (self.logs.name(), self.logs.name(other)):
                 if follows(other, log) and not (is_public(log) and self._leaves_to_relay(other)):
-                    sent = max(contact.sent.get(log, 0), contact.have.get(log, 0))
-                    entries += self.logs.since(log, sent)
-                    contact.sent[log] = self.logs.length(log)
+                    entries += self._unsent(other, log)
             heartbeat = None
             if other in self._asks or other in self._answers:
                 asked, echo = self.now if other in self._asks else None, self._answers.get(other)
                 heartbeat = self.heartbeat_for(other, answering=bool(echo))
                 heartbeat = heartbeat.model_copy(update={"asked": asked, "echo": echo})
-            parcel = Parcel(life=self.life, stamp=self.stamp(), entries=entries, pulse=heartbeat)
-            self.port.send(other, parcel)
+            datagram = Datagram(
+                life=self.life, stamp=self.stamp(), entries=entries, pulse=heartbeat
+            )
+            self.port.send(other, datagram)
         self._pushes, self._asks, self._answers = {}, {}, {}

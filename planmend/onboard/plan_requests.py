@@ -36,7 +36,7 @@ class PlanRequests:
             self._asked = None
         self._open[type(request)] = request
         if self._asked:
-            self._peer.say(self._asked[0], request)
+            self._peer.send_to(self._asked[0], request)
 
     def close(self, kind: type[_Request], conversation: str | None) -> None:
         if (request := self._open.get(kind)) and request.conversation in (conversation, FIRST):
@@ -48,7 +48,7 @@ class PlanRequests:
     def forget(self) -> None:
         self._open.clear()
 
-    def pursue(self) -> None:
+    def repeat_if_unanswered(self) -> None:
         peer = self._peer
         if not self._open:
             return
@@ -62,5 +62,5 @@ class PlanRequests:
         if self._asked != leader:
             self._asked, self._since = leader, peer.now
             for request in self._open.values():
-                peer.say(self.leader, request)
+                peer.send_to(self.leader, request)
             peer.ask(self.leader)

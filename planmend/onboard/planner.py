@@ -6,18 +6,18 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from planmend.agents.turns import crash_report
 from planmend.formats.scenario.schema import Rules
-from planmend.onboard.local_planners import LocalPlanners, Work
+from planmend.onboard.local_planners import LocalPlanners, PlanningOutput
 from planmend.onboard.peer import Peer, Port
 from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL, execution, planning, robot_of
+from planmend.protocol.frames import Crashed
 from planmend.protocol.messages import PlanRequest
 
 
 class PlannerPeer(Peer):
-    """Feeds the desk, and while that leads a round, watches those whom the round waits for."""
+    """Feeds the planning agents, and watches those whom their round waits for."""
 
     def __init__(
         self,
@@ -30,8 +30,8 @@ class PlannerPeer(Peer):
         super().__init__(address, life, port, now)
         self._new_planner = new_planner
         self._planners: LocalPlanners | None = None  # only its jobs touch it
-        self._opened = 0  # the opening's stamp
-        self._jobs = deque[Callable[[LocalPlanners], Work]]()
+        self._opened = 0  # the briefing's stamp
+        self._jobs = deque[Callable[[LocalPlanners], PlanningOutput]]()
         self._busy = False
         self._leading: float | None = None  # since when
         self._absent: set[str] = set()
@@ -40,13 +40,13 @@ class PlannerPeer(Peer):
 
     def read(self, entry: e.Entry) -> None:
         news, t = entry.news, self.t
-        if isinstance(news, e.Opening):
+        if isinstance(news, e.TeamBriefing):
             self._opened = entry.stamp
-        elif isinstance(news, e.Patched):
+        elif isinstance(news, e.WorldPatch):
             self._jobs.append(lambda planners: planners.receive(t, CONTROL, news.objects))
         elif isinstance(news, e.NewPlan):
             self._jobs.append(lambda planners: planners.note_plan(t, news))
-        elif isinstance(news, e.Said) and news.life in (None, self.life):
+        elif isinstance(news, e.AgentMessage) and news.life in (None, self.life):
             if isinstance(news.message, PlanRequest):
                 if entry.stamp < self._requested.get(entry.writer, 0):
                     return  # from the robot's earlier life, and overtaken by its present request
@@ -55,14 +55,14 @@ class PlannerPeer(Peer):
 
     def work(self) -> float:
         self._watch_team()
-        added = self.opening and robot_of(self.address) in self.opening.problem.agents
-        if self._jobs and not self._busy and self.opening and added:
+        added = self.briefing and robot_of(self.address) in self.briefing.problem.agents
+        if self._jobs and not self._busy and self.briefing and added:
             self._busy = True
-            self.port.start(self._job(self.opening, self._jobs.popleft()))
+            self.port.start(self._job(self.briefing, self._jobs.popleft()))
         return math.inf
 
     def _job(
-        self, opening: e.Opening, job: Callable[[LocalPlanners], Work]
+        self, briefing: e.TeamBriefing, job: Callable[[LocalPlanners], PlanningOutput]
     ) -> Callable[[], Callable[[], None]]:
         born = self.stamp_at(self.born)
         life = born // 1000 + 1 if born > self._opened else 0
@@ -70,34 +70,34 @@ class PlannerPeer(Peer):
         def run() -> Callable[[], None]:
             try:
                 self._planners = self._planners or LocalPlanners(
-                    opening, self.address, life, self._new_planner
+                    briefing, self.address, life, self._new_planner
                 )
                 work = job(self._planners)
             except Exception as error:  # whatever it is, the mission must end and say why
-                notes = e.Notes(error=crash_report(error))
+                notes = e.TraceReport(error=Crashed.of(error))
                 return lambda: self._fail(notes)
             return lambda: self._finish(work)
 
         return run
 
-    def _fail(self, notes: e.Notes) -> None:
+    def _fail(self, notes: e.TraceReport) -> None:
         self.write(notes, CONTROL)
 
-    def _finish(self, work: Work) -> None:
+    def _finish(self, work: PlanningOutput) -> None:
         self._busy = False
         for context in work.contexts:
-            self.write_notes(context)
+            self.report_events(context)
         if work.new_plan:
             self.write(work.new_plan)
         for to, message in work.letters:
-            self.say(to, message)
+            self.send_to(to, message)
         if not work.leading:
             self._leading = None
         elif self._leading is None:
             self._leading = self.now
 
     def _others(self) -> list[str]:
-        return [address for address in map(planning, self.members) if address != self.address]
+        return [address for address in map(planning, self.team.members) if address != self.address]
 
     def _watch_team(self) -> None:
         """A round begins again if an agent that it may be waiting for will never answer."""
@@ -116,7 +116,7 @@ class PlannerPeer(Peer):
     def awaited(self) -> Iterable[str]:
         yield CONTROL
         if self._leading is not None:
-            yield from (*self._others(), *map(execution, self.members))
+            yield from (*self._others(), *map(execution, self.team.members))
 
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         idle = not self._busy and not self._jobs and self._leading is None

@@ -9,7 +9,7 @@ from planmend.agents.base import Context
 from planmend.agents.control.recorder import Recorder
 from planmend.formats import trace
 from planmend.formats.scenario.constraints import Constraint
-from planmend.onboard.replica import Replica, changes_world
+from planmend.onboard.local_world import LocalWorld, changes_world
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import WORLD
@@ -20,13 +20,13 @@ class TraceWriter:
     """Holds each entry until no earlier one can come, and then turns it into lines."""
 
     def __init__(
-        self, recorder: Recorder, opening: e.Opening, constraints: list[Constraint]
+        self, recorder: Recorder, briefing: e.TeamBriefing, constraints: list[Constraint]
     ) -> None:
         self._recorder = recorder
-        self._limit = opening.time_limit
+        self._limit = briefing.time_limit
         self._context = Context(WORLD)
-        self._context.now = opening.problem.start
-        self.world = Replica(self._context, opening, constraints)
+        self._context.now = briefing.problem.start
+        self.world = LocalWorld(self._context, briefing, constraints=constraints)
         self.written: dict[str, int] = {}  # how much of each log has become lines
         self._held: list[tuple[int, str, int, e.Entry | tuple[float, trace.Event]]] = []
 
@@ -91,7 +91,7 @@ class TraceWriter:
     def _write(self, entry: e.Entry) -> None:
         world = self.world
         match entry.news:
-            case e.Notes(events=events, recoveries=recoveries, seconds=seconds, fired=fired):
+            case e.TraceReport(events=events, recoveries=recoveries, seconds=seconds, fired=fired):
                 calls = entry.news.planner_calls
                 self._recorder.note(
                     Report(recoveries=recoveries, seconds=seconds, planner_calls=calls)
@@ -99,11 +99,11 @@ class TraceWriter:
                 self._recorder.fired.update(fired)
                 for event in events:
                     self._line(event)
-            case e.Said(message=m.Departure(agent=agent)):
+            case e.AgentMessage(message=m.Departure(agent=agent)):
                 world.later(lambda: world.crash(agent))
                 self._instant()
                 self._line(trace.Silent(t=0, agent=agent))
-            case e.Said(message=m.Arrival(agent=agent)):
+            case e.AgentMessage(message=m.Arrival(agent=agent)):
                 world.later(lambda: world.revive(agent))
                 self._instant()
             case _ if changes_world(entry):
@@ -112,7 +112,7 @@ class TraceWriter:
 
     def _line(self, event: trace.Event) -> None:
         self._recorder.record(event.model_copy(update={"t": self.t}))
-        if isinstance(event, trace.Goal) and not self.world.problem.standing:
+        if isinstance(event, trace.Goal) and not self.world.problem.served:
             self.world.change_goals(event.add, event.remove)
             self._instant()
 

@@ -2,5 +2,5 @@
 
 Field names and `kind` values travel on the wire and are kept in journals, so they never change.
 
-May import: pddl, model, fleet, formats.
+May import: errors, pddl, model, fleet, formats.
 """

@@ -1,4 +1,4 @@
-"""What agents on board write in their logs, and the parcels in which logs travel.
+"""What agents on board write in their logs, and the datagrams in which logs travel.
 
 Each agent has a public log, and one for its letters to each other agent. A *stamp* is a reading of
 the team's clock in microseconds. It is always later than all that its writer has read.
@@ -20,7 +20,7 @@ from planmend.protocol.frames import Crashed, Message
 # In the control agent's public log
 
 
-class Opening(Record):
+class TeamBriefing(Record):
     """The mission, as far as agents may know it."""
 
     news: Literal["opening"] = "opening"
@@ -33,15 +33,15 @@ class Opening(Record):
     links: dict[int, LinkFault]  # by their places in the scenario
     seed: int
 
-    def briefing(self, agent: str, life: int = 0) -> m.Briefing:
+    def for_agent(self, agent: str, life: int = 0) -> m.Briefing:
         settings, script = self.settings.get(agent, AgentSettings()), self.scripts.get(agent)
         return m.Briefing(problem=self.problem, settings=settings, script=script, life=life)
 
-    def after(self, change: m.ObjectChange) -> Opening:
+    def after(self, change: m.ObjectChange) -> TeamBriefing:
         return self.model_copy(update={"problem": self.problem.after(change)})
 
 
-class Go(Record):
+class MissionStart(Record):
     """Every robot is ready. Mission time begins at this entry's stamp."""
 
     news: Literal["go"] = "go"
@@ -63,7 +63,7 @@ class FaultDue(Record):
     back: bool = False
 
 
-class Patched(Record):
+class WorldPatch(Record):
     """The world is otherwise than the robots have it: objects come, these hold, objects go."""
 
     news: Literal["patched"] = "patched"
@@ -80,7 +80,7 @@ class Pause(Record):
     paused: bool
 
 
-class Review(Record):
+class Standstill(Record):
     """Nobody is doing anything, though steps or goals are left. The team is to plan again."""
 
     news: Literal["review"] = "review"
@@ -154,7 +154,7 @@ class RobotStatus(Record):
 # In any log
 
 
-class Said(Record):
+class AgentMessage(Record):
     """One of the messages that agents use under either scheduler."""
 
     news: Literal["said"] = "said"
@@ -162,7 +162,7 @@ class Said(Record):
     life: int | None = omitted(None)  # the reader's that it is for, if the writer knew of one
 
 
-class Notes(Record):
+class TraceReport(Record):
     """For the control agent: lines for the trace, and figures for the summary."""
 
     news: Literal["notes"] = "notes"
@@ -175,13 +175,13 @@ class Notes(Record):
 
 
 News = Annotated[
-    Opening
-    | Go
+    TeamBriefing
+    | MissionStart
     | FaultAdded
     | FaultDue
-    | Patched
+    | WorldPatch
     | Pause
-    | Review
+    | Standstill
     | NewPlan
     | Started
     | Ended
@@ -189,8 +189,8 @@ News = Annotated[
     | Claim
     | Consent
     | RobotStatus
-    | Said
-    | Notes,
+    | AgentMessage
+    | TraceReport,
     Field(discriminator="news"),
 ]
 
@@ -222,7 +222,7 @@ class Heartbeat(Record):
     stalled: bool = omitted(False)  # it is idle, with steps left
 
 
-class Parcel(Record):
+class Datagram(Record):
     """What one agent sends another. It may be lost, late or repeated."""
 
     life: int

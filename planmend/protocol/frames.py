@@ -11,6 +11,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from planmend.errors import InputError, PlatformError
 from planmend.formats.base import Record, omitted
 from planmend.formats.scenario.schema import Fault
 from planmend.formats.summary import RecoveryCost
@@ -71,7 +72,7 @@ class Phase(IntEnum):
     DEADLINE = 4  # requesters stop waiting for replies
     REPLAN = 5
     ACT = 6  # actions start
-    PREPARE = 7  # on the wall clock, precomputation waits until they have
+    PREPARE = 7  # spare time, for improving plans and precomputing
     AUDIT = 8  # the instant is over, and constraints are checked
 
 
@@ -128,7 +129,7 @@ class Report(Record):
     watched: list[str] | None = None  # it is idle, unless one of these facts changes
     seconds: dict[str, float] = {}
     recoveries: list[RecoveryCost] = []
-    planner_calls: int = omitted(0)  # counted only for a service
+    planner_calls: int = omitted(0)
 
 
 class Crashed(Record):
@@ -138,6 +139,13 @@ class Crashed(Record):
     cause: str
     bad_input: bool = False
     line: int | None = None  # of the domain
+
+    @classmethod
+    def of(cls, error: Exception) -> Crashed:
+        if isinstance(error, InputError):
+            return cls(cause=error.cause, bad_input=True, line=error.line)
+        ours = isinstance(error, PlatformError)
+        return cls(cause=str(error) if ours else f"{type(error).__name__}: {error}")
 
 
 class Nudge(Record):

@@ -40,7 +40,7 @@ class Welcome(_Packet):
     kind: Literal["welcome"] = "welcome"
     version: int = PROTOCOL_VERSION
     hosts: dict[str, str]  # the host of each address
-    on_board: bool = omitted(False)  # parts then carry parcels, and there are no receipts
+    on_board: bool = omitted(False)  # parts then carry datagrams, and there are no receipts
 
 
 class Part(_Packet):

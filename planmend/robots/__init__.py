@@ -2,5 +2,6 @@
 
 A command goes from `bridge` to `driver`, which calls a function that `api` has registered.
 
-May import: errors, concurrency, pddl, model, formats, protocol, capabilities, agents, world.
+May import: errors, concurrency, pddl, model, formats, protocol, recovery, capabilities,
+agents, world.
 """

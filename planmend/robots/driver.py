@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from planmend.agents.execution.executor import SLACK_SECONDS
 from planmend.capabilities.agent_system import AgentSystem
 from planmend.capabilities.systems import read_systems
 from planmend.concurrency import race
@@ -23,6 +22,7 @@ from planmend.protocol.frames import Message
 from planmend.protocol.messages import ObjectChange
 from planmend.robots import calls
 from planmend.robots.api import Facts, Function, Names, Robots, Values
+from planmend.robots.environment import SLACK_SECONDS
 from planmend.robots.file import describe_error, functions_for
 from planmend.robots.readings import Readings
 from planmend.robots.reports import Report, read_report, without_unknown_objects
@@ -76,7 +76,7 @@ class Driver:
         self._readings = Readings()
         self._written: Task  # the mission's, without the objects that have come since
         self._objects: dict[str, str] = {}
-        self._standing = False  # it works for a service
+        self._served = False  # it works for a service
         self._unknown: set[str] = set()  # the objects that it has told of
         self._agent_systems: dict[str, AgentSystem]
 
@@ -105,7 +105,7 @@ class Driver:
     def sensed(self, add: Facts, remove: Facts, values: Values) -> signals.Sensed:
         """A service's objects come and go, so there a report may name one that it does not have."""
         report = Report(list(_listed(add)), list(_listed(remove)), values)
-        if self._standing:
+        if self._served:
             report, names = without_unknown_objects(self.task, report)
             if new := sorted(names - self._unknown):
                 self._unknown.update(new)
@@ -148,7 +148,7 @@ class Driver:
         problem = first.problem
         systems = read_systems(problem)
         self._written, self._agent_systems = systems.pddl, systems.by_agent
-        self._standing = problem.standing
+        self._served = problem.served
         functions = functions_for(robots, self.task, problem.agents)
         robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:

@@ -5,5 +5,5 @@ from `teams`, works for one *shift*. After each instant it reports to the `shift
 the `dispatcher` says which goals it is to have next. The `store` puts every change on disk first.
 
 May import: errors, concurrency, pddl, model, fleet, formats, protocol, mission, agents, world,
-robots, onboard, platform, view.
+robots, rounds, onboard, platform, view.
 """

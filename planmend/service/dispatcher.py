@@ -18,7 +18,7 @@ from planmend.pddl.invariants import find_invariants
 from planmend.pddl.task import Atom, match
 from planmend.protocol.messages import Terms
 from planmend.service.state import ServiceState, place
-from planmend.world.chronicle import Chronicle
+from planmend.world.tracker import WorldTracker
 
 GOALS_A_ROBOT = 2
 LEAST_GOALS = 8
@@ -50,9 +50,9 @@ class _Try:
 class Dispatcher:
     """Goes through the queue after each instant of one shift."""
 
-    def __init__(self, chronicle: Chronicle) -> None:
-        self._chronicle = chronicle
-        self._invariants = find_invariants(chronicle.model.task)
+    def __init__(self, tracker: WorldTracker) -> None:
+        self._tracker = tracker
+        self._invariants = find_invariants(tracker.model.task)
         self.given: dict[str, Terms] = {}  # the team's goals
         self._released: dict[str, float] = {}  # the ids of their goals, each with since when
         self._owners: dict[str, str] = {}  # by goal
@@ -97,7 +97,7 @@ class Dispatcher:
         for record in self._candidates(state, chosen, most):
             values = [value for part in record.parts for value in self._wants(part)]
             undoes = any(wanted[name] - {value} for name, value in values)
-            if not undoes and all(map(self._chronicle.holds, record.parts)):
+            if not undoes and all(map(self._tracker.holds, record.parts)):
                 self._finish(state, record)
             elif not undoes and self._is_blocked(state, record, now, at_rest):
                 continue
@@ -126,7 +126,7 @@ class Dispatcher:
     def _expire(self, state: ServiceState) -> None:
         for record in [state.open[id] for id in state.with_deadline]:
             if record.deadline is not None and state.t > record.deadline:
-                if record.id in self._released and all(map(self._chronicle.holds, record.parts)):
+                if record.id in self._released and all(map(self._tracker.holds, record.parts)):
                     continue
                 reason = f"its deadline, t={record.deadline:g}, has passed"
                 if record.state == "blocked":
@@ -181,7 +181,7 @@ class Dispatcher:
 
     def _wants(self, goal: str) -> list[_Value]:
         if goal not in self._values:
-            model, values = self._chronicle.model, list[_Value]()
+            model, values = self._tracker.model, list[_Value]()
             for bit, holds in model.goal([goal]).literals.literals():
                 values.append((atom := model.facts.atom(bit), holds))
                 values += ((variable, atom) for variable in self._variables(atom) if holds)

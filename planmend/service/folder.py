@@ -17,7 +17,7 @@ from planmend.formats.summary import Seconds, Summary
 from planmend.mission import Mission
 from planmend.platform.files import PRIVATE, replace, writing
 from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_results, keep_copies
-from planmend.platform.mission.takeover import chronicle_of, has_pddl_of, is_copy_of, is_spoilt
+from planmend.platform.mission.takeover import has_pddl_of, is_copy_of, is_spoilt, tracker_of
 from planmend.service import stored
 from planmend.service.client import ADDRESS
 from planmend.service.rebuilding import rebuild
@@ -104,15 +104,15 @@ def _begin(store: Store, mission: Mission) -> None:
     if not events:
         RunFolder(store.folder, mission, may_amend=False).release()
         events = [trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))]
-    chronicle = chronicle_of(mission, events)
-    running = chronicle.running
+    tracker = tracker_of(mission, events)
+    running = tracker.running
     snapshot = Snapshot(
-        world=chronicle.world().model_copy(update={"goals": []}),
-        robots={a: RobotRecord(action=running.get(a)) for a in sorted(chronicle.model.agents)},
-        faults=chronicle.faults,
+        world=tracker.world().model_copy(update={"goals": []}),
+        robots={a: RobotRecord(action=running.get(a)) for a in sorted(tracker.model.agents)},
+        faults=tracker.faults,
     )
     state, given = ServiceState(snapshot), mission.first_goals().given
-    for number, goal in enumerate(dict.fromkeys(chronicle.goals), 1):
+    for number, goal in enumerate(dict.fromkeys(tracker.goals), 1):
         state.accept(f"g{number}", [goal], announce=False, asked=given.get(goal))
     ends = [event for event in events if isinstance(event, trace.ActionEnd)]
     done = sum(end.status == "ok" for end in ends)
@@ -163,7 +163,7 @@ def conclude(service: Service, seconds: float) -> Summary:
         interrupt_actions(state)
     with service.reading() as state:
         recorder = service.recorder
-        unmet = [goal for goal in state.wanted if not (recorder and recorder.chronicle.holds(goal))]
+        unmet = [goal for goal in state.wanted if not (recorder and recorder.tracker.holds(goal))]
         service.store.compact(state)
         why = {part: t.reason for t in state.open.values() for part in t.parts if t.reason}
         reasons = {goal: why.get(goal, "the service was stopped") for goal in unmet}

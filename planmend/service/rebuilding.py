@@ -22,7 +22,7 @@ from planmend.formats.world import WorldSnapshot
 from planmend.mission import Mission
 from planmend.platform.files import writing
 from planmend.platform.mission.folder import TRACE, new_folder
-from planmend.platform.mission.takeover import chronicle_of
+from planmend.platform.mission.takeover import tracker_of
 from planmend.service import archive, stored
 from planmend.service.state import announcement, conjunction
 from planmend.service.store import Store
@@ -98,7 +98,7 @@ def _events(
 
 def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
     """The state after these events, but for the goals."""
-    chronicle = chronicle_of(mission, events)
+    tracker = tracker_of(mission, events)
     paused, absent = dict[str, bool](), dict[str, bool]()
     for event in events:
         if isinstance(event, trace.Notice) and (said := _PAUSE.fullmatch(event.text)):
@@ -107,14 +107,14 @@ def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
             absent[event.agent] = isinstance(event, trace.Crash)
     robots = {
         name: RobotRecord(
-            action=chronicle.running.get(name),
+            action=tracker.running.get(name),
             paused=paused.get(name, False),
             absent=absent.get(name, False),
         )
-        for name in sorted(chronicle.model.agents)
+        for name in sorted(tracker.model.agents)
     }
-    world = chronicle.world().model_copy(update={"goals": []})
-    return Snapshot(world=world, robots=robots, faults=chronicle.faults)
+    world = tracker.world().model_copy(update={"goals": []})
+    return Snapshot(world=world, robots=robots, faults=tracker.faults)
 
 
 def _goal_records(

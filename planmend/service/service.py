@@ -206,8 +206,7 @@ class Service:
             robot = requests.read_robot(state, name)
             if state.robots[robot].paused != paused:
                 state.set_robot(robot, paused=paused)
-                text = f"{robot} is paused" if paused else f"{robot} goes on"
-                state.add_line(trace.Notice(t=state.t, text=text))
+                state.add_line(trace.Notice.of_pause(state.t, robot, paused))
                 if self.recorder and not paused:
                     self.recorder.dispatcher.hear_news()
             revives = state.robots[robot].absent and state.shift and not state.shift.on_board

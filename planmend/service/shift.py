@@ -11,7 +11,6 @@ import dataclasses
 import time
 from collections import Counter
 
-from planmend.agents.control.standing import TeamReport
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Expect
 from planmend.formats.service import Shift
@@ -19,7 +18,8 @@ from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
 from planmend.service.dispatcher import Dispatcher
 from planmend.service.state import ServiceState
-from planmend.world.chronicle import Chronicle, interrupted
+from planmend.service.team_report import TeamReport
+from planmend.world.tracker import WorldTracker, interrupted
 
 OBJECT_WEIGHT = 10
 """An object that comes or goes counts as this many actions towards the end of a shift."""
@@ -71,7 +71,7 @@ def mission_of(shift: Shift, written: Mission) -> Mission:
         agents=tuple(shift.agents),
         newcomers=(),
         origin=shift.origin,
-        standing=True,
+        served=True,
     )
 
 
@@ -79,11 +79,11 @@ class ShiftRecorder:
     """Turns what one shift's team reports into lines of the trace, and changes to the state."""
 
     def __init__(self, mission: Mission) -> None:
-        self.chronicle = Chronicle(mission)
-        self.dispatcher = Dispatcher(self.chronicle)
+        self.tracker = WorldTracker(mission)
+        self.dispatcher = Dispatcher(self.tracker)
         self.plans: dict[str, list[str]] = {}  # what each robot has left to do
         self.length = 0  # in actions
-        self._facts, self._numbers = self.chronicle.facts, self.chronicle.numbers
+        self._facts, self._numbers = self.tracker.facts, self.tracker.numbers
 
     def catch_up(self, state: ServiceState, events: list[trace.Event]) -> None:
         """The shift is resumed, and these events are in the trace already.
@@ -92,8 +92,8 @@ class ShiftRecorder:
         """
         for event in events:
             self._follow(event)
-        chronicle, t = self.chronicle, state.t
-        world, running = chronicle.world(), chronicle.running
+        tracker, t = self.tracker, state.t
+        world, running = tracker.world(), tracker.running
         for agent, action in state.running.items():
             if running.get(agent) != action:
                 self._write(state, interrupted(t, agent, action))
@@ -107,7 +107,7 @@ class ShiftRecorder:
         for agent, action in running.items():
             if state.running.get(agent) != action:
                 self._write(state, trace.ActionStart(t=t, agent=agent, action=action))
-        self._facts, self._numbers = chronicle.facts, chronicle.numbers
+        self._facts, self._numbers = tracker.facts, tracker.numbers
 
     def take(self, state: ServiceState, report: TeamReport) -> list[trace.Goal]:
         """Returns the changes that the scenario's faults make to the goals."""
@@ -116,8 +116,8 @@ class ShiftRecorder:
                 self._follow(event)
                 self.dispatcher.note(event)
                 self._write(state, event)
-        self.chronicle.pass_faults(report.horizon)
-        state.set_faults(self.chronicle.faults)
+        self.tracker.pass_faults(report.horizon)
+        state.set_faults(self.tracker.faults)
         if report.events:
             self._copy_world(state)
         if report.recoveries:
@@ -129,7 +129,7 @@ class ShiftRecorder:
         return [event for event in report.events if isinstance(event, trace.Goal)]
 
     def _follow(self, event: trace.Event) -> None:
-        self.chronicle.take(event)
+        self.tracker.take(event)
         match event:
             case trace.Plan(agent=agent, actions=actions):
                 self.plans[agent] = list(actions)
@@ -163,14 +163,14 @@ class ShiftRecorder:
                 state.set_robot(agent, action=None)
                 state.set_totals(actions=state.totals.actions + (status == "ok"), makespan=event.t)
             case trace.Objects(agents=robots):
-                state.set_objects(self.chronicle.objects, self.chronicle.removed)
+                state.set_objects(self.tracker.objects, self.tracker.removed)
                 for robot in robots:
                     state.set_robot(robot, absent=True)  # until it is heard from
         state.add_line(event)
 
     def _copy_world(self, state: ServiceState) -> None:
-        chronicle, model = self.chronicle, self.chronicle.model
-        facts, numbers, has = chronicle.facts, chronicle.numbers, model.task.signature.has
+        tracker, model = self.tracker, self.tracker.model
+        facts, numbers, has = tracker.facts, tracker.numbers, model.task.signature.has
         added, removed = (
             model.facts.atoms(x) for x in (facts & ~self._facts, self._facts & ~facts)
         )

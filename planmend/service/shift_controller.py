@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from planmend.agents.control.standing import TeamReport
 from planmend.errors import PlatformError
 from planmend.formats import trace
 from planmend.protocol.frames import Directive
@@ -15,6 +14,7 @@ from planmend.protocol.messages import Availability
 from planmend.service.service import Service, Team
 from planmend.service.shift import ShiftRecorder, mission_of, open_shift
 from planmend.service.state import ServiceState
+from planmend.service.team_report import TeamReport
 
 STOP_SECONDS = 5
 """How long a stop waits for word from the team, once no action is known to be running."""
@@ -104,7 +104,7 @@ class ShiftController:
             self._last_busy = now
         settled = not state.running and report.applied == len(self.service.patches)
         overdue = now > self._last_busy + STOP_SECONDS
-        return overdue or (self._draining and settled and report.stilled)
+        return overdue or (self._draining and settled and report.halted)
 
     def _end(self, state: ServiceState) -> None:
         state.set_shift(self.shift.model_copy(update={"over": True}))

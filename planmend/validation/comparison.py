@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.formats import trace
 from planmend.formats.base import Level
 from planmend.formats.summary import ComparisonRow
 from planmend.mission import Mission
 from planmend.platform.mission import runner
 from planmend.platform.runtime import memory
+from planmend.rounds.control import ControlAgent
 
 LADDERS: tuple[list[Level], ...] = (
     ["replan"],

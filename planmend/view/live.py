@@ -68,7 +68,7 @@ class LiveServer:
             middlewares=[
                 _get_and_post_only,
                 security_headers,
-                errors_as_json,
+                errors_as_json({}),
                 same_origin_only,
                 self._key_required,
                 self._exact_paths_only,

@@ -13,13 +13,13 @@ import logging
 import re
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from http import HTTPStatus
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 
-from planmend.errors import PlatformError
+from planmend.errors import InputError, PlatformError
 
 IDLE_SECONDS = 10  # for a client to send its headers, and again for its body
 STOP_SECONDS = 0.1  # for the requests under way when the server stops
@@ -42,9 +42,12 @@ _log.addHandler(logging.NullHandler())
 class RequestError(Exception):
     """A request that is refused. The reply has this status, and the cause as JSON."""
 
-    def __init__(self, status: HTTPStatus, cause: str) -> None:
+    def __init__(
+        self, status: HTTPStatus, cause: str, headers: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__(cause)
         self.status = status
+        self.headers = headers or {}
 
 
 def json_reply(text: str, status: HTTPStatus = HTTPStatus.OK) -> web.Response:
@@ -59,12 +62,34 @@ async def security_headers(request: web.Request, handler: Handler) -> web.Stream
     return response
 
 
-@web.middleware
-async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except RequestError as error:
-        return json_reply(json.dumps({"error": str(error)}), error.status)
+def errors_as_json(statuses: Mapping[type[Exception], HTTPStatus]) -> Middleware:
+    """An error gets the status of the first kind that it is of. Any other is the server's fault."""
+
+    @web.middleware
+    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
+        headers: Mapping[str, str] = {}
+        try:
+            return await handler(request)
+        except RequestError as error:
+            status, cause, headers = error.status, str(error), error.headers
+        except web.HTTPClientError as error:
+            status, cause = HTTPStatus(error.status), error.reason.lower()
+            headers = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else {}
+        except (ConnectionError, TimeoutError):
+            raise
+        except Exception as error:
+            if kinds := [kind for kind in statuses if isinstance(error, kind)]:
+                status = statuses[kinds[0]]
+                cause = error.cause if isinstance(error, InputError) else str(error)
+            else:
+                status, cause = HTTPStatus.INTERNAL_SERVER_ERROR, f"internal error: {error!r}"
+                where = f"{request.method} {request.rel_url.raw_path}"
+                logging.getLogger("planmend").warning("internal error in %s: %r", where, error)
+        response = json_reply(json.dumps({"error": cause}), status)
+        response.headers.update(headers)
+        return response
+
+    return middleware
 
 
 def is_same_origin(request: web.Request, public: str | None = None) -> bool:

@@ -85,7 +85,7 @@ class WorldAgent(Agent):
         self._revived: list[str] = []  # in this instant
         self._read_by_goals: tuple[object, int] = None, 0  # with what they were worked out from
         self._unmet: list[str] | None = None  # as the control agent was last told
-        self._stirred = False  # a start has changed something that the agents must hear of
+        self._must_report = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
         self._traced = self.model.numbers.start  # the numbers as the trace last gave them
 
@@ -208,7 +208,7 @@ class WorldAgent(Agent):
     def _move_on(self) -> None:
         """One instant: actions end, faults happen, and then everybody senses."""
         self._perception.begin_instant()
-        self._stirred = False
+        self._must_report = False
         self.happen()
         while self._breakdowns:
             self.crash(self._breakdowns.pop(0))
@@ -252,12 +252,12 @@ class WorldAgent(Agent):
         self.context.record(
             trace.ActionStart(t=now, agent=agent, action=message.action, duration=message.duration)
         )
-        self._stirred |= message.joint or bool(self._to_come)
+        self._must_report |= message.joint or bool(self._to_come)
         self.timelines.begin(now, agent, message.action, message.deadline)
         if message.deadline:
             self._deadlines.add(agent, later(now, message.deadline))
         if self._goals_may_change(changed) and self._unmet != self._unmet_goals():
-            self._stirred = True
+            self._must_report = True
 
     def finish(self, agent: str, detail: str | None = None, result: JsonValue = None) -> bool:
         """End the agent's action, and tell the team at once. True if it succeeded."""
@@ -344,7 +344,7 @@ class WorldAgent(Agent):
         return True
 
     def _change_goals(self, fault: WorldFault) -> bool:
-        if self.problem.standing and fault.changes_goals:  # the service keeps the goals
+        if self.problem.served and fault.changes_goals:  # the service keeps the goals
             now = self.context.now
             self.context.record(trace.Goal(t=now, add=fault.add_goals, remove=fault.remove_goals))
             return True
@@ -362,10 +362,10 @@ class WorldAgent(Agent):
             self._told = set(self.fired)
         times = [run.end for run in self.world.running.values()]
         times += [t for t in (self.upcoming(), self._agenda.upcoming) if t is not None]
-        if self._stirred or self._breakdowns or self._capability_facts.pending:
+        if self._must_report or self._breakdowns or self._capability_facts.pending:
             times.append(now)
         timed = [self._to_come[0].time] if self._to_come else []
-        if timed and (times or self.problem.standing or self.awaits_a_change()):
+        if timed and (times or self.problem.served or self.awaits_a_change()):
             times, timed = times + timed, []
         self.context.set_earliest_alarm(Phase.WORLD, times)
         self.context.set_earliest_alarm(Phase.TIMED, timed)

@@ -59,7 +59,7 @@ class CapabilityFacts:
         for agent, order in self._watches:
             perception.note_watch(agent, order.step, self._begin_watch(agent, order, alive))
         self._reports, self._watches = [], []
-        perception.note_change(world.impose(self._sensors.standing(world.state, alive)))
+        perception.note_change(world.impose(self._sensors.senses(world.state, alive)))
 
     def _begin_watch(self, agent: str, order: Dispatch, alive: Collection[str]) -> bool:
         """False if the agent cannot."""

@@ -35,7 +35,7 @@ class Sensors:
     def watch(self, watcher: str, agent: str, capability: str) -> None:
         self._watchers[agent, capability] = watcher
 
-    def standing(self, state: State, alive: Collection[str]) -> Partial:
+    def senses(self, state: State, alive: Collection[str]) -> Partial:
         """The facts of `senses`. A watch ends once it is needless, or cannot be kept."""
 
         def has(agent: str, name: str) -> bool:

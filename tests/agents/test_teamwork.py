@@ -7,9 +7,9 @@ import pytest
 
 import planmend
 from missions import FinishedRun, case, changed
-from planmend.agents.control.agent import ControlAgent
 from planmend.platform.runtime import memory
 from planmend.protocol import help, open_help
+from planmend.rounds.control import ControlAgent
 from planmend.validation.conformance.suite import sample_requests
 
 STUCK = {"at": 0, "remove": ["(free a)"]}

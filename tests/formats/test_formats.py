@@ -51,7 +51,7 @@ def test_a_journal_from_on_board_opens_whole_and_gives_the_final_state(tmp_path,
         node.peer.stop(None)
         assert (run.lines[-1]["unmet"], node.peer.recorder.summary(0).actions) == ([], 7)
     else:
-        assert len(node.peer._local.agent.mind.plan) == 1
+        assert len(node.peer.loop.execution.agent.mind.plan) == 1
         assert run.floor.orders == {}
 
 

@@ -11,9 +11,9 @@ import on_board_campaign as campaign
 import planmend
 from missions import DATA, case
 from planmend.model.state import NOTHING
-from planmend.onboard import claims, leases, peer, permits
+from planmend.onboard import claims, interlock, leases, peer
 from planmend.onboard.last_writer_wins import LastWriterWins
-from planmend.onboard.replica import DISPUTED
+from planmend.onboard.local_world import DISPUTED
 from planmend.protocol.entries import Pause
 from random_faults import run_mission, with_settings
 from virtual_time import VirtualRun
@@ -261,7 +261,7 @@ def crossing_repairs(robot, time):
 
     def close():
         for name in run.mission.agents:
-            plan = run.nodes[f"execution.{name}"].peer._local.agent.mind.remaining.steps
+            plan = run.nodes[f"execution.{name}"].peer.loop.execution.agent.mind.remaining.steps
             if plan[0].action.startswith("(drive") and name != robot:
                 close_an_aisle(run, run.now, plan[0].action)
 
@@ -274,7 +274,7 @@ def crossing_repairs(robot, time):
     [
         (slow_and_out_of_range, leases.Leases, "valid", lambda *_: True),
         (functools.partial(out_of_range, TRAFFIC), claims.Claims, "forfeit", lambda *_: NOTHING),
-        (crossing_repairs, permits.Permits, "consented", lambda _, number: number < math.inf),
+        (crossing_repairs, interlock.Interlock, "consented", lambda _, number: number < math.inf),
     ],
 )
 def test_the_campaigns_checks_catch_a_missing_safeguard(monkeypatch, trouble, owner, name, broken):

@@ -9,7 +9,6 @@ import pytest
 
 import planmend
 from missions import DATA, FinishedRun
-from planmend.agents.control.agent import ControlAgent
 from planmend.platform.runtime.channels import ReliableChannels
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
@@ -17,6 +16,7 @@ from planmend.platform.runtime.journal import Journal, JournalHeading
 from planmend.protocol import addresses
 from planmend.protocol.frames import Gone, Nudge
 from planmend.protocol.packets import Envelope, Part, unpack
+from planmend.rounds.control import ControlAgent
 from random_faults import with_settings
 from replay import check_trace
 

@@ -8,15 +8,15 @@ import pytest
 
 import planmend
 from missions import DELIVERY, ROOT, FinishedRun, cli, shipped
-from planmend.agents.control.agent import ControlAgent
-from planmend.agents.control.clock import Clock
-from planmend.agents.control.wall_clock import WallClock
 from planmend.agents.execution import executor
 from planmend.platform.runtime import loop
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.frames import Phase
-from planmend.robots import calls
+from planmend.robots import calls, environment
+from planmend.rounds.clock import Clock
+from planmend.rounds.control import ControlAgent
+from planmend.rounds.wall_clock import WallClock
 
 MOVE = "(move r1 store lab)"
 MARS = shipped("mars", "three-waypoints", "rover", "lander")
@@ -167,7 +167,7 @@ def test_a_classical_action_has_a_deadline_too(shop, monkeypatch):
     async def hang(command):
         await asyncio.sleep(1000)
 
-    monkeypatch.setattr(executor, "CLASSICAL_SECONDS", 1)
+    monkeypatch.setattr(environment, "CLASSICAL_SECONDS", 1)
     names = planmend.load("blocked-path").task.schemas
     finished = run_mission(shop, team(hang, names, "(navigate rover_a w2 w1)"), MARS)
     assert (finished.events("failure")[0]["cause"], finished.unmet) == ("deadline", [])

@@ -1,4 +1,4 @@
-"""The control agent, one a mission: registration, the clock, the record, and the end.
+"""The parts of a control agent that both schedulers use. Start with `supervisor`.
 
 May import, from within `agents`: goals.
 """

@@ -1,45 +1,29 @@
-"""Noticing a crash by its silence.
-
-An execution agent sends a heartbeat whenever it senses. Nothing happens between two instants of
-simulated time, so beating at each of them stands for beating all the while.
-"""
+"""Noticing a crash by its silence."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from planmend.formats.base import later
-from planmend.protocol.frames import Phase
 
 
 class FailureDetector:
-    """Knows which agents are still present, and by when each must next be heard from."""
+    """A timeout for each agent, on a clock that should run only while the listener can hear."""
 
-    def __init__(self, agents: Sequence[str], limit: float) -> None:
-        self.present = list(agents)
-        self._limit = limit
-        self._deadlines: dict[str, float] = {}
+    def __init__(self) -> None:
+        self._since: dict[str, float] = {}
 
     def expect(self, agent: str, now: float) -> None:
-        """The agent has been sent a percept, and owes a heartbeat."""
-        self._deadlines.setdefault(agent, later(now, self._limit))
+        """The agent owes a message from now on, unless it owes one already."""
+        self._since.setdefault(agent, now)
 
     def heard(self, agent: str) -> None:
-        self._deadlines.pop(agent, None)
+        self._since.pop(agent, None)
 
-    @property
-    def alarm(self) -> tuple[float, Phase] | None:
-        return (min(self._deadlines.values()), Phase.DECIDE) if self._deadlines else None
+    def silence(self, agent: str, now: float) -> float:
+        return now - self._since.get(agent, now)
 
-    def strike_silent(self, now: float) -> list[str]:
-        silent = sorted(agent for agent, deadline in self._deadlines.items() if deadline <= now)
-        for agent in silent:
-            self.strike(agent)
-        return silent
+    def deadline(self, limit: float) -> float | None:
+        """When the first agent will have been silent for that long."""
+        return later(min(self._since.values()), limit) if self._since else None
 
-    def strike(self, agent: str) -> None:
-        self.present.remove(agent)
-        self._deadlines.pop(agent, None)
-
-    def admit(self, agent: str) -> None:
-        self.present = sorted([*self.present, agent])
+    def silent(self, now: float, limit: float) -> list[str]:
+        return sorted(agent for agent, since in self._since.items() if later(since, limit) <= now)

@@ -4,14 +4,12 @@ A percept arrives in `receive` and updates the agent's mental state. `settle` th
 check the plan. If that finds a failure, `_decide` climbs the recovery ladder, and `_act` starts
 the first step of the mended plan.
 
-The agent stands still while a failure of its own is unmended, since the steps before the broken
+The agent stands still while its own plan is broken, since the steps before the broken
 one may lead somewhere that the mended plan does not want to go. While a teammate's failure is
 unmended, or a new plan is on its way, it goes on with all but the steps that it could not undo.
 """
 
 from __future__ import annotations
-
-import math
 
 from planmend.agents.base import Agent, Context
 from planmend.agents.execution.announcer import PlanAnnouncer
@@ -28,11 +26,12 @@ from planmend.agents.execution.help.outside import OutsideAgent, OutsidePolicy
 from planmend.agents.execution.help.own_policy import OwnPolicy
 from planmend.agents.execution.help.policy import HelpPolicy
 from planmend.agents.execution.help.requester import Requester
-from planmend.agents.execution.improver import Improver
 from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.parts import AgentParts
+from planmend.agents.execution.selection import ActionSelector
+from planmend.agents.execution.spare_time import SpareTime
 from planmend.agents.execution.supervisor import ComponentSupervisor
-from planmend.agents.execution.waits import WaitReason, Waits
+from planmend.agents.execution.waits import WaitReason
 from planmend.formats import trace
 from planmend.model.state import Partial
 from planmend.model.steps import Step
@@ -41,7 +40,6 @@ from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.steps import decode_steps
-from planmend.recovery.precomputation import SITTING, SLICE, step_allowance
 
 
 class ExecutionAgent(Agent):
@@ -49,10 +47,9 @@ class ExecutionAgent(Agent):
 
     NOT_COMPARED = (
         *("_supervisor", "_source"),  # only missions without systems and programs are compared
-        *("_on_board", "_standing"),  # fixed
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
-        *("_improver", "_improvable", "_waits"),  # the same, or only for the trace
+        *("_spare_time", "_selector"),  # the same, or only for the trace
         "_joining",  # false unless it awaits a plan
         "_availability",  # only a service changes it
     )
@@ -70,9 +67,6 @@ class ExecutionAgent(Agent):
         self._executor = parts.executor
         self._goal_manager = parts.goal_manager
         self._rules = briefing.problem.rules
-        self._on_board = briefing.problem.on_board
-        self._standing = briefing.problem.standing
-        self._wall_clock = briefing.problem.wall_clock
 
         system = self.mind.systems.by_agent.get(self.name)
         self._supervisor = ComponentSupervisor(context, self.mind, system) if system else None
@@ -84,15 +78,16 @@ class ExecutionAgent(Agent):
         self.requester = Requester(context, self.mind, self._rules)
         self.ladder = Ladder(parts, self.requester, self.helper)
         self._source = _goal_source(parts, briefing)
-        self._improver = Improver(parts)
-        self._waits = Waits(parts)
+        self._spare_time = SpareTime(parts, self._source.improvable)
+        self._selector = ActionSelector(
+            parts, self.ladder, self.requester, self.helper, self._guard
+        )
         self._announcer = PlanAnnouncer(context, self.mind)
 
         self._unchecked = False  # something has changed since the monitor last checked the plan
         self._news = False  # the world has surprised the agent since it last thought of lost goals
         self._lucky = False  # and in a way that may have made steps needless
         self._unplanned_news = False  # and no round of planning has allowed for it
-        self._improvable = False  # its plan has been mended, or has lost a goal
         self._joining = False  # it has come back, and does not know the team's plan yet
         self._availability = m.Availability()
 
@@ -116,8 +111,8 @@ class ExecutionAgent(Agent):
                 self._unplanned_news &= "replan" not in self._rules.recovery
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
-                self._improvable |= self._goal_manager.change(message)
-                self._hear_news(lucky=not self._standing)
+                self._spare_time.note_change(self._goal_manager.change(message))
+                self._hear_news(lucky=self._goal_manager.cuts_short(message))
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)
                 if navigator := self.planner.navigator:
@@ -168,13 +163,16 @@ class ExecutionAgent(Agent):
                     self.ladder.forget_relapses()
         if (broken := self._monitor.violated()) is not None:
             self._executor.abort("over_all", broken)
+        significant = bool(
+            surprise.mask or (surprise.updates and self.context.environment.exact_numbers)
+        )
         if released != len(self.mind.model.numbers.released):  # stored paths have the old amounts
             self.planner.precomputation.systems.clear()
             self.planner.precomputation.reconsider()
-        elif surprise.mask or (surprise.updates and not self._wall_clock):
+        elif significant:
             self.planner.precomputation.reconsider()
         if not surprise.empty:
-            self._hear_news(lucky=bool(surprise.mask) or not self._wall_clock)
+            self._hear_news(lucky=significant)
         if not surprise.empty or percept.timed is not None:
             self._monitor.punctuality.forget()
         in_doubt = self.mind.ends and self._monitor.punctuality.in_doubt(self.context.now)
@@ -184,7 +182,7 @@ class ExecutionAgent(Agent):
     def _hear_news(self, lucky: bool = True) -> None:
         """The world, the goals or the team are not as the agent expected.
 
-        A real robot's number is never taken for luck, or noise could keep undoing a repair.
+        A noisy number is never taken for luck, or it could keep undoing a repair.
         """
         self._lucky |= lucky
         self._unchecked = self._news = self._unplanned_news = True
@@ -207,12 +205,14 @@ class ExecutionAgent(Agent):
         self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
         self._unchecked, self._joining = True, False
-        if self._on_board:  # the world has gone on while the plan was made
-            self._source.align()
-            self._lucky = True
-            if self._unplanned_news:
-                self._hear_news()
-        self._precompute_soon()
+        self._spare_time.ask_to_precompute()
+
+    def catch_up(self) -> None:
+        """The world has gone on while the plan that it has just been given was made."""
+        self._source.align()
+        self._lucky = True
+        if self._unplanned_news:
+            self._hear_news()
 
     def intentions(self) -> m.Intentions:
         return self._announcer.intentions(self.ladder.unsettled)
@@ -248,12 +248,12 @@ class ExecutionAgent(Agent):
     def on_alarm(self, phase: Phase) -> None:
         if phase is Phase.ACT:
             self._act()
-            self._precompute_soon()
+            self._spare_time.ask_to_precompute()
         elif phase is Phase.PREPARE:
-            self._improve()
-            self._precompute()
+            if not self.ladder.troubled:
+                self._spare_time.use()
         elif phase is Phase.AUDIT:
-            self._waits.record()
+            self._selector.waits.record()
         elif phase is Phase.OVERDUE:
             in_doubt = self._monitor.punctuality.in_doubt(self.context.now)
             self._unchecked |= in_doubt or bool(self.mind.began)
@@ -266,14 +266,14 @@ class ExecutionAgent(Agent):
 
     def _decide(self) -> None:
         """See to its own plan first, and then to its teammates' requests."""
-        self._improvable |= self.helper.release()
+        self._spare_time.note_change(self.helper.release())
         if self._lucky and not self.ladder.troubled and not self._monitor.doomed():
             self._skip_needless_steps()
         if self._source.review(self._circumstances):
             self.ladder.forget_relapses()
         steps = self.mind.plan
         self.ladder.climb()
-        self._improvable |= self.mind.plan != steps
+        self._spare_time.note_change(self.mind.plan != steps)
         troubled = self.ladder.troubled
         if not troubled and not self._monitor.doomed():
             self.helper.confirm(self.requester.helpers)
@@ -285,17 +285,9 @@ class ExecutionAgent(Agent):
         before = self.mind.plan
         self.helper.serve(troubled, self._why_unable())
         if self.mind.plan != before:
-            self._unchecked = self._improvable = True
-        if self._improvable and self._wall_clock:  # the robot is not to wait for this
-            self.context.set_alarm(Phase.PREPARE)
-        else:
-            self._improve()
-
-    def _improve(self) -> None:
-        if self._improvable and not self.ladder.troubled and not self._monitor.doomed():
-            self._improvable = False
-            if self._source.improvable and "reactive" in self._rules.recovery:
-                self._improver.improve()
+            self._unchecked = True
+            self._spare_time.note_change(True)
+        self._spare_time.ask_to_improve()
 
     def _skip_needless_steps(self) -> None:
         if needless := self._monitor.needless():
@@ -334,61 +326,8 @@ class ExecutionAgent(Agent):
             self._executor.dispatch(step)
 
     def _next_action(self) -> Step | WaitReason | None:
-        """The step that the agent would start now, or what keeps it from that if it has work."""
-        if self.mind.current or not (len(self.mind.plan) > 1 or self.ladder.troubled):
-            return None
-        if self.ladder.replanning:
-            return WaitReason("plan")
-        if self.ladder.troubled and not (len(self.mind.plan) > 1 and self.ladder.only_offering):
-            return WaitReason("replies", tuple(self.requester.awaited))
-        if (self._supervisor and self._supervisor.standby) or self._source.blind:
-            return WaitReason("components")
-        if self._waits_with(self.mind.plan[0]):
-            return WaitReason("paused")
-        if (step := self._executor.due()) is None:
-            return WaitReason("teammate")
-        if not step.action:
-            return None
-        if self.context.gate and not self.context.gate(step):
-            return WaitReason("consent")
-        unsettled = (
-            self.ladder.troubled or self.mind.board.troubled or self._goal_manager.awaiting_plan
-        )
-        wary = unsettled and not (self.helper.engaged or step.joint)  # a teammate is waiting for it
-        goal = self._guard.at_stake(step) if wary else None
-        return WaitReason("caution", goal=goal) if goal else step
-
-    def _waits_with(self, step: Step) -> bool:
-        """Even a robot that is to wait goes on with an action that a running one depends on."""
-        begun = any(member.id in self.mind.began for member in step.joint)
-        return (self._paused or self._availability.held) and not begun
-
-    def _precompute_soon(self) -> None:
-        """On the wall clock it comes last, in thin slices, so that all else can go first."""
-        if self._wall_clock:
-            self.context.set_alarm(Phase.PREPARE)
-        else:
-            self._precompute()
-
-    def _precompute(self) -> None:
-        if "reactive" not in self._rules.recovery or self.ladder.troubled:
-            return
-        mind, precomputation = self.mind, self.planner.precomputation
-        most = SLICE if self._wall_clock else SITTING
-        with self.context.timing("precompute"):
-            precomputation.retain({step.action for step in mind.plan})
-            pending = [step for step in mind.plan if not mind.board.is_running(step.id)]
-            if behind := not precomputation.covers(pending):
-                avoid, allowance = self._executor.avoid, self._allowance()
-                precomputation.advance(mind.remaining, mind.state, avoid, most, allowance)
-        if behind and self._wall_clock:
-            self.context.set_alarm(Phase.PREPARE)
-
-    def _allowance(self) -> float:
-        """On the wall clock an agent precomputes only when it is idle, so nobody waits for that."""
-        board = self.mind.board
-        steps = sum(len(board.plan(agent)) for agent in board.agents)
-        return math.inf if self._wall_clock else step_allowance(steps)
+        unfit = bool((self._supervisor and self._supervisor.standby) or self._source.blind)
+        return self._selector.next_action(unfit, self._paused or self._availability.held)
 
     # The end of each turn.
 
@@ -401,25 +340,12 @@ class ExecutionAgent(Agent):
         if self._source.due(self._circumstances):
             self.context.set_alarm(Phase.DECIDE)
         self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
-        step, now = self._next_action(), self.context.now
-        start = self._executor.start_time(step) if isinstance(step, Step) else math.inf
-        if start < math.inf:
-            self.context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))
-        else:
-            self.context.cancel_alarm(Phase.ACT)
-        self._waits.note(step, in_time=start <= now)
+        self._selector.schedule(self._next_action())
+        now = self.context.now
         look = None if self.ladder.troubled else self._monitor.punctuality.next_look(now)
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)
         self.context.watched = self._watched_while_idle()
-
-    def _time_to_tick(self, now: float) -> float:
-        """With a `latency`, actions start only at its multiples."""
-        latency = self._rules.latency
-        if not latency:
-            return 0
-        ticks = round(now / latency, 6)
-        return 0 if ticks % 1 == 0 else math.ceil(ticks) * latency - now
 
     def _watched_while_idle(self) -> list[str] | None:
         """The only facts that an idle agent needs to hear of at once. None if it is not idle."""

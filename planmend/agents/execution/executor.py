@@ -24,12 +24,6 @@ ROUNDS = 3
 EXCUSES = 3
 """How often in a row an action is let off for a passing loss. It may itself be the cause."""
 
-SLACK_SECONDS = 1
-"""Added to a real action's default deadline, for the platform's own delays."""
-
-CLASSICAL_SECONDS = 60
-"""The default deadline of a real action that nothing gives a duration."""
-
 
 class Executor:
     """Sends one agent's commands to the world, and keeps count of the actions that fail."""
@@ -43,7 +37,6 @@ class Executor:
         self._context = context
         self._mind = mind
         self._rules = problem.rules
-        self._wall_clock = problem.wall_clock
         self._stopping: trace.Stop | None = None  # why the running action was aborted
         self._tries = problem.rules.retries + 1
         self._overruns = Counter[str]()
@@ -109,34 +102,19 @@ class Executor:
         mind, action = self._mind, step.action_in(self._mind.model)
         mind.board.start(step)
         duration = mind.model.lasts(action, mind.state_now) if action.varying else action.duration
+        schema, rules = mind.model.task.schemas[to_atom(step.action)[0]], self._rules
+        environment = self._context.environment
+        usual = environment.deadline(rules, schema, duration, self._overruns[step.action])
         order = Dispatch(
             step=step.id,
             action=step.action,
-            deadline=self._deadline(step.action, duration),
+            deadline=rules.deadlines.get(schema.name, usual),
             duration=duration if action.flexible else None,
             joint=bool(step.joint),
         )
         self._context.send(WORLD, order)
-        known = self._has_duration(step.action) or not self._wall_clock
-        self.lateness.begin(step.action, duration, known)
+        self.lateness.begin(step.action, duration, environment.knows_duration(rules, schema))
         self._stopping = None
-
-    def _has_duration(self, action: str) -> bool:
-        schema = self._mind.model.task.schemas[to_atom(action)[0]]
-        return bool(schema.durative) or schema.name in self._rules.durations
-
-    def _deadline(self, action: str, duration: float) -> float | None:
-        """In simulation the default doubles each time it is missed, since every action ends."""
-        model, rules = self._mind.model, self._rules
-        schema = model.task.schemas[to_atom(action)[0]]
-        usual = duration * rules.deadline_factor
-        if schema.name in rules.deadlines:
-            return rules.deadlines[schema.name]
-        if not self._wall_clock:
-            return usual * 2.0 ** self._overruns[action] if schema.durative else None
-        if self._has_duration(action):
-            return usual + SLACK_SECONDS / rules.time_unit
-        return CLASSICAL_SECONDS / rules.time_unit
 
     def abort(self, cause: trace.Stop, broken: Partial = NOTHING) -> None:
         """Stop the running action. `broken` are the over-all facts that it has lost."""

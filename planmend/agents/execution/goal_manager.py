@@ -27,7 +27,7 @@ class GoalManager:
 
     NOT_COMPARED = (
         "_requests",  # it only names conversations
-        *("_standing", "_doubts"),  # fixed, and false unless it awaits a plan
+        "_doubts",  # false unless it awaits a plan
     )
 
     def __init__(
@@ -46,7 +46,6 @@ class GoalManager:
         self._executor = executor
         self._planner = planner
         self._rules = problem.rules
-        self._standing = problem.standing
         self._doubts = False  # its steps may no longer do what they were planned to
         self._requests = 0
         self._waiting_since: float | None = None  # for a plan, on the wall clock
@@ -94,8 +93,7 @@ class GoalManager:
     def align(self) -> None:
         """Have the plan's finish need all the agent's goals, so that one left out is a failure."""
         mind, logic = self._mind, self._mind.model.logic
-        end = mind.remaining.state_before(len(mind.remaining.steps) - 1, mind.state)
-        needs = NOTHING
+        end, needs = mind.final_state, NOTHING
         for goal in (mind.model.goal([text]) for text in mind.goals):
             met = logic.holds(goal, end)
             needs = needs.union(
@@ -107,14 +105,18 @@ class GoalManager:
         """Stop working for withdrawn goals at once. True if the agent had one of them."""
         mind, withdrawn = self._mind, set(change.remove) - set(change.add)
         self._board.mission.change(change.add, change.remove)
-        retired = self._standing and all(mind.model.met(goal, mind.state) for goal in withdrawn)
-        relieved = self.release(withdrawn) and not retired
+        relieved = self.release(withdrawn) and self.cuts_short(change)
         if relieved or change.add:
             self.request_plan()
         # Only the planners can give a fleet's robot other errands, such as putting a load down.
         replanning = mind.fleet and "replan" in self._rules.recovery
         self._doubts |= bool(relieved and replanning and len(mind.remaining.steps) > 1)
         return relieved
+
+    def cuts_short(self, change: GoalChange) -> bool:
+        """Whether it withdraws a goal that does not hold yet."""
+        mind, withdrawn = self._mind, set(change.remove) - set(change.add)
+        return not all(mind.model.met(goal, mind.state) for goal in withdrawn)
 
     def change_objects(self, change: ObjectChange) -> None:
         """Under a quantifier, a goal or an action may now need more than its plan allows for."""

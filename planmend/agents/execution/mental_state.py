@@ -52,6 +52,11 @@ class MentalState:
         return started.apply(self.model.timeline.exact(self.state))
 
     @property
+    def final_state(self) -> State:
+        """The world at the end of the agent's plan, if all goes well."""
+        return self.remaining.state_before(len(self.remaining.steps) - 1, self.state)
+
+    @property
     def unaware_of(self) -> Sequence[str]:
         return self.blind_spots[self.agent]
 

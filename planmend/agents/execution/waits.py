@@ -10,9 +10,6 @@ from planmend.formats import trace
 from planmend.model.steps import Step
 from planmend.protocol.frames import Phase
 
-BRIEF_SECONDS = 0.25
-"""On the wall clock a shorter wait is not worth a line. Messages alone cause many."""
-
 
 class WaitReason(NamedTuple):
     """What keeps a robot from its next step."""
@@ -29,8 +26,7 @@ class Waits:
         self._context = parts.context
         self._mind = parts.mind
         self._executor = parts.executor
-        rules = parts.problem.rules
-        self._patience = BRIEF_SECONDS / rules.time_unit if parts.problem.wall_clock else 0
+        self._patience = parts.context.environment.brief_seconds / parts.problem.rules.time_unit
         self._present: tuple[str, WaitReason] | None = None  # with the id of the step
         self._told: tuple[str, WaitReason] | None = None
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from planmend.agents.base import Agent, Context
 from planmend.agents.planning.coordinator import Coordinator
 from planmend.agents.planning.library import LibraryRepairer
+from planmend.agents.planning.team_link import TeamLink
 from planmend.capabilities.systems import read_systems
 from planmend.fleet.navigator import Navigator
 from planmend.formats import trace
@@ -31,7 +32,11 @@ class PlanningAgent(Agent):
     """One robot's link to the planners. Only the first robot's uses its coordinator."""
 
     def __init__(
-        self, context: Context, briefing: m.Briefing, new_planner: Callable[[Rules], Planner]
+        self,
+        context: Context,
+        briefing: m.Briefing,
+        new_planner: Callable[[Rules], Planner],
+        link: TeamLink,
     ) -> None:
         super().__init__(context)
         problem, name = briefing.problem, addresses.robot_of(context.address)
@@ -45,12 +50,14 @@ class PlanningAgent(Agent):
             grounder = Grounder(self._model, [name], lazy=bool(fleet))
             planner = new_planner(problem.rules)
             self._solver = Solver(grounder, planner, self._notify)
-        self._counted = 0 if problem.standing else None  # the planner's calls that it has reported
+        self._counted = 0  # the planner's calls that it has reported
         self._searches = 0
         self._in_time = problem.task.costs_are_times
         script = briefing.script
         self._repairer = script and LibraryRepairer(name, script.program, self._solver)
-        self.coordinator = Coordinator(context, self._model, systems, problem, self._team_solver)
+        self.coordinator = Coordinator(
+            context, self._model, systems, problem, self._team_solver, link
+        )
 
     def _team_solver(self, members: Sequence[str]) -> Solver:
         grounder = Grounder(self._model, members)
@@ -81,10 +88,9 @@ class PlanningAgent(Agent):
 
     def count_calls(self) -> None:
         """For a service's metrics. A fleet's search on its roadmap counts as a call too."""
-        if self._counted is not None:
-            calls = self._solver.planner.calls + self._searches
-            self.context.planner_calls += calls - self._counted
-            self._counted = calls
+        calls = self._solver.planner.calls + self._searches
+        self.context.planner_calls += calls - self._counted
+        self._counted = calls
 
     def _state(self, situation: m.Situation) -> State:
         return self._model.facts.partial(situation.changes).apply(self._model.initial)

@@ -16,9 +16,10 @@ from planmend.agents.base import Context
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.planning.auctioneer import Auctioneer
 from planmend.agents.planning.joint_planning import form_coalitions, plan_open_goals
-from planmend.agents.planning.round import Round, Stock
+from planmend.agents.planning.round import Round, TeamState
 from planmend.agents.planning.stages import TRANSITIONS, Stage
 from planmend.agents.planning.team import Team, TeamGoals
+from planmend.agents.planning.team_link import TeamLink
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.errors import PlatformError
@@ -35,9 +36,9 @@ from planmend.planning.routing import Navigators, Router
 from planmend.planning.setups import Gathering
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import execution, planning
+from planmend.protocol.addresses import planning
 from planmend.protocol.frames import Message
-from planmend.protocol.steps import encode_steps, own_parts
+from planmend.protocol.steps import encode_steps
 
 
 class Coordinator:
@@ -50,6 +51,7 @@ class Coordinator:
         systems: Systems,
         problem: m.Problem,
         solver_for: Callable[[Sequence[str]], Solver],
+        link: TeamLink,
     ) -> None:
         self._context = context
         self._model = model
@@ -57,7 +59,7 @@ class Coordinator:
         self.team = Team(model, problem, solver_for)
         self._goals = TeamGoals(model, problem)
         self._rules = problem.rules
-        self._on_board = problem.on_board
+        self._link = link
         self._in_time = problem.task.costs_are_times
         self._navigators = Navigators(model)
         self._stage = Stage.STARTING
@@ -81,15 +83,10 @@ class Coordinator:
 
     @property
     def _name(self) -> str:
-        return (
-            f"plan-{self._context.signature}-{self._rounds}"
-            if self._on_board
-            else f"plan-{self._rounds}"
-        )
+        return self._link.conversation(self._context, self._rounds)
 
     def _tell(self, agent: str, message: Message) -> None:
-        """On board, a robot must not depend on its own planning agent to pass this on."""
-        self._context.send(execution(agent) if self._on_board else planning(agent), message)
+        self._context.send(self._link.address(agent), message)
 
     def _expects(self, kind: type[Record]) -> bool:
         return (self._stage, kind) in TRANSITIONS
@@ -118,7 +115,7 @@ class Coordinator:
                 self.abandon_round(agent)
             case _ if not self._expects(type(message)):
                 pass
-            case m.FipaMessage() if self._on_board and message.conversation != self._name:
+            case m.FipaMessage() if message.conversation != self._name:
                 pass
             case m.Goals():
                 self._move(m.Goals, self._first_round(message))
@@ -131,7 +128,7 @@ class Coordinator:
 
     def open_round(self) -> None:
         if self._stage is not Stage.IDLE:
-            self._requests.update(self._round.stock.askers)
+            self._requests.update(self._round.team_state.askers)
         self._rounds += 1
         self._statuses = {}
         for agent in self.team.agents:
@@ -140,7 +137,7 @@ class Coordinator:
 
     def note_plan(self, goals: m.Goals, plan: m.TeamPlan) -> None:
         """Another coordinator has handed this plan out."""
-        self._goals.given = goals.given | self._goals.given
+        self._goals.assigned = goals.given
         self._goals.owners |= plan.owners
         if self._stage in (Stage.STARTING, Stage.IDLE):
             self._stage = Stage.IDLE
@@ -150,17 +147,19 @@ class Coordinator:
         """Begin any round again: the agent may never answer, and others' answers are old."""
         if self._expects(m.Departure):
             if self._stage is not Stage.SURVEYING:  # until then, the requests still stand
-                self._requests.update(self._round.stock.askers or [agent])
+                self._requests.update(self._round.team_state.askers or [agent])
             self._move(m.Departure, Stage.IDLE)
 
     def _first_round(self, goals: m.Goals) -> Stage:
-        self._goals.given = goals.given | self._goals.given
+        self._goals.assigned = goals.given
         self._rounds += 1
         wishes = {}
         for agent, ranked_goals in self.team.strategies.items():
             strategy = Strategy(self._model, self._systems, agent, ranked_goals)
             wishes[agent] = [r.goal for r in strategy.selectable(self._model.initial)]
-        first = self._new_round(Stock(Beliefs(self._model).state, askers=[*wishes], wishes=wishes))
+        first = self._new_round(
+            TeamState(Beliefs(self._model).state, askers=[*wishes], wishes=wishes)
+        )
         if goals.plan is None:
             return self._auction(first)
         first.given = True
@@ -172,7 +171,7 @@ class Coordinator:
         if len(self._statuses) < len(self.team.agents):
             return Stage.SURVEYING
         return self._auction(
-            self._take_stock([self._statuses[agent] for agent in self.team.agents])
+            self._begin_round([self._statuses[agent] for agent in self.team.agents])
         )
 
     def _hear_bids(self, sender: str, bids: m.Bids) -> Stage:
@@ -197,10 +196,10 @@ class Coordinator:
     def _actions(self, texts: list[str], durations: list[float | None]) -> list[Action]:
         return [self._model.action(text, d) for text, d in zip_longest(texts, durations)]
 
-    def _new_round(self, stock: Stock) -> Round:
+    def _new_round(self, team_state: TeamState) -> Round:
         """New goals are always planned for. Taking up a lost one is replanning."""
         replanning, name = "replan" in self._rules.recovery, self._name
-        owners = stock.owners
+        owners = team_state.owners
         goals = [
             g
             for g in self._goals.wanted
@@ -208,20 +207,24 @@ class Coordinator:
         ]
         goals = goals if self.team.bidders else []
         goals += [goal for goal, owner in owners.items() if owner in self.team.independent]
-        clock, state = Clock(self._context.now, stock.ends), stock.state
-        draft = Draft(self._model, name, state, goals, stock.running, clock)
-        self._round = Round(name, draft, stock, owners, dict(stock.wishes))
+        clock, state = Clock(self._context.now, team_state.ends), team_state.state
+        draft = Draft(self._model, name, state, goals, team_state.running, clock)
+        self._round = Round(name, draft, team_state, owners, dict(team_state.wishes))
         if self.team.fleet:
             navigators = self._navigators.of(self.team.fleet, self.team.agents)
-            router = Router(self._model, navigators, state, clock, set(stock.avoid), stock.late)
+            router = Router(
+                self._model, navigators, state, clock, set(team_state.avoid), team_state.late
+            )
             router.parked = [*self.team.paused, *self.team.independent]
             self._round.router = router
         return self._round
 
-    def _take_stock(self, statuses: list[m.Status]) -> Round:
+    def _begin_round(self, statuses: list[m.Status]) -> Round:
         """Begin a round from the agents' pooled beliefs, with what is sound of their plans."""
-        stock = Stock.of(self._model, self._systems, self._context.now, statuses, self._requests)
-        this = self._new_round(stock)
+        team_state = TeamState.of(
+            self._model, self._systems, self._context.now, statuses, self._requests
+        )
+        this = self._new_round(team_state)
         this.carry_over("replan" in self._rules.recovery, self.team.independent, self.team.paused)
         this.put_urgent_first(self._goals.precedence)
         self._requests.clear()
@@ -243,7 +246,7 @@ class Coordinator:
         for agent, goal in this.failed:
             bids.get(agent, {}).pop(goal, None)
         hurry = in_a_hurry(self._model.task)
-        loads = this.draft.loads(this.stock.busy if self._in_time else None)
+        loads = this.draft.loads(this.team_state.busy if self._in_time else None)
         owners, setups = self._goals.given | this.owners, self._auctioneer.setups
         if this.router and self._in_time:
             winners = dispatch(
@@ -345,16 +348,13 @@ class Coordinator:
             conversation=this.conversation,
             steps=encode_steps(self._model, steps, draft.timings(steps)),
             owners=owners,
-            replanned=this.stock.stuck,
+            replanned=this.team_state.stuck,
             granted=this.granted,
             new=draft.new,
-            observations=this.stock.observations,
+            observations=this.team_state.observations,
         )
-        parts = (
-            own_parts(self.team.fleet, plan, self.team.agents)
-            if self.team.fleet and not self._on_board
-            else {}
-        )
+        fleet = self.team.fleet
+        parts = self._link.parts(fleet, plan, self.team.agents) if fleet else {}
         for agent in self.team.agents:
             self._tell(agent, parts.get(agent, plan))
         return Stage.IDLE

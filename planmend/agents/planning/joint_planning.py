@@ -28,7 +28,7 @@ def form_coalitions(this: Round, team: Team, goals: TeamGoals) -> bool:
 def plan_open_goals(this: Round, team: Team, goals: TeamGoals) -> dict[str, str]:
     """Plan for the whole team. Returns the goals that are still left out, each with the reason."""
     draft, reasons = this.draft, dict[str, Reason]()
-    avoid, barred = set(this.avoid), set(this.stock.barred)
+    avoid, barred = set(this.avoid), set(this.team_state.barred)
     if this.router and team.fleet:
         paused = [agent for agent in team.paused if agent in team.agents]
         lost_ways = LostWays(team.fleet, this.router, draft.end, team.bidders, paused)

@@ -19,7 +19,7 @@ from planmend.protocol.steps import decode_steps
 
 
 @dataclass(frozen=True)
-class Stock:
+class TeamState:
     """How the team stands when a round begins."""
 
     state: State
@@ -38,7 +38,7 @@ class Stock:
         now: float,
         statuses: Sequence[Status],
         requests: Collection[str],
-    ) -> Stock:
+    ) -> TeamState:
         """From the agents' pooled beliefs."""
         pooled = Beliefs(model)
         pooled.learn(seen for status in statuses for seen in status.observations)
@@ -101,7 +101,7 @@ class Round:
 
     conversation: str
     draft: Draft
-    stock: Stock
+    team_state: TeamState
     owners: dict[str, str]  # by goal
     wishes: dict[str, list[str]]  # of independent agents, not yet planned for
     to_plan: dict[str, list[str]] = field(default_factory=dict)  # goals won, by agent
@@ -116,16 +116,20 @@ class Round:
 
     @property
     def avoid(self) -> list[str]:
-        return self.stock.barred if self.last_try else self.stock.avoid
+        return self.team_state.barred if self.last_try else self.team_state.avoid
 
     def begin_last_try(self) -> bool:
         """Whether a fleet has open goals, and failing actions that are worth one more try.
 
         That try is planned on the roadmap, since a general planner could take minutes over it.
         """
-        if not self.router or not self.draft.open() or set(self.avoid) == set(self.stock.barred):
+        if (
+            not self.router
+            or not self.draft.open()
+            or set(self.avoid) == set(self.team_state.barred)
+        ):
             return False
-        self.last_try, self.router.avoid = True, set(self.stock.barred)
+        self.last_try, self.router.avoid = True, set(self.team_state.barred)
         return True
 
     def situation(self) -> Situation:
@@ -189,14 +193,14 @@ class Round:
         self, replanning: bool, independent: Collection[str], paused: Collection[str]
     ) -> None:
         """Keep what is sound of the old plan. Unless `replanning`, every agent keeps its goals."""
-        stock, draft, stuck = self.stock, self.draft, self.stock.stuck
-        on_their_own = (s for s in stock.statuses if s.troubled or not replanning)
+        team_state, draft, stuck = self.team_state, self.draft, self.team_state.stuck
+        on_their_own = (s for s in team_state.statuses if s.troubled or not replanning)
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
-        releasing = [s.agent for s in stock.statuses if s.releases and not s.troubled]
+        releasing = [s.agent for s in team_state.statuses if s.releases and not s.troubled]
         releasing += [agent for agent in paused if agent not in mending]
-        in_the_way = stock.late if self.router and self.router.traffic else []
-        broken = [s.agent for s in stock.statuses if s.agent in stuck and not s.sound]
-        draft.carry_over(stock.pending, [*broken, *releasing], mending, in_the_way)
+        in_the_way = team_state.late if self.router and self.router.traffic else []
+        broken = [s.agent for s in team_state.statuses if s.agent in stuck and not s.sound]
+        draft.carry_over(team_state.pending, [*broken, *releasing], mending, in_the_way)
         for goal in draft.open():
             if self.owners.get(goal) in releasing:
                 del self.owners[goal]

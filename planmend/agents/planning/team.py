@@ -75,19 +75,23 @@ class TeamGoals:
 
     def __init__(self, model: Model, problem: m.Problem) -> None:
         self.wanted = MissionGoals(auctioned(model.task.goals, problem.reserved))
-        self.given: dict[str, str] = {}  # the owners that the user names, by goal
+        self.assigned: dict[str, str] = {}  # the owners that the scenario names, by goal
         self.owners: dict[str, str] = {}  # the last agent to have had each goal
         self.lost: dict[str, str] = {}  # the goals that the last round left out, and why
         self._terms: dict[str, m.Terms] = {}  # of a service's goals
-        self._forgets = problem.standing
+
+    @property
+    def given(self) -> dict[str, str]:
+        """The owners that the user names, by goal."""
+        asked = {goal: terms.agent for goal, terms in self._terms.items() if terms.agent}
+        return self.assigned | asked
 
     def change(self, change: m.GoalChange) -> None:
         self.wanted.change(change.add, change.remove)
-        for goal in change.remove if self._forgets else ():
-            for table in (self._terms, self.given, self.owners, self.lost):
+        for goal in change.remove:
+            for table in (self._terms, self.owners, self.lost):
                 table.pop(goal, None)
         self._terms |= change.terms
-        self.given |= {goal: terms.agent for goal, terms in change.terms.items() if terms.agent}
 
     def precedence(self, goal: str) -> tuple[int, float]:
         return self._terms.get(goal, _USUAL).precedence

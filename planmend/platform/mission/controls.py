@@ -10,7 +10,6 @@ import itertools
 import json
 import math
 import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,11 +24,11 @@ from planmend.pddl.source import Source
 from planmend.platform.mission.assembly import assemble
 from planmend.platform.mission.folder import scenario_text
 from planmend.platform.mission.mission_run import MissionRun, OnBoardRun
+from planmend.platform.runtime.pacing import PacedClock
 from planmend.protocol.entries import Pause
 from planmend.protocol.frames import Proceed
 
 MAX_FAULTS = 1000
-CATCH_UP_SECONDS = 0.5  # so that the clock does not leap after a long planner call
 
 
 class LiveControls:
@@ -37,13 +36,13 @@ class LiveControls:
 
     def __init__(self, pace: float, paused: bool) -> None:
         """`pace` is mission time in a second. At 0 nothing waits."""
-        self.pace, self.paused = pace, paused
-        self.clock = 0.0  # as a viewer should show it; it runs on between instants
+        self.paused = paused
+        self._clock = PacedClock(pace, 0)
+        self._upcoming = 0.0  # the instant that the control agent last asked about
         self.mission_run: MissionRun | OnBoardRun | None = None
         self._lock = threading.Lock()
         self._adding = threading.Lock()  # so that each fault is checked against all before it
         self._steps = 0
-        self._last_called = time.monotonic()
         self._added: list[Fault] = []
         self._sent = 0  # how many of them the control agent has been given
         self._pauses: list[Pause] = []  # not yet given to it
@@ -61,6 +60,12 @@ class LiveControls:
         return run.control.now if run else 0
 
     @property
+    def _shown(self) -> float:
+        """The time that a viewer should show."""
+        running = 0 if self.paused or self._upcoming == math.inf else self._clock.passed
+        return max(min(self._clock.t + running, self._upcoming), self._now)
+
+    @property
     def open(self) -> bool:
         """Whether there is a mission to steer. Real robots can be steered only on board."""
         if (run := self.mission_run) is None or run.control.finished:
@@ -73,13 +78,13 @@ class LiveControls:
             if run := self.mission_run:
                 added[:0] = run.control.faults[len(run.mission.scenario.faults) :]
             if isinstance(run, OnBoardRun):
-                robots = {"held": sorted(held := set(run.control.paused))}
+                robots = {"held": sorted(held := set(run.control.team.held))}
                 paused = held.issuperset(run.mission.agents)
             return {
                 "open": self.open,
                 "paused": paused,
-                "pace": self.pace,
-                "clock": max(self.clock, self._now),
+                "pace": self._clock.pace,
+                "clock": self._shown,
                 "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
                 **robots,
             }
@@ -88,8 +93,9 @@ class LiveControls:
         if paused is not None and isinstance(self.mission_run, OnBoardRun):
             self.hold(None, paused)
         with self._lock:
+            self._clock.set(self._shown)
             self.paused = self.paused if paused is None else paused
-            self.pace = self.pace if pace is None else pace
+            self._clock.pace = self._clock.pace if pace is None else pace
             self._steps = 0
 
     def hold(self, agent: str | None, paused: bool) -> None:
@@ -112,6 +118,7 @@ class LiveControls:
 
     def step(self) -> None:
         with self._lock:
+            self._clock.set(self._shown)
             self.paused, self._steps = True, self._steps + 1
 
     def add(self, given: dict[str, Any], commanded: Callable[[str], int]) -> None:
@@ -146,22 +153,23 @@ class LiveControls:
     def __call__(self, upcoming: float) -> Proceed | None:
         """As a `Pacer`: whether the control agent may go on to the instant `upcoming`."""
         with self._lock:
-            now = self._now
-            then, self._last_called = self._last_called, time.monotonic()
-            self.clock = max(self.clock, now)
+            clock = self._clock
+            if upcoming <= self._now:  # the mission has its first plans, and is yet to begin
+                clock.set(self._now)
+            elif self._now > clock.t:
+                clock.reach(self._now)
+            self._upcoming = upcoming
             if unsent := self._added[self._sent :]:
-                self._sent, at = len(self._added), min(upcoming, self.clock // 1 + 1)
+                self._sent, at = len(self._added), min(upcoming, self._shown // 1 + 1)
                 return Proceed(faults=[_timed(fault, at) for fault in unsent])
-            if not self.paused:
-                passed = min(self._last_called - then, CATCH_UP_SECONDS) * self.pace
-                hurry = not self.pace or upcoming == math.inf
-                self.clock = upcoming if hurry else min(upcoming, self.clock + passed)
-            elif self._steps:
-                self._steps, self.clock = self._steps - 1, upcoming
-            else:
+            if self.paused:
+                if not self._steps:
+                    return None
+                self._steps -= 1
+                clock.set(upcoming if upcoming < math.inf else clock.t)
+            elif 0 < clock.seconds_until(upcoming) < math.inf:
                 return None
-            due, self.clock = self.clock >= upcoming, self.clock if self.clock < math.inf else now
-            return Proceed() if due else None
+            return Proceed()
 
     def save(self) -> Path:
         """Write the scenario with all that was added, in the run's folder.

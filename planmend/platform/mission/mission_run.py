@@ -8,7 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
-from planmend.agents.control.agent import ControlAgent, Pacer
 from planmend.agents.control.recorder import Recorder
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event, Start
@@ -19,6 +18,7 @@ from planmend.platform.mission.takeover import taken_over
 from planmend.platform.runtime.journal import Journal
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.protocol.frames import Report
+from planmend.rounds.control import ControlAgent, Pacer
 
 C = TypeVar("C", ControlAgent, ControlPeer)
 

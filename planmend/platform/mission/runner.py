@@ -194,7 +194,7 @@ async def _run_in_loop(
 ) -> None:
     if isinstance(mission_run, OnBoardRun):
         others = Hosts.of_team(mission_run.mission.everybody, robots, outside_agents)
-        mission_run.host.precedence = others.precedence
+        mission_run.host.priority = others.priority
         if transport == "xmpp":
             await xmpp.run_on_board(mission_run.host, others, account)
         else:

@@ -11,38 +11,38 @@ from pathlib import Path
 from planmend.errors import InputError
 from planmend.formats import trace
 from planmend.mission import Mission
-from planmend.world.chronicle import Chronicle
+from planmend.world.tracker import WorldTracker
 
 _AFTER_FAULTS = ("world", "goal", "objects", "crash", "action_start")
 
 
-def chronicle_of(mission: Mission, events: Sequence[trace.Event]) -> Chronicle:
-    chronicle = Chronicle(mission)
+def tracker_of(mission: Mission, events: Sequence[trace.Event]) -> WorldTracker:
+    tracker = WorldTracker(mission)
     for event in events:
-        chronicle.take(event)
+        tracker.take(event)
         if isinstance(event, trace.World):
-            chronicle.pass_faults(event.t)
-    begun = chronicle.t > 0 or any(event.event in _AFTER_FAULTS for event in events)
-    chronicle.pass_faults(math.nextafter(chronicle.t, math.inf) if begun else 0)
-    return chronicle
+            tracker.pass_faults(event.t)
+    begun = tracker.t > 0 or any(event.event in _AFTER_FAULTS for event in events)
+    tracker.pass_faults(math.nextafter(tracker.t, math.inf) if begun else 0)
+    return tracker
 
 
 def taken_over(
     mission: Mission, events: Sequence[trace.Event]
 ) -> tuple[Mission, list[trace.Event]]:
     """What is left of the mission, and the lines that end the actions which were running."""
-    chronicle = chronicle_of(mission, events)
-    agents = tuple(sorted(chronicle.model.agents))
+    tracker = tracker_of(mission, events)
+    agents = tuple(sorted(tracker.model.agents))
     left = dataclasses.replace(
         mission,
-        scenario=mission.scenario.model_copy(update={"faults": chronicle.faults}),
+        scenario=mission.scenario.model_copy(update={"faults": tracker.faults}),
         agents=agents,
         newcomers=tuple(name for name in mission.newcomers if name not in agents),
-        origin=chronicle.world(),
+        origin=tracker.world(),
         plan=None,
         fault_lines={},
     )
-    return left, chronicle.interruptions()
+    return left, tracker.interruptions()
 
 
 def has_pddl_of(folder: Path, mission: Mission) -> bool:

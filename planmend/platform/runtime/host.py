@@ -84,6 +84,6 @@ class Host:
 
 
 def _digest(envelopes: list[Envelope]) -> str:
-    wall_time = {"frame": {"seconds", "recoveries"}}
-    text = "".join(envelope.model_dump_json(exclude=wall_time) for envelope in envelopes)
+    figures = {"frame": {"seconds", "recoveries", "planner_calls"}}
+    text = "".join(envelope.model_dump_json(exclude=figures) for envelope in envelopes)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

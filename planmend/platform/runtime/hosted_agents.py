@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar, cast
 
 from planmend.agents.base import Agent, Context
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.agents.planning.agent import PlanningAgent
-from planmend.agents.turns import Member, Node
+from planmend.agents.planning.team_link import TeamLink
 from planmend.errors import PlatformError
 from planmend.formats.scenario.schema import Rules
 from planmend.planning.child import NoPlan
@@ -24,6 +23,8 @@ from planmend.protocol import addresses
 from planmend.protocol.frames import Message
 from planmend.protocol.messages import Briefing, WorldBriefing
 from planmend.robots.bridge import RobotBridge
+from planmend.rounds.control import ControlAgent
+from planmend.rounds.turns import Member, Node
 from planmend.simulation.agent import SimulationAgent
 
 Answer = list[int] | list[Start] | NoPlan
@@ -68,7 +69,7 @@ class HostedAgents:
         if not isinstance(briefing, Briefing):
             raise PlatformError(f"expected a briefing, and got '{briefing.kind}'")
         if addresses.role(context.address) == "planning":
-            return PlanningAgent(context, briefing, self.new_planner)
+            return PlanningAgent(context, briefing, self.new_planner, TeamLink())
         return ExecutionAgent(
             context, briefing, self._outside_agents.get(addresses.robot_of(context.address))
         )

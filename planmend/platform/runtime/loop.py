@@ -7,7 +7,6 @@ import functools
 from collections.abc import Callable
 from typing import TypeVar
 
-from planmend.agents.control.agent import ControlAgent, Pacer
 from planmend.concurrency import race
 from planmend.platform.runtime.channels import ReliableChannels
 from planmend.platform.runtime.host import Host
@@ -16,6 +15,7 @@ from planmend.protocol.frames import Frame, Letter, Tick
 from planmend.protocol.packets import Envelope
 from planmend.robots.api import Robots
 from planmend.robots.driver import Driver
+from planmend.rounds.control import ControlAgent, Pacer
 
 PACE_SECONDS = 0.02
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.errors import PlatformError
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.addresses import CONTROL
 from planmend.protocol.packets import Envelope
+from planmend.rounds.control import ControlAgent
 
 
 def run_mission(control: ControlAgent, outside_agents: Mapping[str, OutsideAgent]) -> int:

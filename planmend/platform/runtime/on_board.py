@@ -18,14 +18,14 @@ from planmend.pddl.task import Task, to_atom
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.journal import Journal
 from planmend.platform.runtime.peer_host import PeerHost, quick_switching
-from planmend.platform.runtime.precedence import Precedence
+from planmend.platform.runtime.priority import PriorityScheduler
 from planmend.protocol import entries, messages, signals
 from planmend.protocol.addresses import execution, planning, robot_of, role
 from planmend.protocol.frames import Message
 from planmend.robots.api import Robots
 from planmend.robots.driver import ACTING, Driver
 
-MAX_WITNESSES = 12
+MAX_RECIPIENTS = 12
 """Up to this many robots in one process all get a report that concerns none in particular."""
 
 
@@ -53,7 +53,7 @@ class Hosts:
     ) -> None:
         self.all: dict[str, PeerHost[Any]] = {}
         self._robots: dict[str, PeerHost[RobotPeer]] = {}
-        self.precedence = Precedence()
+        self.priority = PriorityScheduler()
         self._file = robots
         self._orders: dict[int, str] = {}  # the robots, by the numbers of their running orders
         self._task: Task | None = None
@@ -85,7 +85,7 @@ class Hosts:
                 host.peer.signal(time.monotonic(), self._connected)
             if self._file and self._driver:
                 self._file.agents = list(self._robots)
-        host.precedence = self.precedence
+        host.priority = self.priority
         self.all[address] = host
         self._added.put_nowait(host)
         return host
@@ -135,7 +135,7 @@ class Hosts:
         for robot in self._concerned(signal):
             host = self._robots[robot]
             if isinstance(signal, signals.ActionResult):
-                self.precedence.hurry(host)
+                self.priority.hurry(host)
             host.peer.signal(now, signal)
             host.post(lambda: None)
 
@@ -148,21 +148,21 @@ class Hosts:
             case signals.Properties(agent=agent) | signals.Restarted(agent=agent):
                 return [agent]
             case signals.Sensed():
-                return self._witnesses(signal)
+                return self._recipients(signal)
         return list(self._robots)
 
-    def _witnesses(self, report: signals.Sensed) -> list[str]:
+    def _recipients(self, report: signals.Sensed) -> list[str]:
         """A fact that an action may change goes to one robot, which knows if its own does so."""
         atoms = [to_atom(text) for text in (*report.add, *report.remove, *report.set)]
         fixed = self._task and not report.set and all(a[0] not in self._task.fluent for a in atoms)
-        if fixed and atoms and not ACTING.get() and len(self._robots) <= MAX_WITNESSES:
+        if fixed and atoms and not ACTING.get() and len(self._robots) <= MAX_RECIPIENTS:
             return list(self._robots)
         named = (name for atom in atoms for name in atom[1:] if name in self._robots)
         return [next(named, ACTING.get() or next(iter(self._robots)))]
 
 
 class MemoryLink:
-    """Carries parcels from thread to thread, with no server."""
+    """Carries datagrams from thread to thread, with no server."""
 
     def __init__(self, hosts: Iterable[PeerHost[Any]]) -> None:
         self._hosts: dict[str, PeerHost[Any]] = {}
@@ -173,9 +173,9 @@ class MemoryLink:
         self._hosts[host.peer.address] = host
         host.transmit = functools.partial(self._carry, host.peer.address)
 
-    def _carry(self, sender: str, to: str, parcel: entries.Parcel) -> None:
+    def _carry(self, sender: str, to: str, datagram: entries.Datagram) -> None:
         if host := self._hosts.get(to):
-            host.arrive(sender, parcel)
+            host.arrive(sender, datagram)
 
 
 async def run_in_memory(control: PeerHost[Any], others: Hosts) -> None:

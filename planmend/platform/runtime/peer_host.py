@@ -17,15 +17,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
-from planmend.agents.turns import crash_report
 from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
 from planmend.onboard.peer import Peer, Port
 from planmend.platform.runtime.journal import Journal
-from planmend.platform.runtime.precedence import Precedence
+from planmend.platform.runtime.priority import PriorityScheduler
 from planmend.protocol.addresses import CONTROL, describe
-from planmend.protocol.entries import Entry, Parcel
-from planmend.protocol.frames import Message
+from planmend.protocol.entries import Datagram, Entry
+from planmend.protocol.frames import Crashed, Message
 from planmend.protocol.signals import Order
 
 SWITCH_SECONDS = 0.0002
@@ -57,15 +56,16 @@ class PeerHost(Generic[P]):
         self, make: Callable[[int, Port, float], P], journal: Journal | None = None
     ) -> None:
         """`make` is given the life, the port and the time."""
-        self.transmit: Callable[[str, Parcel], None] = lambda to, parcel: None
+        self.transmit: Callable[[str, Datagram], None] = lambda to, datagram: None
         self.is_online: Callable[[], bool] = lambda: True
         self.drive: Callable[[Message], None] = lambda signal: None
         self.interrupt: Callable[[], None] = lambda: None  # ends whatever a job waits for
+        self.restored: Callable[[], None] = lambda: None  # the peer has read its journal
         self.done: Callable[[], bool] = lambda: False
-        self.precedence = Precedence()
+        self.priority = PriorityScheduler()
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], None]]()
-        self._outbox: list[tuple[str, Parcel]] = []
+        self._outbox: list[tuple[str, Datagram]] = []
         self._stopped = self._decided = False
         self.peer = make(time.time_ns() // 1000, self, time.monotonic())
 
@@ -73,8 +73,8 @@ class PeerHost(Generic[P]):
         """Any thread may call this. The work is done in the peer's own."""
         self._inbox.put(work)
 
-    def arrive(self, sender: str, parcel: Parcel) -> None:
-        self.post(lambda: self.peer.take(time.monotonic(), sender, parcel))
+    def arrive(self, sender: str, datagram: Datagram) -> None:
+        self.post(lambda: self.peer.take(time.monotonic(), sender, datagram))
 
     async def run(self) -> None:
         """Returns once the peer is `done`."""
@@ -100,14 +100,15 @@ class PeerHost(Generic[P]):
         try:
             if self._journal:
                 self.peer.restore(entry for _, entry in self._journal.entries(Entry))
+            self.restored()
             wake = -math.inf
             while not self._stopped and not self.done():
                 arrived = []
                 with contextlib.suppress(queue.Empty):
                     arrived.append(self._inbox.get(timeout=max(0, wake - self.now)))
-                if self.peer.in_a_hurry:
-                    self.precedence.hurry(self)
-                with self.precedence.turn(self):
+                if self.peer.has_urgent_work:
+                    self.priority.hurry(self)
+                with self.priority.turn(self):
                     arrived += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
                     for work in arrived:
                         work()
@@ -115,7 +116,7 @@ class PeerHost(Generic[P]):
                     self._send()
         except Exception as error:
             if self.peer.address != CONTROL and not isinstance(error, InputError | PlatformError):
-                cause = crash_report(error).cause
+                cause = Crashed.of(error).cause
                 error = PlatformError(f"{describe(self.peer.address)} failed: {cause}")
             result.set_exception(error)
         else:
@@ -126,8 +127,8 @@ class PeerHost(Generic[P]):
         if self._decided and self._journal:
             self._journal.sync()
         self._decided = False
-        for to, parcel in outbox:
-            self.transmit(to, parcel)
+        for to, datagram in outbox:
+            self.transmit(to, datagram)
 
     # As the peer's port.
 
@@ -139,8 +140,8 @@ class PeerHost(Generic[P]):
     def online(self) -> bool:
         return self.is_online()
 
-    def send(self, to: str, parcel: Parcel) -> None:
-        self._outbox.append((to, parcel))
+    def send(self, to: str, datagram: Datagram) -> None:
+        self._outbox.append((to, datagram))
 
     def keep(self, entry: Entry) -> None:
         if self._journal:
@@ -150,7 +151,7 @@ class PeerHost(Generic[P]):
     def order(self, signal: Message) -> None:
         self.drive(signal)
         if isinstance(signal, Order):
-            self.precedence.give_way(self)
+            self.priority.give_way(self)
             time.sleep(ORDER_SECONDS)
 
     def start(self, job: Callable[[], Callable[[], None]]) -> None:

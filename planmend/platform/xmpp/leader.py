@@ -6,6 +6,7 @@ import asyncio
 import logging
 import time
 
+from planmend.agents.control.failure_detector import FailureDetector
 from planmend.concurrency import race
 from planmend.errors import PlatformError, ReplayError, listing
 from planmend.platform.runtime.channels import PROBE_SECONDS, ReliableChannels
@@ -41,7 +42,8 @@ class Leader:
         self._loop = HostLoop(host, self._channels, inline=inline)
         self._wait = wait
         self._patience = patience
-        self._silence = dict.fromkeys(self._channels.peers, 0.0)  # seconds, while we were online
+        self._detector = FailureDetector()
+        self._online = 0.0  # for how many seconds it has been
         self._left: set[str] = set()
         self._unable = asyncio.Queue[str]()  # the hosts whose journals no longer replay
         connection.add_peers(heading.hosts.values())
@@ -56,7 +58,7 @@ class Leader:
             if packet.given_up:
                 self._unable.put_nowait(peer)
         elif peer in channels.peers:
-            self._silence[peer] = 0
+            self._detector.heard(peer)
             if envelope := channels.take(peer, packet, text):
                 self._loop.arrive(peer, envelope)
         elif peer != CONTROL:
@@ -72,8 +74,12 @@ class Leader:
     async def _pause(self) -> None:
         await self._connection.online.wait()
         await asyncio.sleep(PROBE_SECONDS)
-        for peer in self._silence:
-            self._silence[peer] += PROBE_SECONDS
+        for peer in self._channels.peers:
+            self._detector.expect(peer, self._online)
+        self._online += PROBE_SECONDS
+
+    def _silence(self, peer: str) -> float:
+        return self._detector.silence(peer, self._online)
 
     async def _watch_peers(self) -> None:
         channels, given_up = self._channels, set[str]()
@@ -84,17 +90,15 @@ class Leader:
             for peer in absent:
                 channels.send_packet(Welcome(mission=channels.mission, to=peer, hosts=self._hosts))
             beat = min(HEARTBEAT_SECONDS, self._patience / 4)
-            channels.probe(
-                {p for p, silence in self._silence.items() if silence >= beat} - set(absent)
-            )
+            channels.probe(set(self._detector.silent(self._online, beat)) - set(absent))
             await self._pause()
             if absent:
-                if late := [peer for peer in absent if self._silence[peer] > self._wait]:
+                if late := [peer for peer in absent if self._silence(peer) > self._wait]:
                     names = listing([describe(peer) for peer in late], 3)
                     raise PlatformError(f"no word in {self._wait:g} s from {names}")
                 continue
             for peer in channels.peers:
-                if self._silence[peer] > self._patience and peer not in given_up:
+                if self._silence(peer) > self._patience and peer not in given_up:
                     _log.warning("no word in %g s from %s", self._patience, describe(peer))
                     given_up.add(peer)
                     hosted = [address for address, host in self._hosts.items() if host == peer]
@@ -105,7 +109,7 @@ class Leader:
         channels, deadline = self._channels, time.monotonic() + self._patience
         while time.monotonic() < deadline:
             present = [p for p in channels.peers if channels.has_heard(p) and p not in self._left]
-            if not (present := [p for p in present if self._silence[p] <= self._patience]):
+            if not (present := [p for p in present if self._silence(p) <= self._patience]):
                 return
             for peer in present:
                 channels.send_packet(Farewell(mission=channels.mission, to=peer))

@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import race
 from planmend.onboard.control import ControlPeer
@@ -22,6 +21,7 @@ from planmend.platform.xmpp.follower import Follower
 from planmend.platform.xmpp.leader import Leader
 from planmend.platform.xmpp.wire import Wire
 from planmend.protocol.addresses import CONTROL
+from planmend.rounds.control import ControlAgent
 
 WAIT_SECONDS = 15
 SILENCE_SECONDS = 120

@@ -8,7 +8,6 @@ import importlib
 import secrets
 from collections.abc import AsyncIterator, Iterable, Mapping
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.onboard.control import ControlPeer
 from planmend.platform.runtime.on_board import Hosts
@@ -17,6 +16,7 @@ from planmend.platform.xmpp.account import Account
 from planmend.platform.xmpp.embedded.server import embedded_server
 from planmend.platform.xmpp.endpoint import Endpoint
 from planmend.protocol.stanzas import username
+from planmend.rounds.control import ControlAgent
 
 
 @contextlib.asynccontextmanager

@@ -1,4 +1,4 @@
-"""Parcels over XMPP, for agents on board, and the control agent's welcome and farewell to them."""
+"""Datagrams over XMPP, for agents on board, and the control agent's welcome and farewell."""
 
 from __future__ import annotations
 
@@ -11,18 +11,17 @@ from typing import Any
 from planmend.concurrency import race
 from planmend.errors import PlatformError, listing
 from planmend.onboard.control import ControlPeer
-from planmend.onboard.standing import StandingControl
 from planmend.platform.runtime.channels import PROBE_SECONDS
 from planmend.platform.runtime.journal import JournalHeading
 from planmend.platform.runtime.parts import Assembly, bodies, compressed
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.platform.xmpp.connection import Connection
 from planmend.protocol.addresses import CONTROL, describe
-from planmend.protocol.entries import Parcel
+from planmend.protocol.entries import Datagram
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
 
 PACKED_SIZE = 1000
-"""Even short parcels are compressed, since the robot's code waits while a stanza is escaped."""
+"""Even short datagrams are compressed, since the robot's code waits while a stanza is escaped."""
 
 FAREWELL_SECONDS = 4
 """For how long the control agent tries to tell an agent that the mission is over."""
@@ -44,12 +43,14 @@ class Wire:
         connection.add_peers(self._peers)
         host.transmit, host.is_online = self._transmit, connection.online.is_set
 
-    def _transmit(self, to: str, parcel: Parcel) -> None:
+    def _transmit(self, to: str, datagram: Datagram) -> None:
         if to not in self._peers:  # a robot that has been added since
             self._peers.add(to)
             self._loop.call_soon_threadsafe(self._connection.add_peers, [to])
         if self._connection.online.is_set():
-            text = compressed(parcel.model_dump_json(by_alias=True, ensure_ascii=True), PACKED_SIZE)
+            text = compressed(
+                datagram.model_dump_json(by_alias=True, ensure_ascii=True), PACKED_SIZE
+            )
             for body in bodies(self._mission, to, next(self._numbers), *text):
                 self._loop.call_soon_threadsafe(self._connection.send, to, body, {})
 
@@ -59,10 +60,10 @@ class Wire:
             return
         if data := self._assemblies[sender].add(packet, text):
             try:
-                parcel = Parcel.model_validate_json(data)
+                datagram = Datagram.model_validate_json(data)
             except ValueError:
-                raise ValueError("it is not a parcel that this version knows") from None
-            self._host.arrive(sender, parcel)
+                raise ValueError("it is not a datagram that this version knows") from None
+            self._host.arrive(sender, datagram)
 
 
 class OnBoardLeader:
@@ -71,7 +72,7 @@ class OnBoardLeader:
     def __init__(
         self,
         connection: Connection,
-        host: PeerHost[ControlPeer] | PeerHost[StandingControl],
+        host: PeerHost[ControlPeer],
         heading: JournalHeading,
         wait: float,
     ) -> None:
@@ -101,7 +102,7 @@ class OnBoardLeader:
         peer, heading, waited = self._host.peer, self._heading, 0.0
         while True:
             await self._connection.online.wait()
-            if peer.opening:
+            if peer.briefing:
                 self._connection.persist()
             elif waited > self._wait and (
                 absent := [a for a in peer.everybody if a not in self._heard]

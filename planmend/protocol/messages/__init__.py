@@ -3,8 +3,100 @@
 May import, from within `protocol`: nothing.
 """
 
-from planmend.protocol.messages.acting import *  # noqa: F403
-from planmend.protocol.messages.briefings import *  # noqa: F403
-from planmend.protocol.messages.planning import *  # noqa: F403
-from planmend.protocol.messages.steps import *  # noqa: F403
-from planmend.protocol.messages.supervision import *  # noqa: F403
+from planmend.protocol.messages.acting import (
+    Abort,
+    Breakdown,
+    ComponentReport,
+    Dispatch,
+    Kill,
+    Percept,
+    Revival,
+    Sensing,
+    StepEnd,
+    Symptoms,
+)
+from planmend.protocol.messages.briefings import (
+    CONDUCT,
+    Briefing,
+    Goals,
+    ObjectChange,
+    Problem,
+    ProgramText,
+    WorldBriefing,
+)
+from planmend.protocol.messages.planning import (
+    Auction,
+    Award,
+    Bids,
+    FipaMessage,
+    Job,
+    Library,
+    LibraryRequest,
+    OwnPlan,
+    PlanRequest,
+    Setup,
+    Situation,
+    Status,
+    StatusQuery,
+    TeamPlan,
+)
+from planmend.protocol.messages.steps import Observation, PlannedStep, PlannedSteps
+from planmend.protocol.messages.supervision import (
+    Arrival,
+    Availability,
+    Departure,
+    Fired,
+    GoalChange,
+    Heartbeat,
+    Injection,
+    Intentions,
+    Terms,
+    precedence,
+)
+
+__all__ = [
+    "CONDUCT",
+    "Abort",
+    "Arrival",
+    "Auction",
+    "Availability",
+    "Award",
+    "Bids",
+    "Breakdown",
+    "Briefing",
+    "ComponentReport",
+    "Departure",
+    "Dispatch",
+    "FipaMessage",
+    "Fired",
+    "GoalChange",
+    "Goals",
+    "Heartbeat",
+    "Injection",
+    "Intentions",
+    "Job",
+    "Kill",
+    "Library",
+    "LibraryRequest",
+    "ObjectChange",
+    "Observation",
+    "OwnPlan",
+    "Percept",
+    "PlanRequest",
+    "PlannedStep",
+    "PlannedSteps",
+    "Problem",
+    "ProgramText",
+    "Revival",
+    "Sensing",
+    "Setup",
+    "Situation",
+    "Status",
+    "StatusQuery",
+    "StepEnd",
+    "Symptoms",
+    "TeamPlan",
+    "Terms",
+    "WorldBriefing",
+    "precedence",
+]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Literal
 
+from pydantic import Field
+
 from planmend.fleet.fleet import Abstraction, Fleet, abstraction, fleet_later
 from planmend.formats.base import Record, omitted
 from planmend.formats.scenario.constraints import Constraint
@@ -52,9 +54,15 @@ class Problem(Record):
     # As `Task.owners`.
     owners: dict[str, int | str] = omitted({})
     conduct: int = omitted(1)  # see `CONDUCT`
-    on_board: bool = omitted(False)  # there are no rounds: see `onboard`
+    on_board: bool = omitted(False)  # stored journals have it, and no agent reads it
     origin: WorldSnapshot | None = omitted(None)  # where it begins, if not as the PDDL says
-    standing: bool = omitted(False)  # a service gives it goals, and it does not end by itself
+    # A service keeps its goals and objects. Stored journals have the field by its alias.
+    served: bool = Field(
+        default=False,
+        validation_alias="standing",
+        serialization_alias="standing",
+        exclude_if=lambda served: not served,
+    )
     agent_types: list[str] = omitted([])  # if robots may join
     # What has come and gone since it began. Robots that have joined are last among `agents`.
     objects: ObjectChange = omitted(ObjectChange())

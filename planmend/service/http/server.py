@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import ipaddress
-import json
-import logging
 import secrets
 import time
 from collections.abc import Callable, Iterator
@@ -23,7 +21,13 @@ from planmend.service.http.routes import Routes
 from planmend.service.requests import ConflictError
 from planmend.service.service import BusyError, Service
 from planmend.view.page import page
-from planmend.view.web import RequestError, is_same_origin, json_reply, security_headers, serving
+from planmend.view.web import (
+    RequestError,
+    errors_as_json,
+    is_same_origin,
+    security_headers,
+    serving,
+)
 
 LINGER_SECONDS = 1
 """For readers of the events to get the last of them."""
@@ -35,8 +39,6 @@ _STATUSES = {
     DiskError: HTTPStatus.INSUFFICIENT_STORAGE,
     PlatformError: HTTPStatus.SERVICE_UNAVAILABLE,
 }
-
-_log = logging.getLogger("planmend")
 
 
 class Address(NamedTuple):
@@ -70,17 +72,17 @@ def served(
         right = secrets.compare_digest(_key_in(request).encode(errors="replace"), key.encode())
         if f"{request.path}/".startswith("/v1/") and not right:
             cause = "send the key from service.json, as 'Authorization: Bearer KEY'"
-            return _refusal(HTTPStatus.UNAUTHORIZED, cause, {"WWW-Authenticate": "Bearer"})
+            raise RequestError(HTTPStatus.UNAUTHORIZED, cause, {"WWW-Authenticate": "Bearer"})
         if not is_asked_from(service.store.folder, request.headers.get(FOLDER_HEADER)):
             cause = "this folder is a copy, or out of date: the service that it names uses another"
-            return _refusal(HTTPStatus.CONFLICT, cause)
+            raise RequestError(HTTPStatus.CONFLICT, cause)
         return await handler(request)
 
     @web.middleware
     async def known_origin(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_same_origin(request, public):
             cause = "this name is not the service's: behind a proxy, start it with --public-url"
-            return _refusal(HTTPStatus.FORBIDDEN, cause)
+            raise RequestError(HTTPStatus.FORBIDDEN, cause)
         return await handler(request)
 
     async def console(request: web.Request) -> web.Response:
@@ -89,7 +91,7 @@ def served(
         )
 
     guards = [known_origin] if _is_loopback(listen) else []
-    middlewares = [security_headers, _refusals_as_json, *guards, key_required]
+    middlewares = [security_headers, errors_as_json(_STATUSES), *guards, key_required]
     app, routes = (
         web.Application(middlewares=middlewares, client_max_size=MAX_BODY),
         Routes(service, stop),
@@ -121,28 +123,3 @@ def _is_loopback(listen: str) -> bool:
         return ipaddress.ip_address(listen) in map(ipaddress.ip_address, ("127.0.0.1", "::1"))
     except ValueError:
         return listen == "localhost"
-
-
-def _refusal(status: HTTPStatus, cause: str, headers: dict[str, str] | None = None) -> web.Response:
-    response = json_reply(json.dumps({"error": cause}), status)
-    response.headers.update(headers or {})
-    return response
-
-
-@web.middleware
-async def _refusals_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except RequestError as error:
-        return _refusal(error.status, str(error))
-    except (InputError, PlatformError) as error:
-        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
-        return _refusal(status, error.cause if isinstance(error, InputError) else str(error))
-    except web.HTTPClientError as error:
-        allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
-        return _refusal(HTTPStatus(error.status), error.reason.lower(), allowed)
-    except (ConnectionError, TimeoutError):
-        raise
-    except Exception as error:
-        _log.warning("internal error in %s %s: %r", request.method, request.rel_url.raw_path, error)
-        return _refusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"internal error: {error!r}")

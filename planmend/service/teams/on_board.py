@@ -9,16 +9,20 @@ import math
 import shutil
 from collections.abc import Iterator
 
+from planmend.agents.control.recorder import Recorder
 from planmend.concurrency import race
-from planmend.onboard.standing import StandingControl
+from planmend.formats.trace import Return
+from planmend.onboard.control import ControlPeer
 from planmend.platform.runtime.journal import ON_BOARD_VERSION, Journal, JournalHeading
 from planmend.platform.runtime.on_board import Hosts, MemoryLink
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL
+from planmend.protocol.frames import Directive
 from planmend.robots.api import Robots
 from planmend.service.shift_controller import ShiftController
 from planmend.service.stored import AGENTS
+from planmend.service.team_report import EventBuffer, TeamReport
 
 PATIENCE_SECONDS = 60
 
@@ -38,27 +42,54 @@ class OnBoardTeam:
         self._journals = contextlib.ExitStack()
         hosts = addresses.hosts(mission.agents, "separate", on_board=True)
         self.heading = JournalHeading(version=ON_BOARD_VERSION, mission=shift.id, hosts=hosts)
-        self.host: PeerHost[StandingControl]
+        self.host: PeerHost[ControlPeer]
+        self._events = EventBuffer()
+        self._absent = controller.absent
+        self._over = False
 
     @contextlib.contextmanager
     def hosted(self) -> Iterator[None]:
-        controller = self._controller
         for earlier in self._folder.parent.glob("*"):
             if earlier != self._folder:
                 shutil.rmtree(earlier, ignore_errors=True)
         make = functools.partial(
-            StandingControl,
+            ControlPeer,
             self._mission,
+            Recorder(self._mission, self._events.append),
             patience=PATIENCE_SECONDS,
-            absent=controller.absent,
-            written=controller.written,
-            catch_up=controller.catch_up,
-            report=controller.report,
+            operator=self._report,
+            absent=self._absent,
         )
         with self._journals:
             self.host = PeerHost(make, self._journal(CONTROL))
-            self.host.done = lambda: self.host.peer.over
+            self.host.restored, self.host.done = self._catch_up, lambda: self._over
             yield
+
+    def _catch_up(self) -> None:
+        """Go through the events that an earlier life had written."""
+        self.host.peer.writer.write_again(self._controller.written)
+        self.host.peer.recorder.take_figures()
+        self._controller.catch_up(self._events.take())
+
+    def _report(self) -> list[Directive]:
+        control, team = self.host.peer, self.host.peer.team
+        written, due, held = control.writer.written, control.next_fault(), team.availability.held
+        if control.epoch is not None:
+            back = [robot for robot in self._absent if robot in team.members]
+            self._events += [Return(t=control.writer.t, agent=robot) for robot in back]
+            self._absent = []
+        report = TeamReport(
+            self._events.take(),
+            *control.recorder.take_figures(),
+            horizon=min(due.time if due else math.inf, control.recorded),
+            applied=sum(written.get(entry.log, 0) >= entry.number for entry in control.patches),
+            at_rest=control.idle and not held and not control.at_a_standstill,
+            halted=(control.idle and held) or control.epoch is None,
+            written=written,
+        )
+        directive = self._controller.report(report)
+        self._over = directive is None
+        return [directive] if directive and control.briefing else []
 
     def _journal(self, address: str) -> Journal:
         journal = Journal(self._folder, address)
@@ -82,7 +113,7 @@ class OnBoardTeam:
         team = self._controller.service.robots
         everybody = [*map(addresses.planning, team), *map(addresses.execution, team)]
         others = Hosts(everybody, robots, {}, self._journal)
-        self.host.precedence = others.precedence
+        self.host.priority = others.priority
         link = MemoryLink([self.host, *others.all.values()])
 
         async def host_newcomers() -> None:

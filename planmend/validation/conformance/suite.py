@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple, TypeVar
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.errors import InputError
 from planmend.formats import trace
 from planmend.mission import Mission
@@ -15,6 +14,7 @@ from planmend.platform.xmpp.account import Account
 from planmend.platform.xmpp.client import Client
 from planmend.protocol import open_help
 from planmend.protocol.messages import FipaMessage
+from planmend.rounds.control import ControlAgent
 from planmend.validation.conformance.handover_checks import HandoverChecks
 from planmend.validation.conformance.helper_checks import HelperChecks
 from planmend.validation.conformance.requester_checks import RequesterChecks

@@ -10,7 +10,6 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import cast
 
-from planmend.agents.control.agent import ControlAgent
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.errors import PlatformError
 from planmend.formats import trace
@@ -23,6 +22,7 @@ from planmend.platform.runtime.hosted_agents import Answer, HostedAgents
 from planmend.platform.runtime.memory import drive
 from planmend.protocol.addresses import WORLD, execution
 from planmend.protocol.frames import Frame, Outgoing, Proceed
+from planmend.rounds.control import ControlAgent
 from planmend.simulation.agent import SimulationAgent
 from planmend.validation.exploration import coverage
 from planmend.validation.exploration.hindsight import Hindsight, broken_promise

@@ -171,7 +171,7 @@ class OutsidePolicy(HelpPolicy):
         call = open_help.HandoverCall(
             conversation=name,
             goal=model.facts.texts(literals),
-            **self._situation(requester, self._end_of_plan()),
+            **self._situation(requester, self._mind.final_state),
         )
         replies = open_help.REPLIES[open_help.HandoverCall]
         reply = self._outside.ask(call, replies) if self._knows_handovers else None
@@ -196,15 +196,11 @@ class OutsidePolicy(HelpPolicy):
             del self._open[request.conversation]
         return extension
 
-    def _end_of_plan(self) -> State:
-        remaining = self._mind.remaining
-        return remaining.state_before(len(remaining.steps) - 1, self._mind.state)
-
     def _extension(self, goal: str, actions: list[str]) -> Extension | str:
         model = self._mind.model
         try:
             wanted = model.goal([goal]).literals
-            there = model.check_plan(self._mind.agent, actions, self._end_of_plan(), wanted)
+            there = model.check_plan(self._mind.agent, actions, self._mind.final_state, wanted)
         except InputError as error:
             return f"its outside agent's plan is unsound: {error.cause}"
         return self._goal_manager.price(goal, there) or "its own goals would then be out of reach"

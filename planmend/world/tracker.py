@@ -25,7 +25,7 @@ from planmend.world.true_state import TrueState
 INTERRUPTED = "planmend was restarted while it ran"
 
 
-class Chronicle:
+class WorldTracker:
     """The world, the goals and the faults still to come, after the events so far."""
 
     def __init__(self, mission: Mission) -> None:

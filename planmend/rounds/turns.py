@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 from planmend.agents.base import Agent, Context
-from planmend.errors import InputError, PlatformError
 from planmend.protocol.addresses import CONTROL, ROBOTS
 from planmend.protocol.frames import (
     Crashed,
@@ -23,6 +22,7 @@ from planmend.protocol.frames import (
     Turn,
 )
 from planmend.protocol.messages import Briefing, Kill
+from planmend.robots.environment import RealEnvironment
 
 
 class Node(Protocol):
@@ -66,6 +66,7 @@ class Member:
         self._held: dict[tuple[str, int], Message] = {}
         self._turn: Turn | None = None
         self._sent = 0
+        self._wall_clock = False
 
     def start(self) -> Outgoing:
         return [(CONTROL, Register(real=self._real))]
@@ -91,7 +92,7 @@ class Member:
         try:
             self._take(turn)
         except Exception as error:  # whatever it is, the mission must end and say why
-            return [(CONTROL, crash_report(error))]
+            return [(CONTROL, Crashed.of(error))]
         return self._report()
 
     def _take(self, turn: Turn) -> None:
@@ -111,6 +112,9 @@ class Member:
             self._context.watched = None
         if mail and isinstance(mail[0][1], Briefing):  # for the first time, or after a crash
             self.agent, self._context.life = None, mail[0][1].life
+            self._wall_clock = mail[0][1].problem.wall_clock
+            if self._wall_clock:
+                self._context.environment = RealEnvironment()
         if self.agent is None:
             self.agent = self._make(self._context, mail.pop(0)[1])
         for sender, message in mail:
@@ -118,6 +122,9 @@ class Member:
         if turn.alarm is not None:
             self._context.cancel_alarm(turn.alarm)
             self.agent.on_alarm(turn.alarm)
+        if Phase.PREPARE in self._context.alarms and not self._wall_clock:
+            self.agent.on_alarm(Phase.PREPARE)  # simulated time stands still, so this is free
+            self._context.cancel_alarm(Phase.PREPARE)
         self.agent.settle()
 
     def _report(self) -> Outgoing:
@@ -145,10 +152,3 @@ class Member:
         context.planner_calls = 0
         context.letters, context.events, context.seconds, context.recoveries = [], [], {}, []
         return [*outgoing, (CONTROL, report)]
-
-
-def crash_report(error: Exception) -> Crashed:
-    if isinstance(error, InputError):
-        return Crashed(cause=error.cause, bad_input=True, line=error.line)
-    ours = isinstance(error, PlatformError)
-    return Crashed(cause=str(error) if ours else f"{type(error).__name__}: {error}")

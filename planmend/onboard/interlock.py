@@ -4,40 +4,56 @@ from __future__ import annotations
 
 import math
 
-from planmend.model.state import State
+from planmend.model.steps import Step
 from planmend.onboard.claims import RUN_AHEAD, Claims
 from planmend.onboard.leases import Leases
 from planmend.onboard.peer import Peer
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL, execution, robot_of
+from planmend.world.true_state import TrueState
 
 
-class Permits:
-    """A private step needs none. A shared one needs consent, the lease, and its turn."""
+class Interlock:
+    """A private step may always start. A shared one needs consent, the lease, and its turn."""
 
-    def __init__(self, peer: Peer, opening: e.Opening, claims: Claims) -> None:
+    def __init__(
+        self, peer: Peer, briefing: e.TeamBriefing, claims: Claims, world: TrueState
+    ) -> None:
         self._peer = peer
         self._claims = claims
-        self.leases = Leases(opening.lease)
+        self._world = world
+        self._limit = briefing.time_limit
+        self.connected = False  # to the robot itself
+        self.blocked = False  # a step waits for something other than its turn
+        self.leases = Leases(briefing.lease)
         self.leaving: set[str] = set()  # teammates that the control agent has given up
         self.last_claim = 0  # the number of the robot's latest
         self._consents: dict[str, int] = {}  # how much of its log each teammate has read
         self._claimers: dict[str, None] = {}  # those who wait for its own consent
-        self._unwitnessed: list[int] = []  # its entries that began a step with a lock
+        self._unacknowledged: list[int] = []  # its entries that began a step with a lock
 
     @property
     def _alone(self) -> bool:
-        return self._peer.opening is not None and len(self._peer.opening.problem.agents) == 1
+        return self._peer.briefing is not None and len(self._peer.briefing.problem.agents) == 1
 
     @property
     def teammates(self) -> list[str]:
         return [
-            other for other in map(execution, self._peer.members) if other != self._peer.address
+            other
+            for other in map(execution, self._peer.team.members)
+            if other != self._peer.address
         ]
 
-    def has_permit(self, step: str) -> bool:
-        if self._alone or self._claims.is_private(step):
-            return True
+    def may_start(self, step: Step) -> bool:
+        peer, claims = self._peer, self._claims
+        in_time = peer.epoch is not None and (self._limit is None or peer.t < self._limit)
+        private = self._alone or claims.is_private(step.id)
+        if not (in_time and self.connected and (private or self._is_permitted(step.id))):
+            self.blocked = True
+            return False
+        return private or claims.clear_for(step.id, self._world.settled)
+
+    def _is_permitted(self, step: str) -> bool:
         if not self.cover(self._claims.since(step)):
             return False
         return not (self._claims.takes_a_lock(step) and self._too_far_ahead())
@@ -45,9 +61,6 @@ class Permits:
     def cover(self, number: float) -> bool:
         """Whether the robot has its lease, and consent to its claims as far as this entry."""
         return self.leases.valid(self._peer.now, self.teammates) and self.consented(number)
-
-    def has_its_turn(self, step: str, state: State) -> bool:
-        return self._alone or self._claims.is_private(step) or self._claims.clear_for(step, state)
 
     # Consent.
 
@@ -74,7 +87,7 @@ class Permits:
 
     def note_start(self, step: str, number: int) -> None:
         if self._claims.takes_a_lock(step):
-            self._unwitnessed.append(number)
+            self._unacknowledged.append(number)
             for other in [CONTROL] if self._peer.hears(CONTROL) else self.teammates:
                 self._peer.ask(other)
 
@@ -82,12 +95,12 @@ class Permits:
         """If it were given up now, could its teammates tell which locks it might hold?"""
         peer, log = self._peer, self._peer.logs.name()
         held = (peer.contacts[other].have.get(log, 0) for other in self.teammates)
-        witnessed = max(peer.contacts[CONTROL].have.get(log, 0), min(held, default=0))
-        self._unwitnessed = [number for number in self._unwitnessed if number > witnessed]
-        unknown = self.last_claim > witnessed and not self.consented(self.last_claim)
+        acknowledged = max(peer.contacts[CONTROL].have.get(log, 0), min(held, default=0))
+        self._unacknowledged = [number for number in self._unacknowledged if number > acknowledged]
+        unknown = self.last_claim > acknowledged and not self.consented(self.last_claim)
         if unknown and peer.now > peer.contacts[CONTROL].asked + peer.period / 50:
             peer.ask(CONTROL)
-        return unknown or len(self._unwitnessed) >= RUN_AHEAD
+        return unknown or len(self._unacknowledged) >= RUN_AHEAD
 
     # Leases.
 

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Literal, NoReturn
+from typing import Literal
 
-from planmend.agents.control.clock import Clock
 from planmend.agents.control.failure_detector import FailureDetector
 from planmend.agents.control.links import Links
 from planmend.agents.control.percepts import PerceptRouter
 from planmend.agents.control.recorder import Recorder
-from planmend.agents.control.standing import StandingOrders
-from planmend.agents.control.wall_clock import WallClock
-from planmend.errors import AgentError, InputError, PlatformError
+from planmend.agents.control.supervisor import Supervisor
+from planmend.agents.control.team_view import Announcement, TeamView
+from planmend.errors import PlatformError
 from planmend.fleet.fleet import Fleet
 from planmend.formats import trace
 from planmend.formats.base import later
-from planmend.formats.scenario.schema import Fault, auctioned
+from planmend.formats.scenario.schema import Fault
 from planmend.mission import Mission
 from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL, WORLD, execution, planning
@@ -28,6 +27,7 @@ from planmend.protocol.frames import (
     Gone,
     Nudge,
     Outgoing,
+    Phase,
     Proceed,
     Register,
     Report,
@@ -35,7 +35,6 @@ from planmend.protocol.frames import (
 )
 from planmend.protocol.messages import (
     Arrival,
-    Availability,
     Breakdown,
     Departure,
     Fired,
@@ -50,15 +49,11 @@ from planmend.protocol.messages import (
     WorldBriefing,
 )
 from planmend.protocol.steps import own_intentions
+from planmend.rounds.clock import Clock
+from planmend.rounds.wall_clock import WallClock
 
 Pacer = Callable[[float], Proceed | None]
 """Is told the time of the next instant, infinite if there is none. None means: ask again later."""
-
-
-def raise_for(error: Crashed, sender: str, mission: Mission) -> NoReturn:
-    if error.bad_input and not mission.standing:  # a service's input is checked before it is taken
-        raise InputError(error.cause, mission.domain.name, error.line)
-    raise AgentError(f"{addresses.describe(sender)} failed: {error.cause}")
 
 
 def _from_now(fault: Fault, now: float) -> Fault:
@@ -86,9 +81,10 @@ class ControlAgent:
         self._links = Links(
             faults, mission.scenario.seed, self.recorder.record, self.recorder.fired.add
         )
-        self._detector = FailureDetector(mission.agents, mission.scenario.silence_limit)
+        self._detector = FailureDetector()  # an agent owes a heartbeat for each percept
         self._percepts = PerceptRouter()
-        self._reserved = mission.scenario.reserved()
+        self._told = TeamView()
+        self.supervisor = Supervisor(mission, self.recorder, self._told)
         self._coordinator = addresses.coordinator(mission.agents)
         self.members = addresses.members(mission.everybody)
         self.hosts = addresses.hosts(mission.everybody, mission.scenario.composition)
@@ -98,8 +94,7 @@ class ControlAgent:
         self._wall: WallClock | None = None
         self._reports: dict[str, Report] = {}
         self._briefed = False
-        self.faults = list(mission.scenario.faults)
-        self.orders = StandingOrders()
+        self.faults = self.supervisor.faults
         self._fleet: Fleet | None = None
         self._problem: Problem
         self.rounds = 0
@@ -127,8 +122,7 @@ class ControlAgent:
 
     def _inject(self, fault: Fault) -> None:
         """For a time still to come, the mission goes on as if its scenario had ended with this."""
-        number = len(self.faults)
-        self.faults.append(fault)
+        number = self.supervisor.add_fault(fault)
         self._links.expect(number, fault)
         self.clock.send(WORLD, Injection(number=number, fault=fault))
 
@@ -150,7 +144,7 @@ class ControlAgent:
         if self.finished:
             return news
         if isinstance(frame, Crashed) and sender in self._awaited:
-            raise_for(frame, sender, self._mission)
+            self.supervisor.raise_for(frame, sender)
         if isinstance(frame, Register) and sender in self._awaited and not self._briefed:
             self._awaited.remove(sender)
             if frame.real and sender == WORLD:
@@ -173,9 +167,8 @@ class ControlAgent:
             self.clock.now = self._cleared = max(self.clock.now, frame.t)
             for fault in frame.faults:
                 self._inject(_from_now(fault, self.clock.now))
-            for message in self.orders.towards(frame):
-                self.orders.note(message)
-                self._tell_team(message)
+            self.supervisor.obey(frame)
+            self._direct_team()
         elif isinstance(frame, Gone) and sender == CONTROL:
             news = self._give_up(frame.addresses)
         else:
@@ -215,8 +208,10 @@ class ControlAgent:
             self._read(sender, self._reports.pop(sender))
         for address in self._gone:
             self.clock.set_alarm(address, None)
+        limit = self._mission.scenario.silence_limit
         while True:
-            self.clock.set_alarm(CONTROL, self._detector.alarm)
+            deadline = self._detector.deadline(limit)
+            self.clock.set_alarm(CONTROL, None if deadline is None else (deadline, Phase.DECIDE))
             if self._wall and not self._wall.allows_round():
                 return []
             if self._holds():
@@ -233,50 +228,45 @@ class ControlAgent:
                     (to, self._percepts.caught_up(to, turns[to])) for to in sorted(self._awaited)
                 ]
             if CONTROL in turns:
-                for name in self._detector.strike_silent(self.clock.now):
+                for name in self._detector.silent(self.clock.now, limit):
                     self._announce_departure(name)
+
+    def _announce(self, message: Announcement) -> None:
+        self.supervisor.note(message)
+        for address in (self._coordinator, *map(execution, self._told.members)):
+            self.clock.send(address, message)
+
+    def _direct_team(self) -> None:
+        for message in self.supervisor.announcements():
+            self._announce(message)
 
     def _announce_departure(self, name: str) -> None:
         """The goals of its strategy or program go to the planners."""
+        self._detector.heard(name)
         self.recorder.record(trace.Silent(t=self.clock.now, agent=name))
-        self._tell_team(Departure(agent=name))
-        before = auctioned(list(self.recorder.goals), self._reserved)
-        self._reserved.pop(name, None)
-        self._change_goals([goal for goal in self.recorder.goals if goal not in before], [])
+        self._announce(Departure(agent=name))
+        self._direct_team()
 
     def _welcome_back(self, revival: Revival) -> None:
         """The agent starts afresh, and is told all that has changed since the mission began."""
         name, address = revival.agent, execution(revival.agent)
         if address in self._gone:
             return
-        if name in self._detector.present:
-            self._detector.strike(name)
+        if name in self._told.members:
             self._announce_departure(name)
         self._percepts.forget(address)
         self.clock.discard_mail(address)
-        self.clock.send(address, self._mission.briefing(self._problem, name, life=self.rounds))
-        first = auctioned(self._mission.task.goals, self._problem.reserved)
-        now = [] if self._mission.standing else auctioned(self.recorder.goals, self._reserved)
-        self.clock.send(address, GoalChange.between(first, [*now, *self.orders.goals]))
-        if self._mission.standing:
-            self.clock.send(address, self.orders.availability)
-        self._detector.admit(name)
-        for absent in sorted(set(self._problem.agents).difference(self._detector.present)):
-            self.clock.send(address, Departure(agent=absent))
-        self.clock.send(address, revival.percept)
-        self._tell_team(Arrival(agent=name))
-
-    def _change_goals(self, add: list[str], remove: list[str]) -> None:
-        """The planners hear only of goals that no living agent's strategy or program has."""
-        add, remove = (auctioned(goals, self._reserved) for goals in (add, remove))
-        if add or remove:
-            self._tell_team(GoalChange(add=add, remove=remove))
+        briefing = self._mission.briefing(self._problem, name, life=self.rounds)
+        absences = self._told.absences(name, self._problem.agents)
+        for message in (briefing, self._told.goal_change, *absences, revival.percept):
+            self.clock.send(address, message)
+        self._announce(Arrival(agent=name))
 
     def _change_objects(self, change: ObjectChange) -> None:
         """A new robot's execution agent is briefed when its first percept comes."""
         for address in (
             *map(planning, self._problem.agents),
-            *map(execution, self._detector.present),
+            *map(execution, self._told.members),
         ):
             self.clock.send(address, change)
         self._problem = self._problem.after(change)
@@ -284,15 +274,12 @@ class ControlAgent:
         for name in change.robots:
             self.clock.send(planning(name), self._mission.briefing(self._problem, name))
 
-    def _tell_team(self, message: Arrival | Departure | GoalChange | Availability) -> None:
-        for address in (self._coordinator, *map(execution, self._detector.present)):
-            self.clock.send(address, message)
-
     def _brief(self) -> None:
         self._briefed = True
         mission, scenario = self._mission, self._mission.scenario
         problem = self._problem = mission.as_problem(self._wall is not None)
         self._fleet = problem.fleet
+        self._told.begin(problem)
         self.clock.send(
             WORLD,
             WorldBriefing(
@@ -320,9 +307,7 @@ class ControlAgent:
         for message in report.mail:
             if isinstance(message, Sensing):
                 self.recorder.unmet = message.unmet
-                for name, percept in self._percepts.share(
-                    message, self._detector.present, self._fleet
-                ):
+                for name, percept in self._percepts.share(message, self._told.members, self._fleet):
                     clock.send(execution(name), percept)
                     self._detector.expect(name, clock.now)
             elif isinstance(message, Revival):
@@ -332,10 +317,11 @@ class ControlAgent:
             elif isinstance(message, Heartbeat):
                 self._detector.heard(addresses.robot_of(sender))
             elif isinstance(message, GoalChange):
-                self._change_goals(message.add, message.remove)
+                self.supervisor.feed.change(message.add, message.remove)
+                self._direct_team()
             elif isinstance(message, ObjectChange):
                 self._change_objects(message)
             elif isinstance(message, Intentions):
-                teammates = [name for name in self._detector.present if name != message.agent]
+                teammates = [name for name in self._told.members if name != message.agent]
                 for name, news in own_intentions(self._fleet, message, teammates).items():
                     clock.send(execution(name), news)

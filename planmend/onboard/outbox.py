@@ -12,16 +12,16 @@ from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.onboard.peer import Peer
 from planmend.protocol.addresses import CONTROL
-from planmend.protocol.entries import Notes, Opening
+from planmend.protocol.entries import TeamBriefing, TraceReport
 from planmend.protocol.frames import Message, Sent
 
 
-class Radio:
+class Outbox:
     """Holds each letter back until it is due."""
 
-    def __init__(self, peer: Peer, opening: Opening) -> None:
+    def __init__(self, peer: Peer, briefing: TeamBriefing) -> None:
         self._peer = peer
-        self._links = Links(opening.links, opening.seed, self._record, self._fire)
+        self._links = Links(briefing.links, briefing.seed, self._record, self._fire)
         self._held: list[tuple[float, Callable[[], None]]] = []
 
     @property
@@ -29,10 +29,10 @@ class Radio:
         return bool(self._held)
 
     def _record(self, event: trace.Event) -> None:
-        self._peer.write(Notes(events=[event]), CONTROL)
+        self._peer.write(TraceReport(events=[event]), CONTROL)
 
     def _fire(self, number: int) -> None:
-        self._peer.write(Notes(fired=[number]), CONTROL)
+        self._peer.write(TraceReport(fired=[number]), CONTROL)
 
     def send(self, to: str, message: Message, delay: float) -> None:
         sent = Sent(to=to, number=0, delay=delay)
@@ -41,7 +41,7 @@ class Radio:
                 self.hold(wait, functools.partial(self._write, to, message))
 
     def _write(self, to: str, message: Message) -> None:
-        self._peer.say(to, message)
+        self._peer.send_to(to, message)
         self._peer.ask(to)
 
     def hold(self, delay: float, send: Callable[[], None]) -> None:

@@ -6,9 +6,9 @@ The control agent reads no clock itself. Between rounds it rests, and its host s
 
 from __future__ import annotations
 
-from planmend.agents.control.clock import Clock
 from planmend.protocol.addresses import WORLD
 from planmend.protocol.frames import Phase
+from planmend.rounds.clock import Clock
 
 
 class WallClock:

@@ -13,7 +13,7 @@ URGENT_SECONDS, USUAL_SECONDS = 0.015, 1
 """The longest that a peer waits for one other, so that a long search holds nobody up for long."""
 
 
-class Precedence:
+class PriorityScheduler:
     """One peer works at a time. Those whose robots wait for an order go first."""
 
     def __init__(self) -> None:

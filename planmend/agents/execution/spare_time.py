@@ -1,0 +1,53 @@
+"""What an execution agent does when nothing is waiting for it: improving, and precomputing."""
+
+from __future__ import annotations
+
+from planmend.agents.execution.improver import Improver
+from planmend.agents.execution.parts import AgentParts
+from planmend.protocol.frames import Phase
+
+
+class SpareTime:
+    """Asks the scheduler for time by the `PREPARE` alarm, and uses what it is given."""
+
+    def __init__(self, parts: AgentParts, may_improve: bool) -> None:
+        self._context = parts.context
+        self._mind = parts.mind
+        self._monitor = parts.monitor
+        self._executor = parts.executor
+        self._precomputation = parts.planner.precomputation
+        self._allowed = "reactive" in parts.problem.rules.recovery
+        self._improver = Improver(parts) if may_improve else None
+        self._improvable = False  # the plan has been mended, or has lost a goal
+
+    def note_change(self, changed: bool) -> None:
+        """If the plan has `changed`, it is worth a second look."""
+        self._improvable |= changed
+
+    def ask_to_improve(self) -> None:
+        if self._improvable:
+            self._context.set_alarm(Phase.PREPARE)
+
+    def ask_to_precompute(self) -> None:
+        self._context.set_alarm(Phase.PREPARE)
+
+    def use(self) -> None:
+        """The agent must have no failure to mend."""
+        if not self._allowed:
+            return
+        if self._improvable and not self._monitor.doomed():
+            self._improvable = False
+            if self._improver:
+                self._improver.improve()
+        with self._context.timing("precompute"):
+            self._precompute()
+
+    def _precompute(self) -> None:
+        mind, board, environment = self._mind, self._mind.board, self._context.environment
+        self._precomputation.retain({step.action for step in mind.plan})
+        pending = [step for step in mind.plan if not board.is_running(step.id)]
+        if not self._precomputation.covers(pending):
+            most, avoid = environment.work_at_once, self._executor.avoid
+            allowance = environment.allowance(sum(len(board.plan(name)) for name in board.agents))
+            self._precomputation.advance(mind.remaining, mind.state, avoid, most, allowance)
+            self.ask_to_precompute()
