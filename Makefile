@@ -35,10 +35,10 @@ compose-local:
 # PROBLEMS is a list of FOLDER:AGENT_TYPES, each perhaps with :NAME,NAME to choose among its problems.
 # Without it, only the generated sites are measured.
 bench: .venv/.run
-	$(BIN)/python benchmarks/end_to_end.py
-	$(BIN)/python benchmarks/fleets.py
-	$(BIN)/python benchmarks/mixed_sites.py
-	$(if $(PROBLEMS),$(BIN)/python benchmarks/bench.py $(PROBLEMS))
+	$(BIN)/python -m benchmarks.end_to_end
+	$(BIN)/python -m benchmarks.fleets
+	$(BIN)/python -m benchmarks.mixed_sites
+	$(if $(PROBLEMS),$(BIN)/python -m benchmarks.bench $(PROBLEMS))
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """Whether a service stays flat, and how soon an idle robot starts on a new goal.
 
-    python benchmarks/all_day.py [--goals 10000] [--robots 20] [--traffic] [--real]
+    python -m benchmarks.all_day [--goals 10000] [--robots 20] [--traffic] [--real]
 
 Each goal is for a new tote, which is added before it and removed when it is done. Two goals a robot
 are open at any time. All is measured from outside, through HTTP.
@@ -17,9 +17,9 @@ from pathlib import Path
 
 import psutil
 
-import warehouse
-from bench import table
-from running_service import RunningService
+from harness import warehouse
+from harness.running_service import RunningService
+from harness.tables import table
 
 QUICK_ROBOTS = """
 import asyncio, planmend

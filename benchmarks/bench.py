@@ -1,6 +1,6 @@
 """Time the lookup of a repair beside whole planners, on the same failures, in one run.
 
-    python benchmarks/bench.py FOLDER:AGENT_TYPES[:PROBLEM,PROBLEM] ...
+    python -m benchmarks.bench FOLDER:AGENT_TYPES[:PROBLEM,PROBLEM] ...
 
 A folder holds a STRIPS `domain.pddl` and its problems. docs/measurements.md explains the tables.
 """
@@ -19,15 +19,16 @@ import time
 from pathlib import Path
 
 import planmend
-from peers import problem_text, replan
+from benchmarks.peers import problem_text, replan
+from harness.random_faults import run_mission, with_settings
+from harness.replay import check_trace
+from harness.single_faults import KINDS, Nominal, answers
+from harness.tables import table
 from planmend.cli.main import GC_THRESHOLDS
 from planmend.model.ground import Model
 from planmend.model.steps import Step
 from planmend.model.timetable import schedule
 from planmend.validation.comparison import distance
-from random_faults import run_mission, with_settings
-from replay import check_trace
-from single_faults import KINDS, Nominal, answers
 
 median = statistics.median
 
@@ -38,12 +39,6 @@ def problems(arguments):
         for path in sorted(Path(folder).glob("*.pddl")):
             if path.stem in names.split(",") or (not names and path.stem != "domain"):
                 yield path, kinds
-
-
-def table(title, head, rows):
-    print(f"\n{title}\n")
-    for row in (head, ["---"] * len(head), *rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
 def makespan(mission, facts, plan):

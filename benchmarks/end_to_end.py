@@ -1,6 +1,6 @@
 """How long a robot stands still after a fault, as the robot sees it, beside a new plan's time.
 
-    python benchmarks/end_to_end.py
+    python -m benchmarks.end_to_end
 
 Each mission is run by `planmend run --robots` with its defaults. If Prosody is installed, it is run
 over that too, with a process for each agent. The robots file does the timing. Each is run again
@@ -9,81 +9,20 @@ with a goal withdrawn or added after every second action, so that the team keeps
 
 import argparse
 import collections
-import contextlib
 import itertools
-import json
-import os
 import random
 import shutil
-import socket
 import statistics
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
-import planmend
-import warehouse
-from bench import table
-from peers import lama_first_call, problem_text
-from planmend.platform.deployment.prosody import Prosody
-from planmend.protocol.stanzas import username
-from replay import Replay, check_trace
+from benchmarks.peers import lama_first_call, problem_text
+from harness.replay import Replay
+from harness.tables import table
+from harness.timed_missions import in_one_process, over_prosody, run_mission
 
-HERE = Path(__file__).parent
-COMMAND = [sys.executable, "-m", "planmend"]
-ROBOTS = ["--robots", HERE / "timed_robots.py"]
 ONE, APART = "one process", "a process each, over Prosody"
 MISHAPS = ("aisle blocked", "wrong cell", None)
 REPLANS = 4  # by lama-first, for each mission
-
-
-def in_one_process(folder, agents, options):
-    subprocess.run([*COMMAND, "run", ".", "--out", "run", *ROBOTS], check=True, **options)
-
-
-def over_prosody(folder, agents, options):
-    hosts = {("control", "."): ["--on-board", "--out", "run"]}
-    hosts |= {("planning", name): [] for name in agents}
-    hosts |= {("execution", name): ROBOTS for name in agents}
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    server = Prosody(secrets=folder / "secrets", state=folder / "state", port=port)
-    accounts = [username(".".join(host).rstrip(".")) for host in hosts]
-    place = ["--server", f"127.0.0.1:{port}", "--secrets", "secrets"]
-    with server.running(accounts), contextlib.ExitStack() as stack:
-        processes = []
-        for host, more in hosts.items():
-            command = [*COMMAND, "agent", *host, *more, *place]
-            processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
-            stack.callback(processes[-1].kill)
-        assert [process.wait() for process in processes] == [0] * len(hosts)
-
-
-def run_mission(robots, seed, arrangement, action_seconds, replanning=False):
-    """The delays in seconds by mishap, the mission, and its trace."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = warehouse.write(Path(name), robots, seed=seed)
-        goal = planmend.load(folder).task.goals[0]
-        faults = [
-            {"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)
-        ]
-        with (folder / "scenario.yaml").open("a") as file:
-            file.write(
-                f"time_unit: {action_seconds}\nfaults: {json.dumps(faults if replanning else [])}\n"
-            )
-        mission = planmend.load(folder)
-        variables = os.environ | {"PYTHONPATH": str(HERE), "ACTION_SECONDS": str(action_seconds)}
-        arrangement(
-            folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL}
-        )
-        delays = collections.defaultdict(list)
-        for line in map(json.loads, (folder / "delays.jsonl").read_text().splitlines()):
-            delays[line["mishap"]].append(line["seconds"])
-        lines = list(map(json.loads, (folder / "run" / "trace.jsonl").read_text().splitlines()))
-    check_trace(mission.task, lines)
-    return delays, mission, lines
 
 
 def replans(mission, lines):

@@ -1,6 +1,6 @@
 """Time an exploration's single-fault missions beside as many lama-first calls, in one run.
 
-    python benchmarks/exploring.py [SCENARIO] [--calls N]
+    python -m benchmarks.exploring [SCENARIO] [--calls N]
 
 Both are whole commands, on one core and then on all. lama-first is called N times on the
 scenario's problem, and its time is scaled to the number of missions.
@@ -15,8 +15,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import planmend
-from bench import table
-from peers import lama_first_call
+from benchmarks.peers import lama_first_call
+from harness.tables import table
 from planmend.validation.exploration.workers import cores
 
 

@@ -1,6 +1,6 @@
 """Time whole warehouse missions beside lama-first's planning, and with and without traffic.
 
-    python benchmarks/fleets.py [--transport xmpp] [--largest 100]
+    python -m benchmarks.fleets [--transport xmpp] [--largest 100]
 
 Every figure is of a whole command, timed from outside. Each trace is replayed against the domain.
 """
@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import planmend
-import warehouse
-from bench import table
-from peers import lama_first_call
-from replay import check_trace
+from benchmarks.peers import lama_first_call
+from harness import warehouse
+from harness.replay import check_trace
+from harness.tables import table
 
 LAMA_SECONDS = 120
 

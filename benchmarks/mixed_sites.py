@@ -1,6 +1,6 @@
 """Time sites with each feature, each pair of features and all of them, beside the plain site.
 
-    python benchmarks/mixed_sites.py [--seeds 3] [--large 100]
+    python -m benchmarks.mixed_sites [--seeds 3] [--large 100]
 
 Every figure is of a whole command, in memory and timed from outside. The plain site is run again
 after every fifth mission, and each mission is compared with the mean of the runs on either side.
@@ -12,9 +12,9 @@ import statistics
 import tempfile
 from pathlib import Path
 
-import mixer
-from bench import table
-from fleets import timed
+from benchmarks.fleets import timed
+from harness import mixer
+from harness.tables import table
 
 FEATURES = list(mixer.FEATURES)
 MIXES = {

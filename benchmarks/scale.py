@@ -1,6 +1,6 @@
 """What each executed action costs as the team grows, over Prosody.
 
-    python benchmarks/scale.py [ROVERS ...]
+    python -m benchmarks.scale [ROVERS ...]
 
 Every mission has the same six-by-six map and one lander, and two rocks for each rover.
 """
@@ -16,7 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import planmend
-from bench import table
+from harness.tables import table
 from planmend.cli.main import GC_THRESHOLDS
 from planmend.platform.mission.loading import bundled_folder
 from planmend.platform.xmpp import one_process

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import planmend
+from harness.random_faults import run_mission
+from harness.replay import check_trace
 from planmend.planning.kairos import kairos_binary
 from planmend.planning.planners import fast_downward_binary
-from random_faults import run_mission
-from replay import check_trace
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

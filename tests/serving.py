@@ -3,9 +3,9 @@
 import json
 
 import planmend
+from harness.replay import check_trace
+from harness.running_service import RunningService
 from missions import case
-from replay import check_trace
-from running_service import RunningService
 
 ERRANDS = case("errands", "bot")
 """a - b - c - d. `near` and the box are at a, the bag is at b, and `far` is at d."""

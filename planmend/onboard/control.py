@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Literal
 
 from planmend.agents.control.recorder import Recorder
-from planmend.agents.control.supervisor import Supervisor
+from planmend.agents.control.supervisor import GoalFeed, Supervisor
 from planmend.agents.control.team_view import Announcement
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault
@@ -74,6 +74,7 @@ class ControlPeer(Peer):
         now: float,
         patience: float,
         operator: Operator | None = None,
+        feed: GoalFeed | None = None,
         absent: Collection[str] = (),
     ) -> None:
         """A robot that is needed has `patience` seconds to come back, before the mission ends.
@@ -82,7 +83,7 @@ class ControlPeer(Peer):
         """
         super().__init__(CONTROL, life, port, now)
         self.recorder = recorder
-        self.supervisor = Supervisor(mission, recorder, self.team)
+        self.supervisor = Supervisor(mission, recorder, self.team, feed)
         self.faults = self.supervisor.faults
         self.patches: list[e.Entry] = []  # for the directives' faults
         self.idle = False  # in this step, it found that every agent is

@@ -10,7 +10,7 @@ from planmend.agents.control.failure_detector import FailureDetector
 from planmend.agents.control.links import Links
 from planmend.agents.control.percepts import PerceptRouter
 from planmend.agents.control.recorder import Recorder
-from planmend.agents.control.supervisor import Supervisor
+from planmend.agents.control.supervisor import GoalFeed, Supervisor
 from planmend.agents.control.team_view import Announcement, TeamView
 from planmend.errors import PlatformError
 from planmend.fleet.fleet import Fleet
@@ -68,7 +68,11 @@ class ControlAgent:
     address = CONTROL
 
     def __init__(
-        self, mission: Mission, sink: Callable[[trace.Event], None], pacer: Pacer | None = None
+        self,
+        mission: Mission,
+        sink: Callable[[trace.Event], None],
+        pacer: Pacer | None = None,
+        feed: GoalFeed | None = None,
     ) -> None:
         """`sink` is given each line of the trace as it happens.
 
@@ -84,7 +88,7 @@ class ControlAgent:
         self._detector = FailureDetector()  # an agent owes a heartbeat for each percept
         self._percepts = PerceptRouter()
         self._told = TeamView()
-        self.supervisor = Supervisor(mission, self.recorder, self._told)
+        self.supervisor = Supervisor(mission, self.recorder, self._told, feed)
         self._coordinator = addresses.coordinator(mission.agents)
         self.members = addresses.members(mission.everybody)
         self.hosts = addresses.hosts(mission.everybody, mission.scenario.composition)

@@ -4,14 +4,14 @@ from itertools import chain
 
 import pytest
 
-import help_campaign
 import planmend
+from harness import help_campaign
+from harness.random_faults import with_settings
 from missions import DATA, FinishedRun, case, changed
 from planmend.model.ground import Model
 from planmend.validation.conformance.soundness import require_sound
 from planmend.validation.conformance.suite import sample_requests
 from planmend.validation.conformance.tester import ProtocolViolationError
-from random_faults import with_settings
 
 STUCK = {"at": 0, "remove": ["(free chem)"]}
 TOW = case("tow", "rover") | {"version": 2, "faults": [STUCK]}

@@ -6,10 +6,10 @@ import random
 
 import pytest
 
+from harness.oracle import Oracle
+from harness.random_faults import with_settings
 from missions import FinishedRun, needs_fast_downward
-from oracle import Oracle
 from planmend.formats.base import LEVELS
-from random_faults import with_settings
 from random_worlds import FACTS, ROBOTS, ground_actions, load_random, reachable_goal_sets
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "80")))

@@ -6,10 +6,10 @@ import random
 import pytest
 from test_random_missions import SEEDS, assert_nothing_to_add, random_fault
 
+from harness.oracle import Oracle
+from harness.random_faults import with_settings
 from missions import FinishedRun
-from oracle import Oracle
 from planmend.pddl.task import literals, to_atom
-from random_faults import with_settings
 from random_worlds import FACTS, PREDICATES, ROBOTS, ground_actions, load_random
 
 COMPONENTS = ["c0", "c1", "c2"]

@@ -12,9 +12,8 @@ import sys
 
 import pytest
 
-import fleet_campaign
 import planmend
-import warehouse
+from harness import fleet_campaign, warehouse
 from missions import DATA, FinishedRun, case, cli
 
 OPEN = warehouse.floor(10)

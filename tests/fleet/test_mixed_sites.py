@@ -9,16 +9,14 @@ import random
 
 import pytest
 
-import mixed_campaign
-import mixer
-import on_board_campaign
 import planmend
+from harness import mixed_campaign, mixer, on_board_campaign
+from harness.random_faults import with_settings
+from harness.running_service import RunningService
+from harness.virtual_time import VirtualRun
 from missions import FinishedRun
 from planmend.model.ground import Model
-from random_faults import with_settings
-from running_service import RunningService
 from serving import events, stopped
-from virtual_time import VirtualRun
 
 PAIRS = list(itertools.combinations(mixer.FEATURES, 2))
 

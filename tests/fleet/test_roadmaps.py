@@ -2,12 +2,12 @@
 
 import pytest
 
-import mixer
 import planmend
+from harness import mixer
+from harness.random_faults import with_settings
 from missions import FinishedRun, cli
 from planmend.fleet.travel import travel_of
 from planmend.pddl.task import to_atom
-from random_faults import with_settings
 from sites import SITES, Site, action, move
 
 

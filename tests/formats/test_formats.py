@@ -5,11 +5,11 @@ import shutil
 import pytest
 
 import planmend
+from harness.virtual_time import VirtualRun
 from missions import DATA, ROOT
 from planmend.platform.runtime.journal import Journal, JournalEntry
 from planmend.protocol.entries import Entry
 from planmend.view.report import scene_of
-from virtual_time import VirtualRun
 
 FIRST = DATA / "version-1"
 

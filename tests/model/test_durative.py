@@ -4,13 +4,13 @@ import random
 
 import pytest
 
+from harness.replay import Replay
 from missions import AIR_TAXI, COURIERS, DELIVERY, HARBOUR, PLANNERS, needs_kairos
 from planmend.model.ground import Model
 from planmend.pddl.reader import read_task
 from planmend.pddl.source import Source
 from planmend.pddl.task import to_atom
 from random_worlds import FACTS, ROBOTS, ground_actions, random_pddl
-from replay import Replay
 
 MOVE = "(move r1 store lab)"
 

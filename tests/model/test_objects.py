@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 import planmend
-import warehouse
+from harness import warehouse
 from missions import FinishedRun, case
 from planmend.model.instances import Instances
 from planmend.view.report import write_report

@@ -7,16 +7,16 @@ import random
 
 import pytest
 
-import on_board_campaign as campaign
 import planmend
+from harness import on_board_campaign as campaign
+from harness.random_faults import run_mission, with_settings
+from harness.virtual_time import VirtualRun
 from missions import DATA, case
 from planmend.model.state import NOTHING
 from planmend.onboard import claims, interlock, leases, peer
 from planmend.onboard.last_writer_wins import LastWriterWins
 from planmend.onboard.local_world import DISPUTED
 from planmend.protocol.entries import Pause
-from random_faults import run_mission, with_settings
-from virtual_time import VirtualRun
 
 OPEN, TRAFFIC = "warehouse", "warehouse, one robot to a cell"
 PLANNERS = ("planning.b0", "planning.b1", "planning.b2")

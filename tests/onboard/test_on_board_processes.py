@@ -4,10 +4,10 @@ import signal
 
 import pytest
 
-import warehouse
 from cluster import Cluster, until
+from harness import warehouse
+from harness.replay import check_trace
 from missions import DELIVERY, needs_prosody
-from replay import check_trace
 
 pytestmark = needs_prosody
 

@@ -8,6 +8,8 @@ import random
 import pytest
 
 import planmend
+from harness.random_faults import with_settings
+from harness.replay import check_trace
 from missions import DATA, FinishedRun
 from planmend.platform.runtime.channels import ReliableChannels
 from planmend.platform.runtime.host import Host
@@ -17,8 +19,6 @@ from planmend.protocol import addresses
 from planmend.protocol.frames import Gone, Nudge
 from planmend.protocol.packets import Envelope, Part, unpack
 from planmend.rounds.control import ControlAgent
-from random_faults import with_settings
-from replay import check_trace
 
 SEEDS = range(int(os.environ.get("PLANMEND_SEEDS", "150")) // 15)
 MISSIONS = ["mars-rovers", "lander-moved", "busy-harbour"]

@@ -12,11 +12,11 @@ import pytest
 
 import planmend
 from cluster import Cluster, until
+from harness.replay import check_trace
 from local_prosody import free_port, prosody
 from missions import DATA, DELIVERY, FinishedRun, cli, needs_prosody, noise
 from planmend.platform.xmpp.client import Client
 from planmend.protocol.packets import Farewell, pack
-from replay import check_trace
 
 pytestmark = needs_prosody
 

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import planmend
+from harness.random_faults import with_settings
 from missions import FinishedRun, noise
 from planmend.agents.execution.agent import ExecutionAgent
 from planmend.agents.planning.agent import PlanningAgent
@@ -20,7 +21,6 @@ from planmend.platform.mission.loading import bundled
 from planmend.platform.xmpp.embedded import server
 from planmend.protocol.packets import Welcome, pack
 from planmend.simulation.agent import SimulationAgent
-from random_faults import with_settings
 
 STREAM = (
     "<stream:stream to='localhost' version='1.0' xmlns='jabber:client'"

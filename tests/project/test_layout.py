@@ -41,5 +41,18 @@ def offenders(is_wrong):
     ]
 
 
+def test_tests_and_their_harness_import_nothing_from_the_benchmarks():
+    paths = [*(ROOT / "tests").rglob("*.py"), *(ROOT / "harness").glob("*.py")]
+    imports = re.compile(r"^\s*(from|import) benchmarks\b", re.M)
+    assert [path for path in paths if imports.search(path.read_text("utf-8"))] == []
+
+
+def test_an_agent_does_not_know_how_it_is_run():
+    modes = {"on_board", "wall_clock", "served", "conduct"}
+    found = offenders(lambda node: isinstance(node, ast.Attribute) and node.attr in modes)
+    assert found
+    assert [place for place in found if place.startswith("planmend/agents")] == []
+
+
 def test_every_class_says_what_it_stands_for():
     assert offenders(lambda n: isinstance(n, ast.ClassDef) and not ast.get_docstring(n)) == []

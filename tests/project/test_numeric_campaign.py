@@ -4,16 +4,15 @@ import importlib.util
 
 import pytest
 
-import numeric_campaign
-import numeric_problems
 import planmend
-from judges import val
+from harness import numeric_campaign, numeric_problems
+from harness.judges import val
+from harness.numeric_campaign import CASES
+from harness.numeric_mendable import MENDABLE, NO_FAILURE, UNMENDABLE, Loss, NumericMender
+from harness.numeric_oracle import EXHAUSTED, SAVABLE, UNSAVABLE, NumericOracle
+from harness.numeric_precomputed import PRECOMPUTED, answer
+from harness.random_faults import run_mission, with_settings
 from missions import needs_kairos
-from numeric_campaign import CASES
-from numeric_mendable import MENDABLE, NO_FAILURE, UNMENDABLE, Loss, NumericMender
-from numeric_oracle import EXHAUSTED, SAVABLE, UNSAVABLE, NumericOracle
-from numeric_precomputed import PRECOMPUTED, answer
-from random_faults import run_mission, with_settings
 
 pytestmark = needs_kairos
 

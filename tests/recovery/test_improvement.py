@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-import mixer
 import planmend
+from harness import mixer
 from missions import DATA, FinishedRun, case, changed
 from serving import did, pause, robot, service_of, stopped
 

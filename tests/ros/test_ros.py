@@ -10,8 +10,8 @@ import pytest
 
 import planmend
 from cluster import until
+from harness.replay import check_trace
 from missions import DATA, ROOT, cli, needs_prosody
-from replay import check_trace
 from ros_network import RosNetwork, needs_ros
 from serving import ERRANDS, did, events
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-import warehouse
+from harness import warehouse
 from missions import case, cli
 from serving import ERRANDS, did, done, events, pause, robot, service_of, stopped
 

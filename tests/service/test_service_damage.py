@@ -9,9 +9,9 @@ from test_service_robots import ROBOTS
 
 import planmend
 from cluster import until
+from harness.replay import check_trace
 from missions import DATA, Workshop, cli
 from planmend.service import folder, running
-from replay import check_trace
 from serving import ERRANDS, pause, robot, service_of, stopped
 
 FILES = ["domain.pddl", "problem.pddl", "trace.jsonl"]

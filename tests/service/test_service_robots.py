@@ -9,10 +9,10 @@ import yaml
 
 import planmend
 from cluster import Cluster, until
+from harness.running_service import RunningService
 from missions import cli, needs_prosody
 from planmend.service import folder, running
 from planmend.service.shift_controller import ShiftLength
-from running_service import RunningService
 from serving import ERRANDS, did, events, robot, service_of, stopped
 
 ROBOTS = """

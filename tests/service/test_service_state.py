@@ -10,13 +10,13 @@ import psutil
 import pytest
 
 import planmend
-import service_campaign
 from cluster import until
+from harness import service_campaign
+from harness.replay import check_trace
+from harness.running_service import RunningService
 from missions import DATA, cli
 from planmend.service import folder, running, store
 from planmend.service.shift_controller import ShiftLength
-from replay import check_trace
-from running_service import RunningService
 from serving import ERRANDS, did, done, events, pause, robot, service_of, stopped
 
 LIMIT = resource.RLIMIT_FSIZE

@@ -12,10 +12,10 @@ import pytest
 
 from cluster import until
 from exploring import PAIR, contents
+from harness.random_faults import with_settings
 from local_prosody import free_port
 from missions import COMMAND, cli
 from planmend.validation.exploration import branching
-from random_faults import with_settings
 
 OPTIONS = ["--only", "fact,fail,link", "--exhaustive", "150", "--samples", "30"]
 

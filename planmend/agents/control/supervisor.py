@@ -76,8 +76,11 @@ class ServiceFeed(GoalFeed):
 class Supervisor:
     """Decides what the team is to be told. Its control agent tells it, and then calls `note`."""
 
-    def __init__(self, mission: Mission, recorder: Recorder, told: TeamView) -> None:
-        self.feed = ServiceFeed() if mission.served else MissionFeed(mission)
+    def __init__(
+        self, mission: Mission, recorder: Recorder, told: TeamView, feed: GoalFeed | None
+    ) -> None:
+        """Without a `feed`, the goals are the mission's own."""
+        self.feed = feed or MissionFeed(mission)
         self.faults = list(mission.scenario.faults)
         self.told = told
         self._mission = mission

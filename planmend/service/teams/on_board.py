@@ -10,6 +10,7 @@ import shutil
 from collections.abc import Iterator
 
 from planmend.agents.control.recorder import Recorder
+from planmend.agents.control.supervisor import ServiceFeed
 from planmend.concurrency import race
 from planmend.formats.trace import Return
 from planmend.onboard.control import ControlPeer
@@ -58,6 +59,7 @@ class OnBoardTeam:
             Recorder(self._mission, self._events.append),
             patience=PATIENCE_SECONDS,
             operator=self._report,
+            feed=ServiceFeed(),
             absent=self._absent,
         )
         with self._journals:

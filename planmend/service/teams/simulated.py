@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 
+from planmend.agents.control.supervisor import ServiceFeed
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.pacing import PacedClock
@@ -31,7 +32,9 @@ class SimulatedTeam:
         mission, self._controller = controller.mission, controller
         self._clock = PacedClock(pace, mission.start)
         self._events = EventBuffer()
-        self._control = ControlAgent(mission, self._events.append, pacer=lambda upcoming: None)
+        self._control = ControlAgent(
+            mission, self._events.append, lambda upcoming: None, ServiceFeed()
+        )
         self._host = Host(HostedAgents(self._control.members, self._control))
         self._woken = threading.Event()
         self._applied = 0

@@ -6,7 +6,8 @@ import os
 import sys
 from typing import NamedTuple
 
-from mendable import Mender
+from harness.mendable import Mender
+from harness.replay import Replay
 from planmend.formats.scenario.schema import WorldFault
 from planmend.model.variables import Variables
 from planmend.pddl.task import to_text
@@ -14,7 +15,6 @@ from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.addresses import WORLD, execution
 from planmend.rounds.control import ControlAgent
-from replay import Replay
 
 KINDS = ("fact lost", "variable moved")
 LUCKY = 2  # the fault put the agent further along its plan, so there is nothing to mend

@@ -1,9 +1,9 @@
 """Random faults of numbers and of timing, aimed at what the fault-free mission relied on."""
 
+from harness.random_faults import Saboteur
+from harness.replay import Replay
 from planmend.pddl.expressions import RELATIONS, applications
 from planmend.pddl.task import bind, comparisons, to_atom, to_text
-from random_faults import Saboteur
-from replay import Replay
 
 
 def terms_read(task, action):

@@ -5,8 +5,8 @@ import json
 import statistics
 
 import planmend
-from random_faults import run_mission
-from replay import Replay
+from harness.random_faults import run_mission
+from harness.replay import Replay
 
 
 def stored(folder):

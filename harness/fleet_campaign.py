@@ -1,6 +1,6 @@
 """Run warehouse missions with a blocked aisle, a late robot or a dead one, and judge each.
 
-    python benchmarks/fleet_campaign.py --robots 50 --missions 200 --jobs 2
+    python -m harness.fleet_campaign --robots 50 --missions 200 --jobs 2
 
 The missions take turns through the floors, with and without traffic, and through the faults. A lost
 tote is *savable* if a living robot has it, or could drive to it and on to its station.
@@ -24,12 +24,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import planmend
-import warehouse
-from bench import table
-from judges import foul
+from harness import warehouse
+from harness.judges import foul
+from harness.random_faults import run_mission, with_settings
+from harness.replay import Replay, check_trace
+from harness.tables import table
 from planmend.pddl.task import to_atom
-from random_faults import run_mission, with_settings
-from replay import Replay, check_trace
 
 FAULTS = ("blocked aisle", "late robot", "dead robot")
 KINDS = list(itertools.product((False, True), FAULTS, (False, True)))  # aisles, fault, traffic

@@ -12,9 +12,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from harness.replay import Replay
 from planmend.pddl.task import Junction, Literal, match, to_atom, to_text
 from planmend.planning.planners import fast_downward_binary
-from replay import Replay
 
 SECONDS = 30
 SEARCH = "let(h, ff(), lazy_greedy([h], preferred=[h]))"

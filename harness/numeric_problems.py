@@ -1,6 +1,6 @@
 """Run problems with numbers and time without faults, beside Kairos alone, and let VAL judge.
 
-    python benchmarks/numeric_problems.py FOLDER[:AGENT_TYPES] ... --jobs 2
+    python -m harness.numeric_problems FOLDER[:AGENT_TYPES] ... --jobs 2
 
 A folder holds `domain.pddl` and its problems. Each run is kept under `--keep`, with the plan that
 it executed and what VAL said of it.
@@ -21,11 +21,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import planmend
-from campaign import problems
-from judges import foul, kairos, val
+from harness.campaign import problems
+from harness.judges import foul, kairos, val
+from harness.replay import IllegalTraceError, check_trace
 from planmend.formats.plan_file import PlanLine, write_plan
 from planmend.platform.mission.assembly import domain_model
-from replay import IllegalTraceError, check_trace
 
 HEADINGS = ("problem", "Kairos alone", "s", "planmend", "s", "trace", "VAL")
 

@@ -10,10 +10,10 @@ run may be empty.
 import functools
 from typing import NamedTuple
 
-from mendable import DEPTH, Op, regressed
+from harness.mendable import DEPTH, Op, regressed
+from harness.replay import Replay
 from planmend.pddl.expressions import functions_in
 from planmend.pddl.task import Literal, bind, comparisons, conjuncts, to_atom, to_text
-from replay import Replay
 
 NO_FAILURE, MENDABLE, UNMENDABLE, UNDECIDED = "no failure", "mendable", "unmendable", "undecided"
 MOST_STATES = 200_000

@@ -14,12 +14,12 @@ import functools
 import tempfile
 from pathlib import Path
 
-from judges import kairos
+from harness.judges import kairos
+from harness.replay import Replay
 from planmend.pddl import sexpr
 from planmend.pddl.expressions import TOTAL_COST
 from planmend.pddl.source import Source
 from planmend.pddl.task import to_atom, to_text
-from replay import Replay
 
 COMPLETE, UNSAVABLE, SAVABLE = "complete", "lost, unsavable", "lost, savable"
 EXHAUSTED = "lost, search exhausted"  # Kairos ran out of states, in a search that is not complete

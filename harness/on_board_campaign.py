@@ -1,7 +1,7 @@
 """Run missions on board in virtual time, with random troubles, and check each.
 
-    python benchmarks/on_board_campaign.py --missions 10000 --jobs 2
-    python benchmarks/on_board_campaign.py --only 4711 --show      # replay one
+    python -m harness.on_board_campaign --missions 10000 --jobs 2
+    python -m harness.on_board_campaign --only 4711 --show      # replay one
 
 A mission's number is its seed. It passes if it ends, its trace is legal, the trace has every order
 once and the true final state, no two robots were ever at one exclusive thing, none began a shared
@@ -21,18 +21,18 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import planmend
-import warehouse
-from bench import table
-from oracle import Oracle
+from harness import warehouse
+from harness.oracle import Oracle
+from harness.random_faults import run_mission, with_settings
+from harness.replay import Replay, check_trace
+from harness.tables import table
+from harness.virtual_time import VirtualRun
 from planmend.model.state import true_facts
 from planmend.onboard import peer
 from planmend.onboard.local_world import DISPUTED
 from planmend.pddl.task import to_atom
 from planmend.protocol.addresses import CONTROL, execution, planning
 from planmend.protocol.entries import Pause
-from random_faults import run_mission, with_settings
-from replay import Replay, check_trace
-from virtual_time import VirtualRun
 
 DOMAINS = Path(__file__).parents[1] / "domains"
 MISSIONS = {

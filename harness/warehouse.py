@@ -1,6 +1,6 @@
 """Warehouse missions: robots on a grid carry totes from shelves to stations.
 
-    python benchmarks/warehouse.py FOLDER --robots 100 [--traffic] [--aisles]
+    python -m harness.warehouse FOLDER --robots 100 [--traffic] [--aisles]
 
 With --traffic a cell holds one robot at a time. With --aisles the floor is corridors one cell wide.
 """

@@ -1,6 +1,6 @@
 """Run random faulty missions over folders of problems, and judge each against a central planner.
 
-    python benchmarks/campaign.py FOLDER[:AGENT_TYPES] ... --missions 1000
+    python -m harness.campaign FOLDER[:AGENT_TYPES] ... --missions 1000
 
 A folder holds `domain.pddl` and its problems. Missions that go wrong are kept under `--keep`.
 """
@@ -16,14 +16,14 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import help_figures
 import planmend
-from mendable import Mender
-from oracle import Oracle
+from harness import help_figures
+from harness.mendable import Mender
+from harness.oracle import Oracle
+from harness.random_faults import Saboteur, run_mission, with_settings
+from harness.replay import check_trace
 from planmend.formats.scenario.schema import LinkFault
 from planmend.pddl.task import to_atom
-from random_faults import Saboteur, run_mission, with_settings
-from replay import check_trace
 
 LEVELS = ("none", "reactive", "help", "handover", "replan")
 GOOD = ("all goals met", "no planner could do better")

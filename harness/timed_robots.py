@@ -12,7 +12,7 @@ import os
 import time
 
 import planmend
-from warehouse import NEIGHBOURS
+from harness.warehouse import NEIGHBOURS
 
 ACTION_SECONDS = float(os.environ.get("ACTION_SECONDS", "1"))
 CALM_ACTIONS = 2  # of one robot, between two of its mishaps

@@ -1,6 +1,6 @@
 """Run rovers with energy and orbiter windows through random faults, and judge how they help.
 
-    python benchmarks/help_campaign.py --missions 1000 --jobs 2
+    python -m harness.help_campaign --missions 1000 --jobs 2
 
 A mission's number decides its crater, its rovers and its one to three faults. Each is run again
 with replanning alone. A lost goal goes to the central planner of `numeric_oracle`.
@@ -15,14 +15,14 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import help_figures
 import planmend
-from campaign import without_replanning
-from mendable import DEPTH
-from numeric_campaign import CRASH, FOUL, LEVELS, judge, table
-from numeric_oracle import COMPLETE, SAVABLE
+from harness import help_figures
+from harness.campaign import without_replanning
+from harness.mendable import DEPTH
+from harness.numeric_campaign import CRASH, FOUL, LEVELS, judge, table
+from harness.numeric_oracle import COMPLETE, SAVABLE
+from harness.random_faults import run_mission, with_settings
 from planmend.pddl.task import to_atom
-from random_faults import run_mission, with_settings
 
 DOMAIN = Path(__file__).resolve().parents[1] / "domains" / "crater" / "domain.pddl"
 TOOLS = [["spectrometer"], ["winch", "blade"], ["jack", "spectrometer"], ["spectrometer", "winch"]]

@@ -1,6 +1,6 @@
 """Write a delivery mission with any mix of the things that real sites have.
 
-    python benchmarks/mixer.py DIR --robots 10 --with traffic,battery,doors [--seed 1]
+    python -m harness.mixer DIR --robots 10 --with traffic,battery,doors [--seed 1]
 
 `--with all` has every feature. It prints the makespan of a plain dispatcher: the robot that is free
 first takes the nearest pallet, one at a time, by the shortest way, and charges when it could not

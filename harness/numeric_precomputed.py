@@ -1,6 +1,6 @@
 """Of the losses of a resource that a robot could mend alone, count those that were precomputed.
 
-    python benchmarks/numeric_precomputed.py FOLDER[:AGENT_TYPES] ... --drawn 200 --jobs 2
+    python -m harness.numeric_precomputed FOLDER[:AGENT_TYPES] ... --drawn 200 --jobs 2
 
 A folder holds `domain.pddl` and its problems. Each miss is printed as a scenario's fault.
 """
@@ -15,11 +15,18 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import planmend
-from campaign import problems
-from numeric_faults import terms_read
-from numeric_mendable import MENDABLE, NO_FAILURE, UNDECIDED, UNMENDABLE, Loss, NumericMender
-from numeric_problems import name_of
-from random_faults import run_mission, with_settings
+from harness.campaign import problems
+from harness.numeric_faults import terms_read
+from harness.numeric_mendable import (
+    MENDABLE,
+    NO_FAILURE,
+    UNDECIDED,
+    UNMENDABLE,
+    Loss,
+    NumericMender,
+)
+from harness.numeric_problems import name_of
+from harness.random_faults import run_mission, with_settings
 
 PRECOMPUTED, SEARCHED, ESCALATED = "precomputed", "found after the failure", "not mended alone"
 COLUMNS = (NO_FAILURE, UNMENDABLE, UNDECIDED, ESCALATED, SEARCHED, PRECOMPUTED)

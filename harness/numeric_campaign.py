@@ -1,6 +1,6 @@
 """Run random missions with faults of numbers and timing, and judge each loss against Kairos.
 
-    python benchmarks/numeric_campaign.py [FOLDER[:AGENT_TYPES] ...] --missions 1000 --jobs 2
+    python -m harness.numeric_campaign [FOLDER[:AGENT_TYPES] ...] --missions 1000 --jobs 2
 
 The problems are this repository's cases, and those in the folders. A mission that goes wrong or is
 undecided is kept under `--keep`, with its scenario and the oracle's last question. The same
@@ -19,12 +19,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import planmend
-from campaign import problems
-from judges import foul
-from numeric_faults import NumericSaboteur
-from numeric_oracle import COMPLETE, EXHAUSTED, SAVABLE, UNDECIDED, UNSAVABLE, NumericOracle
-from random_faults import run_mission, with_settings
-from replay import IllegalTraceError, check_trace
+from harness.campaign import problems
+from harness.judges import foul
+from harness.numeric_faults import NumericSaboteur
+from harness.numeric_oracle import COMPLETE, EXHAUSTED, SAVABLE, UNDECIDED, UNSAVABLE, NumericOracle
+from harness.random_faults import run_mission, with_settings
+from harness.replay import IllegalTraceError, check_trace
 
 CASES = Path(__file__).resolve().parents[1] / "tests" / "data" / "cases"
 OWN = ("battery:drone", "counter:picker", "window:rover", "continuous:sub", "two-hands:cell")

@@ -1,7 +1,7 @@
 """Run sites with random mixes of features and one to three faults, and judge each mission.
 
-    python benchmarks/mixed_campaign.py --missions 1000 --jobs 2
-    python benchmarks/mixed_campaign.py --only 17 --keep runs/mixed      # keep one to look at
+    python -m harness.mixed_campaign --missions 1000 --jobs 2
+    python -m harness.mixed_campaign --only 17 --keep runs/mixed      # keep one to look at
 
 A mission's number is its seed. A lost pallet is *savable* if, from the state in which the last
 fault left the site, living robots could still bring it to its spot, alone or by passing it on.
@@ -24,13 +24,13 @@ import traceback
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import mixer
 import planmend
-from bench import table
-from judges import foul
+from harness import mixer
+from harness.judges import foul
+from harness.random_faults import run_mission, with_settings
+from harness.replay import Replay, check_trace
+from harness.tables import table
 from planmend.pddl.task import to_atom
-from random_faults import run_mission, with_settings
-from replay import Replay, check_trace
 
 LEVELS = ("reactive", "help", "handover", "replan")
 NEEDS = {

@@ -1,6 +1,6 @@
 """Services under random requests, killed at random instants.
 
-    python benchmarks/service_campaign.py [--services 100] [--first 0] [--referee referee.py]
+    python -m harness.service_campaign [--services 100] [--first 0] [--referee referee.py]
 
 Each is checked for these: no acknowledged goal or patch is lost, every goal ends as done or
 cancelled once the floor is whole again, the trace is legal and ends in the world that the service
@@ -20,12 +20,12 @@ import traceback
 from pathlib import Path
 
 import planmend
-import warehouse
-from bench import table
-from on_board_campaign import referee_at
+from harness import warehouse
+from harness.on_board_campaign import referee_at
+from harness.replay import Replay
+from harness.running_service import RunningService
+from harness.tables import table
 from planmend.pddl.task import to_text
-from replay import Replay
-from running_service import RunningService
 
 ROBOTS = """
 import asyncio, pathlib, planmend

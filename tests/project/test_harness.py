@@ -1,12 +1,12 @@
-"""The benchmarks' own parts: which faults count, and the robots that do the timing."""
+"""The harness's own parts: which faults count, and the robots that do the timing."""
 
 import itertools
 
 import pytest
 
-import end_to_end
+from harness import timed_missions
+from harness.single_faults import Fault, Nominal, answers
 from missions import FinishedRun
-from single_faults import Fault, Nominal, answers
 
 DOMAIN = """(define (domain d) (:types bot spot) (:predicates (at ?b - bot ?s) (road ?a ?b - spot))
   (:action go :parameters (?b - bot ?from ?to - spot)
@@ -31,7 +31,9 @@ def test_a_fault_is_mendable_within_six_actions(shop, detour, mendable):
 
 
 def test_the_timed_robots_have_both_mishaps_and_an_order_after_each():
-    delays, _, lines = end_to_end.run_mission(2, 1, end_to_end.in_one_process, action_seconds=0.02)
+    delays, _, lines = timed_missions.run_mission(
+        2, 1, timed_missions.in_one_process, action_seconds=0.02
+    )
     events = [line["event"] for line in lines]
     assert set(delays) == {None, "aisle blocked", "wrong cell"}
     assert events.count("recovery") >= len(delays["aisle blocked"])
