@@ -1,4 +1,4 @@
-"""The control, planning and execution agents: state machines that do no I/O of their own.
+"""The agents: state machines that do no I/O, and do not know which scheduler runs them.
 
 Start with `base`, which says what an agent is.
 

@@ -6,11 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 
 class MissionGoals:
-    """One agent's copy of the mission's goals, in order.
-
-    The world agent's copy is the original. Only that agent decides on a change, and the others
-    apply it when they hear of it.
-    """
+    """One agent's copy of the mission's goals, in order."""
 
     def __init__(self, goals: Iterable[str]) -> None:
         self._goals = list(goals)

@@ -4,7 +4,9 @@ import functools
 import itertools
 import math
 import random
+import shutil
 
+import networkx
 import pytest
 
 import planmend
@@ -16,7 +18,9 @@ from planmend.model.state import NOTHING
 from planmend.onboard import claims, interlock, leases, peer
 from planmend.onboard.last_writer_wins import LastWriterWins
 from planmend.onboard.local_world import DISPUTED
-from planmend.protocol.entries import Pause
+from planmend.onboard.robot_states import TRANSITIONS, RobotState
+from planmend.platform.runtime.journal import Journal
+from planmend.protocol.entries import Entry, Pause
 
 OPEN, TRAFFIC = "warehouse", "warehouse, one robot to a cell"
 PLANNERS = ("planning.b0", "planning.b1", "planning.b2")
@@ -287,3 +291,28 @@ def test_the_campaigns_checks_catch_a_missing_safeguard(monkeypatch, trouble, ow
     caught = next(one for one in cases if objection(*one))
     monkeypatch.undo()
     assert objection(*caught) is None
+
+
+def test_a_half_done_mission_of_0_2_0_stays_paused_and_is_then_finished(tmp_path):
+    stored = DATA / "release-0.2.0" / "half-done"
+    run = VirtualRun(planmend.load(stored / "scenario.yaml"), 0, as_text=True)
+    for path in stored.glob("*.jsonl"):
+        shutil.copy(path, tmp_path)
+        journal = Journal(tmp_path, path.stem)
+        run.nodes[path.stem].journal = [entry for _, entry in journal.entries(Entry)]
+        journal.close(finished=False)
+    run.lives = itertools.count(100)
+    changes = ["(not (at far d))", "(at far b)", "(not (lies box a))", "(has near box)"]
+    run.floor.world.impose(run.floor.model.facts.partial(changes))
+    early = orders_by(run, 20)
+    run.at(20, lambda: run.orders.extend(Pause(agent=a, paused=False) for a in ("near", "far")))
+    assert run.play()
+    assert (early, run.lines[-1]["unmet"]) == ([], [])
+    assert run.floor.orders["near"] == ["(go near a b)", "(put near box b)"]
+    assert len(events(run, "action_end", status="ok")) == 9
+    assert {line["cause"] for line in events(run, "wait")} == {"paused"}
+
+
+def test_from_every_state_a_robot_can_get_back_to_work():
+    graph = networkx.DiGraph((state, after) for (state, _), after in TRANSITIONS.items())
+    assert {RobotState.WORKING, *networkx.ancestors(graph, RobotState.WORKING)} == set(RobotState)

@@ -1,6 +1,7 @@
 """A service of real robots: in its own process, and each on board."""
 
 import collections
+import shutil
 import signal
 import threading
 
@@ -10,7 +11,7 @@ import yaml
 import planmend
 from cluster import Cluster, until
 from harness.running_service import RunningService
-from missions import cli, needs_prosody
+from missions import DATA, cli, needs_prosody
 from planmend.service import folder, running
 from planmend.service.shift_controller import ShiftLength
 from serving import ERRANDS, did, events, robot, service_of, stopped
@@ -192,3 +193,15 @@ def test_a_service_that_is_stopping_gives_up_robots_that_die(shop):
             cluster.kill(host)
         assert service.process.wait(40) == 0
     assert "near" in [line["agent"] for line in events(service.lines(), "silent")]
+
+
+def test_a_service_of_0_2_0_that_was_killed_during_an_action_goes_on(shop):
+    shutil.copytree(DATA / "release-0.2.0" / "killed-service", shop.folder / "service")
+    options = "--robots", shop.write("robots.py", ROBOTS)
+    with service_of(shop, *options, popen={"cwd": shop.folder}) as service:
+        service.reaches("box", "done")
+        service.reaches("bag", "done")
+        assert robot(service, "far")["state"] == "paused"
+        lines = stopped(service)
+    assert orders(shop)[0] == "(put near box c)"
+    assert did(lines, "near").count("(get near box a)") == 1
