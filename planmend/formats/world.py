@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
+
+from planmend.formats import trace
 from planmend.formats.base import Number, Record, Time
 from planmend.pddl.changes import beginning_at, with_objects
 from planmend.pddl.task import Task, to_text
@@ -21,6 +24,15 @@ class WorldSnapshot(Record):
     def initial(cls, task: Task) -> WorldSnapshot:
         numbers = {to_text(term): value for term, value in task.numbers.items()}
         return cls(t=0, facts=list(map(to_text, task.init)), numbers=numbers)
+
+    def change_from(self, facts: Collection[str], numbers: Mapping[str, float]) -> trace.World:
+        """The line that leads here from a world with these."""
+        now, before = set(self.facts), set(facts)
+        changed = {
+            t: x for t, x in self.numbers.items() if t not in numbers or abs(x - numbers[t]) > 1e-6
+        }
+        add, remove = sorted(now - before), sorted(before - now)
+        return trace.World(t=self.t, add=add, remove=remove, set=changed)
 
     def task(self, written: Task) -> Task:
         """The task of the PDDL files, made to begin here."""

@@ -318,9 +318,7 @@ class ControlPeer(Peer):
     def stop(self, why: Literal["time_limit", "interrupted", "error"] | None) -> None:
         if not self.finished:
             limit = self._first.time_limit
-            self.writer.write_until(1 << 62, self.writer.t)
             self.writer.close(limit if why == "time_limit" and limit is not None else self.t)
-            self.writer.audit()
             self.recorder.close(self.writer.t, why)
 
     def awaited(self) -> Iterable[str]:

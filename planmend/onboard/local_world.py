@@ -20,18 +20,9 @@ from planmend.model.conditions import ALWAYS, all_of
 from planmend.model.state import Partial, difference, is_true, literals_in
 from planmend.onboard.last_writer_wins import LastWriterWins
 from planmend.pddl.expressions import SLACK
+from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import robot_of
-from planmend.protocol.entries import (
-    AgentMessage,
-    Changed,
-    Ended,
-    Entry,
-    News,
-    Started,
-    TeamBriefing,
-    WorldPatch,
-)
 from planmend.protocol.frames import Message
 from planmend.robots.bridge import RobotBridge
 
@@ -40,11 +31,11 @@ MAX_TEAM = 100_000
 DISPUTED = "its robot reports success, but by an earlier report it lacked a condition"
 
 
-def changes_world(entry: Entry) -> bool:
+def changes_world(entry: e.Entry) -> bool:
     """Whether the entry tells of the world."""
     news = entry.news
-    fitness = isinstance(news, AgentMessage) and isinstance(news.message, m.ComponentReport)
-    return fitness or isinstance(news, Started | Ended | Changed | WorldPatch)
+    fitness = isinstance(news, e.AgentMessage) and isinstance(news.message, m.ComponentReport)
+    return fitness or isinstance(news, e.Started | e.Ended | e.Changed | e.WorldPatch)
 
 
 class LocalWorld(RobotBridge):
@@ -53,9 +44,9 @@ class LocalWorld(RobotBridge):
     def __init__(
         self,
         context: Context,
-        briefing: TeamBriefing,
+        briefing: e.TeamBriefing,
         robot: str = "",
-        publish: Callable[[News], int] = lambda news: 0,
+        publish: Callable[[e.News], int] = lambda news: 0,
         stamp: Callable[[], int] = lambda: 0,
         constraints: Sequence[Constraint] = (),
     ) -> None:
@@ -108,9 +99,9 @@ class LocalWorld(RobotBridge):
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
             self._aborted, self._first_hand = "", 0
-            self._publish(Started(order=message))
+            self._publish(e.Started(order=message))
         elif isinstance(message, m.ComponentReport):
-            self._publish(AgentMessage(message=message))
+            self._publish(e.AgentMessage(message=message))
         super().receive(sender, message)
 
     def returns(self, agent: str) -> bool:
@@ -140,7 +131,9 @@ class LocalWorld(RobotBridge):
                 self._texts(difference(before, after)),
                 values(after).gains(values(before)),
             )
-            ended = Ended(step=step, ok=ok, facts=facts, gains=gains, detail=detail, result=result)
+            ended = e.Ended(
+                step=step, ok=ok, facts=facts, gains=gains, detail=detail, result=result
+            )
             stamp = self._publish(ended)
             self.writes.touch(facts, stamp)
             self.writes.gains(gains, stamp)
@@ -165,7 +158,7 @@ class LocalWorld(RobotBridge):
         ):
             news = self._accepted(self._robot, self._texts(change.within(mask)), stamp)
             if not news.empty or readings:
-                self._publish(Changed(stamp=stamp, facts=self._texts(news), numbers=readings))
+                self._publish(e.Changed(stamp=stamp, facts=self._texts(news), numbers=readings))
                 self.impose(news.then(self._setting(self.writes.readings(readings, stamp))))
 
     def _texts(self, literals: Partial) -> dict[str, bool]:
@@ -179,26 +172,26 @@ class LocalWorld(RobotBridge):
 
     # What the logs tell.
 
-    def mirror(self, entry: Entry) -> None:
+    def mirror(self, entry: e.Entry) -> None:
         self.later(lambda: self._mirror(robot_of(entry.writer), entry))
 
-    def _mirror(self, agent: str, entry: Entry) -> None:
-        if not isinstance(entry.news, Ended):
+    def _mirror(self, agent: str, entry: e.Entry) -> None:
+        if not isinstance(entry.news, e.Ended):
             self.keep_time()
         match entry.news:
-            case Started(order=order):
+            case e.Started(order=order):
                 self._mirror_start(agent, order)
-            case Ended():
+            case e.Ended():
                 self._mirror_end(agent, entry.news, entry.stamp)
-            case Changed(stamp=stamp, facts=facts, numbers=numbers):
+            case e.Changed(stamp=stamp, facts=facts, numbers=numbers):
                 readings = self._setting(self.writes.readings(numbers, stamp))
                 self.impose(self._accepted(agent, facts, stamp).then(readings))
-            case WorldPatch(objects=objects, facts=facts, numbers=numbers):
+            case e.WorldPatch(objects=objects, facts=facts, numbers=numbers):
                 self.add_objects(objects)
                 readings = self._setting(self.writes.readings(numbers, entry.stamp))
                 self.impose(self._accepted(agent, facts, entry.stamp).then(readings))
                 self.remove_objects(objects.remove)
-            case AgentMessage(message=m.ComponentReport() as report):
+            case e.AgentMessage(message=m.ComponentReport() as report):
                 components = self._hardware.agent_systems[agent].components
                 self._hardware.running[agent] = set(components).difference(report.off)
                 without_restarts = report.model_copy(update={"restart": []})
@@ -219,7 +212,7 @@ class LocalWorld(RobotBridge):
             run.fails = True
             self.finish(agent, detail)
 
-    def _mirror_end(self, agent: str, ended: Ended, stamp: int) -> None:
+    def _mirror_end(self, agent: str, ended: e.Ended, stamp: int) -> None:
         world, numbers = self.world, self.model.numbers
         gains = Partial(updates=numbers.adding(self.writes.gains(ended.gains, stamp)))
         after = self._accepted(agent, ended.facts, stamp).then(gains).apply(world.settled)

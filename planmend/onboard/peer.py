@@ -19,19 +19,8 @@ from planmend.agents.base import Context
 from planmend.agents.control.team_view import Announcement, TeamView
 from planmend.onboard.logs import Logs, follows, is_public, writer_of
 from planmend.protocol import addresses
+from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL
-from planmend.protocol.entries import (
-    AgentMessage,
-    Datagram,
-    Entry,
-    Heartbeat,
-    MissionStart,
-    News,
-    Pause,
-    TeamBriefing,
-    TraceReport,
-    WorldPatch,
-)
 from planmend.protocol.frames import Message
 
 HEARTBEAT_SECONDS = 0.5
@@ -60,16 +49,16 @@ class Port(Protocol):
     def online(self) -> bool:
         """Whether it has a session with the server."""
 
-    def send(self, to: str, datagram: Datagram) -> None:
+    def send(self, to: str, datagram: e.Datagram) -> None:
         """It may be lost."""
 
-    def keep(self, entry: Entry) -> None:
+    def keep(self, entry: e.Entry) -> None:
         """Put an entry in the journal, for `Peer.restore` in a later life."""
 
     def order(self, signal: Message) -> None:
         """Tell the robot's driver."""
 
-    def start(self, job: Callable[[], Callable[[], None]]) -> None:
+    def start(self, job: Callable[[], Callable[[], object]]) -> None:
         """Run a long job beside the peer. What it returns is called before the next step."""
 
 
@@ -79,7 +68,7 @@ class Contact:
 
     heard: float = -math.inf
     life: int | None = None
-    heartbeat: Heartbeat | None = None  # its latest, and the stamp of that
+    heartbeat: e.Heartbeat | None = None  # its latest, and the stamp of that
     stamp: int = 0
     have: dict[str, int] = field(default_factory=dict)
     sent: dict[str, int] = field(default_factory=dict)  # the length of each log, as last sent to it
@@ -98,7 +87,7 @@ class Peer(ABC):
         self.now = self.born = now
         self.logs = Logs(address, life, self._is_given_up)
         self.contacts: dict[str, Contact] = defaultdict(Contact)
-        self.briefing: TeamBriefing | None = None
+        self.briefing: e.TeamBriefing | None = None
         self.team = TeamView()
         self.epoch: int | None = None  # the stamp at which mission time began
         self._offset = -now  # from its own clock to the team's
@@ -109,7 +98,7 @@ class Peer(ABC):
         self._pushes: dict[str, None] = {}  # those who are to be sent new entries
         self._asks: dict[str, None] = {}  # and asked for a heartbeat
         self._answers: dict[str, tuple[int, float]] = {}  # and sent one, with what they had asked
-        self._backlog: dict[str, list[Entry]] = {}
+        self._backlog: dict[str, list[e.Entry]] = {}
 
     # Time. The team's clock is that of whoever is furthest ahead.
 
@@ -161,7 +150,7 @@ class Peer(ABC):
     # What a kind of agent adds.
 
     @abstractmethod
-    def read(self, entry: Entry) -> None:
+    def read(self, entry: e.Entry) -> None:
         """Take in an entry of another agent's, or of an earlier life's."""
 
     @abstractmethod
@@ -177,12 +166,12 @@ class Peer(ABC):
         """Whether its work is to come before the entries that are still unread."""
         return False
 
-    def is_wanted(self, entry: Entry) -> bool:
+    def is_wanted(self, entry: e.Entry) -> bool:
         """False for an entry that has to wait, though its turn has come."""
         return True
 
-    def heartbeat_for(self, other: str, answering: bool) -> Heartbeat:
-        return Heartbeat(have=self.logs.lengths(other))
+    def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
+        return e.Heartbeat(have=self.logs.lengths(other))
 
     def hear_grant(self, grantor: str, asked: float) -> None:
         """Only a robot is granted a lease."""
@@ -190,7 +179,7 @@ class Peer(ABC):
 
     # In.
 
-    def restore(self, entries: Iterable[Entry]) -> None:
+    def restore(self, entries: Iterable[e.Entry]) -> None:
         """Take in the journal, before anything else. Letters in it have been dealt with."""
         for entry in entries:
             self.restored = True
@@ -200,7 +189,7 @@ class Peer(ABC):
                 self.follow(entry)
                 self.read(entry)
 
-    def take(self, now: float, sender: str, datagram: Datagram) -> None:
+    def take(self, now: float, sender: str, datagram: e.Datagram) -> None:
         self.now, contact = now, self.contacts[sender]
         self._catch_up(datagram.stamp)
         for entry in datagram.entries:
@@ -218,10 +207,10 @@ class Peer(ABC):
         elif now > contact.asked + self.period and self._lacking(sender, now):
             self.ask(sender)
 
-    def _lacking(self, other: str, before: float) -> list[Entry]:
+    def _lacking(self, other: str, before: float) -> list[e.Entry]:
         return self.logs.lacking(other, self.contacts[other].have, before - self.period / 4)
 
-    def _hear_answer(self, sender: str, heartbeat: Heartbeat, asked: float) -> None:
+    def _hear_answer(self, sender: str, heartbeat: e.Heartbeat, asked: float) -> None:
         contact = self.contacts[sender]
         self._delay = max(min(self.now - asked, MAX_DELAY_SECONDS), 0.9 * self._delay)
         if asked >= contact.resent and (lacking := self._lacking(sender, asked)):
@@ -231,19 +220,19 @@ class Peer(ABC):
         if heartbeat.grants:
             self.hear_grant(sender, asked)
 
-    def follow(self, entry: Entry) -> None:
+    def follow(self, entry: e.Entry) -> None:
         """What every kind of agent takes from the control agent's log."""
         match entry.news:
-            case TeamBriefing():
+            case e.TeamBriefing():
                 self.briefing = entry.news
                 self.team.begin(entry.news.problem)
-            case WorldPatch(objects=change) if self.briefing:
+            case e.WorldPatch(objects=change) if self.briefing:
                 self.briefing = self.briefing.after(change)
-            case MissionStart():
+            case e.MissionStart():
                 self.epoch = entry.stamp
-            case Pause(agent=robot, paused=paused):
+            case e.Pause(agent=robot, paused=paused):
                 (self.team.held.add if paused else self.team.held.discard)(robot)
-            case AgentMessage(message=message) if isinstance(message, Announcement):
+            case e.AgentMessage(message=message) if isinstance(message, Announcement):
                 self.note(message)
 
     def note(self, message: Announcement) -> None:
@@ -283,7 +272,7 @@ class Peer(ABC):
         """Whether its public entries go by way of the control agent."""
         return self.is_large and addresses.role(self.address) == "execution" and self.hears(CONTROL)
 
-    def write(self, news: News, reader: str = "", quiet: bool = False) -> Entry:
+    def write(self, news: e.News, reader: str = "", quiet: bool = False) -> e.Entry:
         """A public entry, or a letter to one reader. Only the control agent gets a `quiet` one."""
         entry = self.logs.write(news, reader, self.stamp(), self.t, quiet, self.now)
         self.last_active = entry.stamp
@@ -298,12 +287,12 @@ class Peer(ABC):
         return entry
 
     def send_to(self, to: str, message: Message) -> None:
-        self.write(AgentMessage(message=message, life=self.contacts[to].life), to)
+        self.write(e.AgentMessage(message=message, life=self.contacts[to].life), to)
 
     def report_events(self, context: Context) -> None:
         """Pass an agent's lines and figures on to the control agent."""
         if context.events:
-            notes = TraceReport(
+            notes = e.TraceReport(
                 events=context.events,
                 recoveries=context.recoveries,
                 seconds=context.seconds,
@@ -322,17 +311,13 @@ class Peer(ABC):
 
     def unanswered(self) -> list[str]:
         """The robots of the team that have not said that they hold all its letters."""
-        robots = (address for address in map(addresses.execution, self.team.members))
-        return [other for other in robots if not self.has_all(other, self.logs.name(other))]
+        logs = {a: self.logs.name(a) for a in map(addresses.execution, self.team.members)}
+        written = ((a, log) for a, log in logs.items() if self.logs.length(log))
+        return [
+            a for a, log in written if self.contacts[a].have.get(log, 0) < self.logs.length(log)
+        ]
 
-    def has_all(self, other: str, log: str) -> bool:
-        length = self.logs.length(log)
-        return not length or self.contacts[other].have.get(log, 0) >= length
-
-    def _leaves_to_relay(self, other: str) -> bool:
-        return other != CONTROL and self.is_relayed
-
-    def _unsent(self, other: str, log: str) -> list[Entry]:
+    def _unsent(self, other: str, log: str) -> list[e.Entry]:
         """The entries that the other agent has not been sent, which now count as sent."""
         contact = self.contacts[other]
         entries = self.logs.since(log, max(contact.sent.get(log, 0), contact.have.get(log, 0)))
@@ -350,15 +335,15 @@ class Peer(ABC):
     def _send(self) -> None:
         for other in {**self._pushes, **self._asks, **self._answers}:
             entries = self._backlog.pop(other, [])
-            for log in (self.logs.name(), self.logs.name(other)):
-                if follows(other, log) and not (is_public(log) and self._leaves_to_relay(other)):
-                    entries += self._unsent(other, log)
+            if follows(other, self.logs.name()) and (other == CONTROL or not self.is_relayed):
+                entries += self._unsent(other, self.logs.name())
+            entries += self._unsent(other, self.logs.name(other))
             heartbeat = None
             if other in self._asks or other in self._answers:
                 asked, echo = self.now if other in self._asks else None, self._answers.get(other)
                 heartbeat = self.heartbeat_for(other, answering=bool(echo))
                 heartbeat = heartbeat.model_copy(update={"asked": asked, "echo": echo})
-            datagram = Datagram(
+            datagram = e.Datagram(
                 life=self.life, stamp=self.stamp(), entries=entries, pulse=heartbeat
             )
             self.port.send(other, datagram)

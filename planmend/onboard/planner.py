@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -63,25 +64,23 @@ class PlannerPeer(Peer):
 
     def _job(
         self, briefing: e.TeamBriefing, job: Callable[[LocalPlanners], PlanningOutput]
-    ) -> Callable[[], Callable[[], None]]:
+    ) -> Callable[[], Callable[[], object]]:
         born = self.stamp_at(self.born)
         life = born // 1000 + 1 if born > self._opened else 0
 
-        def run() -> Callable[[], None]:
+        def run() -> Callable[[], object]:
             try:
                 self._planners = self._planners or LocalPlanners(
                     briefing, self.address, life, self._new_planner
                 )
                 work = job(self._planners)
             except Exception as error:  # whatever it is, the mission must end and say why
-                notes = e.TraceReport(error=Crashed.of(error))
-                return lambda: self._fail(notes)
+                return functools.partial(
+                    self.write, e.TraceReport(error=Crashed.of(error)), CONTROL
+                )
             return lambda: self._finish(work)
 
         return run
-
-    def _fail(self, notes: e.TraceReport) -> None:
-        self.write(notes, CONTROL)
 
     def _finish(self, work: PlanningOutput) -> None:
         self._busy = False

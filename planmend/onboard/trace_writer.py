@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Mapping
 
 from planmend.agents.base import Context
@@ -47,7 +48,7 @@ class TraceWriter:
         item = entry.stamp, f"{entry.log}line", entry.number, (entry.t, event)
         heapq.heappush(self._held, item)
 
-    def write_until(self, stamp: int, t: float) -> None:
+    def write_until(self, stamp: float, t: float) -> None:
         """An entry that comes later still, from a robot that was given up, is written late."""
         while self._held and self._held[0][0] <= stamp:
             self._take(*heapq.heappop(self._held)[1:])
@@ -73,19 +74,21 @@ class TraceWriter:
                 self._line(item[1])
 
     def close(self, t: float) -> None:
+        """Write all that it holds, and go on to this time."""
+        self.write_until(math.inf, self.t)
         self._advance(t)
-        self._instant()
+        self._run(Phase.WORLD)
+        self._run(Phase.AUDIT)
 
     def _pass_time(self, t: float) -> None:
         while (due := self.world.next_timed) is not None and due < t:
             self._context.now = max(self.t, due)
-            self._instant()
+            self._run(Phase.WORLD)
 
     def _advance(self, t: float) -> None:
         self._pass_time(t)
         if t > self.t and Phase.AUDIT in self._context.alarms:
-            self.world.on_alarm(Phase.AUDIT)
-            self._pass_on()
+            self._run(Phase.AUDIT)
         self._context.now = max(self.t, t)
 
     def _write(self, entry: e.Entry) -> None:
@@ -101,31 +104,24 @@ class TraceWriter:
                     self._line(event)
             case e.AgentMessage(message=m.Departure(agent=agent)):
                 world.later(lambda: world.crash(agent))
-                self._instant()
+                self._run(Phase.WORLD)
                 self._line(trace.Silent(t=0, agent=agent))
             case e.AgentMessage(message=m.Arrival(agent=agent)):
                 world.later(lambda: world.revive(agent))
-                self._instant()
+                self._run(Phase.WORLD)
             case _ if changes_world(entry):
                 world.mirror(entry)
-                self._instant()
+                self._run(Phase.WORLD)
 
     def _line(self, event: trace.Event) -> None:
         self._recorder.record(event.model_copy(update={"t": self.t}))
         if isinstance(event, trace.Goal) and not self.world.problem.served:
             self.world.change_goals(event.add, event.remove)
-            self._instant()
+            self._run(Phase.WORLD)
 
-    def _instant(self) -> None:
-        self.world.on_alarm(Phase.WORLD)
-        self._pass_on()
-
-    def audit(self) -> None:
-        self.world.on_alarm(Phase.AUDIT)
-        self._pass_on()
-
-    def _pass_on(self) -> None:
+    def _run(self, phase: Phase) -> None:
         context = self._context
+        self.world.on_alarm(phase)
         self.world.settle()
         for _, message, _ in context.letters:
             if isinstance(message, m.Sensing):

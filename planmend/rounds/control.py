@@ -70,7 +70,7 @@ class ControlAgent:
     def __init__(
         self,
         mission: Mission,
-        sink: Callable[[trace.Event], None],
+        sink: Callable[[trace.Event], None] | None,
         pacer: Pacer | None = None,
         feed: GoalFeed | None = None,
     ) -> None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import http.client
 import json
 import re
 import tempfile
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -49,8 +49,8 @@ class Client:
     def ask(self, method: str, path: str, body: object = None) -> Any:
         """Raises `InputError` if the request is refused as wrong, and else `PlatformError`."""
         headers = {"Authorization": f"Bearer {self.key}", "Content-Type": "application/json"}
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # a folder that is read-only cannot be checked
+        with ExitStack() as stack:
+            with suppress(OSError):  # a folder that is read-only cannot be checked
                 file = stack.enter_context(
                     tempfile.NamedTemporaryFile(prefix=_PREFIX, dir=self._folder)
                 )
@@ -59,17 +59,11 @@ class Client:
 
     def _exchange(self, method: str, path: str, body: object, headers: dict[str, str]) -> Any:
         try:
-            connection = http.client.HTTPConnection(
-                urlsplit(self.url).netloc, timeout=TIMEOUT_SECONDS
-            )
-            try:
-                connection.request(
-                    method, path, None if body is None else json.dumps(body), headers
-                )
+            host, text = urlsplit(self.url).netloc, None if body is None else json.dumps(body)
+            with closing(http.client.HTTPConnection(host, timeout=TIMEOUT_SECONDS)) as connection:
+                connection.request(method, path, text, headers)
                 reply = connection.getresponse()
                 answer = json.loads(reply.read())
-            finally:
-                connection.close()
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = getattr(error, "strerror", None) or error
             raise PlatformError(f"the service at {self.url} does not answer: {cause}") from None

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from planmend.errors import DiskError, InputError, counted
 from planmend.formats import trace
-from planmend.formats.service import RobotRecord, Snapshot
 from planmend.formats.summary import Seconds, Summary
 from planmend.mission import Mission
 from planmend.platform.files import PRIVATE, replace, writing
@@ -20,7 +19,7 @@ from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_re
 from planmend.platform.mission.takeover import has_pddl_of, is_copy_of, is_spoilt, tracker_of
 from planmend.service import stored
 from planmend.service.client import ADDRESS
-from planmend.service.rebuilding import rebuild
+from planmend.service.rebuilding import as_traced, rebuild
 from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
 from planmend.service.state import ServiceState
@@ -104,19 +103,9 @@ def _begin(store: Store, mission: Mission) -> None:
     if not events:
         RunFolder(store.folder, mission, may_amend=False).release()
         events = [trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))]
-    tracker = tracker_of(mission, events)
-    running = tracker.running
-    snapshot = Snapshot(
-        world=tracker.world().model_copy(update={"goals": []}),
-        robots={a: RobotRecord(action=running.get(a)) for a in sorted(tracker.model.agents)},
-        faults=tracker.faults,
-    )
-    state, given = ServiceState(snapshot), mission.first_goals().given
-    for number, goal in enumerate(dict.fromkeys(tracker.goals), 1):
+    state, given = ServiceState(as_traced(mission, events)), mission.first_goals().given
+    for number, goal in enumerate(dict.fromkeys(tracker_of(mission, events).goals), 1):
         state.accept(f"g{number}", [goal], announce=False, asked=given.get(goal))
-    ends = [event for event in events if isinstance(event, trace.ActionEnd)]
-    done = sum(end.status == "ok" for end in ends)
-    state.set_totals(actions=done, makespan=ends[-1].t if ends else 0)
     store.begin(state.as_snapshot(0, 0), events)
 
 

@@ -46,18 +46,15 @@ class Metrics:
 
     def text(self, state: ServiceState, robots: Iterable[str], t: float, writable: bool) -> bytes:
         """`robots` are their states."""
-        own = _Fixed(list(_families(state, Counter(robots), t, writable)))
+        own = _Fixed(_families(state, Counter(robots), t, writable))
         return generate_latest(own) + generate_latest(self._registry)
 
 
-class _Fixed:
+class _Fixed(list[Metric]):
     """A collector of figures that are worked out already."""
 
-    def __init__(self, families: list[Metric]) -> None:
-        self._families = families
-
     def collect(self) -> list[Metric]:
-        return self._families
+        return self
 
 
 def _families(

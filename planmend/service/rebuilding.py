@@ -43,7 +43,7 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     known_state = stored.StoredState(snapshot, changes, 0, 0).state() if snapshot else None
     events, whole = _events(folder, snapshot, changes)
     if whole:
-        state = _as_traced(mission, events)
+        state = as_traced(mission, events)
     elif known_state:
         for name in known_state.running:
             known_state.set_robot(name, action=None)
@@ -53,15 +53,20 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     known = archive.readable(store.state / stored.ARCHIVE)
     known += [*(snapshot.tickets if snapshot else ()), *(t for c in changes for t in c.tickets)]
     records, guessed = _goal_records(mission, known, events)
-    totals = _totals(
-        known_state.totals if known_state else Totals(), records, events if whole else []
-    )
-    lost = (known_state.totals.tickets if known_state else 0) - len(records)
+    stored_totals = known_state.totals if known_state else Totals()
+    figures = {
+        "tickets": len(records),
+        "closed": dict(Counter(t.state for t in records if t.closed is not None)),
+        "actions": max(stored_totals.actions, state.totals.actions),
+        "makespan": max(stored_totals.makespan, state.totals.makespan),
+    }
+    totals = stored_totals.model_copy(update=figures)
+    lost = stored_totals.tickets - len(records)
     update = {"tickets": [t for t in records if t.closed is None], "totals": totals}
     state = state.model_copy(update={**update, "shift": None, "written": {}})
 
     kept = _keep_aside(store)
-    lines = events if whole else list(_opening(mission, state))
+    lines = events if whole else list(_first_lines(mission, state))
     lines += list(_goals_put_right(lines, state))
     store.begin(state, lines, closed=[t for t in records if t.closed is not None])
     notes = [f"the state is rebuilt with {counted(len(records), 'goal')}, and the old is in {kept}"]
@@ -96,7 +101,7 @@ def _events(
     return events, whole and (last is None or last.encode().strip() in map(bytes.strip, lines))
 
 
-def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
+def as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
     """The state after these events, but for the goals."""
     tracker = tracker_of(mission, events)
     paused, absent = dict[str, bool](), dict[str, bool]()
@@ -114,7 +119,9 @@ def _as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
         for name in sorted(tracker.model.agents)
     }
     world = tracker.world().model_copy(update={"goals": []})
-    return Snapshot(world=world, robots=robots, faults=tracker.faults)
+    ends = [event for event in events if isinstance(event, trace.ActionEnd)]
+    totals = Totals(actions=sum(x.status == "ok" for x in ends), makespan=ends[-1].t if ends else 0)
+    return Snapshot(world=world, robots=robots, faults=tracker.faults, totals=totals)
 
 
 def _goal_records(
@@ -145,32 +152,19 @@ def _goal_records(
     return [t.model_copy(update={"number": n}) for n, t in enumerate(records, 1)], guessed
 
 
-def _totals(totals: Totals, records: list[GoalRecord], events: list[trace.Event]) -> Totals:
-    ends = [event for event in events if isinstance(event, trace.ActionEnd)]
-    figures = {
-        "tickets": len(records),
-        "closed": dict(Counter(t.state for t in records if t.closed is not None)),
-        "actions": max(totals.actions, sum(end.status == "ok" for end in ends)),
-        "makespan": max([totals.makespan, *(end.t for end in ends)]),
-    }
-    return totals.model_copy(update=figures)
-
-
-def _opening(mission: Mission, state: Snapshot) -> Iterator[trace.Event]:
+def _first_lines(mission: Mission, state: Snapshot) -> Iterator[trace.Event]:
     """The lines that lead from the problem to the state's world."""
     world, first = state.world, WorldSnapshot.initial(mission.task)
     yield trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))
     if world.objects:
         robots = [name for name in world.objects if name in state.robots]
         yield trace.Objects(t=world.t, add=world.objects, agents=robots)
-    now, before = set(world.facts), set(first.facts)
-    numbers = {term: x for term, x in world.numbers.items() if x != first.numbers.get(term)}
-    yield trace.World(t=world.t, add=sorted(now - before), remove=sorted(before - now), set=numbers)
+    yield world.change_from(first.facts, first.numbers)
     if world.removed:
         yield trace.Objects(t=world.t, add={}, remove=world.removed)
     for name, robot in state.robots.items():
         if robot.paused:
-            yield trace.Notice(t=world.t, text=f"{name} is paused")
+            yield trace.Notice.of_pause(world.t, name, paused=True)
         if robot.absent:
             yield trace.Crash(t=world.t, agent=name)
 

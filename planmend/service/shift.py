@@ -16,9 +16,9 @@ from planmend.formats.scenario.schema import CrashFault, Expect
 from planmend.formats.service import Shift
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
+from planmend.protocol.frames import Report
 from planmend.service.dispatcher import Dispatcher
 from planmend.service.state import ServiceState
-from planmend.service.team_report import TeamReport
 from planmend.world.tracker import WorldTracker, interrupted
 
 OBJECT_WEIGHT = 10
@@ -97,26 +97,24 @@ class ShiftRecorder:
         for agent, action in state.running.items():
             if running.get(agent) != action:
                 self._write(state, interrupted(t, agent, action))
-        add, remove = sorted(set(world.facts) - state.facts), sorted(state.facts - set(world.facts))
-        numbers = {
-            k: v for k, v in world.numbers.items() if abs(v - state.numbers.get(k, 0)) > 1e-6
-        }
-        if add or remove or numbers:
-            state.add_line(trace.World(t=t, add=add, remove=remove, set=numbers))
-            state.change_world(dict.fromkeys(add, True) | dict.fromkeys(remove, False), numbers)
+        change = world.change_from(state.facts, state.numbers)
+        if change.add or change.remove or change.set:
+            state.add_line(change)
+            facts = dict.fromkeys(change.add, True) | dict.fromkeys(change.remove, False)
+            state.change_world(facts, change.set)
         for agent, action in running.items():
             if state.running.get(agent) != action:
                 self._write(state, trace.ActionStart(t=t, agent=agent, action=action))
         self._facts, self._numbers = tracker.facts, tracker.numbers
 
-    def take(self, state: ServiceState, report: TeamReport) -> list[trace.Goal]:
+    def take(self, state: ServiceState, report: Report, horizon: float) -> list[trace.Goal]:
         """Returns the changes that the scenario's faults make to the goals."""
         for event in report.events:
             if not isinstance(event, trace.Goal):
                 self._follow(event)
                 self.dispatcher.note(event)
                 self._write(state, event)
-        self.tracker.pass_faults(report.horizon)
+        self.tracker.pass_faults(horizon)
         state.set_faults(self.tracker.faults)
         if report.events:
             self._copy_world(state)

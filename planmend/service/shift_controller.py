@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from planmend.errors import PlatformError
 from planmend.formats import trace
-from planmend.protocol.frames import Directive
+from planmend.protocol.frames import Directive, Report
 from planmend.protocol.messages import Availability
 from planmend.service.service import Service, Team
 from planmend.service.shift import ShiftRecorder, mission_of, open_shift
 from planmend.service.state import ServiceState
-from planmend.service.team_report import TeamReport
 
 STOP_SECONDS = 5
 """How long a stop waits for word from the team, once no action is known to be running."""
@@ -26,6 +25,17 @@ class ShiftLength(NamedTuple):
     least: int
     most: int
     needs_everybody: bool = False  # an absent robot may have deeds to tell this shift of
+
+
+class TeamReport(NamedTuple):
+    """What a team tells its service."""
+
+    news: Report  # its events and figures since the last one
+    horizon: float  # the faults before this time have struck
+    applied: int  # how many of the directives' faults show in the events so far
+    at_rest: bool  # nobody is going to do anything more about the last directive
+    halted: bool = True  # if no action is running, none starts before the next directive
+    written: Mapping[str, int] = {}  # on board, as `TraceWriter.written`
 
 
 class ShiftController:
@@ -66,16 +76,16 @@ class ShiftController:
         service, dispatcher = self.service, self._recorder.dispatcher
         with service.reading():
             applied = [x for x in service.patches[: report.applied] if not x.done.done()]
-            new_goals = any(isinstance(event, trace.Goal) for event in report.events)
+            new_goals = any(isinstance(event, trace.Goal) for event in report.news.events)
             with service.changing(sync=bool(applied) or new_goals) as state:
-                for change in self._recorder.take(state, report):
+                for change in self._recorder.take(state, report.news, report.horizon):
                     self._change_goals(state, change)
                 state.t = max(state.t, service.team.recorded() if service.team else 0)
                 dispatcher.review(state, time.monotonic(), report.at_rest)
                 state.note_written(report.written)
                 if over := self._is_over(state, report):
                     self._end(state)
-            service.metrics.observe(report.recoveries)
+            service.metrics.observe(report.news.recoveries)
             for patch in applied:
                 patch.done.set_result(None)
             paused = [name for name, robot in state.robots.items() if robot.paused]

@@ -17,7 +17,7 @@ from typing import Any, Literal, NoReturn
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from planmend.concurrency import in_daemon_thread
 from planmend.errors import InputError
@@ -31,7 +31,7 @@ from planmend.view.web import (
     RequestError,
     errors_as_json,
     json_reply,
-    read_body,
+    read_json,
     same_origin_only,
     security_headers,
     serving,
@@ -69,7 +69,7 @@ class LiveServer:
                 _get_and_post_only,
                 security_headers,
                 errors_as_json({}),
-                same_origin_only,
+                same_origin_only("this page is served only to itself, on localhost"),
                 self._key_required,
                 self._exact_paths_only,
             ]
@@ -128,11 +128,9 @@ class LiveServer:
     async def _post_control(self, request: web.Request) -> web.Response:
         if request.content_length is None:
             raise RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {MAX_BODY} bytes")
+        control = await read_json(request, _Control, MAX_BODY, HTTPStatus.BAD_REQUEST)
         try:
-            control = _Control.model_validate_json(await read_body(request, MAX_BODY))
             return json_reply(json.dumps(await in_daemon_thread(lambda: self._apply(control))))
-        except ValidationError as error:
-            raise RequestError(HTTPStatus.BAD_REQUEST, error.errors()[0]["msg"]) from None
         except InputError as error:
             raise RequestError(HTTPStatus.BAD_REQUEST, str(error)) from None
 

@@ -15,16 +15,21 @@ import socket
 import threading
 from collections.abc import Iterator, Mapping
 from http import HTTPStatus
+from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
+from pydantic import ValidationError
 
-from planmend.errors import InputError, PlatformError
+from planmend.errors import InputError, PlatformError, brief, unknown
+from planmend.formats.base import Record
 
 IDLE_SECONDS = 10  # for a client to send its headers, and again for its body
 STOP_SECONDS = 0.1  # for the requests under way when the server stops
 MAX_HEADER_BYTES = 65_536  # a browser sends the cookies of every other server on localhost
 MAX_HEADERS = 100
+
+R = TypeVar("R", bound=Record)
 
 _LOOPBACK = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 _SECURITY_HEADERS = {
@@ -92,7 +97,7 @@ def errors_as_json(statuses: Mapping[type[Exception], HTTPStatus]) -> Middleware
     return middleware
 
 
-def is_same_origin(request: web.Request, public: str | None = None) -> bool:
+def _is_same_origin(request: web.Request, public: str | None) -> bool:
     """`Host` must be a loopback name, and any `Origin` must be that same name and port.
 
     A proxy's `public` origin will do for either, since a proxy may or may not pass the host on.
@@ -104,14 +109,54 @@ def is_same_origin(request: web.Request, public: str | None = None) -> bool:
     return bool(known) and request.headers.get("Origin") in (None, f"http://{host}", public)
 
 
-@web.middleware
-async def same_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if not is_same_origin(request):
-        raise RequestError(HTTPStatus.FORBIDDEN, "this page is served only to itself, on localhost")
-    return await handler(request)
+def same_origin_only(refusal: str, public: str | None = None) -> Middleware:
+    @web.middleware
+    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not _is_same_origin(request, public):
+            raise RequestError(HTTPStatus.FORBIDDEN, refusal)
+        return await handler(request)
+
+    return middleware
 
 
-async def read_body(request: web.Request, limit: int) -> bytes:
+async def read_json(
+    request: web.Request,
+    shape: type[R],
+    limit: int,
+    wrong: HTTPStatus = HTTPStatus.UNPROCESSABLE_ENTITY,
+) -> R:
+    """JSON of another shape is refused with the status `wrong`."""
+    data = await _read_body(request, limit)
+    try:
+        return shape.model_validate_json(data.decode(json.detect_encoding(data)))
+    except UnicodeError:
+        raise RequestError(HTTPStatus.BAD_REQUEST, "Invalid JSON: it is not UTF-8") from None
+    except ValidationError as error:
+        unreadable = error.errors()[0]["type"] == "json_invalid"
+        status = HTTPStatus.BAD_REQUEST if unreadable else wrong
+        raise RequestError(status, _cause(error, shape)) from None
+
+
+def read_query(request: web.Request, shape: type[R]) -> R:
+    if len(given := dict(request.query)) != len(request.query):
+        raise RequestError(HTTPStatus.BAD_REQUEST, "a parameter is given twice")
+    try:
+        return shape.model_validate(given)
+    except ValidationError as error:
+        raise RequestError(HTTPStatus.BAD_REQUEST, _cause(error, shape)) from None
+
+
+def _cause(error: ValidationError, shape: type[Record]) -> str:
+    """A misspelt key also shows as a missing one. The spelling is the cause."""
+    first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+    key = str(first["loc"][0]) if first["loc"] else ""
+    if first["type"] == "extra_forbidden":
+        return unknown("key", key, shape.model_fields)
+    message = first["msg"].removeprefix("Value error, ")
+    return f"'{brief(key)}': {message}" if key else message
+
+
+async def _read_body(request: web.Request, limit: int) -> bytes:
     """It may have at most `limit` bytes. One that says that it has more is not read at all."""
     too_large = RequestError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"at most {limit} bytes")
     if (request.content_length or 0) > limit:

@@ -39,9 +39,11 @@ _PARTS = {"refusal": "refused", "offer": "offered", "answer": "helped", "done": 
 class Recorder:
     """Passes each event on to the trace, and keeps what the summary will need."""
 
-    def __init__(self, mission: Mission, sink: Callable[[trace.Event], None]) -> None:
+    def __init__(self, mission: Mission, sink: Callable[[trace.Event], None] | None) -> None:
+        """Without a `sink`, the events wait for `take_news`."""
         self._mission = mission
-        self._sink = sink
+        self._events: list[trace.Event] = []
+        self._sink = sink or self._events.append
         self.goals = MissionGoals(mission.task.goals)
         self._model = model = Model(mission.task, mission.agents)
         self._numbers: dict[str, float] = {}  # those that have changed
@@ -62,7 +64,7 @@ class Recorder:
         self.recoveries: list[RecoveryCost] = []
         self.planner_calls = 0
         if mission.origin is None:  # or else its trace has begun already
-            sink(trace.Start(t=0, agents=list(mission.agents), goals=list(self.goals)))
+            self._sink(trace.Start(t=0, agents=list(mission.agents), goals=list(self.goals)))
 
     def note(self, report: Report) -> None:
         self.recoveries += report.recoveries
@@ -78,11 +80,17 @@ class Recorder:
         self.note(past.model_copy(update={"events": [*past.events, *more]}))
         self.goals = MissionGoals(goals)
 
-    def take_figures(self) -> tuple[list[RecoveryCost], dict[str, float], int]:
-        """The recoveries, seconds and planner calls since this was last called."""
-        figures = self.recoveries, dict(self.seconds), self.planner_calls
+    def take_news(self) -> Report:
+        """The events and figures since this was last called."""
+        news = Report.model_construct(
+            events=list(self._events),
+            recoveries=self.recoveries,
+            seconds=dict(self.seconds),
+            planner_calls=self.planner_calls,
+        )
+        self._events.clear()
         self.recoveries, self.seconds, self.planner_calls = [], defaultdict(float), 0
-        return figures
+        return news
 
     def record(self, event: trace.Event) -> None:
         match event:

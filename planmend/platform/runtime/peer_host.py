@@ -64,12 +64,12 @@ class PeerHost(Generic[P]):
         self.done: Callable[[], bool] = lambda: False
         self.priority = PriorityScheduler()
         self._journal = journal
-        self._inbox = queue.SimpleQueue[Callable[[], None]]()
+        self._inbox = queue.SimpleQueue[Callable[[], object]]()
         self._outbox: list[tuple[str, Datagram]] = []
         self._stopped = self._decided = False
         self.peer = make(time.time_ns() // 1000, self, time.monotonic())
 
-    def post(self, work: Callable[[], None]) -> None:
+    def post(self, work: Callable[[], object]) -> None:
         """Any thread may call this. The work is done in the peer's own."""
         self._inbox.put(work)
 
@@ -154,5 +154,5 @@ class PeerHost(Generic[P]):
             self.priority.give_way(self)
             time.sleep(ORDER_SECONDS)
 
-    def start(self, job: Callable[[], Callable[[], None]]) -> None:
+    def start(self, job: Callable[[], Callable[[], object]]) -> None:
         threading.Thread(target=lambda: self.post(job()), daemon=True).start()

@@ -6,11 +6,9 @@ import asyncio
 import json
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import TypeVar
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from pydantic import ValidationError
 
 import planmend
 from planmend.errors import brief, unknown
@@ -23,14 +21,12 @@ from planmend.service.http.openapi import JSON, Route, document
 from planmend.service.http.stream import STREAM, EventStream
 from planmend.service.metrics import robot_state
 from planmend.service.service import Service
-from planmend.view.web import RequestError, json_reply, read_body
+from planmend.view.web import RequestError, json_reply, read_json, read_query
 
 MAX_PATCHES = 100
 """That are waiting for their turn."""
 
 _CHANGES = (503, 507)
-
-R = TypeVar("R", bound=Record)
 
 
 class Routes:
@@ -65,14 +61,14 @@ class Routes:
 
     async def add_goal(self, request: web.Request) -> web.Response:
         """Add a goal."""
-        new = await _body(request, b.NewGoal)
+        new = await read_json(request, b.NewGoal, b.MAX_BODY)
         terms = new.id, new.priority, new.deadline, new.agent
         record, is_new = await asyncio.to_thread(self._service.add_goal, new.goal, *terms)
         return _reply(b.Goal.of(record), HTTPStatus.CREATED if is_new else HTTPStatus.OK)
 
     async def list_goals(self, request: web.Request) -> web.Response:
         """List the open goals, and the latest of those that are closed."""
-        query = _query(request, b.GoalQuery)
+        query = read_query(request, b.GoalQuery)
 
         def work() -> web.Response:
             records = self._service.goal_records(query.state, query.before, query.closed)
@@ -113,7 +109,7 @@ class Routes:
 
     async def patch_world(self, request: web.Request) -> web.Response:
         """Change facts, numbers and objects, all or none. The reply is the world afterwards."""
-        patch = await _body(request, b.Patch)
+        patch = await read_json(request, b.Patch, b.MAX_BODY)
         if not any(dict(patch).values()):
             cause = f"this patch changes nothing: give it one of {', '.join(b.Patch.model_fields)}"
             raise RequestError(HTTPStatus.UNPROCESSABLE_ENTITY, cause)
@@ -186,7 +182,7 @@ class Routes:
 
     async def events(self, request: web.Request) -> web.StreamResponse:
         """Follow the trace. The header Last-Event-ID resumes after that event."""
-        after = _query(request, b.EventQuery).after
+        after = read_query(request, b.EventQuery).after
         if last := request.headers.get("Last-Event-ID", "").strip():
             if not (last.isascii() and last.isdigit() and len(last) < 16):
                 raise RequestError(HTTPStatus.BAD_REQUEST, "Last-Event-ID should be a whole number")
@@ -226,34 +222,3 @@ class Routes:
 
 def _reply(body: Record, status: HTTPStatus = HTTPStatus.OK) -> web.Response:
     return json_reply(body.model_dump_json(), status)
-
-
-async def _body(request: web.Request, shape: type[R]) -> R:
-    data = await read_body(request, b.MAX_BODY)
-    try:
-        return shape.model_validate_json(data.decode(json.detect_encoding(data)))
-    except UnicodeError:
-        raise RequestError(HTTPStatus.BAD_REQUEST, "Invalid JSON: it is not UTF-8") from None
-    except ValidationError as error:
-        unreadable = error.errors()[0]["type"] == "json_invalid"
-        status = HTTPStatus.BAD_REQUEST if unreadable else HTTPStatus.UNPROCESSABLE_ENTITY
-        raise RequestError(status, _cause(error, shape)) from None
-
-
-def _query(request: web.Request, shape: type[R]) -> R:
-    if len(given := dict(request.query)) != len(request.query):
-        raise RequestError(HTTPStatus.BAD_REQUEST, "a parameter is given twice")
-    try:
-        return shape.model_validate(given)
-    except ValidationError as error:
-        raise RequestError(HTTPStatus.BAD_REQUEST, _cause(error, shape)) from None
-
-
-def _cause(error: ValidationError, shape: type[Record]) -> str:
-    """A misspelt key also shows as a missing one. The spelling is the cause."""
-    first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-    key = str(first["loc"][0]) if first["loc"] else ""
-    if first["type"] == "extra_forbidden":
-        return unknown("key", key, shape.model_fields)
-    message = first["msg"].removeprefix("Value error, ")
-    return f"'{brief(key)}': {message}" if key else message

@@ -24,7 +24,7 @@ from planmend.view.page import page
 from planmend.view.web import (
     RequestError,
     errors_as_json,
-    is_same_origin,
+    same_origin_only,
     security_headers,
     serving,
 )
@@ -78,24 +78,16 @@ def served(
             raise RequestError(HTTPStatus.CONFLICT, cause)
         return await handler(request)
 
-    @web.middleware
-    async def known_origin(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not is_same_origin(request, public):
-            cause = "this name is not the service's: behind a proxy, start it with --public-url"
-            raise RequestError(HTTPStatus.FORBIDDEN, cause)
-        return await handler(request)
-
     async def console(request: web.Request) -> web.Response:
         return web.Response(
             text=page(title, {"kind": "console", "title": title}), content_type="text/html"
         )
 
-    guards = [known_origin] if _is_loopback(listen) else []
+    stranger = "this name is not the service's: behind a proxy, start it with --public-url"
+    guards = [same_origin_only(stranger, public)] if _is_loopback(listen) else []
     middlewares = [security_headers, errors_as_json(_STATUSES), *guards, key_required]
-    app, routes = (
-        web.Application(middlewares=middlewares, client_max_size=MAX_BODY),
-        Routes(service, stop),
-    )
+    app = web.Application(middlewares=middlewares, client_max_size=MAX_BODY)
+    routes = Routes(service, stop)
     app.router.add_get("/", console)
     for route in routes.table:
         for method in ("GET", "HEAD") if route.method == "GET" else (route.method,):

@@ -1,4 +1,4 @@
 """The agents of one shift: in the simulator, or on board real robots.
 
-May import: shift_controller, stored, team_report.
+May import: shift_controller, stored.
 """

@@ -21,9 +21,8 @@ from planmend.protocol import addresses
 from planmend.protocol.addresses import CONTROL
 from planmend.protocol.frames import Directive
 from planmend.robots.api import Robots
-from planmend.service.shift_controller import ShiftController
+from planmend.service.shift_controller import ShiftController, TeamReport
 from planmend.service.stored import AGENTS
-from planmend.service.team_report import EventBuffer, TeamReport
 
 PATIENCE_SECONDS = 60
 
@@ -44,7 +43,6 @@ class OnBoardTeam:
         hosts = addresses.hosts(mission.agents, "separate", on_board=True)
         self.heading = JournalHeading(version=ON_BOARD_VERSION, mission=shift.id, hosts=hosts)
         self.host: PeerHost[ControlPeer]
-        self._events = EventBuffer()
         self._absent = controller.absent
         self._over = False
 
@@ -56,7 +54,7 @@ class OnBoardTeam:
         make = functools.partial(
             ControlPeer,
             self._mission,
-            Recorder(self._mission, self._events.append),
+            Recorder(self._mission, None),
             patience=PATIENCE_SECONDS,
             operator=self._report,
             feed=ServiceFeed(),
@@ -70,19 +68,17 @@ class OnBoardTeam:
     def _catch_up(self) -> None:
         """Go through the events that an earlier life had written."""
         self.host.peer.writer.write_again(self._controller.written)
-        self.host.peer.recorder.take_figures()
-        self._controller.catch_up(self._events.take())
+        self._controller.catch_up(self.host.peer.recorder.take_news().events)
 
     def _report(self) -> list[Directive]:
         control, team = self.host.peer, self.host.peer.team
         written, due, held = control.writer.written, control.next_fault(), team.availability.held
         if control.epoch is not None:
-            back = [robot for robot in self._absent if robot in team.members]
-            self._events += [Return(t=control.writer.t, agent=robot) for robot in back]
+            for robot in (robot for robot in self._absent if robot in team.members):
+                control.recorder.record(Return(t=control.writer.t, agent=robot))
             self._absent = []
         report = TeamReport(
-            self._events.take(),
-            *control.recorder.take_figures(),
+            control.recorder.take_news(),
             horizon=min(due.time if due else math.inf, control.recorded),
             applied=sum(written.get(entry.log, 0) >= entry.number for entry in control.patches),
             at_rest=control.idle and not held and not control.at_a_standstill,

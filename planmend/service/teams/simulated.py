@@ -13,8 +13,7 @@ from planmend.protocol.addresses import CONTROL
 from planmend.protocol.frames import Directive, Frame, Proceed
 from planmend.protocol.packets import Envelope
 from planmend.rounds.control import ControlAgent
-from planmend.service.shift_controller import ShiftController
-from planmend.service.team_report import EventBuffer, TeamReport
+from planmend.service.shift_controller import ShiftController, TeamReport
 
 REPORT_SECONDS = 0.25
 """The most between two reports."""
@@ -31,10 +30,7 @@ class SimulatedTeam:
     def __init__(self, controller: ShiftController, pace: float) -> None:
         mission, self._controller = controller.mission, controller
         self._clock = PacedClock(pace, mission.start)
-        self._events = EventBuffer()
-        self._control = ControlAgent(
-            mission, self._events.append, lambda upcoming: None, ServiceFeed()
-        )
+        self._control = ControlAgent(mission, None, lambda upcoming: None, ServiceFeed())
         self._host = Host(HostedAgents(self._control.members, self._control))
         self._woken = threading.Event()
         self._applied = 0
@@ -65,13 +61,10 @@ class SimulatedTeam:
         self._woken.clear()
         held = self._control.supervisor.told.availability.held
         return TeamReport(
-            self._events.take(),
-            *self._control.recorder.take_figures(),
+            self._control.recorder.take_news(),
             horizon=self._next,
             applied=self._applied,
             at_rest=self._next == math.inf and not held,
-            halted=True,
-            written={},
         )
 
     def _obey(self, directive: Directive) -> None:
