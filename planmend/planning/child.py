@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
 from typing import NamedTuple
 
@@ -95,18 +96,27 @@ class Launcher:
     def run(self, command: list[str], task: str, brief: bool = False) -> Exit | NoPlan:
         """Run the command with `task` as its standard input, until it ends or reaches a limit."""
         deadline = time.monotonic() + self._limits.of(brief).seconds
-        with self._start(command, task) as child:
-            try:
-                ending = self._watch(child, deadline)
-            finally:
-                child.kill()
-                child.wait()
+        try:
+            # In this thread, Ctrl-C could come between the child's start and our note of it.
+            with ThreadPoolExecutor(1) as starter:
+                child = starter.submit(self._start, command, task).result()
+            ending = self._watch(child, deadline)
+        finally:
+            self._reap()
         self._refuse_if_closed()
         if isinstance(ending, NoPlan) or ending.status == 0:
             return ending
         if time.monotonic() > deadline:  # we were suspended, and it gave up by itself
             return NoPlan.OUT_OF_TIME
         return _SIGNALLED.get(ending.status, ending)
+
+    def _reap(self) -> None:
+        with self._lock:
+            child, self._child = self._child, None
+        if child:
+            with child:  # which closes its pipes
+                child.kill()
+                child.wait()
 
     def _refuse_if_closed(self) -> None:
         if self._closed:

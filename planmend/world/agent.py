@@ -55,7 +55,7 @@ class WorldAgent(Agent):
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
         *("_to_come", "_traced"),  # compared as the time, and as the true state
-        *("_breakdowns", "_revived", "_unmet", "_stirred"),  # settled before an instant ends
+        *("_breakdowns", "_revived", "_unmet", "_must_report"),  # settled within an instant
     )
 
     def __init__(
