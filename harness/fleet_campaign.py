@@ -8,6 +8,9 @@ tote is *savable* if a living robot has it, or could drive to it and on to its s
 A fault *touches* the robots that were to use the blocked aisle, the late or dead robot itself, and
 those whose totes change. With traffic it also touches those that were to drive through the cells
 where that robot stands. Any other robot that is done later than without the fault is a *bystander*.
+
+It fails on a savable tote, and if a blocked aisle doubles a makespan, or adds over a quarter to
+more than one in twenty.
 """
 
 import argparse
@@ -130,10 +133,17 @@ def play(options, number):
     delays = {robot: t - before[robot] for robot, t in after.items() if t > before.get(robot, t)}
     bystanders = sorted(delays[robot] for robot in delays.keys() - hit - reassigned(nominal, lines))
     alone = not any(line.get("kind") == "plan-request" for line in lines)
+    slowdown = max(after.values()) / max(before.values())
     if options.verbose:
         took = f"{summary.seconds.total:.0f} s"
-        print(number, key, fault, alone, delays, bystanders, summary.unmet, took, file=sys.stderr)
-    return key, (1, alone, len(summary.unmet), len(lost), len(delays), len(bystanders)), bystanders
+        print(number, key, fault, alone, f"{slowdown:.2f}", summary.unmet, took, file=sys.stderr)
+    figures = 1, alone, len(summary.unmet), len(lost), len(delays), len(bystanders)
+    return key, figures, bystanders, slowdown
+
+
+def too_slow(slowdowns, usual):
+    """Of the makespans after a closed lane, as shares of the undisturbed ones."""
+    return any(x >= 2 for x in slowdowns) or sum(x > usual for x in slowdowns) > len(slowdowns) / 20
 
 
 def main(arguments=None):
@@ -142,27 +152,34 @@ def main(arguments=None):
     parser.add_argument("--missions", type=int, default=len(KINDS))
     parser.add_argument("--floors", type=int, default=2, help="random problems on each floor")
     parser.add_argument("--only", type=int, nargs="+", metavar="NUMBER")
+    parser.add_argument("--slowdown", type=float, default=1.25, help="the usual most, as a ratio")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--verbose", action="store_true", help="print a line for each mission")
     parser.add_argument("--referee", help="a script to run as: DOMAIN PROBLEM TRACE")
     parser.add_argument("--keep", type=Path, default=Path("runs/fleet-campaign"))
     options, totals = parser.parse_args(arguments), collections.defaultdict(collections.Counter)
-    delays = collections.defaultdict(list)
+    delays, slowdowns = collections.defaultdict(list), collections.defaultdict(list)
     with ProcessPoolExecutor(options.jobs) as pool:
         numbers = options.only or range(options.missions)
-        for (_, kind, traffic), figures, waits in pool.map(
+        for (_, kind, traffic), figures, waits, slowdown in pool.map(
             functools.partial(play, options), numbers
         ):
             totals[kind, traffic].update(dict(zip(COLUMNS, figures, strict=True)))
             delays[kind, traffic] += waits
+            slowdowns[kind, traffic].append(slowdown)
     rows = []
     for (kind, traffic), total in totals.items():
         waits = delays[kind, traffic]
         spread = f"{statistics.median(waits):g}, {max(waits):g}" if waits else ""
-        rows.append([kind, "yes" if traffic else "no", *(int(total[c]) for c in COLUMNS), spread])
+        counts, shares = (int(total[c]) for c in COLUMNS), slowdowns[kind, traffic]
+        slow = sum(share > options.slowdown for share in shares), f"{max(shares):.2f}"
+        rows.append([kind, "yes" if traffic else "no", *counts, spread, *slow])
     head = ["fault", "traffic", *COLUMNS, "their median and worst delay"]
+    head += [f"makespan over {options.slowdown} times", "worst"]
     table(f"{options.robots} robots", head, rows)
-    return int(any(total["savable"] for total in totals.values()))
+    blocked = (shares for (kind, _), shares in slowdowns.items() if kind == "blocked aisle")
+    late = any(too_slow(shares, options.slowdown) for shares in blocked)
+    return int(late or any(total["savable"] for total in totals.values()))
 
 
 if __name__ == "__main__":

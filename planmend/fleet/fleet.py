@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from planmend.errors import InputError
 from planmend.fleet.configurations import Configuration
 from planmend.fleet.lookup import Lookup, domains_of, initial_index
 from planmend.fleet.operators import Survey
@@ -27,7 +28,7 @@ each robot has roads of its own, since nothing is then shared."""
 JOINT_SIZE = 25_000
 """The most robots, times places, times other objects, that a general planner is asked about."""
 
-MAX_POSITIONS = 500_000
+MAX_POSITIONS = 1_000_000
 """The most robots times places. A mission's memory and time grow with that product."""
 
 _Durations = tuple[tuple[str, float], ...]
@@ -166,6 +167,13 @@ class Fleet:
     @cached_property
     def places(self) -> int:
         return max((len(each.nodes_at) for each in self.at_first), default=0)
+
+    def check_size(self, robots: int, file: str | None = None) -> None:
+        """A fleet's actions are never all ground, so the limit on those would not stop it."""
+        if robots * self.places > MAX_POSITIONS:
+            size = f"{robots:,} robots on {self.places:,} places"
+            limit = f"robots times places may be at most {MAX_POSITIONS:,}"
+            raise InputError(f"{size} are too many: {limit}", file)
 
     @property
     def size(self) -> int:

@@ -72,7 +72,9 @@ class Reservations:
                 self._values.setdefault(fact, []), (time, value), key=lambda pair: pair[0]
             )
 
-    def remove(self, holds: Iterable[Hold]) -> None:
+    def remove(self, holds: Iterable[Hold], settings: Iterable[Setting] = ()) -> None:
+        for fact, time, value in settings:
+            self._values[fact].remove((time, value))
         for fact, start, end in holds:
             self._held[fact].remove((start, end))
             self._safe.pop(fact, None)
@@ -95,6 +97,11 @@ class Reservations:
                 found.append((since, start))
             since = max(since, end)
         return [*found, (since, math.inf)] if since < math.inf else found
+
+    def free_from(self, facts: Sequence[Atom]) -> float:
+        """The time after which nobody holds any of the facts."""
+        start, end = (self.safe(facts) or [(0.0, 0.0)])[-1]
+        return start if end == math.inf else math.inf
 
     def first_gap(self, facts: Sequence[Atom], ready: float, duration: float) -> float:
         """The first time from `ready` on at which the facts are free for that long."""

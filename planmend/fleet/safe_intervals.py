@@ -71,19 +71,23 @@ _Values = Mapping[Atom, bool]
 _NO_VALUES: _Values = {}
 
 
-class _Label(NamedTuple):
-    """The best way to a search node."""
+_Label = tuple[float, int, int]
+"""The best way to a search node: its time, the robots that it disturbs, and its edges."""
 
-    time: float
-    bumps: int
-    edges: int
+_Option = tuple[float, float, Edge | None, Passage | None, float, _Values]
+"""The fields of a leg, the end of the interval that it leads into, and the facilities after it."""
 
 
 class Search:
-    """A* for one trip. Its estimate is the time that the rest would take on empty roads."""
+    """A* for one trip.
+
+    Its estimate is the time that the rest would take on empty roads, or else the time at which the
+    last of the others has passed its home.
+    """
 
     def __init__(self, trip: Trip) -> None:
         self.trip = trip
+        self.expansions = 0  # in all its runs
         self._stops = [*trip.stops, trip.home]
         self._ahead = self._trees("duration")
         self.length = self._estimate(trip.origin, 0)
@@ -122,6 +126,7 @@ class Search:
         occupied: Set[Atom],
         may_rest: Callable[[Node], bool],
         limit: Limit | None,
+        latest: float = math.inf,
     ) -> list[Leg] | None:
         """It ends where it can stay for good: at its home, or else where it `may_rest`.
 
@@ -131,43 +136,51 @@ class Search:
         trip, last, locks = self.trip, len(self.trip.stops), self.trip.roadmap.locks
         safe = reservations.safe(locks[trip.origin])
         until = next((end for start, end in safe if start <= trip.ready + SLACK < end), None)
-        if until is None or self.length == math.inf:
+        home = trip.home.destination
+        vacant = min((reservations.free_from(locks[node]) for node in home or ()), default=0.0)
+        if until is None or math.inf in (self.length, vacant) or vacant > latest:
             return None
         bounds = self._trees(limit.measure) if limit else []
         first: _Node = (trip.origin, until, 0, 0.0)
-        best, came_by = {first: _Label(trip.ready, 0, 0)}, dict[_Node, tuple[_Node, Leg]]()
-        queue = [(0.0, 0, -trip.ready, 0, first, best[first], _NO_VALUES)]
-        order, home = itertools.count(1), trip.home.destination
+        best: dict[_Node, _Label] = {first: (trip.ready, 0, 0)}
+        came_by: dict[_Node, tuple[_Node, _Option]] = {}
+        queue = [(0.0, 0, 0.0, 0, first, best[first], _NO_VALUES)]
+        order, latest = itertools.count(1), latest + 1e-6
         while queue:
-            *_, key, label, left_as = heapq.heappop(queue)
+            _, _, _, _, key, label, left_as = heapq.heappop(queue)
             if best[key] is not label:
                 continue
-            node, until, done, excess = key
-            if (
-                done == last
-                and until == math.inf
-                and (may_rest(node) if home is None else node in home)
-            ):
+            (node, until, done, excess), (now, bumps, edges) = key, label
+            self.expansions += 1
+            may_end = done == last and until == math.inf
+            if may_end and (may_rest(node) if home is None else node in home):
                 return _legs(came_by, key)
-            options = list(self._edges(reservations, key, label.time, left_as))
-            if done < last and (
-                stop := self._stop(reservations, key, label.time, not_before[done])
-            ):
-                options.insert(0, (stop, until, _NO_VALUES))
-            for leg, closes, values in options:
-                after, reached = (node, closes, done + 1, excess), label._replace(time=leg.end)
-                if edge := leg.edge:
-                    more = excess + _excess(edge, bounds[done][0], limit.measure) if limit else 0.0
-                    if limit and not more <= limit.excess + 1e-6:
-                        continue
-                    bumps = label.bumps + (not occupied.isdisjoint(locks[edge.target]))
-                    after = edge.target, closes, done, round(more, 6)
-                    reached = _Label(leg.end, bumps, label.edges + 1)
+            options = self._edges(reservations, key, now, left_as)
+            if done < last and (stop := self._stop(reservations, key, now, not_before[done])):
+                options.insert(0, (*stop, until, _NO_VALUES))
+            for option in options:
+                _, end, edge, _, closes, values = option
+                if edge is None:
+                    after, reached = (node, closes, done + 1, excess), (end, bumps, edges)
+                else:
+                    more = 0.0
+                    if limit:
+                        more = round(excess + _excess(edge, bounds[done][0], limit.measure), 6)
+                        if not more <= limit.excess + 1e-6:
+                            continue
+                    bump = not occupied.isdisjoint(locks[edge.target])
+                    after, reached = (
+                        (edge.target, closes, done, more),
+                        (end, bumps + bump, edges + 1),
+                    )
+                if after in best and best[after] <= reached:
+                    continue
                 left = self._estimate(after[0], after[2])
-                if left < math.inf and (after not in best or reached < best[after]):
-                    best[after], came_by[after] = reached, (key, leg)
-                    rank = round(leg.end + left, 6), reached.bumps, -leg.end, next(order)
-                    heapq.heappush(queue, (*rank, after, reached, values))
+                if left < math.inf and end + left <= latest:
+                    best[after], came_by[after] = reached, (key, option)
+                    bound = round(max(end + left, vacant), 6)
+                    entry = bound, reached[1], left, next(order), after, reached, values
+                    heapq.heappush(queue, entry)
         return None
 
     def _stop(
@@ -187,10 +200,10 @@ class Search:
 
     def _edges(
         self, reservations: Reservations, key: _Node, now: float, left_as: _Values
-    ) -> Iterator[tuple[Leg, float, _Values]]:
-        """Each with the end of its target's interval, and how it leaves the facilities."""
+    ) -> list[_Option]:
         node, until, done, _ = key
         roadmap, closed = self.trip.roadmap, self._stops[done].obstacles.edges
+        options: list[_Option] = []
         for edge in roadmap.leaving[node]:
             if edge in closed:
                 continue
@@ -202,12 +215,13 @@ class Search:
                 latest = min(until, closes) + SLACK
                 if edge.crossing:
                     if found := self._crossing(reservations, edge, done, (start, latest), left_as):
-                        yield found[0], closes, found[1]
+                        options.append((*found[0], closes, found[1]))
                     continue
                 if edge.passing:
                     start = reservations.first_gap(edge.passing, start, edge.duration)
                 if start + edge.duration <= latest and start < math.inf:
-                    yield Leg(start, start + edge.duration, edge), closes, _NO_VALUES
+                    options.append((start, start + edge.duration, edge, None, closes, _NO_VALUES))
+        return options
 
     def _crossing(
         self,
@@ -244,9 +258,9 @@ def _excess(edge: Edge, tree: Tree | None, measure: Measure) -> float:
     return weight + tree.distance[edge.target] - tree.distance[edge.origin] if tree else weight
 
 
-def _legs(came_by: Mapping[_Node, tuple[_Node, Leg]], key: _Node) -> list[Leg]:
+def _legs(came_by: Mapping[_Node, tuple[_Node, _Option]], key: _Node) -> list[Leg]:
     legs = []
     while key in came_by:
-        key, leg = came_by[key]
-        legs.append(leg)
+        key, option = came_by[key]
+        legs.append(Leg(*option[:4]))
     return legs[::-1]

@@ -5,6 +5,7 @@ Every agent numbers facts for itself, so bits never leave an agent: messages car
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
@@ -44,6 +45,12 @@ class Numbering:
         true = set(task.init)
         self.initial = _mask(atom in true for atom in self.atoms)
         self.rigid = _mask(atom[0] not in changeable for atom in self.atoms)
+        self._of_predicates: dict[frozenset[str], int] = {}
+
+    def of_predicates(self, names: frozenset[str]) -> int:
+        if names not in self._of_predicates:
+            self._of_predicates[names] = _mask(atom[0] in names for atom in self.atoms)
+        return self._of_predicates[names]
 
 
 def _mask(members: Iterable[bool]) -> int:
@@ -64,20 +71,22 @@ class FactTable:
         self.numbers = Numbers(task.numbers, changing, self._numeric_bit)
         self.common = common = _numbering(task if task.equipment.actions else task.first)
         self._changeable = common.changeable
-        self._atoms = list(common.atoms)
-        self._index = dict(common.index)
+        self._later: list[Atom] = []  # those after the common ones, which are not copied
+        self._index: dict[Atom, int] = {}  # of those
         self._by_text: dict[str, int] = {}
         self._of_predicates: dict[frozenset[str], tuple[int, int]] = {}
         self.rigid = common.rigid  # the facts that only a fault can change
 
     def __iter__(self) -> Iterator[Atom]:
-        return iter(self._atoms)
+        return itertools.chain(self.common.atoms, self._later)
 
     def bit(self, atom: Atom) -> int:
-        index = self._index.get(atom)
+        index = self.common.index.get(atom)
         if index is None:
-            index = self._index[atom] = len(self._atoms)
-            self._atoms.append(atom)
+            index = self._index.get(atom)
+        if index is None:
+            index = self._index[atom] = len(self.common.atoms) + len(self._later)
+            self._later.append(atom)
             if index > MAX_FACTS:
                 raise InputError(f"with '{atom[0]}' there are more than {MAX_FACTS:,} ground facts")
             if atom[0] not in self._changeable:
@@ -92,7 +101,7 @@ class FactTable:
 
     def mask(self, atoms: Iterable[Atom]) -> int:
         mask = 0
-        known = self._index.get
+        known = self.common.index.get
         for atom in atoms:
             index = known(atom)
             mask |= self.bit(atom) if index is None else 1 << index
@@ -100,20 +109,24 @@ class FactTable:
 
     def of_predicates(self, names: frozenset[str]) -> int:
         """All the facts of these predicates that have been mentioned so far."""
-        looked_at, mask = self._of_predicates.get(names, (0, 0))
-        if fresh := self._atoms[looked_at:]:
-            mask |= _mask(atom[0] in names for atom in fresh) << looked_at
-            self._of_predicates[names] = len(self._atoms), mask
+        looked_at, mask = self._of_predicates.get(names) or (0, self.common.of_predicates(names))
+        if fresh := self._later[looked_at:]:
+            mask |= _mask(atom[0] in names for atom in fresh) << len(self.common.atoms) + looked_at
+            self._of_predicates[names] = len(self._later), mask
         return mask
 
     def atom(self, bit: int) -> Atom:
-        return self._atoms[bit.bit_length() - 1]
+        return self._at(bit.bit_length() - 1)
+
+    def _at(self, index: int) -> Atom:
+        common = self.common.atoms
+        return common[index] if index < len(common) else self._later[index - len(common)]
 
     def atoms(self, mask: int) -> list[Atom]:
         if mask.bit_count() < 32:
-            return [self._atoms[bit.bit_length() - 1] for bit in bits(mask)]
+            return [self._at(bit.bit_length() - 1) for bit in bits(mask)]
         digits = bin(mask)[:1:-1]  # lowest bit first, without the "0b"
-        return [self._atoms[one.start()] for one in re.finditer("1", digits)]
+        return [self._at(one.start()) for one in re.finditer("1", digits)]
 
     def text(self, bit: int) -> str:
         return to_text(self.atom(bit))

@@ -107,19 +107,20 @@ class Instances:
         pos, neg, adds, deletes, early_adds, early_deletes = template.masks(call, self._facts)
         if pos & neg or (template.timed and not amounts):
             return None
-        deletes &= ~adds
+        if deletes & adds:  # on a large floor each new set of facts takes kilobytes
+            deletes &= ~adds
         cost, duration = amounts or (self._durations.get(call[0], 1.0),) * 2
-        needs = Partial(pos, neg)
+        needs, effects = Partial(pos, neg), Partial(adds, deletes)
         return Action(  # in the order of its fields, since keywords are slower
             to_text(call),
             self.task.owner(call, self.agents),
             cost,
             duration,
             Condition(needs),
-            Partial(adds, deletes),
+            effects,
             (),
             needs,
-            Partial(adds & ~pos, deletes & ~neg),
+            effects.minus(needs) if effects.overlaps(needs) else effects,
             Partial(early_adds & ~adds, early_deletes & ~deletes) if schema.durative else NOTHING,
             True,
         )

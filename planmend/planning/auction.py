@@ -18,7 +18,10 @@ from planmend.planning.cheapest import cheapest_plan
 BID_NODES = 1000
 
 PANEL = 16
-"""The most agents that are asked to bid for a goal at first. It keeps large auctions linear."""
+"""At first, how many agents are asked about a goal, or else how many goals an agent is asked about.
+
+It keeps large auctions linear.
+"""
 
 
 def in_a_hurry(task: Task) -> bool:
@@ -56,12 +59,16 @@ def _is_total(task: Task, name: str) -> bool:
 def panels(
     goals: Sequence[str], agents: Sequence[str], owners: Mapping[str, str]
 ) -> dict[str, list[str]]:
-    """The goals that each agent is asked about: its own, and a fair share of the others."""
+    """The goals that each agent is asked about: its own, and a fair share of the others.
+
+    The fewer the goals, the more agents are asked about each. A few goals are put to everybody.
+    """
+    width = max(PANEL, PANEL * len(agents) // max(len(goals), 1))
     return {
         agent: [
             goal
             for number, goal in enumerate(goals)
-            if owners.get(goal) == agent or (place - number * PANEL - number) % len(agents) < PANEL
+            if owners.get(goal) == agent or (place - number * width - number) % len(agents) < width
         ]
         for place, agent in enumerate(agents)
     }

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+import operator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 from planmend.fleet.fleet import Fleet
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.navigator import Navigator, Terrain
+from planmend.fleet.routes import is_much_later
 from planmend.fleet.scheduler import Kept, Scheduler
 from planmend.model.forecast import Clock, timings_of
 from planmend.model.ground import Model
 from planmend.model.state import Partial, State
 from planmend.model.steps import Step, progress
+from planmend.model.timetable import Timing
 from planmend.pddl.task import Atom
 from planmend.planning.itinerary import Itinerary
 
@@ -21,6 +27,14 @@ TRIES = 3
 
 NEVER = 1e6
 """How long a late step is taken to last, so that nobody who could go round it waits for it."""
+
+
+class _Outcome(NamedTuple):
+    """How good a sequence of steps is. Less is better."""
+
+    broken: int  # steps that lack something
+    unmet: int  # literals of the goals
+    end: float
 
 
 class Navigators:
@@ -52,6 +66,7 @@ class Router:
     ) -> None:
         """The robots with a navigator are those alive. `state` lacks any running step's effects."""
         self.parked: Collection[str] = ()  # the robots that are moved only for their own errands
+        self.planned_end = 0.0  # of the team's last plan, before any repairs
         self.navigators = navigators
         self.avoid = avoid
         self.traffic = any(navigator.fleet.locks for navigator in navigators.values())
@@ -96,15 +111,72 @@ class Router:
     ) -> list[Step]:
         """One valid sequence of the `kept` steps and what is found for the `fresh` ones.
 
-        New moves have no id. Robots that are to stay `still` get none.
+        New moves have no id. Robots that are to stay `still` get none. If the gaps between the kept
+        steps are too few, the robots that have those are routed again too.
         """
-        busy = {step.agent for step in fresh}
         late = {step.id for step in running if step.agent in self._late}
         running = [s._replace(duration=NEVER) if s.id in late else s for s in running]
+        timings = self._timings(running, kept)
+        best = self._around(running, kept, timings, fresh, goals, still)
+        if not self.traffic or not kept:
+            return best
+        now, expected = self._clock.now, self._expected_end([*running, *kept, *fresh])
+        outcome = self._outcome(running, best, goals)
+        for group in self._ever_wider_groups(kept, fresh, still):
+            if outcome.end >= NEVER or not is_much_later(outcome.end, expected, now):
+                break
+            moved = [step for step in kept if step.agent in group]
+            others = [step for step in kept if step.agent not in group]
+            steps = self._around(running, others, timings, [*moved, *fresh], goals, still)
+            if (found := self._outcome(running, steps, goals)) < outcome:
+                best, outcome = steps, found
+        return best
+
+    def _timings(self, running: Sequence[Step], pending: Sequence[Step]) -> dict[str, Timing]:
+        late = {step.id for step in running if step.agent in self._late}
         ends = {id: end for id, end in self._clock.ends.items() if id not in late}
-        timings = timings_of(
-            self.model, self._state, self._clock._replace(ends=ends), running, kept
+        return timings_of(
+            self.model, self._state, self._clock._replace(ends=ends), running, pending
         )
+
+    def _expected_end(self, steps: Iterable[Step]) -> float:
+        """That of the last plan, unless a robot could not be done by then even on empty roads."""
+        busy: dict[str, float] = defaultdict(float)
+        for step in steps:
+            busy[step.agent] += step.length(self.model)
+        return max(self.planned_end, self._clock.now + max(busy.values()))
+
+    def _outcome(self, running: Sequence[Step], steps: Sequence[Step], goals: Partial) -> _Outcome:
+        state, broken = progress(self._state, running), 0
+        for step in steps:
+            state, broken = step.effects.apply(state), broken + (not step.needs.holds(state))
+        numbered = [step._replace(id=str(number)) for number, step in enumerate(steps)]
+        end = max((timing.end for timing in self._timings(running, numbered).values()), default=0)
+        return _Outcome(broken, goals.broken(state).mask.bit_count(), end)
+
+    def _ever_wider_groups(
+        self, kept: Sequence[Step], fresh: Sequence[Step], still: Collection[str]
+    ) -> Iterator[set[str]]:
+        """The robots that cross the fresh steps' ways, and then all. A promise keeps its route."""
+        bound = {step.agent for step in kept if not step.movable}
+        free = {step.agent for step in kept} - {*bound, *still, *self.parked}
+        touched = reduce(operator.or_, (step.effects.mask for step in fresh), 0)
+        if crossing := free & {step.agent for step in kept if step.effects.mask & touched}:
+            yield crossing
+        if free != crossing:
+            yield free
+
+    def _around(
+        self,
+        running: Sequence[Step],
+        kept: Sequence[Step],
+        timings: Mapping[str, Timing],
+        fresh: Sequence[Step],
+        goals: Partial,
+        still: Collection[str],
+    ) -> list[Step]:
+        """The kept steps, with the fresh ones routed through the gaps between them."""
+        busy = {step.agent for step in fresh}
         terrains = self.terrains(progress(self._state, [*running, *kept]))
         idle = self.navigators.keys() - busy - {*still, *self.parked}
         movable = {

@@ -99,6 +99,8 @@ def read_patch(state: ServiceState, written: Mission, fault: WorldFault) -> Worl
         raise InputError("a robot cannot join a mission that has 'systems'")
     if checker.newcomers != before and len(checker.agents + checker.newcomers) > MAX_ROBOTS:
         raise InputError(f"a service takes at most {MAX_ROBOTS} robots")
+    if checker.newcomers != before and (fleet := written.as_problem().fleet):
+        fleet.check_size(len(checker.agents + checker.newcomers))
     if len(state.objects | fault.add_objects) > MAX_OBJECTS:
         raise InputError(f"a service takes at most {MAX_OBJECTS:,} more objects: remove some")
     leaving = set(fault.remove_objects)

@@ -192,14 +192,15 @@ def test_a_robot_opens_its_way_only_where_that_is_shut(shop, no_planner, gate):
 
 def test_a_seeded_sample_of_the_campaign_loses_no_savable_tote(tmp_path, capsys):
     arguments = ["--robots", "6", "--floors", "1", "--keep", str(tmp_path)]
-    assert fleet_campaign.main(arguments) == 0
+    assert fleet_campaign.main([*arguments, "--slowdown", "1.4"]) == 0  # a detour counts for more
     assert "| blocked aisle | no | 2 | 2 | 0 | 0 |" in capsys.readouterr().out
+    assert fleet_campaign.main([*arguments, "--slowdown", "1.1", "--only", "7"]) == 1
 
 
 def test_a_fleet_past_the_limit_is_refused_before_anything_runs(tmp_path):
-    result = cli("run", warehouse.write(tmp_path, 230), "--out", tmp_path / "out")
+    result = cli("run", warehouse.write(tmp_path, 330), "--out", tmp_path / "out")
     assert result.returncode == 2
-    assert "problem.pddl: 230 robots on 2,304 places are too many" in result.stderr
+    assert "problem.pddl: 330 robots on 3,249 places are too many" in result.stderr
     assert not (tmp_path / "out").exists()
 
 

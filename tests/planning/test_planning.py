@@ -1,10 +1,12 @@
 """Auctions, merged plans, replanning, and goals that cannot be reached."""
 
+from collections import Counter
+
 import pytest
 
 from missions import PLANNERS, PLANT
 from planmend.agents.execution.agent import ExecutionAgent
-from planmend.planning.auction import allocate
+from planmend.planning.auction import allocate, panels
 
 TWO = ("1-2 2-3 3-4 4-5", {"a": 1, "b": 5}, {"j": 2, "k": 4}, "(has_microscope b)")
 
@@ -143,6 +145,13 @@ def test_in_a_large_team_a_goal_finds_its_one_bidder_outside_its_panel(shop, mon
     finished = shop.run_mars("1-2", dict.fromkeys("abcd", 1), {"j": 2, "k": 1, "m": 2})
     assert (finished.unmet, len(finished.did("a"))) == ([], 7)
     assert len(finished.events("message", kind="auction", to="planner:d")) == 2
+
+
+@pytest.mark.parametrize(("goals", "asked"), [(1, 100), (16, 100), (50, 32), (400, 16)])
+def test_the_fewer_the_goals_the_more_agents_are_asked_about_each(goals, asked):
+    shares = panels([f"g{n}" for n in range(goals)], [f"a{n}" for n in range(100)], {})
+    assert set(Counter(goal for own in shares.values() for goal in own).values()) == {asked}
+    assert all(shares.values())
 
 
 def test_the_busiest_agent_is_relieved_after_the_auction():

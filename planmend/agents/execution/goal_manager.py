@@ -127,8 +127,12 @@ class GoalManager:
         named = any(name in change.remove for s in mind.plan for name in to_atom(s.action)[1:])
         acting = model.task.quantified and len(mind.plan) > 1
         if named or acting or model.goal(mind.goals) != before:
-            self._doubts = True
-            self.request_plan()
+            self.request_other_steps()
+
+    def request_other_steps(self) -> None:
+        """Ask the planners to replace the agent's steps. It goes on with them meanwhile."""
+        self._doubts = True
+        self.request_plan()
 
     def take_doubts(self) -> bool:
         """Whether the round now beginning should replace the agent's steps."""

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from planmend.agents.execution.parts import AgentParts
+from planmend.fleet.routes import is_much_later
 from planmend.formats import trace
 from planmend.model.forecast import Clock, timings_of
 from planmend.model.postponement import postponed
@@ -25,6 +26,8 @@ class Improver:
         self._monitor = parts.monitor
         self._executor = parts.executor
         self._planner = parts.planner
+        self._goal_manager = parts.goal_manager
+        self._may_replan = "replan" in parts.problem.rules.recovery
 
     def improve(self) -> None:
         mind = self._mind
@@ -36,6 +39,8 @@ class Improver:
             board, avoid, ids = mind.board, self._executor.avoid, self._planner.ids
             team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
             self._try(rerouted(navigator, mind.state, self._context.now, team, avoid, ids, False))
+            if self._may_replan and navigator.travel.cells and self._holds_team_up():
+                self._goal_manager.request_other_steps()
         else:
             for _ in range(MOST_SHORTCUTS):
                 found = shortcuts(self._planner, mind.remaining, mind.state, self._executor.avoid)
@@ -43,6 +48,15 @@ class Improver:
                     break
             self._postpone()
         self._record(before, mind.remaining.steps)
+
+    def _holds_team_up(self) -> bool:
+        """Whether the team would be done much later than planned, for waiting in traffic."""
+        mind, now = self._mind, self._context.now
+        own = now + sum(step.length(mind.model) for step in mind.plan)
+        others = (step for step in mind.board.pending() if step.agent != mind.agent)
+        planned = max((mind.planned_ends.get(step.id, now) for step in others), default=now)
+        end = max(timing.end for timing in mind.forecast(now).timings.values())
+        return is_much_later(end, max(own, planned), now)
 
     def _postpone(self) -> None:
         mind, board = self._mind, self._mind.board

@@ -66,6 +66,7 @@ class Coordinator:
         self._requests: set[str] = set()  # the agents that are waiting for a round
         self._statuses: dict[str, m.Status] = {}
         self._rounds = 0
+        self._planned_end = 0.0  # of the latest plan
         self._round: Round
         self._auctioneer: Auctioneer
 
@@ -139,6 +140,7 @@ class Coordinator:
         """Another coordinator has handed this plan out."""
         self._goals.assigned = goals.given
         self._goals.owners |= plan.owners
+        self._planned_end = plan.end
         if self._stage in (Stage.STARTING, Stage.IDLE):
             self._stage = Stage.IDLE
             self._goals.wanted.mark_planned(plan.owners)
@@ -216,6 +218,7 @@ class Coordinator:
                 self._model, navigators, state, clock, set(team_state.avoid), team_state.late
             )
             router.parked = [*self.team.paused, *self.team.independent]
+            router.planned_end = self._planned_end
             self._round.router = router
         return self._round
 
@@ -353,7 +356,7 @@ class Coordinator:
             new=draft.new,
             observations=this.team_state.observations,
         )
-        fleet = self.team.fleet
+        fleet, self._planned_end = self.team.fleet, plan.end
         parts = self._link.parts(fleet, plan, self.team.agents) if fleet else {}
         for agent in self.team.agents:
             self._tell(agent, parts.get(agent, plan))

@@ -13,7 +13,6 @@ from typing import Literal, get_args
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import block_on, race
 from planmend.errors import InputError, unknown
-from planmend.fleet.fleet import MAX_POSITIONS
 from planmend.formats.base import LEVELS, PlannerName
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event
@@ -51,16 +50,9 @@ def configure(
         update["planner"] = one_of("planner", planner, PLANNERS)
     scenario = mission.scenario.model_copy(update=update)
     make_planner(scenario)  # refuses one that is missing
-    _check_size(mission)
+    if fleet := mission.as_problem().fleet:
+        fleet.check_size(len(mission.everybody), mission.problem.name)
     return dataclasses.replace(mission, scenario=scenario)
-
-
-def _check_size(mission: Mission) -> None:
-    """A fleet's actions are never all ground, so the limit on those would not stop it."""
-    if (fleet := mission.as_problem().fleet) and len(fleet.travel) * fleet.places > MAX_POSITIONS:
-        size = f"{len(fleet.travel):,} robots on {fleet.places:,} places"
-        limit = f"robots times places may be at most {MAX_POSITIONS:,}"
-        raise InputError(f"{size} are too many: {limit}", mission.problem.name)
 
 
 def one_of(kind: str, name: str, choices: tuple[str, ...]) -> str:

@@ -141,6 +141,10 @@ class TeamPlan(FipaMessage):
     new: list[str]  # the ids of the steps that were not in the plan before
     observations: list[Observation]  # what the team knows, on which the plan rests
 
+    @property
+    def end(self) -> float:
+        return max((step.end for step in self.steps), default=0.0)
+
 
 class LibraryRequest(FipaMessage):
     """From an execution agent to its planning agent: reconfigure the program's plan library."""
