@@ -64,6 +64,10 @@ class Routes:
         return self.end(robot) - search.trip.ready - search.length
 
     @property
+    def expansions(self) -> int:
+        return sum(search.expansions for search in self.searches.values())
+
+    @property
     def cost(self) -> float:
         ends = list(map(self.end, self.legs))
         return round(sum(ends) / len(ends) + LAST_ROBOT * max(ends), 6) if ends else 0.0
