@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from planmend.agents.base import Agent, Context
 from planmend.agents.execution.announcer import PlanAnnouncer
+from planmend.agents.execution.component_manager import ComponentManager
 from planmend.agents.execution.dead_ends import DeadEndGuard
 from planmend.agents.execution.goals.program import ProgramSource
 from planmend.agents.execution.goals.source import (
@@ -30,7 +31,6 @@ from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.parts import AgentParts
 from planmend.agents.execution.selection import ActionSelector
 from planmend.agents.execution.spare_time import SpareTime
-from planmend.agents.execution.supervisor import ComponentSupervisor
 from planmend.agents.execution.waits import WaitReason
 from planmend.formats import trace
 from planmend.model.state import Partial
@@ -46,7 +46,7 @@ class ExecutionAgent(Agent):
     """Carries out one robot's plan, and mends it. It passes each message and alarm to a part."""
 
     NOT_COMPARED = (
-        *("_supervisor", "_source"),  # only missions without systems and programs are compared
+        *("_components", "_source"),  # only missions without systems and programs are compared
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         *("_spare_time", "_selector"),  # the same, or only for the trace
@@ -69,7 +69,7 @@ class ExecutionAgent(Agent):
         self._rules = briefing.problem.rules
 
         system = self.mind.systems.by_agent.get(self.name)
-        self._supervisor = ComponentSupervisor(context, self.mind, system) if system else None
+        self._components = ComponentManager(context, self.mind, system) if system else None
         self._guard = DeadEndGuard(parts)
         policy: HelpPolicy = OwnPolicy(parts, self._guard, briefing.settings.helps)
         if outside:
@@ -147,7 +147,7 @@ class ExecutionAgent(Agent):
 
     def _perceive(self, percept: m.Percept) -> None:
         step = self.mind.current
-        lost = self._supervisor.examine(percept) if self._supervisor else frozenset()
+        lost = self._components.examine(percept) if self._components else frozenset()
         released = len(self.mind.model.numbers.released)
         surprise = self.mind.perceive(percept, self.context.now, lost)
         for ending in percept.ended:
@@ -297,7 +297,7 @@ class ExecutionAgent(Agent):
 
     def _why_unable(self) -> str | None:
         """Why the agent cannot help anybody now, if it cannot."""
-        if self._supervisor and self._supervisor.standby:
+        if self._components and self._components.standby:
             return "it is in standby"
         if self._paused:
             return "it is paused"
@@ -306,7 +306,7 @@ class ExecutionAgent(Agent):
     @property
     def _circumstances(self) -> Circumstances:
         return Circumstances(
-            restarting=bool(self._supervisor and self._supervisor.restarting),
+            restarting=bool(self._components and self._components.restarting),
             engaged=self.helper.engaged,
             troubled=self.ladder.troubled,
             stuck=self.ladder.replanning,
@@ -326,7 +326,7 @@ class ExecutionAgent(Agent):
             self._executor.dispatch(step)
 
     def _next_action(self) -> Step | WaitReason | None:
-        unfit = bool((self._supervisor and self._supervisor.standby) or self._source.blind)
+        unfit = bool((self._components and self._components.standby) or self._source.blind)
         return self._selector.next_action(unfit, self._paused or self._availability.held)
 
     # The end of each turn.

@@ -16,7 +16,7 @@ from planmend.protocol.addresses import WORLD
 from planmend.protocol.messages import ComponentReport, Percept
 
 
-class ComponentSupervisor:
+class ComponentManager:
     """Keeps track of which of one robot's components work, and restarts those that do not."""
 
     def __init__(self, context: Context, mind: MentalState, agent_system: AgentSystem) -> None:
