@@ -90,7 +90,7 @@ class Scheduler:
         If `displacing`, robots may leave a facility otherwise than a kept step counts on.
         """
         visits = self._visits(fresh)
-        every = [visit for own in visits.values() for visit in own]
+        every = _in_sequence(visits, fresh)
         order_visits(self._model.numbers, self._committed, self._kept.timings, every)
         self._after_openers(every)
         trips = {agent: self._trip(agent, visits.get(agent, [])) for agent in self._navigators}
@@ -286,6 +286,17 @@ class Scheduler:
                 steps.append(Step.of(model.transition(found, state), 0, step.agent, id))
                 state = steps[-1].effects.apply(state)
         return steps
+
+
+def _in_sequence(visits: Mapping[str, Sequence[Visit]], steps: Sequence[Step]) -> list[Visit]:
+    """All the robots' visits, in the order of their steps."""
+    places, found = {step.id: place for place, step in enumerate(steps)}, []
+    for agent, own in visits.items():
+        place = next(n for n, step in enumerate(steps) if step.agent == agent)
+        for visit in own:
+            place = max([place, *(places[step.id] for step, _ in visit.steps[:1] if step.id)])
+            found.append((place, visit))
+    return [visit for _, visit in sorted(found, key=lambda pair: pair[0])]
 
 
 def _through(

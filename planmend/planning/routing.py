@@ -123,7 +123,9 @@ class Router:
         now, expected = self._clock.now, self._expected_end([*running, *kept, *fresh])
         outcome = self._outcome(running, best, goals)
         for group in self._ever_wider_groups(kept, fresh, still):
-            if outcome.end >= NEVER or not is_much_later(outcome.end, expected, now):
+            if outcome.end >= NEVER or not (
+                outcome.unmet or is_much_later(outcome.end, expected, now)
+            ):
                 break
             moved = [step for step in kept if step.agent in group]
             others = [step for step in kept if step.agent not in group]

@@ -116,3 +116,13 @@ def test_the_campaigns_judge_notices_a_goal_that_was_given_up(tmp_path):
     run = FinishedRun(drained)
     assert run.unmet
     assert list(mixed_campaign.savable(drained, {"battery", "lift"}, run.lines)) == run.unmet
+
+
+def test_teammates_are_routed_round_a_robot_that_has_only_the_charge_to_pass_its_load_on():
+    mission, *_ = mixed_campaign.arranged(600, None)
+    run = FinishedRun(mission, transport="memory")
+    assert run.unmet == []
+    replies = [x for x in run.events("message", to="r2") if x["conversation"] == "help-r2-1"]
+    assert {reply["reason"].partition(": ")[2] for reply in replies} == {
+        "only r2 can bring about (>= (charge r2) 1)"
+    }

@@ -98,10 +98,19 @@ class OwnPolicy(HelpPolicy):
             return favour
         return self._too_far(favour.detour) or self._guard.objection(favour.steps) or favour
 
+    def _private_fact(self, incoming: IncomingRequest, want: int) -> str | None:
+        """One that only the requester can change. A fleet's robot is not even told of those."""
+        fleet, facts = self._mind.fleet, incoming.request.wants[want].facts
+        return next((x for x in facts if fleet and fleet.owner(x) == incoming.requester), None)
+
     def _why_not(self, incoming: IncomingRequest) -> str:
         """The reason for the first want that it comes near to, or else for the first."""
-        searches = (self._search(incoming, want) for want in range(len(incoming.request.wants)))
-        reasons = [search.why_not() for search in searches if search]
+        reasons = []
+        for want in range(len(incoming.request.wants)):
+            if fact := self._private_fact(incoming, want):
+                reasons.append(f"{NO_WAY}: only {incoming.requester} can bring about {fact}")
+            elif search := self._search(incoming, want):
+                reasons.append(search.why_not())
         return min(reasons, key=lambda reason: reason.startswith(NO_WAY), default=NO_WAY)
 
     def favour(self, incoming: IncomingRequest, want: int, troubled: bool) -> Favour | str:
@@ -144,6 +153,8 @@ class OwnPolicy(HelpPolicy):
         self, incoming: IncomingRequest, want: int, troubled: bool, with_help: bool
     ) -> Favour | str:
         if with_help and (troubled or incoming.request.depth >= help.MAX_DEPTH):
+            return NO_WAY
+        if self._private_fact(incoming, want):
             return NO_WAY
         if (search := self._search(incoming, want)) is None:
             return NOT_WAITING
