@@ -10,7 +10,7 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 
-from planmend.fleet.routes import Routes, locks_at
+from planmend.fleet.routes import TeamRoutes, locks_at
 from planmend.pddl.task import Atom
 
 GROUP = 5
@@ -33,12 +33,12 @@ LEAST_GAIN = 0.005
 """The share of the cost that a pass must save, for there to be another."""
 
 
-def is_held_up(routes: Routes) -> bool:
+def is_held_up(routes: TeamRoutes) -> bool:
     lengths = sum(routes.searches[robot].length for robot in routes.legs)
     return sum(map(routes.delay, routes.legs)) > TOLERANCE * lengths
 
 
-def improve(routes: Routes) -> None:
+def improve(routes: TeamRoutes) -> None:
     chance = random.Random(0)
     for _ in range(PASSES):
         before = routes.cost
@@ -47,7 +47,7 @@ def improve(routes: Routes) -> None:
             return
 
 
-def _one_pass(routes: Routes, chance: random.Random) -> None:
+def _one_pass(routes: TeamRoutes, chance: random.Random) -> None:
     """A robot whose stop another must follow keeps its route."""
     movable = [robot for robot in routes.legs if robot not in routes.awaited]
     late = sum(routes.delay(robot) > 0 for robot in movable)
@@ -66,7 +66,7 @@ def _one_pass(routes: Routes, chance: random.Random) -> None:
         _plan_again(routes, group)
 
 
-def _in_the_way(routes: Routes, robot: str) -> list[str]:
+def _in_the_way(routes: TeamRoutes, robot: str) -> list[str]:
     """The robots that hold a lock on its shortest way, from when it could be there until it is."""
     search = routes.searches[robot]
     nodes = list(search.shortest())
@@ -85,7 +85,7 @@ def _in_the_way(routes: Routes, robot: str) -> list[str]:
     return list(filter(meets, others))
 
 
-def _plan_again(routes: Routes, group: Sequence[str]) -> None:
+def _plan_again(routes: TeamRoutes, group: Sequence[str]) -> None:
     """In this order. The new routes are kept if they are no worse."""
     before, slack = routes.cost, sum(map(routes.delay, group))
     if max(map(routes.end, group)) == max(map(routes.end, routes.legs)):

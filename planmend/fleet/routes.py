@@ -15,6 +15,7 @@ DETOURS = (4, 2, 0)
 """A robot that cannot afford the quickest way tries those with at most this many extra moves."""
 
 MUCH_LATER = 0.15
+"""A delay is long if it is more than this share of the time that the work was still to take."""
 
 LAST_ROBOT = 0.5
 """What the time of the last robot to finish counts for, beside the mean of all."""
@@ -25,7 +26,7 @@ def is_much_later(end: float, expected: float, now: float) -> bool:
     return end - expected > MUCH_LATER * (expected - now)
 
 
-class Routes:
+class TeamRoutes:
     """A robot without a route keeps its place only for as long as it needs to leave it."""
 
     def __init__(

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from planmend.fleet.neighbourhood_search import improve, is_held_up
 from planmend.fleet.reservations import Commitments, Hold
-from planmend.fleet.routes import Routes, locks_at
+from planmend.fleet.routes import TeamRoutes, locks_at
 from planmend.fleet.safe_intervals import Leg, Search, Trip
 from planmend.pddl.task import Atom
 
@@ -46,20 +46,20 @@ def route(
     return routes.legs, left_out
 
 
-def _badness(routes: Routes, left_out: set[str]) -> tuple[int, int, float]:
+def _badness(routes: TeamRoutes, left_out: set[str]) -> tuple[int, int, float]:
     return -len(routes.legs), len(left_out), routes.cost
 
 
 def _prioritised(
     searches: dict[str, Search], order: list[str], commitments: Commitments, keep_free: set[Atom]
-) -> tuple[Routes, set[str]]:
+) -> tuple[TeamRoutes, set[str]]:
     """A robot that finds no way is moved to the front.
 
     If that does not help it only keeps out of the way, and if it cannot even do that, it stays.
     """
     failures, left_out = Counter[str](), set[str]()
     while True:
-        routes = Routes({robot: searches[robot] for robot in order}, commitments, keep_free)
+        routes = TeamRoutes({robot: searches[robot] for robot in order}, commitments, keep_free)
         if (stuck := _in_turn(routes, _after_those_awaited(order, searches))) is None:
             return routes, left_out
         search = searches[stuck]
@@ -79,7 +79,7 @@ def _prioritised(
             commitments = commitments._replace(holds=[*commitments.holds, *stays])
 
 
-def _in_turn(routes: Routes, order: Sequence[str]) -> str | None:
+def _in_turn(routes: TeamRoutes, order: Sequence[str]) -> str | None:
     """Returns the first robot that finds no way, even when those that shut it in go after it."""
     queue, displacements = deque(order), Counter[str]()
     while queue:
@@ -97,7 +97,7 @@ def _in_turn(routes: Routes, order: Sequence[str]) -> str | None:
     return None
 
 
-def _shutting_in(routes: Routes, robot: str) -> list[str]:
+def _shutting_in(routes: TeamRoutes, robot: str) -> list[str]:
     """The robots that come through its place, or stay for good on its shortest way."""
     search = routes.searches[robot]
     found = [

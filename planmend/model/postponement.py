@@ -31,11 +31,11 @@ def postponed(
 ) -> list[Step]:
     """The team's pending steps, with the agent's reordered where the team is then done sooner."""
 
-    def outcome(steps: Sequence[Step]) -> _Outcome:
+    def outcome(steps: Sequence[Step], short: set[str]) -> _Outcome:
         forecast = Forecast(model, state, clock, running, steps)
         ends = [timing.end for timing in forecast.timings.values()]
         late = {each.step.id for each in forecast.late}
-        return _Outcome(lacking(steps) | late, (round(max(ends), 6), round(sum(ends), 6)))
+        return _Outcome(short | late, (round(max(ends), 6), round(sum(ends), 6)))
 
     def lacking(steps: Sequence[Step]) -> set[str]:
         found, here = set(), progress(state, running)
@@ -49,12 +49,13 @@ def postponed(
     others = [step for step in pending if step.agent != agent]
     if not model.timeline.after(clock.now) or not any(_postponements(model, own)):
         return list(pending)
-    best, tries = outcome(pending), MOST_TRIES
+    best, tries = outcome(pending, lacking(pending)), MOST_TRIES
     while True:
         for order in itertools.islice(_postponements(model, own), tries):
             steps, tries = in_order([*others, *order]), tries - 1
-            if lacking(steps) <= best.failing:
-                found = outcome(steps)
+            short = lacking(steps)
+            if short <= best.failing:
+                found = outcome(steps, short)
                 if found.failing <= best.failing and found.ends < best.ends:
                     own, best, pending = order, found, steps
                     break

@@ -60,7 +60,8 @@ class LocalExecution:
         context.life, context.letters = life if self.has_past or self.basis else 0, []
         agent = ExecutionAgent(context, self._briefing.for_agent(self._robot), self._outside)
         self.agent, self.has_past = agent, True
-        agent.mind.board.mission.change(team.goal_change.add, team.goal_change.remove)
+        change = team.goal_change
+        agent.mind.board.mission.change(change.add, change.remove)
         for message in team.absences(self._robot, self._briefing.problem.agents):
             self.tell(message)
         self.perceive(percept)

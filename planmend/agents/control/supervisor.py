@@ -19,6 +19,7 @@ from planmend.mission import Mission
 from planmend.protocol.addresses import describe
 from planmend.protocol.frames import Crashed, Directive
 from planmend.protocol.messages import Availability, Departure, GoalChange, Terms
+from planmend.protocol.messages.supervision import USUAL_TERMS
 
 
 class GoalFeed(ABC):
@@ -49,7 +50,7 @@ class MissionFeed(GoalFeed):
         self._reserved = mission.scenario.reserved()
 
     def wanted(self) -> tuple[Mapping[str, Terms], Availability]:
-        return dict.fromkeys(auctioned(self._goals, self._reserved), Terms()), Availability()
+        return dict.fromkeys(auctioned(self._goals, self._reserved), USUAL_TERMS), Availability()
 
     def change(self, add: list[str], remove: list[str]) -> tuple[list[str], list[str]]:
         add, remove = self._goals.effect(add, remove)

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping
 
 from planmend.formats.scenario.schema import auctioned
 from planmend.protocol.messages import Arrival, Availability, Departure, GoalChange, Problem, Terms
+from planmend.protocol.messages.supervision import USUAL_TERMS
 
 Announcement = GoalChange | Availability | Departure | Arrival
-
-_USUAL = Terms()
 
 
 class TeamView:
@@ -26,13 +25,13 @@ class TeamView:
     def begin(self, problem: Problem) -> None:
         self.members = sorted(problem.agents)
         self._first_goals = auctioned(problem.task.goals, problem.reserved)
-        self.goals = dict.fromkeys(self._first_goals, _USUAL)
+        self.goals = dict.fromkeys(self._first_goals, USUAL_TERMS)
 
     def note(self, message: Announcement) -> None:
         match message:
             case GoalChange(add=add, remove=remove, terms=terms):
                 kept = {goal: old for goal, old in self.goals.items() if goal not in remove}
-                self.goals = kept | {goal: terms.get(goal, _USUAL) for goal in add}
+                self.goals = kept | {goal: terms.get(goal, USUAL_TERMS) for goal in add}
                 self.withdrawn.update(remove)
                 self.withdrawn.difference_update(add)
             case Availability():
@@ -58,7 +57,7 @@ class TeamView:
         if goals != self.goals:
             remove = [goal for goal, terms in self.goals.items() if goals.get(goal) != terms]
             add = [goal for goal, terms in goals.items() if self.goals.get(goal) != terms]
-            terms = {goal: goals[goal] for goal in add if goals[goal] != _USUAL}
+            terms = {goal: goals[goal] for goal in add if goals[goal] != USUAL_TERMS}
             messages.append(GoalChange(add=add, remove=remove, terms=terms))
         return messages
 

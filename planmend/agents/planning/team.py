@@ -9,8 +9,7 @@ from planmend.formats.scenario.schema import auctioned
 from planmend.model.ground import Model
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
-
-_USUAL = m.Terms()
+from planmend.protocol.messages.supervision import USUAL_TERMS
 
 
 class Team:
@@ -94,4 +93,4 @@ class TeamGoals:
         self._terms |= change.terms
 
     def precedence(self, goal: str) -> tuple[int, float]:
-        return self._terms.get(goal, _USUAL).precedence
+        return self._terms.get(goal, USUAL_TERMS).precedence

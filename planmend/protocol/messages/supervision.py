@@ -35,6 +35,10 @@ class Terms(Record):
         return precedence(self.priority, self.deadline)
 
 
+USUAL_TERMS = Terms()
+"""Those of a goal that states none."""
+
+
 class GoalChange(Record):
     """From the world's agent, by way of the control agent, to the team: the goals have changed."""
 

@@ -52,7 +52,8 @@ class Requester:
 
     NOT_COMPARED = (
         "_calls",  # it only names conversations
-        *("_call", "_promised", "_unreachable"),  # empty when it is calm
+        *("_call", "_promised"),  # empty when it is calm
+        "_unreachable",  # cleared when the next failure begins
     )
 
     def __init__(self, context: Context, mind: MentalState, rules: Rules) -> None:
@@ -270,7 +271,7 @@ class Requester:
         self._context.cancel_alarm(Phase.DEADLINE)
 
     def forget_silences(self) -> None:
-        """The failure is over. With the next, every teammate is given all its tries again."""
+        """A new failure begins, for which every teammate is given all its tries again."""
         self._unreachable.clear()
 
     def cancel_promises(self, only_if_needless: bool) -> None:
