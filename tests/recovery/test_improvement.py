@@ -41,8 +41,8 @@ THREE_ROCKS = """(define (problem p) (:domain crater) (:objects r - rover a b c 
  (:goal (and (reported x) (reported y) (reported z))))"""
 
 
-def three_rocks(folder, **more):
-    (folder / "problem.pddl").write_text(THREE_ROCKS)
+def three_rocks(folder, problem=THREE_ROCKS, **more):
+    (folder / "problem.pddl").write_text(problem)
     domain = DATA.parents[1] / "domains" / "crater" / "domain.pddl"
     scenario = {"version": 2, "domain": str(domain), "problem": "problem.pddl", **more}
     (folder / "scenario.yaml").write_text(json.dumps(scenario | {"agent_types": ["rover"]}))
@@ -52,6 +52,23 @@ def three_rocks(folder, **more):
 def test_a_first_plan_does_not_wait_for_a_window_while_there_is_other_work(tmp_path):
     run = three_rocks(tmp_path)
     assert (run.summary.makespan, len(run.events("plan"))) == (23, 1)
+
+
+FORK = """(define (problem fork) (:domain crater)
+  (:objects r h - rover west mid east depot - site x y - rock)
+  (:init (at r mid) (spectrometer r) (at h depot) (blade h) (lies x west) (lies y east)
+    (awake r) (mobile r) (= (energy r) 99) (awake h) (mobile h) (= (energy h) 99)
+    (trail mid west) (trail west mid) (trail mid east) (trail east mid) (trail depot mid)
+    (= (length mid west) 2) (= (length west mid) 2) (= (length mid east) 3) (= (length east mid) 3)
+    (= (length depot mid) 5)
+    (at 15 (overhead)) (at 22 (not (overhead))) (at 50 (overhead)))
+  (:goal (and (reported x) (reported y))))"""
+
+
+def test_a_rover_that_awaits_help_does_its_other_errand_first_and_catches_the_window(tmp_path):
+    run = three_rocks(tmp_path, FORK, faults=[{"at": 0, "add": ["(drift west)"]}])
+    assert [recovery.by for recovery in run.summary.recoveries] == ["help"]
+    assert (run.did("r")[0], run.summary.makespan) == ("(drive r mid east)", 18)
 
 
 def test_a_users_own_plan_keeps_its_order(tmp_path):

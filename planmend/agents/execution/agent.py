@@ -271,10 +271,10 @@ class ExecutionAgent(Agent):
             self._skip_needless_steps()
         if self._source.review(self._circumstances):
             self.ladder.forget_relapses()
-        steps = self.mind.plan
+        steps, was_troubled = self.mind.plan, self.ladder.troubled
         self.ladder.climb()
-        self._spare_time.note_change(self.mind.plan != steps)
         troubled = self.ladder.troubled
+        self._spare_time.note_change(self.mind.plan != steps or (was_troubled and not troubled))
         if not troubled and not self._monitor.doomed():
             self.helper.confirm(self.requester.helpers)
             if self._news:

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from planmend.agents.execution.board import Board
 from planmend.agents.execution.parts import AgentParts
 from planmend.fleet.routes import is_much_later
 from planmend.formats import trace
+from planmend.model.bits import bits
 from planmend.model.forecast import Clock, timings_of
 from planmend.model.postponement import postponed
 from planmend.model.steps import Step
-from planmend.recovery.improvement import shortcuts, without_needless_steps
+from planmend.model.timetable import Timing
+from planmend.recovery.improvement import MOST_WORK, shortcuts, without_needless_steps
+from planmend.recovery.reordering import reorderings
 from planmend.recovery.rerouting import TeamSteps, rerouted
 
 MOST_SHORTCUTS = 10
 
 
 class Improver:
-    """Drops the steps that nobody needs, and looks for cheaper ways between the rest."""
+    """Drops the steps that nobody needs, and looks for quicker ways and orders for the rest."""
 
     def __init__(self, parts: AgentParts) -> None:
         self._context = parts.context
@@ -47,6 +51,7 @@ class Improver:
                 if not any(self._try(plan.steps, timed=True) for plan in found):
                     break
             self._postpone()
+            self._reorder()
         self._record(before, mind.remaining.steps)
 
     def _holds_team_up(self) -> bool:
@@ -55,8 +60,7 @@ class Improver:
         own = now + sum(step.length(mind.model) for step in mind.plan)
         others = (step for step in mind.board.pending() if step.agent != mind.agent)
         planned = max((mind.planned_ends.get(step.id, now) for step in others), default=now)
-        end = max(timing.end for timing in mind.forecast(now).timings.values())
-        return is_much_later(end, max(own, planned), now)
+        return is_much_later(_end(mind.forecast(now).timings), max(own, planned), now)
 
     def _postpone(self) -> None:
         mind, board = self._mind, self._mind.board
@@ -65,30 +69,70 @@ class Improver:
         if steps != pending:
             board.revise(step for step in steps if step.agent == mind.agent)
 
+    def _reorder(self) -> None:
+        """If the robot would have to wait, look for an order of its errands that ends sooner."""
+        mind, board, avoid = self._mind, self._mind.board, self._executor.avoid
+        limit = mind.model.meter.total + MOST_WORK
+        while self._would_wait():
+            running, pending = board.running(), board.pending()
+            found = reorderings(
+                self._planner, mind.agent, running, pending, mind.state, avoid, limit
+            )
+            if not any(map(self._try_order, found)):
+                return
+
+    def _would_wait(self) -> bool:
+        timings = self._timings(self._mind.board)
+        *own, _ = (timings[step.id] for step in self._mind.plan)
+        free = [self._context.now, *(timing.end for timing in own)]
+        return any(timing.start > time + 1e-6 for timing, time in zip(own, free, strict=False))
+
+    def _try_order(self, steps: Sequence[Step]) -> bool:
+        """No goal may be met later, since the agent does not know which are urgent."""
+        board = self._mind.board
+        old, new = self._goal_times(board), self._goal_times(board.if_revised(steps))
+        sooner = new != old and all(a <= b for a, b in zip(new, old, strict=True))
+        return sooner and self._follow(steps, timed=True)
+
+    def _goal_times(self, board: Board) -> list[float]:
+        """When each literal of the agent's goals would come to hold for good."""
+        timings, (*steps, finish) = self._timings(board), board.plan(board.agent)
+        times = []
+        for bit in bits(finish.needs.mask):
+            goal = finish.needs.within(bit)
+            ends = (timings[step.id].end for step in steps if step.effects.supplies(goal))
+            times.append(round(max(ends, default=0), 6))
+        return times
+
     def _is_broken(self) -> bool:
         executor = self._executor
         return bool(self._monitor.check(self._context.now, executor.avoid, executor.failed))
 
     def _try(self, steps: Sequence[Step] | None, timed: bool = False) -> bool:
-        """Follow these steps if they cost less and work. If `timed`, they must delay nobody."""
-        mind, board = self._mind, self._mind.board
-        before = mind.remaining.steps
+        """Follow these steps if they cost less."""
+        before = self._mind.remaining.steps
         if steps is None or (_cost(steps), len(steps)) >= (_cost(before), len(before)):
             return False
-        stranded, end = board.stranded(mind.state), self._end() if timed else 0
+        return self._follow(steps, timed)
+
+    def _follow(self, steps: Sequence[Step], timed: bool) -> bool:
+        """Follow these steps if they work. If `timed`, the team must be done no later."""
+        mind, board = self._mind, self._mind.board
+        before, trial = mind.remaining.steps, board.if_revised(steps)
+        if not trial.stranded(mind.state) <= board.stranded(mind.state):
+            return False
+        if timed and _end(self._timings(trial)) > _end(self._timings(board)):
+            return False
         board.revise(steps)
-        worse = not board.stranded(mind.state) <= stranded or (timed and self._end() > end)
-        if worse or self._is_broken():
+        if self._is_broken():
             board.revise(before)
             return False
         return True
 
-    def _end(self) -> float:
-        """When the team would be done."""
-        mind, board = self._mind, self._mind.board
+    def _timings(self, board: Board) -> Mapping[str, Timing]:
+        mind = self._mind
         clock = Clock(self._context.now, mind.ends)
-        timings = timings_of(mind.model, mind.state, clock, board.running(), board.pending())
-        return round(max(timing.end for timing in timings.values()), 6)
+        return timings_of(mind.model, mind.state, clock, board.running(), board.pending())
 
     def _record(self, before: Sequence[Step], after: Sequence[Step]) -> None:
         old, new = (Counter(step.action for step in steps) for steps in (before, after))
@@ -98,6 +142,11 @@ class Improver:
             self._context.record(
                 trace.Improvement(t=now, agent=agent, dropped=dropped, added=added)
             )
+
+
+def _end(timings: Mapping[str, Timing]) -> float:
+    """When the team would be done."""
+    return round(max(timing.end for timing in timings.values()), 6)
 
 
 def _cost(steps: Sequence[Step]) -> float:
