@@ -28,7 +28,7 @@ each robot has roads of its own, since nothing is then shared."""
 JOINT_SIZE = 25_000
 """The most robots, times places, times other objects, that a general planner is asked about."""
 
-MAX_POSITIONS = 1_000_000
+MAX_POSITIONS = 12_000_000
 """The most robots times places. A mission's memory and time grow with that product."""
 
 _Durations = tuple[tuple[str, float], ...]

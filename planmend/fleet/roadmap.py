@@ -28,6 +28,9 @@ Destination = tuple[Node, ...]
 
 Measure = Literal["cost", "duration", "drawn"]
 
+_Arcs = list[list[tuple[Node, float, int]]]
+"""By node: the entering edges, each as its origin, its weight, and which of the origin's it is."""
+
 
 class Obstacles(NamedTuple):
     """What a search must do without."""
@@ -40,12 +43,13 @@ class Tree(NamedTuple):
     """The shortest ways from all nodes to a destination."""
 
     distance: array[float]  # by node
-    edge: list[Edge | None]  # the first on each node's way
+    exits: array[int]  # by node: which of its leaving edges its way begins with, from 1
+    leaving: list[list[Edge]]
 
     def path_from(self, node: Node) -> list[Edge]:
         path = []
-        while edge := self.edge[node]:
-            path.append(edge)
+        while exit := self.exits[node]:
+            path.append(edge := self.leaving[node][exit - 1])
             node = edge.target
         return path
 
@@ -240,20 +244,31 @@ class Roadmap(Graph):
         return closed.union(edge for lock in locks for edge in self.taking.get(lock, ()))
 
     @cached_property
-    def _arcs(self) -> dict[Measure, list[list[tuple[Node, float, Edge]]]]:
+    def _arcs(self) -> dict[Measure, _Arcs]:
         return {}
 
-    def arcs(self, measure: Measure) -> list[list[tuple[Node, float, Edge]]]:
-        """By node: the entering edges, each with its origin and its weight."""
+    def arcs(self, measure: Measure, closed: Collection[Edge]) -> _Arcs:
         if measure not in self._arcs:
             weight = operator.attrgetter(measure)
+            exits = {e: n for leaving in self.leaving for n, e in enumerate(leaving, 1)}
             self._arcs[measure] = [
-                [(e.origin, weight(e), e) for e in into] for into in self.entering
+                [(e.origin, weight(e), exits[e]) for e in into] for into in self.entering
             ]
-        return self._arcs[measure]
+        arcs = list(self._arcs[measure])
+        for node in {edge.target for edge in closed}:
+            pairs = zip(arcs[node], self.entering[node], strict=True)
+            arcs[node] = [arc for arc, edge in pairs if edge not in closed]
+        return arcs
+
+    @cached_property
+    def typecodes(self) -> tuple[str, str]:
+        """Of the smallest arrays that hold any tree's distances and exits exactly."""
+        weights = [w for edge in self.edges for w in (edge.cost, edge.duration, edge.drawn)]
+        whole = all(weight % 1 == 0 for weight in weights) and sum(weights) < 2**24
+        return "f" if whole else "d", "B" if max(map(len, self.leaving), default=0) < 256 else "L"
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=6000)
 def _ways_to(
     roadmap: Roadmap, destination: Destination, closed: frozenset[Edge], measure: Measure
 ) -> Tree:
@@ -261,9 +276,9 @@ def _ways_to(
 
     Among equal ways it keeps the first, so edges that cost nothing work.
     """
-    arcs = roadmap.arcs(measure)
+    arcs = roadmap.arcs(measure, closed)
     distance = [math.inf] * len(arcs)
-    first: list[Edge | None] = [None] * len(arcs)
+    exits = array(roadmap.typecodes[1], [0]) * len(arcs)
     for node in destination:
         distance[node] = 0.0
     waiting, queue = {0.0: list(destination)}, [0.0]
@@ -272,16 +287,16 @@ def _ways_to(
         for node in waiting[far]:  # which grows meanwhile, by edges that cost nothing
             if distance[node] < far:
                 continue
-            for origin, weight, edge in arcs[node]:
-                if (further := far + weight) < distance[origin] and edge not in closed:
-                    distance[origin], first[origin] = further, edge
+            for origin, weight, exit in arcs[node]:
+                if (further := far + weight) < distance[origin]:
+                    distance[origin], exits[origin] = further, exit
                     if further in waiting:
                         waiting[further].append(origin)
                     else:
                         waiting[further] = [origin]
                         heapq.heappush(queue, further)
         del waiting[far]
-    return Tree(array("d", distance), first)
+    return Tree(array(roadmap.typecodes[0], distance), exits, roadmap.leaving)
 
 
 @lru_cache(maxsize=256)

@@ -116,15 +116,20 @@ class Scheduler:
         return Schedule(self._as_steps(entries), left_out, trips.keys() - legs.keys())
 
     def _visits(self, fresh: Sequence[Step]) -> dict[str, list[Visit]]:
+        """A state takes room, so those of a robot's moves are kept only until its last step."""
         steps: dict[str, list[tuple[Step, State]]] = {}
-        state = self._end
+        state, last = self._end, {step.agent: step for step in fresh}
+        visits: dict[str, list[Visit]] = {agent: [] for agent in last}
         for step in fresh:
-            steps.setdefault(step.agent, []).append((step, state))
+            steps.setdefault(agent := step.agent, []).append((step, state))
             state = step.effects.apply(state)
-        return {
-            agent: visits_of(self._navigators[agent], *self._terrains[agent][2:4], own, self._goals)
-            for agent, own in steps.items()
-        }
+            if step is last[agent]:
+                navigator, (_, _, roadmap, here, *_) = (
+                    self._navigators[agent],
+                    self._terrains[agent],
+                )
+                visits[agent] = visits_of(navigator, roadmap, here, steps.pop(agent), self._goals)
+        return visits
 
     def _facilities(self, agent: str) -> int:
         named = map(self._navigators[agent].named, self._terrains[agent].roadmap.facilities)
@@ -139,7 +144,7 @@ class Scheduler:
                 tree = terrain.roadmap.ways_to(
                     visit.destination, navigator.obstacles(terrain, self._end)
                 )
-                if terrain.here not in visit.destination and not tree.edge[terrain.here]:
+                if terrain.here not in visit.destination and not tree.exits[terrain.here]:
                     visit.after += [(o.agent, o.number) for o in openers if o.agent != visit.agent]
             if terrain.roadmap.facilities and visit.effects.mask & self._facilities(visit.agent):
                 openers.append(visit)
@@ -291,8 +296,9 @@ class Scheduler:
 def _in_sequence(visits: Mapping[str, Sequence[Visit]], steps: Sequence[Step]) -> list[Visit]:
     """All the robots' visits, in the order of their steps."""
     places, found = {step.id: place for place, step in enumerate(steps)}, []
+    firsts = {step.agent: place for place, step in reversed(list(enumerate(steps)))}
     for agent, own in visits.items():
-        place = next(n for n, step in enumerate(steps) if step.agent == agent)
+        place = firsts[agent]
         for visit in own:
             place = max([place, *(places[step.id] for step, _ in visit.steps[:1] if step.id)])
             found.append((place, visit))

@@ -6,12 +6,12 @@ Every agent numbers facts for itself, so bits never leave an agent: messages car
 from __future__ import annotations
 
 import itertools
-import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 
 from planmend.errors import InputError
-from planmend.model.bits import bits
+from planmend.model import sparse
+from planmend.model.bits import indices
 from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial
 from planmend.pddl.expressions import RELATIONS
@@ -24,12 +24,18 @@ _UPDATES = ("(assign (", "(increase (", "(decrease (")
 MANY = 50
 """A changeable predicate of one argument is numbered whole if it has this many facts."""
 
+SPARSE_FROM = 12_000
+"""If a task has such a predicate, and this many facts to begin with, its sets are sparse."""
+
+MAX_SPARSE_FACTS = 10 * MAX_FACTS
+
 
 class Numbering:
     """The bits that every model of one task begins with.
 
     A set of facts takes as much room and time as its highest bit. So those that actions change come
-    first, and among them the ones that a whole team shares, such as which cells are free.
+    first, and among them the ones that a whole team shares, such as which cells are free,
+    and the goals.
     """
 
     def __init__(self, task: Task) -> None:
@@ -40,22 +46,30 @@ class Numbering:
         in_order = (
             sorted(task.init, key=lambda atom: atom[0] not in changeable) if whole else task.init
         )
-        self.atoms = list(dict.fromkeys([*whole[: MAX_FACTS // 10], *in_order]))
+        goals = [to_atom(goal) for goal in task.goals if whole and goal.count("(") == 1]
+        wanted = [atom for atom in goals if atom and atom[0] in task.fluent]
+        self.atoms = list(dict.fromkeys([*whole[: MAX_FACTS // 10], *wanted, *in_order]))
         self.index = {atom: index for index, atom in enumerate(self.atoms)}
+        self.sparse = bool(whole) and len(self.atoms) >= SPARSE_FROM
+        self.bit: Callable[[int], int] = sparse.single if self.sparse else (1).__lshift__
         true = set(task.init)
-        self.initial = _mask(atom in true for atom in self.atoms)
-        self.rigid = _mask(atom[0] not in changeable for atom in self.atoms)
+        self.initial = self.mask(atom in true for atom in self.atoms)
+        self.rigid = self.mask(atom[0] not in changeable for atom in self.atoms)
+        self.by_text: dict[str, int] = {}  # the indices of those that have been read from a text
         self._of_predicates: dict[frozenset[str], int] = {}
 
     def of_predicates(self, names: frozenset[str]) -> int:
         if names not in self._of_predicates:
-            self._of_predicates[names] = _mask(atom[0] in names for atom in self.atoms)
+            self._of_predicates[names] = self.mask(atom[0] in names for atom in self.atoms)
         return self._of_predicates[names]
 
+    def mask(self, members: Iterable[bool], first: int = 0) -> int:
+        """Parsing binary digits takes linear time, unlike setting the bits one by one."""
+        digits = "".join(["01"[member] for member in members])
+        return self.of_integer(int("0" + digits[::-1], 2) << first)
 
-def _mask(members: Iterable[bool]) -> int:
-    """Parsing binary digits takes linear time, unlike setting the bits one by one."""
-    return int("0" + "".join(["01"[member] for member in members])[::-1], 2)
+    def of_integer(self, mask: int) -> int:
+        return sparse.of_integer(mask) if self.sparse else mask
 
 
 @lru_cache(maxsize=8)
@@ -81,17 +95,20 @@ class FactTable:
         return itertools.chain(self.common.atoms, self._later)
 
     def bit(self, atom: Atom) -> int:
+        return self.common.bit(self.index(atom))
+
+    def index(self, atom: Atom) -> int:
         index = self.common.index.get(atom)
         if index is None:
             index = self._index.get(atom)
         if index is None:
             index = self._index[atom] = len(self.common.atoms) + len(self._later)
             self._later.append(atom)
-            if index > MAX_FACTS:
-                raise InputError(f"with '{atom[0]}' there are more than {MAX_FACTS:,} ground facts")
+            if index > (most := MAX_SPARSE_FACTS if self.common.sparse else MAX_FACTS):
+                raise InputError(f"with '{atom[0]}' there are more than {most:,} ground facts")
             if atom[0] not in self._changeable:
-                self.rigid |= 1 << index
-        return 1 << index
+                self.rigid |= self.common.bit(index)
+        return index
 
     def _numeric_bit(self, text: str) -> int:
         """An inequality or a direction is kept as an atom of one word, which is all its text."""
@@ -100,33 +117,35 @@ class FactTable:
         return bit
 
     def mask(self, atoms: Iterable[Atom]) -> int:
-        mask = 0
         known = self.common.index.get
-        for atom in atoms:
-            index = known(atom)
-            mask |= self.bit(atom) if index is None else 1 << index
+        return self._of_indices([known(atom) or self.index(atom) for atom in atoms])
+
+    def _of_indices(self, places: Iterable[int]) -> int:
+        if self.common.sparse:
+            return sparse.of_indices(places)
+        mask = 0
+        for index in places:
+            mask |= 1 << index
         return mask
 
     def of_predicates(self, names: frozenset[str]) -> int:
         """All the facts of these predicates that have been mentioned so far."""
         looked_at, mask = self._of_predicates.get(names) or (0, self.common.of_predicates(names))
         if fresh := self._later[looked_at:]:
-            mask |= _mask(atom[0] in names for atom in fresh) << len(self.common.atoms) + looked_at
+            first = len(self.common.atoms) + looked_at
+            mask |= self.common.mask((atom[0] in names for atom in fresh), first)
             self._of_predicates[names] = len(self._later), mask
         return mask
 
     def atom(self, bit: int) -> Atom:
-        return self._at(bit.bit_length() - 1)
+        return self.atom_at(bit.bit_length() - 1)
 
-    def _at(self, index: int) -> Atom:
+    def atom_at(self, index: int) -> Atom:
         common = self.common.atoms
         return common[index] if index < len(common) else self._later[index - len(common)]
 
     def atoms(self, mask: int) -> list[Atom]:
-        if mask.bit_count() < 32:
-            return [self._at(bit.bit_length() - 1) for bit in bits(mask)]
-        digits = bin(mask)[:1:-1]  # lowest bit first, without the "0b"
-        return [self._at(one.start()) for one in re.finditer("1", digits)]
+        return list(map(self.atom_at, indices(mask)))
 
     def text(self, bit: int) -> str:
         return to_text(self.atom(bit))
@@ -134,8 +153,8 @@ class FactTable:
     def texts(self, partial: Partial) -> list[str]:
         """The literals as PDDL, sorted, and then any updates."""
         texts = sorted(
-            self.text(bit) if value else f"(not {self.text(bit)})"
-            for bit, value in partial.literals()
+            [to_text(atom) for atom in self.atoms(partial.pos)]
+            + [f"(not {to_text(atom)})" for atom in self.atoms(partial.neg)]
         )
         return texts + partial.updates.texts() if partial.updates else texts
 
@@ -154,21 +173,19 @@ class FactTable:
 
     def assignment(self, values: Iterable[tuple[str, bool | float]]) -> Partial:
         """The partial state that gives each of these facts, inequalities or terms its value."""
-        pos = neg = 0
-        numbers = {}
+        true, false, numbers = list[int](), list[int](), {}
         for text, value in values:
             if not isinstance(value, bool):
                 numbers[text] = value
                 continue
-            if (index := self._by_text.get(text)) is None:
+            if (index := self.common.by_text.get(text) or self._by_text.get(text)) is None:
                 compares = text.startswith(_INEQUALITIES)
                 bit = self.numbers.read_inequality(text) if compares else self.bit(to_atom(text))
-                index = self._by_text[text] = bit.bit_length() - 1
-            bit = 1 << index
-            if value:
-                pos |= bit
-            else:
-                neg |= bit
+                index = bit.bit_length() - 1
+                common = 0 < index < len(self.common.atoms)
+                (self.common.by_text if common else self._by_text)[text] = index
+            (true if value else false).append(index)
+        pos, neg = self._of_indices(true), self._of_indices(false)
         if numbers:
             return Partial(pos, neg, self.numbers.setting(numbers))
         return Partial(pos, neg) if pos or neg else NOTHING

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from planmend.errors import InputError
 from planmend.model import work
 from planmend.model.actions import Action, Changes, Phases, Transition
 from planmend.model.conditions import Condition, Logic, all_of
 from planmend.model.durations import worth_trying
-from planmend.model.facts import FactTable
+from planmend.model.facts import FactTable, Numbering
 from planmend.model.instances import Instances, add_beats_delete
 from planmend.model.numbers import Plenty, Values
 from planmend.model.resources import shortfalls
@@ -19,7 +20,13 @@ from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.source import Source
-from planmend.pddl.task import ANYONE, Atom, Task, to_atom
+from planmend.pddl.task import ANYONE, Atom, Literal, Task, to_atom
+
+
+@lru_cache(maxsize=8)
+def _plain_goals(numbering: Numbering) -> dict[str, Condition]:
+    """By text: the goals that are one of the facts which all models of a task number alike."""
+    return {}
 
 
 class Model:
@@ -46,6 +53,7 @@ class Model:
         self._decided: dict[tuple[str, float], Action] = {}  # by text and chosen duration
         self._phases: dict[tuple[Action, float | None], Phases] = {}
         self._goals: dict[str, Condition] = {}
+        self._plain_goals = _plain_goals(self.facts.common)
 
     def change_objects(
         self, added: Mapping[str, str], removed: Sequence[str], robots: Sequence[str]
@@ -59,6 +67,12 @@ class Model:
         self._goals.clear()
         if self.task.quantified or (alone and robots):
             self._reground()
+
+    def forget_actions(self) -> None:
+        """At the end of a turn. On a large floor an action is seldom wanted twice."""
+        if self.facts.common.sparse:
+            self._actions.clear()
+            self._phases.clear()
 
     def _reground(self) -> None:
         """The objects have changed, or a number that was taken for a constant."""
@@ -81,11 +95,14 @@ class Model:
         return all_of(map(self._goal, texts))
 
     def _goal(self, text: str) -> Condition:
-        if text not in self._goals:
+        if (goal := self._plain_goals.get(text) or self._goals.get(text)) is None:
             tree = sexpr.parse(Source("goal", text))
             formula = FormulaReader(self.task.signature).condition(tree, {})
-            self._goals[text] = self.logic.ground(formula, {})
-        return self._goals[text]
+            goal = self.logic.ground(formula, {})
+            common = isinstance(formula, Literal) and formula.atom in self.facts.common.index
+            plain = common and not goal.choices and not goal.literals.mask & self.logic.derived
+            (self._plain_goals if plain else self._goals)[text] = goal
+        return goal
 
     def met(self, goal: str, state: State) -> bool:
         return self.logic.holds(self._goal(goal), state)

@@ -106,7 +106,8 @@ class NumericSpace(StateSpace):
     def _tag(self, values: Values) -> int:
         """The part of a node that stands for these values."""
         if (tag := self._tags.get(values)) is None:
-            tag = len(self._listed) << self._width | values.holding(self._watched)
+            number = self._model.facts.common.of_integer(len(self._listed) << self._width)
+            tag = number | values.holding(self._watched)
             self._model.meter.total += work.HANDLE * (3 + self._watched.bit_count())
             self._tags[values] = tag
             self._listed.append(values)
@@ -116,7 +117,7 @@ class NumericSpace(StateSpace):
         return true_facts(state) & self._facts | self._tag(self._model.values(state))
 
     def state(self, node: int) -> State:
-        return state_of(node & self._facts | self._fixed, self._listed[node >> self._width])
+        return state_of(node & self._facts | self._fixed, self._listed[int(node) >> self._width])
 
     def _dominated(self, facts: int, values: Values) -> bool:
         if self._signs is None:

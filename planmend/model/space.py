@@ -48,7 +48,8 @@ class StateSpace:
                 # A fact that is false at the start is likely to be true in few states.
                 rare = pos & surely_false or pos & false or pos & changing
                 self._filed.setdefault(rare.bit_length(), []).append(action)
-        self._keys = sum(1 << key >> 1 for key in self._filed)  # each key's fact; 0 has none
+        self._key_facts = {key: model.facts.common.bit(key - 1) for key in self._filed if key}
+        self._keys = sum(self._key_facts.values())
 
     def _can_file(self, action: Action) -> bool:
         return action.simple
@@ -75,7 +76,7 @@ class StateSpace:
                     found.append((action, node ^ (node & deleted) | added, action.cost))
             if not key:
                 break
-            keys ^= 1 << key - 1  # clear the highest bit
+            keys ^= self._key_facts[key]
         for action in self._general:
             if self._model.applicable(action, state := state_of(true, self._values)):
                 after = self._model.effects(action, state).apply(state)

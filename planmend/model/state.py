@@ -11,7 +11,7 @@ state's literals may be inequalities as well as facts: see `numbers`.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple, NewType
+from typing import Any, NamedTuple, NewType
 
 from planmend.model.bits import bits
 from planmend.model.numbers import Updates, Values
@@ -85,22 +85,22 @@ class Partial(NamedTuple):
         """Whether it says nothing at all."""
         return not (self.pos or self.neg or self.updates)
 
-    # The next three are the inner loop of monitoring and repair, so they call nothing for an int.
+    # The next three are the inner loop of repair, so without numbers they call nothing.
 
     def holds(self, state: State) -> bool:
-        true = state if isinstance(state, int) else truths(state, self.mask)
+        true: Any = truths(state, self.mask) if isinstance(state, Valued) else state
         return true & self.pos == self.pos and not true & self.neg
 
     def broken(self, state: State) -> Partial:
         """The literals that are false in the state."""
-        true = state if isinstance(state, int) else truths(state, self.mask)
+        true: Any = truths(state, self.mask) if isinstance(state, Valued) else state
         return Partial(self.pos & ~true, self.neg & true)
 
     def apply(self, state: State) -> State:
         """The state after this effect. Add beats delete."""
         pos, neg, updates = self
-        if isinstance(state, int) and updates is None:
-            return state & ~neg | pos  # type: ignore[return-value]
+        if updates is None and not isinstance(state, Valued):
+            return state & ~neg | pos  # type: ignore[operator, return-value]
         values = values_in(state)
         if updates:
             values = updates.apply(values or updates.numbers.start)

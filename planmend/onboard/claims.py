@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from planmend.agents.execution.board import Board
 from planmend.model.ground import Model
+from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.privacy import Privacy
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step
@@ -138,7 +139,7 @@ class Claims:
 
     def _set(self, agent: str, steps: Sequence[Step]) -> None:
         order = sorted(steps, key=lambda step: (not self._board.is_running(step.id), step.rank))
-        self._board.note_intentions(agent, order, [], troubled=False)
+        self._board.note_intentions(agent, IndexedSteps(order), [], troubled=False)
 
     def note_progress(self, running: Iterable[str], ended: Iterable[m.StepEnd]) -> None:
         self._board.note_running(running, [])

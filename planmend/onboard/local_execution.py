@@ -81,7 +81,7 @@ class LocalExecution:
         self._running = percept.running
         self.done.update(ending.step for ending in percept.ended if ending.ok)
         robot, fleet = self._robot, self.fleet
-        self.tell(own_percepts(percept, [robot], fleet)[robot] if fleet else percept)
+        self.tell(own_percepts(percept, [robot], fleet)[robot].whole if fleet else percept)
 
     def outlook(self, t: float, state: State, model: Model) -> Outlook:
         """The mission's goals are judged in this state."""

@@ -39,6 +39,8 @@ class Itinerary:
         self._alone: dict[str, _Errands | None] = {}
 
     def _for_goal(self, goal: str) -> _Errands | None:
+        if self._navigator.fleet.owner(goal) not in ("", self._navigator.agent):
+            return None
         if goal not in self._alone:
             self._alone[goal] = self._reach(_Errands([], NOTHING, self._relaxed.start), goal)
         return self._alone[goal]

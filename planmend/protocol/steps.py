@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from planmend.fleet.fleet import Fleet
 from planmend.model.facts import FactTable, Numbering
 from planmend.model.ground import Model
+from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
+from planmend.pddl.task import to_text
 from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
+from planmend.protocol.once import Once
 
 REMEMBERED = 30_000
 
@@ -28,7 +32,7 @@ def encode_steps(
         if agent in (None, step.agent):
             timing = timings[step.id]
             needs = [
-                (facts.text(1 << index), value, since)
+                (to_text(facts.atom_at(index)), value, since)
                 for (index, value), since in timing.since.items()
             ]
             encoded.append(
@@ -58,11 +62,38 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
     for step in steps:
         if (known := common.get(id(step))) is None:
             known = step, (new := _decoded(facts, step))
-            mentioned = new.needs.mask | new.effects.mask | new.passing.mask
-            if mentioned.bit_length() <= len(facts.common.atoms) and not new.effects.updates:
+            if _is_common(facts, new):
                 common[id(step)] = known
         found.append(known[1])
     return found
+
+
+def _is_common(facts: FactTable, step: Step) -> bool:
+    mentioned = step.needs.mask | step.effects.mask | step.passing.mask
+    return mentioned.bit_length() <= len(facts.common.atoms) and not step.effects.updates
+
+
+class Announced(NamedTuple):
+    """Some agents' plans as another reads them."""
+
+    sources: list[IndexedSteps]  # each agent's steps are in one of them
+    ends: dict[str, float]  # when each step is planned to end, by its id
+
+
+_read = Once[tuple[IndexedSteps, list[PlannedStep], dict[str, float]]](8)
+
+
+def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> Announced:
+    """The plans that have only common facts are read once for all the agents in a process."""
+
+    def read() -> tuple[IndexedSteps, list[PlannedStep], dict[str, float]]:
+        decoded = decode_steps(facts, steps)
+        apart = {step.agent for step in decoded if not _is_common(facts, step)}
+        common = IndexedSteps((step for step in decoded if step.agent not in apart), common=True)
+        return common, [s for s in steps if s.agent in apart], {s.id: s.end for s in steps}
+
+    common, rest, ends = _read(read, steps, facts.common)
+    return Announced([common, IndexedSteps(decode_steps(facts, rest))], ends)
 
 
 @lru_cache(maxsize=2)
@@ -115,16 +146,15 @@ def own_parts(fleet: Fleet, plan: TeamPlan, agents: Sequence[str]) -> dict[str, 
     seen: dict[str, list[Observation]] = defaultdict(list)
     for observation in plan.observations:
         seen[fleet.owner(observation.fact)].append(observation)
-    public, new, parts = _public_steps(fleet, plan.steps), set(plan.new), {}
+    public, parts = _public_steps(fleet, plan.steps), {}
     for agent in agents:
         if agent in fleet.independent:
             parts[agent] = plan
             continue
-        steps = [*whole[agent], *(step for step in public if step.agent != agent)]
         parts[agent] = plan.model_copy(
             update={
-                "steps": steps,
-                "new": [step.id for step in steps if step.id in new],
+                "steps": whole[agent],
+                "public": public,
                 "observations": seen[""] + seen[agent],
             }
         )

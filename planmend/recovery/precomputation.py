@@ -79,6 +79,7 @@ class Precomputation:
         self._cut_short: deque[_Contingency] = deque()
         self._allowed: set[str] = set()  # the ids of the steps whose allowance has been given
         self._variables: Variables | None = None
+        self.reconsidered = 0  # how often
         self._unspent = 0.0
         self._share = 0.0  # what the contingencies in `_left` may still spend
         # Asked before any work. The explorer replaces it, to skip work that it expects not to use.
@@ -99,6 +100,7 @@ class Precomputation:
 
     def reconsider(self) -> None:
         """Check every step again, since a change in the world may have closed stored paths."""
+        self.reconsidered += 1
         self._begun.clear()
         self._left.clear()
         self._cut_short.clear()

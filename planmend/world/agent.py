@@ -357,6 +357,7 @@ class WorldAgent(Agent):
 
     def settle(self) -> None:
         now = self.context.now
+        self.model.forget_actions()
         if self.fired != self._told:
             self.context.send(CONTROL, Fired(faults=sorted(self.fired - self._told)))
             self._told = set(self.fired)

@@ -34,6 +34,7 @@ class Run:
     undo: Partial = NOTHING
     duration: float = 0.0  # what the model gives it, however long it really takes
     began: float = 0.0
+    guarded: bool = False  # it needs something over all
 
 
 class Completion(NamedTuple):
@@ -60,7 +61,8 @@ class TrueState:
         """The state as it would be if every running action failed now."""
         state = self.state
         for run in reversed(self.running.values()):
-            state = run.undo.apply(state)
+            if run.undo is not NOTHING:
+                state = run.undo.apply(state)
         return state
 
     def change(self, change: Partial) -> None:
@@ -69,8 +71,9 @@ class TrueState:
             self._released = released
             for run in self.running.values():
                 run.phases = self.model.phases(self.model.action(run.action.text), run.duration)
+                run.guarded = run.phases.over_all != ALWAYS
         for run in self.running.values():
-            if run.phases.over_all != ALWAYS:
+            if run.guarded:
                 self._require(run, run.phases.over_all)
 
     def impose(self, literals: Partial) -> Partial:
@@ -83,8 +86,8 @@ class TrueState:
     def advance(self, now: float) -> None:
         """Let time pass, and with it the continuous effects of the running actions."""
         elapsed, self._now = now - self._now, now
-        for run in self.running.values():
-            if elapsed and run.phases.flows and not run.obstacle:
+        for run in self.running.values() if elapsed else ():
+            if run.phases.flows and not run.obstacle:
                 after = self.model.outcome(run.phases.flows, self.state).apply(self.state)
                 rates = self.model.values(after).gains(self.model.values(self.state))
                 flow = self.model.numbers.adding({t: rate * elapsed for t, rate in rates.items()})
@@ -92,6 +95,8 @@ class TrueState:
 
     def _change_for(self, run: Run, effects: Partial) -> Partial:
         """Make a change that the run's failure would undo. Returns what it changed."""
+        if effects.empty and not run.guarded:
+            return NOTHING
         before = self.state
         self.change(effects)
         changed = difference(before, self.state)
@@ -111,7 +116,7 @@ class TrueState:
             raise PlatformError(f"{agent} started {action.text} while running another action")
         duration = self.model.lasts(action, self.state)
         run = Run(end, agent, step, action, self.model.phases(action, duration), fails)
-        run.duration, run.began = duration, self._now
+        run.duration, run.began, run.guarded = duration, self._now, run.phases.over_all != ALWAYS
         self.running[agent] = run
         if self._require(run, run.phases.at_start):
             run.start_effects = self._outcome(run, run.phases.start_effects)

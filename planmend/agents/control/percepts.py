@@ -13,6 +13,7 @@ from planmend.fleet.fleet import Fleet
 from planmend.protocol.addresses import execution
 from planmend.protocol.frames import Message, Turn
 from planmend.protocol.messages import Observation, Percept, Sensing
+from planmend.protocol.messages.acting import CommonObservations
 
 
 class PerceptRouter:
@@ -34,13 +35,15 @@ class PerceptRouter:
     ) -> Iterator[tuple[str, Percept]]:
         """The agents to be told now, each with its percept."""
         own = own_percepts(sensing.percept, agents, fleet) if fleet else {}
+        changed = {seen.fact for seen in sensing.percept.observations}
         for name in agents:
             percept = sensing.blind.get(name) or own.get(name, sensing.percept)
             if fleet and name in sensing.blind:
-                percept = own_percepts(percept, [name], fleet)[name]
+                percept = own_percepts(percept, [name], fleet)[name].whole
             watched = self._watched.get(execution(name))
             quiet = sensing.routine and watched is not None
-            if quiet and {seen.fact for seen in percept.observations}.isdisjoint(watched or ()):
+            facts = {o.fact for o in percept.observations} if name in sensing.blind else changed
+            if quiet and facts.isdisjoint(watched or ()):
                 self._held[execution(name)].append(percept)
             else:
                 yield name, percept
@@ -56,13 +59,15 @@ def own_percepts(percept: Percept, agents: Sequence[str], fleet: Fleet) -> dict[
     latest = {observation.fact: observation for observation in percept.observations}
     for observation in latest.values():
         seen[fleet.owner(observation.fact)].append(observation)
+    common = CommonObservations(seen=seen[""])
     meanwhile: dict[str, list[str]] = defaultdict(list)
     for literal in percept.meanwhile:
         meanwhile[fleet.owner(literal)].append(literal)
     return {
         name: percept.model_copy(
             update={
-                "observations": seen[""] + seen[name],
+                "observations": seen[name],
+                "common": common,
                 "meanwhile": meanwhile[""] + meanwhile[name],
             }
         )

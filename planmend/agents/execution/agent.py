@@ -39,7 +39,6 @@ from planmend.protocol import help
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import CONTROL, robot_of
 from planmend.protocol.frames import Message, Phase
-from planmend.protocol.steps import decode_steps
 
 
 class ExecutionAgent(Agent):
@@ -98,10 +97,8 @@ class ExecutionAgent(Agent):
             case m.Percept():
                 self._perceive(message)
                 self.context.send(CONTROL, m.Heartbeat())
-            case m.Intentions(agent=agent):
-                steps = decode_steps(self.mind.model.facts, message.steps)
-                self.mind.note_times(message.steps)
-                self.mind.board.note_intentions(agent, steps, message.goals, message.troubled)
+            case m.Intentions():
+                self.mind.note_intentions(message)
                 self._unchecked = True
             case m.TeamPlan():
                 self._adopt(message)
@@ -150,7 +147,7 @@ class ExecutionAgent(Agent):
         lost = self._components.examine(percept) if self._components else frozenset()
         released = len(self.mind.model.numbers.released)
         surprise = self.mind.perceive(percept, self.context.now, lost)
-        for ending in percept.ended:
+        for ending in self.mind.own_endings(percept):
             if step and ending.step == step.id:
                 self._executor.ended(step, ending, lost)
                 if self._executor.lateness.end():
@@ -192,16 +189,14 @@ class ExecutionAgent(Agent):
 
     def _adopt(self, plan: m.TeamPlan) -> None:
         before = self._announcer.own_plan()
-        steps = decode_steps(self.mind.model.facts, plan.steps)
-        self.mind.board.adopt(steps)
-        self.mind.note_times(plan.steps, anew=True)
-        fresh = set(plan.new)
-        new = [step.action for step in steps if step.id in fresh]
-        self._executor.allow(new)  # the planner found no other way
+        self.mind.adopt(plan)
+        if self._executor.avoid:
+            self._executor.allow(plan.new_actions())  # the planner found no other way
         replaced = self.name in plan.replanned or before.ids != self._announcer.own_plan().ids
-        self._goal_manager.assign(plan, new, involved=replaced)
+        self._goal_manager.assign(plan, involved=replaced)
         if self.name in plan.replanned:
-            self.ladder.replanned(new, gave_up=not set(before.goals) <= set(plan.owners))
+            gave_up = not set(before.goals) <= set(plan.owners)
+            self.ladder.replanned(plan.new_actions(), gave_up)
         self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
         self._unchecked, self._joining = True, False
@@ -346,6 +341,7 @@ class ExecutionAgent(Agent):
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)
         self.context.watched = self._watched_while_idle()
+        self.mind.release()
 
     def _watched_while_idle(self) -> list[str] | None:
         """The only facts that an idle agent needs to hear of at once. None if it is not idle."""

@@ -120,10 +120,10 @@ class PlanAnnouncer:
 
     def _outlook(self, times: list[tuple[float, float]]) -> dict[str, list[trace.Outlook]]:
         """Each number that the plan compares or changes: before each action, and after the last."""
-        model, remaining = self._mind.model, self._mind.remaining
+        model = self._mind.model
         if not model.numbers.directions or not times:
             return {}
-        used = 0
+        remaining, used = self._mind.monitored, 0
         for step in remaining.steps:
             used |= step.needs.mask | (
                 step.effects.updates.directions if step.effects.updates else 0

@@ -10,10 +10,15 @@ from __future__ import annotations
 import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from planmend.agents.execution.common_news import CommonNews
+from planmend.agents.execution.teammate_plans import TeammatePlans
 from planmend.agents.goals import MissionGoals
+from planmend.model.bits import indices
 from planmend.model.facts import FactTable
+from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Member, Step, enough_for_all, in_order, progress
+from planmend.protocol.once import Once
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -23,19 +28,21 @@ class Board:
     NOT_COMPARED = (
         "mission",  # the control agent's copy is compared
         *("_troubled", "_expected"),  # empty while every agent is calm
-        *("_remaining", "_clear", "revisions", "has_joint_steps"),  # for caches
+        *("_remaining", "_monitored", "_clear", "revisions", "has_joint_steps"),  # for caches
     )
 
     def __init__(self, agent: str, agents: Iterable[str], goals: Iterable[str]) -> None:
         """`agent` is the one whose board this is."""
         self.agent = agent
         self.mission = MissionGoals(dict.fromkeys(goals))
-        self._plans = {name: [Step.finish(name, NOTHING)] for name in sorted(agents)}
-        self._goals: dict[str, list[str]] = {name: [] for name in self._plans}
+        self._goals: dict[str, Sequence[str]] = dict.fromkeys(sorted(agents), ())  # of each member
+        self._own = [Step.finish(agent, NOTHING)]
+        self._teammates = TeammatePlans()
         self._running: set[str] = set()  # ids of steps
         self._restarts: list[Step] = []  # of components: they run beside their agents' own steps
         self._troubled: set[str] = set()  # teammates with a failure that is not yet mended
         self._remaining: RemainingPlan | None = None
+        self._monitored: RemainingPlan | None = None
         self._clear: tuple[Step | None, list[Step] | None] = None, None  # for `clear_for`
         self._expected: set[str] = set()  # ids of the steps that partners are yet to announce
         self.has_joint_steps = False  # or has had
@@ -45,14 +52,14 @@ class Board:
 
     @property
     def agents(self) -> list[str]:
-        return list(self._plans)
+        return list(self._goals)
 
     @property
     def troubled(self) -> list[str]:
         return sorted(self._troubled)
 
     def goals(self, agent: str) -> Sequence[str]:
-        return self._goals.get(agent, [])
+        return self._goals.get(agent) or []
 
     def owned(self) -> list[str]:
         return [goal for goals in self._goals.values() for goal in goals]
@@ -63,13 +70,20 @@ class Board:
         return [goal for goal in self.mission if goal not in owned]
 
     def plan(self, agent: str) -> Sequence[Step]:
-        return self._plans.get(agent, [])
+        if agent == self.agent:
+            return self._own
+        return self._teammates.plan(agent) if agent in self._goals else []
+
+    @property
+    def size(self) -> int:
+        """How many steps the team has left."""
+        return sum(len(self.plan(agent)) for agent in self._goals)
 
     def find(self, agent: str, id: str) -> Step | None:
         return next((step for step in self.plan(agent) if step.id == id), None)
 
     def is_expected(self, member: Member) -> bool:
-        return member.id in self._expected and member.agent in self._plans
+        return member.id in self._expected and member.agent in self._goals
 
     def is_running(self, id: str) -> bool:
         return id in self._running
@@ -80,11 +94,11 @@ class Board:
         return plan[0] if plan and plan[0].id in self._running else None
 
     def running(self) -> list[Step]:
-        return self._restarts + [step for agent in self._plans if (step := self.current(agent))]
+        return self._restarts + [step for agent in self._goals if (step := self.current(agent))]
 
     def pending(self) -> list[Step]:
         """The steps not yet started, in rank order. Running steps count as coming before them."""
-        steps = (step for plan in self._plans.values() for step in plan)
+        steps = (step for agent in self._goals for step in self.plan(agent))
         return in_order(step for step in steps if step.id not in self._running)
 
     def steps(self) -> list[Step]:
@@ -98,36 +112,59 @@ class Board:
             self._remaining = RemainingPlan.of(self.agent, self.running(), self.pending())
         return self._remaining
 
+    @property
+    def monitored(self) -> RemainingPlan:
+        """The same, but with only the teammates' steps that its kernels depend on.
+
+        These are the last to change a fact before one of its steps needs it, and any that change a
+        number. It tells whether the plan works, but not what a repair must leave to the team.
+        """
+        if self._monitored is None:
+            steps = [*self._own, *self._teammates.updaters()]
+            for step in self._own:
+                for index in indices(step.needs.mask):
+                    writers = self._earlier(step, self._teammates.writers([index]))
+                    steps += self._last_to_change(index, writers)
+            steps = list({(step.agent, step.id): step for step in steps}.values())
+            running = [step for step in steps if step.id in self._running]
+            pending = in_order(step for step in steps if step.id not in self._running)
+            self._monitored = RemainingPlan.of(self.agent, self._restarts + running, pending)
+        return self._monitored
+
+    def _last_to_change(self, fact: int, writers: Iterable[Step]) -> list[Step]:
+        """A step that only borrows the fact does not count."""
+        writers = [s for s in writers if s.passing.empty or fact in indices(s.effects.mask)]
+        pending = [step for step in writers if step.id not in self._running]
+        return in_order(pending)[-1:] or writers
+
+    def _earlier(self, step: Step, others: Iterable[Step]) -> list[Step]:
+        order, running = (step.rank, step.agent), self._running
+        return [o for o in others if (o.rank, o.agent) < order or o.id in running]
+
+    def before(self, step: Step) -> list[Step]:
+        """The teammates' steps that come before this one, and could have to do with it."""
+        teammates, changed = self._teammates, step.effects.mask | step.passing.mask
+        if step.effects.updates:
+            changed |= step.effects.updates.numbers.mask
+        readers = teammates.readers(indices(changed))
+        writers = teammates.writers(indices(step.needs.mask | changed))
+        earlier = self._earlier(step, [*readers, *writers, *teammates.updaters()])
+        return list({(other.agent, other.id): other for other in earlier}.values())
+
     def clear_for(self, step: Step, state: State) -> bool:
         """Whether no teammate has an earlier step left that this one must wait for.
 
         Steps that only draw on the same numbers need not wait, if there is enough for them all.
         """
         if self._clear[0] is not step:
-            self._clear = step, self._earlier_unless_conflicting(step)
+            found = self.before(step)
+            self._clear = step, None if any(map(step.conflicts_on_facts, found)) else found
         if (earlier := self._clear[1]) is None:
             return False
         compared = step.effects.updates.numbers.mask if step.effects.updates else 0
         numeric = [o for o in earlier if o.effects.updates or o.needs.mask & compared]
         rivals = any(other.threatens(step) or step.threatens(other) for other in numeric)
         return not rivals or enough_for_all([step, *earlier], state)
-
-    def _earlier_unless_conflicting(self, step: Step) -> list[Step] | None:
-        earlier, running = [], self._running
-        touched = step.needs.mask | step.effects.mask | step.passing.mask
-        for agent, plan in self._plans.items():
-            for other in plan if agent != step.agent else ():
-                if other.rank >= step.rank and other.id not in running:
-                    if other.rank > step.rank:
-                        break  # the rest of that plan is later still
-                    if agent > step.agent:
-                        continue
-                (pos, neg, _), (adds, deletes, _) = other.needs, other.effects
-                meets = (pos | neg | adds | deletes) & touched or other.passing is not NOTHING
-                if meets and other.conflicts_on_facts(step):
-                    return None
-                earlier.append(other)
-        return earlier
 
     def stranded(self, state: State, excused: int = 0) -> set[str]:
         """The ids of the teammates' steps that will lack something other than `excused` facts."""
@@ -142,12 +179,13 @@ class Board:
     def if_revised(self, steps: Iterable[Step]) -> Board:
         """The board as it would be after `revise`, to look at. This one stays as it is."""
         trial = copy.copy(self)
-        trial._plans = dict(self._plans)
         trial.revise(steps)
         return trial
 
     def snapshot(self, facts: FactTable) -> tuple[object, ...]:
-        return [(s.agent, s.action, facts.texts(s.needs)) for s in self.steps()], self._goals
+        return [(s.agent, s.action, facts.texts(s.needs)) for s in self.steps()], {
+            agent: list(goals) for agent, goals in self._goals.items()
+        }
 
     # What the world and the team report.
 
@@ -157,16 +195,41 @@ class Board:
         self._changed()
 
     def note_done(self, agent: str, id: str) -> None:
-        plan = self._plans.get(agent, [])
-        in_turn = plan and plan[0].id == id
-        self._plans[agent] = plan[1:] if in_turn else [step for step in plan if step.id != id]
+        if agent == self.agent:
+            own = self._own
+            self._own = own[1:] if own[0].id == id else [step for step in own if step.id != id]
+        else:
+            self._teammates.note_done(agent, id)
         self._changed()
 
+    def note_common_progress(self, news: CommonNews) -> tuple[list[Partial], list[int]]:
+        """Take off the steps that have ended, of the plans that all agents read alike.
+
+        Returns their effects, and the places among the percept's endings of the other steps.
+        """
+        effects, others = (
+            [],
+            [news.succeeded[own.step] for own in news.endings.get(self.agent, ()) if own.ok],
+        )
+        for source in self._teammates.sources:
+            if source.common:
+                progress = news.progress(source)
+                self._teammates.note_progress(source, progress.done)
+                effects.append(progress.effects)
+            else:
+                others += news.ended_in(source)
+        self._changed()
+        return effects, sorted(set(others))
+
     def note_intentions(
-        self, agent: str, steps: Iterable[Step], goals: Iterable[str], troubled: bool
+        self, agent: str, steps: IndexedSteps, goals: Iterable[str], troubled: bool
     ) -> None:
         """A teammate has announced its plan."""
-        self._replace(agent, steps)
+        if agent == self.agent:
+            self._own = steps.plans.get(agent, [])
+        else:
+            self._teammates.set_plans(steps, [agent])
+        self._note_revision(steps)
         self._goals[agent] = list(goals)
         if troubled:
             self._troubled.add(agent)
@@ -174,29 +237,31 @@ class Board:
             self._troubled.discard(agent)
 
     def note_departure(self, agent: str) -> None:
-        del self._plans[agent], self._goals[agent]
+        del self._goals[agent]
+        self._teammates.forget(agent)
         self._troubled.discard(agent)
         self._changed()
 
     def note_arrival(self, agent: str) -> None:
-        plans = self._plans | {agent: [Step.finish(agent, NOTHING)]}
-        self._plans = dict(sorted(plans.items()))
-        self._goals = {name: self._goals.get(name, []) for name in self._plans}
+        self._goals = dict(sorted((self._goals | {agent: self.goals(agent)}).items()))
+        self._teammates.forget(agent)
+        if agent == self.agent:
+            self._own = [Step.finish(agent, NOTHING)]
         self._changed()
 
-    def adopt(self, steps: Sequence[Step]) -> None:
+    def adopt(self, own: Sequence[Step], sources: Iterable[IndexedSteps]) -> None:
         """Replace every agent's plan with its part of a team plan."""
-        self._plans = {agent: [] for agent in self._plans}
-        self.has_joint_steps |= any(step.joint for step in steps)
-        self.revisions += 1
-        for step in steps:
-            self._plans.get(step.agent, []).append(step)
-        self._changed()
+        self._teammates = TeammatePlans()
+        for source in (source for source in sources if source.plans):
+            members = (self._goals.keys() & source.plans.keys()) - {self.agent}
+            self._teammates.set_plans(source, members)
+            self.has_joint_steps |= source.has_joint_steps
+        self._replace(own)
 
     def assign(self, owners: Mapping[str, str]) -> None:
         """Replace every agent's goals with those that a team plan gives it."""
-        for agent in self._plans:
-            self._goals[agent] = [goal for goal, owner in owners.items() if owner == agent]
+        given = _once(lambda: _by_owner(owners), owners)
+        self._goals = {agent: given.get(agent, ()) for agent in self._goals}
         self.mission.mark_planned()
 
     def unassign(self, goals: Collection[str]) -> None:
@@ -212,7 +277,7 @@ class Board:
     def revise(self, steps: Iterable[Step], goals: Iterable[str] | None = None) -> None:
         """Follow these steps after any that is running, and perhaps for other goals."""
         current = self.current(self.agent)
-        self._replace(self.agent, [current, *steps] if current else steps)
+        self._replace([current, *steps] if current else steps)
         if goals is not None:
             self._goals[self.agent] = list(goals)
 
@@ -222,7 +287,7 @@ class Board:
 
     def revise_current(self, step: Step) -> None:
         """The running step has turned out to have other needs or effects."""
-        self._replace(self.agent, [step, *self.plan(self.agent)[1:]])
+        self._replace([step, *self._own[1:]])
 
     def skip(self, count: int) -> None:
         """Leave out the first pending steps."""
@@ -243,13 +308,29 @@ class Board:
         """Keep the steps, but have them lead to these goals, which hold where `needs` does."""
         self.revise([*self.remaining.steps[:-1], Step.finish(self.agent, needs)], goals)
 
-    def _replace(self, agent: str, steps: Iterable[Step]) -> None:
-        self._plans[agent] = list(steps)
+    def _replace(self, steps: Iterable[Step]) -> None:
+        self._own = list(steps)
+        self._note_revision(IndexedSteps(self._own))
+
+    def _note_revision(self, steps: IndexedSteps) -> None:
         if self._expected:
-            self._expected = self._expected - {step.id for step in self._plans[agent]}
-        self.has_joint_steps |= any(step.joint for step in self._plans[agent])
+            self._expected = self._expected - steps.actions.keys()
+        self.has_joint_steps |= steps.has_joint_steps
         self.revisions += 1
         self._changed()
 
+    def forget_kernels(self) -> None:
+        self._remaining = self._monitored = None
+
     def _changed(self) -> None:
-        self._remaining, self._clear = None, (None, None)
+        self._remaining, self._monitored, self._clear = None, None, (None, None)
+
+
+_once = Once[dict[str, list[str]]](4)
+
+
+def _by_owner(owners: Mapping[str, str]) -> dict[str, list[str]]:
+    goals: dict[str, list[str]] = {}
+    for goal, owner in owners.items():
+        goals.setdefault(owner, []).append(goal)
+    return goals

@@ -70,7 +70,7 @@ class GoalManager:
         request = PlanRequest(conversation=name, agent=agent)
         self._context.send(planning(agent), request, self._rules.planner_delay)
 
-    def assign(self, plan: TeamPlan, new: list[str], involved: bool) -> None:
+    def assign(self, plan: TeamPlan, involved: bool) -> None:
         """Take the goals' owners from a team plan, and its observations if the agent is affected.
 
         Getting back a goal that was lost, or undone unnoticed, is a recovery.
@@ -85,7 +85,7 @@ class GoalManager:
         regained = "replan" in self._rules.recovery and any(
             not met(goal, mind.state) for goal in suspects
         )
-        if regained and new and mind.agent not in plan.replanned:
+        if regained and mind.agent not in plan.replanned and (new := plan.new_actions()):
             self._context.recovered("replan", self._waiting_since or time.perf_counter(), new)
         board.assign(owners)
         self._waiting_since = None

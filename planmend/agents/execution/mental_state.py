@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Iterator, MutableMapping, Sequence
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
+from planmend.agents.execution.common_news import common_news
 from planmend.capabilities.systems import read_systems
 from planmend.formats.scenario.schema import auctioned
 from planmend.model.forecast import Clock, Forecast, Lateness
 from planmend.model.state import NOTHING, Partial, State, difference
 from planmend.model.steps import Step
 from planmend.pddl.task import covers, to_atom
-from planmend.protocol.messages import Observation, Percept, PlannedStep, Problem
+from planmend.protocol.messages import (
+    Intentions,
+    Observation,
+    Percept,
+    PlannedStep,
+    Problem,
+    StepEnd,
+    TeamPlan,
+)
+from planmend.protocol.steps import decode_steps, read_plans
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -35,7 +46,7 @@ class MentalState:
         self.board = Board(agent, self.model.agents, goals)
         self._meanwhile: Sequence[str] = ()  # what the starts of the running actions have done
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
-        self.planned_ends: dict[str, float] = {}  # of a fleet's steps, as they were announced
+        self.planned_ends: MutableMapping[str, float] = {}  # of a fleet's steps, as announced
         self.fleet = problem.fleet
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
@@ -76,10 +87,28 @@ class MentalState:
     def remaining(self) -> RemainingPlan:
         return self.board.remaining
 
-    def note_times(self, steps: Iterable[PlannedStep], anew: bool = False) -> None:
-        known = {} if anew else self.planned_ends
-        known.update((step.id, step.end) for step in steps if self.fleet)
-        self.planned_ends = known
+    @property
+    def monitored(self) -> RemainingPlan:
+        """In a fleet, most of the teammates' steps have nothing to do with the agent's."""
+        return self.board.monitored if self.fleet else self.board.remaining
+
+    def note_times(self, steps: Iterable[PlannedStep]) -> None:
+        if self.fleet:
+            self.planned_ends.update((step.id, step.end) for step in steps)
+
+    def note_intentions(self, news: Intentions) -> None:
+        common, rest = read_plans(self.model.facts, news.steps).sources
+        self.note_times(news.steps)
+        self.board.note_intentions(
+            news.agent, common if common.plans else rest, news.goals, news.troubled
+        )
+
+    def adopt(self, plan: TeamPlan) -> None:
+        facts, own = self.model.facts, [step for step in plan.steps if step.agent == self.agent]
+        sources, ends = read_plans(facts, plan.public or plan.steps)
+        self.board.adopt(decode_steps(facts, own), sources)
+        self.planned_ends = ChainMap({}, ends) if self.fleet else {}
+        self.note_times(own)
 
     def would_be_late(self, steps: Sequence[Step], now: float) -> Lateness | None:
         """The first of these steps that would miss its last window, as the agent's plan."""
@@ -101,12 +130,22 @@ class MentalState:
 
         `lost` are the capabilities that this very percept has shown the agent to lack.
         """
-        expected = self.state
+        if percept.common and (self.unaware_of or self.agent in self.systems.by_agent):
+            percept = percept.whole
+        expected, ended = self.state, percept.ended
         spurious = self._spurious(percept, lost)
         self.beliefs.learn(
             o for o in percept.observations if not spurious or to_atom(o.fact)[0] not in spurious
         )
-        for ending in percept.ended:
+        if percept.common:
+            news = common_news(self.model.facts, percept.common, ended)
+            self.beliefs.learn(news.rest)
+            self.beliefs.learn_newest(news.seen, news.stamp, news.change)
+            effects, others = self.board.note_common_progress(news)
+            for each in effects:
+                expected = each.apply(expected)
+            ended = [ended[place] for place in others]
+        for ending in ended:
             if ending.ok and (step := self.board.find(ending.agent, ending.step)):
                 expected = step.effects.apply(expected)
                 self.board.note_done(ending.agent, ending.step)
@@ -126,6 +165,18 @@ class MentalState:
             if step.joint:
                 self.began.setdefault(step.id, now)
         return NOTHING if self.state == expected else self._heeded(difference(expected, self.state))
+
+    def own_endings(self, percept: Percept) -> list[StepEnd]:
+        if percept.common:
+            news = common_news(self.model.facts, percept.common, percept.ended)
+            return news.endings.get(self.agent, [])
+        return [ending for ending in percept.ended if ending.agent == self.agent]
+
+    def release(self) -> None:
+        """At the end of a turn. A thousand robots have no room for all that they work out."""
+        if self.model.facts.common.sparse:
+            self.model.forget_actions()
+            self.board.forget_kernels()
 
     def _heeded(self, change: Partial) -> Partial:
         """A fleet's robot is not told of the teammates' moves that add to an odometer."""

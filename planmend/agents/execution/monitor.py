@@ -53,7 +53,7 @@ class Monitor:
         mind = self._mind
         if not mind.board.has_joint_steps and not self.punctuality.in_doubt(now):
             return None
-        steps = mind.remaining.steps
+        steps = mind.monitored.steps
         for index, step in enumerate(steps):
             if step.joint and (lack := fallen_apart(mind, step, now)) is not None:
                 return Failure(index, lack, in_vain=False, timing=True)
@@ -64,7 +64,7 @@ class Monitor:
     def _first_broken(self, avoid: Collection[str], failed: str) -> Failure | None:
         mind = self._mind
         self._rewitness_current()
-        broken = mind.remaining.broken(mind.state)
+        broken = mind.monitored.broken(mind.state)
         if not broken.empty and self._rewitness_pending():
             broken = NOTHING
         if broken.empty and not avoid and not self._board.find(mind.agent, failed):
@@ -95,6 +95,8 @@ class Monitor:
     def overlooked(self) -> bool:
         """Whether a teammate's goal has come undone in a way that the teammate cannot sense."""
         mind, facts = self._mind, self._model.facts
+        if not mind.systems.by_agent and not any(mind.blind_spots.values()):
+            return False
         end = progress(mind.state, self._board.steps())
         return any(
             covers(mind.blind_spots[step.agent], facts.text(bit))
@@ -110,7 +112,7 @@ class Monitor:
         It scans the kernels backwards from the next checkpoint, for the first that already holds.
         A kernel that the agent cannot sense ends the scan.
         """
-        mind, remaining = self._mind, self._mind.remaining
+        mind, remaining = self._mind, self._mind.monitored
         here = remaining.state_before(0, mind.state)
         checkpoint = next(
             index for index, step in enumerate(remaining.steps) if not step.action or step.joint

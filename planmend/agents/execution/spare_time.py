@@ -19,6 +19,7 @@ class SpareTime:
         self._allowed = "reactive" in parts.problem.rules.recovery
         self._improver = Improver(parts) if may_improve else None
         self._improvable = False  # the plan has been mended, or has lost a goal
+        self._covered: tuple[int, int] | None = None  # a fleet's long plan need not be gone through
 
     def note_change(self, changed: bool) -> None:
         """If the plan has `changed`, it is worth a second look."""
@@ -44,10 +45,14 @@ class SpareTime:
 
     def _precompute(self) -> None:
         mind, board, environment = self._mind, self._mind.board, self._context.environment
+        if self._covered == (now := (board.revisions, self._precomputation.reconsidered)):
+            return
         self._precomputation.retain({step.action for step in mind.plan})
         pending = [step for step in mind.plan if not board.is_running(step.id)]
-        if not self._precomputation.covers(pending):
+        if self._precomputation.covers(pending):
+            self._covered = now if mind.fleet else None
+        else:
             most, avoid = environment.work_at_once, self._executor.avoid
-            allowance = environment.allowance(sum(len(board.plan(name)) for name in board.agents))
-            self._precomputation.advance(mind.remaining, mind.state, avoid, most, allowance)
+            allowance = environment.allowance(board.size)
+            self._precomputation.advance(mind.monitored, mind.state, avoid, most, allowance)
             self.ask_to_precompute()

@@ -74,13 +74,6 @@ class Waits:
 
     def _awaited(self, step: Step) -> list[Step]:
         """The teammates' earlier steps that supply it, or else those that it must not overtake."""
-        board, lack = self._mind.board, step.needs.broken(self._mind.state)
-        earlier = [
-            other
-            for agent in board.agents
-            if agent != step.agent
-            for other in board.plan(agent)
-            if other.rank <= step.rank or board.is_running(other.id)
-        ]
+        earlier, lack = self._mind.board.before(step), step.needs.broken(self._mind.state)
         suppliers = [other for other in earlier if other.effects.supplies(lack)]
         return suppliers or [other for other in earlier if other.conflicts(step)]

@@ -152,6 +152,7 @@ class PlanningAgent(Agent):
 
     def settle(self) -> None:
         self.count_calls()
+        self._model.forget_actions()
         if self.coordinator.wanted:
             self.context.set_alarm(Phase.REPLAN)
 

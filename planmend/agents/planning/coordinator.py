@@ -292,10 +292,10 @@ class Coordinator:
     def _award(self, this: Round, agent: str, goals: list[str]) -> None:
         award = m.Award(
             conversation=this.conversation,
-            situation=this.situation(),
+            situation=this.situation(agent),
             goals=goals,
             spare=this.spare(agent, len(goals)),
-            keep=this.draft.secured(),
+            keep=this.concerning(agent, this.draft.secured()),
             ranked=agent in self.team.independent,
         )
         self._context.send(planning(agent), award)

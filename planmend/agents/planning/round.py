@@ -132,15 +132,22 @@ class Round:
         self.last_try, self.router.avoid = True, set(self.team_state.barred)
         return True
 
-    def situation(self) -> Situation:
-        """Where the draft leaves the world."""
+    def situation(self, agent: str | None = None) -> Situation:
+        """Where the draft leaves the world, or as much of that as concerns one agent."""
         draft, model = self.draft, self.draft.model
+        changes = model.facts.texts(difference(model.initial, draft.end))
         return Situation(
-            changes=model.facts.texts(difference(model.initial, draft.end)),
+            changes=self.concerning(agent, changes) if agent else changes,
             avoid=self.avoid,
             free=dict(draft.clock().ends),
             wrecks=list(map(to_text, self.router.wrecks)) if self.router else [],
         )
+
+    def concerning(self, agent: str, texts: list[str]) -> list[str]:
+        """In a fleet, the literals or goals without those that are another robot's alone."""
+        if not self.router or agent in (fleet := self.router.navigators[agent].fleet).independent:
+            return texts
+        return [text for text in texts if fleet.owner(text) in ("", agent)]
 
     def spare(self, agent: str, goals: int = 1) -> list[str]:
         """The objects that the agent can do without, for this many goals. A fleet grounds none."""

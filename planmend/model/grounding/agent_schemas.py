@@ -76,8 +76,8 @@ def _domains(
         return
     for name, _ in schema.parameters[owner:]:
         members = domains[name]
-        if own := {member: None for member in members if member in actors}:
-            yield {**domains, name: own}
+        if any(actor in members for actor in actors):
+            yield {**domains, name: {member: None for member in members if member in actors}}
         domains = {**domains, name: _except(members, agents)}
         if not domains[name] or _only_agents(task, name, requires, agents):
             return

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 from planmend.formats.base import Record, omitted
 from planmend.protocol.messages.steps import Observation
@@ -66,6 +67,17 @@ class StepEnd(Record):
     overdue: bool = False  # it was aborted at its deadline
 
 
+class CommonObservations(Record):
+    """Those that all of a fleet's robots get. In one process they are handed this one object."""
+
+    seen: list[Observation]
+
+    @cached_property
+    def readings(self) -> dict[object, Any]:
+        """What robots have made of them, for the others to use."""
+        return {}
+
+
 class Percept(Record):
     """To an execution agent, from the world's agent by way of the control agent: what it senses.
 
@@ -80,6 +92,13 @@ class Percept(Record):
     symptoms: dict[str, Symptoms] = {}  # by agent
     ends: dict[str, float] = omitted({})  # when running steps should end, if anybody needs to know
     timed: float | None = omitted(None)  # the time of the timed changes that have just happened
+    common: CommonObservations | None = omitted(None)
+
+    @property
+    def whole(self) -> Percept:
+        """The same, with all its observations in one list."""
+        observations = [*(self.common.seen if self.common else ()), *self.observations]
+        return self.model_copy(update={"observations": observations, "common": None})
 
 
 class Sensing(Record):

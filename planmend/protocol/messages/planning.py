@@ -140,10 +140,18 @@ class TeamPlan(FipaMessage):
     granted: dict[str, str | None] = {}  # by agent, the best of its wishes that has a plan
     new: list[str]  # the ids of the steps that were not in the plan before
     observations: list[Observation]  # what the team knows, on which the plan rests
+    # For a fleet's robot, `steps` are its own. These are everybody's, as far as they are shared.
+    public: PlannedSteps = omitted([])
 
     @property
     def end(self) -> float:
         return max((step.end for step in self.steps), default=0.0)
+
+    def new_actions(self) -> list[str]:
+        """Those of the new steps that the plan's recipient is told of, in rank order."""
+        new = set(self.new)
+        steps = {step.id: step for step in (*self.public, *self.steps) if step.id in new}
+        return [step.action for step in sorted(steps.values(), key=lambda step: step.rank)]
 
 
 class LibraryRequest(FipaMessage):

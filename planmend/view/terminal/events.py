@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from rich.console import Console
 from rich.text import Text
 
@@ -43,10 +45,10 @@ class EventPrinter:
         stamp = "" if t == self._time else f"t={t:g}"
         self._time = t
         margin = f"{stamp:<6} {printable(who):<{self._width}}  "
-        lines = Text(printable(text)).wrap(
-            self._console, max(30, self._console.width - len(margin))
-        )
-        for line in lines if self._console.is_terminal else [Text(printable(text))]:
+        lines: Iterable[Text] = [whole := Text(printable(text))]
+        if self._console.is_terminal:
+            lines = whole.wrap(self._console, max(30, self._console.width - len(margin)))
+        for line in lines:
             line.rstrip()
             self._console.print(
                 Text.assemble((margin, "bold"), (line.plain, style)), soft_wrap=True
