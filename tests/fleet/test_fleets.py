@@ -198,9 +198,9 @@ def test_a_seeded_sample_of_the_campaign_loses_no_savable_tote(tmp_path, capsys)
 
 
 def test_a_fleet_past_the_limit_is_refused_before_anything_runs(tmp_path):
-    result = cli("run", warehouse.write(tmp_path, 330), "--out", tmp_path / "out")
+    result = cli("run", warehouse.write(tmp_path, 1100), "--out", tmp_path / "out")
     assert result.returncode == 2
-    assert "problem.pddl: 330 robots on 3,249 places are too many" in result.stderr
+    assert "problem.pddl: 1,100 robots on 11,025 places are too many" in result.stderr
     assert not (tmp_path / "out").exists()
 
 
