@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,8 +13,7 @@ from planmend.pddl.task import Atom
 SLACK = 1e-9
 
 Interval = tuple[float, float]
-
-_ALWAYS = [(0.0, math.inf)]
+Facts = tuple[Atom, ...]
 
 
 class Hold(NamedTuple):
@@ -50,12 +50,42 @@ class Commitments(NamedTuple):
     uses: Sequence[Use]
 
 
+class SafeIntervals(dict[Facts, list[Interval]]):
+    """For any facts, the intervals in which nobody holds one of them, in order."""
+
+    def __init__(self) -> None:
+        self._held: dict[Atom, list[Interval]] = defaultdict(list)
+        self._asked: dict[Atom, list[Facts]] = defaultdict(list)  # the entries that rest on each
+
+    def __missing__(self, facts: Facts) -> list[Interval]:
+        found, since = [], 0.0
+        for start, end in sorted([span for fact in facts for span in self._held[fact]]):
+            if start > since:
+                found.append((since, start))
+            since = end if end > since else since
+        self[facts] = [*found, (since, math.inf)] if since < math.inf else found
+        for fact in facts:
+            self._asked[fact].append(facts)
+        return self[facts]
+
+    def hold(self, fact: Atom, span: Interval) -> None:
+        bisect.insort(self._held[fact], span)
+        self._forget(fact)
+
+    def release(self, fact: Atom, span: Interval) -> None:
+        self._held[fact].remove(span)
+        self._forget(fact)
+
+    def _forget(self, fact: Atom) -> None:
+        for facts in self._asked.pop(fact, ()):
+            self.pop(facts, None)
+
+
 class Reservations:
     """Commitments, and what each robot that has been scheduled adds to them."""
 
     def __init__(self, commitments: Commitments) -> None:
-        self._held: dict[Atom, list[Interval]] = {}
-        self._safe: dict[Atom, list[Interval]] = {}
+        self.safe = SafeIntervals()
         self._true = commitments.true
         self._values: dict[Atom, list[tuple[float, bool]]] = {}
         self._uses: dict[Atom, list[Use]] = {}
@@ -65,8 +95,7 @@ class Reservations:
 
     def add(self, holds: Iterable[Hold], settings: Iterable[Setting] = ()) -> None:
         for fact, start, end in holds:
-            bisect.insort(self._held.setdefault(fact, []), (start, end))
-            self._safe.pop(fact, None)
+            self.safe.hold(fact, (start, end))
         for fact, time, value in settings:
             bisect.insort(
                 self._values.setdefault(fact, []), (time, value), key=lambda pair: pair[0]
@@ -76,36 +105,16 @@ class Reservations:
         for fact, time, value in settings:
             self._values[fact].remove((time, value))
         for fact, start, end in holds:
-            self._held[fact].remove((start, end))
-            self._safe.pop(fact, None)
+            self.safe.release(fact, (start, end))
 
-    def safe(self, facts: Sequence[Atom]) -> list[Interval]:
-        """The intervals in which nobody holds any of the facts, in order."""
-        if len(facts) != 1:
-            return self._gaps(sorted(span for fact in facts for span in self._held.get(fact, ())))
-        if (found := self._safe.get(facts[0])) is None:
-            found = self._safe[facts[0]] = self._gaps(self._held.get(facts[0], ()))
-        return found
-
-    @staticmethod
-    def _gaps(spans: Sequence[Interval]) -> list[Interval]:
-        if not spans:
-            return _ALWAYS
-        found, since = [], 0.0
-        for start, end in spans:
-            if start > since:
-                found.append((since, start))
-            since = max(since, end)
-        return [*found, (since, math.inf)] if since < math.inf else found
-
-    def free_from(self, facts: Sequence[Atom]) -> float:
+    def free_from(self, facts: Facts) -> float:
         """The time after which nobody holds any of the facts."""
-        start, end = (self.safe(facts) or [(0.0, 0.0)])[-1]
+        start, end = (self.safe[facts] or [(0.0, 0.0)])[-1]
         return start if end == math.inf else math.inf
 
-    def first_gap(self, facts: Sequence[Atom], ready: float, duration: float) -> float:
+    def first_gap(self, facts: Facts, ready: float, duration: float) -> float:
         """The first time from `ready` on at which the facts are free for that long."""
-        starts = ((max(opens, ready), closes) for opens, closes in self.safe(facts))
+        starts = ((max(opens, ready), closes) for opens, closes in self.safe[facts])
         return next(
             (start for start, closes in starts if start + duration <= closes + SLACK), math.inf
         )

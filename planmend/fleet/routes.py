@@ -26,6 +26,15 @@ def is_much_later(end: float, expected: float, now: float) -> bool:
     return end - expected > MUCH_LATER * (expected - now)
 
 
+def expected_end(planned: Mapping[str, float], left: Iterable[str], now: float) -> float:
+    """When a plan should end, from its steps' `planned` ends by id, and the ids of those `left`.
+
+    Repairs do not count, but robots may have been slower than it took them to be.
+    """
+    due = min((planned[id] for id in left if id in planned), default=now)
+    return max(planned.values(), default=now) + max(now - due, 0)
+
+
 class TeamRoutes:
     """A robot without a route keeps its place only for as long as it needs to leave it."""
 

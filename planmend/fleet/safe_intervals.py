@@ -32,7 +32,7 @@ class Stop(NamedTuple):
     not_before: float = 0.0
     after: Sequence[tuple[str, int]] = ()  # teammates' stops, by robot and number
     opening: Callable[[float], float | None] | None = None  # its next start within a time window
-    borrows: Sequence[Atom] = ()  # the shared facts that it takes and gives back
+    borrows: tuple[Atom, ...] = ()  # the shared facts that it takes and gives back
     sets: Mapping[Atom, bool] = {}  # facilities
 
 
@@ -134,12 +134,13 @@ class Search:
         `occupied`, and then the one with the fewest edges.
         """
         trip, last, locks = self.trip, len(self.trip.stops), self.trip.roadmap.locks
-        safe = reservations.safe(locks[trip.origin])
+        safe = reservations.safe[locks[trip.origin]]
         until = next((end for start, end in safe if start <= trip.ready + SLACK < end), None)
         home = trip.home.destination
         vacant = min((reservations.free_from(locks[node]) for node in home or ()), default=0.0)
         if until is None or math.inf in (self.length, vacant) or vacant > latest:
             return None
+        places = [stop.destination for stop in trip.stops]
         bounds = self._trees(limit.measure) if limit else []
         first: _Node = (trip.origin, until, 0, 0.0)
         best: dict[_Node, _Label] = {first: (trip.ready, 0, 0)}
@@ -155,30 +156,31 @@ class Search:
             may_end = done == last and until == math.inf
             if may_end and (may_rest(node) if home is None else node in home):
                 return _legs(came_by, key)
+            tree, rest = self._ahead[done]
             options = self._edges(reservations, key, now, left_as)
-            if done < last and (stop := self._stop(reservations, key, now, not_before[done])):
+            there = done < last and (places[done] is None or node in (places[done] or ()))
+            if there and (stop := self._stop(reservations, key, now, not_before[done])):
                 options.insert(0, (*stop, until, _NO_VALUES))
             for option in options:
                 _, end, edge, _, closes, values = option
                 if edge is None:
                     after, reached = (node, closes, done + 1, excess), (end, bumps, edges)
+                    left = self._estimate(node, done + 1)
                 else:
-                    more = 0.0
+                    target, more = edge.target, 0.0
                     if limit:
                         more = round(excess + _excess(edge, bounds[done][0], limit.measure), 6)
                         if not more <= limit.excess + 1e-6:
                             continue
-                    bump = not occupied.isdisjoint(locks[edge.target])
-                    after, reached = (
-                        (edge.target, closes, done, more),
-                        (end, bumps + bump, edges + 1),
-                    )
-                if after in best and best[after] <= reached:
+                    bump = 0 if occupied.isdisjoint(locks[target]) else 1
+                    after, reached = (target, closes, done, more), (end, bumps + bump, edges + 1)
+                    left = tree.distance[target] + rest if tree else rest
+                if (bound := end + left) > latest or bound == math.inf:
                     continue
-                left = self._estimate(after[0], after[2])
-                if left < math.inf and end + left <= latest:
+                if (known := best.get(after)) is None or reached < known:
                     best[after], came_by[after] = reached, (key, option)
-                    bound = round(max(end + left, vacant), 6)
+                    bound = vacant if bound < vacant else bound
+                    bound = round(bound, 6) if bound % 1 else bound
                     entry = bound, reached[1], left, next(order), after, reached, values
                     heapq.heappush(queue, entry)
         return None
@@ -186,10 +188,8 @@ class Search:
     def _stop(
         self, reservations: Reservations, key: _Node, now: float, not_before: float
     ) -> Leg | None:
-        node, until, done, _ = key
+        _, until, done, _ = key
         stop, start = self._stops[done], max(now, not_before)
-        if stop.destination is not None and node not in stop.destination:
-            return None
         while start + stop.duration <= until + SLACK and start < math.inf:
             if (opens := stop.opening(start) if stop.opening else start) is None:
                 break
@@ -201,18 +201,20 @@ class Search:
     def _edges(
         self, reservations: Reservations, key: _Node, now: float, left_as: _Values
     ) -> list[_Option]:
+        """This is the inner loop of all routing, so it calls neither `min` nor `max`."""
         node, until, done, _ = key
         roadmap, closed = self.trip.roadmap, self._stops[done].obstacles.edges
+        locks, safe = roadmap.locks, reservations.safe
         options: list[_Option] = []
         for edge in roadmap.leaving[node]:
-            if edge in closed:
+            if closed and edge in closed:
                 continue
-            for opens, closes in reservations.safe(roadmap.locks[edge.target]):
+            for opens, closes in safe[locks[edge.target]]:
                 if closes < now:
                     continue
-                if (start := max(now, opens)) > until:
+                if (start := opens if opens > now else now) > until:
                     break
-                latest = min(until, closes) + SLACK
+                latest = (until if until < closes else closes) + SLACK
                 if edge.crossing:
                     if found := self._crossing(reservations, edge, done, (start, latest), left_as):
                         options.append((*found[0], closes, found[1]))

@@ -178,7 +178,7 @@ class Scheduler:
             visit.not_before,
             visit.after,
             self._opening(visit),
-            facts.atoms(visit.borrowed),
+            tuple(facts.atoms(visit.borrowed)),
             {bind(facts.atom(bit), own): value for bit, value in sets.literals()},
         )
 

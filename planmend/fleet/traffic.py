@@ -42,7 +42,8 @@ def route(
     if 1 < len(trips) <= FEW and (left_out or is_held_up(routes)):
         other = _prioritised(dict(searches), order[::-1], commitments, set(keep_free))
         routes, left_out = min((routes, left_out), other, key=lambda found: _badness(*found))
-    improve(routes)
+    if len(trips) > 1:
+        improve(routes)
     return routes.legs, left_out
 
 
@@ -64,7 +65,7 @@ def _prioritised(
             return routes, left_out
         search = searches[stuck]
         trip = search.trip
-        failures[stuck] += 1 if search.length < math.inf else PROMOTIONS + 1
+        failures[stuck] += 1 if search.length < math.inf and order[1:] else PROMOTIONS + 1
         order.remove(stuck)
         if failures[stuck] <= PROMOTIONS:
             keep_free.update(locks_at(trip, search.shortest()))

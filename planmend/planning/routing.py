@@ -25,9 +25,6 @@ from planmend.planning.itinerary import Itinerary
 TRIES = 3
 """How often robots are routed afresh, before they all keep the moves that they had."""
 
-NEVER = 1e6
-"""How long a late step is taken to last, so that nobody who could go round it waits for it."""
-
 
 class _Outcome(NamedTuple):
     """How good a sequence of steps is. Less is better."""
@@ -62,9 +59,12 @@ class Router:
         state: State,
         clock: Clock,
         avoid: Collection[str],
-        late: Collection[str],
+        late: Mapping[str, float],
     ) -> None:
-        """The robots with a navigator are those alive. `state` lacks any running step's effects."""
+        """The robots with a navigator are those alive. `state` lacks any running step's effects.
+
+        For each robot that is `late`, it is told how much longer its step may take.
+        """
         self.parked: Collection[str] = ()  # the robots that are moved only for their own errands
         self.planned_end = 0.0  # of the team's last plan, before any repairs
         self.navigators = navigators
@@ -114,18 +114,16 @@ class Router:
         New moves have no id. Robots that are to stay `still` get none. If the gaps between the kept
         steps are too few, the robots that have those are routed again too.
         """
-        late = {step.id for step in running if step.agent in self._late}
-        running = [s._replace(duration=NEVER) if s.id in late else s for s in running]
+        running = [s._replace(duration=self._late.get(s.agent, s.duration)) for s in running]
         timings = self._timings(running, kept)
         best = self._around(running, kept, timings, fresh, goals, still)
         if not self.traffic or not kept:
             return best
-        now, expected = self._clock.now, self._expected_end([*running, *kept, *fresh])
+        overdue = [step for step in running if step.agent in self._late]
+        now, expected = self._clock.now, self._expected_end([*overdue, *fresh])
         outcome = self._outcome(running, best, goals)
         for group in self._ever_wider_groups(kept, fresh, still):
-            if outcome.end >= NEVER or not (
-                outcome.unmet or is_much_later(outcome.end, expected, now)
-            ):
+            if not (outcome.unmet or is_much_later(outcome.end, expected, now)):
                 break
             moved = [step for step in kept if step.agent in group]
             others = [step for step in kept if step.agent not in group]
@@ -142,11 +140,11 @@ class Router:
         )
 
     def _expected_end(self, steps: Iterable[Step]) -> float:
-        """That of the last plan, unless a robot could not be done by then even on empty roads."""
+        """That of the last plan, unless a robot could not do these by then, on empty roads."""
         busy: dict[str, float] = defaultdict(float)
         for step in steps:
             busy[step.agent] += step.length(self.model)
-        return max(self.planned_end, self._clock.now + max(busy.values()))
+        return max(self.planned_end, self._clock.now + max(busy.values(), default=0))
 
     def _outcome(self, running: Sequence[Step], steps: Sequence[Step], goals: Partial) -> _Outcome:
         state, broken = progress(self._state, running), 0

@@ -46,7 +46,7 @@ class DeadEndGuard:
             doubtful = (goal for agent in board.troubled for goal in board.goals(agent))
             goals += [goal for goal in doubtful if not mind.model.met(goal, mind.state)]
             goals = list(dict.fromkeys(goals))
-            self._last = question, self._cost(step, mind.state, mind.remaining.kernels[0], goals)
+            self._last = question, self._cost(step, mind.state, mind.monitored.kernels[0], goals)
         return self._last[1]
 
     def _cost(self, step: Step, state: State, kernel: Partial, goals: list[str]) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from planmend.agents.execution.board import Board
 from planmend.agents.execution.parts import AgentParts
-from planmend.fleet.routes import is_much_later
+from planmend.fleet.routes import expected_end, is_much_later
 from planmend.formats import trace
 from planmend.model.bits import bits
 from planmend.model.forecast import Clock, timings_of
@@ -16,7 +16,7 @@ from planmend.model.steps import Step
 from planmend.model.timetable import Timing
 from planmend.recovery.improvement import MOST_WORK, shortcuts, without_needless_steps
 from planmend.recovery.reordering import reorderings
-from planmend.recovery.rerouting import TeamSteps, rerouted
+from planmend.recovery.rerouting import Obstacle, TeamSteps, rerouted
 
 MOST_SHORTCUTS = 10
 
@@ -42,7 +42,9 @@ class Improver:
         if navigator := self._planner.navigator:
             board, avoid, ids = mind.board, self._executor.avoid, self._planner.ids
             team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
-            self._try(rerouted(navigator, mind.state, self._context.now, team, avoid, ids, False))
+            steps = rerouted(navigator, mind.state, self._context.now, team, avoid, ids, False)
+            if not isinstance(steps, Obstacle):
+                self._try(steps)
             if self._may_replan and navigator.travel.cells and self._holds_team_up():
                 self._goal_manager.request_other_steps()
         else:
@@ -57,10 +59,8 @@ class Improver:
     def _holds_team_up(self) -> bool:
         """Whether the team would be done much later than planned, for waiting in traffic."""
         mind, now = self._mind, self._context.now
-        own = now + sum(step.length(mind.model) for step in mind.plan)
-        others = (step for step in mind.board.pending() if step.agent != mind.agent)
-        planned = max((mind.planned_ends.get(step.id, now) for step in others), default=now)
-        return is_much_later(_end(mind.forecast(now).timings), max(own, planned), now)
+        expected = expected_end(mind.first_ends, (step.id for step in mind.board.steps()), now)
+        return is_much_later(_end(mind.forecast(now).timings), expected, now)
 
     def _postpone(self) -> None:
         mind, board = self._mind, self._mind.board
@@ -108,10 +108,10 @@ class Improver:
         executor = self._executor
         return bool(self._monitor.check(self._context.now, executor.avoid, executor.failed))
 
-    def _try(self, steps: Sequence[Step] | None, timed: bool = False) -> bool:
+    def _try(self, steps: Sequence[Step], timed: bool = False) -> bool:
         """Follow these steps if they cost less."""
         before = self._mind.remaining.steps
-        if steps is None or (_cost(steps), len(steps)) >= (_cost(before), len(before)):
+        if (_cost(steps), len(steps)) >= (_cost(before), len(before)):
             return False
         return self._follow(steps, timed)
 

@@ -18,7 +18,7 @@ from planmend.protocol.frames import Phase
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
-from planmend.recovery.rerouting import TeamSteps, rerouted
+from planmend.recovery.rerouting import Obstacle, TeamSteps, rerouted
 from planmend.recovery.search import targets
 from planmend.recovery.transition_system import TransitionSystem
 
@@ -46,6 +46,7 @@ class Trouble:
     asked: tuple[str, Partial] | None = None  # the step and its lack, if asking did nothing
     asked_early: bool = False  # for a number, before the steps that would use it up
     rerouted: bool = False
+    hemmed_in: bool = False  # it has a way, but the teammates' routes leave no gap for it
     sale: Sale | None = None  # of the goals that it is handing over
     failure: Failure | None = None  # the one that led to that
     replanning: bool = False
@@ -145,6 +146,8 @@ class Ladder:
             self._close(mended=True)
         elif self._requester.asking:
             return
+        elif trouble.hemmed_in and "replan" in self._levels and not self._helper.engaged:
+            self._replan_or_give_up(trouble, failure)  # the planners can route others too
         elif (
             failure.timing
             or self._mind.remaining.steps[stuck_at].joint
@@ -188,7 +191,9 @@ class Ladder:
             TeamSteps(board.running(), board.pending(), mind.planned_ends),
         )
         avoid, ids, now = self._executor.avoid, self._planner.ids, self._context.now
-        if (steps := rerouted(navigator, mind.state, now, team, avoid, ids, displacing)) is None:
+        steps = rerouted(navigator, mind.state, now, team, avoid, ids, displacing)
+        if isinstance(steps, Obstacle):
+            trouble.hemmed_in = steps is Obstacle.NO_GAP and bool(navigator.travel.cells)
             return False
         spared = navigator.prepared() if displacing else 0
         stranded = board.stranded(mind.state, spared)

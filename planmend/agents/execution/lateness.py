@@ -15,10 +15,10 @@ PATIENCE = 3
 class Lateness:
     """How long one agent's running step is taking, and when that is worth a round of planning.
 
-    A late agent offers its goals to idle teammates. In traffic it also gives way: the others are
-    routed round it, and its own steps come after theirs. So it asks for a way of its own again
-    when the late step ends. An action counts as late on one run only. If it is always slow, each
-    new plan could otherwise lead back to it.
+    A late agent offers its goals to idle teammates. Its step is taken to last as long again as it
+    has so far. If that holds teammates up in traffic, they are routed again: each waits or goes
+    round, whichever is quicker. So the agent asks again if the step ends much sooner. An action
+    counts as late on one run only. If it is always slow, each new plan could lead back to it.
     """
 
     NOT_COMPARED = (
@@ -33,7 +33,8 @@ class Lateness:
         self._replans = "replan" in problem.rules.recovery and mind.agent not in problem.reserved
         self._traffic = bool(problem.fleet and problem.fleet.locks)
         self._began = self._lasts = self._patience = 0.0  # of the running step
-        self._gave_way = self._resumed = False
+        self._resumed = False
+        self._expected_end = 0.0  # of a late step, as the team's routes have it
         self._slow: set[str] = set()  # the actions that have been late
 
     def begin(self, action: str, duration: float, known: bool) -> None:
@@ -45,9 +46,9 @@ class Lateness:
 
     def end(self) -> bool:
         """The step has ended. True if the agent should ask for a plan."""
-        gave_way, self._gave_way = self._gave_way, False
-        self._resumed |= gave_way
-        return gave_way
+        early = self._expected_end - self._context.now > PATIENCE * self._lasts
+        self._expected_end, self._resumed = 0.0, self._resumed or early
+        return early
 
     @property
     def busy(self) -> float:
@@ -73,7 +74,7 @@ class Lateness:
         if (time := self.late_at) is None or time > self._context.now:
             return False
         self._patience = 2 * (self._context.now - self._began)
-        in_the_way = self._traffic and not self._gave_way and self._holds_others_up()
+        in_the_way = self._traffic and self._holds_others_up()
         return self.late and (in_the_way or self._could_share_out())
 
     def release(self) -> bool:
@@ -81,7 +82,7 @@ class Lateness:
         resumed, self._resumed = self._resumed, False
         if self.late and (step := self._mind.current):
             self._slow.add(step.action)
-        self._gave_way |= self.late and self._traffic
+            self._expected_end = self._context.now + self.busy if self._traffic else 0.0
         return resumed or (self.late and (self._traffic or self._could_share_out()))
 
     def _could_share_out(self) -> bool:
@@ -92,10 +93,13 @@ class Lateness:
         return idle and not all(mind.model.met(goal, after) for goal in mind.goals)
 
     def _holds_others_up(self) -> bool:
-        mind, changed = self._mind, 0
-        for step in mind.plan:
-            changed |= step.effects.mask
-        return any(s.needs.mask & changed for s in mind.board.pending() if s.agent != mind.agent)
+        """Whether a teammate would be done later, if the step took as long again."""
+        mind, now = self._mind, self._context.now
+        assert mind.current
+        delayed = {mind.current.id: now + self.busy}
+        with_delay, without = (mind.forecast(now, ends=ends) for ends in (delayed, {}))
+        others = (agent for agent in mind.board.agents if agent != mind.agent)
+        return any(with_delay.free(agent, now) > without.free(agent, now) for agent in others)
 
     def snapshot(self) -> object:
-        return self._gave_way, sorted(self._slow)
+        return max(self._expected_end - self._context.now, 0), sorted(self._slow)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, MutableMapping, Sequence
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
@@ -32,7 +32,7 @@ class MentalState:
 
     NOT_COMPARED = (
         *("systems", "fleet"),  # fixed
-        "planned_ends",  # it only guides a search
+        *("planned_ends", "first_ends"),  # they only guide searches
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -47,6 +47,7 @@ class MentalState:
         self._meanwhile: Sequence[str] = ()  # what the starts of the running actions have done
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
         self.planned_ends: MutableMapping[str, float] = {}  # of a fleet's steps, as announced
+        self.first_ends: Mapping[str, float] = {}  # the same, as the team's last plan had them
         self.fleet = problem.fleet
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
@@ -108,6 +109,7 @@ class MentalState:
         sources, ends = read_plans(facts, plan.public or plan.steps)
         self.board.adopt(decode_steps(facts, own), sources)
         self.planned_ends = ChainMap({}, ends) if self.fleet else {}
+        self.first_ends = ends
         self.note_times(own)
 
     def would_be_late(self, steps: Sequence[Step], now: float) -> Lateness | None:
@@ -117,13 +119,16 @@ class MentalState:
         late = self.forecast(now, self.board.if_revised(steps)).late
         return next((each for each in late if each.step.agent == self.agent), None)
 
-    def forecast(self, now: float, board: Board | None = None) -> Forecast:
+    def forecast(
+        self, now: float, board: Board | None = None, ends: Mapping[str, float] = {}
+    ) -> Forecast:
         """A fleet's board lacks the teammates' private steps. Their planned times stand in."""
         board = board or self.board
         running, pending = board.running(), board.pending()
         planned = self.planned_ends
-        ends = {s.id: planned[s.id] for s in pending if s.id in planned and s.agent != self.agent}
-        return Forecast(self.model, self.state, Clock(now, ends | self.ends), running, pending)
+        theirs = {s.id: planned[s.id] for s in pending if s.agent != self.agent and s.id in planned}
+        clock = Clock(now, {**theirs, **self.ends, **ends})
+        return Forecast(self.model, self.state, clock, running, pending)
 
     def perceive(self, percept: Percept, now: float, lost: Collection[str] = ()) -> Partial:
         """Update beliefs and board. Returns the changes that neither steps nor time explain.

@@ -23,6 +23,7 @@ from planmend.agents.planning.team_link import TeamLink
 from planmend.capabilities.strategy import Strategy
 from planmend.capabilities.systems import Systems
 from planmend.errors import PlatformError
+from planmend.fleet.routes import expected_end
 from planmend.formats import trace
 from planmend.formats.base import Record
 from planmend.model.actions import Action
@@ -66,7 +67,7 @@ class Coordinator:
         self._requests: set[str] = set()  # the agents that are waiting for a round
         self._statuses: dict[str, m.Status] = {}
         self._rounds = 0
-        self._planned_end = 0.0  # of the latest plan
+        self._planned_ends: dict[str, float] = {}  # of the latest plan's steps, by id
         self._round: Round
         self._auctioneer: Auctioneer
 
@@ -140,7 +141,7 @@ class Coordinator:
         """Another coordinator has handed this plan out."""
         self._goals.assigned = goals.given
         self._goals.owners |= plan.owners
-        self._planned_end = plan.end
+        self._planned_ends = {step.id: step.end for step in plan.steps}
         if self._stage in (Stage.STARTING, Stage.IDLE):
             self._stage = Stage.IDLE
             self._goals.wanted.mark_planned(plan.owners)
@@ -218,7 +219,8 @@ class Coordinator:
                 self._model, navigators, state, clock, set(team_state.avoid), team_state.late
             )
             router.parked = [*self.team.paused, *self.team.independent]
-            router.planned_end = self._planned_end
+            left = (step.id for step in (*team_state.running, *team_state.pending))
+            router.planned_end = expected_end(self._planned_ends, left, clock.now)
             self._round.router = router
         return self._round
 
@@ -356,7 +358,7 @@ class Coordinator:
             new=draft.new,
             observations=this.team_state.observations,
         )
-        fleet, self._planned_end = self.team.fleet, plan.end
+        fleet, self._planned_ends = self.team.fleet, {step.id: step.end for step in plan.steps}
         parts = self._link.parts(fleet, plan, self.team.agents) if fleet else {}
         for agent in self.team.agents:
             self._tell(agent, parts.get(agent, plan))

@@ -74,8 +74,9 @@ class TeamState:
         return [s.agent for s in self.statuses if s.stuck and s.agent in self.askers]
 
     @property
-    def late(self) -> list[str]:
-        return [status.agent for status in self.statuses if status.late]
+    def late(self) -> dict[str, float]:
+        """How much longer each step may take that is late, by its agent."""
+        return {status.agent: status.busy for status in self.statuses if status.late}
 
     @property
     def busy(self) -> dict[str, float]:
@@ -205,7 +206,7 @@ class Round:
         mending = {s.agent: s.goals for s in on_their_own if s.agent not in stuck}
         releasing = [s.agent for s in team_state.statuses if s.releases and not s.troubled]
         releasing += [agent for agent in paused if agent not in mending]
-        in_the_way = team_state.late if self.router and self.router.traffic else []
+        in_the_way = team_state.late if self.router and self.router.traffic else {}
         broken = [s.agent for s in team_state.statuses if s.agent in stuck and not s.sound]
         draft.carry_over(team_state.pending, [*broken, *releasing], mending, in_the_way)
         for goal in draft.open():

@@ -143,10 +143,6 @@ class TeamPlan(FipaMessage):
     # For a fleet's robot, `steps` are its own. These are everybody's, as far as they are shared.
     public: PlannedSteps = omitted([])
 
-    @property
-    def end(self) -> float:
-        return max((step.end for step in self.steps), default=0.0)
-
     def new_actions(self) -> list[str]:
         """Those of the new steps that the plan's recipient is told of, in rank order."""
         new = set(self.new)
