@@ -11,6 +11,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence
 
 from planmend.fleet.neighbourhood_search import improve, is_held_up
+from planmend.fleet.parking_order import parking_order
 from planmend.fleet.reservations import Commitments, Hold
 from planmend.fleet.routes import TeamRoutes, locks_at
 from planmend.fleet.safe_intervals import Leg, Search, Trip
@@ -54,15 +55,21 @@ def _badness(routes: TeamRoutes, left_out: set[str]) -> tuple[int, int, float]:
 def _prioritised(
     searches: dict[str, Search], order: list[str], commitments: Commitments, keep_free: set[Atom]
 ) -> tuple[TeamRoutes, set[str]]:
-    """A robot that finds no way is moved to the front.
+    """If a robot finds no way, homes are taken in an order that shuts nobody out.
 
-    If that does not help it only keeps out of the way, and if it cannot even do that, it stays.
+    From then on, such a robot is moved to the front. If that does not help it only keeps out of
+    the way, and if it cannot even do that, it stays.
     """
-    failures, left_out = Counter[str](), set[str]()
+    failures, left_out, reordered = Counter[str](), set[str](), False
     while True:
         routes = TeamRoutes({robot: searches[robot] for robot in order}, commitments, keep_free)
         if (stuck := _in_turn(routes, _after_those_awaited(order, searches))) is None:
             return routes, left_out
+        if not reordered:
+            reordered, before = True, order
+            order = parking_order(order, {robot: own.trip for robot, own in searches.items()})
+            if order != before:
+                continue
         search = searches[stuck]
         trip = search.trip
         failures[stuck] += 1 if search.length < math.inf and order[1:] else PROMOTIONS + 1
