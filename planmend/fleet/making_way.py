@@ -33,6 +33,16 @@ class Floor(NamedTuple):
         nodes = self.roadmap.nodes_at.get(place)
         return self.roadmap.neighbours(nodes[0], self.obstacles) if nodes else ()
 
+    def beyond(self, origin: Place, target: Place) -> set[Place]:
+        """The places that can be reached from the origin only by way of the target."""
+        near, far = [origin], [target]
+        seen = {origin, target}
+        for places in (near, far):
+            for place in places:  # which grows meanwhile
+                places += (new := [other for other in self.beside(place) if other not in seen])
+                seen.update(new)
+        return set(far[1:])
+
     def way(self, origin: Place, target: Place) -> list[Place]:
         """The places after the origin. Empty if there is no way."""
         roadmap = self.roadmap
@@ -45,9 +55,25 @@ class Floor(NamedTuple):
 def make_way(
     floors: Mapping[str, Floor], occupants: Occupants, robot: str, destination: Place
 ) -> Moves | None:
-    """Moves, in order, that bring the robot to the destination."""
-    floor = floors[robot]
+    """Moves, in order, that bring the robot to the destination.
+
+    If it can, it pushes nobody into a dead end that it would then shut.
+    """
     here = next(place for place, name in occupants.items() if name == robot)
+    shut = floors[robot].beyond(here, destination)
+    moves = _search(floors, occupants, here, destination, shut)
+    return _search(floors, occupants, here, destination, ()) if moves is None and shut else moves
+
+
+def _search(
+    floors: Mapping[str, Floor],
+    occupants: Occupants,
+    here: Place,
+    destination: Place,
+    shut: Collection[Place],
+) -> Moves | None:
+    robot = occupants[here]
+    floor = floors[robot]
     queue: list[tuple[int, int, Place, Occupants, Moves]] = [(0, 0, here, occupants, [])]
     seen, order = set[object](), itertools.count(1)
     while queue and len(seen) < NODES:
@@ -59,7 +85,7 @@ def make_way(
         ):
             continue
         seen.add(key)
-        for more in _options(floors, occupants, here, path):
+        for more in _options(floors, occupants, here, path, shut):
             after = moved(occupants, more)
             place = more[-1][2] if more[-1][0] == robot else here
             ahead = floor.way(place, destination)
@@ -76,17 +102,21 @@ def moved(occupants: Occupants, moves: Moves) -> Occupants:
 
 
 def _options(
-    floors: Mapping[str, Floor], occupants: Occupants, here: Place, path: list[Place]
+    floors: Mapping[str, Floor],
+    occupants: Occupants,
+    here: Place,
+    path: list[Place],
+    shut: Collection[Place],
 ) -> Iterator[Moves]:
     """The first robot on the path leaves it, or this one takes a step, pushing whoever is there."""
     robot = occupants[here]
     blocker = next((place for place in path if place in occupants), None)
-    if blocker and (shift := _shift(floors, occupants, blocker, here, path)):
+    if blocker and (shift := _shift(floors, occupants, blocker, here, {*path, *shut})):
         yield shift
     for place in floors[robot].beside(here):
         if place not in occupants:
             yield [(robot, here, place)]
-        elif shift := _shift(floors, occupants, place, here, ()):
+        elif shift := _shift(floors, occupants, place, here, shut):
             yield [*shift, (robot, here, place)]
 
 

@@ -64,6 +64,12 @@ class TeamRoutes:
         self._reservations.remove(self._leaving[robot])
         self._occupied.difference_update(hold.fact for hold in self._leaving[robot])
 
+    def allow_longer(self, robot: str) -> None:
+        """The robot, which has no route, keeps its place for twice as long."""
+        self._set_off(robot)
+        self._leaving[robot] = [h._replace(end=2 * h.end - h.start) for h in self._leaving[robot]]
+        self._wait(robot)
+
     def end(self, robot: str) -> float:
         legs = self.legs[robot]
         return legs[-1].end if legs else self.searches[robot].trip.ready

@@ -18,6 +18,7 @@ from planmend.fleet.configurations import Edge, Node
 from planmend.fleet.lookup import Lookup
 from planmend.fleet.making_way import Floor, make_way
 from planmend.fleet.navigator import Navigator, Terrain
+from planmend.fleet.parking_order import parking_order
 from planmend.fleet.projection import Projection
 from planmend.fleet.reservations import Commitments
 from planmend.fleet.roadmap import Destination
@@ -247,7 +248,9 @@ class Scheduler:
             floors[agent] = Floor(trip.roadmap, obstacles._replace(edges=closed))
         entries: list[_Entry] = []
         stuck: set[str] = set()
-        homes = [(a, t.home.destination, None) for a, t in trips.items() if t.home.destination]
+        there = {agent: trip._replace(origin=nodes[agent]) for agent, trip in trips.items()}
+        order = [(a, trips[a].home.destination) for a in parking_order(list(trips), there)]
+        homes = [(agent, home, None) for agent, home in order if home]
         stops = [(visit.agent, visit.destination, visit) for visit in visits]
         for agent, destination, visit in (*stops, *homes * HOMECOMINGS):
             if visit and agent in stuck:

@@ -6,6 +6,7 @@ those before it. If that holds them up, their routes are then improved.
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence
@@ -22,6 +23,9 @@ FEW = 30
 
 DISPLACEMENTS = 3
 """How often one robot has those that shut it in planned again."""
+
+HEAD_STARTS = 8
+"""How often one robot is given longer to leave its place."""
 
 PROMOTIONS = 2
 """How often a robot that finds no way is tried again ahead of the others."""
@@ -66,9 +70,12 @@ def _prioritised(
         if (stuck := _in_turn(routes, _after_those_awaited(order, searches))) is None:
             return routes, left_out
         if not reordered:
-            reordered, before = True, order
-            order = parking_order(order, {robot: own.trip for robot, own in searches.items()})
-            if order != before:
+            reordered, trips = True, {robot: own.trip for robot, own in searches.items()}
+            if sum(trip.home.destination is not None for trip in trips.values()) > 1:
+                order = parking_order(order, trips)
+                routes = TeamRoutes(searches, commitments, keep_free)
+                if _keeping_order(routes, _after_those_awaited(order, searches)):
+                    return routes, left_out
                 continue
         search = searches[stuck]
         trip = search.trip
@@ -78,13 +85,28 @@ def _prioritised(
             keep_free.update(locks_at(trip, search.shortest()))
             order.insert(0, stuck)
         elif trip.stops or trip.home.destination is not None:
-            left_out.add(stuck)
-            idle = trip._replace(stops=(), home=trip.home._replace(destination=None))
-            searches[stuck] = Search(idle)
             order.append(stuck)
+            for robot in (stuck, *_parking_on_the_way(search, searches, order)):
+                left_out.add(robot)
+                own = searches[robot].trip
+                idle = own._replace(stops=(), home=own.home._replace(destination=None))
+                searches[robot] = Search(idle)
         else:
             stays = [Hold(lock, trip.ready, math.inf) for lock in locks_at(trip, [trip.origin])]
             commitments = commitments._replace(holds=[*commitments.holds, *stays])
+
+
+def _parking_on_the_way(
+    search: Search, searches: Mapping[str, Search], robots: Sequence[str]
+) -> list[str]:
+    """Those with only a home to go to, which lies on this trip. They would be moved again."""
+    way = set(locks_at(search.trip, search.shortest()))
+    trips = ((robot, searches[robot].trip) for robot in robots)
+    return [
+        robot
+        for robot, trip in trips
+        if not trip.stops and not way.isdisjoint(locks_at(trip, trip.home.destination or ()))
+    ]
 
 
 def _in_turn(routes: TeamRoutes, order: Sequence[str]) -> str | None:
@@ -103,6 +125,25 @@ def _in_turn(routes: TeamRoutes, order: Sequence[str]) -> str | None:
             return robot
         queue.extendleft(reversed(others))
     return None
+
+
+def _keeping_order(routes: TeamRoutes, order: Sequence[str]) -> bool:
+    """A robot that is shut in is given longer to leave its place. False if that does not help."""
+    queue, delays = list(range(len(order))), Counter[str]()
+    numbers = {robot: number for number, robot in enumerate(order)}
+    while queue:
+        if routes.plan(robot := order[heapq.heappop(queue)]):
+            continue
+        delays[robot] += 1
+        others = [other for other in _shutting_in(routes, robot) if other not in routes.awaited]
+        if not others or delays[robot] > HEAD_STARTS:
+            return False
+        for other in others:
+            routes.withdraw(other)
+        routes.allow_longer(robot)
+        for each in (robot, *others):
+            heapq.heappush(queue, numbers[each])
+    return True
 
 
 def _shutting_in(routes: TeamRoutes, robot: str) -> list[str]:
