@@ -8,20 +8,17 @@ for which that finds no way comes after all the others, and robots then make way
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
 from planmend.fleet.commitments import commitments
-from planmend.fleet.configurations import Edge, Node
+from planmend.fleet.configurations import Edge
 from planmend.fleet.lookup import Lookup
-from planmend.fleet.making_way import Floor, make_way
 from planmend.fleet.navigator import Navigator, Terrain
-from planmend.fleet.parking_order import parking_order
+from planmend.fleet.one_by_one import one_by_one
 from planmend.fleet.projection import Projection
 from planmend.fleet.reservations import Commitments
-from planmend.fleet.roadmap import Destination
 from planmend.fleet.rules import SELF
 from planmend.fleet.safe_intervals import Leg, Stop, Trip
 from planmend.fleet.tours import objects_in
@@ -33,9 +30,6 @@ from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step, progress
 from planmend.model.timetable import Timing
 from planmend.pddl.task import Atom, bind
-
-HOMECOMINGS = 3
-"""How often the robots that had to make way are sent back to where their goals want them."""
 
 _Entry = Step | Visit | tuple[str, Edge]
 
@@ -113,7 +107,7 @@ class Scheduler:
         entries = [entry for _, entry in sorted(timed, key=lambda pair: round(pair[0], 6))]
         if left_out:
             later = [visit for visit in every if visit.agent in left_out]
-            entries += self._one_by_one(trips, settled, nodes, later)
+            entries += one_by_one(trips, settled, nodes, later)
         return Schedule(self._as_steps(entries), left_out, trips.keys() - legs.keys())
 
     def _visits(self, fresh: Sequence[Step]) -> dict[str, list[Visit]]:
@@ -232,38 +226,6 @@ class Scheduler:
         steps = [(step, kept.timings[step.id]) for step in self._committed]
         return commitments(self._model, kept.state, kept.now, steps, free, facilities, leaving)
 
-    def _one_by_one(
-        self,
-        trips: Mapping[str, Trip],
-        settled: Commitments,
-        nodes: dict[str, Node],
-        visits: Sequence[Visit],
-    ) -> list[_Entry]:
-        """A visit that cannot be reached is left out, with the rest of its robot's."""
-        for_good = {hold.fact for hold in settled.holds if hold.end == math.inf}
-        floors = {}
-        for agent, trip in trips.items():
-            obstacles = trip.home.obstacles
-            closed = obstacles.edges.union(trip.roadmap.closing((), for_good))
-            floors[agent] = Floor(trip.roadmap, obstacles._replace(edges=closed))
-        entries: list[_Entry] = []
-        stuck: set[str] = set()
-        there = {agent: trip._replace(origin=nodes[agent]) for agent, trip in trips.items()}
-        order = [(a, trips[a].home.destination) for a in parking_order(list(trips), there)]
-        homes = [(agent, home, None) for agent, home in order if home]
-        stops = [(visit.agent, visit.destination, visit) for visit in visits]
-        for agent, destination, visit in (*stops, *homes * HOMECOMINGS):
-            if visit and agent in stuck:
-                continue
-            if destination is not None and nodes[agent] not in destination:
-                if (moves := _through(floors, nodes, agent, destination)) is None:
-                    stuck.add(agent)
-                    continue
-                nodes |= {robot: edge.target for robot, edge in moves}
-                entries += moves
-            entries += [visit] if visit else []
-        return entries
-
     def _as_steps(self, entries: Sequence[_Entry]) -> list[Step]:
         """A new step that turns out not to work is left out, and so are those that rest on it."""
         model, steps = self._model, list[Step]()
@@ -306,29 +268,3 @@ def _in_sequence(visits: Mapping[str, Sequence[Visit]], steps: Sequence[Step]) -
             place = max([place, *(places[step.id] for step, _ in visit.steps[:1] if step.id)])
             found.append((place, visit))
     return [visit for _, visit in sorted(found, key=lambda pair: pair[0])]
-
-
-def _through(
-    floors: Mapping[str, Floor], nodes: Mapping[str, Node], robot: str, destination: Destination
-) -> list[tuple[str, Edge]] | None:
-    """The edges, each with its robot, by which this one gets there while the others make way."""
-    nodes, moves = dict(nodes), list[tuple[str, Edge]]()
-    occupants = {
-        place: agent
-        for agent, node in nodes.items()
-        if (place := floors[agent].roadmap.places[node]) and floors[agent].roadmap.locks[node]
-    }
-    roadmap, obstacles = floors[robot]
-    if destination and robot in occupants.values() and (place := roadmap.places[destination[0]]):
-        if (shifts := make_way(floors, occupants, robot, place)) is None:
-            return None
-        for agent, _, target in shifts:
-            own = floors[agent]
-            if (edges := own.roadmap.neighbours(nodes[agent], own.obstacles).get(target)) is None:
-                return None
-            moves += [(agent, edge) for edge in edges]
-            nodes[agent] = edges[-1].target
-    rest = roadmap.ways_to(destination, obstacles).path_from(nodes[robot])
-    return (
-        [*moves, *((robot, edge) for edge in rest)] if rest or nodes[robot] in destination else None
-    )

@@ -65,6 +65,7 @@ def _prioritised(
     the way, and if it cannot even do that, it stays.
     """
     failures, left_out, reordered = Counter[str](), set[str](), False
+    few = len(order) <= FEW
     while True:
         routes = TeamRoutes({robot: searches[robot] for robot in order}, commitments, keep_free)
         if (stuck := _in_turn(routes, _after_those_awaited(order, searches))) is None:
@@ -86,7 +87,7 @@ def _prioritised(
             order.insert(0, stuck)
         elif trip.stops or trip.home.destination is not None:
             order.append(stuck)
-            for robot in (stuck, *_parking_on_the_way(search, searches, order)):
+            for robot in _with_those_in_the_way(stuck, searches, order) if few else [stuck]:
                 left_out.add(robot)
                 own = searches[robot].trip
                 idle = own._replace(stops=(), home=own.home._replace(destination=None))
@@ -96,17 +97,17 @@ def _prioritised(
             commitments = commitments._replace(holds=[*commitments.holds, *stays])
 
 
-def _parking_on_the_way(
-    search: Search, searches: Mapping[str, Search], robots: Sequence[str]
+def _with_those_in_the_way(
+    robot: str, searches: Mapping[str, Search], robots: Sequence[str]
 ) -> list[str]:
-    """Those with only a home to go to, which lies on this trip. They would be moved again."""
-    way = set(locks_at(search.trip, search.shortest()))
-    trips = ((robot, searches[robot].trip) for robot in robots)
-    return [
-        robot
-        for robot, trip in trips
-        if not trip.stops and not way.isdisjoint(locks_at(trip, trip.home.destination or ()))
-    ]
+    """The robot, those with only a home to go to that lies on its way, and so on for them."""
+    trips = {other: searches[other].trip for other in robots}
+    homes = {x: locks_at(t, t.home.destination or ()) for x, t in trips.items() if not t.stops}
+    found = [robot]
+    for each in found:  # which grows meanwhile
+        way = set(locks_at(trips[each], searches[each].shortest()))
+        found += [x for x, home in homes.items() if x not in found and not way.isdisjoint(home)]
+    return found
 
 
 def _in_turn(routes: TeamRoutes, order: Sequence[str]) -> str | None:

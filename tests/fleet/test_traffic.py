@@ -72,3 +72,32 @@ def test_a_repair_that_would_hold_the_team_up_has_others_routed_again(tmp_path):
     routed, _ = run_mission(with_settings(mission, faults=[fault]))
     assert routed.unmet == patched.unmet == []
     assert routed.makespan <= 1.25 * before.makespan < patched.makespan
+
+
+RING = [(x, y) for x in range(10) for y in range(5) if x in (0, 9) or y in (0, 4)]
+
+
+def sent_to_bays(folder, more, bays, seed):
+    """Five robots on a ring, each for one of these bays in a row."""
+    rng, goals = random.Random(seed), [f"c{x}_2" for x in bays]
+    starts = rng.sample([f"c{x}_{y}" for x, y in RING], 5)
+    rng.shuffle(goals)
+    cells = warehouse.neighbours([*RING, *((x, 2) for x in more)])
+    wanted = [f"(at b{n} {goal})" for n, goal in enumerate(goals)]
+    warehouse.write(folder, 1, traffic=True)
+    (folder / "problem.pddl").write_text(warehouse.layout(cells, starts, [], wanted))
+    return planmend.load(folder)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_robots_from_a_ring_file_into_a_row_of_bays(tmp_path, no_planner, seed):
+    summary, _ = run_mission(sent_to_bays(tmp_path, range(10, 15), range(10, 15), seed))
+    assert (summary.unmet, summary.makespan <= 35) == ([], True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_they_file_in_from_the_other_end_when_a_lane_closes(tmp_path, no_planner, seed):
+    mission = sent_to_bays(tmp_path, range(1, 9), range(2, 7), seed)
+    fault = {"at": 3, "remove": ["(next c7_2 c8_2)", "(next c8_2 c7_2)"]}
+    summary, _ = run_mission(with_settings(mission, faults=[fault]))
+    assert (summary.unmet, summary.makespan <= 55) == ([], True)
