@@ -1,6 +1,6 @@
 """How long a robot stands still after a fault, as the robot sees it, beside a new plan's time.
 
-    python -m benchmarks.end_to_end
+    python -m benchmarks.end_to_end [--traffic]
 
 Each mission is run by `planmend run --robots` with its defaults. If Prosody is installed, it is run
 over that too, with a process for each agent. The robots file does the timing. Each is run again
@@ -41,6 +41,7 @@ def main():
     parser.add_argument("--robots", type=int, default=5)
     parser.add_argument("--missions", type=int, default=4)
     parser.add_argument("--action-seconds", type=float, default=0.5)
+    parser.add_argument("--traffic", action="store_true", help="a cell holds one robot")
     options = parser.parse_args()
     sides = {APART: over_prosody} if shutil.which("prosody") else {}
     sides[ONE] = in_one_process
@@ -48,15 +49,17 @@ def main():
     for seed in range(1, options.missions + 1):
         for (side, arrangement), busy in itertools.product(sides.items(), (False, True)):
             print(f"warehouse {seed}, {side}", file=sys.stderr)
-            run = run_mission(options.robots, seed, arrangement, options.action_seconds, busy)
-            delays, mission, lines = run
+            delays, mission, lines = run_mission(
+                options.robots, seed, arrangement, options.action_seconds, busy, options.traffic
+            )
             for mishap, seconds in delays.items():
                 found[side, busy, mishap] += seconds
             mended.update((x["by"], x["precomputed"]) for x in lines if x["event"] == "recovery")
         lama += replans(mission, lines)
     rows, theirs = [], statistics.median(lama)
     for side, busy, mishap in itertools.product(sides, (False, True), MISHAPS):
-        ours = found[side, busy, mishap]
+        if not (ours := found[side, busy, mishap]):
+            continue
         high = statistics.quantiles(ours, n=100, method="inclusive")[-1]
         times = (f"{seconds * 1000:.1f}" for seconds in (statistics.median(ours), high))
         ratio = f"{theirs / statistics.median(ours):.0f}" if mishap else ""

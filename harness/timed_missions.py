@@ -44,10 +44,10 @@ def over_prosody(folder, agents, options):
         assert [process.wait() for process in processes] == [0] * len(hosts)
 
 
-def run_mission(robots, seed, arrangement, action_seconds, replanning=False):
+def run_mission(robots, seed, arrangement, action_seconds, replanning=False, traffic=False):
     """The delays in seconds by mishap, the mission, and its trace."""
     with tempfile.TemporaryDirectory() as name:
-        folder = warehouse.write(Path(name), robots, seed=seed)
+        folder = warehouse.write(Path(name), robots, traffic, seed=seed)
         goal = planmend.load(folder).task.goals[0]
         faults = [
             {"at": t, "remove_goals" if t % 4 else "add_goals": [goal]} for t in range(2, 22, 2)
@@ -60,6 +60,7 @@ def run_mission(robots, seed, arrangement, action_seconds, replanning=False):
         variables = os.environ | {
             "PYTHONPATH": str(HERE.parent),
             "ACTION_SECONDS": str(action_seconds),
+            "TRAFFIC": "yes" if traffic else "",
         }
         arrangement(
             folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL}

@@ -15,6 +15,7 @@ import planmend
 from harness.warehouse import NEIGHBOURS
 
 ACTION_SECONDS = float(os.environ.get("ACTION_SECONDS", "1"))
+TRAFFIC = bool(os.environ.get("TRAFFIC"))  # a robot in the wrong cell could then hit another
 CALM_ACTIONS = 2  # of one robot, between two of its mishaps
 
 robots = planmend.Robots()
@@ -49,7 +50,7 @@ def may_close(origin, target):
 async def drive(command, robot, origin, target):
     await work(robot)
     mishap = None
-    if calm[robot] >= CALM_ACTIONS and mishaps[robot] % 3 == 1:
+    if calm[robot] >= CALM_ACTIONS and mishaps[robot] % 3 == 1 and not TRAFFIC:
         mishap = "wrong cell"
     elif calm[robot] >= CALM_ACTIONS and may_close(origin, target):
         mishap = "aisle blocked"

@@ -1,15 +1,19 @@
 """Keeping two robots from one thing, though each changes its plan when it likes.
 
 A step is *shared* if it reads or writes what a teammate's action could. A robot starts such a step
-only once every teammate has consented to its claim, and no conflicting step that is running or
-ranked earlier is left. Logs keep their order. So whoever consents has either shown its own claim or
-start before, or will see this one before making it.
+only once it has consent to its claim, and no conflicting step that is running or ranked earlier is
+left. Logs keep their order. So whoever consents has either shown its own claim or start before, or
+will see this one before making it.
+
+In a small team every teammate consents. In a large one the control agent does, which shows the
+robot every claim that it has read before. Only those with a conflicting later step must then
+consent too. A claim that the control agent reads afterwards is shown this one in the same way.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.agents.execution.board import Board
@@ -30,8 +34,12 @@ class _Own(NamedTuple):
     """One of the robot's own shared steps."""
 
     step: Step  # with only what it shares, and the rank of its claim
-    planned: float  # its rank in the plan
+    planned: Step  # as the plan has it
     since: int  # the number of the entry that first claimed it
+
+
+def _order(step: Step) -> tuple[float, str]:
+    return step.rank, step.agent
 
 
 class Claims:
@@ -46,6 +54,7 @@ class Claims:
         self._own: dict[str, _Own] = {}
         self._private: set[str] = set()  # the ids of its other steps
         self._basis = 0
+        self.revisions = 0  # how often anybody has made a claim
         self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
 
     def admit(self, agents: Sequence[str]) -> None:
@@ -76,6 +85,7 @@ class Claims:
     def claim(self, intentions: m.Intentions, basis: int, number: int) -> Claim:
         """The entry for the robot's new plan. `number` will be its place in the log."""
         steps = decode_steps(self._model.facts, intentions.steps)
+        whole = {step.id: step for step in steps}
         shared = list(filter(None, map(self._footprint, steps)))
         old, self._own = self._own if basis == self._basis else {}, {}
         spare = [own for id, own in old.items() if all(step.id != id for step in shared)]
@@ -84,11 +94,12 @@ class Claims:
             if inherited := next((own for own in kept if self._serves(own, step)), None):
                 kept.remove(inherited)
                 self._own[step.id] = _Own(
-                    step._replace(rank=inherited.step.rank), step.rank, inherited.since
+                    step._replace(rank=inherited.step.rank), whole[step.id], inherited.since
                 )
             else:
-                self._own[step.id] = _Own(step, step.rank, number)
-        self._basis, self._private = basis, {step.id for step in steps} - self._own.keys()
+                self._own[step.id] = _Own(step, whole[step.id], number)
+        self._basis, self._private = basis, whole.keys() - self._own.keys()
+        self.revisions += 1
         ranks = {id: own.step.rank for id, own in self._own.items()}
         fresh = any(own.since == number for own in self._own.values())
         return Claim(intentions=intentions, basis=basis, ranks=ranks, fresh=fresh)
@@ -99,8 +110,8 @@ class Claims:
         if (old.needs, old.effects, old.passing) != (step.needs, step.effects, step.passing):
             return False
         low, high = sorted((old.rank, step.rank))
-        return step.rank == own.planned or not any(
-            low <= other.rank <= high and other.conflicts(step) for other in self._board.steps()
+        return step.rank == own.planned.rank or not any(
+            low <= other.rank <= high for other in self._rivals(step)
         )
 
     def is_private(self, id: str) -> bool:
@@ -125,6 +136,19 @@ class Claims:
     def clear_for(self, id: str, state: State) -> bool:
         return self._board.clear_for(self._own[id].step, state)
 
+    def yielding_to(self, id: str | None) -> set[str]:
+        """The teammates that have claimed a later step in conflict with this one, or with any."""
+        own = [self._own[id].step] if id else [each.step for each in self._own.values()]
+        return {o.agent for step in own for o in self._rivals(step) if _order(o) > _order(step)}
+
+    def yielded_to(self) -> set[str]:
+        """Those that have claimed an earlier step which conflicts with one of the robot's."""
+        own = [each.planned._replace(rank=each.step.rank) for each in self._own.values()]
+        return {o.agent for step in own for o in self._rivals(step) if _order(o) < _order(step)}
+
+    def _rivals(self, step: Step) -> Iterator[Step]:
+        return filter(step.conflicts, self._board.touching(step))
+
     def release(self) -> None:
         self._own = {}
 
@@ -136,6 +160,7 @@ class Claims:
             s._replace(rank=claim.ranks[s.id]) for s in decode_steps(self._model.facts, wanted)
         ]
         self._set(claim.intentions.agent, steps)
+        self.revisions += 1
 
     def _set(self, agent: str, steps: Sequence[Step]) -> None:
         order = sorted(steps, key=lambda step: (not self._board.is_running(step.id), step.rank))

@@ -99,6 +99,9 @@ class ControlPeer(Peer):
         self._probed = self._relayed = -math.inf
         self._relayed_until = 0  # `last_active` at that time
         self._standstills = 0
+        self._claimers: dict[str, None] = {}  # the robots that wait for its consent
+        self._asking: dict[str, None] = {}  # those who may be waiting for a teammate's
+        self._consented = False  # a robot has, since it last passed that on to those
         self.recorded = mission.start  # the time up to which the trace is whole
         recorder.real = True
         for number, fault in enumerate(self.faults):
@@ -144,6 +147,12 @@ class ControlPeer(Peer):
                 self.supervisor.raise_for(error, entry.writer)
             case e.Ended(ok=True) | e.AgentMessage(message=m.GoalChange() | m.Availability()):
                 self._standstills = 0
+            case e.Claim(fresh=True) if self.is_large:
+                self._claimers[entry.writer] = None
+            case e.Consent() if self.is_large:
+                self._consented = True
+            case e.Started():
+                self._asking.pop(entry.writer, None)
             case e.Standstill():
                 self._standstills += 1
             case e.FaultAdded(fault=fault):
@@ -176,6 +185,7 @@ class ControlPeer(Peer):
                 self._announce(e.AgentMessage(message=message))
             if self.epoch is None and self._membership.all_ready:
                 self._announce(e.MissionStart())
+            self._give_consent()
             wake = min(self._apply_due_faults(), self._keep_record(), self._relay())
         if self._direct_team():
             return self.now
@@ -228,6 +238,16 @@ class ControlPeer(Peer):
             faults = directive.faults[len(self.patches) :]
             self.patches += [self._patch(x) for x in faults if isinstance(x, WorldFault)]
             self.supervisor.obey(directive)
+
+    def _give_consent(self) -> None:
+        """In a large team: see `claims`. A robot reads it only after the entries before it."""
+        claimers, self._claimers = self._claimers, {}
+        for robot in claimers:
+            self.write(e.Consent(), robot)
+            self.relay(robot)
+        for robot in self._asking if self._consented else ():
+            self.relay(robot)
+        self._asking, self._consented = self._asking | claimers, False
 
     def _relay(self) -> float:
         """Returns when to do so next."""

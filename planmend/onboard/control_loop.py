@@ -65,6 +65,8 @@ class ControlLoop:
     def run(self, arrived: Signals, check_state: Callable[[], None]) -> float:
         """Returns when to run it next. `check_state` may take the agent away."""
         peer, self._live = self._peer, True
+        if not arrived and self.interlock.give_consent():
+            return peer.now  # a teammate stands still until that has been sent
         news = arrived or self._settled != peer.last_active  # a mere heartbeat changes nothing
         due = self.interlock.blocked or peer.epoch is None or peer.now >= self._wake - EARLY_SECONDS
         needed = bool(news or due)
@@ -110,6 +112,8 @@ class ControlLoop:
             self._settle()
             alarms = [(t, phase, False) for phase, t in world.alarms.items()]
             alarms += [(t, phase, True) for phase, t in context.alarms.items()]
+            if self.interlock.awaits_consent:  # which a search would keep it from reading
+                alarms = [alarm for alarm in alarms if alarm[1] is not Phase.PREPARE]
             due = [alarm for alarm in alarms if peer.moment(alarm[0]) <= peer.now]
             if not due:
                 return min((peer.moment(t) for t, *_ in alarms), default=math.inf)
@@ -128,7 +132,8 @@ class ControlLoop:
         """A new claim may let a step start, so the agent looks again after making one."""
         claimed = None
         while self.execution.agent and claimed != self.interlock.last_claim:
-            claimed, self.interlock.blocked = self.interlock.last_claim, False
+            claimed = self.interlock.last_claim
+            self.interlock.blocked = self.interlock.awaits_consent = False
             self.execution.agent.settle()
             self.deliver()
         self.world.settle()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from planmend.model.steps import Step
 from planmend.onboard.claims import RUN_AHEAD, Claims
@@ -25,11 +26,13 @@ class Interlock:
         self._limit = briefing.time_limit
         self.connected = False  # to the robot itself
         self.blocked = False  # a step waits for something other than its turn
+        self.awaits_consent = False  # and that is consent
         self.leases = Leases(briefing.lease)
         self.leaving: set[str] = set()  # teammates that the control agent has given up
         self.last_claim = 0  # the number of the robot's latest
         self._consents: dict[str, int] = {}  # how much of its log each teammate has read
-        self._claimers: dict[str, None] = {}  # those who wait for its own consent
+        self._claimers: dict[str, None] = {}  # those whose claims it has yet to consent to
+        self._looked_at = -1  # the claims' revision, when it last chose among those
         self._unacknowledged: list[int] = []  # its entries that began a step with a lock
 
     @property
@@ -54,7 +57,9 @@ class Interlock:
         return private or claims.clear_for(step.id, self._world.settled)
 
     def _is_permitted(self, step: str) -> bool:
-        if not self.cover(self._claims.since(step)):
+        since = self._claims.since(step)
+        self.awaits_consent = not self.consented(since, step)
+        if self.awaits_consent or not self.leases.valid(self._peer.now, self.teammates):
             return False
         return not (self._claims.takes_a_lock(step) and self._too_far_ahead())
 
@@ -64,24 +69,47 @@ class Interlock:
 
     # Consent.
 
-    def consented(self, number: float) -> bool:
-        """Whether every teammate has read the robot's log as far as this entry."""
-        reads = (self._consents.get(other, 0) for other in self.teammates)
-        return number < math.inf and all(read >= number for read in reads)
+    def consented(self, number: float, step: str | None = None) -> bool:
+        """Whether all who must have read the robot's log as far as this entry.
+
+        That is every teammate, or else the control agent and those who must let the step go first.
+        """
+        if number == math.inf:
+            return False
+        asked: Iterable[str] = self.teammates
+        if self._consents.get(CONTROL, 0) >= number:
+            yielding = set(map(execution, self._claims.yielding_to(step)))
+            asked = (other for other in asked if other in yielding)
+        return all(self._consents.get(other, 0) >= number for other in asked)
 
     def read(self, entry: e.Entry) -> None:
-        """Any public entry of a robot's shows how much that robot has read."""
+        """Any public entry of a robot's shows how much it has read, as a consent does."""
         read = entry.after.get(self._peer.logs.name(), 0)
         self._consents[entry.writer] = max(self._consents.get(entry.writer, 0), read)
-        if isinstance(entry.news, e.Claim) and entry.news.fresh:
-            self._claimers[entry.writer] = None
 
-    def give_consent(self) -> None:
-        if claimers := [other for other in self._claimers if other != self._peer.address]:
-            self._peer.write(e.Consent(), quiet=True)
-            for other in () if self._peer.is_relayed else claimers:
-                self._peer.push(other)
-        self._claimers = {}
+    def note_claim(self, claim: e.Claim) -> None:
+        """A teammate's, which is on the board of claims by now."""
+        if claim.fresh:
+            self._claimers[execution(claim.intentions.agent)] = None
+
+    def give_consent(self) -> bool:
+        """While the control agent consents for the team, it answers only those that it yields to.
+
+        False if nobody is waiting for that.
+        """
+        peer, claimers = self._peer, list(self._claimers)
+        if claimers and peer.is_relayed:
+            if self._looked_at == self._claims.revisions:
+                return False
+            self._looked_at, first = self._claims.revisions, self._claims.yielded_to()
+            claimers = [other for other in claimers if robot_of(other) in first]
+        if claimers:
+            peer.write(e.Consent(), quiet=True)
+            for other in claimers:
+                if not peer.is_relayed:
+                    peer.push(other)
+                del self._claimers[other]
+        return bool(claimers)
 
     # Locks.
 

@@ -76,6 +76,8 @@ class RobotPeer(Peer):
         if role(entry.writer) == "execution" and is_public(entry.log):
             local.has_past |= writer == self.robot
             loop.interlock.read(entry)
+        elif entry.writer == CONTROL and isinstance(news, e.Consent):
+            loop.interlock.read(entry)
         if changes_world(entry):
             concerns_it = writer == self.robot or (member and not entry.quiet)
             if concerns_it or not isinstance(news, e.Started):
@@ -87,6 +89,7 @@ class RobotPeer(Peer):
                 local.note_claim(news)
                 if writer != self.robot:
                     loop.claims.note(news, local.done)
+                    loop.interlock.note_claim(news)
             case e.NewPlan():
                 self._read_plan(entry, news)
             case e.RobotStatus(state="stopped"):

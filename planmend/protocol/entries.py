@@ -135,11 +135,11 @@ class Claim(Record):
     intentions: m.Intentions
     basis: int  # the stamp of the team plan whose ranks it uses
     ranks: dict[str, float]  # of the shared steps, by id: who goes first where two conflict
-    fresh: bool  # some of them are new, and need every teammate's consent
+    fresh: bool  # some of them are new, and need consent
 
 
 class Consent(Record):
-    """The robot has read the claims that this entry comes after, and will keep to their order."""
+    """The writer has read the claims that this entry comes after. A robot keeps to their order."""
 
     news: Literal["consent"] = "consent"
 

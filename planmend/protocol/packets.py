@@ -35,7 +35,7 @@ class _Packet(Record):
 
 
 class Welcome(_Packet):
-    """From the control agent's host to each other host, until it answers: join this mission."""
+    """From the control agent's host to another: join this mission."""
 
     kind: Literal["welcome"] = "welcome"
     version: int = PROTOCOL_VERSION

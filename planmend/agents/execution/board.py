@@ -143,13 +143,17 @@ class Board:
 
     def before(self, step: Step) -> list[Step]:
         """The teammates' steps that come before this one, and could have to do with it."""
+        earlier = self._earlier(step, self.touching(step))
+        return list({(other.agent, other.id): other for other in earlier}.values())
+
+    def touching(self, step: Step) -> list[Step]:
+        """The teammates' steps that could have to do with this one. One may come twice."""
         teammates, changed = self._teammates, step.effects.mask | step.passing.mask
         if step.effects.updates:
             changed |= step.effects.updates.numbers.mask
         readers = teammates.readers(indices(changed))
         writers = teammates.writers(indices(step.needs.mask | changed))
-        earlier = self._earlier(step, [*readers, *writers, *teammates.updaters()])
-        return list({(other.agent, other.id): other for other in earlier}.values())
+        return [*readers, *writers, *teammates.updaters()]
 
     def clear_for(self, step: Step, state: State) -> bool:
         """Whether no teammate has an earlier step left that this one must wait for.

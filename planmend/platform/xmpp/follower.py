@@ -23,10 +23,11 @@ from planmend.platform.runtime.journal import (
 from planmend.platform.runtime.loop import HostLoop
 from planmend.platform.runtime.on_board import Hosts
 from planmend.platform.xmpp.connection import Connection
+from planmend.platform.xmpp.welcoming import INVITATION, is_invitation
 from planmend.platform.xmpp.wire import Wire
 from planmend.protocol.addresses import CONTROL, WORLD, describe, role
 from planmend.protocol.frames import PROTOCOL_VERSION
-from planmend.protocol.packets import Farewell, Packet, Welcome, pack
+from planmend.protocol.packets import Farewell, Packet, Receipt, Welcome, pack
 from planmend.robots.api import Robots
 
 PLANNING_NICENESS = 10
@@ -74,13 +75,17 @@ class Follower:
         if packet.mission != self._mission:
             if packet.mission > self._mission:
                 self._missed_welcome = True
+                if peer == CONTROL and is_invitation(packet):
+                    answer = Receipt(mission=packet.mission, to=CONTROL, sent=0, attempt=INVITATION)
+                    self._connection.send(CONTROL, pack(answer), {})
             return
         if peer == CONTROL:
             self._silence, self._missed_welcome = 0, False
         if peer == CONTROL and isinstance(packet, Farewell):
-            answer = Farewell(mission=self._mission, to=CONTROL)
-            self._connection.send(CONTROL, pack(answer), {})
+            self._connection.send(CONTROL, pack(Farewell(mission=self._mission, to=CONTROL)), {})
             self._notices.put_nowait(packet)
+        elif is_invitation(packet):
+            return
         elif self._wire:
             self._wire.take(peer, packet, text)
         elif self._current and (envelope := self._current[0].take(peer, packet, text)):

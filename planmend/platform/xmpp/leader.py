@@ -14,6 +14,7 @@ from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.journal import JournalHeading
 from planmend.platform.runtime.loop import HostLoop
 from planmend.platform.xmpp.connection import Connection
+from planmend.platform.xmpp.welcoming import Welcomer
 from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.frames import Gone
 from planmend.protocol.packets import Farewell, Packet, Welcome
@@ -40,6 +41,8 @@ class Leader:
         self._hosts = heading.hosts
         self._channels = ReliableChannels(CONTROL, heading.mission, heading.hosts, connection.send)
         self._loop = HostLoop(host, self._channels, inline=inline)
+        welcome = Welcome(mission=heading.mission, to="", hosts=heading.hosts)
+        self._welcomer = Welcomer(connection, welcome)
         self._wait = wait
         self._patience = patience
         self._detector = FailureDetector()
@@ -51,7 +54,7 @@ class Leader:
 
     def _on_packet(self, peer: str, packet: Packet, text: str) -> None:
         channels = self._channels
-        if packet.mission != channels.mission:
+        if packet.mission != channels.mission or self._welcomer.answer(peer, packet):
             return
         if isinstance(packet, Farewell):
             self._left.add(peer)
@@ -87,8 +90,7 @@ class Leader:
         await self._loop.resumed.wait()
         while True:
             absent = [peer for peer in channels.peers if not channels.has_heard(peer)]
-            for peer in absent:
-                channels.send_packet(Welcome(mission=channels.mission, to=peer, hosts=self._hosts))
+            self._welcomer.call(absent)
             beat = min(HEARTBEAT_SECONDS, self._patience / 4)
             channels.probe(set(self._detector.silent(self._online, beat)) - set(absent))
             await self._pause()

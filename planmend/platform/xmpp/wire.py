@@ -16,6 +16,7 @@ from planmend.platform.runtime.journal import JournalHeading
 from planmend.platform.runtime.parts import Assembly, bodies, compressed
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.platform.xmpp.connection import Connection
+from planmend.platform.xmpp.welcoming import Welcomer
 from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Datagram
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
@@ -82,12 +83,14 @@ class OnBoardLeader:
         self._heading = heading
         self._wait = wait
         self._wire = Wire(connection, host, heading)
+        welcome = Welcome(mission=heading.mission, to="", hosts=heading.hosts, on_board=True)
+        self._welcomer = Welcomer(connection, welcome)
         self._heard: dict[str, float] = {}
         self._left: set[str] = set()
         connection.listener = self._on_packet
 
     def _on_packet(self, sender: str, packet: Packet, text: str) -> None:
-        if packet.mission == self._heading.mission:
+        if packet.mission == self._heading.mission and not self._welcomer.answer(sender, packet):
             self._heard[sender] = time.monotonic()
             if isinstance(packet, Farewell):
                 self._left.add(sender)
@@ -111,10 +114,11 @@ class OnBoardLeader:
                 raise PlatformError(f"no word in {self._wait:g} s from {names}")
             hosts = heading.hosts | {address: address for address in peer.everybody}
             self._connection.add_peers(hosts.values())
-            for to in (address for address in hosts if address != CONTROL):
-                if time.monotonic() - self._heard.get(to, -1e9) > 2 * peer.period:
-                    welcome = Welcome(mission=heading.mission, to=to, hosts=hosts, on_board=True)
-                    self._connection.send(to, pack(welcome), {})
+            self._welcomer.welcome = self._welcomer.welcome.model_copy(update={"hosts": hosts})
+            since = time.monotonic() - 2 * peer.period
+            self._welcomer.call(
+                to for to in hosts if to != CONTROL and self._heard.get(to, -1e9) < since
+            )
             await asyncio.sleep(PROBE_SECONDS)
             waited += PROBE_SECONDS
 
