@@ -9,11 +9,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 
 from planmend.protocol.addresses import role
 from planmend.protocol.entries import Entry, News
 
 
+@lru_cache(maxsize=100_000)  # every heartbeat asks this of every log
 def follows(address: str, log: str) -> bool:
     """Whether the agent reads this log. Planning agents do without the robots' public ones."""
     writer, _, reader = log.split(" ")

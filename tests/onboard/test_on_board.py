@@ -11,6 +11,7 @@ import pytest
 
 import planmend
 from harness import on_board_campaign as campaign
+from harness import warehouse as floors
 from harness.random_faults import run_mission, with_settings
 from harness.virtual_time import VirtualRun
 from missions import DATA, case
@@ -152,6 +153,27 @@ def test_a_large_team_is_relayed_by_the_control_agent_and_does_without_it(monkey
     assert campaign.main(["--missions", "14", "--first", "100"]) == 0
 
 
+@pytest.mark.parametrize(("deaf", "waits"), [("b1", True), ("b2", False)])
+def test_in_a_large_team_a_repair_waits_only_for_those_who_must_yield(
+    tmp_path, monkeypatch, deaf, waits
+):
+    """b0's way round crosses the row that b1 will come along. b2 is far away."""
+    monkeypatch.setattr(peer, "SMALL_TEAM", 1)
+    cells = floors.neighbours((x, y) for x in range(14) for y in range(4))
+    goals = ["(at b0 c9_0)", "(at b1 c0_1)", "(at b2 c13_3)"]
+    floors.write(tmp_path, 3, traffic=True)
+    (tmp_path / "problem.pddl").write_text(
+        floors.layout(cells, ["c0_0", "c13_1", "c0_3"], [], goals)
+    )
+    run = VirtualRun(with_settings(planmend.load(tmp_path), lease=60, recovery=["reactive"]), 0)
+    run.cut([("control", f"execution.{deaf}")], 1.5, 1.8)
+    lane = run.floor.model.facts.partial(["(not (next c3_0 c4_0))", "(not (next c2_0 c3_0))"])
+    run.at(1.6, lambda: (run.floor.world.impose(lane), run.floor.report("b0", lane)))
+    given = orders_by(run, 3.25)
+    assert played(run).lines[-1]["unmet"] == []
+    assert any(order.startswith("(drive b0") and order.endswith("_1)") for order in given) != waits
+
+
 def test_the_team_goes_on_when_only_a_planning_agent_heard_a_dead_robots_last_words():
     _, run = campaign.arranged(5894)
     played(run)
@@ -278,7 +300,7 @@ def crossing_repairs(robot, time):
     [
         (slow_and_out_of_range, leases.Leases, "valid", lambda *_: True),
         (functools.partial(out_of_range, TRAFFIC), claims.Claims, "forfeit", lambda *_: NOTHING),
-        (crossing_repairs, interlock.Interlock, "consented", lambda _, number: number < math.inf),
+        (crossing_repairs, interlock.Interlock, "consented", lambda _, n, step=None: n < math.inf),
     ],
 )
 def test_the_campaigns_checks_catch_a_missing_safeguard(monkeypatch, trouble, owner, name, broken):

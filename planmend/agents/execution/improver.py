@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from planmend.agents.execution.board import Board
 from planmend.agents.execution.parts import AgentParts
+from planmend.fleet.navigator import Navigator
 from planmend.fleet.routes import expected_end, is_much_later
 from planmend.formats import trace
 from planmend.model.bits import bits
@@ -40,11 +41,7 @@ class Improver:
             return
         self._try(without_needless_steps(mind.remaining, mind.state))
         if navigator := self._planner.navigator:
-            board, avoid, ids = mind.board, self._executor.avoid, self._planner.ids
-            team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
-            steps = rerouted(navigator, mind.state, self._context.now, team, avoid, ids, False)
-            if not isinstance(steps, Obstacle):
-                self._try(steps)
+            self._reroute(navigator)
             if self._may_replan and navigator.travel.cells and self._holds_team_up():
                 self._goal_manager.request_other_steps()
         else:
@@ -55,6 +52,18 @@ class Improver:
             self._postpone()
             self._reorder()
         self._record(before, mind.remaining.steps)
+
+    def _reroute(self, navigator: Navigator) -> None:
+        mind, board, avoid = self._mind, self._mind.board, self._executor.avoid
+        if mind.routed_at == board.revisions:
+            return
+        team, now = (
+            TeamSteps(board.running(), board.pending(), mind.planned_ends),
+            self._context.now,
+        )
+        steps = rerouted(navigator, mind.state, now, team, avoid, self._planner.ids, False)
+        if not isinstance(steps, Obstacle):
+            self._try(steps)
 
     def _holds_team_up(self) -> bool:
         """Whether the team would be done much later than planned, for waiting in traffic."""

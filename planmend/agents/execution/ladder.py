@@ -203,7 +203,7 @@ class Ladder:
             return False
         old = {step.id for step in before.steps}
         trouble.actions += [step.action for step in steps if step.id not in old]
-        trouble.precomputed = False
+        trouble.precomputed, mind.routed_at = False, board.revisions
         return True
 
     def _hasten(self, trouble: Trouble, failure: Failure) -> bool:

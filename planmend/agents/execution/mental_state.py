@@ -32,7 +32,7 @@ class MentalState:
 
     NOT_COMPARED = (
         *("systems", "fleet"),  # fixed
-        *("planned_ends", "first_ends"),  # they only guide searches
+        *("planned_ends", "first_ends", "routed_at"),  # they only guide searches
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -48,6 +48,7 @@ class MentalState:
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
         self.planned_ends: MutableMapping[str, float] = {}  # of a fleet's steps, as announced
         self.first_ends: Mapping[str, float] = {}  # the same, as the team's last plan had them
+        self.routed_at = -1  # the board's revision when it last searched for all its ways
         self.fleet = problem.fleet
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
