@@ -89,7 +89,8 @@ def run(
     watch: WatchOptions | None,
 ) -> int:
     checked_transport = runner.check_transport(transport)
-    mission = runner.configure(mission, recovery, planner, seed)
+    in_memory = checked_transport == "memory" and not robots_file
+    mission = runner.configure(mission, recovery, planner, seed, in_memory)
     robots = load_robots(robots_file, mission.everybody) if robots_file else None
     runner.check_runnable(mission, account, robots)
     advise(mission)
@@ -133,7 +134,7 @@ def conclude(console: Console, mission: Mission, summary: Summary, out: Path) ->
 def check(mission: Mission, robots_file: Path | None) -> None:
     if robots_file:
         functions_for(load_robots(robots_file, mission.everybody), mission.task, mission.everybody)
-    runner.configure(mission, None, None, None)
+    runner.configure(mission, None, None, None, in_memory=True)
     if not mission.as_problem().fleet:
         Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
     advise(mission, flaws=False)

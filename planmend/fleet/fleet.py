@@ -28,8 +28,11 @@ each robot has roads of its own, since nothing is then shared."""
 JOINT_SIZE = 25_000
 """The most robots, times places, times other objects, that a general planner is asked about."""
 
-MAX_POSITIONS = 12_000_000
+MAX_POSITIONS = 1_000_000
 """The most robots times places. A mission's memory and time grow with that product."""
+
+MAX_POSITIONS_IN_MEMORY = 12_000_000
+"""The same for one simulated mission in memory, whose agents read each message once for all."""
 
 _Durations = tuple[tuple[str, float], ...]
 
@@ -168,11 +171,14 @@ class Fleet:
     def places(self) -> int:
         return max((len(each.nodes_at) for each in self.at_first), default=0)
 
-    def check_size(self, robots: int, file: str | None = None) -> None:
+    def check_size(self, robots: int, file: str | None = None, in_memory: bool = False) -> None:
         """A fleet's actions are never all ground, so the limit on those would not stop it."""
-        if robots * self.places > MAX_POSITIONS:
+        most = MAX_POSITIONS_IN_MEMORY if in_memory else MAX_POSITIONS
+        if robots * self.places > most:
             size = f"{robots:,} robots on {self.places:,} places"
-            limit = f"robots times places may be at most {MAX_POSITIONS:,}"
+            limit = f"robots times places may be at most {most:,}"
+            if not in_memory:
+                limit += f", or {MAX_POSITIONS_IN_MEMORY:,} for `run --transport memory`"
             raise InputError(f"{size} are too many: {limit}", file)
 
     @property

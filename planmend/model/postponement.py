@@ -9,7 +9,7 @@ from typing import NamedTuple
 from planmend.model.forecast import Clock, Forecast
 from planmend.model.ground import Model
 from planmend.model.state import State
-from planmend.model.steps import Step, in_order, progress
+from planmend.model.steps import Step, in_order, lacking, progress
 
 MOST_TRIES = 60
 
@@ -37,23 +37,18 @@ def postponed(
         late = {each.step.id for each in forecast.late}
         return _Outcome(short | late, (round(max(ends), 6), round(sum(ends), 6)))
 
-    def lacking(steps: Sequence[Step]) -> set[str]:
-        found, here = set(), progress(state, running)
-        for step in steps:
-            if not step.needs.holds(here):
-                found.add(step.id)
-            here = step.effects.apply(here)
-        return found
+    def broken(steps: Sequence[Step]) -> set[str]:
+        return {step.id for step, _ in lacking(progress(state, running), steps)}
 
     own = [step for step in pending if step.agent == agent]
     others = [step for step in pending if step.agent != agent]
     if not model.timeline.after(clock.now) or not any(_postponements(model, own)):
         return list(pending)
-    best, tries = outcome(pending, lacking(pending)), MOST_TRIES
+    best, tries = outcome(pending, broken(pending)), MOST_TRIES
     while True:
         for order in itertools.islice(_postponements(model, own), tries):
             steps, tries = in_order([*others, *order]), tries - 1
-            short = lacking(steps)
+            short = broken(steps)
             if short <= best.failing:
                 found = outcome(steps, short)
                 if found.failing <= best.failing and found.ends < best.ends:

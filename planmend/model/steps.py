@@ -7,7 +7,7 @@ Nothing ever waits for a higher rank, so the team cannot deadlock.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.model.actions import Action, Transition
@@ -111,6 +111,14 @@ def progress(state: State, steps: Iterable[Step]) -> State:
     for step in steps:
         state = step.effects.apply(state)
     return state
+
+
+def lacking(state: State, steps: Iterable[Step]) -> Iterator[tuple[Step, Partial]]:
+    """The steps that would lack something, each with what, if all had their effects anyway."""
+    for step in steps:
+        if not step.needs.holds(state):
+            yield step, step.needs.broken(state)
+        state = step.effects.apply(state)
 
 
 def surviving(state: State, steps: Iterable[Step], dropped: Callable[[Step], bool]) -> list[Step]:

@@ -197,10 +197,26 @@ def test_a_seeded_sample_of_the_campaign_loses_no_savable_tote(tmp_path, capsys)
     assert fleet_campaign.main([*arguments, "--slowdown", "1.1", "--only", "7"]) == 1
 
 
-def test_a_fleet_past_the_limit_is_refused_before_anything_runs(tmp_path):
-    result = cli("run", warehouse.write(tmp_path, 1100), "--out", tmp_path / "out")
+@pytest.mark.parametrize(
+    ("transport", "robots", "size", "most"),
+    [
+        (
+            "xmpp",
+            330,
+            "330 robots on 3,249",
+            "1,000,000, or 12,000,000 for `run --transport memory`",
+        ),
+        ("memory", 1100, "1,100 robots on 11,025", "12,000,000"),
+    ],
+)
+def test_a_fleet_past_the_limit_is_refused_before_anything_runs(
+    tmp_path, transport, robots, size, most
+):
+    options = "--transport", transport, "--out", tmp_path / "out"
+    result = cli("run", warehouse.write(tmp_path, robots), *options)
     assert result.returncode == 2
-    assert "problem.pddl: 1,100 robots on 11,025 places are too many" in result.stderr
+    assert f"problem.pddl: {size} places are too many" in result.stderr
+    assert f"at most {most}" in result.stderr
     assert not (tmp_path / "out").exists()
 
 

@@ -17,7 +17,7 @@ from planmend.model.bits import indices
 from planmend.model.facts import FactTable
 from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING, Partial, State
-from planmend.model.steps import Member, Step, enough_for_all, in_order, progress
+from planmend.model.steps import Member, Step, enough_for_all, in_order, lacking, progress
 from planmend.protocol.once import Once
 from planmend.recovery.remaining import RemainingPlan
 
@@ -172,13 +172,10 @@ class Board:
 
     def stranded(self, state: State, excused: int = 0) -> set[str]:
         """The ids of the teammates' steps that will lack something other than `excused` facts."""
-        found = set()
-        state = progress(state, self.running())
-        for step in self.pending():
-            if step.agent != self.agent and step.needs.broken(state).mask & ~excused:
-                found.add(step.id)
-            state = step.effects.apply(state)
-        return found
+        found = lacking(progress(state, self.running()), self.pending())
+        return {
+            step.id for step, lack in found if step.agent != self.agent and lack.mask & ~excused
+        }
 
     def if_revised(self, steps: Iterable[Step]) -> Board:
         """The board as it would be after `revise`, to look at. This one stays as it is."""

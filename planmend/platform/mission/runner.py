@@ -38,9 +38,16 @@ PLANNERS: tuple[str, ...] = get_args(PlannerName)
 
 
 def configure(
-    mission: Mission, recovery: Iterable[str] | None, planner: str | None, seed: int | None
+    mission: Mission,
+    recovery: Iterable[str] | None,
+    planner: str | None,
+    seed: int | None,
+    in_memory: bool = False,
 ) -> Mission:
-    """The mission with these options in its scenario, where the run's folder will keep them."""
+    """The mission with these options in its scenario, where the run's folder will keep them.
+
+    A fleet may be larger if it is to be simulated `in_memory`, once.
+    """
     update: dict[str, object] = {} if seed is None else {"seed": seed}
     if recovery is not None:
         names = recovery.replace(",", " ").split() if isinstance(recovery, str) else recovery
@@ -51,7 +58,7 @@ def configure(
     scenario = mission.scenario.model_copy(update=update)
     make_planner(scenario)  # refuses one that is missing
     if fleet := mission.as_problem().fleet:
-        fleet.check_size(len(mission.everybody), mission.problem.name)
+        fleet.check_size(len(mission.everybody), mission.problem.name, in_memory)
     return dataclasses.replace(mission, scenario=scenario)
 
 
@@ -84,7 +91,8 @@ def run(
     `on_event` may be called from another thread. Raises `InputError` or `PlatformError`.
     """
     transport = check_transport(transport)
-    mission = check_runnable(configure(mission, recovery, planner, seed), account, robots)
+    mission = configure(mission, recovery, planner, seed, transport == "memory" and not robots)
+    mission = check_runnable(mission, account, robots)
     return run_mission(
         mission, None if out is None else Path(out), transport, account, robots, on_event
     )
@@ -144,7 +152,8 @@ async def run_async(
     `on_event` and the robots' functions are called in that loop.
     """
     transport = check_transport(transport)
-    mission = check_runnable(configure(mission, recovery, planner, seed), account, robots)
+    mission = configure(mission, recovery, planner, seed, transport == "memory" and not robots)
+    mission = check_runnable(mission, account, robots)
     loop, events = asyncio.get_running_loop(), asyncio.Queue[Event]()
 
     def note(event: Event) -> None:
