@@ -9,11 +9,12 @@ from __future__ import annotations
 import heapq
 import math
 from collections import Counter, deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from planmend.fleet.neighbourhood_search import improve, is_held_up
 from planmend.fleet.parking_order import parking_order
 from planmend.fleet.reservations import Commitments, Hold
+from planmend.fleet.roadmap import Obstacles
 from planmend.fleet.routes import TeamRoutes, locks_at
 from planmend.fleet.safe_intervals import Leg, Search, Trip
 from planmend.pddl.task import Atom
@@ -24,8 +25,11 @@ FEW = 30
 DISPLACEMENTS = 3
 """How often one robot has those that shut it in planned again."""
 
-HEAD_STARTS = 8
-"""How often one robot is given longer to leave its place."""
+HEAD_STARTS = 12
+"""How often one robot may find no way, while robots keep the order in which they are to park."""
+
+RESTARTS = 6
+"""How often all begin again in an order that is quick, before one that is safe is taken."""
 
 PROMOTIONS = 2
 """How often a robot that finds no way is tried again ahead of the others."""
@@ -59,28 +63,28 @@ def _badness(routes: TeamRoutes, left_out: set[str]) -> tuple[int, int, float]:
 def _prioritised(
     searches: dict[str, Search], order: list[str], commitments: Commitments, keep_free: set[Atom]
 ) -> tuple[TeamRoutes, set[str]]:
-    """If a robot finds no way, homes are taken in an order that shuts nobody out.
+    """A robot that finds no way is moved to the front.
 
-    From then on, such a robot is moved to the front. If that does not help it only keeps out of
-    the way, and if it cannot even do that, it stays.
+    If that does not help, homes are taken in an order that shuts nobody out, which is slower. After
+    that, such a robot only keeps out of the way, and if it cannot even do that, it stays.
     """
-    failures, left_out, reordered = Counter[str](), set[str](), False
-    few = len(order) <= FEW
+    failures, left_out = Counter[str](), set[str]()
+    few, first_order = len(order) <= FEW, list(order)
+    trips = {robot: own.trip for robot, own in searches.items()}
+    may_reorder = sum(trip.home.destination is not None for trip in trips.values()) > 1
     while True:
         routes = TeamRoutes({robot: searches[robot] for robot in order}, commitments, keep_free)
         if (stuck := _in_turn(routes, _after_those_awaited(order, searches))) is None:
             return routes, left_out
-        if not reordered:
-            reordered, trips = True, {robot: own.trip for robot, own in searches.items()}
-            if sum(trip.home.destination is not None for trip in trips.values()) > 1:
-                order = parking_order(order, trips)
-                routes = TeamRoutes(searches, commitments, keep_free)
-                if _keeping_order(routes, _after_those_awaited(order, searches)):
-                    return routes, left_out
-                continue
         search = searches[stuck]
         trip = search.trip
         failures[stuck] += 1 if search.length < math.inf and order[1:] else PROMOTIONS + 1
+        if may_reorder and (failures[stuck] > PROMOTIONS or failures.total() > RESTARTS):
+            may_reorder, order, failures = False, parking_order(first_order, trips), Counter()
+            routes = TeamRoutes(searches, commitments, keep_free)
+            if _keeping_order(routes, _after_those_awaited(order, searches)):
+                return routes, left_out
+            continue
         order.remove(stuck)
         if failures[stuck] <= PROMOTIONS:
             keep_free.update(locks_at(trip, search.shortest()))
@@ -129,33 +133,52 @@ def _in_turn(routes: TeamRoutes, order: Sequence[str]) -> str | None:
 
 
 def _keeping_order(routes: TeamRoutes, order: Sequence[str]) -> bool:
-    """A robot that is shut in is given longer to leave its place. False if that does not help."""
-    queue, delays = list(range(len(order))), Counter[str]()
+    """A robot that finds no way goes before the later ones that have parked in its way.
+
+    If there are none, it is given longer to leave its place. False if neither helps.
+    """
+    queue, failures = list(range(len(order))), Counter[str]()
     numbers = {robot: number for number, robot in enumerate(order)}
     while queue:
         if routes.plan(robot := order[heapq.heappop(queue)]):
             continue
-        delays[robot] += 1
-        others = [other for other in _shutting_in(routes, robot) if other not in routes.awaited]
-        if not others or delays[robot] > HEAD_STARTS:
+        failures[robot] += 1
+        if not (others := _parked_too_soon(routes, robot, order[: numbers[robot]])):
+            others = _coming_through(routes, robot)
+            routes.allow_longer(robot)
+        if failures[robot] > HEAD_STARTS or not routes.awaited.isdisjoint(others):
             return False
-        for other in others:
+        for other in dict.fromkeys(others):
             routes.withdraw(other)
-        routes.allow_longer(robot)
-        for each in (robot, *others):
-            heapq.heappush(queue, numbers[each])
+            heapq.heappush(queue, numbers[other])
+        heapq.heappush(queue, numbers[robot])
     return True
+
+
+def _parked_too_soon(routes: TeamRoutes, robot: str, earlier: Sequence[str]) -> list[str]:
+    """Those that stay for good on its shortest way round the homes of the `earlier` robots."""
+    trip, others = routes.searches[robot].trip, (routes.searches[other].trip for other in earlier)
+    homes = [lock for other in others for lock in locks_at(other, other.home.destination or ())]
+    closed = trip.home.obstacles.edges.union(trip.roadmap.closing((), homes))
+    way = Search(trip._replace(home=trip.home._replace(obstacles=Obstacles(closed)))).shortest()
+    return _parked_at(routes, locks_at(trip, way))
+
+
+def _parked_at(routes: TeamRoutes, locks: Iterable[Atom]) -> list[str]:
+    holders = (holder for lock in locks for holder in routes.holders[lock].items())
+    return [other for other, until in holders if until == math.inf]
+
+
+def _coming_through(routes: TeamRoutes, robot: str) -> list[str]:
+    trip = routes.searches[robot].trip
+    return [other for lock in locks_at(trip, [trip.origin]) for other in routes.holders[lock]]
 
 
 def _shutting_in(routes: TeamRoutes, robot: str) -> list[str]:
     """The robots that come through its place, or stay for good on its shortest way."""
     search = routes.searches[robot]
-    found = [
-        other for x in locks_at(search.trip, [search.trip.origin]) for other in routes.holders[x]
-    ]
-    for lock in locks_at(search.trip, search.shortest()):
-        found += [other for other, until in routes.holders[lock].items() if until == math.inf]
-    return list(dict.fromkeys(found))
+    parked = _parked_at(routes, locks_at(search.trip, search.shortest()))
+    return list(dict.fromkeys([*_coming_through(routes, robot), *parked]))
 
 
 def _after_those_awaited(order: Sequence[str], searches: Mapping[str, Search]) -> list[str]:
