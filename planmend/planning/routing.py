@@ -17,7 +17,7 @@ from planmend.fleet.scheduler import Kept, Scheduler
 from planmend.model.forecast import Clock, timings_of
 from planmend.model.ground import Model
 from planmend.model.state import Partial, State
-from planmend.model.steps import Step, progress
+from planmend.model.steps import Step, lacking, progress
 from planmend.model.timetable import Timing
 from planmend.pddl.task import Atom
 from planmend.planning.itinerary import Itinerary
@@ -147,9 +147,8 @@ class Router:
         return max(self.planned_end, self._clock.now + max(busy.values(), default=0))
 
     def _outcome(self, running: Sequence[Step], steps: Sequence[Step], goals: Partial) -> _Outcome:
-        state, broken = progress(self._state, running), 0
-        for step in steps:
-            state, broken = step.effects.apply(state), broken + (not step.needs.holds(state))
+        start = progress(self._state, running)
+        state, broken = progress(start, steps), len(list(lacking(start, steps)))
         numbered = [step._replace(id=str(number)) for number, step in enumerate(steps)]
         end = max((timing.end for timing in self._timings(running, numbered).values()), default=0)
         return _Outcome(broken, goals.broken(state).mask.bit_count(), end)

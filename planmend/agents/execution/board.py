@@ -155,6 +155,10 @@ class Board:
         writers = teammates.writers(indices(step.needs.mask | changed))
         return [*readers, *writers, *teammates.updaters()]
 
+    def forget_kernels(self) -> None:
+        """They are worked out again when they are next wanted."""
+        self._remaining = self._monitored = None
+
     def clear_for(self, step: Step, state: State) -> bool:
         """Whether no teammate has an earlier step left that this one must wait for.
 
@@ -184,9 +188,8 @@ class Board:
         return trial
 
     def snapshot(self, facts: FactTable) -> tuple[object, ...]:
-        return [(s.agent, s.action, facts.texts(s.needs)) for s in self.steps()], {
-            agent: list(goals) for agent, goals in self._goals.items()
-        }
+        steps = [(step.agent, step.action, facts.texts(step.needs)) for step in self.steps()]
+        return steps, {agent: list(goals) for agent, goals in self._goals.items()}
 
     # What the world and the team report.
 
@@ -208,10 +211,8 @@ class Board:
 
         Returns their effects, and the places among the percept's endings of the other steps.
         """
-        effects, others = (
-            [],
-            [news.succeeded[own.step] for own in news.endings.get(self.agent, ()) if own.ok],
-        )
+        own = (ending for ending in news.endings.get(self.agent, ()) if ending.ok)
+        effects, others = [], [news.succeeded[ending.step] for ending in own]
         for source in self._teammates.sources:
             if source.common:
                 progress = news.progress(source)
@@ -261,7 +262,7 @@ class Board:
 
     def assign(self, owners: Mapping[str, str]) -> None:
         """Replace every agent's goals with those that a team plan gives it."""
-        given = _once(lambda: _by_owner(owners), owners)
+        given = _once_for_all(lambda: _by_owner(owners), owners)
         self._goals = {agent: given.get(agent, ()) for agent in self._goals}
         self.mission.mark_planned()
 
@@ -320,14 +321,11 @@ class Board:
         self.revisions += 1
         self._changed()
 
-    def forget_kernels(self) -> None:
-        self._remaining = self._monitored = None
-
     def _changed(self) -> None:
         self._remaining, self._monitored, self._clear = None, None, (None, None)
 
 
-_once = Once[dict[str, list[str]]](4)
+_once_for_all = Once[dict[str, list[str]]](4)
 
 
 def _by_owner(owners: Mapping[str, str]) -> dict[str, list[str]]:
