@@ -119,11 +119,11 @@ class Scheduler:
             steps.setdefault(agent := step.agent, []).append((step, state))
             state = step.effects.apply(state)
             if step is last[agent]:
-                navigator, (_, _, roadmap, here, *_) = (
-                    self._navigators[agent],
-                    self._terrains[agent],
+                navigator, terrain = self._navigators[agent], self._terrains[agent]
+                own = steps.pop(agent)
+                visits[agent] = visits_of(
+                    navigator, terrain.roadmap, terrain.here, own, self._goals
                 )
-                visits[agent] = visits_of(navigator, roadmap, here, steps.pop(agent), self._goals)
         return visits
 
     def _facilities(self, agent: str) -> int:

@@ -11,7 +11,7 @@ from planmend.model.bits import indices
 from planmend.model.steps import Step
 
 
-class Placed(NamedTuple):
+class StepInPlan(NamedTuple):
     """A step, with its place in its agent's plan."""
 
     step: Step
@@ -21,9 +21,9 @@ class Placed(NamedTuple):
 class FactIndex(NamedTuple):
     """By a fact's index: the steps that need it, and those that change it, if only for a while."""
 
-    readers: Mapping[int, Sequence[Placed]]
-    writers: Mapping[int, Sequence[Placed]]
-    updaters: Sequence[Placed]  # the steps that change a number
+    readers: Mapping[int, Sequence[StepInPlan]]
+    writers: Mapping[int, Sequence[StepInPlan]]
+    updaters: Sequence[StepInPlan]  # the steps that change a number
 
 
 class IndexedSteps:
@@ -35,11 +35,13 @@ class IndexedSteps:
         for step in steps:
             self.plans.setdefault(step.agent, []).append(step)
 
-    def _placed(self) -> Iterable[Placed]:
-        return (Placed(s, place) for plan in self.plans.values() for place, s in enumerate(plan))
+    def _placed(self) -> Iterable[StepInPlan]:
+        return (
+            StepInPlan(s, place) for plan in self.plans.values() for place, s in enumerate(plan)
+        )
 
     @cached_property
-    def actions(self) -> dict[str, Placed]:
+    def actions(self) -> dict[str, StepInPlan]:
         """By id."""
         return {each.step.id: each for each in self._placed() if each.step.action}
 

@@ -15,8 +15,8 @@ from planmend.model.state import NOTHING
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
 from planmend.pddl.task import to_text
+from planmend.protocol.identity_cache import IdentityCache
 from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
-from planmend.protocol.once import Once
 
 REMEMBERED = 30_000
 
@@ -73,17 +73,17 @@ def _is_common(facts: FactTable, step: Step) -> bool:
     return mentioned.bit_length() <= len(facts.common.atoms) and not step.effects.updates
 
 
-class Announced(NamedTuple):
+class AnnouncedPlans(NamedTuple):
     """Some agents' plans as another reads them."""
 
     sources: list[IndexedSteps]  # each agent's steps are in one of them
     ends: dict[str, float]  # when each step is planned to end, by its id
 
 
-_read = Once[tuple[IndexedSteps, list[PlannedStep], dict[str, float]]](8)
+_read = IdentityCache[tuple[IndexedSteps, list[PlannedStep], dict[str, float]]](8)
 
 
-def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> Announced:
+def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> AnnouncedPlans:
     """The plans that have only common facts are read once for all the agents in a process."""
 
     def read() -> tuple[IndexedSteps, list[PlannedStep], dict[str, float]]:
@@ -93,7 +93,7 @@ def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> Announced:
         return common, [s for s in steps if s.agent in apart], {s.id: s.end for s in steps}
 
     common, rest, ends = _read(read, steps, facts.common)
-    return Announced([common, IndexedSteps(decode_steps(facts, rest))], ends)
+    return AnnouncedPlans([common, IndexedSteps(decode_steps(facts, rest))], ends)
 
 
 @lru_cache(maxsize=2)

@@ -23,7 +23,7 @@ from planmend.pddl.task import Atom
 from planmend.recovery.remaining import ranks_between
 
 
-class Obstacle(Enum):
+class ReroutingFailure(Enum):
     """Why a robot cannot be routed again by itself."""
 
     NO_WAY = auto()  # not even if its teammates made way
@@ -46,7 +46,7 @@ def rerouted(
     avoid: Collection[str],
     ids: Iterator[str],
     displacing: bool,
-) -> list[Step] | Obstacle:
+) -> list[Step] | ReroutingFailure:
     """The robot's pending steps with other ways and refills, or what it lacks for those.
 
     If `displacing`, it may leave a door or a lift otherwise than a teammate counts on.
@@ -54,20 +54,20 @@ def rerouted(
     model, agent = navigator.model, navigator.agent
     *own, finish = (step for step in team.pending if step.agent == agent)
     if any(not step.action or step.joint for step in own):
-        return Obstacle.NO_WAY
+        return ReroutingFailure.NO_WAY
     others = [step for step in team.pending if step.agent != agent and step.rank < LAST]
     timings = _timings(model, now, team.running, others, team.ends)
     kept = Kept(state, now, team.running, others, timings)
     wrecks = _wrecks(navigator, kept, avoid)
     if (fresh := _alone(navigator, kept, own, finish.needs, avoid, wrecks)) is None:
-        return Obstacle.NO_WAY
+        return ReroutingFailure.NO_WAY
     goals = finish.needs
     for step in (step for step in team.pending if step.rank >= LAST and step.agent != agent):
         goals = goals.union(step.needs.within(navigator.positional(step.needs)))
     scheduler = Scheduler(model, {agent: navigator}, kept, goals, avoid, wrecks)
     steps, left_out, stranded = scheduler.schedule(fresh, displacing)
     if left_out or stranded:
-        return Obstacle.NO_GAP
+        return ReroutingFailure.NO_GAP
     steps = [step if step.id else step._replace(id=next(ids)) for step in steps]
     return [*_ranked(steps, agent), finish]
 

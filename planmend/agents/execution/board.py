@@ -18,7 +18,7 @@ from planmend.model.facts import FactTable
 from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Member, Step, enough_for_all, in_order, lacking, progress
-from planmend.protocol.once import Once
+from planmend.protocol.identity_cache import IdentityCache
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -325,7 +325,7 @@ class Board:
         self._remaining, self._monitored, self._clear = None, None, (None, None)
 
 
-_once_for_all = Once[dict[str, list[str]]](4)
+_once_for_all = IdentityCache[dict[str, list[str]]](4)
 
 
 def _by_owner(owners: Mapping[str, str]) -> dict[str, list[str]]:

@@ -17,7 +17,7 @@ from planmend.model.steps import Step
 from planmend.model.timetable import Timing
 from planmend.recovery.improvement import MOST_WORK, shortcuts, without_needless_steps
 from planmend.recovery.reordering import reorderings
-from planmend.recovery.rerouting import Obstacle, TeamSteps, rerouted
+from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
 
 MOST_SHORTCUTS = 10
 
@@ -57,12 +57,10 @@ class Improver:
         mind, board, avoid = self._mind, self._mind.board, self._executor.avoid
         if mind.routed_at == board.revisions:
             return
-        team, now = (
-            TeamSteps(board.running(), board.pending(), mind.planned_ends),
-            self._context.now,
-        )
+        now = self._context.now
+        team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
         steps = rerouted(navigator, mind.state, now, team, avoid, self._planner.ids, False)
-        if not isinstance(steps, Obstacle):
+        if not isinstance(steps, ReroutingFailure):
             self._try(steps)
 
     def _holds_team_up(self) -> bool:

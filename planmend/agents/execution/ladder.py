@@ -18,7 +18,7 @@ from planmend.protocol.frames import Phase
 from planmend.protocol.help import MAX_DEPTH
 from planmend.recovery.diagram import Diagram
 from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
-from planmend.recovery.rerouting import Obstacle, TeamSteps, rerouted
+from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
 from planmend.recovery.search import targets
 from planmend.recovery.transition_system import TransitionSystem
 
@@ -192,8 +192,8 @@ class Ladder:
         )
         avoid, ids, now = self._executor.avoid, self._planner.ids, self._context.now
         steps = rerouted(navigator, mind.state, now, team, avoid, ids, displacing)
-        if isinstance(steps, Obstacle):
-            trouble.hemmed_in = steps is Obstacle.NO_GAP and bool(navigator.travel.cells)
+        if isinstance(steps, ReroutingFailure):
+            trouble.hemmed_in = steps is ReroutingFailure.NO_GAP and bool(navigator.travel.cells)
             return False
         spared = navigator.prepared() if displacing else 0
         stranded = board.stranded(mind.state, spared)

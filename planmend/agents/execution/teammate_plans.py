@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from planmend.model.indexed_steps import IndexedSteps, Placed
+from planmend.model.indexed_steps import IndexedSteps, StepInPlan
 from planmend.model.state import NOTHING
 from planmend.model.steps import Step
 
@@ -71,7 +71,7 @@ class TeammatePlans:
             yield from self._left(source, {0: source.by_fact.updaters}, [0])
 
     def _left(
-        self, source: IndexedSteps, index: Mapping[int, Sequence[Placed]], facts: Sequence[int]
+        self, source: IndexedSteps, index: Mapping[int, Sequence[StepInPlan]], facts: Sequence[int]
     ) -> list[Step]:
         done, sources = self._done[source], self._sources
         return [

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-class Once(Generic[T]):
+class IdentityCache(Generic[T]):
     """The latest results, by the identity of what they were worked out from."""
 
     def __init__(self, size: int) -> None:
@@ -19,10 +19,8 @@ class Once(Generic[T]):
         """Neither the sources nor the result may ever change. Any thread may call this."""
         key = tuple(map(id, sources))
         if (known := self._results.get(key)) is None:
-            known = self._results[key] = (
-                work(),
-                sources,
-            )  # kept alive, so that their ids stay theirs
+            # The sources are kept alive, so that their ids stay theirs.
+            known = self._results[key] = work(), sources
             if len(self._results) > 2 * self._size:
                 self._results = dict(list(self._results.items())[-self._size :])
         return known[0]
