@@ -16,7 +16,7 @@ from harness.warehouse import NEIGHBOURS
 
 ACTION_SECONDS = float(os.environ.get("ACTION_SECONDS", "1"))
 TRAFFIC = bool(os.environ.get("TRAFFIC"))  # a robot in the wrong cell could then hit another
-CALM_ACTIONS = 2  # of one robot, between two of its mishaps
+CALM_ACTIONS = float(os.environ.get("CALM_ACTIONS", "2"))  # of one robot, between two mishaps
 
 robots = planmend.Robots()
 ended = {}  # by robot: when, and with which mishap

@@ -147,6 +147,10 @@ class Node:
         return not self._run.server_down
 
     @property
+    def idle(self):
+        return True
+
+    @property
     def now(self):
         return self._zero + self._run.now * self._rate
 
@@ -196,7 +200,8 @@ class Node:
             for work in inbox:
                 work()
             wait = (self.peer.step(self.now) - self.now) / self._rate
-            self._wake_at(self._run.now + max(wait, 0) + 0.0005)
+            wait = 0 if self.peer.has_spare_work else max(wait, 0)
+            self._wake_at(self._run.now + wait + 0.0005)
 
     def send(self, to, datagram):
         self._run.carry(self.address, to, datagram)

@@ -46,6 +46,11 @@ class IndexedSteps:
         return {each.step.id: each for each in self._placed() if each.step.action}
 
     @cached_property
+    def by_id(self) -> dict[tuple[str, str], StepInPlan]:
+        """Checkpoints too, by agent and id."""
+        return {(each.step.agent, each.step.id): each for each in self._placed()}
+
+    @cached_property
     def has_joint_steps(self) -> bool:
         return any(step.joint for plan in self.plans.values() for step in plan)
 

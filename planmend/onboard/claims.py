@@ -24,7 +24,7 @@ from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step
 from planmend.protocol import messages as m
 from planmend.protocol.entries import Claim
-from planmend.protocol.steps import decode_steps
+from planmend.protocol.steps import decode_steps, public_steps, read_plans
 
 RUN_AHEAD = 2
 """The most locks that a robot takes before its teammates could know of the first."""
@@ -49,17 +49,19 @@ class Claims:
         self._model = model
         self._robot = robot
         self._privacy = Privacy(model.task, problem.agents)
-        self._free = fleet.locks if (fleet := problem.fleet) else {}
+        self._fleet = problem.fleet
+        self._free = self._fleet.locks if self._fleet else {}
         self._board = Board(robot, problem.agents, [])
         self._own: dict[str, _Own] = {}
         self._private: set[str] = set()  # the ids of its other steps
+        self._claimants: dict[str, str] = {}  # the teammates, by the ids of their steps
         self._basis = 0
         self.revisions = 0  # how often anybody has made a claim
         self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
 
-    def admit(self, agents: Sequence[str]) -> None:
-        """Robots have been added, and these are all that there are."""
-        self._privacy = Privacy(self._model.task, agents)
+    def admit(self, problem: m.Problem) -> None:
+        """Robots have been added."""
+        self._privacy, self._fleet = Privacy(self._model.task, problem.agents), problem.fleet
         self._shared = self._sorted = 0
 
     def _footprint(self, step: Step) -> Step | None:
@@ -136,10 +138,10 @@ class Claims:
     def clear_for(self, id: str, state: State) -> bool:
         return self._board.clear_for(self._own[id].step, state)
 
-    def yielding_to(self, id: str | None) -> set[str]:
+    def yielding_to(self, id: str | None) -> Iterator[str]:
         """The teammates that have claimed a later step in conflict with this one, or with any."""
         own = [self._own[id].step] if id else [each.step for each in self._own.values()]
-        return {o.agent for step in own for o in self._rivals(step) if _order(o) > _order(step)}
+        return (o.agent for step in own for o in self._rivals(step) if _order(o) > _order(step))
 
     def yielded_to(self) -> set[str]:
         """Those that have claimed an earlier step which conflicts with one of the robot's."""
@@ -155,26 +157,37 @@ class Claims:
     # The teammates'.
 
     def note(self, claim: Claim, done: Collection[str]) -> None:
-        wanted = (s for s in claim.intentions.steps if s.id in claim.ranks and s.id not in done)
-        steps = [
-            s._replace(rank=claim.ranks[s.id]) for s in decode_steps(self._model.facts, wanted)
+        ranks, agent = claim.ranks, claim.intentions.agent
+        steps = [step for step in claim.intentions.steps if step.id not in done]
+        steps = public_steps(self._fleet, steps) if self._fleet else steps
+        claimed = [
+            step if step.rank == ranks[step.id] else step._replace(rank=ranks[step.id])
+            for step in steps
+            if step.id in ranks
         ]
-        self._set(claim.intentions.agent, steps)
+        claimed.sort(key=self._turn)
+        self._set(agent, read_plans(self._model.facts, claimed).only)
+        self._claimants |= dict.fromkeys(ranks, agent)
         self.revisions += 1
 
-    def _set(self, agent: str, steps: Sequence[Step]) -> None:
-        order = sorted(steps, key=lambda step: (not self._board.is_running(step.id), step.rank))
-        self._board.note_intentions(agent, IndexedSteps(order), [], troubled=False)
+    def _turn(self, step: Step | m.PlannedStep) -> tuple[bool, float]:
+        return not self._board.is_running(step.id), step.rank
 
-    def note_progress(self, running: Iterable[str], ended: Iterable[m.StepEnd]) -> None:
-        self._board.note_running(running, [])
+    def _set(self, agent: str, steps: IndexedSteps) -> None:
+        self._board.note_intentions(agent, steps, [], troubled=False)
+
+    def note_progress(self, running: Collection[str], ended: Iterable[m.StepEnd]) -> None:
+        board = self._board
+        started = [id for id in running if id in self._claimants and not board.is_running(id)]
+        board.note_running(running, [])
         for ending in ended:
             if ending.ok:
-                self._board.note_done(ending.agent, ending.step)
+                board.note_done(ending.agent, ending.step)
                 self._own.pop(ending.step, None)
-        for agent in self._board.agents:
-            if any(self._board.is_running(step.id) for step in self._board.plan(agent)[1:]):
-                self._set(agent, self._board.plan(agent))
+                self._claimants.pop(ending.step, None)
+        for agent in map(self._claimants.get, started):
+            if agent and (plan := board.plan(agent)) and not board.is_running(plan[0].id):
+                self._set(agent, IndexedSteps(sorted(plan, key=self._turn)))
 
     def forfeit(self, agent: str, order: Sequence[str]) -> Partial:
         """Drop a robot's claims. Returns the locks that it may hold without anybody's knowing.
@@ -184,7 +197,7 @@ class Claims:
         steps = sorted(self._board.plan(agent), key=lambda s: s.id in order and order.index(s.id))
         locks = [taken for step in steps if not (taken := self._locks(step)).empty]
         running = any(self._board.is_running(step.id) for step in steps)
-        self._set(agent, [])
+        self._set(agent, IndexedSteps([]))
         found = NOTHING
         for taken in locks[: RUN_AHEAD + running]:
             found = found.union(taken)

@@ -17,12 +17,14 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault
 from planmend.mission import Mission
 from planmend.model.state import true_facts
+from planmend.onboard.digests import Digests
+from planmend.onboard.logs import is_public
 from planmend.onboard.membership import Membership
-from planmend.onboard.peer import Peer, Port
+from planmend.onboard.peer import Peer, Port, PublicNews
 from planmend.onboard.trace_writer import TraceWriter
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import CONTROL, execution, planning, role
+from planmend.protocol.addresses import CONTROL, execution, planning, robot_of, role
 from planmend.protocol.frames import Directive
 from planmend.world.changes import Agenda, Due, change_of, object_change
 
@@ -31,9 +33,6 @@ HELP_SECONDS = 1
 
 PROBE_SECONDS = 0.015
 """For each robot: how soon the team is asked again, while lines are waiting to be written."""
-
-RELAY_SECONDS = 0.005
-"""For each robot: the time between two batches of a large team's entries."""
 
 MAX_STANDSTILLS = 3
 """How often in a row a team that has come to a standstill is told to plan again."""
@@ -96,12 +95,11 @@ class ControlPeer(Peer):
         self._agenda = Agenda()
         self._applied: set[tuple[int, bool]] = set()
         self._complete: dict[str, int] = {}  # by agent, the stamp up to which its logs are read
-        self._probed = self._relayed = -math.inf
-        self._relayed_until = 0  # `last_active` at that time
+        self._ahead: set[str] = set()  # the agents whose heartbeat names entries that it lacks
+        self._probed = -math.inf
+        self._digests = Digests(self, self.writer.world.is_watch)
         self._standstills = 0
         self._claimers: dict[str, None] = {}  # the robots that wait for its consent
-        self._asking: dict[str, None] = {}  # those who may be waiting for a teammate's
-        self._consented = False  # a robot has, since it last passed that on to those
         self.recorded = mission.start  # the time up to which the trace is whole
         recorder.real = True
         for number, fault in enumerate(self.faults):
@@ -141,6 +139,7 @@ class ControlPeer(Peer):
 
     def read(self, entry: e.Entry) -> None:
         self._membership.read(entry)
+        self._digests.read(entry)
         self.writer.hold(entry)
         match entry.news:
             case e.TraceReport(error=error) if error:
@@ -149,10 +148,9 @@ class ControlPeer(Peer):
                 self._standstills = 0
             case e.Claim(fresh=True) if self.is_large:
                 self._claimers[entry.writer] = None
-            case e.Consent() if self.is_large:
-                self._consented = True
-            case e.Started():
-                self._asking.pop(entry.writer, None)
+            case e.Changed(facts=facts) if self.is_large:
+                for robot in self._digests.resting_on(facts):
+                    self.push(robot)
             case e.Standstill():
                 self._standstills += 1
             case e.FaultAdded(fault=fault):
@@ -186,9 +184,10 @@ class ControlPeer(Peer):
             if self.epoch is None and self._membership.all_ready:
                 self._announce(e.MissionStart())
             self._give_consent()
-            wake = min(self._apply_due_faults(), self._keep_record(), self._relay())
+            wake = min(self._apply_due_faults(), self._keep_record())
         if self._direct_team():
             return self.now
+        wake = min(wake, self._digests.push_awaited())
         if self.idle:
             self._conclude()
         return min(wake, self.now + OPERATOR_SECONDS) if self._operator else wake
@@ -244,21 +243,6 @@ class ControlPeer(Peer):
         claimers, self._claimers = self._claimers, {}
         for robot in claimers:
             self.write(e.Consent(), robot)
-            self.relay(robot)
-        for robot in self._asking if self._consented else ():
-            self.relay(robot)
-        self._asking, self._consented = self._asking | claimers, False
-
-    def _relay(self) -> float:
-        """Returns when to do so next."""
-        if not self.is_large or self._relayed_until == self.last_active:
-            return math.inf
-        if self.now < (due := self._relayed + RELAY_SECONDS * len(self.team.members)):
-            return due
-        self._relayed, self._relayed_until = self.now, self.last_active
-        for robot in self.team.members:
-            self.relay(execution(robot))
-        return math.inf
 
     def next_fault(self) -> Due | None:
         while (due := self._agenda.first) and (due.number, due.back) in self._applied:
@@ -269,22 +253,20 @@ class ControlPeer(Peer):
 
     def _writers(self) -> list[str]:
         """Those whose lines the trace waits for. No planning agent holds it up for long."""
-        planners = (address for address in self.everybody if role(address) == "planning")
-        busy = [a for a in planners if self.hears(a) and not self._is_idle(a)]
+        planners = map(planning, (self.briefing or self._first).problem.agents)
+        busy = [a for a in planners if not self._is_idle(a) and self.hears(a)]
         return [*map(execution, self.team.members), *busy]
 
     def _is_idle(self, address: str) -> bool:
         heartbeat = self.contacts[address].heartbeat
-        return bool(
-            heartbeat and heartbeat.idle_since is not None and self.logs.holds(heartbeat.have)
-        )
+        return bool(heartbeat and heartbeat.idle_since is not None and address not in self._ahead)
 
     def _keep_record(self) -> float:
+        self._ahead = {a for a in self._ahead if not self.logs.holds(self.contacts[a].have)}
         writers, limit = self._writers(), self._first.time_limit
         for address in writers if self.logs.all_read else ():
-            contact = self.contacts[address]
-            if self.logs.holds(contact.have):
-                self._complete[address] = contact.stamp
+            if address not in self._ahead:
+                self._complete[address] = self.contacts[address].stamp
         complete = min((self._complete.get(a, 0) for a in writers), default=self.stamp())
         self.writer.write_until(complete, self.time_at(complete))
         self.recorded = self.time_at(complete)
@@ -298,11 +280,19 @@ class ControlPeer(Peer):
             return over
         pause = PROBE_SECONDS * len(self._first.problem.agents) if waiting else self.period / 4
         if self.now >= self._probed + pause:
-            self._probed = self.now
-            for address in writers:
-                if self.contacts[address].heard >= self.contacts[address].asked:
-                    self.ask(address)
+            self._probe(writers, waiting)
         return self._probed + pause
+
+    def _probe(self, writers: list[str], waiting: bool) -> None:
+        """A robot that is at work says by itself how far its log is complete."""
+        before, self._probed, oldest = self._probed, self.now, self.writer.oldest or math.inf
+        for address in writers:
+            contact = self.contacts[address]
+            up_to_date = contact.heard > before and self._complete.get(address, 0) >= oldest
+            if contact.heard >= contact.asked and not up_to_date:
+                self.ask(address)
+            if not waiting and self._by_digest(address) and self._digests.is_behind(address):
+                self.push(address)
 
     def _at_rest(self, writers: list[str]) -> bool:
         """Whether there was one moment at which all were idle, and had read all that there is."""
@@ -344,6 +334,38 @@ class ControlPeer(Peer):
     def awaited(self) -> Iterable[str]:
         return self.everybody if self.briefing is None else ()
 
+    def hear_heartbeat(self, sender: str, heartbeat: e.Heartbeat) -> None:
+        self._ahead.add(sender)
+        if role(sender) == "execution":
+            self._digests.hear(sender, heartbeat)
+
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
-        member = other in map(execution, self.team.members)
-        return e.Heartbeat(have=self.logs.lengths(other), grants=answering and member)
+        """A full one lets a robot pass on a teammate's entries that have not come."""
+        member = role(other) == "execution" and robot_of(other) in self.team.members
+        brief = self._by_digest(other) and self.logs.all_read and other not in self._ahead
+        have = self.logs.lengths(other, brief)
+        return e.Heartbeat(have=have, grants=answering and member, brief=brief)
+
+    # In a large team, news goes at once only to those whom it concerns.
+
+    def _by_digest(self, address: str) -> bool:
+        return self.is_large and role(address) == "execution"
+
+    def readers(self, entry: e.Entry) -> Iterable[str]:
+        match entry.news if self.is_large else None:
+            case e.AgentMessage(message=m.GoalChange(add=[], remove=goals)):
+                return self._digests.owners(goals)
+            case e.WorldPatch(objects=m.ObjectChange(robots=[])) as patch if not patch.numbers:
+                return self._digests.resting_on(patch.facts)
+        return super().readers(entry)
+
+    def public_news(self, other: str, pushed: bool) -> PublicNews:
+        if self._by_digest(other):
+            return self._digests.news_for(other, pushed)
+        return super().public_news(other, pushed)
+
+    def lacking(self, other: str, before: float) -> list[e.Entry]:
+        if not self._by_digest(other):
+            return super().lacking(other, before)
+        letters = self.logs.lacking(other, self.contacts[other].have, before - self.period / 4, True)
+        return [entry for entry in letters if not is_public(entry.log)]

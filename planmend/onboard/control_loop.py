@@ -62,6 +62,11 @@ class ControlLoop:
             self.interlock.blocked or self.requests.waiting or self.outbox.busy
         )
 
+    @property
+    def wants_spare_time(self) -> bool:
+        """A search would keep it from reading the consent that it waits for."""
+        return Phase.PREPARE in self.execution.context.alarms and not self.interlock.awaits_consent
+
     def run(self, arrived: Signals, check_state: Callable[[], None]) -> float:
         """Returns when to run it next. `check_state` may take the agent away."""
         peer, self._live = self._peer, True
@@ -77,6 +82,9 @@ class ControlLoop:
             if self._observed:
                 state, model = self.world.world.settled, self.world.model
                 peer.port.order(self.execution.outlook(peer.t, state, model))
+        if self.wants_spare_time and peer.port.idle and not news:
+            self._use_spare_time()
+            self._wake = self._run_agents(check_state)
         self.interlock.give_consent()
         self.requests.repeat_if_unanswered()
         wake, self._settled = min(self._wake, self.outbox.transmit()), peer.last_active
@@ -103,30 +111,31 @@ class ControlLoop:
     # Deciding.
 
     def _run_agents(self, check_state: Callable[[], None]) -> float:
-        """Until nothing is due but precomputation, of which one slice is done in an idle step."""
-        peer, world, context, idle = self._peer, self.world.context, self.execution.context, True
+        """Until nothing is due but the work for spare time. Returns when more will be."""
+        peer, world, context = self._peer, self.world.context, self.execution.context
         while True:
             peer.now = peer.port.now  # a search may have outlasted the lease
             self.sense()
             check_state()
             self._settle()
             alarms = [(t, phase, False) for phase, t in world.alarms.items()]
-            alarms += [(t, phase, True) for phase, t in context.alarms.items()]
-            if self.interlock.awaits_consent:  # which a search would keep it from reading
-                alarms = [alarm for alarm in alarms if alarm[1] is not Phase.PREPARE]
+            alarms += [(t, p, True) for p, t in context.alarms.items() if p is not Phase.PREPARE]
             due = [alarm for alarm in alarms if peer.moment(alarm[0]) <= peer.now]
             if not due:
                 return min((peer.moment(t) for t, *_ in alarms), default=math.inf)
             t, phase, own = min(due, key=lambda alarm: alarm[1:])
-            if phase is Phase.PREPARE and not idle:
-                return peer.now
-            idle = False
             world.now = context.now = max(context.now, t)
             (context if own else world).cancel_alarm(phase)
             (self.execution.agent if own and self.execution.agent else self.world).on_alarm(phase)
             self.deliver()
-            if phase is Phase.PREPARE:
-                return peer.now
+
+    def _use_spare_time(self) -> None:
+        """For one small search."""
+        self.sense()
+        self.execution.context.cancel_alarm(Phase.PREPARE)
+        if self.execution.agent:
+            self.execution.agent.on_alarm(Phase.PREPARE)
+            self.deliver()
 
     def _settle(self) -> None:
         """A new claim may let a step start, so the agent looks again after making one."""
@@ -157,7 +166,7 @@ class ControlLoop:
                 elif isinstance(message, m.ObjectChange):
                     self.execution.change_objects(message)
                     if message.robots:
-                        self.claims.admit(self.world.problem.agents)
+                        self.claims.admit(self.world.problem)
                 elif isinstance(message, m.Sensing):
                     self.claims.note_progress(message.percept.running, message.percept.ended)
                     self.execution.perceive(message.blind.get(self._robot, message.percept))

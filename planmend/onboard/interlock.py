@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from planmend.model.steps import Step
 from planmend.onboard.claims import RUN_AHEAD, Claims
 from planmend.onboard.leases import Leases
+from planmend.onboard.logs import writer_of
 from planmend.onboard.peer import Peer
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL, execution, robot_of
@@ -34,6 +35,7 @@ class Interlock:
         self._claimers: dict[str, None] = {}  # those whose claims it has yet to consent to
         self._looked_at = -1  # the claims' revision, when it last chose among those
         self._unacknowledged: list[int] = []  # its entries that began a step with a lock
+        self._teammates: tuple[list[str], list[str]] = [], []  # with the members they are among
 
     @property
     def _alone(self) -> bool:
@@ -41,11 +43,10 @@ class Interlock:
 
     @property
     def teammates(self) -> list[str]:
-        return [
-            other
-            for other in map(execution, self._peer.team.members)
-            if other != self._peer.address
-        ]
+        if self._teammates[0] is not (members := self._peer.team.members):
+            others = [x for x in map(execution, members) if x != self._peer.address]
+            self._teammates = members, others
+        return self._teammates[1]
 
     def may_start(self, step: Step) -> bool:
         peer, claims = self._peer, self._claims
@@ -76,16 +77,31 @@ class Interlock:
         """
         if number == math.inf:
             return False
-        asked: Iterable[str] = self.teammates
         if self._consents.get(CONTROL, 0) >= number:
-            yielding = set(map(execution, self._claims.yielding_to(step)))
-            asked = (other for other in asked if other in yielding)
-        return all(self._consents.get(other, 0) >= number for other in asked)
+            return not any(self._yet_to_yield(number, step))
+        return all(self._consents.get(other, 0) >= number for other in self.teammates)
+
+    def yet_to_yield(self, step: str) -> list[str]:
+        """The teammates that must let the step go first, and have not consented to it."""
+        number = self._claims.since(step)
+        return [] if number == math.inf else sorted(set(self._yet_to_yield(number, step)))
+
+    def _yet_to_yield(self, number: float, step: str | None) -> Iterator[str]:
+        for robot in self._claims.yielding_to(step):
+            if self._consents.get(execution(robot), 0) < number and robot in self._peer.team.members:
+                yield robot
 
     def read(self, entry: e.Entry) -> None:
         """Any public entry of a robot's shows how much it has read, as a consent does."""
-        read = entry.after.get(self._peer.logs.name(), 0)
-        self._consents[entry.writer] = max(self._consents.get(entry.writer, 0), read)
+        self._note_consent(entry.writer, entry.after.get(self._peer.logs.name(), 0))
+
+    def read_digest(self, digest: e.Digest) -> None:
+        for log, stretch in digest.stretches.items():
+            if stretch.consent:
+                self._note_consent(writer_of(log), stretch.consent)
+
+    def _note_consent(self, writer: str, number: int) -> None:
+        self._consents[writer] = max(self._consents.get(writer, 0), number)
 
     def note_claim(self, claim: e.Claim) -> None:
         """A teammate's, which is on the board of claims by now."""
@@ -122,8 +138,10 @@ class Interlock:
     def _too_far_ahead(self) -> bool:
         """If it were given up now, could its teammates tell which locks it might hold?"""
         peer, log = self._peer, self._peer.logs.name()
-        held = (peer.contacts[other].have.get(log, 0) for other in self.teammates)
-        acknowledged = max(peer.contacts[CONTROL].have.get(log, 0), min(held, default=0))
+        acknowledged = peer.contacts[CONTROL].have.get(log, 0)
+        if acknowledged < max([self.last_claim, *self._unacknowledged]):
+            held = (peer.contacts[other].have.get(log, 0) for other in self.teammates)
+            acknowledged = max(acknowledged, min(held, default=0))
         self._unacknowledged = [number for number in self._unacknowledged if number > acknowledged]
         unknown = self.last_claim > acknowledged and not self.consented(self.last_claim)
         if unknown and peer.now > peer.contacts[CONTROL].asked + peer.period / 50:

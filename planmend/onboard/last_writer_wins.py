@@ -25,12 +25,10 @@ class LastWriterWins:
 
     def facts(self, values: Mapping[str, bool], stamp: int) -> dict[str, bool]:
         """Those that no later word overrules. Of two at one stamp, "false" stands."""
-        news = {
-            fact: value
-            for fact, value in values.items()
-            if (stamp, not value) > (self._written.get(fact, 0), False)
-        }
-        self.touch(news, stamp)
+        news, written = {}, self._written
+        for fact, value in values.items():
+            if stamp > (before := written.get(fact, 0)) or (stamp == before and not value):
+                news[fact], written[fact] = value, stamp
         return news
 
     def gains(self, amounts: Mapping[str, float], stamp: int) -> dict[str, float]:

@@ -149,14 +149,15 @@ class LocalExecution:
         if robot not in plan.replanned:
             last = max((step.rank for step in plan.steps if step.rank < LAST), default=0)
             steps = with_repairs(steps, reported, present, last)
-        update = {
-            "steps": steps + [step for step in plan.steps if step.agent != robot],
+        update: dict[str, object] = {
             "owners": {g: name for g, name in plan.owners.items() if g not in self._team.withdrawn},
             "replanned": [a for a in plan.replanned if a != robot or agent.ladder.replanning],
             "observations": [o for o in plan.observations if covers(agent.mind.unaware_of, o.fact)],
         }
         plan = plan.model_copy(update=update)
-        self.tell(own_parts(self.fleet, plan, [robot])[robot] if self.fleet else plan)
+        plan = own_parts(self.fleet, plan, [robot])[robot] if self.fleet else plan
+        others = [step for step in plan.steps if step.agent != robot]
+        self.tell(plan.model_copy(update={"steps": steps + others}))
         agent.catch_up()
 
     def _currents(self, plans: Mapping[str, list[m.PlannedStep]]) -> dict[str, m.PlannedStep]:

@@ -9,19 +9,24 @@ its effects as a change of the world. So the trace stays legal, and every copy e
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from pydantic import JsonValue
 
 from planmend.agents.base import Context
+from planmend.fleet.fleet import Fleet
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import CommandTiming
 from planmend.model.conditions import ALWAYS, all_of
 from planmend.model.state import Partial, difference, is_true, literals_in
 from planmend.onboard.last_writer_wins import LastWriterWins
+from planmend.onboard.logs import writer_of
 from planmend.pddl.expressions import SLACK
+from planmend.pddl.task import to_atom
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
+from planmend.protocol import signals
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.frames import Message
 from planmend.robots.bridge import RobotBridge
@@ -70,6 +75,7 @@ class LocalWorld(RobotBridge):
         self._aborted = ""  # the id of the running step, if it was
         self._first_hand = 0  # the facts that its own sensors have changed since that step began
         self.broken = False  # the robot ignored an order to stop
+        self._heard_of: dict[str, m.Dispatch] = {}  # by teammate: running, and not in the world
 
     def _order_numbers(self) -> Iterator[int]:
         """Unlike any teammate's, since they may share a driver."""
@@ -94,7 +100,28 @@ class LocalWorld(RobotBridge):
     def change_goals(self, add: list[str], remove: list[str]) -> None:
         self._goals.change(add, remove)
 
+    def under_way(self) -> Iterator[str]:
+        yield from super().under_way()
+        yield from (order.step for order in self._heard_of.values())
+
+    def is_watch(self, order: m.Dispatch) -> bool:
+        return self._capability_facts.is_watch(order)
+
     # What the robot itself does and senses.
+
+    def is_news(self, message: Message) -> bool:
+        if isinstance(message, signals.Sensed) and self._heard_of:
+            self._begin_those_concerned(message)
+        return super().is_news(message)
+
+    def _begin_those_concerned(self, report: signals.Sensed) -> None:
+        """The teammates' running actions that could explain it."""
+        task = self.model.task
+        for name, *objects in map(to_atom, (*report.add, *report.remove, *report.set)):
+            for agent, order in list(self._heard_of.items()):
+                named = not objects or not set(objects).isdisjoint(to_atom(order.action))
+                if named and (name in task.fluent or name in task.updated):
+                    self._begin_heard_of(agent)
 
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, m.Dispatch):
@@ -168,6 +195,7 @@ class LocalWorld(RobotBridge):
         if agent == self._robot:
             self.broken = True
             return True
+        self._begin_heard_of(agent)
         return super().crash(agent)
 
     # What the logs tell.
@@ -198,7 +226,7 @@ class LocalWorld(RobotBridge):
                 self._capability_facts.hold_report(agent, without_restarts)
 
     def _mirror_start(self, agent: str, order: m.Dispatch) -> None:
-        if self._capability_facts.is_watch(order):
+        if self.is_watch(order):
             self._capability_facts.hold_watch(agent, order)
             return
         self.abandon(agent)
@@ -207,12 +235,14 @@ class LocalWorld(RobotBridge):
 
     def abandon(self, agent: str, detail: str | None = None) -> None:
         """End any action of the agent's as failed: no word of its end is to be expected."""
+        self._begin_heard_of(agent)
         if run := self.world.running.get(agent):
             self._jobs.pop(agent, None)
             run.fails = True
             self.finish(agent, detail)
 
     def _mirror_end(self, agent: str, ended: e.Ended, stamp: int) -> None:
+        self._begin_heard_of(agent)
         world, numbers = self.world, self.model.numbers
         gains = Partial(updates=numbers.adding(self.writes.gains(ended.gains, stamp)))
         after = self._accepted(agent, ended.facts, stamp).then(gains).apply(world.settled)
@@ -228,6 +258,61 @@ class LocalWorld(RobotBridge):
         if reply:
             self.tell(reply._replace(ok=ended.ok))
 
+    # A digest has what actions did, so a fleet's robot seldom needs to ground a teammate's.
+
+    def mirror_digest(self, digest: e.Digest, members: Collection[str]) -> None:
+        self.later(lambda: self._mirror_digest(digest, members))
+
+    def _mirror_digest(self, digest: e.Digest, members: Collection[str]) -> None:
+        agents = {log: robot_of(writer_of(log)) for log in digest.stretches}
+        facts: dict[str, bool] = {}
+        gains: dict[str, float] = defaultdict(float)
+        ended = []
+        for log, _, stamp, step, changed, gained in digest.endings:
+            agent = agents[log]
+            self._heard_of.pop(agent, None)
+            if agent in self.world.running:
+                self._mirror_end(agent, e.Ended(step=step, ok=True), stamp)
+            elif step:
+                ended.append((agent, step))
+            facts |= self._accepted_texts(agent, changed, stamp)
+            for term, gain in self.writes.gains(gained, stamp).items() if gained else ():
+                gains[term] += gain
+        self._impose_deeds(facts, gains)
+        self._perception.note_successes(ended)
+        self.keep_time()
+        for log, stretch in digest.stretches.items():
+            if stretch.running and agents[log] in members:
+                self._hear_of(agents[log], stretch.running)
+        for agent in () if self._fleet else list(self._heard_of):
+            self._begin_heard_of(agent)
+
+    def _impose_deeds(self, facts: Mapping[str, bool], gains: Mapping[str, float]) -> None:
+        """The agent is not told of what concerns only a teammate."""
+        fleet, assignment = self._fleet, self.model.facts.assignment
+        own = {fact for fact in facts if not fleet or fleet.owner(fact) in ("", self._robot)}
+        overlooked = assignment(item for item in facts.items() if item[0] not in own)
+        change = assignment((fact, facts[fact]) for fact in own).union(overlooked)
+        self.world.change(change._replace(updates=self.model.numbers.adding(gains)))
+        self._perception.overlook(overlooked)
+
+    @property
+    def _fleet(self) -> Fleet | None:
+        """None for a robot whose strategy or program may ask about anything."""
+        fleet = self.problem.fleet
+        return fleet if fleet and self._robot not in fleet.independent else None
+
+    def _hear_of(self, agent: str, order: m.Dispatch) -> None:
+        if (run := self.world.running.get(agent)) and run.step == order.step:
+            return
+        if self._heard_of.get(agent, order).step != order.step or run:
+            self.abandon(agent)
+        self._heard_of[agent] = order
+
+    def _begin_heard_of(self, agent: str) -> None:
+        if order := self._heard_of.pop(agent, None):
+            self._mirror_start(agent, order)
+
     # A robot that was given up may have gone a little further than anybody has heard.
 
     def fence(self, agent: str, taken: Partial, stamp: int) -> None:
@@ -242,13 +327,18 @@ class LocalWorld(RobotBridge):
         self.impose(self.model.facts.assignment(facts.items()))
 
     def _accepted(self, agent: str, facts: Mapping[str, bool], stamp: int) -> Partial:
+        return self.model.facts.assignment(self._accepted_texts(agent, facts, stamp).items())
+
+    def _accepted_texts(self, agent: str, facts: Mapping[str, bool], stamp: int) -> dict[str, bool]:
         """Of the facts that a robot wrote, those that count."""
+        if not self._fences:
+            return self.writes.facts(facts, stamp)
         own = self._fences.get(agent, {})
         own |= {fact: value for fact, value in facts.items() if fact in own}
         news = self.writes.facts({f: v for f, v in facts.items() if f not in own}, stamp)
         for fence, fact in itertools.product(self._fences.values(), news):
             fence.pop(fact, None)
-        return self.model.facts.assignment(news.items())
+        return news
 
     def percept_so_far(self) -> m.Percept:
         return self._perception.all_so_far(self._robot, self.under_way())

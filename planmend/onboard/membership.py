@@ -12,6 +12,9 @@ from planmend.protocol import entries as e
 from planmend.protocol import messages as m
 from planmend.protocol.addresses import execution, robot_of
 
+LOOKS = 10
+"""How often at most, between two heartbeats, it goes through the team to find silent robots."""
+
 
 class Membership:
     """Gives up the robots that have stopped or fallen silent, and takes back those that return."""
@@ -25,6 +28,7 @@ class Membership:
         self._listening = self._online = 0.0  # seconds with anybody heard, and with the server
         self._silent, self._offline = FailureDetector(), FailureDetector()  # by those two clocks
         self._statuses: dict[str, str] = {}
+        self._has_news = False  # of those, since it last looked
         self._admitted: dict[str, tuple[str, int]] = {}  # the entry of each robot's return
         self._holding: dict[str, float] = {}  # for how long its steps may hold something
         self._down: set[str] = set()  # crashed by a fault
@@ -33,7 +37,7 @@ class Membership:
     def read(self, entry: e.Entry) -> None:
         match entry.news:
             case e.RobotStatus(state=state):
-                self._statuses[robot_of(entry.writer)] = state
+                self._statuses[robot_of(entry.writer)], self._has_news = state, True
             case e.FaultDue(crash=str(robot), back=back):
                 (self._down.discard if back else self._down.add)(robot)
                 if (
@@ -83,6 +87,9 @@ class Membership:
     def changes(self) -> list[m.Departure | m.Arrival]:
         """Time counts only while the agent itself runs, and can tell that the server does."""
         peer, found = self._peer, list[m.Departure | m.Arrival]()
+        if peer.now < self._last + peer.period / LOOKS and not self._has_news:
+            return found
+        self._has_news = False
         passed, self._last = min(peer.now - self._last, 2 * peer.period), peer.now
         listening = any(peer.now - c.heard < 2 * peer.period for c in peer.contacts.values())
         for robot in self._robots:

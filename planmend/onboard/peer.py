@@ -4,6 +4,8 @@ A new entry is sent straight to its readers. Whatever is lost on the way is made
 heartbeat says what its sender holds. What is still missing in the answer to one was lost, and not
 merely slow, so only that is sent again. Each agent exchanges heartbeats with the control agent, and
 with anybody else that it is waiting for.
+
+In a large team the robots' entries go to the control agent, which passes them on: see `digests`.
 """
 
 from __future__ import annotations
@@ -13,11 +15,11 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from planmend.agents.base import Context
 from planmend.agents.control.team_view import Announcement, TeamView
-from planmend.onboard.logs import Logs, follows, is_public, writer_of
+from planmend.onboard.logs import Logs, follows, is_public
 from planmend.protocol import addresses
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL
@@ -30,7 +32,7 @@ MISSED_HEARTBEATS = 4
 """After this many, an agent is taken to be out of reach. Slow answers lengthen the wait."""
 
 SMALL_TEAM = 8
-"""In a larger one, the control agent passes the robots' entries on in batches, while it is up."""
+"""In a larger one, the control agent passes the robots' entries on, while it is up."""
 
 MAX_DELAY_SECONDS = 3
 
@@ -48,6 +50,10 @@ class Port(Protocol):
     @property
     def online(self) -> bool:
         """Whether it has a session with the server."""
+
+    @property
+    def idle(self) -> bool:
+        """Whether the present step has time to spare, since nobody in its process has any work."""
 
     def send(self, to: str, datagram: e.Datagram) -> None:
         """It may be lost."""
@@ -76,6 +82,13 @@ class Contact:
     resent: float = -math.inf
 
 
+class PublicNews(NamedTuple):
+    """As in a datagram."""
+
+    entries: list[e.Entry]
+    digests: list[e.Entry]
+
+
 class Peer(ABC):
     """One agent on board. Its host calls `take` for each datagram, and then `step`."""
 
@@ -99,6 +112,7 @@ class Peer(ABC):
         self._asks: dict[str, None] = {}  # and asked for a heartbeat
         self._answers: dict[str, tuple[int, float]] = {}  # and sent one, with what they had asked
         self._backlog: dict[str, list[e.Entry]] = {}
+        self._unreceipted: dict[str, None] = {}  # robots that may lack one of its letters
 
     # Time. The team's clock is that of whoever is furthest ahead.
 
@@ -166,12 +180,41 @@ class Peer(ABC):
         """Whether its work is to come before the entries that are still unread."""
         return False
 
+    @property
+    def has_spare_work(self) -> bool:
+        """Whether it wants a step as soon as its port is `idle`."""
+        return False
+
     def is_wanted(self, entry: e.Entry) -> bool:
         """False for an entry that has to wait, though its turn has come."""
         return True
 
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         return e.Heartbeat(have=self.logs.lengths(other))
+
+    def hear_heartbeat(self, sender: str, heartbeat: e.Heartbeat) -> None:
+        """It is the sender's latest."""
+        return
+
+    def readers(self, entry: e.Entry) -> Iterable[str]:
+        """Those who are sent a new public entry at once."""
+        if entry.quiet or self.is_relayed:
+            return [CONTROL]
+        everybody = addresses.members(self.briefing.problem.agents) if self.briefing else []
+        others = (x for x in (CONTROL, *everybody) if x not in (self.address, addresses.WORLD))
+        return (other for other in others if follows(other, entry.log))
+
+    def public_news(self, other: str, pushed: bool) -> PublicNews:
+        """What goes with a datagram to the agent, apart from letters. It then counts as sent."""
+        if follows(other, self.logs.name()) and (other == CONTROL or not self.is_relayed):
+            return PublicNews(self._unsent(other, self.logs.name()), [])
+        return PublicNews([], [])
+
+    def lacking(self, other: str, before: float) -> list[e.Entry]:
+        """What is to be sent again, of all that came before this time."""
+        contact = self.contacts[other]
+        brief = bool(contact.heartbeat and contact.heartbeat.brief)
+        return self.logs.lacking(other, contact.have, before - self.period / 4, brief)
 
     def hear_grant(self, grantor: str, asked: float) -> None:
         """Only a robot is granted a lease."""
@@ -194,26 +237,26 @@ class Peer(ABC):
         self._catch_up(datagram.stamp)
         for entry in datagram.entries:
             self.logs.add(entry, now)
+        if datagram.digests:
+            self.logs.add_digests(datagram.digests)
         if datagram.stamp < contact.stamp and datagram.life == contact.life:
             return  # overtaken
         contact.heard, contact.life = now, datagram.life
         if (heartbeat := datagram.pulse) is None:
             return
         contact.heartbeat, contact.stamp, contact.have = heartbeat, datagram.stamp, heartbeat.have
+        self.hear_heartbeat(sender, heartbeat)
         if heartbeat.asked is not None:
             self._answers[sender] = datagram.life, heartbeat.asked
         if heartbeat.echo and heartbeat.echo[0] == self.life:
             self._hear_answer(sender, heartbeat, asked=heartbeat.echo[1])
-        elif now > contact.asked + self.period and self._lacking(sender, now):
+        elif now > contact.asked + self.period and self.lacking(sender, now):
             self.ask(sender)
-
-    def _lacking(self, other: str, before: float) -> list[e.Entry]:
-        return self.logs.lacking(other, self.contacts[other].have, before - self.period / 4)
 
     def _hear_answer(self, sender: str, heartbeat: e.Heartbeat, asked: float) -> None:
         contact = self.contacts[sender]
         self._delay = max(min(self.now - asked, MAX_DELAY_SECONDS), 0.9 * self._delay)
-        if asked >= contact.resent and (lacking := self._lacking(sender, asked)):
+        if asked >= contact.resent and (lacking := self.lacking(sender, asked)):
             self._backlog.setdefault(sender, []).extend(lacking[:BACKLOG])
             contact.resent = self.now
             self.ask(sender)
@@ -277,13 +320,10 @@ class Peer(ABC):
         entry = self.logs.write(news, reader, self.stamp(), self.t, quiet, self.now)
         self.last_active = entry.stamp
         self.port.keep(entry)
-        if reader or quiet or self.is_relayed:
-            self.push(reader or CONTROL)
-        else:
-            everybody = addresses.members(self.briefing.problem.agents) if self.briefing else []
-            for other in (CONTROL, *everybody):
-                if other not in (self.address, addresses.WORLD) and follows(other, entry.log):
-                    self.push(other)
+        for other in [reader] if reader else self.readers(entry):
+            self.push(other)
+        if addresses.role(reader) == "execution":
+            self._unreceipted[reader] = None
         return entry
 
     def send_to(self, to: str, message: Message) -> None:
@@ -311,11 +351,11 @@ class Peer(ABC):
 
     def unanswered(self) -> list[str]:
         """The robots of the team that have not said that they hold all its letters."""
-        logs = {a: self.logs.name(a) for a in map(addresses.execution, self.team.members)}
-        written = ((a, log) for a, log in logs.items() if self.logs.length(log))
-        return [
-            a for a, log in written if self.contacts[a].have.get(log, 0) < self.logs.length(log)
-        ]
+        for other in list(self._unreceipted):
+            log = self.logs.name(other)
+            if self.contacts[other].have.get(log, 0) >= self.logs.length(log):
+                del self._unreceipted[other]
+        return [x for x in self._unreceipted if addresses.robot_of(x) in self.team.members]
 
     def _unsent(self, other: str, log: str) -> list[e.Entry]:
         """The entries that the other agent has not been sent, which now count as sent."""
@@ -324,19 +364,10 @@ class Peer(ABC):
         contact.sent[log] = self.logs.length(log)
         return entries
 
-    def relay(self, other: str) -> None:
-        """Send the robot the teammates' public entries that it has not been sent."""
-        for log in self.logs.lengths(other):
-            teammates = addresses.role(log) == "execution" and writer_of(log) != other
-            if teammates and (entries := self._unsent(other, log)):
-                self._backlog.setdefault(other, []).extend(entries)
-                self.push(other)
-
     def _send(self) -> None:
         for other in {**self._pushes, **self._asks, **self._answers}:
-            entries = self._backlog.pop(other, [])
-            if follows(other, self.logs.name()) and (other == CONTROL or not self.is_relayed):
-                entries += self._unsent(other, self.logs.name())
+            public, digests = self.public_news(other, pushed=other in self._pushes)
+            entries = self._backlog.pop(other, []) + public
             entries += self._unsent(other, self.logs.name(other))
             heartbeat = None
             if other in self._asks or other in self._answers:
@@ -344,7 +375,7 @@ class Peer(ABC):
                 heartbeat = self.heartbeat_for(other, answering=bool(echo))
                 heartbeat = heartbeat.model_copy(update={"asked": asked, "echo": echo})
             datagram = e.Datagram(
-                life=self.life, stamp=self.stamp(), entries=entries, pulse=heartbeat
+                life=self.life, stamp=self.stamp(), entries=entries, digests=digests, pulse=heartbeat
             )
             self.port.send(other, datagram)
         self._pushes, self._asks, self._answers = {}, {}, {}

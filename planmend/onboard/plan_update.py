@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from planmend.model.steps import LAST
@@ -13,9 +14,12 @@ def without_the_past(
     plan: TeamPlan, done: Collection[str], running: Mapping[str, PlannedStep], team: Sequence[str]
 ) -> TeamPlan:
     """Each member's steps that have not ended, beginning with the one that it is running."""
-    steps = []
+    steps, left = [], defaultdict(list)
+    for step in plan.steps:
+        if step.id not in done:
+            left[step.agent].append(step)
     for agent in team:
-        own = [step for step in plan.steps if step.agent == agent and step.id not in done]
+        own = left[agent]
         if current := running.get(agent):
             first = next((step for step in own if step.id == current.id), current._replace(rank=0))
             own = [first, *(step for step in own if step.id != current.id)]

@@ -34,6 +34,7 @@ class PlannerPeer(Peer):
         self._opened = 0  # the briefing's stamp
         self._jobs = deque[Callable[[LocalPlanners], PlanningOutput]]()
         self._busy = False
+        self._missing: dict[str, int] = {}
         self._leading: float | None = None  # since when
         self._absent: set[str] = set()
         self._lives: dict[str, int | None] = {}
@@ -56,11 +57,19 @@ class PlannerPeer(Peer):
 
     def work(self) -> float:
         self._watch_team()
+        self._ask_for_missing_news()
         added = self.briefing and robot_of(self.address) in self.briefing.problem.agents
         if self._jobs and not self._busy and self.briefing and added:
             self._busy = True
             self.port.start(self._job(self.briefing, self._jobs.popleft()))
         return math.inf
+
+    def _ask_for_missing_news(self) -> None:
+        """In a large team, the control agent does not send all its news at once."""
+        missing = self.logs.missing() if self.is_large else {}
+        if missing and missing != self._missing:
+            self.ask(CONTROL)
+        self._missing = missing
 
     def _job(
         self, briefing: e.TeamBriefing, job: Callable[[LocalPlanners], PlanningOutput]

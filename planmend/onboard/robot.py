@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from planmend.agents.execution.help.outside import OutsideAgent
+from planmend.onboard.awaiting import awaited_news
 from planmend.onboard.control_loop import ControlLoop, Signals
 from planmend.onboard.local_world import changes_world
 from planmend.onboard.logs import is_public
@@ -38,6 +39,8 @@ class RobotPeer(Peer):
         self._signals = Signals()
         self._crashed = False  # by a fault of the scenario's
         self._stopped: set[str] = set()  # teammates that have stopped of their own accord
+        self._awaited: e.Awaited | None = None  # as it has told the control agent
+        self._looked: tuple[int, dict[str, int]] | None = None  # when it worked that out
 
     def signal(self, at: float, signal: Message) -> None:
         """From the robot's driver, which gave it at this time. Any thread may call this."""
@@ -53,11 +56,27 @@ class RobotPeer(Peer):
         heard = list(self._signals)
         return self._caught_up and any(isinstance(x, signals.ActionResult) for _, x in heard)
 
+    @property
+    def has_spare_work(self) -> bool:
+        return self._caught_up and self.loop.wants_spare_time
+
     def work(self) -> float:
         if self._caught_up:
-            return self.loop.run(self._signals, self._check_state)
+            wake = self.loop.run(self._signals, self._check_state)
+            self._say_what_it_awaits()
+            return wake
         self._try_to_begin()
         return self.now if self._caught_up else math.inf
+
+    def _say_what_it_awaits(self) -> None:
+        loop, before = self.loop, self._awaited
+        if not self.is_relayed:
+            self._awaited, self._looked = None, None
+        elif self._looked != (now := (self.last_active, missing := self.logs.missing())):
+            self._awaited = awaited_news(loop.execution.agent, loop.interlock, missing)
+            self._looked = now
+        if self._awaited not in (None, before):
+            self.ask(CONTROL)
 
     # The team's news.
 
@@ -78,6 +97,10 @@ class RobotPeer(Peer):
             loop.interlock.read(entry)
         elif entry.writer == CONTROL and isinstance(news, e.Consent):
             loop.interlock.read(entry)
+        elif isinstance(news, e.Digest):
+            loop.interlock.read_digest(news)
+            loop.world.mirror_digest(news, set(self.team.members))
+            return
         if changes_world(entry):
             concerns_it = writer == self.robot or (member and not entry.quiet)
             if concerns_it or not isinstance(news, e.Started):
@@ -226,13 +249,17 @@ class RobotPeer(Peer):
             self.loop.interlock.leases.receive(grantor, asked)
 
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
-        have = self.logs.lengths(other)
         if self._caught_up and other != CONTROL:
-            return e.Heartbeat(have=have, grants=answering and self.loop.interlock.grant(other))
+            grants = answering and self.loop.interlock.grant(other)
+            return e.Heartbeat(have=self.logs.lengths(other), grants=grants)
         if not self._caught_up or not (agent := self.loop.execution.agent):
-            return e.Heartbeat(have=have)
+            return e.Heartbeat(have=self.logs.lengths(other), awaited=self._awaited)
         idle = self.loop.idle and self.logs.all_read and not self.unanswered()
-        stalled = len(agent.mind.plan) > 1
+        brief = self.is_relayed and not idle and not self._awaited
         return e.Heartbeat(
-            have=have, idle_since=self.last_active if idle else None, stalled=stalled
+            have=self.logs.lengths(other, brief),
+            idle_since=self.last_active if idle else None,
+            stalled=len(agent.mind.plan) > 1,
+            brief=brief,
+            awaited=self._awaited,
         )

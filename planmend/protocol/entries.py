@@ -6,7 +6,7 @@ the team's clock in microseconds. It is always later than all that its writer ha
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, JsonValue
 
@@ -151,6 +151,37 @@ class RobotStatus(Record):
     state: Literal["ready", "stopped", "rejoining"]
 
 
+# From the control agent to one robot of a large team, and in no log
+
+
+class Ending(NamedTuple):
+    """The `Ended` entry of an action that succeeded, in short."""
+
+    log: str
+    number: int
+    stamp: int
+    step: str  # empty if the entry is quiet
+    facts: dict[str, bool]
+    gains: dict[str, float]
+
+
+class Stretch(NamedTuple):
+    """What else there is to know of some consecutive entries of a robot's public log."""
+
+    last: int  # the number of the last
+    last_shared: int  # and of the last that is not quiet, or 0
+    consent: int  # how much of the recipient's log their writer had read, or 0
+    running: m.Dispatch | None  # the shared step that they leave running
+
+
+class Digest(Record):
+    """It takes the place of teammates' entries that only tell of actions that go as planned."""
+
+    news: Literal["digest"] = "digest"
+    endings: list[Ending]  # an effect never comes before its cause
+    stretches: dict[str, Stretch]  # by log
+
+
 # In any log
 
 
@@ -189,6 +220,7 @@ News = Annotated[
     | Claim
     | Consent
     | RobotStatus
+    | Digest
     | AgentMessage
     | TraceReport,
     Field(discriminator="news"),
@@ -211,6 +243,15 @@ class Entry(Record):
         return self.log.partition(" ")[0]
 
 
+class Awaited(Record):
+    """The news that a robot of a large team wants from the control agent as soon as it comes."""
+
+    entries: dict[str, int] = omitted({})  # it holds some that it can only read after these
+    ends: dict[str, str] = omitted({})  # of these steps, by their robots
+    consents: list[str] = omitted([])  # of these robots
+    anything: bool = omitted(False)  # it cannot tell what will let it go on
+
+
 class Heartbeat(Record):
     """How an agent stands. It is also a receipt, and a request for a lease."""
 
@@ -220,6 +261,8 @@ class Heartbeat(Record):
     grants: bool = omitted(False)  # a lease, from when it was asked for
     idle_since: int | None = omitted(None)
     stalled: bool = omitted(False)  # it is idle, with steps left
+    brief: bool = omitted(False)  # `have` has only the logs that one of the two agents writes
+    awaited: Awaited | None = omitted(None)
 
 
 class Datagram(Record):
@@ -228,4 +271,5 @@ class Datagram(Record):
     life: int
     stamp: int
     entries: list[Entry] = omitted([])
+    digests: list[Entry] = omitted([])  # to be read in this order
     pulse: Heartbeat | None = omitted(None)

@@ -15,10 +15,11 @@ from planmend.model.state import NOTHING
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
 from planmend.pddl.task import to_text
-from planmend.protocol.identity_cache import IdentityCache
 from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
+from planmend.protocol.shared_work import SharedWork
 
 REMEMBERED = 30_000
+"""How many steps a process keeps in the forms that its agents have read them into."""
 
 
 def encode_steps(
@@ -60,10 +61,11 @@ def decode_steps(facts: FactTable, steps: Iterable[PlannedStep]) -> list[Step]:
     if len(common) > REMEMBERED:
         common.clear()
     for step in steps:
-        if (known := common.get(id(step))) is None:
+        known = common.get(step.id)
+        if known is None or (known[0] is not step and known[0] != step):
             known = step, (new := _decoded(facts, step))
             if _is_common(facts, new):
-                common[id(step)] = known
+                common[step.id] = known
         found.append(known[1])
     return found
 
@@ -79,8 +81,19 @@ class AnnouncedPlans(NamedTuple):
     sources: list[IndexedSteps]  # each agent's steps are in one of them
     ends: dict[str, float]  # when each step is planned to end, by its id
 
+    @property
+    def only(self) -> IndexedSteps:
+        """The source of one agent's announcement."""
+        common, rest = self.sources
+        return common if common.plans else rest
 
-_read = IdentityCache[tuple[IndexedSteps, list[PlannedStep], dict[str, float]]](8)
+
+_read = SharedWork[tuple[IndexedSteps, list[PlannedStep], dict[str, float]]](REMEMBERED)
+_made_public = SharedWork[list[PlannedStep]](REMEMBERED)
+
+
+def _key(steps: Sequence[PlannedStep]) -> tuple[int, str]:
+    return len(steps), steps[0].id if steps else ""
 
 
 def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> AnnouncedPlans:
@@ -92,13 +105,13 @@ def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> AnnouncedPlans
         common = IndexedSteps((step for step in decoded if step.agent not in apart), common=True)
         return common, [s for s in steps if s.agent in apart], {s.id: s.end for s in steps}
 
-    common, rest, ends = _read(read, steps, facts.common)
+    common, rest, ends = _read((facts.common, _key(steps)), steps, read)
     return AnnouncedPlans([common, IndexedSteps(decode_steps(facts, rest))], ends)
 
 
 @lru_cache(maxsize=2)
-def _common(numbering: Numbering) -> dict[int, tuple[PlannedStep, Step]]:
-    """By the identity of the step as it was sent, which the entry keeps alive."""
+def _common(numbering: Numbering) -> dict[str, tuple[PlannedStep, Step]]:
+    """By its id, a step as it was last sent, and as that was decoded."""
     return {}
 
 
@@ -117,8 +130,12 @@ def _decoded(facts: FactTable, step: PlannedStep) -> Step:
     )
 
 
-def _public_steps(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:
+def public_steps(fleet: Fleet, steps: Sequence[PlannedStep]) -> list[PlannedStep]:
     """The steps as a fleet's other robots get them: only the parts that could touch their own."""
+    return _made_public((fleet, _key(steps)), steps, lambda: _public_parts(fleet, steps))
+
+
+def _public_parts(fleet: Fleet, steps: Iterable[PlannedStep]) -> list[PlannedStep]:
     public = []
     for step in steps:
         needs = [need for need in step.needs if fleet.shared(need[0])]
@@ -134,7 +151,7 @@ def own_intentions(
     """A robot's changed plan as each of its teammates gets it."""
     if fleet is None:
         return dict.fromkeys(teammates, intentions)
-    public = intentions.model_copy(update={"steps": _public_steps(fleet, intentions.steps)})
+    public = intentions.model_copy(update={"steps": public_steps(fleet, intentions.steps)})
     return {name: intentions if name in fleet.independent else public for name in teammates}
 
 
@@ -146,7 +163,7 @@ def own_parts(fleet: Fleet, plan: TeamPlan, agents: Sequence[str]) -> dict[str, 
     seen: dict[str, list[Observation]] = defaultdict(list)
     for observation in plan.observations:
         seen[fleet.owner(observation.fact)].append(observation)
-    public, parts = _public_steps(fleet, plan.steps), {}
+    public, parts = public_steps(fleet, plan.steps), {}
     for agent in agents:
         if agent in fleet.independent:
             parts[agent] = plan

@@ -15,7 +15,7 @@ from planmend.formats import trace
 from planmend.formats.base import later
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.model.actions import Action
-from planmend.model.state import NOTHING, Partial, difference, true_facts
+from planmend.model.state import NOTHING, Partial, State, difference, true_facts
 from planmend.protocol.addresses import CONTROL, execution, robot_of
 from planmend.protocol.frames import Message, Phase
 from planmend.protocol.messages import (
@@ -50,7 +50,7 @@ class WorldAgent(Agent):
 
     NOT_COMPARED: tuple[str, ...] = (
         *("problem", "_blind_spots"),  # they follow from the faults so far
-        *("model", "_perception", "_read_by_goals"),  # fixed, or only for the present instant
+        *("model", "_perception", "_read_by_goals", "_judged"),  # fixed, or they follow from the rest
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
@@ -84,6 +84,7 @@ class WorldAgent(Agent):
         self._breakdowns: list[str] = []  # agents whose hosts have gone, to crash next instant
         self._revived: list[str] = []  # in this instant
         self._read_by_goals: tuple[object, int] = None, 0  # with what they were worked out from
+        self._judged: tuple[State, object, list[str]] = self.world.state, None, []  # the last time
         self._unmet: list[str] | None = None  # as the control agent was last told
         self._must_report = False  # a start has changed something that the agents must hear of
         self._to_come = deque(self.model.timeline.changes)
@@ -233,13 +234,21 @@ class WorldAgent(Agent):
         return self._change_goals(fault) or removed
 
     def _unmet_goals(self) -> list[str]:
-        return [goal for goal in self._goals if not self.model.met(goal, self.world.state)]
+        state, (before, basis, unmet) = self.world.state, self._judged
+        if basis != self._goals_basis() or self._goals_may_change(difference(before, state)):
+            unmet = [goal for goal in self._goals if not self.model.met(goal, state)]
+        self._judged = state, self._goals_basis(), unmet
+        return unmet
+
+    def _goals_basis(self) -> object:
+        """All that decides which facts the goals depend on."""
+        return list(self._goals), self.model.task, len(self.model.numbers.released)
 
     def _goals_may_change(self, change: Partial) -> bool:
         if change.empty:
             return False
         goals, model = list(self._goals), self.model
-        if self._read_by_goals[0] != (key := (goals, model.task, len(model.numbers.released))):
+        if self._read_by_goals[0] != (key := self._goals_basis()):
             read = model.logic.reads(model.goal(goals)).mask
             self._read_by_goals = key, read | model.numbers.either_way(model.numbers.terms(read))
         moved = change.updates.directions if change.updates else 0

@@ -69,6 +69,15 @@ class Perception:
                 )
             )
 
+    def note_successes(self, steps: Iterable[tuple[str, str]]) -> None:
+        """These steps, each given after its agent, have ended well. The world shows that."""
+        self._sense()
+        self._endings += (StepEnd(agent=a, step=id, ok=True, stamp=self._stamp) for a, id in steps)
+
+    def overlook(self, change: Partial) -> None:
+        """No agent is to be told of this change."""
+        self._shown = change.apply(self._shown)
+
     def note_watch(self, agent: str, step: str, ok: bool) -> None:
         """The step by which an agent begins to sense for a teammate has ended."""
         self.note_surprise()

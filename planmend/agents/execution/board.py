@@ -18,7 +18,7 @@ from planmend.model.facts import FactTable
 from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Member, Step, enough_for_all, in_order, lacking, progress
-from planmend.protocol.identity_cache import IdentityCache
+from planmend.protocol.shared_work import SharedWork
 from planmend.recovery.remaining import RemainingPlan
 
 
@@ -80,7 +80,9 @@ class Board:
         return sum(len(self.plan(agent)) for agent in self._goals)
 
     def find(self, agent: str, id: str) -> Step | None:
-        return next((step for step in self.plan(agent) if step.id == id), None)
+        if agent != self.agent:
+            return self._teammates.find(agent, id)
+        return next((step for step in self._own if step.id == id), None)
 
     def is_expected(self, member: Member) -> bool:
         return member.id in self._expected and member.agent in self._goals
@@ -262,7 +264,7 @@ class Board:
 
     def assign(self, owners: Mapping[str, str]) -> None:
         """Replace every agent's goals with those that a team plan gives it."""
-        given = _once_for_all(lambda: _by_owner(owners), owners)
+        given = _once_for_all(tuple(owners), owners, lambda: _by_owner(owners))
         self._goals = {agent: given.get(agent, ()) for agent in self._goals}
         self.mission.mark_planned()
 
@@ -325,7 +327,7 @@ class Board:
         self._remaining, self._monitored, self._clear = None, None, (None, None)
 
 
-_once_for_all = IdentityCache[dict[str, list[str]]](4)
+_once_for_all = SharedWork[dict[str, list[str]]](0)
 
 
 def _by_owner(owners: Mapping[str, str]) -> dict[str, list[str]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
@@ -46,7 +46,7 @@ class MentalState:
         self.board = Board(agent, self.model.agents, goals)
         self._meanwhile: Sequence[str] = ()  # what the starts of the running actions have done
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
-        self.planned_ends: MutableMapping[str, float] = {}  # of a fleet's steps, as announced
+        self.planned_ends = ChainMap[str, float]()  # of a fleet's steps, as announced
         self.first_ends: Mapping[str, float] = {}  # the same, as the team's last plan had them
         self.routed_at = -1  # the board's revision when it last searched for all its ways
         self.fleet = problem.fleet
@@ -96,20 +96,19 @@ class MentalState:
 
     def note_times(self, steps: Iterable[PlannedStep]) -> None:
         if self.fleet:
-            self.planned_ends.update((step.id, step.end) for step in steps)
+            self.planned_ends.maps[0].update((step.id, step.end) for step in steps)
 
     def note_intentions(self, news: Intentions) -> None:
-        common, rest = read_plans(self.model.facts, news.steps).sources
-        self.note_times(news.steps)
-        self.board.note_intentions(
-            news.agent, common if common.plans else rest, news.goals, news.troubled
-        )
+        plans = read_plans(self.model.facts, news.steps)
+        if self.fleet:
+            self.planned_ends.maps[0].update(plans.ends)
+        self.board.note_intentions(news.agent, plans.only, news.goals, news.troubled)
 
     def adopt(self, plan: TeamPlan) -> None:
         facts, own = self.model.facts, [step for step in plan.steps if step.agent == self.agent]
         sources, ends = read_plans(facts, plan.public or plan.steps)
         self.board.adopt(decode_steps(facts, own), sources)
-        self.planned_ends = ChainMap({}, ends) if self.fleet else {}
+        self.planned_ends = ChainMap({}, ends) if self.fleet else ChainMap()
         self.first_ends = ends
         self.note_times(own)
 

@@ -8,7 +8,7 @@ Ayanian, "Persistent and Robust Execution of MAPF Schedules in Warehouses".
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from planmend.model.indexed_steps import IndexedSteps, StepInPlan
 from planmend.model.state import NOTHING
@@ -44,39 +44,46 @@ class TeammatePlans:
             self._done.pop(source, None)
 
     def note_done(self, agent: str, id: str) -> None:
-        plan = self.plan(agent)
-        if plan and plan[0].id == id:
-            done = self._done[self._sources[agent]]
-            done[agent] = done.get(agent, 0) + 1
-        elif any(step.id == id for step in plan):
-            self.set_plans(IndexedSteps(step for step in plan if step.id != id), [agent])
+        if (found := self._find(agent, id)) is None:
+            return
+        done = self._done[self._sources[agent]]
+        if found.place == done.get(agent, 0):
+            done[agent] = found.place + 1
+        else:
+            self.set_plans(IndexedSteps(s for s in self.plan(agent) if s.id != id), [agent])
+
+    def find(self, agent: str, id: str) -> Step | None:
+        found = self._find(agent, id)
+        return found.step if found else None
+
+    def _find(self, agent: str, id: str) -> StepInPlan | None:
+        if (source := self._sources.get(agent)) and (found := source.by_id.get((agent, id))):
+            return found if found.place >= self._done[source].get(agent, 0) else None
+        return None
 
     def note_progress(self, source: IndexedSteps, done: Mapping[str, int]) -> None:
         """These teammates have done so many of their steps in the source."""
         self._done[source].update(done)
 
-    def readers(self, facts: Sequence[int]) -> Iterator[Step]:
+    def readers(self, facts: Sequence[int]) -> list[Step]:
         """The steps that need one of the facts with these indices. One may come twice."""
-        for source in self._done:
-            yield from self._left(source, source.by_fact.readers, facts)
+        indexes = [(source, source.by_fact.readers) for source in self._done]
+        return self._left([(s, index[f]) for s, index in indexes for f in facts if f in index])
 
-    def writers(self, facts: Sequence[int]) -> Iterator[Step]:
+    def writers(self, facts: Sequence[int]) -> list[Step]:
         """The same for the steps that change one."""
-        for source in self._done:
-            yield from self._left(source, source.by_fact.writers, facts)
+        indexes = [(source, source.by_fact.writers) for source in self._done]
+        return self._left([(s, index[f]) for s, index in indexes for f in facts if f in index])
 
-    def updaters(self) -> Iterator[Step]:
+    def updaters(self) -> list[Step]:
         """The steps that change a number."""
-        for source in self._done:
-            yield from self._left(source, {0: source.by_fact.updaters}, [0])
+        return self._left([(s, found) for s in self._done if (found := s.by_fact.updaters)])
 
-    def _left(
-        self, source: IndexedSteps, index: Mapping[int, Sequence[StepInPlan]], facts: Sequence[int]
-    ) -> list[Step]:
-        done, sources = self._done[source], self._sources
+    def _left(self, found: Iterable[tuple[IndexedSteps, Sequence[StepInPlan]]]) -> list[Step]:
+        done, sources = self._done, self._sources
         return [
             step
-            for fact in facts
-            for step, place in index.get(fact, ())
-            if place >= done.get(step.agent, 0) and sources.get(step.agent) is source
+            for source, steps in found
+            for step, place in steps
+            if place >= done[source].get(step.agent, 0) and sources.get(step.agent) is source
         ]

@@ -18,7 +18,7 @@ from planmend.pddl.task import Task, to_atom
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.platform.runtime.journal import Journal
 from planmend.platform.runtime.peer_host import PeerHost, quick_switching
-from planmend.platform.runtime.priority import PriorityScheduler
+from planmend.platform.runtime.priority import Priority, PriorityScheduler
 from planmend.protocol import entries, messages, signals
 from planmend.protocol.addresses import execution, planning, robot_of, role
 from planmend.protocol.frames import Message
@@ -134,10 +134,9 @@ class Hosts:
             self._connected = signal
         for robot in self._concerned(signal):
             host = self._robots[robot]
-            if isinstance(signal, signals.ActionResult):
-                self.priority.hurry(host)
             host.peer.signal(now, signal)
-            host.post(lambda: None)
+            urgent = isinstance(signal, signals.ActionResult)
+            host.post(lambda: None, Priority.URGENT if urgent else Priority.USUAL)
 
     def _concerned(self, signal: Message) -> list[str]:
         match signal:

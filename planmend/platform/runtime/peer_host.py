@@ -21,7 +21,7 @@ from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
 from planmend.onboard.peer import Peer, Port
 from planmend.platform.runtime.journal import Journal
-from planmend.platform.runtime.priority import PriorityScheduler
+from planmend.platform.runtime.priority import Priority, PriorityScheduler
 from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Datagram, Entry
 from planmend.protocol.frames import Crashed, Message
@@ -66,12 +66,13 @@ class PeerHost(Generic[P]):
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], object]]()
         self._outbox: list[tuple[str, Datagram]] = []
-        self._stopped = self._decided = False
+        self._stopped = self._decided = self._idle = False
         self.peer = make(time.time_ns() // 1000, self, time.monotonic())
 
-    def post(self, work: Callable[[], object]) -> None:
+    def post(self, work: Callable[[], object], priority: Priority = Priority.USUAL) -> None:
         """Any thread may call this. The work is done in the peer's own."""
         self._inbox.put(work)
+        self.priority.promote(self, priority)
 
     def arrive(self, sender: str, datagram: Datagram) -> None:
         self.post(lambda: self.peer.take(time.monotonic(), sender, datagram))
@@ -103,15 +104,15 @@ class PeerHost(Generic[P]):
             self.restored()
             wake = -math.inf
             while not self._stopped and not self.done():
-                arrived = []
+                arrived, spare = [], self.peer.has_spare_work and wake > self.now
                 with contextlib.suppress(queue.Empty):
-                    arrived.append(self._inbox.get(timeout=max(0, wake - self.now)))
-                if self.peer.has_urgent_work:
-                    self.priority.hurry(self)
-                with self.priority.turn(self):
+                    arrived.append(self._inbox.get(timeout=0 if spare else max(0, wake - self.now)))
+                priority = Priority.SPARE if spare and not arrived else self._priority()
+                with self.priority.turn(self, priority, wake - self.now) as priority:
                     arrived += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
                     for work in arrived:
                         work()
+                    self._idle = priority is Priority.SPARE and not arrived
                     wake = self.peer.step(self.now)
                     self._send()
         except Exception as error:
@@ -121,6 +122,12 @@ class PeerHost(Generic[P]):
             result.set_exception(error)
         else:
             result.set_result(None)
+
+    def _priority(self) -> Priority:
+        """Robots of a large team wait for the control agent's news and consent."""
+        peer = self.peer
+        urgent = peer.has_urgent_work or (peer.address == CONTROL and peer.is_large)
+        return Priority.URGENT if urgent else Priority.USUAL
 
     def _send(self) -> None:
         outbox, self._outbox = self._outbox, []
@@ -140,6 +147,10 @@ class PeerHost(Generic[P]):
     def online(self) -> bool:
         return self.is_online()
 
+    @property
+    def idle(self) -> bool:
+        return self._idle
+
     def send(self, to: str, datagram: Datagram) -> None:
         self._outbox.append((to, datagram))
 
@@ -155,4 +166,9 @@ class PeerHost(Generic[P]):
             time.sleep(ORDER_SECONDS)
 
     def start(self, job: Callable[[], Callable[[], object]]) -> None:
-        threading.Thread(target=lambda: self.post(job()), daemon=True).start()
+        def run() -> None:
+            with self.priority.job_slots:
+                if not self._stopped:
+                    self.post(job())
+
+        threading.Thread(target=run, daemon=True).start()

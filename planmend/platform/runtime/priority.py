@@ -8,57 +8,74 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Iterator
+from enum import IntEnum
 
-URGENT_SECONDS, USUAL_SECONDS = 0.015, 1
-"""The longest that a peer waits for one other, so that a long search holds nobody up for long."""
+JOBS_AT_ONCE = 2
+"""Of the planning agents' long jobs."""
+
+
+class Priority(IntEnum):
+    """Of one turn."""
+
+    SPARE = 0  # it precomputes
+    USUAL = 1
+    URGENT = 2  # a robot waits for its order
+
+
+LONGEST_WAIT = {Priority.USUAL: 1, Priority.URGENT: 0.015}
+"""In seconds, for one other peer's turn, so that a long search holds nobody up for long."""
 
 
 class PriorityScheduler:
-    """One peer works at a time. Those whose robots wait for an order go first."""
+    """A peer begins its turn when no other is working at its priority or a higher one."""
 
     def __init__(self) -> None:
+        self.job_slots = threading.Semaphore(JOBS_AT_ONCE)
         self._lock = threading.Lock()
-        self._waiting: dict[object, threading.Event] = {}  # in the order in which they came
-        self._urgent: dict[object, None] = {}
-        self._working: object = None
+        # For each priority, in the order in which they came.
+        self._waiting: dict[Priority, dict[object, threading.Event]] = {p: {} for p in Priority}
+        self._working: dict[object, Priority] = {}
         self._turns = 0
 
-    def hurry(self, host: object) -> None:
-        """Any thread may call this. Unless another such host works, this one begins at once."""
+    def promote(self, host: object, priority: Priority) -> None:
+        """If the host is waiting for a lesser turn. Any thread may call this."""
         with self._lock:
-            self._urgent[host] = None
-            if host in self._waiting and self._working not in self._urgent:
-                self._begin(host)
+            for lesser, waiting in self._waiting.items():
+                if lesser < priority and host in waiting:
+                    self._waiting[priority][host] = waiting.pop(host)
+                    self._begin_next()
 
     @contextlib.contextmanager
-    def turn(self, host: object) -> Iterator[None]:
+    def turn(self, host: object, priority: Priority, due: float) -> Iterator[Priority]:
+        """Yields the turn's final priority. A spare one becomes usual after `due` seconds."""
         with self._lock:
-            self._waiting[host] = ready = threading.Event()
-            if self._working is None or (
-                host in self._urgent and self._working not in self._urgent
-            ):
-                self._begin(host)
+            self._waiting[priority][host] = ready = threading.Event()
+            self._begin_next()
+        if priority is Priority.SPARE:
+            ready.wait(max(0, due))
+            self.promote(host, priority := Priority.USUAL)
         turns = self._turns
-        while not ready.wait(URGENT_SECONDS if host in self._urgent else USUAL_SECONDS):
+        while not ready.wait(LONGEST_WAIT[priority]):
             with self._lock:
-                if host in self._waiting and turns == self._turns:
-                    self._begin(host)
+                if not ready.is_set() and turns == self._turns:
+                    self._begin(host, next(p for p in Priority if host in self._waiting[p]))
                 turns = self._turns
         try:
-            yield
+            yield self._working[host]
         finally:
             self.give_way(host)
 
     def give_way(self, host: object) -> None:
         """Its robot has its order, or there is none to give."""
         with self._lock:
-            self._urgent.pop(host, None)
-            if self._working is host:
-                self._working = None
-                if self._waiting:
-                    urgent = (other for other in self._urgent if other in self._waiting)
-                    self._begin(next(urgent, next(iter(self._waiting))))
+            if self._working.pop(host, None) is not None:
+                self._begin_next()
 
-    def _begin(self, host: object) -> None:
-        self._working, self._turns = host, self._turns + 1
-        self._waiting.pop(host).set()
+    def _begin_next(self) -> None:
+        highest = max((p for p, hosts in self._waiting.items() if hosts), default=None)
+        if highest is not None and highest > max(self._working.values(), default=-1):
+            self._begin(next(iter(self._waiting[highest])), highest)
+
+    def _begin(self, host: object, priority: Priority) -> None:
+        self._working[host], self._turns = priority, self._turns + 1
+        self._waiting[priority].pop(host).set()
