@@ -123,12 +123,23 @@ class Fleet:
             return roadmap(survey, (*kind.firsts, configuration))
         return found
 
+    def manager(self, members: Iterable[str]) -> str | None:
+        """Of the members, in the order of their names, the one that sees to new goals."""
+        able = (x for x in members if x not in self.independent and x in self.travel)
+        return next((robot for robot in able if self.travel[robot].moves), None)
+
+    def are_alike(self, one: str, other: str) -> bool:
+        """Whether the two robots share a roadmap."""
+        return self._kinds[one] is self._kinds[other]
+
+    def first_roadmap(self, agent: str) -> Roadmap:
+        return self.roadmap(self._kinds[agent].robot, Lookup(self.task, (), frozenset()), {})
+
     @cached_property
     def at_first(self) -> list[Roadmap]:
         """The roadmaps of the robots that move."""
-        facts, kinds = Lookup(self.task, (), frozenset()), self._kinds.values()
-        robots = dict.fromkeys(kind.robot for kind in kinds if kind.travel.moves)
-        return [self.roadmap(robot, facts, {}) for robot in robots]
+        robots = dict.fromkeys(kind.robot for kind in self._kinds.values() if kind.travel.moves)
+        return list(map(self.first_roadmap, robots))
 
     def has_a_large_map(self) -> bool:
         for each in self.at_first:
@@ -162,7 +173,7 @@ class Fleet:
         own = facts.atoms(true_facts(state) & facts.of_predicates(self.private))
         return [to_text(atom) for atom in own if agent in atom and not things.isdisjoint(atom[1:])]
 
-    @property
+    @cached_property
     def consumes(self) -> bool:
         """Whether travel uses anything up."""
         return any(travel.consumed or travel.counters for travel in self.travel.values())

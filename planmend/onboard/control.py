@@ -17,6 +17,7 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, LinkFault, WorldFault
 from planmend.mission import Mission
 from planmend.model.state import true_facts
+from planmend.onboard.completeness import Completeness
 from planmend.onboard.digests import Digests
 from planmend.onboard.logs import is_public
 from planmend.onboard.membership import Membership
@@ -30,9 +31,6 @@ from planmend.world.changes import Agenda, Due, change_of, object_change
 
 HELP_SECONDS = 1
 """The least that a robot waits for a teammate's reply, however short a unit of mission time is."""
-
-PROBE_SECONDS = 0.015
-"""For each robot: how soon the team is asked again, while lines are waiting to be written."""
 
 MAX_STANDSTILLS = 3
 """How often in a row a team that has come to a standstill is told to plan again."""
@@ -94,9 +92,7 @@ class ControlPeer(Peer):
         self._membership = Membership(self, self._first, patience)
         self._agenda = Agenda()
         self._applied: set[tuple[int, bool]] = set()
-        self._complete: dict[str, int] = {}  # by agent, the stamp up to which its logs are read
-        self._ahead: set[str] = set()  # the agents whose heartbeat names entries that it lacks
-        self._probed = -math.inf
+        self._completeness = Completeness(self)
         self._digests = Digests(self, self.writer.world.is_watch)
         self._standstills = 0
         self._claimers: dict[str, None] = {}  # the robots that wait for its consent
@@ -139,6 +135,7 @@ class ControlPeer(Peer):
 
     def read(self, entry: e.Entry) -> None:
         self._membership.read(entry)
+        self._completeness.read(entry)
         self._digests.read(entry)
         self.writer.hold(entry)
         match entry.news:
@@ -251,57 +248,25 @@ class ControlPeer(Peer):
 
     # The record, and the end.
 
-    def _writers(self) -> list[str]:
-        """Those whose lines the trace waits for. No planning agent holds it up for long."""
-        planners = map(planning, (self.briefing or self._first).problem.agents)
-        busy = [a for a in planners if not self._is_idle(a) and self.hears(a)]
-        return [*map(execution, self.team.members), *busy]
-
-    def _is_idle(self, address: str) -> bool:
-        heartbeat = self.contacts[address].heartbeat
-        return bool(heartbeat and heartbeat.idle_since is not None and address not in self._ahead)
-
     def _keep_record(self) -> float:
-        self._ahead = {a for a in self._ahead if not self.logs.holds(self.contacts[a].have)}
-        writers, limit = self._writers(), self._first.time_limit
-        for address in writers if self.logs.all_read else ():
-            if address not in self._ahead:
-                self._complete[address] = self.contacts[address].stamp
-        complete = min((self._complete.get(a, 0) for a in writers), default=self.stamp())
+        completeness, limit = self._completeness, self._first.time_limit
+        completeness.update()
+        awaited = completeness.awaited(writers := completeness.writers())
+        complete = completeness.until(awaited)
         self.writer.write_until(complete, self.time_at(complete))
-        self.recorded = self.time_at(complete)
+        self.recorded = max(self.recorded, self.time_at(complete))
         over = self.moment(limit) if limit is not None and self.epoch is not None else math.inf
         if self.now >= over + (0 if self.time_at(complete) >= (limit or 0) else 2 * self.period):
             self.stop("time_limit")
-        elif self.writer.oldest is None and self._at_rest(writers):
+        elif self.writer.oldest is None and completeness.at_rest(writers):
             self.idle = True
-        waiting = self.writer.oldest is not None or self.now >= over
-        if not waiting and not all(map(self._is_idle, writers)):
-            return over
-        pause = PROBE_SECONDS * len(self._first.problem.agents) if waiting else self.period / 4
-        if self.now >= self._probed + pause:
-            self._probe(writers, waiting)
-        return self._probed + pause
-
-    def _probe(self, writers: list[str], waiting: bool) -> None:
-        """A robot that is at work says by itself how far its log is complete."""
-        before, self._probed, oldest = self._probed, self.now, self.writer.oldest or math.inf
-        for address in writers:
-            contact = self.contacts[address]
-            up_to_date = contact.heard > before and self._complete.get(address, 0) >= oldest
-            if contact.heard >= contact.asked and not up_to_date:
-                self.ask(address)
-            if not waiting and self._by_digest(address) and self._digests.is_behind(address):
-                self.push(address)
-
-    def _at_rest(self, writers: list[str]) -> bool:
-        """Whether there was one moment at which all were idle, and had read all that there is."""
-        if self.epoch is None or not all(map(self._is_idle, writers)):
-            return False
-        contacts = [self.contacts[address] for address in writers]
-        unread = any(not self.logs.level_with(a, self.contacts[a].have) for a in writers)
-        since = max((c.heartbeat.idle_since or 0 for c in contacts if c.heartbeat), default=0)
-        return not unread and all(since <= contact.stamp for contact in contacts)
+        if self.now >= over:
+            return completeness.probe(awaited, math.inf)
+        if self.writer.oldest is not None:
+            return min(over, completeness.probe(awaited, self.writer.oldest))
+        if all(map(completeness.is_idle, writers)):
+            return min(over, completeness.survey(writers))
+        return over
 
     def _stalled(self) -> set[str]:
         """The robots that are idle, with steps left."""
@@ -335,14 +300,15 @@ class ControlPeer(Peer):
         return self.everybody if self.briefing is None else ()
 
     def hear_heartbeat(self, sender: str, heartbeat: e.Heartbeat) -> None:
-        self._ahead.add(sender)
+        self._completeness.hear(sender)
         if role(sender) == "execution":
             self._digests.hear(sender, heartbeat)
 
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
         """A full one lets a robot pass on a teammate's entries that have not come."""
         member = role(other) == "execution" and robot_of(other) in self.team.members
-        brief = self._by_digest(other) and self.logs.all_read and other not in self._ahead
+        lacks = not self.logs.all_read or self._completeness.is_ahead(other)
+        brief = self._by_digest(other) and not lacks
         have = self.logs.lengths(other, brief)
         return e.Heartbeat(have=have, grants=answering and member, brief=brief)
 
@@ -351,10 +317,17 @@ class ControlPeer(Peer):
     def _by_digest(self, address: str) -> bool:
         return self.is_large and role(address) == "execution"
 
+    @property
+    def _manager(self) -> str | None:
+        fleet = (self.briefing or self._first).problem.fleet
+        return fleet.manager(self.team.members) if fleet else None
+
     def readers(self, entry: e.Entry) -> Iterable[str]:
         match entry.news if self.is_large else None:
             case e.AgentMessage(message=m.GoalChange(add=[], remove=goals)):
                 return self._digests.owners(goals)
+            case e.AgentMessage(message=m.GoalChange(remove=goals)) if manager := self._manager:
+                return [execution(manager), *self._digests.owners(goals)]
             case e.WorldPatch(objects=m.ObjectChange(robots=[])) as patch if not patch.numbers:
                 return self._digests.resting_on(patch.facts)
         return super().readers(entry)
@@ -367,5 +340,7 @@ class ControlPeer(Peer):
     def lacking(self, other: str, before: float) -> list[e.Entry]:
         if not self._by_digest(other):
             return super().lacking(other, before)
-        letters = self.logs.lacking(other, self.contacts[other].have, before - self.period / 4, True)
+        letters = self.logs.lacking(
+            other, self.contacts[other].have, before - self.period / 4, True
+        )
         return [entry for entry in letters if not is_public(entry.log)]

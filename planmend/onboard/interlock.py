@@ -88,7 +88,10 @@ class Interlock:
 
     def _yet_to_yield(self, number: float, step: str | None) -> Iterator[str]:
         for robot in self._claims.yielding_to(step):
-            if self._consents.get(execution(robot), 0) < number and robot in self._peer.team.members:
+            if (
+                self._consents.get(execution(robot), 0) < number
+                and robot in self._peer.team.members
+            ):
                 yield robot
 
     def read(self, entry: e.Entry) -> None:

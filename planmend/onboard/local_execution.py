@@ -61,14 +61,15 @@ class LocalExecution:
         agent = ExecutionAgent(context, self._briefing.for_agent(self._robot), self._outside)
         self.agent, self.has_past = agent, True
         change = team.goal_change
-        agent.mind.board.mission.change(change.add, change.remove)
+        agent.mind.board.mission.change(change.add, change.remove, change.terms)
         for message in team.absences(self._robot, self._briefing.problem.agents):
             self.tell(message)
         self.perceive(percept)
         for claim in self.claims.values():
             self._tell_intentions(claim.intentions)
         if self._new_plan and (own := self.claims.get(self._robot)):
-            agent.mind.board.mission.mark_planned()
+            if agent.mind.manager != self._robot:  # which may have had a goal on offer
+                agent.mind.board.mission.mark_planned()
             if own.basis < self.basis:
                 self._adopt(agent, self._new_plan.plan)
         return agent

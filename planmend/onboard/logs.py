@@ -136,7 +136,9 @@ class Logs:
         found: dict[str, int] = {}
         for entry in (*self._heads(), *(digests[0] for digests in self._digests)):
             for log, number in entry.after.items():
-                if number > max(self.length(log), found.get(log, 0)) and follows(self._address, log):
+                if number > max(self.length(log), found.get(log, 0)) and follows(
+                    self._address, log
+                ):
                     found[log] = number
         return found
 

@@ -370,12 +370,20 @@ class Peer(ABC):
             entries = self._backlog.pop(other, []) + public
             entries += self._unsent(other, self.logs.name(other))
             heartbeat = None
-            if other in self._asks or other in self._answers:
+            if (
+                other in self._asks
+                or other in self._answers
+                or (other == CONTROL and self.is_relayed)
+            ):
                 asked, echo = self.now if other in self._asks else None, self._answers.get(other)
                 heartbeat = self.heartbeat_for(other, answering=bool(echo))
                 heartbeat = heartbeat.model_copy(update={"asked": asked, "echo": echo})
             datagram = e.Datagram(
-                life=self.life, stamp=self.stamp(), entries=entries, digests=digests, pulse=heartbeat
+                life=self.life,
+                stamp=self.stamp(),
+                entries=entries,
+                digests=digests,
+                pulse=heartbeat,
             )
             self.port.send(other, datagram)
         self._pushes, self._asks, self._answers = {}, {}, {}

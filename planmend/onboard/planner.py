@@ -14,7 +14,10 @@ from planmend.planning.planners import Planner
 from planmend.protocol import entries as e
 from planmend.protocol.addresses import CONTROL, execution, planning, robot_of
 from planmend.protocol.frames import Crashed
-from planmend.protocol.messages import PlanRequest
+from planmend.protocol.messages import GoalChange, PlanRequest
+
+MOST_WAITING = 100
+"""Changes of objects and goals that a planning agent with no other work has yet to take in."""
 
 
 class PlannerPeer(Peer):
@@ -33,6 +36,7 @@ class PlannerPeer(Peer):
         self._planners: LocalPlanners | None = None  # only its jobs touch it
         self._opened = 0  # the briefing's stamp
         self._jobs = deque[Callable[[LocalPlanners], PlanningOutput]]()
+        self._can_wait = 0  # how many of those only note new objects or goals
         self._busy = False
         self._missing: dict[str, int] = {}
         self._leading: float | None = None  # since when
@@ -46,6 +50,7 @@ class PlannerPeer(Peer):
             self._opened = entry.stamp
         elif isinstance(news, e.WorldPatch):
             self._jobs.append(lambda planners: planners.receive(t, CONTROL, news.objects))
+            self._can_wait += 1
         elif isinstance(news, e.NewPlan):
             self._jobs.append(lambda planners: planners.note_plan(t, news))
         elif isinstance(news, e.AgentMessage) and news.life in (None, self.life):
@@ -54,13 +59,20 @@ class PlannerPeer(Peer):
                     return  # from the robot's earlier life, and overtaken by its present request
                 self._requested[entry.writer] = entry.stamp
             self._jobs.append(lambda planners: planners.receive(self.t, entry.writer, news.message))
+            self._can_wait += isinstance(news.message, GoalChange)
+
+    @property
+    def _has_work(self) -> bool:
+        """Most of a fleet's goals need no planner, so news of them waits for other work."""
+        waiting = min(self._can_wait, MOST_WAITING) if self._leading is None else 0
+        return len(self._jobs) > waiting
 
     def work(self) -> float:
         self._watch_team()
         self._ask_for_missing_news()
         added = self.briefing and robot_of(self.address) in self.briefing.problem.agents
-        if self._jobs and not self._busy and self.briefing and added:
-            self._busy = True
+        if self._has_work and not self._busy and self.briefing and added:
+            self._busy, self._can_wait = True, 0
             self.port.start(self._job(self.briefing, self._jobs.popleft()))
         return math.inf
 
@@ -127,7 +139,7 @@ class PlannerPeer(Peer):
             yield from (*self._others(), *map(execution, self.team.members))
 
     def heartbeat_for(self, other: str, answering: bool) -> e.Heartbeat:
-        idle = not self._busy and not self._jobs and self._leading is None
+        idle = not self._busy and not self._has_work and self._leading is None
         return e.Heartbeat(
             have=self.logs.lengths(other), idle_since=self.last_active if idle else None
         )

@@ -89,16 +89,23 @@ class Itinerary:
             point, count = done[1], count + 1
         return max(count, 1)
 
-    def plan(self, goals: Sequence[str], keep: Sequence[str]) -> list[Action]:
+    def plan(
+        self,
+        goals: Sequence[str],
+        keep: Sequence[str],
+        planned: Sequence[Action] = (),
+        in_order: bool = False,
+    ) -> list[Action]:
         """A plan for as many of the goals as it can reach, after which those to `keep` hold.
 
-        Each goal's errands are put into the tour where they cost least.
+        The tour begins as the errands that are `planned`. Each goal's are put in where they cost
+        least, or at the end if the goals are to be met `in_order`.
         """
         model, navigator, start = self._model, self._navigator, self._relaxed.start
         kept = model.logic.witness(model.goal(keep), start.state)
         home = model.goal([*goals, *keep]).literals
         home = home.within(navigator.configuration(home))
-        errands = _Errands([], kept.within(~navigator.positional(kept)), start)
+        errands = self._following(planned, kept.within(~navigator.positional(kept)))
         todo = [
             goal
             for goal in goals
@@ -109,7 +116,7 @@ class Itinerary:
         tour = None
         for _ in range(2):  # one goal may open the way to another
             for goal in list(todo):
-                if found := self._with_goal(errands, goal):
+                if found := self._with_goal(errands, goal, in_order):
                     errands, tour = found
                     todo.remove(goal)
         if not home.empty:
@@ -119,15 +126,25 @@ class Itinerary:
                 tour = self._tour(self._cheapest(errands, at_home)) or self._tour(at_home) or tour
         return (tour and tour.actions()) or []
 
+    def _following(self, planned: Sequence[Action], kernel: Partial) -> _Errands:
+        """As many of the errands as can be done."""
+        actions, point = [], self._relaxed.start
+        for errand in planned:
+            if (done := self._relaxed.do(point, errand)) is None:
+                break
+            actions.append(errand)
+            point = done[1]
+        return _Errands(actions, kernel, point)
+
     def _not_begun(self, goal: str) -> bool:
         """A load that the robot has with it is planned for first, or it would be set down."""
         fleet, agent = self._navigator.fleet, self._navigator.agent
         return not fleet.held_for(self._model, self._terrain.state, agent, goal)
 
-    def _with_goal(self, before: _Errands, goal: str) -> tuple[_Errands, Tour] | None:
+    def _with_goal(self, before: _Errands, goal: str, last: bool) -> tuple[_Errands, Tour] | None:
         if (appended := self._reach(before, goal)) is None:
-            return self._before_all(before, goal)
-        for errands in (self._cheapest(before, appended), appended):
+            return None if last else self._before_all(before, goal)
+        for errands in [appended] if last else [self._cheapest(before, appended), appended]:
             if tour := self._tour(errands):
                 return errands, tour
         return None

@@ -45,9 +45,31 @@ class HandoverRequest(FipaMessage):
     performative = "cfp"
     kind: Literal["handover-request"] = "handover-request"
     goal: str
+    new: bool = omitted(False)  # nobody has had it, so taking it is no favour
 
     def traced_fields(self) -> dict[str, Any]:
         return {"facts": [self.goal]}
+
+
+class WayRequest(FipaMessage):
+    """From a fleet's manager to the robots in the way of a new goal: end your plans elsewhere.
+
+    One that does so says that with an `Answer`.
+    """
+
+    performative = "request"
+    kind: Literal["way-request"] = "way-request"
+    way: list[str]  # the locks to leave free
+
+    def traced_fields(self) -> dict[str, Any]:
+        return {"facts": self.way}
+
+
+class Blockage(Record):
+    """What keeps a fleet's robot from a new goal."""
+
+    robots: list[str]  # their plans end on its way
+    way: list[str]  # the locks that it would take
 
 
 class Part(Record):
@@ -113,6 +135,7 @@ class Refusal(_Excuse):
 
     performative = "refuse"
     kind: Literal["refusal"] = "refusal"
+    blockage: Blockage | None = omitted(None)
 
 
 class Acceptance(FipaMessage):
@@ -145,6 +168,9 @@ class Takeover(FipaMessage):
     kind: Literal["takeover"] = "takeover"
     actions: list[str]
 
+    def traced_fields(self) -> dict[str, Any]:
+        return {"actions": self.actions}
+
 
 class Done(FipaMessage):
     """From a helper to the requester: the wanted literals hold."""
@@ -167,7 +193,7 @@ class Cancel(FipaMessage):
     kind: Literal["cancel"] = "cancel"
 
 
-Request = HelpRequest | HandoverRequest | TeamworkRequest
+Request = HelpRequest | HandoverRequest | TeamworkRequest | WayRequest
 ToHelper = Request | Acceptance | Rejection | Cancel
 ToRequester = Answer | Offer | Refusal | Promise | Takeover | Done | Default
 
@@ -188,6 +214,7 @@ TRANSITIONS: dict[tuple[Stage, type[FipaMessage]], Stage] = {
     (Stage.NEW, HelpRequest): Stage.ASKED,
     (Stage.NEW, HandoverRequest): Stage.ASKED,
     (Stage.NEW, TeamworkRequest): Stage.ASKED,
+    (Stage.NEW, WayRequest): Stage.ASKED,
     (Stage.NEW, Cancel): Stage.CLOSED,
     (Stage.ASKED, Answer): Stage.HELPED,
     (Stage.ASKED, Offer): Stage.OFFERED,

@@ -9,14 +9,16 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 from planmend.fleet.navigator import Navigator
 from planmend.fleet.scheduler import Kept, Scheduler
 from planmend.fleet.tours import Refuelling, objects_in
 from planmend.fleet.visits import errands_among
+from planmend.model.actions import Action
 from planmend.model.ground import Model
-from planmend.model.state import Partial, State
+from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import LAST, Step, progress
 from planmend.model.timetable import Timetable, Timing
 from planmend.pddl.task import Atom
@@ -51,62 +53,99 @@ def rerouted(
 
     If `displacing`, it may leave a door or a lift otherwise than a teammate counts on.
     """
-    model, agent = navigator.model, navigator.agent
-    *own, finish = (step for step in team.pending if step.agent == agent)
-    if any(not step.action or step.joint for step in own):
+    rerouting = Rerouting(navigator, state, now, team, avoid)
+    if (actions := rerouting.shortest_ways()) is None:
         return ReroutingFailure.NO_WAY
-    others = [step for step in team.pending if step.agent != agent and step.rank < LAST]
-    timings = _timings(model, now, team.running, others, team.ends)
-    kept = Kept(state, now, team.running, others, timings)
-    wrecks = _wrecks(navigator, kept, avoid)
-    if (fresh := _alone(navigator, kept, own, finish.needs, avoid, wrecks)) is None:
-        return ReroutingFailure.NO_WAY
-    goals = finish.needs
-    for step in (step for step in team.pending if step.rank >= LAST and step.agent != agent):
-        goals = goals.union(step.needs.within(navigator.positional(step.needs)))
-    scheduler = Scheduler(model, {agent: navigator}, kept, goals, avoid, wrecks)
-    steps, left_out, stranded = scheduler.schedule(fresh, displacing)
-    if left_out or stranded:
-        return ReroutingFailure.NO_GAP
-    steps = [step if step.id else step._replace(id=next(ids)) for step in steps]
-    return [*_ranked(steps, agent), finish]
+    steps = rerouting.scheduled(rerouting.as_steps(actions), rerouting.finish, ids, displacing)
+    return ReroutingFailure.NO_GAP if steps is None else steps
+
+
+class Rerouting:
+    """One robot is planned for again, while its teammates keep their steps."""
+
+    def __init__(
+        self,
+        navigator: Navigator,
+        state: State,
+        now: float,
+        team: TeamSteps,
+        avoid: Collection[str],
+    ) -> None:
+        model, agent = navigator.model, navigator.agent
+        self._navigator = navigator
+        self._team = team
+        self._avoid = avoid
+        *self._own, self.finish = (step for step in team.pending if step.agent == agent)
+        others = [step for step in team.pending if step.agent != agent and step.rank < LAST]
+        timings = _timings(model, now, team.running, others, team.ends)
+        self._kept = Kept(state, now, team.running, others, timings)
+        self._wrecks = _wrecks(navigator, self._kept, avoid)
+        ready = max((timings[s.id].end for s in team.running if s.agent == agent), default=now)
+        terrain = navigator.terrain(progress(state, [*team.running, *others]), avoid, self._wrecks)
+        self.terrain = terrain._replace(now=now, ready=ready)  # after the teammates' steps
+        self._refuelling = Refuelling(navigator, self.terrain)
+
+    @cached_property
+    def _errand_steps(self) -> list[Step]:
+        among = errands_among(self._navigator, self.terrain.roadmap, self._own, self.finish.needs)
+        return [self._own[index] for index in sorted(among)]
+
+    @property
+    def errands(self) -> list[Action]:
+        """Those in the robot's plan, without its refills."""
+        actions = [step.action_in(self._navigator.model) for step in self._errand_steps]
+        return self._refuelling.without_refills(actions)
+
+    def shortest_ways(self) -> list[Action] | None:
+        """Its errands with the ways between them, as if every teammate would make way."""
+        navigator, goals = self._navigator, self.finish.needs
+        if not all(step.movable for step in self._own):
+            return None
+        kernel = goals.within(~navigator.positional(goals) | navigator.configuration(goals))
+        tour = self._refuelling.tour(self.errands, kernel, objects_in(navigator, kernel))
+        return tour.actions() if tour else None
+
+    def as_steps(self, actions: Sequence[Action]) -> list[Step]:
+        """An errand keeps its id."""
+        navigator, old = self._navigator, {step.action: step.id for step in self._errand_steps}
+        transitions = navigator.model.transitions(actions, self.terrain.state)
+        return [Step.of(each, 0, navigator.agent, old.pop(each.action, "")) for each in transitions]
+
+    def scheduled(
+        self,
+        fresh: Sequence[Step],
+        finish: Step,
+        ids: Iterator[str],
+        displacing: bool,
+        free: Partial = NOTHING,
+    ) -> list[Step] | None:
+        """The steps, with ways through the gaps that teammates leave, and then the `finish`.
+
+        If it can, the robot ends where it leaves these locks `free`.
+        """
+        navigator, goals = self._navigator, finish.needs.union(free)
+        model, agent = navigator.model, navigator.agent
+        for step in self._team.pending:
+            if step.rank >= LAST and step.agent != agent:
+                goals = goals.union(step.needs.within(navigator.positional(step.needs)))
+        scheduler = Scheduler(
+            model, {agent: navigator}, self._kept, goals, self._avoid, self._wrecks
+        )
+        steps, left_out, stranded = scheduler.schedule(fresh, displacing)
+        if left_out or stranded:
+            return None
+        steps = [step if step.id else step._replace(id=next(ids)) for step in steps]
+        return [*_ranked(steps, agent), finish]
 
 
 def _wrecks(navigator: Navigator, kept: Kept, avoid: Collection[str]) -> list[Atom]:
     """The locks that are taken now, and that no teammate is going to give back."""
+    if not navigator.travel.locks:
+        return []
     taken, changed = navigator.terrain(kept.state, avoid).taken, 0
     for step in (*kept.running, *kept.pending):
         changed |= step.effects.mask
     return sorted(lock for lock in taken if not navigator.model.facts.bit(lock) & changed)
-
-
-def _alone(
-    navigator: Navigator,
-    kept: Kept,
-    own: Sequence[Step],
-    goals: Partial,
-    avoid: Collection[str],
-    wrecks: Collection[Atom],
-) -> list[Step] | None:
-    """Its errands with the shortest ways between them, as if every teammate would make way."""
-    model, agent = navigator.model, navigator.agent
-    end = progress(kept.state, [*kept.running, *kept.pending])
-    ready = max(
-        (kept.timings[s.id].end for s in kept.running if s.agent == agent), default=kept.now
-    )
-    terrain = navigator.terrain(end, avoid, wrecks)._replace(now=kept.now, ready=ready)
-    errands = [
-        own[index] for index in sorted(errands_among(navigator, terrain.roadmap, own, goals))
-    ]
-    refuelling = Refuelling(navigator, terrain)
-    actions = refuelling.without_refills([step.action_in(model) for step in errands])
-    kernel = goals.within(~navigator.positional(goals) | navigator.configuration(goals))
-    tour = refuelling.tour(actions, kernel, objects_in(navigator, kernel))
-    if (plan := tour and tour.actions()) is None:
-        return None
-    old = {step.action: step.id for step in errands}
-    transitions = model.transitions(plan, end)
-    return [Step.of(each, 0, agent, old.pop(each.action, "")) for each in transitions]
 
 
 def _timings(

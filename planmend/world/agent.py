@@ -50,7 +50,8 @@ class WorldAgent(Agent):
 
     NOT_COMPARED: tuple[str, ...] = (
         *("problem", "_blind_spots"),  # they follow from the faults so far
-        *("model", "_perception", "_read_by_goals", "_judged"),  # fixed, or they follow from the rest
+        *("model", "_perception"),  # fixed, or only for the present instant
+        *("_read_by_goals", "_judged"),  # they follow from the rest
         *("_capability_facts", "timelines"),  # missions that use these are not compared
         *("fired", "_told", "announced"),  # they only go into the trace and the summary
         *("_alive", "_goals", "_agenda"),  # compared as the living agents, goals and faults
@@ -249,7 +250,9 @@ class WorldAgent(Agent):
             return False
         goals, model = list(self._goals), self.model
         if self._read_by_goals[0] != (key := self._goals_basis()):
-            read = model.logic.reads(model.goal(goals)).mask
+            read = 0
+            for goal in goals:  # one by one, since a conjunction that cannot hold reads nothing
+                read |= model.logic.reads(model.goal([goal])).mask
             self._read_by_goals = key, read | model.numbers.either_way(model.numbers.terms(read))
         moved = change.updates.directions if change.updates else 0
         return bool((change.mask | moved) & self._read_by_goals[1])

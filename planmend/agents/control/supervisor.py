@@ -48,13 +48,18 @@ class MissionFeed(GoalFeed):
     def __init__(self, mission: Mission) -> None:
         self._goals = MissionGoals(mission.task.goals)
         self._reserved = mission.scenario.reserved()
+        self._given = mission.first_goals().given
+        self._terms: dict[str, Terms] = {}  # of the goals that have been added again
 
     def wanted(self) -> tuple[Mapping[str, Terms], Availability]:
-        return dict.fromkeys(auctioned(self._goals, self._reserved), USUAL_TERMS), Availability()
+        goals = auctioned(self._goals, self._reserved)
+        return {goal: self._terms.get(goal, USUAL_TERMS) for goal in goals}, Availability()
 
     def change(self, add: list[str], remove: list[str]) -> tuple[list[str], list[str]]:
         add, remove = self._goals.effect(add, remove)
         self._goals.change(add, remove)
+        given = (goal for goal in add if goal in self._given and goal not in remove)
+        self._terms |= {goal: Terms(agent=self._given[goal]) for goal in given}
         return add, remove
 
     def release(self, robot: str) -> None:

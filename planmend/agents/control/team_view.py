@@ -65,7 +65,9 @@ class TeamView:
 
     @property
     def goal_change(self) -> GoalChange:
-        return GoalChange.between(self._first_goals, list(self.goals))
+        terms = {goal: terms for goal, terms in self.goals.items() if terms != USUAL_TERMS}
+        change = GoalChange.between(self._first_goals, list(self.goals))
+        return change.model_copy(update={"terms": terms})
 
     def absences(self, robot: str, team: Iterable[str]) -> list[Departure | Availability]:
         """Which of its teammates have left, and who is to wait."""

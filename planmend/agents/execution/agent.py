@@ -12,6 +12,7 @@ unmended, or a new plan is on its way, it goes on with all but the steps that it
 from __future__ import annotations
 
 from planmend.agents.base import Agent, Context
+from planmend.agents.execution.allocation import PREFIX, Allocator
 from planmend.agents.execution.announcer import PlanAnnouncer
 from planmend.agents.execution.component_manager import ComponentManager
 from planmend.agents.execution.dead_ends import DeadEndGuard
@@ -49,7 +50,7 @@ class ExecutionAgent(Agent):
         *("_guard", "_announcer"),  # they keep only what follows from the board
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         *("_spare_time", "_selector"),  # the same, or only for the trace
-        "_joining",  # false unless it awaits a plan
+        *("_joining", "_allocator"),  # idle unless it awaits a plan or a reply
         "_availability",  # only a service changes it
     )
 
@@ -76,6 +77,7 @@ class ExecutionAgent(Agent):
         self.helper = Helper(parts, policy)
         self.requester = Requester(context, self.mind, self._rules)
         self.ladder = Ladder(parts, self.requester, self.helper)
+        self._allocator = Allocator(parts)
         self._source = _goal_source(parts, briefing)
         self._spare_time = SpareTime(parts, self._source.improvable)
         self._selector = ActionSelector(
@@ -106,6 +108,7 @@ class ExecutionAgent(Agent):
                 self._source.adopt(message)
             case m.StatusQuery():
                 self._unplanned_news &= "replan" not in self._rules.recovery
+                self._goal_manager.note_survey()
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
                 self._spare_time.note_change(self._goal_manager.change(message))
@@ -126,14 +129,19 @@ class ExecutionAgent(Agent):
                 self.mind.board.note_departure(agent)
                 self.requester.forget(agent)
                 self.helper.forget(agent)
+                self._allocator.forget(agent)
                 self._hear_news()
             case m.Arrival(agent=agent):
-                self.mind.board.note_arrival(agent)
+                self.mind.note_arrival(agent)
                 if agent == self.name:
                     self._joining = True
                     self._goal_manager.request_plan()
             case _ if isinstance(message, help.ToHelper):
                 self.helper.receive(robot_of(sender), message)
+            case _ if isinstance(message, help.ToRequester) and message.conversation.startswith(
+                PREFIX
+            ):
+                self._allocator.requester.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
                 self.helper.hear_partner(robot_of(sender), message)
                 self.requester.receive(robot_of(sender), message)
@@ -170,6 +178,7 @@ class ExecutionAgent(Agent):
             self.planner.precomputation.reconsider()
         if not surprise.empty:
             self._hear_news(lucky=significant)
+            self._announcer.note_surprise()
         if not surprise.empty or percept.timed is not None:
             self._monitor.punctuality.forget()
         in_doubt = self.mind.ends and self._monitor.punctuality.in_doubt(self.context.now)
@@ -256,7 +265,8 @@ class ExecutionAgent(Agent):
                 self._goal_manager.request_plan()
         else:
             if phase is Phase.DEADLINE:
-                self.requester.deadline()
+                self.requester.note_time()
+                self._allocator.requester.note_time()
             self._decide()
 
     def _decide(self) -> None:
@@ -279,9 +289,11 @@ class ExecutionAgent(Agent):
                     self.ladder.offer_lost_goals()
         before = self.mind.plan
         self.helper.serve(troubled, self._why_unable())
+        unable = [self.name] if troubled or self._why_unable() else []
+        self._allocator.advance([*self._availability.paused, *unable])
         if self.mind.plan != before:
             self._unchecked = True
-            self._spare_time.note_change(True)
+            self._spare_time.note_change(self.mind.routed_at != self.mind.board.revisions)
         self._spare_time.ask_to_improve()
 
     def _skip_needless_steps(self) -> None:
@@ -332,7 +344,7 @@ class ExecutionAgent(Agent):
             if self.ladder.check() or self.ladder.troubled or self._news:
                 self.context.set_alarm(Phase.DECIDE)
         self.helper.account()
-        if self._source.due(self._circumstances):
+        if self._source.due(self._circumstances) or self._allocator.due:
             self.context.set_alarm(Phase.DECIDE)
         self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
         self._selector.schedule(self._next_action())
@@ -340,6 +352,8 @@ class ExecutionAgent(Agent):
         look = None if self.ladder.troubled else self._monitor.punctuality.next_look(now)
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)
+        deadlines = self.requester.deadline, self._allocator.requester.deadline
+        self.context.set_earliest_alarm(Phase.DEADLINE, [t for t in deadlines if t is not None])
         self.context.watched = self._watched_while_idle()
         self.mind.release()
 
@@ -358,7 +372,7 @@ class ExecutionAgent(Agent):
 
     @property
     def calm(self) -> bool:
-        parts = self.ladder, self.requester, self.helper, self._goal_manager
+        parts = self.ladder, self.requester, self.helper, self._goal_manager, self._allocator
         return all(part.calm for part in parts)
 
     def snapshot(self) -> object:

@@ -40,6 +40,7 @@ class PlanAnnouncer:
         self._troubled = False  # as far as the team knows
         self._timed: tuple[Sequence[Step], list[PlannedStep]] | None = None  # in this turn
         self._revised = False  # the plan has changed since the trace last showed it
+        self._surprised = False  # in this turn
 
     def own_plan(self) -> PlanAndGoals:
         return PlanAndGoals(self._board.plan(self._agent), self._mind.goals)
@@ -74,15 +75,26 @@ class PlanAnnouncer:
         return encoded
 
     def intentions(self, troubled: bool) -> Intentions:
-        goals = list(self._mind.goals)
-        return Intentions(agent=self._agent, steps=self.encoded(), goals=goals, troubled=troubled)
+        steps, goals, rest = self.encoded(), list(self._mind.goals), self._mind.rest
+        if rest:
+            self._mind.rests[self._agent] = rest
+        return Intentions(agent=self._agent, steps=steps, goals=goals, troubled=troubled, rest=rest)
+
+    def note_surprise(self) -> None:
+        self._surprised = True
+
+    def _was_moved(self) -> bool:
+        """Whether a fleet's idle robot is not where its teammates take it to be."""
+        mind, surprised, self._surprised = self._mind, self._surprised, False
+        known = mind.rests.get(self._agent) if surprised and len(mind.plan) == 1 else None
+        return bool(known and (rest := mind.rest) and rest.place != known.place)
 
     def announce(self, troubled: bool, unsettled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
         now, agent = self.own_plan(), self._agent
         if self._mind.fleet and now != self._known and self._only_windows_opened(now):
             self._known = now
-        if (now, unsettled) != (self._known, self._troubled):
+        if self._was_moved() or (now, unsettled) != (self._known, self._troubled):
             self._revised |= (now.ids, now.goals) != (self._known.ids, self._known.goals)
             self._known, self._troubled = now, unsettled
             self._context.send(CONTROL, news := self.intentions(unsettled))

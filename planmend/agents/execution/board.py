@@ -235,6 +235,7 @@ class Board:
             self._teammates.set_plans(steps, [agent])
         self._note_revision(steps)
         self._goals[agent] = list(goals)
+        self.mission.mark_planned(self._goals[agent])
         if troubled:
             self._troubled.add(agent)
         else:
@@ -262,11 +263,15 @@ class Board:
             self.has_joint_steps |= source.has_joint_steps
         self._replace(own)
 
-    def assign(self, owners: Mapping[str, str]) -> None:
-        """Replace every agent's goals with those that a team plan gives it."""
+    def assign(self, owners: Mapping[str, str], considered: Collection[str] | None = None) -> None:
+        """Replace every agent's goals with those that a team plan gives it.
+
+        By default, the planners have `considered` all the new goals.
+        """
         given = _once_for_all(tuple(owners), owners, lambda: _by_owner(owners))
         self._goals = {agent: given.get(agent, ()) for agent in self._goals}
-        self.mission.mark_planned()
+        if self.mission.has_new:
+            self.mission.mark_planned(None if considered is None else [*considered, *owners])
 
     def unassign(self, goals: Collection[str]) -> None:
         for agent, own in self._goals.items():

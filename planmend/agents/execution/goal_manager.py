@@ -9,6 +9,7 @@ from planmend.agents.base import Context
 from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.tour_changes import TourChanges
 from planmend.formats import trace
 from planmend.model.actions import Transition
 from planmend.model.resources import shortfalls
@@ -27,7 +28,8 @@ class GoalManager:
 
     NOT_COMPARED = (
         "_requests",  # it only names conversations
-        "_doubts",  # false unless it awaits a plan
+        *("_doubts", "_surveyed"),  # only while a plan is on its way
+        "_priced",  # only while a goal is on offer
     )
 
     def __init__(
@@ -49,6 +51,8 @@ class GoalManager:
         self._doubts = False  # its steps may no longer do what they were planned to
         self._requests = 0
         self._waiting_since: float | None = None  # for a plan, on the wall clock
+        self._surveyed: list[str] | None = None  # the new goals, when a round asked how it stands
+        self._priced: tuple[object, Extension | str] | None = None  # the last, and what it was for
 
     @property
     def awaiting_plan(self) -> bool:
@@ -57,6 +61,14 @@ class GoalManager:
     @property
     def calm(self) -> bool:
         return self._waiting_since is None
+
+    @property
+    def surveyed(self) -> bool:
+        """Whether it has told a round of planning how it stands, and awaits the result."""
+        return self._surveyed is not None
+
+    def note_survey(self) -> None:
+        self._surveyed = self._board.mission.new()
 
     def lost(self) -> list[str]:
         """The goals that have been planned for, and that no agent has now."""
@@ -87,8 +99,8 @@ class GoalManager:
         )
         if regained and mind.agent not in plan.replanned and (new := plan.new_actions()):
             self._context.recovered("replan", self._waiting_since or time.perf_counter(), new)
-        board.assign(owners)
-        self._waiting_since = None
+        board.assign(owners, self._surveyed)
+        self._waiting_since = self._surveyed = None
 
     def align(self) -> None:
         """Have the plan's finish need all the agent's goals, so that one left out is a failure."""
@@ -104,9 +116,9 @@ class GoalManager:
     def change(self, change: GoalChange) -> bool:
         """Stop working for withdrawn goals at once. True if the agent had one of them."""
         mind, withdrawn = self._mind, set(change.remove) - set(change.add)
-        self._board.mission.change(change.add, change.remove)
+        self._board.mission.change(change.add, change.remove, change.terms)
         relieved = self.release(withdrawn) and self.cuts_short(change)
-        if relieved or change.add:
+        if relieved or (change.add and not mind.manager):
             self.request_plan()
         # Only the planners can give a fleet's robot other errands, such as putting a load down.
         replanning = mind.fleet and "replan" in self._rules.recovery
@@ -174,19 +186,35 @@ class GoalManager:
             self._salvage([*self._mind.goals, *lost], search=True)
 
     def price(self, goal: str, first: Sequence[Transition] = ()) -> Extension | str | None:
-        """The agent's plan with this goal as well, or the window that it would then miss."""
-        mind, board, now = self._mind, self._board, self._context.now
-        if goal not in board.mission or (literals := literals_of(mind.model, goal)) is None:
+        """The agent's plan with this goal as well, or the reason against it, if it can give one."""
+        mind, now = self._mind, self._context.now
+        if goal not in mind.board.mission:
             return None
-        before, avoid = mind.remaining, self._executor.avoid
-        if not (found := extended(self._planner, before, literals, mind.state, avoid, first)):
-            return None
+        if not isinstance(found := self._extended(goal, first), Extension):
+            return found
         if late := mind.would_be_late(found.steps, now):
             return missed_window(mind.model, late)
         return found._replace(takes=found.takes + self._executor.lateness.busy)
 
+    def _extended(self, goal: str, first: Sequence[Transition]) -> Extension | str | None:
+        """A tour leaves no room for a promise, or for the actions of an outside agent."""
+        mind, avoid = self._mind, self._executor.avoid
+        if mind.navigator and not first and all(step.movable for step in mind.plan[:-1]):
+            question = goal, mind.state, mind.plan, mind.current, mind.board.revisions, set(avoid)
+            if not self._priced or self._priced[0] != question:
+                changes = TourChanges(mind.navigator, mind, self._context.now, avoid)
+                self._priced = question, changes.with_goal(goal, self._planner.ids)
+            return self._priced[1]
+        if (literals := literals_of(mind.model, goal)) is None:
+            return None
+        return extended(self._planner, mind.remaining, literals, mind.state, avoid, first)
+
     def take(self, goal: str, extension: Extension) -> None:
+        self._board.mission.mark_planned([goal])
         self._board.revise(extension.steps, dict.fromkeys([*self._mind.goals, goal]))
+        tour = self._priced and self._priced[1]
+        if isinstance(tour, Extension) and tour.steps is extension.steps:
+            self._mind.routed_at = self._board.revisions
 
     def set_aside(self, search: bool) -> tuple[list[str], list[str]] | None:
         """Plan only for the goals that the agent can reach, though it keeps them all.

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from planmend.agents.execution.help.requester import HelpResult, Requester
 from planmend.agents.execution.parts import AgentParts
+from planmend.protocol.help import HandoverRequest
 from planmend.recovery.takeover import Extension
 
 
@@ -58,8 +59,10 @@ class Handover:
             if not self._requester.asking:
                 sale.offered_at = self._context.now
                 own = self._goal_manager.price(sale.left[0]) if sale.orphans else None
+                name, peers = self._requester.new_name("handover"), self._requester.peers
+                request = HandoverRequest(conversation=name, goal=sale.left[0])
                 self._requester.offer(
-                    sale.left[0], own.takes if isinstance(own, Extension) else None
+                    request, peers, own.takes if isinstance(own, Extension) else None
                 )
             if (result := self._requester.advance()) is None:
                 return False

@@ -9,6 +9,7 @@ from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
 from planmend.agents.execution.common_news import common_news
 from planmend.capabilities.systems import read_systems
+from planmend.fleet.navigator import Navigator
 from planmend.formats.scenario.schema import auctioned
 from planmend.model.forecast import Clock, Forecast, Lateness
 from planmend.model.state import NOTHING, Partial, State, difference
@@ -20,6 +21,7 @@ from planmend.protocol.messages import (
     Percept,
     PlannedStep,
     Problem,
+    Rest,
     StepEnd,
     TeamPlan,
 )
@@ -31,8 +33,8 @@ class MentalState:
     """One agent's model of the domain, its beliefs about the world, and its board."""
 
     NOT_COMPARED = (
-        *("systems", "fleet"),  # fixed
-        *("planned_ends", "first_ends", "routed_at"),  # they only guide searches
+        *("systems", "fleet", "navigator", "has_plan"),  # fixed, once the mission has begun
+        *("planned_ends", "first_ends", "routed_at", "rests"),  # they only guide searches
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -49,7 +51,10 @@ class MentalState:
         self.planned_ends = ChainMap[str, float]()  # of a fleet's steps, as announced
         self.first_ends: Mapping[str, float] = {}  # the same, as the team's last plan had them
         self.routed_at = -1  # the board's revision when it last searched for all its ways
-        self.fleet = problem.fleet
+        self.has_plan = False  # it has been given one, if only an empty one
+        self.fleet = fleet = problem.fleet
+        self.navigator = Navigator(self.model, fleet, agent) if fleet else None
+        self.rests = ChainMap[str, Rest]()  # of a fleet's robots, as announced
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
 
@@ -94,6 +99,25 @@ class MentalState:
         """In a fleet, most of the teammates' steps have nothing to do with the agent's."""
         return self.board.monitored if self.fleet else self.board.remaining
 
+    @property
+    def manager(self) -> str | None:
+        """The robot that sees to a fleet's new goals."""
+        return self.fleet.manager(self.board.agents) if self.fleet else None
+
+    @property
+    def rest(self) -> Rest | None:
+        """Its own, if it is a fleet's robot."""
+        if (navigator := self.navigator) is None:
+            return None
+        actions = [step for step in self.plan if step.action]
+        place = next(
+            filter(None, (navigator.place_for(s.effects) for s in reversed(actions))), None
+        )
+        if place is None:
+            terrain = navigator.terrain(self.state, (), wrecks=())
+            place = terrain.roadmap.places[terrain.here]
+        return Rest(place, self.planned_ends.get(actions[-1].id, 0) if actions else 0)
+
     def note_times(self, steps: Iterable[PlannedStep]) -> None:
         if self.fleet:
             self.planned_ends.maps[0].update((step.id, step.end) for step in steps)
@@ -102,15 +126,23 @@ class MentalState:
         plans = read_plans(self.model.facts, news.steps)
         if self.fleet:
             self.planned_ends.maps[0].update(plans.ends)
+        self.has_plan |= news.agent == self.agent
+        if news.rest:
+            self.rests[news.agent] = news.rest
         self.board.note_intentions(news.agent, plans.only, news.goals, news.troubled)
+
+    def note_arrival(self, agent: str) -> None:
+        self.board.note_arrival(agent)
+        self.rests = ChainMap({x: rest for x, rest in self.rests.items() if x != agent})
 
     def adopt(self, plan: TeamPlan) -> None:
         facts, own = self.model.facts, [step for step in plan.steps if step.agent == self.agent]
         sources, ends = read_plans(facts, plan.public or plan.steps)
         self.board.adopt(decode_steps(facts, own), sources)
         self.planned_ends = ChainMap({}, ends) if self.fleet else ChainMap()
-        self.first_ends = ends
+        self.first_ends, self.rests = ends, ChainMap({}, plan.rests)
         self.note_times(own)
+        self.has_plan = True
 
     def would_be_late(self, steps: Sequence[Step], now: float) -> Lateness | None:
         """The first of these steps that would miss its last window, as the agent's plan."""

@@ -9,7 +9,6 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
-from planmend.fleet.navigator import Navigator
 from planmend.model.grounding.grounder import Grounder
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.messages import Problem
@@ -34,8 +33,7 @@ class AgentParts:
         mind = MentalState(problem, name)
         monitor = Monitor(mind)
         executor = Executor(context, mind, problem)
-        navigator = Navigator(mind.model, fleet, name) if (fleet := problem.fleet) else None
-        grounder = Grounder(mind.model, [name], lazy=bool(fleet))
-        planner = ReactivePlanner(grounder, context.signature, navigator)
+        grounder = Grounder(mind.model, [name], lazy=bool(mind.fleet))
+        planner = ReactivePlanner(grounder, context.signature, mind.navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager)

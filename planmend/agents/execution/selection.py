@@ -58,6 +58,7 @@ class ActionSelector:
         if self._context.gate and not self._context.gate(step):
             return WaitReason("consent")
         unsettled = ladder.troubled or mind.board.troubled or self._goal_manager.awaiting_plan
+        unsettled = unsettled or mind.board.mission.has_new
         awaited = self._helper.engaged or step.joint  # by a teammate
         goal = self._guard.at_stake(step) if unsettled and not awaited else None
         return WaitReason("caution", goal=goal) if goal else step

@@ -231,7 +231,7 @@ class Coordinator:
         )
         this = self._new_round(team_state)
         this.carry_over("replan" in self._rules.recovery, self.team.independent, self.team.paused)
-        this.put_urgent_first(self._goals.precedence)
+        this.put_urgent_first(self._goals.wanted.precedence)
         self._requests.clear()
         return this
 
@@ -349,9 +349,11 @@ class Coordinator:
         steps = draft.merged(self.team.agents, owners)
         if self._model.timeline.changes and not this.router and not this.given:
             steps = draft.postponing(steps, self.team.bidders)
+        encoded = encode_steps(self._model, steps, draft.timings(steps))
         plan = m.TeamPlan(
             conversation=this.conversation,
-            steps=encode_steps(self._model, steps, draft.timings(steps)),
+            steps=encoded,
+            rests=this.rests(encoded),
             owners=owners,
             replanned=this.team_state.stuck,
             granted=this.granted,

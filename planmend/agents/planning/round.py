@@ -14,7 +14,7 @@ from planmend.model.steps import Step
 from planmend.pddl.task import to_text
 from planmend.planning.draft import Draft
 from planmend.planning.routing import Router
-from planmend.protocol.messages import Observation, Situation, Status
+from planmend.protocol.messages import Observation, PlannedStep, Rest, Situation, Status
 from planmend.protocol.steps import decode_steps
 
 
@@ -149,6 +149,12 @@ class Round:
         if not self.router or agent in (fleet := self.router.navigators[agent].fleet).independent:
             return texts
         return [text for text in texts if fleet.owner(text) in ("", agent)]
+
+    def rests(self, steps: Sequence[PlannedStep]) -> dict[str, Rest]:
+        """Of a fleet's robots, after the draft's steps."""
+        terrains = self.router.terrains(self.draft.end) if self.router else {}
+        ends = {step.agent: step.end for step in steps if step.action}
+        return {a: Rest(t.roadmap.places[t.here], ends.get(a, 0)) for a, t in terrains.items()}
 
     def spare(self, agent: str, goals: int = 1) -> list[str]:
         """The objects that the agent can do without, for this many goals. A fleet grounds none."""

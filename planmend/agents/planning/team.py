@@ -9,7 +9,6 @@ from planmend.formats.scenario.schema import auctioned
 from planmend.model.ground import Model
 from planmend.planning.solver import Solver
 from planmend.protocol import messages as m
-from planmend.protocol.messages.supervision import USUAL_TERMS
 
 
 class Team:
@@ -77,20 +76,15 @@ class TeamGoals:
         self.assigned: dict[str, str] = {}  # the owners that the scenario names, by goal
         self.owners: dict[str, str] = {}  # the last agent to have had each goal
         self.lost: dict[str, str] = {}  # the goals that the last round left out, and why
-        self._terms: dict[str, m.Terms] = {}  # of a service's goals
 
     @property
     def given(self) -> dict[str, str]:
         """The owners that the user names, by goal."""
-        asked = {goal: terms.agent for goal, terms in self._terms.items() if terms.agent}
+        asked = {goal: agent for goal in self.wanted if (agent := self.wanted.terms(goal).agent)}
         return self.assigned | asked
 
     def change(self, change: m.GoalChange) -> None:
-        self.wanted.change(change.add, change.remove)
+        self.wanted.change(change.add, change.remove, change.terms)
         for goal in change.remove:
-            for table in (self._terms, self.owners, self.lost):
+            for table in (self.owners, self.lost):
                 table.pop(goal, None)
-        self._terms |= change.terms
-
-    def precedence(self, goal: str) -> tuple[int, float]:
-        return self._terms.get(goal, USUAL_TERMS).precedence

@@ -40,7 +40,7 @@ from planmend.protocol.messages.planning import (
     StatusQuery,
     TeamPlan,
 )
-from planmend.protocol.messages.steps import Observation, PlannedStep, PlannedSteps
+from planmend.protocol.messages.steps import Observation, PlannedStep, PlannedSteps, Rest
 from planmend.protocol.messages.supervision import (
     Arrival,
     Availability,
@@ -87,6 +87,7 @@ __all__ = [
     "PlannedSteps",
     "Problem",
     "ProgramText",
+    "Rest",
     "Revival",
     "Sensing",
     "Setup",

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from planmend.formats.base import Record, omitted
 from planmend.formats.trace import PlanChange
-from planmend.protocol.messages.steps import Observation, PlannedSteps
+from planmend.protocol.messages.steps import Observation, PlannedSteps, Rest
 
 
 class FipaMessage(Record):
@@ -142,6 +142,7 @@ class TeamPlan(FipaMessage):
     observations: list[Observation]  # what the team knows, on which the plan rests
     # For a fleet's robot, `steps` are its own. These are everybody's, as far as they are shared.
     public: PlannedSteps = omitted([])
+    rests: dict[str, Rest] = omitted({})  # of a fleet's robots
 
     def new_actions(self) -> list[str]:
         """Those of the new steps that the plan's recipient is told of, in rank order."""

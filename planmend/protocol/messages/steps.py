@@ -48,6 +48,13 @@ class PlannedStep(NamedTuple):
         return [MonitorParameter(fact=f, value=v, start=t, end=self.end) for f, v, t in self.needs]
 
 
+class Rest(NamedTuple):
+    """Where a fleet's robot will be when it has done its plan, and when that should be."""
+
+    place: str | None
+    time: float
+
+
 def _as_sent(steps: list[PlannedStep]) -> list[tuple[Any, ...]]:
     return [step[:-2] if step.duration is None and not step.joint else step[:] for step in steps]
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from planmend.formats.base import Record, omitted
 from planmend.formats.scenario.schema import Fault
-from planmend.protocol.messages.steps import PlannedSteps
+from planmend.protocol.messages.steps import PlannedSteps, Rest
 
 
 class Injection(Record):
@@ -96,3 +96,4 @@ class Intentions(Record):
     steps: PlannedSteps
     goals: list[str]
     troubled: bool  # it has a failure that is not yet mended
+    rest: Rest | None = omitted(None)

@@ -21,6 +21,7 @@ from planmend.protocol.help import (
     Stage,
     Takeover,
     TeamworkRequest,
+    WayRequest,
 )
 from planmend.protocol.messages import FipaMessage
 from planmend.recovery.teamwork import takes_teamwork
@@ -47,6 +48,7 @@ def targets(mission: Mission) -> list[str]:
     levels = [level for level in scenario.recovery if talks or level in ("reactive", "replan")]
     either = {"help", "handover"}
     only = {HelpRequest: {"help"}, HandoverRequest: {"handover"}, Takeover: {"handover"}}
+    only[WayRequest] = set()  # no fault that is explored adds a goal
     only[TeamworkRequest] = {"help"} if takes_teamwork(mission.task) else set()
     return [
         *dict.fromkeys(boundary.target for boundary in timings),

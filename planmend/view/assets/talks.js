@@ -4,7 +4,7 @@ const SAYINGS = {
   "help-request": "asks for", answer: "tells it", offer: "offers", refusal: "refuses:",
   acceptance: "accepts", rejection: "declines", promise: "promises", done: "is done",
   "handover-request": "asks who can take over", takeover: "takes the goal over",
-  "teamwork-request": "asks to act together:",
+  "teamwork-request": "asks to act together:", "way-request": "asks it to leave free",
   default: "cannot after all:", cancel: "cancels",
 };
 

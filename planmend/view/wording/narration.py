@@ -156,6 +156,18 @@ class Narrator:
             text = f"its goal or promise {facts} would not hold"
         self._say(failure.t, failure.agent, f"FAILURE: {text}", "bold red")
 
+    def _allocation(self, message: trace.Message) -> None:
+        text = {
+            "handover-request": f"asks who can take the new goal {listing(message.facts or [])}",
+            "way-request": f"asks {message.to} to make way",
+            "answer": "makes way",
+            "refusal": f"refuses: {message.reason}",
+            "default": f"cannot take it after all: {message.reason}",
+            "takeover": f"takes it: {_steps(message.actions or [])}",
+        }.get(message.kind)
+        if text:
+            self._say(message.t, message.sender, text, "cyan")
+
     def _message(self, message: trace.Message) -> None:
         facts, wanted, to = listing(message.facts or []), _wanted(message.facts or []), message.to
         if message.kind == "plan-request" and message.sender not in self._failing:
@@ -167,6 +179,9 @@ class Narrator:
             if message.conversation in self._asked:
                 return
             self._asked.add(message.conversation)
+        if message.conversation.startswith("allocation"):
+            self._allocation(message)
+            return
         text = {
             "help-request": f"cannot mend it alone, and asks its teammates for {wanted}",
             "handover-request": f"asks who can take over {facts}",

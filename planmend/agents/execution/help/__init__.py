@@ -1,4 +1,4 @@
 """Both sides of the help protocol: the requester, and the helper with its policy.
 
-May import, from within `execution`: board, dead_ends, mental_state, parts.
+May import, from within `execution`: board, contractor, dead_ends, mental_state, parts.
 """

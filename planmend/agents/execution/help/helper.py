@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from planmend.agents.execution.contractor import Contractor
 from planmend.agents.execution.help.leader import PREFIX, Leader, Team
 from planmend.agents.execution.help.policy import NOT_WAITING, HelpPolicy, IncomingRequest, Reply
 from planmend.agents.execution.parts import AgentParts
@@ -40,7 +41,7 @@ class Helper:
     """Answers teammates' requests, puts each favour into the plan, and sees it through."""
 
     NOT_COMPARED = (
-        *("_independent", "_leader"),  # fixed, and without a team when it is calm
+        *("_independent", "_contractor", "_leader"),  # fixed, and without a team when it is calm
         *("_inbox", "_said", "_engagements", "_bids"),  # when calm, only of closed conversations
     )
 
@@ -52,6 +53,7 @@ class Helper:
         self._delay = parts.problem.rules.message_delay
         self._policy = policy
         self._goal_manager = parts.goal_manager
+        self._contractor = Contractor(parts)
         self._independent = parts.mind.agent in parts.problem.reserved
         self.dialogues = help.Dialogues()
         self._leader = Leader(parts.context, self._delay)
@@ -151,6 +153,8 @@ class Helper:
                 self._drop(name)
             elif isinstance(message, help.HandoverRequest):
                 self._bid(peer, message)
+            elif isinstance(message, help.WayRequest):
+                self._make_way(peer, message)
             elif name in self._bids:
                 self._take_over(*self._bids.pop(name))
             elif isinstance(message, help.HelpRequest | help.TeamworkRequest):
@@ -175,23 +179,38 @@ class Helper:
 
     def _bid(self, peer: str, request: help.HandoverRequest) -> None:
         name = request.conversation
-        found = "it chooses its own goals" if self._independent else self._policy.bid(peer, request)
+        found: Extension | str = "it chooses its own goals"
+        if request.new:
+            found = self._contractor.price(request.goal)
+        elif not self._independent:
+            found = self._policy.bid(peer, request)
         if isinstance(found, Extension):
             self._bids[name], actions = (peer, request), found.actions
             offer = {"actions": actions, "detour": len(actions), "takes": found.takes}
             self._say(peer, help.Offer.model_validate({"conversation": name, **offer}))
         else:
-            self._say(peer, help.Refusal(conversation=name, reason=found))
+            blockage = self._contractor.blockage(request.goal, found) if request.new else None
+            self._say(peer, help.Refusal(conversation=name, reason=found, blockage=blockage))
             self._policy.conclude(name, done=False)
 
     def _take_over(self, peer: str, request: help.HandoverRequest) -> None:
-        name = request.conversation
-        if isinstance(found := self._policy.takeover(peer, request), Extension):
-            self._goal_manager.take(request.goal, found)
+        name, goal = request.conversation, request.goal
+        if request.new:
+            found = self._contractor.price(goal)
+        else:
+            found = self._policy.takeover(peer, request)
+        if isinstance(found, Extension):
+            self._goal_manager.take(goal, found)
             self._say(peer, help.Takeover(conversation=name, actions=found.actions))
         else:
             self._say(peer, help.Default(conversation=name, reason=found))
             self._policy.conclude(name, done=False)
+
+    def _make_way(self, peer: str, request: help.WayRequest) -> None:
+        if reason := self._contractor.make_way(request.way):
+            self._say(peer, help.Refusal(conversation=request.conversation, reason=reason))
+        else:
+            self._say(peer, help.Answer(conversation=request.conversation, observations=[]))
 
     def _undertake(self, name: str, engagement: _Engagement, troubled: bool) -> None:
         peer, request = engagement.requester, engagement.request

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from planmend.agents.base import Context
 from planmend.agents.execution.mental_state import MentalState
+from planmend.formats.base import later
 from planmend.formats.scenario.schema import Rules
 from planmend.model.state import Partial
 from planmend.protocol import help
@@ -26,20 +28,23 @@ class HelpResult(NamedTuple):
 
     helpers: list[str]
     actions: list[str]
+    blockages: Mapping[str, help.Blockage] = {}  # of those that refused a new goal
 
 
 @dataclass
 class _Call:
     """One open request for help, and the replies to it so far."""
 
-    request: help.HelpRequest | help.HandoverRequest
+    request: help.HelpRequest | help.HandoverRequest | help.WayRequest
     peers: list[str]
     reserve: float | None = None  # for a handover: an offer must take less time than this
     answers: dict[str, help.Answer] = field(default_factory=dict)
     offers: dict[str, help.Offer] = field(default_factory=dict)
+    blockages: dict[str, help.Blockage] = field(default_factory=dict)
     chosen: str | None = None
     promise: help.Promise | help.Takeover | None = None
     attempts: int = 0
+    deadline: float | None = None  # for the replies, until it has passed
     overdue: bool = False
 
     @property
@@ -99,7 +104,7 @@ class Requester:
 
     def _wait(self, call: _Call, attempt: int) -> None:
         call.attempts, call.overdue = attempt, False
-        self._context.set_alarm(Phase.DEADLINE, after=self._rules.reply_time * 2 ** (attempt - 1))
+        call.deadline = later(self._context.now, self._rules.reply_time * 2 ** (attempt - 1))
 
     def _repeat(self, call: _Call, peers: list[str], message: help.ToHelper) -> bool:
         """False if it has been said often enough."""
@@ -112,11 +117,15 @@ class Requester:
         self._wait(call, call.attempts + 1)
         return True
 
+    def new_name(self, prefix: str) -> str:
+        """For a conversation."""
+        self._calls += 1
+        return f"{prefix}-{self._context.signature}-{self._calls}"
+
     def ask(self, index: int, banned: bool, depth: int) -> None:
         mind = self._mind
-        self._calls += 1
         request = help.HelpRequest(
-            conversation=f"help-{self._context.signature}-{self._calls}",
+            conversation=self.new_name("help"),
             step=mind.remaining.steps[index].id,
             wants=self._wants(index, banned),
             depth=depth,
@@ -125,11 +134,12 @@ class Requester:
         )
         self._open(_Call(request, self.peers))
 
-    def offer(self, goal: str, reserve: float | None) -> None:
-        """Offer a goal to the teammates that would take less time than `reserve`."""
-        self._calls += 1
-        name = f"handover-{self._context.signature}-{self._calls}"
-        self._open(_Call(help.HandoverRequest(conversation=name, goal=goal), self.peers, reserve))
+    def offer(self, request: help.HandoverRequest, peers: list[str], reserve: float | None) -> None:
+        """Offer a goal to those of the peers that would take less time than `reserve`."""
+        self._open(_Call(request, peers, reserve))
+
+    def ask_for_way(self, request: help.WayRequest, peers: list[str]) -> None:
+        self._open(_Call(request, peers))
 
     def _open(self, call: _Call) -> None:
         self._call = call
@@ -174,6 +184,8 @@ class Requester:
             call.offers[peer] = message
         elif isinstance(message, help.Promise | help.Takeover):
             call.promise = message
+        elif isinstance(message, help.Refusal) and message.blockage:
+            call.blockages[peer] = message.blockage
         self._context.set_alarm(Phase.DECIDE)
 
     def forget(self, peer: str) -> None:
@@ -183,9 +195,14 @@ class Requester:
             self.dialogues.close(call.name, peer)
             call.offers.pop(peer, None)
 
-    def deadline(self) -> None:
-        if self._call:
-            self._call.overdue = True
+    @property
+    def deadline(self) -> float | None:
+        return self._call.deadline if self._call else None
+
+    def note_time(self) -> None:
+        call = self._call
+        if call and call.deadline is not None and call.deadline <= self._context.now:
+            call.deadline, call.overdue = None, True
 
     def _at(self, call: _Call, stage: Stage) -> list[str]:
         return [peer for peer in call.peers if self.dialogues.stage(call.name, peer) is stage]
@@ -224,11 +241,11 @@ class Requester:
             return None
         if call.attempts > 1 and "replan" in self._rules.recovery:
             self._unreachable.update(silent)
-        return self._close(HelpResult([], []))
+        return self._close(HelpResult([], [], call.blockages))
 
     def _promise_of(self, call: _Call, helper: str) -> HelpResult | None:
         offer = call.offers.pop(helper, None)
-        if offer is None:
+        if offer is None or isinstance(call.request, help.WayRequest):
             return None
         if isinstance(call.request, help.HandoverRequest):
             if call.promise or call.request.goal in self._mind.board.goals(helper):
@@ -268,7 +285,6 @@ class Requester:
                 if (call.name, peer) not in self._promised:
                     self._say(peer, help.Cancel(conversation=call.name))
         self._call = None
-        self._context.cancel_alarm(Phase.DEADLINE)
 
     def forget_silences(self) -> None:
         """A new failure begins, for which every teammate is given all its tries again."""
