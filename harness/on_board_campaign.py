@@ -132,6 +132,7 @@ def arranged(number, as_text=False):
     run.drop, run.duplicate, run.straggle = (rng.choice((0, 0, 0.02, 0.2)) for _ in range(3))
     run.delay, run.thinking = rng.choice((0.002, 0.02, 0.1)), rng.choice((0.01, 0.05, 0.3))
     run.floor.failing, run.floor.slow = rng.choice((0, 0, 0.1)), rng.choice((0, 0, 0.05))
+    run.floor.shutting = rng.choice((0, 0.1, 0.3)) if "cell" in name else 0
     for _ in range(rng.randint(1, 3)):
         trouble(run, fixed)
     return name, run

@@ -45,6 +45,7 @@ class Floor:
         self.unleased = []  # shared steps that were ordered after a teammate gave their robot up
         self._privacy = Privacy(run.mission.task, run.mission.agents)
         self.failing = self.slow = 0.0  # the chances for each action
+        self.shutting = 0.0  # and for its way to turn out shut
         self.pace = 0.6, 1.1  # the least and the most of its duration that one takes
         self._jobs = {}
         self._untold = {}  # by robot: the facts written by an action whose end it has not heard
@@ -95,6 +96,8 @@ class Floor:
             both = both.intersection(action.reads).intersection(other.action.reads)
             if not both.empty and not other.fails:
                 self.clashes.append((order.action, other.action.text, facts.texts(both)))
+        if self.shutting and rng.random() < self.shutting:
+            self._shut_way(action)
         world.start(robot, "", action, math.inf, rng.random() < self.failing)
         if lacked := world.running[robot].obstacle & ~facts.rigid:
             self.misled.append((order.action, facts.atoms(lacked)))
@@ -102,6 +105,13 @@ class Floor:
         self._jobs[robot] = order.number
         slow = rng.uniform(2, 6) if rng.random() < self.slow else 1
         self._run.after(lasts * slow, lambda: self._end(robot, order.number))
+
+    def _shut_way(self, action):
+        """For some seconds, and unseen until the action fails."""
+        way = action.reads.within(self.model.facts.rigid)
+        if not way.empty and way.holds(self.world.settled):
+            self.world.impose(way.negated())
+            self._run.after(self._run.rng.uniform(1, 8), lambda: self.change(way))
 
     def _end(self, robot, number):
         if self._jobs.get(robot) != number:

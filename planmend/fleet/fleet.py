@@ -179,6 +179,10 @@ class Fleet:
         return any(travel.consumed or travel.counters for travel in self.travel.values())
 
     @cached_property
+    def has_traffic(self) -> bool:
+        return any(travel.cells for travel in self.travel.values())
+
+    @cached_property
     def places(self) -> int:
         return max((len(each.nodes_at) for each in self.at_first), default=0)
 

@@ -1,4 +1,4 @@
-"""Working out which news a robot of a large team needs before its next step can start."""
+"""Working out which news a robot of a relayed team needs before its next step can start."""
 
 from __future__ import annotations
 
@@ -15,12 +15,11 @@ def awaited_news(
     """It looks one step ahead, so that the news is there when the running action ends."""
     if agent is None:
         return Awaited(entries=missing) if missing else None
-    mind, ends, consents = agent.mind, {}, []
+    mind, ends = agent.mind, {}
     step = mind.plan[1] if mind.current else mind.plan[0]
-    if step.rank < LAST:
-        consents = interlock.yet_to_yield(step.id)
-        if predecessor := _predecessor(mind, step):
-            ends[predecessor.agent] = predecessor.id
+    consents = interlock.yet_to_yield(step.id)
+    if step.rank < LAST and (predecessor := _predecessor(mind, step)):
+        ends[predecessor.agent] = predecessor.id
     standing = not mind.current and (step.rank < LAST or agent.ladder.troubled)
     anything = bool(step.joint) or (standing and not ends and not consents)
     if not (missing or ends or consents or anything):

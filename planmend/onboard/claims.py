@@ -5,9 +5,11 @@ only once it has consent to its claim, and no conflicting step that is running o
 left. Logs keep their order. So whoever consents has either shown its own claim or start before, or
 will see this one before making it.
 
-In a small team every teammate consents. In a large one the control agent does, which shows the
+Every teammate consents, unless the team is relayed. The control agent then does, which shows the
 robot every claim that it has read before. Only those with a conflicting later step must then
 consent too. A claim that the control agent reads afterwards is shown this one in the same way.
+
+A *reservation* is a claim to one more step, for as long as a move runs: see `diversion`.
 """
 
 from __future__ import annotations
@@ -23,7 +25,7 @@ from planmend.model.privacy import Privacy
 from planmend.model.state import NOTHING, Partial, State
 from planmend.model.steps import Step
 from planmend.protocol import messages as m
-from planmend.protocol.entries import Claim
+from planmend.protocol.entries import Claim, Reservation
 from planmend.protocol.steps import decode_steps, public_steps, read_plans
 
 RUN_AHEAD = 2
@@ -36,6 +38,14 @@ class _Own(NamedTuple):
     step: Step  # with only what it shares, and the rank of its claim
     planned: Step  # as the plan has it
     since: int  # the number of the entry that first claimed it
+
+
+class _Reserved(NamedTuple):
+    """The ids of a running step, and of the one that is reserved in case it fails."""
+
+    running: str
+    step: str
+    failed: bool = False  # the running one has
 
 
 def _order(step: Step) -> tuple[float, str]:
@@ -55,6 +65,7 @@ class Claims:
         self._own: dict[str, _Own] = {}
         self._private: set[str] = set()  # the ids of its other steps
         self._claimants: dict[str, str] = {}  # the teammates, by the ids of their steps
+        self._reserved: dict[str, _Reserved] = {}  # by robot
         self._basis = 0
         self.revisions = 0  # how often anybody has made a claim
         self._shared = self._sorted = 0  # the facts found to be shared, and all those looked at
@@ -90,6 +101,7 @@ class Claims:
         whole = {step.id: step for step in steps}
         shared = list(filter(None, map(self._footprint, steps)))
         old, self._own = self._own if basis == self._basis else {}, {}
+        self._reserved.pop(self._robot, None)
         spare = [own for id, own in old.items() if all(step.id != id for step in shared)]
         for step in shared:
             kept = [old[step.id]] if step.id in old else spare
@@ -105,6 +117,44 @@ class Claims:
         ranks = {id: own.step.rank for id, own in self._own.items()}
         fresh = any(own.since == number for own in self._own.values())
         return Claim(intentions=intentions, basis=basis, ranks=ranks, fresh=fresh)
+
+    def reserve(self, reservation: Reservation, number: int) -> bool:
+        """`number` will be the entry's place in the log. False if the step is private."""
+        [planned] = decode_steps(self._model.facts, [reservation.step])
+        if (step := self._footprint(planned)) is None:
+            return False
+        self._drop_reservation(self._robot)
+        self._reserved[self._robot] = _Reserved(reservation.running, step.id)
+        self._own[step.id] = _Own(step, planned, number)
+        return True
+
+    @property
+    def has_stale_reservation(self) -> bool:
+        """The move has failed, and the robot has made no claim since."""
+        return self._robot in self._reserved and self._reserved[self._robot].failed
+
+    @property
+    def reserved(self) -> str | None:
+        """The id of the step that it has reserved."""
+        return self._reserved[self._robot].step if self._robot in self._reserved else None
+
+    def _settle_reservation(self, ending: m.StepEnd) -> None:
+        reserved = self._reserved.get(ending.agent)
+        if reserved is None or reserved.running != ending.step:
+            return
+        if ending.ok:
+            self._drop_reservation(ending.agent)
+        else:
+            self._reserved[ending.agent] = reserved._replace(failed=True)
+
+    def _drop_reservation(self, agent: str) -> None:
+        if reserved := self._reserved.pop(agent, None):
+            self._drop(agent, reserved.step)
+
+    def _drop(self, agent: str, id: str) -> None:
+        self._board.note_done(agent, id)
+        self._own.pop(id, None)
+        self._claimants.pop(id, None)
 
     def _serves(self, own: _Own, step: Step) -> bool:
         """Whether an old claim covers the step, as it does a second try of the same action."""
@@ -153,6 +203,7 @@ class Claims:
 
     def release(self) -> None:
         self._own = {}
+        self._reserved.pop(self._robot, None)
 
     # The teammates'.
 
@@ -166,8 +217,18 @@ class Claims:
             if step.id in ranks
         ]
         claimed.sort(key=self._turn)
+        self._reserved.pop(agent, None)
         self._set(agent, read_plans(self._model.facts, claimed).only)
         self._claimants |= dict.fromkeys(ranks, agent)
+        self.revisions += 1
+
+    def note_reservation(self, reservation: Reservation) -> None:
+        agent, reserved = reservation.step.agent, [reservation.step]
+        self._drop_reservation(agent)
+        reserved = public_steps(self._fleet, reserved) if self._fleet else reserved
+        steps = decode_steps(self._model.facts, reserved)
+        self._set(agent, IndexedSteps(sorted([*self._board.plan(agent), *steps], key=self._turn)))
+        self._reserved[agent] = _Reserved(reservation.running, reservation.step.id)
         self.revisions += 1
 
     def _turn(self, step: Step | m.PlannedStep) -> tuple[bool, float]:
@@ -182,9 +243,8 @@ class Claims:
         board.note_running(running, [])
         for ending in ended:
             if ending.ok:
-                board.note_done(ending.agent, ending.step)
-                self._own.pop(ending.step, None)
-                self._claimants.pop(ending.step, None)
+                self._drop(ending.agent, ending.step)
+            self._settle_reservation(ending)
         for agent in map(self._claimants.get, started):
             if agent and (plan := board.plan(agent)) and not board.is_running(plan[0].id):
                 self._set(agent, IndexedSteps(sorted(plan, key=self._turn)))
@@ -197,8 +257,9 @@ class Claims:
         steps = sorted(self._board.plan(agent), key=lambda s: s.id in order and order.index(s.id))
         locks = [taken for step in steps if not (taken := self._locks(step)).empty]
         running = any(self._board.is_running(step.id) for step in steps)
+        reserved = self._reserved.pop(agent, None) is not None  # that step sorts among the first
         self._set(agent, IndexedSteps([]))
         found = NOTHING
-        for taken in locks[: RUN_AHEAD + running]:
+        for taken in locks[: RUN_AHEAD + running + reserved]:
             found = found.union(taken)
         return found

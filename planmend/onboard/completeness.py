@@ -13,7 +13,7 @@ from planmend.onboard.peer import Peer
 from planmend.protocol.addresses import execution, planning
 from planmend.protocol.entries import Entry
 
-PROBE_SECONDS = 0.015
+PROBE_SECONDS = 0.1
 """In the long run, the least time for each heartbeat that it asks for."""
 
 BURST = 16
@@ -66,11 +66,11 @@ class Completeness:
     def awaited(self, writers: list[str]) -> list[str]:
         """Those that the trace waits for.
 
-        An idle robot of a large team takes no shared step before the control agent has heard from
+        An idle robot of a relayed team takes no shared step before the control agent has heard from
         it again. So a line need not wait for a heartbeat from every one of those.
         """
         peer = self._peer
-        if not peer.is_large:
+        if not peer.has_relay:
             return writers
         return [x for x in writers if not (self.is_idle(x) and peer.hears(x))]
 

@@ -143,9 +143,9 @@ class ControlPeer(Peer):
                 self.supervisor.raise_for(error, entry.writer)
             case e.Ended(ok=True) | e.AgentMessage(message=m.GoalChange() | m.Availability()):
                 self._standstills = 0
-            case e.Claim(fresh=True) if self.is_large:
+            case e.Claim(fresh=True) | e.Reservation() if self.has_relay:
                 self._claimers[entry.writer] = None
-            case e.Changed(facts=facts) if self.is_large:
+            case e.Changed(facts=facts) if self.has_relay:
                 for robot in self._digests.resting_on(facts):
                     self.push(robot)
             case e.Standstill():
@@ -236,7 +236,7 @@ class ControlPeer(Peer):
             self.supervisor.obey(directive)
 
     def _give_consent(self) -> None:
-        """In a large team: see `claims`. A robot reads it only after the entries before it."""
+        """In a relayed team: see `claims`. A robot reads it only after the entries before it."""
         claimers, self._claimers = self._claimers, {}
         for robot in claimers:
             self.write(e.Consent(), robot)
@@ -312,10 +312,10 @@ class ControlPeer(Peer):
         have = self.logs.lengths(other, brief)
         return e.Heartbeat(have=have, grants=answering and member, brief=brief)
 
-    # In a large team, news goes at once only to those whom it concerns.
+    # In a relayed team, news goes at once only to those whom it concerns.
 
     def _by_digest(self, address: str) -> bool:
-        return self.is_large and role(address) == "execution"
+        return self.has_relay and role(address) == "execution"
 
     @property
     def _manager(self) -> str | None:
@@ -323,7 +323,7 @@ class ControlPeer(Peer):
         return fleet.manager(self.team.members) if fleet else None
 
     def readers(self, entry: e.Entry) -> Iterable[str]:
-        match entry.news if self.is_large else None:
+        match entry.news if self.has_relay else None:
             case e.AgentMessage(message=m.GoalChange(add=[], remove=goals)):
                 return self._digests.owners(goals)
             case e.AgentMessage(message=m.GoalChange(remove=goals)) if manager := self._manager:

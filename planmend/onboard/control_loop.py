@@ -29,6 +29,12 @@ from planmend.protocol.frames import Message, Phase
 EARLY_SECONDS = 1
 """An alarm this near is looked at in every step, since the team's clock may have jumped ahead."""
 
+DIVERSION_SECONDS = 0.1
+"""How long a move runs before its diversion is worked out. A quicker one is not worth it."""
+
+MOST_RESERVING = 8
+"""In a larger team, every robot's reading every reservation would cost more than it saves."""
+
 Signals = deque[tuple[float, Message]]
 """From the robot's driver, each with the time at which it was given."""
 
@@ -53,6 +59,7 @@ class ControlLoop:
         self._live = False  # until its first run, it only goes through what has happened
         self._observed = False  # its driver wants to know how it stands
         self._wake = -math.inf  # when the next alarm is
+        self._started = -math.inf  # when the robot was given its last order
         self._settled = 0  # the peer's `last_active`, when it had last dealt with everything
 
     @property
@@ -65,7 +72,17 @@ class ControlLoop:
     @property
     def wants_spare_time(self) -> bool:
         """A search would keep it from reading the consent that it waits for."""
-        return Phase.PREPARE in self.execution.context.alarms and not self.interlock.awaits_consent
+        asked = Phase.PREPARE in self.execution.context.alarms
+        wanted = asked or self._diversion_time <= self._peer.now
+        return wanted and not self.interlock.awaits_consent
+
+    @property
+    def _diversion_time(self) -> float:
+        """When to work out the diversion for the running move."""
+        agent, peer = self.execution.agent, self._peer
+        if agent is None or agent.ladder.troubled or len(peer.team.members) > MOST_RESERVING:
+            return math.inf
+        return self._started + DIVERSION_SECONDS if agent.ladder.diversion.due else math.inf
 
     def run(self, arrived: Signals, check_state: Callable[[], None]) -> float:
         """Returns when to run it next. `check_state` may take the agent away."""
@@ -73,8 +90,8 @@ class ControlLoop:
         if not arrived and self.interlock.give_consent():
             return peer.now  # a teammate stands still until that has been sent
         news = arrived or self._settled != peer.last_active  # a mere heartbeat changes nothing
-        due = self.interlock.blocked or peer.epoch is None or peer.now >= self._wake - EARLY_SECONDS
-        needed = bool(news or due)
+        soon = peer.now >= self._wake - EARLY_SECONDS
+        needed = bool(news or soon or self.interlock.blocked or peer.epoch is None)
         for _ in range(len(arrived)):
             self._take(*arrived.popleft())
         if needed:
@@ -88,7 +105,7 @@ class ControlLoop:
         self.interlock.give_consent()
         self.requests.repeat_if_unanswered()
         wake, self._settled = min(self._wake, self.outbox.transmit()), peer.last_active
-        return wake
+        return min(wake, due) if (due := self._diversion_time) > peer.now else wake
 
     # Sensing.
 
@@ -122,20 +139,33 @@ class ControlLoop:
             alarms += [(t, p, True) for p, t in context.alarms.items() if p is not Phase.PREPARE]
             due = [alarm for alarm in alarms if peer.moment(alarm[0]) <= peer.now]
             if not due:
+                if self.execution.agent and self.claims.has_stale_reservation:
+                    self.claim(self.execution.agent.intentions())
                 return min((peer.moment(t) for t, *_ in alarms), default=math.inf)
             t, phase, own = min(due, key=lambda alarm: alarm[1:])
             world.now = context.now = max(context.now, t)
             (context if own else world).cancel_alarm(phase)
             (self.execution.agent if own and self.execution.agent else self.world).on_alarm(phase)
+            if phase is Phase.DECIDE and context.letters:
+                self._settle()  # so that a changed plan is claimed before a reply tells of it
             self.deliver()
 
     def _use_spare_time(self) -> None:
         """For one small search."""
         self.sense()
+        agent = self.execution.agent
+        if agent and self._diversion_time <= self._peer.now:
+            self._reserve(agent.ladder.diversion.prepare())
+            return
         self.execution.context.cancel_alarm(Phase.PREPARE)
-        if self.execution.agent:
-            self.execution.agent.on_alarm(Phase.PREPARE)
+        if agent:
+            agent.on_alarm(Phase.PREPARE)
             self.deliver()
+
+    def _reserve(self, reservation: e.Reservation | None) -> None:
+        logs = self._peer.logs
+        if reservation and self.claims.reserve(reservation, logs.length(logs.name()) + 1):
+            self._peer.write(reservation)
 
     def _settle(self) -> None:
         """A new claim may let a step start, so the agent looks again after making one."""
@@ -210,5 +240,6 @@ class ControlLoop:
             quiet = self.claims.is_private(step) and not any(map(fleet.shared, facts))
         entry = self._peer.write(news, quiet=quiet)
         if isinstance(news, e.Started):
+            self._started = self._peer.now
             self.interlock.note_start(news.order.step, entry.number)
         return entry.stamp

@@ -1,4 +1,4 @@
-"""How the control agent passes a large team's news on, so that no robot reads every entry.
+"""How the control agent passes a relayed team's news on, so that no robot reads every entry.
 
 The control agent reads the public entries in one order, in which an effect never comes before its
 cause. It sends each robot the next part of that order, with each run of *routine* entries made into
@@ -20,7 +20,7 @@ from planmend.onboard.logs import is_public
 from planmend.onboard.peer import Peer, PublicNews
 from planmend.protocol import entries as e
 from planmend.protocol import messages as m
-from planmend.protocol.addresses import execution
+from planmend.protocol.addresses import execution, robot_of
 
 USUAL_SECONDS = 0.03
 """For each robot in the team: the time between two digests to a robot that waits for nothing."""
@@ -50,14 +50,16 @@ class Digests:
         self._endings: list[e.Ending | None] = []  # for each of those
         self._routine: list[bool] = []
         self._places: dict[str, list[int]] = defaultdict(list)  # of each log's entries in the order
-        self._claimed: dict[str, int] = {}  # the place of each robot's latest claim
+        self._claimed: dict[str, int] = {}  # the place of each robot's latest claim or reservation
         self._readers: dict[str, _Reader] = defaultdict(_Reader)
         self._waiting: dict[str, e.Awaited] = {}
+        self._heard_from: set[str] = set()  # the robots, since it last looked at who waits
 
     def read(self, entry: e.Entry) -> None:
         if not is_public(entry.log):
             return
         news, ending = entry.news, None
+        self._heard_from.add(robot_of(entry.writer))
         if isinstance(news, e.Ended) and news.ok:
             step = "" if entry.quiet else news.step
             ending = e.Ending(entry.log, entry.number, entry.stamp, step, news.facts, news.gains)
@@ -65,6 +67,8 @@ class Digests:
             reader, self._claimed[entry.writer] = self._readers[entry.writer], len(self._order)
             reader.needs = {need[0] for step in news.intentions.steps for need in step.needs}
             reader.goals = news.intentions.goals
+        elif isinstance(news, e.Reservation):
+            self._claimed[entry.writer] = len(self._order)
         plain = isinstance(news, e.Started) and not (news.order.joint or self._is_watch(news.order))
         self._places[entry.log].append(len(self._order))
         self._order.append(entry)
@@ -83,6 +87,7 @@ class Digests:
             reader.sent, reader.have = min(lacking, default=len(self._order)), have
         if heartbeat.awaited:
             self._waiting[robot] = heartbeat.awaited
+            self._heard_from.add(robot_of(robot))
         else:
             self._waiting.pop(robot, None)
 
@@ -101,7 +106,11 @@ class Digests:
     def push_awaited(self) -> float:
         """Returns when to do so next, if nothing is read before."""
         peer, wake = self._peer, math.inf
+        heard_from, self._heard_from = self._heard_from, set()
         for robot, awaited in self._waiting.items():
+            concerned = (robot_of(robot), *awaited.ends, *awaited.consents)
+            if heard_from.isdisjoint(concerned) and not (awaited.anything or awaited.entries):
+                continue
             for other in map(execution, awaited.consents):
                 if self._readers[other].sent <= self._claimed.get(robot, -1):
                     peer.push(other)

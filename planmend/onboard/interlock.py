@@ -82,17 +82,19 @@ class Interlock:
         return all(self._consents.get(other, 0) >= number for other in self.teammates)
 
     def yet_to_yield(self, step: str) -> list[str]:
-        """The teammates that must let the step go first, and have not consented to it."""
-        number = self._claims.since(step)
-        return [] if number == math.inf else sorted(set(self._yet_to_yield(number, step)))
+        """The teammates whose consent it lacks, for this step or for one that it has reserved."""
+        found: set[str] = set()
+        for id in filter(None, (step, self._claims.reserved)):
+            if (number := self._claims.since(id)) < math.inf:
+                found.update(self._yet_to_yield(number, id))
+        return sorted(found)
 
     def _yet_to_yield(self, number: float, step: str | None) -> Iterator[str]:
-        for robot in self._claims.yielding_to(step):
-            if (
-                self._consents.get(execution(robot), 0) < number
-                and robot in self._peer.team.members
-            ):
-                yield robot
+        consents, members = self._consents, self._peer.team.members
+        if any(consents.get(other, 0) < number for other in self.teammates):
+            for robot in self._claims.yielding_to(step):
+                if consents.get(execution(robot), 0) < number and robot in members:
+                    yield robot
 
     def read(self, entry: e.Entry) -> None:
         """Any public entry of a robot's shows how much it has read, as a consent does."""
@@ -106,10 +108,9 @@ class Interlock:
     def _note_consent(self, writer: str, number: int) -> None:
         self._consents[writer] = max(self._consents.get(writer, 0), number)
 
-    def note_claim(self, claim: e.Claim) -> None:
-        """A teammate's, which is on the board of claims by now."""
-        if claim.fresh:
-            self._claimers[execution(claim.intentions.agent)] = None
+    def owe_consent(self, robot: str) -> None:
+        """The teammate has new steps on the board of claims."""
+        self._claimers[execution(robot)] = None
 
     def give_consent(self) -> bool:
         """While the control agent consents for the team, it answers only those that it yields to.

@@ -5,7 +5,8 @@ heartbeat says what its sender holds. What is still missing in the answer to one
 merely slow, so only that is sent again. Each agent exchanges heartbeats with the control agent, and
 with anybody else that it is waiting for.
 
-In a large team the robots' entries go to the control agent, which passes them on: see `digests`.
+A team is *relayed* if it is large, or in traffic, where every move is news. The robots' entries
+then go to the control agent, which passes them on: see `digests`.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ MISSED_HEARTBEATS = 4
 """After this many, an agent is taken to be out of reach. Slow answers lengthen the wait."""
 
 SMALL_TEAM = 8
-"""In a larger one, the control agent passes the robots' entries on, while it is up."""
+"""A larger one is relayed."""
 
 MAX_DELAY_SECONDS = 3
 
@@ -101,6 +102,7 @@ class Peer(ABC):
         self.logs = Logs(address, life, self._is_given_up)
         self.contacts: dict[str, Contact] = defaultdict(Contact)
         self.briefing: e.TeamBriefing | None = None
+        self.has_relay = False  # its team is a relayed one
         self.team = TeamView()
         self.epoch: int | None = None  # the stamp at which mission time began
         self._offset = -now  # from its own clock to the team's
@@ -178,6 +180,11 @@ class Peer(ABC):
     @property
     def has_urgent_work(self) -> bool:
         """Whether its work is to come before the entries that are still unread."""
+        return False
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether a robot stands still, perhaps only for want of what is unread."""
         return False
 
     @property
@@ -267,16 +274,22 @@ class Peer(ABC):
         """What every kind of agent takes from the control agent's log."""
         match entry.news:
             case e.TeamBriefing():
-                self.briefing = entry.news
+                self._brief(entry.news)
                 self.team.begin(entry.news.problem)
             case e.WorldPatch(objects=change) if self.briefing:
-                self.briefing = self.briefing.after(change)
+                self._brief(self.briefing.after(change))
             case e.MissionStart():
                 self.epoch = entry.stamp
             case e.Pause(agent=robot, paused=paused):
                 (self.team.held.add if paused else self.team.held.discard)(robot)
             case e.AgentMessage(message=message) if isinstance(message, Announcement):
                 self.note(message)
+
+    def _brief(self, briefing: e.TeamBriefing) -> None:
+        self.briefing, problem = briefing, briefing.problem
+        if not self.has_relay:
+            fleet = problem.fleet
+            self.has_relay = len(problem.agents) > SMALL_TEAM or bool(fleet and fleet.has_traffic)
 
     def note(self, message: Announcement) -> None:
         self.team.note(message)
@@ -307,13 +320,11 @@ class Peer(ABC):
     # Out.
 
     @property
-    def is_large(self) -> bool:
-        return self.briefing is not None and len(self.briefing.problem.agents) > SMALL_TEAM
-
-    @property
     def is_relayed(self) -> bool:
         """Whether its public entries go by way of the control agent."""
-        return self.is_large and addresses.role(self.address) == "execution" and self.hears(CONTROL)
+        return (
+            self.has_relay and addresses.role(self.address) == "execution" and self.hears(CONTROL)
+        )
 
     def write(self, news: e.News, reader: str = "", quiet: bool = False) -> e.Entry:
         """A public entry, or a letter to one reader. Only the control agent gets a `quiet` one."""

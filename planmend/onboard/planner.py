@@ -77,8 +77,8 @@ class PlannerPeer(Peer):
         return math.inf
 
     def _ask_for_missing_news(self) -> None:
-        """In a large team, the control agent does not send all its news at once."""
-        missing = self.logs.missing() if self.is_large else {}
+        """In a relayed team, the control agent does not send all its news at once."""
+        missing = self.logs.missing() if self.has_relay else {}
         if missing and missing != self._missing:
             self.ask(CONTROL)
         self._missing = missing

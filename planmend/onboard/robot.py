@@ -57,6 +57,11 @@ class RobotPeer(Peer):
         return self._caught_up and any(isinstance(x, signals.ActionResult) for _, x in heard)
 
     @property
+    def is_held_up(self) -> bool:
+        agent = self.loop.execution.agent if self._caught_up and self.epoch else None
+        return bool(agent and len(agent.mind.plan) > 1 and not agent.mind.current)
+
+    @property
     def has_spare_work(self) -> bool:
         return self._caught_up and self.loop.wants_spare_time
 
@@ -112,7 +117,11 @@ class RobotPeer(Peer):
                 local.note_claim(news)
                 if writer != self.robot:
                     loop.claims.note(news, local.done)
-                    loop.interlock.note_claim(news)
+                    if news.fresh:
+                        loop.interlock.owe_consent(writer)
+            case e.Reservation() if member and writer != self.robot:
+                loop.claims.note_reservation(news)
+                loop.interlock.owe_consent(writer)
             case e.NewPlan():
                 self._read_plan(entry, news)
             case e.RobotStatus(state="stopped"):

@@ -138,6 +138,17 @@ class Claim(Record):
     fresh: bool  # some of them are new, and need consent
 
 
+class Reservation(Record):
+    """A claim to the step that the robot will start if its running one fails.
+
+    It lapses when that one succeeds, and with the robot's next claim or reservation.
+    """
+
+    news: Literal["reservation"] = "reservation"
+    running: str
+    step: m.PlannedStep
+
+
 class Consent(Record):
     """The writer has read the claims that this entry comes after. A robot keeps to their order."""
 
@@ -151,7 +162,7 @@ class RobotStatus(Record):
     state: Literal["ready", "stopped", "rejoining"]
 
 
-# From the control agent to one robot of a large team, and in no log
+# From the control agent to one robot of a relayed team, and in no log
 
 
 class Ending(NamedTuple):
@@ -218,6 +229,7 @@ News = Annotated[
     | Ended
     | Changed
     | Claim
+    | Reservation
     | Consent
     | RobotStatus
     | Digest
@@ -244,7 +256,7 @@ class Entry(Record):
 
 
 class Awaited(Record):
-    """The news that a robot of a large team wants from the control agent as soon as it comes."""
+    """The news that a robot of a relayed team wants from the control agent as soon as it comes."""
 
     entries: dict[str, int] = omitted({})  # it holds some that it can only read after these
     ends: dict[str, str] = omitted({})  # of these steps, by their robots

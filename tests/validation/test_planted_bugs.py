@@ -24,7 +24,7 @@ KEY_PROBLEM = """(define (problem p) (:domain key) (:objects a b - bot)
 
 def ignores_its_help_timeout(shop):
     sand = [{"at": 0, "add": ["(sand w3)"]}]
-    return (Requester, "note_time", lambda _: None), shop.mars(*PAIR, faults=sand), "link", ()
+    return (Requester, "deadline", None), shop.mars(*PAIR, faults=sand), "link", ()
 
 
 def skips_the_promise_check(shop):

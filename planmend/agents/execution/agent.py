@@ -11,6 +11,8 @@ unmended, or a new plan is on its way, it goes on with all but the steps that it
 
 from __future__ import annotations
 
+import math
+
 from planmend.agents.base import Agent, Context
 from planmend.agents.execution.allocation import PREFIX, Allocator
 from planmend.agents.execution.announcer import PlanAnnouncer
@@ -346,9 +348,14 @@ class ExecutionAgent(Agent):
         self.helper.account()
         if self._source.due(self._circumstances) or self._allocator.due:
             self.context.set_alarm(Phase.DECIDE)
-        self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
-        self._selector.schedule(self._next_action())
+        if self._sets_off_on_diversion():
+            self._announcer.record_early(self.ladder.diversion.planned)
+        else:
+            self._announcer.announce(self.ladder.troubled, self.ladder.unsettled)
+            self._selector.schedule(self._next_action())
         now = self.context.now
+        if not self._about_to_act:
+            self.ladder.explainer.record()
         look = None if self.ladder.troubled else self._monitor.punctuality.next_look(now)
         times = [time for time in (look, self._executor.lateness.late_at) if time is not None]
         self.context.set_earliest_alarm(Phase.OVERDUE, times)
@@ -356,6 +363,17 @@ class ExecutionAgent(Agent):
         self.context.set_earliest_alarm(Phase.DEADLINE, [t for t in deadlines if t is not None])
         self.context.watched = self._watched_while_idle()
         self.mind.release()
+
+    @property
+    def _about_to_act(self) -> bool:
+        return self.context.alarms.get(Phase.ACT, math.inf) <= self.context.now
+
+    def _sets_off_on_diversion(self) -> bool:
+        """Its first step is reserved, so the robot can have that order before the team is told."""
+        if not self.ladder.diversion.comes_next or self._announcer.is_up_to_date:
+            return False
+        self._selector.schedule(self._next_action())
+        return self._about_to_act
 
     def _watched_while_idle(self) -> list[str] | None:
         """The only facts that an idle agent needs to hear of at once. None if it is not idle."""

@@ -40,10 +40,15 @@ class PlanAnnouncer:
         self._troubled = False  # as far as the team knows
         self._timed: tuple[Sequence[Step], list[PlannedStep]] | None = None  # in this turn
         self._revised = False  # the plan has changed since the trace last showed it
+        self._recorded: PlanAndGoals | None = None  # by `record_early`
         self._surprised = False  # in this turn
 
     def own_plan(self) -> PlanAndGoals:
         return PlanAndGoals(self._board.plan(self._agent), self._mind.goals)
+
+    @property
+    def is_up_to_date(self) -> bool:
+        return self.own_plan() == self._known
 
     def step_done(self) -> None:
         """The team sees a step end for itself, so that needs no announcement."""
@@ -91,7 +96,7 @@ class PlanAnnouncer:
 
     def announce(self, troubled: bool, unsettled: bool) -> None:
         """At the end of each turn: tell the team, and then the trace, of any change."""
-        now, agent = self.own_plan(), self._agent
+        now = self.own_plan()
         if self._mind.fleet and now != self._known and self._only_windows_opened(now):
             self._known = now
         if self._was_moved() or (now, unsettled) != (self._known, self._troubled):
@@ -101,21 +106,31 @@ class PlanAnnouncer:
             self._timed = now.steps, news.steps
         if self._revised and not troubled:
             self._revised = False
-            steps = [step for step in self.encoded() if not self._board.is_running(step.id)]
-            doing = [step for step in steps if step.action]
-            times = [(later(step.end, -self._length(step)), step.end) for step in doing]
-            self._context.record(
-                trace.Plan(
-                    t=self._context.now,
-                    agent=agent,
-                    actions=[step.action for step in doing],
-                    goals=list(now.goals),
-                    times=times,
-                    monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
-                    numbers=self._outlook(times),
-                )
+            if now != self._recorded:
+                self._record(self.encoded())
+        self._timed = self._recorded = None
+
+    def record_early(self, steps: Sequence[PlannedStep]) -> None:
+        """Tell the trace of the plan, which is these steps. The team is told in the next turn."""
+        if self._recorded != (now := self.own_plan()):
+            self._recorded = now
+            self._record(steps)
+
+    def _record(self, planned: Sequence[PlannedStep]) -> None:
+        steps = [step for step in planned if not self._board.is_running(step.id)]
+        doing = [step for step in steps if step.action]
+        times = [(later(step.end, -self._length(step)), step.end) for step in doing]
+        self._context.record(
+            trace.Plan(
+                t=self._context.now,
+                agent=self._agent,
+                actions=[step.action for step in doing],
+                goals=list(self._mind.goals),
+                times=times,
+                monitor=list(dict.fromkeys(p for step in steps for p in step.monitor)),
+                numbers=self._outlook(times),
             )
-        self._timed = None
+        )
 
     def _only_windows_opened(self, now: PlanAndGoals) -> bool:
         """Whether the steps differ only in needing what was due. No teammate cares about that."""

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from planmend.agents.execution.diversion import Diversion
+from planmend.agents.execution.explainer import Attempt, Explainer
 from planmend.agents.execution.handover import Handover, Sale
 from planmend.agents.execution.help.helper import Helper
 from planmend.agents.execution.help.requester import HelpResult, Requester
@@ -14,22 +17,18 @@ from planmend.capabilities.agent_system import SENSES
 from planmend.formats import trace
 from planmend.formats.base import Level
 from planmend.model.state import Partial
+from planmend.model.steps import Step
 from planmend.protocol.frames import Phase
 from planmend.protocol.help import MAX_DEPTH
-from planmend.recovery.diagram import Diagram
-from planmend.recovery.remaining import BrokenStep, Patch, RemainingPlan
+from planmend.recovery.remaining import BrokenStep
 from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
 from planmend.recovery.search import targets
-from planmend.recovery.transition_system import TransitionSystem
 
 MAX_REQUESTS = 8
 """Requests for help with one failure. Each that succeeds mends at least one fact."""
 
 MAX_RELAPSES = 12
 """Failures in a row with no news from the world: the agents' own repairs are then at odds."""
-
-MAX_DIAGRAMS = 3
-"""Of the broken steps of one failure, those whose transition systems go into the trace."""
 
 
 @dataclass
@@ -39,7 +38,7 @@ class Trouble:
     since: float  # on the wall clock
     actions: list[str] = field(default_factory=list)  # those that its repairs have added
     helpers: list[str] = field(default_factory=list)
-    attempts: list[tuple[BrokenStep, Patch | None]] = field(default_factory=list)  # the last ones
+    attempts: list[Attempt] = field(default_factory=list)  # the last ones
     precomputed: bool = True
     requests: int = 0
     refused: bool = False  # nobody helped with the last request
@@ -63,7 +62,10 @@ class Trouble:
 class Ladder:
     """Takes each failure up the levels that the scenario allows, until one of them mends it."""
 
-    NOT_COMPARED = ("_handover", "_unsold")  # they matter only until the agent is calm
+    NOT_COMPARED = (
+        *("_handover", "_unsold", "explainer"),  # they matter only until the agent is calm
+        "diversion",  # only on board
+    )
 
     def __init__(self, parts: AgentParts, requester: Requester, helper: Helper) -> None:
         self._context = parts.context
@@ -76,6 +78,8 @@ class Ladder:
         self._requester = requester
         self._helper = helper
         self._handover = Handover(parts, requester)
+        self.diversion = Diversion(parts)
+        self.explainer = Explainer(parts)
         self._unsold = False  # it has asked the planners about goals that nobody took
         self._relapses = 0
         self._trouble: Trouble | None = None
@@ -131,7 +135,9 @@ class Ladder:
         else:
             trouble, remaining = self._open(failure), self._mind.remaining
             self._try_levels(trouble, failure)
-            self._explain(trouble, remaining, failure)
+            here = remaining.state_before(failure.at, self._mind.state)
+            broken = BrokenStep(remaining, failure.at, here, failure.in_vain)
+            self.explainer.note(trouble.attempts or [(broken, None)])
 
     def _try_levels(self, trouble: Trouble, failure: Failure) -> None:
         hopeful = self._relapses <= MAX_RELAPSES
@@ -164,6 +170,8 @@ class Ladder:
         mind, executor, navigator = self._mind, self._executor, self._planner.navigator
         travel = navigator.travel if navigator and may_reroute else None
         traffic = travel and travel.cells
+        if traffic and (steps := self.diversion.take()) and self._follow(trouble, steps):
+            return None
         if traffic and self._go_round(trouble, displacing=False):
             return None
         mending = self._planner.mend(mind.remaining, mind.state, executor.avoid, executor.failed)
@@ -186,24 +194,27 @@ class Ladder:
         """
         mind, navigator, board = self._mind, self._planner.navigator, self._mind.board
         assert navigator
-        before, team = (
-            mind.remaining,
-            TeamSteps(board.running(), board.pending(), mind.planned_ends),
-        )
+        team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
         avoid, ids, now = self._executor.avoid, self._planner.ids, self._context.now
         steps = rerouted(navigator, mind.state, now, team, avoid, ids, displacing)
         if isinstance(steps, ReroutingFailure):
             trouble.hemmed_in = steps is ReroutingFailure.NO_GAP and bool(navigator.travel.cells)
             return False
-        spared = navigator.prepared() if displacing else 0
-        stranded = board.stranded(mind.state, spared)
-        board.revise(steps)
-        if self.check() or not board.stranded(mind.state, spared) <= stranded:
-            board.revise(before.steps)
+        if not self._follow(trouble, steps, spared=navigator.prepared() if displacing else 0):
             return False
-        old = {step.id for step in before.steps}
-        trouble.actions += [step.action for step in steps if step.id not in old]
         trouble.precomputed, mind.routed_at = False, board.revisions
+        return True
+
+    def _follow(self, trouble: Trouble, steps: Sequence[Step], spared: int = 0) -> bool:
+        """False if the steps do not work, or take from a teammate more than the `spared` facts."""
+        state, board, before = self._mind.state, self._mind.board, self._mind.remaining.steps
+        stranded = board.stranded(state, spared)
+        board.revise(steps)
+        if self.check() or not board.stranded(state, spared) <= stranded:
+            board.revise(before)
+            return False
+        old = {step.id for step in before}
+        trouble.actions += [step.action for step in steps if step.id not in old]
         return True
 
     def _hasten(self, trouble: Trouble, failure: Failure) -> bool:
@@ -334,6 +345,7 @@ class Ladder:
 
     def _open(self, failure: Failure) -> Trouble:
         mind = self._mind
+        self.explainer.record()  # of the failure before
         self._relapses += 1
         self._requester.forget_silences()
         values = mind.model.values(mind.state)
@@ -372,20 +384,6 @@ class Ladder:
                 by, trouble.since, trouble.actions, trouble.helpers, precomputed
             )
         self._requester.withdraw()
-
-    def _explain(self, trouble: Trouble, remaining: RemainingPlan, failure: Failure) -> None:
-        """Tell the trace what the reactive planner had to go on, once the failure is seen to."""
-        precomputation = self._planner.precomputation
-        if not trouble.attempts:
-            here = remaining.state_before(failure.at, self._mind.state)
-            trouble.attempts = [(BrokenStep(remaining, failure.at, here, failure.in_vain), None)]
-        for broken, patch in trouble.attempts[:MAX_DIAGRAMS]:
-            action = broken.remaining.steps[broken.index].action
-            system = precomputation.systems.get(action) or TransitionSystem()
-            diagram = Diagram(self._mind.model.facts, broken)
-            self._context.record(
-                diagram.draw(self._context.now, system, patch, precomputation.variables)
-            )
 
     @property
     def calm(self) -> bool:

@@ -10,7 +10,7 @@ import contextlib
 import errno
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -145,13 +145,17 @@ class Journal:
         self.heading, self._lines = heading, []
         self.append(heading)
 
-    def append(self, record: Record, sync: bool = True) -> None:
+    def append(self, record: Record) -> None:
+        self.write([record])
+        self.sync()
+
+    def write(self, records: Iterable[Record]) -> None:
+        """They then survive the end of the process, though not yet a power cut."""
+        lines = [record.model_dump_json(by_alias=True).encode() + b"\n" for record in records]
         with self._writing():
-            self._file.write(record.model_dump_json(by_alias=True).encode() + b"\n")
+            self._file.write(b"".join(lines))
             self._file.flush()
         self.unsynced = True
-        if sync:
-            self.sync()
 
     def sync(self) -> None:
         self.unsynced = False

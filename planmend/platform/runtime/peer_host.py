@@ -66,6 +66,7 @@ class PeerHost(Generic[P]):
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], object]]()
         self._outbox: list[tuple[str, Datagram]] = []
+        self._kept: list[Entry] = []  # for the journal, before anything leaves
         self._stopped = self._decided = self._idle = False
         self.peer = make(time.time_ns() // 1000, self, time.monotonic())
 
@@ -124,18 +125,26 @@ class PeerHost(Generic[P]):
             result.set_result(None)
 
     def _priority(self) -> Priority:
-        """Robots of a large team wait for the control agent's news and consent."""
+        """Robots of a relayed team wait for the control agent's news and consent."""
         peer = self.peer
-        urgent = peer.has_urgent_work or (peer.address == CONTROL and peer.is_large)
-        return Priority.URGENT if urgent else Priority.USUAL
+        relays = peer.address == CONTROL and peer.has_relay
+        return (
+            Priority.URGENT if peer.has_urgent_work or peer.is_held_up or relays else Priority.USUAL
+        )
 
     def _send(self) -> None:
         outbox, self._outbox = self._outbox, []
+        self._write_journal()
         if self._decided and self._journal:
             self._journal.sync()
         self._decided = False
         for to, datagram in outbox:
             self.transmit(to, datagram)
+
+    def _write_journal(self) -> None:
+        entries, self._kept = self._kept, []
+        if self._journal and entries:
+            self._journal.write(entries)
 
     # As the peer's port.
 
@@ -155,11 +164,13 @@ class PeerHost(Generic[P]):
         self._outbox.append((to, datagram))
 
     def keep(self, entry: Entry) -> None:
-        if self._journal:
-            self._journal.append(entry, sync=False)
-            self._decided |= self.peer.address == entry.writer == CONTROL
+        self._kept.append(entry)
+        if self.peer.address == CONTROL:  # its trace must not get ahead of its journal
+            self._write_journal()
+            self._decided |= entry.writer == CONTROL
 
     def order(self, signal: Message) -> None:
+        self._write_journal()
         self.drive(signal)
         if isinstance(signal, Order):
             self.priority.give_way(self)
