@@ -21,8 +21,9 @@ COMMAND = [sys.executable, "-m", "planmend"]
 ROBOTS = ["--robots", HERE / "timed_robots.py"]
 
 
-def in_one_process(folder, agents, options):
-    subprocess.run([*COMMAND, "run", ".", "--out", "run", *ROBOTS], check=True, **options)
+def in_one_process(folder, agents, options, transport="xmpp"):
+    command = [*COMMAND, "run", ".", "--out", "run", "--transport", transport, *ROBOTS]
+    subprocess.run(command, check=True, **options)
 
 
 def over_prosody(folder, agents, options):
@@ -44,7 +45,9 @@ def over_prosody(folder, agents, options):
         assert [process.wait() for process in processes] == [0] * len(hosts)
 
 
-def run_mission(robots, seed, arrangement, action_seconds, replanning=False, traffic=False):
+def run_mission(
+    robots, seed, arrangement, action_seconds, replanning=False, traffic=False, mishaps=True
+):
     """The delays in seconds by mishap, the mission, and its trace."""
     with tempfile.TemporaryDirectory() as name:
         folder = warehouse.write(Path(name), robots, traffic, seed=seed)
@@ -61,6 +64,7 @@ def run_mission(robots, seed, arrangement, action_seconds, replanning=False, tra
             "PYTHONPATH": str(HERE.parent),
             "ACTION_SECONDS": str(action_seconds),
             "TRAFFIC": "yes" if traffic else "",
+            "CALM_ACTIONS": "2" if mishaps else "inf",
         }
         arrangement(
             folder, mission.agents, {"cwd": folder, "env": variables, "stdout": subprocess.DEVNULL}

@@ -19,10 +19,10 @@ from planmend.model.state import Partial, difference, is_true, literals_in
 from planmend.onboard.control import ControlPeer
 from planmend.onboard.planner import PlannerPeer
 from planmend.onboard.robot import RobotPeer
+from planmend.platform.runtime.datagrams import read_datagram, write_datagram
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol import addresses, signals
 from planmend.protocol.addresses import CONTROL, execution, robot_of
-from planmend.protocol.entries import Datagram
 from planmend.world.true_state import TrueState
 
 PATIENCE = 30
@@ -151,6 +151,7 @@ class Node:
         self._run, self.address = run, address
         self.peer, self.journal, self.inbox = None, [], []
         self.frozen, self._wake = False, math.inf
+        self.is_with_control = False
 
     @property
     def online(self):
@@ -214,6 +215,8 @@ class Node:
             self._wake_at(self._run.now + wait + 0.0005)
 
     def send(self, to, datagram):
+        if self._run.floor.orders:
+            self._run.sent[addresses.role(self.address), addresses.role(to)] += 1
         self._run.carry(self.address, to, datagram)
 
     def keep(self, entry):
@@ -231,13 +234,14 @@ class VirtualRun:
     """One mission. Schedule its troubles with `at`, and then `play` it."""
 
     def __init__(self, mission, seed, as_text=False):
-        """With `as_text`, every datagram goes through its JSON."""
+        """With `as_text`, every datagram goes through its text."""
         self.mission, self.rng, self.as_text = mission, random.Random(seed), as_text
         self.now, self.lines, self.orders = 0.0, [], []
         self.lives = itertools.count(1)
         self.drop = self.duplicate = self.straggle = 0.0
         self.delay, self.thinking = 0.003, 0.01
         self.cuts, self.server_down = collections.Counter(), 0
+        self.sent = collections.Counter()  # datagrams since the first order, by the two roles
         self._events, self._order = [], itertools.count()
         self.floor = Floor(self)
         everybody = [CONTROL, *addresses.members(mission.agents)[1:]]
@@ -268,7 +272,7 @@ class VirtualRun:
         if self.server_down or self.cuts[sender, to] or rng.random() < self.drop:
             return
         if self.as_text:
-            datagram = Datagram.model_validate_json(datagram.model_dump_json(by_alias=True))
+            datagram = read_datagram(write_datagram(datagram).encode())
         for _ in range(1 + (rng.random() < self.duplicate)):
             delay = rng.expovariate(1 / self.delay) + rng.uniform(0, 3) * (
                 rng.random() < self.straggle

@@ -56,6 +56,10 @@ class Port(Protocol):
     def idle(self) -> bool:
         """Whether the present step has time to spare, since nobody in its process has any work."""
 
+    @property
+    def is_with_control(self) -> bool:
+        """Whether the control agent runs in the same process."""
+
     def send(self, to: str, datagram: e.Datagram) -> None:
         """It may be lost."""
 
@@ -159,7 +163,13 @@ class Peer(ABC):
         return min(HEARTBEAT_SECONDS * min(max(size / 12, 1), 4), lease / 10)
 
     def hears(self, address: str, since: float = -math.inf) -> bool:
-        """Whether the agent is within reach. It has had since this time to show that."""
+        """Whether the agent is within reach. It has had since this time to show that.
+
+        A control agent in the same process is at worst slow. If every robot then wrote to every
+        other, it would never catch up.
+        """
+        if address == CONTROL and self.port.is_with_control:
+            return True
         silence = self.now - max(self.contacts[address].heard, since)
         return silence < MISSED_HEARTBEATS * self.period + 2 * self._delay
 

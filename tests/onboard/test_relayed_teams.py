@@ -1,7 +1,5 @@
 """Teams whose news the control agent passes on: large ones, and those in traffic."""
 
-import collections
-
 import pytest
 
 import planmend
@@ -35,23 +33,31 @@ def on_a_floor(folder, cells, ends, **settings):
     return run
 
 
-def datagrams_for_each_action(folder, robots):
+def side_by_side(folder, robots):
     """Each robot drives along a row of its own."""
     cells = [(x, y) for x in range(18) for y in range(robots)]
-    run = on_a_floor(folder, cells, [(f"c0_{y}", f"c17_{y}") for y in range(robots)])
-    carry, count = run.carry, collections.Counter()
+    return on_a_floor(folder, cells, [(f"c0_{y}", f"c17_{y}") for y in range(robots)])
 
-    def counted(*datagram):
-        count[bool(run.floor.orders)] += 1
-        carry(*datagram)
 
-    run.carry = counted
-    return count[True] / len(events(played(run), "action_start"))
+def datagrams_for_each_action(folder, robots):
+    run = played(side_by_side(folder, robots))
+    return run.sent.total() / len(events(run, "action_start"))
 
 
 def test_the_messages_for_each_action_do_not_grow_with_the_team(tmp_path):
     few, many = (datagrams_for_each_action(tmp_path / str(n), n) for n in (10, 30))
     assert many <= few < 15
+
+
+@pytest.mark.parametrize("one_process", [True, False])
+def test_robots_do_not_turn_to_each_other_while_a_control_agent_in_their_process_is_slow(
+    tmp_path, one_process
+):
+    run = side_by_side(tmp_path, 10)
+    for node in run.nodes.values():
+        node.is_with_control = one_process
+    run.freeze("control", 6, 8)
+    assert (played(run).sent["execution", "execution"] == 0) == one_process
 
 
 def test_in_a_queue_each_robot_hears_at_once_that_the_cell_ahead_is_clear(tmp_path):

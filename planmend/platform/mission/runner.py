@@ -194,8 +194,8 @@ async def _run_in_loop(
     inline: bool,
 ) -> None:
     if isinstance(mission_run, OnBoardRun):
-        others = Hosts.of_team(mission_run.mission.everybody, robots, outside_agents)
-        mission_run.host.priority = others.priority
+        team = mission_run.mission.everybody
+        others = Hosts.of_team(team, robots, outside_agents, mission_run.host)
         if transport == "xmpp":
             await xmpp.run_on_board(mission_run.host, others, account)
         else:

@@ -50,10 +50,13 @@ class Hosts:
         robots: Robots | None,
         outside_agents: Mapping[str, OutsideAgent],
         journal_of: Callable[[str], Journal | None] = lambda address: None,
+        control: PeerHost[Any] | None = None,
     ) -> None:
+        """`control` is the control agent's host, if that is in this process too."""
         self.all: dict[str, PeerHost[Any]] = {}
         self._robots: dict[str, PeerHost[RobotPeer]] = {}
-        self.priority = PriorityScheduler()
+        self._priority = control.priority if control else PriorityScheduler()
+        self._with_control = control is not None
         self._file = robots
         self._orders: dict[int, str] = {}  # the robots, by the numbers of their running orders
         self._task: Task | None = None
@@ -85,7 +88,7 @@ class Hosts:
                 host.peer.signal(time.monotonic(), self._connected)
             if self._file and self._driver:
                 self._file.agents = list(self._robots)
-        host.priority = self.priority
+        host.priority, host.is_with_control = self._priority, self._with_control
         self.all[address] = host
         self._added.put_nowait(host)
         return host
@@ -96,8 +99,12 @@ class Hosts:
         agents: Sequence[str],
         robots: Robots | None,
         outside_agents: Mapping[str, OutsideAgent],
+        control: PeerHost[Any],
+        journal_of: Callable[[str], Journal | None] = lambda address: None,
     ) -> Hosts:
-        return cls([*map(planning, agents), *map(execution, agents)], robots, outside_agents)
+        """A whole team, in the control agent's process."""
+        addresses = [*map(planning, agents), *map(execution, agents)]
+        return cls(addresses, robots, outside_agents, journal_of, control)
 
     async def run(self) -> None:
         """Until it is cancelled. Raises if the robots cannot connect, or a sensor breaks."""

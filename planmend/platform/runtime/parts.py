@@ -24,6 +24,14 @@ def compressed(text: str, beyond: int = PACKED_SIZE) -> tuple[str, bool]:
     return text, False
 
 
+def decompressed(data: bytes) -> bytes:
+    """Raises `ValueError`."""
+    try:
+        return zlib.decompressobj().decompress(base64.b64decode(data), MAX_PARTS * PART_SIZE)
+    except (ValueError, zlib.error):
+        raise ValueError("it is not a frame that this version knows") from None
+
+
 def bodies(mission: int, to: str, number: int, text: str, packed: bool) -> Iterator[str]:
     for index, start in enumerate(range(0, len(text), PART_SIZE)):
         last = start + PART_SIZE >= len(text)
@@ -50,11 +58,4 @@ class Assembly:
             self._parts, self._number = parts, part.number
             return None
         data = "".join(parts).encode()
-        try:
-            if part.packed:
-                return zlib.decompressobj().decompress(
-                    base64.b64decode(data), MAX_PARTS * PART_SIZE
-                )
-        except (ValueError, zlib.error):
-            raise ValueError("it is not a frame that this version knows") from None
-        return data
+        return decompressed(data) if part.packed else data

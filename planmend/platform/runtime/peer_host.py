@@ -63,6 +63,7 @@ class PeerHost(Generic[P]):
         self.restored: Callable[[], None] = lambda: None  # the peer has read its journal
         self.done: Callable[[], bool] = lambda: False
         self.priority = PriorityScheduler()
+        self.is_with_control = False
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], object]]()
         self._outbox: list[tuple[str, Datagram]] = []

@@ -12,17 +12,15 @@ from planmend.concurrency import race
 from planmend.errors import PlatformError, listing
 from planmend.onboard.control import ControlPeer
 from planmend.platform.runtime.channels import PROBE_SECONDS
+from planmend.platform.runtime.datagrams import read_datagram, write_datagram
 from planmend.platform.runtime.journal import JournalHeading
-from planmend.platform.runtime.parts import Assembly, bodies, compressed
+from planmend.platform.runtime.parts import Assembly, bodies
 from planmend.platform.runtime.peer_host import PeerHost
 from planmend.platform.xmpp.connection import Connection
 from planmend.platform.xmpp.welcoming import Welcomer
 from planmend.protocol.addresses import CONTROL, describe
 from planmend.protocol.entries import Datagram
 from planmend.protocol.packets import Farewell, Packet, Part, Welcome, pack
-
-PACKED_SIZE = 1000
-"""Even short datagrams are compressed, since the robot's code waits while a stanza is escaped."""
 
 FAREWELL_SECONDS = 4
 """For how long the control agent tries to tell an agent that the mission is over."""
@@ -49,10 +47,8 @@ class Wire:
             self._peers.add(to)
             self._loop.call_soon_threadsafe(self._connection.add_peers, [to])
         if self._connection.online.is_set():
-            text = compressed(
-                datagram.model_dump_json(by_alias=True, ensure_ascii=True), PACKED_SIZE
-            )
-            for body in bodies(self._mission, to, next(self._numbers), *text):
+            text = write_datagram(datagram)
+            for body in bodies(self._mission, to, next(self._numbers), text, packed=False):
                 self._loop.call_soon_threadsafe(self._connection.send, to, body, {})
 
     def take(self, sender: str, packet: Packet, text: str) -> None:
@@ -61,7 +57,7 @@ class Wire:
             return
         if data := self._assemblies[sender].add(packet, text):
             try:
-                datagram = Datagram.model_validate_json(data)
+                datagram = read_datagram(data)
             except ValueError:
                 raise ValueError("it is not a datagram that this version knows") from None
             self._host.arrive(sender, datagram)

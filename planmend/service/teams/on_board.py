@@ -109,9 +109,7 @@ class OnBoardTeam:
     async def run_here(self, robots: Robots) -> None:
         """With every agent in this process, until the service ends the shift."""
         team = self._controller.service.robots
-        everybody = [*map(addresses.planning, team), *map(addresses.execution, team)]
-        others = Hosts(everybody, robots, {}, self._journal)
-        self.host.priority = others.priority
+        others = Hosts.of_team(team, robots, {}, self.host, self._journal)
         link = MemoryLink([self.host, *others.all.values()])
 
         async def host_newcomers() -> None:
