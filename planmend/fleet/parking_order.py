@@ -20,6 +20,7 @@ class _Regions:
         self._leaving, self._closed = trip.roadmap.leaving, trip.home.obstacles.edges
         self._taken = taken
         self._parents = list(range(len(self._leaving)))
+        self._sizes = [1] * len(self._leaving)  # of each root's region
         self.free(set(self._parents) - taken)
 
     def _root(self, node: Node) -> Node:
@@ -38,7 +39,12 @@ class _Regions:
         self._taken.difference_update(nodes := list(nodes))
         for node in nodes:
             for root in self.beside([node]):
-                self._parents[root] = self._root(node)
+                if root != (own := self._root(node)):
+                    self._parents[root] = own
+                    self._sizes[own] += self._sizes[root]
+
+    def size(self, region: Node) -> int:
+        return self._sizes[region]
 
 
 def parking_order(order: Sequence[str], trips: Mapping[str, Trip]) -> list[str]:
@@ -57,9 +63,13 @@ def parking_order(order: Sequence[str], trips: Mapping[str, Trip]) -> list[str]:
     def has_a_way(robot: str) -> bool:
         return not regions.beside([trips[robot].origin]).isdisjoint(regions.beside(homes[robot]))
 
+    def room_before(robot: str) -> int:
+        """A robot that is shut in must come out, and then parks as any other would."""
+        return max(map(regions.size, regions.beside(homes[robot])), default=0)
+
     left, backwards = sorted(homes, key=in_a_corridor)[::-1], []
     while left:
-        left.remove(last := next(filter(has_a_way, left), left[0]))
+        left.remove(last := next(filter(has_a_way, left), None) or max(left, key=room_before))
         regions.free(homes[last])
         backwards.append(last)
     return [robot for robot in order if robot not in homes] + backwards[::-1]

@@ -104,13 +104,15 @@ def _prioritised(
 def _with_those_in_the_way(
     robot: str, searches: Mapping[str, Search], robots: Sequence[str]
 ) -> list[str]:
-    """The robot, those with only a home to go to that lies on its way, and so on for them."""
+    """The robot, those with only a home to go to whose way or home meets its own, and so on."""
     trips = {other: searches[other].trip for other in robots}
-    homes = {x: locks_at(t, t.home.destination or ()) for x, t in trips.items() if not t.stops}
+    homes = {x: set(locks_at(t, t.home.destination or ())) for x, t in trips.items()}
+    ways = {x: set(locks_at(trip, searches[x].shortest())) for x, trip in trips.items()}
+    parking = [x for x, trip in trips.items() if homes[x] and not trip.stops]
     found = [robot]
     for each in found:  # which grows meanwhile
-        way = set(locks_at(trips[each], searches[each].shortest()))
-        found += [x for x, home in homes.items() if x not in found and not way.isdisjoint(home)]
+        others = [x for x in parking if x not in found]
+        found += [x for x in others if ways[each] & homes[x] or ways[x] & homes[each]]
     return found
 
 

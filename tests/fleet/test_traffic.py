@@ -6,7 +6,7 @@ import random
 import pytest
 
 import planmend
-from harness import fleet_campaign, warehouse
+from harness import fleet_campaign, ring, warehouse
 from harness.random_faults import run_mission, with_settings
 from planmend.fleet import neighbourhood_search, traffic
 from planmend.fleet.reservations import Commitments
@@ -123,4 +123,10 @@ def test_they_file_in_from_the_other_end_when_a_lane_closes(tmp_path, no_planner
     mission = sent_to_bays(tmp_path, range(1, 9), range(2, 7), seed)
     fault = {"at": 3, "remove": ["(next c7_2 c8_2)", "(next c8_2 c7_2)"]}
     summary, _ = run_mission(with_settings(mission, faults=[fault]))
-    assert summary.unmet == []
+    assert (summary.unmet, summary.makespan <= 35) == ([], True)
+
+
+def test_twelve_robots_on_a_ring_are_no_slower_than_eight(tmp_path):
+    sites = (ring.write(tmp_path / str(n), n, ring.orders(seed=0)) for n in (8, 12))
+    eight, twelve = (run_mission(planmend.load(site))[0] for site in sites)
+    assert (twelve.unmet, twelve.makespan <= eight.makespan) == ([], True)
