@@ -33,6 +33,7 @@ class Context:
         self.watched: list[str] | None = None  # the only facts that it wants, while idle
         self.alarms: dict[Phase, float] = {}
         self.environment = Environment()
+        self.lag = 0.0  # how old its news of a teammate may be, once that hears of a change of plan
         self.gate: Callable[[Step], bool] | None = None  # whether its scheduler lets a step start
 
     @property

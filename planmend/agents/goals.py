@@ -6,14 +6,19 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from planmend.protocol.messages.supervision import USUAL_TERMS, Terms
 
+RECENT = 32
+
 
 class MissionGoals:
     """One agent's copy of the mission's goals, in order."""
+
+    NOT_COMPARED = ("recent",)  # it only guides searches
 
     def __init__(self, goals: Iterable[str]) -> None:
         self._goals = list(goals)
         self._new = set(self._goals)
         self._terms: dict[str, Terms] = {}
+        self.recent: tuple[str, ...] = ()  # the last ones that were added, even if they have gone
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._goals)
@@ -33,6 +38,7 @@ class MissionGoals:
         self, add: Sequence[str], remove: Collection[str], terms: Mapping[str, Terms] = {}
     ) -> None:
         self._goals = [*(goal for goal in self._goals if goal not in remove), *add]
+        self.recent = (*self.recent, *add)[-RECENT:]
         self._new = self._new.difference(remove).union(add)
         self._terms = {g: old for g, old in self._terms.items() if g not in remove} | dict(terms)
 

@@ -259,6 +259,7 @@ class Abstraction(NamedTuple):
 
     fleet: Fleet | None  # none if the mission is planned with its ground actions
     left_out: LeftOutError | None = None  # why, unless its map is small
+    small_map: Fleet | None = None  # the roadmaps, if it is
 
 
 def abstraction(
@@ -282,7 +283,7 @@ def _abstraction(
     try:
         fleet = Fleet(task, agents, durations, independent)
         if not fleet.has_a_large_map():
-            return Abstraction(None)
+            return Abstraction(None, small_map=fleet)
         fleet.check_facilities()
     except LeftOutError as error:
         return Abstraction(None, error)

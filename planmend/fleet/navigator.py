@@ -42,11 +42,13 @@ class Terrain(NamedTuple):
 class Navigator:
     """Translates between one robot's ground model and its roadmap."""
 
-    def __init__(self, model: Model, fleet: Fleet, agent: str) -> None:
+    def __init__(self, model: Model, fleet: Fleet, agent: str, reserve: bool = False) -> None:
+        """With a `reserve`, the robot's tours leave it enough to reach a refill."""
         self.model = model
         self.fleet = fleet
         self.agent = agent
         self.travel = travel = fleet.travel[agent]
+        self.keeps_reserve = reserve and bool(travel.consumed or travel.counters)
         self.errands = Errands(model, agent, travel)
         self._named = {SELF: agent}
         self._moving = {move.rule.name for move in travel.moves}

@@ -42,6 +42,7 @@ class Kept(NamedTuple):
     running: Sequence[Step]
     pending: Sequence[Step]
     timings: Mapping[str, Timing]
+    not_before: float = 0.0  # for any new step
 
 
 class Schedule(NamedTuple):
@@ -76,7 +77,8 @@ class Scheduler:
         self._terrains: dict[str, Terrain] = {}
         for agent, navigator in navigators.items():
             terrain = navigator.terrain(self._end, avoid, wrecks, facts)
-            self._terrains[agent] = terrain._replace(now=kept.now, ready=ready.get(agent, kept.now))
+            start = max(ready.get(agent, kept.now), kept.not_before)
+            self._terrains[agent] = terrain._replace(now=kept.now, ready=start)
         self._fixed = {o for own in [*navigators.values()][:1] for o in objects_in(own, goals)}
 
     def schedule(self, fresh: Sequence[Step], displacing: bool = False) -> Schedule:

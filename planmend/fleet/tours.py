@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -100,15 +101,31 @@ class Refuelling:
     ) -> Tour | None:
         """The errands, and then the way to where the kernel holds. None if nothing makes it last.
 
-        The cheapest ways are tried first, and last those that use up least.
+        The cheapest ways are tried first, and last those that use up least. Only if all of them
+        would cost the robot its reserve is one taken that does.
         """
-        for projection in self._projections:
+        reserves = (True, False) if self._navigator.keeps_reserve and self.refills else (False,)
+        for reserve, projection in itertools.product(reserves, self._projections):
             found = self._straight(projection, errands, kernel, fixed)
+            if found and reserve and not self._reaches_a_refill(projection, found.end):
+                found = None
             if not found and self.refills:
-                found = self._search(projection, errands, kernel, fixed)
+                found = self._search(projection, errands, kernel, fixed, reserve)
             if found:
                 return Tour(found.errands, found.end, projection)
         return None
+
+    def has_reserve(self, point: Point) -> bool:
+        """Whether the robot has enough to get from there to a refill, if any has a way to it."""
+        return self._reaches_a_refill(self._projections[-1], point)
+
+    def _reaches_a_refill(self, projection: Projection, point: Point) -> bool:
+        stations = {projection.destination(each.precondition.literals) for each in self.refills}
+        if None in stations:
+            return True
+        far = {x: projection.distances(point, x)[point.node] for x in stations if x}
+        nearest = sorted((x for x in far if far[x] < math.inf), key=lambda x: (far[x], x))
+        return not nearest or any(projection.go(point, there) for there in nearest[:STATIONS])
 
     @staticmethod
     def _straight(
@@ -129,6 +146,7 @@ class Refuelling:
         errands: Sequence[Action],
         kernel: Partial,
         fixed: Collection[str],
+        reserve: bool,
     ) -> Sketch | None:
         needs = [*(errand.precondition.literals for errand in errands), kernel]
         ahead = _Ahead(projection, [projection.destination(each) for each in needs], errands)
@@ -140,7 +158,8 @@ class Refuelling:
                 yield visit, done, after
 
         def exits(done: int, point: Point) -> Iterator[tuple[int, Point, float]]:
-            if done == len(errands) and (end := projection.finish(point, kernel)):
+            end = projection.finish(point, kernel) if done == len(errands) else None
+            if end and (not reserve or self._reaches_a_refill(projection, end)):
                 yield 0, end, 0.0
 
         def estimate(done: int, point: Point) -> float:

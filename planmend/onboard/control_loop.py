@@ -14,6 +14,7 @@ from planmend.agents.base import Context
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.formats import trace
 from planmend.onboard.claims import Claims
+from planmend.onboard.digests import USUAL_SECONDS
 from planmend.onboard.interlock import Interlock
 from planmend.onboard.local_execution import LocalExecution
 from planmend.onboard.local_world import LocalWorld
@@ -84,6 +85,12 @@ class ControlLoop:
             return math.inf
         return self._started + DIVERSION_SECONDS if agent.ladder.diversion.due else math.inf
 
+    @property
+    def _lag(self) -> float:
+        peer = self._peer
+        relayed = USUAL_SECONDS * len(peer.team.members) if peer.has_relay else 0
+        return (2 * peer.round_trip + relayed) / self.world.problem.rules.time_unit
+
     def run(self, arrived: Signals, check_state: Callable[[], None]) -> float:
         """Returns when to run it next. `check_state` may take the agent away."""
         peer, self._live = self._peer, True
@@ -95,6 +102,7 @@ class ControlLoop:
         for _ in range(len(arrived)):
             self._take(*arrived.popleft())
         if needed:
+            self.execution.context.lag = self._lag
             self._wake = self._run_agents(check_state)
             if self._observed:
                 state, model = self.world.world.settled, self.world.model

@@ -162,6 +162,11 @@ class Peer(ABC):
         lease = self.briefing.lease if self.briefing else math.inf
         return min(HEARTBEAT_SECONDS * min(max(size / 12, 1), 4), lease / 10)
 
+    @property
+    def round_trip(self) -> float:
+        """The seconds that the slowest recent answer took."""
+        return self._delay
+
     def hears(self, address: str, since: float = -math.inf) -> bool:
         """Whether the agent is within reach. It has had since this time to show that.
 

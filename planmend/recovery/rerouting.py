@@ -38,6 +38,7 @@ class TeamSteps(NamedTuple):
     running: Sequence[Step]
     pending: Sequence[Step]
     ends: Mapping[str, float]  # when each step was planned to end, by its id
+    lead: float = 0.0  # steps that start within this time may begin before a change is known
 
 
 def rerouted(
@@ -61,7 +62,10 @@ def rerouted(
 
 
 class Rerouting:
-    """One robot is planned for again, while its teammates keep their steps."""
+    """One robot is planned for again, while its teammates keep their steps.
+
+    With a `lead`, it keeps its own steps for that long, and goes before no teammate until then.
+    """
 
     def __init__(
         self,
@@ -75,13 +79,16 @@ class Rerouting:
         self._navigator = navigator
         self._team = team
         self._avoid = avoid
-        *self._own, self.finish = (step for step in team.pending if step.agent == agent)
-        others = [step for step in team.pending if step.agent != agent and step.rank < LAST]
-        timings = _timings(model, now, team.running, others, team.ends)
-        self._kept = Kept(state, now, team.running, others, timings)
+        *own, self.finish = (step for step in team.pending if step.agent == agent)
+        steps = [x for x in team.pending if x.rank < LAST and (team.lead or x.agent != agent)]
+        timings, soon = _timings(model, now, team.running, steps, team.ends), now + team.lead
+        kept = [step for step in steps if step.agent != agent or timings[step.id].start < soon]
+        committed = [step for step in (*team.running, *kept) if step.agent == agent]
+        self._own = own[sum(step.agent == agent for step in kept) :]
+        self._kept = Kept(state, now, team.running, kept, timings, soon if team.lead else 0)
         self._wrecks = _wrecks(navigator, self._kept, avoid)
-        ready = max((timings[s.id].end for s in team.running if s.agent == agent), default=now)
-        terrain = navigator.terrain(progress(state, [*team.running, *others]), avoid, self._wrecks)
+        ready = max((timings[step.id].end for step in committed), default=now)
+        terrain = navigator.terrain(progress(state, [*team.running, *kept]), avoid, self._wrecks)
         self.terrain = terrain._replace(now=now, ready=ready)  # after the teammates' steps
         self._refuelling = Refuelling(navigator, self.terrain)
 
@@ -95,6 +102,10 @@ class Rerouting:
         """Those in the robot's plan, without its refills."""
         actions = [step.action_in(self._navigator.model) for step in self._errand_steps]
         return self._refuelling.without_refills(actions)
+
+    @property
+    def refills(self) -> list[Action]:
+        return self._refuelling.refills
 
     def shortest_ways(self) -> list[Action] | None:
         """Its errands with the ways between them, as if every teammate would make way."""

@@ -32,6 +32,7 @@ from planmend.agents.execution.help.policy import HelpPolicy
 from planmend.agents.execution.help.requester import Requester
 from planmend.agents.execution.ladder import Ladder
 from planmend.agents.execution.parts import AgentParts
+from planmend.agents.execution.resting import Resting
 from planmend.agents.execution.selection import ActionSelector
 from planmend.agents.execution.spare_time import SpareTime
 from planmend.agents.execution.waits import WaitReason
@@ -80,6 +81,7 @@ class ExecutionAgent(Agent):
         self.requester = Requester(context, self.mind, self._rules)
         self.ladder = Ladder(parts, self.requester, self.helper)
         self._allocator = Allocator(parts)
+        self._reserve, self._resting = parts.reserve, Resting(parts)
         self._source = _goal_source(parts, briefing)
         self._spare_time = SpareTime(parts, self._source.improvable)
         self._selector = ActionSelector(
@@ -117,7 +119,7 @@ class ExecutionAgent(Agent):
                 self._hear_news(lucky=self._goal_manager.cuts_short(message))
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)
-                if navigator := self.planner.navigator:
+                if navigator := self.mind.any_navigator:
                     navigator.follow_objects()
                 if self.mind.model.task.quantified:  # stored paths have the old conditions
                     self.planner.precomputation.systems.clear()
@@ -197,6 +199,8 @@ class ExecutionAgent(Agent):
         self.ladder.forget_relapses()
         self.requester.cancel_promises(only_if_needless=True)
         self._source.hear_news()
+        self._reserve.look_again()
+        self._resting.look_again()
 
     def _adopt(self, plan: m.TeamPlan) -> None:
         before = self._announcer.own_plan()
@@ -278,6 +282,8 @@ class ExecutionAgent(Agent):
             self._skip_needless_steps()
         if self._source.review(self._circumstances):
             self.ladder.forget_relapses()
+        if not self.ladder.troubled and not self._monitor.doomed():
+            self._resting.drop_broken_steps()
         steps, was_troubled = self.mind.plan, self.ladder.troubled
         self.ladder.climb()
         troubled = self.ladder.troubled
@@ -296,10 +302,24 @@ class ExecutionAgent(Agent):
         if self.mind.plan != before:
             self._unchecked = True
             self._spare_time.note_change(self.mind.routed_at != self.mind.board.revisions)
+        if self._has_upkeep and not self.ladder.check():
+            if self._resting.due:
+                self._resting.plan()
+            self._reserve.keep(self.planner.ids)
         self._spare_time.ask_to_improve()
 
+    @property
+    def _has_upkeep(self) -> bool:
+        """Whether it should look to its reserve or its rest, and may change its plan for that."""
+        if not (self._reserve.due or self._resting.due):
+            return False
+        held = self._availability.held or self._goal_manager.surveyed
+        return not (self.ladder.troubled or self._why_unable() or held or self._monitor.doomed())
+
     def _skip_needless_steps(self) -> None:
-        if needless := self._monitor.needless():
+        steps = self.mind.remaining.steps
+        needless = [] if steps[0].id in self.mind.resting else self._monitor.needless()
+        if needless and not self._reserve.is_lost_by(steps[len(needless) :]):
             self.mind.board.skip(len(needless))
             actions = [step.action for step in needless]
             self.context.record(trace.Skip(t=self.context.now, agent=self.name, actions=actions))
@@ -346,7 +366,7 @@ class ExecutionAgent(Agent):
             if self.ladder.check() or self.ladder.troubled or self._news:
                 self.context.set_alarm(Phase.DECIDE)
         self.helper.account()
-        if self._source.due(self._circumstances) or self._allocator.due:
+        if self._source.due(self._circumstances) or self._allocator.due or self._has_upkeep:
             self.context.set_alarm(Phase.DECIDE)
         if self._sets_off_on_diversion():
             self._announcer.record_early(self.ladder.diversion.planned)
@@ -379,7 +399,8 @@ class ExecutionAgent(Agent):
         """The only facts that an idle agent needs to hear of at once. None if it is not idle."""
         plan = self.mind.plan
         idle = len(plan) == 1 and not self.ladder.troubled and plan[0].needs.holds(self.mind.state)
-        if not idle or self._source.watchful:
+        watchful = self._source.watchful or self._allocator.has_put_off or self._resting.conditions
+        if not idle or watchful:
             return None
         model, needed = self.mind.model, plan[0].needs.mask
         return model.facts.texts(Partial(needed & ~model.numbers.mask)) + model.numbers.terms(

@@ -3,17 +3,18 @@
 This is Smith's contract net ("The Contract Net Protocol: High-Level Communication and Control in a
 Distributed Problem Solver"), in the messages of a handover. One robot is the *manager*. It offers
 each goal to the few robots that should be quickest, and then to the rest. Only the winner's plan
-changes, and those of any robots that are parked in its way. A goal that needs more than that goes
-to the planners.
+changes, and those of any robots that are parked in its way. A goal for which the traffic leaves no
+room is put off until the robots have got further. One that needs more goes to the planners.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from planmend.agents.execution.candidates import Candidate, candidates
-from planmend.agents.execution.contractor import Contractor
+from planmend.agents.execution.contractor import PASSING, Contractor
 from planmend.agents.execution.help.requester import HelpResult, Requester
 from planmend.agents.execution.parts import AgentParts
 from planmend.protocol.frames import Phase
@@ -27,6 +28,9 @@ FIRST_ASKED = 3
 WAY_REQUESTS = 3
 """For one goal. A robot may be able to make way only after another has."""
 
+POSTPONEMENTS = 8
+"""For one goal, while the team is at work."""
+
 
 @dataclass
 class _Tender:
@@ -34,9 +38,10 @@ class _Tender:
 
     goal: str
     groups: list[list[str]]  # of the robots that it is still to be offered to, the next first
-    own: Extension | Blockage | None = None  # the manager's bid, if it is in the present group
+    own: Extension | Blockage | str | None = None  # the manager's reply, if it is in the group
     clearing: bool = False  # it awaits the replies of the robots in the way
     blockages: list[Blockage] = field(default_factory=list)  # those that it has tried to clear
+    hopeful: bool = False  # a robot has refused it for a reason that may pass
 
 
 class Allocator:
@@ -52,10 +57,21 @@ class Allocator:
         self.requester = Requester(parts.context, parts.mind, parts.problem.rules)
         self._tender: _Tender | None = None
         self._awarded: set[str] = set()  # the goals whose winners' plans it has yet to hear of
+        self._put_off: dict[str, set[str]] = {}  # each goal until one of these robots is done
+        self._postponements = Counter[str]()
 
     @property
     def calm(self) -> bool:
-        return self._tender is None and not self._awarded and self.requester.calm
+        return not (self._tender or self._awarded or self._put_off) and self.requester.calm
+
+    @property
+    def has_put_off(self) -> bool:
+        return bool(self._put_off)
+
+    @property
+    def _at_work(self) -> set[str]:
+        board = self._mind.board
+        return {agent for agent in board.agents if len(board.plan(agent)) > 1}
 
     @property
     def due(self) -> bool:
@@ -66,11 +82,14 @@ class Allocator:
         mind, board = self._mind, self._mind.board
         if not (board.mission.has_new and mind.has_plan) or mind.manager != mind.agent:
             self._awarded.clear()
+            self._put_off, self._postponements = {}, Counter()
             return []
-        new = board.mission.new()
+        new, at_work = board.mission.new(), self._at_work
         self._awarded.intersection_update(new)
+        self._put_off = {g: x for g, x in self._put_off.items() if g in new and x <= at_work}
         in_a_round = self._goal_manager.awaiting_plan or self._goal_manager.surveyed
-        return [] if in_a_round else [goal for goal in new if goal not in self._awarded]
+        later = {*self._awarded, *self._put_off}
+        return [] if in_a_round else [goal for goal in new if goal not in later]
 
     def forget(self, robot: str) -> None:
         """It has crashed, perhaps with a goal that it had just won."""
@@ -93,12 +112,12 @@ class Allocator:
                 self._tender = None
 
     def _begin(self, unable: Collection[str]) -> _Tender | None:
-        """Many goals at once are shared out better by the planners."""
+        """The planners share many goals out better, but robots at work would outrun them."""
         mind, board, now = self._mind, self._mind.board, self._context.now
         if not (goals := self._waiting()) or not mind.navigator:
             return None
         goal = min(goals, key=board.mission.precedence)
-        many = len(goals) > max(FIRST_ASKED, len(board.agents) // 2)
+        many = len(goals) > max(FIRST_ASKED, len(board.agents) // 2) and not self._at_work
         ranked = [] if many else candidates(mind.navigator, mind, goal, unable, now)
         if not ranked or ranked[0].has_lesser_goals:  # only the planners put goals off
             self._goal_manager.request_plan()
@@ -112,7 +131,7 @@ class Allocator:
     def _offer(self, tender: _Tender) -> None:
         goal, group, contractor = tender.goal, tender.groups[0], self._contractor
         own = contractor.price(goal) if self._mind.agent in group else None
-        tender.own = contractor.blockage(goal, own) if isinstance(own, str) else own
+        tender.own = (contractor.blockage(goal, own) if isinstance(own, str) else None) or own
         request = HandoverRequest(conversation=self.requester.new_name(PREFIX), goal=goal, new=True)
         reserve = own.takes if isinstance(own, Extension) else None
         self.requester.offer(request, self._peers_among(group), reserve)
@@ -127,21 +146,30 @@ class Allocator:
             self._awarded.add(goal)
         if result.helpers or not self._mind.board.mission.is_new(goal):
             return True
-        own = self._contractor.price(goal) if isinstance(tender.own, Extension) else None
+        own = self._contractor.price(goal) if isinstance(tender.own, Extension) else tender.own
         if isinstance(own, Extension):
             self._goal_manager.take(goal, own)
             return True
-        blockages = dict(result.blockages)
+        blockages = {robot: refusal.blockage for robot, refusal in result.refusals.items()}
         if isinstance(tender.own, Blockage):
             blockages[self._mind.agent] = tender.own
+        reasons = [own, *(refusal.reason for refusal in result.refusals.values())]
+        tender.hopeful |= any(blockages.values()) or any(x in PASSING for x in reasons)
         if blockage := next(filter(None, map(blockages.get, tender.groups[0])), None):
             if self._ask_for_way(tender, blockage):
                 return False
             tender.groups = tender.groups[:1]  # the others would find the same robots in their way
         del tender.groups[0]
         if not tender.groups:
-            self._goal_manager.request_plan()
+            self._give_up(tender)
         return not tender.groups
+
+    def _give_up(self, tender: _Tender) -> None:
+        self._postponements[tender.goal] += 1
+        if tender.hopeful and self._at_work and self._postponements[tender.goal] <= POSTPONEMENTS:
+            self._put_off[tender.goal] = self._at_work
+        else:
+            self._goal_manager.request_plan()
 
     def _ask_for_way(self, tender: _Tender, blockage: Blockage) -> bool:
         """False if that is of no more use."""

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from planmend.agents.execution.parts import AgentParts
-from planmend.agents.execution.tour_changes import NO_GAP, NO_WAY, TourChanges
+from planmend.agents.execution.tour_changes import HARMFUL, NO_GAP, NO_WAY, TourChanges
 from planmend.pddl.task import to_atom
 from planmend.protocol.help import Blockage
 from planmend.recovery.takeover import Extension
+
+BROKEN = "its own plan is broken"
+
+PASSING = (NO_GAP, HARMFUL, BROKEN)
+"""The reasons for a refusal that may be gone once the robots have got further."""
 
 
 class Contractor:
@@ -28,12 +33,12 @@ class Contractor:
             return "it has promised a favour"
         now, monitor = parts.context.now, parts.monitor
         broken = monitor.doomed() or monitor.check(now, executor.avoid, executor.failed)
-        return "its own plan is broken" if broken else None
+        return BROKEN if broken else None
 
     def _changes(self) -> TourChanges:
         parts, navigator = self._parts, self._mind.navigator
         assert navigator
-        return TourChanges(navigator, self._mind, parts.context.now, parts.executor.avoid)
+        return TourChanges(navigator, parts.context, self._mind, parts.executor)
 
     def price(self, goal: str) -> Extension | str:
         """Its plan with the goal as well, or why it cannot take it."""
@@ -54,6 +59,5 @@ class Contractor:
         found = self._objection() or self._changes().off_the_way(locks, ids)
         if isinstance(found, str):
             return found
-        self._mind.board.revise(found.steps)
-        self._mind.routed_at = self._mind.board.revisions
+        self._mind.follow_tour(found.steps)
         return None

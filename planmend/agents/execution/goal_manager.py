@@ -152,13 +152,20 @@ class GoalManager:
         return doubts
 
     def release(self, withdrawn: Collection[str]) -> bool:
-        """Drop the steps that served only these goals. False if none of them was this agent's."""
+        """Drop the steps that served only these goals. False if none of them was this agent's.
+
+        If they are met, the steps that are left serve something else, such as clearing a station.
+        """
         mind, board = self._mind, self._board
-        mine = not set(mind.goals).isdisjoint(withdrawn)
+        before = list(mind.goals)
+        mine = not set(before).isdisjoint(withdrawn)
         board.unassign(withdrawn)
         if mine:
             still = mind.model.logic.reads(mind.model.goal(mind.goals)).mask
-            board.revise(narrowed(mind.agent, board.pending(), still))
+            if all(mind.model.met(goal, mind.state) for goal in withdrawn if goal in before):
+                board.pursue(mind.goals, mind.plan[-1].needs.within(still))
+            else:
+                board.revise(narrowed(mind.agent, board.pending(), still))
         return mine
 
     def give_up(self, facts: Partial, search: bool) -> None:
@@ -202,7 +209,7 @@ class GoalManager:
         if mind.navigator and not first and all(step.movable for step in mind.plan[:-1]):
             question = goal, mind.state, mind.plan, mind.current, mind.board.revisions, set(avoid)
             if not self._priced or self._priced[0] != question:
-                changes = TourChanges(mind.navigator, mind, self._context.now, avoid)
+                changes = TourChanges(mind.navigator, self._context, mind, self._executor)
                 self._priced = question, changes.with_goal(goal, self._planner.ids)
             return self._priced[1]
         if (literals := literals_of(mind.model, goal)) is None:
@@ -211,10 +218,11 @@ class GoalManager:
 
     def take(self, goal: str, extension: Extension) -> None:
         self._board.mission.mark_planned([goal])
-        self._board.revise(extension.steps, dict.fromkeys([*self._mind.goals, goal]))
-        tour = self._priced and self._priced[1]
+        goals, tour = dict.fromkeys([*self._mind.goals, goal]), self._priced and self._priced[1]
         if isinstance(tour, Extension) and tour.steps is extension.steps:
-            self._mind.routed_at = self._board.revisions
+            self._mind.follow_tour(extension.steps, goals)
+        else:
+            self._board.revise(extension.steps, goals)
 
     def set_aside(self, search: bool) -> tuple[list[str], list[str]] | None:
         """Plan only for the goals that the agent can reach, though it keeps them all.

@@ -32,12 +32,13 @@ class Improver:
         self._executor = parts.executor
         self._planner = parts.planner
         self._goal_manager = parts.goal_manager
+        self._reserve = parts.reserve
         self._may_replan = "replan" in parts.problem.rules.recovery
 
     def improve(self) -> None:
         mind = self._mind
         before = mind.remaining.steps
-        if len(before) < 2 or self._is_broken():
+        if len(before) < 2 or before[0].id in mind.resting or self._is_broken():
             return
         self._try(without_needless_steps(mind.remaining, mind.state))
         if navigator := self._planner.navigator:
@@ -127,6 +128,8 @@ class Improver:
         mind, board = self._mind, self._mind.board
         before, trial = mind.remaining.steps, board.if_revised(steps)
         if not trial.stranded(mind.state) <= board.stranded(mind.state):
+            return False
+        if self._reserve.is_lost_by(steps):
             return False
         if timed and _end(self._timings(trial)) > _end(self._timings(board)):
             return False

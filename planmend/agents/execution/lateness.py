@@ -24,6 +24,7 @@ class Lateness:
     NOT_COMPARED = (
         *("_replans", "_traffic"),  # fixed
         *("_began", "_lasts", "_patience"),  # compared as the world's running actions
+        "pace",  # it matters only on board
         "_resumed",  # false unless the agent awaits a plan
     )
 
@@ -34,6 +35,7 @@ class Lateness:
         self._traffic = bool(problem.fleet and problem.fleet.locks)
         self._began = self._lasts = self._patience = 0.0  # of the running step
         self._resumed = False
+        self.pace = 1.0  # what its quicker steps have taken, as a share of their durations
         self._expected_end = 0.0  # of a late step, as the team's routes have it
         self._slow: set[str] = set()  # the actions that have been late
 
@@ -46,6 +48,8 @@ class Lateness:
 
     def end(self) -> bool:
         """The step has ended. True if the agent should ask for a plan."""
+        if self._lasts and (spent := self._context.now - self._began):
+            self.pace = min(spent / self._lasts, 2 * self.pace, 1)
         early = self._expected_end - self._context.now > PATIENCE * self._lasts
         self._expected_end, self._resumed = 0.0, self._resumed or early
         return early

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import ChainMap
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
@@ -33,8 +34,8 @@ class MentalState:
     """One agent's model of the domain, its beliefs about the world, and its board."""
 
     NOT_COMPARED = (
-        *("systems", "fleet", "navigator", "has_plan"),  # fixed, once the mission has begun
-        *("planned_ends", "first_ends", "routed_at", "rests"),  # they only guide searches
+        *("systems", "fleet", "navigator", "any_navigator", "has_plan"),  # fixed, once it has begun
+        *("planned_ends", "first_ends", "routed_at", "rests", "resting"),  # they guide searches
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -53,7 +54,11 @@ class MentalState:
         self.routed_at = -1  # the board's revision when it last searched for all its ways
         self.has_plan = False  # it has been given one, if only an empty one
         self.fleet = fleet = problem.fleet
-        self.navigator = Navigator(self.model, fleet, agent) if fleet else None
+        maps = fleet or problem.small_map
+        reserve = problem.keeps_reserve and agent not in problem.reserved
+        self.any_navigator = Navigator(self.model, maps, agent, reserve) if maps else None
+        self.navigator = self.any_navigator if fleet else None  # if it plans by that
+        self.resting: Collection[str] = ()  # the ids of its steps that come after its goals
         self.rests = ChainMap[str, Rest]()  # of a fleet's robots, as announced
         self.began: dict[str, float] = {}  # when each step began that others must overlap with
         self._timed = 0.0  # the time of the latest timed change
@@ -117,6 +122,15 @@ class MentalState:
             terrain = navigator.terrain(self.state, (), wrecks=())
             place = terrain.roadmap.places[terrain.here]
         return Rest(place, self.planned_ends.get(actions[-1].id, 0) if actions else 0)
+
+    def follow_tour(self, steps: Sequence[Step], goals: Iterable[str] | None = None) -> None:
+        """These have just been routed. Any moves after the last errand only clear the way."""
+        assert self.navigator
+        self.board.revise(steps, goals)
+        has_home = self.navigator.configuration(steps[-1].needs)
+        last = itertools.takewhile(self.navigator.only_moves, reversed(steps[:-1]))
+        self.resting = () if has_home else {step.id for step in last}
+        self.routed_at = self.board.revisions
 
     def note_times(self, steps: Iterable[PlannedStep]) -> None:
         if self.fleet:

@@ -9,6 +9,7 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.reserve import Reserve
 from planmend.model.grounding.grounder import Grounder
 from planmend.protocol.addresses import robot_of
 from planmend.protocol.messages import Problem
@@ -26,6 +27,7 @@ class AgentParts:
     executor: Executor
     planner: ReactivePlanner
     goal_manager: GoalManager
+    reserve: Reserve
 
     @classmethod
     def of(cls, context: Context, problem: Problem) -> AgentParts:
@@ -36,4 +38,5 @@ class AgentParts:
         grounder = Grounder(mind.model, [name], lazy=bool(mind.fleet))
         planner = ReactivePlanner(grounder, context.signature, mind.navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem)
-        return cls(context, problem, mind, monitor, executor, planner, goal_manager)
+        reserve = Reserve(context, mind, monitor, executor)
+        return cls(context, problem, mind, monitor, executor, planner, goal_manager, reserve)

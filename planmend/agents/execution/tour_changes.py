@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
+from planmend.agents.base import Context
+from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.fleet.navigator import Navigator, Terrain
+from planmend.fleet.roadmap import Obstacles
 from planmend.model.actions import Action
 from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import Step, progress
@@ -25,12 +29,12 @@ class TourChanges:
     """For one moment. The robot's plan must have no promise in it, and no joint step."""
 
     def __init__(
-        self, navigator: Navigator, mind: MentalState, now: float, avoid: Collection[str]
+        self, navigator: Navigator, context: Context, mind: MentalState, executor: Executor
     ) -> None:
         self._navigator = navigator
         self._mind = mind
-        team = TeamSteps(mind.board.running(), mind.board.pending(), mind.planned_ends)
-        self._rerouting = Rerouting(navigator, mind.state, now, team, avoid)
+        team = _team_steps(context, mind, executor.lateness.pace)
+        self._rerouting = Rerouting(navigator, mind.state, context.now, team, executor.avoid)
 
     def _errands_with(self, goal: str, itinerary: Itinerary) -> list[Action]:
         """A goal that is less urgent than the robot's others comes after them."""
@@ -48,7 +52,33 @@ class TourChanges:
         if not model.logic.holds(wanted, end):
             return itinerary.shortfall(goal) or NO_WAY
         finish = Step.finish(mind.agent, model.logic.witness(wanted, end))
-        return self._scheduled(fresh, finish, ids)
+        new = mind.board.mission.is_new(goal)
+        return self._scheduled(fresh, finish, ids, self._off_the_stations() if new else NOTHING)
+
+    def at_rest(self, conditions: Sequence[str], ids: Iterator[str]) -> Extension | str:
+        """Steps for as many of these as it can meet together, which end in nobody's way."""
+        model, navigator, terrain = self._mind.model, self._navigator, self._rerouting.terrain
+        terrain = terrain._replace(taken=terrain.taken.union(self._parked(terrain)))
+        itinerary, wanted, fresh = Itinerary(navigator, terrain), list(self._mind.goals), []
+        for condition in conditions:
+            steps = self._rerouting.as_steps(itinerary.plan([*wanted, condition], []))
+            if model.logic.holds(model.goal([*wanted, condition]), progress(terrain.state, steps)):
+                wanted, fresh = [*wanted, condition], steps
+        needs = model.logic.witness(model.goal(wanted), progress(terrain.state, fresh))
+        places = (navigator.place_for(x.precondition.literals) for x in self._rerouting.refills)
+        refills = navigator.freeing([x for place in places for x in _locks_at(terrain, place)])
+        free = self._off_the_stations().union(refills)
+        return self._scheduled(fresh, Step.finish(self._mind.agent, needs), ids, free)
+
+    def _off_the_stations(self) -> Partial:
+        """That the *stations* are free, and the places beside them: those that many goals name."""
+        mission, terrain = self._mind.board.mission, self._rerouting.terrain
+        roadmap, goals = terrain.roadmap, {*mission, *mission.recent}
+        named = Counter(name for goal in goals for name in set(_words(goal)))
+        places = [name for name, count in named.items() if count > 1 and name in roadmap.nodes_at]
+        beside = (roadmap.neighbours(roadmap.nodes_at[place][0], Obstacles()) for place in places)
+        near = {*places, *itertools.chain(*beside)} if self._navigator.travel.cells else ()
+        return self._navigator.freeing([x for place in near for x in _locks_at(terrain, place)])
 
     def _scheduled(
         self, fresh: Sequence[Step], finish: Step, ids: Iterator[str], free: Partial = NOTHING
@@ -85,7 +115,7 @@ class TourChanges:
         mind = self._mind
         others = (x for x in mind.board.agents if x != mind.agent and x in mind.rests)
         locks = ((lock, x) for x in others for lock in _locks_at(terrain, mind.rests[x].place))
-        return {lock: robot for lock, robot in locks if lock in terrain.taken}
+        return dict(locks)
 
     def off_the_way(self, way: Collection[Atom], ids: Iterator[str]) -> Extension | str:
         """The same errands, and then to a place where it holds none of these locks."""
@@ -100,6 +130,27 @@ class TourChanges:
             if not set(way).isdisjoint(_locks_at(terrain, place)):
                 return "it has nowhere else to go"
         return found
+
+
+def _team_steps(context: Context, mind: MentalState, pace: float) -> TeamSteps:
+    """On board, teammates go on while a change is on its way, and may be far ahead of their plans.
+
+    They are taken to be as quick as this robot.
+    """
+    running, pending, ends = mind.board.running(), mind.board.pending(), mind.planned_ends
+    if not context.lag:
+        return TeamSteps(running, pending, ends)
+    gains: dict[str, float] = {}
+    shifted: dict[str, float] = {}
+    for step in (step for step in (*running, *pending) if step.id in ends):
+        wait = max(ends[step.id] - step.length(mind.model) - context.now, 0)
+        shifted[step.id] = ends[step.id] - gains.setdefault(step.agent, wait * (1 - pace))
+    shortest = min((step.length(mind.model) for step in running), default=0)
+    return TeamSteps(running, pending, shifted, shortest + context.lag / pace)
+
+
+def _words(goal: str) -> list[str]:
+    return goal.replace("(", " ").replace(")", " ").split()
 
 
 def _locks_at(terrain: Terrain, place: str | None) -> list[Atom]:

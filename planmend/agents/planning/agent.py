@@ -45,8 +45,8 @@ class PlanningAgent(Agent):
         with context.timing("planning"):
             systems = read_systems(problem)
             self._model = systems.model()
-            fleet = problem.fleet
-            self._navigator = Navigator(self._model, fleet, name) if fleet else None
+            fleet, reserve = problem.fleet, problem.keeps_reserve
+            self._navigator = Navigator(self._model, fleet, name, reserve) if fleet else None
             grounder = Grounder(self._model, [name], lazy=bool(fleet))
             planner = new_planner(problem.rules)
             self._solver = Solver(grounder, planner, self._notify)

@@ -9,6 +9,7 @@ from typing import Any
 
 from planmend.errors import InputError, unknown
 from planmend.formats.document import Document, Key
+from planmend.formats.scenario.at_rest import condition_of, conditions_of
 from planmend.formats.scenario.chart import VARIABLES, MapSettings
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.objects import check_removable, read_object, robots_among
@@ -69,6 +70,8 @@ class Checker:
                 raise self._mistake(
                     ("open_loop", number), unknown("action", name, self._task.schemas)
                 )
+        for number, text in enumerate(scenario.at_rest):
+            self._at_rest(("at_rest", number), text)
         faults = self._faults(scenario)
         constraints = [self._constraint(n, rule) for n, rule in enumerate(scenario.constraints)]
         for number, fault in enumerate(faults):  # only now are all the goals known
@@ -95,6 +98,14 @@ class Checker:
         optional = {"constraints": constraints, "map": self._chart(scenario.map)}
         update |= {key: optional[key] for key in scenario.model_fields_set & set(optional)}
         return scenario.model_copy(update=update)
+
+    def _at_rest(self, key: Key, text: str) -> None:
+        """It must fit some robot."""
+        if not any(conditions_of(agent, [text], self._task) for agent in self.agents):
+            try:
+                condition_of(self.agents[0], text, self._task)
+            except InputError as error:
+                raise self._mistake(key, error.cause) from None
 
     def _faults(self, scenario: Scenario) -> list[Fault]:
         """Each is read with the objects that there are at its time. Later texts may name any."""

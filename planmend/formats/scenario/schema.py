@@ -295,6 +295,12 @@ class Rules(Record):
         # A journal of 0.1.0 resumes only if the briefings come out as they did then, without it.
         exclude_if=lambda megabytes: megabytes == PLANNER_MEGABYTES,
     )
+    reserve: bool | None = omitted(
+        None, "Each robot keeps enough to reach a refill. By default, only in a service."
+    )
+    at_rest: list[str] = omitted(
+        [], "Conditions on ?robot that it sees to, in this order, while it has no goal."
+    )
 
     @property
     def reply_time(self) -> float:

@@ -72,6 +72,10 @@ class Problem(Record):
         return self.origin.t if self.origin else 0.0
 
     @property
+    def keeps_reserve(self) -> bool:
+        return self.served if self.rules.reserve is None else self.rules.reserve
+
+    @property
     def abstraction(self) -> Abstraction:
         """What was made of the task that the mission began with."""
         founders = [agent for agent in self.agents if agent not in self.objects.robots]
@@ -81,6 +85,13 @@ class Problem(Record):
     def fleet(self) -> Fleet | None:
         """None unless the mission is planned on a roadmap."""
         fleet, task = self.abstraction.fleet, self.task
+        return fleet_later(fleet, task, self.agents) if fleet and task.earlier else fleet
+
+    @property
+    def small_map(self) -> Fleet | None:
+        """The roadmaps of a mission that is not planned on them, if its robots have use for any."""
+        wanted, task = self.keeps_reserve or self.rules.at_rest, self.task
+        fleet = self.abstraction.small_map if wanted else None
         return fleet_later(fleet, task, self.agents) if fleet and task.earlier else fleet
 
     @property

@@ -28,7 +28,7 @@ class HelpResult(NamedTuple):
 
     helpers: list[str]
     actions: list[str]
-    blockages: Mapping[str, help.Blockage] = {}  # of those that refused a new goal
+    refusals: Mapping[str, help.Refusal] = {}  # by teammate
 
 
 @dataclass
@@ -40,7 +40,7 @@ class _Call:
     reserve: float | None = None  # for a handover: an offer must take less time than this
     answers: dict[str, help.Answer] = field(default_factory=dict)
     offers: dict[str, help.Offer] = field(default_factory=dict)
-    blockages: dict[str, help.Blockage] = field(default_factory=dict)
+    refusals: dict[str, help.Refusal] = field(default_factory=dict)
     chosen: str | None = None
     promise: help.Promise | help.Takeover | None = None
     attempts: int = 0
@@ -184,8 +184,8 @@ class Requester:
             call.offers[peer] = message
         elif isinstance(message, help.Promise | help.Takeover):
             call.promise = message
-        elif isinstance(message, help.Refusal) and message.blockage:
-            call.blockages[peer] = message.blockage
+        elif isinstance(message, help.Refusal):
+            call.refusals[peer] = message
         self._context.set_alarm(Phase.DECIDE)
 
     def forget(self, peer: str) -> None:
@@ -241,7 +241,7 @@ class Requester:
             return None
         if call.attempts > 1 and "replan" in self._rules.recovery:
             self._unreachable.update(silent)
-        return self._close(HelpResult([], [], call.blockages))
+        return self._close(HelpResult([], [], call.refusals))
 
     def _promise_of(self, call: _Call, helper: str) -> HelpResult | None:
         offer = call.offers.pop(helper, None)

@@ -1,0 +1,96 @@
+"""A robot's reserve: its plan leaves it enough to get to a refill afterwards.
+
+A fleet's tours allow for that as they are made. Any other plan is checked here before it is begun,
+and its travel is planned again with a refill. The reserve never costs a goal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from planmend.agents.base import Context
+from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.mental_state import MentalState
+from planmend.agents.execution.monitor import Monitor
+from planmend.errors import listing
+from planmend.fleet.tours import Refuelling
+from planmend.formats import trace
+from planmend.model.steps import Step, progress
+from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
+
+
+class Reserve:
+    """Does nothing, unless the robot keeps a reserve and its travel uses something up."""
+
+    NOT_COMPARED = ("_navigator", "_checked", "_announced")  # fixed, or they only save work
+
+    def __init__(
+        self, context: Context, mind: MentalState, monitor: Monitor, executor: Executor
+    ) -> None:
+        self._context = context
+        self._mind = mind
+        self._monitor = monitor
+        self._executor = executor
+        navigator = mind.any_navigator
+        self._navigator = navigator if navigator and navigator.keeps_reserve else None
+        self._checked: set[str] = set()  # the ids of the steps, when it last looked
+        self._announced: Sequence[str] = ()  # the goals for which it has said that it has none
+
+    @property
+    def due(self) -> bool:
+        if self._navigator is None:
+            return False
+        ids = [step.id for step in self._mind.plan if step.action]
+        return not self._checked.issuperset(ids)
+
+    def look_again(self) -> None:
+        """The robot may have less than it expected."""
+        self._checked = set()
+
+    def _is_left_by(self, steps: Sequence[Step]) -> bool:
+        """Whether the robot has it after these pending steps."""
+        mind, navigator = self._mind, self._navigator
+        assert navigator
+        trial = mind.board.if_revised(steps)
+        end = progress(mind.state, [*trial.running(), *trial.pending()])
+        terrain = navigator.terrain(end, self._executor.avoid, wrecks=())
+        refuelling = Refuelling(navigator, terrain)
+        return refuelling.has_reserve(refuelling.relaxed.start)
+
+    def is_lost_by(self, steps: Sequence[Step]) -> bool:
+        """Whether the present plan keeps it, and these pending steps would not."""
+        if self._navigator is None or self._is_left_by(steps):
+            return False
+        return self._is_left_by(self._mind.remaining.steps)
+
+    def keep(self, ids: Iterator[str]) -> None:
+        """The plan must be whole."""
+        mind = self._mind
+        if self.due and not self._is_left_by(mind.remaining.steps) and not self._refill(ids):
+            self._announce()
+        self._checked = {step.id for step in mind.plan}
+
+    def _refill(self, ids: Iterator[str]) -> bool:
+        """False if it finds no plan with a refill that works, and keeps every window."""
+        mind, board, now, executor = self._mind, self._mind.board, self._context.now, self._executor
+        assert self._navigator
+        team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
+        steps = rerouted(self._navigator, mind.state, now, team, executor.avoid, ids, False)
+        if isinstance(steps, ReroutingFailure) or not self._is_left_by(steps):
+            return False
+        before, stranded = mind.remaining.steps, board.stranded(mind.state)
+        board.revise(steps)
+        broken = self._monitor.check(now, executor.avoid, executor.failed)
+        if broken or not board.stranded(mind.state) <= stranded:
+            board.revise(before)
+            return False
+        return True
+
+    def _announce(self) -> None:
+        mind = self._mind
+        goals = [goal for goal in mind.goals if not mind.model.met(goal, mind.state)]
+        if not set(goals) <= set(self._announced):
+            self._announced = goals
+            text = f"{mind.agent} uses its reserve for {listing(goals, 3)}"
+            text += ", and will then have too little to reach a refill"
+            self._context.record(trace.Notice(t=self._context.now, text=text))
