@@ -14,6 +14,7 @@ from planmend.service.client import Client
 from planmend.view.wording.words import count, printable
 
 POLL_SECONDS = 0.1
+MOST_GOALS = 20
 
 
 def _path(id: str) -> str:
@@ -23,11 +24,11 @@ def _path(id: str) -> str:
 def add_goal(folder: Path, new: Mapping[str, object], wait: bool, as_json: bool) -> int:
     client = Client(folder)
     goal = client.ask("POST", "/v1/goals", new)
-    while wait and goal["state"] in ("waiting", "active"):
+    while wait and goal["state"] in ("waiting", "active") and not goal["times_done"]:
         time.sleep(POLL_SECONDS)
         goal = client.ask("GET", _path(goal["id"]))
     _show_goal(goal, as_json)
-    return int(wait and goal["state"] != "done")
+    return int(wait and goal["state"] != "done" and not goal["times_done"])
 
 
 def cancel_goal(folder: Path, id: str, as_json: bool) -> None:
@@ -46,10 +47,15 @@ def list_goals(folder: Path, state: str | None, closed: int, as_json: bool) -> N
     if as_json:
         print(json.dumps(answer))
     elif answer["goals"]:
-        columns = ("id", "state", "agent", "priority", "deadline", "goal", "reason")
-        _table([columns, *([goal[key] for key in columns] for goal in answer["goals"])])
+        _show_goals(answer["goals"])
     else:
         print("There are no goals.")
+
+
+def _show_goals(goals: Sequence[Mapping[str, Any]]) -> None:
+    times = [key for key in ("due", "eta") if any(goal[key] is not None for goal in goals)]
+    columns = ("id", "state", "agent", "priority", "deadline", *times, "goal", "reason")
+    _table([columns, *([goal[key] for key in columns] for goal in goals)])
 
 
 def status(folder: Path, as_json: bool) -> None:
@@ -64,11 +70,22 @@ def status(folder: Path, as_json: bool) -> None:
         print(printable(f"All changes are refused: {trouble}"))
     key = client.key if sys.stdout.isatty() else "KEY"  # which is not for logs
     print(printable(f"Console: {client.url}/#{key}"), end="\n\n")
-    rows = [
-        [x["name"], x["state"], x["action"], count(len(x["plan"]), "action") if x["plan"] else None]
-        for x in answer["agents"]
-    ]
-    _table([("agent", "state", "action", "left"), *rows])
+    head = ("agent", "state", "place", "load", "numbers", "action", "left", "")
+    _table([head, *map(_robot_row, answer["agents"])])
+    queue = client.ask("GET", "/v1/goals?closed=0")["goals"]
+    if shown := [goal for goal in queue if goal["state"] != "waiting" or goal["reason"]]:
+        print()
+        _show_goals(shown[:MOST_GOALS])
+    if len(shown) > MOST_GOALS:
+        print(f"and {len(shown) - MOST_GOALS} more, which 'planmend goal list' shows")
+
+
+def _robot_row(robot: Mapping[str, Any]) -> list[object]:
+    own = {term: f"{value:.4g}" for term, value in robot["numbers"].items() if term.count(" ") == 1}
+    numbers = ", ".join(f"{term[1:].split()[0]} {value}" for term, value in own.items())
+    left = count(len(robot["plan"]), "action") if robot["plan"] else None
+    first = [robot[key] for key in ("name", "state", "place")]
+    return [*first, " ".join(robot["load"]), numbers, robot["action"], left, robot["waiting_for"]]
 
 
 def _table(rows: Sequence[Sequence[object]]) -> None:

@@ -111,7 +111,15 @@ def add(
         str | None, typer.Option("--id", metavar="ID", help="Default: a new one.")
     ] = None,
     priority: Annotated[int, typer.Option(metavar="N", help="Higher goes first.")] = 0,
-    deadline: Annotated[float | None, typer.Option(metavar="T", help="In mission time.")] = None,
+    deadline: Annotated[float | None, typer.Option(metavar="T", help="Give it up then.")] = None,
+    due: Annotated[float | None, typer.Option(metavar="T", help="Plan to be done by then.")] = None,
+    not_before: Annotated[float | None, typer.Option(metavar="T", help="Begin then.")] = None,
+    every: Annotated[
+        float | None, typer.Option(metavar="T", help="Do it again this often.")
+    ] = None,
+    reset: Annotated[
+        list[str] | None, typer.Option(metavar="FACT", help="Remove this each time it begins.")
+    ] = None,
     agent: Annotated[str | None, typer.Option(metavar="NAME", help="The robot to do it.")] = None,
     wait: Annotated[
         bool, typer.Option("--wait", help="Until it is done. Exits 1 if blocked or cancelled.")
@@ -119,11 +127,13 @@ def add(
     out: Folder = FOLDER,
     json: AsJson = False,
 ) -> None:
-    """Add a goal."""
+    """Add a goal. Times are mission times."""
     from planmend.cli import remote
 
     new = {"goal": condition, "id": id, "priority": priority, "deadline": deadline, "agent": agent}
-    raise typer.Exit(remote.add_goal(out, new, wait, json))
+    more = {"due": due, "not_before": not_before, "every": every, "reset": reset}
+    given = {key: value for key, value in more.items() if value is not None}
+    raise typer.Exit(remote.add_goal(out, new | given, wait, json))
 
 
 @goal.command("list")

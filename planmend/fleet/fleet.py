@@ -18,6 +18,7 @@ from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import agent_schemas
 from planmend.model.privacy import Privacy
 from planmend.model.state import State, true_facts
+from planmend.pddl.changes import with_objects
 from planmend.pddl.expressions import Function, applications
 from planmend.pddl.task import Atom, Task, atoms_of, bind, to_text
 
@@ -111,8 +112,8 @@ class Fleet:
             sorted(pair for pair in numbers.items() if matters(pair[0], kind.constants))
         )
         personal = any(agent in atom for atom in (*added, *removed, *dict(changed)))
-        task = self.task.first if _same_map(self.task, kind.travel) else self.task
-        if task is self.task and task.earlier:  # a new lift's cabin is somewhere, say
+        task = _map_task(self.task, kind.travel)
+        if task.earlier:  # a new lift's cabin is somewhere, say
             new = task.signature.objects.keys() - task.first.signature.objects.keys()
             set_up = {x.atom[0] for move in kind.travel.moves for x in move.facilities}
             added += tuple(a for a in facts.added if a[0] in set_up and not new.isdisjoint(a))
@@ -243,15 +244,16 @@ def _read_by(task: Task, travel: Travel) -> tuple[frozenset[str], frozenset[str]
 
 
 @lru_cache(maxsize=16)
-def _same_map(task: Task, travel: Travel) -> bool:
-    """Whether the objects that have come and gone play no part in the edges."""
+def _map_task(task: Task, travel: Travel) -> Task:
+    """The task with only those of the objects' comings and goings that play a part in the edges."""
     now, before = task.signature, task.first.signature
-    return all(
-        now.members(types) == before.members(types)
-        for move in (*travel.moves, *travel.preparations)
-        for name, types in move.rule.variables
-        if name in move.variables
-    )
+    moves = (*travel.moves, *travel.preparations)
+    types = {
+        types for move in moves for name, types in move.rule.variables if name in move.variables
+    }
+    present, first = ({name for x in types for name in s.members(x)} for s in (now, before))
+    added = {name: now.type_of(name) for name in sorted(present - first)}
+    return with_objects(task.first, added, sorted(first - present))
 
 
 class Abstraction(NamedTuple):
@@ -292,6 +294,6 @@ def _abstraction(
 
 def forget_fleets() -> None:
     """Let go of all that is kept for the process, when its tasks will not be asked about again."""
-    own = _abstraction, _fleet_later, _same_map, _read_by
+    own = _abstraction, _fleet_later, _map_task, _read_by
     for cache in (*own, domains_of, initial_index, *CACHES):
         cache.cache_clear()

@@ -9,7 +9,7 @@ from typing import Literal
 
 from planmend.formats.base import Level, Number, Record, Time, omitted
 from planmend.formats.scenario.schema import Fault
-from planmend.formats.summary import RecoveryCost
+from planmend.formats.summary import Activity, RecoveryCost
 from planmend.formats.world import WorldSnapshot
 
 SERVICE_VERSION = 1
@@ -27,12 +27,26 @@ class GoalRecord(Record):
     parts: list[str]  # its conjuncts, which are what the agents are given
     priority: int = 0
     deadline: Time | None = None
+    due: Time | None = omitted(None)  # it is planned for by then, and done even when late
+    not_before: Time | None = omitted(None)
+    every: Time | None = omitted(None)  # those three times then move on, and it stays open
+    reset: list[str] = omitted([])  # the facts to remove when it begins
+    begun: bool = omitted(False)  # they have been removed
+    times_done: int = omitted(0)  # of a goal that comes again
     asked: str | None = None  # the robot that it was posted for
     state: GoalState = "waiting"
     agent: str | None = None  # the robot that has it, or had it last
     reason: str | None = None
     opened: Time
     closed: Time | None = None  # when it was done, was cancelled, or missed its deadline
+
+    @property
+    def start(self) -> float:
+        """From when it could be worked on."""
+        return max(self.opened, self.not_before or 0)
+
+    def is_late(self, now: float) -> bool:
+        return self.due is not None and (now if self.closed is None else self.closed) > self.due
 
 
 class RobotRecord(Record):
@@ -41,6 +55,17 @@ class RobotRecord(Record):
     action: str | None = None  # the running one
     paused: bool = False
     absent: bool = False  # it has crashed, been given up, or not yet joined
+    since: Time = omitted(0)  # when it last began or ended an action, or was given work
+    times: dict[Activity, Time] = omitted({})  # how long it had spent on each by then
+
+
+class Deliveries(Record):
+    """Sums over the times that a goal was done."""
+
+    count: int = 0
+    lead_time: Time = 0  # from when it could be worked on
+    late: int = 0
+    lateness: Time = 0
 
 
 class Totals(Record):
@@ -53,6 +78,7 @@ class Totals(Record):
     recoveries: dict[Level, int] = {}
     planner_calls: int = 0
     seconds: dict[str, float] = {}
+    deliveries: Deliveries = omitted(Deliveries())
 
 
 class Shift(Record):
@@ -83,6 +109,7 @@ class Change(Record):
     recoveries: list[RecoveryCost] = omitted([])
     shift: Shift | None = omitted(None)
     written: dict[str, int] = omitted({})
+    waits: dict[str, Time] = omitted({})
 
 
 class Snapshot(Record):
@@ -100,3 +127,4 @@ class Snapshot(Record):
     recoveries: list[RecoveryCost] = []  # the latest
     shift: Shift | None = None
     written: dict[str, int] = {}  # on board: how much of each of the shift's logs is in the trace
+    waits: dict[str, Time] = omitted({})  # for how long robots have waited, by place

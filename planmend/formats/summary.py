@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Literal
 
 from planmend.formats.base import LEVELS, Level, Number, Record, Time, omitted
 from planmend.formats.scenario.schema import Conversation, Expect
@@ -28,6 +29,20 @@ class Seconds(Record):
     total: float
 
 
+Activity = Literal["busy", "waiting", "charging"]
+
+
+class Figures(Record):
+    """How a service has done over its whole life. Times are mission times."""
+
+    goals_an_hour: Number  # of mission time, by the scenario's `time_unit`
+    mean_lead_time: Time | None  # from when a goal could be worked on until it was done
+    late: int  # the goals that were done after they were due
+    mean_lateness: Time | None  # of those
+    robots: dict[str, dict[Activity, Time]]
+    waits: dict[str, Time]  # the places where robots have waited longest
+
+
 class Summary(Record):
     """How a mission came out: its goals, its recoveries, and what they cost."""
 
@@ -48,6 +63,7 @@ class Summary(Record):
     seconds: Seconds
     unexpected: list[str] = []  # where the scenario's `expect` did not hold
     warnings: list[str] = []  # about the files, and faults that never fired
+    figures: Figures | None = omitted(None)  # of a service
 
 
 class ComparisonRow(Record):

@@ -264,7 +264,9 @@ class RobotPeer(Peer):
         if not self._caught_up or not (agent := self.loop.execution.agent):
             return e.Heartbeat(have=self.logs.lengths(other), awaited=self._awaited)
         idle = self.loop.idle and self.logs.all_read and not self.unanswered()
-        brief = self.is_relayed and not idle and not self._awaited
+        # Only a full heartbeat, or the next digest, shows that a digest was lost.
+        has_news = self.stamp_at(self.now - 2 * self.period) < self.last_active
+        brief = self.is_relayed and has_news and not idle and not self._awaited
         return e.Heartbeat(
             have=self.logs.lengths(other, brief),
             idle_since=self.last_active if idle else None,

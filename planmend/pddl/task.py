@@ -30,6 +30,11 @@ def to_atom(text: str) -> Atom:
     return tuple(text[1:-1].split())
 
 
+def words_of(text: str) -> list[str]:
+    """Of a condition or an action in canonical form."""
+    return text.replace("(", " ").replace(")", " ").split()
+
+
 def bind(atom: Atom, binding: Binding) -> Atom:
     return tuple([binding.get(term, term) for term in atom])
 

@@ -8,13 +8,9 @@ from typing import NamedTuple
 
 from planmend.errors import listing
 from planmend.fleet.fleet import JOINT_SIZE, Fleet
-from planmend.fleet.projection import Projection
-from planmend.fleet.relaxed_plans import RelaxedPlans
-from planmend.fleet.roadmap import Obstacles
-from planmend.fleet.sketches import errands_for
-from planmend.fleet.travel import Place
 from planmend.model.state import State
 from planmend.pddl.task import Atom
+from planmend.planning.regions import Regions, are_uncoupled
 from planmend.planning.routing import Router
 
 SHORTAGE_SIZE = JOINT_SIZE // 10
@@ -45,9 +41,8 @@ class LostWays:
         self._active = active
         self._paused = paused
         self._usual = {agent: router.itinerary(agent, state) for agent in (*active, *paused)}
-        travels = [travel for travel in fleet.travel.values() if travel.moves]
-        own = {name for t in travels for name in (t.position.predicate, *t.consumed, *t.counters)}
-        self._uncoupled = own <= fleet.private  # no robot can tow another, or charge it
+        self._uncoupled = are_uncoupled(fleet)
+        self._regions = Regions(fleet, router, state, active)
 
     def reasons(self, goals: Sequence[str], owners: Mapping[str, str]) -> dict[str, Reason]:
         """For those of the goals that have a plain one. `owners` had the goals last."""
@@ -72,6 +67,10 @@ class LostWays:
     def _reasons(self, goal: str, owner: str | None) -> Iterator[Reason]:
         router, active = self._router, self._active
         if any(self._could(agent, goal) for agent in active):
+            if paused := self._in_the_way(goal, self._paused):
+                yield Reason(f"a paused robot stands in its way: {listing(paused, 3)}", True)
+            if stuck := self._in_the_way(goal, self._immobile):
+                yield Reason(f"a robot that cannot move stands in its way: {listing(stuck, 3)}")
             small = not self._fleet.consumes or self._fleet.size <= SHORTAGE_SIZE
             yield Reason(
                 "a robot could do it alone, but no way was found past its teammates", not small
@@ -90,8 +89,25 @@ class LostWays:
         for agent in active:
             if shortfall := self._usual[agent].shortfall(goal):
                 yield Reason(shortfall, self._uncoupled and self._fleet.size > SHORTAGE_SIZE)
-        if self._uncoupled and (places := self._cut_off(goal)):
-            yield Reason(f"no robot that could do it has a way to {listing(places, 3)}", True)
+        if cut_off := self._regions.why_cut_off(goal):
+            yield Reason(cut_off, True)
+
+    @cached_property
+    def _immobile(self) -> list[str]:
+        navigators, terrains = self._router.navigators, self._router.terrains(self._state)
+        return [agent for agent in self._active if not navigators[agent].can_move(terrains[agent])]
+
+    def _in_the_way(self, goal: str, robots: Sequence[str]) -> list[str]:
+        """Those of the robots that leave nobody a way to the goal, for as long as they stay put."""
+        terrains, found = self._router.terrains(self._state) if robots else {}, []
+        passable = list(self._router.wrecks)
+        for robot in robots:
+            wrecks = [*passable, *terrains[robot].roadmap.locks[terrains[robot].here]]
+            if any(self._could(agent, goal, wrecks) for agent in self._active):
+                passable = wrecks
+            else:
+                found.append(robot)
+        return found
 
     def _blocking(self, agent: str, goal: str) -> list[str]:
         harmless: list[Atom] = []
@@ -101,48 +117,3 @@ class LostWays:
         return [
             " ".join(lock[1:]) or lock[0] for lock in self._router.wrecks if lock not in harmless
         ]
-
-    @cached_property
-    def _regions(self) -> dict[str, set[Place]]:
-        """Where each robot could get a thing to, with teammates to open ways and pass it on."""
-        regions: dict[str, set[Place]] = {}
-        terrains = self._router.terrains(self._state)
-        for agent in self._active:
-            roadmap, here = terrains[agent].roadmap, terrains[agent].here
-            navigator, terrain = self._router.navigators[agent], terrains[agent]
-            gone = navigator.obstacles(terrain._replace(taken=frozenset()), self._state)
-            if roadmap.opened_from_afar:
-                gone = Obstacles(frozenset(roadmap.closing(terrain.unusable, ())))
-            region = {p for _, node in roadmap.outwards(here, gone) if (p := roadmap.places[node])}
-            meeting = [other for other in regions if not region.isdisjoint(regions[other])]
-            region.update(*(regions[other] for other in meeting))
-            regions |= dict.fromkeys([agent, *meeting], region)
-        return regions
-
-    def _cut_off(self, goal: str) -> list[Place]:
-        """The places without which the goal is out of reach, if that is all that it lacks."""
-        condition, terrains = self._router.model.goal([goal]), self._router.terrains(self._state)
-        missed: list[set[Place]] = []
-        for agent in self._active:
-            navigator, region = self._router.navigators[agent], self._regions[agent]
-            relaxed = Projection(navigator, terrains[agent], relaxed=True)
-            errands = errands_for(relaxed, relaxed.start, condition.literals, restoring=True)
-            if RelaxedPlans(navigator, errands, [condition.literals]).of(self._state) is None:
-                continue
-            places = [navigator.place_for(action.precondition.literals) for action in errands]
-            near = [
-                a for a, place in zip(errands, places, strict=True) if not place or place in region
-            ]
-            away = {
-                p
-                for p in (*places, navigator.place_for(condition.literals))
-                if p and p not in region
-            }
-            home = navigator.place_for(condition.literals) not in away
-            if (
-                home
-                and RelaxedPlans(navigator, near, [condition.literals]).of(self._state) is not None
-            ):
-                return []
-            missed.append(away)
-        return sorted(min(missed, key=len, default=()))

@@ -4,6 +4,6 @@ A request goes from `http` to `service.Service`, which writes it in the `state`.
 from `teams`, works for one *shift*. After each instant it reports to the `shift_controller`, and
 the `dispatcher` says which goals it is to have next. The `store` puts every change on disk first.
 
-May import: errors, concurrency, pddl, model, fleet, formats, protocol, mission, agents, world,
-robots, rounds, onboard, platform, view.
+May import: errors, concurrency, pddl, model, fleet, formats, protocol, mission, planning, agents,
+world, robots, rounds, onboard, platform, view.
 """

@@ -19,6 +19,7 @@ from planmend.platform.mission.folder import SUMMARY, TRACE, RunFolder, clear_re
 from planmend.platform.mission.takeover import has_pddl_of, is_copy_of, is_spoilt, tracker_of
 from planmend.service import stored
 from planmend.service.client import ADDRESS
+from planmend.service.figures import figures_of
 from planmend.service.rebuilding import as_traced, rebuild
 from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
@@ -171,6 +172,7 @@ def conclude(service: Service, seconds: float) -> Summary:
             recoveries=list(state.recoveries),
             conversations=[],
             warnings=list(service.written.warnings),
+            figures=figures_of(state, state.t, service.written.scenario.time_unit),
             seconds=Seconds(planning=planning, precompute=precompute, total=round(seconds, 6)),
         )
     with writing(path := service.store.folder / SUMMARY):

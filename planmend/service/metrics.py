@@ -7,11 +7,16 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, get_args
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    Metric,
+    SummaryMetricFamily,
+)
 
 from planmend.formats.base import LEVELS
-from planmend.formats.service import GOAL_STATES, RobotRecord
-from planmend.formats.summary import RecoveryCost
+from planmend.formats.service import GOAL_STATES, Deliveries, RobotRecord
+from planmend.formats.summary import Figures, RecoveryCost
 from planmend.service.state import ServiceState
 
 RobotState = Literal["idle", "busy", "paused", "absent"]
@@ -44,9 +49,12 @@ class Metrics:
         for recovery in recoveries:
             self._reaction.labels(recovery.by).observe(recovery.seconds)
 
-    def text(self, state: ServiceState, robots: Iterable[str], t: float, writable: bool) -> bytes:
+    def text(
+        self, state: ServiceState, robots: Iterable[str], figures: Figures, t: float, writable: bool
+    ) -> bytes:
         """`robots` are their states."""
         own = _Fixed(_families(state, Counter(robots), t, writable))
+        own += _managers_families(state.totals.deliveries, figures)
         return generate_latest(own) + generate_latest(self._registry)
 
 
@@ -55,6 +63,25 @@ class _Fixed(list[Metric]):
 
     def collect(self) -> list[Metric]:
         return self
+
+
+def _managers_families(done: Deliveries, figures: Figures) -> Iterator[Metric]:
+    """Times are mission times."""
+    rate = "Goals done in an hour of mission time, over the service's life."
+    yield GaugeMetricFamily("planmend_goals_an_hour", rate, figures.goals_an_hour)
+    lead = "From when a goal could be worked on until it was done."
+    yield SummaryMetricFamily("planmend_lead_time", lead, done.count, done.lead_time)
+    late = "Of the goals that were done after they were due."
+    yield SummaryMetricFamily("planmend_lateness", late, done.late, done.lateness)
+    labels = ["agent", "activity"]
+    times = CounterMetricFamily("planmend_agent_time", "Busy, waiting or charging.", labels=labels)
+    for name, own in figures.robots.items():
+        for activity, time in own.items():
+            times.add_metric([name, activity], time)
+    waits = GaugeMetricFamily("planmend_waiting_time", "Where it is longest.", labels=["place"])
+    for place, time in figures.waits.items():
+        waits.add_metric([place], time)
+    yield from (times, waits)
 
 
 def _families(

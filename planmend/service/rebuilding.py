@@ -71,7 +71,7 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     store.begin(state, lines, closed=[t for t in records if t.closed is not None])
     notes = [f"the state is rebuilt with {counted(len(records), 'goal')}, and the old is in {kept}"]
     if guessed:
-        notes.append(f"any priority, deadline or agent is lost of {listing(guessed, 20)}")
+        notes.append(f"any priority, times or agent are lost of {listing(guessed, 20)}")
     if lost > 0:
         notes.append(f"nothing is left of {counted(lost, 'goal')}")
     if not whole:
@@ -137,10 +137,13 @@ def _goal_records(
         id, parts = line.id, line.parts or line.add or line.remove
         if id is None or not (parts or id in found):
             continue
+        comes_again = id in found and found[id].closed is not None and bool(line.add or line.parts)
+        if comes_again and id not in by_id:
+            del found[id]
         ends = id in found or bool(line.remove)
         new = GoalRecord(id=id, number=0, goal=conjunction(parts), parts=parts, opened=line.t)
         record = found.setdefault(id, by_id.get(id, new))
-        if ends and record.closed is None:
+        if ends and record.closed is None and record.every is None:
             ending = {"state": "done" if line.done else "cancelled", "closed": line.t}
             found[id] = record.model_copy(update=ending)
     places = {id: place for place, id in enumerate(found)}

@@ -15,7 +15,7 @@ from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader, conjunct_nodes
 from planmend.pddl.source import Source
-from planmend.pddl.task import Formula, Junction, Quantified, Task
+from planmend.pddl.task import Formula, Junction, Quantified, Task, words_of
 from planmend.service.state import ServiceState
 
 MAX_NESTING = 20
@@ -59,6 +59,11 @@ def read_goal(
     if not parts:
         raise InputError("the goal is empty")
     return parts
+
+
+def read_reset(state: ServiceState, written: Mission, facts: list[str]) -> list[str]:
+    """Facts, or patterns with variables."""
+    return read_patch(state, written, WorldFault(at=0, remove=facts)).remove if facts else []
 
 
 def repeated(known: GoalRecord, text: str) -> GoalRecord:
@@ -105,13 +110,9 @@ def read_patch(state: ServiceState, written: Mission, fault: WorldFault) -> Worl
         raise InputError(f"a service takes at most {MAX_OBJECTS:,} more objects: remove some")
     leaving = set(fault.remove_objects)
     for record in state.open.values() if leaving else ():
-        if named := leaving.intersection(_words(record.goal)):
+        if named := leaving.intersection(words_of(" ".join([record.goal, *record.reset]))):
             raise ConflictError(f"goal '{record.id}' names '{min(named)}': cancel it first")
     for robot, action in state.running.items():
-        if named := leaving.intersection(_words(action)):
+        if named := leaving.intersection(words_of(action)):
             raise ConflictError(f"'{min(named)}' is in use: {robot} is at {action}")
     return fault
-
-
-def _words(text: str) -> list[str]:
-    return text.replace("(", " ").replace(")", " ").split()

@@ -9,9 +9,9 @@ from __future__ import annotations
 import contextlib
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from planmend.errors import DiskError, PlatformError
 from planmend.formats import trace
@@ -142,10 +142,6 @@ class Service:
         with self._lock:
             return list(self._state.robots)
 
-    def plan(self, robot: str) -> list[str]:
-        with self._lock:
-            return list(self.recorder.plans.get(robot, ())) if self.recorder else []
-
     def find(self, id: str) -> GoalRecord | None:
         with self.reading() as state:
             return state.open.get(id) or state.closed.get(id) or self.store.archive.find(id)
@@ -168,9 +164,19 @@ class Service:
         return [record for record in fitting if record.id not in left_out]
 
     def add_goal(
-        self, text: str, id: str | None, priority: int, deadline: float | None, agent: str | None
+        self,
+        text: str,
+        id: str | None,
+        priority: int,
+        deadline: float | None,
+        agent: str | None,
+        reset: Sequence[str] = (),
+        **times: Any,
     ) -> tuple[GoalRecord, bool]:
-        """Its record, and whether it is new. Raises `InputError` or `PlatformError`."""
+        """Its record, and whether it is new. Raises `InputError` or `PlatformError`.
+
+        The other `times` are named as in a record.
+        """
         if id is not None and (known := self.find(id)):
             return requests.repeated(known, text), False
         with self._request() as state:
@@ -182,8 +188,11 @@ class Service:
             leaving = [n for f in faults if isinstance(f, WorldFault) for n in f.remove_objects]
             parts = requests.read_goal(state, self.written, text, leaving)
             asked = None if agent is None else requests.read_robot(state, agent)
+            facts = requests.read_reset(state, self.written, list(reset))
             id = self.new_id() if id is None else id
-            record = state.accept(id, parts, priority=priority, deadline=deadline, asked=asked)
+            record = state.accept(
+                id, parts, priority=priority, deadline=deadline, asked=asked, reset=facts, **times
+            )
         return record, True
 
     def new_id(self) -> str:

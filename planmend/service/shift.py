@@ -9,16 +9,20 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 
 from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Expect
 from planmend.formats.service import Shift
+from planmend.formats.summary import Activity
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
 from planmend.protocol.frames import Report
 from planmend.service.dispatcher import Dispatcher
+from planmend.service.progress import Progress
+from planmend.service.site import Site
 from planmend.service.state import ServiceState
+from planmend.service.state_variables import StateVariables
 from planmend.world.tracker import WorldTracker, interrupted
 
 OBJECT_WEIGHT = 10
@@ -80,8 +84,11 @@ class ShiftRecorder:
 
     def __init__(self, mission: Mission) -> None:
         self.tracker = WorldTracker(mission)
-        self.dispatcher = Dispatcher(self.tracker)
-        self.plans: dict[str, list[str]] = {}  # what each robot has left to do
+        self.variables = StateVariables(self.tracker.model)
+        fleet, _, small_map = mission.as_problem().abstraction
+        self.site = Site(self.tracker.model, self.variables, fleet or small_map)
+        self.dispatcher = Dispatcher(self.tracker, self.variables, mission.as_problem().fleet)
+        self.progress: dict[str, Progress] = defaultdict(Progress)  # by robot
         self.length = 0  # in actions
         self._facts, self._numbers = self.tracker.facts, self.tracker.numbers
 
@@ -111,6 +118,7 @@ class ShiftRecorder:
         """Returns the changes that the scenario's faults make to the goals."""
         for event in report.events:
             if not isinstance(event, trace.Goal):
+                self._count_time(state, event)
                 self._follow(event)
                 self.dispatcher.note(event)
                 self._write(state, event)
@@ -126,20 +134,32 @@ class ShiftRecorder:
             state.set_totals(seconds=dict(seconds), planner_calls=calls)
         return [event for event in report.events if isinstance(event, trace.Goal)]
 
+    def _count_time(self, state: ServiceState, event: trace.Event) -> None:
+        """Before the event is followed. A robot *waits* if it has actions left, and runs none."""
+        if not isinstance(event, trace.Plan | trace.ActionStart | trace.ActionEnd | trace.Crash):
+            return
+        name, robot, left = (
+            event.agent,
+            state.robots[event.agent],
+            self.progress[event.agent].actions,
+        )
+        time, times = round(max(event.t - robot.since, 0), 9), dict(robot.times)
+        activity: Activity = "busy" if robot.action else "waiting"
+        if robot.action and self.site.is_refill(name, robot.action):
+            activity = "charging"
+        if time and (robot.action or left) and not robot.paused:
+            times[activity] = round(times.get(activity, 0) + time, 9)
+            if not robot.action and (place := self.site.place_of_action(name, left[0])):
+                state.add_wait(place, time)
+        state.set_robot(name, since=max(event.t, robot.since), times=times)
+
     def _follow(self, event: trace.Event) -> None:
+        if isinstance(agent := getattr(event, "agent", None), str):
+            self.progress[agent].follow(event, self.tracker.running.get(agent))
         self.tracker.take(event)
         match event:
-            case trace.Plan(agent=agent, actions=actions):
-                self.plans[agent] = list(actions)
-            case trace.ActionEnd(agent=agent, action=action, status=status):
+            case trace.ActionEnd():
                 self.length += 1
-                if status == "ok" and self.plans.get(agent, [])[:1] == [action]:
-                    del self.plans[agent][0]
-            case trace.Skip(agent=agent, actions=actions):
-                if (plan := self.plans.get(agent, []))[: len(actions)] == actions:
-                    del plan[: len(actions)]
-            case trace.Crash(agent=agent):
-                self.plans.pop(agent, None)
             case trace.Objects(add=add, remove=remove):
                 self.length += OBJECT_WEIGHT * (len(add) + len(remove))
             case trace.World() | trace.Goal() | trace.GoalLost():

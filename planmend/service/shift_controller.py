@@ -5,13 +5,15 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from typing import NamedTuple
 
 from planmend.errors import PlatformError
 from planmend.formats import trace
+from planmend.formats.scenario.schema import WorldFault
 from planmend.protocol.frames import Directive, Report
 from planmend.protocol.messages import Availability
-from planmend.service.service import Service, Team
+from planmend.service.service import PendingPatch, Service, Team
 from planmend.service.shift import ShiftRecorder, mission_of, open_shift
 from planmend.service.state import ServiceState
 
@@ -46,6 +48,7 @@ class ShiftController:
         self.service = service
         self._length = length
         self._draining = False
+        self._resets: dict[str, PendingPatch] = {}  # by the id of the goal that is to begin
         self._last_busy = time.monotonic()
         with service.changing() as state:
             shift = state.shift
@@ -81,6 +84,7 @@ class ShiftController:
                 for change in self._recorder.take(state, report.news, report.horizon):
                     self._change_goals(state, change)
                 state.t = max(state.t, service.team.recorded() if service.team else 0)
+                self._reset_facts(state, applied)
                 dispatcher.review(state, time.monotonic(), report.at_rest)
                 state.note_written(report.written)
                 if over := self._is_over(state, report):
@@ -97,6 +101,25 @@ class ShiftController:
                 stopping=service.stopping,
             )
         return None if over else directive
+
+    @property
+    def next_start(self) -> float:
+        """When the next goal may begin, of those that wait for their time."""
+        return self._recorder.dispatcher.next_start
+
+    def _reset_facts(self, state: ServiceState, applied: list[PendingPatch]) -> None:
+        """A goal with a `reset` begins once the team has the patch that removes those facts."""
+        for id, patch in list(self._resets.items()):
+            if patch in applied and id in state.open:
+                state.revise(state.open[id], begun=True)
+            if patch in applied or patch.done.done():
+                del self._resets[id]
+        for record in state.open.values() if not self._draining else ():
+            due = record.reset and not record.begun and record.start <= state.t
+            if due and record.id not in self._resets:
+                patch = PendingPatch(WorldFault(at=0, remove=record.reset), Future())
+                self.service.patches.append(patch)
+                self._resets[record.id] = patch
 
     def _change_goals(self, state: ServiceState, change: trace.Goal) -> None:
         for record in list(state.open.values()):

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections import Counter, deque
 from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from planmend.formats import trace
 from planmend.formats.scenario.schema import Fault
-from planmend.formats.service import Change, GoalRecord, GoalState, RobotRecord, Shift, Snapshot
+from planmend.formats.service import (
+    Change,
+    Deliveries,
+    GoalRecord,
+    GoalState,
+    RobotRecord,
+    Shift,
+    Snapshot,
+)
 from planmend.formats.summary import RecoveryCost
 from planmend.formats.world import WorldSnapshot
 from planmend.pddl.task import to_atom
@@ -22,8 +31,9 @@ Place = tuple[int, float, int, str]
 
 
 def place(record: GoalRecord) -> Place:
-    """In the queue: by priority, then by deadline, then by arrival."""
-    return *precedence(record.priority, record.deadline), record.number, record.id
+    """In the queue: by priority, then by deadline or due time, then by arrival."""
+    soonest = min((t for t in (record.deadline, record.due) if t is not None), default=None)
+    return *precedence(record.priority, soonest), record.number, record.id
 
 
 def conjunction(parts: list[str]) -> str:
@@ -37,6 +47,17 @@ def announcement(t: float, record: GoalRecord, wanted: Container[str]) -> trace.
     return trace.Goal(t=t, add=new, remove=[], id=record.id, parts=parts)
 
 
+def next_time(record: GoalRecord, now: float, done: bool) -> GoalRecord:
+    """A goal that comes again keeps to its timetable, and leaves out the times it has missed."""
+    assert record.every
+    first = record.opened if record.not_before is None else record.not_before
+    shift = record.every * (math.floor((now - first) / record.every) + 1)
+    times = {"not_before": first, "due": record.due, "deadline": record.deadline}
+    update = {name: round(t + shift, 9) for name, t in times.items() if t is not None}
+    fresh = {"state": "waiting", "agent": record.asked, "reason": None, "begun": False}
+    return record.model_copy(update={**update, **fresh, "times_done": record.times_done + done})
+
+
 class ServiceState:
     """All that a `Snapshot` holds. Each method that changes it notes that for the journal."""
 
@@ -47,7 +68,7 @@ class ServiceState:
         self.objects, self.removed = world.objects, world.removed
         self.robots = dict(snapshot.robots)
         self.faults, self.totals, self.shift = snapshot.faults, snapshot.totals, snapshot.shift
-        self.written = dict(snapshot.written)
+        self.written, self.waits = dict(snapshot.written), dict(snapshot.waits)
         self.recoveries = deque(snapshot.recoveries, MAX_RECOVERIES)
         self.open: dict[str, GoalRecord] = {}
         self.closed: dict[str, GoalRecord] = {}  # until the archive has them
@@ -90,6 +111,7 @@ class ServiceState:
             recoveries=list(self.recoveries),
             shift=self.shift,
             written=self.written,
+            waits=self.waits,
         )
 
     # The journal.
@@ -114,6 +136,7 @@ class ServiceState:
             self.set_shift(change.shift)
         self.robots |= change.robots
         self.written |= change.written
+        self.waits |= change.waits
         self.recoveries += change.recoveries
         self.faults = self.faults if change.faults is None else change.faults
         self.totals = change.totals or self.totals
@@ -146,6 +169,10 @@ class ServiceState:
     def set_robot(self, name: str, **fields: object) -> None:
         self.robots[name] = self.robots.get(name, RobotRecord()).model_copy(update=fields)
         self._merge("robots", {name: self.robots[name]})
+
+    def add_wait(self, place: str, time: float) -> None:
+        self.waits[place] = round(self.waits.get(place, 0) + time, 9)
+        self._merge("waits", {place: self.waits[place]})
 
     def set_faults(self, faults: list[Fault]) -> None:
         if faults != self.faults:
@@ -194,29 +221,54 @@ class ServiceState:
         return record
 
     def close(self, record: GoalRecord, state: GoalState, reason: str | None = None) -> GoalRecord:
+        """A goal that comes again stays open, unless it is cancelled."""
+        if state == "done":
+            self._count_delivery(record)
+        ended = self.revise(record, state=state, reason=reason, closed=self.t)
+        self._withdraw(ended)
+        if record.every is None or state == "cancelled":
+            self.set_totals(closed=dict(Counter(self.totals.closed) + Counter([state])))
+            return ended
+        again = next_time(record, self.t, done=state == "done")
+        self.add_line(announcement(self.t, again, self.wanted))
+        return self.revise(again)
+
+    def _count_delivery(self, record: GoalRecord) -> None:
+        before, lateness = self.totals.deliveries, self.t - (record.due or 0)
+        late = record.is_late(self.t)
+        deliveries = Deliveries(
+            count=before.count + 1,
+            lead_time=before.lead_time + self.t - record.start,
+            late=before.late + late,
+            lateness=before.lateness + (lateness if late else 0),
+        )
+        self.set_totals(deliveries=deliveries)
+
+    def _withdraw(self, record: GoalRecord) -> None:
         """A part that another goal has too stays among the trace's."""
-        record = self.revise(record, state=state, reason=reason, closed=self.t)
-        self.set_totals(closed=dict(Counter(self.totals.closed) + Counter([state])))
         kept = [part for part in record.parts if self.wanted[part]]
-        done = state == "done"
+        done = record.state == "done"
         gone = [part for part in record.parts if done or part not in kept]
         self.add_line(trace.Goal(t=self.t, add=[], remove=gone, done=done, id=record.id))
         if done and kept:
             self.add_line(trace.Goal(t=self.t, add=kept, remove=[]))
-        return record
 
     def _file(self, record: GoalRecord) -> None:
-        id, was_open = record.id, record.id in self.open
+        id, before = record.id, self.open.get(record.id)
+        if before and (record.closed is not None or place(before) != place(record)):
+            del self._queue[bisect.bisect_left(self._queue, place(before))]
         if record.closed is None:
             self.open[id] = record
-            if not was_open:
+            self.closed.pop(id, None)
+            if not before or place(before) != place(record):
                 bisect.insort(self._queue, place(record))
+            if not before:
                 self.wanted.update(record.parts)
                 self.with_deadline |= {} if record.deadline is None else {id: None}
             return
         self.closed[id] = record
-        if was_open:
-            del self.open[id], self._queue[bisect.bisect_left(self._queue, place(record))]
+        if before:
+            del self.open[id]
             self.with_deadline.pop(id, None)
             for part in record.parts:
                 self.wanted[part] -= 1

@@ -18,7 +18,7 @@ from planmend.formats.scenario.schema import (
 from planmend.formats.world import WorldSnapshot
 from planmend.mission import Mission
 from planmend.model.ground import Model
-from planmend.model.state import Partial, true_facts
+from planmend.model.state import Partial, State, true_facts
 from planmend.pddl.task import covers, to_atom, to_text
 from planmend.world.true_state import TrueState
 
@@ -41,6 +41,11 @@ class WorldTracker:
     def running(self) -> dict[str, str]:
         """Each busy agent's action."""
         return {agent: run.action.text for agent, run in self._world.running.items()}
+
+    @property
+    def state(self) -> State:
+        """As it would be if every running action failed."""
+        return self._world.settled
 
     @property
     def facts(self) -> int:

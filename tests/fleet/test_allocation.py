@@ -100,3 +100,11 @@ def test_a_goal_that_nobody_can_reach_is_left_to_the_planners_for_its_reason(tmp
     lines = simulated(site(tmp_path, ["c0_0", "c5_0"], ["c5_2"], faults, cells))
     assert [line["goal"] for line in lines if line["event"] == "goal_lost"] == ["(on t0 cellar)"]
     assert pickers(lines) == {}
+
+
+def test_a_stream_of_goals_for_one_station_takes_no_round_and_breaks_no_plan(tmp_path, play):
+    shelves = [f"c{x}_1" for x in range(2, 22, 2)]
+    faults = [{"at": 3 + n, "add_goals": [f"(on t{n} c12_3)"]} for n in range(len(shelves))]
+    lines = play(site(tmp_path, ALONG_THE_WALL[::3], shelves, faults))
+    assert "team-plan" not in kinds_after(lines, 3)
+    assert [line for line in lines if line["event"] == "failure"] == []

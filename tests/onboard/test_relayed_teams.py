@@ -7,7 +7,7 @@ from harness import on_board_campaign as campaign
 from harness import warehouse
 from harness.random_faults import with_settings
 from harness.virtual_time import VirtualRun
-from planmend.onboard import claims
+from planmend.onboard import claims, peer
 from planmend.protocol.entries import Reservation
 
 
@@ -58,6 +58,13 @@ def test_robots_do_not_turn_to_each_other_while_a_control_agent_in_their_process
         node.is_with_control = one_process
     run.freeze("control", 6, 8)
     assert (played(run).sent["execution", "execution"] == 0) == one_process
+
+
+@pytest.mark.parametrize("number", [425, 633, 871])
+def test_a_robot_that_has_missed_the_last_digest_gets_it_again(monkeypatch, number):
+    monkeypatch.setattr(peer, "SMALL_TEAM", 1)
+    _, run = campaign.arranged(number)
+    assert run.play()
 
 
 def test_in_a_queue_each_robot_hears_at_once_that_the_cell_ahead_is_clear(tmp_path):

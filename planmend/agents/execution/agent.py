@@ -54,6 +54,7 @@ class ExecutionAgent(Agent):
         *("_unchecked", "_news", "_lucky", "_unplanned_news"),  # dealt with within an instant
         *("_spare_time", "_selector"),  # the same, or only for the trace
         *("_joining", "_allocator"),  # idle unless it awaits a plan or a reply
+        *("_reserve", "_resting"),  # what they do follows from the board and the state
         "_availability",  # only a service changes it
     )
 
@@ -115,7 +116,9 @@ class ExecutionAgent(Agent):
                 self._goal_manager.note_survey()
                 self.context.send(sender, self._status(message.conversation))
             case m.GoalChange():
-                self._spare_time.note_change(self._goal_manager.change(message))
+                if relieved := self._goal_manager.change(message):
+                    self._resting.note_withdrawal()
+                self._spare_time.note_change(relieved)
                 self._hear_news(lucky=self._goal_manager.cuts_short(message))
             case m.ObjectChange():
                 self._goal_manager.change_objects(message)

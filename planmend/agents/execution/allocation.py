@@ -47,7 +47,10 @@ class _Tender:
 class Allocator:
     """Does nothing, unless its robot is the manager."""
 
-    NOT_COMPARED = ("_contractor",)  # it keeps nothing
+    NOT_COMPARED = (
+        "_contractor",  # it keeps nothing
+        "_postponements",  # empty once no goal is new
+    )
 
     def __init__(self, parts: AgentParts) -> None:
         self._context = parts.context

@@ -12,17 +12,21 @@ from planmend.agents.base import Context
 from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
+from planmend.agents.execution.tour_changes import team_steps
 from planmend.errors import listing
 from planmend.fleet.tours import Refuelling
 from planmend.formats import trace
 from planmend.model.steps import Step, progress
-from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
+from planmend.recovery.rerouting import ReroutingFailure, rerouted
 
 
 class Reserve:
     """Does nothing, unless the robot keeps a reserve and its travel uses something up."""
 
-    NOT_COMPARED = ("_navigator", "_checked", "_announced")  # fixed, or they only save work
+    NOT_COMPARED = (
+        "_navigator",  # fixed
+        *("_checked", "_hindered_at", "_announced"),  # they only save it from repeating itself
+    )
 
     def __init__(
         self, context: Context, mind: MentalState, monitor: Monitor, executor: Executor
@@ -34,6 +38,7 @@ class Reserve:
         navigator = mind.any_navigator
         self._navigator = navigator if navigator and navigator.keeps_reserve else None
         self._checked: set[str] = set()  # the ids of the steps, when it last looked
+        self._hindered_at = 0  # the length of its plan, when it last found no gap for a refill
         self._announced: Sequence[str] = ()  # the goals for which it has said that it has none
 
     @property
@@ -41,7 +46,7 @@ class Reserve:
         if self._navigator is None:
             return False
         ids = [step.id for step in self._mind.plan if step.action]
-        return not self._checked.issuperset(ids)
+        return not self._checked.issuperset(ids) or len(self._mind.plan) < self._hindered_at
 
     def look_again(self) -> None:
         """The robot may have less than it expected."""
@@ -64,27 +69,32 @@ class Reserve:
         return self._is_left_by(self._mind.remaining.steps)
 
     def keep(self, ids: Iterator[str]) -> None:
-        """The plan must be whole."""
-        mind = self._mind
-        if self.due and not self._is_left_by(mind.remaining.steps) and not self._refill(ids):
+        """The plan must be whole. If only the traffic is in the way, it tries after each step."""
+        mind, failure = self._mind, None
+        if self.due and not self._is_left_by(mind.remaining.steps):
+            failure = self._refill(ids)
+        if failure is ReroutingFailure.NO_WAY:
             self._announce()
         self._checked = {step.id for step in mind.plan}
+        self._hindered_at = len(mind.plan) if failure is ReroutingFailure.NO_GAP else 0
 
-    def _refill(self, ids: Iterator[str]) -> bool:
-        """False if it finds no plan with a refill that works, and keeps every window."""
+    def _refill(self, ids: Iterator[str]) -> ReroutingFailure | None:
+        """Follow a plan with a refill, if there is one that works, and keeps every window."""
         mind, board, now, executor = self._mind, self._mind.board, self._context.now, self._executor
         assert self._navigator
-        team = TeamSteps(board.running(), board.pending(), mind.planned_ends)
+        team = team_steps(self._context, mind, executor.lateness.pace)
         steps = rerouted(self._navigator, mind.state, now, team, executor.avoid, ids, False)
-        if isinstance(steps, ReroutingFailure) or not self._is_left_by(steps):
-            return False
+        if isinstance(steps, ReroutingFailure):
+            return steps
+        if not self._is_left_by(steps):
+            return ReroutingFailure.NO_WAY
         before, stranded = mind.remaining.steps, board.stranded(mind.state)
         board.revise(steps)
         broken = self._monitor.check(now, executor.avoid, executor.failed)
         if broken or not board.stranded(mind.state) <= stranded:
             board.revise(before)
-            return False
-        return True
+            return ReroutingFailure.NO_WAY if broken and broken.timing else ReroutingFailure.NO_GAP
+        return None
 
     def _announce(self) -> None:
         mind = self._mind

@@ -15,23 +15,35 @@ from planmend.recovery.takeover import Extension, extended, literals_of
 class Resting:
     """Plans for those conditions, and for keeping out of the way."""
 
-    NOT_COMPARED = ("conditions", "_tried")  # fixed, or it only saves work
+    NOT_COMPARED = (
+        *("conditions", "_lets_go"),  # fixed
+        "_cut_short",  # dealt with as soon as the robot is idle
+        "_tried",  # it only saves work
+    )
 
     def __init__(self, parts: AgentParts) -> None:
         self._parts = parts
         self._mind = mind = parts.mind
         texts = [] if mind.agent in parts.problem.reserved else parts.problem.rules.at_rest
         self.conditions = conditions_of(mind.agent, texts, mind.model.task)
+        self._lets_go = mind.agent not in parts.problem.reserved
+        self._cut_short = False
         self._tried: int | None = None  # the board's revision when it last looked for steps
 
     @property
     def due(self) -> bool:
         """A new goal may yet be its own, and a round of planning must know all the steps."""
         mind, goal_manager = self._mind, self._parts.goal_manager
-        if not self.conditions or len(mind.plan) > 1 or self._tried == mind.board.revisions:
+        if len(mind.plan) > 1 or self._tried == mind.board.revisions:
+            return False
+        if not self.conditions and not (self._lets_go and self._cut_short):
             return False
         waiting = mind.board.mission.has_new or goal_manager.awaiting_plan or goal_manager.surveyed
         return mind.has_plan and not waiting and not self._parts.monitor.doomed()
+
+    def note_withdrawal(self) -> None:
+        """A goal has gone before it was met. The robot may be left in a lift or a doorway."""
+        self._cut_short = True
 
     def look_again(self) -> None:
         self._tried = None
@@ -52,9 +64,18 @@ class Resting:
             mind.board.revise([*steps, mind.plan[-1]])
             mind.resting, mind.routed_at = {step.id for step in steps}, mind.board.revisions
         self._tried = None if steps else mind.board.revisions
+        self._cut_short = self._cut_short and self._holds_others_up()
+
+    def _holds_others_up(self) -> bool:
+        if (navigator := self._mind.any_navigator) is None:
+            return False
+        terrain = navigator.terrain(self._mind.state, (), wrecks=())
+        return bool(terrain.roadmap.travel.locks) and terrain.here in terrain.roadmap.thoroughfares
 
     def _steps(self) -> list[Step]:
         parts, mind = self._parts, self._mind
+        if not self.conditions and not self._holds_others_up():
+            return []
         if navigator := mind.any_navigator:
             changes = TourChanges(navigator, parts.context, mind, parts.executor)
             found = changes.at_rest(self.conditions, parts.planner.ids)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
@@ -11,10 +11,11 @@ from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.fleet.navigator import Navigator, Terrain
 from planmend.fleet.roadmap import Obstacles
+from planmend.fleet.travel import Place
 from planmend.model.actions import Action
 from planmend.model.state import NOTHING, Partial
 from planmend.model.steps import Step, progress
-from planmend.pddl.task import Atom, to_text
+from planmend.pddl.task import Atom, to_text, words_of
 from planmend.planning.itinerary import Itinerary
 from planmend.protocol.help import Blockage
 from planmend.recovery.rerouting import Rerouting, TeamSteps
@@ -33,7 +34,7 @@ class TourChanges:
     ) -> None:
         self._navigator = navigator
         self._mind = mind
-        team = _team_steps(context, mind, executor.lateness.pace)
+        team = team_steps(context, mind, executor.lateness.pace)
         self._rerouting = Rerouting(navigator, mind.state, context.now, team, executor.avoid)
 
     def _errands_with(self, goal: str, itinerary: Itinerary) -> list[Action]:
@@ -47,13 +48,43 @@ class TourChanges:
         """Or why it cannot take the goal."""
         mind, model, rerouting = self._mind, self._mind.model, self._rerouting
         itinerary = Itinerary(self._navigator, rerouting.terrain)
+        goals = list(dict.fromkeys([*mind.goals, goal]))
         fresh = rerouting.as_steps(self._errands_with(goal, itinerary))
-        end, wanted = progress(rerouting.terrain.state, fresh), model.goal([*mind.goals, goal])
+        if lateness := self._lateness(goals, fresh):
+            by_due_time = itinerary.plan(sorted(goals, key=self._urgency), [], in_order=True)
+            other = rerouting.as_steps(by_due_time)
+            if (less := self._lateness(goals, other)) < lateness:
+                fresh, lateness = other, less
+        end, wanted = progress(rerouting.terrain.state, fresh), model.goal(goals)
         if not model.logic.holds(wanted, end):
             return itinerary.shortfall(goal) or NO_WAY
         finish = Step.finish(mind.agent, model.logic.witness(wanted, end))
-        new = mind.board.mission.is_new(goal)
-        return self._scheduled(fresh, finish, ids, self._off_the_stations() if new else NOTHING)
+        stations = self._stations() if mind.board.mission.is_new(goal) else []
+        found = self._scheduled(fresh, finish, ids, self._clear_of(stations))
+        return found if isinstance(found, str) else found._replace(takes=found.takes + lateness)
+
+    def _urgency(self, goal: str) -> tuple[tuple[int, float], float]:
+        terms = self._mind.board.mission.terms(goal)
+        return terms.precedence, math.inf if terms.due is None else terms.due
+
+    def _lateness(self, goals: Sequence[str], steps: Sequence[Step]) -> float:
+        """By how much in all the goals would miss their due times, if the robot never waited."""
+        model, terms, terrain = (
+            self._mind.model,
+            self._mind.board.mission.terms,
+            self._rerouting.terrain,
+        )
+        left = {goal: due for goal in goals if (due := terms(goal).due) is not None}
+        if not left:
+            return 0.0
+        if not model.logic.holds(model.goal(goals), progress(terrain.state, steps)):
+            return math.inf
+        state, time, total = terrain.state, terrain.ready, 0.0
+        for step in steps:
+            before, state, time = state, step.effects.apply(state), time + step.length(model)
+            done = (g for g in left if model.met(g, state) and not model.met(g, before))
+            total += sum(max(time - left[goal], 0) for goal in done)
+        return total
 
     def at_rest(self, conditions: Sequence[str], ids: Iterator[str]) -> Extension | str:
         """Steps for as many of these as it can meet together, which end in nobody's way."""
@@ -65,19 +96,22 @@ class TourChanges:
             if model.logic.holds(model.goal([*wanted, condition]), progress(terrain.state, steps)):
                 wanted, fresh = [*wanted, condition], steps
         needs = model.logic.witness(model.goal(wanted), progress(terrain.state, fresh))
-        places = (navigator.place_for(x.precondition.literals) for x in self._rerouting.refills)
-        refills = navigator.freeing([x for place in places for x in _locks_at(terrain, place)])
-        free = self._off_the_stations().union(refills)
+        refills = (navigator.place_for(x.precondition.literals) for x in self._rerouting.refills)
+        free = self._clear_of([*self._stations(), *filter(None, refills)])
         return self._scheduled(fresh, Step.finish(self._mind.agent, needs), ids, free)
 
-    def _off_the_stations(self) -> Partial:
-        """That the *stations* are free, and the places beside them: those that many goals name."""
-        mission, terrain = self._mind.board.mission, self._rerouting.terrain
-        roadmap, goals = terrain.roadmap, {*mission, *mission.recent}
-        named = Counter(name for goal in goals for name in set(_words(goal)))
-        places = [name for name, count in named.items() if count > 1 and name in roadmap.nodes_at]
-        beside = (roadmap.neighbours(roadmap.nodes_at[place][0], Obstacles()) for place in places)
-        near = {*places, *itertools.chain(*beside)} if self._navigator.travel.cells else ()
+    def _stations(self) -> list[Place]:
+        """The places that more than one goal has named of late."""
+        mission, places = self._mind.board.mission, self._rerouting.terrain.roadmap.nodes_at
+        named = Counter(x for goal in {*mission, *mission.recent} for x in set(words_of(goal)))
+        return [name for name, count in named.items() if count > 1 and name in places]
+
+    def _clear_of(self, places: Sequence[Place]) -> Partial:
+        """That these places are free, and those beside them."""
+        terrain, roadmap = self._rerouting.terrain, self._rerouting.terrain.roadmap
+        nodes = (node for place in places for node in roadmap.nodes_at.get(place, ())[:1])
+        beside = [place for node in nodes for place in roadmap.neighbours(node, Obstacles())]
+        near = {*places, *beside} if self._navigator.travel.cells else ()
         return self._navigator.freeing([x for place in near for x in _locks_at(terrain, place)])
 
     def _scheduled(
@@ -132,7 +166,7 @@ class TourChanges:
         return found
 
 
-def _team_steps(context: Context, mind: MentalState, pace: float) -> TeamSteps:
+def team_steps(context: Context, mind: MentalState, pace: float) -> TeamSteps:
     """On board, teammates go on while a change is on its way, and may be far ahead of their plans.
 
     They are taken to be as quick as this robot.
@@ -147,10 +181,6 @@ def _team_steps(context: Context, mind: MentalState, pace: float) -> TeamSteps:
         shifted[step.id] = ends[step.id] - gains.setdefault(step.agent, wait * (1 - pace))
     shortest = min((step.length(mind.model) for step in running), default=0)
     return TeamSteps(running, pending, shifted, shortest + context.lag / pace)
-
-
-def _words(goal: str) -> list[str]:
-    return goal.replace("(", " ").replace(")", " ").split()
 
 
 def _locks_at(terrain: Terrain, place: str | None) -> list[Atom]:

@@ -29,6 +29,7 @@ class Terms(Record):
     priority: int = 0
     deadline: float | None = None
     agent: str | None = None
+    due: float | None = omitted(None)
 
     @property
     def precedence(self) -> tuple[int, float]:

@@ -7,13 +7,15 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, StringConstraints, field_validator
 
 from planmend.formats.base import Moment, Number, Record, Time
-from planmend.formats.service import GoalRecord, GoalState
+from planmend.formats.service import GoalState
+from planmend.formats.summary import Figures
 from planmend.service.metrics import RobotState
 
 MAX_BODY = 1 << 20
 MAX_GOAL = 10_000
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Period = Annotated[Time, Field(ge=0.001, le=1e9)]
 Text = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
 
 
@@ -29,7 +31,13 @@ class NewGoal(_Request):
     goal: str = Field(min_length=1, max_length=MAX_GOAL, description="A condition, in PDDL.")
     id: Id | None = Field(default=None, description="Give your own, and it is safe to send twice.")
     priority: int = Field(default=0, ge=-1_000_000, le=1_000_000, description="Higher goes first.")
-    deadline: Moment | None = Field(default=None, description="In mission time.")
+    deadline: Moment | None = Field(default=None, description="It is given up after this time.")
+    due: Moment | None = Field(
+        default=None, description="It is planned for, and done even if late."
+    )
+    not_before: Moment | None = Field(default=None, description="It waits until this time.")
+    every: Period | None = Field(default=None, description="It comes again after this long.")
+    reset: list[Text] = Field(default=[], max_length=1000, description="Removed when it begins.")
     agent: Text | None = Field(default=None, description="The robot that is to do it.")
 
     @field_validator("priority", mode="before")
@@ -54,15 +62,18 @@ class Goal(Record):
     goal: str
     state: GoalState
     agent: str | None = Field(description="The robot that has it, did it, or is asked to.")
-    reason: str | None = Field(description="Why it is blocked, or has to wait.")
+    reason: str | None = Field(description="Why it is blocked or waits, or where its load is.")
+    eta: Time | None = Field(description="When it should be done, while it is active.")
+    late: bool = Field(description="It was not done when it was due.")
     priority: int
     deadline: Time | None
+    due: Time | None
+    not_before: Time | None
+    every: Time | None
+    reset: list[str]
+    times_done: int = Field(description="Of a goal that comes again.")
     opened: Time
     closed: Time | None = Field(description="When it was done, cancelled, or too late.")
-
-    @classmethod
-    def of(cls, record: GoalRecord) -> Goal:
-        return cls.model_construct(**{name: getattr(record, name) for name in cls.model_fields})
 
 
 class GoalQuery(Record):
@@ -105,6 +116,11 @@ class Agent(Record):
     state: RobotState
     action: str | None = Field(description="The running one.")
     plan: list[str] = Field(description="The actions that it has left, the running one included.")
+    place: str | None = Field(description="While it moves, the one that it has left.")
+    load: list[str] = Field(description="The things that it has with it.")
+    facts: list[str] = Field(description="Those that name it, and that actions can change.")
+    numbers: dict[str, Number] = Field(description="Those that name it.")
+    waiting_for: str | None = Field(description="Why it stands still, though it has work.")
 
 
 class Agents(Record):
@@ -120,6 +136,7 @@ class Status(Record):
     t: Time
     goals: dict[GoalState, int]
     agents: list[Agent]
+    figures: Figures
     events: int = Field(description="The id of the latest.")
     stopping: bool
     trouble: str | None = Field(description="Why changes are refused.")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from http import HTTPStatus
 
 from aiohttp import web
@@ -16,10 +18,11 @@ from planmend.formats.base import Record
 from planmend.formats.scenario.schema import WorldFault
 from planmend.formats.service import GOAL_STATES, GoalRecord
 from planmend.service import requests
+from planmend.service.figures import figures_of
 from planmend.service.http import bodies as b
 from planmend.service.http.openapi import JSON, Route, document
+from planmend.service.http.overview import Overview
 from planmend.service.http.stream import STREAM, EventStream
-from planmend.service.metrics import robot_state
 from planmend.service.service import Service
 from planmend.view.web import RequestError, json_reply, read_json, read_query
 
@@ -62,9 +65,23 @@ class Routes:
     async def add_goal(self, request: web.Request) -> web.Response:
         """Add a goal."""
         new = await read_json(request, b.NewGoal, b.MAX_BODY)
-        terms = new.id, new.priority, new.deadline, new.agent
-        record, is_new = await asyncio.to_thread(self._service.add_goal, new.goal, *terms)
-        return _reply(b.Goal.of(record), HTTPStatus.CREATED if is_new else HTTPStatus.OK)
+        terms = new.id, new.priority, new.deadline, new.agent, new.reset
+        times = new.model_dump(include={"due", "not_before", "every"})
+        add = functools.partial(self._service.add_goal, new.goal, *terms, **times)
+        record, is_new = await asyncio.to_thread(add)
+        return _reply(await self._goal(record), HTTPStatus.CREATED if is_new else HTTPStatus.OK)
+
+    @contextlib.contextmanager
+    def _overview(self) -> Iterator[Overview]:
+        with self._service.reading() as state:
+            yield Overview(state, self._service.recorder, self._service.t)
+
+    def _goals(self, records: Iterable[GoalRecord]) -> list[b.Goal]:
+        with self._overview() as overview:
+            return list(map(overview.goal, records))
+
+    async def _goal(self, record: GoalRecord) -> b.Goal:
+        return (await asyncio.to_thread(self._goals, [record]))[0]
 
     async def list_goals(self, request: web.Request) -> web.Response:
         """List the open goals, and the latest of those that are closed."""
@@ -72,20 +89,20 @@ class Routes:
 
         def work() -> web.Response:
             records = self._service.goal_records(query.state, query.before, query.closed)
-            return _reply(b.Goals.model_construct(goals=list(map(b.Goal.of, records))))
+            return _reply(b.Goals.model_construct(goals=self._goals(records)))
 
         return await asyncio.to_thread(work)
 
     async def get_goal(self, request: web.Request) -> web.Response:
         """Get one goal, however long ago it was closed."""
-        return _reply(b.Goal.of(await self._goal_record(request, self._service.find)))
+        return _reply(await self._goal(await self._goal_record(request, self._service.find)))
 
     async def cancel_goal(self, request: web.Request) -> web.Response:
         """Cancel a goal. Its robot stops after the action that it is at."""
         record = await self._goal_record(request, self._service.cancel)
         if record.state == "done":
             raise RequestError(HTTPStatus.CONFLICT, f"goal '{record.id}' is done already")
-        return _reply(b.Goal.of(record))
+        return _reply(await self._goal(record))
 
     async def _goal_record(
         self, request: web.Request, find: Callable[[str], GoalRecord | None]
@@ -135,17 +152,8 @@ class Routes:
         return _reply(b.Agents(agents=await asyncio.to_thread(self._agents)))
 
     def _agents(self) -> list[b.Agent]:
-        with self._service.reading() as state:
-            plans = {name: self._service.plan(name) for name in sorted(state.robots)}
-            return [
-                b.Agent(
-                    name=name,
-                    state=robot_state(state.robots[name], bool(plan)),
-                    action=state.robots[name].action,
-                    plan=plan,
-                )
-                for name, plan in plans.items()
-            ]
+        with self._overview() as overview:
+            return overview.robots()
 
     async def pause(self, request: web.Request) -> web.Response:
         """Have a robot start no more actions. Its goals go to others where they can."""
@@ -174,6 +182,7 @@ class Routes:
                 t=service.t,
                 goals={name: count[name] for name in GOAL_STATES},
                 agents=self._agents(),
+                figures=figures_of(state, service.t, service.written.scenario.time_unit),
                 events=service.store.trace_lines,
                 stopping=service.stopping,
                 trouble=service.trouble,
@@ -210,7 +219,8 @@ class Routes:
         def work() -> bytes:
             with service.reading() as state:
                 robots = [agent.state for agent in self._agents()]
-                return service.metrics.text(state, robots, service.t, not service.trouble)
+                figures = figures_of(state, service.t, service.written.scenario.time_unit)
+                return service.metrics.text(state, robots, figures, service.t, not service.trouble)
 
         headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
         return web.Response(body=await asyncio.to_thread(work), headers=headers)

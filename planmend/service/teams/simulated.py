@@ -75,10 +75,13 @@ class SimulatedTeam:
                 t = whole
             self._take(directive.model_copy(update={"t": t, "faults": faults}), t)
             return
-        if (wait := self._clock.seconds_until(self._next)) <= 0:
-            self._take(Proceed(), self._next)
-        else:
+        start = self._controller.next_start
+        if (wait := self._clock.seconds_until(min(self._next, start))) > 0:
             self._woken.wait(min(wait, REPORT_SECONDS))
+        elif start < self._next:
+            self._take(directive.model_copy(update={"t": start, "faults": []}), start)
+        else:
+            self._take(Proceed(), self._next)
 
     def _take(self, frame: Frame, t: float) -> None:
         """Run the instant at this time."""

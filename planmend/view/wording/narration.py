@@ -101,7 +101,7 @@ class Narrator:
                     t, agent, f"shortens its plan: it drops {listing(dropped)}{instead}", "cyan"
                 )
             case trace.Wait():
-                self._say(t, event.agent, _waiting(event), "dim")
+                self._say(t, event.agent, waiting(event), "dim")
             case trace.Diagnosis() | trace.Component() | trace.Capabilities() | trace.Watch():
                 self._say(t, event.agent, *components.sentence(event))
             case trace.Revision() | trace.Program() | trace.Reconfiguration():
@@ -214,7 +214,7 @@ class Narrator:
         self._say(recovery.t, recovery.agent, f"{how}: {_steps(recovery.actions)}", style)
 
 
-def _waiting(wait: trace.Wait) -> str:
+def waiting(wait: trace.Wait) -> str:
     who, facts = listing(wait.agents), _wanted(wait.facts)
     until = "" if wait.until is None else f", at t={numbers.figure(wait.until)}"
     return {
