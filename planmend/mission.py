@@ -117,6 +117,18 @@ class Mission:
         """One line on how it is planned."""
         return describe(self.as_problem().abstraction, self.task, self.domain.name)
 
+    @property
+    def why_no_reserve(self) -> str | None:
+        """Why its robots could keep none, though their actions change numbers."""
+        if not self.task.updated:
+            return None
+        fleet, left_out, small_map = self.as_problem().abstraction
+        if left_out:
+            return f"no reserve is kept, since action '{left_out.schema.name}' {left_out.what}"
+        maps = fleet or small_map
+        moves = maps and any(travel.moves for travel in maps.travel.values())
+        return None if moves else "no reserve is kept, since no action was found to move a robot"
+
     def as_problem(self, wall_clock: bool = False) -> Problem:
         """The part of the mission that every agent is told in its briefing."""
         scenario = self.scenario

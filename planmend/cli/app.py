@@ -149,12 +149,18 @@ def report(
     graphs: Annotated[
         bool, typer.Option("--graphs", help="Also write transition systems as DOT and GraphML.")
     ] = False,
+    start: Annotated[
+        float | None, typer.Option("--from", metavar="T", help="Leave out what came before.")
+    ] = None,
+    end: Annotated[
+        float | None, typer.Option("--to", metavar="T", help="Leave out what came after.")
+    ] = None,
     functions: Functions = None,
 ) -> None:
     """Write FOLDER/report.html, one file that needs no network."""
     from planmend.cli import commands
 
-    commands.report(folder, graphs)
+    commands.report(folder, graphs, start, end)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import io
+import math
 import os
 import re
 import shlex
@@ -27,7 +28,7 @@ from planmend.model.grounding.grounder import Grounder
 from planmend.platform.mission import runner
 from planmend.platform.mission.dry_run import dry_run
 from planmend.platform.mission.folder import COMPARISON, new_folder, write
-from planmend.platform.mission.loading import SCENARIO
+from planmend.platform.mission.loading import SCENARIO, load
 from planmend.platform.mission.robots_file import load_robots
 from planmend.platform.mission.starter import write_starter
 from planmend.platform.xmpp.account import Account, checked_jid
@@ -56,6 +57,8 @@ def warn(warnings: Iterable[str]) -> None:
 def advise(mission: Mission, flaws: bool = True) -> None:
     """Say what was made of the mission's files, and who its agents were taken to be."""
     warn(warning for warning in mission.warnings if flaws or warning not in mission.flaws)
+    if mission.scenario.reserve and (cause := mission.why_no_reserve):
+        warn([cause])
     if mission.decision:
         print(printable(f"planmend: {mission.decision}"), file=sys.stderr)
 
@@ -178,11 +181,18 @@ def compare(
         write(out / COMPARISON, text + "\n")
 
 
-def report(folder: Path, graphs: bool) -> None:
+def report(folder: Path, graphs: bool, start: float | None, end: float | None) -> None:
     from planmend.view.report import GRAPHS, write_report
 
     name = re.sub(r"^\d{8}-\d{6}-", "", Path(os.path.abspath(folder)).name)
-    print(printable(f"Wrote {write_report(folder, name, graphs)}"))
+    if start is None and end is None:
+        print(printable(f"Wrote {write_report(folder, name, graphs)}"))
+    else:
+        from planmend.service.excerpt import excerpt
+
+        span = start or 0, math.inf if end is None else end
+        with excerpt(folder, load(folder / SCENARIO), *span) as source:
+            print(printable(f"Wrote {write_report(folder, name, graphs, source)}"))
     if graphs and (folder / GRAPHS).is_dir():
         print(printable(f"Wrote {folder / GRAPHS}"))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -62,6 +63,14 @@ def serve(
     pace: Annotated[
         float, typer.Option(metavar="N", help="Simulated time in a second. At 0 nothing waits.")
     ] = 2,
+    part_size: Annotated[
+        float,
+        typer.Option(metavar="MB", min=0.001, max=1e6, help="A longer trace is set aside."),
+    ] = 64,
+    keep: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", min=0, help="Delete older parts. Default: keep them all."),
+    ] = None,
     recovery: Recovery = None,
     planner: Planner = None,
     seed: Seed = None,
@@ -85,6 +94,7 @@ def serve(
     """Keep a fleet at work on goals that come over HTTP. In the same folder, it resumes."""
     from planmend.cli import serving
     from planmend.platform.mission.runner import configure
+    from planmend.service.history import Retention
     from planmend.service.http.server import Address, public_origin
 
     if stay_stopped and ended:
@@ -101,7 +111,10 @@ def serve(
 
         place = deployment.endpoint(server, domain, login, ca, secrets)
     address = Address(listen, port, public_origin(public_url) if public_url else None)
-    serving.serve(mission, out, address, pace, robots, place, health, ended, rebuild)
+    if math.isnan(part_size):
+        raise planmend.InputError("--part-size should be a number")
+    retention = Retention(round(part_size * 2**20), keep)
+    serving.serve(mission, out, address, pace, robots, place, health, ended, rebuild, retention)
 
 
 @goal.command()

@@ -21,6 +21,7 @@ from planmend.platform.mission.folder import touch
 from planmend.platform.mission.robots_file import load_robots
 from planmend.robots.file import functions_for
 from planmend.service import folder, running
+from planmend.service.history import Retention
 from planmend.service.http.server import Address, served
 from planmend.view.wording.words import count, printable
 
@@ -38,12 +39,13 @@ def serve(
     health: Path | None,
     ended: Path | None,
     rebuild: bool,
+    retention: Retention,
 ) -> None:
     """With a `place`, the robots' agents meet on that server."""
     began, dismissed = time.perf_counter(), threading.Event()
     commands.advise(mission)
     commands.warn(folder.check_servable(mission))
-    with folder.opened(out, mission, rebuild) as service:
+    with folder.opened(out, mission, rebuild, retention) as service:
         if place:
             team_kind = _remote(place, out, health, dismissed.is_set)
         elif robots_file:

@@ -55,6 +55,7 @@ class RobotRecord(Record):
     action: str | None = None  # the running one
     paused: bool = False
     absent: bool = False  # it has crashed, been given up, or not yet joined
+    leaving: bool = omitted(False)  # it is removed when the next shift begins
     since: Time = omitted(0)  # when it last began or ended an action, or was given work
     times: dict[Activity, Time] = omitted({})  # how long it had spent on each by then
 
@@ -100,6 +101,7 @@ class Change(Record):
     lines: list[str] = omitted([])  # of the trace
     tickets: list[GoalRecord] = omitted([])
     robots: dict[str, RobotRecord] = omitted({})
+    gone: list[str] = omitted([])  # robots
     facts: dict[str, bool] = omitted({})
     numbers: dict[str, Number] = omitted({})
     objects: dict[str, str] | None = omitted(None)  # these two as in a `WorldSnapshot`

@@ -39,6 +39,9 @@ class Start(Timed):
     version: int = TRACE_VERSION
     agents: list[str]
     goals: list[str]
+    # A later part of a service's trace. Its first lines only lead to how things then stood.
+    earlier: int = omitted(0)  # the number of events in the parts before it
+    preamble: int = omitted(0)  # the number of those first lines, with this one
 
 
 class Outlook(Record):

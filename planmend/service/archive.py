@@ -96,5 +96,9 @@ class Archive:
             found: tuple[int, int] | None = self._database.execute(query, (lines,)).fetchone()
         return found or (0, 0)
 
+    def forget_marks(self) -> None:
+        with self._using(), self._database as database:
+            database.execute("DELETE FROM marks")
+
     def close(self) -> None:
         self._database.close()

@@ -20,6 +20,7 @@ from planmend.platform.mission.takeover import has_pddl_of, is_copy_of, is_spoil
 from planmend.service import stored
 from planmend.service.client import ADDRESS
 from planmend.service.figures import figures_of
+from planmend.service.history import Retention
 from planmend.service.rebuilding import as_traced, rebuild
 from planmend.service.service import Service
 from planmend.service.shift import interrupt_actions
@@ -41,15 +42,21 @@ def check_servable(mission: Mission) -> list[str]:
             if getattr(own, key):
                 raise InputError(f"a service cannot run {name}, which has a '{key}'", file)
     unused = [key for key in ("time_limit", "plan") if getattr(scenario, key) is not None]
-    return [f"{file}: a service does not use '{key}'" for key in unused]
+    warnings = [f"{file}: a service does not use '{key}'" for key in unused]
+    cause = mission.why_no_reserve if scenario.reserve is None else None
+    return [*warnings, cause] if cause else warnings
 
 
 @contextlib.contextmanager
-def opened(folder: Path, mission: Mission, may_rebuild: bool = False) -> Iterator[Service]:
+def opened(
+    folder: Path, mission: Mission, may_rebuild: bool = False, retention: Retention | None = None
+) -> Iterator[Service]:
     """The folder's service as it was left, or a new one. Damage is refused, or else rebuilt."""
     with contextlib.closing(Store(folder)) as store:
         with writing(folder):
             (folder / ADDRESS).unlink(missing_ok=True)
+        with writing(folder), contextlib.suppress(DamageError):  # which is dealt with below
+            store.put_part_in_place()
         if is_new := stored.is_new(folder):
             _begin(store, mission)
         found, notes = _checked(store, mission, may_rebuild)
@@ -58,7 +65,7 @@ def opened(folder: Path, mission: Mission, may_rebuild: bool = False) -> Iterato
             clear_results(folder)
         with contextlib.suppress(OSError):  # on a full disk, the service is still to start
             keep_copies(folder, mission)
-        service = Service(mission, store, state)
+        service = Service(mission, store, state, retention or Retention())
         if not is_new:  # in the place of any `end` line, so that later lines keep their numbers
             with contextlib.suppress(DiskError), service.changing(sync=False):
                 state.add_line(trace.Notice(t=state.t, text="the service has started again"))

@@ -18,12 +18,13 @@ from pydantic import TypeAdapter, ValidationError
 from planmend.errors import InputError, counted, listing
 from planmend.formats import trace
 from planmend.formats.service import Change, GoalRecord, RobotRecord, Snapshot, Totals
-from planmend.formats.world import WorldSnapshot
 from planmend.mission import Mission
 from planmend.platform.files import writing
 from planmend.platform.mission.folder import TRACE, new_folder
 from planmend.platform.mission.takeover import tracker_of
 from planmend.service import archive, stored
+from planmend.service.history import History
+from planmend.service.preamble import first_lines, numbered
 from planmend.service.state import announcement, conjunction
 from planmend.service.store import Store
 from planmend.service.stored import DamageError
@@ -66,7 +67,8 @@ def rebuild(store: Store, mission: Mission) -> list[str]:
     state = state.model_copy(update={**update, "shift": None, "written": {}})
 
     kept = _keep_aside(store)
-    lines = events if whole else list(_first_lines(mission, state))
+    earlier = History(folder).last_event
+    lines = events if whole else numbered(list(first_lines(mission, state)), earlier)
     lines += list(_goals_put_right(lines, state))
     store.begin(state, lines, closed=[t for t in records if t.closed is not None])
     notes = [f"the state is rebuilt with {counted(len(records), 'goal')}, and the old is in {kept}"]
@@ -116,7 +118,7 @@ def as_traced(mission: Mission, events: list[trace.Event]) -> Snapshot:
             paused=paused.get(name, False),
             absent=absent.get(name, False),
         )
-        for name in sorted(tracker.model.agents)
+        for name in sorted(filter(tracker.model.task.signature.has, tracker.model.agents))
     }
     world = tracker.world().model_copy(update={"goals": []})
     ends = [event for event in events if isinstance(event, trace.ActionEnd)]
@@ -129,8 +131,9 @@ def _goal_records(
 ) -> tuple[list[GoalRecord], list[str]]:
     """All in order of arrival, and the ids of the open ones that only the trace has."""
     by_id = {record.id: record for record in sorted(known, key=lambda t: t.closed is not None)}
-    own = enumerate(dict.fromkeys(mission.task.goals), 1)
-    lines = [trace.Goal(t=0, add=[goal], remove=[], id=f"g{n}") for n, goal in own]
+    is_first_part = not any(isinstance(x, trace.Start) and x.preamble for x in events[:1])
+    own = dict.fromkeys(mission.task.goals if is_first_part else ())
+    lines = [trace.Goal(t=0, add=[goal], remove=[], id=f"g{n}") for n, goal in enumerate(own, 1)]
     lines += [event for event in events if isinstance(event, trace.Goal)]
     found: dict[str, GoalRecord] = {}
     for line in lines:
@@ -148,28 +151,9 @@ def _goal_records(
             found[id] = record.model_copy(update=ending)
     places = {id: place for place, id in enumerate(found)}
     records = sorted((by_id | found).values(), key=lambda t: (t.opened, places.get(t.id, t.number)))
-    posted = (
-        t for t in records if t.closed is None and places.get(t.id, 0) >= len(mission.task.goals)
-    )
+    posted = (t for t in records if t.closed is None and places.get(t.id, 0) >= len(own))
     guessed = [record.id for record in posted if record.id not in by_id]
     return [t.model_copy(update={"number": n}) for n, t in enumerate(records, 1)], guessed
-
-
-def _first_lines(mission: Mission, state: Snapshot) -> Iterator[trace.Event]:
-    """The lines that lead from the problem to the state's world."""
-    world, first = state.world, WorldSnapshot.initial(mission.task)
-    yield trace.Start(t=0, agents=list(mission.agents), goals=list(mission.task.goals))
-    if world.objects:
-        robots = [name for name in world.objects if name in state.robots]
-        yield trace.Objects(t=world.t, add=world.objects, agents=robots)
-    yield world.change_from(first.facts, first.numbers)
-    if world.removed:
-        yield trace.Objects(t=world.t, add={}, remove=world.removed)
-    for name, robot in state.robots.items():
-        if robot.paused:
-            yield trace.Notice.of_pause(world.t, name, paused=True)
-        if robot.absent:
-            yield trace.Crash(t=world.t, agent=name)
 
 
 def _goals_put_right(events: list[trace.Event], state: Snapshot) -> Iterator[trace.Event]:

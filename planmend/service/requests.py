@@ -15,7 +15,7 @@ from planmend.pddl import sexpr
 from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader, conjunct_nodes
 from planmend.pddl.source import Source
-from planmend.pddl.task import Formula, Junction, Quantified, Task, words_of
+from planmend.pddl.task import Formula, Junction, Quantified, Task, atoms_of, words_of
 from planmend.service.state import ServiceState
 
 MAX_NESTING = 20
@@ -90,9 +90,33 @@ def _size(task: Task, formula: Formula) -> int:
 
 
 def read_robot(state: ServiceState, name: str) -> str:
-    if (robot := name.strip().lower()) not in state.robots:
+    if (robot := name.strip().lower()) not in state.robots or state.robots[robot].leaving:
         raise InputError(unknown("agent", robot, state.robots))
     return robot
+
+
+def read_removal(state: ServiceState, written: Mission, fault: WorldFault) -> list[str]:
+    """The robots that the patch removes."""
+    leaving = list(dict.fromkeys(fault.remove_objects))
+    more = fault.add or fault.remove or fault.set or fault.add_objects
+    if more or not state.robots.keys() >= set(leaving):
+        raise InputError("a patch that removes robots can do nothing else")
+    if written.scenario.systems:
+        raise InputError("a robot cannot leave a mission that has 'systems'")
+    if all(robot.leaving or name in leaving for name, robot in state.robots.items()):
+        raise ConflictError("the last robot cannot be removed")
+    named_by_domain = {x for s in written.task.schemas.values() for a in atoms_of(s) for x in a[1:]}
+    if constants := named_by_domain.intersection(leaving):
+        raise InputError(f"'{min(constants)}' cannot be removed, since the domain names it")
+    _require_no_goal_names(state, set(leaving))
+    return leaving
+
+
+def _require_no_goal_names(state: ServiceState, leaving: set[str]) -> None:
+    for record in state.open.values() if leaving else ():
+        words = words_of(" ".join([record.goal, record.asked or "", *record.reset]))
+        if named := leaving.intersection(words):
+            raise ConflictError(f"goal '{record.id}' names '{min(named)}': cancel it first")
 
 
 def read_patch(state: ServiceState, written: Mission, fault: WorldFault) -> WorldFault:
@@ -109,9 +133,7 @@ def read_patch(state: ServiceState, written: Mission, fault: WorldFault) -> Worl
     if len(state.objects | fault.add_objects) > MAX_OBJECTS:
         raise InputError(f"a service takes at most {MAX_OBJECTS:,} more objects: remove some")
     leaving = set(fault.remove_objects)
-    for record in state.open.values() if leaving else ():
-        if named := leaving.intersection(words_of(" ".join([record.goal, *record.reset]))):
-            raise ConflictError(f"goal '{record.id}' names '{min(named)}': cancel it first")
+    _require_no_goal_names(state, leaving)
     for robot, action in state.running.items():
         if named := leaving.intersection(words_of(action)):
             raise ConflictError(f"'{min(named)}' is in use: {robot} is at {action}")

@@ -69,7 +69,8 @@ class Screening:
     def _find_regions(self, fleet: Fleet, robots: Sequence[str]) -> Regions:
         model, state = self._tracker.model, self._tracker.state
         if model.task.earlier:
-            fleet = fleet_later(fleet, model.task, list(dict.fromkeys([*fleet.travel, *robots])))
+            newcomers = sorted(model.agents.difference(fleet.travel))
+            fleet = fleet_later(fleet, model.task, [*fleet.travel, *newcomers])
         navigators = self._navigators.of(fleet, robots)
         router = Router(model, navigators, state, Clock(self._tracker.t, {}), (), {})
         return Regions(fleet, router, state, robots)

@@ -7,8 +7,10 @@ a planner, unless it changes the world.
 from __future__ import annotations
 
 import contextlib
+import io
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol
@@ -18,13 +20,17 @@ from planmend.formats import trace
 from planmend.formats.scenario.schema import CrashFault, Fault, WorldFault
 from planmend.formats.service import GoalRecord, GoalState
 from planmend.mission import Mission
+from planmend.platform.mission.folder import TRACE
 from planmend.service import requests
+from planmend.service.history import Retention, marks
 from planmend.service.metrics import Metrics
+from planmend.service.preamble import preamble
 from planmend.service.shift import ShiftRecorder
 from planmend.service.state import ServiceState
 from planmend.service.store import Store
 
 MAX_QUEUE = 10_000
+POLL_SECONDS = 0.02
 
 _log = logging.getLogger("planmend")
 
@@ -53,13 +59,24 @@ class PendingPatch(NamedTuple):
     done: Future[None]
 
 
+class OpenEvents(NamedTuple):
+    """A part of the trace, ready to be read on from."""
+
+    file: io.BufferedIOBase | io.FileIO
+    number: int  # the id of the line before its position. A preamble counts up to its first event.
+    earlier: int  # the events before this part
+
+
 class Service:
     """One service's state, behind a lock."""
 
-    def __init__(self, written: Mission, store: Store, state: ServiceState) -> None:
+    def __init__(
+        self, written: Mission, store: Store, state: ServiceState, retention: Retention
+    ) -> None:
         """`written` is the mission as its files have it."""
         self.written = written
         self.store = store
+        self._retention = retention
         self.metrics = Metrics()
         self.listeners: list[Callable[[], None]] = []  # told when the trace has grown
         self.trouble: str | None = None  # why nothing can be kept
@@ -103,9 +120,31 @@ class Service:
             self.store.probe()
             self.note_trouble(None)
 
-    def trace_mark(self, lines: int) -> tuple[int, int]:
+    def tidy_trace(self) -> None:
+        """Between two shifts, when no action is running."""
         with self._lock:
-            return self.store.archive.mark(lines)
+            store, state = self.store, self._state
+            if store.trace_bytes > self._retention.part_bytes and store.events > store.earlier:
+                store.begin_part(
+                    state, preamble(self.written, state.as_snapshot(0, 0), store.events)
+                )
+        if store.earlier:
+            store.history.tidy(self._retention.days)
+
+    def open_events(self, after: int) -> OpenEvents:
+        """The file that has the next event after this one, or else the oldest that is kept."""
+        with self._lock:
+            store = self.store
+            for part in store.history.parts() if after < store.earlier else ():
+                with contextlib.suppress(OSError):
+                    if part.last > after:
+                        file = store.history.open(part)
+                        _, skipped = marks(file.readline())
+                        file.seek(0)
+                        return OpenEvents(file, part.first - 1 - skipped, part.first - 1)
+            lines, offset = store.archive.mark(max(after - store.earlier + store.preamble, 0))
+            (trace_file := (store.folder / TRACE).open("rb", buffering=0)).seek(offset)
+            return OpenEvents(trace_file, store.earlier - store.preamble + lines, store.earlier)
 
     @contextlib.contextmanager
     def _request(self) -> Iterator[ServiceState]:
@@ -186,6 +225,7 @@ class Service:
                 raise BusyError(f"the queue is full: it takes at most {MAX_QUEUE:,} open goals")
             faults = (patch.fault for patch in self.patches if not patch.done.done())
             leaving = [n for f in faults if isinstance(f, WorldFault) for n in f.remove_objects]
+            leaving += [name for name, robot in state.robots.items() if robot.leaving]
             parts = requests.read_goal(state, self.written, text, leaving)
             asked = None if agent is None else requests.read_robot(state, agent)
             facts = requests.read_reset(state, self.written, list(reset))
@@ -225,7 +265,15 @@ class Service:
 
     def patch(self, fault: WorldFault) -> None:
         """Returns once the team has the change, and it is on disk."""
-        self._amend(lambda: requests.read_patch(self._state, self.written, fault))
+        if set(fault.remove_objects).isdisjoint(self.robots):
+            self._amend(lambda: requests.read_patch(self._state, self.written, fault))
+            return
+        with self._request() as state:
+            for robot in (leaving := requests.read_removal(state, self.written, fault)):
+                state.set_robot(robot, leaving=True)
+        while not set(leaving).isdisjoint(self.robots):
+            self._require_running()
+            time.sleep(POLL_SECONDS)
 
     def _amend(self, check: Callable[[], Fault]) -> None:
         with self._patching:

@@ -20,6 +20,7 @@ from planmend.pddl.task import to_atom, to_text
 from planmend.protocol.frames import Report
 from planmend.service.dispatcher import Dispatcher
 from planmend.service.progress import Progress
+from planmend.service.removal import remove_robot
 from planmend.service.site import Site
 from planmend.service.state import ServiceState
 from planmend.service.state_variables import StateVariables
@@ -43,18 +44,23 @@ def open_shift(state: ServiceState, written: Mission, on_board: bool) -> Shift:
         if robot.absent and not on_board and name not in down:  # it was, as a real robot
             state.add_line(trace.Return(t=state.t, agent=name))
             state.set_robot(name, absent=False)
+    for name in [name for name, robot in state.robots.items() if robot.leaving]:
+        remove_robot(state, mission_of(_next_shift(state, on_board), written), name)
     has = state.world().task(written.task).signature.has
     strays = {fact: False for fact in state.facts if not all(map(has, to_atom(fact)[1:]))}
     state.change_world(strays, {})
-    shift = Shift(
+    state.set_shift(shift := _next_shift(state, on_board))
+    return shift
+
+
+def _next_shift(state: ServiceState, on_board: bool) -> Shift:
+    return Shift(
         id=max(time.time_ns(), state.shift.id + 1 if state.shift else 0),
         origin=state.world(),
         agents=sorted(state.robots),
         faults=state.faults,
         on_board=on_board,
     )
-    state.set_shift(shift)
-    return shift
 
 
 def mission_of(shift: Shift, written: Mission) -> Mission:
@@ -63,7 +69,9 @@ def mission_of(shift: Shift, written: Mission) -> Mission:
     update = {
         "faults": shift.faults,
         "agents": {
-            name: own.model_copy(update={"goals": []}) for name, own in scenario.agents.items()
+            name: own.model_copy(update={"goals": []})
+            for name, own in scenario.agents.items()
+            if name not in shift.origin.removed
         },
         "time_limit": None,
         "expect": Expect(),

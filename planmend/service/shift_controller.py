@@ -52,12 +52,15 @@ class ShiftController:
         self._last_busy = time.monotonic()
         with service.changing() as state:
             shift = state.shift
-            if not (shift and shift.on_board and on_board and not shift.over):
+            if is_new := not (shift and shift.on_board and on_board and not shift.over):
                 shift = open_shift(state, service.written, on_board)
+            assert shift
             self.shift, self.mission = shift, mission_of(shift, service.written)
             self._recorder = service.recorder = ShiftRecorder(self.mission)
             self.absent = [name for name, robot in state.robots.items() if robot.absent]
             self.written = dict(state.written)
+        if is_new:
+            service.tidy_trace()
 
     @contextlib.contextmanager
     def with_team(self, team: Team) -> Iterator[None]:
@@ -132,7 +135,8 @@ class ShiftController:
         length, stopping, now = self._length, self.service.stopping, time.monotonic()
         long_enough = self._recorder.length >= (length.least if report.at_rest else length.most)
         absent = length.needs_everybody and any(robot.absent for robot in state.robots.values())
-        self._draining = stopping or ((self._draining or long_enough) and not absent)
+        leaving = any(robot.leaving for robot in state.robots.values())
+        self._draining = stopping or leaving or ((self._draining or long_enough) and not absent)
         if state.running or not stopping:
             self._last_busy = now
         settled = not state.running and report.applied == len(self.service.patches)

@@ -134,7 +134,9 @@ class ServiceState:
         self.change_world(change.facts, change.numbers)
         if change.shift:
             self.set_shift(change.shift)
-        self.robots |= change.robots
+        self.robots = {
+            x: own for x, own in (self.robots | change.robots).items() if x not in change.gone
+        }
         self.written |= change.written
         self.waits |= change.waits
         self.recoveries += change.recoveries
@@ -169,6 +171,12 @@ class ServiceState:
     def set_robot(self, name: str, **fields: object) -> None:
         self.robots[name] = self.robots.get(name, RobotRecord()).model_copy(update=fields)
         self._merge("robots", {name: self.robots[name]})
+
+    def remove_robot(self, name: str) -> None:
+        del self.robots[name]
+        self._pending.setdefault("gone", []).append(name)
+        objects = {other: kind for other, kind in self.objects.items() if other != name}
+        self.set_objects(objects, self.removed if name in self.objects else [*self.removed, name])
 
     def add_wait(self, place: str, time: float) -> None:
         self.waits[place] = round(self.waits.get(place, 0) + time, 9)

@@ -21,6 +21,7 @@ from planmend.platform.files import replace, writing
 from planmend.platform.mission.folder import TRACE
 from planmend.service import stored
 from planmend.service.archive import Archive
+from planmend.service.history import NEXT, History, Part, marks
 from planmend.service.state import ServiceState
 from planmend.service.stored import ARCHIVE, JOURNAL, SNAPSHOT, STATE, SYNCED, StoredState
 
@@ -78,6 +79,8 @@ class Store:
         except OSError as error:
             raise InputError(f"cannot keep the state here: {error.strerror}", str(folder)) from None
         self.trace_lines = 0  # in the file
+        self.history = History(folder)
+        self.earlier = self.preamble = 0  # as in the file's `start` line
         self._behind: list[str] = []  # lines that are in the journal, and did not fit in the trace
         self._synced = time.monotonic()
         self._unsynced = False
@@ -88,6 +91,11 @@ class Store:
     @property
     def trace_bytes(self) -> int:
         return self._trace.size
+
+    @property
+    def events(self) -> int:
+        """The id of the latest."""
+        return self.earlier + self.trace_lines - self.preamble
 
     def begin(
         self, snapshot: Snapshot, events: Sequence[trace.Event], closed: Sequence[GoalRecord] = ()
@@ -111,8 +119,11 @@ class Store:
         """Go on from the state that was `found`, and checked."""
         snapshot, state, closing = found.snapshot, found.state(), contextlib.closing
         self._journal = self._opened.enter_context(closing(_Log(self.state / JOURNAL)))
-        self._trace = self._opened.enter_context(closing(_Log(self.folder / TRACE)))
+        self._trace = _Log(self.folder / TRACE)
+        self._opened.callback(lambda: self._trace.close())
         self.archive = self._opened.enter_context(closing(Archive(self.state / ARCHIVE)))
+        with self._trace.path.open("rb") as file:
+            self.earlier, self.preamble = marks(file.readline())
         self._journal.cut(found.journal_bytes)
         self._trace.cut(snapshot.trace_bytes)
         self.trace_lines = snapshot.trace_lines
@@ -169,6 +180,32 @@ class Store:
         state.closed = {}
         self._journal.cut(0)
         self._limit = JOURNAL_BYTES
+
+    def begin_part(self, state: ServiceState, preamble: Sequence[trace.Event]) -> None:
+        """Set the trace aside, and go on in a new one. The change counts once the snapshot does."""
+        self.compact(state)
+        self.archive.forget_marks()
+        lines, events = "".join(event.line() for event in preamble).encode(), self.events
+        name = Part.of(self.earlier + 1, events, state.t).name + NEXT
+        snapshot = state.as_snapshot(len(preamble), len(lines))
+        with writing(self.history.folder):
+            self.history.folder.mkdir(exist_ok=True)
+            replace(self.history.folder / name, lines)
+            replace(self.state / SNAPSHOT, snapshot.model_dump_json())
+            self.put_part_in_place()
+        self._trace.close()
+        self._trace = _Log(self.folder / TRACE)
+        self.earlier, self.preamble, self.trace_lines = events, len(preamble), len(preamble)
+
+    def put_part_in_place(self) -> None:
+        """Finish `begin_part`, or undo one that was cut short before it counted."""
+        for fresh in self.history.folder.glob(f"*{NEXT}"):
+            if stored.read_snapshot(self.folder).trace_bytes != fresh.stat().st_size:
+                fresh.unlink()
+                continue
+            with contextlib.suppress(FileNotFoundError):
+                (self.folder / TRACE).rename(fresh.with_suffix(""))
+            fresh.rename(self.folder / TRACE)
 
     def probe(self) -> None:
         """Raises `DiskError` unless there is room to go on."""

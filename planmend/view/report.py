@@ -36,9 +36,14 @@ def scene_of(folder: Path, title: str) -> Json:
     raise InputError(f"expected a folder with a {TRACE}, {LOGBOOK} or {COMPARISON}", str(folder))
 
 
-def write_report(folder: Path, title: str, graphs: bool = False) -> Path:
-    """With `graphs`, each transition system is also written as DOT and as GraphML."""
-    scene, path = scene_of(folder, title), folder / REPORT
+def write_report(
+    folder: Path, title: str, graphs: bool = False, source: Path | None = None
+) -> Path:
+    """With `graphs`, each transition system is also written as DOT and as GraphML.
+
+    The run is read from the `source`, if that is another folder.
+    """
+    scene, path = scene_of(source or folder, title), folder / REPORT
     if os.path.lexists(path) and not is_our_report(path):
         raise InputError("this is not ours to replace: move it away", str(path))
     write(path, page(title, scene))

@@ -86,7 +86,7 @@ def test_a_goal_that_misses_its_deadline_is_given_up(shop):
         service.settles()
         t = service.get("/v1/world")["t"]
         goal = service.reaches(service.post("(lies box d)", deadline=t + 2), "blocked")
-        assert goal["reason"] == f"its deadline, t={t + 2:g}, has passed"
+        assert goal["reason"] == f"its deadline, t={t + 2:g}, has passed. Now (lies box a)"
         assert "(lies box d)" not in service.get("/v1/world")["facts"]
         stopped(service)
 
@@ -113,6 +113,11 @@ def test_a_goal_goes_to_the_robot_that_it_names_and_waits_while_that_is_paused(s
             "state": "paused",
             "action": None,
             "plan": [],
+            "place": "d",
+            "load": [],
+            "facts": ["(at far d)"],
+            "numbers": {},
+            "waiting_for": None,
         }
         pause(service, "far", verb="resume")
         goal = service.reaches(id, "done")

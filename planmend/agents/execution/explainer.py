@@ -22,16 +22,18 @@ class Explainer:
         self._context = parts.context
         self._mind = parts.mind
         self._precomputation = parts.planner.precomputation
-        self._attempts: Sequence[Attempt] = ()
+        self._attempts: list[tuple[BrokenStep, Patch | None, TransitionSystem]] = []
 
     def note(self, attempts: Sequence[Attempt]) -> None:
-        self._attempts = attempts[:MAX_DIAGRAMS]
+        """A transition system is dropped once its action is out of the plan, so it keeps those."""
+        self._attempts = []
+        for broken, patch in attempts[:MAX_DIAGRAMS]:
+            system = self._precomputation.systems.get(broken.remaining.steps[broken.index].action)
+            self._attempts.append((broken, patch, system or TransitionSystem()))
 
     def record(self) -> None:
-        attempts, self._attempts = self._attempts, ()
-        for broken, patch in attempts:
-            action = broken.remaining.steps[broken.index].action
-            system = self._precomputation.systems.get(action) or TransitionSystem()
+        attempts, self._attempts = self._attempts, []
+        for broken, patch, system in attempts:
             diagram = Diagram(self._mind.model.facts, broken)
             self._context.record(
                 diagram.draw(self._context.now, system, patch, self._precomputation.variables)

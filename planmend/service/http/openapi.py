@@ -21,6 +21,7 @@ _REFUSALS = {
     401: "The key is missing or wrong.",
     404: "There is no such goal or robot.",
     409: "It cannot be done as things stand.",
+    410: "Those events are no longer kept.",
     413: f"The body has more than {MAX_BODY:,} bytes.",
     422: "The body is wrong, or names what the mission does not have.",
     429: "A limit has been reached. Try again later.",

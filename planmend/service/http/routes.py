@@ -55,7 +55,7 @@ class Routes:
             Route("POST", "/v1/agents/{name}/pause", self.pause, b.Agent, (404, *_CHANGES)),
             Route("POST", "/v1/agents/{name}/resume", self.resume, b.Agent, (404, *_CHANGES)),
             Route("GET", "/v1/status", self.get_status, b.Status),
-            Route("GET", "/v1/events", self.events, STREAM, (429,), query=b.EventQuery),
+            Route("GET", "/v1/events", self.events, STREAM, (410, 429), query=b.EventQuery),
             Route("POST", "/v1/stop", self.stop, b.Health),
             Route("GET", "/healthz", self.health, b.Health),
             Route("GET", "/metrics", self.metrics, "text/plain"),
@@ -183,7 +183,7 @@ class Routes:
                 goals={name: count[name] for name in GOAL_STATES},
                 agents=self._agents(),
                 figures=figures_of(state, service.t, service.written.scenario.time_unit),
-                events=service.store.trace_lines,
+                events=service.store.events,
                 stopping=service.stopping,
                 trouble=service.trouble,
             )
@@ -196,9 +196,16 @@ class Routes:
             if not (last.isascii() and last.isdigit() and len(last) < 16):
                 raise RequestError(HTTPStatus.BAD_REQUEST, "Last-Event-ID should be a whole number")
             after = int(last)
-        if after > (lines := self._service.store.trace_lines):
+        if after > (lines := self._service.store.events):
             cause = f"there is no event {after}: the last is {lines}, so this may be another trace"
             raise RequestError(HTTPStatus.BAD_REQUEST, cause)
+        store = self._service.store
+        if (
+            0
+            < after
+            < (gone := min((x.first - 1 for x in store.history.parts()), default=store.earlier))
+        ):
+            raise RequestError(HTTPStatus.GONE, f"the events up to {gone} are no longer kept")
         return await self.stream.serve(request, after)
 
     async def stop(self, request: web.Request) -> web.Response:

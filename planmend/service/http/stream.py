@@ -1,4 +1,4 @@
-"""The trace as server-sent events. An event's id is its line's number.
+"""The trace as server-sent events. An event's id is its line's number, over all the parts.
 
 Each reader reads the file for itself, at its own pace. So a slow one holds nobody up, and costs
 one buffer.
@@ -12,8 +12,7 @@ from http import HTTPStatus
 
 from aiohttp import web
 
-from planmend.platform.mission.folder import TRACE
-from planmend.service.service import Service
+from planmend.service.service import OpenEvents, Service
 from planmend.view.web import RequestError
 
 STREAM = "text/event-stream"
@@ -69,24 +68,34 @@ class EventStream:
         return response
 
     async def _follow(self, response: web.StreamResponse, after: int, woken: asyncio.Event) -> None:
-        store = self._service.store
-        number, offset = await asyncio.to_thread(self._service.trace_mark, after)
-        with (store.folder / TRACE).open("rb", buffering=0) as file:
-            file.seek(offset)
-            begun = b""
-            while True:
-                woken.clear()
-                ended = self.ended
-                if not (data := file.read(min(CHUNK_BYTES, store.trace_bytes - file.tell()))):
-                    if ended:
-                        return
-                    await self._wait(response, woken)
-                    continue
-                *lines, begun = (begun + data).split(b"\n")
-                numbered = enumerate(lines, number + 1)
-                number += len(lines)
-                events = (b"id: %d\ndata: %b\n\n" % pair for pair in numbered if pair[0] > after)
-                await _send(response, b"".join(events))
+        """Through one part of the trace after another."""
+        while True:
+            part = await asyncio.to_thread(self._service.open_events, after)
+            with part.file:
+                after = await self._follow_part(response, part, max(after, part.earlier), woken)
+            if self.ended and after >= self._service.store.events:
+                return
+
+    async def _follow_part(
+        self, response: web.StreamResponse, part: OpenEvents, after: int, woken: asyncio.Event
+    ) -> int:
+        """Returns the id of its last event, once it can grow no more."""
+        store, (file, number, earlier), begun = self._service.store, part, b""
+        while True:
+            woken.clear()
+            whole, size = self.ended, store.trace_bytes
+            if store.earlier != earlier:
+                whole, size = True, file.tell() + CHUNK_BYTES
+            if not (data := file.read(max(min(CHUNK_BYTES, size - file.tell()), 0))):
+                if whole:
+                    return max(number, after)
+                await self._wait(response, woken)
+                continue
+            *lines, begun = (begun + data).split(b"\n")
+            numbered = enumerate(lines, number + 1)
+            number += len(lines)
+            events = (b"id: %d\ndata: %b\n\n" % pair for pair in numbered if pair[0] > after)
+            await _send(response, b"".join(events))
 
     async def _wait(self, response: web.StreamResponse, woken: asyncio.Event) -> None:
         try:
