@@ -1,6 +1,6 @@
 """Put a served hospital through many orders, and check how it looks from outside.
 
-    python -m harness.hospital_orders --orders 5000 [--real] [--impossible 100]
+    python -m harness.hospital_orders --orders 5000 [--team real|on-board] [--impossible 100]
 
 Each order is a new parcel to take from one room to another. Orders have due times and priorities.
 Some are cancelled, lanes close for a while, robots are paused, and the service is killed. It fails
@@ -9,9 +9,11 @@ if the team stalls, a robot is stranded, an acknowledged goal is lost, or the tr
 
 import argparse
 import collections
+import contextlib
 import itertools
 import random
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +26,7 @@ import planmend
 from harness.replay import check_trace
 from harness.running_service import RunningService
 from harness.tables import table
+from harness.timed_missions import agents_over_prosody
 
 ROOMS = ["pharmacy", "lab", "kitchen", "laundry", "ward_a", "ward_b", "theatre", "ward_c"]
 LANES = [(f"{floor}{x}s", f"{floor}{x + 1}s") for floor in "gu" for x in (1, 4, 6)]
@@ -144,11 +147,24 @@ class Orders:
             time.sleep(0.01)
 
 
-def run(folder, count, at_once=4, seed=0, troubles=0.03, real=False, impossible=0):
+@contextlib.contextmanager
+def options_for(folder, team):
+    robots = ["--robots", folder / "robots.py"]
+    if team != "on-board":
+        yield robots if team == "real" else ["--pace", 0]
+        return
+    quiet = {"cwd": folder, "stdout": subprocess.DEVNULL}
+    with agents_over_prosody(folder, planmend.load(folder).agents, robots, quiet) as (_, place):
+        yield ["--on-board", *place]
+
+
+def run(folder, count, at_once=4, seed=0, troubles=0.03, team="simulated", impossible=0):
     """Returns the orders, the trace, and each tenth's memory and seconds for an order."""
     scenario = write_site(folder)
-    options = ["--robots", folder / "robots.py"] if real else ["--pace", 0]
-    with RunningService(scenario, folder / "service", *options) as service:
+    with (
+        options_for(folder, team) as options,
+        RunningService(scenario, folder / "service", *options) as service,
+    ):
         service.settles()
         orders, tenths = Orders(service, seed, troubles), []
         if impossible:
@@ -188,7 +204,7 @@ def main():
     parser.add_argument("--at-once", type=int, default=4, help="orders that are open")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--troubles", type=float, default=0.03, help="of each kind, for an order")
-    parser.add_argument("--real", action="store_true", help="use --robots")
+    parser.add_argument("--team", choices=["simulated", "real", "on-board"], default="simulated")
     parser.add_argument("--impossible", type=int, default=0, help="goals that are queued first")
     parser.add_argument("--keep", type=Path, help="a folder to work in, and leave")
     options = vars(parser.parse_args())

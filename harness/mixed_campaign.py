@@ -188,14 +188,17 @@ def savable(mission, has, lines):
             yield goal
 
 
-def arranged(number, robots, only_kind=None):
+def arranged(number, robots, only_kind=None, resting=False):
     """The mission with its faults, its features, the faults' kinds, and its CPU without them."""
     rng = random.Random(number)
     has = {feature for feature in mixer.FEATURES if rng.random() < 0.5}
     has |= {NEEDS[only_kind]} - {None} if only_kind else set()
+    has |= {"battery"} if resting else set()
     with tempfile.TemporaryDirectory() as folder:
         mixer.write(Path(folder), robots or rng.randint(4, 10), has, number)
         mission = planmend.load(folder)
+    if resting:
+        mission = with_settings(mission, reserve=True, at_rest=["(>= (charge ?robot) 25)"])
     began = time.process_time()
     nominal = run_mission(mission)[1]
     calm = time.process_time() - began
@@ -210,7 +213,7 @@ def arranged(number, robots, only_kind=None):
 
 def play(options, number):
     kind = list(NEEDS)[number % len(NEEDS)] if options.single else None
-    mission, has, kinds, calm = arranged(number, options.robots, kind)
+    mission, has, kinds, calm = arranged(number, options.robots, kind, options.resting)
     with tempfile.TemporaryDirectory() as out:
         began = time.process_time()
         try:
@@ -241,6 +244,7 @@ def main(arguments=None):
     parser.add_argument("--only", type=int, nargs="+", metavar="NUMBER")
     parser.add_argument("--robots", type=int, help="default: four to ten")
     parser.add_argument("--single", action="store_true", help="one fault, and a row for each kind")
+    parser.add_argument("--resting", action="store_true", help="with `reserve` and `at_rest`")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--verbose", action="store_true", help="print a line for each mission")
     parser.add_argument("--referee", help="a script to run as: DOMAIN PROBLEM TRACE")

@@ -26,23 +26,31 @@ def in_one_process(folder, agents, options, transport="xmpp"):
     subprocess.run(command, check=True, **options)
 
 
-def over_prosody(folder, agents, options):
-    hosts = {("control", "."): ["--on-board", "--out", "run"]}
-    hosts |= {("planning", name): [] for name in agents}
-    hosts |= {("execution", name): ROBOTS for name in agents}
+@contextlib.contextmanager
+def agents_over_prosody(folder, agents, robots, options):
+    """A process for each agent but the control agent. Yields those, and the options for that."""
+    hosts = {("planning", name): [] for name in agents}
+    hosts |= {("execution", name): robots for name in agents}
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     server = Prosody(secrets=folder / "secrets", state=folder / "state", port=port)
-    accounts = [username(".".join(host).rstrip(".")) for host in hosts]
-    place = ["--server", f"127.0.0.1:{port}", "--secrets", "secrets"]
+    accounts = ["control", *(username(".".join(host)) for host in hosts)]
+    place = ["--server", f"127.0.0.1:{port}", "--secrets", folder / "secrets"]
     with server.running(accounts), contextlib.ExitStack() as stack:
         processes = []
         for host, more in hosts.items():
             command = [*COMMAND, "agent", *host, *more, *place]
             processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
             stack.callback(processes[-1].kill)
-        assert [process.wait() for process in processes] == [0] * len(hosts)
+        yield processes, place
+
+
+def over_prosody(folder, agents, options):
+    with agents_over_prosody(folder, agents, ROBOTS, options) as (processes, place):
+        control = [*COMMAND, "agent", "control", ".", "--on-board", "--out", "run", *place]
+        subprocess.run(control, check=True, stderr=subprocess.DEVNULL, **options)
+        assert not any(process.wait() for process in processes)
 
 
 def run_mission(

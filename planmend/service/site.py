@@ -22,7 +22,9 @@ class Site:
         self._refills: dict[str, bool] = {}  # by the action's name
 
     def _travel_of(self, robot: str) -> Travel:
-        """One that has joined travels as a robot of its type does."""
+        """One that has joined travels as one of its type does, once the model has it."""
+        if robot not in self._model.agents:
+            return STATIONARY
         if robot not in self._travel:
             type_of = self._model.task.signature.type_of
             alike = (own for x, own in self._travel.items() if type_of(x) == type_of(robot))

@@ -6,6 +6,7 @@ import planmend
 from harness import on_board_campaign, warehouse
 from harness.random_faults import run_mission, with_settings
 from harness.virtual_time import VirtualRun
+from planmend.onboard.control_loop import ControlLoop
 
 HALL = warehouse.neighbours((x, y) for x in range(24) for y in range(4))
 ALONG_THE_WALL = [f"c{x}_0" for x in range(20)]
@@ -108,3 +109,32 @@ def test_a_stream_of_goals_for_one_station_takes_no_round_and_breaks_no_plan(tmp
     lines = play(site(tmp_path, ALONG_THE_WALL[::3], shelves, faults))
     assert "team-plan" not in kinds_after(lines, 3)
     assert [line for line in lines if line["event"] == "failure"] == []
+
+
+def test_a_robot_whose_goal_is_withdrawn_puts_the_load_down_with_no_round(tmp_path, play):
+    faults = [
+        {"at": 1, "add_goals": ["(on t0 c23_3)"]},
+        {"at": 2, "add_goals": ["(on t1 c20_0)"]},
+        {"at": 8, "remove_goals": ["(on t0 c23_3)"]},
+    ]
+    lines = play(site(tmp_path, ["c0_0"], ["c1_1", "c22_3"], faults))
+    drops = [x["action"] for x in lines if x["event"] == "action_end" and "drop" in x["action"]]
+    assert ("(drop b0 t0 c23_3)" in drops, drops[-1]) == (False, "(drop b0 t1 c20_0)")
+    assert "team-plan" not in kinds_after(lines, 1)
+
+
+@pytest.mark.parametrize("allowing_for_it", [True, False])
+def test_new_steps_cross_none_of_robots_that_are_far_quicker_than_their_plans(
+    tmp_path, monkeypatch, allowing_for_it
+):
+    if not allowing_for_it:
+        monkeypatch.setattr(ControlLoop, "_lag", 0)
+    shelves = [f"c{x}_{x % 2}" for x in range(2, 22)]
+    faults = [{"at": 6 + n / 10, "add_goals": [f"(on t{n} c12_3)"]} for n in range(len(shelves))]
+    first = [f"(at b{n} c{3 * n}_2)" for n in range(7)]
+    faults.append({"at": 5, "remove_goals": first})
+    run = VirtualRun(site(tmp_path, ALONG_THE_WALL[::3], shelves, faults, goals=first), 0)
+    run.floor.pace, run.delay = (0.02, 0.02), 0.01
+    assert run.play()
+    failures = [line for line in run.lines if line["event"] == "failure"]
+    assert (run.lines[-1]["unmet"], failures == []) == ([], allowing_for_it)

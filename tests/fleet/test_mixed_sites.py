@@ -110,6 +110,11 @@ def test_a_seeded_sample_of_the_campaign_loses_no_savable_goal(tmp_path, first):
     assert mixed_campaign.main(list(map(str, arguments))) == 0
 
 
+def test_a_seeded_sample_with_a_reserve_and_rest_loses_none_either(tmp_path):
+    arguments = ["--resting", "--missions", 6, "--robots", 5, "--keep", tmp_path]
+    assert mixed_campaign.main(list(map(str, arguments))) == 0
+
+
 def test_the_campaigns_judge_notices_a_goal_that_was_given_up(tmp_path):
     mission, _ = site(tmp_path, {"battery", "lift"}, 4)
     drained = with_settings(mission, faults=[{"at": 0, "set": {"(charge r1)": 0}}], recovery=[])

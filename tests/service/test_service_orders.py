@@ -143,7 +143,7 @@ def test_a_robot_says_whom_it_waits_for(shop):
         assert "b1" in service.until(lambda: robot(service, "b0")["waiting_for"], "a wait")
 
 
-@pytest.mark.parametrize("real", [False, True])
-def test_a_hospital_gets_through_orders_with_troubles_of_every_kind(tmp_path, real):
-    orders, lines, _ = hospital_orders.run(tmp_path, 20, seed=1, troubles=0.15, real=real)
+@pytest.mark.parametrize("team", ["simulated", "real"])
+def test_a_hospital_gets_through_orders_with_troubles_of_every_kind(tmp_path, team):
+    orders, lines, _ = hospital_orders.run(tmp_path, 20, seed=1, troubles=0.15, team=team)
     assert list(hospital_orders.objections(orders, lines)) == []

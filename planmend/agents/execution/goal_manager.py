@@ -118,12 +118,25 @@ class GoalManager:
         mind, withdrawn = self._mind, set(change.remove) - set(change.add)
         self._board.mission.change(change.add, change.remove, change.terms)
         relieved = self.release(withdrawn) and self.cuts_short(change)
-        if relieved or (change.add and not mind.manager):
+        replanning = "replan" in self._rules.recovery
+        needs_plan = relieved and not (replanning and self._plan_tour_again())
+        if needs_plan or (change.add and not mind.manager):
             self.request_plan()
-        # Only the planners can give a fleet's robot other errands, such as putting a load down.
-        replanning = mind.fleet and "replan" in self._rules.recovery
-        self._doubts |= bool(relieved and replanning and len(mind.remaining.steps) > 1)
+        self._doubts |= bool(needs_plan and mind.fleet and replanning and mind.remaining.steps[1:])
         return relieved
+
+    def _plan_tour_again(self) -> bool:
+        """A fleet's robot may need other errands, as to put a load down. False if it finds none."""
+        mind = self._mind
+        if not mind.navigator or self.surveyed or not all(x.movable for x in mind.plan[:-1]):
+            return False
+        if len(mind.remaining.steps) == 1:
+            return True
+        changes = TourChanges(mind.navigator, self._context, mind, self._executor)
+        if isinstance(found := changes.afresh(self._planner.ids), str):
+            return False
+        mind.follow_tour(found.steps)
+        return True
 
     def cuts_short(self, change: GoalChange) -> bool:
         """Whether it withdraws a goal that does not hold yet."""
@@ -217,6 +230,9 @@ class GoalManager:
         return extended(self._planner, mind.remaining, literals, mind.state, avoid, first)
 
     def take(self, goal: str, extension: Extension) -> None:
+        if self._board.mission.is_new(goal):
+            end = self._context.now + extension.takes
+            self._mind.allocated_end = max(self._mind.allocated_end, end)
         self._board.mission.mark_planned([goal])
         goals, tour = dict.fromkeys([*self._mind.goals, goal]), self._priced and self._priced[1]
         if isinstance(tour, Extension) and tour.steps is extension.steps:

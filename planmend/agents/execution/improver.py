@@ -68,6 +68,7 @@ class Improver:
         """Whether the team would be done much later than planned, for waiting in traffic."""
         mind, now = self._mind, self._context.now
         expected = expected_end(mind.first_ends, (step.id for step in mind.board.steps()), now)
+        expected = max(expected, mind.allocated_end)
         return is_much_later(_end(mind.forecast(now).timings), expected, now)
 
     def _postpone(self) -> None:

@@ -35,7 +35,8 @@ class MentalState:
 
     NOT_COMPARED = (
         *("systems", "fleet", "navigator", "any_navigator", "has_plan"),  # fixed, once it has begun
-        *("planned_ends", "first_ends", "routed_at", "rests", "resting"),  # they guide searches
+        *("planned_ends", "first_ends", "allocated_end"),  # they only guide searches
+        *("routed_at", "rests", "resting"),  # the same
         *("_meanwhile", "ends", "began", "_timed"),  # given by the running actions and the time
     )
 
@@ -51,6 +52,7 @@ class MentalState:
         self.ends: dict[str, float] = {}  # when the running steps should end, if time matters
         self.planned_ends = ChainMap[str, float]()  # of a fleet's steps, as announced
         self.first_ends: Mapping[str, float] = {}  # the same, as the team's last plan had them
+        self.allocated_end = 0.0  # when the tours should end that have taken new goals since
         self.routed_at = -1  # the board's revision when it last searched for all its ways
         self.has_plan = False  # it has been given one, if only an empty one
         self.fleet = fleet = problem.fleet
@@ -140,6 +142,8 @@ class MentalState:
         plans = read_plans(self.model.facts, news.steps)
         if self.fleet:
             self.planned_ends.maps[0].update(plans.ends)
+        if news.rest and any(map(self.board.mission.is_new, news.goals)):
+            self.allocated_end = max(self.allocated_end, news.rest.time)
         self.has_plan |= news.agent == self.agent
         if news.rest:
             self.rests[news.agent] = news.rest

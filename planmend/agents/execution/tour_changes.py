@@ -46,7 +46,7 @@ class TourChanges:
 
     def with_goal(self, goal: str, ids: Iterator[str]) -> Extension | str:
         """Or why it cannot take the goal."""
-        mind, model, rerouting = self._mind, self._mind.model, self._rerouting
+        mind, rerouting = self._mind, self._rerouting
         itinerary = Itinerary(self._navigator, rerouting.terrain)
         goals = list(dict.fromkeys([*mind.goals, goal]))
         fresh = rerouting.as_steps(self._errands_with(goal, itinerary))
@@ -55,13 +55,26 @@ class TourChanges:
             other = rerouting.as_steps(by_due_time)
             if (less := self._lateness(goals, other)) < lateness:
                 fresh, lateness = other, less
-        end, wanted = progress(rerouting.terrain.state, fresh), model.goal(goals)
-        if not model.logic.holds(wanted, end):
+        if (finish := self._finish(goals, fresh)) is None:
             return itinerary.shortfall(goal) or NO_WAY
-        finish = Step.finish(mind.agent, model.logic.witness(wanted, end))
         stations = self._stations() if mind.board.mission.is_new(goal) else []
         found = self._scheduled(fresh, finish, ids, self._clear_of(stations))
         return found if isinstance(found, str) else found._replace(takes=found.takes + lateness)
+
+    def afresh(self, ids: Iterator[str]) -> Extension | str:
+        """A new tour for the goals that it has."""
+        goals, itinerary = self._mind.goals, Itinerary(self._navigator, self._rerouting.terrain)
+        in_order = len(set(map(self._urgency, goals))) > 1
+        actions = itinerary.plan(sorted(goals, key=self._urgency), [], in_order=in_order)
+        finish = self._finish(goals, fresh := self._rerouting.as_steps(actions))
+        return self._scheduled(fresh, finish, ids) if finish else NO_WAY
+
+    def _finish(self, goals: Sequence[str], steps: Sequence[Step]) -> Step | None:
+        """None unless the steps reach the goals."""
+        logic, wanted = self._mind.model.logic, self._mind.model.goal(goals)
+        end = progress(self._rerouting.terrain.state, steps)
+        met = logic.holds(wanted, end)
+        return Step.finish(self._mind.agent, logic.witness(wanted, end)) if met else None
 
     def _urgency(self, goal: str) -> tuple[tuple[int, float], float]:
         terms = self._mind.board.mission.terms(goal)
@@ -77,7 +90,7 @@ class TourChanges:
         left = {goal: due for goal in goals if (due := terms(goal).due) is not None}
         if not left:
             return 0.0
-        if not model.logic.holds(model.goal(goals), progress(terrain.state, steps)):
+        if not self._finish(goals, steps):
             return math.inf
         state, time, total = terrain.state, terrain.ready, 0.0
         for step in steps:
@@ -88,17 +101,17 @@ class TourChanges:
 
     def at_rest(self, conditions: Sequence[str], ids: Iterator[str]) -> Extension | str:
         """Steps for as many of these as it can meet together, which end in nobody's way."""
-        model, navigator, terrain = self._mind.model, self._navigator, self._rerouting.terrain
+        navigator, terrain = self._navigator, self._rerouting.terrain
         terrain = terrain._replace(taken=terrain.taken.union(self._parked(terrain)))
         itinerary, wanted, fresh = Itinerary(navigator, terrain), list(self._mind.goals), []
+        finish = self._rerouting.finish
         for condition in conditions:
             steps = self._rerouting.as_steps(itinerary.plan([*wanted, condition], []))
-            if model.logic.holds(model.goal([*wanted, condition]), progress(terrain.state, steps)):
-                wanted, fresh = [*wanted, condition], steps
-        needs = model.logic.witness(model.goal(wanted), progress(terrain.state, fresh))
+            if longer := self._finish([*wanted, condition], steps):
+                wanted, fresh, finish = [*wanted, condition], steps, longer
         refills = (navigator.place_for(x.precondition.literals) for x in self._rerouting.refills)
         free = self._clear_of([*self._stations(), *filter(None, refills)])
-        return self._scheduled(fresh, Step.finish(self._mind.agent, needs), ids, free)
+        return self._scheduled(fresh, finish, ids, free)
 
     def _stations(self) -> list[Place]:
         """The places that more than one goal has named of late."""
