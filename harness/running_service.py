@@ -53,11 +53,13 @@ class RunningService:
         return self.out.with_suffix(".log").read_text()
 
     def until(self, condition, what, seconds=60):
-        deadline = time.monotonic() + seconds
+        """It asks ever more seldom, so as not to slow the service down."""
+        began = time.monotonic()
         while not (found := condition()):
             assert self.process.poll() is None, self.log
-            assert time.monotonic() < deadline, f"gave up waiting for {what}"
-            time.sleep(0.005)
+            waited = time.monotonic() - began
+            assert waited < seconds, f"gave up waiting for {what}"
+            time.sleep(max(0.005, waited / 100))
         return found
 
     @contextlib.contextmanager

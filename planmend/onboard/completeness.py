@@ -13,8 +13,11 @@ from planmend.onboard.peer import Peer
 from planmend.protocol.addresses import execution, planning
 from planmend.protocol.entries import Entry
 
-PROBE_SECONDS = 0.1
-"""In the long run, the least time for each heartbeat that it asks for."""
+PROBE_SECONDS, RELAYED_PROBE_SECONDS = 0.015, 0.1
+"""In the long run, the least time for each heartbeat that it asks for.
+
+A relayed team's robots send one with each entry.
+"""
 
 BURST = 16
 """How many it may ask for sooner than that."""
@@ -98,8 +101,8 @@ class Completeness:
         asked = [x for x in behind if peer.contacts[x].heard >= peer.contacts[x].asked]
         for address in asked:
             peer.ask(address)
-        earliest = peer.now - BURST * PROBE_SECONDS
-        self._next_probe = max(self._next_probe, earliest) + len(asked) * PROBE_SECONDS
+        each = RELAYED_PROBE_SECONDS if peer.has_relay else PROBE_SECONDS
+        self._next_probe = max(self._next_probe, peer.now - BURST * each) + len(asked) * each
         return math.inf
 
     def survey(self, writers: Sequence[str]) -> float:

@@ -45,3 +45,23 @@ def test_one_long_turn_does_not_hold_the_others_up():
         scheduler.turn("waiting", Priority.URGENT, due=0) as given,
     ):
         assert given is Priority.URGENT
+
+
+def test_a_stream_of_urgent_turns_starves_nobody():
+    scheduler, served = PriorityScheduler(), threading.Event()
+
+    def hurry(host):
+        while not served.is_set():
+            with scheduler.turn(host, Priority.URGENT, 0):
+                served.wait(0.002)
+
+    def usual():
+        with scheduler.turn("usual", Priority.USUAL, 0):
+            served.set()
+
+    for work in (*(lambda n=n: hurry(n) for n in range(4)), usual):
+        threading.Thread(target=work, daemon=True).start()
+        served.wait(0.05)
+    was_served = served.wait(20)
+    served.set()
+    assert was_served

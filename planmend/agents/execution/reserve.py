@@ -17,7 +17,7 @@ from planmend.errors import listing
 from planmend.fleet.tours import Refuelling
 from planmend.formats import trace
 from planmend.model.steps import Step, progress
-from planmend.recovery.rerouting import ReroutingFailure, rerouted
+from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
 
 
 class Reserve:
@@ -72,17 +72,19 @@ class Reserve:
         """The plan must be whole. If only the traffic is in the way, it tries after each step."""
         mind, failure = self._mind, None
         if self.due and not self._is_left_by(mind.remaining.steps):
-            failure = self._refill(ids)
+            team = team_steps(self._context, mind, self._executor.lateness.pace)
+            failure = self._refill(team, ids)
+            if failure and team.lead:  # to cross a teammate's step is better than to be stranded
+                failure = self._refill(team._replace(lead=0), ids)
         if failure is ReroutingFailure.NO_WAY:
             self._announce()
         self._checked = {step.id for step in mind.plan}
         self._hindered_at = len(mind.plan) if failure is ReroutingFailure.NO_GAP else 0
 
-    def _refill(self, ids: Iterator[str]) -> ReroutingFailure | None:
+    def _refill(self, team: TeamSteps, ids: Iterator[str]) -> ReroutingFailure | None:
         """Follow a plan with a refill, if there is one that works, and keeps every window."""
         mind, board, now, executor = self._mind, self._mind.board, self._context.now, self._executor
         assert self._navigator
-        team = team_steps(self._context, mind, executor.lateness.pace)
         steps = rerouted(self._navigator, mind.state, now, team, executor.avoid, ids, False)
         if isinstance(steps, ReroutingFailure):
             return steps

@@ -23,7 +23,10 @@ class Priority(IntEnum):
 
 
 LONGEST_WAIT = {Priority.USUAL: 1, Priority.URGENT: 0.015}
-"""In seconds, for one other peer's turn, so that a long search holds nobody up for long."""
+"""In seconds, for one other peer's turn, so that a long search holds nobody up for long.
+
+A peer that has waited so long for a usual turn gets an urgent one.
+"""
 
 
 class PriorityScheduler:
@@ -60,6 +63,7 @@ class PriorityScheduler:
                 if not ready.is_set() and turns == self._turns:
                     self._begin(host, next(p for p in Priority if host in self._waiting[p]))
                 turns = self._turns
+            self.promote(host, Priority.URGENT)  # or a stream of urgent turns could cost its lease
         try:
             yield self._working[host]
         finally:
