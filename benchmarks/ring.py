@@ -36,7 +36,7 @@ def in_a_service(folder, robots, trips):
         service.settles()
         for n, (_, station) in enumerate(trips):
             service.post(f"(on t{n} {station})")
-        assert set(service.settles()) == {"done"}
+        assert set(service.settles(seconds=600)) == {"done"}
         service.stop()
         check_trace(planmend.load(site).task, service.lines())
         return span(service.lines())

@@ -105,14 +105,14 @@ class RunningService:
         self.until(reached, f"{id} to be {states}")
         return goal
 
-    def settles(self):
+    def settles(self, seconds=60):
         """The count of goals in each state, once none is waiting or active."""
 
         def settled():
             count = collections.Counter(self.get("/v1/status")["goals"])
             return not any(count[state] for state in OPEN) and [+count]
 
-        return self.until(settled, "the queue to empty")[0]
+        return self.until(settled, "the queue to empty", seconds)[0]
 
     @contextlib.contextmanager
     def events(self, after=None):

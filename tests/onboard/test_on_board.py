@@ -98,9 +98,9 @@ def test_a_second_try_needs_no_new_consent():
 
 
 def test_another_planning_agent_leads_once_the_first_is_gone():
-    goal = "(on t0 c0_0)"
-    first = next(g for g in campaign.prepared(OPEN)[0].task.goals if " t0 " in g)
-    run = warehouse(faults=[{"at": 5, "add_goals": [goal], "remove_goals": [first]}])
+    """No robot can take the new goal while its tote is nowhere, so that goes to the planners."""
+    new = {"at": 5, "add_objects": {"late": "tote"}, "add_goals": ["(on late c0_0)"]}
+    run = warehouse(faults=[new, {"at": 20, "remove_goals": new["add_goals"]}])
     run.kill("planning.b0", 1.5, math.inf)
     played(run)
     assert events(run, "message", kind="team-plan")[-1]["from"] == "planner:b1"
