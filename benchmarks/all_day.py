@@ -56,12 +56,12 @@ class Orders:
         self._service.post(goal, id=tote)
 
 
-def reaction(service, orders, samples):
+def reaction(service, orders, samples, pause):
     """Seconds from sending a POST to reading the first `action_start`, with every robot idle."""
     times, tote = [], None
     for _ in range(samples):
         tote, goal = orders.stock(tote)
-        time.sleep(0.3)
+        time.sleep(pause)
         with service.events(service.get("/v1/status")["events"]) as events:
             began = time.perf_counter()
             service.post(goal, id=tote)
@@ -117,6 +117,7 @@ def main(arguments=None):
     parser.add_argument("--goals", type=int, default=10_000)
     parser.add_argument("--robots", type=int, default=20)
     parser.add_argument("--samples", type=int, default=41, help="of the time to a first action")
+    parser.add_argument("--pause", type=float, default=0.3, help="from a tote's patch to its goal")
     parser.add_argument("--traffic", action="store_true", help="a cell holds one robot")
     parser.add_argument("--real", action="store_true", help="use --robots, with actions of 5 ms")
     parser.add_argument("--keep", type=Path, help="a folder to work in, and leave")
@@ -127,9 +128,11 @@ def main(arguments=None):
         (folder / "robots.py").write_text(QUICK_ROBOTS)
         options = ["--robots", folder / "robots.py"] if given.real else ["--pace", 0]
         with RunningService(scenario, folder / "service", *options) as service:
-            service.settles()
+            service.settles(seconds=300)
             orders = Orders(service, given.robots)
-            times = sorted(1000 * seconds for seconds in reaction(service, orders, given.samples))
+            times = sorted(
+                1000 * seconds for seconds in reaction(service, orders, given.samples, given.pause)
+            )
             row = [f"{x:.0f}" for x in (statistics.median(times), times[-1])]
             table("From a POST to the first action", ["median, ms", "longest, ms"], [row])
             if not given.goals:
