@@ -122,10 +122,10 @@ class Mission:
         """Why its robots could keep none, though their actions change numbers."""
         if not self.task.updated:
             return None
-        fleet, left_out, small_map = self.as_problem().abstraction
-        if left_out:
+        abstraction = self.as_problem().abstraction
+        if left_out := abstraction.left_out:
             return f"no reserve is kept, since action '{left_out.schema.name}' {left_out.what}"
-        maps = fleet or small_map
+        maps = abstraction.roadmaps
         moves = maps and any(travel.moves for travel in maps.travel.values())
         return None if moves else "no reserve is kept, since no action was found to move a robot"
 

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.fleet.configurations import Configuration
+from planmend.fleet.kinds import cached_robot_kinds, configuration, robot_kinds
 from planmend.fleet.lookup import Lookup, domains_of, initial_index
 from planmend.fleet.operators import Survey
 from planmend.fleet.roadmap import CACHES, Roadmap, roadmap
 from planmend.fleet.rules import SELF
-from planmend.fleet.travel import STATIONARY, LeftOutError, Travel, travel_of
+from planmend.fleet.travel import LeftOutError, Travel
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import agent_schemas
-from planmend.model.privacy import Privacy
 from planmend.model.state import State, true_facts
 from planmend.pddl.changes import with_objects
-from planmend.pddl.expressions import Function, applications
-from planmend.pddl.task import Atom, Task, atoms_of, bind, to_text
+from planmend.pddl.expressions import Function
+from planmend.pddl.task import Atom, Task, bind, to_text
 
 SPAN = 8
 """A map is large if some shortest way on it passes this many places. It takes twice as many if
@@ -38,17 +37,6 @@ MAX_POSITIONS_IN_MEMORY = 12_000_000
 _Durations = tuple[tuple[str, float], ...]
 
 
-class _Kind(NamedTuple):
-    """The robots that share a roadmap."""
-
-    travel: Travel
-    robot: str  # the first of them
-    firsts: tuple[Configuration, ...]
-    roads: frozenset[str]  # the predicates whose becoming true can add an edge
-    barriers: frozenset[str]  # those whose becoming false can
-    constants: frozenset[str]  # the functions that its edges are priced and tested by
-
-
 class Fleet:
     """How each robot travels, and which facts concern one robot alone."""
 
@@ -59,49 +47,17 @@ class Fleet:
         self.task = task
         self.independent = independent
         self.durations = durations
-        self.travel = _travel_by_agent(task, agents)
-        kinds = list(dict.fromkeys(self.travel.values()))
-        self.locks = {name: free for travel in kinds for name, free in travel.locks}
-        moves = {move.rule.name for travel in kinds for move in travel.moves}
-        odometers = {u.function[0] for name in moves for u in task.schemas[name].updates}
-        privacy = Privacy(task, agents, odometers)
+        self._kinds = kinds = robot_kinds(task, agents)
+        self.travel, self.locks, privacy = kinds.travel, kinds.locks, kinds.privacy
         self.owner, self.shared, self.unheeded = privacy.owner, privacy.shared, privacy.unheeded
         self.private = privacy.names
 
-    @cached_property
-    def _kinds(self) -> dict[str, _Kind]:
-        own: dict[str, list[tuple[Atom, float]]] = defaultdict(list)
-        for atom, value in (*((a, 1.0) for a in self.task.init), *self.task.numbers.items()):
-            for agent in self.travel.keys() & atom[1:]:
-                own[agent].append((bind(atom, {agent: SELF}), value))
-        alike: dict[object, list[str]] = defaultdict(list)
-        for agent, travel in self.travel.items():
-            read = frozenset().union(*_read_by(self.task.first, travel))
-            alike[travel, frozenset(pair for pair in own[agent] if pair[0][0] in read)].append(
-                agent
-            )
-        kinds: dict[str, _Kind] = {}
-        for agents in alike.values():
-            travel, facts = self.travel[agents[0]], Lookup(self.task, (), frozenset())
-            firsts = tuple(dict.fromkeys(self.configuration(agent, facts) for agent in agents))
-            kind = _Kind(travel, agents[0], firsts, *_read_by(self.task.first, travel))
-            kinds |= dict.fromkeys(agents, kind)
-        return kinds
-
     def configuration(self, agent: str, facts: Lookup) -> Configuration:
-        travel, predicates = self.travel[agent], self.task.signature.predicates
-        if travel == STATIONARY:
-            return frozenset()
-        position, found = travel.position, []
-        for name in (position.predicate, *travel.pose):
-            pattern = (name, *(f"?{slot}" for slot in range(len(predicates[name]))))
-            own = [atom for atom in facts.matching(pattern) if travel.configures(agent, atom)]
-            found += own[:1] if name == position.predicate else own
-        return frozenset(bind(atom, {agent: SELF}) for atom in found)
+        return configuration(self.travel[agent], agent, facts)
 
     def roadmap(self, agent: str, facts: Lookup, numbers: Mapping[Function, float]) -> Roadmap:
         """One that has every edge there is now. `numbers` are those that the world has changed."""
-        kind, others = self._kinds[agent], self.travel.keys() - {agent}
+        kind, others = self._kinds.by_robot[agent], self.travel.keys() - {agent}
 
         def matters(atom: Atom, names: Collection[str]) -> bool:
             return atom[0] in names and others.isdisjoint(atom)
@@ -120,8 +76,8 @@ class Fleet:
         robot = agent if personal else kind.robot
         survey = Survey(kind.travel, robot, Lookup(task, added, removed), changed, self.durations)
         found = roadmap(survey, kind.firsts)
-        if (configuration := self.configuration(agent, facts)) not in found.node:
-            return roadmap(survey, (*kind.firsts, configuration))
+        if (own := self.configuration(agent, facts)) not in found.node:
+            return roadmap(survey, (*kind.firsts, own))
         return found
 
     def manager(self, members: Iterable[str]) -> str | None:
@@ -131,15 +87,17 @@ class Fleet:
 
     def are_alike(self, one: str, other: str) -> bool:
         """Whether the two robots share a roadmap."""
-        return self._kinds[one] is self._kinds[other]
+        return self._kinds.by_robot[one] is self._kinds.by_robot[other]
 
     def first_roadmap(self, agent: str) -> Roadmap:
-        return self.roadmap(self._kinds[agent].robot, Lookup(self.task, (), frozenset()), {})
+        robot = self._kinds.by_robot[agent].robot
+        return self.roadmap(robot, Lookup(self.task, (), frozenset()), {})
 
     @cached_property
     def at_first(self) -> list[Roadmap]:
         """The roadmaps of the robots that move."""
-        robots = dict.fromkeys(kind.robot for kind in self._kinds.values() if kind.travel.moves)
+        kinds = self._kinds.by_robot.values()
+        robots = dict.fromkeys(kind.robot for kind in kinds if kind.travel.moves)
         return list(map(self.first_roadmap, robots))
 
     def has_a_large_map(self) -> bool:
@@ -214,35 +172,6 @@ def _setters(task: Task, predicate: str, value: bool) -> list[str]:
     ]
 
 
-def _travel_by_agent(task: Task, agents: Sequence[str]) -> dict[str, Travel]:
-    """Robots of one type travel alike, unless the domain names them."""
-    named = {term for s in task.schemas.values() for atom in atoms_of(s) for term in atom[1:]}
-    named.update(owner for owner in task.owners.values() if isinstance(owner, str))
-    found: dict[object, Travel] = {}
-    keys = {a: a if a in named else task.signature.objects.get(a) for a in agents}
-    for agent, key in keys.items():
-        if key not in found:
-            found[key] = travel_of(task, agents, agent)
-    return {agent: found[key] for agent, key in keys.items()}
-
-
-@lru_cache(maxsize=64)
-def _read_by(task: Task, travel: Travel) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
-    """As the last three fields of `_Kind`."""
-    moves = (*travel.moves, *travel.preparations)
-    roads = [need for move in moves for need in move.roads]
-    schemas = [task.schemas[move.rule.name] for move in moves]
-    terms: Iterable[Atom] = (
-        *(atom for schema in schemas for atom in atoms_of(schema)),
-        *(term for schema in schemas for cost in schema.costs for term in applications(cost)),
-    )
-    return (
-        frozenset(need.atom[0] for need in roads if need.positive),
-        frozenset(need.atom[0] for need in roads if not need.positive),
-        frozenset({term[0] for term in terms} & task.signature.functions.keys()) - task.updated,
-    )
-
-
 @lru_cache(maxsize=16)
 def _map_task(task: Task, travel: Travel) -> Task:
     """The task with only those of the objects' comings and goings that play a part in the edges."""
@@ -263,6 +192,11 @@ class Abstraction(NamedTuple):
     left_out: LeftOutError | None = None  # why, unless its map is small
     small_map: Fleet | None = None  # the roadmaps, if it is
 
+    @property
+    def roadmaps(self) -> Fleet | None:
+        """Whether or not the mission is planned on them."""
+        return self.fleet or self.small_map
+
 
 def abstraction(
     task: Task, agents: Sequence[str], durations: Mapping[str, float], independent: Iterable[str]
@@ -273,6 +207,12 @@ def abstraction(
 def fleet_later(fleet: Fleet, task: Task, agents: Sequence[str]) -> Fleet:
     """A fleet stays one, whichever objects and robots come and go."""
     return _fleet_later(task, tuple(agents), fleet.durations, fleet.independent)
+
+
+def fleet_in(fleet: Fleet, model: Model) -> Fleet:
+    """With the objects and robots that the model has now."""
+    newcomers = sorted(model.agents.difference(fleet.travel))
+    return fleet_later(fleet, model.task, [*fleet.travel, *newcomers])
 
 
 _fleet_later = lru_cache(maxsize=8)(Fleet)
@@ -294,6 +234,6 @@ def _abstraction(
 
 def forget_fleets() -> None:
     """Let go of all that is kept for the process, when its tasks will not be asked about again."""
-    own = _abstraction, _fleet_later, _map_task, _read_by
+    own = _abstraction, _fleet_later, _map_task, cached_robot_kinds
     for cache in (*own, domains_of, initial_index, *CACHES):
         cache.cache_clear()

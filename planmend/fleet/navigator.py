@@ -9,7 +9,7 @@ from planmend.fleet.configurations import Edge, Node
 from planmend.fleet.consumption import passes
 from planmend.fleet.crossings import Crossing, Passage
 from planmend.fleet.errands import Errands
-from planmend.fleet.fleet import Fleet, fleet_later
+from planmend.fleet.fleet import Fleet, fleet_in
 from planmend.fleet.lookup import Lookup, domains_of, unbound
 from planmend.fleet.operators import Operator
 from planmend.fleet.roadmap import Destination, Obstacles, Roadmap
@@ -63,9 +63,7 @@ class Navigator:
 
     def follow_objects(self) -> None:
         """The model's objects have changed, and with them perhaps its places or its robots."""
-        newcomers = sorted(self.model.agents.difference(self.fleet.travel))
-        task = self.model.task
-        self.fleet = fleet_later(self.fleet, task, [*self.fleet.travel, *newcomers])
+        self.fleet = fleet_in(self.fleet, self.model)
 
     def _vehicle(self, move: Move) -> Partial:
         """What the robot needs for this kind of move wherever it goes, and does not use up."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from planmend.errors import InputError
 from planmend.model import sparse
@@ -57,6 +57,15 @@ class Numbering:
         self.rigid = self.mask(atom[0] not in changeable for atom in self.atoms)
         self.by_text: dict[str, int] = {}  # the indices of those that have been read from a text
         self._of_predicates: dict[frozenset[str], int] = {}
+
+    @cached_property
+    def naming(self) -> dict[str, list[int]]:
+        """For each object, the indices of the facts that name it."""
+        found: dict[str, list[int]] = {}
+        for index, atom in enumerate(self.atoms):
+            for name in atom[1:]:
+                found.setdefault(name, []).append(index)
+        return found
 
     def of_predicates(self, names: frozenset[str]) -> int:
         if names not in self._of_predicates:
@@ -136,6 +145,12 @@ class FactTable:
             mask |= self.common.mask((atom[0] in names for atom in fresh), first)
             self._of_predicates[names] = len(self._later), mask
         return mask
+
+    def about(self, objects: Collection[str]) -> int:
+        """All the facts that name one of these objects, and have been mentioned so far."""
+        names, naming = set(objects), self.common.naming
+        later = (index for atom, index in self._index.items() if not names.isdisjoint(atom[1:]))
+        return self._of_indices([*(i for name in names for i in naming.get(name, ())), *later])
 
     def atom(self, bit: int) -> Atom:
         return self.atom_at(bit.bit_length() - 1)

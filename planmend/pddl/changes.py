@@ -9,24 +9,37 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 from planmend.pddl.task import Task, to_atom
 
 _Pairs = tuple[tuple[str, str], ...]
 
+_CHANGES = WeakKeyDictionary[Task, tuple[Task, _Pairs, frozenset[str]]]()
+"""For each task that `with_objects` made: the one that it began from, and all changes since."""
+
 
 def with_objects(task: Task, added: Mapping[str, str], removed: Collection[str] = ()) -> Task:
-    """`added` has each new object's type. A removed object keeps its name, but is of no use."""
-    return _with_objects(task, tuple(added.items()), tuple(removed)) if added or removed else task
+    """`added` has each new object's type. A removed object keeps its name, but is of no use.
+
+    Agents that take the same changes in, however late and in whatever portions, get one task.
+    """
+    if not added and not removed:
+        return task
+    base, came, went = _CHANGES.get(task, (task, (), frozenset[str]()))
+    objects = tuple({**dict(came), **added}.items())
+    return _with_objects(base, objects, went.difference(added).union(removed))
 
 
 @lru_cache(maxsize=16)
-def _with_objects(task: Task, added: _Pairs, removed: tuple[str, ...]) -> Task:
+def _with_objects(task: Task, added: _Pairs, removed: frozenset[str]) -> Task:
     old = task.signature
     objects = {**old.objects, **{name: old.supertypes[kind] for name, kind in added}}
     gone = old.removed.difference(dict(added)).union(removed)
     signature = dataclasses.replace(old, objects=objects, removed=gone)
-    return dataclasses.replace(task, signature=signature, earlier=task.first)
+    later = dataclasses.replace(task, signature=signature, earlier=task.first)
+    _CHANGES[later] = task, added, removed
+    return later
 
 
 def beginning_at(

@@ -25,8 +25,7 @@ def remove_robot(state: ServiceState, mission: Mission, robot: str) -> None:
 
 def _freeing(mission: Mission, robot: str) -> dict[str, bool]:
     """The literals that give back the robot's locks, such as its cell."""
-    fleet, _, small_map = mission.as_problem().abstraction
-    if (fleet := fleet or small_map) is None:
+    if (fleet := mission.as_problem().abstraction.roadmaps) is None:
         return {}
     model = Model(mission.task, mission.agents, mission.scenario.durations)
     terrain = Navigator(model, fleet, robot).terrain(model.initial, (), wrecks=())

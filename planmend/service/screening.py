@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from planmend.fleet.fleet import Fleet, fleet_later
+from planmend.fleet.fleet import Fleet, fleet_in
 from planmend.formats import trace
 from planmend.model.forecast import Clock
 from planmend.pddl.task import atoms_of, to_atom, words_of
@@ -68,9 +68,7 @@ class Screening:
 
     def _find_regions(self, fleet: Fleet, robots: Sequence[str]) -> Regions:
         model, state = self._tracker.model, self._tracker.state
-        if model.task.earlier:
-            newcomers = sorted(model.agents.difference(fleet.travel))
-            fleet = fleet_later(fleet, model.task, [*fleet.travel, *newcomers])
+        fleet = fleet_in(fleet, model) if model.task.earlier else fleet
         navigators = self._navigators.of(fleet, robots)
         router = Router(model, navigators, state, Clock(self._tracker.t, {}), (), {})
         return Regions(fleet, router, state, robots)

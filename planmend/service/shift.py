@@ -93,9 +93,9 @@ class ShiftRecorder:
     def __init__(self, mission: Mission) -> None:
         self.tracker = WorldTracker(mission)
         self.variables = StateVariables(self.tracker.model)
-        fleet, _, small_map = mission.as_problem().abstraction
-        self.site = Site(self.tracker.model, self.variables, fleet or small_map)
-        self.dispatcher = Dispatcher(self.tracker, self.variables, mission.as_problem().fleet)
+        abstraction = mission.as_problem().abstraction
+        self.site = Site(self.tracker.model, self.variables, abstraction.roadmaps)
+        self.dispatcher = Dispatcher(self.tracker, self.variables, abstraction.fleet)
         self.progress: dict[str, Progress] = defaultdict(Progress)  # by robot
         self.length = 0  # in actions
         self._facts, self._numbers = self.tracker.facts, self.tracker.numbers

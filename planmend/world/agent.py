@@ -32,7 +32,7 @@ from planmend.protocol.messages import (
     WorldBriefing,
 )
 from planmend.world.capability_facts import CapabilityFacts
-from planmend.world.changes import Agenda, Due, facts_about, object_change
+from planmend.world.changes import Agenda, Due, object_change
 from planmend.world.components import Components
 from planmend.world.deadlines import Deadlines
 from planmend.world.perception import Perception
@@ -183,7 +183,7 @@ class WorldAgent(Agent):
 
     def remove_objects(self, names: list[str]) -> bool:
         if names:
-            about = facts_about(self.model.facts, names, true_facts(self.world.state))
+            about = self.model.facts.about(names) & true_facts(self.world.state)
             self.impose(Partial(neg=about))
         return self._change_objects(ObjectChange(remove=names))
 

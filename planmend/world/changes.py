@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from planmend.formats.scenario.objects import robots_among
@@ -24,10 +24,6 @@ def change_of(
     matched = [atom for atom in held if any(match(p, atom) is not None for p in loose)]
     added = facts.mask(map(to_atom, add))
     return Partial(added, facts.mask(exact + matched) & ~added)
-
-
-def facts_about(facts: FactTable, objects: Collection[str], among: int) -> int:
-    return facts.mask(a for a in facts.atoms(among) if any(name in objects for name in a[1:]))
 
 
 def object_change(problem: Problem, fault: WorldFault) -> ObjectChange:
