@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 
 from planmend.formats import trace
 from planmend.formats.base import Number, Record, Time
@@ -36,5 +37,12 @@ class WorldSnapshot(Record):
 
     def task(self, written: Task) -> Task:
         """The task of the PDDL files, made to begin here."""
-        task = with_objects(written, self.objects, self.removed)
-        return beginning_at(task, self.t, self.facts, self.numbers, self.goals)
+        if written not in self._tasks:
+            task = with_objects(written, self.objects, self.removed)
+            self._tasks[written] = beginning_at(task, self.t, self.facts, self.numbers, self.goals)
+        return self._tasks[written]
+
+    @cached_property
+    def _tasks(self) -> dict[Task, Task]:
+        """Agents ask at every change of the objects, and to look at all facts takes too long."""
+        return {}

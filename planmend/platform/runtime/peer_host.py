@@ -19,6 +19,7 @@ from typing import Generic, TypeVar
 
 from planmend.concurrency import race
 from planmend.errors import InputError, PlatformError
+from planmend.onboard.logs import is_public
 from planmend.onboard.peer import Peer, Port
 from planmend.platform.runtime.journal import Journal
 from planmend.platform.runtime.priority import Priority, PriorityScheduler
@@ -49,6 +50,13 @@ def quick_switching() -> Iterator[None]:
         sys.setswitchinterval(before)
 
 
+def _is_routine(datagram: Datagram) -> bool:
+    """Whether it was sent only because a heartbeat was due."""
+    pulse = datagram.pulse
+    exchange = pulse is not None and (pulse.asked is not None or pulse.echo is not None)
+    return exchange and all(is_public(entry.log) for entry in datagram.entries)
+
+
 class PeerHost(Generic[P]):
     """Runs a peer, and is its port."""
 
@@ -66,6 +74,7 @@ class PeerHost(Generic[P]):
         self.is_with_control = False
         self._journal = journal
         self._inbox = queue.SimpleQueue[Callable[[], object]]()
+        self._posted = Priority.USUAL  # the highest in the inbox
         self._outbox: list[tuple[str, Datagram]] = []
         self._kept: list[Entry] = []  # for the journal, before anything leaves
         self._stopped = self._decided = self._idle = False
@@ -73,11 +82,13 @@ class PeerHost(Generic[P]):
 
     def post(self, work: Callable[[], object], priority: Priority = Priority.USUAL) -> None:
         """Any thread may call this. The work is done in the peer's own."""
+        self._posted = max(self._posted, priority)
         self._inbox.put(work)
         self.priority.promote(self, priority)
 
     def arrive(self, sender: str, datagram: Datagram) -> None:
-        self.post(lambda: self.peer.take(time.monotonic(), sender, datagram))
+        priority = Priority.USUAL if _is_routine(datagram) else Priority.PROMPT
+        self.post(lambda: self.peer.take(time.monotonic(), sender, datagram), priority)
 
     async def run(self) -> None:
         """Returns once the peer is `done`."""
@@ -111,6 +122,7 @@ class PeerHost(Generic[P]):
                     arrived.append(self._inbox.get(timeout=0 if spare else max(0, wake - self.now)))
                 priority = Priority.SPARE if spare and not arrived else self._priority()
                 with self.priority.turn(self, priority, wake - self.now) as priority:
+                    self._posted = Priority.USUAL
                     arrived += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
                     for work in arrived:
                         work()
@@ -129,9 +141,9 @@ class PeerHost(Generic[P]):
         """Robots of a relayed team wait for the control agent's news and consent."""
         peer = self.peer
         relays = peer.address == CONTROL and peer.has_relay
-        return (
-            Priority.URGENT if peer.has_urgent_work or peer.is_held_up or relays else Priority.USUAL
-        )
+        if peer.has_urgent_work or peer.is_held_up or relays:
+            return Priority.URGENT
+        return self._posted if peer.logs.all_read else max(self._posted, Priority.PROMPT)
 
     def _send(self) -> None:
         outbox, self._outbox = self._outbox, []

@@ -18,14 +18,15 @@ class Priority(IntEnum):
     """Of one turn."""
 
     SPARE = 0  # it precomputes
-    USUAL = 1
-    URGENT = 2  # a robot waits for its order
+    USUAL = 1  # it exchanges heartbeats, and reads the news that comes with them
+    PROMPT = 2  # another agent waits for it to read something
+    URGENT = 3  # a robot waits for its order
 
 
-LONGEST_WAIT = {Priority.USUAL: 1, Priority.URGENT: 0.015}
+LONGEST_WAIT = {Priority.USUAL: 1, Priority.PROMPT: 1, Priority.URGENT: 0.015}
 """In seconds, for one other peer's turn, so that a long search holds nobody up for long.
 
-A peer that has waited so long for a usual turn gets an urgent one.
+A peer that has waited so long for a lesser turn gets an urgent one.
 """
 
 
