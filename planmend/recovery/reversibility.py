@@ -10,6 +10,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
+from planmend.fleet.navigator import Navigator
 from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import focus, within_reach
@@ -48,6 +49,8 @@ def lost_for_good(
     useful = _useful(model, state, goals)
     if (lost := useful.broken(after)).empty:
         return NOTHING
+    if planner.navigator and _can_travel_back(planner.navigator, state, after, lost, avoid):
+        return NOTHING
     if not planner.navigator:
         certain = lost.minus(focus(grounder, after, lost, avoid).possible)
         if not certain.empty:
@@ -61,6 +64,20 @@ def lost_for_good(
     for transition in back.transitions:
         after = transition.effects.apply(after)
     return useful.broken(after)
+
+
+def _can_travel_back(
+    navigator: Navigator, before: State, after: State, lost: Partial, avoid: Collection[str]
+) -> bool:
+    """Whether only a place, a door or a lift is lost, and the roadmap has a way back.
+
+    Teammates do not count, since they can make way.
+    """
+    if lost.mask & ~(navigator.positional(lost) | navigator.prepared()):
+        return False
+    start, end = (navigator.terrain(state, avoid, wrecks=()) for state in (before, after))
+    reachable = end.roadmap.outwards(end.here, navigator.obstacles(end, after))
+    return start.roadmap is end.roadmap and any(node == start.here for _, node in reachable)
 
 
 def draws(model: Model, state: State, step: Step, kernel: Partial) -> list[ResourceUse]:

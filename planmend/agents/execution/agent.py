@@ -266,7 +266,7 @@ class ExecutionAgent(Agent):
             if not self.ladder.troubled:
                 self._spare_time.use()
         elif phase is Phase.AUDIT:
-            self._selector.waits.record()
+            self._selector.record_wait()
         elif phase is Phase.OVERDUE:
             in_doubt = self._monitor.punctuality.in_doubt(self.context.now)
             self._unchecked |= in_doubt or bool(self.mind.began)

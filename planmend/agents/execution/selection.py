@@ -34,7 +34,7 @@ class ActionSelector:
         self._requester = requester
         self._helper = helper
         self._guard = guard
-        self.waits = Waits(parts)
+        self._waits = Waits(parts)
 
     def next_action(self, unfit: bool, paused: bool) -> Step | WaitReason | None:
         """None if it has nothing to do. The robot is `unfit` if its components forbid all work."""
@@ -63,6 +63,13 @@ class ActionSelector:
         goal = self._guard.at_stake(step) if unsettled and not awaited else None
         return WaitReason("caution", goal=goal) if goal else step
 
+    def record_wait(self) -> None:
+        """A new goal that it holds back for may be waiting for it in turn, so a round decides."""
+        reason, mission = self._waits.record(), self._mind.board.mission
+        if reason and reason.goal and mission.is_new(reason.goal):
+            if not self._goal_manager.awaiting_plan:
+                self._goal_manager.request_plan()
+
     def schedule(self, choice: Step | WaitReason | None) -> None:
         now = self._context.now
         start = self._executor.start_time(choice) if isinstance(choice, Step) else math.inf
@@ -70,7 +77,7 @@ class ActionSelector:
             self._context.set_alarm(Phase.ACT, after=start - now + self._time_to_tick(start))
         else:
             self._context.cancel_alarm(Phase.ACT)
-        self.waits.note(choice, in_time=start <= now)
+        self._waits.note(choice, in_time=start <= now)
 
     def _time_to_tick(self, now: float) -> float:
         """With a `latency`, actions start only at its multiples."""

@@ -45,9 +45,9 @@ class Waits:
         if self._mind.current:
             self._told = None
 
-    def record(self) -> None:
+    def record(self) -> WaitReason | None:
         if self._present is None:
-            return
+            return None
         self._told, (cause, agents, goal) = self._present, self._present[1]
         mind, facts, until = self._mind, [], None
         step = next((step for step in mind.plan if step.action), mind.plan[0])
@@ -71,6 +71,7 @@ class Waits:
                 until=until,
             )
         )
+        return self._present[1]
 
     def _awaited(self, step: Step) -> list[Step]:
         """The teammates' earlier steps that supply it, or else those that it must not overtake."""

@@ -51,7 +51,6 @@ class SimulatedTeam:
         try:
             list(self._host.resume())
             self._clock.set(self._next)
-            self._take(Proceed(), self._next)
             while directive := self._controller.report(self._team_report()):
                 self._obey(directive)
         finally:
