@@ -165,7 +165,7 @@ def run(folder, count, at_once=4, seed=0, troubles=0.03, team="simulated", impos
         options_for(folder, team) as options,
         RunningService(scenario, folder / "service", *options) as service,
     ):
-        service.settles()
+        assert set(service.settles()) == {"done"}, "the hospital's own goals"
         orders, tenths = Orders(service, seed, troubles), []
         if impossible:
             orders.place_impossible(impossible)

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 from planmend.errors import listing
 from planmend.fleet.fleet import JOINT_SIZE, Fleet
+from planmend.fleet.lookup import Lookup
+from planmend.fleet.missing_facts import MissingFacts
 from planmend.model.state import State
-from planmend.pddl.task import Atom
+from planmend.pddl.task import Atom, to_text
+from planmend.planning.reasons import for_want_of
 from planmend.planning.regions import Regions, are_uncoupled
 from planmend.planning.routing import Router
 
@@ -48,6 +51,14 @@ class LostWays:
         """For those of the goals that have a plain one. `owners` had the goals last."""
         found = {goal: next(self._reasons(goal, owners.get(goal)), None) for goal in goals}
         return {goal: reason for goal, reason in found.items() if reason}
+
+    def missing_fact(self, goal: str) -> str | None:
+        """The reason, if the goal needs one that no action can add."""
+        model = self._router.model
+        missing = MissingFacts(Lookup.of(model, self._state))
+        roots = map(missing.behind, model.facts.atoms(model.goal([goal]).literals.pos))
+        root = next((x for x in roots if x and x[0] in model.task.signature.predicates), None)
+        return for_want_of(to_text(root), goal) if root else None
 
     def _could(
         self,

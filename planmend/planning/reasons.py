@@ -52,7 +52,10 @@ def why_unreachable(
         verb = "holds" if len(gone) == 1 else "hold"
         return f"it needs {_some(gone, 'and')}, which no longer {verb} and cannot be restored"
     missing = condition.literals.minus(now.possible).within(~model.numbers.mask)
-    root = blocker(team, state, missing)
+    return for_want_of(blocker(team, state, missing), goal)
+
+
+def for_want_of(root: str | None, goal: str) -> str:
     if root is None or root == goal:
         return f"no action that the team can take makes {goal} true"
     return f"it needs {root}, which is false and which no agent can bring about"

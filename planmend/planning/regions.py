@@ -38,19 +38,6 @@ class Regions:
     def _terrains(self) -> dict[str, Terrain]:
         return self._router.terrains(self._state)
 
-    @property
-    def cover_the_map(self) -> bool:
-        """Whether every robot's has every place, even one that no move leads to."""
-        signature = self._router.model.task.signature
-        for agent in (agent for agent in self._active if self._fleet.travel[agent].moves):
-            position, places = self._fleet.travel[agent].position, set[Place]()
-            parameters = enumerate(signature.predicates[position.predicate], 1)
-            types = [x.types for slot, x in parameters if slot != position.slot]
-            places.update(self._terrains[agent].roadmap.nodes_at)
-            if not self._regions[agent] >= places.union(*map(signature.members, types[:1])):
-                return False
-        return True
-
     def why_cut_off(self, goal: str) -> str | None:
         """None unless it is sure that no plan reaches the goal."""
         places = self._cut_off(goal) if are_uncoupled(self._fleet) else []

@@ -1,8 +1,7 @@
 """Which of the queued goals the team has now, and how each goal stands.
 
 The team gets only the first few of the queue, so that a round of planning takes no longer when the
-queue is long. A goal that it cannot reach is taken back, and given to it again when the world has
-changed. One that is plainly out of reach is never given to it: see `screening`.
+queue is long. A goal that it cannot reach is taken back: see `blocked`.
 """
 
 from __future__ import annotations
@@ -11,13 +10,13 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from planmend.fleet.fleet import Fleet
 from planmend.formats import trace
 from planmend.formats.service import GoalRecord, GoalState
+from planmend.pddl.task import to_atom
 from planmend.protocol.messages import Terms
-from planmend.service.screening import Screening
+from planmend.service.blocked import BlockedGoals
+from planmend.service.screening import GoalScreen
 from planmend.service.state import ServiceState, place
 from planmend.service.state_variables import StateVariables
 from planmend.world.tracker import WorldTracker
@@ -25,49 +24,34 @@ from planmend.world.tracker import WorldTracker
 GOALS_A_ROBOT = 2
 LEAST_GOALS = 8
 
-RETRY_SECONDS = 0.25, 60
-"""The least and the most between two tries of a blocked goal. The wait doubles with each try."""
-
-RETRY_SHARE = 0.1
-"""All such tries together are kept to this share of the time, while the team has other work."""
-
-RETRIES_AT_ONCE = 4
-
+ON_TRIAL = "no robot has a plain way to it, so the planners are looking for one"
 UNNOTICED = "no robot has a plan for it, and none has noticed that it does not hold"
-
-
-@dataclass
-class _Try:
-    """The last one of a blocked goal: when it was, and how much had changed by then."""
-
-    at: float
-    changes: int
-    news: int
-    wait: float
-    took: float
 
 
 class Dispatcher:
     """Goes through the queue after each instant of one shift."""
 
     def __init__(
-        self, tracker: WorldTracker, variables: StateVariables, fleet: Fleet | None
+        self,
+        tracker: WorldTracker,
+        variables: StateVariables,
+        screen: GoalScreen,
+        blocked: BlockedGoals,
     ) -> None:
         self._tracker = tracker
         self._variables = variables
-        self._screening = Screening(tracker, variables, fleet)
+        self._screen = screen
+        self._blocked = blocked
         self.next_start = math.inf  # of the goals that wait for their time
+        self.is_behind = False  # a doubt takes time, so a review screens no goal after one
         self.given: dict[str, Terms] = {}  # the team's goals
         self._released: dict[str, float] = {}  # the ids of their goals, each with since when
         self.owners: dict[str, str] = {}  # by goal
         self._lost: dict[str, str] = {}  # the reasons, by goal
-        self._tries: dict[str, _Try] = {}  # by id
-        self._screened: dict[str, int] = {}  # by id: the screening's `changes`, when it objected
-        self._next_retry = 0.0  # of any blocked goal
-        self._changes = self._news = 0
+        self._contradictory: set[str] = set()  # ids
 
     def note(self, event: trace.Event) -> None:
-        self._screening.note(event)
+        self._blocked.note(event)
         match event:
             case trace.Plan(agent=agent, goals=goals):
                 self._disown(agent)
@@ -75,20 +59,10 @@ class Dispatcher:
                 self._lost = {g: reason for g, reason in self._lost.items() if g not in goals}
             case trace.GoalLost(goal=goal, reason=reason) if goal in self.given:
                 self._lost[goal] = reason
-            case trace.ActionEnd(status="ok"):
-                self._changes += 1
-            case trace.World(add=[], remove=[]):
-                self._changes += 1
+            case trace.World(add=add) if self._variables.note_added(map(to_atom, add)):
+                self._contradictory.clear()
             case trace.Silent(agent=agent):
                 self._disown(agent)
-            case trace.World() | trace.Foreseen() | trace.Objects() | trace.Return():
-                self.hear_news()
-            case trace.Capabilities(gained=gained) if gained:
-                self.hear_news()
-
-    def hear_news(self) -> None:
-        """Something has happened that may have put a blocked goal within reach."""
-        self._news += 1
 
     def _disown(self, agent: str) -> None:
         self.owners = {goal: owner for goal, owner in self.owners.items() if owner != agent}
@@ -96,15 +70,19 @@ class Dispatcher:
     def review(self, state: ServiceState, now: float, at_rest: bool) -> None:
         """`now` is in seconds. A team `at_rest` has done all that it will for the `given` goals."""
         self._expire(state)
-        self._changes += any(id not in state.open for id in self._released)
+        if any(id not in state.open for id in self._released):
+            self._blocked.note_change()
+        for id, cause in self._blocked.conclude_trial(state, now):
+            _set(state, state.open[id], "blocked", state.open[id].asked, cause)
+        has = {id: state.open[id].state != "blocked" for id in self._released if id in state.open}
+        cleared = self._blocked.for_the_team(now, at_rest, has)
         most = max(GOALS_A_ROBOT * len(state.robots), LEAST_GOALS)
         wanted: dict[object, dict[object, str]] = defaultdict(dict)  # the goals' ids, by value
         chosen: list[GoalRecord] = []
-        robots = [name for name, robot in state.robots.items() if not robot.absent]
-        retries, self.next_start = self._due_retries(state, now, at_rest), math.inf
-        for record in self._candidates(state, chosen, most):
-            screened = self._screened.get(record.id) == self._screening.changes
-            if screened or self._is_yet_to_begin(state, record):
+        self.next_start, self.is_behind = math.inf, False
+        kept_back = self._contradictory.union(self._blocked).difference(self._released, cleared)
+        for record in self._candidates(state, chosen, most, kept_back):
+            if self._is_yet_to_begin(state, record) or self._contradicts_itself(state, record):
                 continue
             values = self._variables.wanted(record.parts)
             rivals = (id for name, value in values for x, id in wanted[name].items() if x != value)
@@ -112,22 +90,42 @@ class Dispatcher:
             if not rival and all(map(self._tracker.holds, record.parts)):
                 self._finish(state, record)
                 continue
-            if not released and (objection := self._screening.objection(record.parts, robots)):
-                self._tries.pop(record.id, None)
-                self._screened[record.id] = self._screening.changes
-                _set(state, record, "blocked", record.asked, objection)
-                continue
-            if not rival and self._is_blocked(state, record, now, at_rest, retries):
+            if not rival and self._is_given_up(state, record, now, at_rest):
                 continue
             if reason := _undoes(rival) if rival else _why_wait(state, record):
                 if record.state == "blocked" and rival and not released:
                     continue  # it holds up no later goal
                 _set(state, record, "waiting", record.asked, reason)
-            else:
+            elif released or record.id in cleared or not self._needs_a_trial(state, record):
                 chosen.append(record)
+            else:
+                continue
             for name, value in values:
                 wanted[name].setdefault(value, record.id)
         self._release(state, chosen, now)
+        self._blocked.begin_trial(state, now, at_rest)
+
+    def _contradicts_itself(self, state: ServiceState, record: GoalRecord) -> bool:
+        if record.id in self._released:
+            return False
+        if not (contradiction := self._variables.contradiction(record.parts)):
+            return False
+        self._contradictory.add(record.id)
+        _set(state, record, "blocked", record.asked, f"it contradicts itself: {contradiction}")
+        return True
+
+    def _needs_a_trial(self, state: ServiceState, record: GoalRecord) -> bool:
+        """A goal that was active or blocked before a restart is taken to be so still."""
+        robots = [name for name, robot in state.robots.items() if not robot.absent]
+        if record.state == "waiting" and self.is_behind:
+            return True
+        if record.state == "waiting" and self._screen.doubts(record.parts, robots):
+            self.is_behind = True
+            _set(state, record, "waiting", record.asked, ON_TRIAL)
+        elif record.state != "blocked":
+            return False
+        self._blocked.doubt(record.id)
+        return True
 
     def _is_yet_to_begin(self, state: ServiceState, record: GoalRecord) -> bool:
         if record.start > state.t:
@@ -137,15 +135,16 @@ class Dispatcher:
         return bool(record.reset and not record.begun)
 
     def _candidates(
-        self, state: ServiceState, chosen: list[GoalRecord], most: int
+        self, state: ServiceState, chosen: list[GoalRecord], most: int, kept_back: set[str]
     ) -> Iterator[GoalRecord]:
         """The queue until enough are `chosen`, and then the goals that the team has already."""
         left = {id: state.open[id] for id in self._released if id in state.open}
         for record in state.queue():
             if len(chosen) >= most:
                 break
-            left.pop(record.id, None)
-            yield record
+            if record.id not in kept_back:
+                left.pop(record.id, None)
+                yield record
         yield from sorted(left.values(), key=place)
 
     def _expire(self, state: ServiceState) -> None:
@@ -159,48 +158,31 @@ class Dispatcher:
                 state.add_line(trace.GoalLost(t=state.t, goal=record.goal, reason=reason))
                 state.close(record, "blocked", reason)
                 self._released.pop(record.id, None)
+                self._blocked.forget(record.id)  # it may come again
+                self._contradictory.discard(record.id)
 
     def _finish(self, state: ServiceState, record: GoalRecord) -> None:
         agent = self._owner(record) or (record.agent if record.state == "active" else None)
         state.close(record.model_copy(update={"agent": agent}), "done")
-        self._tries.pop(record.id, None)
-        self._changes += 1
+        self._blocked.forget(record.id)
+        self._blocked.note_change()
 
     def _owner(self, record: GoalRecord) -> str | None:
         return next((self.owners[part] for part in record.parts if part in self.owners), None)
 
-    def _due_retries(self, state: ServiceState, now: float, at_rest: bool) -> list[str]:
-        """The ids of the blocked goals to try again now: those that have waited longest."""
-        trying = any(state.open[id].state == "blocked" for id in self._released if id in state.open)
-        if trying or (now < self._next_retry and not at_rest):
-            return []
-        due = (id for id, last in self._tries.items() if self._is_due(last, now, at_rest))
-        waiting = (id for id in due if id not in self._released and id in state.open)
-        return sorted(waiting, key=lambda id: self._tries[id].at)[:RETRIES_AT_ONCE]
-
-    def _is_due(self, last: _Try, now: float, at_rest: bool) -> bool:
-        if last.news == self._news and last.changes == self._changes:
-            return False
-        soon = min(last.wait, max(RETRY_SECONDS[0], last.took / RETRY_SHARE))
-        return now >= last.at + (soon if at_rest or last.news != self._news else last.wait)
-
-    def _is_blocked(
-        self, state: ServiceState, record: GoalRecord, now: float, at_rest: bool, retries: list[str]
+    def _is_given_up(
+        self, state: ServiceState, record: GoalRecord, now: float, at_rest: bool
     ) -> bool:
-        """Whether the team has just given it up, or it is too soon for another try."""
-        last, (least, most) = self._tries.get(record.id), RETRY_SECONDS
+        """Whether the team has just done so, or there is no team."""
         reason = _why_nobody(state)
         if record.id in self._released:
             lost = (self._lost[part] for part in record.parts if part in self._lost)
             reason = reason or next(lost, UNNOTICED if at_rest else None)
         if reason:
-            wait = min(2 * last.wait, most) if last else least
             took = now - self._released.get(record.id, now) if record.state != "active" else 0
-            self._tries[record.id] = _Try(now, self._changes, self._news, wait, took)
-            self._next_retry = max(self._next_retry, now + min(took / RETRY_SHARE, most))
+            self._blocked.give_up(record.id, now, took)
             _set(state, record, "blocked", record.asked, reason)
-            return True
-        return not (last is None or record.id in self._released or record.id in retries)
+        return bool(reason)
 
     def _release(self, state: ServiceState, chosen: list[GoalRecord], now: float) -> None:
         """A goal that is being tried again stays `blocked` until a robot has a plan for it."""
@@ -211,12 +193,13 @@ class Dispatcher:
                 self.given.setdefault(part, terms)
             if owner := self._owner(record):
                 _set(state, record, "active", owner, None)
+                self._blocked.note_owner(record.id)
             elif record.state != "blocked":
                 _set(state, record, "waiting", record.asked, None)
         self._released = {record.id: self._released.get(record.id, now) for record in chosen}
         self.owners = {goal: agent for goal, agent in self.owners.items() if goal in self.given}
         self._lost = {goal: reason for goal, reason in self._lost.items() if goal in self.given}
-        self._tries = {id: last for id, last in self._tries.items() if id in state.open}
+        self._contradictory.intersection_update(state.open)
 
 
 @functools.lru_cache(maxsize=1024)  # the same object compares quickly, after every instant

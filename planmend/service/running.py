@@ -76,6 +76,7 @@ def keep_working(service: Service, team_kind: TeamKind) -> None:
             gc.collect()
     finally:
         service.stop()
+        service.trials.close()
         refuse_patches(service, PlatformError("the service has stopped"))
 
 

@@ -1,74 +1,79 @@
-"""Telling at once that a goal is out of reach, so that the team need never try it."""
+"""A quick look at a new goal, so that the team is given only those that it will have a way to."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from planmend.fleet.fleet import Fleet, fleet_in
-from planmend.formats import trace
-from planmend.model.forecast import Clock
-from planmend.pddl.task import atoms_of, to_atom, words_of
-from planmend.planning.regions import Regions
-from planmend.planning.routing import Navigators, Router
-from planmend.service.state_variables import StateVariables
+from planmend.model.grounding.grounder import Grounder
+from planmend.model.grounding.relevance import within_reach
+from planmend.pddl.task import words_of
+from planmend.planning.child import Limits, NoPlan
+from planmend.planning.greedy import GreedySearch
+from planmend.planning.itinerary import Itinerary
+from planmend.planning.numeric import NumericProblem
+from planmend.planning.routing import Navigators
+from planmend.service.state import conjunction
 from planmend.world.tracker import WorldTracker
 
+MOST_ASKED = 6
+"""Of a fleet's robots, for one goal."""
 
-class Screening:
-    """A goal may contradict itself, or need a place that no robot of a fleet has a way to.
+SEARCH_LIMITS = Limits(seconds=0.1, megabytes=50)
+"""For any other team's."""
 
-    A verdict stands until the map or the team changes, or a thing that the goal names is moved.
-    """
 
-    def __init__(
-        self, tracker: WorldTracker, variables: StateVariables, fleet: Fleet | None
-    ) -> None:
+class GoalScreen:
+    """It looks for a plan, but only briefly. A goal that it doubts may still have a plan."""
+
+    def __init__(self, tracker: WorldTracker, fleet: Fleet | None) -> None:
         self._tracker = tracker
-        self._variables = variables
         self._fleet = fleet
-        self.changes = 0  # how often something has happened that may alter a verdict
         self._navigators = Navigators(tracker.model)
-        self._verdicts: dict[str, str | None] = {}  # by goal
-        self._connected: bool | None = None  # every robot has a way to every place
-        self._regions: Regions | None = None  # in the present state
-        travels = fleet.travel.values() if fleet else ()
-        names = {move.rule.name for x in travels for move in (*x.moves, *x.preparations)}
-        schemas = tracker.model.task.schemas
-        self._read_by_travel = {atom[0] for name in names for atom in atoms_of(schemas[name])}
-        self._places = {p for x in fleet.at_first for p in x.nodes_at} if fleet else set()
+        self._grounder: Grounder | None = None
 
-    def note(self, event: trace.Event) -> None:
-        self._regions = None
-        self.changes += isinstance(event, trace.World | trace.Foreseen | trace.Crash | trace.Return)
-        match event:
-            case trace.World() | trace.Foreseen():
-                atoms = [to_atom(text) for text in (*event.add, *event.remove, *event.set)]
-                things = {name for atom in atoms for name in atom[1:]} - self._places
-                self._verdicts = {
-                    goal: reason
-                    for goal, reason in self._verdicts.items()
-                    if things.isdisjoint(words_of(goal))
-                }
-                if not self._read_by_travel.isdisjoint(atom[0] for atom in atoms):
-                    self._verdicts, self._connected = {}, None
-            case trace.Crash() | trace.Return():
-                self._verdicts, self._connected = {}, None
+    def doubts(self, parts: Sequence[str], robots: Sequence[str]) -> bool:
+        """Whether the goal with these parts may be more than the `robots` can do."""
+        if self._fleet is None:
+            return not self._has_a_quick_plan(parts)
+        model = self._tracker.model
+        fleet = fleet_in(self._fleet, model) if model.task.earlier else self._fleet
+        shares: dict[str, list[str]] = defaultdict(list)  # each is for one robot to do
+        for part in parts:
+            shares[fleet.owner(part) or part].append(part)
+        goals = map(conjunction, shares.values())
+        return not all(self._has_a_bidder(fleet, goal, robots) for goal in goals)
 
-    def objection(self, parts: Sequence[str], robots: Sequence[str]) -> str | None:
-        """Why these robots cannot reach the goal that has these parts. None if they might."""
-        if contradiction := self._variables.contradiction(parts):
-            return f"it contradicts itself: {contradiction}"
-        if self._fleet is None or self._connected or not robots:
-            return None
-        for part in (part for part in parts if part not in self._verdicts):
-            regions = self._regions = self._regions or self._find_regions(self._fleet, robots)
-            self._connected = regions.cover_the_map
-            self._verdicts[part] = None if self._connected else regions.why_cut_off(part)
-        return next(filter(None, map(self._verdicts.get, parts)), None)
-
-    def _find_regions(self, fleet: Fleet, robots: Sequence[str]) -> Regions:
+    def _has_a_quick_plan(self, parts: Sequence[str]) -> bool:
         model, state = self._tracker.model, self._tracker.state
-        fleet = fleet_in(fleet, model) if model.task.earlier else fleet
-        navigators = self._navigators.of(fleet, robots)
-        router = Router(model, navigators, state, Clock(self._tracker.t, {}), (), {})
-        return Regions(fleet, router, state, robots)
+        if self._grounder is None or self._grounder.actors != model.agents:
+            self._grounder = Grounder(model, model.agents)
+        goal = model.goal(parts)
+        actions = within_reach(self._grounder, state, goal, ())
+        plan = GreedySearch(SEARCH_LIMITS).solve(NumericProblem(model, actions, state, goal))
+        return not isinstance(plan, NoPlan)
+
+    def _has_a_bidder(self, fleet: Fleet, goal: str, robots: Sequence[str]) -> bool:
+        state = self._tracker.state
+        if self._tracker.model.met(goal, state):
+            return True
+        for robot in list(dict.fromkeys(self._likely(fleet, goal, robots)))[:MOST_ASKED]:
+            navigator = self._navigators.of(fleet, [robot])[robot]
+            terrain = navigator.terrain(state, (), wrecks=())
+            now = self._tracker.t
+            if Itinerary(navigator, terrain._replace(now=now, ready=now)).bid(goal, False):
+                return True
+        return False
+
+    def _likely(self, fleet: Fleet, goal: str, robots: Sequence[str]) -> Iterator[str]:
+        """Those that the goal names, those that have its things, one of each type, and the rest."""
+        model = self._tracker.model
+        names = set(words_of(goal))
+        things = [name for name in names if not any(name in x.nodes_at for x in fleet.at_first)]
+        for atom in model.facts.atoms(model.facts.about(things) & self._tracker.facts):
+            names.update(atom[1:])
+        yield from (robot for robot in robots if robot in names)
+        objects = model.task.signature.objects
+        yield from {objects.get(robot): robot for robot in robots}.values()
+        yield from robots

@@ -22,12 +22,14 @@ from planmend.formats.service import GoalRecord, GoalState
 from planmend.mission import Mission
 from planmend.platform.mission.folder import TRACE
 from planmend.service import requests
+from planmend.service.blocked import BlockedGoals
 from planmend.service.history import Retention, marks
 from planmend.service.metrics import Metrics
 from planmend.service.preamble import preamble
 from planmend.service.shift import ShiftRecorder
 from planmend.service.state import ServiceState
 from planmend.service.store import Store
+from planmend.service.trials import Trials
 
 MAX_QUEUE = 10_000
 POLL_SECONDS = 0.02
@@ -85,6 +87,8 @@ class Service:
         self._lock = threading.RLock()
         self._patching = threading.Lock()  # so that each patch is checked against all before it
         self.team: Team | None = None
+        self.trials = Trials(written, self._wake_team)
+        self.blocked = BlockedGoals(written.task, self.trials.start)
         self.recorder: ShiftRecorder | None = None
         self.patches: list[PendingPatch] = []  # of this shift
 
@@ -256,8 +260,8 @@ class Service:
             if state.robots[robot].paused != paused:
                 state.set_robot(robot, paused=paused)
                 state.add_line(trace.Notice.of_pause(state.t, robot, paused))
-                if self.recorder and not paused:
-                    self.recorder.dispatcher.hear_news()
+                if not paused:
+                    self.blocked.hear_news()
             revives = state.robots[robot].absent and state.shift and not state.shift.on_board
         if revives and not paused:
             self._amend(lambda: CrashFault(at=0, until=0.001, crash=robot))

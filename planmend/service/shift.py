@@ -18,9 +18,11 @@ from planmend.formats.summary import Activity
 from planmend.mission import Mission
 from planmend.pddl.task import to_atom, to_text
 from planmend.protocol.frames import Report
+from planmend.service.blocked import BlockedGoals
 from planmend.service.dispatcher import Dispatcher
 from planmend.service.progress import Progress
 from planmend.service.removal import remove_robot
+from planmend.service.screening import GoalScreen
 from planmend.service.site import Site
 from planmend.service.state import ServiceState
 from planmend.service.state_variables import StateVariables
@@ -90,12 +92,13 @@ def mission_of(shift: Shift, written: Mission) -> Mission:
 class ShiftRecorder:
     """Turns what one shift's team reports into lines of the trace, and changes to the state."""
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, blocked: BlockedGoals) -> None:
         self.tracker = WorldTracker(mission)
-        self.variables = StateVariables(self.tracker.model)
+        self.variables = StateVariables(self.tracker)
         abstraction = mission.as_problem().abstraction
         self.site = Site(self.tracker.model, self.variables, abstraction.roadmaps)
-        self.dispatcher = Dispatcher(self.tracker, self.variables, abstraction.fleet)
+        screen = GoalScreen(self.tracker, abstraction.fleet)
+        self.dispatcher = Dispatcher(self.tracker, self.variables, screen, blocked)
         self.progress: dict[str, Progress] = defaultdict(Progress)  # by robot
         self.length = 0  # in actions
         self._facts, self._numbers = self.tracker.facts, self.tracker.numbers

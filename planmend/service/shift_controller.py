@@ -56,7 +56,8 @@ class ShiftController:
                 shift = open_shift(state, service.written, on_board)
             assert shift
             self.shift, self.mission = shift, mission_of(shift, service.written)
-            self._recorder = service.recorder = ShiftRecorder(self.mission)
+            self._recorder = service.recorder = ShiftRecorder(self.mission, service.blocked)
+            service.blocked.note_change()  # actions that kept failing have a new chance
             self.absent = [name for name, robot in state.robots.items() if robot.absent]
             self.written = dict(state.written)
         if is_new:
@@ -95,6 +96,8 @@ class ShiftController:
             service.metrics.observe(report.news.recoveries)
             for patch in applied:
                 patch.done.set_result(None)
+            if dispatcher.is_behind and service.team:
+                service.team.wake()
             paused = [name for name, robot in state.robots.items() if robot.paused]
             directive = Directive.model_construct(
                 t=state.t,

@@ -104,6 +104,19 @@ def test_goals_that_are_plainly_impossible_are_blocked_without_troubling_the_tea
         stopped(service)
 
 
+def test_a_goal_that_is_due_soon_goes_first_in_a_round_of_planning_too(shop):
+    with service_of(shop, **fleet(shop, ["c0_0"], [("c0_0", "c0_1")])) as service:
+        service.settles()
+        pause(service, "b0")
+        t = stock(service, near="c0_2", far="c9_9", a="c1_2", b="c2_2")
+        for tote in ("near", "a", "b"):
+            service.post(f"(on {tote} c0_3)", id=tote)
+        service.post("(on far c9_8)", id="far", due=t + 21)
+        pause(service, "b0", verb="resume")
+        assert service.reaches("far", "done")["late"] is False
+        assert events(stopped(service), "message", kind="handover-request") == []
+
+
 def test_a_paused_robot_in_the_way_is_named(shop):
     with service_of(shop, **fleet(shop, ["c0_0", "c11_0"], [("c0_0", "c1_0")], ROW)) as service:
         service.settles()

@@ -82,7 +82,7 @@ class ExecutionAgent(Agent):
         self.requester = Requester(context, self.mind, self._rules)
         self.ladder = Ladder(parts, self.requester, self.helper)
         self._allocator = Allocator(parts)
-        self._reserve, self._resting = parts.reserve, Resting(parts)
+        self._reserve, self._resting = parts.reserve, Resting(parts, self._allocator.claim_way)
         self._source = _goal_source(parts, briefing)
         self._spare_time = SpareTime(parts, self._source.improvable)
         self._selector = ActionSelector(
@@ -170,6 +170,7 @@ class ExecutionAgent(Agent):
                 if ending.ok:
                     self._announcer.step_done()
                     self._source.step_done(step)
+                    self._resting.note_step(step)
                 else:
                     self._unchecked = True
                     self.ladder.forget_relapses()
@@ -218,7 +219,7 @@ class ExecutionAgent(Agent):
         self._announcer.adopted(plan, revised=replaced or before.goals != self.mind.goals)
         self._source.adopt(plan)
         self._unchecked, self._joining = True, False
-        self._spare_time.ask_to_precompute()
+        self._spare_time.note_new_plan()
 
     def catch_up(self) -> None:
         """The world has gone on while the plan that it has just been given was made."""
@@ -308,13 +309,15 @@ class ExecutionAgent(Agent):
         if self._has_upkeep and not self.ladder.check():
             if self._resting.due:
                 self._resting.plan()
+            if self._resting.should_give_way:
+                self._resting.give_way()
             self._reserve.keep(self.planner.ids)
         self._spare_time.ask_to_improve()
 
     @property
     def _has_upkeep(self) -> bool:
         """Whether it should look to its reserve or its rest, and may change its plan for that."""
-        if not (self._reserve.due or self._resting.due):
+        if not (self._reserve.due or self._resting.due or self._resting.should_give_way):
             return False
         held = self._availability.held or self._goal_manager.surveyed
         return not (self.ladder.troubled or self._why_unable() or held or self._monitor.doomed())

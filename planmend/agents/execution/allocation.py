@@ -45,7 +45,7 @@ class _Tender:
 
 
 class Allocator:
-    """Does nothing, unless its robot is the manager."""
+    """Offers goals only if its robot is the manager."""
 
     NOT_COMPARED = (
         "_contractor",  # it keeps nothing
@@ -108,7 +108,7 @@ class Allocator:
             if (result := self.requester.advance()) is None:
                 return
             if tender.clearing:
-                tender.clearing = False
+                tender.clearing, self._tender = False, tender if tender.groups else None
                 self._context.set_alarm(Phase.DECIDE)  # the team first hears of its own new way
                 return
             if self._is_settled(tender, result):
@@ -168,11 +168,22 @@ class Allocator:
         return not tender.groups
 
     def _give_up(self, tender: _Tender) -> None:
+        """It waits for no robot that is only resting."""
+        mind = self._mind
+        goals = (goal for agent in self._at_work for goal in mind.board.goals(agent))
+        busy = not all(mind.model.met(goal, mind.state) for goal in goals)
         self._postponements[tender.goal] += 1
-        if tender.hopeful and self._at_work and self._postponements[tender.goal] <= POSTPONEMENTS:
+        if tender.hopeful and busy and self._postponements[tender.goal] <= POSTPONEMENTS:
             self._put_off[tender.goal] = self._at_work
         else:
             self._goal_manager.request_plan()
+
+    def claim_way(self, blockage: Blockage) -> None:
+        """For no goal, but for its own robot, which need not be the manager."""
+        if self._tender is None:
+            self._tender = _Tender("", [])
+            self._ask_for_way(self._tender, blockage)
+            self._context.set_alarm(Phase.DECIDE)
 
     def _ask_for_way(self, tender: _Tender, blockage: Blockage) -> bool:
         """False if that is of no more use."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from planmend.agents.execution.board import Board
 from planmend.agents.execution.parts import AgentParts
+from planmend.agents.execution.tour_changes import TourChanges
 from planmend.fleet.navigator import Navigator
 from planmend.fleet.routes import expected_end, is_much_later
 from planmend.formats import trace
@@ -18,6 +19,7 @@ from planmend.model.timetable import Timing
 from planmend.recovery.improvement import MOST_WORK, shortcuts, without_needless_steps
 from planmend.recovery.reordering import reorderings
 from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
+from planmend.recovery.takeover import Extension
 
 MOST_SHORTCUTS = 10
 
@@ -53,6 +55,22 @@ class Improver:
             self._postpone()
             self._reorder()
         self._record(before, mind.remaining.steps)
+
+    def meet_due_times(self) -> None:
+        """A fleet's robot does its goals in the order in which they are due, if that is less late.
+
+        Rounds of planning and repairs look only at what a tour costs.
+        """
+        mind, terms = self._mind, self._mind.board.mission.terms
+        unmet = [goal for goal in mind.goals if not mind.model.met(goal, mind.state)]
+        if not mind.navigator or not unmet[1:] or all(terms(goal).due is None for goal in unmet):
+            return
+        if self._goal_manager.surveyed or self._is_broken():
+            return
+        changes = TourChanges(mind.navigator, self._context, mind, self._executor)
+        if isinstance(found := changes.less_late(self._planner.ids), Extension):
+            mind.follow_tour(found.steps)
+            mind.allocated_end = max(mind.allocated_end, self._context.now + found.takes)
 
     def _reroute(self, navigator: Navigator) -> None:
         mind, board, avoid = self._mind, self._mind.board, self._executor.avoid
@@ -126,19 +144,12 @@ class Improver:
 
     def _follow(self, steps: Sequence[Step], timed: bool) -> bool:
         """Follow these steps if they work. If `timed`, the team must be done no later."""
-        mind, board = self._mind, self._mind.board
-        before, trial = mind.remaining.steps, board.if_revised(steps)
-        if not trial.stranded(mind.state) <= board.stranded(mind.state):
-            return False
+        board = self._mind.board
         if self._reserve.is_lost_by(steps):
             return False
-        if timed and _end(self._timings(trial)) > _end(self._timings(board)):
+        if timed and _end(self._timings(board.if_revised(steps))) > _end(self._timings(board)):
             return False
-        board.revise(steps)
-        if self._is_broken():
-            board.revise(before)
-            return False
-        return True
+        return self._mind.try_steps(steps, self._is_broken)
 
     def _timings(self, board: Board) -> Mapping[str, Timing]:
         mind = self._mind

@@ -207,13 +207,9 @@ class Ladder:
 
     def _follow(self, trouble: Trouble, steps: Sequence[Step], spared: int = 0) -> bool:
         """False if the steps do not work, or take from a teammate more than the `spared` facts."""
-        state, board, before = self._mind.state, self._mind.board, self._mind.remaining.steps
-        stranded = board.stranded(state, spared)
-        board.revise(steps)
-        if self.check() or not board.stranded(state, spared) <= stranded:
-            board.revise(before)
+        old = {step.id for step in self._mind.remaining.steps}
+        if not self._mind.try_steps(steps, self.check, spared):
             return False
-        old = {step.id for step in before}
         trouble.actions += [step.action for step in steps if step.id not in old]
         return True
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 from planmend.agents.beliefs import Beliefs
 from planmend.agents.execution.board import Board
@@ -133,6 +133,20 @@ class MentalState:
         last = itertools.takewhile(self.navigator.only_moves, reversed(steps[:-1]))
         self.resting = () if has_home else {step.id for step in last}
         self.routed_at = self.board.revisions
+
+    def try_steps(
+        self, steps: Sequence[Step], is_broken: Callable[[], object], spared: int = 0
+    ) -> bool:
+        """Follow them, unless they break, or take from a teammate more than the `spared` facts."""
+        board, before = self.board, self.remaining.steps
+        stranded = board.if_revised(steps).stranded(self.state, spared)
+        if not stranded <= board.stranded(self.state, spared):
+            return False
+        board.revise(steps)
+        if is_broken():
+            board.revise(before)
+            return False
+        return True
 
     def note_times(self, steps: Iterable[PlannedStep]) -> None:
         if self.fleet:

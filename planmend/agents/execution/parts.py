@@ -38,5 +38,5 @@ class AgentParts:
         grounder = Grounder(mind.model, [name], lazy=bool(mind.fleet))
         planner = ReactivePlanner(grounder, context.signature, mind.navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem)
-        reserve = Reserve(context, mind, monitor, executor)
+        reserve = Reserve(context, mind, monitor, executor, goal_manager)
         return cls(context, problem, mind, monitor, executor, planner, goal_manager, reserve)

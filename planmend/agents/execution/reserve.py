@@ -7,9 +7,11 @@ and its travel is planned again with a refill. The reserve never costs a goal.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from planmend.agents.base import Context
 from planmend.agents.execution.executor import Executor
+from planmend.agents.execution.goal_manager import GoalManager
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.agents.execution.tour_changes import team_steps
@@ -17,6 +19,8 @@ from planmend.errors import listing
 from planmend.fleet.tours import Refuelling
 from planmend.formats import trace
 from planmend.model.steps import Step, progress
+from planmend.pddl.task import to_atom
+from planmend.planning.itinerary import Itinerary
 from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
 
 
@@ -25,20 +29,27 @@ class Reserve:
 
     NOT_COMPARED = (
         "_navigator",  # fixed
-        *("_checked", "_hindered_at", "_announced"),  # they only save it from repeating itself
+        *("_checked", "_hindered_at", "_asked", "_announced"),  # so as not to repeat itself
     )
 
     def __init__(
-        self, context: Context, mind: MentalState, monitor: Monitor, executor: Executor
+        self,
+        context: Context,
+        mind: MentalState,
+        monitor: Monitor,
+        executor: Executor,
+        goal_manager: GoalManager,
     ) -> None:
         self._context = context
         self._mind = mind
         self._monitor = monitor
         self._executor = executor
+        self._goal_manager = goal_manager
         navigator = mind.any_navigator
         self._navigator = navigator if navigator and navigator.keeps_reserve else None
         self._checked: set[str] = set()  # the ids of the steps, when it last looked
         self._hindered_at = 0  # the length of its plan, when it last found no gap for a refill
+        self._asked: Sequence[str] = ()  # the goals for which it has asked the planners
         self._announced: Sequence[str] = ()  # the goals for which it has said that it has none
 
     @property
@@ -77,31 +88,39 @@ class Reserve:
             if failure and team.lead:  # to cross a teammate's step is better than to be stranded
                 failure = self._refill(team._replace(lead=0), ids)
         if failure is ReroutingFailure.NO_WAY:
-            self._announce()
+            self._ask_or_announce()
         self._checked = {step.id for step in mind.plan}
         self._hindered_at = len(mind.plan) if failure is ReroutingFailure.NO_GAP else 0
 
     def _refill(self, team: TeamSteps, ids: Iterator[str]) -> ReroutingFailure | None:
         """Follow a plan with a refill, if there is one that works, and keeps every window."""
-        mind, board, now, executor = self._mind, self._mind.board, self._context.now, self._executor
+        mind, now, executor = self._mind, self._context.now, self._executor
         assert self._navigator
         steps = rerouted(self._navigator, mind.state, now, team, executor.avoid, ids, False)
         if isinstance(steps, ReroutingFailure):
             return steps
-        if not self._is_left_by(steps):
+        if not self._is_left_by(steps) or mind.would_be_late(steps, now):
             return ReroutingFailure.NO_WAY
-        before, stranded = mind.remaining.steps, board.stranded(mind.state)
-        board.revise(steps)
-        broken = self._monitor.check(now, executor.avoid, executor.failed)
-        if broken or not board.stranded(mind.state) <= stranded:
-            board.revise(before)
-            return ReroutingFailure.NO_WAY if broken and broken.timing else ReroutingFailure.NO_GAP
-        return None
+        check = partial(self._monitor.check, now, executor.avoid, executor.failed)
+        return None if mind.try_steps(steps, check) else ReroutingFailure.NO_GAP
 
-    def _announce(self) -> None:
+    def _has_a_refill_past_teammates(self) -> bool:
+        mind, navigator = self._mind, self._mind.navigator
+        if navigator is None or not navigator.travel.locks:
+            return False
+        start = progress(mind.state, mind.board.running())
+        terrain = navigator.terrain(start, self._executor.avoid, wrecks=())
+        actions = Itinerary(navigator, terrain).plan(mind.goals, [])
+        return any(navigator.errands.refill(to_atom(action.text)[0]) for action in actions)
+
+    def _ask_or_announce(self) -> None:
+        """A round of planning can move the teammates that are parked at a refill, or on the way."""
         mind = self._mind
         goals = [goal for goal in mind.goals if not mind.model.met(goal, mind.state)]
-        if not set(goals) <= set(self._announced):
+        if not set(goals) <= set(self._asked) and self._has_a_refill_past_teammates():
+            self._asked = goals
+            self._goal_manager.request_other_steps()
+        elif not set(goals) <= set(self._announced) and not self._goal_manager.awaiting_plan:
             self._announced = goals
             text = f"{mind.agent} uses its reserve for {listing(goals, 3)}"
             text += ", and will then have too little to reach a refill"

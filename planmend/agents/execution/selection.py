@@ -66,9 +66,9 @@ class ActionSelector:
     def record_wait(self) -> None:
         """A new goal that it holds back for may be waiting for it in turn, so a round decides."""
         reason, mission = self._waits.record(), self._mind.board.mission
-        if reason and reason.goal and mission.is_new(reason.goal):
-            if not self._goal_manager.awaiting_plan:
-                self._goal_manager.request_plan()
+        for_a_new_goal = reason and reason.goal and mission.is_new(reason.goal)
+        if for_a_new_goal and not self._goal_manager.awaiting_plan:
+            self._goal_manager.request_plan()
 
     def schedule(self, choice: Step | WaitReason | None) -> None:
         now = self._context.now

@@ -19,11 +19,16 @@ class SpareTime:
         self._allowed = "reactive" in parts.problem.rules.recovery
         self._improver = Improver(parts) if may_improve else None
         self._improvable = False  # the plan has been mended, or has lost a goal
+        self._is_new = False  # the plan has come from a round of planning
         self._covered: tuple[int, int] | None = None  # a fleet's long plan need not be gone through
 
     def note_change(self, changed: bool) -> None:
         """If the plan has `changed`, it is worth a second look."""
         self._improvable |= changed
+
+    def note_new_plan(self) -> None:
+        self._is_new = True
+        self.ask_to_precompute()
 
     def ask_to_improve(self) -> None:
         if self._improvable:
@@ -36,10 +41,12 @@ class SpareTime:
         """The agent must have no failure to mend."""
         if not self._allowed:
             return
-        if self._improvable and not self._monitor.doomed():
-            self._improvable = False
+        if (self._improvable or self._is_new) and not self._monitor.doomed():
+            mended, self._improvable, self._is_new = self._improvable, False, False
             if self._improver:
-                self._improver.improve()
+                if mended:
+                    self._improver.improve()
+                self._improver.meet_due_times()
         with self._context.timing("precompute"):
             self._precompute()
 

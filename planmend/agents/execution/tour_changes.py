@@ -25,6 +25,9 @@ NO_WAY = "it finds no way to do that alone"
 NO_GAP = "its teammates leave it no way"
 HARMFUL = "it would undo what a teammate needs"
 
+TOP_UPS = (1, 2, 4, 8)
+"""The extra refills that are tried, if a robot at rest has too little to spare to move off."""
+
 
 class TourChanges:
     """For one moment. The robot's plan must have no promise in it, and no joint step."""
@@ -50,16 +53,36 @@ class TourChanges:
         itinerary = Itinerary(self._navigator, rerouting.terrain)
         goals = list(dict.fromkeys([*mind.goals, goal]))
         fresh = rerouting.as_steps(self._errands_with(goal, itinerary))
-        if lateness := self._lateness(goals, fresh):
-            by_due_time = itinerary.plan(sorted(goals, key=self._urgency), [], in_order=True)
-            other = rerouting.as_steps(by_due_time)
-            if (less := self._lateness(goals, other)) < lateness:
-                fresh, lateness = other, less
+        fresh, lateness = self._least_late(goals, fresh, itinerary)
         if (finish := self._finish(goals, fresh)) is None:
             return itinerary.shortfall(goal) or NO_WAY
         stations = self._stations() if mind.board.mission.is_new(goal) else []
         found = self._scheduled(fresh, finish, ids, self._clear_of(stations))
         return found if isinstance(found, str) else found._replace(takes=found.takes + lateness)
+
+    def _least_late(
+        self, goals: Sequence[str], steps: list[Step], itinerary: Itinerary
+    ) -> tuple[list[Step], float]:
+        """These steps, or others that meet the goals in the order in which they are due."""
+        if lateness := self._lateness(goals, steps):
+            by_due_time = itinerary.plan(sorted(goals, key=self._urgency), [], in_order=True)
+            other = self._rerouting.as_steps(by_due_time)
+            if (less := self._lateness(goals, other)) < lateness:
+                return other, less
+        return steps, lateness
+
+    def less_late(self, ids: Iterator[str]) -> Extension | str:
+        """Another order of the goals that it has."""
+        goals, rerouting = self._mind.goals, self._rerouting
+        if (actions := rerouting.shortest_ways()) is None:
+            return NO_WAY
+        present, itinerary = (
+            rerouting.as_steps(actions),
+            Itinerary(self._navigator, rerouting.terrain),
+        )
+        fresh, _ = self._least_late(goals, present, itinerary)
+        finish = self._finish(goals, fresh) if fresh is not present else None
+        return self._scheduled(fresh, finish, ids) if finish else NO_WAY
 
     def afresh(self, ids: Iterator[str]) -> Extension | str:
         """A new tour for the goals that it has."""
@@ -103,15 +126,41 @@ class TourChanges:
         """Steps for as many of these as it can meet together, which end in nobody's way."""
         navigator, terrain = self._navigator, self._rerouting.terrain
         terrain = terrain._replace(taken=terrain.taken.union(self._parked(terrain)))
-        itinerary, wanted, fresh = Itinerary(navigator, terrain), list(self._mind.goals), []
-        finish = self._rerouting.finish
+        itinerary, wanted = Itinerary(navigator, terrain), list(self._mind.goals)
+        actions, finish = list[Action](), self._rerouting.finish
         for condition in conditions:
-            steps = self._rerouting.as_steps(itinerary.plan([*wanted, condition], []))
-            if longer := self._finish([*wanted, condition], steps):
-                wanted, fresh, finish = [*wanted, condition], steps, longer
-        refills = (navigator.place_for(x.precondition.literals) for x in self._rerouting.refills)
+            plan = itinerary.plan([*wanted, condition], [])
+            if longer := self._finish([*wanted, condition], self._rerouting.as_steps(plan)):
+                wanted, actions, finish = [*wanted, condition], plan, longer
+        refills = {navigator.place_for(x.precondition.literals): x for x in self._rerouting.refills}
         free = self._clear_of([*self._stations(), *filter(None, refills)])
-        return self._scheduled(fresh, finish, ids, free)
+        first = self._scheduled(self._rerouting.as_steps(actions), finish, ids, free)
+        if isinstance(first, str) or (place := self._last_place(first.steps)) not in refills:
+            return first
+        for count in TOP_UPS if place and not navigator.place_for(finish.needs) else ():
+            if (fresh := self._topped_up(actions, refills[place], count)) is None:
+                break
+            found = self._scheduled(fresh, finish, ids, free)
+            if isinstance(found, Extension) and self._last_place(found.steps) != place:
+                return found
+        return first
+
+    def _topped_up(
+        self, actions: Sequence[Action], refill: Action, count: int
+    ) -> list[Step] | None:
+        """The actions, and then the refill this often. None if it cannot be done so often."""
+        model, rerouting = self._mind.model, self._rerouting
+        state = progress(rerouting.terrain.state, rerouting.as_steps(actions))
+        for _ in range(count):
+            if not model.applicable(refill, state):
+                return None
+            state = model.effects(refill, state).apply(state)
+        return rerouting.as_steps([*actions, *[refill] * count])
+
+    def _last_place(self, steps: Sequence[Step]) -> Place | None:
+        terrain = self._rerouting.terrain
+        places = (self._navigator.place_for(step.effects) for step in reversed(steps))
+        return next(filter(None, places), terrain.roadmap.places[terrain.here])
 
     def _stations(self) -> list[Place]:
         """The places that more than one goal has named of late."""
@@ -171,10 +220,8 @@ class TourChanges:
             return NO_WAY
         found = self._scheduled(rerouting.as_steps(actions), rerouting.finish, ids, free)
         if isinstance(found, Extension):
-            places = (self._navigator.place_for(step.effects) for step in reversed(found.steps))
-            terrain = rerouting.terrain
-            place = next(filter(None, places), terrain.roadmap.places[terrain.here])
-            if not set(way).isdisjoint(_locks_at(terrain, place)):
+            held = _locks_at(rerouting.terrain, self._last_place(found.steps))
+            if not set(way).isdisjoint(held):
                 return "it has nowhere else to go"
         return found
 

@@ -231,9 +231,14 @@ class Coordinator:
         )
         this = self._new_round(team_state)
         this.carry_over("replan" in self._rules.recovery, self.team.independent, self.team.paused)
-        this.put_urgent_first(self._goals.wanted.precedence)
+        this.put_urgent_first(self._precedence)
         self._requests.clear()
         return this
+
+    def _precedence(self, goal: str) -> tuple[int, float]:
+        """A fleet's robots see to their due times themselves, and so can still share tours."""
+        terms = self._goals.wanted.terms(goal)
+        return terms.precedence if self.team.fleet else terms.precedence_by_due_time
 
     def _auction(self, this: Round) -> Stage:
         if not self.team.bidders:

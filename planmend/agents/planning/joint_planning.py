@@ -16,6 +16,11 @@ def _is_small(team: Team) -> bool:
     return not team.fleet or team.fleet.size <= JOINT_SIZE
 
 
+def _why_lost(goal: str, reason: Reason | None, lost_ways: LostWays) -> str:
+    """In a fleet that is not small."""
+    return reason.text if reason else lost_ways.missing_fact(goal) or TOO_LARGE
+
+
 def form_coalitions(this: Round, team: Team, goals: TeamGoals) -> bool:
     """For agents that cannot reach alone the goals that they were given. True if any formed."""
     formed, avoid = False, set(this.avoid)
@@ -33,10 +38,12 @@ def plan_open_goals(this: Round, team: Team, goals: TeamGoals) -> dict[str, str]
         paused = [agent for agent in team.paused if agent in team.agents]
         lost_ways = LostWays(team.fleet, this.router, draft.end, team.bidders, paused)
         reasons = lost_ways.reasons(draft.open(), goals.owners)
+        if not _is_small(team):
+            return {goal: _why_lost(goal, reasons.get(goal), lost_ways) for goal in draft.open()}
     known = {goal: reason.text for goal, reason in reasons.items()}
     final = {goal: reason.text for goal, reason in reasons.items() if reason.final}
-    if not _is_small(team) or len(final) == len(draft.open()):
-        return {goal: known.get(goal, TOO_LARGE) for goal in draft.open()}
+    if len(final) == len(draft.open()):
+        return final
     lost = plan_jointly(draft, team.solver, avoid, team.absences(), known, final)
     if lost and avoid != barred:
         lost = plan_jointly(draft, team.solver, barred, team.absences(), known, final)

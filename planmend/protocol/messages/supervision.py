@@ -35,6 +35,11 @@ class Terms(Record):
     def precedence(self) -> tuple[int, float]:
         return precedence(self.priority, self.deadline)
 
+    @property
+    def precedence_by_due_time(self) -> tuple[int, float]:
+        times = (time for time in (self.deadline, self.due) if time is not None)
+        return precedence(self.priority, min(times, default=None))
+
 
 USUAL_TERMS = Terms()
 """Those of a goal that states none."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
+import time
 
 from planmend.agents.control.supervisor import ServiceFeed
 from planmend.platform.runtime.host import Host
@@ -21,6 +23,9 @@ REPORT_SECONDS = 0.25
 NEARLY_SECONDS = 0.02
 """An order waits this long for a whole unit of time, so that robots keep in step."""
 
+STOP_SECONDS = 3
+"""A service that is stopping gives up an instant that has taken this long."""
+
 TICK = 0.001
 
 
@@ -33,11 +38,24 @@ class SimulatedTeam:
         self._control = ControlAgent(mission, None, lambda upcoming: None, ServiceFeed())
         self._host = Host(HostedAgents(self._control.members, self._control))
         self._woken = threading.Event()
+        self._over = threading.Event()
+        self._watchdog = threading.Thread(target=self._end_a_long_instant, daemon=True)
+        self._since = math.inf  # when it began to work out the present instant
         self._applied = 0
         self._next = mission.start  # the time of the next instant
 
     def wake(self) -> None:
         self._woken.set()
+        if self._controller.service.stopping and not self._watchdog.is_alive():
+            with contextlib.suppress(RuntimeError):  # it has been started already
+                self._watchdog.start()
+
+    def _end_a_long_instant(self) -> None:
+        """A stop does not wait for a planner."""
+        while not self._over.wait(REPORT_SECONDS):
+            if time.monotonic() > self._since + STOP_SECONDS:
+                self._over.set()
+                self._host.stop()
 
     def clock(self) -> float:
         """It runs on between instants, but stops short of the next."""
@@ -53,7 +71,10 @@ class SimulatedTeam:
             self._clock.set(self._next)
             while directive := self._controller.report(self._team_report()):
                 self._obey(directive)
+                if self._over.is_set():
+                    break
         finally:
+            self._over.set()
             self._host.stop()
 
     def _team_report(self) -> TeamReport:
@@ -85,10 +106,11 @@ class SimulatedTeam:
     def _take(self, frame: Frame, t: float) -> None:
         """Run the instant at this time."""
         self._clock.reach(t)
-        self._next = t
+        self._next, self._since = t, time.monotonic()
         waiting = [Envelope(sender=CONTROL, to=CONTROL, frame=frame)]
         while waiting:
             if (envelope := waiting.pop(0)).to not in self._host.agents.nodes:
                 self._host.agents.add(envelope.to)  # a robot has joined
             waiting += self._host.take(None, envelope)
+        self._since = math.inf
         self._next = math.inf if self._control.held is None else self._control.held
