@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 from planmend.capabilities.agent_system import (
     OK,
@@ -22,6 +21,7 @@ from planmend.model.facts import FactTable
 from planmend.model.ground import Model
 from planmend.model.state import NOTHING, Partial, State, all_true, is_true
 from planmend.model.steps import Step
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import to_text
 from planmend.protocol.messages import Problem
 
@@ -111,6 +111,6 @@ def read_systems(problem: Problem) -> Systems:
     return _shared(problem.model_dump_json()) if problem.systems else Systems(problem)
 
 
-@lru_cache(maxsize=8)  # every agent in a process reads the same problem, and this never changes
+@task_cache(8)  # every agent in a process reads the same problem, and this never changes
 def _shared(problem: str) -> Systems:
     return Systems(Problem.model_validate_json(problem))

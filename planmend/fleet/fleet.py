@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 from planmend.errors import InputError
 from planmend.fleet.configurations import Configuration
-from planmend.fleet.kinds import cached_robot_kinds, configuration, robot_kinds
-from planmend.fleet.lookup import Lookup, domains_of, initial_index
+from planmend.fleet.kinds import configuration, robot_kinds
+from planmend.fleet.lookup import Lookup
 from planmend.fleet.operators import Survey
-from planmend.fleet.roadmap import CACHES, Roadmap, roadmap
+from planmend.fleet.roadmap import Roadmap, roadmap
 from planmend.fleet.rules import SELF
 from planmend.fleet.travel import LeftOutError, Travel
 from planmend.model.ground import Model
 from planmend.model.grounding.agent_schemas import agent_schemas
 from planmend.model.state import State, true_facts
+from planmend.pddl.caches import task_cache
 from planmend.pddl.changes import with_objects
 from planmend.pddl.expressions import Function
 from planmend.pddl.task import Atom, Task, bind, to_text
@@ -172,7 +173,7 @@ def _setters(task: Task, predicate: str, value: bool) -> list[str]:
     ]
 
 
-@lru_cache(maxsize=16)
+@task_cache(16)
 def _map_task(task: Task, travel: Travel) -> Task:
     """The task with only those of the objects' comings and goings that play a part in the edges."""
     now, before = task.signature, task.first.signature
@@ -215,10 +216,10 @@ def fleet_in(fleet: Fleet, model: Model) -> Fleet:
     return fleet_later(fleet, model.task, [*fleet.travel, *newcomers])
 
 
-_fleet_later = lru_cache(maxsize=8)(Fleet)
+_fleet_later = task_cache(8)(Fleet)
 
 
-@lru_cache(maxsize=8)  # every agent in a process asks, and the answer never changes
+@task_cache(8)  # every agent in a process asks, and the answer never changes
 def _abstraction(
     task: Task, agents: tuple[str, ...], durations: _Durations, independent: tuple[str, ...]
 ) -> Abstraction:
@@ -230,10 +231,3 @@ def _abstraction(
     except LeftOutError as error:
         return Abstraction(None, error)
     return Abstraction(fleet)
-
-
-def forget_fleets() -> None:
-    """Let go of all that is kept for the process, when its tasks will not be asked about again."""
-    own = _abstraction, _fleet_later, _map_task, cached_robot_kinds
-    for cache in (*own, domains_of, initial_index, *CACHES):
-        cache.cache_clear()

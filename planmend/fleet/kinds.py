@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 from planmend.fleet.configurations import Configuration
@@ -16,6 +16,7 @@ from planmend.fleet.lookup import Lookup
 from planmend.fleet.rules import SELF
 from planmend.fleet.travel import STATIONARY, Travel, travel_of
 from planmend.model.privacy import Privacy
+from planmend.pddl.caches import task_cache
 from planmend.pddl.changes import with_objects
 from planmend.pddl.expressions import applications
 from planmend.pddl.task import Atom, Task, atoms_of, bind
@@ -74,10 +75,10 @@ def robot_kinds(task: Task, agents: Sequence[str]) -> RobotKinds:
         kind = now.type_of(name)
         if name in agents or not (before.members((kind,)) or kind in added.values()):
             added[name] = kind
-    return cached_robot_kinds(with_objects(task.first, added), tuple(agents))
+    return _robot_kinds(with_objects(task.first, added), tuple(agents))
 
 
-cached_robot_kinds = lru_cache(maxsize=8)(RobotKinds)
+_robot_kinds = task_cache(8)(RobotKinds)
 
 
 def configuration(travel: Travel, agent: str, facts: Lookup) -> Configuration:

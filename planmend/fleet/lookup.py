@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from planmend.model.ground import Model
 from planmend.model.relations import Domains
 from planmend.model.state import State, true_facts
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import Atom, Binding, Task, bind, match
 
 
-@lru_cache(maxsize=256)  # every agent in a process asks the same of the same task
+@task_cache(256)  # every agent in a process asks the same of the same task
 def initial_index(task: Task, predicate: str, slots: tuple[int, ...]) -> dict[Atom, list[Atom]]:
     """The predicate's initial facts, by their arguments in these slots."""
     index: dict[Atom, list[Atom]] = {}
@@ -22,7 +22,7 @@ def initial_index(task: Task, predicate: str, slots: tuple[int, ...]) -> dict[At
     return index
 
 
-@lru_cache(maxsize=256)
+@task_cache(256)
 def domains_of(task: Task, action: str) -> dict[str, dict[str, None]]:
     """The objects that each of the action's parameters may stand for."""
     parameters = task.schemas[action].parameters

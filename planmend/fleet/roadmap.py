@@ -12,7 +12,7 @@ import operator
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from planmend.fleet.configurations import Configuration, Edge, Graph, Node
@@ -20,6 +20,7 @@ from planmend.fleet.consumption import Gauge, Levels
 from planmend.fleet.crossings import Crossing
 from planmend.fleet.operators import Fact, Operator, Survey
 from planmend.fleet.travel import Place
+from planmend.pddl.caches import task_cache
 from planmend.pddl.expressions import Function, applications
 from planmend.pddl.task import Atom
 
@@ -268,7 +269,7 @@ class Roadmap(Graph):
         return "f" if whole else "d", "B" if max(map(len, self.leaving), default=0) < 256 else "L"
 
 
-@lru_cache(maxsize=6000)
+@task_cache(6000)
 def _ways_to(
     roadmap: Roadmap, destination: Destination, closed: frozenset[Edge], measure: Measure
 ) -> Tree:
@@ -299,9 +300,6 @@ def _ways_to(
     return Tree(array(roadmap.typecodes[0], distance), exits, roadmap.leaving)
 
 
-@lru_cache(maxsize=256)
+@task_cache(256)
 def roadmap(survey: Survey, firsts: tuple[Configuration, ...]) -> Roadmap:
     return Roadmap(survey, firsts)
-
-
-CACHES = (_ways_to, roadmap)

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from planmend.errors import InputError
 from planmend.model import sparse
 from planmend.model.bits import indices
 from planmend.model.numbers import Numbers
 from planmend.model.state import NOTHING, Partial
+from planmend.pddl.caches import task_cache
 from planmend.pddl.expressions import RELATIONS
 from planmend.pddl.task import MAX_FACTS, Atom, Task, to_atom, to_text
 
@@ -81,7 +82,7 @@ class Numbering:
         return sparse.of_integer(mask) if self.sparse else mask
 
 
-@lru_cache(maxsize=8)
+@task_cache(8)
 def _numbering(task: Task) -> Numbering:
     return Numbering(task)
 

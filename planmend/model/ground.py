@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 
 from planmend.errors import InputError
 from planmend.model import work
@@ -17,13 +16,14 @@ from planmend.model.resources import shortfalls
 from planmend.model.state import NOTHING, Partial, State, state_of, true_facts, values_in
 from planmend.model.timeline import Timeline
 from planmend.pddl import sexpr
+from planmend.pddl.caches import task_cache
 from planmend.pddl.changes import with_objects
 from planmend.pddl.formulas import FormulaReader
 from planmend.pddl.source import Source
 from planmend.pddl.task import ANYONE, Atom, Literal, Task, to_atom
 
 
-@lru_cache(maxsize=8)
+@task_cache(8)
 def _plain_goals(numbering: Numbering) -> dict[str, Condition]:
     """By text: the goals that are one of the facts which all models of a task number alike."""
     return {}

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from planmend.model.timeline import DUE
+from planmend.pddl.caches import task_cache
 from planmend.pddl.expressions import functions_in
 from planmend.pddl.task import Atom, Task, atoms_of, comparisons, to_atom
 
@@ -67,7 +68,7 @@ def _subjects(literal: str) -> list[Atom]:
     return [to_atom(innermost) for innermost in re.findall(r"\([^()]*\)", literal)]
 
 
-@functools.lru_cache(maxsize=8)
+@task_cache(8)
 def compared_functions(task: Task) -> frozenset[str]:
     """Those that a condition or a goal compares, or that decide a duration or another's change."""
     formulas = [formula for schema in task.schemas.values() for formula in schema.formulas()]

@@ -12,15 +12,15 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache
 
+from planmend.pddl.caches import task_cache
 from planmend.protocol.addresses import role
 from planmend.protocol.entries import Digest, Entry, News
 
 _LONG_AGO = -1e18
 
 
-@lru_cache(maxsize=100_000)  # every heartbeat asks this of every log
+@task_cache(100_000)  # every heartbeat asks this of every log
 def follows(address: str, log: str) -> bool:
     """Whether the agent reads this log. Planning agents do without the robots' public ones."""
     writer, _, reader = log.split(" ")

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
-from functools import lru_cache
 from weakref import WeakKeyDictionary
 
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import Task, to_atom
 
 _Pairs = tuple[tuple[str, str], ...]
@@ -31,7 +31,7 @@ def with_objects(task: Task, added: Mapping[str, str], removed: Collection[str] 
     return _with_objects(base, objects, went.difference(added).union(removed))
 
 
-@lru_cache(maxsize=16)
+@task_cache(16)
 def _with_objects(task: Task, added: _Pairs, removed: frozenset[str]) -> Task:
     old = task.signature
     objects = {**old.objects, **{name: old.supertypes[kind] for name, kind in added}}
@@ -49,7 +49,7 @@ def beginning_at(
     return _beginning_at(task, t, tuple(facts), tuple(numbers.items()), tuple(goals))
 
 
-@lru_cache(maxsize=4)
+@task_cache(4)
 def _beginning_at(
     task: Task,
     t: float,

@@ -7,12 +7,12 @@ driven from here instead.
 from __future__ import annotations
 
 from collections import deque
-from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
 from fast_downward.translate import invariant_finder, invariants, pddl
 
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import Atom, Formula, Literal, Parameter, Schema, Task, conjuncts
 
 MAX_CANDIDATES = 2000
@@ -21,7 +21,7 @@ Invariant = tuple[Atom, ...]
 """Patterns of which no action makes two true for the same `?0`, `?1`, ...; `?` is any object."""
 
 
-@lru_cache(maxsize=8)
+@task_cache(8)
 def find_invariants(task: Task) -> tuple[Invariant, ...]:
     theirs = SimpleNamespace(
         actions=[_action(schema) for schema in task.schemas.values()],

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable, Hashable, Sized
 from typing import Generic, TypeVar
 
+from planmend.pddl.caches import register_cache
+
 T = TypeVar("T")
 
 
@@ -17,6 +19,7 @@ class SharedWork(Generic[T]):
         self._room = size
         self._results: dict[Hashable, tuple[Sized, T]] = {}
         self._lock = threading.Lock()
+        register_cache(self._clear)
 
     def __call__(self, key: Hashable, source: Sized, work: Callable[[], T]) -> T:
         """Equal sources have the same `key`. Neither a source nor a result may ever change."""
@@ -31,6 +34,11 @@ class SharedWork(Generic[T]):
             while self._room < 0 and len(self._results) > 2:
                 self._forget(next(iter(self._results)))
         return result
+
+    def _clear(self) -> None:
+        with self._lock:
+            for key in list(self._results):
+                self._forget(key)
 
     def _forget(self, key: Hashable) -> None:
         if known := self._results.pop(key, None):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from planmend.fleet.fleet import Fleet
@@ -14,6 +13,7 @@ from planmend.model.indexed_steps import IndexedSteps
 from planmend.model.state import NOTHING
 from planmend.model.steps import LAST, Step
 from planmend.model.timetable import Timing
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import to_text
 from planmend.protocol.messages import Intentions, Observation, PlannedStep, TeamPlan
 from planmend.protocol.shared_work import SharedWork
@@ -109,7 +109,7 @@ def read_plans(facts: FactTable, steps: Sequence[PlannedStep]) -> AnnouncedPlans
     return AnnouncedPlans([common, IndexedSteps(decode_steps(facts, rest))], ends)
 
 
-@lru_cache(maxsize=2)
+@task_cache(2)
 def _common(numbering: Numbering) -> dict[str, tuple[PlannedStep, Step]]:
     """By its id, a step as it was last sent, and as that was decoded."""
     return {}

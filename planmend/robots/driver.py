@@ -152,11 +152,16 @@ class Driver:
         functions = functions_for(robots, self.task, problem.agents)
         robots._listener, robots.agents = self, list(self._agents or problem.agents)
         async with contextlib.AsyncExitStack() as stack:
+            stack.callback(self._let_go)
             for connection in robots._connections:
                 await self._connect(connection, stack)
             stack.push_async_callback(self._stop_all)
             sensors = [self._watch(sensor) for sensor in robots._sensors]
             await race(self._serve_orders(functions, problem.rules), *sensors)
+
+    def _let_go(self) -> None:
+        """The user's code keeps this driver, which must not keep the agents of a past shift."""
+        self._listener = lambda signal: None
 
     async def _connect(
         self, connection: Callable[[], Any], stack: contextlib.AsyncExitStack

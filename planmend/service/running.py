@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from planmend.errors import AgentError, DiskError, PlatformError
-from planmend.fleet.fleet import forget_fleets
+from planmend.pddl.caches import clear_caches
 from planmend.robots.api import Robots
 from planmend.service.service import Service
 from planmend.service.shift_controller import ShiftController, ShiftLength, refuse_patches
@@ -42,7 +42,7 @@ def simulated(pace: float) -> TeamKind:
     return TeamKind(False, ShiftLength(500, 3000), work)
 
 
-REAL_SHIFT = ShiftLength(2000, 10_000)
+REAL_SHIFT = ShiftLength(2000, 10_000, most_a_robot=500)
 """It is longer, since its end makes the robots wait for each other, and connect again."""
 
 
@@ -72,7 +72,7 @@ def keep_working(service: Service, team_kind: TeamKind) -> None:
                 time.sleep(RETRY_SECONDS)
             if service.stopping:
                 return
-            forget_fleets()
+            clear_caches()
             gc.collect()
     finally:
         service.stop()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
@@ -27,6 +28,12 @@ class ShiftLength(NamedTuple):
     least: int
     most: int
     needs_everybody: bool = False  # an absent robot may have deeds to tell this shift of
+    most_a_robot: float = math.inf  # so a small team's ends sooner, though not before the `least`
+
+    def of(self, robots: int, at_rest: bool) -> float:
+        return (
+            self.least if at_rest else max(self.least, min(self.most, self.most_a_robot * robots))
+        )
 
 
 class TeamReport(NamedTuple):
@@ -136,7 +143,7 @@ class ShiftController:
 
     def _is_over(self, state: ServiceState, report: TeamReport) -> bool:
         length, stopping, now = self._length, self.service.stopping, time.monotonic()
-        long_enough = self._recorder.length >= (length.least if report.at_rest else length.most)
+        long_enough = self._recorder.length >= length.of(len(state.robots), report.at_rest)
         absent = length.needs_everybody and any(robot.absent for robot in state.robots.values())
         leaving = any(robot.leaving for robot in state.robots.values())
         self._draining = stopping or leaving or ((self._draining or long_enough) and not absent)

@@ -13,10 +13,10 @@ import pickle
 import signal
 import sys
 
-from planmend.fleet.fleet import forget_fleets
 from planmend.formats import trace
 from planmend.formats.service import Shift
 from planmend.mission import Mission
+from planmend.pddl.caches import clear_caches
 from planmend.platform.runtime.host import Host
 from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.frames import Crashed
@@ -57,7 +57,7 @@ def main() -> None:
                 answer = Crashed.of(error).cause
             pickle.dump(answer, answers)
             answers.flush()
-            forget_fleets()
+            clear_caches()
             gc.collect()
 
 

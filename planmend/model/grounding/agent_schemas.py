@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from planmend.model.relations import Domains
+from planmend.pddl.caches import task_cache
 from planmend.pddl.task import TRUE, Atom, Effect, Literal, Schema, Task, conjuncts
 
 
@@ -85,7 +86,7 @@ def _domains(
         yield domains
 
 
-@lru_cache(maxsize=256)
+@task_cache(256)
 def _ordered_set(members: tuple[str, ...]) -> Mapping[str, None]:
     return dict.fromkeys(members)
 

@@ -6,8 +6,7 @@ however many agents it hosts or sends it to.
 
 from __future__ import annotations
 
-import functools
-
+from planmend.pddl.caches import task_cache
 from planmend.platform.runtime.parts import compressed, decompressed
 from planmend.protocol.entries import Claim, Datagram, Entry, NewPlan, TeamBriefing
 from planmend.protocol.shared_work import SharedWork
@@ -46,7 +45,7 @@ def read_datagram(text: bytes) -> Datagram:
     return datagram.model_copy(update={"entries": [*datagram.entries, *map(_entry, others)]})
 
 
-@functools.lru_cache(maxsize=KEPT_ENTRIES)
+@task_cache(KEPT_ENTRIES)
 def _entry(line: bytes) -> Entry:
     return Entry.model_validate_json(_json(line))
 
