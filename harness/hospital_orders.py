@@ -5,6 +5,8 @@
 Each order is a new parcel to take from one room to another. Orders have due times and priorities.
 Some are cancelled, lanes close for a while, robots are paused, and the service is killed. It fails
 if the team stalls, a robot is stranded, an acknowledged goal is lost, or the trace is not legal.
+
+A new order comes when one ends. With --gap they come at random times, and are posted beforehand.
 """
 
 import argparse
@@ -62,10 +64,11 @@ def write_site(folder):
 class Orders:
     """The hospital's staff. `troubles` is the chance of each kind, for each order."""
 
-    def __init__(self, service, seed, troubles):
+    def __init__(self, service, seed, troubles, gap=0):
         self.service, self.rng, self.troubles = service, random.Random(seed), troubles
         self.open, self.closed, self.stalls = {}, [], 0
         self._placed, self._undo = 0, []
+        self._gap, self._arrival = gap, service.get("/v1/status")["t"]
 
     def _happens(self, share=1.0):
         return self.rng.random() < share * self.troubles
@@ -79,16 +82,22 @@ class Orders:
         )
         world = service.patch(add_objects={parcel: "parcel"}, add=[f"(lies {parcel} {origin})"])
         terms = {"id": parcel, "due": world["t"] + SLACK, "priority": int(self._happens())}
+        if self._gap:
+            self._arrival += self.rng.expovariate(1 / self._gap)
+            terms |= {"not_before": self._arrival, "due": self._arrival + SLACK}
         service.post(f"(lies {parcel} {room})", **terms)
         self.open[parcel] = origin
 
     def place_impossible(self, count):
-        """Half contradict themselves. The others are for a room that has no door."""
+        """They contradict themselves, are for a room with no door or a parcel that lies nowhere,
+        or ask for more charge than a battery holds."""
         self.service.patch(add_objects={"vault": "spot"}, add=["(free vault)"])
         for n in range(count):
-            self.service.patch(add_objects={f"x{n}": "parcel"}, add=[f"(lies x{n} lab)"])
+            where = [] if n % 4 == 2 else [f"(lies x{n} lab)"]
+            self.service.patch(add_objects={f"x{n}": "parcel"}, add=where)
             both = f"(and (lies x{n} ward_a) (lies x{n} ward_b))"
-            self.service.post(both if n % 2 else f"(lies x{n} vault)")
+            goals = both, f"(lies x{n} vault)", f"(lies x{n} lab)", f"(>= (charge ada) {200 + n})"
+            self.service.post(goals[n % 4])
 
     def disturb(self):
         service, rng = self.service, self.rng
@@ -158,7 +167,7 @@ def options_for(folder, team):
         yield ["--on-board", *place]
 
 
-def run(folder, count, at_once=4, seed=0, troubles=0.03, team="simulated", impossible=0):
+def run(folder, count, at_once=4, seed=0, troubles=0.03, team="simulated", impossible=0, gap=0):
     """Returns the orders, the trace, and each tenth's memory and seconds for an order."""
     scenario = write_site(folder)
     with (
@@ -166,7 +175,7 @@ def run(folder, count, at_once=4, seed=0, troubles=0.03, team="simulated", impos
         RunningService(scenario, folder / "service", *options) as service,
     ):
         assert set(service.settles()) == {"done"}, "the hospital's own goals"
-        orders, tenths = Orders(service, seed, troubles), []
+        orders, tenths = Orders(service, seed, troubles, gap), []
         if impossible:
             orders.place_impossible(impossible)
         for tenth in range(1, 11):
@@ -206,6 +215,7 @@ def main():
     parser.add_argument("--troubles", type=float, default=0.03, help="of each kind, for an order")
     parser.add_argument("--team", choices=["simulated", "real", "on-board"], default="simulated")
     parser.add_argument("--impossible", type=int, default=0, help="goals that are queued first")
+    parser.add_argument("--gap", type=float, default=0, help="mean mission time between arrivals")
     parser.add_argument("--keep", type=Path, help="a folder to work in, and leave")
     options = vars(parser.parse_args())
     with tempfile.TemporaryDirectory() as temporary:
@@ -215,6 +225,9 @@ def main():
     table("By tenths", ["tenth", "memory, MB", "ms for each order"], rows)
     done = [goal for goal in orders.closed if goal["state"] == "done"]
     print(f"\n{len(done)} done, of which {sum(goal['late'] for goal in done)} late")
+    times = [goal["closed"] for goal in done]
+    print(f"one done in each {(max(times) - min(times)) / len(times):.1f} units of mission time")
+    print(f"{1000 * statistics.mean(each for _, each in tenths):.0f} ms for each order")
     print(dict(collections.Counter(line["event"] for line in lines)))
     if wrong := list(objections(orders, lines)):
         sys.exit("\n".join(wrong))

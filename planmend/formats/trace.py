@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+from functools import cache
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field, JsonValue, TypeAdapter, model_validator
 
 from planmend.formats.base import Level, MonitorParameter, Number, Record, Time, omitted
 
@@ -442,6 +443,9 @@ class End(Timed):
     stopped: Literal["time_limit", "interrupted", "error"] | None = None
 
 
+ALLOCATION = "allocation"
+"""The names of the conversations in which a fleet places a new goal begin with this."""
+
 Event = Annotated[
     Start
     | Plan
@@ -481,3 +485,9 @@ Event = Annotated[
     | End,
     Field(discriminator="event"),
 ]
+
+
+@cache
+def event_adapter() -> TypeAdapter[Event]:
+    """It reads any line. Building it takes time, so that is left until it is needed."""
+    return TypeAdapter(Event)

@@ -52,7 +52,7 @@ class HandoverRequest(FipaMessage):
 
 
 class WayRequest(FipaMessage):
-    """From a fleet's manager to the robots in the way of a new goal: end your plans elsewhere.
+    """To the robots of a fleet that are in the way of a goal or a refill: end your plans elsewhere.
 
     One that does so says that with an `Answer`.
     """

@@ -12,8 +12,6 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
 from planmend.errors import InputError
 from planmend.formats import trace
 from planmend.mission import Mission
@@ -22,8 +20,6 @@ from planmend.platform.mission.takeover import tracker_of
 from planmend.service.history import History, marks
 from planmend.service.preamble import first_lines
 from planmend.service.rebuilding import as_traced
-
-_EVENTS: TypeAdapter[trace.Event] = TypeAdapter(trace.Event)
 
 
 @contextlib.contextmanager
@@ -46,7 +42,7 @@ def _span(folder: Path, mission: Mission, start: float, end: float) -> Iterator[
     for line, in_preamble in _lines(folder, start):
         t = json.loads(line)["t"]
         if in_preamble or t < start:
-            before.append(_EVENTS.validate_json(line))
+            before.append(trace.event_adapter().validate_json(line))
             continue
         if t > end:
             break

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from planmend.errors import InputError, counted, listing
 from planmend.formats import trace
@@ -29,7 +29,6 @@ from planmend.service.state import announcement, conjunction
 from planmend.service.store import Store
 from planmend.service.stored import DamageError
 
-_EVENTS: TypeAdapter[trace.Event] = TypeAdapter(trace.Event)
 _PAUSE = re.compile(r"(\S+) (is paused|goes on)")
 
 
@@ -95,7 +94,7 @@ def _events(
     events = []
     for line in lines:
         try:
-            events.append(_EVENTS.validate_json(line))
+            events.append(trace.event_adapter().validate_json(line))
         except ValidationError:
             whole = False
     events = [event for event in events if not isinstance(event, trace.End)]

@@ -3,10 +3,12 @@
 import pytest
 
 import planmend
-from harness import mixer
+from harness import mixer, warehouse
 from harness.random_faults import with_settings
 from missions import FinishedRun, cli
+from planmend.fleet.fleet import fleet_later
 from planmend.fleet.travel import travel_of
+from planmend.pddl.changes import with_objects
 from planmend.pddl.task import to_atom
 from sites import SITES, Site, action, move
 
@@ -218,3 +220,13 @@ def test_the_last_try_at_doors_that_will_not_open_is_planned_on_the_roadmap(tmp_
     mission = with_settings(planmend.load(tmp_path / "scenario.yaml"), faults=faults)
     run = FinishedRun(mission, transport="memory")
     assert 0 < len(run.unmet) < len(mission.task.goals)
+
+
+def test_loads_that_come_and_go_leave_one_task_and_one_analysis_of_the_robots(tmp_path):
+    problem = planmend.load(warehouse.write(tmp_path, 3)).as_problem()
+    first = with_objects(problem.task, {"x": "tote"})
+    one_by_one = with_objects(with_objects(first, {}, ["t0"]), {"y": "tote"})
+    assert one_by_one is with_objects(problem.task, {"x": "tote", "y": "tote"}, ["t0"])
+    assert fleet_later(problem.fleet, one_by_one, problem.agents).travel is problem.fleet.travel
+    joined = with_objects(one_by_one, {"new": "bot"})
+    assert "new" in fleet_later(problem.fleet, joined, [*problem.agents, "new"]).travel

@@ -33,6 +33,11 @@ def test_a_robot_that_waits_for_an_order_goes_first_and_precomputation_last(monk
     assert order_of_turns(monkeypatch, asked) == ["c", "b", "d", "a"]
 
 
+def test_a_peer_that_is_asked_something_goes_before_those_that_only_catch_up(monkeypatch):
+    asked = {"a": Priority.USUAL, "b": Priority.PROMPT, "c": Priority.URGENT}
+    assert order_of_turns(monkeypatch, asked) == ["c", "b", "a"]
+
+
 def test_a_waiting_peer_moves_up_when_its_robot_ends_an_action(monkeypatch):
     asked = {"a": Priority.USUAL, "b": Priority.SPARE}
     assert order_of_turns(monkeypatch, asked, promoted=["b"]) == ["b", "a"]

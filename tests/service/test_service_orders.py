@@ -158,5 +158,7 @@ def test_a_robot_says_whom_it_waits_for(shop):
 
 @pytest.mark.parametrize("team", ["simulated", "real"])
 def test_a_hospital_gets_through_orders_with_troubles_of_every_kind(tmp_path, team):
-    orders, lines, _ = hospital_orders.run(tmp_path, 20, seed=1, troubles=0.15, team=team)
+    orders, lines, _ = hospital_orders.run(
+        tmp_path, 20, seed=1, troubles=0.15, team=team, impossible=8
+    )
     assert list(hospital_orders.objections(orders, lines)) == []

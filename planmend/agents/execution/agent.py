@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 
 from planmend.agents.base import Agent, Context
-from planmend.agents.execution.allocation import PREFIX, Allocator
+from planmend.agents.execution.allocation import Allocator
 from planmend.agents.execution.announcer import PlanAnnouncer
 from planmend.agents.execution.component_manager import ComponentManager
 from planmend.agents.execution.dead_ends import DeadEndGuard
@@ -145,13 +145,15 @@ class ExecutionAgent(Agent):
                     self._goal_manager.request_plan()
             case _ if isinstance(message, help.ToHelper):
                 self.helper.receive(robot_of(sender), message)
-            case _ if isinstance(message, help.ToRequester) and message.conversation.startswith(
-                PREFIX
-            ):
-                self._allocator.requester.receive(robot_of(sender), message)
             case _ if isinstance(message, help.ToRequester):
-                self.helper.hear_partner(robot_of(sender), message)
-                self.requester.receive(robot_of(sender), message)
+                self._hear_reply(robot_of(sender), message)
+
+    def _hear_reply(self, robot: str, reply: help.ToRequester) -> None:
+        if reply.conversation.startswith(trace.ALLOCATION):
+            self._allocator.requester.receive(robot, reply)
+        else:
+            self.helper.hear_partner(robot, reply)
+            self.requester.receive(robot, reply)
 
     @property
     def _paused(self) -> bool:

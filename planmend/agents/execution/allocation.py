@@ -17,11 +17,10 @@ from planmend.agents.execution.candidates import Candidate, candidates
 from planmend.agents.execution.contractor import PASSING, Contractor
 from planmend.agents.execution.help.requester import HelpResult, Requester
 from planmend.agents.execution.parts import AgentParts
+from planmend.formats.trace import ALLOCATION
 from planmend.protocol.frames import Phase
 from planmend.protocol.help import Blockage, HandoverRequest, WayRequest
 from planmend.recovery.takeover import Extension
-
-PREFIX = "allocation"
 
 FIRST_ASKED = 3
 
@@ -135,7 +134,9 @@ class Allocator:
         goal, group, contractor = tender.goal, tender.groups[0], self._contractor
         own = contractor.price(goal) if self._mind.agent in group else None
         tender.own = (contractor.blockage(goal, own) if isinstance(own, str) else None) or own
-        request = HandoverRequest(conversation=self.requester.new_name(PREFIX), goal=goal, new=True)
+        request = HandoverRequest(
+            conversation=self.requester.new_name(ALLOCATION), goal=goal, new=True
+        )
         reserve = own.takes if isinstance(own, Extension) else None
         self.requester.offer(request, self._peers_among(group), reserve)
 
@@ -193,7 +194,7 @@ class Allocator:
         tender.clearing = True
         if self._mind.agent in blockage.robots:
             self._contractor.make_way(blockage.way)
-        request = WayRequest(conversation=self.requester.new_name(PREFIX), way=blockage.way)
+        request = WayRequest(conversation=self.requester.new_name(ALLOCATION), way=blockage.way)
         self.requester.ask_for_way(request, self._peers_among(blockage.robots))
         return True
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from planmend.errors import InputError
 from planmend.formats import trace
@@ -82,7 +82,7 @@ class TraceReader:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._offset = self._line = 0
-        self._events: TypeAdapter[trace.Event] = TypeAdapter(trace.Event)
+        self._events = trace.event_adapter()
 
     def read(self) -> Iterator[trace.Event]:
         """The lines that are new. A last one that is not whole is left for the next time."""

@@ -179,7 +179,7 @@ class Narrator:
             if message.conversation in self._asked:
                 return
             self._asked.add(message.conversation)
-        if message.conversation.startswith("allocation"):
+        if message.conversation.startswith(trace.ALLOCATION):
             self._allocation(message)
             return
         text = {
