@@ -25,6 +25,8 @@ tries. A trial knows nothing of paused robots or failing actions, so those may f
 
 GIVEN_AT_ONCE = 4
 
+USUAL_TRIAL_SECONDS = 5
+
 TRIED_AT_ONCE = 32
 
 
@@ -111,6 +113,12 @@ class BlockedGoals:
         again = sorted((id for id in found if found[id].given_up), key=lambda id: found[id].at)
         may_try = all(has.values()) and (at_rest or now >= self._next_for_team)
         return found.keys() - set(again[GIVEN_AT_ONCE if may_try else 0 :])
+
+    def awaits_a_first_trial(self, now: float) -> bool:
+        """Whether one has just begun, for a goal that may well have a plan."""
+        if self._trial is None or now > self._trial.at + USUAL_TRIAL_SECONDS:
+            return False
+        return any(self._tries.get(id) == _Try() for id in self._trial.ids)
 
     def note_owner(self, id: str) -> None:
         """A robot has a plan for it."""

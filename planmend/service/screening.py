@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from planmend.fleet.fleet import Fleet, fleet_in
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import within_reach
+from planmend.model.state import State
 from planmend.pddl.task import words_of
 from planmend.planning.child import Limits, NoPlan
 from planmend.planning.greedy import GreedySearch
@@ -33,6 +34,12 @@ class GoalScreen:
         self._navigators = Navigators(tracker.model)
         self._grounder: Grounder | None = None
 
+    @property
+    def _state(self) -> State:
+        """As an agent would believe it to be: with the timed changes that are due."""
+        tracker = self._tracker
+        return tracker.model.timeline.awaiting(tracker.t).apply(tracker.state)
+
     def doubts(self, parts: Sequence[str], robots: Sequence[str]) -> bool:
         """Whether the goal with these parts may be more than the `robots` can do."""
         if self._fleet is None:
@@ -46,7 +53,7 @@ class GoalScreen:
         return not all(self._has_a_bidder(fleet, goal, robots) for goal in goals)
 
     def _has_a_quick_plan(self, parts: Sequence[str]) -> bool:
-        model, state = self._tracker.model, self._tracker.state
+        model, state = self._tracker.model, self._state
         if self._grounder is None or self._grounder.actors != model.agents:
             self._grounder = Grounder(model, model.agents)
         goal = model.goal(parts)
@@ -55,7 +62,7 @@ class GoalScreen:
         return not isinstance(plan, NoPlan)
 
     def _has_a_bidder(self, fleet: Fleet, goal: str, robots: Sequence[str]) -> bool:
-        state = self._tracker.state
+        state = self._state
         if self._tracker.model.met(goal, state):
             return True
         for robot in list(dict.fromkeys(self._likely(fleet, goal, robots)))[:MOST_ASKED]:

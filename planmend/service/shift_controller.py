@@ -120,6 +120,12 @@ class ShiftController:
         """When the next goal may begin, of those that wait for their time."""
         return self._recorder.dispatcher.next_start
 
+    @property
+    def should_hold_the_clock(self) -> bool:
+        """Idle simulated time could skip a window or a deadline of a goal that is on trial."""
+        with self.service.reading() as state:
+            return not state.running and self.service.blocked.awaits_a_first_trial(time.monotonic())
+
     def _reset_facts(self, state: ServiceState, applied: list[PendingPatch]) -> None:
         """A goal with a `reset` begins once the team has the patch that removes those facts."""
         for id, patch in list(self._resets.items()):

@@ -1,11 +1,17 @@
 """What a doubtful or blocked goal costs falls on that goal: it is planned for beside the team."""
 
 import signal
+import threading
 
 import psutil
 import pytest
 
+import planmend
+from cluster import until
 from harness import warehouse
+from missions import DATA
+from planmend.service import folder, running
+from planmend.service.screening import GoalScreen
 from serving import done, events, service_of, stopped
 
 NESTS = """
@@ -99,6 +105,20 @@ def test_a_goal_that_needs_two_robots_is_done_once_a_trial_has_found_that(shop):
         service.settles()
         service.reaches(service.post("(on t0 c38_0)"), "done")
         assert events(stopped(service), "goal_lost") == []
+
+
+def test_idle_time_does_not_skip_the_windows_of_a_goal_that_is_on_trial(shop, monkeypatch):
+    monkeypatch.setattr(GoalScreen, "doubts", lambda *_: True)
+    mission = planmend.load(DATA / "cases" / "window" / "waits.yaml")
+    with folder.opened(shop.folder / "out", mission) as service:
+        thread = threading.Thread(target=running.keep_working, args=[service, running.simulated(0)])
+        thread.start()
+        try:
+            until(lambda: service.find("g1").state in ("done", "blocked"), "the goal")
+        finally:
+            service.stop()
+            thread.join()
+        assert (service.find("g1").state, service.find("g1").closed) == ("done", 12)
 
 
 @pytest.mark.parametrize("totes", [1, 200])

@@ -98,6 +98,8 @@ class SimulatedTeam:
         start = self._controller.next_start
         if (wait := self._clock.seconds_until(min(self._next, start))) > 0:
             self._woken.wait(min(wait, REPORT_SECONDS))
+        elif self._controller.should_hold_the_clock:
+            self._woken.wait(REPORT_SECONDS)
         elif start < self._next:
             self._take(directive.model_copy(update={"t": start, "faults": []}), start)
         else:
