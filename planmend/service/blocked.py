@@ -24,10 +24,12 @@ RETRY_SHARE = 0.1
 tries. A trial knows nothing of paused robots or failing actions, so those may fail too."""
 
 GIVEN_AT_ONCE = 4
-
-USUAL_TRIAL_SECONDS = 5
+"""The most goals that the team gets again together, after it has given them up."""
 
 TRIED_AT_ONCE = 32
+"""The most goals in one trial."""
+
+USUAL_TRIAL_SECONDS = 5
 
 
 class _Try(NamedTuple):
@@ -171,11 +173,9 @@ class BlockedGoals:
 def _reason(parts: list[str], reasons: Reasons) -> str | None:
     if (part := next((part for part in parts if part in reasons), None)) is None:
         return None
-    return (
-        f"{part} has no plan beside its other parts: {reasons[part]}"
-        if parts[1:]
-        else reasons[part]
-    )
+    if parts[1:]:
+        return f"{part} has no plan beside its other parts: {reasons[part]}"
+    return reasons[part]
 
 
 def _pause(took: float) -> float:

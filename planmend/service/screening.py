@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from planmend.errors import InputError
 from planmend.fleet.fleet import Fleet, fleet_in
 from planmend.model.grounding.grounder import Grounder
 from planmend.model.grounding.relevance import within_reach
@@ -42,15 +43,21 @@ class GoalScreen:
 
     def doubts(self, parts: Sequence[str], robots: Sequence[str]) -> bool:
         """Whether the goal with these parts may be more than the `robots` can do."""
-        if self._fleet is None:
+        try:
+            if self._fleet:
+                return not self._has_bidders(self._fleet, parts, robots)
             return not self._has_a_quick_plan(parts)
+        except InputError:  # it is past a limit, as its trial will say
+            return True
+
+    def _has_bidders(self, fleet: Fleet, parts: Sequence[str], robots: Sequence[str]) -> bool:
         model = self._tracker.model
-        fleet = fleet_in(self._fleet, model) if model.task.earlier else self._fleet
+        fleet = fleet_in(fleet, model) if model.task.earlier else fleet
         shares: dict[str, list[str]] = defaultdict(list)  # each is for one robot to do
         for part in parts:
             shares[fleet.owner(part) or part].append(part)
         goals = map(conjunction, shares.values())
-        return not all(self._has_a_bidder(fleet, goal, robots) for goal in goals)
+        return all(self._has_a_bidder(fleet, goal, robots) for goal in goals)
 
     def _has_a_quick_plan(self, parts: Sequence[str]) -> bool:
         model, state = self._tracker.model, self._state

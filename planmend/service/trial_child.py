@@ -47,6 +47,7 @@ def main() -> None:
         os.nice(NICENESS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its planner is ended too
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
+    sys.stdout = sys.stderr  # so that nothing else gets among the answers
     with contextlib.suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         written = pickle.load(requests)
         while trial := pickle.load(requests):

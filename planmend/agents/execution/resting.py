@@ -146,7 +146,7 @@ class Resting:
             return []
         if not found.steps[1:] and not met:
             self._claim_a_refill(navigator, changes)
-        self._settled = None if found.steps[1:] else spot
+        self._settled = None if found.steps[1:] or self._holds_others_up() else spot
         return found.steps[:-1]
 
     def _claim_a_refill(self, navigator: Navigator, changes: TourChanges) -> None:
