@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from planmend.fleet.navigator import Navigator, Terrain
@@ -17,6 +18,10 @@ from planmend.pddl.task import to_atom
 
 MERGE_NODES = 3000
 REFILL_NODES = 1000
+
+WEIGHTS = (1, 3)
+"""A long tour has too many places for a refill to find the best, so weighted A* then finds any."""
+
 STATIONS = 3
 """From each point, this many of the refills that are least out of the way are tried."""
 
@@ -75,7 +80,7 @@ def merged(
 class Refuelling:
     """Puts refills among a robot's errands, where they cost least."""
 
-    def __init__(self, navigator: Navigator, terrain: Terrain) -> None:
+    def __init__(self, navigator: Navigator, terrain: Terrain, spare: int = SPARE) -> None:
         self._navigator = navigator
         self._terrain = terrain
         self.relaxed = Projection(navigator, terrain, relaxed=True)
@@ -84,7 +89,7 @@ class Refuelling:
         travel = navigator.travel
         ways: list[tuple[Measure, int]] = [("cost", 0)]
         if travel.locks and travel.consumed:
-            ways.insert(0, ("cost", SPARE))
+            ways.insert(0, ("cost", spare))
         if travel.consumed or travel.counters:
             ways.append(("drawn", 0))
         self._projections = [Projection(navigator, terrain, False, *way) for way in ways]
@@ -162,10 +167,16 @@ class Refuelling:
             if end and (not reserve or self._reaches_a_refill(projection, end)):
                 yield 0, end, 0.0
 
-        def estimate(done: int, point: Point) -> float:
-            return ahead.cost(done, point.node) if projection.measure == "cost" else 0.0
+        def estimate(weight: float, done: int, point: Point) -> float:
+            return weight * ahead.cost(done, point.node) if weight else 0.0
 
-        return best_first((0, projection.start), successors, exits, estimate, REFILL_NODES)
+        start = 0, projection.start
+        for weight in WEIGHTS if projection.measure == "cost" else (0,):
+            if found := best_first(
+                start, successors, exits, partial(estimate, weight), REFILL_NODES
+            ):
+                return found
+        return None
 
     def _stations(
         self, projection: Projection, point: Point, ahead: _Ahead, done: int

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from planmend.fleet.navigator import Navigator
 from planmend.fleet.scheduler import Kept, Scheduler
-from planmend.fleet.tours import Refuelling, objects_in
+from planmend.fleet.tours import SPARE, Refuelling, objects_in
 from planmend.fleet.visits import errands_among
 from planmend.model.actions import Action
 from planmend.model.ground import Model
@@ -49,12 +49,13 @@ def rerouted(
     avoid: Collection[str],
     ids: Iterator[str],
     displacing: bool,
+    spare: int = SPARE,
 ) -> list[Step] | ReroutingFailure:
     """The robot's pending steps with other ways and refills, or what it lacks for those.
 
     If `displacing`, it may leave a door or a lift otherwise than a teammate counts on.
     """
-    rerouting = Rerouting(navigator, state, now, team, avoid)
+    rerouting = Rerouting(navigator, state, now, team, avoid, spare)
     if (actions := rerouting.shortest_ways()) is None:
         return ReroutingFailure.NO_WAY
     steps = rerouting.scheduled(rerouting.as_steps(actions), rerouting.finish, ids, displacing)
@@ -74,6 +75,7 @@ class Rerouting:
         now: float,
         team: TeamSteps,
         avoid: Collection[str],
+        spare: int = SPARE,
     ) -> None:
         model, agent = navigator.model, navigator.agent
         self._navigator = navigator
@@ -90,7 +92,7 @@ class Rerouting:
         ready = max((timings[step.id].end for step in committed), default=now)
         terrain = navigator.terrain(progress(state, [*team.running, *kept]), avoid, self._wrecks)
         self.terrain = terrain._replace(now=now, ready=ready)  # after the teammates' steps
-        self._refuelling = Refuelling(navigator, self.terrain)
+        self._refuelling = Refuelling(navigator, self.terrain, spare)
 
     @cached_property
     def _errand_steps(self) -> list[Step]:

@@ -1,9 +1,11 @@
 """A robot keeps enough to reach a refill, and sees to `at_rest` while it has no goal."""
 
+import random
+
 import pytest
 
 import planmend
-from harness import on_board_campaign, warehouse
+from harness import hospital_orders, on_board_campaign, warehouse
 from harness.random_faults import run_mission, with_settings
 from harness.virtual_time import VirtualRun
 from missions import DATA
@@ -151,3 +153,19 @@ def test_robots_do_not_hold_back_for_a_goal_that_waits_for_them(monkeypatch, doo
     lines = simulated(with_settings(mission, faults=faults, at_rest=["(>= (charge ?robot) 60)"]))
     cautions = [x for x in lines if x["event"] == "wait" and x["cause"] == "caution"]
     assert (lines[-1]["unmet"], not cautions) == ([], doors_swing_back)
+
+
+@pytest.mark.parametrize("seed", [0, 15])
+def test_a_long_tour_keeps_the_reserve_too(seed):
+    mission, rng = planmend.load("hospital"), random.Random(seed)
+    trips = {f"p{n}": rng.sample(hospital_orders.ROOMS, 2) for n in range(12)}
+    orders = {
+        "at": 0,
+        "remove_goals": list(mission.task.goals),
+        "add_objects": dict.fromkeys(trips, "parcel"),
+        "add": [f"(lies {parcel} {origin})" for parcel, (origin, _) in trips.items()],
+        "set": {f"(room {robot})": 0 for robot in ("bea", "cy", "dot")},
+        "add_goals": [f"(lies {parcel} {room})" for parcel, (_, room) in trips.items()],
+    }
+    lines = simulated(with_settings(mission, faults=[orders], reserve=True))
+    assert (lines[-1]["unmet"], notices(lines)) == ([], [])

@@ -16,12 +16,15 @@ from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.monitor import Monitor
 from planmend.agents.execution.tour_changes import team_steps
 from planmend.errors import listing
-from planmend.fleet.tours import Refuelling
+from planmend.fleet.tours import SPARE, Refuelling
 from planmend.formats import trace
 from planmend.model.steps import Step, progress
 from planmend.pddl.task import to_atom
 from planmend.planning.itinerary import Itinerary
 from planmend.recovery.rerouting import ReroutingFailure, TeamSteps, rerouted
+
+SPARES = (SPARE, 4 * SPARE, 8 * SPARE)
+"""Detours in traffic may eat into a reserve. The tour is then made with more moves to spare."""
 
 
 class Reserve:
@@ -95,11 +98,17 @@ class Reserve:
     def _refill(self, team: TeamSteps, ids: Iterator[str]) -> ReroutingFailure | None:
         """Follow a plan with a refill, if there is one that works, and keeps every window."""
         mind, now, executor = self._mind, self._context.now, self._executor
-        assert self._navigator
-        steps = rerouted(self._navigator, mind.state, now, team, executor.avoid, ids, False)
-        if isinstance(steps, ReroutingFailure):
-            return steps
-        if not self._is_left_by(steps) or mind.would_be_late(steps, now):
+        navigator = self._navigator
+        assert navigator
+        for spare in SPARES:
+            steps = rerouted(navigator, mind.state, now, team, executor.avoid, ids, False, spare)
+            if isinstance(steps, ReroutingFailure):
+                return steps
+            if self._is_left_by(steps):
+                break
+        else:
+            return ReroutingFailure.NO_WAY
+        if mind.would_be_late(steps, now):
             return ReroutingFailure.NO_WAY
         check = partial(self._monitor.check, now, executor.avoid, executor.failed)
         return None if mind.try_steps(steps, check) else ReroutingFailure.NO_GAP
