@@ -43,7 +43,7 @@ class GoalRecord(Record):
     @property
     def start(self) -> float:
         """From when it could be worked on."""
-        return max(self.opened, self.not_before or 0)
+        return round(max(self.opened, self.not_before or 0), 9)  # as the clock is
 
     def is_late(self, now: float) -> bool:
         return self.due is not None and (now if self.closed is None else self.closed) > self.due

@@ -50,6 +50,13 @@ def test_a_goal_comes_again_after_its_facts_are_reset_and_outlasts_a_kill(shop, 
     assert resets[1] >= first + 30
 
 
+def test_a_time_to_begin_may_have_more_digits_than_the_clock(shop):
+    with service_of(shop, **fleet(shop, ["c0_0"], [("c0_0", "c0_1")])) as service:
+        service.settles()
+        goal = service.reaches(service.post("(on t0 c0_2)", not_before=100 / 3), "done")
+        assert goal["closed"] == pytest.approx(100 / 3 + 3)
+
+
 def test_a_patrol_is_driven_again_on_the_second_night(shop):
     domain = warehouse.TRAFFIC.replace("(at ?b ?d)", "(at ?b ?d) (seen ?d)")
     domain = domain.replace("(:predicates", "(:predicates (seen ?c - cell)")
