@@ -22,7 +22,7 @@ from planmend.pddl.expressions import applications
 from planmend.pddl.task import Atom, Task, atoms_of, bind
 
 
-class Kind(NamedTuple):
+class RobotKind(NamedTuple):
     """The robots that share a roadmap."""
 
     travel: Travel
@@ -47,7 +47,7 @@ class RobotKinds:
         self.privacy = Privacy(task, agents, odometers)
 
     @cached_property
-    def by_robot(self) -> dict[str, Kind]:
+    def by_robot(self) -> dict[str, RobotKind]:
         task = self._task
         own: dict[str, list[tuple[Atom, float]]] = defaultdict(list)
         for atom, value in (*((a, 1.0) for a in task.init), *task.numbers.items()):
@@ -59,11 +59,11 @@ class RobotKinds:
             read = frozenset().union(*reads[travel])
             facts = frozenset(pair for pair in own[agent] if pair[0][0] in read)
             alike[travel, facts].append(agent)
-        kinds: dict[str, Kind] = {}
+        kinds: dict[str, RobotKind] = {}
         for agents in alike.values():
             travel, first = self.travel[agents[0]], Lookup(task, (), frozenset())
             firsts = tuple(dict.fromkeys(configuration(travel, agent, first) for agent in agents))
-            kinds |= dict.fromkeys(agents, Kind(travel, agents[0], firsts, *reads[travel]))
+            kinds |= dict.fromkeys(agents, RobotKind(travel, agents[0], firsts, *reads[travel]))
         return kinds
 
 
@@ -105,7 +105,7 @@ def _travel_by_agent(task: Task, agents: Sequence[str]) -> dict[str, Travel]:
 
 
 def _read_by(task: Task, travel: Travel) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
-    """As the last three fields of `Kind`."""
+    """As the last three fields of `RobotKind`."""
     moves = (*travel.moves, *travel.preparations)
     roads = [need for move in moves for need in move.roads]
     schemas = [task.schemas[move.rule.name] for move in moves]

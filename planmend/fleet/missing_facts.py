@@ -14,7 +14,7 @@ from planmend.pddl.task import Atom, Literal, bind, conjuncts
 MOST_PATTERNS = 500
 
 
-class MissingFacts:
+class MissingFactSearch:
     """In one state."""
 
     def __init__(self, facts: Lookup) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from planmend.errors import listing
 from planmend.fleet.fleet import JOINT_SIZE, Fleet
 from planmend.fleet.lookup import Lookup
-from planmend.fleet.missing_facts import MissingFacts
+from planmend.fleet.missing_facts import MissingFactSearch
 from planmend.model.state import State
 from planmend.pddl.task import Atom, to_text
 from planmend.planning.reasons import for_want_of
@@ -55,7 +55,7 @@ class LostWays:
     def missing_fact(self, goal: str) -> str | None:
         """The reason, if the goal needs one that no action can add."""
         model = self._router.model
-        missing = MissingFacts(Lookup.of(model, self._state))
+        missing = MissingFactSearch(Lookup.of(model, self._state))
         roots = map(missing.behind, model.facts.atoms(model.goal([goal]).literals.pos))
         root = next((x for x in roots if x and x[0] in model.task.signature.predicates), None)
         return for_want_of(to_text(root), goal) if root else None

@@ -14,7 +14,7 @@ from planmend.formats import trace
 from planmend.formats.service import GoalRecord
 from planmend.pddl.task import Task, to_atom
 from planmend.service.state import ServiceState, place
-from planmend.service.trials import Reasons, Trial
+from planmend.service.trials import Reasons, TrialRequest
 
 WAIT_SECONDS = 0.25, 60
 """The least and the most between two tries of a blocked goal. The wait doubles with each try."""
@@ -56,7 +56,7 @@ class _RunningTrial(NamedTuple):
 class BlockedGoals:
     """They outlast a shift. Times are in seconds."""
 
-    def __init__(self, task: Task, start_trial: Callable[[Trial], Future[Reasons]]) -> None:
+    def __init__(self, task: Task, start_trial: Callable[[TrialRequest], Future[Reasons]]) -> None:
         self._task = task
         self._start_trial = start_trial
         self._tries: dict[str, _Try] = {}  # by id
@@ -136,7 +136,7 @@ class BlockedGoals:
         if self._trial is None and (records := self._next_to_try(state, now, at_rest)):
             goals = list(dict.fromkeys(part for record in records for part in record.parts))
             world = state.world().model_copy(update={"goals": goals})
-            result = self._start_trial(Trial(world, sorted(state.robots)))
+            result = self._start_trial(TrialRequest(world, sorted(state.robots)))
             ids = [record.id for record in records]
             self._trial = _RunningTrial(result, ids, now, self._changes, self._news)
 

@@ -29,7 +29,7 @@ from planmend.service.preamble import preamble
 from planmend.service.shift import ShiftRecorder
 from planmend.service.state import ServiceState
 from planmend.service.store import Store
-from planmend.service.trials import Trials
+from planmend.service.trials import TrialProcess
 
 MAX_QUEUE = 10_000
 POLL_SECONDS = 0.02
@@ -87,7 +87,7 @@ class Service:
         self._lock = threading.RLock()
         self._patching = threading.Lock()  # so that each patch is checked against all before it
         self.team: Team | None = None
-        self.trials = Trials(written, self._wake_team)
+        self.trials = TrialProcess(written, self._wake_team)
         self.blocked = BlockedGoals(written.task, self.trials.start)
         self.recorder: ShiftRecorder | None = None
         self.patches: list[PendingPatch] = []  # of this shift

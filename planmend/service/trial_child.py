@@ -22,12 +22,12 @@ from planmend.platform.runtime.hosted_agents import HostedAgents
 from planmend.protocol.frames import Crashed
 from planmend.rounds.control import ControlAgent
 from planmend.service.shift import mission_of
-from planmend.service.trials import Reasons, Trial
+from planmend.service.trials import Reasons, TrialRequest
 
 NICENESS = 19
 
 
-def reasons_in(written: Mission, trial: Trial) -> Reasons:
+def reasons_in(written: Mission, trial: TrialRequest) -> Reasons:
     shift = Shift(id=0, origin=trial.world, agents=trial.robots, faults=[], on_board=False)
     mission = mission_of(shift, written)
     scenario = mission.scenario.model_copy(update={"planner_delay": 0, "message_delay": 0})

@@ -25,7 +25,7 @@ END_SECONDS = 2
 _log = logging.getLogger("planmend")
 
 
-class Trial(NamedTuple):
+class TrialRequest(NamedTuple):
     """What the process is asked."""
 
     world: WorldSnapshot  # with the goals
@@ -36,7 +36,7 @@ Reasons = dict[str, str]
 """For each of a trial's goals that has no plan."""
 
 
-class Trials:
+class TrialProcess:
     """Runs one at a time. The process is started by the first."""
 
     def __init__(self, written: Mission, on_result: Callable[[], None]) -> None:
@@ -47,12 +47,12 @@ class Trials:
         self._child: subprocess.Popen[bytes] | None = None
         self._closed = False
 
-    def start(self, trial: Trial) -> Future[Reasons]:
+    def start(self, trial: TrialRequest) -> Future[Reasons]:
         result = self._thread.submit(self._run, trial)
         result.add_done_callback(lambda _: self._on_result())
         return result
 
-    def _run(self, trial: Trial) -> Reasons:
+    def _run(self, trial: TrialRequest) -> Reasons:
         try:
             child, is_new = self._running_child()
             assert child.stdin
