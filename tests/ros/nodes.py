@@ -93,7 +93,7 @@ class Performer:
                 self.promised = message
                 self.send(message.RESPONSE, message)
         elif message.type == message.CONFIRM and self.is_about(message, self.promised):
-            known = self.promised.node_id in self.node.get_node_names()
+            known = self.node.wait_for_node(self.promised.node_id, 5)  # the graph may lag behind
             say(
                 self.name,
                 "does",
