@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planmend.fleet.configurations import Edge, Node
@@ -284,6 +284,10 @@ class Navigator:
         return min(
             filter(None, (self.travel.position.place(self.agent, a) for a in atoms)), default=None
         )
+
+    def last_place(self, steps: Sequence[Step]) -> Place | None:
+        """Where the last move among them leads."""
+        return next(filter(None, (self.place_for(step.effects) for step in reversed(steps))), None)
 
     def kept_free(self, needs: Partial) -> set[Atom]:
         """The locks that must be free for these needs."""

@@ -49,6 +49,7 @@ class Dispatcher:
         self.owners: dict[str, str] = {}  # by goal
         self._lost: dict[str, str] = {}  # the reasons, by goal
         self._contradictory: set[str] = set()  # ids
+        self._world_changed = False  # since the last review, other than by an action
 
     def note(self, event: trace.Event) -> None:
         self._blocked.note(event)
@@ -59,8 +60,10 @@ class Dispatcher:
                 self._lost = {g: reason for g, reason in self._lost.items() if g not in goals}
             case trace.GoalLost(goal=goal, reason=reason) if goal in self.given:
                 self._lost[goal] = reason
-            case trace.World(add=add) if self._variables.note_added(map(to_atom, add)):
-                self._contradictory.clear()
+            case trace.World(add=add):
+                self._world_changed = True
+                if self._variables.note_added(map(to_atom, add)):
+                    self._contradictory.clear()
             case trace.Silent(agent=agent):
                 self._disown(agent)
 
@@ -81,13 +84,18 @@ class Dispatcher:
         chosen: list[GoalRecord] = []
         self.next_start, self.is_behind = math.inf, False
         kept_back = self._contradictory.union(self._blocked).difference(self._released, cleared)
+        if self._world_changed:
+            self._world_changed = False
+            kept_back -= {
+                id for id in kept_back if id in state.open and self._holds(state.open[id])
+            }
         for record in self._candidates(state, chosen, most, kept_back):
             if self._is_yet_to_begin(state, record) or self._contradicts_itself(state, record):
                 continue
             values = self._variables.wanted(record.parts)
             rivals = (id for name, value in values for x, id in wanted[name].items() if x != value)
             rival, released = next(rivals, None), record.id in self._released
-            if not rival and all(map(self._tracker.holds, record.parts)):
+            if not rival and self._holds(record):
                 self._finish(state, record)
                 continue
             if not rival and self._is_given_up(state, record, now, at_rest):
@@ -104,6 +112,9 @@ class Dispatcher:
                 wanted[name].setdefault(value, record.id)
         self._release(state, chosen, now)
         self._blocked.begin_trial(state, now, at_rest)
+
+    def _holds(self, record: GoalRecord) -> bool:
+        return all(map(self._tracker.holds, record.parts))
 
     def _contradicts_itself(self, state: ServiceState, record: GoalRecord) -> bool:
         if record.id in self._released:
@@ -150,7 +161,7 @@ class Dispatcher:
     def _expire(self, state: ServiceState) -> None:
         for record in [state.open[id] for id in state.with_deadline]:
             if record.deadline is not None and state.t > record.deadline:
-                if record.id in self._released and all(map(self._tracker.holds, record.parts)):
+                if record.id in self._released and self._holds(record):
                     continue
                 reason = f"its deadline, t={record.deadline:g}, has passed"
                 if record.state == "blocked":

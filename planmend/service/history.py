@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import logging
+import math
 import os
 import re
 import shutil
@@ -27,7 +28,7 @@ _log = logging.getLogger("planmend")
 class Retention(NamedTuple):
     """What the user has said of the trace."""
 
-    part_bytes: int = 64 << 20  # a longer trace is set aside when the next shift begins
+    part_bytes: float = math.inf  # a longer trace is set aside when the next shift begins
     days: float | None = None  # for which a part is then kept. By default, for ever.
 
 

@@ -18,7 +18,7 @@ from planmend.service.service import PendingPatch, Service, Team
 from planmend.service.shift import ShiftRecorder, mission_of, open_shift
 from planmend.service.state import ServiceState
 
-STOP_SECONDS = 5
+LAST_REPORT_SECONDS = 5
 """How long a stop waits for word from the team, once no action is known to be running."""
 
 
@@ -156,7 +156,7 @@ class ShiftController:
         if state.running or not stopping:
             self._last_busy = now
         settled = not state.running and report.applied == len(self.service.patches)
-        overdue = now > self._last_busy + STOP_SECONDS
+        overdue = now > self._last_busy + LAST_REPORT_SECONDS
         return overdue or (self._draining and settled and report.halted)
 
     def _end(self, state: ServiceState) -> None:

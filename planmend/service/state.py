@@ -32,8 +32,7 @@ Place = tuple[int, float, int, str]
 
 def place(record: GoalRecord) -> Place:
     """In the queue: by priority, then by deadline or due time, then by arrival."""
-    soonest = min((t for t in (record.deadline, record.due) if t is not None), default=None)
-    return *precedence(record.priority, soonest), record.number, record.id
+    return *precedence(record.priority, record.deadline, record.due), record.number, record.id
 
 
 def conjunction(parts: list[str]) -> str:

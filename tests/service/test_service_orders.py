@@ -111,8 +111,9 @@ def test_goals_that_are_plainly_impossible_are_blocked_without_troubling_the_tea
         stopped(service)
 
 
-def test_a_goal_that_is_due_soon_goes_first_in_a_round_of_planning_too(shop):
-    with service_of(shop, **fleet(shop, ["c0_0"], [("c0_0", "c0_1")])) as service:
+@pytest.mark.parametrize("options", [[], ["--recovery", "replan"]])
+def test_a_goal_that_is_due_soon_goes_first_in_a_round_of_planning_too(shop, options):
+    with service_of(shop, *options, **fleet(shop, ["c0_0"], [("c0_0", "c0_1")])) as service:
         service.settles()
         pause(service, "b0")
         t = stock(service, near="c0_2", far="c9_9", a="c1_2", b="c2_2")

@@ -70,6 +70,20 @@ def test_goals_contradict_each_other_only_while_there_is_room_for_just_one(shop)
         service.reaches(goal["id"], "done")
 
 
+def test_a_goal_that_a_patch_makes_true_is_done_at_once_however_it_was_kept_back(shop):
+    with loft(shop) as service:
+        service.settles()
+        service.patch(remove=["(empty ?hole)"], add=["(empty h0)"], add_objects={"stray": "pigeon"})
+        service.kill()
+        service.start()
+        service.reaches(service.post("(and (housed p0) (housed p1))", id="both"), "blocked")
+        service.patch(add=["(housed p0)", "(housed p1)"])
+        assert service.get("/v1/goals/both")["state"] == "done"
+        service.reaches(service.post("(housed stray)", id="lone"), "blocked")
+        service.patch(add=["(housed stray)"])
+        assert service.get("/v1/goals/lone")["state"] == "done"
+
+
 def test_a_stop_does_not_wait_for_the_teams_own_planner(shop):
     """Each pigeon alone has a plan. Ten robots are given them all at once."""
     with loft(shop) as service:

@@ -308,7 +308,7 @@ class ExecutionAgent(Agent):
         if self.mind.plan != before:
             self._unchecked = True
             self._spare_time.note_change(self.mind.routed_at != self.mind.board.revisions)
-        if self._has_upkeep and not self.ladder.check():
+        if self._has_upkeep and not self._monitor.check():
             if self._resting.due:
                 self._resting.plan()
             if self._resting.should_give_way:
@@ -353,7 +353,7 @@ class ExecutionAgent(Agent):
         step = self._next_action()
         if not isinstance(step, Step) or self._executor.start_time(step) > self.context.now:
             return
-        if step.joint and self._monitor.mistimed(self.context.now):
+        if step.joint and self._monitor.mistimed():
             self._unchecked = True
             return
         if self.helper.engaged and (objection := self._guard.objection(self.mind.plan)):
@@ -371,7 +371,7 @@ class ExecutionAgent(Agent):
     def settle(self) -> None:
         if self._unchecked and not self._monitor.doomed():  # a doomed action's end is awaited
             self._unchecked = False
-            if self.ladder.check() or self.ladder.troubled or self._news:
+            if self._monitor.check() or self.ladder.troubled or self._news:
                 self.context.set_alarm(Phase.DECIDE)
         self.helper.account()
         if self._source.due(self._circumstances) or self._allocator.due or self._has_upkeep:

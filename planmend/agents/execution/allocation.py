@@ -170,9 +170,7 @@ class Allocator:
 
     def _give_up(self, tender: _Tender) -> None:
         """It waits for no robot that is only resting."""
-        mind = self._mind
-        goals = (goal for agent in self._at_work for goal in mind.board.goals(agent))
-        busy = not all(mind.model.met(goal, mind.state) for goal in goals)
+        busy = any(map(self._mind.unmet_goals, self._at_work))
         self._postponements[tender.goal] += 1
         if tender.hopeful and busy and self._postponements[tender.goal] <= POSTPONEMENTS:
             self._put_off[tender.goal] = self._at_work

@@ -40,7 +40,7 @@ def candidates(
         rest = mind.rest if agent == mind.agent else mind.rests[agent]
         assert rest
         busy = _time_left(mind, agent, rest.time, now)
-        unmet = [own for own in board.goals(agent) if not mind.model.met(own, mind.state)]
+        unmet = mind.unmet_goals(agent)
         lesser = [own for own in unmet if board.mission.precedence(own) > terms.precedence]
         lesser = lesser if busy else []
         time = travel.to_goal(agent, rest.place)
@@ -53,8 +53,7 @@ def candidates(
 def _time_left(mind: MentalState, agent: str, end: float, now: float) -> float:
     """A robot may be behind its plan, or ahead of it. Its steps on the board show how far it is."""
     if not (steps := mind.board.plan(agent)[:-1]):
-        done = all(mind.model.met(goal, mind.state) for goal in mind.board.goals(agent))
-        return 0.0 if done else max(end - now, 0.0)
+        return max(end - now, 0.0) if mind.unmet_goals(agent) else 0.0
     first = steps[0]
     start = mind.planned_ends.get(first.id, end) - first.length(mind.model)
     return max(end - now, end - start)

@@ -24,16 +24,14 @@ class Contractor:
 
     def _objection(self) -> str | None:
         """Why it may not change its tour now."""
-        parts, executor = self._parts, self._parts.executor
+        parts = self._parts
         if self._goal_manager.surveyed:
             return "a round of planning is under way"
         if self._mind.agent in parts.problem.reserved:
             return "it chooses its own goals"
         if not all(step.movable for step in self._mind.plan[:-1]):
             return "it has promised a favour"
-        now, monitor = parts.context.now, parts.monitor
-        broken = monitor.doomed() or monitor.check(now, executor.avoid, executor.failed)
-        return BROKEN if broken else None
+        return BROKEN if parts.monitor.doomed() or parts.monitor.check() else None
 
     def _changes(self) -> TourChanges:
         parts, navigator = self._parts, self._mind.navigator

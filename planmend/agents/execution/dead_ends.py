@@ -43,8 +43,7 @@ class DeadEndGuard:
             goals = unplanned(
                 mind.model, progress(mind.state, board.running()), board.pending(), self._goals
             )
-            doubtful = (goal for agent in board.troubled for goal in board.goals(agent))
-            goals += [goal for goal in doubtful if not mind.model.met(goal, mind.state)]
+            goals += [goal for agent in board.troubled for goal in mind.unmet_goals(agent)]
             goals = list(dict.fromkeys(goals))
             self._last = question, self._cost(step, mind.state, mind.monitored.kernels[0], goals)
         return self._last[1]

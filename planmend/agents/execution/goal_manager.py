@@ -262,7 +262,7 @@ class GoalManager:
     def _cut_down(self, goals: Sequence[str], search: bool) -> list[str]:
         mind, board, executor = self._mind, self._board, self._executor
         before = {step.id for step in mind.remaining.steps}
-        late = self._monitor.mistimed(self._context.now)
+        late = self._monitor.mistimed()
         hopeless = {executor.failed, mind.remaining.steps[late.at].id if late else ""}
         steps, kept = salvage(
             self._planner,

@@ -40,7 +40,7 @@ class Improver:
     def improve(self) -> None:
         mind = self._mind
         before = mind.remaining.steps
-        if len(before) < 2 or before[0].id in mind.resting or self._is_broken():
+        if len(before) < 2 or before[0].id in mind.resting or self._monitor.check():
             return
         self._try(without_needless_steps(mind.remaining, mind.state))
         if navigator := self._planner.navigator:
@@ -62,10 +62,12 @@ class Improver:
         Rounds of planning and repairs look only at what a tour costs.
         """
         mind, terms = self._mind, self._mind.board.mission.terms
-        unmet = [goal for goal in mind.goals if not mind.model.met(goal, mind.state)]
-        if not mind.navigator or not unmet[1:] or all(terms(goal).due is None for goal in unmet):
+        if not mind.navigator or all(terms(goal).due is None for goal in mind.goals):
             return
-        if self._goal_manager.surveyed or self._is_broken():
+        unmet = mind.unmet_goals(mind.agent)
+        if not unmet[1:] or all(terms(goal).due is None for goal in unmet):
+            return
+        if self._goal_manager.surveyed or self._monitor.check():
             return
         changes = TourChanges(mind.navigator, self._context, mind, self._executor)
         if isinstance(found := changes.less_late(self._planner.ids), Extension):
@@ -131,10 +133,6 @@ class Improver:
             times.append(round(max(ends, default=0), 6))
         return times
 
-    def _is_broken(self) -> bool:
-        executor = self._executor
-        return bool(self._monitor.check(self._context.now, executor.avoid, executor.failed))
-
     def _try(self, steps: Sequence[Step], timed: bool = False) -> bool:
         """Follow these steps if they cost less."""
         before = self._mind.remaining.steps
@@ -149,7 +147,7 @@ class Improver:
             return False
         if timed and _end(self._timings(board.if_revised(steps))) > _end(self._timings(board)):
             return False
-        return self._mind.try_steps(steps, self._is_broken)
+        return self._mind.try_steps(steps, self._monitor.check)
 
     def _timings(self, board: Board) -> Mapping[str, Timing]:
         mind = self._mind

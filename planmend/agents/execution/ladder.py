@@ -102,15 +102,12 @@ class Ladder:
     @property
     def only_offering(self) -> bool:
         """Whether its steps all work, and it is merely looking for takers of other goals."""
-        return bool(self._trouble and self._trouble.sale and not self.check())
+        return bool(self._trouble and self._trouble.sale and not self._monitor.check())
 
     @property
     def sound(self) -> bool:
         """Whether it has cut its plan down to steps that work, and wants a plan for the rest."""
-        return bool(self._trouble and self._trouble.failure and not self.check())
-
-    def check(self) -> Failure | None:
-        return self._monitor.check(self._context.now, self._executor.avoid, self._executor.failed)
+        return bool(self._trouble and self._trouble.failure and not self._monitor.check())
 
     def forget_relapses(self) -> None:
         """Something has happened that explains a new failure, or shows progress."""
@@ -127,7 +124,7 @@ class Ladder:
             self._trouble.note(result)
         if self._requester.awaiting_promise:
             return
-        failure = self.check()
+        failure = self._monitor.check()
         if failure is None:
             self._close(mended=False)
         elif self._trouble:
@@ -146,7 +143,7 @@ class Ladder:
         if alone and not failure.timing:
             in_passing = failure.in_vain and not self._executor.avoid  # it is simply tried again
             stuck_at = self._mend_alone(trouble, may_reroute=not in_passing)
-            if stuck_at is None and (late := self._monitor.mistimed(self._context.now)):
+            if stuck_at is None and (late := self._monitor.mistimed()):
                 failure, stuck_at = late, late.at
         if stuck_at is None or (alone and failure.timing and self._hasten(trouble, failure)):
             self._close(mended=True)
@@ -208,7 +205,7 @@ class Ladder:
     def _follow(self, trouble: Trouble, steps: Sequence[Step], spared: int = 0) -> bool:
         """False if the steps do not work, or take from a teammate more than the `spared` facts."""
         old = {step.id for step in self._mind.remaining.steps}
-        if not self._mind.try_steps(steps, self.check, spared):
+        if not self._mind.try_steps(steps, self._monitor.check, spared):
             return False
         trouble.actions += [step.action for step in steps if step.id not in old]
         return True
@@ -220,7 +217,7 @@ class Ladder:
         if mending is None:
             return False
         mind.board.revise(mending.remaining.steps)
-        if self.check():
+        if self._monitor.check():
             mind.board.revise(before.steps)
             return False
         trouble.actions += mending.actions
@@ -270,12 +267,12 @@ class Ladder:
             return None
         mind.board.revise(remaining.spliced(index, patch, self._planner.ids).steps)
         trouble.actions += [transition.action for transition in patch.transitions]
-        return self.check()
+        return self._monitor.check()
 
     def _let_go(self, trouble: Trouble, failure: Failure, hopeful: bool) -> None:
         """The plan cannot be mended as it is."""
         self._requester.cancel_promises(only_if_needless=False)
-        if self._helper.default_on_all("its own plan broke") and self.check() is None:
+        if self._helper.default_on_all("its own plan broke") and self._monitor.check() is None:
             self._trouble = None  # it was only a favour that could not be done
         elif not (hopeful and self._hand_over(trouble, failure)):
             self._replan_or_give_up(trouble, failure)

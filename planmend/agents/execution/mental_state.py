@@ -89,6 +89,9 @@ class MentalState:
     def goals(self) -> Sequence[str]:
         return self.board.goals(self.agent)
 
+    def unmet_goals(self, agent: str) -> list[str]:
+        return [goal for goal in self.board.goals(agent) if not self.model.met(goal, self.state)]
+
     @property
     def plan(self) -> Sequence[Step]:
         return self.board.plan(self.agent)
@@ -117,10 +120,7 @@ class MentalState:
         if (navigator := self.navigator) is None:
             return None
         actions = [step for step in self.plan if step.action]
-        place = next(
-            filter(None, (navigator.place_for(s.effects) for s in reversed(actions))), None
-        )
-        if place is None:
+        if (place := navigator.last_place(actions)) is None:
             terrain = navigator.terrain(self.state, (), wrecks=())
             place = terrain.roadmap.places[terrain.here]
         return Rest(place, self.planned_ends.get(actions[-1].id, 0) if actions else 0)

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
+from planmend.agents.base import Context
+from planmend.agents.execution.executor import Executor
 from planmend.agents.execution.mental_state import MentalState
 from planmend.agents.execution.overlaps import fallen_apart
 from planmend.agents.execution.punctuality import Punctuality
@@ -30,27 +32,25 @@ class Failure(NamedTuple):
 class Monitor:
     """Watches one agent's plan. It never changes which actions the plan has."""
 
-    def __init__(self, mind: MentalState) -> None:
+    def __init__(self, context: Context, mind: MentalState, executor: Executor) -> None:
+        self._context = context
+        self._executor = executor
         self._mind = mind
         self._model = mind.model
         self._board = mind.board
         self._released = 0
         self.punctuality = Punctuality(mind)
 
-    def check(self, now: float, avoid: Collection[str], failed: str) -> Failure | None:
-        """The first failure in the pending steps.
-
-        `avoid` are the actions that keep failing, and `failed` is the id of a step that ran and
-        changed nothing.
-        """
+    def check(self) -> Failure | None:
+        """The first failure in the pending steps."""
         if self._released != (released := len(self._model.numbers.released)):
             self._released = released
             self._reground()
-        return self._first_broken(avoid, failed) or self.mistimed(now)
+        return self._first_broken() or self.mistimed()
 
-    def mistimed(self, now: float) -> Failure | None:
+    def mistimed(self) -> Failure | None:
         """The first step that would miss its last window, or the steps that it must overlap."""
-        mind = self._mind
+        mind, now = self._mind, self._context.now
         if not mind.board.has_joint_steps and not self.punctuality.in_doubt(now):
             return None
         steps = mind.monitored.steps
@@ -61,19 +61,23 @@ class Monitor:
             return Failure(steps.index(late.step), late.missed, in_vain=False, timing=True)
         return None
 
-    def _first_broken(self, avoid: Collection[str], failed: str) -> Failure | None:
-        mind = self._mind
+    def _first_broken(self) -> Failure | None:
+        mind, executor = self._mind, self._executor
         self._rewitness_current()
         broken = mind.monitored.broken(mind.state)
         if not broken.empty and self._rewitness_pending():
             broken = NOTHING
-        if broken.empty and not avoid and not self._board.find(mind.agent, failed):
+        if (
+            broken.empty
+            and not executor.avoid
+            and not self._board.find(mind.agent, executor.failed)
+        ):
             return None
         states = mind.remaining.states(mind.state)
         for index, (step, here) in enumerate(zip(mind.remaining.steps, states, strict=True)):
             if not step.needs.holds(here):
                 return Failure(index, broken, in_vain=False)
-            if step.id == failed or step.action in avoid:
+            if executor.bans(step):
                 return Failure(index, step.effects.broken(here), in_vain=True)
         return None
 

@@ -33,8 +33,8 @@ class AgentParts:
     def of(cls, context: Context, problem: Problem) -> AgentParts:
         name = robot_of(context.address)
         mind = MentalState(problem, name)
-        monitor = Monitor(mind)
         executor = Executor(context, mind, problem)
+        monitor = Monitor(context, mind, executor)
         grounder = Grounder(mind.model, [name], lazy=bool(mind.fleet))
         planner = ReactivePlanner(grounder, context.signature, mind.navigator)
         goal_manager = GoalManager(context, mind, monitor, executor, planner, problem)

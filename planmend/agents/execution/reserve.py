@@ -7,7 +7,6 @@ and its travel is planned again with a refill. The reserve never costs a goal.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 from planmend.agents.base import Context
 from planmend.agents.execution.executor import Executor
@@ -110,8 +109,7 @@ class Reserve:
             return ReroutingFailure.NO_WAY
         if mind.would_be_late(steps, now):
             return ReroutingFailure.NO_WAY
-        check = partial(self._monitor.check, now, executor.avoid, executor.failed)
-        return None if mind.try_steps(steps, check) else ReroutingFailure.NO_GAP
+        return None if mind.try_steps(steps, self._monitor.check) else ReroutingFailure.NO_GAP
 
     def _has_a_refill_past_teammates(self) -> bool:
         mind, navigator = self._mind, self._mind.navigator
@@ -125,7 +123,7 @@ class Reserve:
     def _ask_or_announce(self) -> None:
         """A round of planning can move the teammates that are parked at a refill, or on the way."""
         mind = self._mind
-        goals = [goal for goal in mind.goals if not mind.model.met(goal, mind.state)]
+        goals = mind.unmet_goals(mind.agent)
         if not set(goals) <= set(self._asked) and self._has_a_refill_past_teammates():
             self._asked = goals
             self._goal_manager.request_other_steps()

@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 
-from planmend.agents.execution.monitor import Failure
 from planmend.agents.execution.parts import AgentParts
 from planmend.agents.execution.tour_changes import TourChanges
 from planmend.fleet.navigator import Navigator
@@ -68,7 +67,7 @@ class Resting:
         *steps, finish = mind.remaining.steps
         if not steps or steps[0].id not in mind.resting:
             return
-        failure = self._failure()
+        failure = self._parts.monitor.check()
         if failure and failure.at < len(steps) and not failure.in_vain:
             mind.board.revise([finish])
 
@@ -96,7 +95,7 @@ class Resting:
         time = 0.0
         for step in mind.board.plan(teammate)[:-1]:
             if step.rank > own[0].rank and any(map(step.conflicts_on_facts, own)):
-                return not all(model.met(goal, mind.state) for goal in mind.board.goals(teammate))
+                return bool(mind.unmet_goals(teammate))
             if (time := time + step.length(model)) > own[0].length(model):
                 break
         return False
@@ -111,11 +110,7 @@ class Resting:
         needless = [step for step in errands if not navigator.is_travel(roadmap, step.action)]
         rest = [step for step in steps if step not in needless]
         if needless and not parts.reserve.is_lost_by(rest):
-            mind.try_steps(rest, self._failure)
-
-    def _failure(self) -> Failure | None:
-        executor = self._parts.executor
-        return self._parts.monitor.check(self._parts.context.now, executor.avoid, executor.failed)
+            mind.try_steps(rest, parts.monitor.check)
 
     def plan(self) -> None:
         mind = self._mind

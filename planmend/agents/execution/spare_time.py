@@ -16,7 +16,7 @@ class SpareTime:
         self._monitor = parts.monitor
         self._executor = parts.executor
         self._precomputation = parts.planner.precomputation
-        self._allowed = "reactive" in parts.problem.rules.recovery
+        self._is_reactive = "reactive" in parts.problem.rules.recovery
         self._improver = Improver(parts) if may_improve else None
         self._improvable = False  # the plan has been mended, or has lost a goal
         self._is_new = False  # the plan has come from a round of planning
@@ -39,16 +39,15 @@ class SpareTime:
 
     def use(self) -> None:
         """The agent must have no failure to mend."""
-        if not self._allowed:
-            return
         if (self._improvable or self._is_new) and not self._monitor.doomed():
             mended, self._improvable, self._is_new = self._improvable, False, False
             if self._improver:
-                if mended:
+                if mended and self._is_reactive:
                     self._improver.improve()
                 self._improver.meet_due_times()
-        with self._context.timing("precompute"):
-            self._precompute()
+        if self._is_reactive:
+            with self._context.timing("precompute"):
+                self._precompute()
 
     def _precompute(self) -> None:
         mind, board, environment = self._mind, self._mind.board, self._context.environment

@@ -159,8 +159,7 @@ class TourChanges:
 
     def _last_place(self, steps: Sequence[Step]) -> Place | None:
         terrain = self._rerouting.terrain
-        places = (self._navigator.place_for(step.effects) for step in reversed(steps))
-        return next(filter(None, places), terrain.roadmap.places[terrain.here])
+        return self._navigator.last_place(steps) or terrain.roadmap.places[terrain.here]
 
     def _stations(self) -> list[Place]:
         """The places that more than one goal has named of late."""

@@ -18,9 +18,9 @@ class Injection(Record):
     fault: Fault
 
 
-def precedence(priority: int, deadline: float | None) -> tuple[int, float]:
-    """Of a goal, in a service's queue and in a round of planning. The lower comes first."""
-    return -priority, math.inf if deadline is None else deadline
+def precedence(priority: int, *times: float | None) -> tuple[int, float]:
+    """Of a goal that is wanted by the soonest of these times. The lower comes first."""
+    return -priority, min((time for time in times if time is not None), default=math.inf)
 
 
 class Terms(Record):
@@ -37,8 +37,7 @@ class Terms(Record):
 
     @property
     def precedence_by_due_time(self) -> tuple[int, float]:
-        times = (time for time in (self.deadline, self.due) if time is not None)
-        return precedence(self.priority, min(times, default=None))
+        return precedence(self.priority, self.deadline, self.due)
 
 
 USUAL_TERMS = Terms()

@@ -23,7 +23,7 @@ REPORT_SECONDS = 0.25
 NEARLY_SECONDS = 0.02
 """An order waits this long for a whole unit of time, so that robots keep in step."""
 
-STOP_SECONDS = 3
+LAST_INSTANT_SECONDS = 3
 """A service that is stopping gives up an instant that has taken this long."""
 
 TICK = 0.001
@@ -53,7 +53,7 @@ class SimulatedTeam:
     def _end_a_long_instant(self) -> None:
         """A stop does not wait for a planner."""
         while not self._over.wait(REPORT_SECONDS):
-            if time.monotonic() > self._since + STOP_SECONDS:
+            if time.monotonic() > self._since + LAST_INSTANT_SECONDS:
                 self._over.set()
                 self._host.stop()
 
