@@ -225,6 +225,9 @@ def main():
     table("By tenths", ["tenth", "memory, MB", "ms for each order"], rows)
     done = [goal for goal in orders.closed if goal["state"] == "done"]
     print(f"\n{len(done)} done, of which {sum(goal['late'] for goal in done)} late")
+    if options["gap"]:
+        behind = sum(goal["opened"] > goal["not_before"] for goal in done)
+        print(f"{behind} were posted after their time, since the clock outran this script")
     times = [goal["closed"] for goal in done]
     print(f"one done in each {(max(times) - min(times)) / len(times):.1f} units of mission time")
     print(f"{1000 * statistics.mean(each for _, each in tenths):.0f} ms for each order")

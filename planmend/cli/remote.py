@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from planmend.errors import brief
 from planmend.service.client import Client
 from planmend.view.wording.words import count, printable
 
 POLL_SECONDS = 0.1
 MOST_GOALS = 20
+WIDEST_COLUMN = 70
+TIMES = ("deadline", "due", "eta")
 
 
 def _path(id: str) -> str:
@@ -53,8 +56,8 @@ def list_goals(folder: Path, state: str | None, closed: int, as_json: bool) -> N
 
 
 def _show_goals(goals: Sequence[Mapping[str, Any]]) -> None:
-    times = [key for key in ("due", "eta") if any(goal[key] is not None for goal in goals)]
-    columns = ("id", "state", "agent", "priority", "deadline", *times, "goal", "reason")
+    times = [key for key in TIMES if any(goal[key] is not None for goal in goals)]
+    columns = ("id", "state", "agent", "priority", *times, "goal", "reason")
     _table([columns, *([goal[key] for key in columns] for goal in goals)])
 
 
@@ -89,8 +92,10 @@ def _robot_row(robot: Mapping[str, Any]) -> list[object]:
 
 
 def _table(rows: Sequence[Sequence[object]]) -> None:
-    cells = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
-    widths = [min(max(map(len, column)), 40) for column in zip(*cells, strict=True)]
+    """Only the last column is never cut short."""
+    texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    cells = [[*(brief(text, WIDEST_COLUMN) for text in row[:-1]), row[-1]] for row in texts]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(
             "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
@@ -44,7 +46,8 @@ def omitted(default: _T, description: str | None = None) -> _T:
     A journal has a digest of what each agent said. So a field that an earlier release lacked must
     not appear in the missions that it could run.
     """
-    return Field(default=default, description=description, exclude_if=lambda v: v == default)
+    is_default = functools.partial(operator.eq, default)  # quicker than a lambda
+    return Field(default=default, description=description, exclude_if=is_default)
 
 
 class MonitorParameter(Record):

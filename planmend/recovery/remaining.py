@@ -214,9 +214,12 @@ class BrokenStep:
         self.rejoins = range(first, last + 1)
         self.index = index
         self._whole = whole
-        self._already_broken = remaining.target(self.start, self.start).broken(state)
         values = values_in(state)
         self._numbers = values.numbers if values else None
+
+    @cached_property
+    def _already_broken(self) -> Partial:
+        return self.remaining.target(self.start, self.start).broken(self.state)
 
     def target(self, rejoin: int) -> Partial:
         """The recovery state at step `rejoin`: what a patch must leave behind to rejoin there."""

@@ -205,14 +205,13 @@ def test_the_terminal_finds_the_service_through_its_folder(shop):
             "planmend: unknown predicate 'lis' (did you mean 'lies'?)\n",
         )
         assert ask("goal", "cancel", "g3") == (0, "g3  (dock d)  cancelled\n")
-        assert [line.split()[0] for line in ask("goal", "list")[1].splitlines()] == [
-            "id",
-            "g1",
-            "a/b",
-            "g3",
-        ]
+        assert ask("goal", "add", "(lies box b)", "--id", "long" * 12, "--wait")[0] == 0
+        head, *rows = ask("goal", "list")[1].splitlines()
+        assert head.split() == ["id", "state", "agent", "priority", "goal", "reason"]
+        assert [row.split()[0] for row in rows] == ["g1", "a/b", "g3", "long" * 12]
+        assert {row.index("(") for row in rows} == {head.index("goal")}
         status = ask("status")[1]
-        assert "2 done, 0 blocked, 1 cancelled" in status
+        assert "3 done, 0 blocked, 1 cancelled" in status
         assert service.key not in status + service.log
         service.kill()
         assert ask("status")[0] == 3

@@ -140,7 +140,7 @@ class MentalState:
         """Follow them, unless they break, or take from a teammate more than the `spared` facts."""
         board, before = self.board, self.remaining.steps
         stranded = board.if_revised(steps).stranded(self.state, spared)
-        if not stranded <= board.stranded(self.state, spared):
+        if stranded and not stranded <= board.stranded(self.state, spared):
             return False
         board.revise(steps)
         if is_broken():
