@@ -76,7 +76,7 @@ class Itinerary:
             needs = needs.regress(action.precondition.literals, action.effects)
         names = listing(sorted(navigator.travel.consumed | navigator.travel.counters), 3)
         lacks = " and ".join(shortfalls(needs, model.values(state))) or f"more of '{names}'"
-        return f"by {navigator.agent}'s shortest way it needs {lacks}, and no refill in reach gives that much"
+        return f"by {navigator.agent}'s shortest way it needs {lacks}, and no refill will do"
 
     def capacity(self, goals: Sequence[str]) -> int:
         """For how many of these goals it could do the first errand before it does any second."""
