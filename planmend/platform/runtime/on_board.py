@@ -28,6 +28,10 @@ from planmend.robots.driver import ACTING, Driver
 MAX_RECIPIENTS = 12
 """Up to this many robots in one process all get a report that concerns none in particular."""
 
+RESULT_SECONDS = 0.002
+"""An action that reports something often fails next. Its report waits this long, so that the
+robot's agent takes in both in one turn."""
+
 
 def _build_records() -> None:
     """Pydantic would build each at its first use, which may be while a robot waits for a repair."""
@@ -142,8 +146,12 @@ class Hosts:
         for robot in self._concerned(signal):
             host = self._robots[robot]
             host.peer.signal(now, signal)
-            urgent = isinstance(signal, signals.ActionResult)
-            host.post(lambda: None, Priority.URGENT if urgent else Priority.USUAL)
+            if isinstance(signal, signals.ActionResult):
+                host.post(lambda: None, Priority.URGENT)
+            elif isinstance(signal, signals.Sensed) and ACTING.get():
+                asyncio.get_running_loop().call_later(RESULT_SECONDS, host.post, lambda: None)
+            else:
+                host.post(lambda: None)
 
     def _concerned(self, signal: Message) -> list[str]:
         match signal:
