@@ -10,7 +10,7 @@ import time
 
 import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav2_msgs.action import NavigateToPose
+from nav2_msgs.action import NavigateToPose, Wait
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import ExternalShutdownException, MultiThreadedExecutor
@@ -47,6 +47,7 @@ class Robot:
             cancel_callback=lambda goal: CancelResponse.ACCEPT,
             callback_group=ReentrantCallbackGroup(),
         )
+        self.waiter = ActionServer(node, Wait, "wait", self.wait)
 
     def publish_pose(self):
         message = PoseWithCovarianceStamped()
@@ -61,6 +62,12 @@ class Robot:
         self.battery, response.success = 100, True
         self.publish_charge()
         return response
+
+    def wait(self, goal):
+        """It only says so."""
+        print(f"waits {goal.request.time.sec} s", flush=True)
+        goal.succeed()
+        return Wait.Result()
 
     def consider(self, request):
         return rclpy.action.GoalResponse.ACCEPT

@@ -276,11 +276,24 @@ def reconfigure(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Made if need be.")] = Path()) -> None:
-    """Write a small commented mission to start from."""
-    from planmend.cli import commands
+def init(
+    folder: Annotated[Path, typer.Argument(help="Made if need be.")] = Path(),
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="Of Open-RMF, Nav2, ROS or MovingAI."),
+    ] = None,
+    robots: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="On the map. Default: its own, or a few.")
+    ] = None,
+    cell: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="The side of an occupancy map's cells. Default: 0.5."),
+    ] = None,
+) -> None:
+    """Write a mission to start from: a small commented one, or one on your own map."""
+    from planmend.cli import starting
 
-    commands.init(folder)
+    starting.init(folder, map_file, robots, cell)
 
 
 @app.command()

@@ -8,7 +8,6 @@ import io
 import math
 import os
 import re
-import shlex
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -30,7 +29,6 @@ from planmend.platform.mission.dry_run import dry_run
 from planmend.platform.mission.folder import COMPARISON, new_folder, write
 from planmend.platform.mission.loading import SCENARIO, load
 from planmend.platform.mission.robots_file import load_robots
-from planmend.platform.mission.starter import write_starter
 from planmend.platform.xmpp.account import Account, checked_jid
 from planmend.programs.language.parser import parse
 from planmend.robots.file import functions_for
@@ -195,12 +193,6 @@ def report(folder: Path, graphs: bool, start: float | None, end: float | None) -
             print(printable(f"Wrote {write_report(folder, name, graphs, source)}"))
     if graphs and (folder / GRAPHS).is_dir():
         print(printable(f"Wrote {folder / GRAPHS}"))
-
-
-def init(folder: Path) -> None:
-    names = write_starter(folder)
-    print(printable(f"Wrote {', '.join(names)} in {folder.resolve()}"))
-    print(printable(f"Run it with: planmend run {shlex.quote(str(folder / names[0]))}"))
 
 
 def schema() -> None:

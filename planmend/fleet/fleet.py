@@ -24,7 +24,7 @@ from planmend.pddl.task import Atom, Task, bind, to_text
 
 SPAN = 8
 """A map is large if some shortest way on it passes this many places. It takes twice as many if
-each robot has roads of its own, since nothing is then shared."""
+each robot has roads of its own and there is no traffic, since nothing is then shared."""
 
 JOINT_SIZE = 25_000
 """The most robots, times places, times other objects, that a general planner is asked about."""
@@ -104,7 +104,7 @@ class Fleet:
     def has_a_large_map(self) -> bool:
         for each in self.at_first:
             personal = any(SELF in need.atom for move in each.travel.moves for need in move.roads)
-            if each.span() >= SPAN * (2 if personal else 1):
+            if each.span() >= SPAN * (2 if personal and not self.has_traffic else 1):
                 return True
         return False
 

@@ -25,7 +25,9 @@ Key = tuple[str | int, ...]
 class Document:
     """A parsed YAML or JSON file: its `data`, and the line of each value for error messages."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, folds_keys: bool = True) -> None:
+        """Our own formats take their keys in any letter case. Other people's may not."""
+        self._folds_keys = folds_keys
         self.file = source.name
         self.warnings = source.warnings
         self._lines: dict[Key, int] = {}
@@ -88,7 +90,7 @@ class Document:
             line = name.start_mark.line + 1
             if not isinstance(name, yaml.ScalarNode):
                 raise InputError("a key must be a plain name", self.file, line)
-            text = _text(name).strip().lower()
+            text = _text(name).strip().lower() if self._folds_keys else _text(name)
             if text in own:
                 raise InputError(f"the key '{text}' is given twice", self.file, line)
             self._lines[*key, text] = line

@@ -92,6 +92,30 @@ def test_a_goal_that_is_rejected_aborted_or_too_slow_fails_and_is_mended(ros, ma
     assert ("(drive robot2 dock hall)" in did(lines, "robot2")) == (manner == "aborts")
 
 
+def test_the_mapping_that_init_writes_drives_nav2_to_the_maps_poses(ros):
+    site = ros.folder / "site"
+    assert cli("init", site, "--map", DATA / "maps" / "yard.geojson", "--robots", 1).returncode == 0
+    mission = planmend.load(site)
+    poses = {
+        name: "{:g} {:g}".format(*point) for name, point in mission.scenario.map.places.items()
+    }
+    [start] = [fact[2] for fact in mission.task.init if fact[0] == "at"]
+    ros.start(
+        "robot", sys.executable, EXAMPLE / "stand_in.py", "robot1", *poses[start].split(), *FAST
+    )
+    lines = ros.lines(ros.run(site, "--robots", site / "robots.yaml"))
+    check_trace(mission.task, lines)
+    actions = [action.strip("()").split() for action in did(lines, "robot1")]
+    told = [f"drives to {poses[a[-1]]}" if a[0] == "drive" else "waits 5 s" for a in actions]
+    assert (ros.said("robot"), failures(lines)) == (told, [])
+
+
+def test_the_mapping_for_a_building_fits_its_domain_and_the_installed_types(ros):
+    site = ros.folder / "site"
+    assert cli("init", site, "--map", DATA / "maps" / "clinic.building.yaml").returncode == 0
+    assert ros.planmend("check", site, "--robots", site / "robots.yaml").wait(60) == 0
+
+
 def test_our_abort_is_a_ros_cancel(ros):
     ros.node("robot", "robot", "crawls", "robot2", 0, 0, *FAST)
     deadline = "version: 2", "version: 2\ndeadlines: {drive: 1}"

@@ -6,12 +6,22 @@ from typing import Annotated
 
 from pydantic import Field
 
-from planmend.formats.base import Record
+from planmend.formats.base import Record, omitted
 
 Point = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]
+Segment = Annotated[
+    list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=4, max_length=4)
+]
 
 VARIABLES = {"positions": ("?place",), "links": ("?from", "?to"), "barriers": ("?from", "?to")}
 """The variables that each kind of pattern must have."""
+
+
+class Floor(Record):
+    """One storey. The page draws the floors side by side."""
+
+    places: list[str] = Field(default=[], description="Those that are on it.")
+    walls: list[Segment] = Field(default=[], description="Each as x1, y1, x2, y2.")
 
 
 class MapSettings(Record):
@@ -29,3 +39,5 @@ class MapSettings(Record):
     places: dict[str, Point] = Field(
         default={}, description="By place: its x and y, with y upwards."
     )
+    floors: dict[str, Floor] = omitted({}, "By name, from the lowest.")
+    labels: dict[str, str] = omitted({}, "By object or floor: what the page calls it.")

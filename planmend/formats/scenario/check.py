@@ -155,9 +155,12 @@ class Checker:
                 if not set(VARIABLES[field]) <= set(to_atom(pattern)):
                     cause = f"{pattern} should have {' and '.join(VARIABLES[field])} in it"
                     raise self._mistake(("map", field, number), cause)
-        for place in chart.places:
+        named: dict[Key, str] = {("map", "places", place): place for place in chart.places}
+        for name, floor in chart.floors.items():
+            named |= {("map", "floors", name, "places", n): p for n, p in enumerate(floor.places)}
+        for key, place in named.items():
             if place not in (objects := self._task.signature.objects):
-                raise self._mistake(("map", "places", place), unknown("object", place, objects))
+                raise self._mistake(key, unknown("object", place, objects))
         return chart.model_copy(update=update)
 
     def _constraint(self, number: int, rule: Constraint) -> Constraint:

@@ -15,7 +15,7 @@ from planmend.errors import InputError, hint, unknown
 from planmend.formats.base import Record
 from planmend.formats.document import Document, Key
 from planmend.formats.scenario import schema as shapes
-from planmend.formats.scenario.chart import MapSettings
+from planmend.formats.scenario.chart import Floor, MapSettings
 from planmend.formats.scenario.constraints import Constraint
 from planmend.formats.scenario.schema import FAULT_KINDS, SCENARIO_VERSION, Scenario
 from planmend.formats.scenario.system import RankedGoal, System
@@ -28,6 +28,7 @@ _SHAPES: dict[str | int, type[Record]] = {
     "systems": System,
     "constraints": Constraint,
     "map": MapSettings,
+    "floors": Floor,
     "strategy": RankedGoal,
     "conversations": shapes.Conversation,
     "<detour>": shapes.Detour,
@@ -72,12 +73,16 @@ def _folded(data: Any) -> Any:
     """The data with names and PDDL text in lower case, and without keys that have no value."""
     if isinstance(data, dict):
         given = {key: value for key, value in data.items() if value is not None}
-        return {
-            k: v if k in _VERBATIM and isinstance(v, str) else _folded(v) for k, v in given.items()
-        }
+        return {k: v if _is_verbatim(k, v) else _folded(v) for k, v in given.items()}
     if isinstance(data, list):
         return [_folded(item) for item in data]
     return data.strip().lower() if isinstance(data, str) else data
+
+
+def _is_verbatim(key: str, value: Any) -> bool:
+    if key == "labels" and isinstance(value, dict):
+        return all(isinstance(label, str) for label in value.values())
+    return key in _VERBATIM and isinstance(value, str)
 
 
 def _explain(document: Document, error: ErrorDetails) -> InputError:
