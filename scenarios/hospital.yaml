@@ -25,3 +25,15 @@ map:
     ward_b: [3, 8], theatre: [5, 8], ward_c: [7, 8], u_west: [0, 5], u_east: [8, 5],
     u_dock1: [2, 5], u_dock2: [6, 5],
   }
+  floors:
+    ground:
+      places: [
+        g0s, g0n, g1s, g1n, g2s, g2n, g3s, g3n, g4s, g4n, g5s, g5n, g6s, g6n, g7s, g7n, g8s, g8n,
+        pharmacy, lab, kitchen, laundry, g_west, g_east, g_dock1, g_dock2,
+      ]
+    upper:
+      places: [
+        u0s, u0n, u1s, u1n, u2s, u2n, u3s, u3n, u4s, u4n, u5s, u5n, u6s, u6n, u7s, u7n, u8s, u8n,
+        ward_a, ward_b, theatre, ward_c, u_west, u_east, u_dock1, u_dock2,
+      ]
+  labels: {ground: Ground floor, upper: Upper floor}

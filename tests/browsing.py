@@ -25,8 +25,40 @@ def seek(page, t):
 
 
 def rows(page, panel):
-    lines = page.locator(f"#{panel} tbody tr").all()
-    return [[cell.inner_text().split("\n")[0] for cell in x.locator("td").all()] for x in lines]
+    """The first line of each cell, all read at one moment."""
+    read = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.split('\\n')[0]))"
+    return page.locator(f"#{panel} tbody tr").evaluate_all(read)
+
+
+def painted(page):
+    """What the map last drew: each robot by name, the heaps of things, and what is in the way."""
+    read = """({ __data__: { robots, heaps, obstacles, pen } }) => ({
+        robots: Object.fromEntries(robots.map((robot) => [robot.name, robot])),
+        places: Object.fromEntries([...pen.site.points.keys()].map((name) => [name, pen.at(name)])),
+        heaps: Object.fromEntries(heaps.map(({ place, names }) => [place, names])),
+        obstacles: obstacles.map(({ text }) => text),
+    })"""
+    return page.locator("#map canvas[role=img]").evaluate(read)
+
+
+def colour_at(page, pixel):
+    """Of the map's upper canvas, as the name of the style sheet's colour."""
+    read = """(canvas, [x, y]) => {
+        const [r, g, b, a] = canvas.getContext("2d").getImageData(x, y, 1, 1).data;
+        const inks = Object.entries(canvas.__data__.pen.inks);
+        return inks.find(([, ink]) => a === 255 && ink === `rgb(${r}, ${g}, ${b})`)?.[0] ?? null;
+    }"""
+    return page.locator("#map canvas[role=img]").evaluate(read, pixel)
+
+
+def choose(page, robot):
+    page.locator("#robots").get_by_role("button", name=robot, exact=True).click()
+
+
+def fits_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+    return page.locator("#map canvas[role=img]").bounding_box()["width"] > 330
 
 
 class Server:
@@ -69,10 +101,11 @@ def watched(*arguments):
     with subprocess.Popen(command, text=True, **pipes) as process:
         try:
             server = Server(process.stderr.readline())
-            server.stderr = process.stderr
+            server.process, server.stderr = process, process.stderr
             server.wait_for_plans()
             yield server
             process.send_signal(signal.SIGINT)
             server.status = process.wait(30)
+            server.last_words = process.stderr.read()
         finally:
             process.kill()

@@ -8,9 +8,10 @@ import io
 import math
 import os
 import re
+import shlex
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rich.console import Console
@@ -26,7 +27,7 @@ from planmend.model.ground import Model
 from planmend.model.grounding.grounder import Grounder
 from planmend.platform.mission import runner
 from planmend.platform.mission.dry_run import dry_run
-from planmend.platform.mission.folder import COMPARISON, new_folder, write
+from planmend.platform.mission.folder import COMPARISON, TRACE, new_folder, write
 from planmend.platform.mission.loading import SCENARIO, load
 from planmend.platform.mission.robots_file import load_robots
 from planmend.platform.xmpp.account import Account, checked_jid
@@ -116,13 +117,28 @@ def run(
             printer.show(event)
 
     with watched(watch, name) as controls:
-        with progress.shown(console if console.is_terminal and not json else Terminal(stderr=True)):
+        shown = progress.shown(
+            console if console.is_terminal and not json else Terminal(stderr=True)
+        )
+        with naming_the_folder(out), shown:
             summary = runner.run_mission(
                 mission, out, checked_transport, account, robots, on_event, controls
             )
         if json:
             Terminal().out(summary.model_dump_json(indent=2, ensure_ascii=True), highlight=False)
         return conclude(console, mission, summary, out)
+
+
+@contextlib.contextmanager
+def naming_the_folder(out: Path) -> Iterator[None]:
+    """After Ctrl-C, if the run has got as far as a trace."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if (out / TRACE).exists():
+            report = f"planmend report {shlex.quote(str(out))}"
+            print(printable(f"The run so far is in {out}. To see it: {report}"), file=sys.stderr)
+        raise
 
 
 def conclude(console: Console, mission: Mission, summary: Summary, out: Path) -> int:

@@ -41,7 +41,7 @@ class Diagram:
         for number in range(broken_step.start, broken_step.index):
             gap = broken_step.remaining.gaps[number + 1]
             here = self._steps[number].effects.then(gap.effects).apply(here)
-        expected = step.effects if step.needs.holds(here) else step.needs
+        expected = self._expected(here)
         sensed = self._sensed(expected.broken(here), here, variables)
         start = self._chosen(stored, patch) if patch else self._state("sensed", sensed, "sensed")
         omitted = self._others(stored)
@@ -64,6 +64,16 @@ class Diagram:
             start=start,
             omitted=omitted,
         )
+
+    def _expected(self, here: State) -> Partial:
+        """A step whose needs hold has run in vain, or leaves too little for the steps after it."""
+        remaining, index = self._broken_step.remaining, self._broken_step.index
+        step = self._steps[index]
+        if not step.needs.holds(here):
+            return step.needs
+        if index not in self._broken_step.rejoins:
+            return step.effects
+        return step.needs.union(remaining.target(index, index).broken(here))
 
     def _sensed(self, broken: Partial, here: State, variables: Variables) -> Partial:
         """The opposite of what is broken, and the values that those variables have instead."""

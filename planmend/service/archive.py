@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import sqlite3
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from planmend.errors import DiskError
 from planmend.formats.service import GoalRecord, GoalState
+
+SEARCHED = ("id", "goal", "agent", "reason")
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS tickets (
@@ -83,6 +85,13 @@ class Archive:
         if state:
             return self._select(f"state = ? AND {order}", state, before, most)
         return self._select(order, before, most)
+
+    def search(self, state: GoalState | None, words: Sequence[str], most: int) -> list[GoalRecord]:
+        """The latest with all the words in their `SEARCHED` fields. Beyond ASCII, case counts."""
+        text = " || ' ' || ".join(f"coalesce(json_extract(ticket, '$.{x}'), '')" for x in SEARCHED)
+        tests = ["state = coalesce(?, state)", *[f"instr(lower({text}), lower(?))"] * len(words)]
+        condition = f"{' AND '.join(tests)} ORDER BY number DESC LIMIT ?"
+        return self._select(condition, state, *words, most)
 
     def _select(self, condition: str, *values: object) -> list[GoalRecord]:
         with self._using():

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import logging
 import threading
 import time
@@ -22,6 +23,7 @@ from planmend.formats.service import GoalRecord, GoalState
 from planmend.mission import Mission
 from planmend.platform.mission.folder import TRACE
 from planmend.service import requests
+from planmend.service.archive import SEARCHED
 from planmend.service.blocked import BlockedGoals
 from planmend.service.history import Retention, marks
 from planmend.service.metrics import Metrics
@@ -205,6 +207,21 @@ class Service:
         closed = [record.id for record in fitting if record.closed is not None]
         left_out = set(closed[: max(0, len(closed) - most)])
         return [record for record in fitting if record.id not in left_out]
+
+    def search(self, only: GoalState | None, words: Sequence[str], most: int) -> list[GoalRecord]:
+        """The goals that have all the words: open ones as they are queued, then the latest."""
+
+        def fits(record: GoalRecord) -> bool:
+            if only not in (None, record.state):
+                return False
+            text = " ".join(getattr(record, field) or "" for field in SEARCHED).lower()
+            return all(word.lower() in text for word in words)
+
+        with self.reading() as state:
+            found = list(itertools.islice(filter(fits, state.queue()), most))
+            archived = self.store.archive.search(only, words, most - len(found))
+            closed = {x.id: x for x in (*archived, *filter(fits, state.closed.values()))}
+        return [*found, *sorted(closed.values(), key=lambda record: -record.number)][:most]
 
     def add_goal(
         self,

@@ -22,6 +22,7 @@ from pydantic import Field
 from planmend.concurrency import in_daemon_thread
 from planmend.errors import InputError
 from planmend.formats.base import Record
+from planmend.formats.scenario.schema import ActionFault, Fault
 from planmend.pddl.task import covers
 from planmend.platform.mission.controls import LiveControls
 from planmend.view.page import page
@@ -36,6 +37,7 @@ from planmend.view.web import (
     security_headers,
     serving,
 )
+from planmend.view.wording.faults import confirmation
 
 MAX_BODY = 16_384
 KEY_HEADER = "X-Planmend-Key"
@@ -58,6 +60,7 @@ class LiveServer:
         self._controls = controls
         self._title = title
         self._key = secrets.token_urlsafe(16)
+        self._id = secrets.token_hex(8)  # so that a page notices another run on the same port
         self._scene: RunScene | None = None
         self._scene_lock = threading.Lock()
 
@@ -79,6 +82,7 @@ class LiveServer:
                 web.get("/", self._get_page),
                 web.get("/scene", self._get_scene),
                 web.get("/scene/{version:[0-9]{1,12}}", self._get_scene),
+                web.get("/scene/{version:[0-9]{1,12}}/{layout:[0-9]{1,12}}", self._get_scene),
                 web.get("/graph/{number:[0-9]{1,9}}", self._get_graph),
                 web.post("/control", self._post_control),
             ]
@@ -108,12 +112,17 @@ class LiveServer:
         return web.Response(text=text, content_type="text/html")
 
     async def _get_scene(self, request: web.Request) -> web.Response:
-        """The scene is left out if the page says that it has this version already."""
-        known = request.match_info.get("version")
+        """The page says which versions it has, of the scene and of the map's layout."""
+        known, layout = (
+            int(request.match_info[key]) if key in request.match_info else None
+            for key in ("version", "layout")
+        )
 
         def read(scene: RunScene, status: Json) -> Json:
-            fresh = None if known == str(scene.version) else scene.dump()
-            return {"version": scene.version, "live": status, "scene": fresh}
+            fresh = None if known == scene.version else scene.dump(known, layout)
+            added = [confirmation(*each) for each in self._controls.added()]
+            live = status | {"added": added}
+            return {"run": self._id, "version": scene.version, "live": live, "scene": fresh}
 
         return await self._reply_from_scene(read)
 
@@ -161,8 +170,8 @@ class LiveServer:
         if control.do == "save":
             return {"saved": str(controls.save())}
         if control.do == "fault":
-            controls.add(control.fault, self._times_commanded)
-        elif control.agent is not None and control.do in ("pause", "play"):
+            return self._add(control.fault)
+        if control.agent is not None and control.do in ("pause", "play"):
             controls.hold(control.agent, paused=control.do == "pause")
         elif control.do == "step":
             controls.step()
@@ -170,10 +179,29 @@ class LiveServer:
             controls.steer({"pause": True, "play": False}.get(control.do), control.pace)
         return {}
 
-    def _times_commanded(self, pattern: str) -> int:
-        with self._scene_lock:
-            commands = scene.commands.items() if (scene := self._current_scene()) else ()
-            return sum(number for action, number in commands if covers([pattern], action))
+    def _add(self, given: dict[str, Any]) -> Json:
+        """The reply says why the fault can do nothing, if that is so."""
+        reply: Json = {}
+
+        def review(fault: Fault) -> Fault:
+            with self._scene_lock:
+                if (scene := self._current_scene()) is None:
+                    return fault
+                if futile := scene.why_futile(fault):
+                    reply["futile"] = futile
+                return _counted_from_now(fault, scene)
+
+        self._controls.add(given, review)
+        return reply
+
+
+def _counted_from_now(fault: Fault, scene: RunScene) -> Fault:
+    """An action's occurrences begin with the next."""
+    if not isinstance(fault, ActionFault):
+        return fault
+    before = sum(n for action, n in scene.commands.items() if covers([fault.action], action))
+    ahead = 1 if fault.occurrence == "all" else fault.occurrence
+    return fault.model_copy(update={"occurrence": before + ahead})
 
 
 @web.middleware

@@ -15,8 +15,9 @@ from planmend.view.scene.reading import Json
 _ASSETS = Path(__file__).parent / "assets"
 _LIBRARIES = ("d3", "dagre")
 _SCRIPTS = (
-    *("common", "timeline", "numbers", "map", "floor", "talks", "failure", "panels", "controls"),
-    *("run", "exploration", "comparison", "console", "main"),
+    *("common", "lists", "polling", "shell", "arrangement", "tracks", "painter", "map", "robots"),
+    *("timeline", "numbers", "talks", "failure", "panels", "controls", "run"),
+    *("goal_form", "service", "exploration", "comparison", "main"),
 )
 
 
@@ -44,7 +45,7 @@ def page(title: str, scene: Json) -> str:
         f"default-src 'none'; script-src {' '.join(map(_digest, scripts))};"
         f" style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
     )
-    if scene["kind"] in ("live", "console"):
+    if scene["kind"] in ("live", "service"):
         policy += "; connect-src 'self'"
     data = json.dumps(scene, separators=(",", ":")).replace("<", "\\u003c")
     name = html.escape(title.encode(errors="replace").decode())

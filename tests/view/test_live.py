@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 import planmend
-from browsing import Server, needs_chromium, watched
+from browsing import Server, needs_chromium, painted, rows, seek, watched
 from cluster import Cluster, until
 from missions import DELIVERY, FinishedRun, cli, needs_prosody
 from planmend.platform.mission import controls as controls_module
@@ -57,11 +58,11 @@ def test_a_user_steps_breaks_something_adds_a_goal_and_saves_it(page, mission):
         do("Take a fact away", "(path w2 w9)")
         expect(page.locator("#live-controls")).to_contain_text("unknown object 'w9'")
         do("Take a fact away", "(PATH w2 w3)")
-        expect(page.locator("#live-controls")).to_contain_text('"at":1')
+        expect(page.locator("#live-controls")).to_contain_text("At t=1, (path w2 w3) stops")
         press("Step")
         expect(page.locator(".card")).to_contain_text("(path w2 w3) does not hold")
         do("Add a goal", "(sent j)")
-        expect(page.locator("#live-controls")).to_contain_text("add_goals")
+        expect(page.locator("#live-controls")).to_contain_text("the goal (sent j) is added")
         page.get_by_label("Pace").select_option(label="no limit")
         press("Play")
         expect(page.locator(".verdict")).to_contain_text("2 of 2 goals met by", timeout=60_000)
@@ -72,6 +73,73 @@ def test_a_user_steps_breaks_something_adds_a_goal_and_saves_it(page, mission):
     assert server.status == 0
     finished, unexpected = replays(out / "saved-1.yaml", out)
     assert (finished.mission.scenario.expect.recovered_by, unexpected) == (["reactive"], [])
+
+
+@pytest.mark.parametrize(
+    ("fault", "futile"),
+    [
+        ({"remove": ["(at a w3)"]}, "(at a w3) does not hold"),
+        ({"remove": ["(path w1 ?to)"]}, None),
+        ({"add": ["(path w1 w2)"]}, "(path w1 w2) holds already"),
+        ({"action": "(navigate b ?from ?to)", "outcome": "fail"}, "no plan has such an action"),
+        ({"action": "(navigate a ?from ?to)", "outcome": "fail"}, None),
+        ({"add_goals": ["(sent k)"]}, "(sent k) is a goal already"),
+        ({"crash": "a"}, None),
+    ],
+)
+def test_a_fault_that_can_do_nothing_is_known_as_such(mission, fault, futile):
+    planmend.run(loaded := planmend.load(mission), out=mission.parent / "run", transport="memory")
+    trace = mission.parent / "run" / "trace.jsonl"
+    trace.write_text(trace.read_text().partition('{"t": 0, "event": "action_start"')[0])
+    (scene := RunScene(trace.parent, "test")).refresh()
+    assert scene.why_futile(controls_module._checked(fault, loaded, [])) == futile
+
+
+@needs_chromium
+def test_the_page_never_shows_old_data_as_live_and_follows_a_new_run(page, mission):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        options = "--paused", "--transport", "memory", "--port", probe.getsockname()[1]
+    with watched(mission, *options, "--out", mission.parent / "first") as server:
+        page.goto(server.address)
+        page.get_by_label("Which").fill("(at a w3)")
+        page.get_by_role("button", name="Do it").dblclick()
+        told = "At t=0, (at a w3) stops holding. As things stand it can do nothing: (at a w3)"
+        expect(page.locator(".added li")).to_contain_text([told])
+        server.process.send_signal(signal.SIGSTOP)
+        expect(page.locator(".light")).to_have_text("Not live", timeout=10_000)
+        expect(page.get_by_role("alert")).to_contain_text("This is how things stood at t=0")
+        server.process.send_signal(signal.SIGCONT)
+        expect(page.locator(".light")).to_have_text("Paused")
+        expect(page.get_by_role("alert")).to_be_hidden()
+        expect(page.locator(".added li")).to_have_count(1)
+    assert f"The run so far is in {mission.parent / 'first'}" in server.last_words
+    with watched("blocked-path", *options, "--out", mission.parent / "second") as server:
+        expect(page.locator("h1")).to_have_text("blocked-path", timeout=10_000)
+        page.goto(server.address)
+        page.wait_for_function(
+            "() => performance.getEntriesByType('navigation')[0].name === location.href"
+        )
+        page.get_by_role("button", name="Step").click()
+        expect(page.locator(".lane .action")).not_to_have_count(0)
+
+
+@needs_chromium
+def test_a_page_that_was_sent_only_the_changes_shows_what_the_report_does(page, tmp_path):
+    def shown():
+        states = []
+        for t in (0, 9, 31.5, 77, 1000):
+            seek(page, t)
+            states.append((painted(page)["robots"], rows(page, "goals")))
+        return states, page.locator("#timeline .within").inner_html()
+
+    with watched("hospital", "--pace", 40, "--transport", "memory", "--out", tmp_path) as server:
+        page.goto(server.address)
+        expect(page.locator(".light")).to_have_text("Over", timeout=60_000)
+        until((tmp_path / "report.html").exists, "the report")
+        live = shown()
+    page.goto((tmp_path / "report.html").as_uri())
+    assert shown() == live
 
 
 def test_every_kind_of_order_replays_from_the_runs_own_folder(mission):
@@ -271,7 +339,7 @@ def test_real_robots_can_be_paused_and_given_other_goals(page, shop):
         assert server.order("fault", fault={"remove": ["(door store lab)"]})[0] == 400
         assert server.order("pause", agent="nobody")[0] == 400
         for kind, goal in (("withdraw", "(lies box lab)"), ("goal", "(at r1 hall)")):
-            page.get_by_label("Now").select_option(kind)
+            page.get_by_label("Now", exact=True).select_option(kind)
             page.get_by_label("Which").fill(goal)
             page.get_by_role("button", name="Do it").click()
             expect(page.get_by_label("Which")).to_have_value("")

@@ -105,8 +105,7 @@ def test_a_trip_under_way_is_due_when_its_changed_duration_says(tmp_path):
     lines = (folder / "trace.jsonl").read_text().splitlines(keepends=True)
     begun = next(n for n, x in enumerate(lines) if "action_start" in x and "gate yard" in x)
     (folder / "trace.jsonl").write_text("".join(lines[: begun + 1]))
-    trip = scene_of(folder, "test")["map"]["trips"][-1]
-    assert (trip["to"], trip["start"], trip["due"], trip["end"]) == ("yard", 2, 6, None)
+    assert scene_of(folder, "test")["map"]["tracks"]["ada"][-1] == [2, "gate", "yard", 6]
 
 
 def test_a_step_that_would_miss_its_window_says_so(tmp_path):
@@ -116,7 +115,8 @@ def test_a_step_that_would_miss_its_window_says_so(tmp_path):
     [row] = drawn["windows"]["facts"]
     assert row["scheduled"] == [[10, 13], [30, 33]]
     assert (row["actual"], row["failures"]) == ([[10, 13]], [0])
-    assert "(overhead) is still to come" in drawn["graphs"][0]["states"][0]["label"]
+    [graph] = drawn["graphs"]
+    assert "(overhead) is still to come" in map(graph["words"].get, graph["expected"])
 
 
 def test_an_agent_waits_for_its_window_and_a_fault_can_close_one(tmp_path):
@@ -150,7 +150,7 @@ def test_the_plots_follow_the_cursor_on_the_timelines_axis(page, tmp_path):
     expect(readings(page, 2)).to_have_text(["is 40", "planned 55", "needs \u2265 25", ""])
     assert len(set(cursors())) == 1
     for _ in range(2):
-        page.get_by_role("button", name="Zoom in").click()
+        page.get_by_role("button", name="Zoom in", exact=True).click()
     seek(page, 15)
     expect(readings(page, 0)).to_have_text("holds until t=22")
     until(lambda: len(set(cursors())) == 1, "the plots to scroll with the timeline")
@@ -184,9 +184,9 @@ def test_a_user_sets_and_changes_a_number_and_the_run_replays(page, tmp_path):
         do("Set a number", "(battery fern) low")
         expect(controls).to_contain_text("(battery fern) needs a number, not 'low'")
         do("Set a number", "(battery fern) 99.5")
-        expect(controls).to_contain_text('"set":{"(battery fern)":99.5}')
+        expect(controls).to_contain_text("(battery fern) becomes 99.5")
         do("Add to a number", "(battery ivy) -10")
-        expect(controls).to_contain_text('"change":{"(battery ivy)":-10}')
+        expect(controls).to_contain_text("(battery ivy) falls by 10")
         server.order("pace", pace=0), server.order("play")
         until((out / "report.html").exists, "the report")
         expect(readings(page, 2).first).to_have_text("is 34.5")  # less 50 driven, and 15 lost

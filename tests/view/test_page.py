@@ -1,15 +1,17 @@
 """The report, in real Chromium."""
 
 import json
+import shlex
+import subprocess
 
 import networkx as nx
 import pytest
 from playwright.sync_api import expect
 
 import planmend
-from browsing import needs_chromium, rows, seek
+from browsing import needs_chromium, painted, rows, seek
 from exploring import RING, explored
-from missions import FinishedRun, cli
+from missions import COMMAND, FinishedRun, cli
 from planmend.view.report import write_report
 
 pytestmark = needs_chromium
@@ -33,45 +35,76 @@ def test_the_first_screen_says_what_broke_who_mended_it_and_how(mars):
     )
     told = ["(path w2 w1) does not hold", "with help from rover_b", "by replanning at t=16"]
     expect(mars.locator(".card")).to_contain_text(told)
-    expect(mars.locator("#timeline")).to_be_in_viewport(ratio=0.9)
+    for part in ("#map", "#failures"):
+        expect(mars.locator(part)).to_be_in_viewport(ratio=1)
 
 
 def test_the_scrubber_moves_the_map_the_goals_and_the_agents(mars):
-    def centre(locator):
-        box = locator.bounding_box()
-        return box["x"] + box["width"] / 2
-
     def rover_at(t):
         seek(mars, t)
-        return centre(mars.locator(".token", has_text="rover_a"))
+        return complex(*painted(mars)["robots"]["rover_a"]["point"])
 
     start, end = rover_at(0), rover_at(2)
-    assert abs(start - end) > 20
-    assert rover_at(1) == pytest.approx((start + end) / 2, abs=1)
-    expect(mars.locator(".way.failure")).to_have_count(1)
+    assert abs(start - end) > 0.5
+    assert rover_at(1) == pytest.approx((start + end) / 2)
+    assert painted(mars)["obstacles"] == ["(path w2 w1)"]
     seek(mars, 8)
     expect(mars.locator("#map p")).to_contain_text("(sand w4)")
-    assert rows(mars, "doings")[1] == ["rover_a", "waits for its turn"]
+    assert rows(mars, "robots")[1][:2] == ["rover_a", "waiting"]
     assert rows(mars, "goals")[1] == ["(sent rock2)", "rover_a", "open"]
     seek(mars, 24)
     assert rows(mars, "goals")[1] == ["(sent rock2)", "rover_a \u2192 rover_b", "met at t=22"]
 
 
 def test_it_works_by_keyboard(mars):
-    for _ in range(2):  # past the theme, to the first failure
-        mars.keyboard.press("Tab")
+    mars.locator(".card").first.focus()
     mars.keyboard.press("ArrowRight")
     expect(mars.locator("#failure h2")).to_contain_text("Failure 2, at t=6")
     expect(mars.locator("#talks")).to_contain_text("refuses: it knows no way to do that")
     expect(mars.locator("#talks")).to_contain_text("offers (navigate rover_b w5 w3)")
-    for key in ("Tab", "Tab", "Tab", "Tab", "ArrowRight"):
-        mars.keyboard.press(key)
+    mars.keyboard.press("Escape")
+    expect(mars.locator("#failure")).to_be_hidden()
+    expect(mars.locator(".card").nth(1)).to_be_focused()
+    mars.get_by_label("Mission time").press("ArrowRight")
     expect(mars.locator("output")).to_have_text("t = 7")
     mars.keyboard.press("Space")
     expect(mars.locator("output")).not_to_have_text("t = 7")
 
 
+@pytest.mark.parametrize("width", [1360, 390])
+def test_a_cards_details_open_in_view(mars, width):
+    mars.set_viewport_size({"width": width, "height": 800})
+    mars.locator(".card").last.click()
+    expect(mars.locator("#failure h2")).to_be_in_viewport(ratio=1)
+    expect(mars.locator("#failure")).to_contain_text("(has_microscope rover_a)")
+
+
+@pytest.mark.parametrize(
+    ("name", "card", "said", "unsaid"),
+    [
+        ("low-battery", 0, "(not (>= (battery ivy) 60))", "(not (at ivy north))"),
+        ("crater", 2, "asks who can take over (reported basalt)", "act together"),
+        ("crater", 1, "asks to act together", "take over"),
+        ("warehouse", 0, "it took the new actions above", "no way back"),
+    ],
+)
+def test_a_cards_details_are_true(page, tmp_path, name, card, said, unsaid):
+    show(page, tmp_path, planmend.load(name))
+    page.locator(".card").nth(card).click()
+    expect(page.locator("#failure")).to_contain_text(said)
+    expect(page.locator("#failure")).not_to_contain_text(unsaid)
+
+
+def test_the_finishing_time_is_the_makespan_though_the_world_changes_later(page, shop):
+    mission = shop.load(**shop.mars(*RING, faults=[{"at": 50, "add": ["(sand w1)"]}]))
+    summary = planmend.run(mission, out=shop.folder / "run", transport="memory")
+    show(page, shop.folder / "run")
+    assert summary.makespan < 50
+    expect(page.locator(".verdict")).to_contain_text(f"met by t={summary.makespan:g}.")
+
+
 def test_a_failures_transition_system_is_drawn_and_exported(mars):
+    mars.locator(".card").first.click()
     expect(mars.locator("#failure .arrow.chosen")).to_have_count(2)
     expect(mars.locator("#failure .state.start")).to_contain_text("(not (path w2 w1))")
     with mars.expect_download() as export:
@@ -121,6 +154,7 @@ def test_names_stay_text(page, shop):
     show(page, shop.folder / "run", shop.load(**world), title=words)
     expect(page.locator("h1")).to_have_text(words)
     expect(page.locator(".card")).to_contain_text(name)
+    page.locator(".card").click()
     expect(page.locator("#failure")).to_contain_text('<i>"w4\\')
     expect(page.locator("b, i, img")).to_have_count(0)
 
@@ -130,7 +164,7 @@ def test_a_trace_cut_short_says_so(mars, tmp_path, part):
     data = (trace := tmp_path / "trace.jsonl").read_bytes()
     trace.write_bytes(data[: int(len(data) * part)])
     show(mars, tmp_path)
-    expect(mars.locator(".note")).to_contain_text("the run was cut short")
+    expect(mars.locator(".note:visible")).to_contain_text("the run was cut short")
     assert "NaN" not in mars.locator("main").inner_html()
 
 
@@ -145,24 +179,14 @@ def test_fifty_agents_and_ten_thousand_events(page, shop):
     show(page, shop.folder)
     expect(page.locator(".lane .action")).to_have_count(5000)
     seek(page, 70.5)
-    expect(page.locator("#doings tr").last).to_contain_text("(work r49 70)")
-
-
-def test_a_warehouse_is_drawn_as_its_grid_with_robots_that_never_overlap(page, tmp_path):
-    show(page, tmp_path, planmend.load("warehouse"))
-    places = "marks => marks.map(m => m.getAttribute('transform').slice(10, -1).split(','))"
-    spots = page.locator(".floor .spot").evaluate_all(places)
-    assert len(set(map(tuple, spots))) == len(spots) > 100
-    assert len({x for x, _ in spots}) * len({y for _, y in spots}) < 1.5 * len(spots)
-    for t in (3, 17, 25):
-        seek(page, t)
-        assert len(set(map(tuple, page.locator(".token").evaluate_all(places)))) == 10
-    expect(page.locator(".way.failure")).to_have_count(1)
-    expect(page.locator("#map p")).to_contain_text("(next c3_3 c4_3) is gone")
+    page.get_by_label("Next page of the robots").click()
+    assert rows(page, "robots")[-1][:3] == ["r49", "busy", "work 70"]
+    page.get_by_label("Search the robots").fill("R4")
+    assert len(rows(page, "robots")) == 11
 
 
 def test_an_exploration_links_each_outcome_to_a_scenario_that_runs(page, shop):
-    explored(shop.load(**shop.mars(*RING)), out := shop.folder / "x", "fail crash")
+    explored(shop.load(**shop.mars(*RING)), out := shop.folder / "it's $x", "fail crash")
     show(page, out)
     expect(page.locator(".verdict")).to_have_text("2 single points of failure.")
     links = [link.get_attribute("href") for link in page.locator("a").all()]
@@ -175,6 +199,10 @@ def test_an_exploration_links_each_outcome_to_a_scenario_that_runs(page, shop):
     scenario.value.save_as(path := out / "scenarios" / "mine.yaml")
     finished = FinishedRun(planmend.load(path))
     assert (set(finished.levels), finished.summary.unexpected) == ({"reactive"}, [])
+    for part in ("#mission", "#single"):
+        command = page.locator(f"{part} .command").first.text_content()
+        planmend_is = f'planmend() {{ {shlex.join(COMMAND)} "$@" --transport memory; }}; '
+        assert subprocess.run(planmend_is + command, shell=True, cwd=shop.folder).returncode == 0
 
 
 def test_a_comparison_has_its_chart(page, tmp_path):

@@ -83,6 +83,23 @@ def test_a_replan_that_gives_a_goal_up_is_not_told_as_mended(shop):
     assert incident["how"].endswith("The rest: mended by replanning")
 
 
+def test_a_goal_that_is_given_up_is_told_so_before_the_mission_ends(shop):
+    faults = [{"at": 0, "remove": ["(rock_at k w3)", "(has_microscope a)"]}]
+    world = "1-2 2-3", {"a": 1, "b": 1}, {"k": 3, "j": 2}, "(has_microscope b)"
+    scene(shop, shop.mars(*world, faults=faults, agents={"a": {"goals": ["(sent k)", "(sent j)"]}}))
+    trace = shop.folder / "run" / "trace.jsonl"
+    trace.write_text("".join(trace.read_text().splitlines(keepends=True)[:-1]))
+    assert [x["outcome"] for x in scene_of(trace.parent, "test")["incidents"]] == ["lost"]
+
+
+def test_a_crash_has_the_conversation_in_which_its_goals_were_handed_over(shop):
+    world = "1-2 2-3", {"a": 1, "b": 1, "c": 1}, {"k": 3}, "(has_microscope b) (has_microscope c)"
+    settings = {"version": 2, "agents": {"c": {"goals": ["(sent k)"]}}}
+    drawn = scene(shop, shop.mars(*world, faults=[{"at": 0, "crash": "c"}], **settings))
+    [incident], [talk] = drawn["incidents"], drawn["talks"]
+    assert (incident["outcome"], incident["talks"]) == ("handover", [talk["id"]])
+
+
 def test_components_are_followed_through_their_restarts(shop):
     drawn = scene(shop, "camera-fails")
     assert [incident["outcome"] for incident in drawn["incidents"]] == [
@@ -108,20 +125,27 @@ def test_teammates_who_refuse_alike_share_a_column(shop):
 )
 def test_places_are_guessed_where_there_are_links(shop, mission, places):
     drawn = scene(shop, mission)["map"]
-    assert (drawn and {place["name"] for place in drawn["places"]}) == places
+    assert (drawn and {place["name"] for place in drawn["layout"]["places"]}) == places
 
 
 def test_what_rides_along_the_links_has_its_trips(shop):
     drawn = scene(shop, COURIERS)["map"]
-    links = {(fact["from"], fact["to"]) for fact in drawn["facts"] if fact["role"] == "link"}
-    assert set() < {(trip["from"], trip["to"]) for trip in drawn["trips"]} <= links
+    lanes = {frozenset(lane[:2]) for lane in drawn["layout"]["lanes"]}
+    places = {place["name"] for place in drawn["layout"]["places"]}
+    trips = {frozenset(leg[1:3]) for legs in drawn["tracks"].values() for leg in legs}
+    assert set() < {trip for trip in trips if len(trip) == 2 and trip <= places} <= lanes
 
 
 def test_a_scenario_may_name_its_own_map(shop):
     chart = {"links": ["(IN_SIGHT ?from ?to)"], "places": {"w1": [0, 1.5]}}
     drawn = scene(shop, shop.mars(*RING, map=chart))["map"]
-    assert {fact["text"][:9] for fact in drawn["facts"] if fact["role"] == "link"} == {"(in_sight"}
-    assert drawn["places"][0] == {"name": "w1", "at": [0, 1.5]}
+    in_sight = {
+        frozenset(x[1:]) for x in shop.load(**shop.mars(*RING)).task.init if x[0] == "in_sight"
+    }
+    assert {frozenset(lane[:2]) for lane in drawn["layout"]["lanes"]} == {
+        x for x in in_sight if len(x) > 1
+    }
+    assert drawn["layout"]["places"][0] == {"name": "w1", "at": [0, 1.5]}
 
 
 @pytest.mark.parametrize(
@@ -131,6 +155,8 @@ def test_a_scenario_may_name_its_own_map(shop):
         ({"positions": ["(att ?r ?place)"]}, "did you mean 'at'"),
         ({"places": {"w9": [0, 0]}}, "unknown object 'w9'"),
         ({"places": {"w1": [0]}}, "needs 2 entries"),
+        ({"floors": {"top": {"places": ["w9"]}}}, "unknown object 'w9'"),
+        ({"floors": {"top": {"wall": []}}}, "did you mean 'walls'"),
         ({"link": []}, "did you mean 'links'"),
     ],
 )
@@ -208,8 +234,8 @@ def test_another_fact_about_a_robot_and_a_place_is_not_its_position(shop):
         (way ?from ?to)) :effect (and (not (at ?b ?from)) (at ?b ?to))))"""
     problem = """(define (problem p) (:domain d) (:objects r - bot x y - spot)
       (:init (at r x) (home r y) (way x y)) (:goal (at r y)))"""
-    facts = scene(shop, shop.pddl(domain, problem, agent_types=["bot"]))["map"]["facts"]
-    assert [fact["text"] for fact in facts if fact["role"] == "agent"] == ["(at r x)", "(at r y)"]
+    tracks = scene(shop, shop.pddl(domain, problem, agent_types=["bot"]))["map"]["tracks"]
+    assert tracks == {"r": [[-1, "x"], [0, "x", "y", 1], [1, "y"]]}
 
 
 @pytest.mark.parametrize("name", ["mars-rovers", "camera-fails", "satellite-late-turn"])

@@ -74,10 +74,8 @@ class LiveControls:
 
     def status(self) -> dict[str, object]:
         with self._lock:
-            added, paused, robots = self._added[self._sent :], self.paused, {}
-            if run := self.mission_run:
-                added[:0] = run.control.faults[len(run.mission.scenario.faults) :]
-            if isinstance(run, OnBoardRun):
+            paused, robots = self.paused, {}
+            if isinstance(run := self.mission_run, OnBoardRun):
                 robots = {"held": sorted(held := set(run.control.team.held))}
                 paused = held.issuperset(run.mission.agents)
             return {
@@ -85,9 +83,15 @@ class LiveControls:
                 "paused": paused,
                 "pace": self._clock.pace,
                 "clock": self._shown,
-                "added": [fault.model_dump(mode="json", exclude_defaults=True) for fault in added],
                 **robots,
             }
+
+    def added(self) -> list[tuple[Fault, bool]]:
+        """Each with whether it has been given its time."""
+        with self._lock:
+            run, unsent = self.mission_run, self._added[self._sent :]
+            sent = run.control.faults[len(run.mission.scenario.faults) :] if run else []
+            return [*((fault, True) for fault in sent), *((fault, False) for fault in unsent)]
 
     def steer(self, paused: bool | None = None, pace: float | None = None) -> None:
         if paused is not None and isinstance(self.mission_run, OnBoardRun):
@@ -121,11 +125,10 @@ class LiveControls:
             self._clock.set(self._shown)
             self.paused, self._steps = True, self._steps + 1
 
-    def add(self, given: dict[str, Any], commanded: Callable[[str], int]) -> None:
+    def add(self, given: dict[str, Any], review: Callable[[Fault], Fault]) -> None:
         """Add a fault, written as in a scenario but without its time. Raises `InputError`.
 
-        An action's occurrences count from now on, and `commanded` tells how many went before.
-        The mission goes on while the fault is checked.
+        The mission goes on while the fault is checked. `review` then has the last word on it.
         """
         with self._adding:
             with self._lock:
@@ -138,9 +141,7 @@ class LiveControls:
             fault = _checked(given, mission_run.mission, known)
             if isinstance(mission_run, OnBoardRun) and not _suits_real_robots(fault):
                 raise InputError("with real robots, only goals can be changed, and agents crashed")
-            if isinstance(fault, ActionFault):
-                ahead = 1 if fault.occurrence == "all" else fault.occurrence
-                fault = fault.model_copy(update={"occurrence": commanded(fault.action) + ahead})
+            fault = review(fault)
             with self._lock:
                 self._open_run()  # it may have ended meanwhile
                 self._added.append(fault)

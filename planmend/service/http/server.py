@@ -1,4 +1,4 @@
-"""The service's HTTP server: its key, its refusals, and its console."""
+"""The service's HTTP server: its key, its refusals, and its routes."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from yarl import URL
 from planmend.errors import DiskError, InputError, PlatformError, brief
 from planmend.service.client import FOLDER_HEADER, is_asked_from
 from planmend.service.http.bodies import MAX_BODY
+from planmend.service.http.page import PageRoutes
 from planmend.service.http.routes import Routes
 from planmend.service.requests import ConflictError
 from planmend.service.service import BusyError, Service
-from planmend.view.page import page
 from planmend.view.web import (
     RequestError,
     errors_as_json,
@@ -70,7 +70,7 @@ def served(
     @web.middleware
     async def key_required(request: web.Request, handler: Handler) -> web.StreamResponse:
         right = secrets.compare_digest(_key_in(request).encode(errors="replace"), key.encode())
-        if f"{request.path}/".startswith("/v1/") and not right:
+        if f"{request.path}/".startswith(("/v1/", "/page/")) and not right:
             cause = "send the key from service.json, as 'Authorization: Bearer KEY'"
             raise RequestError(HTTPStatus.UNAUTHORIZED, cause, {"WWW-Authenticate": "Bearer"})
         if not is_asked_from(service.store.folder, request.headers.get(FOLDER_HEADER)):
@@ -78,17 +78,12 @@ def served(
             raise RequestError(HTTPStatus.CONFLICT, cause)
         return await handler(request)
 
-    async def console(request: web.Request) -> web.Response:
-        return web.Response(
-            text=page(title, {"kind": "console", "title": title}), content_type="text/html"
-        )
-
     stranger = "this name is not the service's: behind a proxy, start it with --public-url"
     guards = [same_origin_only(stranger, public)] if _is_loopback(listen) else []
     middlewares = [security_headers, errors_as_json(_STATUSES), *guards, key_required]
     app = web.Application(middlewares=middlewares, client_max_size=MAX_BODY)
     routes = Routes(service, stop)
-    app.router.add_get("/", console)
+    app.add_routes(PageRoutes(service, title).table)
     for route in routes.table:
         for method in ("GET", "HEAD") if route.method == "GET" else (route.method,):
             app.router.add_route(method, route.path.replace("{id}", "{id:[^/]+}"), route.handler)

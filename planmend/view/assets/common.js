@@ -28,9 +28,11 @@ const set = (selection, attributes) =>
 const shape = (parent, tag, classes, attributes) => set(add(parent, tag, classes), attributes);
 const button = (parent, text, onClick) =>
   add(parent, "button", "", text).attr("type", "button").on("click", onClick);
+const listing = (texts, most) => texts.slice(0, most).join(", ") + (texts.length > most ? `, and ${texts.length - most} more` : "");
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const moment = (t) => String(Math.round(t * 100) / 100);
 const clip = (text, letters) => (text.length > letters ? `${text.slice(0, Math.max(1, letters - 1))}…` : text);
+const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`); // for a shell
 const bare = (text) => text.replace(/^\(|\)$/g, "");
 const widthOf = (texts) => CHARACTER * (d3.max(texts, (text) => text.length) ?? 0);
 
@@ -40,6 +42,15 @@ const briefly = (action, agent) =>
 
 /** The entry of a history that is in force at a time. */
 const entryAt = (history, t) => history[d3.bisector((entry) => entry.t).right(history, t) - 1];
+
+/** A handler that ignores a double click's second click, and any while its last call on the `owner` is under way. */
+function once(act, owner = {}) {
+  return async (event) => {
+    if (event.detail > 1 || owner.isBusy) return;
+    owner.isBusy = true;
+    try { await act(event); } finally { owner.isBusy = false; }
+  };
+}
 
 function sign(parent, kind) {
   const [, d, style = ""] = OUTCOMES[kind];
@@ -100,7 +111,7 @@ function fill(body, rows, cellsOf) {
 }
 
 function choice(parent, label, options, onChange) {
-  const select = add(add(parent, "label", "soft", `${label} `), "select").attr("aria-label", label);
+  const select = add(add(parent, "label", "soft", label && `${label} `), "select").attr("aria-label", label);
   select.selectAll("option").data(options).join("option").attr("value", (o) => o[0]).text((o) => o[1]);
   return select.on("change", () => onChange(select.property("value")));
 }

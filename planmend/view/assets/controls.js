@@ -21,16 +21,17 @@ function transport(main, view) {
     if (!playing && view.t >= view.clock) view.seek(0);
     let last = 0;
     playing = playing ? null : d3.timer((elapsed) => {
-      view.seek(view.t + (view.clock * (elapsed - last)) / 15000); // the whole mission in 15 s
+      view.seek(view.t + (view.clock * (elapsed - last)) / 15000, true); // the whole mission in 15 s
       last = elapsed;
       if (view.t >= view.clock) toggle();
     });
+    if (!playing) view.seek(view.t);
     play.text(playing ? "Stop" : "Replay");
   }
 
   return {
     draw: (scene) => (instants = scene.instants),
-    seek() {
+    animate() {
       slider.attr("max", view.clock).property("value", view.t).attr("aria-valuetext", `t=${moment(view.t)}`);
       output.text(`t = ${moment(view.t)}`);
     },
@@ -50,10 +51,10 @@ const HARMS = {
     (scene) => scene.numbers.terms.map(({ term, actual }) => `${term} ${amount(actual.at(-1)?.[1] ?? 0)}`)],
   change: ["Add to a number", (x) => ({ change: setting(x) }), (scene) => scene.numbers.terms.map(({ term }) => `${term} -1`)],
   fail: ["Fail an action, once", (x) => ({ action: x, outcome: "fail" }),
-    (scene) => scene.lanes.flatMap((lane) => lane.plans.at(-1)?.steps.map((step) => step[0]) ?? [])],
+    (scene) => scene.lanes.slice(0, 50).flatMap((lane) => lane.plans.at(-1)?.steps.map((step) => step[0]) ?? [])],
   crash: ["Crash an agent", (x) => ({ crash: x }), (scene) => scene.lanes.map((lane) => lane.agent)],
   link: ["Cut the link between two agents", (x) => ({ link: x.split(/[\s,]+/), drop: 1 }),
-    (scene) => scene.lanes.flatMap((a, n) => scene.lanes.slice(n + 1).map((b) => `${a.agent} ${b.agent}`))],
+    ({ lanes }) => lanes.slice(0, 32).flatMap((a, n) => lanes.slice(n + 1, 32).map((b) => `${a.agent} ${b.agent}`))],
   component: ["Break a component", (x) => ({ agent: x.split(/\s+/)[0], component: x.split(/\s+/)[1] ?? "" }),
     (scene) => scene.equipment.filter((part) => part.kind === "component").map((part) => `${part.agent} ${part.name}`)],
   goal: ["Add a goal", (x) => ({ add_goals: [x] }), () => []],
@@ -61,36 +62,37 @@ const HARMS = {
 };
 const FOR_REAL_ROBOTS = ["goal", "withdraw", "crash"];
 
-function liveControls(main, view, source) {
-  const [box, head, body] = panel(main, "Live", "live-controls");
-  box.classed("steer", true);
-  let scene, status;
+function liveControls(parent, view, source) {
+  const [box, head, body] = panel(parent, "Live", "live-controls");
+  let scene, status, isConnected = true, futile = new Map();
   const state = head.select("h2");
-  const pause = button(head, "Pause", () => order({ do: status.paused ? "play" : "pause" }));
-  const step = button(head, "Step", () => order({ do: "step" }));
-  const pace = choice(head, "Pace", [], (value) => order({ do: "pace", pace: Number(value) }));
-  const save = button(head, "Save as scenario", async () => {
+  const buttons = add(body, "div", "row");
+  const pause = button(buttons, "Pause", once(() => order({ do: status.paused ? "play" : "pause" }))).classed("primary", true);
+  const step = button(buttons, "Step", () => order({ do: "step" }));
+  const pace = choice(buttons, "Pace", [], (value) => order({ do: "pace", pace: Number(value) }));
+  const save = button(head, "Save as scenario", once(async () => {
     const { saved } = await order({ do: "save" });
-    if (saved) reply.text(`Saved. Run it again with: planmend run ${saved}`);
-  });
-  const robots = add(body, "div", "row");
-  const form = add(body, "form", "row");
+    if (saved) reply.show("met", `Saved. Run it again with: planmend run ${quoted(saved)}`);
+  }));
+  const form = add(body, "form", "row steer");
   const kind = choice(form, "Now", Object.entries(HARMS).map(([key, [text]]) => [key, text]), suggest);
   const input = shape(form, "input", "fact", { type: "text", list: "suggestions", "aria-label": "Which", required: "", autocomplete: "off" });
   const suggestions = add(form, "datalist").attr("id", "suggestions");
-  add(form, "button", "", "Do it");
-  const reply = add(body, "p").attr("role", "status");
-  const added = add(body, "p", "fact soft");
-  form.on("submit", async (event) => {
-    event.preventDefault();
-    const fault = HARMS[kind.property("value")][1](input.property("value").trim());
-    if (!(await order({ do: "fault", fault })).error) input.property("value", "");
+  add(form, "button", "", "Do it").on("click", (event) => event.detail > 1 && event.preventDefault());
+  const reply = replyLine(body);
+  const added = add(body, "ul", "added").attr("aria-live", "polite");
+  const submit = once(async () => {
+    const number = status.added.length;
+    const answer = await order({ do: "fault", fault: HARMS[kind.property("value")][1](input.property("value").trim()) });
+    if (answer.futile) futile.set(number, answer.futile);
+    if (!answer.error) input.property("value", "");
   });
+  form.on("submit", (event) => { event.preventDefault(); submit(event); }).on("input", reply.edited);
+  input.on("focus", suggest);
 
   async function order(what) {
     const answer = await source.order(what);
-    if (answer.error) badge(reply.text(""), "lost", answer.error);
-    else reply.text("");
+    reply.show("lost", answer.error);
     view.following = true;
     return answer;
   }
@@ -105,34 +107,37 @@ function liveControls(main, view, source) {
   }
 
   /** Real robots keep to the wall clock, but each can be paused. */
-  function showRobots(held) {
+  function suitRealRobots() {
     for (const part of [step, d3.select(pace.node().parentNode)]) part.style("display", "none");
-    if (!FOR_REAL_ROBOTS.includes(kind.property("value"))) {
-      kind.property("value", FOR_REAL_ROBOTS[0]);
-      suggest();
-    }
-    robots.selectAll("button").data(scene.lanes.map((lane) => lane.agent)).join("button").attr("type", "button")
-      .text((agent) => `${held.includes(agent) ? "Resume" : "Pause"} ${agent}`)
-      .on("click", (_, agent) => order({ do: held.includes(agent) ? "play" : "pause", agent }));
+    if (!FOR_REAL_ROBOTS.includes(kind.property("value"))) kind.property("value", FOR_REAL_ROBOTS[0]);
   }
 
   function show(fresh) {
+    const isFirst = !status;
     status = fresh;
-    if (status?.held) showRobots(status.held);
-    const steerable = Boolean(status?.open && source.key);
+    if (status.held) suitRealRobots();
+    if (isFirst) suggest();
+    const steerable = Boolean(isConnected && status.open && source.key);
     box.selectAll("button, select, input").property("disabled", !steerable);
-    save.property("disabled", !status || !source.key);
-    form.attr("hidden", steerable ? null : "");
-    if (!status) return state.text("planmend has stopped. The run's folder holds all of this.");
-    const doing = scene.ended ? "The mission is over" : !status.open ? "Live, on the wall clock" : status.paused ? "Paused" : status.held ? "Live, on the wall clock" : "Live";
-    state.text(source.key || !status.open ? doing : `${doing}. For the controls, open the whole address that planmend printed.`);
+    save.property("disabled", !isConnected || !source.key);
+    for (const part of [form, buttons]) part.attr("hidden", status.open ? null : "");
+    const doing = scene.ended ? "The mission is over" : status.paused && status.open ? "Paused" : status.held || !status.open ? "Live, on the wall clock" : "Live";
+    const gone = scene.ended ? "planmend has stopped. The run's folder holds all of this." : "Not live";
+    state.text(!isConnected ? gone : source.key || !status.open ? doing : `${doing}. For the controls, open the whole address that planmend printed.`);
     pause.text(status.paused ? "Play" : "Pause");
     const paces = [...d3.sort(new Set([0.25, 0.5, 1, 2, 5, 10, 50, status.pace || 1])), 0];
     pace.selectAll("option").data(paces, String).join("option").attr("value", String)
       .text((value) => (value ? `${value} a second` : "no limit"));
     if (pace.node() !== document.activeElement) pace.property("value", status.pace);
-    added.text(status.added.length ? `Added: ${status.added.map((fault) => JSON.stringify(fault)).join(", ")}` : "");
+    const told = status.added.map((text, n) => (futile.has(n) ? `${text} As things stand it can do nothing: ${futile.get(n)}.` : text));
+    added.selectAll("li").data(told.slice(-4), (text, n) => n + text).join((fresh) => fresh.append("li").text(String));
   }
 
-  return { draw(fresh) { scene = fresh; suggest(); }, show };
+  function showConnection(isUp) {
+    if (isUp) reply.reconnected();
+    if (isUp !== isConnected) { isConnected = isUp; show(status); }
+  }
+
+  const hold = (agent, paused) => order({ do: paused ? "pause" : "play", agent });
+  return { draw: (fresh) => (scene = fresh), show, showConnection, hold };
 }

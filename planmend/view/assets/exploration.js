@@ -10,6 +10,9 @@ const VERDICTS = {
 const scenarioLink = (parent, path) =>
   add(parent, "a", "fact", path).attr("href", `./${path.split("/").map(encodeURIComponent).join("/")}`);
 
+/** A click selects the whole of it. */
+const command = (parent, text) => add(parent, "pre", "command", text).attr("tabindex", 0);
+
 function faultMatrix(main, scene) {
   const MAX_ROWS = 300, CELL = 24;
   const [, head, body] = panel(main, "Every single fault, by the time at which it strikes", "matrix");
@@ -71,17 +74,21 @@ function faultMatrix(main, scene) {
     const running = scene.steps.filter(({ start, end }) => start <= t && t < end).map((s) => s.action);
     add(detail.text(""), "h3", "", `${point}, at t=${moment(t)}`);
     if (running.length) add(detail, "p", "soft", `Unharmed, the team is then at ${clip(running.join(", "), 300)}.`);
-    fill(table(scroller(detail, "Missions"), ["Fault", "Outcome", "Scenario"]), missions, (mission) => [
+    fill(table(scroller(detail, "Missions"), ["Fault", "Outcome", "To replay it"]), missions, (mission) => [
       (td) => add(td, "span", "fact", JSON.stringify(mission.faults.at(-1))),
       (td) => {
         badge(td, mission.outcome);
         const harm = gravity(mission) > GRAVITY.indexOf("replan");
         add(td, "div", "soft", harm ? `${mission.detail}. ${VERDICTS[mission.verdict] ?? ""}` : `Done at t=${moment(mission.makespan)}.`);
       },
-      (td) => button(td, "Download", () =>
-        download("fault.yaml", `${scene.base}faults: ${JSON.stringify(mission.faults)}\nexpect: ${JSON.stringify(mission.expect)}\n`)),
+      (td) => {
+        const text = `${scene.base}faults: ${JSON.stringify(mission.faults)}\nexpect: ${JSON.stringify(mission.expect)}\n`;
+        const path = quoted(`${scene.folder}/scenarios/replay.yaml`);
+        command(td, `printf %s ${quoted(text)} > ${path} && planmend run ${path}`);
+        button(td, "Download", () => download("fault.yaml", text));
+      },
     ]);
-    add(detail, "p", "soft", "Put a scenario into this exploration's scenarios folder, beside the PDDL, and run it with planmend run.");
+    add(detail, "p", "soft", "The command replays that mission. Add --watch to see it. A downloaded scenario runs from the exploration's scenarios folder.");
     return cell;
   }
 
@@ -114,7 +121,7 @@ function explorationPage(main, scene) {
     ["Combinations that do harm", "combined", scene.findings.filter((finding) => finding.faults.length > 1)],
   ]) {
     if (!findings.length) continue;
-    fill(table(scroller(panel(main, title, id)[2], title), ["Faults", "When", "Outcome", "Scenario"]), findings, (finding) => [
+    fill(table(scroller(panel(main, title, id)[2], title), ["Faults", "When", "Outcome", "To replay it"]), findings, (finding) => [
       finding.faults.join(" + ") || "no fault at all",
       `t=${[...new Set(d3.extent(finding.times).map(moment))].join(" to ")}`,
       (cell) => {
@@ -122,7 +129,10 @@ function explorationPage(main, scene) {
         badge(cell, kind, finding.harm === "lost" ? `loses ${finding.unmet.join(", ")}` : `${finding.harm}: ${finding.detail}`);
         add(cell, "div", "soft", VERDICTS[finding.verdict] ?? "");
       },
-      (cell) => scenarioLink(cell, finding.scenario),
+      (cell) => {
+        scenarioLink(cell, finding.scenario);
+        command(cell, `planmend run ${quoted(`${scene.folder}/${finding.scenario}`)}`);
+      },
     ]);
   }
   const { reached, unreached, targets } = scene.coverage;

@@ -51,12 +51,36 @@ function transitionSystem(parent, graph) {
   frame.node().scrollTo(start.x * fit - frame.node().clientWidth / 2, start.y * fit - frame.node().clientHeight / 2);
 }
 
-function failure(main, view, source) {
-  const [box, head, body] = panel(main, "Selected failure", "failure");
-  let shown = null;
-  box.attr("hidden", "");
+/** What became of a broken step, in words. A way that was found on the roadmap is no part of its transition system. */
+function wayBack(graph, incident) {
+  const chosen = graph.edges.find((edge) => edge.chosen);
+  if (chosen) return `The thick path was chosen${chosen.role === "searched" ? ". It was not prepared, and a search found it" : " from those prepared before the failure"}.`;
+  if (graph.states[graph.start].role === "plan") return "The plan goes on from a later state.";
+  if (incident.by === "reactive") return "The robot did not rejoin its old plan at this step: it took the new actions above.";
+  return "The robot found no way back to its plan by itself.";
+}
 
-  function explain(part, graph, name) {
+/** It opens over the foot of the window, so it is in view wherever its card is. */
+function details(main, view, source) {
+  const [box, head, body] = panel(main, "Selected failure", "failure");
+  body.classed("details", true);
+  const told = add(body, "div");
+  const conversations = talks(body);
+  const steps = add(body, "div");
+  let shown = null, chosen = null, opener;
+  box.attr("hidden", "");
+  addEventListener("keydown", (event) => event.key === "Escape" && chosen && close());
+  button(head, "Close", close).attr("aria-label", "Close the details");
+
+  function close() {
+    if (box.node().contains(document.activeElement)) opener?.focus({ preventScroll: true });
+    box.attr("hidden", "");
+    main.classed("with-details", false);
+    shown = chosen = view.selected = null;
+    d3.selectAll(".card").attr("aria-pressed", false);
+  }
+
+  function explain(part, graph, incident, name) {
     add(part, "h3", "", graph.action ? `At the step ${graph.action}` : "For a goal or a promise");
     const differs = new Set(graph.sensed.map((x) => (x.startsWith("(not (") ? x.slice(5, -1) : `(not ${x})`)));
     const listed = (facts, bad) => (cell) => {
@@ -70,28 +94,41 @@ function failure(main, view, source) {
     add(row, "h3", "", "Extended transition system").style("margin-right", "auto");
     button(row, "Export DOT", () => download(`${name}.dot`, graph.dot));
     button(row, "Export GraphML", () => download(`${name}.graphml`, graph.graphml));
-    const chosen = graph.edges.find((edge) => edge.chosen);
-    const told = chosen
-      ? `The thick path was chosen${chosen.role === "searched" ? ". It was not prepared, and a search found it" : " from those prepared before the failure"}.`
-      : graph.states[graph.start].role === "plan" ? "The plan goes on from a later state." : "No path leads back from what was sensed.";
     const rest = graph.omitted ? ` ${count(graph.omitted, "longer path")} left out.` : "";
-    add(part, "p", "soft", `${told} Square states are the plan's, and round ones are contingencies.${rest}`);
+    add(part, "p", "soft", `${wayBack(graph, incident)} Square states are the plan's, and round ones are contingencies.${rest}`);
     transitionSystem(part, graph);
   }
 
-  async function select(incident) {
-    if (shown === (shown = JSON.stringify([view.selected, incident]))) return;
+  async function show(incident) {
+    if (shown === (shown = JSON.stringify(incident))) return;
     const [mine, number] = [shown, view.selected + 1];
     const graphs = await Promise.all(incident.graphs.map(source.graph));
     if (mine !== shown) return;
     box.attr("hidden", null);
+    main.classed("with-details", true);
     head.select("h2").text(`Failure ${number}, at t=${moment(incident.t)}: ${incident.what}`);
-    add(body.text(""), "p", "", incident.so);
-    const outcome = add(body, "p");
+    add(told.text(""), "p", "", incident.so);
+    const outcome = add(told, "p");
     badge(outcome, incident.outcome, incident.how || "Not mended yet");
     if (incident.actions.length) add(outcome, "span", "fact", `  ${clip(incident.actions.join(" "), 600)}`);
-    graphs.forEach((graph, step) => graph && explain(add(body, "div"), graph, `failure-${number}-${step + 1}`));
+    conversations.select(incident);
+    steps.text("");
+    graphs.forEach((graph, step) => graph && explain(add(steps, "div"), graph, incident, `failure-${number}-${step + 1}`));
   }
 
-  return { select };
+  function select(incident) {
+    [chosen, opener] = [incident, document.activeElement];
+    body.node().scrollTop = 0;
+    show(incident);
+  }
+
+  /** A service's list moves on, so the failure is looked for again. */
+  function draw(scene) {
+    conversations.draw(scene);
+    const isIt = ({ t, agent, what }) => t === chosen.t && agent === chosen.agent && what === chosen.what;
+    if (chosen && !isIt(scene.incidents[view.selected] ?? {})) view.selected = scene.incidents.findIndex(isIt);
+    if (chosen && view.selected >= 0) show(scene.incidents[view.selected]);
+  }
+
+  return { draw, select };
 }

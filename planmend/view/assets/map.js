@@ -1,158 +1,176 @@
-// Places and links, with the agents moving along them.
+// The map: it pans and zooms, names what is pointed at, and lets a robot be chosen.
 
-const STRIDE = 70;
+const MAP_KEYS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
 
-const neighboursOf = (ways) =>
-  d3.rollup(ways.flatMap(({ ends }) => [ends, ends.toReversed()]), (some) => some.map((e) => e[1]), (e) => e[0]);
-
-/** A spring between every two places, as long as the way between them. Far ones pull less. */
-function springs(places, ways) {
-  const neighbours = neighboursOf(ways);
-  const reach = places.length > 120 ? 3 : Infinity;
-  return places.flatMap(({ name: source }) => {
-    const hops = new Map([[source, 0]]);
-    for (const [here, far] of hops) {
-      if (far < reach) for (const next of neighbours.get(here) ?? []) if (!hops.has(next)) hops.set(next, far + 1);
-    }
-    return Array.from(hops, ([target, far]) => ({ source, target, far })).filter((s) => s.source < s.target);
-  });
+function mapLegend(row, map) {
+  const { layout } = map;
+  const item = (text, ink, d, classes = "") => swatch(row, text, "path", `key ${ink} ${classes}`, { d, transform: "translate(9,7) scale(0.8)" });
+  const kinds = Object.values(layout.stations);
+  row.text("");
+  item("robot", "robot", OUTCOMES.reactive[1]);
+  item("waits", "violation", OUTCOMES.reactive[1]);
+  item("slow or stopped", "lost", OUTCOMES.reactive[1]);
+  if (map.loads.length) item("load", "load", OUTCOMES.replan[1]);
+  if (kinds.includes("charger")) item("charger", "met", OUTCOMES.failure[1]);
+  if (layout.doors.length) item("door", "handover", "M-1.5,-7h3v14h-3Z");
+  if (layout.lifts.length) item("lift", "handover", "M-5,-1.5L0,-7L5,-1.5ZM-5,1.5L0,7L5,1.5Z");
+  if (layout.lanes.some(([, , both]) => !both)) item("one way", "open", "M-2,-5L3,0L-2,5", "hollow");
+  item("in the way", "lost", OUTCOMES.lost[1], "hollow");
 }
 
-/** Each place's point in a box: the scenario's own, or else from the least strained of a few tries. */
-function layOut(places, ways, width, height) {
-  const given = places.filter((place) => place.at);
-  const spread = d3.max([0, 1], (axis) => d3.max(given, (p) => p.at[axis]) - d3.min(given, (p) => p.at[axis]));
-  const unit = (STRIDE * Math.sqrt(places.length)) / (spread || 1);
-  const [all, luck] = [springs(places, ways), d3.randomLcg(1)];
-  const tries = d3.range(places.length > 30 ? 1 : 8).map(() => {
-    const nodes = places.map(({ name, at }) =>
-      (at ? { name, fx: at[0] * unit, fy: -at[1] * unit } : { name, x: 200 * luck(), y: 200 * luck() }));
-    const links = all.map((spring) => ({ ...spring }));
-    d3.forceSimulation(nodes)
-      .force("links", d3.forceLink(links).id((node) => node.name).distance((s) => STRIDE * s.far).strength((s) => 0.3 / s.far ** 2))
-      .force("apart", d3.forceManyBody().strength(-120))
-      .force("x", d3.forceX(d3.mean(nodes, (node) => node.fx) ?? 0).strength(0.01))
-      .force("y", d3.forceY(d3.mean(nodes, (node) => node.fy) ?? 0).strength(0.03))
-      .stop().tick(all.length > 20000 ? 40 : 300);
-    const strain = d3.sum(links, ({ source: a, target: b, far }) => (Math.hypot(a.x - b.x, a.y - b.y) / STRIDE / far - 1) ** 2);
-    return { nodes, strain };
-  });
-  const { nodes } = d3.least(tries, (attempt) => attempt.strain);
-  const scale = (key, size, before, after) => d3.scaleLinear(d3.extent(nodes, (n) => n[key]), [before, size - after]);
-  const [x, y] = [scale("x", width, 70, 70), scale("y", height, 70, 50)];
-  return new Map(nodes.map((node) => [node.name, [x(node.x), y(node.y)]]));
+/** Robots at one place stand side by side. */
+function spread(robots, pen) {
+  for (const together of pen.site.isGrid ? [] : d3.group(robots, ({ pixel }) => pixel.map(Math.round).join()).values()) {
+    const across = Math.ceil(Math.sqrt(together.length));
+    together.forEach(({ pixel }, n) => {
+      pixel[0] += 2.3 * pen.radius * ((n % across) - (across - 1) / 2);
+      pixel[1] -= 2.3 * pen.radius * Math.floor(n / across);
+    });
+  }
 }
 
-/** In a large team, long names would bury the map. */
-const isNumbered = ({ lanes, onFloor }) =>
-  (onFloor || lanes.length > 12) && lanes.some((lane) => lane.agent.length > (onFloor ? 3 : 4));
+function siteMap(parent, view) {
+  const [box, head, body] = panel(parent, "Map", "map");
+  const frame = add(body, "div", "frame");
+  const floor = add(frame, "canvas").attr("aria-hidden", true);
+  const canvas = shape(frame, "canvas", "", {
+    tabindex: 0, role: "img", "aria-label": "The site and its robots. The table of robots has the same in words. Arrow keys pan.",
+  });
+  const tip = add(frame, "div", "tooltip").attr("hidden", "");
+  const legend = add(body, "div", "row legend");
+  const caption = add(body, "p", "soft caption");
+  const showsWaits = shape(add(head, "label", "soft toggle"), "input", "", { type: "checkbox" }).on("change", paint);
+  add(d3.select(showsWaits.node().parentNode), "span", "", " Where robots wait");
+  const zoom = d3.zoom().on("zoom", ({ transform: moved, sourceEvent }) => {
+    [transform, floorInks] = [moved, null];
+    isFitted &&= !sourceEvent;
+    tip.attr("hidden", "");
+    requested ||= requestAnimationFrame(paint);
+  });
+  const zoomBy = (factor) => { isFitted = false; canvas.call(zoom.scaleBy, factor); };
+  button(head, "−", () => zoomBy(1 / 1.6)).attr("aria-label", "Map: zoom out");
+  button(head, "+", () => zoomBy(1.6)).attr("aria-label", "Map: zoom in");
+  button(head, "Fit", fit);
+  let map, site, transform, floorInks, floorPen, requested, isFitted = true;
+  box.attr("hidden", "");
+  canvas.call(zoom).on("dblclick.zoom", null).on("pointermove", point).on("pointerleave", () => tip.attr("hidden", ""));
+  canvas.on("click", (event) => view.choose(robotAt(d3.pointer(event))?.name ?? null));
+  canvas.on("keydown", (event) => {
+    if (!Object.hasOwn(MAP_KEYS, event.key)) return;
+    event.preventDefault();
+    isFitted = false;
+    canvas.call(zoom.translateBy, ...MAP_KEYS[event.key].map((pixels) => pixels / transform.k));
+  });
+  new ResizeObserver(() => site && resize()).observe(frame.node());
+  new MutationObserver(repaint).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaint);
 
-function map(parent, view) {
-  const [box, , body] = panel(parent, "Map", "map");
-  const svg = shape(body, "svg", "map", { role: "img", "aria-label": "Places, links and agents at the cursor" });
-  const trouble = add(body, "p", "soft");
-  let scene, ways, points, layout, links, spots, tokens, located, trips, crowded, floor, showFloor, unsettled;
-  const holds = (fact) => entryAt(fact.history, view.t)?.holds ?? false;
-  const changed = (fact) => (fact.role === "barrier") === holds(fact) && (fact.role === "barrier" || entryAt(fact.history, view.t));
+  function repaint() {
+    floorInks = null;
+    paint();
+  }
 
-  function draw(fresh) {
-    scene = fresh;
-    box.attr("hidden", scene.map ? null : "");
-    if (!scene.map) return;
-    const { places, facts } = scene.map;
-    const byEnds = d3.group(facts.filter((fact) => "from" in fact), (fact) => JSON.stringify([fact.from, fact.to].sort()));
-    ways = Array.from(byEnds, ([key, some]) => ({ ends: JSON.parse(key), facts: some }));
-    located = facts.filter((fact) => "place" in fact);
-    trips = d3.group(scene.map.trips, (trip) => trip.thing);
-    crowded = scene.lanes.length > 12;
-    box.classed("large", places.length > 20 || crowded);
-    const grown = Math.max(1, Math.sqrt(places.length / 50));
-    const [width, height] = box.classed("large") ? [1240 * grown, 680 * grown] : [620, 340];
-    unsettled = ways.filter((way) => way.facts.some((fact) => fact.role === "barrier" || fact.history.length > 1));
-    const key = JSON.stringify([places, [...byEnds.keys()], scene.lanes.length]);
-    if (key !== layout) {
-      [layout, floor] = [key, floorPlan(places, ways)];
-      points = floor?.[0] ?? layOut(places, ways, width, height);
-      showFloor = floor && drawFloor(svg, floor, ways, scene.lanes);
+  function resize() {
+    const { clientWidth: width, clientHeight: height } = frame.node();
+    for (const each of [floor, canvas]) set(each, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    if (isFitted) fit();
+    repaint();
+  }
+
+  function fit() {
+    const { clientWidth: width, clientHeight: height } = frame.node();
+    const k = Math.max(1e-9, Math.min((width - 24) / site.size[0], (height - 44) / site.size[1], 190 / site.unit));
+    isFitted = true;
+    zoom.scaleExtent([k, Math.max(4 * k, 160 / site.unit)]);
+    canvas.call(zoom.transform, d3.zoomIdentity.translate((width - k * site.size[0]) / 2, (height - k * site.size[1]) / 2 + 6).scale(k));
+  }
+
+  function draw(scene) {
+    box.attr("hidden", (map = scene.map) ? null : "");
+    if (!map) return;
+    mapLegend(legend, map);
+    if (site?.layout === map.layout) return;
+    const { clientWidth: width } = frame.node();
+    site = arrange(map.layout, width / Math.min(0.62 * innerHeight, width * 1.3));
+    frame.classed("low", site.points.size <= 24).style("--shape", site.size[1] / site.size[0]);
+    resize();
+  }
+
+  /** How things stand at the cursor. */
+  function survey() {
+    const things = whereabouts(map, site, view.t);
+    const loads = new Set(map.loads), team = view.robots(), names = new Set(team.map(({ name }) => name));
+    const others = [...things].filter(([name]) => !names.has(name) && !site.lifts.has(name));
+    const held = d3.rollup(others, (some) => some.map(([name]) => name), ([, { where }]) => where);
+    const robots = team.map((robot) => {
+      const own = things.get(robot.name);
+      const charging = robot.state === "busy" && map.layout.refills.includes(bare(robot.doing).split(" ")[0]);
+      const state = robot.state === "busy" && own?.slow ? "slow" : charging ? "charging" : robot.state;
+      return { ...robot, ...own, state, loads: held.get(robot.name) ?? [], charge: chargeAt(map, robot.name, view.t) };
+    });
+    const heaps = Array.from(held, ([place, here]) => ({ place, names: here, hasLoad: here.some((name) => loads.has(name)) }));
+    return { things, robots, heaps: heaps.filter(({ place }) => site.points.has(place)), ...conditions(map, view.t) };
+  }
+
+  function paint() {
+    requested = null;
+    if (!map || !transform) return;
+    if (!floorInks) paintFloor((floorPen = new Pen(floor.node(), site, transform, (floorInks = palette(frame)))));
+    const pen = new Pen(canvas.node(), site, transform, floorInks), now = survey();
+    const robots = now.robots.filter((robot) => robot.point && (robot.pixel = pen.at(robot.point)));
+    const chosen = robots.find(({ name }) => name === view.robot);
+    const waits = showsWaits.property("checked") ? view.waits() : null;
+    if (floorPen.taken.length < 100) pen.taken = [...floorPen.taken];
+    spread(robots, pen);
+    paintWaits(pen, waits ?? []);
+    if (chosen) {
+      const { actions, goals } = view.intentions(chosen.name);
+      paintRoute(pen, chosen, { route: routeOf(map.layout, chosen.name, actions), targets: goals.flatMap((goal) => goal.split(/[\s()]+/)) }, robots);
     }
-    scene.onFloor = Boolean(floor);
-    if (floor) return;
-    svg.text("").attr("viewBox", `0 0 ${width} ${height}`);
-    links = add(svg, "g").selectAll("g").data(ways).join("g").each(function (way) {
-      const [a, b] = way.ends.map((end) => points.get(end));
-      const group = d3.select(this);
-      shape(group, "line", "way", { x1: a[0], y1: a[1], x2: b[0], y2: b[1] });
-      sign(shape(group, "g", "cross", { transform: `translate(${d3.interpolate(a, b)(0.5)})` }), "lost");
-      add(group, "title", "", way.facts.filter((fact) => fact.role === "link").map((fact) => fact.text).join("\n"));
-    });
-    spots = add(svg, "g").selectAll("g").data(places).join("g").attr("transform", (p) => `translate(${points.get(p.name)})`);
-    shape(spots, "circle", "place", { r: 8 });
-    shape(spots, "text", "halo middle", { y: 23, "font-weight": 600 }).text((place) => clip(place.name, 24));
-    shape(spots, "text", "halo middle soft things", { y: 37 });
-    tokens = add(svg, "g").selectAll("g").data(scene.lanes).join("g").attr("class", "token");
-    const name = (lane, row) => (isNumbered(scene) ? String(row + 1) : clip(lane.agent, 16));
-    const wide = (lane, row) => widthOf([name(lane, row)]) + 14;
-    shape(tokens, "rect", "", { x: (...d) => -wide(...d) / 2, y: -9, width: wide, height: 18, rx: 9 });
-    shape(tokens, "text", "middle", { y: 4 }).text(name);
-    add(tokens, "title", "", (lane) => lane.agent);
+    paintThings(pen, now.heaps);
+    paintFixtures(pen, now);
+    paintRobots(pen, robots, chosen);
+    canvas.datum({ ...now, pen });
+    view.located = now.robots;
+    describe(now.obstacles.map(({ words }) => words), waits, pen);
   }
 
-  function whereabouts(agent, standing) {
-    const trip = trips.get(agent)?.findLast(({ start, end }) => start < view.t && view.t < (end ?? Infinity));
-    if (!trip) return points.get(standing.get(agent));
-    const part = Math.min(1, (view.t - trip.start) / (trip.due - trip.start));
-    return points.has(trip.to) ? d3.interpolate(points.get(trip.from), points.get(trip.to))(part) : undefined;
+  function describe(obstacles, waits, pen) {
+    const longest = waits?.slice(0, 3).map(([place, time]) => `${pen.label(place)} (${moment(time)})`).join(", ");
+    const text = [
+      obstacles.length ? `In the way: ${listing(obstacles, 4)}.` : "Nothing is in the way.",
+      waits && (longest ? `Robots have waited longest at ${longest}.` : "No robot has waited yet."),
+    ].filter(Boolean).join(" ");
+    if (caption.text() !== text) caption.text(text);
   }
 
-  const isDead = (lane) => lane.spans.some(({ text, start, end }) => text === "has crashed" && start <= view.t && (view.t < (end ?? Infinity) || end === scene.now));
-  const marked = (facts) => facts.filter((fact) => fact.role === "mark" && entryAt(fact.history, view.t).fault);
-
-  function seek() {
-    if (!scene.map) return;
-    const present = located.filter(holds);
-    const shut = unsettled.filter((way) => way.facts.some(changed));
-    const things = d3.group(present.filter((fact) => fact.role !== "agent"), (fact) => fact.place);
-    const standing = new Map(present.filter((fact) => fact.role === "agent").map((fact) => [fact.thing, fact.place]));
-    if (floor) showFloor({ shut, things, whereabouts: (agent) => whereabouts(agent, standing), dead: (row) => isDead(scene.lanes[row]) });
-    else showNamed(things, standing);
-    const closed = [
-      ...shut.flatMap((way) => way.facts.filter(changed)).map((fact) => `${fact.text} ${fact.role === "barrier" ? "holds" : "is gone"}`),
-      ...marked(present).map((fact) => `${fact.text} holds`),
-    ];
-    const numbered = isNumbered(scene) ? " Agents go by their numbers in the table." : "";
-    const key = floor ? " A square is a thing: point at it for its name." : "";
-    trouble.text((closed.length ? `In the way: ${closed.slice(0, 6).join(", ")}${closed.length > 6 ? `, and ${closed.length - 6} more` : ""}.` : "Nothing is in the way.") + numbered + key);
+  function robotAt(pixel) {
+    const { robots, pen } = canvas.datum();
+    const nearest = d3.least(robots.filter((robot) => robot.pixel), (robot) => distance(robot.pixel, pixel));
+    return nearest && distance(nearest.pixel, pixel) <= pen.radius + 5 ? nearest : null;
   }
 
-  function showNamed(things, standing) {
-    links.each(function (way) {
-      const why = way.facts.filter(changed);
-      const opens = !why.length && !way.facts.some((fact) => fact.role === "link" && holds(fact));
-      const group = d3.select(this).attr("display", opens ? "none" : null);
-      group.select("line").classed("failure", why.length > 0);
-      group.select(".cross").attr("display", why.length ? null : "none");
-    });
-    spots.each(function ({ name }) {
-      const here = things.get(name) ?? [];
-      d3.select(this).select("circle").classed("noted", marked(here).length > 0);
-      d3.select(this).select(".things").text(clip([...new Set(here.map((fact) => fact.thing))].join(", "), 26));
-    });
-    const placed = [];
-    tokens.each(function (lane) {
-      const point = whereabouts(lane.agent, standing);
-      const dead = isDead(lane);
-      const token = d3.select(this).attr("display", point ? null : "none").classed("gone", dead);
-      token.select("text").attr("text-decoration", dead ? "line-through" : null);
-      if (!point) return;
-      const wide = Number(token.select("rect").attr("width"));
-      const abreast = crowded ? 3 : 1;
-      const slot = (n) => [point[0] + (crowded ? ((n + 1) % 3) - 1 : 0) * 40, point[1] - 19 * (1 + Math.floor(n / abreast))];
-      const clashes = ([x, y]) => placed.some((other) => Math.abs(other.y - y) < 18 && Math.abs(other.x - x) < (other.wide + wide) / 2);
-      const [x, y] = d3.range(12).map(slot).find((spot) => !clashes(spot)) ?? slot(0);
-      placed.push({ x, y, wide });
-      token.attr("transform", `translate(${x},${y})`);
-    });
+  function point(event) {
+    if (event.buttons || !canvas.datum()) return;
+    const pixel = d3.pointer(event), robot = robotAt(pixel), { pen, heaps } = canvas.datum();
+    const spots = [...site.points, ...[...site.lifts].flatMap(([lift, stops]) => Array.from(stops.values(), (at) => [lift, at]))];
+    const [place, at] = d3.least(spots, ([, spot]) => distance(pen.at(spot), pixel));
+    const here = heaps.find((heap) => heap.place === place)?.names.map((name) => pen.label(name));
+    const kind = site.lifts.has(place) ? "lift" : Object.hasOwn(map.layout.stations, place) && map.layout.stations[place];
+    const lines = robot ? [pen.label(robot.name), briefly(robot.doing, robot.name)]
+      : distance(pen.at(at), pixel) <= 1.8 * pen.radius + 3 ? [pen.label(place), pen.label(place) !== place && place, kind, here && listing(here, 6)] : [];
+    canvas.style("cursor", robot ? "pointer" : null);
+    tip.attr("hidden", lines.length ? null : "").selectAll("div").data(lines.filter(Boolean)).join("div").text(String);
+    tip.style("left", `${clamp(pixel[0] + 14, 0, pen.width - tip.node().offsetWidth)}px`)
+      .style("top", `${clamp(pixel[1] + 14, 0, pen.height - tip.node().offsetHeight)}px`);
   }
 
-  return { draw, seek };
+  /** A robot that is chosen from the table is brought into view. */
+  function choose() {
+    const robot = canvas.datum()?.robots.find(({ name }) => name === view.robot);
+    if (robot?.pixel && !canvas.datum().pen.sees(robot.pixel, 0)) canvas.call(zoom.translateTo, ...robot.point);
+    paint();
+  }
+
+  return { draw, animate: paint, choose };
 }

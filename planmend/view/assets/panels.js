@@ -11,16 +11,16 @@ function verdict(header, view) {
 
   function draw(scene) {
     const goals = scene.goals.map((goal) => goal.history.at(-1).fate).filter((fate) => fate !== "withdrawn");
-    const met = goals.filter((fate) => fate === "met").length;
+    const met = goals.filter((fate) => ["met", "done"].includes(fate)).length;
     const mended = scene.incidents.filter(isMended).length;
     const kind = met === goals.length && scene.ended ? "met" : scene.ended ? "lost" : "open";
-    const so = scene.ended ? `by t=${moment(scene.now)}` : "so far";
+    const so = scene.ended ? `by t=${moment(scene.makespan)}` : "so far";
     badge(line.text(""), kind, goals.length ? `${met} of ${count(goals.length, "goal")} met ${so}.` : `No goal was set ${so}.`);
     const setbacks = scene.incidents.length;
     const share = mended === setbacks ? `, ${setbacks > 1 ? "all mended" : "mended"}` : mended ? `, ${mended} mended` : "";
     add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}${share}.` : " Nothing broke.");
     if (scene.metric !== null) add(line, "span", "", ` The metric's value is ${scene.metric}.`);
-    add(rest.text(""), "p", "soft", scene.description);
+    add(rest.text(""), "p", "soft description", scene.description);
     const cut = !scene.ended && !view.live && `The trace stops at t=${moment(scene.now)}: the run was cut short, or is still under way.`;
     const [surprise, ...others] = scene.unexpected;
     const unexpected = surprise && `Not as the scenario expects: ${surprise}${others.length ? `, and ${others.length} more` : ""}.`;
@@ -32,31 +32,35 @@ function verdict(header, view) {
   return { draw };
 }
 
-function cards(main, view) {
-  const grid = shape(main, "div", "cards", { id: "cards", role: "group", "aria-label": "Failures" });
+function cards(parent, view, title = "Failures") {
+  const [box, , body] = panel(parent, title, "failures");
+  const grid = shape(body, "div", "cards", { id: "cards", role: "group", "aria-label": title });
   grid.on("keydown", (event) => {
     const step = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 }[event.key];
-    const next = step && grid.node().children[view.selected + step];
+    const next = step && document.activeElement[step > 0 ? "nextElementSibling" : "previousElementSibling"];
     if (next) { event.preventDefault(); next.click(); next.focus(); }
   });
 
   function draw(scene) {
-    const all = grid.selectAll("button").data(scene.incidents).join("button").attr("type", "button");
-    all.each(function (incident, number) {
+    const node = grid.node(), atTheEnd = view.live !== false && node.scrollTop + node.clientHeight >= node.scrollHeight - 5;
+    box.attr("hidden", scene.incidents.length ? null : "");
+    grid.selectAll("button").data(scene.incidents).join("button").attr("type", "button").each(function (incident, number) {
+      if (this.shown === (this.shown = JSON.stringify(incident))) return;
       const card = d3.select(this).text("").attr("class", `card ${incident.outcome}`).on("click", () => view.select(number));
       add(card, "span", "soft", [`${number + 1}. At t=${moment(incident.t)}`, incident.agent].filter(Boolean).join(", "));
       add(card, "strong", "", incident.what);
-      add(card, "span", "soft", incident.so);
       const later = incident.until > incident.t ? ` at t=${moment(incident.until)}` : "";
       const cost = isMended(incident) ? `${later}${incident.seconds ? ` (${incident.seconds})` : ""}` : "";
-      badge(card, incident.outcome, (incident.how || "Not mended yet") + cost);
+      badge(card, incident.outcome, clip(incident.how || "Not mended yet", 160) + cost);
     });
+    if (atTheEnd) node.scrollTop = node.scrollHeight;
+    select();
   }
 
   function select() {
     grid.selectAll("button")
       .attr("aria-pressed", (_, number) => number === view.selected)
-      .attr("tabindex", (_, number) => (number === view.selected ? 0 : -1));
+      .attr("tabindex", (_, number) => (number === (view.selected ?? 0) ? 0 : -1));
   }
 
   return { draw, select };
@@ -78,33 +82,29 @@ function tablePanel(parent, title, id, heads, rowsOf, cellsOf) {
 }
 
 function goals(parent, view) {
-  const marks = { met: "met", lost: "lost", open: "open", withdrawn: "noted" };
-  const rowsOf = (scene) => scene.goals.map(({ goal, history }) => {
-    const owners = history.filter((entry) => entry.t <= view.t).map((entry) => entry.owner).filter(Boolean);
-    const now = entryAt(history, view.t);
-    const since = now && history.findLast((entry, n) => entry.t <= now.t && entry.fate !== history[n - 1]?.fate).t;
-    return now && [goal, owners.filter((owner, n) => owner !== owners[n - 1]), now.fate, since, now.reason];
-  }).filter(Boolean);
-  return tablePanel(parent, "Goals", "goals", ["Goal", "Owner", "Fate"], rowsOf, ([goal, owners, fate, since, reason]) => [
-    (cell) => add(cell, "span", "fact", goal),
-    owners.slice(-4).join(" → ") || "nobody",
-    (cell) => {
-      badge(cell, marks[fate], fate === "open" ? fate : `${fate} at t=${moment(since)}`, fate);
-      if (reason) add(cell, "div", "soft", reason);
-    },
-  ]);
-}
+  const marks = { open: "open", met: "met", lost: "lost", withdrawn: "noted", done: "met" };
+  const list = pagedList(parent, "Goals", "goals", ["Goal", "Owner", "Fate"], Object.keys(marks), seek);
+  let scene;
 
-function doings(parent, view) {
-  const rowsOf = (scene) => scene.lanes.map(({ agent, spans }, row) => {
-    const span = spans[d3.bisector((s) => s.start).right(spans, view.t) - 1];
-    const current = span && (view.t < (span.end ?? Infinity) || span.text === "has crashed") ? span : null;
-    return [isNumbered(scene) ? `${row + 1}. ${agent}` : agent, current?.text ?? "has nothing to do", current?.kind, current?.level];
-  });
-  return tablePanel(parent, "At the cursor", "doings", ["Agent", "What it does"], rowsOf, ([agent, text, kind, level]) => [
-    agent,
-    (cell) => (level ? badge(cell, level, text).classed("fact", true) : add(cell, "span", kind === "action" ? "fact" : "soft", text)),
-  ]);
+  function cells({ goal, history, now }) {
+    const owners = history.filter((entry) => entry.t <= view.t).map((entry) => entry.owner).filter(Boolean);
+    const since = history.findLast((entry, n) => entry.t <= now.t && entry.fate !== history[n - 1]?.fate).t;
+    const words = now.fate === "open" ? now.fate : `${now.fate} at t=${moment(since)}`;
+    const fate = (cell) => {
+      badge(cell, marks[now.fate], words, now.fate === "done" ? "met" : now.fate);
+      if (now.reason) add(cell, "div", "soft", now.reason);
+    };
+    return [asFact(goal), [owners.filter((owner, n) => owner !== owners[n - 1]).slice(-4).join(" → ") || "nobody"], [words + now.reason, fate]];
+  }
+
+  function seek() {
+    const rows = scene.goals.map((each) => ({ ...each, now: entryAt(each.history, view.t) })).filter(({ now }) => now);
+    for (const row of rows) row.state = row.now.fate;
+    list.box.attr("hidden", rows.length ? null : "");
+    list.showFrom(rows, ({ goal, now }) => `${goal} ${now.owner ?? ""} ${now.reason ?? ""}`, ({ goal }) => goal, cells);
+  }
+
+  return { draw: (fresh) => (scene = fresh), seek };
 }
 
 function equipment(parent, view) {

@@ -1,5 +1,6 @@
-// Each help conversation as a sequence diagram.
+// Each conversation about help or a handover, as a sequence diagram.
 
+const MOST_TALKS = 12;
 const SAYINGS = {
   "help-request": "asks for", answer: "tells it", offer: "offers", refusal: "refuses:",
   acceptance: "accepts", rejection: "declines", promise: "promises", done: "is done",
@@ -43,29 +44,21 @@ function sequenceDiagram(parent, talk) {
   set(svg, { width, height: y + 16, "aria-label": spoken.join(". ") });
 }
 
-function talks(main) {
-  const [box, head, body] = panel(main, "Help conversations", "talks");
-  let all = [], shown = null;
-  const picker = choice(head, "Conversation", [], show);
+/** The conversations of one failure. Those in which its helpers agreed to act together come after it. */
+function talks(parent) {
+  const box = add(parent, "div").attr("id", "talks");
+  let all = [];
 
-  function show() {
-    const talk = all.find(({ id }) => id === picker.property("value"));
-    if (!talk || shown === (shown = JSON.stringify(talk))) return;
-    sequenceDiagram(body.text(""), talk);
+  function select({ talks: ids, t, until, helpers = [] }) {
+    const isTeamwork = (talk) => talk.id.startsWith("teamwork") && helpers.includes(talk.columns[0]) && talk.t >= t && talk.t <= until;
+    box.text("");
+    for (const talk of all.filter((each) => ids.includes(each.id) || isTeamwork(each)).slice(0, MOST_TALKS)) {
+      const [first] = talk.messages;
+      add(box, "h3", "", clip(`At t=${moment(talk.t)}, ${talk.columns[0]} ${SAYINGS[first.kind] ?? first.kind} ${first.details.join(", ")}`, 140));
+      sequenceDiagram(box, talk);
+    }
   }
 
-  function draw(scene) {
-    all = scene.talks;
-    box.attr("hidden", all.length ? null : "");
-    picker.selectAll("option").data(all).join("option").attr("value", (talk) => talk.id)
-      .text((talk) => clip(`t=${moment(talk.t)}: ${talk.columns[0]} asks for ${talk.messages[0].details.join(", ")}`, 70));
-    show();
-  }
-
-  function select(incident) {
-    if (incident.talks.length) picker.property("value", incident.talks.at(-1));
-    show();
-  }
-
+  const draw = (scene) => (all = scene.talks);
   return { draw, select };
 }

@@ -1,5 +1,7 @@
 // A lane for each agent: failures on top, then what it did, and beneath that what it had planned.
 
+const MOST_LANES = 50; // at a time
+
 function timeAxis(axis, { x, width, ticks }) {
   set(axis.text(""), { width, height: 20 }).selectAll("text").data(ticks).join("text")
     .attr("class", "soft middle").attr("x", x).attr("y", 13).text(moment);
@@ -21,13 +23,14 @@ function runsOf(spans) {
 
 function timeline(main, view) {
   const [, head, body] = panel(main, "Timeline", "timeline");
-  let scene, x, rows, zoom = 1, baseline = "first", cursor, growing, markers, inRuns;
+  let scene, shown, x, rows, first = 0, zoom = 1, baseline = "first", cursor, growing, markers, inRuns;
   const plans = [["first", "the first plan"], ["current", "the plan at the cursor"]];
   choice(head, "Beneath each lane", plans, (value) => { baseline = value; drawPlans(); });
   for (const [text, factor] of [["Zoom out", 0.5], ["Zoom in", 2]]) {
     button(head, text, () => { zoom = Math.min(256, Math.max(1, zoom * factor)); draw(scene); seek(); });
   }
-  const frame = scroller(body, "The agents' lanes. The table 'At the cursor' has the same in words.", "tall");
+  const group = choice(head, "Robots", [], (value) => { first = Number(value); draw(scene); seek(); });
+  const frame = scroller(body, "The agents' lanes. The table of robots has the same in words.", "tall");
   const [axis, names, lanes] = sheet(frame);
   lanes.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
   axis.on("click", (event) => view.seek(x.invert(d3.pointer(event)[0])));
@@ -46,34 +49,38 @@ function timeline(main, view) {
 
   function draw(fresh) {
     scene = fresh;
-    const tight = scene.lanes.length > 12;
+    shown = scene.lanes.slice(first, first + MOST_LANES);
+    const ends = (start) => [start, Math.min(start + MOST_LANES, scene.lanes.length) - 1].map((row) => scene.lanes[row].agent).join(" to ");
+    group.selectAll("option").data(d3.range(0, scene.lanes.length, MOST_LANES)).join("option").attr("value", String).text(ends);
+    d3.select(group.property("value", first).node().parentNode).attr("hidden", scene.lanes.length > MOST_LANES ? null : "");
+    const tight = shown.length > 12;
     rows = tight ? { step: 34, mark: 7, top: 13, bar: 15, plan: 29, thin: 3 }
       : { step: 68, mark: 11, top: 22, bar: 24, plan: 49, thin: 14 };
     const plotted = [...scene.windows.facts.map((one) => one.fact), ...scene.numbers.terms.map((one) => one.term)];
     const margin = Math.max(
-      Math.min(170, widthOf(scene.lanes.map((lane) => lane.agent)) + 18),
+      Math.min(170, widthOf(shown.map((lane) => lane.agent)) + 18),
       plotted.length && Math.max(135, Math.min(215, widthOf(plotted) + 48)));
     const width = Math.max(300, frame.node().clientWidth - margin - 2) * zoom;
-    const height = scene.lanes.length * rows.step;
-    const first = d3.max(scene.lanes, (lane) => d3.max(firstPlan(lane)?.steps ?? [], (step) => step[2]));
+    const height = shown.length * rows.step;
+    const planned = d3.max(scene.lanes, (lane) => d3.max(firstPlan(lane)?.steps ?? [], (step) => step[2]));
     const intended = scene.ended ? 0 : d3.max(scene.lanes, (lane) => d3.max(lane.plans.at(-1)?.steps ?? [], (step) => step[2]));
-    const last = d3.max([scene.now, view.clock, first, intended]) || 1;
+    const last = d3.max([scene.now, view.clock, planned, intended]) || 1;
     const edges = scene.windows.facts.flatMap((one) => one.scheduled.flat()).filter((t) => t <= 1.5 * last); // a window just missed
     x = d3.scaleLinear([0, d3.max([last, ...edges])], [14, width - 26]);
-    const actions = d3.sum(scene.lanes, (lane) => firstPlan(lane)?.steps.length ?? 0);
-    inRuns = actions > 200 && (width * scene.lanes.length) / actions < 60;
+    const actions = d3.sum(shown, (lane) => firstPlan(lane)?.steps.length ?? 0);
+    inRuns = actions > 200 && (width * shown.length) / actions < 60;
     const ticks = x.ticks(width / 80);
     timeAxis(axis, { x, width, ticks });
     set(names.text(""), { width: margin, height });
     set(lanes.text(""), { width, height, role: "img", "aria-label": "Actions, waits and failures by agent" });
-    scene.lanes.forEach((lane, row) => {
+    shown.forEach((lane, row) => {
       const y = row * rows.step;
       if (row % 2 === 0) shape(lanes, "rect", "stripe", { y, width, height: rows.step });
       const name = shape(names, "text", "", { x: 2, y: y + rows.top + rows.bar / 2 + 4, "font-weight": 600 });
       add(name.text(clip(lane.agent, 22)), "title", "", lane.agent);
     });
     shape(lanes, "path", "rule", { d: ticks.map((t) => `M${x(t)},0V${height}`).join("") });
-    scene.lanes.forEach((lane, row) =>
+    shown.forEach((lane, row) =>
       drawLane(shape(lanes, "g", "lane", { transform: `translate(0,${row * rows.step})` }).datum(lane), lane));
     growing = lanes.selectAll(".growing");
     drawIncidents();
@@ -95,7 +102,7 @@ function timeline(main, view) {
       add(mark.datum(span).classed("growing", span.end === null), "title", "", `${span.text}, ${when(span)}${remark}`);
       const text = acting ? briefly(span.text, lane.agent) : span.text;
       const room = span.end === null && !inRuns ? text.length + 3 : Math.floor((width - 6) / 6.4);
-      if (room >= (acting ? 3 : text.length)) {
+      if (room >= (acting ? 3 : Math.min(text.length, 14))) {
         shape(group, "text", acting ? "label" : "label soft", { x: left + 4, y: middle + (acting ? 4 : 2) }).text(clip(text, room));
       }
     }
@@ -122,8 +129,9 @@ function timeline(main, view) {
   }
 
   function drawIncidents() {
-    const rowOf = new Map(scene.lanes.map((lane, row) => [lane.agent, row]));
+    const rowOf = new Map(shown.map((lane, row) => [lane.agent, row]));
     scene.incidents.forEach((incident, number) => {
+      if (incident.agent && !rowOf.has(incident.agent)) return;
       const y = (rowOf.get(incident.agent) ?? 0) * rows.step + rows.mark;
       const [left, size] = [x(incident.t), rows.mark / 11];
       const right = Math.max(left + 15 * size, x(incident.until ?? incident.t));
@@ -166,5 +174,11 @@ function timeline(main, view) {
     }
   }
 
-  return { draw, seek };
+  /** The lanes of the chosen robot's group. */
+  function choose() {
+    const row = scene.lanes.findIndex(({ agent }) => agent === view.robot);
+    if (row >= 0 && first !== (first = row - (row % MOST_LANES))) { draw(scene); seek(); }
+  }
+
+  return { draw, seek, choose };
 }

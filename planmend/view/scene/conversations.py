@@ -1,4 +1,4 @@
-"""Help conversations, ready to be drawn as sequence diagrams."""
+"""Conversations about help and handovers, ready to be drawn as sequence diagrams."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ MAX_COLUMNS = 3
 
 
 class Conversations:
-    """The messages of each help conversation."""
+    """The messages of each conversation."""
 
     def __init__(self) -> None:
         self._messages: dict[str, list[Json]] = {}
@@ -22,7 +22,7 @@ class Conversations:
         if isinstance(event, trace.Link) and (said := self._last.get((event.sender, event.to))):
             said["fate"] = event.fate
         elif isinstance(event, trace.Message) and event.conversation.startswith(
-            ("help", "teamwork")
+            ("help", "teamwork", "handover")
         ):
             messages = self._messages.setdefault(event.conversation, [])
             asker = messages[0]["asker"] if messages else event.sender

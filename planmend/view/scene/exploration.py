@@ -37,6 +37,7 @@ def exploration_scene(folder: Path, title: str) -> Json:
     return summary.model_dump(mode="json") | {
         "kind": "exploration",
         "title": title,
+        "folder": str(folder.resolve()),
         "points": [{"point": point, "missions": cells} for point, cells in points.items()],
         "base": write_scenario(Scenario(**shared)),
     }

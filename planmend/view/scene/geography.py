@@ -1,61 +1,172 @@
-"""Which facts are places, links and positions.
+"""What a domain's facts stand for on a map, from the shape of its actions alone.
 
 An action *moves* something if it deletes a fact and adds the same one with another object in one
 place. The facts that it needs about both objects, and leaves alone, are links, or barriers if it
-needs them false.
+needs them false. One that other actions make true is a door.
+
+An action puts something *into a holder* if it deletes the thing's position, and adds another fact
+about the thing. A robot's holder is a lift, and a load's is a robot.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from planmend.formats.scenario.chart import MapSettings
-from planmend.pddl.task import Atom, Schema, Task, literals, match, to_atom
+from planmend.fleet.errands import Errands
+from planmend.fleet.kinds import robot_kinds
+from planmend.fleet.travel import STATIONARY, LeftOutError, Travel, changeable
+from planmend.mission import Mission
+from planmend.model.ground import Model
+from planmend.pddl.task import Atom, Literal, Schema, Task, bind, literals, match, to_atom
+
+
+class Door(NamedTuple):
+    """The link through it, and the fact that says if it is open. They share their variables."""
+
+    link: Atom
+    fact: Atom
+    opens: bool  # the fact's value while the door is open
 
 
 @dataclass
 class Geography:
-    """The patterns of the facts that make a domain's map."""
+    """The patterns and the predicates that make a domain's map."""
 
     positions: list[Atom] = field(default_factory=list)
     links: list[Atom] = field(default_factory=list)
     needs: list[Atom] = field(default_factory=list)  # beside a link, to use it
     barriers: list[Atom] = field(default_factory=list)
+    doors: list[Door] = field(default_factory=list)
+    locks: set[str] = field(default_factory=set)  # what moves take and give back
+    held: dict[str, int] = field(default_factory=dict)  # with the slot of the thing that is held
+    portable: set[str] = field(default_factory=set)  # the positions of loads
+    lifts: set[str] = field(default_factory=set)  # objects
+    chargers: set[str] = field(default_factory=set)
+    refills: set[str] = field(default_factory=set)  # actions
+    batteries: set[str] = field(default_factory=set)  # functions of a robot
 
     @classmethod
-    def of(cls, task: Task, chart: MapSettings) -> Geography:
-        found = cls()
+    def of(cls, mission: Mission, model: Model) -> Geography:
+        task, chart, found = mission.task, mission.scenario.map, cls()
+        travel = _travel(mission)
+        own = {kind.position.predicate for kind in travel}
+        others = {name for kind in travel for name in (*kind.pose, *kind.counters)} - own
         for schema in task.schemas.values():
-            for move in _moves(schema):
-                found._learn(task, schema, *move)
+            for position, old, new in _moves(schema):
+                if position[0] not in others:
+                    found._learn_move(task, schema, position, old, new)
         for kind in ("positions", "links", "barriers"):
             if kind in chart.model_fields_set:
                 setattr(found, kind, list(map(to_atom, getattr(chart, kind))))
         if "links" in chart.model_fields_set:
             found.needs = []
+        for schema in task.schemas.values():
+            found._learn_holders(task, schema, own)
+        for each, robot in travel.items():
+            found._learn_refills(task, Errands(model, robot, each), each)
         return found
 
-    def _learn(self, task: Task, schema: Schema, position: Atom, old: str, new: str) -> None:
+    def _learn_move(self, task: Task, schema: Schema, position: Atom, old: str, new: str) -> None:
         """Of several relations that a move needs, the sparsest is the one to draw."""
-        names = {old: "?from", new: "?to"}
-        about = [
-            (_pattern(x.atom, names), x.positive)
-            for x in literals(schema.precondition)
-            if {old, new} <= set(x.atom) and x.atom[0] in task.signature.predicates
-            if all(effect.literal.atom[0] != x.atom[0] for effect in schema.effects)
+        names, changed = {old: "?from", new: "?to"}, {e.literal.atom[0] for e in schema.effects}
+        needed = [
+            x for x in literals(schema.precondition) if x.atom[0] in task.signature.predicates
         ]
-        if ways := [pattern for pattern, positive in about if positive]:
-            ways.sort(key=lambda way: len({ends(way, atom) for atom in task.init}))
-            self.positions.append(_pattern(position, {new: "?place"}))
-            self.links.append(ways[0])
-            self.needs += ways[1:]
-            self.barriers += [pattern for pattern, positive in about if not positive]
+        about = [x for x in needed if {old, new} <= set(x.atom) and x.atom[0] not in changed]
+        ways = [x.atom for x in about if x.positive]
+        if not (ways := [way for way in ways if way[0] not in task.fluent] or ways):
+            return
+        ways.sort(key=lambda way: len({ends(_pattern(way, names), atom) for atom in task.init}))
+        link, *others = ways
+        self.positions.append(_pattern(position, {new: "?place"}))
+        self.links.append(_pattern(link, names))
+        self.needs += [_pattern(way, names) for way in others]
+        self.locks |= {x.atom[0] for x in needed if x.atom[1:] == (new,) and x.atom[0] in changed}
+        doors = [x for x in needed if _is_door(task, x, link, position, {old, new})]
+        own = {term: f"?{n}" for n, term in enumerate(link) if term[0] == "?"} | names
+        self.doors += [Door(bind(link, own), bind(x.atom, own), x.positive) for x in doors]
+        barriers = (x.atom for x in about if not x.positive and x not in doors)
+        self.barriers += [_pattern(barrier, names) for barrier in barriers]
+
+    def _learn_holders(self, task: Task, schema: Schema, robot_positions: set[str]) -> None:
+        changes = [effect.literal for effect in schema.effects]
+        needed = (x.atom for x in literals(schema.precondition) if x.positive)
+        here = {found[1] for atom in needed if (found := self.position(atom))}
+        types = {parameter.name: parameter.types for parameter in schema.parameters}
+        for gone in (x.atom for x in changes if not x.positive and len(x.atom) == 3):
+            things = set(gone[1:]) - here
+            added = [x.atom for x in changes if x.positive and not things.isdisjoint(x.atom)]
+            if len(things) != 1 or any(atom[0] == gone[0] for atom in added):
+                continue
+            for atom in (a for a in added if here.isdisjoint(a) and _is_ever_deleted(task, a[0])):
+                self.held[atom[0]] = atom.index(min(things))
+                if gone[0] not in robot_positions:
+                    self.portable.add(gone[0])
+                elif len(atom) == 3 and (kind := types.get(atom[3 - self.held[atom[0]]])):
+                    self.lifts.update(task.signature.members(kind) if kind != ("object",) else ())
+
+    def _learn_refills(self, task: Task, errands: Errands, travel: Travel) -> None:
+        for name, schema in task.schemas.items():
+            if errands.refill(name):
+                self.refills.add(name)
+                needed = [x.atom for x in literals(schema.precondition) if x.positive]
+                here = {found[1] for atom in needed if (found := self.position(atom))}
+                about = (atom[0] for atom in needed if len(atom) == 2 and atom[1] in here)
+                self.chargers.update(name for name in about if name not in task.fluent)
+        for move in travel.moves:
+            for update in task.schemas[move.rule.name].updates:
+                name = update.function[0]
+                if update.operation == "decrease" and name in travel.consumed:
+                    self.batteries.add(name)
+
+    def position(self, atom: Atom) -> tuple[str | None, str] | None:
+        """If it says where something is: the thing, unless that goes unnamed, and the place."""
+        for pattern in self.positions:
+            if pattern[0] == atom[0] and (binding := match(pattern, atom)):
+                place = binding["?place"]
+                return next((term for term in atom[1:] if term != place), None), place
+        return None
+
+    def destinations(self, task: Task) -> dict[str, list[tuple[int, int]]]:
+        """By action: which of its words name a thing that it moves, and where to. 0 is no word."""
+        found: dict[str, list[tuple[int, int]]] = {}
+        for name, schema in task.schemas.items():
+            slots: dict[str | None, int] = {p.name: n for n, p in enumerate(schema.parameters, 1)}
+            added = (effect.literal.atom for effect in schema.effects if effect.literal.positive)
+            for thing, place in filter(None, map(self.position, added)):
+                if place in slots:
+                    found.setdefault(name, []).append((slots.get(thing, 0), slots[place]))
+        return found
 
 
 def ends(pattern: Atom, atom: Atom) -> tuple[str, str] | None:
     binding = match(pattern, atom) if pattern[0] == atom[0] else None
     return (binding["?from"], binding["?to"]) if binding else None
+
+
+def _travel(mission: Mission) -> dict[Travel, str]:
+    """Each way that robots have to get about, with one of those robots."""
+    with contextlib.suppress(LeftOutError):
+        travel = robot_kinds(mission.task, mission.agents).travel
+        return {kind: robot for robot, kind in travel.items() if kind != STATIONARY}
+    return {}
+
+
+def _is_door(task: Task, need: Literal, link: Atom, position: Atom, places: set[str]) -> bool:
+    """A need that can change, and is about both ends of the way or a thing that the link names."""
+    terms = set(need.atom[1:])
+    named = set(link[1:]) - set(position[1:]) - places
+    about_the_way = places <= terms or not named.isdisjoint(terms)
+    changes = need.atom[0] in changeable(task) and need.atom != link
+    return changes and about_the_way and terms <= named | places
+
+
+def _is_ever_deleted(task: Task, predicate: str) -> bool:
+    changes = (effect.literal for schema in task.schemas.values() for effect in schema.effects)
+    return any(change.atom[0] == predicate and not change.positive for change in changes)
 
 
 def _pattern(atom: Atom, names: dict[str, str]) -> Atom:

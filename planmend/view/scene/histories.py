@@ -6,9 +6,12 @@ from planmend.capabilities.systems import Systems
 from planmend.formats import trace
 from planmend.view.scene.reading import Json
 
+RETIRED = ("withdrawn", "done")
+"""The fates of a goal that the mission no longer has. Only a service has any that are done."""
+
 
 class GoalHistory:
-    """Each goal's owner and fate over time. A fate is open, met, lost or withdrawn."""
+    """Each goal's owner and fate over time. A fate is open, met or lost, or else it is retired."""
 
     def __init__(self) -> None:
         self._histories: dict[str, list[Json]] = {}
@@ -20,8 +23,9 @@ class GoalHistory:
         if not history or last | change != last:
             history.append(last | change | {"t": t})
 
-    def now(self, key: str) -> dict[str, object]:
-        return {goal: history[-1][key] for goal, history in self._histories.items()}
+    def fate(self, goal: str) -> str | None:
+        """None if it has never been a goal."""
+        return history[-1]["fate"] if (history := self._histories.get(goal)) else None
 
     def take(self, event: trace.Event) -> None:
         t = event.t
@@ -31,7 +35,7 @@ class GoalHistory:
                     self.note(t, goal, owner=self.owners.get(goal))
             case trace.Goal():
                 for goal in event.remove:
-                    self.note(t, goal, fate="withdrawn", reason=None)
+                    self.note(t, goal, fate="done" if event.done else "withdrawn", reason=None)
                 for goal in event.add:
                     self.note(t, goal, fate="open", owner=None, reason=None)
             case trace.Plan():
@@ -42,10 +46,10 @@ class GoalHistory:
             case trace.GoalLost():
                 self.note(t, event.goal, fate="lost", reason=event.reason)
             case trace.End():
-                for goal, fate in (self.now("fate") | dict.fromkeys(event.unmet)).items():
+                for goal in dict.fromkeys([*self._histories, *event.unmet]):
                     if goal in event.unmet:
                         self.note(t, goal, fate="lost", reason=event.reasons.get(goal))
-                    elif fate != "withdrawn":
+                    elif self.fate(goal) not in RETIRED:
                         self.note(t, goal, fate="met", reason=None)
 
     def dump(self) -> list[Json]:

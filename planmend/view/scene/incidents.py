@@ -64,6 +64,7 @@ class Incidents:
         self._diagnosed: dict[str, Json] = {}
         self._crashes: dict[str, Json] = {}
         self._owners: dict[str, str] = {}  # by goal
+        self._given_up: set[str] = set()  # goals, until some plan has them again
         self._last_loss: Json | None = None  # the last incident that cost an agent or a goal
         self._mended: list[Json] = []  # one for each recovery
         self._figures = Figures()
@@ -85,20 +86,22 @@ class Incidents:
             case trace.Transitions(agent=agent) if agent in self._last:
                 self._last[agent]["graphs"].append(len(self.graphs))
                 self.graphs.append(event)
-            case trace.Message(performative="cfp", sender=agent) if agent in self._open:
-                conversations = self._open[agent]["talks"]
-                if event.conversation not in conversations:
-                    conversations.append(event.conversation)
+            case trace.Message(performative="cfp"):
+                self._note_talk(event)
             case trace.Recovery():
                 self._mend(event)
             case trace.GoalLost(goal=goal, reason=reason):
+                self._given_up.add(goal)
                 owner = self._owners.get(goal, "")
                 suspects = self._open.get(owner), self._crashes.get(owner), *self._open.values()
                 if blamed := next(filter(None, suspects), self._last_loss):
                     blamed.setdefault("lost", {})[goal] = f"{goal} was given up: {reason}"
             case trace.Plan(agent=agent):
                 self._owners |= dict.fromkeys(event.goals, agent)
+                self._given_up.difference_update(event.goals)
                 self._close_unmended(agent, t)
+            case trace.Goal(done=True):
+                self._given_up.difference_update(event.remove)
             case trace.Crash(agent=agent):
                 self._close_unmended(agent, t, "Overtaken by the crash")
                 self._last_loss = self._crashes[agent] = self._add(t, agent, f"{agent} crashed")
@@ -123,19 +126,30 @@ class Incidents:
                 if plans:
                     self._last[agent]["so"] += f" Its plan library {did}."
             case trace.End():
-                for entry in self.entries:
-                    self._conclude(entry, event)
+                self._given_up = set(event.unmet)
 
-    def _conclude(self, entry: Json, end: trace.End) -> None:
-        """A goal that was given up for good outweighs whatever else was mended."""
-        if lost := [told for goal, told in entry.get("lost", {}).items() if goal in end.unmet]:
-            how = lost[0]
-            if len(lost) > 1:
-                how += f" (and {count(len(lost) - 1, 'goal')} more)"
-            if entry["outcome"] in LEVELS:
-                how += f". The rest: {entry['how'].lower()}"
-            until = end.t if entry["until"] is None else entry["until"]
-            self._close(entry, until, "lost", how)
+    def _note_talk(self, request: trace.Message) -> None:
+        """A crashed robot's goals are offered round by a teammate that has no failure itself."""
+        entry = self._open.get(request.sender)
+        if entry is None and request.conversation.startswith("handover"):
+            entry = self._last_loss
+        if entry and not request.conversation.startswith(trace.ALLOCATION):
+            entry["talks"] = list(dict.fromkeys([*entry["talks"], request.conversation]))
+
+    def dump(self) -> list[Json]:
+        return list(map(self._judged, self.entries))
+
+    def _judged(self, entry: Json) -> Json:
+        """A goal that is given up outweighs whatever else was mended."""
+        lost = [told for goal, told in entry.get("lost", {}).items() if goal in self._given_up]
+        if not lost:
+            return entry
+        how = lost[0]
+        if len(lost) > 1:
+            how += f" (and {count(len(lost) - 1, 'goal')} more)"
+        if entry["outcome"] in LEVELS:
+            how += f". The rest: {entry['how'].lower()}"
+        return entry | {"outcome": "lost", "how": how}
 
     def _restart(self, entry: Json, event: trace.Component) -> None:
         if event.status != "restarting":
@@ -171,6 +185,7 @@ class Incidents:
         entry = entry or self._add(t, recovery.agent, f"{recovery.agent} takes up a goal again")
         self._close(entry, t, recovery.by, _how(recovery, recovery.actions == entry.get("retry")))
         entry.update(actions=recovery.actions, helpers=recovery.helpers, seconds=None)
+        entry["by"] = recovery.by
         self._mended.append(entry)
 
     def set_costs(self, costs: Iterable[RecoveryCost]) -> None:

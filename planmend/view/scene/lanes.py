@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from planmend.formats import trace
+from planmend.pddl.task import covers
 from planmend.view.scene.reading import Json
+from planmend.view.scene.tails import tail
+from planmend.view.wording.narration import waiting
 from planmend.view.wording.numbers import awaited
 
 _FOR_REPLY = "waits for the reply"
@@ -21,6 +25,7 @@ class _Lane:
     left: list[str] = field(default_factory=list)  # the actions of its plan that are still to come
     delays: dict[str, str] = field(default_factory=dict)  # what holds it up, by cause
     open: Json | None = None
+    wait: trace.Wait | None = None  # as the agent has told of it
     # The timed literals that its steps count on, by how many actions are left at that step.
     windows: dict[int, list[str]] = field(default_factory=dict)
 
@@ -37,10 +42,12 @@ class _Lane:
         """Unless it is acting, show what it waits for now. `come` are the open windows."""
         if not self.open or self.open["kind"] == "wait":
             closed = (due for due in self.windows.get(len(self.left), ()) if due not in come)
-            usual = f"waits for {next(closed, 'its turn')}" if self.left else None
+            told = waiting(self.wait) if self.wait and self.wait.cause != "window" else None
+            usual = told or f"waits for {next(closed, 'its turn')}" if self.left else None
             why = next(iter(self.delays.values()), usual)
             if why != (self.open and self.open["text"]):
-                self.begin(t, {"kind": "wait", "text": why} if why else None)
+                agents = {"agents": self.wait.agents} if self.wait and why == told else {}
+                self.begin(t, {"kind": "wait", "text": why, **agents} if why else None)
 
 
 def _windows(plan: trace.Plan) -> dict[int, list[str]]:
@@ -94,17 +101,21 @@ class Lanes:
                 lane.delays.pop("failure", None)
                 steps = zip(event.actions, event.times, strict=False)
                 timed = [[action, *when] for action, when in steps]
-                lane.plans.append({"t": t, "first": not self._begun, "steps": timed})
+                plan = {"t": t, "first": not self._begun, "steps": timed, "goals": event.goals}
+                lane.plans.append(plan)
+            case trace.Wait():
+                lane.wait = event
             case trace.Command():
                 lane.delays["command"] = "waits for its command to arrive"
             case trace.ActionStart(action=action):
+                lane.wait = None
                 lane.delays.pop("command", None)
                 if lane.left[:1] == [action]:
                     lane.left = lane.left[1:]
-                level = self._levels.pop(action, None)
-                lane.begin(t, {"kind": "action", "text": action, "level": level})
+                level = {"level": self._levels.pop(action)} if action in self._levels else {}
+                lane.begin(t, {"kind": "action", "text": action, **level})
             case trace.ActionEnd() if lane.open and lane.open["kind"] == "action":
-                lane.open["failed"] = event.status == "failed"
+                lane.open |= {"failed": True} if event.status == "failed" else {}
                 lane.begin(t, None)
             case trace.Reply() if not lane.open or lane.open["kind"] == "wait":
                 since = t
@@ -129,5 +140,19 @@ class Lanes:
             case trace.Return():
                 lane.left, lane.delays = [], {}
 
-    def dump(self) -> list[Json]:
-        return [{"agent": a, "spans": x.spans, "plans": x.plans} for a, x in self._lanes.items()]
+    def is_planned(self, pattern: str) -> bool:
+        """Whether some agent has yet to start an action that matches."""
+        return any(covers([pattern], x) for lane in self._lanes.values() for x in lane.left)
+
+    def has_crashed(self, agent: str) -> bool:
+        return agent in self._lanes and "crash" in self._lanes[agent].delays
+
+    def dump(self, since: float | None) -> list[Json]:
+        return [
+            {
+                "agent": agent,
+                "spans": tail(lane.spans, itemgetter("start"), since),
+                "plans": tail(lane.plans, itemgetter("t"), since, open_entries=0),
+            }
+            for agent, lane in self._lanes.items()
+        ]

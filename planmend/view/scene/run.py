@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
+import itertools
 from collections import Counter
+from operator import itemgetter
 from pathlib import Path
 
 from planmend.capabilities.systems import read_systems
-from planmend.errors import InputError
+from planmend.errors import InputError, listing
 from planmend.formats import trace
+from planmend.formats.scenario.schema import ActionFault, CrashFault, Fault, WorldFault
 from planmend.formats.summary import Summary
 from planmend.mission import Mission
 from planmend.platform.mission.folder import SUMMARY, TRACE
 from planmend.platform.mission.loading import SCENARIO, load
 from planmend.view.scene.conversations import Conversations
 from planmend.view.scene.graphs import drawing
-from planmend.view.scene.histories import ComponentHistory, GoalHistory
+from planmend.view.scene.histories import RETIRED, ComponentHistory, GoalHistory
 from planmend.view.scene.incidents import Incidents
 from planmend.view.scene.lanes import Lanes
 from planmend.view.scene.numbers import NumberHistory
 from planmend.view.scene.reading import Json, TraceReader, read_bytes, read_record
+from planmend.view.scene.tails import tail
 from planmend.view.scene.windows import WindowHistory
 from planmend.view.scene.world import Replay
 from planmend.view.wording.narration import Narrator
 from planmend.view.wording.numbers import awaited, bound, figure
+
+MAX_SUGGESTIONS = 2000
+"""Of the facts that the plans need, for a user to take away."""
 
 
 class RunScene:
@@ -40,6 +48,8 @@ class RunScene:
         self._summary: Summary | None = None
         self._end: trace.End | None = None
         self._instants = [0.0]
+        self._versions = [0]  # at which each instant began
+        self._makespan = 0.0
         self._log: list[list[object]] = []
         self._needs: dict[str, list[str]] = {}  # of each agent's plan
         self._goals, self._lanes, self._conversations = GoalHistory(), Lanes(), Conversations()
@@ -78,6 +88,7 @@ class RunScene:
         self.version += 1
         if event.t > self._instants[-1]:
             self._instants.append(event.t)
+            self._versions.append(self.version)
         for part in (
             self._goals,
             self._lanes,
@@ -103,6 +114,8 @@ class RunScene:
             case trace.Failure():
                 self._numbers.blame(event, len(self.incidents.entries) - 1)
                 self._windows.blame(event, len(self.incidents.entries) - 1)
+            case trace.ActionEnd():
+                self._makespan = event.t
             case trace.Command(action=action):
                 self.commands[action] += 1
                 self._on_the_way.add(action)
@@ -114,7 +127,30 @@ class RunScene:
     def graph(self, number: int) -> Json:
         return drawing(self.incidents.graphs[number], self._mission.task if self._mission else None)
 
-    def dump(self) -> Json:
+    def why_futile(self, fault: Fault) -> str | None:
+        """Why this fault would do nothing, as things stand."""
+        if isinstance(fault, ActionFault):
+            return None if self._lanes.is_planned(fault.action) else "no plan has such an action"
+        if isinstance(fault, CrashFault):
+            return f"{fault.crash} has crashed" if self._lanes.has_crashed(fault.crash) else None
+        if not isinstance(fault, WorldFault) or fault.set or fault.add_objects or not self._replay:
+            return None
+        holds, fate = self._replay.holds, self._goals.fate
+        reasons = {f"{fact} does not hold": not holds(fact) for fact in fault.remove}
+        reasons |= {f"{fact} holds already": holds(fact) for fact in fault.add}
+        reasons |= {f"{term} would not change": not x for term, x in fault.change.items()}
+        for goal in fault.add_goals:
+            reasons[f"{goal} is a goal already"] = fate(goal) not in (None, *RETIRED)
+        for goal in fault.remove_goals:
+            reasons[f"{goal} is no goal"] = fate(goal) in (None, *RETIRED)
+        return listing(list(reasons)) if reasons and all(reasons.values()) else None
+
+    def dump(self, known: int | None = None, layout: int | None = None) -> Json:
+        """For a page that has the `known` version and this layout, long lists are only tails."""
+        since = None
+        if known is not None:
+            since = self._instants[bisect.bisect_right(self._versions, known) - 1]
+        needs = (fact for facts in self._needs.values() for fact in facts)
         metric = self._summary.metric if self._summary else None
         return {
             "kind": "run",
@@ -122,19 +158,20 @@ class RunScene:
             "description": self._mission.scenario.description.strip() if self._mission else "",
             "notes": self.notes,
             "now": self._instants[-1],
-            "instants": self._instants,
+            "makespan": self._makespan,
+            "instants": tail(self._instants, float, since),
             "ended": self._end and (self._end.stopped or "finished"),
             "unexpected": self._summary.unexpected if self._summary else [],
             "metric": None if metric is None else figure(metric),
-            "lanes": self._lanes.dump(),
+            "lanes": self._lanes.dump(since),
             "numeric": bool(self._mission and self._mission.task.signature.functions),
             "numbers": self._numbers.dump(),
             "windows": self._windows.dump(),
-            "incidents": self.incidents.entries,
+            "incidents": self.incidents.dump(),
             "talks": self._conversations.dump(),
             "goals": self._goals.dump(),
             "equipment": self._equipment.dump(),
-            "map": self._replay and self._replay.map.dump(),
-            "needs": sorted({fact for facts in self._needs.values() for fact in facts}),
-            "log": self._log,
+            "map": self._replay and self._replay.map.dump(since, layout),
+            "needs": sorted(set(itertools.islice(needs, MAX_SUGGESTIONS))),
+            "log": tail(self._log, itemgetter(0), since),
         }

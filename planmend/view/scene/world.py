@@ -5,15 +5,17 @@ An action changes it at its end, so a robot on its way is still where it set out
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from planmend.formats import trace
 from planmend.formats.scenario.texts import read_fact
 from planmend.mission import Mission
 from planmend.model.ground import Model
-from planmend.model.state import Partial
+from planmend.model.state import Partial, true_facts
 from planmend.pddl import sexpr
 from planmend.pddl.source import Source
-from planmend.pddl.task import Atom, to_atom
-from planmend.view.scene.histories import GoalHistory
+from planmend.pddl.task import Atom, match, to_atom, to_text
+from planmend.view.scene.histories import RETIRED, GoalHistory
 from planmend.view.scene.map import MapHistory
 from planmend.view.scene.windows import WindowHistory
 
@@ -26,7 +28,9 @@ class Replay:
         self._state = self._model.initial
         self._goals = goals
         self._windows = windows
-        self.map = MapHistory(mission)
+        self._derived = {axiom.predicate for axiom in mission.task.axioms}
+        self._compound: list[str] = []  # the goals that are more than one plain fact
+        self.map = MapHistory(mission, self._model)
 
     def take(self, event: trace.Event) -> None:
         """Raises `InputError` if the trace is of another mission."""
@@ -34,12 +38,12 @@ class Replay:
         match event:
             case trace.ActionStart(agent=agent):
                 action = model.action(model.own_action(agent, event.action).text, event.duration)
-                added, removed = map(facts.atoms, model.effects(action, self._state)[:2])
+                added = facts.atoms(model.effects(action, self._state).pos)
                 due = event.t + model.lasts(action, self._state)
-                self.map.set_out(agent, event.t, due, added, removed)
+                self.map.set_out(agent, event.t, due, added)
             case trace.ActionEnd(agent=agent):
-                self.map.arrive(agent, event.t, ok := event.status == "ok")
-                if ok:
+                self.map.stop(agent, event.t)
+                if event.status == "ok":
                     action = model.own_action(agent, event.action)
                     self._change(event.t, model.effects(action, self._state))
             case trace.World() | trace.Foreseen():
@@ -47,12 +51,24 @@ class Replay:
                 self._change(event.t, Partial(add, remove), fault=isinstance(event, trace.World))
             case trace.Objects():
                 model.change_objects(event.add, event.remove, event.agents)
-                self._judge(event.t)
+                self.map.robots.update(event.agents)
+                self._judge(event.t, self._compound)
             case trace.Numbers():
                 self._state = facts.assignment(event.values.items()).apply(self._state)
-                self._judge(event.t)
-            case trace.Start() | trace.Goal():
-                self._judge(event.t)
+                self.map.note_numbers(event.t, event.values)
+                self._judge(event.t, self._compound)
+            case trace.Start(goals=goals) | trace.Goal(add=goals):
+                self._compound += [goal for goal in goals if not self._is_plain(goal)]
+                self._judge(event.t, goals)
+
+    def _is_plain(self, goal: str) -> bool:
+        return goal.count("(") == 1 and self._derived.isdisjoint(to_atom(goal)[:1])
+
+    def holds(self, pattern: str) -> bool:
+        """Whether some true fact matches it."""
+        facts, wanted = self._model.facts, to_atom(pattern)
+        true = facts.atoms(true_facts(self._state) & facts.of_predicates(frozenset(wanted[:1])))
+        return any(match(wanted, atom) is not None for atom in true)
 
     def _atom(self, text: str) -> Atom:
         return to_atom(read_fact(self._model.task, sexpr.parse(Source("", text))))
@@ -63,9 +79,12 @@ class Replay:
         added, removed = map(self._model.facts.atoms, change[:2])
         self.map.change(t, added, removed, fault)
         self._windows.change(t, added, removed)
-        self._judge(t)
+        self._judge(t, [*self._compound, *map(to_text, (*added, *removed))])
 
-    def _judge(self, t: float) -> None:
-        for goal, fate in self._goals.now("fate").items():
-            if fate != "withdrawn" and self._model.met(goal, self._state) != (fate == "met"):
+    def _judge(self, t: float, texts: Iterable[str]) -> None:
+        """Those of them that are goals."""
+        for goal in texts:
+            if (fate := self._goals.fate(goal)) in (None, *RETIRED):
+                continue
+            if self._model.met(goal, self._state) != (fate == "met"):
                 self._goals.note(t, goal, fate="open" if fate == "met" else "met", reason=None)
