@@ -7,8 +7,9 @@ function mapLegend(row, map) {
   const item = (text, ink, d, classes = "") => swatch(row, text, "path", `key ${ink} ${classes}`, { d, transform: "translate(9,7) scale(0.8)" });
   const kinds = Object.values(layout.stations);
   row.text("");
-  item("robot", "robot", OUTCOMES.reactive[1]);
-  item("waits", "violation", OUTCOMES.reactive[1]);
+  item("busy robot", "robot", OUTCOMES.reactive[1]);
+  item("idle", "open", OUTCOMES.reactive[1]);
+  item("waiting", "violation", OUTCOMES.reactive[1]);
   item("slow or stopped", "lost", OUTCOMES.reactive[1]);
   if (map.loads.length) item("load", "load", OUTCOMES.replan[1]);
   if (kinds.includes("charger")) item("charger", "met", OUTCOMES.failure[1]);
@@ -91,7 +92,7 @@ function siteMap(parent, view) {
     mapLegend(legend, map);
     if (site?.layout === map.layout) return;
     const { clientWidth: width } = frame.node();
-    site = arrange(map.layout, width / Math.min(0.62 * innerHeight, width * 1.3));
+    site = arrange(map.layout, width / Math.min(innerHeight / 2, 1.3 * width));
     frame.classed("low", site.points.size <= 24).style("--shape", site.size[1] / site.size[0]);
     resize();
   }

@@ -15,7 +15,7 @@ function verdict(header, view) {
     const mended = scene.incidents.filter(isMended).length;
     const kind = met === goals.length && scene.ended ? "met" : scene.ended ? "lost" : "open";
     const so = scene.ended ? `by t=${moment(scene.makespan)}` : "so far";
-    badge(line.text(""), kind, goals.length ? `${met} of ${count(goals.length, "goal")} met ${so}.` : `No goal was set ${so}.`);
+    badge(line.text(""), kind, goals.length ? `${met.toLocaleString("en")} of ${count(goals.length, "goal")} met ${so}.` : `No goal was set ${so}.`);
     const setbacks = scene.incidents.length;
     const share = mended === setbacks ? `, ${setbacks > 1 ? "all mended" : "mended"}` : mended ? `, ${mended} mended` : "";
     add(line, "span", "", setbacks ? ` ${count(setbacks, "failure")}${share}.` : " Nothing broke.");

@@ -11,6 +11,7 @@ const ROBOT_SIGNS = {
   absent: ["lost", "lost"],
 };
 const NEXT_ACTIONS = 4;
+const BY_NAME = new Intl.Collator("en", { numeric: true }); // so that r2 comes before r10
 
 /** `pause` is given a robot's name and whether to pause it, where robots can be paused. */
 function robotPanels(parent, view, pause) {
@@ -18,7 +19,7 @@ function robotPanels(parent, view, pause) {
   button(head, "Close", () => view.choose(null));
   const facts = add(add(body, "table", "facts"), "tbody");
   const list = pagedList(parent, "Robots", "robots", ["Robot", "State", "What it does", ""], Object.keys(ROBOT_SIGNS), seek);
-  let labels = {};
+  let labels = {}, order = [];
   const label = (name) => (Object.hasOwn(labels, name) ? labels[name] : name);
   card.attr("hidden", "");
 
@@ -63,7 +64,8 @@ function robotPanels(parent, view, pause) {
 
   function seek() {
     const robots = view.located ?? view.robots(), chosen = robots.find(({ name }) => name === view.robot);
-    list.showFrom(robots, ({ name, doing }) => `${name} ${label(name)} ${doing}`, ({ name }) => name, cells);
+    if (order.length !== robots.length) order = d3.sort(robots.keys(), (a, b) => BY_NAME.compare(robots[a].name, robots[b].name));
+    list.showFrom(d3.permute(robots, order), ({ name, doing }) => `${name} ${label(name)} ${doing}`, ({ name }) => name, cells);
     card.attr("hidden", chosen ? null : "");
     if (chosen) showCard(chosen);
   }
