@@ -10,7 +10,10 @@ import pytest
 
 import planmend
 from missions import COURIERS, HARBOUR, cli
+from planmend.model.ground import Model
 from planmend.view.report import scene_of
+from planmend.view.scene.map import MapHistory
+from sites import BINS, SITES, SPOTS, spot
 
 RING = ("1-2 2-3 1-4 4-3", {"a": 1}, {"k": 3})
 
@@ -126,6 +129,26 @@ def test_teammates_who_refuse_alike_share_a_column(shop):
 def test_places_are_guessed_where_there_are_links(shop, mission, places):
     drawn = scene(shop, mission)["map"]
     assert (drawn and {place["name"] for place in drawn["layout"]["places"]}) == places
+
+
+def test_what_can_shut_any_lane_is_a_barrier_and_no_door(shop):
+    drawn = scene(shop, "busy-harbour")["map"]
+    roles = {fact["role"] for fact in drawn["facts"] if "silted" in fact["text"]}
+    assert (drawn["layout"]["doors"], roles) == ([], {"barrier"})
+
+
+@pytest.mark.parametrize("name", SITES)
+def test_a_sites_map_is_found_however_its_domain_is_written(shop, name):
+    site = SITES[name]
+    mission = shop.load(**shop.pddl(site.domain(), site.problem(), agent_types=["robot"]))
+    drawn = MapHistory(mission, Model(mission.task, mission.agents)).dump()
+    layout = drawn["layout"]
+    assert {place["name"] for place in layout["places"]} - {"car"} == set(map(spot, SPOTS))
+    assert set(drawn["loads"]) >= set(BINS)
+    assert all(both_ways for *_, both_ways in layout["lanes"]) or "corridor" in name
+    assert bool(layout["stations"]) == name.startswith("charge")
+    assert layout["lifts"] or "lift" not in name or "whose car" in name
+    assert layout["doors"] or "door" not in name or "a pass" in name
 
 
 def test_what_rides_along_the_links_has_its_trips(shop):

@@ -109,8 +109,9 @@ function siteMap(parent, view) {
       const state = robot.state === "busy" && own?.slow ? "slow" : charging ? "charging" : robot.state;
       return { ...robot, ...own, state, loads: held.get(robot.name) ?? [], charge: chargeAt(map, robot.name, view.t) };
     });
-    const heaps = Array.from(held, ([place, here]) => ({ place, names: here, hasLoad: here.some((name) => loads.has(name)) }));
-    return { things, robots, heaps: heaps.filter(({ place }) => site.points.has(place)), ...conditions(map, view.t) };
+    const heaps = d3.groups(others.filter(([, { where }]) => site.points.has(where)), ([, { point: [x, y] }]) => `${x} ${y}`).map(([, some]) =>
+      ({ place: some[0][1].where, point: some[0][1].point, names: some.map(([name]) => name), hasLoad: some.some(([name]) => loads.has(name)) }));
+    return { things, robots, heaps, ...conditions(map, view.t) };
   }
 
   function paint() {
@@ -133,7 +134,8 @@ function siteMap(parent, view) {
     paintRobots(pen, robots, chosen);
     canvas.datum({ ...now, pen });
     view.located = now.robots;
-    describe(now.obstacles.map(({ words }) => words), waits, pen);
+    const wrecks = robots.filter(({ state }) => state === "absent").map(({ name }) => `${pen.label(name)} is out of the team`);
+    describe([...now.obstacles.map(({ words }) => words), ...wrecks], waits, pen);
   }
 
   function describe(obstacles, waits, pen) {

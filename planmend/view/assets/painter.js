@@ -231,8 +231,8 @@ function paintRoute(pen, robot, { route, targets }, others) {
 function paintThings(pen, heaps) {
   const { site, radius, c } = pen;
   const side = Math.max(2.5, radius * (site.isGrid ? 1.15 : 0.95));
-  for (const { place, names, hasLoad } of heaps) {
-    const [x, y] = pen.at(place).map((value, axis) => value + (site.isGrid ? 0 : [1, -1][axis] * 0.95 * radius));
+  for (const { point, names, hasLoad } of heaps) {
+    const [x, y] = pen.at(point).map((value, axis) => value + (site.isGrid ? 0 : [1, -1][axis] * 0.95 * radius));
     if (!pen.sees([x, y])) continue;
     c.fillStyle = pen.inks[hasLoad ? "load" : "soft"];
     if (hasLoad) c.fillRect(x - side / 2, y - side / 2, side, side);
