@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from planmend.agents.beliefs import Beliefs
 from planmend.capabilities.systems import Systems
 from planmend.model.ground import Model
 from planmend.model.state import State, difference
-from planmend.model.steps import Step
+from planmend.model.steps import Step, progress
 from planmend.pddl.task import to_text
 from planmend.planning.draft import Draft
 from planmend.planning.routing import Router
@@ -43,7 +44,9 @@ class TeamState:
         pooled = Beliefs(model)
         pooled.learn(seen for status in statuses for seen in status.observations)
         pooled.pass_time(now)
-        ended = {id for status in statuses for id in status.ended}
+        missed = _ended_since(statuses)
+        ended = {step.id for steps in missed.values() for step in steps}
+        state = _with_private_effects(model, pooled, statuses, missed)
         steps = decode_steps(
             model.facts, (x for s in statuses for x in s.steps if x.id not in ended)
         )
@@ -52,10 +55,10 @@ class TeamState:
         for status in statuses:  # one that had answered before its step ended may be on the next
             if status.running in ended and any(firsts[status.agent] in s.started for s in statuses):
                 running.add(firsts[status.agent])
-        restarts = systems.restarts(model.facts, pooled.state)
+        restarts = systems.restarts(model.facts, state)
         asking = [status for status in statuses if status.agent in requests]
         return cls(
-            pooled.state,
+            state,
             statuses,
             pooled.observations(),
             running=[*restarts, *(step for step in steps if step.id in running)],
@@ -94,6 +97,41 @@ class TeamState:
     @property
     def barred(self) -> list[str]:
         return [action for status in self.statuses for action in status.barred]
+
+
+def _ended_since(statuses: Sequence[Status]) -> dict[str, Sequence[PlannedStep]]:
+    """By agent: the steps that it has done since it answered, as far as its teammates know."""
+    known = {id for status in statuses for id in status.ended}
+    found: dict[str, Sequence[PlannedStep]] = {}
+    for status in statuses if known else ():
+        steps = list(status.steps)
+        if count := max((n for n, step in enumerate(steps, 1) if step.id in known), default=0):
+            found[status.agent] = steps[:count]
+    return found
+
+
+def _with_private_effects(
+    model: Model,
+    pooled: Beliefs,
+    statuses: Sequence[Status],
+    missed: Mapping[str, Sequence[PlannedStep]],
+) -> State:
+    """A fleet's robot alone reports its position and its charge, so those may be out of date.
+
+    Whatever a teammate reports has the effects of the `missed` steps already.
+    """
+    if not missed:
+        return pooled.state
+    steps = decode_steps(model.facts, itertools.chain(*missed.values()))
+    reporters = Counter(seen.fact for status in statuses for seen in status.observations)
+    alone = {
+        seen.fact
+        for status in statuses
+        for seen in status.observations
+        if status.agent in missed and reporters[seen.fact] == 1
+    }
+    shared = ((x.fact, x.value) for x in pooled.observations() if x.fact not in alone)
+    return model.facts.assignment(shared).apply(progress(pooled.state, steps))
 
 
 @dataclass
