@@ -51,7 +51,7 @@ class EdgeParameters(Parameters):
 class MeasurementParameters(Parameters):
     """A measurement's."""
 
-    distance: Length
+    distance: Coordinate = 0  # as the editor leaves one that is not filled in
 
 
 P = TypeVar("P", bound=Parameters)

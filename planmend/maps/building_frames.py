@@ -58,6 +58,7 @@ def _scale(level: Level) -> float | None:
     points = [(vertex.x, vertex.y) for vertex in level.vertices]
     lengths = ((m, math.dist(points[m.start], points[m.end])) for m in level.measurements)
     ratios = [measured.parameters.distance / pixels for measured, pixels in lengths if pixels]
+    ratios = [ratio for ratio in ratios if ratio > 0]
     return fmean(ratios) if ratios else None
 
 

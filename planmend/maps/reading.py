@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from planmend.errors import InputError
-from planmend.formats.document import Document
 from planmend.maps import movingai
 from planmend.maps.building import read_building
 from planmend.maps.occupancy import read_occupancy_map
 from planmend.maps.route_graph import read_route_graph
+from planmend.maps.shapes import read_document
 from planmend.maps.site_map import SiteMap
 from planmend.pddl.source import read_source
 
@@ -31,7 +31,7 @@ def read_map(path: Path, cell: float | None = None) -> SiteMap:
     elif first == "version":
         site = movingai.read_list(source)
     else:
-        document = Document(source, folds_keys=False)
+        document = read_document(source)
         keys = document.data if isinstance(document.data, dict) else {}
         if "levels" in keys:
             site = read_building(document)

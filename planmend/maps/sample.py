@@ -49,7 +49,7 @@ def choose_sample(site: SiteMap, count: int | None) -> Sample:
     if any(robot.goal for robot in site.robots):
         return Sample(_listed_robots(site, count), [], {})
     robots = _robots(site, {graph: own[0] for graph, own in areas.items()}, count)
-    homes = {r.name: next(a for a in areas[r.graph] if r.place in a) for r in robots}
+    homes = {robot.name: _home(robot, areas.get(robot.graph, [])) for robot in robots}
     reached = {place for area in {id(a): a for a in homes.values()}.values() for place in area}
     if apart := [place for place in site.places if place not in reached]:
         site.warnings.append(
@@ -76,6 +76,11 @@ def _areas(site: SiteMap, network: nx.DiGraph[str]) -> list[dict[str, int]]:
         for nodes in nx.strongly_connected_components(network)
     )
     return sorted(filter(None, areas), key=lambda area: (-len(area), order[next(iter(area))]))
+
+
+def _home(robot: Robot, areas: list[dict[str, int]]) -> dict[str, int]:
+    """Its only lane may have led into a lift that was left out."""
+    return next((area for area in areas if robot.place in area), {robot.place: 0})
 
 
 def _listed_robots(site: SiteMap, count: int | None) -> list[Robot]:

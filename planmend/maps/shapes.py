@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from planmend.errors import brief
+from planmend.errors import InputError, brief
 from planmend.formats.document import Document, Key
+from planmend.pddl.source import Source
+
+MAX_YAML_BYTES = 2**20
 
 Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Length = Annotated[float, Field(ge=1e-6, le=1e6)]
@@ -16,7 +21,9 @@ Length = Annotated[float, Field(ge=1e-6, le=1e6)]
 class Shape(BaseModel):
     """Other keys are ignored, and a key without a value counts as absent."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -24,6 +31,30 @@ class Shape(BaseModel):
         if not isinstance(data, dict):
             return data
         return {key: value for key, value in data.items() if value is not None}
+
+
+class JsonDocument(Document):
+    """Many times quicker to read than YAML, so its lines are found only when there is a mistake."""
+
+    def __init__(self, source: Source) -> None:
+        """Raises `ValueError` or `RecursionError` if it is not JSON."""
+        self.file, self.data, self._source = source.name, json.loads(source.text), source
+
+    def mistake(self, key: Key, cause: str) -> InputError:
+        if len(self._source.text) <= MAX_YAML_BYTES:
+            with contextlib.suppress(InputError):
+                return Document(self._source, folds_keys=False).mistake(key, cause)
+        return InputError(f"{cause} (at {'.'.join(map(str, key))})", self.file)
+
+
+def read_document(source: Source) -> Document:
+    with contextlib.suppress(ValueError, RecursionError):
+        return JsonDocument(source)
+    if len(source.text) > MAX_YAML_BYTES:
+        raise InputError(
+            f"this is not JSON, and YAML may have {MAX_YAML_BYTES >> 20} MiB", source.name
+        )
+    return Document(source, folds_keys=False)
 
 
 S = TypeVar("S", bound=Shape)

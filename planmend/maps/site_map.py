@@ -97,7 +97,7 @@ class Names:
             name = f"{stem}_{number}"
         self._taken.add(name)
         if label.strip() and label != name:
-            self.labels[name] = label
+            self.labels[name] = label.encode(errors="replace").decode()  # JSON has lone surrogates
         return name
 
 
