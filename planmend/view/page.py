@@ -15,7 +15,8 @@ from planmend.view.scene.reading import Json
 _ASSETS = Path(__file__).parent / "assets"
 _LIBRARIES = ("d3", "dagre")
 _SCRIPTS = (
-    *("common", "lists", "polling", "shell", "arrangement", "tracks", "painter", "map", "robots"),
+    *("common", "lists", "polling", "shell"),
+    *("arrangement", "tracks", "pen", "painter", "map", "robots"),
     *("timeline", "numbers", "talks", "failure", "panels", "controls", "run"),
     *("goal_form", "service", "exploration", "comparison", "main"),
 )

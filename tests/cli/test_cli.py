@@ -144,7 +144,9 @@ def test_an_interrupt_leaves_a_readable_trace_and_no_child(shop, transport, numb
             time.sleep(0.05)
             children = psutil.Process(process.pid).children()
         process.send_signal(number)
-        assert process.communicate(timeout=20)[1] == "planmend: interrupted\n"
+        assert process.communicate(timeout=20)[1] == (
+            "The run so far is in run. To see it: planmend report run\nplanmend: interrupted\n"
+        )
     assert process.returncode == 130
     assert ([c for c in children if c.is_running()], list(scratch.iterdir())) == ([], [])
     lines = list(map(json.loads, (shop.folder / "run/trace.jsonl").read_text().splitlines()))

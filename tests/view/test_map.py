@@ -106,6 +106,9 @@ def test_a_chosen_robot_shows_what_the_trace_says_of_it(page, reports):
     assert (card["Waits for"].strip(), float(card["Battery"])) == (wait["agents"][0], charges[-1])
     assert wait["action"].split()[0][1:] == card["Plan"].split()[0]
     assert "(lies " in card["Goals"]
+    page.locator("#robot td button").first.press("Enter")
+    expect(page.locator("#robot h2")).to_have_text(wait["agents"][0])
+    expect(page.locator("#robot:focus-within")).to_have_count(1)
     page.get_by_label("Where robots wait").check()
     expect(page.locator("#map p")).to_contain_text("Robots have waited longest at")
     assert fits_a_phone(page)

@@ -123,8 +123,6 @@ function liftPoints(layout, points, neighbours, unit) {
     [name, new Map(landings.map((landing) => [landing, at ? [at[0], -at[1]] : beside(landing)]))]));
 }
 
-const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
-
 /** `aspect` is the width of the frame over its height. */
 function arrange(layout, aspect) {
   const neighbours = neighboursOf(layout.lanes);

@@ -30,6 +30,8 @@ const button = (parent, text, onClick) =>
   add(parent, "button", "", text).attr("type", "button").on("click", onClick);
 const listing = (texts, most) => texts.slice(0, most).join(", ") + (texts.length > most ? `, and ${texts.length - most} more` : "");
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 const moment = (t) => String(Math.round(t * 100) / 100);
 const clip = (text, letters) => (text.length > letters ? `${text.slice(0, Math.max(1, letters - 1))}…` : text);
 const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`); // for a shell

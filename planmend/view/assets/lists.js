@@ -26,7 +26,8 @@ function fillBy(body, rows, keyOf, cellsOf) {
       }
     });
   });
-  if (focused && focused !== document.activeElement) (focused.isConnected ? focused : body.node().closest(".scroll")).focus({ preventScroll: true });
+  if (!focused || focused === document.activeElement) return;
+  (focused.isConnected ? focused : body.node().closest("[tabindex]")).focus({ preventScroll: true });
 }
 
 /** `changed` is called when the user has changed the `query`. */

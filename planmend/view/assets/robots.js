@@ -21,7 +21,7 @@ function robotPanels(parent, view, pause) {
   const list = pagedList(parent, "Robots", "robots", ["Robot", "State", "What it does", ""], Object.keys(ROBOT_SIGNS), seek);
   let labels = {}, order = [];
   const label = (name) => (Object.hasOwn(labels, name) ? labels[name] : name);
-  card.attr("hidden", "");
+  set(card, { hidden: "", tabindex: -1 });
 
   function cells({ name, state, doing, isPaused }) {
     const verb = isPaused ? "Resume" : "Pause";
