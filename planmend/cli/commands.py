@@ -155,6 +155,8 @@ def check(mission: Mission, robots_file: Path | None) -> None:
     if not mission.as_problem().fleet:
         Grounder(Model(mission.task, mission.agents), mission.agents)  # refuses what is too large
     advise(mission, flaws=False)
+    if runner.runs_only_in_memory(mission):
+        warn(["this fleet is too large for XMPP or a service: run it with --transport memory"])
     if mission.flaws:
         for flaw in mission.flaws[:-1]:
             print(printable(f"planmend: {flaw}"), file=sys.stderr)

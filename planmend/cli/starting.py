@@ -13,7 +13,7 @@ from planmend.errors import InputError
 from planmend.maps.mission_files import MAPPING, mission_files
 from planmend.mission import Mission
 from planmend.platform.mission.loading import SCENARIO, load
-from planmend.platform.mission.runner import configure
+from planmend.platform.mission.runner import configure, runs_only_in_memory
 from planmend.platform.mission.starter import small_mission, write_starter
 from planmend.view.wording.words import printable
 
@@ -35,7 +35,7 @@ def init(folder: Path, map_file: Path | None, robots: int | None, cell: float | 
     if files.left_out:
         print(printable("\n  ".join(["Left out:", *files.left_out])))
     warn(files.warnings)
-    if not _fits_a_service(mission):
+    if runs_only_in_memory(mission):
         print(printable(f"Run it with: planmend run {scenario} --transport memory"))
         print("It is too large for XMPP or a service. With fewer --robots it may not be.")
         return
@@ -59,11 +59,3 @@ def _checked(texts: Mapping[str, str], map_file: Path) -> Mission:
             where = f" in {Path(error.file).name}" if error.file else ""
             cause = f"its mission could not be run{where}: {error.cause}"
             raise InputError(cause, str(map_file)) from None
-
-
-def _fits_a_service(mission: Mission) -> bool:
-    try:
-        configure(mission, None, None, None)
-    except InputError:
-        return False
-    return True

@@ -17,7 +17,7 @@ _LIBRARIES = ("d3", "dagre")
 _SCRIPTS = (
     *("common", "lists", "polling", "shell"),
     *("arrangement", "tracks", "pen", "painter", "map", "robots"),
-    *("timeline", "numbers", "talks", "failure", "panels", "controls", "run"),
+    *("timeline", "numbers", "talks", "failure", "panels", "figures", "controls", "run"),
     *("goal_form", "service", "exploration", "comparison", "main"),
 )
 

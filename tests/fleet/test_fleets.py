@@ -220,6 +220,11 @@ def test_a_fleet_past_the_limit_is_refused_before_anything_runs(
     assert not (tmp_path / "out").exists()
 
 
+def test_check_says_that_a_fleet_runs_only_in_memory(tmp_path):
+    result = cli("check", warehouse.write(tmp_path, 330))
+    assert (result.returncode, "run it with --transport memory" in result.stderr) == (0, True)
+
+
 def test_long_work_shows_its_progress_on_a_terminal_and_leaves_the_json_clean(tmp_path):
     folder = warehouse.write(tmp_path, 30)
     hurried = "import planmend.view.terminal.progress as p; p.PATIENCE_SECONDS = 0"

@@ -11,6 +11,7 @@ from cluster import until
 from harness import hospital_orders
 from harness.running_service import RunningService
 from missions import needs_prosody
+from planmend.view.report import write_report
 from serving import pause, robot, service_of
 
 pytestmark = needs_chromium
@@ -167,7 +168,7 @@ def test_the_map_follows_any_team(shop, page, team):
         )
 
 
-def test_the_latest_failures_are_shown_with_their_details(shop, page):
+def test_the_latest_failures_are_shown_and_a_report_has_the_figures_too(shop, page):
     with RunningService("hospital", shop.folder / "service", "--pace", 0) as service:
         visit(page, service)
         service.settles()
@@ -176,3 +177,7 @@ def test_the_latest_failures_are_shown_with_their_details(shop, page):
             "the plan needs (charge ada) to be at least"
         )
         expect(page.locator("#failure .state.start")).to_be_visible()
+        service.stop()
+    page.goto(write_report(service.out, "test").as_uri())
+    expect(page.locator(".verdict")).to_contain_text("10 of 10 goals met")
+    expect(page.locator("#figures")).to_contain_text("0done late")

@@ -13,6 +13,7 @@ from typing import Literal, get_args
 from planmend.agents.execution.help.outside import OutsideAgent
 from planmend.concurrency import block_on, race
 from planmend.errors import InputError, unknown
+from planmend.fleet.fleet import MAX_POSITIONS
 from planmend.formats.base import LEVELS, PlannerName
 from planmend.formats.summary import Summary
 from planmend.formats.trace import Event
@@ -60,6 +61,12 @@ def configure(
     if fleet := mission.as_problem().fleet:
         fleet.check_size(len(mission.everybody), mission.problem.name, in_memory)
     return dataclasses.replace(mission, scenario=scenario)
+
+
+def runs_only_in_memory(mission: Mission) -> bool:
+    """Whether its fleet is too large for XMPP, real robots and a service."""
+    fleet = mission.as_problem().fleet
+    return bool(fleet and len(mission.everybody) * fleet.places > MAX_POSITIONS)
 
 
 def one_of(kind: str, name: str, choices: tuple[str, ...]) -> str:

@@ -54,7 +54,7 @@ function runPage(main, first, source) {
   };
   parts.push(verdict(page.header, view), siteMap(centre, view), transport(centre, view));
   const controls = view.live ? liveControls(side, view, source) : {};
-  parts.push(controls, cards(side, view), robotPanels(side, view, controls.hold));
+  parts.push(controls, cards(side, view), robotPanels(side, view, controls.hold), managersFigures(side));
   parts.push(timeline(centre, view), goals(centre, view), equipment(centre, view), log(centre, view), details(main, view, source));
 
   /** Either may be missing: the scene if it is unchanged, the status in a report. */

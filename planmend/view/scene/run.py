@@ -152,6 +152,7 @@ class RunScene:
             since = self._instants[bisect.bisect_right(self._versions, known) - 1]
         needs = (fact for facts in self._needs.values() for fact in facts)
         metric = self._summary.metric if self._summary else None
+        figures = self._summary and self._summary.figures
         return {
             "kind": "run",
             "title": self._title,
@@ -163,6 +164,7 @@ class RunScene:
             "ended": self._end and (self._end.stopped or "finished"),
             "unexpected": self._summary.unexpected if self._summary else [],
             "metric": None if metric is None else figure(metric),
+            "figures": figures and figures.model_dump(),
             "lanes": self._lanes.dump(since),
             "numeric": bool(self._mission and self._mission.task.signature.functions),
             "numbers": self._numbers.dump(),
