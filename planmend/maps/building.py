@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from planmend.errors import brief, counted, listing, unknown
-from planmend.formats.document import Document
+from planmend.formats.document import Document, Key
 from planmend.maps.building_file import Building, Level, LiftEntry
 from planmend.maps.building_frames import transforms
 from planmend.maps.shapes import read_as
@@ -40,10 +40,10 @@ def _check(building: Building, document: Document) -> None:
                 if max(start, end) >= len(level.vertices):
                     cause = f"level '{brief(name)}' has no vertex {max(start, end)}"
                     raise document.mistake(("levels", name, kind, number), cause)
-    named = [(("reference_level_name",), building.reference_level_name)]
+    named: list[tuple[Key, str]] = [(("reference_level_name",), building.reference_level_name)]
     for name, lift in building.lifts.items():
         floors = lift.reference_floor_name, lift.initial_floor_name, *lift.level_doors
-        named += [(("lifts", name), floor) for floor in floors]  # type: ignore[misc]
+        named += [(("lifts", name), floor) for floor in floors]
     for key, floor in named:
         if floor and floor not in levels:
             raise document.mistake(key, unknown("level", floor, levels))
@@ -64,6 +64,7 @@ class _Reader:
             first = self._floors.get(entry.initial_floor_name, floors[0] if floors else "")
             site.lifts[self._lifts[name]] = Lift(_point(self._centre(entry)), first, floors)
         self._strays: list[str] = []  # named vertices and robots that are at no place
+        self._second_doors: dict[str, None] = {}  # on a lane that has one already
 
     def _centre(self, lift: LiftEntry) -> complex:
         return self._transforms[lift.reference_floor_name or self._reference](lift.x, lift.y)
@@ -107,8 +108,9 @@ class _Reader:
         for start, end, graph in _directions(level):
             if start in places and end in places:
                 line = points[start], points[end]
-                door = next((door for door in doors if _cross(line, doors[door])), "")
-                site.lanes.append(Lane(places[start], places[end], graph, door))
+                crossed = [door for door in doors if _cross(line, doors[door])]
+                site.lanes.append(Lane(places[start], places[end], graph, next(iter(crossed), "")))
+                self._second_doors |= dict.fromkeys(crossed[1:])
             elif start in places and floor in site.lifts[cabins[end]].floors:
                 site.lifts[cabins[end]].ways_in.append(Landing(places[start], graph))
             elif end in places and floor in site.lifts[cabins[start]].floors:
@@ -120,7 +122,12 @@ class _Reader:
         site.lifts = {name: lift for name, lift in site.lifts.items() if name not in unused}
         if unused:
             site.left_out.append(f"lifts that no lane leads through: {listing(unused)}")
-        if doors := sum(len(level.doors) for level in levels) - len(site.doors):
+        if second := list(self._second_doors):
+            site.warnings.append(
+                f"a lane has only one door, so robots do not open {listing(second)}:"
+                " put a vertex between the doors"
+            )
+        if doors := sum(len(level.doors) for level in levels) - len({*site.doors, *second}):
             site.left_out.append(f"{counted(doors, 'door')} that no lane leads through")
         if self._strays:
             strays = listing([brief(name, 30) for name in self._strays])

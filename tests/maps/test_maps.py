@@ -98,6 +98,12 @@ def test_a_building_may_be_in_metres_or_in_degrees(shop, system, pharmacy, frame
     assert (site.places["b"].point, site.frame) == (pytest.approx(pharmacy, rel=1e-3), frame)
 
 
+def test_a_second_door_on_one_lane_is_warned_of(shop):
+    door = "      - [3, 4, {name: [1, Main Door], type: [1, sliding]}]\n"
+    site = read_map(changed(shop, CLINIC, door, door + door.replace("Main", "Inner")))
+    assert (site.doors, "do not open inner_door" in site.warnings[0]) == (["main_door"], True)
+
+
 def test_a_building_without_a_scale_says_so_and_gets_no_mapping(shop, capsys):
     written(shop, changed(shop, CLINIC, "- [0, 1, {distance: [3, 5]}]", ""))
     assert "'Ground' has no measurement" in capsys.readouterr().err

@@ -109,7 +109,7 @@ class Geography:
         for door in list(self.doors):
             if door.link[0] == usual and set(door.fact[1:]) == {"?from", "?to"}:
                 self.doors.remove(door)
-                self.barriers += [] if door.opens else [door.fact]
+                (self.needs if door.opens else self.barriers).append(door.fact)
 
     def _learn_holders(self, task: Task, schema: Schema, robot_positions: set[str]) -> None:
         changes = [effect.literal for effect in schema.effects]
